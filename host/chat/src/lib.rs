@@ -1,0 +1,1 @@
+//! The conversation, and the wire formats as codecs to and from it.

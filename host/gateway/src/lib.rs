@@ -1,0 +1,1 @@
+//! The pipeline, the tool loop and upstream models.

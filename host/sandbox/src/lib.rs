@@ -1,0 +1,1 @@
+//! Runs plugins in Wasmtime: loading, limits, grants, egress and secrets.

@@ -1,0 +1,1 @@
+//! Storage: SQL, migrations, sealed secrets and history.
