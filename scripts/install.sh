@@ -1,0 +1,116 @@
+#!/usr/bin/env bash
+# Installs what the Makefile and the tests need, and does nothing when it is already there.
+#
+#   install.sh wasm                       the wasm32-wasip2 target
+#   install.sh interpreter                Python 3.11 or later; prints its path
+#   install.sh python DIR REQUIREMENTS    a virtual environment, with DIR/bin/python
+#   install.sh node DIR PACKAGE_JSON      npm packages, with DIR/node_modules/.bin/node
+#   install.sh conda NAME SPEC...         conda-forge packages; prints their folder
+#
+# A missing or old Python or Node.js comes from conda-forge. Nothing needs root, and downloads
+# stay in ${XDG_CACHE_HOME:-~/.cache}/sandgate.
+set -euo pipefail
+
+cache=${XDG_CACHE_HOME:-$HOME/.cache}/sandgate
+micromamba_release=micromamba-2.9.0-0
+
+say() { echo "$*" >&2; }
+fail() { say "error: $*"; exit 1; }
+have() { command -v "$1" >/dev/null; }
+
+install_wasm() {
+  [ -d "$(rustc --print sysroot)/lib/rustlib/wasm32-wasip2" ] && return
+  have rustup || fail "this Rust has no wasm32-wasip2 target, and there is no rustup to add it"
+  rustup target add wasm32-wasip2
+}
+
+find_micromamba() {
+  micromamba=$(command -v micromamba) && return
+  micromamba=$cache/$micromamba_release/bin/micromamba
+  [ -x "$micromamba" ] && return
+  local platform draft
+  case "$(uname -sm)" in
+    "Linux x86_64") platform=linux-64 ;;
+    "Linux aarch64") platform=linux-aarch64 ;;
+    "Darwin x86_64") platform=osx-64 ;;
+    "Darwin arm64") platform=osx-arm64 ;;
+    *) fail "conda-forge has no micromamba for $(uname -sm)" ;;
+  esac
+  have bzip2 || fail "unpacking micromamba needs bzip2: install that, or micromamba itself"
+  say "Fetching micromamba into $cache"
+  mkdir -p "$cache" "$(dirname "$micromamba")"
+  draft=$(mktemp -d "$cache/draft.XXXXXX")
+  curl --fail --location --retry 3 --progress-bar --output "$draft/archive" \
+    "https://conda.anaconda.org/conda-forge/$platform/$micromamba_release.tar.bz2"
+  tar -xjf "$draft/archive" -C "$draft" bin/micromamba
+  mv "$draft/bin/micromamba" "$micromamba"
+  rm -r "$draft"
+}
+
+# Sets `prefix`. The stamp is written last, so an interrupted install is made again.
+install_conda() {
+  prefix=$cache/conda/$1
+  shift
+  [ "$(cat "$prefix/.installed" 2>/dev/null)" = "$*" ] && return
+  find_micromamba
+  say "Installing $* from conda-forge"
+  rm -rf "$prefix"
+  "$micromamba" create --yes --root-prefix "$cache/micromamba" --prefix "$prefix" \
+    --override-channels --channel conda-forge "$@" >&2
+  echo "$*" >"$prefix/.installed"
+}
+
+# Empties a folder that this script made, and refuses any other.
+start_afresh() {
+  if [ -n "$(ls -A "$1" 2>/dev/null)" ] && [ ! -e "$1/.installed" ]; then
+    fail "$1 is not empty, and was not made by this script"
+  fi
+  rm -rf "$1"
+  mkdir -p "$1"
+  touch "$1/.installed"
+}
+
+find_python() {
+  python=$(command -v python3) || python=false
+  if ! "$python" -c 'import ensurepip, ssl, sys, venv; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+    install_conda python python=3.12
+    python=$prefix/bin/python
+  fi
+}
+
+install_python() {
+  local folder=$1 requirements=$2
+  cmp -s "$requirements" "$folder/.installed" && "$folder/bin/python" -c '' && return
+  find_python
+  say "Installing the Python packages of $requirements"
+  start_afresh "$folder"
+  "$python" -m venv "$folder"
+  "$folder/bin/python" -m pip install --quiet --no-compile --disable-pip-version-check \
+    --requirement "$requirements" >&2
+  cp "$requirements" "$folder/.installed"
+}
+
+install_node() {
+  local folder=$1 package=$2
+  cmp -s "$package" "$folder/.installed" && [ -x "$folder/node_modules/.bin/node" ] && return
+  if ! have npm || ! node -e 'process.exit(parseInt(process.versions.node) < 22 ? 1 : 0)' 2>/dev/null; then
+    install_conda node 'nodejs>=22'
+    PATH=$prefix/bin:$PATH
+  fi
+  say "Installing the npm packages of $package"
+  start_afresh "$folder"
+  cp "$package" "$folder/package.json"
+  (cd "$folder" && npm install --no-audit --no-fund --loglevel=error >&2)
+  mkdir -p "$folder/node_modules/.bin"
+  ln -sf "$(node -p process.execPath)" "$folder/node_modules/.bin/node"
+  cp "$package" "$folder/.installed"
+}
+
+case "${1-}:$#" in
+  wasm:1) install_wasm ;;
+  interpreter:1) find_python; echo "$python" ;;
+  python:3) install_python "$2" "$3" ;;
+  node:3) install_node "$2" "$3" ;;
+  conda:[3-9]) install_conda "${@:2}"; echo "$prefix" ;;
+  *) fail "usage: install.sh wasm | interpreter | python DIR FILE | node DIR FILE | conda NAME SPEC..." ;;
+esac

@@ -1,0 +1,9 @@
+//! End-to-end tests: the real binary and real components, with stand-ins on loopback for providers.
+//!
+//! One test binary, so that it links once. Each area is a module; `support` has what they share.
+
+// The settings in clippy.toml cover `#[test]` functions, but not the helpers that they call.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+#[allow(dead_code, unused_imports)]
+mod support;
