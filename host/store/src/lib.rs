@@ -1,1 +1,107 @@
 //! Storage: SQL, migrations, sealed secrets and history.
+//!
+//! Reads are methods of [`Store`]. Writes are methods of a [`Change`], which commits together with
+//! its line in the audit log.
+
+mod audit;
+mod backup;
+mod change;
+mod database;
+mod documents;
+mod error;
+pub mod history;
+mod keys;
+mod master_key;
+mod migrations;
+mod orgs;
+mod plugins;
+pub mod private_file;
+mod seal;
+
+use std::fs::File;
+use std::sync::Arc;
+
+pub use audit::{AuditEntry, AuditEvent, AuditFilter};
+pub use backup::backup;
+pub use change::Change;
+pub use database::Location;
+pub use documents::{Document, Kind};
+pub use error::{Error, Result};
+pub use keys::{Key, KeyHash, Role, hash_key};
+pub use master_key::{Rotation, rotate_master_key};
+pub use orgs::{DEFAULT_ORG, Org};
+pub use plugins::{OPERATOR, PluginState, PluginVersion, StoredPlugin};
+pub use seal::random_bytes;
+
+use database::Database;
+use seal::Keyring;
+
+/// An open store. Clones share its connections.
+#[derive(Clone)]
+pub struct Store {
+    database: Database,
+    keyring: Arc<Keyring>,
+    _claim: Arc<File>,
+}
+
+impl Store {
+    /// Opens the store for a server, creating or migrating it as needed.
+    ///
+    /// Without `master_key`, the key is the one in the data directory, which is generated for a
+    /// new store only. A wrong key or a newer database is refused before anything is written.
+    pub async fn open(location: &Location, master_key: Option<&str>) -> Result<Self> {
+        location.create()?;
+        let claim = location.claim().await?;
+        let database = Database::connect(location).await?;
+        let version = migrations::version(&database).await?;
+        let existing = match version {
+            0 => None,
+            _ => master_key::unlock(&database, location, master_key).await?,
+        };
+        migrations::apply(&database, version).await?;
+        let keyring = match existing {
+            Some(keyring) => keyring,
+            None => master_key::initialise(&database, location, master_key).await?,
+        };
+        let store = Self {
+            database,
+            keyring: Arc::new(keyring),
+            _claim: Arc::new(claim),
+        };
+        store.ensure_default_org().await?;
+        store.reseal_documents().await?;
+        Ok(store)
+    }
+
+    /// Waits for work in progress, and leaves the database as one file.
+    pub async fn close(&self) {
+        self.database.close().await;
+    }
+}
+
+/// Which part of a list to read.
+#[derive(Clone, Copy, Debug)]
+pub struct Window {
+    pub offset: u32,
+    pub limit: u32,
+}
+
+/// A part of a list.
+#[derive(Debug)]
+pub struct Page<T> {
+    pub items: Vec<T>,
+    pub has_more: bool,
+}
+
+impl Window {
+    /// Asks for one row too many, which tells [`Window::page`] whether more follow.
+    fn sql(self) -> String {
+        format!("LIMIT {} OFFSET {}", u64::from(self.limit) + 1, self.offset)
+    }
+
+    fn page<T>(self, mut items: Vec<T>) -> Page<T> {
+        let has_more = items.len() > self.limit as usize;
+        items.truncate(self.limit as usize);
+        Page { items, has_more }
+    }
+}

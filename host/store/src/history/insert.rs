@@ -1,0 +1,135 @@
+use std::collections::HashMap;
+
+use sqlx::any::AnyArguments;
+use sqlx::query::Query;
+use sqlx::{Any, AnyConnection, AssertSqlSafe};
+
+use super::{BLOCK, EVERY_REQUEST, Entry, bodies_place};
+use crate::Store;
+use crate::database::{placeholders, reserve};
+use crate::error::Result;
+
+/// The requests of one block that have one term.
+struct Posting {
+    mask: i64,
+    earliest: i64,
+    latest: i64,
+}
+
+/// By organisation and block, then by term.
+type Postings<'a> = HashMap<(&'a str, i64), HashMap<String, Posting>>;
+
+impl Store {
+    /// Writes requests in one transaction.
+    pub async fn add_requests<E: Entry>(&self, entries: &[E]) -> Result<()> {
+        let mut transaction = self.database.write().await?;
+        let first = reserve(&mut transaction, "requests", entries.len() as i64).await?;
+        let mut postings = Postings::new();
+        let mut seq = first;
+        for chunk in chunks(entries) {
+            let mut query = insert("requests", chunk.len(), 6, "");
+            for entry in chunk {
+                post(&mut postings, seq, entry);
+                query = query
+                    .bind(seq)
+                    .bind(entry.id().as_bytes().to_vec())
+                    .bind(entry.org())
+                    .bind(entry.started_at().as_millisecond())
+                    .bind(entry.record())
+                    .bind(self.seal_bodies(entry)?);
+                seq += 1;
+            }
+            query.execute(&mut *transaction).await?;
+        }
+        write_postings(&mut transaction, &postings).await?;
+        Ok(transaction.commit().await?)
+    }
+
+    fn seal_bodies(&self, entry: &impl Entry) -> Result<Option<Vec<u8>>> {
+        let seal = |bodies: Vec<u8>| {
+            let id = entry.id().to_string();
+            self.keyring.seal(bodies_place(entry.org(), &id), &bodies)
+        };
+        entry.bodies().map(seal).transpose()
+    }
+}
+
+fn post<'a>(postings: &mut Postings<'a>, seq: i64, entry: &'a impl Entry) {
+    let terms = postings.entry((entry.org(), seq / BLOCK)).or_default();
+    let (bit, at) = (1 << (seq % BLOCK), entry.started_at().as_millisecond());
+    let mut mark = |term: &str| match terms.get_mut(term) {
+        Some(posting) => {
+            posting.mask |= bit;
+            posting.earliest = posting.earliest.min(at);
+            posting.latest = posting.latest.max(at);
+        }
+        None => {
+            let posting = Posting {
+                mask: bit,
+                earliest: at,
+                latest: at,
+            };
+            terms.insert(term.to_owned(), posting);
+        }
+    };
+    mark(EVERY_REQUEST);
+    let mut term = String::with_capacity(64);
+    entry.terms(&mut |field, value| {
+        term.clear();
+        field.write_term(value, &mut term);
+        mark(&term);
+    });
+}
+
+async fn write_postings(connection: &mut AnyConnection, postings: &Postings<'_>) -> Result<()> {
+    const MERGE: &str = "ON CONFLICT (org, term, block) DO UPDATE SET \
+        mask = request_terms.mask | excluded.mask, \
+        earliest = CASE WHEN excluded.earliest < request_terms.earliest \
+            THEN excluded.earliest ELSE request_terms.earliest END, \
+        latest = CASE WHEN excluded.latest > request_terms.latest \
+            THEN excluded.latest ELSE request_terms.latest END";
+    let mut rows = Vec::new();
+    for (&(org, block), terms) in postings {
+        for (term, posting) in terms {
+            rows.push((org, term.as_str(), block, posting));
+        }
+    }
+    rows.sort_unstable_by_key(|&(org, term, block, _)| (org, term, block));
+    for chunk in chunks(&rows) {
+        let mut query = insert("request_terms", chunk.len(), 6, MERGE);
+        for &(org, term, block, posting) in chunk {
+            query = query
+                .bind(org)
+                .bind(term)
+                .bind(block)
+                .bind(posting.mask)
+                .bind(posting.earliest)
+                .bind(posting.latest);
+        }
+        query.execute(&mut *connection).await?;
+    }
+    Ok(())
+}
+
+fn insert(
+    table: &str,
+    rows: usize,
+    columns: usize,
+    tail: &str,
+) -> Query<'static, Any, AnyArguments> {
+    let values = placeholders(rows, columns);
+    sqlx::query(AssertSqlSafe(format!(
+        "INSERT INTO {table} VALUES {values} {tail}"
+    )))
+}
+
+/// Pieces whose lengths are powers of two, so that a few prepared statements serve every batch.
+fn chunks<T>(mut rest: &[T]) -> Vec<&[T]> {
+    let mut chunks = Vec::new();
+    while let Some(power) = rest.len().min(128).checked_ilog2() {
+        let (chunk, tail) = rest.split_at(1 << power);
+        chunks.push(chunk);
+        rest = tail;
+    }
+    chunks
+}

@@ -1,0 +1,75 @@
+//! A record of each request.
+//!
+//! Filters have no index each, which would cost every request a write each. Requests are numbered
+//! as they are written, and `request_terms` holds, for each value that can be filtered on, a bit
+//! mask per block of 64 requests. A busy server writes a few masks per block, and any combination
+//! of filters is an AND of masks.
+
+mod insert;
+mod query;
+mod retention;
+mod writer;
+
+use jiff::Timestamp;
+use uuid::Uuid;
+
+pub use query::{Filter, Found};
+pub use retention::Retention;
+pub use writer::Writer;
+
+use crate::seal::Place;
+
+const BLOCK: i64 = 64;
+
+/// The term that every request has.
+const EVERY_REQUEST: &str = "";
+
+/// What requests can be filtered by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Field {
+    Gateway,
+    Status,
+    Key,
+    User,
+    Tool,
+}
+
+impl Field {
+    /// Appends the term for a value. These prefixes are stored.
+    fn write_term(self, value: &str, term: &mut String) {
+        term.push_str(match self {
+            Self::Gateway => "g:",
+            Self::Status => "s:",
+            Self::Key => "k:",
+            Self::User => "u:",
+            Self::Tool => "t:",
+        });
+        // Callers choose some values, and an index entry has to stay small.
+        let value = value.get(..value.floor_char_boundary(256));
+        term.extend(value.unwrap_or_default().split('\0'));
+    }
+}
+
+/// A finished request. Only [`Entry::weight`] is called on the request's own task.
+pub trait Entry: Send + Sync + 'static {
+    /// Time-ordered ids keep the index cheap.
+    fn id(&self) -> Uuid;
+    fn org(&self) -> &str;
+    fn started_at(&self) -> Timestamp;
+    /// Names each value that the request is to be found by.
+    fn terms(&self, add: &mut dyn FnMut(Field, &str));
+    /// The record as JSON. Stored in clear.
+    fn record(&self) -> String;
+    /// The request and reply as JSON, where they are kept. Stored sealed.
+    fn bodies(&self) -> Option<Vec<u8>>;
+    /// Roughly the bytes that this holds while it waits to be written.
+    fn weight(&self) -> usize;
+}
+
+fn bodies_place<'a>(org: &'a str, id: &'a str) -> Place<'a> {
+    Place {
+        org,
+        kind: "request",
+        id,
+    }
+}

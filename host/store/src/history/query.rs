@@ -1,0 +1,113 @@
+use jiff::Timestamp;
+use serde_json::Value;
+use sqlx::{AssertSqlSafe, Row};
+use uuid::Uuid;
+
+use super::{BLOCK, EVERY_REQUEST, Field, bodies_place};
+use crate::database::json;
+use crate::error::{Error, Result};
+use crate::{Page, Store, Window};
+
+/// A request must meet every condition.
+#[derive(Clone, Debug, Default)]
+pub struct Filter {
+    pub terms: Vec<(Field, String)>,
+    /// Started at or after this.
+    pub from: Option<Timestamp>,
+    /// Started before this.
+    pub to: Option<Timestamp>,
+    /// Listed after this request. Unlike an offset, it holds still as requests arrive.
+    pub before: Option<Uuid>,
+}
+
+#[derive(Debug)]
+pub struct Found {
+    pub record: Value,
+    pub bodies: Option<Value>,
+}
+
+impl Store {
+    /// Records, the last to end first.
+    pub async fn requests(
+        &self,
+        org: &str,
+        filter: &Filter,
+        window: Window,
+    ) -> Result<Page<Value>> {
+        let end = match filter.before {
+            // One that retention has removed has nothing older.
+            Some(id) => self.request_number(org, id).await?.unwrap_or(0),
+            None => i64::MAX,
+        };
+        let mut terms = Vec::new();
+        for (field, value) in &filter.terms {
+            let mut term = String::new();
+            field.write_term(value, &mut term);
+            terms.push(term);
+        }
+        if terms.is_empty() {
+            terms.push(EVERY_REQUEST.to_owned());
+        }
+        let mut query = sqlx::query(AssertSqlSafe(search(terms.len(), window)))
+            .bind(org)
+            .bind(filter.from.map_or(i64::MIN, Timestamp::as_millisecond))
+            .bind(filter.to.map_or(i64::MAX, Timestamp::as_millisecond))
+            .bind(end / BLOCK)
+            .bind(end);
+        for term in terms {
+            query = query.bind(term);
+        }
+        let rows = query.fetch_all(&self.database.readers).await?;
+        let records = rows.iter().map(|row| json(row, "record"));
+        Ok(window.page(records.collect::<Result<_>>()?))
+    }
+
+    pub async fn request(&self, org: &str, id: Uuid) -> Result<Option<Found>> {
+        let row = sqlx::query("SELECT record, sealed FROM requests WHERE id = $1 AND org = $2")
+            .bind(id.as_bytes().to_vec())
+            .bind(org)
+            .fetch_optional(&self.database.readers)
+            .await?;
+        let Some(row) = row else { return Ok(None) };
+        let id = id.to_string();
+        let open = |sealed: Vec<u8>| {
+            let plain = self.keyring.open(bodies_place(org, &id), &sealed)?;
+            serde_json::from_slice(&plain).map_err(|_| Error::Damaged(format!("request {id}")))
+        };
+        let sealed: Option<Vec<u8>> = row.try_get("sealed")?;
+        Ok(Some(Found {
+            record: json(&row, "record")?,
+            bodies: sealed.map(open).transpose()?,
+        }))
+    }
+
+    async fn request_number(&self, org: &str, id: Uuid) -> Result<Option<i64>> {
+        let query = sqlx::query_scalar("SELECT seq FROM requests WHERE id = $1 AND org = $2");
+        let query = query.bind(id.as_bytes().to_vec()).bind(org);
+        Ok(query.fetch_optional(&self.database.readers).await?)
+    }
+}
+
+/// Walks the first term's blocks from the newest, and reads only requests whose bit every term
+/// has. `CROSS JOIN` holds SQLite to that order, and `+ 0` keeps it from scanning by `$5`.
+fn search(terms: usize, window: Window) -> String {
+    let (mut tables, mut joins, mut mask) = (String::new(), String::new(), "t0.mask".to_owned());
+    for n in 1..terms {
+        tables += &format!(" CROSS JOIN request_terms t{n}");
+        joins += &format!(
+            " AND t{n}.org = $1 AND t{n}.term = ${} AND t{n}.block = t0.block + 0",
+            n + 6
+        );
+        mask += &format!(" & t{n}.mask");
+    }
+    format!(
+        "SELECT r.record FROM request_terms t0{tables} CROSS JOIN requests r \
+         WHERE t0.org = $1 AND t0.term = $6 AND t0.block <= $4 \
+         AND t0.latest >= $2 AND t0.earliest < $3{joins} AND ({mask}) <> 0 \
+         AND r.seq >= t0.block * {BLOCK} AND r.seq < (t0.block + 1) * {BLOCK} \
+         AND ((({mask}) >> CAST(r.seq % {BLOCK} AS INTEGER)) & 1) = 1 \
+         AND r.seq + 0 < $5 AND r.org = $1 AND r.started_at >= $2 AND r.started_at < $3 \
+         ORDER BY t0.block DESC, r.seq DESC {}",
+        window.sql()
+    )
+}

@@ -1,0 +1,122 @@
+//! Admin and caller keys, of which only hashes are kept.
+
+use jiff::Timestamp;
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+use sqlx::Row;
+use sqlx::any::AnyRow;
+use uuid::Uuid;
+
+use crate::database::{json, time};
+use crate::error::{Error, Result};
+use crate::private_file::generate_key;
+use crate::{Change, Store};
+
+pub type KeyHash = [u8; 32];
+
+/// Generated keys have 256 random bits, so a slow hash would add nothing.
+pub fn hash_key(key: &[u8]) -> KeyHash {
+    Sha256::digest(key).into()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Manages its organisation.
+    Admin,
+    /// Calls its organisation's gateways.
+    Caller,
+}
+
+impl Role {
+    fn as_str(self) -> &'static str {
+        match self {
+            Self::Admin => "admin",
+            Self::Caller => "caller",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Key {
+    pub id: String,
+    pub org: String,
+    pub role: Role,
+    pub name: String,
+    pub hash: KeyHash,
+    /// The key's last four characters.
+    pub hint: String,
+    /// What the key is confined to. Stored in clear.
+    pub settings: Value,
+    pub created_at: Timestamp,
+}
+
+impl Key {
+    /// A new key, and the secret to show once.
+    pub fn generate(org: &str, role: Role, name: &str, settings: Value) -> Result<(Self, String)> {
+        let secret = generate_key(match role {
+            Role::Admin => "sg-admin-",
+            Role::Caller => "sg-",
+        })?;
+        let key = Self {
+            id: Uuid::now_v7().to_string(),
+            org: org.to_owned(),
+            role,
+            name: name.to_owned(),
+            hash: hash_key(secret.as_bytes()),
+            hint: secret.chars().skip(secret.len() - 4).collect(),
+            settings,
+            created_at: Timestamp::now(),
+        };
+        Ok((key, secret))
+    }
+}
+
+impl Store {
+    /// An organisation's keys of both roles, oldest first.
+    pub async fn keys(&self, org: &str) -> Result<Vec<Key>> {
+        let query = sqlx::query("SELECT * FROM api_keys WHERE org = $1 ORDER BY id").bind(org);
+        let rows = query.fetch_all(&self.database.readers).await?;
+        rows.iter().map(key).collect()
+    }
+}
+
+impl Change {
+    pub async fn add_key(&mut self, key: &Key) -> Result<()> {
+        sqlx::query("INSERT INTO api_keys VALUES ($1, $2, $3, $4, $5, $6, $7, $8)")
+            .bind(&key.id)
+            .bind(&key.org)
+            .bind(key.role.as_str())
+            .bind(&key.name)
+            .bind(key.hash.to_vec())
+            .bind(&key.hint)
+            .bind(key.settings.to_string())
+            .bind(key.created_at.as_millisecond())
+            .execute(&mut *self.transaction)
+            .await?;
+        Ok(())
+    }
+
+    pub async fn delete_key(&mut self, org: &str, id: &str) -> Result<()> {
+        sqlx::query("DELETE FROM api_keys WHERE org = $1 AND id = $2")
+            .bind(org)
+            .bind(id)
+            .execute(&mut *self.transaction)
+            .await?;
+        Ok(())
+    }
+}
+
+fn key(row: &AnyRow) -> Result<Key> {
+    let hash: Vec<u8> = row.try_get("hash")?;
+    let is_admin = row.try_get::<String, _>("role")? == Role::Admin.as_str();
+    Ok(Key {
+        id: row.try_get("id")?,
+        org: row.try_get("org")?,
+        role: if is_admin { Role::Admin } else { Role::Caller },
+        name: row.try_get("name")?,
+        hash: hash.try_into().map_err(|_| Error::Damaged("key".into()))?,
+        hint: row.try_get("hint")?,
+        settings: json(row, "settings")?,
+        created_at: time(row, "created_at")?,
+    })
+}

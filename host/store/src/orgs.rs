@@ -1,0 +1,83 @@
+use jiff::Timestamp;
+use serde_json::Value;
+use sqlx::Row;
+use sqlx::any::AnyRow;
+
+use crate::database::{json, now, time};
+use crate::error::Result;
+use crate::{Change, Store};
+
+/// The organisation that the configuration file describes. Every store has it.
+pub const DEFAULT_ORG: &str = "default";
+
+#[derive(Clone, Debug)]
+pub struct Org {
+    pub id: String,
+    pub name: String,
+    /// What the operator allows it. Stored in clear.
+    pub settings: Value,
+    pub created_at: Timestamp,
+}
+
+impl Store {
+    /// Oldest first.
+    pub async fn orgs(&self) -> Result<Vec<Org>> {
+        let query = sqlx::query("SELECT * FROM orgs ORDER BY created_at, id");
+        let rows = query.fetch_all(&self.database.readers).await?;
+        rows.iter().map(org).collect()
+    }
+
+    pub async fn org(&self, id: &str) -> Result<Option<Org>> {
+        let query = sqlx::query("SELECT * FROM orgs WHERE id = $1").bind(id);
+        let row = query.fetch_optional(&self.database.readers).await?;
+        row.as_ref().map(org).transpose()
+    }
+
+    pub(crate) async fn ensure_default_org(&self) -> Result<()> {
+        let mut transaction = self.database.write().await?;
+        sqlx::query("INSERT INTO orgs VALUES ($1, $1, '{}', $2) ON CONFLICT DO NOTHING")
+            .bind(DEFAULT_ORG)
+            .bind(now())
+            .execute(&mut *transaction)
+            .await?;
+        Ok(transaction.commit().await?)
+    }
+}
+
+impl Change {
+    /// Creates an organisation, or replaces its name and settings.
+    pub async fn put_org(&mut self, org: &Org) -> Result<()> {
+        sqlx::query(
+            "INSERT INTO orgs VALUES ($1, $2, $3, $4) \
+             ON CONFLICT (id) DO UPDATE SET name = excluded.name, settings = excluded.settings",
+        )
+        .bind(&org.id)
+        .bind(&org.name)
+        .bind(org.settings.to_string())
+        .bind(org.created_at.as_millisecond())
+        .execute(&mut *self.transaction)
+        .await?;
+        Ok(())
+    }
+
+    /// Takes its keys, documents and plugins along. See [`Store::erase_history`] for the rest.
+    pub async fn delete_org(&mut self, id: &str) -> Result<()> {
+        for sql in [
+            "DELETE FROM plugins WHERE owner = $1",
+            "DELETE FROM orgs WHERE id = $1",
+        ] {
+            let query = sqlx::query(sql).bind(id);
+            query.execute(&mut *self.transaction).await?;
+        }
+        Ok(())
+    }
+}
+
+fn org(row: &AnyRow) -> Result<Org> {
+    Ok(Org {
+        id: row.try_get("id")?,
+        name: row.try_get("name")?,
+        settings: json(row, "settings")?,
+        created_at: time(row, "created_at")?,
+    })
+}

@@ -1,0 +1,98 @@
+//! XChaCha20-Poly1305 under data keys, which the master key wraps.
+
+use chacha20poly1305::XChaCha20Poly1305;
+use chacha20poly1305::aead::{Aead, KeyInit, Payload};
+use sha2::{Digest, Sha256};
+
+use crate::error::{Error, Result};
+
+type SecretKey = [u8; 32];
+
+pub fn random_bytes<const N: usize>() -> Result<[u8; N]> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).map_err(Error::Random)?;
+    Ok(bytes)
+}
+
+/// Where a sealed value belongs. Copied to any other place, it does not open.
+#[derive(Clone, Copy)]
+pub(crate) struct Place<'a> {
+    pub org: &'a str,
+    pub kind: &'a str,
+    pub id: &'a str,
+}
+
+impl Place<'_> {
+    fn associated_data(self) -> Vec<u8> {
+        let mut data = Vec::new();
+        for part in [self.org, self.kind, self.id] {
+            data.extend((part.len() as u64).to_be_bytes());
+            data.extend(part.as_bytes());
+        }
+        data
+    }
+}
+
+/// The data keys, oldest first. The newest seals; a sealed value starts with its key's number.
+pub(crate) struct Keyring(Vec<SecretKey>);
+
+impl Keyring {
+    pub fn generate() -> Result<Self> {
+        Ok(Self(vec![random_bytes()?]))
+    }
+
+    pub fn add_key(&mut self) -> Result<()> {
+        self.0.push(random_bytes()?);
+        Ok(())
+    }
+
+    pub fn wrap(&self, master_key: &str) -> Result<Vec<u8>> {
+        encrypt(&derive(master_key), b"keyring", self.0.as_flattened())
+    }
+
+    /// `None` for the wrong key.
+    pub fn from_wrapped(wrapped: &[u8], master_key: &str) -> Option<Self> {
+        let keys = decrypt(&derive(master_key), b"keyring", wrapped)?;
+        Some(Self(keys.as_chunks().0.to_vec()))
+    }
+
+    pub fn seal(&self, place: Place, plain: &[u8]) -> Result<Vec<u8>> {
+        let key = self.0.last().ok_or(Error::Seal)?;
+        let sealed = encrypt(key, &place.associated_data(), plain)?;
+        Ok([&self.newest()[..], &sealed].concat())
+    }
+
+    pub fn open(&self, place: Place, sealed: &[u8]) -> Result<Vec<u8>> {
+        let attempt = || {
+            let (number, rest) = sealed.split_first_chunk()?;
+            let key = self.0.get(u32::from_be_bytes(*number) as usize)?;
+            decrypt(key, &place.associated_data(), rest)
+        };
+        attempt().ok_or_else(|| Error::Damaged(format!("{} {}", place.kind, place.id)))
+    }
+
+    /// How values sealed with the newest key start.
+    pub fn newest(&self) -> [u8; 4] {
+        (self.0.len().saturating_sub(1) as u32).to_be_bytes()
+    }
+}
+
+fn derive(master_key: &str) -> SecretKey {
+    let hash = Sha256::new().chain_update("sandgate master key\0");
+    hash.chain_update(master_key).finalize().into()
+}
+
+fn encrypt(key: &SecretKey, aad: &[u8], msg: &[u8]) -> Result<Vec<u8>> {
+    let nonce = random_bytes::<24>()?;
+    let sealed = XChaCha20Poly1305::new(&(*key).into())
+        .encrypt(&nonce.into(), Payload { msg, aad })
+        .map_err(|_| Error::Seal)?;
+    Ok([&nonce[..], &sealed].concat())
+}
+
+fn decrypt(key: &SecretKey, aad: &[u8], sealed: &[u8]) -> Option<Vec<u8>> {
+    let (nonce, msg) = sealed.split_first_chunk::<24>()?;
+    XChaCha20Poly1305::new(&(*key).into())
+        .decrypt(&(*nonce).into(), Payload { msg, aad })
+        .ok()
+}

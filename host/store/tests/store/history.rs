@@ -1,0 +1,153 @@
+use std::time::Duration;
+
+use fastrand::Rng;
+use jiff::Timestamp;
+use sandgate_store::history::{Field, Filter, Retention, Writer};
+
+use super::entry::Request;
+use super::*;
+
+const DAY: Duration = Duration::from_secs(86_400);
+
+async fn listed(store: &Store, org: &str, filter: &Filter, window: Window) -> Vec<String> {
+    let page = store.requests(org, filter, window).await.unwrap();
+    let ids = page.items.iter().map(|item| item["id"].as_str().unwrap());
+    ids.map(str::to_owned).collect()
+}
+
+async fn count(store: &Store, org: &str) -> usize {
+    listed(store, org, &Filter::default(), ALL).await.len()
+}
+
+fn some_terms(random: &mut Rng, percent: u8) -> Vec<(Field, String)> {
+    let mut terms = Vec::new();
+    for field in [
+        Field::Gateway,
+        Field::Status,
+        Field::Key,
+        Field::User,
+        Field::Tool,
+        Field::Tool,
+    ] {
+        if random.u8(..100) < percent {
+            terms.push((field, random.u8(..3).to_string()));
+        }
+    }
+    terms
+}
+
+#[tokio::test]
+async fn any_filter_finds_what_a_plain_scan_finds() {
+    let folder = Folder::new();
+    let store = folder.open().await;
+    let mut random = Rng::with_seed(7);
+    let second = |n: usize| Timestamp::from_second(n as i64).unwrap();
+    let mut all = Vec::new();
+    while all.len() < 1500 {
+        let first = all.len();
+        for n in first..first + random.usize(1..150) {
+            let org = if random.bool() { "a" } else { "b" };
+            // Requests end in another order than they start.
+            let started = second(n + random.usize(..200));
+            all.push(Request::new(org, started, some_terms(&mut random, 80)));
+        }
+        store.add_requests(&all[first..]).await.unwrap();
+    }
+    all.retain(|request| request.org == "a");
+    all.reverse();
+    let mut matches = 0;
+    for _ in 0..300 {
+        let cursor = random.bool().then(|| random.usize(..all.len()));
+        let filter = Filter {
+            terms: some_terms(&mut random, 25),
+            from: random.bool().then(|| second(random.usize(..800))),
+            to: random.bool().then(|| second(random.usize(600..1800))),
+            before: cursor.map(|n| all[n].id),
+        };
+        let (offset, limit) = (random.u32(..10), random.u32(1..100));
+        let expected: Vec<_> = all[cursor.map_or(0, |n| n + 1)..]
+            .iter()
+            .filter(|r| filter.terms.iter().all(|term| r.terms.contains(term)))
+            .filter(|r| filter.from.is_none_or(|from| r.started_at >= from))
+            .filter(|r| filter.to.is_none_or(|to| r.started_at < to))
+            .skip(offset as usize)
+            .take(limit as usize)
+            .map(|r| r.id.to_string())
+            .collect();
+        matches += expected.len();
+        let found = listed(&store, "a", &filter, Window { offset, limit }).await;
+        assert_eq!(found, expected, "{filter:?}");
+    }
+    assert!(matches > 1000);
+}
+
+#[tokio::test]
+async fn retention_removes_by_age_and_by_count() {
+    let folder = Folder::new();
+    let store = folder.open().await;
+    let aged = |days| Request::new("a", Timestamp::now() - DAY * days, vec![]);
+    let requests: Vec<_> = (0..6300)
+        .map(|n| aged(if n < 6000 { 9 } else { 1 }))
+        .collect();
+    store.add_requests(&requests).await.unwrap();
+    let keep = |max_requests| Retention {
+        max_age: DAY * 7,
+        max_requests,
+    };
+    assert_eq!(store.prune_history(keep(u64::MAX)).await.unwrap(), 6000);
+    assert_eq!(count(&store, "a").await, 300);
+    assert_eq!(store.prune_history(keep(100)).await.unwrap(), 200);
+    assert_eq!(count(&store, "a").await, 100);
+    assert!(folder.execute("DELETE FROM request_terms").await <= 3);
+}
+
+#[tokio::test]
+async fn erasing_one_organisation_leaves_the_others() {
+    let folder = Folder::new();
+    let store = folder.open().await;
+    let of = |n: usize| Request::new(["a", "b"][n % 2], Timestamp::now(), vec![]);
+    let requests: Vec<_> = (0..300).map(of).collect();
+    store.add_requests(&requests).await.unwrap();
+    store.erase_history("a").await.unwrap();
+    assert_eq!(count(&store, "b").await, 150);
+    assert_eq!(folder.execute("DELETE FROM requests").await, 150);
+}
+
+#[tokio::test]
+async fn a_failed_batch_is_kept_for_the_next_try() {
+    let folder = Folder::new();
+    let store = folder.open().await;
+    let writer = Writer::start(store.clone());
+    let mut request = Request::new("a", Timestamp::now(), vec![]);
+    request.bodies = Some("hello".into());
+    folder
+        .execute("ALTER TABLE request_terms RENAME TO away")
+        .await;
+    writer.record(request.clone());
+    assert!(writer.flush().await.is_err());
+    folder
+        .execute("ALTER TABLE away RENAME TO request_terms")
+        .await;
+    writer.flush().await.unwrap();
+
+    assert_eq!(count(&store, "a").await, 1);
+    let found = store.request("a", request.id).await.unwrap().unwrap();
+    assert_eq!(found.bodies.unwrap()["request"], "hello");
+    assert!(store.request("b", request.id).await.unwrap().is_none());
+}
+
+#[tokio::test]
+async fn the_queue_is_bounded_and_recovers() {
+    let folder = Folder::new();
+    let store = folder.open().await;
+    let writer = Writer::start(store.clone());
+    let of_size = |padding| Request {
+        padding,
+        ..Request::new("a", Timestamp::now(), vec![])
+    };
+    for size in [1, 64 << 20, 1] {
+        writer.record(of_size(size));
+    }
+    writer.flush().await.unwrap();
+    assert_eq!(count(&store, "a").await, 2);
+}
