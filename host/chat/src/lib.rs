@@ -1,1 +1,30 @@
-//! The conversation, and the wire formats as codecs to and from it.
+//! The conversation, and the wire formats as codecs to and from it. No I/O happens here.
+//!
+//! Chat Completions is the one form used inside. Whatever nothing asks for stays a raw slice of
+//! the bytes that arrived.
+
+mod answer;
+pub mod api;
+mod content;
+mod conversation;
+mod error;
+pub mod json;
+mod request;
+pub mod sse;
+mod turn;
+mod usage;
+
+pub use answer::{Answer, Ending, ToolRun, ToolStatus};
+pub use content::{Media, Part, ToolResult};
+pub use conversation::{Conversation, Message, Origin, Passage, Prefill, Summary};
+pub use error::{ApiError, Invalid};
+pub use request::{ChatRequest, Claims};
+pub use turn::{Call, Calls, Delta, Piece, TextChunk, Turn, TurnReader};
+pub use usage::{Tokens, Usage};
+
+/// Random lowercase letters and digits, for ids that need not be secret.
+pub fn random_id(length: usize) -> String {
+    std::iter::repeat_with(|| fastrand::digit(36))
+        .take(length)
+        .collect()
+}

@@ -1,0 +1,64 @@
+//! How an answer ends: why, at what cost, and with which tools run.
+
+use serde::Serialize;
+
+use crate::json::{self, Object};
+use crate::{Calls, Usage};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ToolStatus {
+    Success,
+    Error,
+}
+
+/// One server-side tool call, as the caller is told of it.
+#[derive(Clone, Debug, Serialize)]
+pub struct ToolRun {
+    pub name: String,
+    pub latency_ms: f64,
+    pub status: ToolStatus,
+}
+
+#[derive(Debug, Default)]
+pub struct Ending {
+    pub finish_reason: String,
+    /// Calls for the client to run.
+    pub calls: Calls,
+    pub usage: Usage,
+    pub tools: Vec<ToolRun>,
+    /// The time spent waiting for tools, in which concurrent calls count once.
+    pub tools_ms: f64,
+}
+
+impl Ending {
+    /// Adds `timings` and `inferada`, keeping what an upstream put in them.
+    pub(super) fn report_activity(&self, envelope: &mut Object) {
+        if !self.tools.is_empty() {
+            set_inside(envelope, "timings", "tools_ms", &self.tools_ms);
+            set_inside(envelope, "inferada", "tools", &self.tools);
+        }
+    }
+
+    pub(super) fn report_usage(&self, envelope: &mut Object) {
+        match self.usage.raw() {
+            Some(usage) => envelope.set_raw("usage", usage.clone()),
+            // Clients that check `usage` require its counts.
+            None if !self.tools.is_empty() => envelope.set("usage", &self.usage.tokens()),
+            None => {}
+        }
+        if !self.tools.is_empty() {
+            set_inside(envelope, "usage", "tools", &self.tools);
+        }
+    }
+}
+
+fn set_inside(envelope: &mut Object, outer: &str, inner: &str, value: &impl Serialize) {
+    let mut object = envelope
+        .take_object(outer)
+        .ok()
+        .flatten()
+        .unwrap_or_default();
+    object.set_raw(inner, json::encode(value));
+    envelope.set_raw(outer, object.to_bytes());
+}

@@ -1,0 +1,316 @@
+//! The one answer that a caller sees, made of any number of model calls.
+
+mod ending;
+
+pub use ending::{Ending, ToolRun, ToolStatus};
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use bytes::Bytes;
+
+use crate::api::Encoder;
+use crate::json::{self, Gathered, Object, TextDecoder};
+use crate::{ApiError, Call, Calls, Delta, TextChunk};
+
+/// The top-level fields that every chunk of a stream repeats.
+const IDENTITY: [&str; 4] = ["id", "object", "created", "model"];
+
+/// Streams what it is given, or collects it. Either way the caller gets one id, one role and one
+/// finish reason.
+pub struct Answer {
+    encoder: Box<dyn Encoder>,
+    streamed: bool,
+    include_usage: bool,
+    /// Stands in for `model` when no upstream names one.
+    gateway: String,
+    /// The id, as JSON.
+    id: Option<Bytes>,
+    /// The top-level fields that have not gone out yet, beside those that repeat.
+    envelope: Object,
+    /// The first choice's fields that have not gone out yet.
+    choice: Gathered,
+    fields: Gathered,
+    text: Option<String>,
+    other_choices: Vec<Bytes>,
+    decoder: TextDecoder,
+    role_sent: bool,
+    has_text: bool,
+    /// Whether the next text starts a later round.
+    needs_blank_line: bool,
+    scratch: Vec<u8>,
+}
+
+impl Answer {
+    pub fn new(
+        encoder: Box<dyn Encoder>,
+        gateway: String,
+        streamed: bool,
+        include_usage: bool,
+    ) -> Self {
+        Self {
+            encoder,
+            streamed,
+            include_usage,
+            gateway,
+            id: None,
+            envelope: Object::default(),
+            choice: Gathered::default(),
+            fields: Gathered::default(),
+            text: None,
+            other_choices: Vec::new(),
+            decoder: TextDecoder::default(),
+            role_sent: false,
+            has_text: false,
+            needs_blank_line: false,
+            scratch: Vec::new(),
+        }
+    }
+
+    pub fn is_streamed(&self) -> bool {
+        self.streamed
+    }
+
+    /// Sets the next text apart from what earlier rounds wrote.
+    pub fn start_round(&mut self) {
+        self.needs_blank_line = self.has_text;
+    }
+
+    /// Passes on a chunk of text, changing nothing but its id.
+    pub fn relay(&mut self, chunk: &TextChunk, out: &mut Vec<u8>) {
+        let Some(id) = self
+            .id
+            .as_ref()
+            .filter(|_| self.role_sent && !self.needs_blank_line)
+        else {
+            return self.rebuild(chunk, out);
+        };
+        self.has_text |= chunk.content() != b"\"\"";
+        if chunk.id() == id {
+            self.encoder.chunk(chunk.raw(), out);
+        } else {
+            self.scratch.clear();
+            chunk.write_with_id(id, &mut self.scratch);
+            self.encoder.chunk(&self.scratch, out);
+        }
+    }
+
+    fn rebuild(&mut self, chunk: &TextChunk, out: &mut Vec<u8>) {
+        let mut envelope = Object::parse(&Bytes::copy_from_slice(chunk.raw())).unwrap_or_default();
+        let choices = envelope
+            .take("choices")
+            .and_then(|raw| json::split_array(&raw).ok());
+        let mut choice = choices
+            .and_then(|all| Object::parse(all.first()?).ok())
+            .unwrap_or_default();
+        choice.retain(|name, _| !matches!(name, "index" | "delta" | "finish_reason"));
+        let mut text = String::new();
+        self.decoder.push(chunk.content(), &mut text);
+        self.write(
+            Delta {
+                envelope,
+                choice,
+                text: Some(text),
+                ..Delta::default()
+            },
+            out,
+        );
+    }
+
+    pub fn write_text(&mut self, text: String, out: &mut Vec<u8>) {
+        if !text.is_empty() {
+            self.write(
+                Delta {
+                    text: Some(text),
+                    ..Delta::default()
+                },
+                out,
+            );
+        }
+    }
+
+    pub fn write(&mut self, mut delta: Delta, out: &mut Vec<u8>) {
+        if let Some(text) = delta.text.as_mut().filter(|text| !text.is_empty()) {
+            if std::mem::take(&mut self.needs_blank_line) {
+                text.insert_str(0, "\n\n");
+            }
+            self.has_text = true;
+        }
+        self.envelope.overlay(std::mem::take(&mut delta.envelope));
+        if self.streamed {
+            return self.stream(delta, out);
+        }
+        self.adopt_id();
+        self.choice.add(&delta.choice);
+        self.fields.add(&delta.fields);
+        self.other_choices.extend(delta.other_choices);
+        match (&mut self.text, delta.text) {
+            (Some(text), Some(more)) => text.push_str(&more),
+            (text @ None, first) => *text = first,
+            _ => {}
+        }
+    }
+
+    fn stream(&mut self, mut delta: Delta, out: &mut Vec<u8>) {
+        if !delta.other_choices.is_empty() {
+            self.send(json::join_array(&delta.other_choices), out);
+        }
+        let says_something = delta.text.as_ref().is_some_and(|text| !text.is_empty())
+            || delta.fields.iter().any(|(_, value)| value != "null");
+        // An opening chunk tells the client that the model has begun.
+        let opens = !self.role_sent && !delta.ends && delta.text.is_some();
+        if !says_something && !opens {
+            return self.choice.update(&delta.choice);
+        }
+        if let Some(text) = &delta.text {
+            delta.fields.set("content", text);
+        }
+        let choices = self.first_choice(delta.choice, delta.fields, None);
+        self.send(choices, out);
+    }
+
+    /// Streams the fragments of calls that the client is to run.
+    pub fn relay_calls(&mut self, calls: &mut Calls, turn_is_over: bool, out: &mut Vec<u8>) {
+        if self.streamed
+            && let Some(fragments) = calls.take_fragments(turn_is_over)
+        {
+            let mut fields = Object::default();
+            fields.set_raw("tool_calls", fragments);
+            let choices = self.first_choice(Object::default(), fields, None);
+            self.send(choices, out);
+        }
+    }
+
+    /// Appends the last events of a stream, or the whole body of a buffered reply.
+    pub fn finish(&mut self, mut ending: Ending, out: &mut Vec<u8>) -> Result<(), ApiError> {
+        if !self.streamed {
+            let completion = self.collect(&ending);
+            *out = self.encoder.completion(completion)?.into();
+            return Ok(());
+        }
+        let closing = self.envelope.clone();
+        self.relay_calls(&mut ending.calls, true, out);
+        self.envelope.overlay(closing.clone());
+        ending.report_activity(&mut self.envelope);
+        // Some clients add up the usage of every chunk, so it goes out only once.
+        if !self.include_usage && !ending.tools.is_empty() {
+            ending.report_usage(&mut self.envelope);
+        }
+        let choices = self.first_choice(
+            self.choice.to_object(),
+            Object::default(),
+            Some(&ending.finish_reason),
+        );
+        self.send(choices, out);
+        if self.include_usage && (ending.usage.raw().is_some() || !ending.tools.is_empty()) {
+            self.envelope.overlay(closing);
+            ending.report_activity(&mut self.envelope);
+            ending.report_usage(&mut self.envelope);
+            self.send(Bytes::from_static(b"[]"), out);
+        }
+        self.encoder.end(out);
+        Ok(())
+    }
+
+    /// Ends a stream that has begun with an error event.
+    pub fn fail(&mut self, error: &ApiError, out: &mut Vec<u8>) {
+        self.encoder.fail(error, out);
+    }
+
+    fn collect(&mut self, ending: &Ending) -> Bytes {
+        let mut message = Object::default();
+        message.set_raw("role", "\"assistant\"");
+        let mut fields = self.fields.to_object();
+        let says_nothing = ending.calls.is_empty()
+            && fields.get("refusal").is_none()
+            && fields.get("audio").is_none();
+        message.set(
+            "content",
+            &self.text.as_deref().or(says_nothing.then_some("")),
+        );
+        if !ending.calls.is_empty() {
+            fields.set_raw(
+                "tool_calls",
+                json::join_array(ending.calls.iter().map(Call::to_json)),
+            );
+        }
+        message.overlay(fields);
+        let first = choice_json(
+            self.choice.to_object(),
+            "message",
+            &message,
+            Some(&ending.finish_reason),
+        );
+        self.identify("\"chat.completion\"");
+        self.envelope.set_raw(
+            "choices",
+            json::join_array(std::iter::once(&first).chain(&self.other_choices)),
+        );
+        ending.report_usage(&mut self.envelope);
+        ending.report_activity(&mut self.envelope);
+        self.envelope.to_bytes()
+    }
+
+    /// The `choices` of a chunk.
+    fn first_choice(
+        &mut self,
+        choice: Object,
+        fields: Object,
+        finish_reason: Option<&str>,
+    ) -> Bytes {
+        let mut delta = Object::default();
+        if !std::mem::replace(&mut self.role_sent, true) {
+            delta.set_raw("role", "\"assistant\"");
+        }
+        delta.overlay(fields);
+        json::join_array([choice_json(choice, "delta", &delta, finish_reason)])
+    }
+
+    fn send(&mut self, choices: Bytes, out: &mut Vec<u8>) {
+        self.identify("\"chat.completion.chunk\"");
+        self.envelope.set_raw("choices", choices);
+        self.encoder.chunk(&self.envelope.to_bytes(), out);
+        self.envelope.retain(|name, _| IDENTITY.contains(&name));
+    }
+
+    fn adopt_id(&mut self) {
+        if self.id.is_none() {
+            self.id = self
+                .envelope
+                .get("id")
+                .filter(|id| id.starts_with(b"\"") && id.len() > 2)
+                .cloned();
+        }
+    }
+
+    fn identify(&mut self, object: &'static str) {
+        self.adopt_id();
+        let id = self
+            .id
+            .get_or_insert_with(|| json::encode(&format!("chatcmpl-{}", crate::random_id(24))));
+        self.envelope.set_raw("id", id.clone());
+        self.envelope.set_raw("object", object);
+        if self.envelope.get("created").is_none() {
+            let now = SystemTime::now()
+                .duration_since(UNIX_EPOCH)
+                .unwrap_or_default();
+            self.envelope.set("created", &now.as_secs());
+        }
+        if self.envelope.get("model").is_none() {
+            self.envelope.set("model", &self.gateway);
+        }
+    }
+}
+
+fn choice_json(
+    own_fields: Object,
+    body_field: &str,
+    body: &Object,
+    finish_reason: Option<&str>,
+) -> Bytes {
+    let mut choice = Object::default();
+    choice.set_raw("index", "0");
+    choice.set_raw(body_field, body.to_bytes());
+    choice.overlay(own_fields);
+    choice.set("finish_reason", &finish_reason);
+    choice.to_bytes()
+}

@@ -1,0 +1,248 @@
+//! The request that stages, workers and the tool loop work on.
+
+mod message;
+mod passages;
+mod render;
+
+pub use message::{Message, Origin, Summary};
+pub use passages::Passage;
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+
+use crate::Invalid;
+use crate::json::{self, Object};
+
+/// Fields that the host owns.
+const RESERVED_PARAMETERS: [&str; 5] = ["messages", "model", "tools", "stream", "n"];
+
+/// Cloning shares the messages' bytes.
+#[derive(Clone, Debug, Default)]
+pub struct Conversation {
+    pub messages: Vec<Message>,
+    /// The request's top-level fields that go on to the model.
+    pub parameters: Object,
+    /// The caller's `tools` array, byte for byte.
+    pub caller_tools: Option<Bytes>,
+    /// The gateway's tools, as a Chat Completions array.
+    pub offered_tools: Option<Bytes>,
+    /// The names that stages left visible in this round.
+    pub visible_tools: Option<Vec<String>>,
+    pub prefill: Option<Prefill>,
+    /// Messages that have yet to pass the stages that screen outside text.
+    pub unscreened: bool,
+    instructions: Vec<Instruction>,
+    notes: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Prefill {
+    pub text: String,
+    pub shown: bool,
+}
+
+#[derive(Clone, Debug)]
+struct Instruction {
+    key: String,
+    rank: i32,
+    text: String,
+}
+
+impl Conversation {
+    pub fn new(messages: Vec<Message>, parameters: Object, caller_tools: Option<Bytes>) -> Self {
+        Self {
+            messages,
+            parameters,
+            caller_tools,
+            ..Self::default()
+        }
+    }
+
+    pub fn length(&self) -> usize {
+        self.messages.len()
+    }
+
+    /// About how many bytes it holds.
+    pub fn size(&self) -> usize {
+        let messages = self.messages.iter().map(|message| message.raw().len());
+        let instructions = self
+            .instructions
+            .iter()
+            .map(|part| part.key.len() + part.text.len());
+        let notes = self
+            .notes
+            .iter()
+            .map(|(key, value)| key.len() + value.len());
+        messages.chain(instructions).chain(notes).sum::<usize>() + self.parameters.size()
+    }
+
+    pub fn outline(&self) -> Result<Vec<Summary>, Invalid> {
+        let numbered = self.messages.iter().enumerate();
+        numbered
+            .map(|(index, message)| message.summary().map_err(|error| at(index, error)))
+            .collect()
+    }
+
+    pub fn message(&self, index: usize) -> Result<String, Invalid> {
+        Ok(String::from_utf8_lossy(self.get(index)?.raw()).into_owned())
+    }
+
+    pub fn replace(&mut self, index: usize, message: &str) -> Result<(), Invalid> {
+        self.get_mut(index)?.replace(Message::parse(message)?);
+        Ok(())
+    }
+
+    pub fn insert(&mut self, index: usize, message: &str) -> Result<(), Invalid> {
+        self.insert_message(index, Message::parse(message)?)
+    }
+
+    pub fn insert_retrieved(&mut self, index: usize, text: &str) -> Result<(), Invalid> {
+        self.insert_message(index, Message::retrieved(text))?;
+        self.unscreened = true;
+        Ok(())
+    }
+
+    fn insert_message(&mut self, index: usize, message: Message) -> Result<(), Invalid> {
+        if index > self.length() {
+            return Err(no_message(index));
+        }
+        self.messages.insert(index, message);
+        Ok(())
+    }
+
+    pub fn remove(&mut self, indexes: &[u32]) -> Result<(), Invalid> {
+        let mut keep = vec![true; self.length()];
+        for index in indexes.iter().map(|index| *index as usize) {
+            *keep.get_mut(index).ok_or_else(|| no_message(index))? = false;
+        }
+        let mut keep = keep.into_iter();
+        self.messages.retain(|_| keep.next().unwrap_or(true));
+        Ok(())
+    }
+
+    pub fn passages(&self, index: usize) -> Result<Vec<Passage>, Invalid> {
+        passages::read(self.get(index)?.raw()).map_err(|error| at(index, error))
+    }
+
+    pub fn set_passages(&mut self, index: usize, texts: Vec<(u32, String)>) -> Result<(), Invalid> {
+        let message = self.get_mut(index)?;
+        let raw = passages::write(message.raw(), texts).map_err(|error| at(index, error))?;
+        message.replace(Message::from_raw(raw, Origin::Plugin));
+        Ok(())
+    }
+
+    pub fn set_instruction(&mut self, key: String, rank: i32, text: String) {
+        self.instructions.retain(|part| part.key != key);
+        if !text.is_empty() {
+            let place = self.instructions.partition_point(|part| part.rank <= rank);
+            self.instructions
+                .insert(place, Instruction { key, rank, text });
+        }
+    }
+
+    pub fn instructions(&self) -> Vec<(String, String)> {
+        self.instructions
+            .iter()
+            .map(|part| (part.key.clone(), part.text.clone()))
+            .collect()
+    }
+
+    pub fn clear_instructions(&mut self) {
+        self.instructions.clear();
+    }
+
+    pub fn set_prefill(&mut self, text: String, shown: bool) {
+        self.prefill = (!text.is_empty()).then_some(Prefill { text, shown });
+    }
+
+    pub fn parameter(&self, name: &str) -> Option<String> {
+        self.parameters
+            .get(name)
+            .map(|raw| String::from_utf8_lossy(raw).into_owned())
+    }
+
+    pub fn set_parameter(&mut self, name: &str, value: Option<&str>) -> Result<(), Invalid> {
+        if RESERVED_PARAMETERS
+            .iter()
+            .any(|reserved| reserved.eq_ignore_ascii_case(name))
+        {
+            return Err(Invalid(format!("`{name}` cannot be set")));
+        }
+        match value {
+            Some(value) => {
+                json::parse_strict(value.as_bytes())?;
+                self.parameters.set_raw(name, value.trim().to_owned());
+            }
+            None => drop(self.parameters.take(name)),
+        }
+        Ok(())
+    }
+
+    pub fn has_caller_tools(&self) -> bool {
+        self.caller_tools.is_some()
+    }
+
+    /// The tools of this round, as a Chat Completions array.
+    pub fn tools(&self) -> String {
+        self.round_tools().map_or_else(
+            || "[]".to_owned(),
+            |raw| String::from_utf8_lossy(&raw).into_owned(),
+        )
+    }
+
+    /// The caller's tools, or else the gateway's visible ones. None when there are none.
+    pub fn round_tools(&self) -> Option<Bytes> {
+        let (None, Some(names)) = (&self.caller_tools, &self.visible_tools) else {
+            return self
+                .caller_tools
+                .clone()
+                .or_else(|| self.offered_tools.clone());
+        };
+        let mut tools = json::split_array(self.offered_tools.as_ref()?).ok()?;
+        tools.retain(|tool| tool_name(tool).is_some_and(|name| names.contains(&name)));
+        (!tools.is_empty()).then(|| json::join_array(tools))
+    }
+
+    /// Each restriction in a round narrows the one before.
+    pub fn restrict_tools(&mut self, mut names: Vec<String>) {
+        if let Some(earlier) = &self.visible_tools {
+            names.retain(|name| earlier.contains(name));
+        }
+        self.visible_tools = Some(names);
+    }
+
+    pub fn note(&self, key: &str) -> Option<String> {
+        self.notes.get(key).cloned()
+    }
+
+    pub fn set_note(&mut self, key: String, value: String) {
+        self.notes.insert(key, value);
+    }
+
+    fn get(&self, index: usize) -> Result<&Message, Invalid> {
+        self.messages.get(index).ok_or_else(|| no_message(index))
+    }
+
+    fn get_mut(&mut self, index: usize) -> Result<&mut Message, Invalid> {
+        self.messages
+            .get_mut(index)
+            .ok_or_else(|| no_message(index))
+    }
+}
+
+fn tool_name(tool: &Bytes) -> Option<String> {
+    Object::parse(tool)
+        .ok()?
+        .take_object("function")
+        .ok()??
+        .text("name")
+}
+
+fn no_message(index: usize) -> Invalid {
+    Invalid(format!("there is no message {index}"))
+}
+
+fn at(index: usize, error: Invalid) -> Invalid {
+    Invalid(format!("messages[{index}]: {error}"))
+}

@@ -1,0 +1,118 @@
+//! Finds the text in a message. Every string counts, except those known to be structure or media,
+//! so that a field we have never heard of cannot carry text past a guard.
+
+use std::collections::HashMap;
+
+use bytes::Bytes;
+use serde_json::Value;
+
+use crate::Invalid;
+use crate::json::{self, parse_strict};
+
+/// Labels, media, and signed data that a provider needs back unchanged.
+const NOT_TEXT: [&str; 16] = [
+    "role",
+    "type",
+    "id",
+    "tool_call_id",
+    "image_url",
+    "input_audio",
+    "video_url",
+    "audio",
+    "file_data",
+    "file_id",
+    "cache_control",
+    "extra_content",
+    "signature",
+    "encrypted_content",
+    "data",
+    "format",
+];
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Passage {
+    pub slot: u32,
+    pub place: String,
+    pub text: String,
+}
+
+/// Sees a passage's place and text, and may return new text.
+type Editor<'a> = dyn FnMut(&str, &str) -> Option<String> + 'a;
+
+pub fn read(message: &[u8]) -> Result<Vec<Passage>, Invalid> {
+    let (mut passages, mut slots) = (Vec::new(), 0..);
+    visit(&mut parse_strict(message)?, "", &mut |place, text| {
+        passages.push(Passage {
+            slot: slots.next()?,
+            place: place.to_owned(),
+            text: text.to_owned(),
+        });
+        None
+    });
+    Ok(passages)
+}
+
+pub fn write(message: &[u8], texts: Vec<(u32, String)>) -> Result<Bytes, Invalid> {
+    let (mut texts, mut slots) = (HashMap::<_, _>::from_iter(texts), 0..);
+    let mut message = parse_strict(message)?;
+    visit(&mut message, "", &mut |_, _| texts.remove(&slots.next()?));
+    match texts.keys().next() {
+        Some(slot) => Err(Invalid(format!("there is no passage {slot}"))),
+        None => Ok(json::encode(&message)),
+    }
+}
+
+fn visit(value: &mut Value, place: &str, edit: &mut Editor) {
+    match value {
+        Value::String(text) => {
+            if let Some(new) = edit(place, text) {
+                *text = new;
+            }
+        }
+        Value::Array(items) => items.iter_mut().for_each(|item| visit(item, place, edit)),
+        Value::Object(fields) => {
+            for (name, field) in fields {
+                match (place, name.as_str()) {
+                    (_, name) if NOT_TEXT.contains(&name) => {}
+                    ("function" | "function_call" | "custom", "name") => {}
+                    (_, "arguments") => visit_arguments(field, edit),
+                    (_, "text") => visit(field, place, edit),
+                    (_, name) => visit(field, name, edit),
+                }
+            }
+        }
+        _ => {}
+    }
+}
+
+/// Arguments are JSON inside a string: escapes could hide text, and an edit must leave it valid.
+fn visit_arguments(arguments: &mut Value, edit: &mut Editor) {
+    match arguments.as_str().map(|text| parse_strict(text.as_bytes())) {
+        Some(Ok(mut parsed)) => {
+            if visit_leaves(&mut parsed, edit) {
+                *arguments = Value::String(parsed.to_string());
+            }
+        }
+        _ => drop(visit_leaves(arguments, edit)),
+    }
+}
+
+/// Returns whether anything changed.
+fn visit_leaves(value: &mut Value, edit: &mut Editor) -> bool {
+    let new = match value {
+        Value::String(text) => edit("arguments", text),
+        Value::Number(number) => edit("arguments", &number.to_string()),
+        Value::Array(items) => {
+            return items
+                .iter_mut()
+                .fold(false, |changed, item| changed | visit_leaves(item, edit));
+        }
+        Value::Object(fields) => {
+            return fields
+                .values_mut()
+                .fold(false, |changed, field| changed | visit_leaves(field, edit));
+        }
+        _ => None,
+    };
+    new.map(|text| *value = Value::String(text)).is_some()
+}

@@ -1,0 +1,66 @@
+//! JSON that is parsed only as deep as it is needed.
+
+mod gather;
+mod object;
+mod strict;
+mod text;
+
+pub use gather::Gathered;
+pub use object::Object;
+pub(crate) use object::{Fields, refuse_duplicates};
+pub use strict::parse_strict;
+pub use text::{TextDecoder, decode_text};
+
+use bytes::Bytes;
+use serde::Serialize;
+use serde_json::value::RawValue;
+
+use crate::Invalid;
+
+/// Serialises a value whose serialisation cannot fail: one with text keys only.
+pub fn encode(value: &(impl Serialize + ?Sized)) -> Bytes {
+    serde_json::to_vec(value).map_or(Bytes::from_static(b"null"), Bytes::from)
+}
+
+/// Appends `text` as a JSON string.
+pub fn write_text(text: &str, out: &mut Vec<u8>) {
+    // Writing to a Vec cannot fail.
+    let _ = serde_json::to_writer(out, text);
+}
+
+/// The items of a JSON array, as slices of it.
+pub fn split_array(array: &Bytes) -> Result<Vec<Bytes>, Invalid> {
+    let items: Vec<&RawValue> = serde_json::from_slice(array)?;
+    Ok(items
+        .iter()
+        .map(|item| array.slice_ref(item.get().as_bytes()))
+        .collect())
+}
+
+/// Appends a JSON array of raw items.
+pub fn write_array<T: AsRef<[u8]>>(items: impl IntoIterator<Item = T>, out: &mut Vec<u8>) {
+    out.push(b'[');
+    for (index, item) in items.into_iter().enumerate() {
+        if index > 0 {
+            out.push(b',');
+        }
+        out.extend_from_slice(item.as_ref());
+    }
+    out.push(b']');
+}
+
+/// A JSON array of raw items.
+pub fn join_array<T: AsRef<[u8]>>(items: impl IntoIterator<Item = T>) -> Bytes {
+    let mut out = Vec::new();
+    write_array(items, &mut out);
+    out.into()
+}
+
+/// `bytes` without a leading UTF-8 byte order mark.
+pub fn without_bom(bytes: Bytes) -> Bytes {
+    if bytes.starts_with("\u{feff}".as_bytes()) {
+        bytes.slice(3..)
+    } else {
+        bytes
+    }
+}

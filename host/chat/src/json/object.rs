@@ -1,0 +1,206 @@
+//! One level of a JSON object, with its values left as they came.
+
+use std::fmt;
+
+use bytes::Bytes;
+use serde::de::{DeserializeOwned, MapAccess, Visitor};
+use serde::{Deserializer, Serialize};
+use serde_json::value::RawValue;
+
+use super::{decode_text, encode, write_text};
+use crate::Invalid;
+
+/// Keeps field lookups, which are linear, cheap.
+const MAX_FIELDS: usize = 1024;
+
+#[derive(Clone, Debug, Default)]
+pub struct Object {
+    fields: Vec<(String, Bytes)>,
+}
+
+impl Object {
+    /// Refuses a duplicate key, since two readers could pick different values for it.
+    pub fn parse(source: &Bytes) -> Result<Self, Invalid> {
+        let object = Fields::read(source, None)?.object;
+        refuse_duplicates(&object, |a, b| a == b)?;
+        Ok(object)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.fields.is_empty()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &Bytes)> {
+        self.fields
+            .iter()
+            .map(|(name, value)| (name.as_str(), value))
+    }
+
+    /// The field's raw value. A null counts as absent.
+    pub fn get(&self, name: &str) -> Option<&Bytes> {
+        self.iter()
+            .find(|(key, _)| *key == name)
+            .map(|(_, value)| value)
+            .filter(|value| !is_null(value))
+    }
+
+    /// The field's text, if it is a string.
+    pub fn text(&self, name: &str) -> Option<String> {
+        decode_text(self.get(name)?)
+    }
+
+    pub fn read<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, serde_json::Error> {
+        self.get(name)
+            .map(|value| serde_json::from_slice(value))
+            .transpose()
+    }
+
+    /// Removes a field and returns it. A null counts as absent.
+    pub fn take(&mut self, name: &str) -> Option<Bytes> {
+        let index = self.fields.iter().position(|(key, _)| key == name)?;
+        Some(self.fields.remove(index).1).filter(|value| !is_null(value))
+    }
+
+    /// Removes a field that holds an object, and parses it.
+    pub fn take_object(&mut self, name: &str) -> Result<Option<Self>, Invalid> {
+        self.take(name).map(|raw| Self::parse(&raw)).transpose()
+    }
+
+    /// Sets a field to `value`, which must be JSON. An existing field keeps its place.
+    pub fn set_raw(&mut self, name: &str, value: impl Into<Bytes>) {
+        match self.fields.iter_mut().find(|(key, _)| key == name) {
+            Some((_, old)) => *old = value.into(),
+            None => self.fields.push((name.to_owned(), value.into())),
+        }
+    }
+
+    pub fn set(&mut self, name: &str, value: &(impl Serialize + ?Sized)) {
+        self.set_raw(name, encode(value));
+    }
+
+    /// Sets each field of `other`. A null there never replaces a value here.
+    pub fn overlay(&mut self, other: Self) {
+        if self.is_empty() {
+            *self = other;
+            return;
+        }
+        for (name, value) in other.fields {
+            let fits = self.fields.len() < MAX_FIELDS;
+            if fits && (!is_null(&value) || self.get(&name).is_none()) {
+                self.set_raw(&name, value);
+            }
+        }
+    }
+
+    pub fn retain(&mut self, mut keep: impl FnMut(&str, &Bytes) -> bool) {
+        self.fields.retain(|(name, value)| keep(name, value));
+    }
+
+    pub fn drop_nulls(&mut self) {
+        self.retain(|_, value| !is_null(value));
+    }
+
+    /// About how many bytes it takes to write.
+    pub fn size(&self) -> usize {
+        2 + self
+            .fields
+            .iter()
+            .map(|(name, value)| name.len() + value.len() + 4)
+            .sum::<usize>()
+    }
+
+    /// Appends `"name":value,` for each field.
+    pub fn write_fields(&self, out: &mut Vec<u8>) {
+        for (name, value) in &self.fields {
+            write_text(name, out);
+            out.push(b':');
+            out.extend_from_slice(value);
+            out.push(b',');
+        }
+    }
+
+    pub fn to_bytes(&self) -> Bytes {
+        let mut out = Vec::with_capacity(self.size());
+        out.push(b'{');
+        self.write_fields(&mut out);
+        out.pop_if(|last| *last == b',');
+        out.push(b'}');
+        out.into()
+    }
+}
+
+fn is_null(value: &[u8]) -> bool {
+    value == b"null"
+}
+
+pub(crate) fn refuse_duplicates(
+    object: &Object,
+    same: impl Fn(&str, &str) -> bool,
+) -> Result<(), Invalid> {
+    for (index, (name, _)) in object.fields.iter().enumerate() {
+        if object
+            .fields
+            .iter()
+            .take(index)
+            .any(|(earlier, _)| same(earlier, name))
+        {
+            return Err(Invalid(format!("duplicate key `{}`", name.escape_debug())));
+        }
+    }
+    Ok(())
+}
+
+/// An object, with one of its arrays split in the same pass, so that it is scanned only once.
+pub(crate) struct Fields {
+    /// Holds a null in the array's place.
+    pub object: Object,
+    pub items: Option<Vec<Bytes>>,
+}
+
+impl Fields {
+    pub fn read(source: &Bytes, array: Option<&str>) -> Result<Self, serde_json::Error> {
+        let mut reader = serde_json::Deserializer::from_slice(source);
+        let fields = reader.deserialize_map(FieldsVisitor { source, array })?;
+        reader.end()?;
+        Ok(fields)
+    }
+}
+
+struct FieldsVisitor<'a> {
+    source: &'a Bytes,
+    array: Option<&'a str>,
+}
+
+impl<'de> Visitor<'de> for FieldsVisitor<'_> {
+    type Value = Fields;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("a JSON object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Fields, A::Error> {
+        let slice = |raw: &RawValue| self.source.slice_ref(raw.get().as_bytes());
+        let (mut fields, mut items) = (Vec::with_capacity(8), None);
+        while let Some(name) = map.next_key::<String>()? {
+            if fields.len() == MAX_FIELDS {
+                return Err(serde::de::Error::custom(format!(
+                    "an object has over {MAX_FIELDS} fields"
+                )));
+            }
+            let value = if self.array == Some(name.as_str()) {
+                let raw: Option<Vec<&RawValue>> = map
+                    .next_value()
+                    .map_err(|error| serde::de::Error::custom(format!("in `{name}`: {error}")))?;
+                items = raw.map(|raw| raw.into_iter().map(slice).collect());
+                Bytes::from_static(b"null")
+            } else {
+                slice(map.next_value()?)
+            };
+            fields.push((name, value));
+        }
+        Ok(Fields {
+            object: Object { fields },
+            items,
+        })
+    }
+}

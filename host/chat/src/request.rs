@@ -1,0 +1,168 @@
+//! A Chat Completions request, taken apart as far as routing it needs.
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use crate::json::{self, Fields, Object};
+use crate::{ApiError, Conversation, Message, Origin};
+
+const MAX_MESSAGES: usize = 100_000;
+const MAX_IDEMPOTENCY_KEY_CHARS: usize = 128;
+
+#[derive(Debug)]
+pub struct ChatRequest {
+    pub model: String,
+    pub stream: bool,
+    pub include_usage: bool,
+    /// The request's `n`.
+    pub choices: u64,
+    pub claims: Claims,
+    /// The request's `builtin_tools`, which narrows the gateway's tools.
+    pub builtin_tools: Option<Vec<String>>,
+    pub conversation: Conversation,
+}
+
+/// What the caller says about the call. None of it goes to a model.
+#[derive(Debug, Default)]
+pub struct Claims {
+    pub user: Option<String>,
+    pub metadata: BTreeMap<String, String>,
+    pub idempotency_key: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct BuiltinTools {
+    tools: Option<Vec<String>>,
+}
+
+impl ChatRequest {
+    pub fn parse(body: Bytes) -> Result<Self, ApiError> {
+        let malformed = |problem: &dyn std::fmt::Display| {
+            ApiError::new(
+                400,
+                "invalid_json",
+                format!("The request body is not a valid JSON request: {problem}"),
+            )
+        };
+        let body = json::without_bom(body);
+        let Fields {
+            object: mut fields,
+            items,
+        } = Fields::read(&body, Some("messages")).map_err(|error| malformed(&error))?;
+        // Servers written in Go match keys in any case.
+        json::refuse_duplicates(&fields, str::eq_ignore_ascii_case)
+            .map_err(|error| malformed(&error))?;
+        fields.take("messages");
+
+        let model = take(&mut fields, "model", "a string")?
+            .ok_or_else(|| ApiError::invalid("model", "is required"))?;
+        let messages = messages(items.unwrap_or_default())?;
+        let caller_tools = caller_tools(fields.take("tools"))?;
+        let stream = take(&mut fields, "stream", "true or false")?.unwrap_or(false);
+        let include_usage = ask_for_usage(&mut fields, stream)?;
+        let choices = match fields.read("n") {
+            Ok(Some(0)) | Err(_) => {
+                return Err(ApiError::invalid("n", "must be a whole number above 0"));
+            }
+            Ok(choices) => choices.unwrap_or(1),
+        };
+        let builtin_tools: Option<BuiltinTools> = take(
+            &mut fields,
+            "builtin_tools",
+            "an object with a list of `tools`",
+        )?;
+        Ok(Self {
+            model,
+            stream,
+            include_usage,
+            choices,
+            claims: claims(&mut fields)?,
+            builtin_tools: builtin_tools.and_then(|chosen| chosen.tools),
+            conversation: Conversation::new(messages, fields, caller_tools),
+        })
+    }
+}
+
+fn take<T: DeserializeOwned>(
+    fields: &mut Object,
+    name: &str,
+    expected: &str,
+) -> Result<Option<T>, ApiError> {
+    fields
+        .take(name)
+        .map(|raw| serde_json::from_slice(&raw))
+        .transpose()
+        .map_err(|_| ApiError::invalid(name, format!("must be {expected}")))
+}
+
+fn messages(items: Vec<Bytes>) -> Result<Vec<Message>, ApiError> {
+    if items.is_empty() || items.len() > MAX_MESSAGES {
+        return Err(ApiError::invalid(
+            "messages",
+            format!("must be a list of 1 to {MAX_MESSAGES} messages"),
+        ));
+    }
+    if let Some(index) = items.iter().position(|item| !item.starts_with(b"{")) {
+        return Err(ApiError::invalid(
+            &format!("messages[{index}]"),
+            "must be an object",
+        ));
+    }
+    Ok(items
+        .into_iter()
+        .map(|raw| Message::from_raw(raw, Origin::Caller))
+        .collect())
+}
+
+fn caller_tools(tools: Option<Bytes>) -> Result<Option<Bytes>, ApiError> {
+    match tools.as_deref() {
+        None => Ok(None),
+        Some([b'[', rest @ ..]) if rest.trim_ascii_start() == b"]" => Ok(None),
+        Some([b'[', ..]) => Ok(tools),
+        Some(_) => Err(ApiError::invalid("tools", "must be a list")),
+    }
+}
+
+/// Has the upstream always report usage, and returns whether the caller wants it too.
+fn ask_for_usage(fields: &mut Object, stream: bool) -> Result<bool, ApiError> {
+    let mut options = fields
+        .take_object("stream_options")
+        .map_err(|problem| ApiError::invalid("stream_options", problem))?
+        .unwrap_or_default();
+    let wanted = take(&mut options, "include_usage", "true or false")?.unwrap_or(false);
+    if stream {
+        options.set_raw("include_usage", "true");
+        fields.set_raw("stream_options", options.to_bytes());
+    }
+    Ok(wanted)
+}
+
+fn claims(fields: &mut Object) -> Result<Claims, ApiError> {
+    let mut metadata = BTreeMap::new();
+    let given = fields
+        .take_object("metadata")
+        .map_err(|problem| ApiError::invalid("metadata", problem))?;
+    for (name, value) in given.unwrap_or_default().iter() {
+        let text = json::decode_text(value)
+            .ok_or_else(|| ApiError::invalid(&format!("metadata.{name}"), "must be a string"))?;
+        metadata.insert(name.to_owned(), text);
+    }
+    let idempotency_key: Option<String> = take(fields, "idempotency_key", "a string")?;
+    if idempotency_key
+        .as_ref()
+        .is_some_and(|key| !(1..=MAX_IDEMPOTENCY_KEY_CHARS).contains(&key.chars().count()))
+    {
+        return Err(ApiError::invalid(
+            "idempotency_key",
+            format!("must have 1 to {MAX_IDEMPOTENCY_KEY_CHARS} characters"),
+        ));
+    }
+    Ok(Claims {
+        user: take(fields, "user", "a string")?,
+        metadata,
+        idempotency_key,
+    })
+}

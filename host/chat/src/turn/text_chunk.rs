@@ -1,0 +1,94 @@
+//! Recognises the chunk that makes up nearly all of a stream, without allocating.
+
+use std::ops::Range;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::value::RawValue;
+
+/// A chunk that adds text to the first choice and does nothing else.
+#[derive(Debug)]
+pub struct TextChunk<'a> {
+    raw: &'a [u8],
+    id: Range<usize>,
+    content: Range<usize>,
+}
+
+#[derive(Deserialize)]
+struct Chunk<'a> {
+    #[serde(borrow)]
+    id: &'a RawValue,
+    #[serde(borrow)]
+    choices: (Choice<'a>,),
+    usage: Option<IgnoredAny>,
+    error: Option<IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+struct Choice<'a> {
+    index: u32,
+    #[serde(borrow)]
+    delta: OnlyText<'a>,
+    finish_reason: Option<IgnoredAny>,
+    error: Option<IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct OnlyText<'a> {
+    #[serde(borrow)]
+    content: &'a RawValue,
+}
+
+impl<'a> TextChunk<'a> {
+    pub(super) fn parse(raw: &'a [u8]) -> Option<Self> {
+        let Chunk {
+            id,
+            choices: (choice,),
+            usage: None,
+            error: None,
+        } = serde_json::from_str(str::from_utf8(raw).ok()?).ok()?
+        else {
+            return None;
+        };
+        let Choice {
+            index: 0,
+            delta,
+            finish_reason: None,
+            error: None,
+        } = choice
+        else {
+            return None;
+        };
+        let place = |value: &RawValue| {
+            let start = value.get().as_ptr().addr() - raw.as_ptr().addr();
+            start..start + value.get().len()
+        };
+        delta.content.get().starts_with('"').then(|| Self {
+            raw,
+            id: place(id),
+            content: place(delta.content),
+        })
+    }
+
+    pub fn raw(&self) -> &'a [u8] {
+        self.raw
+    }
+
+    /// The completion id, as JSON.
+    pub fn id(&self) -> &'a [u8] {
+        &self.raw[self.id.clone()]
+    }
+
+    /// The text, as a JSON string.
+    pub fn content(&self) -> &'a [u8] {
+        &self.raw[self.content.clone()]
+    }
+
+    /// Appends the chunk under another completion id.
+    pub fn write_with_id(&self, id: &[u8], out: &mut Vec<u8>) {
+        out.extend_from_slice(&self.raw[..self.id.start]);
+        out.extend_from_slice(id);
+        out.extend_from_slice(&self.raw[self.id.end..]);
+    }
+}

@@ -1,0 +1,45 @@
+use sandgate_chat::{ChatRequest, json};
+use serde_json::{Value, json};
+
+#[test]
+fn passages_cover_parts_arguments_and_unknown_fields_but_not_media() {
+    let message = json!({
+        "role": "assistant",
+        "content": [{"type": "text", "text": "one"}, {"type": "image_url", "image_url": {"url": "data:,x"}}],
+        "tool_calls": [{"id": "t1", "type": "function", "function": {"name": "f", "arguments": "{\"a\":[\"t\\u0077o\",3]}"}}],
+        "aside": "four",
+    });
+    let request = json::encode(&json!({"model": "m", "messages": [message]}));
+    let mut conversation = ChatRequest::parse(request).unwrap().conversation;
+    let texts: Vec<String> = conversation
+        .passages(0)
+        .unwrap()
+        .into_iter()
+        .map(|passage| passage.text)
+        .collect();
+    assert_eq!(texts, ["one", "two", "3", "four"]);
+
+    conversation
+        .set_passages(0, vec![(1, "\"quoted\"".to_owned())])
+        .unwrap();
+    let edited: Value = serde_json::from_str(&conversation.message(0).unwrap()).unwrap();
+    assert_eq!(
+        edited["tool_calls"][0]["function"]["arguments"],
+        r#"{"a":["\"quoted\"",3]}"#
+    );
+}
+
+#[test]
+fn instructions_and_the_callers_system_message_become_one() {
+    let messages =
+        json!([{"role": "system", "content": "caller"}, {"role": "user", "content": "hi"}]);
+    let request = json::encode(&json!({"model": "m", "messages": messages}));
+    let mut conversation = ChatRequest::parse(request).unwrap().conversation;
+    conversation.set_instruction("late".into(), 5, "after".into());
+    conversation.set_instruction("early".into(), -5, "before".into());
+    let rendered: Value = serde_json::from_str(&conversation.rendered()).unwrap();
+    assert_eq!(
+        rendered,
+        json!([{"role": "system", "content": "before\n\ncaller\n\nafter"}, messages[1]])
+    );
+}

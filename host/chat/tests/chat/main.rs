@@ -1,0 +1,4 @@
+//! The parsers, under seeded random input.
+
+mod conversation;
+mod parsers;

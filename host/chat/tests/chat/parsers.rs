@@ -1,0 +1,138 @@
+use bytes::Bytes;
+use sandgate_chat::json::{Gathered, Object, TextDecoder};
+use sandgate_chat::{ChatRequest, TurnReader, sse};
+use serde_json::{Value, json};
+
+fn random_text(rng: &mut fastrand::Rng) -> String {
+    let alphabet: Vec<char> = "ab :\"\\żó🐢{}ud8".chars().collect();
+    (0..rng.usize(1..12))
+        .map(|_| alphabet[rng.usize(..alphabet.len())])
+        .collect()
+}
+
+#[test]
+fn events_are_the_same_wherever_the_bytes_are_cut() {
+    for seed in 0..500 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let newline = ["\n", "\r\n", "\r"][rng.usize(..3)];
+        let mut stream = ["", "\u{feff}"][rng.usize(..2)].to_owned();
+        let mut expected = Vec::new();
+        for _ in 0..rng.usize(1..6) {
+            let lines: Vec<String> = (0..rng.usize(1..3))
+                .map(|_| random_text(&mut rng))
+                .collect();
+            for line in &lines {
+                let noise =
+                    ["", ": still here\n", ":\n", "id: 4\n", "database: x\n"][rng.usize(..5)];
+                stream += &format!("data: {line}\n{noise}").replace('\n', newline);
+            }
+            stream += newline;
+            expected.push(lines.join("\n"));
+        }
+        let (mut parser, mut events, mut rest) =
+            (sse::Parser::default(), Vec::new(), stream.as_bytes());
+        while !rest.is_empty() {
+            let piece;
+            (piece, rest) = rest.split_at(rng.usize(1..=rest.len().min(9)));
+            parser.feed(piece).unwrap();
+            while let Some(event) = parser.next_event() {
+                events.push(String::from_utf8(event.data.to_vec()).unwrap());
+            }
+        }
+        assert_eq!(events, expected, "seed {seed}");
+    }
+}
+
+#[test]
+fn text_cut_between_the_halves_of_a_pair_is_whole_again() {
+    for seed in 0..500 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let text = random_text(&mut rng);
+        let units: Vec<String> = text
+            .encode_utf16()
+            .map(|unit| format!("\\u{unit:04x}"))
+            .collect();
+        let (mut decoder, mut decoded) = (TextDecoder::default(), String::new());
+        for piece in units.chunks(rng.usize(1..4)) {
+            decoder.push(format!("\"{}\"", piece.concat()).as_bytes(), &mut decoded);
+        }
+        assert_eq!(decoded, text, "seed {seed}");
+    }
+}
+
+#[test]
+fn interleaved_call_fragments_rebuild_every_call() {
+    for seed in 0..300 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let arguments: Vec<String> = (0..rng.usize(1..5))
+            .map(|_| json!({"note": random_text(&mut rng)}).to_string())
+            .collect();
+        let mut reader = TurnReader::new(false);
+        let mut send = |call: Value| {
+            let chunk = json!({"choices": [{"index": 0, "delta": {"tool_calls": [call]}}]});
+            reader.read_chunk(chunk.to_string().as_bytes()).unwrap();
+        };
+        for index in 0..arguments.len() {
+            send(
+                json!({"index": index + 3, "id": format!("t{index}"), "function": {"name": format!("tool{index}")}}),
+            );
+        }
+        let mut rest: Vec<_> = arguments
+            .iter()
+            .map(|text| text.chars().peekable())
+            .collect();
+        while rest.iter_mut().any(|chars| chars.peek().is_some()) {
+            let index = rng.usize(..rest.len());
+            let piece: String = rest[index].by_ref().take(rng.usize(1..4)).collect();
+            send(json!({"index": index + 3, "function": {"arguments": piece}}));
+        }
+        assert_eq!(reader.turn.calls.len(), arguments.len(), "seed {seed}");
+        for (index, call) in reader.turn.calls.iter().enumerate() {
+            let expected = (
+                format!("t{index}"),
+                format!("tool{index}"),
+                &arguments[index],
+            );
+            assert_eq!(
+                (call.id.clone(), call.name.clone(), &call.arguments),
+                expected,
+                "seed {seed}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_damaged_request_is_accepted_only_if_it_is_still_json() {
+    let request = br#"{"model":"m","stream":true,"metadata":{"a":"b"},"messages":[{"role":"user","content":"h\u00e9"}],"tools":[{}]}"#;
+    for seed in 0..5000 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut damaged = request.to_vec();
+        damaged[rng.usize(..request.len())] = rng.u8(..);
+        damaged.truncate(rng.usize(request.len() - 1..=request.len()));
+        match ChatRequest::parse(damaged.clone().into()) {
+            Ok(_) => assert!(
+                serde_json::from_slice::<&serde_json::value::RawValue>(&damaged).is_ok(),
+                "seed {seed}"
+            ),
+            Err(error) => assert_eq!(error.status, 400, "seed {seed}"),
+        }
+    }
+}
+
+#[test]
+fn unknown_fields_are_gathered_from_their_fragments() {
+    let mut gathered = Gathered::default();
+    for fragment in [
+        r#"{"r":"a","l":[ ],"o":{"id":"x","t":"1"}}"#,
+        r#"{"r":null,"l":[1]}"#,
+        r#"{"r":"b","l":[2],"o":{"id":"x","t":"2"}}"#,
+    ] {
+        gathered.add(&Object::parse(&Bytes::from(fragment)).unwrap());
+    }
+    let whole: Value = serde_json::from_slice(&gathered.to_object().to_bytes()).unwrap();
+    assert_eq!(
+        whole,
+        json!({"r": "ab", "l": [1, 2], "o": {"id": "x", "t": "12"}})
+    );
+}
