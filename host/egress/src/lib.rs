@@ -1,1 +1,25 @@
 //! The one way out of the process, for plugins and host alike.
+//!
+//! [`Egress`] is the HTTP client behind the address guard. [`Outbound`] is one plugin's view of it:
+//! what the plugin was granted, and the secrets that are filled in on the way.
+
+mod address;
+mod client;
+mod error;
+mod fields;
+mod hook_key;
+mod masking;
+mod outbound;
+mod pattern;
+mod rule;
+mod scope;
+
+pub use address::{AddressClass, Reach, classify, is_own_address};
+pub use client::{Egress, EgressOptions, ResponseBody, tunnel_target};
+pub use error::{ConfigError, EgressError};
+pub use hook_key::HookKey;
+pub use ipnet::IpNet;
+pub use masking::{MASK, mask, restore};
+pub use outbound::{Call, Network, Outbound, OutboundSpec, PluginBody};
+pub use pattern::HostPattern;
+pub use rule::SecretRule;

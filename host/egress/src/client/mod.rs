@@ -1,0 +1,163 @@
+//! The HTTP client: guarded, pooled, and driven by the task that calls it.
+
+mod body;
+mod connection;
+mod dial;
+mod guard;
+mod pool;
+mod proxy;
+mod tls;
+
+use std::fmt;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use http::header::{CONTENT_LENGTH, HOST, TRANSFER_ENCODING};
+use http::uri::Authority;
+use http::{HeaderValue, Method, Request, Response, Uri, Version};
+use http_body_util::Full;
+use url::Url;
+
+pub use self::body::ResponseBody;
+pub(crate) use self::body::read_all;
+use self::dial::Dialer;
+use self::pool::Pool;
+pub use self::proxy::tunnel_target;
+use crate::{EgressError, Reach};
+
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct EgressOptions {
+    /// An `http` or `https` proxy that speaks CONNECT. Its URL may hold credentials.
+    pub proxy: Option<Url>,
+    /// PEM certificates to trust besides the usual roots.
+    pub ca_file: Option<PathBuf>,
+}
+
+impl fmt::Debug for EgressOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("EgressOptions")
+            .field("proxy", &self.proxy.as_ref().map(Url::host_str))
+            .field("ca_file", &self.ca_file)
+            .finish()
+    }
+}
+
+/// An HTTP/1.1 client behind the address guard. Clones share one pool.
+#[derive(Clone)]
+pub struct Egress {
+    dialer: Arc<Dialer>,
+    pool: Arc<Pool>,
+}
+
+impl fmt::Debug for Egress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Egress").finish_non_exhaustive()
+    }
+}
+
+/// What makes two requests able to share a connection.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Origin {
+    tls: bool,
+    authority: Authority,
+}
+
+impl Egress {
+    pub fn new(options: EgressOptions) -> Result<Self, EgressError> {
+        Ok(Self {
+            dialer: Arc::new(Dialer::new(&options)?),
+            pool: Arc::default(),
+        })
+    }
+
+    /// Closes one of this process's listeners to [`Reach::Public`], whatever ranges that opens.
+    /// Call it once for each listener.
+    pub fn set_own_address(&self, address: SocketAddr) {
+        self.dialer.guard.add_listener(address);
+    }
+
+    /// Sends a request to its absolute URI, and follows no redirect.
+    ///
+    /// Only connecting has a timeout. Dropping the future closes the connection.
+    pub async fn send(
+        &self,
+        request: Request<Bytes>,
+        reach: &Reach,
+    ) -> Result<Response<ResponseBody>, EgressError> {
+        let (origin, mut request) = to_wire_form(request)?;
+        let allowed = |peer: &_| self.dialer.guard.allows(peer, reach);
+        let (connection, response) = 'sent: {
+            if let Some(mut idle) = self.pool.take(&origin, allowed) {
+                let spare = (request.method() == Method::GET).then(|| request.clone());
+                let mut failure = match idle.exchange(request).await {
+                    Ok(response) => break 'sent (idle, response),
+                    Err(failure) => failure,
+                };
+                // The server may have closed the idle connection just as we took it. A request
+                // that was written may have had its effect, so only a GET goes out again.
+                let spare = spare.filter(|_| !failure.error().is_parse());
+                request = match failure.take_message().or(spare) {
+                    Some(request) => request,
+                    None => return Err(failure.into_error().into()),
+                };
+            }
+            // Boxed, so that the future of the common, pooled case stays small.
+            let mut fresh = Box::pin(self.dialer.connect(origin, reach)).await?;
+            let response = fresh
+                .exchange(request)
+                .await
+                .map_err(|failure| failure.into_error())?;
+            (fresh, response)
+        };
+        let (head, incoming) = response.into_parts();
+        let lease = self.pool.lease(connection, &head.headers);
+        Ok(Response::from_parts(
+            head,
+            ResponseBody::new(incoming, lease),
+        ))
+    }
+}
+
+fn to_wire_form(request: Request<Bytes>) -> Result<(Origin, Request<Full<Bytes>>), EgressError> {
+    let (mut head, body) = request.into_parts();
+    let not_http = || EgressError::invalid("the URL must start with http:// or https://");
+    let tls = match head.uri.scheme_str() {
+        Some("https") => true,
+        Some("http") => false,
+        _ => return Err(not_http()),
+    };
+    let uri = std::mem::take(&mut head.uri).into_parts();
+    let authority = uri.authority.ok_or_else(not_http)?;
+    if authority.as_str().contains('@') {
+        return Err(EgressError::invalid(
+            "the URL must not hold a user name or password",
+        ));
+    }
+    if head.method == Method::CONNECT {
+        return Err(EgressError::invalid("the CONNECT method is not allowed"));
+    }
+    head.uri = match uri.path_and_query {
+        Some(target) if target.as_str().starts_with('/') => target.into(),
+        Some(target) => Uri::try_from(format!("/{}", target.as_str())).map_err(|_| not_http())?,
+        None => Uri::default(),
+    };
+    head.version = Version::HTTP_11;
+    let host = HeaderValue::from_str(authority.as_str()).map_err(|_| not_http())?;
+    let too_many = |_| EgressError::invalid("the request has too many headers");
+    head.headers.try_insert(HOST, host).map_err(too_many)?;
+    // Framing is ours alone: a wrong length would spill into the connection's next request.
+    head.headers.remove(TRANSFER_ENCODING);
+    if !body.is_empty() || matches!(head.method, Method::POST | Method::PUT | Method::PATCH) {
+        head.headers
+            .try_insert(CONTENT_LENGTH, body.len().into())
+            .map_err(too_many)?;
+    } else {
+        head.headers.remove(CONTENT_LENGTH);
+    }
+    Ok((
+        Origin { tls, authority },
+        Request::from_parts(head, Full::new(body)),
+    ))
+}

@@ -1,0 +1,130 @@
+//! Hides the secrets of a configuration, and puts them back when it is saved again.
+
+use std::collections::HashSet;
+
+use serde_json::Value;
+use url::Origin;
+
+use crate::fields::{Field, at, at_mut, select, strings_under};
+use crate::scope::Scope;
+use crate::{ConfigError, SecretRule};
+
+/// Stands for a secret that is set.
+pub const MASK: &str = "********";
+
+/// Replaces every non-empty string under each dotted path with [`MASK`].
+pub fn mask(config: &mut Value, paths: &[String]) {
+    for steps in secrets(config, paths, |text| !text.is_empty()) {
+        if let Some(secret) = at_mut(config, &steps) {
+            *secret = MASK.into();
+        }
+    }
+}
+
+/// Gives each [`MASK`] in `new` its value from `old`, unless that would send the secret somewhere
+/// else. On an error `new` is unchanged.
+pub fn restore(
+    new: &mut Value,
+    old: &Value,
+    paths: &[String],
+    rules: &[SecretRule],
+) -> Result<(), ConfigError> {
+    let masked = secrets(new, paths, |text| text == MASK);
+    let refuse = |steps: &[String], why| {
+        ConfigError::new(steps.join("."), format!("{why}; give the secret again"))
+    };
+    let mut restored = new.clone();
+    for steps in &masked {
+        match (at_mut(&mut restored, steps), at(old, steps)) {
+            (Some(secret), Some(stored @ Value::String(_))) => *secret = stored.clone(),
+            _ => return Err(refuse(steps, "it is masked, but no value is stored")),
+        }
+    }
+    let change = Change {
+        names_new_origin: !origins(&restored).is_subset(&origins(old)),
+        new: &restored,
+        old,
+    };
+    for steps in &masked {
+        if change.moves(steps, rules)? {
+            return Err(refuse(steps, "its destination has changed"));
+        }
+    }
+    *new = restored;
+    Ok(())
+}
+
+fn secrets(config: &Value, paths: &[String], wanted: impl Fn(&str) -> bool) -> Vec<Vec<String>> {
+    let strings = strings_under(paths.iter().flat_map(|path| select(config, path)).collect());
+    strings
+        .into_iter()
+        .filter(|field| field.value.as_str().is_some_and(&wanted))
+        .map(|field| field.steps)
+        .collect()
+}
+
+/// Of every URL anywhere in the configuration.
+fn origins(config: &Value) -> HashSet<Origin> {
+    let strings = strings_under(vec![Field {
+        steps: Vec::new(),
+        value: config,
+    }]);
+    let scopes = strings
+        .iter()
+        .filter_map(|field| Scope::of_template(field.value.as_str()?.trim()).ok());
+    scopes.map(|scope| scope.url.origin()).collect()
+}
+
+struct Change<'a> {
+    new: &'a Value,
+    old: &'a Value,
+    names_new_origin: bool,
+}
+
+impl Change<'_> {
+    /// Whether the secret at `steps` could now go where it could not before.
+    fn moves(&self, steps: &[String], rules: &[SecretRule]) -> Result<bool, ConfigError> {
+        // No rule names a hook key: its nonce goes to every configured URL.
+        if self.names_new_origin && steps.last().is_some_and(|name| name == "hookKey") {
+            return Ok(true);
+        }
+        // Rules whose `when` does not hold count too: a schema's default may yet make it hold.
+        for rule in rules.iter().filter(|rule| governs(rule, steps)) {
+            let now = rule.recipients(self.new, steps)?;
+            let before = rule.recipients(self.old, steps).unwrap_or_default();
+            let known: HashSet<Origin> = before
+                .fixed
+                .iter()
+                .map(|scope| scope.url.origin())
+                .collect();
+            if rule.applies(self.new, steps) != rule.applies(self.old, steps)
+                || now
+                    .fixed
+                    .iter()
+                    .any(|scope| !known.contains(&scope.url.origin()))
+                || (!now.listed.is_empty() && self.names_new_origin)
+                || (rule.oauth && token_url(self.new, steps) != token_url(self.old, steps))
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
+
+fn governs(rule: &SecretRule, steps: &[String]) -> bool {
+    let mut steps = steps.iter();
+    rule.secret_path().is_some_and(|path| {
+        path.split('.')
+            .all(|name| steps.next().is_some_and(|step| name == "*" || name == step))
+    })
+}
+
+/// The `tokenUrl` beside the client secret at `steps`.
+fn token_url<'a>(config: &'a Value, steps: &[String]) -> Option<&'a str> {
+    let (_, client) = steps.split_last()?;
+    at(config, client)?
+        .get("tokenUrl")?
+        .as_str()
+        .filter(|url| !url.is_empty())
+}

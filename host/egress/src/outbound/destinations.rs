@@ -1,0 +1,191 @@
+//! Decides whether a URL is granted, with what reach, and under which hook key.
+
+use serde_json::Value;
+use url::Url;
+
+use super::{Call, Network, OutboundSpec};
+use crate::fields::at;
+use crate::pattern::Form;
+use crate::scope::Scope;
+use crate::{ConfigError, EgressError, HookKey, HostPattern, MASK, Reach};
+
+pub(super) struct Destinations {
+    wanted: Vec<HostPattern>,
+    granted: Vec<HostPattern>,
+    /// Longest path first, so that the closest match decides the key.
+    configured: Vec<Configured>,
+    signing: bool,
+    /// For listed URLs that bring no key of their own.
+    source_key: Option<HookKey>,
+}
+
+struct Configured {
+    pattern: HostPattern,
+    scope: Scope,
+    hook_key: Option<HookKey>,
+}
+
+pub(super) struct Permit<'a> {
+    pub reach: &'a Reach,
+    pub hook_key: Option<HookKey>,
+    /// Whether the configuration names this origin.
+    pub on_source_origin: bool,
+}
+
+impl Destinations {
+    pub fn new(spec: &OutboundSpec<'_>) -> Result<Self, ConfigError> {
+        let key_for = |steps: &[String]| {
+            if !spec.signing {
+                return Ok(None);
+            }
+            let key = hook_key(spec.config, steps, spec.network.hook_key.as_ref())?;
+            Ok(key.inspect(HookKey::warm))
+        };
+        let mut configured = Vec::new();
+        for pattern in spec.wanted {
+            if let Form::Config(path) = &pattern.0 {
+                for (field, scope) in Scope::in_fields(spec.config, path, &[])? {
+                    configured.push(Configured {
+                        pattern: pattern.clone(),
+                        scope,
+                        hook_key: key_for(&field.steps)?,
+                    });
+                }
+            }
+        }
+        configured.sort_by_key(|entry| std::cmp::Reverse(entry.scope.url.path().len()));
+        let source_key = match configured.as_slice() {
+            [source] => source.hook_key.clone(),
+            _ => key_for(&[])?,
+        };
+        Ok(Self {
+            wanted: spec.wanted.to_vec(),
+            granted: spec.granted.to_vec(),
+            configured,
+            signing: spec.signing,
+            source_key,
+        })
+    }
+
+    /// A URL must be both asked for and granted.
+    pub fn permit<'a>(
+        &self,
+        url: &Url,
+        call: Call<'_>,
+        network: &'a Network,
+    ) -> Result<Permit<'a>, EgressError> {
+        let spells_out =
+            |pattern: &HostPattern| matches!(&pattern.0, Form::Url(scope) if scope.contains(url));
+        let granted_by_url = self.granted.iter().any(spells_out);
+        let on_source_origin = self
+            .configured
+            .iter()
+            .any(|entry| entry.scope.contains_origin(url));
+        let permit = |reach, hook_key| {
+            Ok(Permit {
+                reach,
+                hook_key,
+                on_source_origin,
+            })
+        };
+        let mut ungranted = None;
+
+        for entry in self
+            .configured
+            .iter()
+            .filter(|entry| entry.scope.contains(url))
+        {
+            if granted_by_url || self.granted.contains(&entry.pattern) {
+                return permit(&network.configured, entry.hook_key.clone());
+            }
+            ungranted = Some(&entry.pattern);
+        }
+        for pattern in &self.wanted {
+            let (Form::Listed(path), Some(data)) = (&pattern.0, call.listed) else {
+                continue;
+            };
+            let bad_listing = |error| EgressError::invalid(format!("the tool's {error}"));
+            let listed = Scope::in_fields(data, path, &[]).map_err(bad_listing)?;
+            let Some((field, _)) = listed.iter().find(|(_, scope)| scope.contains(url)) else {
+                continue;
+            };
+            if granted_by_url || self.granted.contains(pattern) {
+                let key = self
+                    .signing
+                    .then(|| hook_key(data, &field.steps, self.source_key.as_ref()));
+                let reach = if on_source_origin {
+                    &network.configured
+                } else {
+                    &network.learned
+                };
+                return permit(reach, key.transpose().map_err(bad_listing)?.flatten());
+            }
+            ungranted = Some(pattern);
+        }
+        let is_any = |pattern: &HostPattern| pattern.0 == Form::Any;
+        if let Some(pattern) = self
+            .wanted
+            .iter()
+            .find(|pattern| is_any(pattern) || spells_out(pattern))
+        {
+            if granted_by_url {
+                return permit(&network.granted, None);
+            }
+            if self.granted.iter().any(is_any) {
+                return permit(&network.model_chosen, None);
+            }
+            ungranted = ungranted.or(Some(pattern));
+        }
+        Err(self.refusal(url, ungranted, on_source_origin))
+    }
+
+    fn refusal(
+        &self,
+        url: &Url,
+        ungranted: Option<&HostPattern>,
+        on_source_origin: bool,
+    ) -> EgressError {
+        let origin = url.origin().ascii_serialization();
+        let names_origin = |pattern: &HostPattern| matches!(&pattern.0, Form::Url(scope) if scope.contains_origin(url));
+        let missing = match ungranted.map(|pattern| &pattern.0).zip(ungranted) {
+            Some((Form::Url(_), _)) => {
+                "the plugin asks for it, but no grant in `hosts` covers it".into()
+            }
+            Some((_, pattern)) => format!("the plugin needs the grant `{pattern}` in `hosts`"),
+            None if on_source_origin || self.wanted.iter().any(names_origin) => {
+                "this path is outside the plugin's `hosts`".into()
+            }
+            None => "it is not among the `hosts` that the plugin asks for".into(),
+        };
+        EgressError::NotGranted { origin, missing }
+    }
+}
+
+/// The key for the URL at `steps`. Of the objects around that URL, the innermost with a `hookKey`
+/// or `sendNonce = false` decides.
+fn hook_key(
+    root: &Value,
+    steps: &[String],
+    inherited: Option<&HookKey>,
+) -> Result<Option<HookKey>, ConfigError> {
+    for depth in (0..=steps.len()).rev() {
+        let steps = &steps[..depth];
+        let Some(holder) = at(root, steps) else {
+            continue;
+        };
+        if holder.get("sendNonce") == Some(&Value::Bool(false)) {
+            return Ok(None);
+        }
+        // A plugin that copies its own configuration into a listing copies the mask.
+        let own = holder
+            .get("hookKey")
+            .and_then(Value::as_str)
+            .filter(|key| !key.is_empty() && *key != MASK);
+        if let Some(key) = own {
+            return HookKey::new(key).map(Some).map_err(|error| {
+                ConfigError::new([steps, &[error.field]].concat().join("."), error.message)
+            });
+        }
+    }
+    Ok(inherited.cloned())
+}

@@ -1,0 +1,179 @@
+//! What one configured plugin may reach, and what the host adds to its requests.
+
+mod destinations;
+mod discovery;
+mod oauth;
+mod request;
+mod scrub;
+mod secrets;
+mod slot;
+mod template;
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use bytes::Bytes;
+use http::header::AUTHORIZATION;
+use http::{Request, Response, StatusCode};
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+
+use self::destinations::{Destinations, Permit};
+use self::oauth::{OAuth, Token};
+use self::request::Draft;
+pub(crate) use self::scrub::Needles;
+pub use self::scrub::PluginBody;
+use self::secrets::Secrets;
+pub(crate) use self::slot::Slot;
+use crate::{ConfigError, Egress, EgressError, HookKey, HostPattern, Reach, SecretRule};
+
+/// The client, and how far each kind of destination is trusted.
+#[derive(Clone, Debug)]
+pub struct Network {
+    pub egress: Egress,
+    /// For URLs that a grant spells out.
+    pub granted: Reach,
+    /// For `config:` destinations, and what they name on their own origin.
+    pub configured: Reach,
+    /// For `listed:` destinations and OAuth endpoints off their source's origin.
+    pub learned: Reach,
+    /// For `*`.
+    pub model_chosen: Reach,
+    /// The organisation's.
+    pub hook_key: Option<HookKey>,
+}
+
+pub struct OutboundSpec<'a> {
+    pub wanted: &'a [HostPattern],
+    pub granted: &'a [HostPattern],
+    pub secrets: &'a [SecretRule],
+    /// Whether `signing` was both asked for and granted.
+    pub signing: bool,
+    /// With its real secrets.
+    pub config: &'a Value,
+    pub network: Network,
+}
+
+/// The call during which a plugin makes a request.
+#[derive(Clone, Copy, Debug)]
+pub struct Call<'a> {
+    pub external_user_id: Option<&'a str>,
+    pub metadata: &'a BTreeMap<String, String>,
+    /// The `data` of the tool being called.
+    pub listed: Option<&'a Value>,
+}
+
+/// Clones share their OAuth tokens.
+#[derive(Clone)]
+pub struct Outbound(Arc<Resolved>);
+
+struct Resolved {
+    network: Network,
+    destinations: Destinations,
+    secrets: Secrets,
+}
+
+impl fmt::Debug for Outbound {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Outbound").finish_non_exhaustive()
+    }
+}
+
+impl Outbound {
+    pub fn new(spec: OutboundSpec<'_>) -> Result<Self, ConfigError> {
+        let destinations = Destinations::new(&spec)?;
+        let secrets = Secrets::new(spec.secrets, spec.config)?;
+        Ok(Self(Arc::new(Resolved {
+            network: spec.network,
+            destinations,
+            secrets,
+        })))
+    }
+
+    /// Whether requests depend on the caller, so that sessions and listings must not be shared.
+    pub fn varies_by_caller(&self) -> bool {
+        self.0.secrets.varying().next().is_some()
+    }
+
+    /// Equal for two callers exactly when they send the same values. Empty if all callers do.
+    pub fn caller_fingerprint(&self, call: Call<'_>) -> String {
+        if !self.varies_by_caller() {
+            return String::new();
+        }
+        let mut hash = Sha256::new();
+        for value in self
+            .0
+            .secrets
+            .varying()
+            .flat_map(|template| template.inputs(call))
+        {
+            hash.update((value.len() as u64).to_le_bytes());
+            hash.update(value);
+        }
+        BASE64_URL_SAFE_NO_PAD.encode(hash.finalize())
+    }
+
+    /// Sends a plugin's request if it is granted. Redirects are the plugin's to follow.
+    pub async fn send(
+        &self,
+        request: Request<Bytes>,
+        call: Call<'_>,
+    ) -> Result<Response<PluginBody>, EgressError> {
+        let Resolved {
+            network,
+            destinations,
+            secrets,
+        } = &*self.0;
+        let mut draft = Draft::new(request)?;
+        let permit = destinations.permit(&draft.url, call, network)?;
+        let nonce = match &permit.hook_key {
+            Some(key) => Some(key.nonce().await?),
+            None => None,
+        };
+        secrets.fill(&mut draft, call, nonce, permit.on_source_origin)?;
+        match secrets.oauth_for(&draft.url) {
+            Some(oauth) => Box::pin(self.send_authorized(draft, &permit, oauth)).await,
+            None => self.dispatch(draft, &permit, None).await,
+        }
+    }
+
+    async fn send_authorized(
+        &self,
+        draft: Draft,
+        permit: &Permit<'_>,
+        oauth: &OAuth,
+    ) -> Result<Response<PluginBody>, EgressError> {
+        let token = oauth.token(&self.0.network).await?;
+        let reply = self
+            .dispatch(draft.clone(), permit, token.as_deref())
+            .await?;
+        if reply.status() != StatusCode::UNAUTHORIZED {
+            return Ok(reply);
+        }
+        // A 401 says that the request did not run, so it is safe to send once more.
+        let (head, _) = reply.into_parts();
+        let token = oauth.renew(&self.0.network, token, &head.headers).await?;
+        self.dispatch(draft, permit, Some(&token)).await
+    }
+
+    async fn dispatch(
+        &self,
+        mut draft: Draft,
+        permit: &Permit<'_>,
+        token: Option<&Token>,
+    ) -> Result<Response<PluginBody>, EgressError> {
+        if let Some(token) = token {
+            draft.headers.insert(AUTHORIZATION, token.header.clone());
+            draft.watch_for(&token.needles);
+        }
+        if let Some(key) = &permit.hook_key {
+            let nonce = key.nonce().await?;
+            key.sign(nonce, &mut draft.headers, &draft.body);
+            draft.watch_for(&nonce.needles);
+        }
+        let (request, scrubber) = draft.finish()?;
+        scrubber.scrub_reply(self.0.network.egress.send(request, permit.reach).await?)
+    }
+}

@@ -1,0 +1,280 @@
+//! OAuth client credentials. The host gets and keeps the token; the plugin sees neither.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use http::header::{AUTHORIZATION, CONTENT_TYPE};
+use http::{HeaderMap, HeaderValue, Request, StatusCode};
+use serde_json::Value;
+use tokio::sync::Mutex;
+use tokio::time::Instant;
+use url::{Url, form_urlencoded};
+
+use super::Network;
+use super::discovery::{Challenge, Discovery, Endpoint, fetch_json, resource_name};
+use super::scrub::Needles;
+use crate::fields::Field;
+use crate::scope::{Scope, parse_http};
+use crate::{ConfigError, EgressError};
+
+/// For a token that states no lifetime, and the most that is believed. A 401 corrects either.
+const DEFAULT_LIFETIME_SECONDS: f64 = 3600.0;
+const MAX_LIFETIME_SECONDS: f64 = 86_400.0;
+const RENEWAL_MARGIN: Duration = Duration::from_secs(30);
+/// A failure answers for this long, so that those who waited for it do not each try again.
+const FAILURE_PAUSE: Duration = Duration::from_secs(2);
+/// Only these are repeated in errors: any other text could be an echo of the secret.
+const ERROR_CODES: [&str; 8] = [
+    "access_denied",
+    "invalid_client",
+    "invalid_grant",
+    "invalid_request",
+    "invalid_scope",
+    "invalid_target",
+    "unauthorized_client",
+    "unsupported_grant_type",
+];
+
+pub(super) struct OAuth {
+    protected: Vec<Scope>,
+    source: Url,
+    client_id: String,
+    client_secret: String,
+    token_url: Option<Url>,
+    scope: Option<String>,
+    /// Held while a token is fetched, which makes that a single flight.
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    token: Option<Arc<Token>>,
+    discovered: Option<Endpoint>,
+    /// Discovery found nothing, and waits for a 401 to say more.
+    awaiting_challenge: bool,
+    failure: Option<(Instant, EgressError)>,
+}
+
+pub(super) struct Token {
+    pub header: HeaderValue,
+    pub needles: Needles,
+    renew_at: Instant,
+}
+
+impl OAuth {
+    /// `None` when no client is configured, or it has nowhere to go.
+    pub fn new(field: &Field<'_>, protected: Vec<Scope>) -> Result<Option<Self>, ConfigError> {
+        let text = |name: &str| {
+            field.value[name]
+                .as_str()
+                .map(str::trim)
+                .filter(|text| !text.is_empty())
+        };
+        let refuse =
+            |name: &str, why: &str| ConfigError::new(format!("{}.{name}", field.name()), why);
+        let (client_id, client_secret) = match (text("clientId"), text("clientSecret")) {
+            (Some(id), Some(secret)) => (id.to_owned(), secret.to_owned()),
+            (None, None) => return Ok(None),
+            (None, _) => return Err(refuse("clientId", "is required with clientSecret")),
+            (_, None) => return Err(refuse("clientSecret", "is required with clientId")),
+        };
+        let token_url = text("tokenUrl")
+            .map(parse_http)
+            .transpose()
+            .map_err(|why| refuse("tokenUrl", &why))?;
+        let scope = text("scope").map(str::to_owned);
+        let source = protected.first().map(|scope| scope.url.clone());
+        Ok(source.map(|source| Self {
+            protected,
+            source,
+            client_id,
+            client_secret,
+            token_url,
+            scope,
+            state: Mutex::default(),
+        }))
+    }
+
+    pub fn protects(&self, url: &Url) -> bool {
+        self.protected.iter().any(|scope| scope.contains(url))
+    }
+
+    /// `None` if only a 401 can tell where tokens come from.
+    pub async fn token(&self, network: &Network) -> Result<Option<Arc<Token>>, EgressError> {
+        self.obtain(&mut *self.state.lock().await, network, None)
+            .await
+    }
+
+    /// A token other than the `rejected` one. Requests that were rejected together share it.
+    pub async fn renew(
+        &self,
+        network: &Network,
+        rejected: Option<Arc<Token>>,
+        reply: &HeaderMap,
+    ) -> Result<Arc<Token>, EgressError> {
+        let mut state = self.state.lock().await;
+        state
+            .token
+            .take_if(|token| rejected.is_some_and(|rejected| Arc::ptr_eq(token, &rejected)));
+        let token = self
+            .obtain(&mut state, network, Some(&Challenge::of(reply)))
+            .await?;
+        token.ok_or_else(|| EgressError::OAuth("no token endpoint was found; set tokenUrl".into()))
+    }
+
+    async fn obtain(
+        &self,
+        state: &mut State,
+        network: &Network,
+        challenge: Option<&Challenge>,
+    ) -> Result<Option<Arc<Token>>, EgressError> {
+        if let Some(token) = state
+            .token
+            .as_ref()
+            .filter(|token| Instant::now() < token.renew_at)
+        {
+            return Ok(Some(token.clone()));
+        }
+        if let Some((_, error)) = state
+            .failure
+            .as_ref()
+            .filter(|(at, _)| at.elapsed() < FAILURE_PAUSE)
+        {
+            return Err(error.clone());
+        }
+        let outcome = match self.endpoint(state, network, challenge).await {
+            Ok(Some(endpoint)) => self.fetch(network, &endpoint).await,
+            Ok(None) => return Ok(None),
+            Err(error) => Err(error),
+        };
+        match outcome {
+            Ok(token) => Ok(Some(state.token.insert(Arc::new(token)).clone())),
+            Err(error) => {
+                // The endpoint may have moved, so all of it is learned anew.
+                *state = State {
+                    failure: Some((Instant::now(), error.clone())),
+                    ..State::default()
+                };
+                Err(error)
+            }
+        }
+    }
+
+    async fn endpoint(
+        &self,
+        state: &mut State,
+        network: &Network,
+        challenge: Option<&Challenge>,
+    ) -> Result<Option<Endpoint>, EgressError> {
+        if let Some(url) = self.token_url.clone() {
+            let (reach, resource) = (network.configured.clone(), resource_name(&self.source));
+            return Ok(Some(Endpoint {
+                url,
+                reach,
+                resource,
+                scope: None,
+                secret_in_form: None,
+            }));
+        }
+        if challenge.is_some() || (state.discovered.is_none() && !state.awaiting_challenge) {
+            state.discovered = Discovery {
+                network,
+                source: &self.source,
+            }
+            .endpoint(challenge)
+            .await?;
+            state.awaiting_challenge = state.discovered.is_none();
+        }
+        Ok(state.discovered.clone())
+    }
+
+    /// Servers differ in where they take the secret and whether they know `resource`, and often do
+    /// not say. Each guess is corrected at most once.
+    async fn fetch(&self, network: &Network, endpoint: &Endpoint) -> Result<Token, EgressError> {
+        let mut in_form = endpoint.secret_in_form.unwrap_or(false);
+        let mut with_resource = true;
+        loop {
+            let (request, form) = self.token_request(endpoint, in_form, with_resource);
+            let (status, reply) =
+                fetch_json(network, request, form.into(), &endpoint.reach).await?;
+            if status.is_success() {
+                return self.read_token(&reply);
+            }
+            let code = ERROR_CODES
+                .into_iter()
+                .find(|code| reply["error"] == *code)
+                .unwrap_or_default();
+            let unknown_client = status == StatusCode::UNAUTHORIZED
+                || matches!(code, "invalid_client" | "invalid_request");
+            if unknown_client && !in_form && endpoint.secret_in_form.is_none() {
+                in_form = true;
+            } else if with_resource && matches!(code, "invalid_target" | "invalid_request") {
+                with_resource = false;
+            } else {
+                let answer = format!("the token endpoint answered {} {code}", status.as_u16());
+                return Err(EgressError::OAuth(answer.trim_end().into()));
+            }
+        }
+    }
+
+    fn token_request(
+        &self,
+        endpoint: &Endpoint,
+        in_form: bool,
+        with_resource: bool,
+    ) -> (http::request::Builder, String) {
+        let mut request = Request::post(endpoint.url.as_str())
+            .header(CONTENT_TYPE, "application/x-www-form-urlencoded");
+        let mut form = form_urlencoded::Serializer::new(String::new());
+        form.append_pair("grant_type", "client_credentials");
+        if with_resource {
+            form.append_pair("resource", &endpoint.resource);
+        }
+        if let Some(scope) = self.scope.as_ref().or(endpoint.scope.as_ref()) {
+            form.append_pair("scope", scope);
+        }
+        if in_form {
+            form.append_pair("client_id", &self.client_id)
+                .append_pair("client_secret", &self.client_secret);
+        } else {
+            // RFC 6749 has both parts form-encoded first.
+            let encode =
+                |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
+            let pair = format!(
+                "{}:{}",
+                encode(&self.client_id),
+                encode(&self.client_secret)
+            );
+            request = request.header(
+                AUTHORIZATION,
+                format!("Basic {}", BASE64_STANDARD.encode(pair)),
+            );
+        }
+        (request, form.finish())
+    }
+
+    fn read_token(&self, reply: &Value) -> Result<Token, EgressError> {
+        let unusable =
+            || EgressError::OAuth("the token endpoint's reply has no usable access_token".into());
+        let token = reply["access_token"]
+            .as_str()
+            .filter(|token| (1..=16 * 1024).contains(&token.len()))
+            .ok_or_else(unusable)?;
+        let mut header =
+            HeaderValue::try_from(format!("Bearer {token}")).map_err(|_| unusable())?;
+        header.set_sensitive(true);
+        let stated = reply["expires_in"]
+            .as_f64()
+            .or_else(|| reply["expires_in"].as_str()?.parse().ok());
+        let seconds = stated
+            .filter(|seconds| *seconds > 0.0)
+            .unwrap_or(DEFAULT_LIFETIME_SECONDS);
+        let lifetime = Duration::from_secs_f64(seconds.min(MAX_LIFETIME_SECONDS));
+        Ok(Token {
+            header,
+            needles: Needles::of([token, &self.client_secret]),
+            renew_at: Instant::now() + lifetime - RENEWAL_MARGIN.min(lifetime / 4),
+        })
+    }
+}

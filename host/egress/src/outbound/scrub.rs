@@ -1,0 +1,229 @@
+//! Takes the secrets that a request carried out of its reply, should the server echo them.
+
+use std::fmt;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, TRANSFER_ENCODING};
+use http::{HeaderMap, HeaderValue, Response};
+use http_body::{Body, Frame, SizeHint};
+use memchr::memmem::Finder;
+use percent_encoding::utf8_percent_encode;
+use serde_json::Value;
+
+use super::slot::QUERY_ESCAPES;
+use crate::client::read_all;
+use crate::{EgressError, MASK, ResponseBody};
+
+/// Shorter values turn up in replies by chance.
+const MIN_SECRET_BYTES: usize = 8;
+
+/// The spellings in which some secrets are likely to come back.
+#[derive(Clone)]
+pub(crate) struct Needles(Arc<[Finder<'static>]>);
+
+impl Needles {
+    pub fn of<'a>(secrets: impl IntoIterator<Item = &'a str>) -> Self {
+        let mut spellings = Vec::new();
+        for secret in secrets.into_iter().map(str::trim) {
+            // The token of `Bearer token` is as good as the whole.
+            let token = secret.split_once(' ').map_or("", |(_, token)| token.trim());
+            for text in [secret, token]
+                .into_iter()
+                .filter(|text| text.len() >= MIN_SECRET_BYTES)
+            {
+                let quoted = Value::from(text).to_string();
+                let json = quoted.get(1..quoted.len() - 1).unwrap_or_default();
+                let in_url = utf8_percent_encode(text, QUERY_ESCAPES).to_string();
+                spellings.extend([
+                    text.to_owned(),
+                    json.to_owned(),
+                    json.replace('/', "\\/"),
+                    in_url,
+                ]);
+            }
+        }
+        spellings.sort();
+        spellings.dedup();
+        Self(
+            spellings
+                .iter()
+                .map(|text| Finder::new(text).into_owned())
+                .collect(),
+        )
+    }
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Scrubber(Vec<Needles>);
+
+impl Scrubber {
+    pub fn add(&mut self, needles: &Needles) {
+        if !needles.0.is_empty() {
+            self.0.push(needles.clone());
+        }
+    }
+
+    pub fn is_active(&self) -> bool {
+        !self.0.is_empty()
+    }
+
+    pub fn scrub_reply(
+        self,
+        reply: Response<ResponseBody>,
+    ) -> Result<Response<PluginBody>, EgressError> {
+        let (mut head, body) = reply.into_parts();
+        // hyper keeps the status line's free text here.
+        head.extensions.clear();
+        if self.is_active() {
+            if !body.is_end_stream() {
+                if is_compressed(&head.headers) {
+                    return Err(EgressError::Io(
+                        "the reply is compressed despite `Accept-Encoding: identity`, so it cannot be checked for secrets".into(),
+                    ));
+                }
+                head.headers.remove(CONTENT_LENGTH);
+            }
+            for value in head.headers.values_mut() {
+                if let (Some(clean), _) = self.scrub(value.as_bytes(), false) {
+                    *value =
+                        HeaderValue::from_bytes(&clean).unwrap_or(HeaderValue::from_static(MASK));
+                }
+            }
+        }
+        Ok(Response::from_parts(
+            head,
+            PluginBody {
+                body,
+                scrubber: self,
+                held: Bytes::new(),
+            },
+        ))
+    }
+
+    fn finders(&self) -> impl Iterator<Item = &Finder<'static>> {
+        self.0.iter().flat_map(|needles| needles.0.iter())
+    }
+
+    /// Deals with `data` up to the returned index, and gives that part anew if it held a secret.
+    /// With `more` to come, it stops where a secret may be starting.
+    fn scrub(&self, data: &[u8], more: bool) -> (Option<Vec<u8>>, usize) {
+        let undecided = self
+            .finders()
+            .filter(|_| more)
+            .filter_map(|finder| partial_start(data, finder.needle()))
+            .min();
+        let mut settled = undecided.unwrap_or(data.len());
+        let mut found: Vec<(usize, usize)> = self
+            .finders()
+            .flat_map(|finder| {
+                finder
+                    .find_iter(data)
+                    .map(|start| (start, start + finder.needle().len()))
+            })
+            .filter(|(start, _)| *start < settled)
+            .collect();
+        if found.is_empty() {
+            return (None, settled);
+        }
+        found.sort_unstable();
+        let mut clean = Vec::with_capacity(data.len());
+        let mut copied = 0;
+        for (start, end) in found {
+            if start >= copied {
+                clean.extend_from_slice(&data[copied..start]);
+                clean.extend_from_slice(MASK.as_bytes());
+            }
+            copied = copied.max(end);
+        }
+        settled = settled.max(copied);
+        clean.extend_from_slice(&data[copied..settled]);
+        (Some(clean), settled)
+    }
+}
+
+/// Where the longest end of `data` begins that could still grow into `needle`.
+fn partial_start(data: &[u8], needle: &[u8]) -> Option<usize> {
+    let earliest = (data.len() + 1).saturating_sub(needle.len());
+    let starts = memchr::memchr_iter(*needle.first()?, &data[earliest..]);
+    starts
+        .map(|offset| earliest + offset)
+        .find(|start| needle.starts_with(&data[*start..]))
+}
+
+fn is_compressed(headers: &HeaderMap) -> bool {
+    let plain = |value: &HeaderValue| {
+        [&b""[..], b"identity", b"chunked"]
+            .iter()
+            .any(|name| value.as_bytes().eq_ignore_ascii_case(name))
+    };
+    [CONTENT_ENCODING, TRANSFER_ENCODING]
+        .iter()
+        .any(|name| !headers.get_all(name).iter().all(plain))
+}
+
+/// A reply's body as a plugin may see it. Only bytes that could start a secret are held back, so a
+/// complete event of a stream never is.
+pub struct PluginBody {
+    body: ResponseBody,
+    scrubber: Scrubber,
+    held: Bytes,
+}
+
+impl PluginBody {
+    /// The whole body, or [`EgressError::TooLarge`] as soon as it is known to pass `limit` bytes.
+    pub async fn read_all(self, limit: usize) -> Result<Bytes, EgressError> {
+        read_all(self, limit).await
+    }
+}
+
+impl Body for PluginBody {
+    type Data = Bytes;
+    type Error = EgressError;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, EgressError>>> {
+        while !self.is_end_stream() {
+            let frame = ready!(Pin::new(&mut self.body).poll_frame(task));
+            let held = std::mem::take(&mut self.held);
+            let arrived = frame
+                .transpose()?
+                .and_then(|frame| frame.into_data().ok())
+                .unwrap_or_default();
+            let mut data = if held.is_empty() {
+                arrived
+            } else {
+                [held, arrived].concat().into()
+            };
+            let (clean, settled) = self.scrubber.scrub(&data, !self.body.is_end_stream());
+            self.held = data.split_off(settled);
+            let data = clean.map_or(data, Bytes::from);
+            if !data.is_empty() {
+                return Poll::Ready(Some(Ok(Frame::data(data))));
+            }
+        }
+        Poll::Ready(None)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.held.is_empty() && self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        if self.scrubber.is_active() {
+            SizeHint::default()
+        } else {
+            self.body.size_hint()
+        }
+    }
+}
+
+impl fmt::Debug for PluginBody {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PluginBody").finish_non_exhaustive()
+    }
+}

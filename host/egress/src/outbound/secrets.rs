@@ -1,0 +1,260 @@
+//! A manifest's secret rules, resolved against one configuration.
+
+use std::sync::Arc;
+
+use http::HeaderValue;
+use serde_json::Value;
+use url::Url;
+
+use super::Call;
+use super::oauth::OAuth;
+use super::request::{Draft, MAX_HEADERS};
+use super::scrub::Needles;
+use super::slot::Slot;
+use super::template::Template;
+use crate::fields::{Field, select};
+use crate::hook_key::Nonce;
+use crate::rule::{NONCE, Recipients};
+use crate::scope::Scope;
+use crate::{ConfigError, EgressError, SecretRule};
+
+const MAX_VALUE_BYTES: usize = 16 * 1024;
+
+#[derive(Default)]
+pub(super) struct Secrets {
+    fillings: Vec<Filling>,
+    oauth: Vec<OAuth>,
+}
+
+struct Filling {
+    to: Arc<Recipients>,
+    slot: Slot,
+    prefix: String,
+    source: Source,
+}
+
+enum Source {
+    Unset,
+    Nonce,
+    Value(Template, Needles),
+}
+
+impl Secrets {
+    pub fn new(rules: &[SecretRule], config: &Value) -> Result<Self, ConfigError> {
+        let mut secrets = Self::default();
+        for rule in rules {
+            rule.validate()
+                .map_err(|why| ConfigError::new(&rule.from, why))?;
+            let mut fields = select(config, &rule.from);
+            if fields.is_empty() || rule.from == NONCE {
+                fields = vec![Field {
+                    steps: Vec::new(),
+                    value: &Value::Null,
+                }];
+            }
+            for field in fields
+                .iter()
+                .filter(|field| rule.applies(config, &field.steps))
+            {
+                secrets.add(rule, field, rule.recipients(config, &field.steps)?)?;
+            }
+        }
+        // A field that one rule leaves unset may be filled by another.
+        secrets
+            .fillings
+            .sort_by_key(|filling| matches!(filling.source, Source::Unset));
+        Ok(secrets)
+    }
+
+    fn add(
+        &mut self,
+        rule: &SecretRule,
+        field: &Field<'_>,
+        to: Recipients,
+    ) -> Result<(), ConfigError> {
+        if rule.oauth {
+            self.oauth.extend(OAuth::new(field, to.fixed)?);
+            return Ok(());
+        }
+        let to = Arc::new(to);
+        if !rule.is_map() {
+            self.fillings
+                .push(Filling::new(rule, rule.slot_name(), field, to)?);
+        } else if let Some(map) = field.value.as_object() {
+            if map.len() > MAX_HEADERS {
+                return Err(ConfigError::new(
+                    field.name(),
+                    format!("may have at most {MAX_HEADERS} entries"),
+                ));
+            }
+            for (name, value) in map {
+                self.fillings.push(Filling::new(
+                    rule,
+                    name,
+                    &field.child(name.clone(), value),
+                    to.clone(),
+                )?);
+            }
+        } else if !field.value.is_null() {
+            return Err(ConfigError::new(
+                field.name(),
+                "must be a map of names to values",
+            ));
+        }
+        Ok(())
+    }
+
+    pub fn varying(&self) -> impl Iterator<Item = &Template> {
+        self.fillings
+            .iter()
+            .filter_map(|filling| match &filling.source {
+                Source::Value(template, _) if template.varies() => Some(template),
+                _ => None,
+            })
+    }
+
+    pub fn oauth_for(&self, url: &Url) -> Option<&OAuth> {
+        self.oauth.iter().find(|oauth| oauth.protects(url))
+    }
+
+    pub fn fill(
+        &self,
+        draft: &mut Draft,
+        call: Call<'_>,
+        nonce: Option<&Nonce>,
+        on_source_origin: bool,
+    ) -> Result<(), EgressError> {
+        let mut filled: Vec<&Slot> = Vec::new();
+        for Filling {
+            to,
+            slot,
+            prefix,
+            source,
+        } in &self.fillings
+        {
+            // The nonce follows its headers to a listed URL. A source's secrets stay on its origin.
+            let may_follow_listing = on_source_origin || !matches!(source, Source::Value(..));
+            if filled.contains(&slot) || !receives(to, &draft.url, call, may_follow_listing) {
+                continue;
+            }
+            let value = match source {
+                Source::Unset => None,
+                Source::Nonce => nonce.map(|nonce| format!("{prefix}{}", nonce.text)),
+                Source::Value(template, needles) => {
+                    draft.watch_for(needles);
+                    Some(template.render(prefix, call, matches!(slot, Slot::Header(_))))
+                }
+            };
+            if filled.len() >= MAX_HEADERS {
+                return Err(EgressError::invalid(format!(
+                    "a request may carry at most {MAX_HEADERS} secrets"
+                )));
+            }
+            slot.fill(draft, value.as_deref())?;
+            filled.extend(value.map(|_| slot));
+        }
+        Ok(())
+    }
+}
+
+fn receives(to: &Recipients, url: &Url, call: Call<'_>, may_follow_listing: bool) -> bool {
+    for (data, path) in to
+        .listed
+        .iter()
+        .filter_map(|path| Some((call.listed?, path)))
+    {
+        let listed = Scope::in_fields(data, path, &[]).unwrap_or_default();
+        if !listed.is_empty() {
+            return may_follow_listing && listed.iter().any(|(_, scope)| scope.contains(url));
+        }
+    }
+    to.fixed.iter().any(|scope| scope.contains(url))
+}
+
+impl Filling {
+    fn new(
+        rule: &SecretRule,
+        slot_name: &str,
+        field: &Field<'_>,
+        to: Arc<Recipients>,
+    ) -> Result<Self, ConfigError> {
+        let refuse = |why: &str| ConfigError::new(field.name(), why);
+        let slot = rule.slot(slot_name).map_err(refuse)?;
+        let is_header = matches!(slot, Slot::Header(_));
+        let text = match field.value {
+            // A key pasted or read from a file often ends in a line break.
+            Value::String(text) if is_header => text.trim(),
+            Value::String(text) => text,
+            Value::Null => "",
+            _ => return Err(refuse("must be a string")),
+        };
+        if text.len() > MAX_VALUE_BYTES {
+            return Err(refuse("must be at most 16 KB long"));
+        }
+        if is_header && HeaderValue::from_str(text).is_err() {
+            return Err(refuse(
+                "is sent in a header, so it must not hold a line break or other control character",
+            ));
+        }
+        let source = if rule.from == NONCE {
+            Source::Nonce
+        } else if text.is_empty() {
+            Source::Unset
+        } else {
+            let template = if rule.templates {
+                Template::parse(text)
+            } else {
+                Template::literal(text)
+            };
+            let secret = |text: &&str| !rule.is_map() || looks_secret(slot_name, text);
+            let needles = Needles::of(template.texts().filter(secret));
+            Source::Value(template, needles)
+        };
+        Ok(Self {
+            to,
+            slot,
+            prefix: rule.prefix.clone(),
+            source,
+        })
+    }
+}
+
+/// A map of headers mixes credentials with values that replies repeat in good faith, such as a
+/// tenant or a media type. Scrubbing those would corrupt the replies.
+fn looks_secret(name: &str, value: &str) -> bool {
+    const CREDENTIALS: [&str; 9] = [
+        "auth",
+        "cookie",
+        "credential",
+        "key",
+        "pass",
+        "secret",
+        "session",
+        "signature",
+        "token",
+    ];
+    const ORDINARY: [&str; 12] = [
+        "accept",
+        "account",
+        "agent",
+        "content",
+        "org",
+        "origin",
+        "project",
+        "referer",
+        "region",
+        "tenant",
+        "version",
+        "workspace",
+    ];
+    let name = name.to_ascii_lowercase();
+    if CREDENTIALS.iter().any(|word| name.contains(word)) {
+        return true;
+    }
+    let has_digit = value.contains(|c: char| c.is_ascii_digit());
+    let is_prose_or_address =
+        value.contains([' ', '@']) || value.contains("://") || value.starts_with("application/");
+    !ORDINARY.iter().any(|word| name.contains(word))
+        && !is_prose_or_address
+        && value.len() >= if has_digit { 12 } else { 20 }
+}

@@ -1,0 +1,200 @@
+//! The one place in a request where a secret is put.
+
+use std::fmt;
+
+use http::header::CONTENT_TYPE;
+use http::{HeaderName, HeaderValue};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde_json::Value;
+use serde_json::value::RawValue;
+use url::{Url, form_urlencoded};
+
+use super::request::{Draft, is_reserved};
+use crate::EgressError;
+
+const MAX_POINTER_DEPTH: usize = 16;
+pub(super) const QUERY_ESCAPES: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~');
+
+#[derive(PartialEq)]
+pub(crate) enum Slot {
+    Header(HeaderName),
+    Query(String),
+    /// The tokens of a JSON pointer.
+    Json(Vec<String>),
+}
+
+impl Slot {
+    pub fn header(name: &str) -> Result<Self, &'static str> {
+        match HeaderName::try_from(name.trim()) {
+            Ok(name) if is_reserved(&name) => Err("is a header that only the host may set"),
+            Ok(name) => Ok(Self::Header(name)),
+            Err(_) => Err("is not a valid header name"),
+        }
+    }
+
+    pub fn query(name: &str) -> Result<Self, &'static str> {
+        if name.is_empty() {
+            Err("has no name")
+        } else {
+            Ok(Self::Query(name.to_owned()))
+        }
+    }
+
+    pub fn json(pointer: &str) -> Result<Self, &'static str> {
+        let tokens = pointer
+            .strip_prefix('/')
+            .ok_or("is not a JSON pointer, which starts with `/`")?;
+        let tokens: Vec<_> = tokens
+            .split('/')
+            .map(|token| token.replace("~1", "/").replace("~0", "~"))
+            .collect();
+        if tokens.len() > MAX_POINTER_DEPTH {
+            return Err("is a JSON pointer more than 16 levels deep");
+        }
+        Ok(Self::Json(tokens))
+    }
+
+    /// Replaces what the guest put there. Without a value, a JSON field is removed.
+    pub(super) fn fill(&self, draft: &mut Draft, value: Option<&str>) -> Result<(), EgressError> {
+        match (self, value) {
+            (Self::Header(name), Some(value)) => {
+                let mut value = HeaderValue::from_str(value).map_err(|_| {
+                    EgressError::invalid(format!("the value for {name} is not a valid header"))
+                })?;
+                value.set_sensitive(true);
+                draft.headers.insert(name.clone(), value);
+            }
+            (Self::Query(name), Some(value)) => set_parameter(&mut draft.url, name, value),
+            (Self::Json(tokens), value) => set_field(draft, tokens, value)?,
+            (_, None) => {}
+        }
+        Ok(())
+    }
+}
+
+/// Other parameters keep their spelling.
+fn set_parameter(url: &mut Url, name: &str, value: &str) {
+    let is_other = |pair: &&str| {
+        form_urlencoded::parse(pair.as_bytes())
+            .next()
+            .is_some_and(|(key, _)| key != name)
+    };
+    let filled = format!(
+        "{}={}",
+        utf8_percent_encode(name, QUERY_ESCAPES),
+        utf8_percent_encode(value, QUERY_ESCAPES)
+    );
+    let others = url.query().unwrap_or_default().split('&').filter(is_other);
+    let query = others
+        .chain([filled.as_str()])
+        .collect::<Vec<_>>()
+        .join("&");
+    url.set_query(Some(&query));
+}
+
+fn set_field(draft: &mut Draft, tokens: &[String], value: Option<&str>) -> Result<(), EgressError> {
+    let Ok(body) = std::str::from_utf8(&draft.body) else {
+        return Ok(());
+    };
+    let value = value.map(|text| Value::from(text).to_string());
+    let Some(edited) = edit(body, tokens, value)? else {
+        return Ok(());
+    };
+    draft.body = edited.into();
+    // Read as a form or as text, the same bytes could put the secret in any field.
+    let media_type = draft
+        .headers
+        .get(CONTENT_TYPE)
+        .and_then(|value| value.to_str().ok()?.split(';').next());
+    if !media_type
+        .is_some_and(|name| name.starts_with("application/") && name.trim_end().ends_with("json"))
+    {
+        draft
+            .headers
+            .insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+    }
+    Ok(())
+}
+
+/// `json` with the field at `tokens` replaced or removed, or `None` if it has no such field.
+/// Everything beside the path is copied as it was written.
+fn edit(
+    json: &str,
+    tokens: &[String],
+    value: Option<String>,
+) -> Result<Option<String>, EgressError> {
+    let Some((token, deeper)) = tokens.split_first() else {
+        return Ok(value);
+    };
+    if json.trim_start().starts_with('[') {
+        let Ok(items) = serde_json::from_str::<Vec<&RawValue>>(json) else {
+            return Ok(None);
+        };
+        let mut items: Vec<&str> = items.into_iter().map(RawValue::get).collect();
+        let Some(item) = token
+            .parse()
+            .ok()
+            .and_then(|index: usize| items.get_mut(index))
+        else {
+            return Ok(None);
+        };
+        // Removing an item would move the others.
+        let value = value.or_else(|| deeper.is_empty().then(|| "null".into()));
+        let Some(edited) = edit(item, deeper, value)? else {
+            return Ok(None);
+        };
+        *item = &edited;
+        return Ok(Some(format!("[{}]", items.join(","))));
+    }
+    let Ok(Members(mut members)) = serde_json::from_str(json) else {
+        return Ok(None);
+    };
+    let Some(index) = members.iter().position(|(key, _)| key == token) else {
+        return Ok(None);
+    };
+    if members.iter().skip(index + 1).any(|(key, _)| key == token) {
+        return Err(EgressError::invalid(
+            "the JSON body repeats a key on the way to a secret's field",
+        ));
+    }
+    let edited = edit(members[index].1, deeper, value)?;
+    match &edited {
+        Some(edited) => members[index].1 = edited,
+        None if deeper.is_empty() => drop(members.remove(index)),
+        None => return Ok(None),
+    }
+    let members: Vec<_> = members
+        .into_iter()
+        .map(|(key, raw)| format!("{}:{raw}", Value::from(key)))
+        .collect();
+    Ok(Some(format!("{{{}}}", members.join(","))))
+}
+
+/// An object's members, repeated keys included, with their values unparsed.
+struct Members<'a>(Vec<(String, &'a str)>);
+
+impl<'de> Deserialize<'de> for Members<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Members(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Members<'de> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some((key, raw)) = map.next_entry::<String, &RawValue>()? {
+            self.0.push((key, raw.get()));
+        }
+        Ok(self)
+    }
+}
