@@ -12,7 +12,7 @@
 set -euo pipefail
 
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/sandgate
-micromamba_release=micromamba-2.9.0-0
+micromamba_release="micromamba-2.9.0-0"
 
 say() { echo "$*" >&2; }
 fail() { say "error: $*"; exit 1; }
@@ -55,7 +55,7 @@ install_conda() {
   find_micromamba
   say "Installing $* from conda-forge"
   rm -rf "$prefix"
-  "$micromamba" create --yes --root-prefix "$cache/micromamba" --prefix "$prefix" \
+  "$micromamba" create --yes --quiet --root-prefix "$cache/micromamba" --prefix "$prefix" \
     --override-channels --channel conda-forge "$@" >&2
   echo "$*" >"$prefix/.installed"
 }

@@ -1,0 +1,27 @@
+# Each target does its own set-up. A fresh machine needs only Rust, a C compiler, make and curl.
+
+BUILT := $(or $(CARGO_TARGET_DIR),target)
+
+.PHONY: build run test lint wasm-target
+
+# Leaves the binary at target/release/sandgate, wherever Cargo's own output goes.
+build: wasm-target
+	cargo build --locked --release --bin sandgate --target-dir "$(BUILT)"
+	@[ "$(BUILT)/release/sandgate" -ef target/release/sandgate ] || { \
+	  mkdir -p target/release && install "$(BUILT)/release/sandgate" target/release/; }
+
+# Takes CONFIG, DATA, LISTEN and PLUGINS. SANDGATE names a binary to run in place of building one.
+run: $(if $(SANDGATE),,build)
+	@python=$$(scripts/install.sh interpreter) && exec "$$python" scripts/run.py
+
+# One command for host and guests, so that their dependencies build once. FILTER picks tests by name.
+test: wasm-target
+	cargo test --locked --workspace --no-fail-fast $(FILTER)
+
+lint: wasm-target
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	scripts/lint.sh "$(BUILT)"
+
+wasm-target:
+	@scripts/install.sh wasm

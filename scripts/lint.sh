@@ -1,0 +1,31 @@
+#!/usr/bin/env bash
+# Lints and type-checks all that is not Rust. The tools are installed under the folder given.
+set -euo pipefail
+
+mkdir -p "${1:?usage: lint.sh FOLDER}"
+tools=$(cd "$1" && pwd)
+cd "$(dirname "$0")/.."
+
+# The type check needs the libraries that the scripts import.
+cat scripts/lint/requirements.txt scripts/local_model/requirements.txt >"$tools/lint-python.txt"
+scripts/install.sh python "$tools/lint-python" "$tools/lint-python.txt"
+scripts/install.sh node "$tools/lint-node" scripts/lint/package.json
+PATH=$tools/lint-python/bin:$tools/lint-node/node_modules/.bin:$PATH
+
+files() { git ls-files --cached --others --exclude-standard -- "$@"; }
+check() { echo "$*"; "$@"; }
+
+echo shellcheck
+files '*.sh' .ci/run | xargs shellcheck
+
+check ruff check --no-cache
+check ruff format --no-cache --check
+# Folder by folder, since separate programs may give their modules the same name.
+for folder in $(files '*.py' ':!tests/' ':!*/tests/*' | sed -E 's#/?[^/]*$##' | sort -u); do
+  check mypy --cache-dir "$tools/lint-mypy" "$folder"/*.py
+done
+
+check biome lint --error-on-warnings
+for project in $(files '*tsconfig.json' '*jsconfig.json'); do
+  check tsc --noEmit --project "$project"
+done
