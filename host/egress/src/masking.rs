@@ -1,11 +1,11 @@
 //! Hides the secrets of a configuration, and puts them back when it is saved again.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use serde_json::Value;
 use url::Origin;
 
-use crate::fields::{Field, at, at_mut, select, strings_under};
+use crate::fields::{Field, at, at_mut, select, select_near, strings_under};
 use crate::scope::Scope;
 use crate::{ConfigError, SecretRule};
 
@@ -40,10 +40,10 @@ pub fn restore(
             _ => return Err(refuse(steps, "it is masked, but no value is stored")),
         }
     }
-    let change = Change {
-        names_new_origin: !origins(&restored).is_subset(&origins(old)),
+    let mut change = Change {
         new: &restored,
         old,
+        names_new_origin: HashMap::new(),
     };
     for steps in &masked {
         if change.moves(steps, rules)? {
@@ -63,12 +63,12 @@ fn secrets(config: &Value, paths: &[String], wanted: impl Fn(&str) -> bool) -> V
         .collect()
 }
 
-/// Of every URL anywhere in the configuration.
-fn origins(config: &Value) -> HashSet<Origin> {
-    let strings = strings_under(vec![Field {
+/// Of every URL anywhere in a value.
+fn origins(value: Option<&Value>) -> HashSet<Origin> {
+    let strings = strings_under(Vec::from_iter(value.map(|value| Field {
         steps: Vec::new(),
-        value: config,
-    }]);
+        value,
+    })));
     let scopes = strings
         .iter()
         .filter_map(|field| Scope::of_template(field.value.as_str()?.trim()).ok());
@@ -78,18 +78,30 @@ fn origins(config: &Value) -> HashSet<Origin> {
 struct Change<'a> {
     new: &'a Value,
     old: &'a Value,
-    names_new_origin: bool,
+    /// Answers already worked out, by part of the configuration.
+    names_new_origin: HashMap<Vec<String>, bool>,
 }
 
 impl Change<'_> {
     /// Whether the secret at `steps` could now go where it could not before.
-    fn moves(&self, steps: &[String], rules: &[SecretRule]) -> Result<bool, ConfigError> {
-        // No rule names a hook key: its nonce goes to every configured URL.
-        if self.names_new_origin && steps.last().is_some_and(|name| name == "hookKey") {
+    fn moves(&mut self, steps: &[String], rules: &[SecretRule]) -> Result<bool, ConfigError> {
+        // No rule names a hook key: its nonce goes to every URL in the object that holds it.
+        if let [holder @ .., name] = steps
+            && name == "hookKey"
+            && self.names_new_origin(holder)
+        {
             return Ok(true);
         }
-        // Rules whose `when` does not hold count too: a schema's default may yet make it hold.
         for rule in rules.iter().filter(|rule| governs(rule, steps)) {
+            let applies = rule.applies(self.new, steps);
+            if applies != rule.applies(self.old, steps) {
+                return Ok(true);
+            }
+            // Where `when` names a field that is left out, the schema's default may make it hold.
+            let left_out = |path: &String| select_near(self.new, path, steps).is_empty();
+            if !applies && !rule.when.keys().any(left_out) {
+                continue;
+            }
             let now = rule.recipients(self.new, steps)?;
             let before = rule.recipients(self.old, steps).unwrap_or_default();
             let known: HashSet<Origin> = before
@@ -97,18 +109,25 @@ impl Change<'_> {
                 .iter()
                 .map(|scope| scope.url.origin())
                 .collect();
-            if rule.applies(self.new, steps) != rule.applies(self.old, steps)
-                || now
-                    .fixed
-                    .iter()
-                    .any(|scope| !known.contains(&scope.url.origin()))
-                || (!now.listed.is_empty() && self.names_new_origin)
+            if now
+                .fixed
+                .iter()
+                .any(|scope| !known.contains(&scope.url.origin()))
+                || (!now.listed.is_empty() && self.names_new_origin(&[]))
                 || (rule.oauth && token_url(self.new, steps) != token_url(self.old, steps))
             {
                 return Ok(true);
             }
         }
         Ok(false)
+    }
+
+    fn names_new_origin(&mut self, part: &[String]) -> bool {
+        let compare = || !origins(at(self.new, part)).is_subset(&origins(at(self.old, part)));
+        *self
+            .names_new_origin
+            .entry(part.to_vec())
+            .or_insert_with(compare)
     }
 }
 

@@ -211,7 +211,9 @@ async fn first_to_connect<T, F: Future<Output = Result<T, EgressError>>>(
             Ok(Some(Ok(connected))) => return Ok(connected),
             Ok(Some(Err(error))) => first_error = first_error.or(Some(error)),
             Ok(None) => {
-                return Err(first_error.unwrap_or_else(|| EgressError::invalid("no address to try")));
+                return Err(
+                    first_error.unwrap_or_else(|| EgressError::invalid("no address to try"))
+                );
             }
             Err(_silent) => {}
         }

@@ -153,15 +153,18 @@ fn partial_start(data: &[u8], needle: &[u8]) -> Option<usize> {
         .find(|start| needle.starts_with(&data[*start..]))
 }
 
+/// Goes by known codings, since servers also put such things as `utf-8` and `none` there.
 fn is_compressed(headers: &HeaderMap) -> bool {
-    let plain = |value: &HeaderValue| {
-        [&b""[..], b"identity", b"chunked"]
-            .iter()
-            .any(|name| value.as_bytes().eq_ignore_ascii_case(name))
-    };
-    [CONTENT_ENCODING, TRANSFER_ENCODING]
+    let names = [CONTENT_ENCODING, TRANSFER_ENCODING];
+    names
         .iter()
-        .any(|name| !headers.get_all(name).iter().all(plain))
+        .flat_map(|name| headers.get_all(name))
+        .any(|value| {
+            let value = String::from_utf8_lossy(value.as_bytes()).to_ascii_lowercase();
+            ["br", "compress", "deflate", "gzip", "zstd"]
+                .iter()
+                .any(|coding| value.contains(coding))
+        })
 }
 
 /// A reply's body as a plugin may see it. Only bytes that could start a secret are held back, so a

@@ -206,7 +206,11 @@ impl Filling {
             } else {
                 Template::literal(text)
             };
-            let secret = |text: &&str| !rule.is_map() || looks_secret(slot_name, text);
+            let secret = |text: &&str| match (template.varies(), rule.is_map()) {
+                (true, _) => looks_random(text.rsplit(' ').next().unwrap_or_default()),
+                (_, true) => looks_secret(slot_name, text),
+                _ => true,
+            };
             let needles = Needles::of(template.texts().filter(secret));
             Source::Value(template, needles)
         };
@@ -248,13 +252,17 @@ fn looks_secret(name: &str, value: &str) -> bool {
         "workspace",
     ];
     let name = name.to_ascii_lowercase();
-    if CREDENTIALS.iter().any(|word| name.contains(word)) {
-        return true;
-    }
+    let has_scheme = ["Bearer ", "Basic "]
+        .iter()
+        .any(|scheme| value.starts_with(scheme));
+    has_scheme
+        || CREDENTIALS.iter().any(|word| name.contains(word))
+        || (!ORDINARY.iter().any(|word| name.contains(word)) && looks_random(value))
+}
+
+fn looks_random(value: &str) -> bool {
     let has_digit = value.contains(|c: char| c.is_ascii_digit());
     let is_prose_or_address =
         value.contains([' ', '@']) || value.contains("://") || value.starts_with("application/");
-    !ORDINARY.iter().any(|word| name.contains(word))
-        && !is_prose_or_address
-        && value.len() >= if has_digit { 12 } else { 20 }
+    !is_prose_or_address && value.len() >= if has_digit { 12 } else { 20 }
 }

@@ -1,0 +1,15 @@
+#![cfg(test)]
+
+mod addresses;
+mod client;
+mod grants;
+mod masking;
+mod oauth;
+mod patterns;
+mod plugin;
+mod pool;
+mod scrubbing;
+mod secrets;
+mod server;
+mod signing;
+mod tunnels;

@@ -1,0 +1,84 @@
+//! Builds an [`Outbound`] from JSON, as the sandbox does from a manifest.
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+use http::Request;
+use sandgate_egress::{
+    Call, ConfigError, EgressError, HookKey, HostPattern, Network, Outbound, OutboundSpec, Reach,
+    SecretRule,
+};
+use serde_json::{Value, json};
+
+use crate::server::{egress, loopback};
+
+static NO_METADATA: BTreeMap<String, String> = BTreeMap::new();
+pub const CALL: Call<'static> = Call {
+    external_user_id: None,
+    metadata: &NO_METADATA,
+    listed: None,
+};
+
+/// Loopback is open to what is granted or configured, and closed to what is learned or chosen.
+pub fn network() -> Network {
+    Network {
+        egress: egress(),
+        granted: loopback(),
+        configured: loopback(),
+        learned: Reach::default(),
+        model_chosen: Reach::default(),
+        hook_key: Some(HookKey::new("organisation key").unwrap()),
+    }
+}
+
+pub fn open_network() -> Network {
+    Network {
+        learned: loopback(),
+        model_chosen: loopback(),
+        ..network()
+    }
+}
+
+/// From `hosts`, and optionally `granted` (all of `hosts` by default), `secrets`, `signing` and `config`.
+pub fn build(plugin: Value, network: Network) -> Result<Outbound, ConfigError> {
+    let patterns = |list: &Value| serde_json::from_value::<Vec<HostPattern>>(list.clone()).unwrap();
+    let secrets: Option<Vec<SecretRule>> =
+        serde_json::from_value(plugin["secrets"].clone()).unwrap();
+    Outbound::new(OutboundSpec {
+        wanted: &patterns(&plugin["hosts"]),
+        granted: &patterns(plugin.get("granted").unwrap_or(&plugin["hosts"])),
+        secrets: &secrets.unwrap_or_default(),
+        signing: plugin["signing"] == true,
+        config: &plugin["config"],
+        network,
+    })
+}
+
+/// A plugin with one rule, which sends to the configuration's `url`.
+pub fn with_rule(mut rule: Value, config: Value) -> Result<Outbound, ConfigError> {
+    rule["to"] = json!(["config:url"]);
+    build(
+        json!({"hosts": ["config:url"], "secrets": [rule], "config": config}),
+        network(),
+    )
+}
+
+pub fn listing(data: &Value) -> Call<'_> {
+    Call {
+        listed: Some(data),
+        ..CALL
+    }
+}
+
+pub async fn send(
+    outbound: &Outbound,
+    request: Request<Bytes>,
+    call: Call<'_>,
+) -> Result<Bytes, EgressError> {
+    outbound
+        .send(request, call)
+        .await?
+        .into_body()
+        .read_all(usize::MAX)
+        .await
+}

@@ -1,0 +1,151 @@
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::time::Duration;
+
+use http_body_util::BodyExt;
+use sandgate_egress::{Egress, EgressError, Reach};
+
+use crate::server::*;
+
+async fn post_to(egress: &Egress, server: &Server) -> Result<bytes::Bytes, EgressError> {
+    fetch(egress, post(&server.url("/"), "{}"), &Reach::Operator).await
+}
+
+async fn drop_after_first_frame(egress: &Egress, server: &Server) {
+    let mut body = egress
+        .send(get(&server.url("/")), &Reach::Operator)
+        .await
+        .unwrap()
+        .into_body();
+    body.frame().await.unwrap().unwrap();
+}
+
+fn late_ending(_: &Seen) -> Vec<Step> {
+    vec![
+        Step::Write(format!("{CHUNKED}{}", chunk("data: [DONE]\n\n"))),
+        Step::Wait,
+        Step::Write(LAST_CHUNK.into()),
+    ]
+}
+
+#[tokio::test]
+async fn one_connection_serves_replies_of_every_framing() {
+    let server = Server::start(|seen| match seen.target.as_str() {
+        "/empty" => vec![Step::Write("HTTP/1.1 204 No Content\r\n\r\n".into())],
+        "/chunked" => vec![Step::Write(format!(
+            "{CHUNKED}{}0\r\ntrailer: x\r\n\r\n",
+            chunk("a")
+        ))],
+        _ => reply(200, "", "ok"),
+    })
+    .await;
+    let egress = egress();
+    for path in ["/", "/empty", "/chunked", "/"] {
+        fetch(&egress, get(&server.url(path)), &Reach::Operator)
+            .await
+            .unwrap();
+        drop(
+            egress
+                .send(get(&server.url(path)), &Reach::Operator)
+                .await
+                .unwrap(),
+        );
+    }
+    assert_eq!((server.seen().len(), server.connections()), (8, 1));
+}
+
+#[tokio::test]
+async fn a_pooled_connection_is_checked_against_each_reach() {
+    let (server, egress) = (Server::ok().await, egress());
+    post_to(&egress, &server).await.unwrap();
+    let refused = fetch(&egress, get(&server.url("/")), &Reach::default()).await;
+    assert!(matches!(refused, Err(EgressError::Refused { .. })));
+    fetch(&egress, get(&server.url("/")), &loopback())
+        .await
+        .unwrap();
+    assert_eq!((server.seen().len(), server.connections()), (2, 1));
+}
+
+#[tokio::test]
+async fn a_body_dropped_just_before_its_end_keeps_the_connection() {
+    let (server, egress) = (Server::start(late_ending).await, egress());
+    // A loaded machine may miss the short drain, so one reuse in several tries is the proof.
+    for _ in 0..5 {
+        drop_after_first_frame(&egress, &server).await;
+        server.proceed();
+        settle().await;
+    }
+    assert!(server.connections() < 5);
+}
+
+#[tokio::test]
+async fn a_body_dropped_in_mid_stream_closes_the_connection() {
+    let (server, egress) = (Server::start(late_ending).await, egress());
+    drop_after_first_frame(&egress, &server).await;
+    server.wait_for_closed(1).await;
+}
+
+#[tokio::test]
+async fn a_connection_that_the_server_closed_is_not_used() {
+    let server = Server::start(|_| {
+        reply(200, "", "ok")
+            .into_iter()
+            .chain([Step::Wait, Step::Close])
+            .collect()
+    })
+    .await;
+    let egress = egress();
+    post_to(&egress, &server).await.unwrap();
+    server.proceed();
+    server.wait_for_closed(1).await;
+    post_to(&egress, &server).await.unwrap();
+    assert_eq!((server.seen().len(), server.connections()), (2, 2));
+}
+
+#[tokio::test]
+async fn a_lost_get_is_repeated_and_a_lost_post_never() {
+    for (is_get, requests) in [(true, 3), (false, 2)] {
+        let count = AtomicUsize::new(0);
+        let server = Server::start(move |_| match count.fetch_add(1, SeqCst) {
+            1 => vec![Step::Close],
+            _ => reply(200, "keep-alive: timeout=60\r\n", "ok"),
+        })
+        .await;
+        let egress = egress();
+        post_to(&egress, &server).await.unwrap();
+        let request = if is_get {
+            get(&server.url("/"))
+        } else {
+            post(&server.url("/"), "{}")
+        };
+        assert_eq!(
+            fetch(&egress, request, &Reach::Operator).await.is_ok(),
+            is_get
+        );
+        assert_eq!(server.seen().len(), requests);
+    }
+}
+
+#[tokio::test]
+async fn a_connection_is_left_before_its_server_would_close_it() {
+    // The second has no hint, and is idle for about one of the usual timeouts.
+    for (hint, idle) in [("keep-alive: max=9, timeout=1\r\n", 500), ("", 1500)] {
+        let (server, egress) = (
+            Server::start(move |_| reply(200, hint, "ok")).await,
+            egress(),
+        );
+        post_to(&egress, &server).await.unwrap();
+        tokio::time::sleep(Duration::from_millis(idle)).await;
+        post_to(&egress, &server).await.unwrap();
+        assert_eq!(server.connections(), 2, "{hint}");
+    }
+}
+
+#[tokio::test]
+async fn idle_connections_close_without_further_requests() {
+    let (server, egress) = (
+        Server::start(|_| reply(200, "keep-alive: timeout=2\r\n", "")).await,
+        egress(),
+    );
+    post_to(&egress, &server).await.unwrap();
+    server.wait_for_closed(1).await;
+}
