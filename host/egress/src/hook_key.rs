@@ -154,6 +154,12 @@ impl PartialEq for HookKey {
 
 impl Eq for HookKey {}
 
+impl std::hash::Hash for HookKey {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.0.text.hash(state);
+    }
+}
+
 impl fmt::Debug for HookKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("HookKey(********)")

@@ -1,0 +1,138 @@
+//! What a manifest asks for, and what an operator grants. Both have the same form.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use sandgate_egress::HostPattern;
+use serde::de::value::{MapAccessDeserializer, StrDeserializer};
+use serde::de::{self, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Capabilities {
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub hosts: Vec<HostPattern>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub directory: Option<Directory>,
+    #[serde(skip_serializing_if = "is_false")]
+    pub signing: bool,
+    #[serde(skip_serializing_if = "is_false")]
+    pub cache: bool,
+    #[serde(skip_serializing_if = "is_false")]
+    pub storage: bool,
+    #[serde(skip_serializing_if = "is_false")]
+    pub models: bool,
+    #[serde(skip_serializing_if = "is_false")]
+    pub collections: bool,
+    #[serde(skip_serializing_if = "is_false")]
+    pub context: bool,
+}
+
+fn is_false(flag: &bool) -> bool {
+    !flag
+}
+
+impl Capabilities {
+    /// What is wanted and not granted, each as a phrase such as "calls to models (`models`)".
+    pub fn missing(wanted: &Self, granted: &Self) -> Vec<String> {
+        let hosts = (wanted.hosts.iter())
+            .filter(|host| !granted.hosts.iter().any(|grant| grant.covers(host)))
+            .map(|host| format!("requests to {host} (`hosts`)"));
+        let directory = wanted
+            .access()
+            .filter(|access| Some(*access) > granted.access())
+            .map(|access| format!("a {access} directory (`directory`)"));
+        let flags = (wanted.flags().into_iter().zip(granted.flags()))
+            .filter(|((wanted, _), (granted, _))| wanted > granted)
+            .map(|((_, phrase), _)| phrase.to_owned());
+        hosts.chain(directory).chain(flags).collect()
+    }
+
+    pub(crate) fn access(&self) -> Option<Access> {
+        self.directory.as_ref().map(|directory| directory.access)
+    }
+
+    fn flags(&self) -> [(bool, &'static str); 6] {
+        [
+            (self.signing, "signing with the hook key (`signing`)"),
+            (self.cache, "a cache in memory (`cache`)"),
+            (self.storage, "durable storage (`storage`)"),
+            (self.models, "calls to models (`models`)"),
+            (self.collections, "search in collections (`collections`)"),
+            (self.context, "the user's id and metadata (`context`)"),
+        ]
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Access {
+    ReadOnly,
+    ReadWrite,
+}
+
+impl fmt::Display for Access {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::ReadOnly => "read-only",
+            Self::ReadWrite => "read-write",
+        })
+    }
+}
+
+/// Written as its access alone, or as a table. Only a grant's `path` and `quotaMb` count.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(remote = "Self", rename_all = "camelCase")]
+pub struct Directory {
+    pub access: Access,
+    /// Holds a folder for each organisation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub path: Option<PathBuf>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub quota_mb: Option<u64>,
+}
+
+impl From<Access> for Directory {
+    fn from(access: Access) -> Self {
+        Self {
+            access,
+            path: None,
+            quota_mb: None,
+        }
+    }
+}
+
+impl Serialize for Directory {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match *self == self.access.into() {
+            true => self.access.serialize(serializer),
+            false => Self::serialize(self, serializer),
+        }
+    }
+}
+
+/// An untagged enum would buffer the table, and hide its unknown keys from the config loader.
+impl<'de> Deserialize<'de> for Directory {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(EitherForm)
+    }
+}
+
+struct EitherForm;
+
+impl<'de> Visitor<'de> for EitherForm {
+    type Value = Directory;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(r#""read-only", "read-write", or a table with `access`"#)
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Directory, E> {
+        Access::deserialize(StrDeserializer::new(text)).map(Directory::from)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<Directory, A::Error> {
+        Directory::deserialize(MapAccessDeserializer::new(table))
+    }
+}

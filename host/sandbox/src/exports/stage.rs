@@ -1,0 +1,140 @@
+//! `sandgate:plugin/stage`, apart from its output filter.
+
+use std::sync::Arc;
+
+use sandgate_chat::{Conversation, ToolResult};
+use tokio::sync::mpsc::Sender;
+use wasmtime::component::{ComponentNamedList, Lift, Lower, Resource};
+
+use super::tool::{for_guest, from_guest, result_size};
+use super::{readable, well_formed, within};
+use crate::limits::MB;
+use crate::load::Export;
+use crate::run::{Instance, Lane};
+use crate::wit::{chat, types};
+use crate::{Binding, CallVerdict, Invocation, ModelStep, Scope, ToolCall, Verdict};
+
+/// Bounds what all the stages and rounds of a request add up to.
+const MAX_CONVERSATION_BYTES: usize = 128 * MB;
+/// What a stage may add to a tool result, beyond doubling it.
+const MAX_ADDED_BYTES: usize = 16 * MB;
+
+/// A piece of the turn that a stage writes in the model's place.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum ReplyPiece {
+    Text(String),
+    Call { name: String, arguments: String },
+}
+
+/// The conversation goes into the instance and comes back with the stage's edits, even those of
+/// one that then failed. If the future is dropped, it is left empty.
+impl Binding {
+    pub async fn on_request(
+        &self,
+        scope: &Arc<Scope>,
+        conversation: &mut Conversation,
+    ) -> Invocation<Result<Verdict, String>> {
+        let params = (lent_conversation(),);
+        verdict(
+            self.stage(scope, conversation, None, Export::OnRequest, params)
+                .await,
+        )
+    }
+
+    pub async fn before_round(
+        &self,
+        scope: &Arc<Scope>,
+        conversation: &mut Conversation,
+        round: u32,
+    ) -> Invocation<Result<Verdict, String>> {
+        let params = (lent_conversation(), round);
+        verdict(
+            self.stage(scope, conversation, None, Export::BeforeRound, params)
+                .await,
+        )
+    }
+
+    /// The stage waits, off its clock, while `reply` is full. The sender is dropped at the end.
+    pub async fn call_model(
+        &self,
+        scope: &Arc<Scope>,
+        conversation: &mut Conversation,
+        reply: Sender<ReplyPiece>,
+    ) -> Invocation<Result<ModelStep, String>> {
+        let params = (lent_conversation(), Resource::<chat::Reply>::new_borrow(0));
+        self.stage(scope, conversation, Some(reply), Export::CallModel, params)
+            .await
+    }
+
+    pub async fn on_tool_arguments(
+        &self,
+        scope: &Arc<Scope>,
+        call: &ToolCall,
+    ) -> Invocation<Result<CallVerdict, String>> {
+        self.call_once(scope, Export::OnToolArguments, (call,))
+            .await
+    }
+
+    /// None leaves the result as it is.
+    pub async fn on_tool_result(
+        &self,
+        scope: &Arc<Scope>,
+        call: Option<&ToolCall>,
+        result: &ToolResult,
+    ) -> Invocation<Result<Option<ToolResult>, String>> {
+        let result = for_guest(result.clone());
+        let limit = 2 * result_size(&result) + MAX_ADDED_BYTES;
+        let screened = self.call_once(scope, Export::OnToolResult, (call, &result));
+        screened.await.and_then(|changed| {
+            let changed: Option<types::ToolResult> = match changed {
+                Ok(changed) => changed,
+                Err(error) => return Ok(Err(error)),
+            };
+            within(changed.as_ref().map_or(0, result_size), limit)?;
+            Ok(Ok(changed.map(from_guest)))
+        })
+    }
+
+    async fn stage<P, R>(
+        &self,
+        scope: &Arc<Scope>,
+        conversation: &mut Conversation,
+        reply: Option<Sender<ReplyPiece>>,
+        export: Export,
+        params: P,
+    ) -> Invocation<Result<R, String>>
+    where
+        P: ComponentNamedList + Lower + Send + Sync,
+        R: Lift + Send + Sync + 'static,
+    {
+        let lane = reply.as_ref().map_or(self.0.lane, |_| Lane::Waiting);
+        let mut instance = match Instance::new(self, scope, lane).await {
+            Ok(instance) => instance,
+            Err(fault) => return Invocation::failed(fault),
+        };
+        let staging = &mut instance.state().staging;
+        std::mem::swap(conversation, &mut staging.conversation);
+        staging.reply = reply;
+
+        let called = instance.call(export, params, self.0.limits.timeout).await;
+        let staging = &mut instance.state().staging;
+        std::mem::swap(conversation, &mut staging.conversation);
+        readable(called).and_then(|result| {
+            if staging.written > 0 {
+                within(conversation.size(), MAX_CONVERSATION_BYTES)?;
+            }
+            Ok(result)
+        })
+    }
+}
+
+fn lent_conversation() -> Resource<chat::Conversation> {
+    Resource::new_borrow(0)
+}
+
+fn verdict(called: Invocation<Result<Verdict, String>>) -> Invocation<Result<Verdict, String>> {
+    called.and_then(|verdict| match verdict {
+        Ok(Verdict::Refuse(refusal)) => Ok(Ok(Verdict::Refuse(well_formed(refusal)))),
+        other => Ok(other),
+    })
+}

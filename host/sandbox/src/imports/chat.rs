@@ -1,0 +1,215 @@
+//! `sandgate:plugin/chat`: the conversation and the reply, as a stage sees them.
+//!
+//! A stage borrows at most one of each, so their handles carry nothing.
+
+use sandgate_chat::{Conversation, Origin, Summary};
+use tokio::sync::mpsc::Sender;
+use wasmtime::component::Resource;
+
+use super::Failure;
+use crate::limits::MB;
+use crate::run::State;
+use crate::wit::chat::{self, Host, HostConversation, HostReply};
+use crate::{Fault, ReplyPiece};
+
+/// Enough to rewrite the largest request three times.
+const MAX_WRITTEN_BYTES: usize = 96 * MB;
+/// What a write costs beyond its text.
+const WRITE_BYTES: usize = 128;
+const MAX_VISIBLE_TOOLS: usize = 4096;
+
+/// What a stage works on during one invocation.
+#[derive(Default)]
+pub(crate) struct Staging {
+    pub conversation: Conversation,
+    pub reply: Option<Sender<ReplyPiece>>,
+    pub written: usize,
+}
+
+type Handle = Resource<chat::Conversation>;
+
+impl State {
+    fn read(&self) -> wasmtime::Result<&Conversation> {
+        self.in_time()?;
+        Ok(&self.staging.conversation)
+    }
+
+    fn edit(&mut self, bytes: usize) -> wasmtime::Result<&mut Conversation> {
+        self.in_time()?;
+        self.staging.written += WRITE_BYTES + bytes;
+        if self.staging.written > MAX_WRITTEN_BYTES {
+            let limit = MAX_WRITTEN_BYTES;
+            return Err(Fault::OutputTooLarge { limit }.into());
+        }
+        Ok(&mut self.staging.conversation)
+    }
+
+    /// A caller that reads slowly holds the stage up, but does not use up its time.
+    async fn send(&mut self, bytes: usize, piece: ReplyPiece) -> wasmtime::Result<()> {
+        self.edit(bytes)?;
+        let reply = self.staging.reply.as_ref();
+        let reply = reply.ok_or_else(|| wasmtime::format_err!("there is no reply to write to"))?;
+        let sent = self.ledger.clock.stopped(reply.send(piece)).await;
+        sent.map_err(|_| wasmtime::format_err!("the caller has left"))
+    }
+}
+
+impl Host for State {}
+
+impl HostConversation for State {
+    fn length(&mut self, _: Handle) -> wasmtime::Result<u32> {
+        Ok(u32::try_from(self.staging.conversation.length())?)
+    }
+
+    fn outline(&mut self, _: Handle) -> Result<Vec<chat::Summary>, Failure> {
+        Ok(self.read()?.outline()?.into_iter().map(summary).collect())
+    }
+
+    fn message(&mut self, _: Handle, index: u32) -> Result<String, Failure> {
+        Ok(self.read()?.message(index as usize)?)
+    }
+
+    fn replace(&mut self, _: Handle, index: u32, message: String) -> Result<(), Failure> {
+        Ok(self
+            .edit(message.len())?
+            .replace(index as usize, &message)?)
+    }
+
+    fn insert(&mut self, _: Handle, index: u32, message: String) -> Result<(), Failure> {
+        Ok(self.edit(message.len())?.insert(index as usize, &message)?)
+    }
+
+    fn insert_retrieved(&mut self, _: Handle, index: u32, text: String) -> Result<(), Failure> {
+        let conversation = self.edit(text.len())?;
+        Ok(conversation.insert_retrieved(index as usize, &text)?)
+    }
+
+    fn remove(&mut self, _: Handle, indexes: Vec<u32>) -> Result<(), Failure> {
+        Ok(self.edit(0)?.remove(&indexes)?)
+    }
+
+    fn passages(&mut self, _: Handle, index: u32) -> Result<Vec<chat::Passage>, Failure> {
+        let passages = self.read()?.passages(index as usize)?.into_iter();
+        let convert = |passage: sandgate_chat::Passage| chat::Passage {
+            slot: passage.slot,
+            place: passage.place,
+            text: passage.text,
+        };
+        Ok(passages.map(convert).collect())
+    }
+
+    fn set_passages(
+        &mut self,
+        _: Handle,
+        index: u32,
+        texts: Vec<(u32, String)>,
+    ) -> Result<(), Failure> {
+        let bytes = texts.iter().map(|(_, text)| text.len()).sum();
+        Ok(self.edit(bytes)?.set_passages(index as usize, texts)?)
+    }
+
+    fn set_instruction(
+        &mut self,
+        _: Handle,
+        key: String,
+        rank: i32,
+        text: String,
+    ) -> wasmtime::Result<()> {
+        let conversation = self.edit(key.len() + text.len())?;
+        conversation.set_instruction(key, rank, text);
+        Ok(())
+    }
+
+    fn instructions(&mut self, _: Handle) -> wasmtime::Result<Vec<(String, String)>> {
+        Ok(self.read()?.instructions())
+    }
+
+    fn set_prefill(&mut self, _: Handle, text: String, shown: bool) -> wasmtime::Result<()> {
+        self.edit(text.len())?.set_prefill(text, shown);
+        Ok(())
+    }
+
+    fn rendered(&mut self, _: Handle) -> wasmtime::Result<String> {
+        Ok(self.read()?.rendered())
+    }
+
+    fn parameter(&mut self, _: Handle, name: String) -> wasmtime::Result<Option<String>> {
+        Ok(self.read()?.parameter(&name))
+    }
+
+    fn set_parameter(
+        &mut self,
+        _: Handle,
+        name: String,
+        value: Option<String>,
+    ) -> Result<(), Failure> {
+        let bytes = name.len() + value.as_ref().map_or(0, String::len);
+        Ok(self.edit(bytes)?.set_parameter(&name, value.as_deref())?)
+    }
+
+    fn has_caller_tools(&mut self, _: Handle) -> wasmtime::Result<bool> {
+        Ok(self.staging.conversation.has_caller_tools())
+    }
+
+    fn tools(&mut self, _: Handle) -> wasmtime::Result<String> {
+        Ok(self.read()?.tools())
+    }
+
+    fn restrict_tools(&mut self, _: Handle, names: Vec<String>) -> wasmtime::Result<()> {
+        if names.len() > MAX_VISIBLE_TOOLS {
+            wasmtime::bail!("`restrict-tools` takes at most {MAX_VISIBLE_TOOLS} names");
+        }
+        let bytes = names.iter().map(String::len).sum();
+        self.edit(bytes)?.restrict_tools(names);
+        Ok(())
+    }
+
+    fn note(&mut self, _: Handle, key: String) -> wasmtime::Result<Option<String>> {
+        Ok(self.read()?.note(&key))
+    }
+
+    fn set_note(&mut self, _: Handle, key: String, value: String) -> wasmtime::Result<()> {
+        self.edit(key.len() + value.len())?.set_note(key, value);
+        Ok(())
+    }
+
+    fn drop(&mut self, _: Handle) -> wasmtime::Result<()> {
+        Ok(())
+    }
+}
+
+impl HostReply for State {
+    async fn write(&mut self, _: Resource<chat::Reply>, text: String) -> wasmtime::Result<()> {
+        self.send(text.len(), ReplyPiece::Text(text)).await
+    }
+
+    async fn call_tool(
+        &mut self,
+        _: Resource<chat::Reply>,
+        name: String,
+        arguments: String,
+    ) -> wasmtime::Result<()> {
+        let bytes = name.len() + arguments.len();
+        self.send(bytes, ReplyPiece::Call { name, arguments }).await
+    }
+
+    fn drop(&mut self, _: Resource<chat::Reply>) -> wasmtime::Result<()> {
+        Ok(())
+    }
+}
+
+fn summary(summary: Summary) -> chat::Summary {
+    chat::Summary {
+        role: summary.role,
+        origin: match summary.origin {
+            Origin::Caller => chat::Origin::Caller,
+            Origin::Plugin => chat::Origin::Plugin,
+            Origin::Retrieved => chat::Origin::Retrieved,
+            Origin::ToolLoop => chat::Origin::ToolLoop,
+        },
+        characters: summary.characters,
+        calls: summary.calls,
+        answers: summary.answers,
+        media: summary.media,
+    }
+}

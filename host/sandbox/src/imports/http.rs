@@ -1,0 +1,220 @@
+//! `wasi:http/outgoing-handler`: counts a plugin's requests and hands them to the egress path.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::stream::try_unfold;
+use http::{Request, Response};
+use http_body::Frame;
+use http_body_util::{BodyExt, StreamBody};
+use sandgate_egress::{Call, EgressError, PluginBody};
+use serde_json::Value;
+use wasmtime_wasi_http::{
+    DEFAULT_FORBIDDEN_HEADERS, Error, ForbiddenHeaderFilter, RequestOptions, WasiBody, WasiHttpCtx,
+    WasiHttpCtxView, WasiHttpHooks, WasiHttpView,
+};
+
+use crate::limits::{KB, MB};
+use crate::run::{Ledger, State};
+
+const MAX_REQUESTS: usize = 256;
+const MAX_SENT_BYTES: usize = 64 * MB;
+const MAX_RECEIVED_BYTES: usize = 64 * MB;
+const MAX_HEADER_BYTES: usize = 64 * KB;
+
+/// What one invocation has sent and received.
+#[derive(Default)]
+pub(crate) struct Traffic {
+    requests: AtomicUsize,
+    sent: AtomicUsize,
+    received: AtomicUsize,
+}
+
+impl Traffic {
+    pub fn reset(&self) {
+        for counter in [&self.requests, &self.sent, &self.received] {
+            counter.store(0, Relaxed);
+        }
+    }
+}
+
+pub(crate) struct Http {
+    context: WasiHttpCtx,
+    sender: Sender,
+}
+
+#[derive(Clone)]
+struct Sender {
+    ledger: Arc<Ledger>,
+    /// The `data` of the tool being called, for `listed:` destinations.
+    listed: Option<Arc<Value>>,
+}
+
+impl WasiHttpView for State {
+    fn http(&mut self) -> WasiHttpCtxView<'_> {
+        self.revoke_handles_if_late();
+        let http = self.http.get_or_insert_with(|| {
+            let mut context = WasiHttpCtx::new();
+            context.set_field_size_limit(MAX_HEADER_BYTES);
+            let listed = self.listed.as_deref();
+            let sender = Sender {
+                ledger: self.ledger.clone(),
+                listed: listed.and_then(|data| serde_json::from_str(data).ok()),
+            };
+            Http { context, sender }
+        });
+        WasiHttpCtxView {
+            hooks: &mut http.sender,
+            table: &mut self.table,
+            ctx: &mut http.context,
+        }
+    }
+}
+
+type Pending<T> = Box<dyn Future<Output = Result<T, Error>> + Send>;
+
+impl WasiHttpHooks for Sender {
+    fn send_request(
+        &mut self,
+        request: Request<WasiBody>,
+        options: Option<RequestOptions>,
+        _: Pending<()>,
+    ) -> Pending<(Response<WasiBody>, Pending<()>)> {
+        let sender = self.clone();
+        Box::new(async move {
+            let response = sender.send(request, options.unwrap_or_default()).await?;
+            Ok((response, Box::new(async { Ok(()) }) as Pending<()>))
+        })
+    }
+
+    fn set_host_header(&mut self) -> bool {
+        false
+    }
+
+    /// The default allocates for each header.
+    fn forbidden_header_filter(&mut self) -> ForbiddenHeaderFilter {
+        static FILTER: LazyLock<ForbiddenHeaderFilter> =
+            LazyLock::new(|| Arc::new(|name| DEFAULT_FORBIDDEN_HEADERS.contains(name)));
+        FILTER.clone()
+    }
+
+    // Together these bound what a body holds before its request is sent.
+    fn p2_outgoing_body_buffer_chunks(&mut self) -> usize {
+        7
+    }
+
+    fn p2_outgoing_body_chunk_size(&mut self) -> usize {
+        64 * KB
+    }
+}
+
+impl Sender {
+    async fn send(
+        self,
+        request: Request<WasiBody>,
+        options: RequestOptions,
+    ) -> Result<Response<WasiBody>, Error> {
+        if self.ledger.traffic.requests.fetch_add(1, Relaxed) >= MAX_REQUESTS {
+            let reason = format!("one invocation can make at most {MAX_REQUESTS} requests");
+            return Err(self.refuse(reason));
+        }
+        // Secrets and signatures need the whole body.
+        let (head, body) = request.into_parts();
+        let request = Request::from_parts(head, self.collect(body).await?);
+        let context = self.ledger.scope.context();
+        let call = Call {
+            external_user_id: context.external_user_id.as_deref(),
+            metadata: &context.metadata,
+            listed: self.listed.as_deref(),
+        };
+        let connecting = options.connect_timeout.unwrap_or_default();
+        let wait = (options.first_byte_timeout).map(|wait| wait.saturating_add(connecting));
+        let sent = within(wait, self.ledger.binding.outbound.send(request, call)).await;
+        let response = sent.ok_or(Error::HttpResponseTimeout)?;
+        let response = response.map_err(|error| self.explain(error))?;
+        Ok(response.map(|body| self.metered(body, options.between_bytes_timeout)))
+    }
+
+    async fn collect(&self, mut body: WasiBody) -> Result<Bytes, Error> {
+        let mut whole = Vec::new();
+        while let Some(frame) = body.frame().await {
+            let piece = frame?.into_data().unwrap_or_default();
+            self.count(&self.ledger.traffic.sent, &piece, MAX_SENT_BYTES, "send")?;
+            whole.extend_from_slice(&piece);
+        }
+        Ok(whole.into())
+    }
+
+    fn metered(self, body: PluginBody, gap: Option<Duration>) -> WasiBody {
+        let frames = try_unfold((self, body), move |(sender, mut body)| async move {
+            let frame = within(gap, body.frame()).await;
+            let Some(frame) = frame.ok_or(Error::ConnectionReadTimeout)? else {
+                return Ok(None);
+            };
+            let frame = frame.map_err(|error| sender.explain(error))?;
+            let piece = frame.into_data().unwrap_or_default();
+            let received = &sender.ledger.traffic.received;
+            sender.count(received, &piece, MAX_RECEIVED_BYTES, "receive")?;
+            Ok(Some((Frame::data(piece), (sender, body))))
+        });
+        StreamBody::new(frames).boxed_unsync()
+    }
+
+    fn count(
+        &self,
+        total: &AtomicUsize,
+        more: &[u8],
+        most: usize,
+        verb: &str,
+    ) -> Result<(), Error> {
+        if total.fetch_add(more.len(), Relaxed) + more.len() > most {
+            let reason = format!("one invocation can {verb} at most {} MB", most / MB);
+            return Err(self.refuse(reason));
+        }
+        Ok(())
+    }
+
+    /// WASI's codes for a refusal have no room for the reason.
+    fn refuse(&self, reason: String) -> Error {
+        self.ledger.deny(&reason);
+        Error::InternalError(Some(reason))
+    }
+
+    /// A network failure names no host, as a plugin may well pass it on to the model.
+    fn explain(&self, error: EgressError) -> Error {
+        let (plugin, org) = (self.ledger.binding.plugin.id(), &*self.ledger.binding.org);
+        tracing::debug!(plugin, org, %error, "a plugin's request failed");
+        let said = |sentence| Error::InternalError(Some(sentence));
+        match error {
+            EgressError::Refused { .. } | EgressError::NotGranted { .. } => {
+                self.refuse(error.to_string())
+            }
+            EgressError::Dns { .. } => Error::DnsError {
+                rcode: None,
+                info_code: None,
+            },
+            EgressError::Connect { cause, .. } if cause.contains("refused") => {
+                Error::ConnectionRefused
+            }
+            EgressError::Connect { .. } => Error::DestinationUnavailable,
+            EgressError::Tls { cause, .. } if cause.contains("certificate") => {
+                Error::TlsCertificateError
+            }
+            EgressError::Tls { .. } => Error::TlsProtocolError,
+            EgressError::Timeout { .. } => Error::ConnectionTimeout,
+            EgressError::TooLarge { .. }
+            | EgressError::OAuth(_)
+            | EgressError::Invalid(_)
+            | EgressError::Io(_) => said(error.to_string()),
+        }
+    }
+}
+
+async fn within<T>(time: Option<Duration>, work: impl Future<Output = T>) -> Option<T> {
+    match time {
+        Some(time) => tokio::time::timeout(time, work).await.ok(),
+        None => Some(work.await),
+    }
+}

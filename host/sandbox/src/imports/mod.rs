@@ -1,0 +1,131 @@
+//! What a plugin can import: a module per capability.
+
+mod cache;
+mod chat;
+mod collections;
+mod directory;
+mod host;
+mod http;
+mod log;
+mod models;
+mod scratch;
+mod storage;
+mod wasi;
+
+use wasmtime::Engine;
+use wasmtime::component::{HasSelf, Linker, ResourceTableError};
+
+pub(crate) use cache::{Cache, CacheSpace, Leases};
+pub(crate) use chat::Staging;
+pub(crate) use directory::{Mount, Quotas};
+pub(crate) use http::{Http, Traffic};
+pub(crate) use log::Log;
+pub(crate) use scratch::Scratch;
+
+use crate::HostError;
+use crate::limits::{KB, MB};
+use crate::run::State;
+use crate::wit::{AnyPlugin, types};
+
+const MAX_KEY_BYTES: usize = 4 * KB;
+/// Calls to `storage` and `collections` in one invocation.
+const MAX_SERVICE_CALLS: usize = 1024;
+
+pub(crate) fn linker(engine: &Engine) -> wasmtime::Result<Linker<State>> {
+    let mut linker = Linker::new(engine);
+    wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
+    wasmtime_wasi_http::p2::add_only_http_to_linker_async(&mut linker)?;
+    AnyPlugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| state)?;
+    directory::add_to_linker(&mut linker)?;
+    Ok(linker)
+}
+
+/// How a host function fails.
+pub enum Failure {
+    /// The guest gets an error, and goes on.
+    Error(HostError),
+    /// The guest is ended.
+    Trap(wasmtime::Error),
+}
+
+impl From<HostError> for Failure {
+    fn from(error: HostError) -> Self {
+        Self::Error(error)
+    }
+}
+
+impl From<sandgate_chat::Invalid> for Failure {
+    fn from(error: sandgate_chat::Invalid) -> Self {
+        Self::Error(HostError::Invalid(error.0))
+    }
+}
+
+impl From<wasmtime::Error> for Failure {
+    fn from(error: wasmtime::Error) -> Self {
+        Self::Trap(error)
+    }
+}
+
+impl From<ResourceTableError> for Failure {
+    fn from(error: ResourceTableError) -> Self {
+        Self::Trap(error.into())
+    }
+}
+
+impl types::Host for State {
+    fn convert_error(&mut self, failure: Failure) -> wasmtime::Result<types::Error> {
+        Ok(match failure {
+            Failure::Trap(error) => return Err(error),
+            Failure::Error(HostError::Denied(reason)) => {
+                self.ledger.deny(&reason);
+                types::Error::Denied(reason)
+            }
+            Failure::Error(HostError::Invalid(reason)) => types::Error::Invalid(reason),
+            Failure::Error(HostError::Limit(reason)) => types::Error::Limit(reason),
+            Failure::Error(HostError::Failed(reason)) => types::Error::Failed(reason),
+        })
+    }
+}
+
+impl State {
+    /// Lets a call into a capability through, if the binding has it and there is time left.
+    fn require(&self, name: &str, has: fn(&crate::Capabilities) -> bool) -> Result<(), Failure> {
+        self.in_time()?;
+        let binding = self.binding();
+        let reason = if !has(&binding.plugin.manifest().capabilities) {
+            format!("the plugin's manifest does not ask for the `{name}` capability")
+        } else if !has(&binding.grants) {
+            format!("the plugin has not been granted `{name}`")
+        } else {
+            return Ok(());
+        };
+        Err(HostError::Denied(reason).into())
+    }
+
+    fn count_service_call(&mut self) -> Result<(), HostError> {
+        let calls = &mut self.held.service_calls;
+        count(calls, MAX_SERVICE_CALLS, "storage and collection calls")
+    }
+}
+
+fn count(made: &mut usize, most: usize, what: &str) -> Result<(), HostError> {
+    *made += 1;
+    if *made > most {
+        let reason = format!("one invocation can make at most {most} {what}");
+        return Err(HostError::Limit(reason));
+    }
+    Ok(())
+}
+
+fn check_size(what: &str, bytes: usize, most: usize) -> Result<(), HostError> {
+    let limit = match most {
+        _ if bytes <= most => return Ok(()),
+        ..MB => format!("{} KB", most / KB),
+        _ => format!("{} MB", most / MB),
+    };
+    Err(HostError::Limit(format!("{what} can be at most {limit}")))
+}
+
+fn check_key(key: &str) -> Result<(), HostError> {
+    check_size("a key", key.len(), MAX_KEY_BYTES)
+}

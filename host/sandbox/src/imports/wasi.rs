@@ -1,0 +1,41 @@
+//! WASI with nothing in it: no environment, arguments, input or sockets, and no files but a
+//! granted directory. Clocks and randomness work.
+
+use std::sync::Arc;
+
+use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
+
+use super::log::{Channel, LogStream};
+use crate::limits::MB;
+use crate::run::{Ledger, State};
+
+const MAX_RANDOM_BYTES: u64 = MB as u64;
+
+impl WasiView for State {
+    fn ctx(&mut self) -> WasiCtxView<'_> {
+        self.revoke_handles_if_late();
+        WasiCtxView {
+            ctx: self.wasi.get_or_insert_with(|| context(&self.ledger)),
+            table: &mut self.table,
+        }
+    }
+}
+
+fn context(ledger: &Arc<Ledger>) -> WasiCtx {
+    let mut builder = WasiCtx::builder();
+    builder
+        .stdout(LogStream(ledger.clone(), Channel::Out))
+        .stderr(LogStream(ledger.clone(), Channel::Err))
+        .max_random_size(MAX_RANDOM_BYTES)
+        .allow_tcp(false)
+        .allow_udp(false)
+        .allow_ip_name_lookup(false);
+    if let Some(mount) = &ledger.binding.mount
+        && let Err(error) = mount.preopen(&mut builder)
+    {
+        ledger.deny(&format!(
+            "the granted directory cannot be opened: {error:#}"
+        ));
+    }
+    builder.build()
+}

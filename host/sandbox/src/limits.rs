@@ -1,0 +1,104 @@
+//! The limits that an operator or a manifest can set.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::ConfigError;
+
+pub(crate) const KB: usize = 1024;
+pub(crate) const MB: usize = 1024 * KB;
+
+/// The time that a stage, a worker or a listing gets, unless `timeoutMs` is set.
+pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
+/// No setting gives an invocation more time than this.
+pub const MAX_TIMEOUT: Duration = Duration::from_secs(30);
+
+const DEFAULT_MEMORY_MB: u64 = 64;
+const DEFAULT_FUEL: u64 = 10_000_000_000;
+const DEFAULT_OUTPUT_KB: u64 = 1024;
+const MAX_MEMORY_MB: u64 = 4096;
+const MAX_OUTPUT_KB: u64 = 64 * 1024;
+
+/// The most that one host call or one return value carries out of a guest.
+pub(crate) const MAX_TRANSFER: usize = 65 * MB;
+
+/// Limits as they are written. One that is left out keeps its default.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct LimitSettings {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub memory_mb: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fuel: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timeout_ms: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub output_kb: Option<u64>,
+}
+
+impl LimitSettings {
+    /// Refuses a value that no plugin could be given.
+    pub fn validate(&self) -> Result<(), ConfigError> {
+        let ranges = [
+            ("memoryMb", self.memory_mb, MAX_MEMORY_MB),
+            ("fuel", self.fuel, u64::MAX),
+            ("timeoutMs", self.timeout_ms, MAX_TIMEOUT.as_secs() * 1000),
+            ("outputKb", self.output_kb, MAX_OUTPUT_KB),
+        ];
+        for (name, value, most) in ranges {
+            let message = match value {
+                Some(0) => "must be at least 1".to_owned(),
+                Some(value) if value > most => format!("must be at most {most}"),
+                _ => continue,
+            };
+            let field = format!("limits.{name}");
+            return Err(ConfigError { field, message });
+        }
+        Ok(())
+    }
+}
+
+/// The limits in force for one binding.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    pub memory: usize,
+    pub fuel: u64,
+    pub output: usize,
+    /// Caps the time that a gateway gives a tool call.
+    pub tool_timeout: Duration,
+    /// The time for anything but a tool call.
+    pub timeout: Duration,
+}
+
+impl Limits {
+    /// The operator's word is final. A manifest can lower a default; a built-in's can raise it.
+    pub fn resolve(operator: &LimitSettings, manifest: &LimitSettings, built_in: bool) -> Self {
+        let pick = |set: Option<u64>, asked: Option<u64>, default: u64| match (set, asked) {
+            (Some(set), _) => set,
+            (None, Some(asked)) if built_in || asked < default => asked,
+            _ => default,
+        };
+        let time = |default: Duration| {
+            let default = default.as_secs() * 1000;
+            Duration::from_millis(pick(operator.timeout_ms, manifest.timeout_ms, default))
+        };
+        Self {
+            memory: pick(operator.memory_mb, manifest.memory_mb, DEFAULT_MEMORY_MB) as usize * MB,
+            fuel: pick(operator.fuel, manifest.fuel, DEFAULT_FUEL),
+            output: pick(operator.output_kb, manifest.output_kb, DEFAULT_OUTPUT_KB) as usize * KB,
+            tool_timeout: time(MAX_TIMEOUT),
+            timeout: time(DEFAULT_TIMEOUT),
+        }
+    }
+}
+
+/// Cuts text that a guest chose down to `most` bytes, and marks the cut.
+pub(crate) fn clipped(mut text: String, most: usize) -> String {
+    if text.len() > most {
+        text.truncate(text.floor_char_boundary(most));
+        text.push('…');
+        text.shrink_to_fit();
+    }
+    text
+}

@@ -1,0 +1,116 @@
+//! Compiles a stranger's plugin in a process that can be limited and killed.
+//!
+//! The child reads the component on standard input, and writes machine code to standard output
+//! or the reason for a refusal to standard error.
+
+use std::io::{Read, Write};
+use std::path::Path;
+use std::process::Stdio;
+use std::time::Duration;
+
+use tokio::io::AsyncWriteExt;
+use tokio::process::Command;
+
+use super::compile::one_line;
+use super::{LoadError, MAX_PLUGIN_BYTES};
+use crate::limits::MB;
+use crate::run::engine::{self, Allocation};
+
+const MAX_TIME: Duration = Duration::from_secs(300);
+const MAX_MEMORY_MB: usize = 4096;
+const MAX_CODE_MB: usize = 512;
+/// Each thread adds to the peak of memory, and takes a core from requests.
+const MAX_THREADS: usize = 4;
+/// Tells a refusal of the component from a failure of the child itself.
+const REFUSED: i32 = 65;
+
+pub(super) async fn compile(executable: &Path, wasm: &[u8]) -> Result<Vec<u8>, LoadError> {
+    let failed = |error| LoadError::Compiler(format!("{}: {error}", executable.display()));
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let mut child = Command::new(executable)
+        .arg("compile-plugin")
+        .env_clear()
+        .env("RAYON_NUM_THREADS", cores.min(MAX_THREADS).to_string())
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .kill_on_drop(true)
+        .spawn()
+        .map_err(failed)?;
+    let stdin = child.stdin.take();
+    let feed = async {
+        if let Some(mut stdin) = stdin {
+            // A child that stops reading says why in its exit status.
+            drop(stdin.write_all(wasm).await);
+        }
+    };
+    let run = async { tokio::join!(feed, child.wait_with_output()).1 };
+    let Ok(output) = tokio::time::timeout(MAX_TIME, run).await else {
+        let cause = format!("it took over {} s; make it smaller", MAX_TIME.as_secs());
+        return Err(LoadError::Invalid(cause));
+    };
+    let output = output.map_err(failed)?;
+    let said = one_line(&String::from_utf8_lossy(&output.stderr));
+    match output.status.code() {
+        Some(0) => Ok(output.stdout),
+        Some(REFUSED) => Err(LoadError::Invalid(said)),
+        Some(_) => Err(LoadError::Compiler(format!("{}: {said}", output.status))),
+        None => Err(LoadError::Invalid(format!(
+            "the compiler, which may use {MAX_MEMORY_MB} MB of memory, ended with {}. {said}",
+            output.status
+        ))),
+    }
+}
+
+/// The whole of `sandgate compile-plugin`. It exits the process if the component is refused.
+pub fn compile_child() -> anyhow::Result<()> {
+    #[cfg(unix)]
+    limit_this_process()?;
+    let mut wasm = Vec::new();
+    let mut input = std::io::stdin().take(MAX_PLUGIN_BYTES as u64);
+    input.read_to_end(&mut wasm)?;
+
+    let engine = engine::new(Allocation::OnDemand)?;
+    let refusal = match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+        engine.precompile_component(&wasm)
+    })) {
+        Ok(Ok(code)) if code.len() <= MAX_CODE_MB * MB => {
+            let mut output = std::io::stdout().lock();
+            output.write_all(&code)?;
+            return Ok(output.flush()?);
+        }
+        Ok(Ok(_)) => format!("its machine code is over {MAX_CODE_MB} MB; make it smaller"),
+        Ok(Err(error)) => format!("{error:#}"),
+        Err(_) => "it crashed the compiler".to_owned(),
+    };
+    eprintln!("{refusal}");
+    std::process::exit(REFUSED)
+}
+
+#[cfg(unix)]
+fn limit_this_process() -> std::io::Result<()> {
+    use rustix::process::{Resource, Rlimit, getrlimit, nice, setrlimit};
+
+    let limits = [
+        (Resource::Data, (MAX_MEMORY_MB * MB) as u64),
+        // Ends a child whose parent was killed before it could.
+        (Resource::Cpu, MAX_TIME.as_secs() * MAX_THREADS as u64),
+        (Resource::Core, 0),
+    ];
+    for (resource, most) in limits {
+        let most = Some(
+            getrlimit(resource)
+                .current
+                .map_or(most, |now| now.min(most)),
+        );
+        let (current, maximum) = (most, most);
+        match setrlimit(resource, Rlimit { current, maximum }) {
+            // macOS refuses a data limit below the address space that a process starts with.
+            Err(error) if cfg!(target_os = "linux") => return Err(error.into()),
+            _ => {}
+        }
+    }
+    // Requests come first, where the system lets that be said.
+    let _ = nice(5);
+    Ok(())
+}

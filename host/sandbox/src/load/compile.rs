@@ -1,0 +1,108 @@
+//! Gets a plugin's machine code, from the cache or the compiler.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use bytes::Bytes;
+use tokio::sync::{Semaphore, oneshot};
+use tokio::task::spawn_blocking;
+use wasmtime::Engine;
+use wasmtime::component::Component;
+
+use super::cache::{CodeCache, Entry};
+use super::once::crashed;
+use super::{LoadError, child};
+use crate::SandboxOptions;
+use crate::limits::{KB, clipped};
+use crate::plugin::Source;
+
+const CHILDREN_AT_ONCE: usize = 2;
+
+pub(crate) struct Compiler {
+    engine: Engine,
+    cache: Option<CodeCache>,
+    executable: Option<PathBuf>,
+    children: Semaphore,
+}
+
+impl Compiler {
+    pub fn new(engine: Engine, options: SandboxOptions) -> Self {
+        Self {
+            cache: options.cache_dir.map(|dir| CodeCache::new(dir, &engine)),
+            engine,
+            executable: options.compiler,
+            children: Semaphore::new(CHILDREN_AT_ONCE),
+        }
+    }
+
+    pub async fn component(&self, source: &Source) -> Result<Component, LoadError> {
+        let entry = self.cache.as_ref().map(|cache| cache.entry(&source.digest));
+        let mut claim = None;
+        if let Some(entry) = &entry {
+            if let Some(component) = self.cached(entry).await {
+                return Ok(component);
+            }
+            claim = entry.claim().await;
+            // Another process may have compiled it while this one waited.
+            if let Some(component) = self.cached(entry).await {
+                return Ok(component);
+            }
+        }
+
+        let began = Instant::now();
+        let code = self.compile(source).await?;
+        let (plugin, ms) = (&source.manifest.id, began.elapsed().as_millis());
+        tracing::info!(plugin, ms, "compiled a plugin");
+
+        let engine = self.engine.clone();
+        let load = move || {
+            let _claim = claim;
+            match entry.and_then(|entry| entry.store(&code).then(|| entry.load(&engine))?) {
+                Some(component) => Ok(component),
+                None => deserialize(&engine, &code).map_err(invalid),
+            }
+        };
+        spawn_blocking(load).await.map_err(crashed)?
+    }
+
+    async fn cached(&self, entry: &Entry) -> Option<Component> {
+        let (entry, engine) = (entry.clone(), self.engine.clone());
+        spawn_blocking(move || entry.load(&engine)).await.ok()?
+    }
+
+    async fn compile(&self, source: &Source) -> Result<Vec<u8>, LoadError> {
+        match &self.executable {
+            Some(executable) if !source.built_in => {
+                let _turn = self.children.acquire().await.map_err(crashed)?;
+                child::compile(executable, &source.bytes).await
+            }
+            _ => compile_here(self.engine.clone(), source.bytes.clone()).await,
+        }
+    }
+}
+
+/// Uses a thread of its own, as the runtime would wait for a blocking task before it shut down.
+async fn compile_here(engine: Engine, wasm: Bytes) -> Result<Vec<u8>, LoadError> {
+    let (done, code) = oneshot::channel();
+    std::thread::Builder::new()
+        .name("plugin-compiler".into())
+        .spawn(move || drop(done.send(engine.precompile_component(&wasm))))
+        .map_err(crashed)?;
+    code.await.map_err(crashed)?.map_err(invalid)
+}
+
+#[expect(unsafe_code, reason = "Wasmtime cannot check machine code")]
+fn deserialize(engine: &Engine, code: &[u8]) -> wasmtime::Result<Component> {
+    // SAFETY: `code` has just come from our own compiler, in this process or its child.
+    unsafe { Component::deserialize(engine, code) }
+}
+
+pub(super) fn invalid(error: wasmtime::Error) -> LoadError {
+    LoadError::Invalid(one_line(&format!("{error:#}")))
+}
+
+/// An error may quote names that the plugin chose.
+pub(crate) fn one_line(text: &str) -> String {
+    let text = clipped(text.trim().to_owned(), 2 * KB);
+    text.replace(char::is_control, " ")
+}

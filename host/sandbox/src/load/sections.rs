@@ -1,0 +1,128 @@
+//! Reads a component's manifest and the names of its interfaces, stepping over everything else.
+
+use wasmparser::{
+    BinaryReader, BinaryReaderError, ComponentExportSectionReader, ComponentImportSectionReader,
+};
+
+use super::LoadError;
+use crate::limits::{KB, clipped};
+use crate::wit::{PACKAGE, VERSION};
+
+const MANIFEST_SECTION: &str = "sandgate:manifest";
+const MAGIC: &[u8] = b"\0asm";
+const MODULE_HEADER: &[u8] = b"\0asm\x01\0\0\0";
+const HEADER_BYTES: usize = 8;
+const MAX_NESTING: usize = 16;
+
+// The ids of a component's sections. A core module shares only the first.
+const CUSTOM: u8 = 0;
+const MODULE: u8 = 1;
+const COMPONENT: u8 = 4;
+const IMPORTS: u8 = 10;
+const EXPORTS: u8 = 11;
+
+#[derive(Default)]
+pub(crate) struct Outline<'a> {
+    /// Each manifest, with the depth at which it is nested.
+    manifests: Vec<(usize, &'a [u8])>,
+    imports: Vec<&'a str>,
+    exports: Vec<&'a str>,
+}
+
+impl From<BinaryReaderError> for LoadError {
+    fn from(_: BinaryReaderError) -> Self {
+        Self::Truncated
+    }
+}
+
+impl<'a> Outline<'a> {
+    pub fn read(bytes: &'a [u8]) -> Result<Self, LoadError> {
+        if bytes.starts_with(MODULE_HEADER) {
+            return Err(LoadError::CoreModule);
+        }
+        if !bytes.starts_with(MAGIC) && !MAGIC.starts_with(bytes) {
+            return Err(LoadError::NotWasm);
+        }
+        let mut outline = Self::default();
+        outline.walk(bytes, 0)?;
+        // A minor version that is ahead may still link, if the plugin uses nothing new.
+        let major = |name| version(name).map(|[major, ..]| major);
+        match outline.newer_interface() {
+            Some(name) if major(name) != major(VERSION) => Err(newer_wit(name)),
+            _ => Ok(outline),
+        }
+    }
+
+    fn walk(&mut self, bytes: &'a [u8], depth: usize) -> Result<(), LoadError> {
+        if depth > MAX_NESTING {
+            let cause = format!("it nests more than {MAX_NESTING} components deep");
+            return Err(LoadError::Invalid(cause));
+        }
+        let mut reader = BinaryReader::new(bytes, 0);
+        let is_component = reader.read_bytes(HEADER_BYTES)? != MODULE_HEADER;
+        while !reader.eof() {
+            let id = reader.read_u8()?;
+            let size = reader.read_var_u32()?;
+            let contents = reader.read_bytes(size as usize)?;
+            let mut section = BinaryReader::new(contents, 0);
+            match id {
+                CUSTOM if section.read_string()? == MANIFEST_SECTION => {
+                    let manifest = section.read_bytes(section.bytes_remaining())?;
+                    self.manifests.push((depth, manifest));
+                }
+                MODULE | COMPONENT if is_component => self.walk(contents, depth + 1)?,
+                IMPORTS if depth == 0 => {
+                    for import in ComponentImportSectionReader::new(section)? {
+                        self.imports.push(import?.name.name);
+                    }
+                }
+                EXPORTS if depth == 0 => {
+                    for export in ComponentExportSectionReader::new(section)? {
+                        self.exports.push(export?.name.name);
+                    }
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// The outermost manifest, as a plugin may be composed of others.
+    pub fn manifest(&self) -> Result<&'a [u8], LoadError> {
+        let outermost = self.manifests.iter().min_by_key(|(depth, _)| *depth);
+        let &(depth, manifest) = outermost.ok_or(LoadError::NoManifest)?;
+        let is_rival = |other: &(usize, &[u8])| other.0 == depth && other.1 != manifest;
+        if self.manifests.iter().any(is_rival) {
+            let cause = "the component holds two that differ".to_owned();
+            return Err(LoadError::BadManifest(cause));
+        }
+        Ok(manifest)
+    }
+
+    /// Whether it exports this interface of `sandgate:plugin`.
+    pub fn exports(&self, interface: &str) -> bool {
+        let ours = self.exports.iter();
+        ours.filter_map(|name| name.strip_prefix(PACKAGE)?.split_once('@'))
+            .any(|(name, _)| name == interface)
+    }
+
+    /// The newest interface of `sandgate:plugin` that it uses, if that is newer than the host's.
+    pub fn newer_interface(&self) -> Option<&'a str> {
+        let names = self.imports.iter().chain(&self.exports).copied();
+        names
+            .filter(|name| name.starts_with(PACKAGE))
+            .max_by_key(|name| version(name))
+            .filter(|name| version(name) > version(VERSION))
+    }
+}
+
+pub(super) fn newer_wit(name: &str) -> LoadError {
+    LoadError::NewerWit(clipped(name.escape_debug().to_string(), KB))
+}
+
+/// The numbers at the end of a name such as `a:b/c@1.2.3`.
+fn version(name: &str) -> Option<[u64; 3]> {
+    let mut numbers = name.rsplit('@').next()?.split(['.', '-', '+']);
+    let mut next = || numbers.next()?.parse().ok();
+    Some([next()?, next()?, next()?])
+}

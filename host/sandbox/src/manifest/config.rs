@@ -1,0 +1,86 @@
+//! Checks a configuration against the manifest's schema.
+
+use std::sync::OnceLock;
+
+use jsonschema::error::ValidationErrorKind;
+use jsonschema::{PatternOptions, ValidationError, Validator};
+use serde_json::Value;
+
+use super::{Manifest, bad, secret_paths};
+use crate::limits::MB;
+use crate::load::one_line;
+use crate::{ConfigError, LoadError};
+
+pub(crate) struct ConfigSchema {
+    pub secret_paths: Vec<String>,
+    validator: OnceLock<Result<Option<Validator>, LoadError>>,
+}
+
+impl ConfigSchema {
+    pub fn new(manifest: &Manifest) -> Result<Self, LoadError> {
+        Ok(Self {
+            secret_paths: secret_paths::of(manifest).map_err(bad)?,
+            validator: OnceLock::new(),
+        })
+    }
+
+    /// Compiled on first use, so that plugins that nobody binds add nothing to start-up.
+    pub fn validator(&self, manifest: &Manifest) -> Result<Option<&Validator>, LoadError> {
+        let compile = || manifest.config.as_ref().map(compile).transpose();
+        match self.validator.get_or_init(compile) {
+            Ok(validator) => Ok(validator.as_ref()),
+            Err(error) => Err(error.clone()),
+        }
+    }
+
+    pub fn check(&self, manifest: &Manifest, config: &Value) -> Result<(), ConfigError> {
+        let whole = |message| ConfigError {
+            field: "config".to_owned(),
+            message,
+        };
+        let empty = Value::Object(serde_json::Map::new());
+        let config = if config.is_null() { &empty } else { config };
+        match self.validator(manifest) {
+            Ok(Some(validator)) => validator.validate(config).map_err(|error| describe(&error)),
+            Ok(None) if config.is_object() => Ok(()),
+            Ok(None) => Err(whole("must be an object".to_owned())),
+            Err(error) => Err(whole(error.to_string())),
+        }
+    }
+}
+
+fn compile(schema: &Value) -> Result<Validator, LoadError> {
+    let patterns = PatternOptions::fancy_regex()
+        .backtrack_limit(100_000)
+        .size_limit(MB);
+    jsonschema::options()
+        .offline()
+        .should_validate_formats(true)
+        .with_pattern_options(patterns)
+        .build(schema)
+        .map_err(|error| bad(format!("`config` is not a JSON Schema: {error}")))
+}
+
+/// Names the field, and never quotes its value, which may be a secret.
+fn describe(error: &ValidationError) -> ConfigError {
+    let pointer = error.instance_path().to_string();
+    let unescape = |step: &str| step.replace("~1", "/").replace("~0", "~");
+    let mut steps: Vec<_> = pointer.split('/').skip(1).map(unescape).collect();
+    let message = match error.kind() {
+        ValidationErrorKind::Required { property } => {
+            steps.extend(property.as_str().map(str::to_owned));
+            "is required".to_owned()
+        }
+        ValidationErrorKind::AdditionalProperties { unexpected } => {
+            steps.extend(unexpected.first().cloned());
+            "is not a setting of this plugin".to_owned()
+        }
+        _ => error.masked_with("the value").to_string(),
+    };
+    let field = match steps.is_empty() {
+        true => "config".to_owned(),
+        false => one_line(&steps.join(".")),
+    };
+    let message = one_line(&message);
+    ConfigError { field, message }
+}

@@ -1,0 +1,100 @@
+//! The manifest that a plugin carries, as docs/manifest.md describes it.
+
+mod config;
+mod secret_paths;
+
+use sandgate_egress::SecretRule;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+pub(crate) use config::ConfigSchema;
+
+use crate::limits::KB;
+use crate::load::one_line;
+use crate::{Capabilities, Directory, LimitSettings, LoadError};
+
+const MAX_BYTES: usize = 256 * KB;
+const MAX_ID_BYTES: usize = 64;
+/// For each of `hosts` and `secrets`.
+const MAX_ENTRIES: usize = 256;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Manifest {
+    pub id: String,
+    pub version: String,
+    pub description: String,
+    /// A JSON Schema. Without one, any object will do.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub config: Option<Value>,
+    pub capabilities: Capabilities,
+    pub secrets: Vec<SecretRule>,
+    pub limits: LimitSettings,
+    pub stage: StageManifest,
+    pub worker: WorkerManifest,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct StageManifest {
+    pub hooks: Vec<Hook>,
+    /// Whether `on-output` needs the whole answer at once.
+    pub whole_reply: bool,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct WorkerManifest {
+    /// None wants them all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub events: Option<Vec<String>>,
+}
+
+/// An unknown hook is an error, not ignored: a guard that never ran would look like one that passed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Hook {
+    OnRequest,
+    BeforeRound,
+    CallModel,
+    OnToolArguments,
+    OnToolResult,
+    OnOutput,
+}
+
+impl Manifest {
+    pub(crate) fn parse(json: &[u8]) -> Result<Self, LoadError> {
+        if json.len() > MAX_BYTES {
+            return Err(bad(format!("it is over {} KB", MAX_BYTES / KB)));
+        }
+        let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
+        let mut reader = serde_json::Deserializer::from_slice(json);
+        let mut manifest: Self = serde_path_to_error::deserialize(&mut reader).map_err(bad)?;
+        reader.end().map_err(bad)?;
+        // Where a directory is, and how large, is for the operator alone to say.
+        manifest.capabilities.directory = manifest.capabilities.access().map(Directory::from);
+        manifest.validate().map_err(bad)?;
+        Ok(manifest)
+    }
+
+    fn validate(&self) -> Result<(), String> {
+        let allowed = |c: char| matches!(c, 'a'..='z' | '0'..='9' | '_' | '-');
+        if self.id.len() > MAX_ID_BYTES
+            || !self.id.starts_with(|c: char| c.is_ascii_lowercase())
+            || !self.id.chars().all(allowed)
+        {
+            return Err(format!(
+                "`id` must be 1 to {MAX_ID_BYTES} of a-z, 0-9, `_` and `-`, starting with a letter"
+            ));
+        }
+        if self.capabilities.hosts.len().max(self.secrets.len()) > MAX_ENTRIES {
+            return Err(format!("it has over {MAX_ENTRIES} hosts or secrets"));
+        }
+        self.limits.validate().map_err(|error| error.to_string())?;
+        self.secrets.iter().try_for_each(SecretRule::validate)
+    }
+}
+
+fn bad(cause: impl ToString) -> LoadError {
+    LoadError::BadManifest(one_line(&cause.to_string()))
+}

@@ -1,0 +1,145 @@
+//! A component and its manifest.
+
+use std::fmt;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+
+use crate::load::{Code, Outline};
+use crate::manifest::ConfigSchema;
+use crate::{ConfigError, Hook, LoadError, MAX_PLUGIN_BYTES, Manifest};
+
+/// Reading one compiles nothing. Its code is made on first use, and freed when it is dropped.
+pub struct Plugin {
+    pub(crate) source: Arc<Source>,
+    pub(crate) code: Code,
+    is_tool: bool,
+    is_stage: bool,
+    is_worker: bool,
+}
+
+/// All that the compiler needs, so that a compile in progress does not keep the plugin alive.
+pub(crate) struct Source {
+    pub bytes: Bytes,
+    pub digest: String,
+    pub built_in: bool,
+    pub manifest: Manifest,
+    pub config: ConfigSchema,
+}
+
+impl Plugin {
+    /// Reads a third party's plugin. It hashes all of `bytes`, so call it off the request threads.
+    pub fn read(bytes: Bytes) -> Result<Arc<Self>, LoadError> {
+        if bytes.len() > MAX_PLUGIN_BYTES {
+            return Err(LoadError::TooLarge);
+        }
+        let digest = hex(&Sha256::digest(&bytes));
+        Self::new(bytes, digest, false)
+    }
+
+    /// Reads a plugin embedded in the binary, touching only its section headers and its manifest.
+    pub fn built_in(bytes: &'static [u8], sha256_hex: &str) -> Result<Arc<Self>, LoadError> {
+        Self::new(Bytes::from_static(bytes), sha256_hex.to_owned(), true)
+    }
+
+    fn new(bytes: Bytes, digest: String, built_in: bool) -> Result<Arc<Self>, LoadError> {
+        let outline = Outline::read(&bytes)?;
+        let manifest = Manifest::parse(outline.manifest()?)?;
+        let [is_tool, is_stage, is_worker] =
+            ["tool", "stage", "worker"].map(|it| outline.exports(it));
+        if !(is_tool || is_stage || is_worker) {
+            return Err(LoadError::NoExports);
+        }
+        if is_stage == manifest.stage.hooks.is_empty() {
+            let cause = "a stage, and only a stage, names the hooks that it uses in `stage.hooks`";
+            return Err(LoadError::BadManifest(cause.to_owned()));
+        }
+        let source = Source {
+            config: ConfigSchema::new(&manifest)?,
+            bytes,
+            digest,
+            built_in,
+            manifest,
+        };
+        Ok(Arc::new(Self {
+            source: Arc::new(source),
+            code: Code::default(),
+            is_tool,
+            is_stage,
+            is_worker,
+        }))
+    }
+
+    pub fn manifest(&self) -> &Manifest {
+        &self.source.manifest
+    }
+
+    pub fn id(&self) -> &str {
+        &self.manifest().id
+    }
+
+    /// The SHA-256 of its bytes, in lowercase hex.
+    pub fn digest(&self) -> &str {
+        &self.source.digest
+    }
+
+    pub fn bytes(&self) -> &Bytes {
+        &self.source.bytes
+    }
+
+    pub fn is_built_in(&self) -> bool {
+        self.source.built_in
+    }
+
+    pub fn is_tool(&self) -> bool {
+        self.is_tool
+    }
+
+    pub fn is_stage(&self) -> bool {
+        self.is_stage
+    }
+
+    pub fn is_worker(&self) -> bool {
+        self.is_worker
+    }
+
+    pub fn has_hook(&self, hook: Hook) -> bool {
+        self.manifest().stage.hooks.contains(&hook)
+    }
+
+    pub fn wants_event(&self, name: &str) -> bool {
+        let events = self.manifest().worker.events.as_ref();
+        self.is_worker && events.is_none_or(|events| events.iter().any(|event| event == name))
+    }
+
+    /// Null counts as `{}`. An error never quotes a value.
+    pub fn check_config(&self, config: &Value) -> Result<(), ConfigError> {
+        self.source.config.check(self.manifest(), config)
+    }
+
+    /// Dotted paths, where `*` is every item. Each string at or under one is a secret.
+    pub fn secret_paths(&self) -> &[String] {
+        &self.source.config.secret_paths
+    }
+
+    pub fn mask_secrets(&self, config: &mut Value) {
+        sandgate_egress::mask(config, self.secret_paths());
+    }
+
+    /// Gives each masked secret in `new` its value from `old`, unless its destination has changed.
+    pub fn restore_secrets(&self, new: &mut Value, old: &Value) -> Result<(), ConfigError> {
+        sandgate_egress::restore(new, old, self.secret_paths(), &self.manifest().secrets)
+    }
+}
+
+impl fmt::Debug for Plugin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Plugin({}, {})", self.id(), self.digest())
+    }
+}
+
+pub(crate) fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}

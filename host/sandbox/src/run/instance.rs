@@ -1,0 +1,129 @@
+//! One fresh instance, and the metering of each call into it.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use wasmtime::component::{self, ComponentNamedList, Lift, Lower};
+use wasmtime::{Store, UpdateDeadline};
+
+use super::slots::Held;
+use super::state::{HeldForCall, MAX_HANDLES};
+use super::{Lane, Ledger, State};
+use crate::limits::MAX_TRANSFER;
+use crate::load::{Compiled, Export};
+use crate::{Binding, Fault, Invocation, LoadError, Report, Scope};
+
+/// Some tens of microseconds of work, after which other tasks get the thread.
+const FUEL_BETWEEN_YIELDS: u64 = 200_000;
+
+pub(crate) struct Instance {
+    store: Store<State>,
+    /// Made by the first call, so that start-up code runs under that call's limits.
+    guest: Option<component::Instance>,
+    /// Declared after the store, so the pool has its memory back before the next call is let in.
+    _slots: Held,
+}
+
+impl Instance {
+    /// Waits for the plugin's code and for a slot. Neither is on the plugin's clock.
+    pub async fn new(binding: &Binding, scope: &Arc<Scope>, lane: Lane) -> Result<Self, Fault> {
+        let bound = &binding.0;
+        let compiled = bound.compiled().await?;
+        let slots = &bound.sandbox.0.slots;
+        let slots = slots.take(lane, &bound.org, compiled.slots).await?;
+
+        let state = State::new(Ledger::new(binding, scope));
+        let mut store = Store::new(compiled.pre.engine(), state);
+        store.limiter(|state| &mut state.memory);
+        store.set_hostcall_fuel(MAX_TRANSFER);
+        // Above the table's limit, which names the cause. This one bounds a guest's own resources.
+        store.set_max_component_handles(2 * MAX_HANDLES);
+        store.epoch_deadline_callback(|_| {
+            // Unlike Wasmtime's own yield, Tokio's lets the runtime look for I/O first.
+            let pause = Box::pin(tokio::task::yield_now());
+            Ok(UpdateDeadline::YieldCustom(1, pause))
+        });
+        Ok(Self {
+            store,
+            guest: None,
+            _slots: slots,
+        })
+    }
+
+    pub fn state(&mut self) -> &mut State {
+        self.store.data_mut()
+    }
+
+    /// Calls an export, with a fresh allowance of time, fuel and traffic.
+    pub async fn call<P, R>(&mut self, export: Export, params: P, time: Duration) -> Invocation<R>
+    where
+        P: ComponentNamedList + Lower + Send + Sync,
+        R: Send + Sync + 'static,
+        (R,): ComponentNamedList + Lift,
+    {
+        let ledger = self.store.data().ledger.clone();
+        let bound = &ledger.binding;
+        let compiled = match bound.compiled().await {
+            Ok(compiled) => compiled,
+            Err(fault) => return Invocation::failed(fault),
+        };
+        ledger.clock.start(time);
+        let ended = {
+            let guest = pin!(self.enter(compiled, export, params));
+            ledger.clock.limit(guest).await
+        };
+
+        let stderr = ledger.log.lock().finish(bound);
+        let result = ended.and_then(|returned| {
+            returned.map_err(|error| match ledger.clock.check() {
+                Err(timeout) => timeout,
+                Ok(()) => Fault::from_trap(&error, &stderr, MAX_TRANSFER),
+            })
+        });
+        let report = Report {
+            fuel: bound.limits.fuel - self.store.get_fuel().unwrap_or(0),
+            peak_memory: self.state().memory.used,
+            denied: ledger.take_denied(),
+        };
+        self.state().held = HeldForCall::default();
+        ledger.traffic.reset();
+
+        let (plugin, org) = (bound.plugin.id(), &*bound.org);
+        if !report.denied.is_empty() {
+            tracing::warn!(plugin, org, denied = ?report.denied, "a plugin was refused");
+        }
+        if let Err(fault) = &result {
+            tracing::warn!(plugin, org, cause = ?fault.detail(), "a plugin call failed");
+        }
+        Invocation { result, report }
+    }
+
+    async fn enter<P, R>(
+        &mut self,
+        code: &Compiled,
+        export: Export,
+        params: P,
+    ) -> wasmtime::Result<R>
+    where
+        P: ComponentNamedList + Lower + Send + Sync,
+        R: Send + Sync + 'static,
+        (R,): ComponentNamedList + Lift,
+    {
+        let store = &mut self.store;
+        store.set_fuel(store.data().binding().limits.fuel)?;
+        store.fuel_async_yield_interval(Some(FUEL_BETWEEN_YIELDS))?;
+        store.set_epoch_deadline(1);
+        let index = code
+            .export(export)
+            .ok_or_else(|| Fault::Load(LoadError::NotExported(export.interface())))?;
+        let guest = match self.guest {
+            Some(guest) => guest,
+            None => *self
+                .guest
+                .insert(code.pre.instantiate_async(&mut *store).await?),
+        };
+        let function = guest.get_typed_func::<P, (R,)>(&mut *store, index)?;
+        Ok(function.call_async(store, params).await?.0)
+    }
+}

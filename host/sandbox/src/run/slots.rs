@@ -1,0 +1,224 @@
+//! Shares instance slots between organisations.
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::oneshot;
+
+use crate::Fault;
+
+const CALL_SLOTS: u32 = 1024;
+const WAITING_SLOTS: u32 = 1024;
+const FILTER_SLOTS: u32 = 3072;
+pub(crate) const TOTAL_SLOTS: u32 = CALL_SLOTS + WAITING_SLOTS + FILTER_SLOTS;
+
+/// An organisation may hold this many times the slots that it leaves free. One alone gets three
+/// quarters of them, the next three quarters of the rest, and so on.
+const SHARE: u32 = 3;
+const MAX_WAIT: Duration = Duration::from_secs(5);
+const MAX_QUEUE: usize = 4096;
+
+/// Instances that live long have budgets of their own, so that they cannot starve tool calls.
+#[derive(Clone, Copy)]
+pub(crate) enum Lane {
+    /// Calls that end within their time limit.
+    Call,
+    /// Calls whose clock may stop while they wait for a model.
+    Waiting,
+    /// Output filters, which last as long as a reply.
+    Filter,
+}
+
+pub(crate) struct Slots([Arc<Budget>; 3]);
+
+impl Default for Slots {
+    fn default() -> Self {
+        Self([CALL_SLOTS, WAITING_SLOTS, FILTER_SLOTS].map(Budget::new))
+    }
+}
+
+impl Slots {
+    pub async fn take(&self, lane: Lane, org: &Arc<str>, count: u32) -> Result<Held, Fault> {
+        self.0[lane as usize].take(org, count).await
+    }
+}
+
+struct Budget(Mutex<Books>);
+
+struct Books {
+    free: u32,
+    held: HashMap<Arc<str>, u32>,
+    /// No queue in here is empty.
+    queues: HashMap<Arc<str>, VecDeque<Waiter>>,
+    next_ticket: u64,
+}
+
+struct Waiter {
+    ticket: u64,
+    count: u32,
+    wake: oneshot::Sender<Held>,
+}
+
+/// Slots that are given back on drop.
+pub(crate) struct Held {
+    budget: Arc<Budget>,
+    org: Arc<str>,
+    count: u32,
+}
+
+impl Budget {
+    fn new(free: u32) -> Arc<Self> {
+        Arc::new(Self(Mutex::new(Books {
+            free,
+            held: HashMap::new(),
+            queues: HashMap::new(),
+            next_ticket: 0,
+        })))
+    }
+
+    async fn take(self: &Arc<Self>, org: &Arc<str>, count: u32) -> Result<Held, Fault> {
+        let turn = {
+            let mut books = self.0.lock();
+            if !books.queues.contains_key(org) && books.admits(org, count) {
+                return Ok(self.lend(&mut books, org.clone(), count));
+            }
+            books.join_queue(org, count)?
+        };
+        match tokio::time::timeout(MAX_WAIT, turn).await {
+            Ok(Ok(held)) => Ok(held),
+            _ => Err(Fault::Busy),
+        }
+    }
+
+    fn lend(self: &Arc<Self>, books: &mut Books, org: Arc<str>, count: u32) -> Held {
+        books.free -= count;
+        *books.held.entry(org.clone()).or_default() += count;
+        let budget = self.clone();
+        Held { budget, org, count }
+    }
+}
+
+impl Books {
+    fn held_by(&self, org: &str) -> u32 {
+        self.held.get(org).copied().unwrap_or(0)
+    }
+
+    fn admits(&self, org: &str, count: u32) -> bool {
+        let held = self.held_by(org);
+        let left = self.free.checked_sub(count);
+        left.is_some_and(|left| held == 0 || held + count <= SHARE * left)
+    }
+
+    fn join_queue(&mut self, org: &Arc<str>, count: u32) -> Result<oneshot::Receiver<Held>, Fault> {
+        let queue = self.queues.entry(org.clone()).or_default();
+        while queue.pop_front_if(|first| first.wake.is_closed()).is_some() {}
+        if queue.len() >= MAX_QUEUE {
+            return Err(Fault::Busy);
+        }
+        let (wake, turn) = oneshot::channel();
+        let ticket = self.next_ticket;
+        self.next_ticket += 1;
+        queue.push_back(Waiter {
+            ticket,
+            count,
+            wake,
+        });
+        Ok(turn)
+    }
+
+    /// The first in line of the organisation that holds least.
+    fn next_waiter(&mut self) -> Option<(Arc<str>, Waiter)> {
+        let firsts = self.queues.iter();
+        let (org, _) = firsts
+            .filter_map(|(org, queue)| Some((org, queue.front()?)))
+            .filter(|(org, first)| first.wake.is_closed() || self.admits(org, first.count))
+            .min_by_key(|(org, first)| (self.held_by(org), first.ticket))?;
+        let org = org.clone();
+        let queue = self.queues.get_mut(&org)?;
+        let waiter = queue.pop_front()?;
+        if queue.is_empty() {
+            self.queues.remove(&org);
+        }
+        Some((org, waiter))
+    }
+
+    fn give_back(&mut self, org: &str, count: u32) {
+        self.free += count;
+        match self.held.get_mut(org) {
+            Some(held) if *held > count => *held -= count,
+            _ => drop(self.held.remove(org)),
+        }
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        let mut served = Vec::new();
+        let mut books = self.budget.0.lock();
+        books.give_back(&self.org, self.count);
+        while let Some((org, waiter)) = books.next_waiter() {
+            if !waiter.wake.is_closed() && books.admits(&org, waiter.count) {
+                let held = self.budget.lend(&mut books, org, waiter.count);
+                served.push((waiter.wake, held));
+            }
+        }
+        // Slots sent to a waiter that has just left come back through this same function.
+        drop(books);
+        for (wake, held) in served {
+            drop(wake.send(held));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    /// Takes slots until the organisation would have to wait.
+    fn fill(budget: &Arc<Budget>, org: &str) -> Vec<Held> {
+        let org = org.into();
+        std::iter::from_fn(|| budget.take(&org, 1).now_or_never()?.ok()).collect()
+    }
+
+    #[tokio::test]
+    async fn each_organisation_leaves_room_for_the_next() {
+        let budget = Budget::new(64);
+        let held = ["a", "b", "c", "d", "e"].map(|org| fill(&budget, org));
+        assert_eq!(held.each_ref().map(Vec::len), [48, 12, 3, 1, 0]);
+        drop(held);
+        assert_eq!(fill(&budget, "a").len(), 48);
+    }
+
+    #[tokio::test]
+    async fn a_freed_slot_goes_to_the_organisation_that_holds_least() {
+        let budget = Budget::new(4);
+        let (greedy, modest) = ("greedy".into(), "modest".into());
+        let mut held = fill(&budget, "greedy");
+        let _other = fill(&budget, "other");
+        let mut first = Box::pin(budget.take(&greedy, 1));
+        let mut second = Box::pin(budget.take(&modest, 1));
+        assert!(first.as_mut().now_or_never().is_none());
+        assert!(second.as_mut().now_or_never().is_none());
+
+        held.pop();
+        let _served = second.now_or_never().unwrap().unwrap();
+        assert!(first.as_mut().now_or_never().is_none());
+        held.clear();
+        assert!(first.now_or_never().unwrap().is_ok());
+    }
+
+    #[tokio::test]
+    async fn a_full_queue_refuses_at_once() {
+        let budget = Budget::new(1);
+        let org = "a".into();
+        let _held = budget.take(&org, 1).await.unwrap();
+        let join = |_| budget.0.lock().join_queue(&org, 1).unwrap();
+        let _queue: Vec<_> = (0..MAX_QUEUE).map(join).collect();
+        let refused = budget.take(&org, 1).now_or_never();
+        assert!(matches!(refused, Some(Err(Fault::Busy))));
+    }
+}

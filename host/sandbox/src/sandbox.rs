@@ -1,0 +1,77 @@
+//! What all plugins in a process share.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use wasmtime::component::Linker;
+
+use crate::imports::{self, Cache, Quotas};
+use crate::load::{Compiled, Compiler};
+use crate::run::engine::{self, Allocation};
+use crate::run::{Slots, State};
+use crate::{LoadError, Plugin};
+
+#[derive(Clone, Debug, Default)]
+pub struct SandboxOptions {
+    /// Where compiled code is kept between runs. Several processes may share the folder.
+    pub cache_dir: Option<PathBuf>,
+    /// The `sandgate` executable. With it, a plugin that is not built in compiles in a child
+    /// process, `<compiler> compile-plugin`, which runs [`compile_child`](crate::compile_child).
+    pub compiler: Option<PathBuf>,
+}
+
+/// The engine, its instance slots, and the state that outlives a call. Cheap to clone.
+#[derive(Clone)]
+pub struct Sandbox(pub(crate) Arc<Shared>);
+
+pub(crate) struct Shared {
+    pub linker: Linker<State>,
+    pub compiler: Compiler,
+    pub slots: Slots,
+    pub cache: Cache,
+    pub quotas: Quotas,
+    /// Keys binding ids, so that a guest cannot test guesses of a secret against its own.
+    pub salt: [u8; 32],
+}
+
+impl Sandbox {
+    /// Pools instances, or allocates them on demand if the pool's address space is refused.
+    pub fn new(options: SandboxOptions) -> anyhow::Result<Self> {
+        Self::with_allocation(options.clone(), Allocation::Pooled).or_else(|error| {
+            tracing::warn!("plugin calls will be slower, as there is no instance pool: {error:#}");
+            Self::on_demand(options)
+        })
+    }
+
+    /// Maps fresh memory for each call, which is slower but reserves no address space ahead.
+    pub fn on_demand(options: SandboxOptions) -> anyhow::Result<Self> {
+        Self::with_allocation(options, Allocation::OnDemand)
+    }
+
+    fn with_allocation(options: SandboxOptions, allocation: Allocation) -> anyhow::Result<Self> {
+        let engine = engine::new(allocation)?;
+        engine::start_ticking(&engine)?;
+        let mut salt = [0; 32];
+        getrandom::fill(&mut salt).map_err(|error| anyhow::anyhow!("no randomness: {error}"))?;
+        Ok(Self(Arc::new(Shared {
+            linker: imports::linker(&engine)?,
+            compiler: Compiler::new(engine, options),
+            slots: Slots::default(),
+            cache: Cache::default(),
+            quotas: Quotas::default(),
+            salt,
+        })))
+    }
+
+    /// Compiles a plugin or loads it from the cache, links it and checks its exports.
+    ///
+    /// A call does this itself when it has to. The work is done once however many wait for it,
+    /// and goes on when they stop waiting, unless the plugin is dropped.
+    pub async fn prepare(&self, plugin: &Plugin) -> Result<(), LoadError> {
+        self.compiled(plugin).await.map(drop)
+    }
+
+    pub(crate) async fn compiled<'a>(&self, plugin: &'a Plugin) -> Result<&'a Compiled, LoadError> {
+        plugin.code.get(&self.0, plugin).await
+    }
+}

@@ -1,0 +1,65 @@
+//! The request that plugin calls serve.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use parking_lot::Mutex;
+
+use crate::Services;
+use crate::imports::Scratch;
+
+/// Who is calling, and how. A model never sees it.
+#[derive(Clone, Debug)]
+pub struct CallContext {
+    pub external_user_id: Option<String>,
+    pub metadata: BTreeMap<String, String>,
+    pub call_source: &'static str,
+    pub conversation_token: String,
+    pub time_zone: TimeZone,
+}
+
+impl CallContext {
+    /// The time now in the gateway's zone, with no offset: `2025-05-18T03:36:27`.
+    pub fn moment(&self) -> String {
+        format!("{:.0}", self.time_zone.to_datetime(Timestamp::now()))
+    }
+
+    /// The context as plugins and callbacks get it.
+    pub fn to_json(&self) -> serde_json::Value {
+        serde_json::json!({
+            "externalUserId": self.external_user_id,
+            "metadata": self.metadata,
+            "callSource": self.call_source,
+            "conversationToken": self.conversation_token,
+            "moment": self.moment(),
+        })
+    }
+}
+
+/// What the plugin calls of one request share.
+pub struct Scope {
+    context: Mutex<Arc<CallContext>>,
+    pub(crate) services: Arc<dyn Services>,
+    pub(crate) scratch: Scratch,
+}
+
+impl Scope {
+    pub fn new(context: CallContext, services: Arc<dyn Services>) -> Arc<Self> {
+        Arc::new(Self {
+            context: Mutex::new(Arc::new(context)),
+            services,
+            scratch: Scratch::default(),
+        })
+    }
+
+    pub fn context(&self) -> Arc<CallContext> {
+        self.context.lock().clone()
+    }
+
+    /// Replaces the context from here on, as when a worker clears the metadata.
+    pub fn set_context(&self, context: CallContext) {
+        *self.context.lock() = Arc::new(context);
+    }
+}

@@ -1,0 +1,91 @@
+//! What the gateway does for a plugin: model calls, collection search and durable storage.
+
+use futures_util::future::BoxFuture;
+use futures_util::stream::BoxStream;
+use sandgate_chat::Media;
+
+use crate::Model;
+
+/// Why the host did not do what a plugin asked. The plugin reads the sentence.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum HostError {
+    #[error("{0}")]
+    Denied(String),
+    #[error("{0}")]
+    Invalid(String),
+    #[error("{0}")]
+    Limit(String),
+    #[error("{0}")]
+    Failed(String),
+}
+
+pub type HostFuture<'a, T> = BoxFuture<'a, Result<T, HostError>>;
+
+/// The text of a model's answer, as it arrives.
+pub type TextStream = BoxStream<'static, Result<String, HostError>>;
+
+/// The WIT interfaces `models`, `collections` and `storage`, for one request of one organisation.
+///
+/// The sandbox has checked the grant, and the sizes and counts, before it calls a method.
+/// `plugin` is `owner/id`. Requests, queries and replies are JSON text.
+pub trait Services: Send + Sync {
+    fn resolve_model(&self, _model: Model) -> HostFuture<'_, String> {
+        unavailable("a model")
+    }
+
+    fn complete(&self, _model: Model, _request: String) -> HostFuture<'_, String> {
+        unavailable("a model")
+    }
+
+    fn complete_streaming(&self, _model: Model, _request: String) -> HostFuture<'_, TextStream> {
+        unavailable("a model")
+    }
+
+    fn generate_images(&self, _model: Model, _request: String) -> HostFuture<'_, String> {
+        unavailable("image generation")
+    }
+
+    fn search_collections(&self, _query: String) -> HostFuture<'_, String> {
+        unavailable("collection search")
+    }
+
+    fn describe_collection(&self, _id: String) -> HostFuture<'_, String> {
+        unavailable("collection search")
+    }
+
+    fn storage_get<'a>(
+        &'a self,
+        _plugin: &'a str,
+        _key: String,
+    ) -> HostFuture<'a, Option<Vec<u8>>> {
+        unavailable("storage")
+    }
+
+    fn storage_set<'a>(
+        &'a self,
+        _plugin: &'a str,
+        _key: String,
+        _value: Vec<u8>,
+        _idle_days: u32,
+    ) -> HostFuture<'a, ()> {
+        unavailable("storage")
+    }
+
+    fn storage_publish<'a>(
+        &'a self,
+        _plugin: &'a str,
+        _file: Media,
+        _days: u32,
+    ) -> HostFuture<'a, String> {
+        unavailable("storage")
+    }
+}
+
+/// For calls outside a gateway, where there is no model and no store.
+pub struct NoServices;
+
+impl Services for NoServices {}
+
+fn unavailable<'a, T>(what: &'static str) -> HostFuture<'a, T> {
+    Box::pin(async move { Err(HostError::Failed(format!("{what} is not available here"))) })
+}
