@@ -7,3 +7,8 @@
 
 #[allow(dead_code, unused_imports)]
 mod support;
+
+mod chat;
+mod cli;
+mod config;
+mod make_run;

@@ -89,7 +89,12 @@ impl Folder {
 
     /// The binary, to run in this folder with its environment.
     pub fn command(&self) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_sandgate"));
+        self.program(env!("CARGO_BIN_EXE_sandgate"))
+    }
+
+    /// Any other program, to run in the same way.
+    pub fn program(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
         for (name, _) in std::env::vars_os() {
             if name.to_string_lossy().starts_with("SANDGATE_") || name == "RUST_LOG" {
                 command.env_remove(name);
