@@ -150,7 +150,7 @@ def main() -> None:
             serve(options.engine, preferred())
         except Unavailable as error:
             say(str(error))
-            say(f"Falling back to {SMALLEST}. It can show a tool call, and little else.")
+            say(f"Falling back to {SMALLEST}. It can show a tool call, but do not trust it.")
     try:
         serve(options.engine, smallest(options.cache))
     except Unavailable as error:
