@@ -3,7 +3,7 @@
 use crate::Invalid;
 
 /// Room for an inline image in one event.
-const MAX_EVENT_BYTES: usize = 32 << 20;
+pub const MAX_EVENT_BYTES: usize = 32 << 20;
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Event<'a> {

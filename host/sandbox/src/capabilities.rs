@@ -4,14 +4,16 @@ use std::fmt;
 use std::path::PathBuf;
 
 use sandgate_egress::HostPattern;
+use schemars::JsonSchema;
 use serde::de::value::{MapAccessDeserializer, StrDeserializer};
 use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Capabilities {
     #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schemars(with = "Vec<String>")]
     pub hosts: Vec<HostPattern>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub directory: Option<Directory>,
@@ -65,7 +67,9 @@ impl Capabilities {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "kebab-case")]
 pub enum Access {
     ReadOnly,
@@ -82,8 +86,9 @@ impl fmt::Display for Access {
 }
 
 /// Written as its access alone, or as a table. Only a grant's `path` and `quotaMb` count.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(remote = "Self", rename_all = "camelCase")]
+#[schemars(rename = "Directory", extend("type" = ["string", "object"]))]
 pub struct Directory {
     pub access: Access,
     /// Holds a folder for each organisation.

@@ -24,7 +24,9 @@ const MAX_OUTPUT_KB: u64 = 64 * 1024;
 pub(crate) const MAX_TRANSFER: usize = 65 * MB;
 
 /// Limits as they are written. One that is left out keeps its default.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema,
+)]
 #[serde(rename_all = "camelCase")]
 pub struct LimitSettings {
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -1,1 +1,26 @@
-fn main() {}
+//! The `sandgate` binary: routes, keys, configuration and the command line.
+
+mod app;
+mod cli;
+mod config;
+mod operator;
+mod plugins;
+mod snapshot;
+mod web;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    match cli::Cli::parse().run() {
+        Ok(code) => code,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -34,6 +34,7 @@ pub struct Conversation {
     pub unscreened: bool,
     instructions: Vec<Instruction>,
     notes: BTreeMap<String, String>,
+    edits: u64,
 }
 
 #[derive(Clone, Debug)]
@@ -57,6 +58,11 @@ impl Conversation {
             caller_tools,
             ..Self::default()
         }
+    }
+
+    /// Grows with each change that a model would notice.
+    pub fn edits(&self) -> u64 {
+        self.edits
     }
 
     pub fn length(&self) -> usize {
@@ -107,6 +113,7 @@ impl Conversation {
         if index > self.length() {
             return Err(no_message(index));
         }
+        self.edits += 1;
         self.messages.insert(index, message);
         Ok(())
     }
@@ -116,6 +123,7 @@ impl Conversation {
         for index in indexes.iter().map(|index| *index as usize) {
             *keep.get_mut(index).ok_or_else(|| no_message(index))? = false;
         }
+        self.edits += indexes.len() as u64;
         let mut keep = keep.into_iter();
         self.messages.retain(|_| keep.next().unwrap_or(true));
         Ok(())
@@ -133,6 +141,7 @@ impl Conversation {
     }
 
     pub fn set_instruction(&mut self, key: String, rank: i32, text: String) {
+        self.edits += 1;
         self.instructions.retain(|part| part.key != key);
         if !text.is_empty() {
             let place = self.instructions.partition_point(|part| part.rank <= rank);
@@ -153,6 +162,7 @@ impl Conversation {
     }
 
     pub fn set_prefill(&mut self, text: String, shown: bool) {
+        self.edits += 1;
         self.prefill = (!text.is_empty()).then_some(Prefill { text, shown });
     }
 
@@ -169,6 +179,7 @@ impl Conversation {
         {
             return Err(Invalid(format!("`{name}` cannot be set")));
         }
+        self.edits += 1;
         match value {
             Some(value) => {
                 json::parse_strict(value.as_bytes())?;
@@ -209,6 +220,7 @@ impl Conversation {
         if let Some(earlier) = &self.visible_tools {
             names.retain(|name| earlier.contains(name));
         }
+        self.edits += 1;
         self.visible_tools = Some(names);
     }
 
@@ -225,6 +237,7 @@ impl Conversation {
     }
 
     fn get_mut(&mut self, index: usize) -> Result<&mut Message, Invalid> {
+        self.edits += 1;
         self.messages
             .get_mut(index)
             .ok_or_else(|| no_message(index))

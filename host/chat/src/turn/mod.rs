@@ -109,13 +109,13 @@ impl TurnReader {
     }
 
     /// Fails for a stream that broke off, so that it never looks finished.
-    pub fn finish(self) -> Result<Turn, ApiError> {
+    pub fn check_finished(&self) -> Result<(), ApiError> {
         match self.turn.finish_reason.as_deref() {
             None => Err(ApiError::bad_upstream(
                 "The model's stream ended before its answer was finished.",
             )),
             Some("error") => Err(ApiError::bad_upstream("The model stopped with an error.")),
-            Some(_) => Ok(self.turn),
+            Some(_) => Ok(()),
         }
     }
 

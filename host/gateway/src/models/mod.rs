@@ -1,0 +1,279 @@
+//! Upstream models: where they are, and how they are called.
+
+mod response;
+mod services;
+
+pub(crate) use response::{Chunks, Response};
+pub(crate) use services::RequestServices;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::header::{ACCEPT_ENCODING, AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER, USER_AGENT};
+use http::{HeaderValue, Method, Request, Uri};
+use sandgate_chat::json::{self, Object};
+use sandgate_chat::{ApiError, Conversation};
+use sandgate_egress::{Egress, EgressError, MASK, Reach, ResponseBody};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use url::Url;
+
+use crate::setup::Problem;
+
+/// How long a model may be silent: as long as OpenAI's and Anthropic's clients wait.
+const SILENCE_LIMIT: Duration = Duration::from_secs(600);
+const MAX_ERROR_BYTES: usize = 1 << 20;
+/// Shorter keys are stand-ins, such as `none`, and hiding them would garble a message.
+const MIN_HIDDEN_KEY_BYTES: usize = 8;
+
+/// An entry of the operator's `models` table.
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct ModelSettings {
+    pub base_address: String,
+    pub model_name: String,
+    pub api_key: Option<String>,
+    /// The organisations that may spend its key; `default` alone unless given. `*` is all.
+    pub orgs: Option<Vec<String>>,
+    /// Whether plugins may use it for side work, such as rewriting a query.
+    #[serde(default)]
+    pub auxiliary: bool,
+    /// What it can do beyond text, such as `image`.
+    #[serde(default)]
+    pub capabilities: Vec<String>,
+}
+
+pub struct Model {
+    pub name: Arc<str>,
+    pub auxiliary: bool,
+    pub capabilities: Vec<String>,
+    base: Url,
+    chat_uri: Uri,
+    /// The upstream's name for it, as JSON.
+    upstream_name: Bytes,
+    api_key: Option<String>,
+    authorization: Option<HeaderValue>,
+    egress: Egress,
+    reach: Reach,
+    /// A moving average over auxiliary calls; 0 until there has been one.
+    latency_micros: AtomicU64,
+}
+
+/// The parts of a Chat Completions request.
+pub(crate) struct Ask<'a> {
+    /// Without these messages, `fields` must have them.
+    pub conversation: Option<&'a Conversation>,
+    pub fields: &'a Object,
+    pub tools: Option<&'a Bytes>,
+    pub stream: bool,
+}
+
+impl Model {
+    pub fn new(
+        name: &str,
+        settings: &ModelSettings,
+        egress: Egress,
+        reach: Reach,
+    ) -> Result<Self, Problem> {
+        let base = Url::parse(settings.base_address.trim())
+            .ok()
+            .filter(|url| matches!(url.scheme(), "http" | "https"))
+            .ok_or_else(|| {
+                Problem::new(
+                    "baseAddress",
+                    "must be an http or https URL, such as https://api.openai.com/v1",
+                )
+            })?;
+        if !base.username().is_empty() || base.password().is_some() {
+            return Err(Problem::new(
+                "baseAddress",
+                "must not hold a user or password; give the key as `apiKey`",
+            ));
+        }
+        let api_key = settings
+            .api_key
+            .as_deref()
+            .map(str::trim)
+            .filter(|key| !key.is_empty());
+        let authorization = api_key
+            .map(|key| HeaderValue::from_str(&format!("Bearer {key}")))
+            .transpose();
+        let mut authorization = authorization
+            .map_err(|_| Problem::new("apiKey", "has characters that a header cannot carry"))?;
+        authorization
+            .iter_mut()
+            .for_each(|value| value.set_sensitive(true));
+        Ok(Self {
+            name: name.into(),
+            auxiliary: settings.auxiliary,
+            capabilities: settings.capabilities.clone(),
+            chat_uri: endpoint(&base, "/chat/completions")
+                .map_err(|error| Problem::new("baseAddress", error))?,
+            base,
+            upstream_name: json::encode(&settings.model_name),
+            api_key: api_key.map(str::to_owned),
+            authorization,
+            egress,
+            reach,
+            latency_micros: AtomicU64::new(0),
+        })
+    }
+
+    pub(crate) async fn chat(&self, ask: Ask<'_>) -> Result<Response, ApiError> {
+        let response = self.post(self.chat_uri.clone(), self.body(&ask)).await?;
+        Response::read(response)
+            .await
+            .map_err(|error| self.unreachable(&error))
+    }
+
+    /// Posts `fields` and the model's name to another endpoint, and returns the reply.
+    pub(crate) async fn request(&self, path: &str, fields: &Object) -> Result<Bytes, ApiError> {
+        let uri = endpoint(&self.base, path)
+            .map_err(|error| ApiError::bad_upstream(error.to_string()))?;
+        let body = self.body(&Ask {
+            conversation: None,
+            fields,
+            tools: None,
+            stream: false,
+        });
+        let response = self.post(uri, body).await?;
+        response::read_whole(response.into_body())
+            .await
+            .map_err(|error| self.unreachable(&error))
+    }
+
+    fn body(&self, ask: &Ask) -> Bytes {
+        let messages = ask.conversation.map_or(0, |conversation| {
+            conversation.size() + conversation.length()
+        });
+        let mut body = Vec::with_capacity(
+            256 + messages + ask.fields.size() + ask.tools.map_or(0, Bytes::len),
+        );
+        body.extend_from_slice(b"{\"model\":");
+        body.extend_from_slice(&self.upstream_name);
+        body.push(b',');
+        if let Some(conversation) = ask.conversation {
+            body.extend_from_slice(b"\"messages\":");
+            conversation.write_messages(&mut body);
+            body.push(b',');
+        }
+        if let Some(tools) = ask.tools {
+            body.extend_from_slice(b"\"tools\":");
+            body.extend_from_slice(tools);
+            body.push(b',');
+        }
+        if ask.stream {
+            body.extend_from_slice(b"\"stream\":true,");
+        }
+        ask.fields.write_fields(&mut body);
+        body.pop();
+        body.push(b'}');
+        body.into()
+    }
+
+    async fn post(&self, uri: Uri, body: Bytes) -> Result<http::Response<ResponseBody>, ApiError> {
+        let mut request = Request::new(body);
+        *request.method_mut() = Method::POST;
+        *request.uri_mut() = uri;
+        let headers = request.headers_mut();
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        headers.insert(ACCEPT_ENCODING, HeaderValue::from_static("identity"));
+        headers.insert(
+            USER_AGENT,
+            HeaderValue::from_static(concat!("sandgate/", env!("CARGO_PKG_VERSION"))),
+        );
+        if let Some(authorization) = &self.authorization {
+            headers.insert(AUTHORIZATION, authorization.clone());
+        }
+        let response = patiently(self.egress.send(request, &self.reach))
+            .await
+            .map_err(|error| self.unreachable(&error))?;
+        if response.status().is_success() {
+            return Ok(response);
+        }
+        let (head, body) = response.into_parts();
+        if head.status.is_redirection() {
+            return Err(ApiError::bad_upstream(
+                "The model's server answered with a redirect. Check the gateway's `baseAddress`.",
+            ));
+        }
+        let body = patiently(body.read_all(MAX_ERROR_BYTES))
+            .await
+            .unwrap_or_default();
+        let body = self.hide_key_in(&String::from_utf8_lossy(&body));
+        let mut error = ApiError::from_upstream(Some(head.status.as_u16()), body.as_bytes());
+        error.retry_after = head
+            .headers
+            .get(RETRY_AFTER)
+            .and_then(|value| value.to_str().ok())
+            .map(Into::into);
+        Err(self.hide_key(error))
+    }
+
+    /// Some servers repeat a key that they reject.
+    pub(crate) fn hide_key(&self, mut error: ApiError) -> ApiError {
+        let hidden = self.hide_key_in(&error.message);
+        if hidden != error.message {
+            error.message = hidden;
+            error.details = None;
+        }
+        error
+    }
+
+    fn hide_key_in(&self, text: &str) -> String {
+        match &self.api_key {
+            Some(key) if key.len() >= MIN_HIDDEN_KEY_BYTES => text.replace(key, MASK),
+            _ => text.to_owned(),
+        }
+    }
+
+    /// Logs the cause with its host, which the caller is not shown.
+    pub(crate) fn unreachable(&self, error: &EgressError) -> ApiError {
+        tracing::warn!(model = ?self.name, %error, "a model call failed");
+        let cause = match error {
+            EgressError::Timeout { .. } => {
+                return ApiError::new(
+                    504,
+                    "upstream_timeout",
+                    "The model's server did not answer in time.",
+                );
+            }
+            EgressError::Refused { .. } => {
+                "is at a private address that this gateway may not reach"
+            }
+            EgressError::Dns { .. } => "could not be found in DNS",
+            EgressError::Tls { .. } => "failed the TLS handshake",
+            EgressError::TooLarge { .. } => "sent a reply that is too large",
+            EgressError::Io(_) => "closed the connection before its answer was finished",
+            _ => "could not be reached",
+        };
+        ApiError::bad_upstream(format!("The model's server {cause}."))
+    }
+}
+
+async fn patiently<T>(
+    work: impl Future<Output = Result<T, EgressError>>,
+) -> Result<T, EgressError> {
+    let timed_out = |_| {
+        Err(EgressError::Timeout {
+            host: "the model".to_owned(),
+        })
+    };
+    tokio::time::timeout(SILENCE_LIMIT, work)
+        .await
+        .unwrap_or_else(timed_out)
+}
+
+/// Keeps the base's query, and forgives a base that already ends in the chat path.
+fn endpoint(base: &Url, path: &str) -> Result<Uri, http::uri::InvalidUri> {
+    let mut url = base.clone();
+    let prefix = base
+        .path()
+        .trim_end_matches('/')
+        .trim_end_matches("/chat/completions");
+    url.set_path(&format!("{prefix}{path}"));
+    url.set_fragment(None);
+    url.as_str().parse()
+}

@@ -1,0 +1,228 @@
+//! Model calls that the host makes for plugins. They count in the request's usage and history.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+use sandgate_chat::api::ChatCompletions;
+use sandgate_chat::json::Object;
+use sandgate_chat::{Answer, ApiError, Ending, Piece, TurnReader};
+use sandgate_sandbox::{HostError, HostFuture, Model as Choice, Services, TextStream};
+
+use super::{Ask, Chunks, Model, Response};
+use crate::Gateway;
+use crate::record::{OpenStep, StepKind, StepStatus, Tracker};
+
+/// Counted for a failed call, so that the next one goes to another model.
+const FAILURE_LATENCY_MICROS: u64 = 60_000_000;
+
+pub(crate) struct RequestServices {
+    pub gateway: Arc<Gateway>,
+    pub tracker: Arc<Tracker>,
+}
+
+impl RequestServices {
+    fn choose(&self, choice: &Choice) -> Result<Arc<Model>, HostError> {
+        let models = self.gateway.catalogue.models.iter();
+        let quickest = |fits: &dyn Fn(&Model) -> bool| {
+            models
+                .clone()
+                .filter(|model| fits(model))
+                .min_by_key(|model| model.latency_micros.load(Relaxed))
+                .cloned()
+        };
+        let missing =
+            |what| HostError::Failed(format!("no model {what} is open to this organisation"));
+        match choice {
+            Choice::Gateway => Ok(self.gateway.model.clone()),
+            Choice::Auxiliary => Ok(
+                quickest(&|model| model.auxiliary).unwrap_or_else(|| self.gateway.model.clone())
+            ),
+            Choice::Capable(wanted) => quickest(&|model| {
+                model
+                    .capabilities
+                    .iter()
+                    .any(|has| has.eq_ignore_ascii_case(wanted))
+            })
+            .ok_or_else(|| missing(format!("with the capability `{wanted}`"))),
+            Choice::Named(name) => quickest(&|model| *model.name == **name)
+                .ok_or_else(|| missing(format!("named `{name}`"))),
+        }
+    }
+
+    fn begin(&self, choice: &Choice, request: String) -> Result<(SideCall, Object), HostError> {
+        let mut fields = Object::parse(&request.into())
+            .map_err(|error| HostError::Invalid(format!("the request: {error}")))?;
+        fields.retain(|name, _| {
+            !["model", "stream", "stream_options"]
+                .iter()
+                .any(|ours| ours.eq_ignore_ascii_case(name))
+        });
+        let model = self.choose(choice)?;
+        let step = self.tracker.step(StepKind::Auxiliary, &model.name, None);
+        Ok((
+            SideCall {
+                model,
+                step,
+                started: Instant::now(),
+                reader: TurnReader::new(true),
+            },
+            fields,
+        ))
+    }
+}
+
+impl Services for RequestServices {
+    fn resolve_model(&self, choice: Choice) -> HostFuture<'_, String> {
+        Box::pin(async move { Ok(self.choose(&choice)?.name.to_string()) })
+    }
+
+    fn complete(&self, choice: Choice, request: String) -> HostFuture<'_, String> {
+        Box::pin(async move {
+            let (mut call, fields) = self.begin(&choice, request)?;
+            let completion = call.complete(&fields).await;
+            call.end(completion)
+        })
+    }
+
+    fn complete_streaming(&self, choice: Choice, request: String) -> HostFuture<'_, TextStream> {
+        Box::pin(async move {
+            let (mut call, mut fields) = self.begin(&choice, request)?;
+            fields.set_raw("stream_options", r#"{"include_usage":true}"#);
+            let ask = Ask {
+                conversation: None,
+                fields: &fields,
+                tools: None,
+                stream: true,
+            };
+            let whole = match call.model.chat(ask).await {
+                Ok(Response::Streamed(chunks)) => return Ok(text_stream(call, chunks)),
+                Ok(Response::Whole(completion)) => call.reader.read_completion(completion),
+                Err(error) => Err(error),
+            };
+            let text = call.end(whole)?.text.unwrap_or_default();
+            Ok(stream::iter([Ok(text)]).boxed())
+        })
+    }
+
+    fn generate_images(&self, choice: Choice, request: String) -> HostFuture<'_, String> {
+        Box::pin(async move {
+            let (mut call, fields) = self.begin(&choice, request)?;
+            let reply = call.model.request("/images/generations", &fields).await;
+            Ok(String::from_utf8_lossy(&call.end(reply)?).into_owned())
+        })
+    }
+}
+
+struct SideCall {
+    model: Arc<Model>,
+    step: OpenStep,
+    started: Instant,
+    reader: TurnReader,
+}
+
+impl SideCall {
+    async fn complete(&mut self, fields: &Object) -> Result<String, ApiError> {
+        let mut answer = Answer::new(
+            Box::new(ChatCompletions),
+            self.model.name.to_string(),
+            false,
+            false,
+        );
+        let mut out = Vec::new();
+        match self
+            .model
+            .chat(Ask {
+                conversation: None,
+                fields,
+                tools: None,
+                stream: false,
+            })
+            .await?
+        {
+            Response::Whole(completion) => {
+                answer.write(self.reader.read_completion(completion)?, &mut out)
+            }
+            Response::Streamed(mut chunks) => {
+                while let Some(delta) = self.next_delta(&mut chunks).await? {
+                    answer.write(delta, &mut out);
+                }
+            }
+        }
+        let turn = &mut self.reader.turn;
+        let ending = Ending {
+            finish_reason: turn.finish_reason.clone().unwrap_or_default(),
+            calls: std::mem::take(&mut turn.calls),
+            usage: turn.usage.clone(),
+            ..Ending::default()
+        };
+        answer.finish(ending, &mut out)?;
+        Ok(String::from_utf8_lossy(&Bytes::from(out)).into_owned())
+    }
+
+    async fn next_delta(
+        &mut self,
+        chunks: &mut Chunks,
+    ) -> Result<Option<sandgate_chat::Delta>, ApiError> {
+        loop {
+            while let Some(chunk) = chunks.next_ready() {
+                if !chunk.is_empty()
+                    && let Piece::Delta(delta) = self.reader.read_chunk(chunk)?
+                {
+                    return Ok(Some(delta));
+                }
+            }
+            if chunks.is_over() {
+                return self.reader.check_finished().map(|()| None);
+            }
+            chunks
+                .wait()
+                .await
+                .map_err(|error| self.model.unreachable(&error))?;
+        }
+    }
+
+    fn end<T>(&mut self, result: Result<T, ApiError>) -> Result<T, HostError> {
+        self.step.add_usage(&self.reader.turn.usage);
+        self.step.end(if result.is_ok() {
+            StepStatus::Success
+        } else {
+            StepStatus::Error
+        });
+        let took = u64::try_from(self.started.elapsed().as_micros()).unwrap_or(u64::MAX);
+        let took = if result.is_ok() {
+            took
+        } else {
+            FAILURE_LATENCY_MICROS
+        };
+        let average = match self.model.latency_micros.load(Relaxed) {
+            0 => took,
+            before => before / 4 * 3 + took / 4,
+        };
+        self.model.latency_micros.store(average, Relaxed);
+        result.map_err(|error| {
+            HostError::Failed(format!(
+                "the model `{}` failed: {}",
+                self.model.name,
+                self.model.hide_key(error)
+            ))
+        })
+    }
+}
+
+fn text_stream(call: SideCall, chunks: Box<Chunks>) -> TextStream {
+    let pieces = stream::try_unfold((call, chunks), async |(mut call, mut chunks)| {
+        loop {
+            match call.next_delta(&mut chunks).await {
+                Ok(Some(delta)) => match delta.text.filter(|text| !text.is_empty()) {
+                    Some(text) => return Ok(Some((text, (call, chunks)))),
+                    None => continue,
+                },
+                over => return call.end(over).map(|_| None),
+            }
+        }
+    });
+    pieces.boxed()
+}

@@ -1,0 +1,237 @@
+//! What happened in one request, for the history.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use parking_lot::{Mutex, MutexGuard};
+use sandgate_chat::{ApiError, Tokens, ToolRun, Usage};
+use sandgate_sandbox::Report;
+use serde::Serialize;
+use uuid::Uuid;
+
+/// Takes each finished record. It is called on the request's own task, so it must not wait.
+pub trait Recorder: Send + Sync {
+    fn record(&self, record: Record);
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Outcome {
+    Success,
+    Error,
+    /// The client left first.
+    #[default]
+    Abandoned,
+}
+
+#[derive(Debug, Default)]
+pub struct Record {
+    pub id: Uuid,
+    pub org: Arc<str>,
+    pub key_id: Option<Arc<str>>,
+    pub call_source: &'static str,
+    pub started_at: Timestamp,
+    pub gateway_id: Option<Arc<str>>,
+    pub gateway_name: Option<Arc<str>>,
+    pub external_user_id: Option<String>,
+    pub streamed: bool,
+    pub outcome: Outcome,
+    pub error: Option<ApiError>,
+    pub finish_reason: Option<String>,
+    pub duration_ms: f64,
+    pub tools_ms: f64,
+    /// Summed over every model call, auxiliary ones too.
+    pub usage: Usage,
+    pub tools: Vec<ToolRun>,
+    /// Whether a tool was started, so that repeating the request could repeat a side effect.
+    pub started_tool: bool,
+    pub steps: Vec<Step>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum StepKind {
+    Model,
+    /// A model call made for a plugin.
+    Auxiliary,
+    Tool,
+    Stage,
+    Worker,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum StepStatus {
+    Success,
+    /// A stage or worker changed the request.
+    Changed,
+    /// A stage or worker stopped the request, or a call.
+    Stopped,
+    Error,
+    Abandoned,
+}
+
+/// One entry in a request's timeline.
+#[derive(Clone, Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Step {
+    pub kind: StepKind,
+    pub name: Arc<str>,
+    /// The stage's hook, or the worker's event.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hook: Option<&'static str>,
+    pub status: StepStatus,
+    pub start_ms: f64,
+    pub duration_ms: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fuel: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tokens: Option<Tokens>,
+    /// What the sandbox refused.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub denied: Vec<String>,
+}
+
+/// Fills in a request's record, and hands it over however the request ends.
+pub struct Tracker {
+    started: Instant,
+    record: Mutex<Record>,
+    recorder: Arc<dyn Recorder>,
+}
+
+impl Tracker {
+    pub fn start(
+        recorder: Arc<dyn Recorder>,
+        org: Arc<str>,
+        key_id: Option<Arc<str>>,
+        call_source: &'static str,
+    ) -> Arc<Self> {
+        let record = Record {
+            id: Uuid::now_v7(),
+            org,
+            key_id,
+            call_source,
+            started_at: Timestamp::now(),
+            gateway_id: None,
+            gateway_name: None,
+            external_user_id: None,
+            streamed: false,
+            outcome: Outcome::Abandoned,
+            error: None,
+            finish_reason: None,
+            duration_ms: 0.0,
+            tools_ms: 0.0,
+            usage: Usage::default(),
+            tools: Vec::new(),
+            started_tool: false,
+            steps: Vec::new(),
+        };
+        Arc::new(Self {
+            started: Instant::now(),
+            record: Mutex::new(record),
+            recorder,
+        })
+    }
+
+    pub fn record(&self) -> MutexGuard<'_, Record> {
+        self.record.lock()
+    }
+
+    pub fn fail(&self, error: &ApiError) {
+        let mut record = self.record();
+        record.outcome = Outcome::Error;
+        record.error = Some(error.clone());
+    }
+
+    pub(crate) fn step(
+        self: &Arc<Self>,
+        kind: StepKind,
+        name: &Arc<str>,
+        hook: Option<&'static str>,
+    ) -> OpenStep {
+        let started = Instant::now();
+        let mut record = self.record();
+        record.steps.push(Step {
+            kind,
+            name: name.clone(),
+            hook,
+            status: StepStatus::Abandoned,
+            start_ms: milliseconds(started - self.started),
+            duration_ms: 0.0,
+            fuel: None,
+            tokens: None,
+            denied: Vec::new(),
+        });
+        OpenStep {
+            tracker: self.clone(),
+            index: record.steps.len() - 1,
+            started: Some(started),
+        }
+    }
+}
+
+impl Drop for Tracker {
+    fn drop(&mut self) {
+        let mut record = std::mem::take(self.record.get_mut());
+        record.duration_ms = milliseconds(self.started.elapsed());
+        self.recorder.record(record);
+    }
+}
+
+/// A step under way. It stays abandoned unless it is ended.
+pub(crate) struct OpenStep {
+    tracker: Arc<Tracker>,
+    index: usize,
+    started: Option<Instant>,
+}
+
+impl OpenStep {
+    /// Starts the clock again, for a step that runs in pieces.
+    pub fn resume(&mut self) {
+        self.started = Some(Instant::now());
+    }
+
+    pub fn end(&mut self, status: StepStatus) {
+        let elapsed = self
+            .started
+            .take()
+            .map_or(Duration::ZERO, |started| started.elapsed());
+        self.edit(|step| {
+            step.status = status;
+            step.duration_ms += milliseconds(elapsed);
+        });
+    }
+
+    pub fn add_report(&self, report: Report) {
+        self.edit(|step| {
+            *step.fuel.get_or_insert(0) += report.fuel;
+            if step.denied.is_empty() {
+                step.denied = report.denied;
+            }
+        });
+    }
+
+    pub fn add_usage(&self, usage: &Usage) {
+        self.tracker.record().usage.add(usage);
+        self.edit(|step| step.tokens = usage.raw().map(|_| usage.tokens()));
+    }
+
+    fn edit(&self, change: impl FnOnce(&mut Step)) {
+        if let Some(step) = self.tracker.record().steps.get_mut(self.index) {
+            change(step);
+        }
+    }
+}
+
+impl Drop for OpenStep {
+    fn drop(&mut self) {
+        if self.started.is_some() {
+            self.end(StepStatus::Abandoned);
+        }
+    }
+}
+
+pub(crate) fn milliseconds(duration: Duration) -> f64 {
+    duration.as_micros() as f64 / 1000.0
+}

@@ -1,0 +1,252 @@
+//! What a worker can ask for in reply to an event.
+
+use sandgate_chat::{Conversation, Message};
+use sandgate_sandbox::CallContext;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::Run;
+use crate::setup::expand::{self, Wanted};
+use crate::setup::{Bound, Source, ToolSetting};
+use crate::tools::{ClientTool, ToolSource};
+
+const MAX_REWRITES: usize = 1000;
+/// Where an added tool's settings can name a server.
+const URL_FIELDS: [&str; 3] = ["/callbackUrl", "/url", "/oauth/tokenUrl"];
+
+/// How workers changed one request's tools.
+#[derive(Clone, Default)]
+pub(super) struct ToolChanges {
+    pub sources: Vec<ToolSource>,
+    pub client_tools: Vec<ClientTool>,
+    /// Whether the gateway's own are dropped.
+    pub cleared: bool,
+}
+
+impl ToolChanges {
+    pub fn is_empty(&self) -> bool {
+        self.sources.is_empty() && self.client_tools.is_empty() && !self.cleared
+    }
+}
+
+#[derive(Deserialize)]
+struct Action<T> {
+    #[serde(rename = "type")]
+    kind: String,
+    data: T,
+}
+
+#[derive(Deserialize)]
+struct Rewrites {
+    rewrites: Option<Vec<Rewrite>>,
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "type", rename_all = "kebab-case")]
+enum Rewrite {
+    Clear { argument: Option<String> },
+    AddMessage { message: Value },
+    RemoveMessage { index: i64 },
+    AddSystem { message: String },
+    AddTool { tool: Value },
+    AddProtocolTool { tool: Value },
+    AddMcpSource { source: Value },
+}
+
+#[derive(Deserialize)]
+struct ToolAnswer {
+    result: Value,
+    messages: Option<Vec<Value>>,
+}
+
+fn parse<T: DeserializeOwned>(action: &str, expected: &str) -> Result<T, String> {
+    let action: Action<Value> = serde_json::from_str(action.trim_start_matches('\u{feff}'))
+        .map_err(|error| format!("invalid action: {error}"))?;
+    if !action.kind.eq_ignore_ascii_case(expected) {
+        return Err(format!("invalid action: its `type` must be `{expected}`"));
+    }
+    serde_path_to_error::deserialize(action.data)
+        .map_err(|error| format!("invalid action: {error}"))
+}
+
+fn message(message: &Value) -> Result<Message, String> {
+    Message::parse(&message.to_string()).map_err(|error| format!("invalid action: {error}"))
+}
+
+/// The result that a worker gives in a tool's place, and the messages to follow it.
+pub(super) fn tool_answer(action: &str) -> Result<(String, Vec<Message>), String> {
+    let answer: ToolAnswer = parse(action, "tool.called.response")?;
+    let text = match answer.result {
+        Value::String(text) => text,
+        Value::Null => String::new(),
+        other => other.to_string(),
+    };
+    Ok((
+        text,
+        answer
+            .messages
+            .iter()
+            .flatten()
+            .map(message)
+            .collect::<Result<_, _>>()?,
+    ))
+}
+
+/// A request as a worker's action leaves it.
+struct Draft {
+    conversation: Conversation,
+    tools: ToolChanges,
+    clears_metadata: bool,
+}
+
+impl Run {
+    /// Applies all of an action, or none of it.
+    pub(super) fn rewrite(
+        &self,
+        worker: &Bound,
+        action: &str,
+        conversation: &mut Conversation,
+        tools: &mut ToolChanges,
+    ) -> Result<(), String> {
+        let rewrites = parse::<Rewrites>(action, "message.received.response")?
+            .rewrites
+            .unwrap_or_default();
+        if rewrites.len() > MAX_REWRITES {
+            return Err(format!(
+                "invalid action: it has over {MAX_REWRITES} rewrites"
+            ));
+        }
+        let mut draft = Draft {
+            conversation: conversation.clone(),
+            tools: tools.clone(),
+            clears_metadata: false,
+        };
+        for (index, rewrite) in rewrites.into_iter().enumerate() {
+            self.apply(worker, rewrite, format!("rewrites[{index}]"), &mut draft)?;
+        }
+        if draft.clears_metadata {
+            self.scope.set_context(CallContext {
+                metadata: Default::default(),
+                ..CallContext::clone(&self.scope.context())
+            });
+        }
+        (*conversation, *tools) = (draft.conversation, draft.tools);
+        Ok(())
+    }
+
+    fn apply(
+        &self,
+        worker: &Bound,
+        rewrite: Rewrite,
+        field: String,
+        draft: &mut Draft,
+    ) -> Result<(), String> {
+        let conversation = &mut draft.conversation;
+        match rewrite {
+            Rewrite::Clear { argument } => draft.clear(
+                &argument
+                    .as_deref()
+                    .unwrap_or("messages")
+                    .to_ascii_lowercase(),
+            )?,
+            Rewrite::AddMessage { message: added } => conversation.messages.push(message(&added)?),
+            Rewrite::RemoveMessage { index } => {
+                if let Some(index) = usize::try_from(index)
+                    .ok()
+                    .filter(|index| *index < conversation.length())
+                {
+                    conversation.messages.remove(index);
+                }
+            }
+            Rewrite::AddSystem { message } => conversation.set_instruction(
+                format!("worker.{}", conversation.edits()),
+                1000,
+                message,
+            ),
+            Rewrite::AddTool { tool } => {
+                draft.tools.client_tools.push(
+                    ClientTool::new(&tool)
+                        .map_err(|problem| format!("invalid action: {field}.tool {problem}"))?,
+                );
+            }
+            Rewrite::AddProtocolTool { tool } => draft
+                .tools
+                .sources
+                .push(self.bind_added(worker, expand::protocol_function(field, tool))?),
+            Rewrite::AddMcpSource { source } => draft
+                .tools
+                .sources
+                .push(self.bind_added(worker, expand::mcp_source(field, source))?),
+        }
+        Ok(())
+    }
+
+    /// An added tool shares its worker's trust only on the worker's own origin.
+    fn bind_added(&self, worker: &Bound, wanted: Wanted) -> Result<ToolSource, String> {
+        let Wanted {
+            field,
+            plugin,
+            config,
+            label,
+            ..
+        } = wanted;
+        let is_trusted = |url: &str| {
+            url::Url::parse(url).is_ok_and(|url| Some(url.origin()) == worker.trusted_origin)
+        };
+        let mut urls = URL_FIELDS
+            .iter()
+            .filter_map(|pointer| config.pointer(pointer)?.as_str());
+        let source = if worker.trusted_origin.is_some() && urls.all(is_trusted) {
+            Source::File
+        } else {
+            Source::Api
+        };
+        let bound = self.gateway.catalogue.tool_source(
+            &label,
+            ToolSetting {
+                plugin,
+                config,
+                source,
+            },
+        );
+        bound.map_err(|problem| format!("invalid action: {}", problem.under(&field)))
+    }
+}
+
+impl Draft {
+    fn clear(&mut self, what: &str) -> Result<(), String> {
+        match what {
+            "messages" => self.conversation.messages.clear(),
+            "system" => {
+                self.conversation
+                    .messages
+                    .retain(|message| !message.is_system());
+                self.conversation.clear_instructions();
+            }
+            "tools" => {
+                self.conversation.caller_tools = None;
+                self.tools = ToolChanges {
+                    cleared: true,
+                    ..ToolChanges::default()
+                };
+            }
+            "skills" => {}
+            "meta" => self.clears_metadata = true,
+            "all" => {
+                return ["messages", "system", "tools", "skills", "meta"]
+                    .iter()
+                    .try_for_each(|part| self.clear(part));
+            }
+            _ => {
+                return Err(
+                    "invalid action: `clear` takes messages, system, tools, skills, meta or all"
+                        .to_owned(),
+                );
+            }
+        }
+        self.conversation
+            .set_note(format!("cleared.{what}"), "true".to_owned());
+        Ok(())
+    }
+}

@@ -1,0 +1,207 @@
+//! One request's way through a gateway: workers, stages, then rounds of model and tools.
+
+mod actions;
+mod calls;
+mod filters;
+mod output;
+mod reply;
+mod results;
+mod round;
+mod stages;
+mod tool_loop;
+mod workers;
+
+pub use reply::Reply;
+pub use results::tool_text;
+
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use sandgate_chat::api::Encoder;
+use sandgate_chat::{Answer, ApiError, ChatRequest, Claims, Conversation, Ending, json, random_id};
+use sandgate_sandbox::{CallContext, Scope};
+
+use self::actions::ToolChanges;
+use self::output::Output;
+use self::stages::Flow;
+use crate::Gateway;
+use crate::models::RequestServices;
+use crate::record::{Outcome, Tracker};
+use crate::setup::expand;
+use crate::tools::{ToolSource, Toolset};
+
+pub(crate) const CONVERSATION_TOKEN_LENGTH: usize = 20;
+
+/// What all the work for one request shares.
+pub(crate) struct Run {
+    gateway: Arc<Gateway>,
+    scope: Arc<Scope>,
+    tracker: Arc<Tracker>,
+}
+
+impl Gateway {
+    /// Answers a request. Nothing runs until the reply is polled, and dropping it cancels everything.
+    pub fn answer(
+        self: Arc<Self>,
+        mut request: ChatRequest,
+        encoder: Box<dyn Encoder>,
+        tracker: Arc<Tracker>,
+    ) -> Reply {
+        tracker.record().streamed = request.stream;
+        let run = Run::new(self, std::mem::take(&mut request.claims), tracker);
+        let answer = Answer::new(
+            encoder,
+            std::mem::take(&mut request.model),
+            request.stream,
+            request.include_usage,
+        );
+        Reply::new(move |outlet| async move {
+            let mut output = Output::new(answer, outlet);
+            let result = match run.respond(request, &mut output).await {
+                Ok(ending) => run.finish(ending, &mut output).await,
+                Err(error) => Err(error),
+            };
+            result.or_else(|error| {
+                run.tracker.fail(&error);
+                output.fail(error)
+            })
+        })
+    }
+}
+
+impl Run {
+    pub(crate) fn new(gateway: Arc<Gateway>, claims: Claims, tracker: Arc<Tracker>) -> Self {
+        let mut record = tracker.record();
+        record.gateway_id = Some(gateway.id.clone());
+        record.gateway_name = Some(gateway.name.clone());
+        record.external_user_id.clone_from(&claims.user);
+        let mut metadata = claims.metadata;
+        metadata.extend(gateway.metadata.clone());
+        let context = CallContext {
+            external_user_id: claims.user,
+            metadata,
+            call_source: record.call_source,
+            conversation_token: claims
+                .idempotency_key
+                .unwrap_or_else(|| random_id(CONVERSATION_TOKEN_LENGTH)),
+            time_zone: gateway.time_zone.clone(),
+        };
+        drop(record);
+        let services = RequestServices {
+            gateway: gateway.clone(),
+            tracker: tracker.clone(),
+        };
+        Self {
+            gateway,
+            scope: Scope::new(context, Arc::new(services)),
+            tracker,
+        }
+    }
+
+    async fn respond(&self, request: ChatRequest, output: &mut Output) -> Result<Ending, ApiError> {
+        let ChatRequest {
+            mut conversation,
+            builtin_tools,
+            choices,
+            ..
+        } = request;
+        let passthrough = conversation.has_caller_tools();
+        if passthrough && !self.gateway.allow_caller_tools {
+            return Err(ApiError::invalid(
+                "tools",
+                "this gateway does not accept tools from callers",
+            ));
+        }
+        if self.gateway.guarded {
+            refuse_ambiguous_messages(&conversation)?;
+        }
+        if !passthrough {
+            output.filter_with(&self.gateway);
+        }
+        let mut changes = ToolChanges::default();
+        let mut flow = Flow::Proceed;
+        // Boxed, so that a gateway with no plugins does not carry their state.
+        if !self.gateway.workers.is_empty() {
+            changes = Box::pin(self.message_received(&mut conversation)).await?;
+        }
+        if !self.gateway.stages.is_empty() {
+            flow = Box::pin(self.input_stages(&mut conversation, None)).await?;
+        }
+        let toolset = match flow {
+            Flow::Answer(text) => return output.answer_with(self, text).await,
+            Flow::Proceed if !passthrough => {
+                Some(Box::pin(self.toolset(changes, builtin_tools)).await)
+            }
+            Flow::Proceed | Flow::AskModel => None,
+        };
+        if choices > 1
+            && (output.is_filtered() || toolset.as_ref().is_some_and(|tools| tools.has_sources))
+        {
+            return Err(ApiError::invalid(
+                "n",
+                "must be 1 when server-side tools or output stages are in use",
+            ));
+        }
+        self.tool_loop(
+            conversation,
+            toolset.as_deref(),
+            flow == Flow::AskModel,
+            output,
+        )
+        .await
+    }
+
+    async fn toolset(&self, changes: ToolChanges, chosen: Option<Vec<String>>) -> Arc<Toolset> {
+        let tools = &self.gateway.tools;
+        if changes.is_empty() && chosen.is_none() {
+            return tools.offer(&self.scope).await;
+        }
+        let ToolChanges {
+            mut sources,
+            mut client_tools,
+            cleared,
+        } = changes;
+        let is_chosen = |source: &&ToolSource| match (source.catalogue_id(), &chosen) {
+            (Some(id), Some(chosen)) => chosen
+                .iter()
+                .any(|flag| flag == id || expand::builtin_flag(flag) == Some(id)),
+            _ => true,
+        };
+        if !cleared {
+            sources.extend(tools.sources().iter().filter(is_chosen).cloned());
+            client_tools.extend_from_slice(tools.client_tools());
+        }
+        let listings = join_all(
+            sources
+                .iter()
+                .map(async |source| source.state(&self.scope).await.listed),
+        )
+        .await;
+        Arc::new(Toolset::new(&sources, &listings, &client_tools))
+    }
+
+    /// Returns the last bytes of the reply.
+    async fn finish(
+        &self,
+        mut ending: Ending,
+        output: &mut Output,
+    ) -> Result<bytes::Bytes, ApiError> {
+        output.release_held_text(self).await?;
+        let mut record = self.tracker.record();
+        ending.usage = record.usage.clone();
+        ending.tools.clone_from(&record.tools);
+        ending.tools_ms = record.tools_ms;
+        record.finish_reason = Some(ending.finish_reason.clone());
+        record.outcome = Outcome::Success;
+        output.finish(ending)
+    }
+}
+
+/// A guard must not read one value of a duplicate key while the model reads the other.
+fn refuse_ambiguous_messages(conversation: &Conversation) -> Result<(), ApiError> {
+    for (index, message) in conversation.messages.iter().enumerate() {
+        json::parse_strict(message.raw())
+            .map_err(|error| ApiError::invalid(&format!("messages[{index}]"), error))?;
+    }
+    Ok(())
+}

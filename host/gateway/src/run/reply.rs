@@ -1,0 +1,75 @@
+//! The bytes of a reply, made by work that runs only while they are asked for.
+//!
+//! No task is spawned, so a client that leaves cancels the model call and the tools, and one that
+//! reads slowly slows the upstream.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use futures_util::Stream;
+use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
+use sandgate_chat::ApiError;
+
+/// A buffered reply is one item. Only the first item can be an error: a later failure is an event.
+pub struct Reply {
+    work: Option<BoxFuture<'static, Result<Bytes, ApiError>>>,
+    outlet: Outlet,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Outlet(Arc<Mutex<Option<Bytes>>>);
+
+impl Outlet {
+    /// Waits until the reply has taken the bytes.
+    pub async fn send(&self, bytes: Bytes) {
+        *self.0.lock() = Some(bytes);
+        // No waker is needed: the reply is ready, so its reader will poll again.
+        std::future::poll_fn(|_| {
+            if self.0.lock().is_some() {
+                Poll::Pending
+            } else {
+                Poll::Ready(())
+            }
+        })
+        .await;
+    }
+}
+
+impl Reply {
+    /// `work` sends pieces through the outlet, and returns the last one.
+    pub(super) fn new<F>(work: impl FnOnce(Outlet) -> F) -> Self
+    where
+        F: Future<Output = Result<Bytes, ApiError>> + Send + 'static,
+    {
+        let outlet = Outlet::default();
+        Self {
+            work: Some(Box::pin(work(outlet.clone()))),
+            outlet,
+        }
+    }
+}
+
+impl Stream for Reply {
+    type Item = Result<Bytes, ApiError>;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        let Some(work) = &mut self.work else {
+            return Poll::Ready(None);
+        };
+        match work.as_mut().poll(context) {
+            Poll::Ready(last) => {
+                self.work = None;
+                Poll::Ready(Some(last))
+            }
+            Poll::Pending => self
+                .outlet
+                .0
+                .lock()
+                .take()
+                .map_or(Poll::Pending, |bytes| Poll::Ready(Some(Ok(bytes)))),
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! Turns tool results into the messages that a model reads.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use sandgate_chat::{Call, Media, Message, Origin, Part, ToolResult, random_id};
+use serde_json::{Value, json};
+
+use super::calls::Finished;
+
+/// A tool message cannot hold media, so they follow in one user message.
+pub(super) fn to_messages<'a>(calls: impl Iterator<Item = (&'a Call, Finished)>) -> Vec<Message> {
+    let (mut messages, mut attachments, mut added) = (Vec::new(), Vec::new(), Vec::new());
+    for (call, finished) in calls {
+        let content = describe(&finished.result, |kind, media| {
+            let id = format!("{kind}_{}", random_id(8));
+            attachments.push(json!({"type": "text", "text": format!("Attachment {id}, from the tool {}:", call.name)}));
+            attachments.push(content_part(kind, media));
+            format!("[{kind} attached as {id}]")
+        });
+        messages.push(Message::from_value(
+            &json!({"role": "tool", "tool_call_id": call.id, "content": content}),
+            Origin::ToolLoop,
+        ));
+        added.extend(finished.messages);
+    }
+    if !attachments.is_empty() {
+        messages.push(Message::from_value(
+            &json!({"role": "user", "content": attachments}),
+            Origin::ToolLoop,
+        ));
+    }
+    messages.extend(added);
+    messages
+}
+
+/// A result as text, with a line in place of each image or sound.
+pub fn tool_text(result: &ToolResult) -> String {
+    describe(result, |kind, media| {
+        format!("[{kind}: {}, {} bytes]", media.media_type, media.data.len())
+    })
+}
+
+fn describe(result: &ToolResult, mut name_media: impl FnMut(&str, &Media) -> String) -> String {
+    let lines = |parts: &Vec<Part>| {
+        let lines = parts.iter().map(|part| match part {
+            Part::Text(text) => text.clone(),
+            Part::Image(media) => name_media("image", media),
+            Part::Audio(media) => name_media("audio", media),
+        });
+        lines.collect::<Vec<_>>().join("\n")
+    };
+    result
+        .as_ref()
+        .map_or_else(|error| format!("Error: {error}"), lines)
+}
+
+fn content_part(kind: &str, media: &Media) -> Value {
+    let data = STANDARD.encode(&media.data);
+    if kind == "image" {
+        return json!({"type": "image_url", "image_url": {"url": format!("data:{};base64,{data}", media.media_type)}});
+    }
+    let subtype = media
+        .media_type
+        .split(['/', ';'])
+        .nth(1)
+        .unwrap_or_default();
+    let format = match subtype.trim_start_matches("x-") {
+        "mpeg" => "mp3",
+        "wave" | "vnd.wave" => "wav",
+        other => other,
+    };
+    json!({"type": "input_audio", "input_audio": {"data": data, "format": format}})
+}

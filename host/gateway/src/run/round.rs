@@ -1,0 +1,203 @@
+//! One model call, or a stage in its place.
+
+use bytes::Bytes;
+use sandgate_chat::json::Object;
+use sandgate_chat::{ApiError, Conversation, Delta, Piece, Turn, TurnReader};
+use sandgate_sandbox::{Hook, ModelStep, ReplyPiece};
+use tokio::sync::mpsc;
+
+use super::Run;
+use super::output::Output;
+use super::stages::settle;
+use crate::models::{Ask, Chunks, Response};
+use crate::record::{StepKind, StepStatus};
+use crate::setup::Bound;
+
+/// Providers refuse these in a request that has no tools.
+const TOOL_OPTIONS: [&str; 2] = ["tool_choice", "parallel_tool_calls"];
+
+enum StandIn {
+    Replied(Box<Turn>),
+    /// The request fields to replace.
+    Delegated(Object),
+}
+
+impl Run {
+    /// With `relay_calls`, calls go to the client as they come. With `direct`, no stage stands in.
+    pub(super) async fn round(
+        &self,
+        conversation: &mut Conversation,
+        relay_calls: bool,
+        direct: bool,
+        output: &mut Output,
+    ) -> Result<Turn, ApiError> {
+        let mut replaced = Object::default();
+        if let Some(stage) = self
+            .stages_with(Hook::CallModel)
+            .first()
+            .filter(|_| !direct)
+        {
+            match Box::pin(self.stand_in(stage, conversation, output)).await? {
+                StandIn::Replied(turn) => return Ok(*turn),
+                StandIn::Delegated(fields) => replaced = fields,
+            }
+        }
+        let (mut fields, mut tools) = (conversation.parameters.clone(), conversation.round_tools());
+        for (name, value) in replaced.iter() {
+            match name.to_ascii_lowercase().as_str() {
+                "model" | "stream" | "n" => {}
+                "tools" => tools = replaced.get(name).cloned(),
+                _ => fields.set_raw(name, value.clone()),
+            }
+        }
+        fields.drop_nulls();
+        if tools.is_none() {
+            fields.retain(|name, _| !TOOL_OPTIONS.contains(&name));
+        }
+        let ask = Ask {
+            conversation: fields.get("messages").is_none().then_some(conversation),
+            fields: &fields,
+            tools: tools.as_ref(),
+            stream: output.is_streamed(),
+        };
+        let prefill = conversation
+            .prefill
+            .as_ref()
+            .filter(|prefill| prefill.shown);
+        let rebuild = output.start_round(prefill.map_or("", |prefill| &prefill.text));
+
+        let model = &self.gateway.model;
+        let mut step = self.tracker.step(StepKind::Model, &model.name, None);
+        let mut reader = TurnReader::new(rebuild);
+        let result = match model.chat(ask).await {
+            Ok(Response::Whole(completion)) => {
+                self.read_whole(completion, &mut reader, output).await
+            }
+            Ok(Response::Streamed(mut chunks)) => {
+                self.read_stream(&mut chunks, &mut reader, relay_calls, output)
+                    .await
+            }
+            Err(error) => Err(error),
+        };
+        let result = result.and_then(|()| reader.check_finished());
+        step.add_usage(&reader.turn.usage);
+        step.end(if result.is_ok() {
+            StepStatus::Success
+        } else {
+            StepStatus::Error
+        });
+        result.map_err(|error| model.hide_key(error))?;
+        Ok(reader.turn)
+    }
+
+    async fn read_whole(
+        &self,
+        completion: Bytes,
+        reader: &mut TurnReader,
+        output: &mut Output,
+    ) -> Result<(), ApiError> {
+        output
+            .write(self, reader.read_completion(completion)?)
+            .await
+    }
+
+    async fn read_stream(
+        &self,
+        chunks: &mut Chunks,
+        reader: &mut TurnReader,
+        relay_calls: bool,
+        output: &mut Output,
+    ) -> Result<(), ApiError> {
+        loop {
+            while let Some(chunk) = chunks.next_ready() {
+                if chunk.is_empty() {
+                    continue;
+                }
+                match reader.read_chunk(chunk)? {
+                    Piece::Text(text) => output.relay(&text),
+                    Piece::Delta(delta) => {
+                        output.write(self, delta).await?;
+                        if relay_calls {
+                            output.relay_calls(&mut reader.turn.calls);
+                        }
+                    }
+                }
+            }
+            if chunks.is_over() {
+                return Ok(());
+            }
+            output.flush().await;
+            match chunks.wait().await {
+                Ok(()) => {}
+                // The answer is whole; only its usage may be lost.
+                Err(_) if reader.turn.finish_reason.is_some() => return Ok(()),
+                Err(error) => return Err(self.gateway.model.unreachable(&error)),
+            }
+        }
+    }
+
+    async fn stand_in(
+        &self,
+        stage: &Bound,
+        conversation: &mut Conversation,
+        output: &mut Output,
+    ) -> Result<StandIn, ApiError> {
+        let mut step = self
+            .tracker
+            .step(StepKind::Stage, &stage.name, Some("call-model"));
+        let (sender, mut pieces) = mpsc::channel(16);
+        let mut turn = Turn {
+            finish_reason: Some("stop".to_owned()),
+            ..Turn::default()
+        };
+        output.start_round("");
+        let relay = async {
+            while let Some(piece) = pieces.recv().await {
+                match piece {
+                    ReplyPiece::Text(text) => {
+                        turn.text.push_str(&text);
+                        output
+                            .write(
+                                self,
+                                Delta {
+                                    text: Some(text),
+                                    ..Delta::default()
+                                },
+                            )
+                            .await?;
+                        output.flush().await;
+                    }
+                    ReplyPiece::Call { name, arguments } => {
+                        turn.calls
+                            .push(name, arguments)
+                            .map_err(|problem| ApiError::bad_upstream(problem.0))?;
+                    }
+                }
+            }
+            Ok::<_, ApiError>(())
+        };
+        let call = async {
+            Ok(stage
+                .binding
+                .call_model(&self.scope, conversation, sender)
+                .await)
+        };
+        let (invocation, ()) = tokio::try_join!(call, relay)?;
+        let Some(outcome) = settle(stage, &mut step, invocation)? else {
+            return Ok(StandIn::Delegated(Object::default()));
+        };
+        step.end(StepStatus::Changed);
+        match outcome {
+            ModelStep::Replied => Ok(StandIn::Replied(Box::new(turn))),
+            ModelStep::Delegate(fields) => Object::parse(&fields.into())
+                .map(StandIn::Delegated)
+                .map_err(|problem| {
+                    ApiError::new(
+                        502,
+                        "stage_failed",
+                        format!("The stage `{}` gave a bad request: {problem}", stage.name),
+                    )
+                }),
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! Runs the stages' hooks on the request, on tool arguments and on tool results.
+
+use sandgate_chat::{ApiError, Conversation, Message, Origin, Part, ToolResult};
+use sandgate_sandbox::{CallVerdict, Hook, Invocation, Refusal, ToolCall, Verdict};
+use serde_json::json;
+
+use super::{Run, refuse_ambiguous_messages, tool_text};
+use crate::record::{OpenStep, StepKind, StepStatus};
+use crate::setup::Bound;
+
+#[derive(PartialEq, Eq)]
+pub(super) enum Flow {
+    Proceed,
+    Answer(String),
+    /// No further input stage, and no tools.
+    AskModel,
+}
+
+impl Run {
+    pub(super) fn stages_with(&self, hook: Hook) -> Vec<&Bound> {
+        self.gateway
+            .stages
+            .iter()
+            .filter(|stage| stage.binding.plugin().has_hook(hook))
+            .collect()
+    }
+
+    /// Runs `before-round` for a round, and `on-request` for none.
+    pub(super) async fn input_stages(
+        &self,
+        conversation: &mut Conversation,
+        round: Option<u32>,
+    ) -> Result<Flow, ApiError> {
+        let (hook, name) = if round.is_some() {
+            (Hook::BeforeRound, "before-round")
+        } else {
+            (Hook::OnRequest, "on-request")
+        };
+        for stage in self.stages_with(hook) {
+            let mut step = self.tracker.step(StepKind::Stage, &stage.name, Some(name));
+            let (edits, untouched) = (
+                conversation.edits(),
+                stage.fail_open.then(|| conversation.clone()),
+            );
+            let invocation = match round {
+                Some(round) => {
+                    stage
+                        .binding
+                        .before_round(&self.scope, conversation, round)
+                        .await
+                }
+                None => stage.binding.on_request(&self.scope, conversation).await,
+            };
+            // A stage may have failed only because the caller's messages cannot be read.
+            let verdict = settle(stage, &mut step, invocation).or_else(|error| {
+                refuse_ambiguous_messages(conversation)?;
+                conversation
+                    .outline()
+                    .map_err(|problem| ApiError::invalid("messages", problem))?;
+                Err(error)
+            })?;
+            let Some(verdict) = verdict else {
+                *conversation = untouched.unwrap_or_default();
+                continue;
+            };
+            step.end(match verdict {
+                Verdict::Proceed if conversation.edits() == edits => StepStatus::Success,
+                Verdict::Proceed => StepStatus::Changed,
+                _ => StepStatus::Stopped,
+            });
+            self.screen_retrieved(conversation).await?;
+            match verdict {
+                Verdict::Proceed => {}
+                Verdict::Answer(text) => return Ok(Flow::Answer(text)),
+                Verdict::Refuse(refusal) => return Err(refused(refusal)),
+                Verdict::AskModel => return Ok(Flow::AskModel),
+            }
+        }
+        Ok(Flow::Proceed)
+    }
+
+    async fn screen_retrieved(&self, conversation: &mut Conversation) -> Result<(), ApiError> {
+        if !std::mem::take(&mut conversation.unscreened) {
+            return Ok(());
+        }
+        for message in conversation
+            .messages
+            .iter_mut()
+            .filter(|message| message.unscreened)
+        {
+            let text = sandgate_chat::json::Object::parse(message.raw())
+                .ok()
+                .and_then(|fields| fields.text("content"));
+            let Some(text) = text else { continue };
+            let screened = self.screen_result(None, Ok(vec![Part::Text(text)])).await?;
+            *message = Message::from_value(
+                &json!({"role": "user", "content": tool_text(&screened)}),
+                Origin::Retrieved,
+            );
+        }
+        Ok(())
+    }
+
+    /// Returns the error for the model, if a stage blocks the call.
+    pub(super) async fn screen_arguments(
+        &self,
+        call: &mut ToolCall,
+    ) -> Result<Option<String>, ApiError> {
+        for stage in self.stages_with(Hook::OnToolArguments) {
+            let mut step =
+                self.tracker
+                    .step(StepKind::Stage, &stage.name, Some("on-tool-arguments"));
+            let invocation = stage.binding.on_tool_arguments(&self.scope, call).await;
+            match settle(stage, &mut step, invocation)? {
+                None => {}
+                Some(CallVerdict::Proceed) => step.end(StepStatus::Success),
+                Some(CallVerdict::Rewrite(arguments)) => {
+                    step.end(StepStatus::Changed);
+                    call.arguments = arguments;
+                }
+                Some(CallVerdict::Block(reason)) => {
+                    step.end(StepStatus::Stopped);
+                    return Ok(Some(reason));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    pub(super) async fn screen_result(
+        &self,
+        call: Option<&ToolCall>,
+        mut result: ToolResult,
+    ) -> Result<ToolResult, ApiError> {
+        for stage in self.stages_with(Hook::OnToolResult) {
+            let mut step = self
+                .tracker
+                .step(StepKind::Stage, &stage.name, Some("on-tool-result"));
+            let invocation = stage
+                .binding
+                .on_tool_result(&self.scope, call, &result)
+                .await;
+            if let Some(replacement) = settle(stage, &mut step, invocation)? {
+                step.end(if replacement.is_some() {
+                    StepStatus::Changed
+                } else {
+                    StepStatus::Success
+                });
+                result = replacement.unwrap_or(result);
+            }
+        }
+        Ok(result)
+    }
+}
+
+/// A stage's answer. None means that it failed and is bound to fail open.
+pub(super) fn settle<T>(
+    stage: &Bound,
+    step: &mut OpenStep,
+    invocation: Invocation<Result<T, String>>,
+) -> Result<Option<T>, ApiError> {
+    step.add_report(invocation.report);
+    let (cause, detail) = match invocation.result {
+        Ok(Ok(answer)) => return Ok(Some(answer)),
+        Ok(Err(error)) => (error.clone(), error),
+        Err(fault) => (fault.to_string(), fault.detail()),
+    };
+    step.end(StepStatus::Error);
+    tracing::warn!(stage = ?stage.name, cause = ?detail, "a stage failed");
+    match stage.fail_open {
+        true => Ok(None),
+        false => Err(ApiError::new(
+            502,
+            "stage_failed",
+            format!("The stage `{}` failed: {cause}", stage.name),
+        )),
+    }
+}
+
+pub(super) fn refused(refusal: Refusal) -> ApiError {
+    let status = if (400..600).contains(&refusal.status) {
+        refusal.status
+    } else {
+        400
+    };
+    ApiError::new(status, &refusal.code, refusal.message)
+}

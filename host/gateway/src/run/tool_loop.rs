@@ -1,0 +1,127 @@
+//! Rounds of model and tools, until the model answers or the step cap is reached.
+
+use sandgate_chat::json::Object;
+use sandgate_chat::{ApiError, Conversation, Ending, Turn};
+use serde_json::Value;
+
+use super::Run;
+use super::output::Output;
+use super::stages::Flow;
+use crate::tools::Toolset;
+
+impl Run {
+    /// With no toolset, any tools are the caller's own. With `direct`, no input stage runs.
+    pub(super) async fn tool_loop(
+        &self,
+        mut conversation: Conversation,
+        toolset: Option<&Toolset>,
+        mut direct: bool,
+        output: &mut Output,
+    ) -> Result<Ending, ApiError> {
+        let served = toolset.filter(|tools| tools.has_sources);
+        let has_tools =
+            conversation.has_caller_tools() || toolset.is_some_and(|tools| tools.json.is_some());
+        if !has_tools && !direct && forces_a_call(&conversation.parameters) {
+            return Err(ApiError::invalid(
+                "tool_choice",
+                "asks for a call, but the model is offered no tools",
+            ));
+        }
+        let mut round = 0;
+        loop {
+            let capped = served.is_some() && round >= self.gateway.max_steps;
+            conversation.offered_tools = toolset
+                .filter(|_| !capped)
+                .and_then(|tools| tools.json.clone());
+            conversation.visible_tools = None;
+            if !direct && !self.gateway.stages.is_empty() {
+                match Box::pin(self.input_stages(&mut conversation, Some(round))).await? {
+                    Flow::Proceed => {}
+                    Flow::Answer(text) => return output.answer_with(self, text).await,
+                    Flow::AskModel => direct = true,
+                }
+            }
+            if direct {
+                (conversation.caller_tools, conversation.offered_tools) = (None, None);
+            }
+            let declined = conversation
+                .parameters
+                .get("tool_choice")
+                .is_some_and(|choice| choice == "\"none\"");
+            let tools_off = direct || capped || declined && served.is_some();
+            let relay_calls = served.is_none() && !direct;
+            let mut turn = self
+                .round(&mut conversation, relay_calls, direct, output)
+                .await?;
+
+            let visible = conversation.visible_tools.take();
+            let is_visible = |name: &str| {
+                visible
+                    .as_ref()
+                    .is_none_or(|names| names.iter().any(|known| known == name))
+            };
+            let Some(tools) = served.filter(|_| !tools_off && !was_cut_short(&turn)) else {
+                turn.calls.retain(|_| relay_calls);
+                return Ok(ending(turn));
+            };
+            let for_client = |name: &str| tools.is_client_tool(name) && is_visible(name);
+            if turn.calls.is_empty() || turn.calls.iter().any(|call| for_client(&call.name)) {
+                turn.calls.retain(|call| for_client(&call.name));
+                return Ok(ending(turn));
+            }
+            output.flush().await;
+            let results = Box::pin(self.run_calls(&turn.calls, tools, visible.as_deref())).await?;
+            conversation.messages.push(turn.to_message());
+            conversation.messages.extend(results);
+            stop_forcing(&mut conversation.parameters);
+            round += 1;
+        }
+    }
+}
+
+/// Such a turn's calls may be incomplete even where they look whole.
+fn was_cut_short(turn: &Turn) -> bool {
+    matches!(
+        turn.finish_reason.as_deref(),
+        Some("length" | "content_filter")
+    )
+}
+
+/// Servers are not reliable about `tool_calls` as a reason, so the calls themselves decide.
+fn ending(turn: Turn) -> Ending {
+    let finish_reason = match turn.finish_reason.as_deref() {
+        _ if !turn.calls.is_empty() && !was_cut_short(&turn) => "tool_calls",
+        None | Some("tool_calls") => "stop",
+        Some(reason) => reason,
+    };
+    Ending {
+        finish_reason: finish_reason.to_owned(),
+        calls: turn.calls,
+        ..Ending::default()
+    }
+}
+
+fn forces_a_call(parameters: &Object) -> bool {
+    parameters
+        .get("tool_choice")
+        .is_some_and(|choice| choice == "\"required\"" || choice.starts_with(b"{"))
+}
+
+/// A choice that forced a call in every round would never let the model answer.
+fn stop_forcing(parameters: &mut Object) {
+    if !forces_a_call(parameters) {
+        return;
+    }
+    let mut choice: Value = parameters
+        .read("tool_choice")
+        .ok()
+        .flatten()
+        .unwrap_or_default();
+    match choice.pointer_mut("/allowed_tools/mode") {
+        Some(mode) => {
+            *mode = "auto".into();
+            parameters.set("tool_choice", &choice);
+        }
+        None => drop(parameters.take("tool_choice")),
+    }
+}

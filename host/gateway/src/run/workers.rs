@@ -1,0 +1,141 @@
+//! Tells workers of events. They fail closed.
+
+use sandgate_chat::json::{self, Object};
+use sandgate_chat::{ApiError, Conversation, Message};
+use sandgate_sandbox::Outcome;
+use serde_json::Value;
+
+use super::Run;
+use super::actions::{self, ToolChanges};
+use crate::record::{OpenStep, StepKind, StepStatus};
+use crate::setup::Bound;
+
+const MESSAGE_RECEIVED: &str = "message.received";
+const TOOL_CALLED: &str = "tool.called";
+
+pub(super) enum CallOutcome {
+    Run,
+    Blocked,
+    /// The result, and messages to follow it.
+    Answered(String, Vec<Message>),
+}
+
+impl Run {
+    pub(super) async fn message_received(
+        &self,
+        conversation: &mut Conversation,
+    ) -> Result<ToolChanges, ApiError> {
+        let mut changes = ToolChanges::default();
+        for worker in self.workers_for(MESSAGE_RECEIVED) {
+            let mut data = Object::default();
+            let mut messages = Vec::with_capacity(conversation.size());
+            conversation.write_messages(&mut messages);
+            data.set_raw("messages", messages);
+            let mut step =
+                self.tracker
+                    .step(StepKind::Worker, &worker.name, Some(MESSAGE_RECEIVED));
+            let handled = match self.tell(worker, MESSAGE_RECEIVED, data, &step).await {
+                Ok(Outcome::Proceed) => Ok(StepStatus::Success),
+                Ok(Outcome::Act(action)) => self
+                    .rewrite(worker, &action, conversation, &mut changes)
+                    .map(|()| StepStatus::Changed),
+                Ok(Outcome::Stop(_)) => {
+                    step.end(StepStatus::Stopped);
+                    return Err(ApiError::new(
+                        403,
+                        "worker_rejected",
+                        "A worker of this gateway rejected the request.",
+                    ));
+                }
+                Err(cause) => Err(cause),
+            };
+            if !goes_on(worker, &mut step, handled) {
+                let message = format!(
+                    "The worker `{}` failed, so the request was stopped. The server's log says why.",
+                    worker.name
+                );
+                return Err(ApiError::new(502, "worker_failed", message));
+            }
+        }
+        Ok(changes)
+    }
+
+    pub(super) async fn tool_called(&self, name: &str, arguments: &Value) -> CallOutcome {
+        for worker in self.workers_for(TOOL_CALLED) {
+            let mut data = Object::default();
+            data.set("toolName", name);
+            data.set("toolArguments", arguments);
+            let mut step = self
+                .tracker
+                .step(StepKind::Worker, &worker.name, Some(TOOL_CALLED));
+            let handled = match self.tell(worker, TOOL_CALLED, data, &step).await {
+                Ok(Outcome::Proceed) => Ok(StepStatus::Success),
+                Ok(Outcome::Act(action)) => match actions::tool_answer(&action) {
+                    Ok((text, messages)) => {
+                        step.end(StepStatus::Changed);
+                        return CallOutcome::Answered(text, messages);
+                    }
+                    Err(cause) => Err(cause),
+                },
+                Ok(Outcome::Stop(_)) => {
+                    step.end(StepStatus::Stopped);
+                    return CallOutcome::Blocked;
+                }
+                Err(cause) => Err(cause),
+            };
+            if !goes_on(worker, &mut step, handled) {
+                return CallOutcome::Blocked;
+            }
+        }
+        CallOutcome::Run
+    }
+
+    fn workers_for(&self, event: &str) -> Vec<&Bound> {
+        self.gateway
+            .workers
+            .iter()
+            .filter(|worker| worker.binding.plugin().wants_event(event))
+            .collect()
+    }
+
+    async fn tell(
+        &self,
+        worker: &Bound,
+        name: &str,
+        mut data: Object,
+        step: &OpenStep,
+    ) -> Result<Outcome, String> {
+        let context = self.scope.context();
+        data.set("origin", context.call_source);
+        data.set("externalUserId", &context.external_user_id);
+        data.set("metadata", &context.metadata);
+        let (mut event, mut envelope) = (Object::default(), Object::default());
+        event.set("name", name);
+        event.set_raw("data", data.to_bytes());
+        envelope.set_raw("gatewayId", json::encode(&*self.gateway.id));
+        envelope.set("moment", &context.moment());
+        envelope.set_raw("event", event.to_bytes());
+
+        let envelope = envelope.to_bytes();
+        let invocation = worker
+            .binding
+            .handle_event(&self.scope, name, &String::from_utf8_lossy(&envelope))
+            .await;
+        step.add_report(invocation.report);
+        let outcome = invocation
+            .result
+            .unwrap_or_else(|fault| Err(fault.detail()))?;
+        if let Outcome::Stop(reason) = &outcome {
+            tracing::info!(worker = ?worker.name, event = name, reason = ?format!("{reason:.500}"), "a worker stopped an event");
+        }
+        Ok(outcome)
+    }
+}
+
+fn goes_on(worker: &Bound, step: &mut OpenStep, handled: Result<StepStatus, String>) -> bool {
+    if let Err(cause) = &handled {
+        tracing::warn!(worker = ?worker.name, ?cause, "a worker failed");
+    }
+    step.end(*handled.as_ref().unwrap_or(&StepStatus::Error));
+    handled.is_ok() || worker.fail_open
+}

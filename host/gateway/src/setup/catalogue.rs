@@ -1,0 +1,156 @@
+//! What one organisation can build gateways from: plugins, enabled tools and models.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use sandgate_egress::{Egress, HookKey, IpNet, Network, Reach};
+use sandgate_sandbox::{Binding, BindingSpec, Capabilities, LimitSettings, Plugin, Sandbox};
+use serde_json::{Value, json};
+
+use super::{Problem, Source, nearest};
+use crate::models::Model;
+use crate::tools::{Listings, ToolSource};
+
+/// What every organisation shares.
+#[derive(Clone)]
+pub struct Runtime {
+    pub sandbox: Sandbox,
+    pub egress: Egress,
+    pub listings: Listings,
+    /// Where granted directories are, unless the grant names a path.
+    pub directory_root: PathBuf,
+}
+
+/// A plugin, and what it may do.
+#[derive(Clone)]
+pub struct Installed {
+    pub plugin: Arc<Plugin>,
+    /// `built-in`, `operator`, or an organisation's id.
+    pub owner: String,
+    pub grants: Capabilities,
+    pub limits: LimitSettings,
+    /// Where the grants were written.
+    pub granted_in: Source,
+}
+
+/// An enabled tool.
+#[derive(Clone)]
+pub struct ToolSetting {
+    /// The plugin behind it. Mostly that has the tool's own id.
+    pub plugin: String,
+    pub config: Value,
+    pub source: Source,
+}
+
+pub struct Catalogue {
+    pub org: Arc<str>,
+    pub runtime: Runtime,
+    pub plugins: BTreeMap<String, Installed>,
+    pub tools: BTreeMap<String, ToolSetting>,
+    /// The entries of the operator's `models` that are open to this organisation.
+    pub models: Vec<Arc<Model>>,
+    pub hook_key: Option<HookKey>,
+    pub allow_private: Arc<[IpNet]>,
+    pub fetch_allow_private: Arc<[IpNet]>,
+}
+
+impl Catalogue {
+    pub fn reach(&self, source: Source) -> Reach {
+        match source {
+            Source::File => Reach::Operator,
+            Source::Api => Reach::Public(self.allow_private.clone()),
+        }
+    }
+
+    pub fn installed(&self, id: &str) -> Result<&Installed, Problem> {
+        self.plugins.get(id).ok_or_else(|| {
+            let hint = nearest(id, self.plugins.keys().map(String::as_str))
+                .map_or(String::new(), |near| format!("; the nearest is `{near}`"));
+            Problem {
+                missing: Some(id.to_owned()),
+                ..Problem::new("", format!("there is no plugin `{id}`{hint}"))
+            }
+        })
+    }
+
+    /// Checks a configuration against its plugin, and binds the two.
+    pub fn bind(&self, id: &str, config: Value, source: Source) -> Result<Binding, Problem> {
+        let installed = self.installed(id)?;
+        let network = Network {
+            egress: self.runtime.egress.clone(),
+            granted: self.reach(installed.granted_in),
+            configured: self.reach(source),
+            learned: self.reach(Source::Api),
+            model_chosen: Reach::Public(self.fetch_allow_private.clone()),
+            hook_key: self.hook_key.clone(),
+        };
+        let spec = BindingSpec {
+            plugin: installed.plugin.clone(),
+            owner: installed.owner.clone(),
+            org: self.org.to_string(),
+            config,
+            grants: installed.grants.clone(),
+            limits: installed.limits,
+            network,
+            directory_root: self.runtime.directory_root.clone(),
+        };
+        Ok(Binding::new(&self.runtime.sandbox, spec)?)
+    }
+
+    /// Binds a plugin that offers tools.
+    pub fn tool_source(&self, label: &str, setting: ToolSetting) -> Result<ToolSource, Problem> {
+        if !self.installed(&setting.plugin)?.plugin.is_tool() {
+            return Err(Problem::new(
+                "",
+                format!("the plugin `{}` offers no tools", setting.plugin),
+            ));
+        }
+        let binding = self.bind(&setting.plugin, setting.config, setting.source)?;
+        Ok(ToolSource::new(
+            label,
+            Arc::new(binding),
+            &self.runtime.listings,
+        ))
+    }
+
+    /// Binds the catalogue tool `id`, which a gateway written in `named_in` names.
+    /// Only the file enables a tool just by naming it.
+    pub fn enabled_tool(&self, id: &str, named_in: Source) -> Result<ToolSource, Problem> {
+        if let Some(setting) = self.tools.get(id) {
+            return self
+                .tool_source(id, setting.clone())
+                .map_err(|problem| Problem {
+                    field: String::new(),
+                    message: format!(
+                        "the tool `{id}` cannot be used: {}",
+                        problem.to_string().trim_start_matches(": ")
+                    ),
+                    ..problem
+                });
+        }
+        self.installed(id)?;
+        if named_in == Source::Api {
+            let message = format!("the tool `{id}` is not enabled for this organisation");
+            return Err(Problem {
+                missing: Some(id.to_owned()),
+                ..Problem::new("", message)
+            });
+        }
+        let setting = ToolSetting {
+            plugin: id.to_owned(),
+            config: json!({}),
+            source: named_in,
+        };
+        self.tool_source(id, setting).map_err(|problem| {
+            let cause = problem.to_string();
+            Problem::new(
+                "",
+                format!(
+                    "the tool `{id}` needs settings under [tools.{id}]: {}",
+                    cause.trim_start_matches(": ")
+                ),
+            )
+        })
+    }
+}

@@ -1,0 +1,124 @@
+//! The one table that turns gateway parameters into plugin bindings.
+//! Nothing else in the host knows a plugin by its id.
+
+use serde_json::{Value, json};
+
+use super::{Parameters, PluginUse, Problem};
+
+/// Where `stages` run unless they say otherwise.
+const GATEWAY_STAGES: i32 = 400;
+
+const BUILTIN_FLAGS: [(&str, &str); 4] = [
+    ("WebSearch", "web_search"),
+    ("OpenUrl", "fetch_url"),
+    ("Code", "evaluate_code"),
+    ("ImageGeneration", "generate_image"),
+];
+
+/// A plugin that a gateway needs, and how it is configured.
+#[derive(Clone, Default)]
+pub struct Wanted {
+    /// The parameter that asked for it, for errors.
+    pub field: String,
+    pub plugin: String,
+    pub config: Value,
+    /// Names a tool source, and starts the name of a tool of its that clashes.
+    pub label: String,
+    pub fail_open: bool,
+    pub position: i32,
+    /// Whether it may judge the messages, which must then read only one way.
+    pub guards: bool,
+}
+
+impl Wanted {
+    pub fn new(field: impl Into<String>, plugin: &str, config: Value) -> Self {
+        Self {
+            field: field.into(),
+            plugin: plugin.to_owned(),
+            label: plugin.to_owned(),
+            config,
+            ..Self::default()
+        }
+    }
+
+    fn chosen(field: String, chosen: &PluginUse) -> Self {
+        Self {
+            fail_open: chosen.fail_open,
+            position: chosen.position.unwrap_or(GATEWAY_STAGES),
+            guards: true,
+            ..Self::new(
+                field,
+                &chosen.id,
+                chosen.config.clone().unwrap_or_else(|| json!({})),
+            )
+        }
+    }
+}
+
+/// The catalogue id that a `builtinTools` flag stands for.
+pub fn builtin_flag(flag: &str) -> Option<&'static str> {
+    let found = BUILTIN_FLAGS
+        .iter()
+        .find(|(name, id)| name.eq_ignore_ascii_case(flag) || *id == flag);
+    found.map(|(_, id)| *id)
+}
+
+/// The ids of the gateway's catalogue tools, each with the parameter that names it.
+pub fn catalogue_tools(parameters: &Parameters) -> Result<Vec<(String, String)>, Problem> {
+    let mut tools: Vec<_> = numbered("enabledToolIds", &parameters.enabled_tool_ids)
+        .map(|(field, id)| (field, id.clone()))
+        .collect();
+    let aliased = parameters
+        .sentinel_options
+        .as_ref()
+        .map_or(&[][..], |options| &options.enabled_functions);
+    for (field, flag) in numbered("builtinTools", &parameters.builtin_tools)
+        .chain(numbered("sentinelOptions.enabledFunctions", aliased))
+    {
+        let flags = BUILTIN_FLAGS.map(|(name, _)| name).join(", ");
+        let id = builtin_flag(flag)
+            .ok_or_else(|| Problem::new(&field, format!("must be one of {flags}")))?;
+        tools.push((field, id.to_owned()));
+    }
+    let mut seen = std::collections::HashSet::new();
+    tools.retain(|(_, id)| seen.insert(id.clone()));
+    Ok(tools)
+}
+
+/// The tool sources beside the catalogue, in the order in which they claim names.
+pub fn tool_sources(_parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
+    Ok(Vec::new())
+}
+
+/// The stages, in the order in which they run.
+pub fn stages(parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
+    let mut stages: Vec<_> = numbered("stages", &parameters.stages)
+        .map(|(field, stage)| Wanted::chosen(field, stage))
+        .collect();
+    stages.sort_by_key(|stage| stage.position);
+    Ok(stages)
+}
+
+/// The workers, in the order in which they are told of an event.
+pub fn workers(parameters: &Parameters) -> Vec<Wanted> {
+    numbered("workers", &parameters.workers)
+        .map(|(field, worker)| Wanted::chosen(field, worker))
+        .collect()
+}
+
+/// What a worker's `add-protocol-tool` adds.
+pub fn protocol_function(field: String, function: Value) -> Wanted {
+    Wanted::new(field, "protocol_functions", function)
+}
+
+/// What a worker's `add-mcp-source` adds.
+pub fn mcp_source(field: String, source: Value) -> Wanted {
+    Wanted::new(field, "mcp", source)
+}
+
+fn numbered<'a, T>(field: &'a str, items: &'a [T]) -> impl Iterator<Item = (String, &'a T)> {
+    items
+        .iter()
+        .enumerate()
+        .map(move |(index, item)| (format!("{field}[{index}]"), item))
+}

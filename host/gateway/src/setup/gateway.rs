@@ -1,0 +1,262 @@
+//! One gateway, ready to serve.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::tz::TimeZone;
+use sandgate_sandbox::Binding;
+
+use super::expand::{self, Wanted};
+use super::{Catalogue, Parameters, Problem, Source, ToolSetting, nearest};
+use crate::models::{Model, ModelSettings};
+use crate::tools::{ClientTool, ToolSource, Tools};
+
+const INTEGRATED: &str = "@integrated";
+const MAX_NAME_CHARS: usize = 128;
+
+#[derive(Clone)]
+pub struct GatewaySpec {
+    /// A UUID.
+    pub id: String,
+    pub name: String,
+    pub parameters: Parameters,
+    pub source: Source,
+}
+
+/// A stage or worker in a gateway.
+pub struct Bound {
+    pub name: Arc<str>,
+    pub binding: Arc<Binding>,
+    pub fail_open: bool,
+    /// The origin of a remote worker that the operator's file names.
+    pub(crate) trusted_origin: Option<url::Origin>,
+}
+
+pub struct Gateway {
+    pub id: Arc<str>,
+    pub name: Arc<str>,
+    pub source: Source,
+    pub catalogue: Arc<Catalogue>,
+    pub tools: Tools,
+    pub stages: Vec<Bound>,
+    pub workers: Vec<Bound>,
+    /// Catalogue tools that it names and serves without. Saving it should be refused.
+    pub unusable_tools: Vec<Problem>,
+    pub(crate) model: Arc<Model>,
+    pub(crate) max_steps: u32,
+    pub(crate) tool_timeout: Duration,
+    pub(crate) allow_caller_tools: bool,
+    pub(crate) metadata: BTreeMap<String, String>,
+    pub(crate) time_zone: TimeZone,
+    /// Whether a stage or worker may judge the messages.
+    pub(crate) guarded: bool,
+}
+
+impl Gateway {
+    /// A problem's field is `name`, or starts with `parameters`.
+    pub fn build(spec: &GatewaySpec, catalogue: &Arc<Catalogue>) -> Result<Self, Problem> {
+        if spec.name.trim().is_empty()
+            || spec.name.chars().count() > MAX_NAME_CHARS
+            || spec.name.contains(char::is_control)
+        {
+            return Err(Problem::new(
+                "name",
+                format!("must be 1 to {MAX_NAME_CHARS} printable characters"),
+            ));
+        }
+        Self::from_parameters(spec, catalogue).map_err(|problem| problem.under("parameters"))
+    }
+
+    fn from_parameters(spec: &GatewaySpec, catalogue: &Arc<Catalogue>) -> Result<Self, Problem> {
+        let parameters = &spec.parameters;
+        parameters.check_ranges()?;
+        let (wanted_stages, wanted_workers) =
+            (expand::stages(parameters)?, expand::workers(parameters));
+        let guarded = wanted_stages
+            .iter()
+            .chain(&wanted_workers)
+            .any(|wanted| wanted.guards);
+        let bind_all = |all: Vec<Wanted>, role| -> Result<Vec<Bound>, Problem> {
+            all.into_iter()
+                .map(|wanted| bind(wanted, role, spec.source, catalogue))
+                .collect()
+        };
+        let stages = bind_all(wanted_stages, Role::Stage)?;
+        let (sources, unusable_tools) = tool_sources(spec, &stages, catalogue)?;
+        let client_tools = parameters.tools.iter().enumerate().map(|(index, tool)| {
+            ClientTool::new(tool)
+                .map_err(|problem| Problem::new(format!("tools[{index}]"), problem))
+        });
+        Ok(Self {
+            id: spec.id.as_str().into(),
+            name: spec.name.as_str().into(),
+            source: spec.source,
+            catalogue: catalogue.clone(),
+            tools: Tools::new(sources, client_tools.collect::<Result<_, _>>()?),
+            stages,
+            workers: bind_all(wanted_workers, Role::Worker)?,
+            unusable_tools,
+            model: model(spec, catalogue)?,
+            max_steps: parameters.max_steps(),
+            tool_timeout: parameters.tool_timeout(),
+            allow_caller_tools: parameters.allow_caller_tools.unwrap_or(true),
+            metadata: parameters.metadata.clone(),
+            time_zone: time_zone(parameters.time_zone.as_deref())?,
+            guarded,
+        })
+    }
+
+    /// Every plugin binding that it uses.
+    pub fn bindings(&self) -> impl Iterator<Item = &Arc<Binding>> {
+        let plugins = self
+            .stages
+            .iter()
+            .chain(&self.workers)
+            .map(|bound| &bound.binding);
+        self.tools
+            .sources()
+            .iter()
+            .map(ToolSource::binding)
+            .chain(plugins)
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Role {
+    Stage,
+    Worker,
+}
+
+fn bind(
+    wanted: Wanted,
+    role: Role,
+    source: Source,
+    catalogue: &Catalogue,
+) -> Result<Bound, Problem> {
+    let plugin = &catalogue
+        .installed(&wanted.plugin)
+        .map_err(|problem| problem.under(&wanted.field))?
+        .plugin;
+    let (fits, role) = match role {
+        Role::Stage => (plugin.is_stage(), "stage"),
+        Role::Worker => (plugin.is_worker(), "worker"),
+    };
+    if !fits {
+        return Err(Problem::new(
+            wanted.field,
+            format!("the plugin `{}` is not a {role}", wanted.plugin),
+        ));
+    }
+    let url = wanted.config["url"]
+        .as_str()
+        .filter(|_| source == Source::File);
+    let trusted_origin = url
+        .and_then(|url| url::Url::parse(url).ok())
+        .map(|url| url.origin());
+    let binding = catalogue
+        .bind(&wanted.plugin, wanted.config, source)
+        .map_err(|problem| problem.under(&wanted.field))?;
+    Ok(Bound {
+        name: wanted.plugin.into(),
+        binding: Arc::new(binding),
+        fail_open: wanted.fail_open,
+        trusted_origin,
+    })
+}
+
+/// Also returns the catalogue tools that cannot be used, which cost only themselves.
+fn tool_sources(
+    spec: &GatewaySpec,
+    stages: &[Bound],
+    catalogue: &Catalogue,
+) -> Result<(Vec<ToolSource>, Vec<Problem>), Problem> {
+    let (mut sources, mut unusable) = (Vec::new(), Vec::new());
+    for (field, id) in expand::catalogue_tools(&spec.parameters)? {
+        match catalogue.enabled_tool(&id, spec.source) {
+            Ok(source) => sources.push(source.in_catalogue()),
+            Err(problem) => unusable.push(problem.under(&field).under("parameters")),
+        }
+    }
+    for stage in stages
+        .iter()
+        .filter(|stage| stage.binding.plugin().is_tool())
+    {
+        sources.push(ToolSource::new(
+            &stage.name,
+            stage.binding.clone(),
+            &catalogue.runtime.listings,
+        ));
+    }
+    for Wanted {
+        field,
+        plugin,
+        config,
+        label,
+        ..
+    } in expand::tool_sources(&spec.parameters)?
+    {
+        let setting = ToolSetting {
+            plugin,
+            config,
+            source: spec.source,
+        };
+        sources.push(
+            catalogue
+                .tool_source(&label, setting)
+                .map_err(|problem| problem.under(&field))?,
+        );
+    }
+    Ok((sources, unusable))
+}
+
+fn model(spec: &GatewaySpec, catalogue: &Catalogue) -> Result<Arc<Model>, Problem> {
+    let Parameters {
+        base_address,
+        model_name,
+        api_key,
+        ..
+    } = &spec.parameters;
+    if let Some(address) = base_address
+        .as_ref()
+        .filter(|address| !address.eq_ignore_ascii_case(INTEGRATED))
+    {
+        let settings = ModelSettings {
+            base_address: address.clone(),
+            model_name: model_name.clone(),
+            api_key: api_key.clone(),
+            ..ModelSettings::default()
+        };
+        let egress = catalogue.runtime.egress.clone();
+        return Model::new(model_name, &settings, egress, catalogue.reach(spec.source))
+            .map(Arc::new);
+    }
+    let found = catalogue
+        .models
+        .iter()
+        .find(|model| *model.name == **model_name);
+    found.cloned().ok_or_else(|| {
+        let hint = match nearest(
+            model_name,
+            catalogue.models.iter().map(|model| &*model.name),
+        ) {
+            Some(near) => format!("the nearest is `{near}`"),
+            None => "give a `baseAddress` to use a server of your own".to_owned(),
+        };
+        Problem::new(
+            "modelName",
+            format!("`{model_name}` is not among the `models` open to this organisation; {hint}"),
+        )
+    })
+}
+
+fn time_zone(name: Option<&str>) -> Result<TimeZone, Problem> {
+    name.map_or(Ok(TimeZone::UTC), |name| {
+        TimeZone::get(name).map_err(|_| {
+            Problem::new(
+                "timeZone",
+                format!("`{name}` is not an IANA time zone, such as Asia/Tokyo"),
+            )
+        })
+    })
+}

@@ -1,0 +1,73 @@
+//! Turns settings into gateways. All checking, binding and compiling of schemas happens here, once.
+
+mod catalogue;
+pub mod expand;
+mod gateway;
+mod organisation;
+mod parameters;
+
+pub use catalogue::{Catalogue, Installed, Runtime, ToolSetting};
+pub use gateway::{Bound, Gateway, GatewaySpec};
+pub use organisation::{Entry, Organisation, OrganisationSpec};
+pub use parameters::{Parameters, PluginUse};
+
+/// Where a setting was written, which decides what its URLs may reach.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    /// The operator's own file.
+    File,
+    Api,
+}
+
+/// A setting that cannot be used. The message never repeats a secret.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{field}: {message}")]
+pub struct Problem {
+    pub field: String,
+    pub message: String,
+    /// The plugin or tool whose absence is the whole problem.
+    pub missing: Option<String>,
+}
+
+impl Problem {
+    pub fn new(field: impl Into<String>, message: impl ToString) -> Self {
+        Self {
+            field: field.into(),
+            message: message.to_string(),
+            missing: None,
+        }
+    }
+
+    /// Places the field inside `outer`.
+    pub fn under(mut self, outer: &str) -> Self {
+        self.field = match (outer, self.field.as_str()) {
+            (only, "") | ("", only) => only.to_owned(),
+            (_, inner) => format!("{outer}.{inner}"),
+        };
+        self
+    }
+}
+
+impl From<sandgate_egress::ConfigError> for Problem {
+    fn from(error: sandgate_egress::ConfigError) -> Self {
+        Self::new(error.field, error.message)
+    }
+}
+
+/// The candidate most like `name`, for suggestions.
+pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let plain = |text: &str| {
+        text.chars()
+            .take(100)
+            .filter(|c| !"_-".contains(*c))
+            .collect::<String>()
+            .to_lowercase()
+    };
+    let name = plain(name);
+    let scored = candidates
+        .into_iter()
+        .map(|candidate| (strsim::jaro_winkler(&name, &plain(candidate)), candidate));
+    scored
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, candidate)| candidate)
+}

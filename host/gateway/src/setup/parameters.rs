@@ -1,0 +1,141 @@
+//! A gateway's parameters, as the file and the API give them.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use serde_json::Value;
+
+use super::Problem;
+
+const MAX_STEPS: u32 = 100;
+const MAX_TOOL_TIMEOUT_MS: u64 = 30_000;
+/// For each list in a gateway.
+const MAX_ITEMS: usize = 1000;
+
+/// Holds secrets, so it has no `Debug`.
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Parameters {
+    /// An OpenAI-compatible base URL, or `@integrated` (the default) for an entry of the operator's `models`.
+    pub base_address: Option<String>,
+    /// Required.
+    pub model_name: String,
+    /// The key for an own `baseAddress`.
+    pub api_key: Option<String>,
+    /// Catalogue tools that the model is offered.
+    #[serde(alias = "enabled_tool_ids")]
+    pub enabled_tool_ids: Vec<String>,
+    /// Another spelling of `enabledToolIds`: `WebSearch`, `OpenUrl`.
+    pub builtin_tools: Vec<String>,
+    pub sentinel_options: Option<SentinelOptions>,
+    /// The most rounds of tools in one request; 5 by default.
+    pub max_steps: Option<u32>,
+    /// 10,000 by default. A call never gets more than 30,000.
+    pub tool_timeout_ms: Option<u64>,
+    /// With false, a request that brings its own `tools` is refused.
+    pub allow_caller_tools: Option<bool>,
+    /// OpenAI tools that the model is offered and the client runs.
+    pub tools: Vec<Value>,
+    /// Stage plugins, in order.
+    pub stages: Vec<PluginUse>,
+    /// Worker plugins, in order.
+    pub workers: Vec<PluginUse>,
+    /// Added to the call context. It wins over a request's.
+    pub metadata: BTreeMap<String, String>,
+    /// The IANA zone of the call context's `moment`; UTC by default.
+    pub time_zone: Option<String>,
+}
+
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct SentinelOptions {
+    /// Another spelling of `builtinTools`.
+    pub enabled_functions: Vec<String>,
+}
+
+/// A stage or worker in a gateway. Its id alone may stand for it.
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", remote = "Self")]
+#[schemars(rename = "PluginUse", extend("type" = ["string", "object"]))]
+pub struct PluginUse {
+    pub id: String,
+    pub config: Option<Value>,
+    /// Lets the request go on when the plugin fails.
+    #[serde(default)]
+    pub fail_open: bool,
+    /// A stage's place in the pipeline: lower runs earlier, and the default is 400.
+    pub position: Option<i32>,
+}
+
+impl<'de> Deserialize<'de> for PluginUse {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct IdOrFields;
+
+        impl<'de> Visitor<'de> for IdOrFields {
+            type Value = PluginUse;
+
+            fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+                formatter.write_str("a plugin's id, or an object with `id` and `config`")
+            }
+
+            fn visit_str<E>(self, id: &str) -> Result<PluginUse, E> {
+                Ok(PluginUse {
+                    id: id.to_owned(),
+                    ..PluginUse::default()
+                })
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<PluginUse, A::Error> {
+                PluginUse::deserialize(MapAccessDeserializer::new(map))
+            }
+        }
+
+        deserializer.deserialize_any(IdOrFields)
+    }
+}
+
+impl Parameters {
+    pub(super) fn check_ranges(&self) -> Result<(), Problem> {
+        if self.model_name.trim().is_empty() {
+            return Err(Problem::new("modelName", "is required"));
+        }
+        if self.max_steps() > MAX_STEPS {
+            return Err(Problem::new(
+                "maxSteps",
+                format!("must be at most {MAX_STEPS}"),
+            ));
+        }
+        if self.tool_timeout_ms == Some(0) {
+            return Err(Problem::new("toolTimeoutMs", "must be above 0"));
+        }
+        let lists = [
+            ("enabledToolIds", self.enabled_tool_ids.len()),
+            ("tools", self.tools.len()),
+            ("stages", self.stages.len()),
+            ("workers", self.workers.len()),
+        ];
+        match lists.iter().find(|(_, length)| *length > MAX_ITEMS) {
+            Some((field, _)) => Err(Problem::new(
+                *field,
+                format!("must have at most {MAX_ITEMS} items"),
+            )),
+            None => Ok(()),
+        }
+    }
+
+    pub fn max_steps(&self) -> u32 {
+        self.max_steps.unwrap_or(5)
+    }
+
+    pub fn tool_timeout(&self) -> std::time::Duration {
+        std::time::Duration::from_millis(
+            self.tool_timeout_ms
+                .unwrap_or(10_000)
+                .min(MAX_TOOL_TIMEOUT_MS),
+        )
+    }
+}

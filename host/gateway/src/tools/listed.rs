@@ -1,0 +1,111 @@
+//! A listing made ready to use: schemas compiled, definitions serialised.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use jsonschema::Validator;
+use sandgate_chat::json;
+use sandgate_sandbox::{Definition, Listing};
+use serde_json::Value;
+
+use super::schema;
+
+const MAX_TOOLS: usize = 2000;
+const MAX_SCHEMA_BYTES: usize = 256 << 10;
+const MAX_WARNINGS: usize = 50;
+const MAX_PROBLEMS_SHOWN: usize = 5;
+const MAX_PROBLEM_CHARS: usize = 300;
+
+#[derive(Default)]
+pub struct Listed {
+    pub tools: Vec<Arc<ListedTool>>,
+    pub warnings: Vec<String>,
+    pub(super) valid_for: Option<Duration>,
+}
+
+pub struct ListedTool {
+    pub definition: Definition,
+    /// The schema in a form that providers accept.
+    pub offered_schema: Bytes,
+    validator: Validator,
+}
+
+impl Listed {
+    pub(super) fn new(listing: Listing) -> Self {
+        let (mut tools, mut warnings, mut names) = (Vec::new(), listing.warnings, HashSet::new());
+        if listing.tools.len() > MAX_TOOLS {
+            warnings.insert(0, format!("only the first {MAX_TOOLS} tools are offered"));
+        }
+        for definition in listing.tools.into_iter().take(MAX_TOOLS) {
+            let name = definition.name.clone();
+            let tool = match names.insert(name.clone()) {
+                true => ListedTool::new(definition),
+                false => Err("it is listed twice".to_owned()),
+            };
+            match tool {
+                Ok(tool) => tools.push(Arc::new(tool)),
+                Err(problem) => {
+                    warnings.push(clip(format!("the tool `{name}` is skipped: {problem}")))
+                }
+            }
+        }
+        warnings.truncate(MAX_WARNINGS);
+        Self {
+            tools,
+            warnings,
+            valid_for: listing
+                .valid_seconds
+                .map(|seconds| Duration::from_secs(seconds.into())),
+        }
+    }
+}
+
+impl ListedTool {
+    fn new(definition: Definition) -> Result<Self, String> {
+        if definition.input_schema.len() > MAX_SCHEMA_BYTES {
+            return Err(format!(
+                "bad schema: it is over {} KB",
+                MAX_SCHEMA_BYTES >> 10
+            ));
+        }
+        let original: Value = serde_json::from_str(&definition.input_schema)
+            .map_err(|error| format!("bad schema: {error}"))?;
+        let repaired = schema::repair(&original);
+        // A schema with a slip that the repair mends, such as `required: null`, is still of use.
+        let validator = schema::compile(&original)
+            .or_else(|error| schema::compile(&repaired).map_err(|_| error))?;
+        Ok(Self {
+            definition,
+            offered_schema: json::encode(&repaired),
+            validator,
+        })
+    }
+
+    /// Parses and checks a call's arguments. The error tells a model what to fix.
+    pub fn check_arguments(&self, arguments: &str) -> Result<Value, String> {
+        let parsed = json::parse_strict(arguments.as_bytes())
+            .map_err(|error| format!("the arguments are not valid JSON: {error}"))?;
+        if !parsed.is_object() {
+            return Err("the arguments must be a JSON object".to_owned());
+        }
+        if self.validator.is_valid(&parsed) {
+            return Ok(parsed);
+        }
+        let problems: Vec<String> = (self.validator.iter_errors(&parsed).take(MAX_PROBLEMS_SHOWN))
+            .map(
+                |error| match error.instance_path().as_str().trim_start_matches('/') {
+                    "" => clip(error.masked_with("the arguments object").to_string()),
+                    place => clip(format!("{place}: {}", error.masked_with("the value"))),
+                },
+            )
+            .collect();
+        Err(format!("invalid arguments: {}", problems.join("; ")))
+    }
+}
+
+fn clip(mut text: String) -> String {
+    text.truncate(text.floor_char_boundary(MAX_PROBLEM_CHARS));
+    text
+}

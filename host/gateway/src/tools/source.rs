@@ -1,0 +1,215 @@
+//! A plugin binding that offers tools, and its cached listing.
+//!
+//! Concurrent requests share one listing. A source that fails keeps its last good one, and no
+//! request waits for it again until it has recovered.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use sandgate_sandbox::{Binding, CallContext, NoServices, Scope};
+use tokio::sync::watch;
+
+use super::Listed;
+
+const RETRY_AFTER: Duration = Duration::from_secs(30);
+/// How long requests wait for a new listing when they could use the old one.
+const REFRESH_PATIENCE: Duration = Duration::from_secs(2);
+const KEEP_UNUSED: Duration = Duration::from_secs(3600);
+const MAX_KEPT_LISTINGS: u64 = 10_000;
+
+/// Listings by binding. They outlive a change of settings that leaves the binding as it was.
+#[derive(Clone)]
+pub struct Listings(moka::sync::Cache<String, Arc<Slot>>);
+
+impl Default for Listings {
+    fn default() -> Self {
+        Self(
+            moka::sync::Cache::builder()
+                .max_capacity(MAX_KEPT_LISTINGS)
+                .time_to_idle(KEEP_UNUSED)
+                .build(),
+        )
+    }
+}
+
+impl Listings {
+    fn slot(&self, binding_id: &str) -> Arc<Slot> {
+        self.0.get_with_by_ref(binding_id, Arc::default)
+    }
+}
+
+/// What is known of a source.
+#[derive(Clone, Default)]
+pub struct SourceState {
+    /// The last good listing; empty if there has been none.
+    pub listed: Arc<Listed>,
+    /// Why the last listing failed.
+    pub error: Option<Arc<str>>,
+    /// When to list again; none for never.
+    pub due: Option<Instant>,
+}
+
+#[derive(Default)]
+struct Slot(Mutex<Progress>);
+
+#[derive(Default)]
+struct Progress {
+    state: Option<SourceState>,
+    flight: Option<Flight>,
+}
+
+#[derive(Clone)]
+struct Flight {
+    /// Closes when the listing is over.
+    over: watch::Receiver<()>,
+    started: Instant,
+}
+
+#[derive(Clone)]
+pub struct ToolSource {
+    label: Arc<str>,
+    in_catalogue: bool,
+    binding: Arc<Binding>,
+    slot: Arc<Slot>,
+    listings: Listings,
+}
+
+impl ToolSource {
+    pub(crate) fn new(label: &str, binding: Arc<Binding>, listings: &Listings) -> Self {
+        Self {
+            label: label.into(),
+            in_catalogue: false,
+            slot: listings.slot(binding.id()),
+            binding,
+            listings: listings.clone(),
+        }
+    }
+
+    pub(crate) fn in_catalogue(self) -> Self {
+        Self {
+            in_catalogue: true,
+            ..self
+        }
+    }
+
+    pub fn label(&self) -> &Arc<str> {
+        &self.label
+    }
+
+    /// Its id in the catalogue, if that is where it comes from.
+    pub fn catalogue_id(&self) -> Option<&str> {
+        self.in_catalogue.then_some(&self.label)
+    }
+
+    pub fn binding(&self) -> &Arc<Binding> {
+        &self.binding
+    }
+
+    /// The listing to use for this caller.
+    pub async fn state(&self, scope: &Scope) -> SourceState {
+        let slot = self.slot_for(scope);
+        let (mut flight, before) = {
+            let mut progress = slot.0.lock();
+            match progress.state.clone() {
+                Some(state) if state.due.is_none_or(|due| Instant::now() < due) => return state,
+                before => (self.join_flight(&slot, &mut progress, scope), before),
+            }
+        };
+        match before {
+            Some(failing) if failing.error.is_some() => return failing,
+            Some(_) => drop(
+                tokio::time::timeout_at(
+                    (flight.started + REFRESH_PATIENCE).into(),
+                    flight.over.changed(),
+                )
+                .await,
+            ),
+            None => drop(flight.over.changed().await),
+        }
+        slot.state()
+    }
+
+    /// Lists now, due or not, and waits for the outcome.
+    pub async fn refresh(&self, scope: &Scope) -> SourceState {
+        let slot = self.slot_for(scope);
+        let mut flight = self.join_flight(&slot, &mut slot.0.lock(), scope);
+        let _closed = flight.over.changed().await;
+        slot.state()
+    }
+
+    fn slot_for(&self, scope: &Scope) -> Arc<Slot> {
+        match self.binding.varies_by_caller() {
+            true => self.listings.slot(&self.binding.id_for(scope)),
+            false => self.slot.clone(),
+        }
+    }
+
+    /// The listing runs on a task of its own, so that it survives the request that began it.
+    fn join_flight(&self, slot: &Arc<Slot>, progress: &mut Progress, scope: &Scope) -> Flight {
+        let start = || {
+            let (running, over) = watch::channel(());
+            let (source, slot, context) = (
+                self.clone(),
+                slot.clone(),
+                CallContext::clone(&scope.context()),
+            );
+            tokio::spawn(async move {
+                let outcome = source.list(context).await;
+                slot.settle(outcome);
+                drop(running);
+            });
+            Flight {
+                over,
+                started: Instant::now(),
+            }
+        };
+        progress.flight.get_or_insert_with(start).clone()
+    }
+
+    async fn list(&self, context: CallContext) -> Result<Listed, String> {
+        let invocation = self
+            .binding
+            .list_tools(&Scope::new(context, Arc::new(NoServices)))
+            .await;
+        let listed = match invocation
+            .result
+            .unwrap_or_else(|fault| Err(fault.detail()))
+        {
+            // Compiling schemas can take a while.
+            Ok(listing) => tokio::task::spawn_blocking(|| Listed::new(listing))
+                .await
+                .map_err(|error| error.to_string()),
+            Err(error) => Err(error),
+        };
+        match &listed {
+            Ok(listed) => listed.warnings.iter().for_each(|warning| tracing::warn!(source = ?self.label, ?warning, "a tool listing has a flaw")),
+            Err(error) => tracing::warn!(source = ?self.label, ?error, "tools could not be listed"),
+        }
+        listed
+    }
+}
+
+impl Slot {
+    fn state(&self) -> SourceState {
+        self.0.lock().state.clone().unwrap_or_default()
+    }
+
+    fn settle(&self, outcome: Result<Listed, String>) {
+        let mut progress = self.0.lock();
+        let now = Instant::now();
+        progress.flight = None;
+        progress.state = Some(match outcome {
+            Ok(listed) => SourceState {
+                due: listed.valid_for.map(|valid| now + valid),
+                listed: Arc::new(listed),
+                error: None,
+            },
+            Err(error) => SourceState {
+                listed: progress.state.take().unwrap_or_default().listed,
+                error: Some(error.into()),
+                due: Some(now + RETRY_AFTER),
+            },
+        });
+    }
+}

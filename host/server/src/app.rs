@@ -1,0 +1,145 @@
+//! The running server's state, and how it follows the configuration file.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Context;
+use arc_swap::ArcSwap;
+use sandgate_gateway::record::{Record, Recorder};
+
+use crate::cli::Files;
+use crate::config::{self, Config};
+use crate::operator::{Machine, Operator};
+use crate::plugins::{self, Plugins};
+use crate::snapshot::Snapshot;
+
+/// Polling also sees a file that is replaced by a rename or through a symlink, as in Kubernetes.
+const WATCH_INTERVAL: Duration = Duration::from_millis(250);
+
+pub struct App {
+    pub snapshot: ArcSwap<Snapshot>,
+    pub recorder: Arc<dyn Recorder>,
+    machine: Machine,
+    plugins: Plugins,
+}
+
+struct LogRecorder;
+
+impl Recorder for LogRecorder {
+    fn record(&self, record: Record) {
+        tracing::debug!(id = %record.id, outcome = ?record.outcome, ms = record.duration_ms, "request");
+    }
+}
+
+impl App {
+    pub async fn start(machine: Machine, files: Files) -> anyhow::Result<Arc<Self>> {
+        let file = files
+            .config()
+            .map(|path| config::read(path).map(|bytes| (path.to_owned(), bytes)))
+            .transpose()?;
+        let config = file
+            .as_ref()
+            .map(|(path, bytes)| Config::parse(path, bytes))
+            .transpose()?
+            .unwrap_or_default();
+        let (plugins, problems) = plugins::load(&machine.sandbox, files.plugins.as_deref()).await?;
+        problems
+            .iter()
+            .for_each(|problem| tracing::error!("{problem}"));
+        let snapshot = build(&machine, config, &plugins, None).with_context(|| {
+            files
+                .config()
+                .unwrap_or(Path::new(""))
+                .display()
+                .to_string()
+        })?;
+        if let Some(url) = &snapshot.operator.config.server.public_url {
+            tracing::info!(%url, "callers reach this server at its public URL");
+        }
+        let app = Arc::new(Self {
+            snapshot: ArcSwap::from_pointee(snapshot),
+            recorder: Arc::new(LogRecorder),
+            machine,
+            plugins,
+        });
+        app.compile_ahead();
+        if let Some((path, bytes)) = file {
+            tokio::spawn(app.clone().watch(path, bytes));
+        }
+        Ok(app)
+    }
+
+    /// Compiles the plugins that gateways use, so that no first request has to wait for it.
+    pub fn compile_ahead(&self) {
+        let snapshot = self.snapshot.load();
+        let gateways = snapshot
+            .organisations()
+            .flat_map(|org| &org.gateways)
+            .filter_map(|entry| entry.gateway.as_ref().ok());
+        let mut used: Vec<_> = gateways
+            .flat_map(|gateway| gateway.bindings())
+            .map(|binding| binding.plugin().clone())
+            .collect();
+        used.sort_by_key(|plugin| (plugin.bytes().len(), Arc::as_ptr(plugin)));
+        used.dedup_by(|a, b| Arc::ptr_eq(a, b));
+        let sandbox = self.machine.sandbox.clone();
+        tokio::spawn(async move {
+            for plugin in used {
+                if let Err(error) = sandbox.prepare(&plugin).await {
+                    tracing::error!(plugin = plugin.id(), %error, "a plugin cannot be compiled");
+                }
+            }
+        });
+    }
+
+    async fn watch(self: Arc<Self>, path: PathBuf, loaded: Vec<u8>) {
+        let (mut applied, mut seen) = (Ok(loaded.clone()), Ok(loaded));
+        loop {
+            tokio::time::sleep(WATCH_INTERVAL).await;
+            let now = tokio::task::block_in_place(|| config::read(&path))
+                .map_err(|error| format!("{error:#}"));
+            // Only a file that has stopped changing: half of one can be valid, and have no keys.
+            if std::mem::replace(&mut seen, now.clone()) != now || now == applied {
+                continue;
+            }
+            applied = now.clone();
+            match now
+                .map_err(anyhow::Error::msg)
+                .and_then(|bytes| tokio::task::block_in_place(|| self.reload(&path, &bytes)))
+            {
+                Ok(()) => tracing::info!(file = %path.display(), "the configuration is reloaded"),
+                Err(error) => tracing::error!(
+                    "the configuration is not reloaded, and the old one stays: {error:#}"
+                ),
+            }
+        }
+    }
+
+    fn reload(&self, path: &Path, bytes: &[u8]) -> anyhow::Result<()> {
+        let previous = self.snapshot.load().operator.clone();
+        let snapshot = build(
+            &self.machine,
+            Config::parse(path, bytes)?,
+            &self.plugins,
+            Some(&previous),
+        )?;
+        self.snapshot.store(Arc::new(snapshot));
+        self.compile_ahead();
+        Ok(())
+    }
+}
+
+fn build(
+    machine: &Machine,
+    config: Config,
+    plugins: &Plugins,
+    previous: Option<&Operator>,
+) -> anyhow::Result<Snapshot> {
+    let snapshot = Snapshot::build(Operator::new(machine, config, plugins, previous)?)?;
+    snapshot
+        .warnings
+        .iter()
+        .for_each(|warning| tracing::warn!("{warning}"));
+    Ok(snapshot)
+}

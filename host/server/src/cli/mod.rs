@@ -1,0 +1,84 @@
+//! The command line.
+
+mod check;
+mod serve;
+mod tool;
+
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+use tracing_subscriber::EnvFilter;
+
+const DEFAULT_CONFIG: &str = "sandgate.toml";
+
+/// An LLM gateway whose tools, stages and workers are sandboxed WebAssembly components.
+#[derive(Parser)]
+#[command(name = "sandgate", version)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Runs the gateway.
+    Serve(serve::Serve),
+    /// Checks a configuration file, and the plugins that go with it.
+    Check(check::Check),
+    /// Works with tools.
+    #[command(subcommand)]
+    Tool(tool::Tool),
+    /// Compiles a plugin for the process that started this one.
+    #[command(hide = true)]
+    CompilePlugin,
+}
+
+/// The operator's own files.
+#[derive(Args, Clone)]
+pub struct Files {
+    /// The configuration file, TOML or JSON [default: sandgate.toml, if it exists]
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// A folder of plugins (.wasm files)
+    #[arg(long, value_name = "DIR")]
+    pub plugins: Option<PathBuf>,
+}
+
+impl Files {
+    pub fn config(&self) -> Option<&Path> {
+        self.config
+            .as_deref()
+            .or_else(|| Some(Path::new(DEFAULT_CONFIG)).filter(|path| path.exists()))
+    }
+}
+
+impl Cli {
+    pub fn run(self) -> anyhow::Result<ExitCode> {
+        match self.command {
+            Command::Serve(serve) => with_runtime(serve.run()),
+            Command::Check(check) => with_runtime(check.run()),
+            Command::Tool(tool) => with_runtime(tool.run()),
+            Command::CompilePlugin => sandgate_sandbox::compile_child().map(|()| ExitCode::SUCCESS),
+        }
+    }
+}
+
+fn with_runtime(
+    command: impl Future<Output = anyhow::Result<ExitCode>>,
+) -> anyhow::Result<ExitCode> {
+    tracing_subscriber::fmt()
+        .with_env_filter(
+            EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info,sqlx=warn")),
+        )
+        .with_writer(std::io::stderr)
+        .with_ansi(std::io::stderr().is_terminal())
+        .with_target(false)
+        .init();
+    let runtime = tokio::runtime::Runtime::new()?;
+    let result = runtime.block_on(command);
+    // A compile that nobody waits for any more must not hold up the exit.
+    runtime.shutdown_background();
+    result
+}

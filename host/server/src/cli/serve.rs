@@ -1,0 +1,61 @@
+//! `sandgate serve`.
+
+use std::os::unix::fs::DirBuilderExt;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Context;
+use clap::Args;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::net::TcpListener;
+
+use super::Files;
+use crate::app::App;
+use crate::operator::Machine;
+use crate::web;
+
+#[derive(Args)]
+pub struct Serve {
+    #[command(flatten)]
+    files: Files,
+    /// Where the store, generated keys and compiled code are kept
+    #[arg(long, value_name = "DIR", default_value = "sandgate-data")]
+    data: PathBuf,
+    /// The address to listen on
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8787")]
+    listen: String,
+}
+
+impl Serve {
+    pub async fn run(self) -> anyhow::Result<ExitCode> {
+        allow_more_open_files();
+        let mut stop = web::Stop::on_signals()?;
+        let listener = TcpListener::bind(&self.listen)
+            .await
+            .with_context(|| format!("cannot listen on {}", self.listen))?;
+        let address = listener.local_addr()?;
+        (std::fs::DirBuilder::new()
+            .recursive(true)
+            .mode(0o700)
+            .create(&self.data))
+        .with_context(|| format!("cannot create the data directory {}", self.data.display()))?;
+
+        let app = App::start(Machine::for_server(&self.data, address)?, self.files).await?;
+        println!("Sandgate is listening on http://{address}");
+        web::serve(listener, web::router(app), &mut stop).await;
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// Each open stream holds two sockets, and the usual soft limit is 1,024.
+fn allow_more_open_files() {
+    let limit = getrlimit(Resource::Nofile);
+    // macOS refuses anything above 10,240 when the hard limit is unlimited.
+    let raised = [limit.maximum, Some(10_240).max(limit.current)];
+    if !raised
+        .into_iter()
+        .any(|current| setrlimit(Resource::Nofile, Rlimit { current, ..limit }).is_ok())
+    {
+        tracing::warn!("the limit on open files could not be raised");
+    }
+}

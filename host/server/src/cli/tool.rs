@@ -1,0 +1,80 @@
+//! `sandgate tool`.
+
+use std::io::Write;
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use anyhow::{anyhow, bail};
+use clap::{Args, Subcommand};
+use sandgate_gateway::setup::Source;
+use sandgate_gateway::tool_text;
+use sandgate_gateway::tools::Trial;
+use sandgate_sandbox::NoServices;
+
+use super::Files;
+use crate::config::Config;
+use crate::operator::{DEFAULT_ORG, Machine, Operator};
+
+#[derive(Subcommand)]
+pub enum Tool {
+    /// Runs a tool in the sandbox, with no model and no server.
+    Call(Call),
+}
+
+#[derive(Args)]
+pub struct Call {
+    /// The tool's id; `ID/NAME` picks one of a plugin's several tools
+    id: String,
+    /// The arguments, as a JSON object
+    #[arg(default_value = "{}", value_name = "JSON")]
+    arguments: String,
+    #[command(flatten)]
+    files: Files,
+}
+
+impl Tool {
+    pub async fn run(self) -> anyhow::Result<ExitCode> {
+        match self {
+            Self::Call(call) => call.run().await,
+        }
+    }
+}
+
+impl Call {
+    async fn run(self) -> anyhow::Result<ExitCode> {
+        let config = self
+            .files
+            .config()
+            .map(Config::load)
+            .transpose()?
+            .unwrap_or_default();
+        let machine = Machine::without_server()?;
+        let (plugins, problems) =
+            crate::plugins::load(&machine.sandbox, self.files.plugins.as_deref()).await?;
+        problems
+            .iter()
+            .for_each(|problem| tracing::warn!("{problem}"));
+        let catalogue = Operator::new(&machine, config, &plugins, None)?.catalogue(DEFAULT_ORG);
+
+        let (id, name) = self
+            .id
+            .split_once('/')
+            .map_or((&*self.id, None), |(id, name)| (id, Some(name)));
+        let source = catalogue
+            .enabled_tool(id, Source::File)
+            .map_err(|problem| anyhow!(problem.message))?;
+        let trial = Trial::run(&source, name, &self.arguments, Arc::new(NoServices))
+            .await
+            .map_err(|problem| anyhow!(problem))?;
+        trial
+            .report
+            .denied
+            .iter()
+            .for_each(|denial| eprintln!("denied: {denial}"));
+        if let Err(error) = &trial.result {
+            bail!("{}", trial.fault_detail.as_ref().unwrap_or(error));
+        }
+        writeln!(std::io::stdout(), "{}", tool_text(&trial.result))?;
+        Ok(ExitCode::SUCCESS)
+    }
+}

@@ -1,0 +1,59 @@
+//! Reads TOML or JSON as people save it.
+
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Context, anyhow, bail, ensure};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use serde_json::Value;
+
+const MAX_BYTES: usize = 16 << 20;
+
+pub fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .with_context(|| format!("cannot read {}", path.display()))?;
+    ensure!(
+        bytes.len() <= MAX_BYTES,
+        "{} is over {} MB",
+        path.display(),
+        MAX_BYTES >> 20
+    );
+    Ok(bytes)
+}
+
+pub fn parse(path: &Path, bytes: &[u8]) -> anyhow::Result<Value> {
+    let text = decode(bytes).replace("\r\n", "\n").replace('\r', "\n");
+    let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+    if extension == "json" {
+        return Ok(sandgate_chat::json::parse_strict(text.as_bytes())?);
+    }
+    if extension != "toml" {
+        bail!("the file's name must end in .toml or .json");
+    }
+    // The parser's own message quotes the line, which may hold a secret.
+    let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
+        let before = text
+            .get(..error.span().map_or(0, |span| span.start))
+            .unwrap_or_default();
+        let column = before.chars().rev().take_while(|c| *c != '\n').count() + 1;
+        anyhow!(
+            "line {}, column {column}: {}",
+            before.matches('\n').count() + 1,
+            error.message()
+        )
+    })?;
+    Ok(serde_json::to_value(table)?)
+}
+
+fn decode(bytes: &[u8]) -> String {
+    let guess: &Encoding = match bytes {
+        [0, ..] => UTF_16BE,
+        [_, 0, ..] => UTF_16LE,
+        _ if str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    };
+    // A byte order mark overrides the guess.
+    guess.decode(bytes).0.into_owned()
+}

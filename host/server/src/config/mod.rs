@@ -1,0 +1,117 @@
+//! The configuration file.
+
+mod environment;
+mod file;
+pub mod typed;
+
+pub use file::read;
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, bail};
+use sandgate_egress::IpNet;
+use sandgate_gateway::models::ModelSettings;
+use sandgate_gateway::setup::Parameters;
+use sandgate_sandbox::{Capabilities, LimitSettings};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::{Map, Value};
+use url::Url;
+
+/// Holds secrets, so it has no `Debug`.
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Config {
+    pub keys: Vec<String>,
+    pub hook_key: Option<String>,
+    pub server: Server,
+    pub models: BTreeMap<String, ModelSettings>,
+    pub plugins: BTreeMap<String, PluginSettings>,
+    pub tools: BTreeMap<String, Map<String, Value>>,
+    pub gateways: Vec<Gateway>,
+}
+
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Server {
+    pub allow_private: Vec<Cidr>,
+    pub fetch_allow_private: Vec<Cidr>,
+    #[schemars(with = "Option<String>")]
+    pub proxy: Option<Url>,
+    pub ca_file: Option<PathBuf>,
+    /// Where callers reach this server, if not at the address that it listens on.
+    #[schemars(with = "Option<String>")]
+    pub public_url: Option<Url>,
+    pub max_body_mb: Option<u32>,
+}
+
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct PluginSettings {
+    pub grants: Option<Capabilities>,
+    pub limits: LimitSettings,
+}
+
+#[derive(Clone, Deserialize, JsonSchema)]
+pub struct Gateway {
+    pub name: String,
+    pub parameters: Parameters,
+}
+
+/// A range of addresses, or a single one.
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(with = "String")]
+pub struct Cidr(pub IpNet);
+
+impl TryFrom<String> for Cidr {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let range = text
+            .parse()
+            .or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+        range
+            .map(Self)
+            .map_err(|_| format!("`{text}` is not a CIDR range such as 10.0.0.0/8"))
+    }
+}
+
+impl Config {
+    pub fn load(path: &Path) -> anyhow::Result<Self> {
+        Self::parse(path, &read(path)?)
+    }
+
+    pub fn parse(path: &Path, bytes: &[u8]) -> anyhow::Result<Self> {
+        let parse = || {
+            let mut tree = file::parse(path, bytes)?;
+            environment::expand(&mut tree, "")?;
+            let (mut config, unknown) = typed::from_value::<Self>(&tree)?;
+            if !unknown.is_empty() {
+                bail!(
+                    unknown
+                        .iter()
+                        .map(ToString::to_string)
+                        .collect::<Vec<_>>()
+                        .join("\n")
+                );
+            }
+            config.anchor_paths(path.parent().unwrap_or(path));
+            Ok(config)
+        };
+        parse().with_context(|| path.display().to_string())
+    }
+
+    /// A relative path starts at the file, wherever the server was started.
+    fn anchor_paths(&mut self, folder: &Path) {
+        let granted = self
+            .plugins
+            .values_mut()
+            .filter_map(|plugin| plugin.grants.as_mut()?.directory.as_mut()?.path.as_mut());
+        for path in granted.chain(&mut self.server.ca_file) {
+            *path = folder.join(&*path);
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! Turns JSON into settings, with errors that give the place and never a value.
+
+use std::fmt;
+
+use sandgate_gateway::setup::{Problem, nearest};
+use schemars::JsonSchema;
+use serde::de::DeserializeOwned;
+use serde_ignored::Path;
+use serde_json::Value;
+
+/// A key that nothing reads.
+pub struct UnknownKey {
+    pub place: String,
+    nearest: Option<String>,
+}
+
+impl fmt::Display for UnknownKey {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}: unknown key", self.place)?;
+        self.nearest
+            .iter()
+            .try_for_each(|key| write!(formatter, "; the nearest known key is `{key}`"))
+    }
+}
+
+enum Segment {
+    Key(String),
+    Index(usize),
+}
+
+pub fn from_value<T: DeserializeOwned + JsonSchema>(
+    value: &Value,
+) -> Result<(T, Vec<UnknownKey>), Problem> {
+    let mut paths = Vec::new();
+    let mut note = |path: Path| paths.push(segments(&path));
+    let parsed =
+        serde_path_to_error::deserialize(serde_ignored::Deserializer::new(value, &mut note));
+    let schema = if paths.is_empty() {
+        Value::Null
+    } else {
+        schemars::schema_for!(T).to_value()
+    };
+    let unknown: Vec<_> = paths.iter().map(|path| describe(&schema, path)).collect();
+    match parsed {
+        Ok(settings) => Ok((settings, unknown)),
+        Err(error) => {
+            let mut message = without_value(&error.inner().to_string());
+            // A field is often missing only because it is misspelt.
+            let misspelt = |key: &&UnknownKey| {
+                key.nearest
+                    .as_ref()
+                    .is_some_and(|near| message == format!("missing field `{near}`"))
+            };
+            if let Some(key) = unknown.iter().find(misspelt) {
+                message = format!("{message} ({key})");
+            }
+            Err(Problem::new(
+                error.path().to_string().trim_start_matches('.'),
+                message,
+            ))
+        }
+    }
+}
+
+/// Serde quotes a string of the wrong type, and that may be a secret.
+fn without_value(message: &str) -> String {
+    match (
+        message.split_once("string \""),
+        message.rsplit_once(", expected"),
+    ) {
+        (Some((start, _)), Some((_, expected))) => format!("{start}a string, expected{expected}"),
+        _ => message.to_owned(),
+    }
+}
+
+fn segments(path: &Path) -> Vec<Segment> {
+    let (parent, last) = match path {
+        Path::Root => return Vec::new(),
+        Path::Seq { parent, index } => (parent, Some(Segment::Index(*index))),
+        Path::Map { parent, key } => (parent, Some(Segment::Key(key.clone()))),
+        Path::Some { parent }
+        | Path::NewtypeStruct { parent }
+        | Path::NewtypeVariant { parent } => (parent, None),
+    };
+    segments(parent).into_iter().chain(last).collect()
+}
+
+fn describe(root: &Value, path: &[Segment]) -> UnknownKey {
+    let (mut place, mut schema, mut near) = (String::new(), root, None);
+    for segment in path {
+        let outer = resolve(root, schema);
+        match segment {
+            Segment::Index(index) => {
+                place = format!("{place}[{index}]");
+                schema = &outer["items"];
+            }
+            Segment::Key(key) => {
+                place = format!("{place}.{}", key.escape_debug());
+                schema = outer["properties"]
+                    .get(key)
+                    .unwrap_or(&outer["additionalProperties"]);
+                near = outer["properties"]
+                    .as_object()
+                    .and_then(|known| nearest(key, known.keys().map(String::as_str)));
+            }
+        }
+    }
+    UnknownKey {
+        place: place.trim_start_matches('.').to_owned(),
+        nearest: near.map(str::to_owned),
+    }
+}
+
+/// Follows references, and the first branch of an optional value.
+fn resolve<'a>(root: &'a Value, schema: &'a Value) -> &'a Value {
+    let target = schema["$ref"]
+        .as_str()
+        .and_then(|pointer| root.pointer(pointer.strip_prefix('#')?));
+    target
+        .or(schema["anyOf"].get(0))
+        .map_or(schema, |inner| resolve(root, inner))
+}

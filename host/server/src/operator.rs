@@ -1,0 +1,218 @@
+//! What the operator provides to every organisation: the machine, plugins, models and the network.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use sandgate_egress::{Egress, EgressOptions, HookKey, Reach};
+use sandgate_gateway::models::Model;
+use sandgate_gateway::setup::{Catalogue, Installed, Problem, Runtime, Source, ToolSetting};
+use sandgate_gateway::tools::Listings;
+use sandgate_sandbox::{Sandbox, SandboxOptions};
+
+use crate::config::{Cidr, Config, Server};
+use crate::plugins::Plugins;
+
+pub const DEFAULT_ORG: &str = "default";
+const DEFAULT_BODY_MB: u32 = 32;
+const MAX_BODY_MB: u32 = 1024;
+
+/// What stays the same for as long as the process runs.
+pub struct Machine {
+    pub sandbox: Sandbox,
+    listings: Listings,
+    directory_root: PathBuf,
+    own_address: Option<SocketAddr>,
+}
+
+impl Machine {
+    pub fn for_server(data: &Path, address: SocketAddr) -> anyhow::Result<Self> {
+        Self::new(Some(data), Some(address))
+    }
+
+    /// For commands that have no data directory. They use the user's cache folder.
+    pub fn without_server() -> anyhow::Result<Self> {
+        let caches = std::env::var_os("XDG_CACHE_HOME")
+            .map(PathBuf::from)
+            .or_else(|| Some(std::env::home_dir()?.join(".cache")));
+        Self::new(
+            caches.map(|caches| caches.join("sandgate")).as_deref(),
+            None,
+        )
+    }
+
+    fn new(data: Option<&Path>, own_address: Option<SocketAddr>) -> anyhow::Result<Self> {
+        let chosen_cache =
+            std::env::var_os("SANDGATE_CACHE_DIR").filter(|folder| !folder.is_empty());
+        let cache_dir = chosen_cache
+            .map(PathBuf::from)
+            .or_else(|| Some(data?.join("cache")));
+        Ok(Self {
+            sandbox: Sandbox::new(SandboxOptions {
+                cache_dir,
+                compiler: Some(own_executable()?),
+            })?,
+            listings: Listings::default(),
+            directory_root: data
+                .unwrap_or(Path::new("sandgate-data"))
+                .join("directories"),
+            own_address,
+        })
+    }
+}
+
+/// On Linux, the running binary even after an upgrade has replaced its file.
+fn own_executable() -> std::io::Result<PathBuf> {
+    let running = Path::new("/proc/self/exe");
+    if running.exists() {
+        Ok(running.to_owned())
+    } else {
+        std::env::current_exe()
+    }
+}
+
+/// One version of the configuration file, checked and ready to build on.
+pub struct Operator {
+    pub config: Config,
+    pub runtime: Runtime,
+    pub plugins: BTreeMap<String, Installed>,
+    pub max_body_bytes: usize,
+    /// Each with the organisations that it is open to.
+    models: Vec<(Arc<Model>, Vec<String>)>,
+    hook_key: Option<HookKey>,
+}
+
+impl Operator {
+    /// Open connections carry over from `previous` where the network settings are the same.
+    pub fn new(
+        machine: &Machine,
+        config: Config,
+        plugins: &Plugins,
+        previous: Option<&Self>,
+    ) -> Result<Self, Problem> {
+        let options = egress_options(&config.server);
+        let egress = match previous
+            .filter(|previous| egress_options(&previous.config.server) == options)
+        {
+            Some(previous) => previous.runtime.egress.clone(),
+            None => {
+                let egress = Egress::new(options).map_err(|error| Problem::new("server", error))?;
+                machine
+                    .own_address
+                    .inspect(|address| egress.set_own_address(*address));
+                egress
+            }
+        };
+        let body_mb = config.server.max_body_mb.unwrap_or(DEFAULT_BODY_MB);
+        if !(1..=MAX_BODY_MB).contains(&body_mb) {
+            return Err(Problem::new(
+                "server.maxBodyMb",
+                format!("must be from 1 to {MAX_BODY_MB}"),
+            ));
+        }
+        let mut models = Vec::new();
+        for (name, settings) in &config.models {
+            let model = Model::new(name, settings, egress.clone(), Reach::Operator)
+                .map_err(|problem| problem.under(&format!("models.{name}")))?;
+            models.push((
+                Arc::new(model),
+                settings
+                    .orgs
+                    .clone()
+                    .unwrap_or_else(|| vec![DEFAULT_ORG.to_owned()]),
+            ));
+        }
+        let hook_key = config.hook_key.as_deref().map(HookKey::new).transpose()?;
+        hook_key.iter().for_each(HookKey::warm);
+        Ok(Self {
+            runtime: Runtime {
+                sandbox: machine.sandbox.clone(),
+                egress,
+                listings: machine.listings.clone(),
+                directory_root: machine.directory_root.clone(),
+            },
+            plugins: install(&config, plugins)?,
+            max_body_bytes: body_mb as usize * (1 << 20),
+            models,
+            hook_key,
+            config,
+        })
+    }
+
+    /// What an organisation has before anything is set through the API.
+    pub fn catalogue(&self, org: &str) -> Catalogue {
+        let is_default = org == DEFAULT_ORG;
+        let tools = self
+            .config
+            .tools
+            .iter()
+            .filter(|_| is_default)
+            .map(|(id, config)| {
+                (
+                    id.clone(),
+                    ToolSetting {
+                        plugin: id.clone(),
+                        config: config.clone().into(),
+                        source: Source::File,
+                    },
+                )
+            });
+        let models = self
+            .models
+            .iter()
+            .filter(|(_, orgs)| orgs.iter().any(|open_to| open_to == org || open_to == "*"));
+        let ranges = |ranges: &[Cidr]| ranges.iter().map(|range| range.0).collect();
+        Catalogue {
+            org: org.into(),
+            runtime: self.runtime.clone(),
+            plugins: self.plugins.clone(),
+            tools: tools.collect(),
+            models: models.map(|(model, _)| model.clone()).collect(),
+            hook_key: self.hook_key.clone().filter(|_| is_default),
+            allow_private: ranges(&self.config.server.allow_private),
+            fetch_allow_private: ranges(&self.config.server.fetch_allow_private),
+        }
+    }
+}
+
+fn egress_options(server: &Server) -> EgressOptions {
+    EgressOptions {
+        proxy: server.proxy.clone(),
+        ca_file: server.ca_file.clone(),
+    }
+}
+
+fn install(config: &Config, plugins: &Plugins) -> Result<BTreeMap<String, Installed>, Problem> {
+    for (id, settings) in &config.plugins {
+        settings.limits.validate().map_err(|error| {
+            Problem::new(
+                format!(
+                    "plugins.{id}.limits.{}",
+                    error.field.trim_start_matches("limits.")
+                ),
+                error.message,
+            )
+        })?;
+    }
+    let installed = plugins.iter().map(|(id, plugin)| {
+        let settings = config.plugins.get(id).cloned().unwrap_or_default();
+        let given = plugin
+            .is_built_in()
+            .then(|| plugin.manifest().capabilities.clone());
+        let installed = Installed {
+            plugin: plugin.clone(),
+            owner: if plugin.is_built_in() {
+                "built-in"
+            } else {
+                "operator"
+            }
+            .to_owned(),
+            grants: settings.grants.or(given).unwrap_or_default(),
+            limits: settings.limits,
+            granted_in: Source::File,
+        };
+        (id.clone(), installed)
+    });
+    Ok(installed.collect())
+}

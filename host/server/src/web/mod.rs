@@ -1,0 +1,41 @@
+//! HTTP: the listener, and the routes that callers use.
+
+mod auth;
+mod body;
+mod chat;
+mod listener;
+mod models;
+mod reply;
+
+pub use listener::{Stop, serve};
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::Request;
+use axum::response::Response;
+use axum::routing::{get, post};
+use sandgate_chat::ApiError;
+
+use crate::app::App;
+
+pub fn router(app: Arc<App>) -> Router {
+    Router::new()
+        .route("/healthz", get(async || "ok\n"))
+        .route("/v1/chat/completions", post(chat::completions))
+        .route("/v1/models", get(models::list))
+        .route("/v1/models/{*model}", get(models::one))
+        .fallback(async |request| no_route(request, 404, "unknown_url"))
+        .method_not_allowed_fallback(async |request| no_route(request, 405, "method_not_allowed"))
+        .with_state(app)
+}
+
+fn no_route(request: Request, status: u16, code: &str) -> Response {
+    let message = format!(
+        "There is no route for {} {:.200}.",
+        request.method(),
+        request.uri().path()
+    );
+    body::discard(request.into_body());
+    reply::error(&ApiError::new(status, code, message))
+}

@@ -1,0 +1,55 @@
+//! `/v1/models`: the caller's gateways.
+
+use std::sync::Arc;
+
+use axum::extract::{Path, State};
+use axum::response::Response;
+use http::HeaderMap;
+use sandgate_chat::{ApiError, json};
+use sandgate_gateway::Organisation;
+use sandgate_gateway::setup::Entry;
+use serde_json::{Value, json};
+
+use super::{auth, reply};
+use crate::app::App;
+
+pub async fn list(State(app): State<Arc<App>>, headers: HeaderMap) -> Response {
+    respond(&app, &headers, |organisation| {
+        let data: Vec<_> = organisation.gateways.iter().map(describe).collect();
+        Ok(json!({"object": "list", "data": data}))
+    })
+}
+
+pub async fn one(
+    State(app): State<Arc<App>>,
+    Path(model): Path<String>,
+    headers: HeaderMap,
+) -> Response {
+    respond(&app, &headers, |organisation| {
+        find(organisation, &model).map(describe)
+    })
+}
+
+pub fn find<'a>(organisation: &'a Organisation, model: &str) -> Result<&'a Entry, ApiError> {
+    organisation.find(model).ok_or_else(|| ApiError {
+        param: Some("model".to_owned()),
+        ..ApiError::new(404, "model_not_found", format!("There is no model `{model:.200}`. GET /v1/models lists those that this key may use."))
+    })
+}
+
+fn respond(
+    app: &App,
+    headers: &HeaderMap,
+    answer: impl FnOnce(&Organisation) -> Result<Value, ApiError>,
+) -> Response {
+    match auth::caller(&app.snapshot.load(), headers)
+        .and_then(|(_, organisation)| answer(organisation))
+    {
+        Ok(body) => reply::json(json::encode(&body)),
+        Err(error) => reply::error(&error),
+    }
+}
+
+fn describe(entry: &Entry) -> Value {
+    json!({"id": entry.name, "object": "model", "created": 0, "owned_by": "sandgate"})
+}
