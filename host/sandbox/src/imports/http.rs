@@ -11,6 +11,9 @@ use http_body::Frame;
 use http_body_util::{BodyExt, StreamBody};
 use sandgate_egress::{Call, EgressError, PluginBody};
 use serde_json::Value;
+use wasmtime::StoreContextMut;
+use wasmtime::component::{Linker, Resource};
+use wasmtime_wasi_http::p2::bindings::http::types::ErrorCode;
 use wasmtime_wasi_http::{
     DEFAULT_FORBIDDEN_HEADERS, Error, ForbiddenHeaderFilter, RequestOptions, WasiBody, WasiHttpCtx,
     WasiHttpCtxView, WasiHttpHooks, WasiHttpView,
@@ -23,6 +26,27 @@ const MAX_REQUESTS: usize = 256;
 const MAX_SENT_BYTES: usize = 64 * MB;
 const MAX_RECEIVED_BYTES: usize = 64 * MB;
 const MAX_HEADER_BYTES: usize = 64 * KB;
+
+pub(super) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> {
+    wasmtime_wasi_http::p2::add_only_http_to_linker_async(linker)?;
+    let mut types = linker.instance("wasi:http/types@0.2.12")?;
+    types.func_wrap("http-error-code", body_error)
+}
+
+/// Says why a body ended early. Wasmtime's own version knows no error of a reply's body.
+fn body_error(
+    store: StoreContextMut<State>,
+    (error,): (Resource<wasmtime::Error>,),
+) -> wasmtime::Result<(Option<ErrorCode>,)> {
+    let error = store.data().table.get(&error)?;
+    let code = match error.downcast_ref() {
+        Some(Error::InternalError(reason)) => Some(ErrorCode::InternalError(reason.clone())),
+        Some(Error::ConnectionReadTimeout) => Some(ErrorCode::ConnectionReadTimeout),
+        Some(_) => Some(ErrorCode::ConnectionTerminated),
+        None => error.downcast_ref().cloned(),
+    };
+    Ok((code,))
+}
 
 /// What one invocation has sent and received.
 #[derive(Default)]
@@ -186,7 +210,6 @@ impl Sender {
     fn explain(&self, error: EgressError) -> Error {
         let (plugin, org) = (self.ledger.binding.plugin.id(), &*self.ledger.binding.org);
         tracing::debug!(plugin, org, %error, "a plugin's request failed");
-        let said = |sentence| Error::InternalError(Some(sentence));
         match error {
             EgressError::Refused { .. } | EgressError::NotGranted { .. } => {
                 self.refuse(error.to_string())
@@ -204,10 +227,10 @@ impl Sender {
             }
             EgressError::Tls { .. } => Error::TlsProtocolError,
             EgressError::Timeout { .. } => Error::ConnectionTimeout,
-            EgressError::TooLarge { .. }
-            | EgressError::OAuth(_)
-            | EgressError::Invalid(_)
-            | EgressError::Io(_) => said(error.to_string()),
+            EgressError::Io(_) => Error::ConnectionTerminated,
+            EgressError::TooLarge { .. } | EgressError::OAuth(_) | EgressError::Invalid(_) => {
+                Error::InternalError(Some(error.to_string()))
+            }
         }
     }
 }

@@ -34,8 +34,10 @@ const MAX_SERVICE_CALLS: usize = 1024;
 pub(crate) fn linker(engine: &Engine) -> wasmtime::Result<Linker<State>> {
     let mut linker = Linker::new(engine);
     wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
-    wasmtime_wasi_http::p2::add_only_http_to_linker_async(&mut linker)?;
     AnyPlugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| state)?;
+    // These two replace parts of WASI.
+    linker.allow_shadowing(true);
+    http::add_to_linker(&mut linker)?;
     directory::add_to_linker(&mut linker)?;
     Ok(linker)
 }

@@ -10,6 +10,7 @@ use wasmtime::{Store, UpdateDeadline};
 use super::slots::Held;
 use super::state::{HeldForCall, MAX_HANDLES};
 use super::{Lane, Ledger, State};
+use crate::binding::Bound;
 use crate::limits::MAX_TRANSFER;
 use crate::load::{Compiled, Export};
 use crate::{Binding, Fault, Invocation, LoadError, Report, Scope};
@@ -29,9 +30,9 @@ impl Instance {
     /// Waits for the plugin's code and for a slot. Neither is on the plugin's clock.
     pub async fn new(binding: &Binding, scope: &Arc<Scope>, lane: Lane) -> Result<Self, Fault> {
         let bound = &binding.0;
-        let compiled = bound.compiled().await?;
-        let slots = &bound.sandbox.0.slots;
-        let slots = slots.take(lane, &bound.org, compiled.slots).await?;
+        let compiled = bound.compiled().await.inspect_err(|it| log(bound, it))?;
+        let slots = bound.sandbox.0.slots.take(lane, &bound.org, compiled.slots);
+        let slots = slots.await.inspect_err(|it| log(bound, it))?;
 
         let state = State::new(Ledger::new(binding, scope));
         let mut store = Store::new(compiled.pre.engine(), state);
@@ -89,12 +90,12 @@ impl Instance {
         self.state().held = HeldForCall::default();
         ledger.traffic.reset();
 
-        let (plugin, org) = (bound.plugin.id(), &*bound.org);
         if !report.denied.is_empty() {
+            let (plugin, org) = (bound.plugin.id(), &*bound.org);
             tracing::warn!(plugin, org, denied = ?report.denied, "a plugin was refused");
         }
         if let Err(fault) = &result {
-            tracing::warn!(plugin, org, cause = ?fault.detail(), "a plugin call failed");
+            log(bound, fault);
         }
         Invocation { result, report }
     }
@@ -126,4 +127,9 @@ impl Instance {
         let function = guest.get_typed_func::<P, (R,)>(&mut *store, index)?;
         Ok(function.call_async(store, params).await?.0)
     }
+}
+
+fn log(binding: &Bound, fault: &Fault) {
+    let (plugin, org) = (binding.plugin.id(), &*binding.org);
+    tracing::warn!(plugin, org, cause = ?fault.detail(), "a plugin call failed");
 }

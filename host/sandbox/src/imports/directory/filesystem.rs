@@ -22,7 +22,6 @@ type Entries = Resource<DirectoryEntryStream>;
 
 /// Replaces the interface that WASI has put in the linker.
 pub(crate) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> {
-    linker.allow_shadowing(true);
     types::add_to_linker::<_, HasSelf<_>>(linker, |state| state)
 }
 
