@@ -12,3 +12,4 @@ mod chat;
 mod cli;
 mod config;
 mod make_run;
+mod sandbox;
