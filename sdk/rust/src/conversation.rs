@@ -30,6 +30,17 @@ impl Conversation<'_> {
         self.len() == 0
     }
 
+    /// At least the bytes of its messages and instructions. It reads no message.
+    pub fn byte_size(&self) -> u64 {
+        self.0.byte_size()
+    }
+
+    /// Whether each tool call is followed at once by one result, and no other result exists.
+    /// It costs much less than [`Self::outline`].
+    pub fn calls_are_paired(&self) -> Result<bool> {
+        Ok(self.0.calls_are_paired()?)
+    }
+
     /// A summary of each message, in order.
     pub fn outline(&self) -> Result<Vec<Summary>> {
         Ok(self.0.outline()?)
@@ -91,6 +102,11 @@ impl Conversation<'_> {
         self.0.set_prefill(text, shown);
     }
 
+    /// The text that the model continues, if any.
+    pub fn prefill(&self) -> Option<String> {
+        self.0.prefill()
+    }
+
     /// The messages as the model would get them: with the system prompt and the prefill.
     pub fn rendered<Message: DeserializeOwned>(&self) -> Result<Vec<Message>> {
         json::parse("the messages", &self.0.rendered())
@@ -102,6 +118,11 @@ impl Conversation<'_> {
             .parameter(name)
             .map(|value| json::parse(name, &value))
             .transpose()
+    }
+
+    /// All the top-level request fields that go on to the model, as a map or a struct.
+    pub fn parameters<T: DeserializeOwned>(&self) -> Result<T> {
+        json::parse("the parameters", &self.0.parameters())
     }
 
     /// Sets a top-level request field, other than `messages`, `model`, `tools`, `stream` and `n`.

@@ -1,12 +1,12 @@
 //! One message, kept as the JSON that it came in.
 
-use std::sync::OnceLock;
+use std::borrow::Cow;
 
 use bytes::Bytes;
 use serde_json::{Value, json};
 
 use crate::Invalid;
-use crate::json::{self, Object};
+use crate::json::{self, skim};
 
 /// Who put a message in the conversation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +34,6 @@ pub struct Message {
     origin: Origin,
     /// Retrieved text that the guards have yet to see.
     pub unscreened: bool,
-    summary: OnceLock<Box<Summary>>,
 }
 
 impl Message {
@@ -44,7 +43,6 @@ impl Message {
             raw,
             origin,
             unscreened: false,
-            summary: OnceLock::new(),
         }
     }
 
@@ -85,69 +83,59 @@ impl Message {
     /// Takes the other's JSON, and keeps its own origin.
     pub fn replace(&mut self, other: Self) {
         self.raw = other.raw;
-        self.summary = OnceLock::new();
     }
 
     pub fn is_system(&self) -> bool {
-        let role = Object::parse(&self.raw)
-            .ok()
-            .and_then(|fields| fields.text("role"));
-        matches!(role.as_deref(), Some("system" | "developer"))
+        self.head()
+            .is_ok_and(|head| matches!(&*head.role, "system" | "developer"))
     }
 
     /// Also checks each level that it reads for duplicate keys.
     pub fn summary(&self) -> Result<Summary, Invalid> {
-        if let Some(summary) = self.summary.get() {
-            return Ok(Summary::clone(summary));
-        }
-        let summary = self.summarise()?;
-        Ok(Summary::clone(
-            self.summary.get_or_init(|| Box::new(summary)),
-        ))
-    }
-
-    fn summarise(&self) -> Result<Summary, Invalid> {
-        let fields = Object::parse(&self.raw)?;
+        let head = self.head()?;
         let mut summary = Summary {
-            role: fields
-                .text("role")
-                .ok_or_else(|| Invalid("`role` must be a string".to_owned()))?,
+            role: head.role.into_owned(),
             origin: self.origin,
-            characters: characters(fields.get("content")),
+            characters: skim::characters(head.content),
             calls: Vec::new(),
-            answers: fields.text("tool_call_id"),
+            answers: head.answers.map(Cow::into_owned),
             media: Vec::new(),
         };
-        for part in objects(fields.get("content"))? {
-            summary.characters += characters(part.get("text")) + characters(part.get("refusal"));
-            summary.media.extend(
-                part.text("type")
-                    .filter(|kind| !matches!(kind.as_str(), "text" | "refusal")),
-            );
+        for part in skim::objects(head.content) {
+            let [kind, text, refusal] = skim::pick(part, ["type", "text", "refusal"])?;
+            summary.characters += skim::characters(text) + skim::characters(refusal);
+            let kind = kind.and_then(skim::text);
+            let medium = kind.filter(|kind| !matches!(&**kind, "text" | "refusal"));
+            summary.media.extend(medium.map(Cow::into_owned));
         }
-        for mut call in objects(fields.get("tool_calls"))? {
-            summary.calls.push(call.text("id").unwrap_or_default());
-            let function = call.take_object("function")?.unwrap_or_default();
-            summary.characters += characters(function.get("arguments"));
+        for call in skim::objects(head.calls) {
+            let [id, function] = skim::pick(call, ["id", "function"])?;
+            let id = id.and_then(skim::text).unwrap_or_default();
+            summary.calls.push(id.into_owned());
+            let [arguments] = skim::pick(function.unwrap_or(b"{}"), ["arguments"])?;
+            summary.characters += skim::characters(arguments);
         }
         Ok(summary)
     }
-}
 
-/// The objects in a value that may be an array.
-fn objects(value: Option<&Bytes>) -> Result<Vec<Object>, Invalid> {
-    match value.filter(|raw| raw.starts_with(b"[")) {
-        Some(array) => json::split_array(array)?
-            .iter()
-            .filter(|item| item.starts_with(b"{"))
-            .map(Object::parse)
-            .collect(),
-        None => Ok(Vec::new()),
+    pub(super) fn head(&self) -> Result<Head<'_>, Invalid> {
+        let names = ["role", "content", "tool_calls", "tool_call_id"];
+        let [role, content, calls, answers] = skim::pick(&self.raw, names)?;
+        Ok(Head {
+            role: role
+                .and_then(skim::text)
+                .ok_or_else(|| Invalid("`role` must be a string".to_owned()))?,
+            content,
+            calls,
+            answers: answers.and_then(skim::text),
+        })
     }
 }
 
-fn characters(value: Option<&Bytes>) -> u64 {
-    value
-        .and_then(|raw| json::decode_text(raw))
-        .map_or(0, |text| text.chars().count() as u64)
+/// A message's own fields, with the large ones left raw.
+pub(super) struct Head<'a> {
+    pub role: Cow<'a, str>,
+    pub content: Option<&'a [u8]>,
+    pub calls: Option<&'a [u8]>,
+    pub answers: Option<Cow<'a, str>>,
 }

@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 
 use crate::Invalid;
-use crate::json::{self, Object};
+use crate::json::{self, Object, skim};
 
 /// Fields that the host owns.
 const RESERVED_PARAMETERS: [&str; 5] = ["messages", "model", "tools", "stream", "n"];
@@ -69,7 +69,7 @@ impl Conversation {
         self.messages.len()
     }
 
-    /// About how many bytes it holds.
+    /// About how many bytes it holds, and no fewer than its text has.
     pub fn size(&self) -> usize {
         let messages = self.messages.iter().map(|message| message.raw().len());
         let instructions = self
@@ -88,6 +88,26 @@ impl Conversation {
         numbered
             .map(|(index, message)| message.summary().map_err(|error| at(index, error)))
             .collect()
+    }
+
+    /// Whether each tool call is followed at once by one result, and no other result exists.
+    pub fn calls_are_paired(&self) -> Result<bool, Invalid> {
+        let (mut calls, mut results) = (Vec::new(), Vec::new());
+        for (index, message) in self.messages.iter().enumerate() {
+            let head = message.head().map_err(|error| at(index, error))?;
+            if head.role == "tool" {
+                results.push(head.answers.unwrap_or_default());
+                continue;
+            }
+            if !take_equal(&mut calls, &mut results) {
+                return Ok(false);
+            }
+            for call in skim::objects(head.calls) {
+                let [id] = skim::pick(call, ["id"]).map_err(|error| at(index, error))?;
+                calls.push(id.and_then(skim::text).unwrap_or_default());
+            }
+        }
+        Ok(take_equal(&mut calls, &mut results))
     }
 
     pub fn message(&self, index: usize) -> Result<String, Invalid> {
@@ -242,6 +262,13 @@ impl Conversation {
             .get_mut(index)
             .ok_or_else(|| no_message(index))
     }
+}
+
+/// Empties two lists, and returns whether they held the same items in some order.
+fn take_equal<T: Ord>(left: &mut Vec<T>, right: &mut Vec<T>) -> bool {
+    left.sort_unstable();
+    right.sort_unstable();
+    left.drain(..).eq(right.drain(..))
 }
 
 fn tool_name(tool: &Bytes) -> Option<String> {

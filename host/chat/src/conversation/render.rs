@@ -1,10 +1,10 @@
 //! Writes a conversation as the messages that a model gets.
 
 use bytes::Bytes;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::{Conversation, Message};
-use crate::json;
+use crate::json::{self, skim};
 
 impl Conversation {
     /// The messages with the system prompt and the prefill, as a JSON array.
@@ -38,41 +38,38 @@ impl Conversation {
 
     /// One message where nothing is lost by it, since many chat templates allow no second one.
     fn system_prompt(&self, callers: &[Message]) -> Vec<Bytes> {
-        let (before, after) = self
-            .instructions
-            .split_at(self.instructions.partition_point(|part| part.rank < 0));
-        let before: Vec<&str> = before.iter().map(|part| part.text.as_str()).collect();
-        let after: Vec<&str> = after.iter().map(|part| part.text.as_str()).collect();
-        match callers
-            .iter()
-            .map(plain_text)
-            .collect::<Option<Vec<String>>>()
-        {
-            Some(texts) => {
-                let texts: Vec<&str> = texts.iter().map(String::as_str).collect();
-                system_message(&[before, texts, after].concat())
-                    .into_iter()
-                    .collect()
-            }
+        let texts: Vec<Bytes> = (self.instructions.iter())
+            .map(|part| json::encode(&part.text))
+            .collect();
+        let texts: Vec<&[u8]> = texts.iter().filter_map(|raw| skim::unquoted(raw)).collect();
+        let (before, after) =
+            texts.split_at(self.instructions.partition_point(|part| part.rank < 0));
+        match callers.iter().map(plain_text).collect::<Option<Vec<_>>>() {
+            Some(texts) => system_message(&[before, &texts, after].concat())
+                .into_iter()
+                .collect(),
             None => {
                 let callers = callers.iter().map(|message| message.raw().clone());
-                system_message(&before)
+                system_message(before)
                     .into_iter()
                     .chain(callers)
-                    .chain(system_message(&after))
+                    .chain(system_message(after))
                     .collect()
             }
         }
     }
 }
 
-/// The text of a message that has a role, a string of content, and nothing else.
-fn plain_text(message: &Message) -> Option<String> {
-    let fields: serde_json::Map<String, Value> = serde_json::from_slice(message.raw()).ok()?;
-    Some(fields.get("content")?.as_str()?.to_owned()).filter(|_| fields.len() == 2)
+/// The text, still escaped, of a message that has a role, a string of content, and nothing else.
+fn plain_text(message: &Message) -> Option<&[u8]> {
+    let has_two_fields = skim::values(message.raw()).count() == 4;
+    skim::unquoted(message.head().ok()?.content?).filter(|_| has_two_fields)
 }
 
-fn system_message(parts: &[&str]) -> Option<Bytes> {
-    (!parts.is_empty())
-        .then(|| json::encode(&json!({"role": "system", "content": parts.join("\n\n")})))
+fn system_message(escaped: &[&[u8]]) -> Option<Bytes> {
+    (!escaped.is_empty()).then(|| {
+        let text = escaped.join(&br"\n\n"[..]);
+        let pieces: [&[u8]; 3] = [br#"{"role":"system","content":""#, &text, br#""}"#];
+        pieces.concat().into()
+    })
 }

@@ -2,6 +2,7 @@
 
 mod gather;
 mod object;
+pub(crate) mod skim;
 mod strict;
 mod text;
 

@@ -11,7 +11,7 @@ use super::{decode_text, encode, write_text};
 use crate::Invalid;
 
 /// Keeps field lookups, which are linear, cheap.
-const MAX_FIELDS: usize = 1024;
+pub(super) const MAX_FIELDS: usize = 1024;
 
 #[derive(Clone, Debug, Default)]
 pub struct Object {

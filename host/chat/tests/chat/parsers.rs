@@ -136,3 +136,46 @@ fn unknown_fields_are_gathered_from_their_fragments() {
         json!({"r": "ab", "l": [1, 2], "o": {"id": "x", "t": "12"}})
     );
 }
+
+#[test]
+fn a_summary_agrees_with_a_full_parse_however_the_json_is_spelt() {
+    for seed in 0..2000 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let [text, arguments, id] = [40, 40, 2].map(|most| -> String {
+            let pieces = 0..rng.usize(..most);
+            pieces.map(|_| random_text(&mut rng)).collect()
+        });
+        let arguments = json!({"a": arguments, "b": vec!["x"; rng.usize(..40)]}).to_string();
+        let parts =
+            json!([{"text": text, "type": "text"}, 7, {"type": "file", "file": {"text": "]"}}]);
+        let message = json!({
+            "other": [{"role": "}"}, -1.5e3, null],
+            "content": if seed % 2 == 0 { json!(text) } else { parts },
+            "tool_calls": [{"function": {"arguments": arguments}, "id": id}],
+            "role": "assistant",
+        });
+        let mut raw = match rng.bool() {
+            true => format!("{message:#}"),
+            false => message.to_string(),
+        };
+        if rng.bool() {
+            raw = raw.replace('🐢', r"\ud83d\udc22").replace('ó', r"\u00f3");
+            raw = raw.replace("role", r"r\u006fle");
+        }
+        let summary = sandgate_chat::Message::parse(&raw)
+            .unwrap()
+            .summary()
+            .unwrap();
+        let characters = text.chars().count() + arguments.chars().count();
+        assert_eq!(summary.characters, characters as u64, "{raw}");
+        assert_eq!(
+            (summary.role.as_str(), summary.calls),
+            ("assistant", vec![id])
+        );
+        assert_eq!(summary.media.len() as u64, seed % 2);
+
+        let cut = Bytes::copy_from_slice(&raw.as_bytes()[..rng.usize(..raw.len())]);
+        let broken = sandgate_chat::Message::from_raw(cut, sandgate_chat::Origin::Caller);
+        assert!(broken.summary().is_err() || broken.raw().len() > raw.len() - 20);
+    }
+}

@@ -1,6 +1,8 @@
 //! The one table that turns gateway parameters into plugin bindings.
 //! Nothing else in the host knows a plugin by its id.
 
+pub mod pipeline;
+
 use serde_json::{Value, json};
 
 use super::{Parameters, PluginUse, Problem};
@@ -95,6 +97,7 @@ pub fn stages(parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
     let mut stages: Vec<_> = numbered("stages", &parameters.stages)
         .map(|(field, stage)| Wanted::chosen(field, stage))
         .collect();
+    stages.extend(pipeline::stages(parameters)?);
     stages.sort_by_key(|stage| stage.position);
     Ok(stages)
 }

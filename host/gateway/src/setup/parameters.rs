@@ -10,6 +10,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 use super::Problem;
+use super::expand::pipeline;
 
 const MAX_STEPS: u32 = 100;
 const MAX_TOOL_TIMEOUT_MS: u64 = 30_000;
@@ -26,6 +27,26 @@ pub struct Parameters {
     pub model_name: String,
     /// The key for an own `baseAddress`.
     pub api_key: Option<String>,
+    /// From 0 to 2. This and the next seven are defaults, which a request overrides.
+    pub temperature: Option<f64>,
+    /// From 0 to 1.
+    pub top_p: Option<f64>,
+    /// From -2 to 2.
+    pub presence_penalty: Option<f64>,
+    /// From -2 to 2.
+    pub frequency_penalty: Option<f64>,
+    pub max_completion_tokens: Option<u32>,
+    pub stop: Option<pipeline::Stop>,
+    pub reasoning_effort: Option<String>,
+    pub verbosity: Option<String>,
+    /// Starts the system prompt.
+    pub system_instruction: Option<String>,
+    /// Wraps each user message, whose text takes the place of `{prompt}`.
+    pub user_prompt_template: Option<String>,
+    /// Text that the model continues.
+    pub assistant_prefill: Option<String>,
+    /// With true, the prefill also starts the answer.
+    pub include_prefilling_in_messages: Option<bool>,
     /// Catalogue tools that the model is offered.
     #[serde(alias = "enabled_tool_ids")]
     pub enabled_tool_ids: Vec<String>,

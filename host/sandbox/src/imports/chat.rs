@@ -61,6 +61,14 @@ impl HostConversation for State {
         Ok(u32::try_from(self.staging.conversation.length())?)
     }
 
+    fn byte_size(&mut self, _: Handle) -> wasmtime::Result<u64> {
+        Ok(self.read()?.size() as u64)
+    }
+
+    fn calls_are_paired(&mut self, _: Handle) -> Result<bool, Failure> {
+        Ok(self.read()?.calls_are_paired()?)
+    }
+
     fn outline(&mut self, _: Handle) -> Result<Vec<chat::Summary>, Failure> {
         Ok(self.read()?.outline()?.into_iter().map(summary).collect())
     }
@@ -129,12 +137,21 @@ impl HostConversation for State {
         Ok(())
     }
 
+    fn prefill(&mut self, _: Handle) -> wasmtime::Result<Option<String>> {
+        let prefill = self.read()?.prefill.as_ref();
+        Ok(prefill.map(|prefill| prefill.text.clone()))
+    }
+
     fn rendered(&mut self, _: Handle) -> wasmtime::Result<String> {
         Ok(self.read()?.rendered())
     }
 
     fn parameter(&mut self, _: Handle, name: String) -> wasmtime::Result<Option<String>> {
         Ok(self.read()?.parameter(&name))
+    }
+
+    fn parameters(&mut self, _: Handle) -> wasmtime::Result<String> {
+        Ok(String::from_utf8_lossy(&self.read()?.parameters.to_bytes()).into_owned())
     }
 
     fn set_parameter(
