@@ -1,0 +1,6 @@
+// The settings in clippy.toml cover `#[test]` functions, but not the helpers that they call.
+#![allow(clippy::unwrap_used)]
+
+mod charsets;
+mod html;
+mod pdf;
