@@ -104,7 +104,7 @@ def local_model(children: ExitStack) -> dict[str, Any]:
     failure = "No local model could be served. To use another, set OPENAI_BASE_URL."
     model: dict[str, Any] = json.loads(line_from(process, "{", failure))
     if not model.pop("goodAtTools"):
-        model |= {"enabledToolIds": ["current_time"], "temperature": 0}
+        model["enabledToolIds"] = ["current_time"]
     return model
 
 

@@ -72,8 +72,9 @@ def smallest(cache: Path) -> Model:
             draft = Path(drafts) / weights.name
             convert(config, tokenizer, tensors, draft)
             draft.replace(weights)
-    # A model this small gains little from more threads, and on a busy machine loses much.
-    options = ["--chat-template-file", str(Path(__file__).with_name("smollm.jinja")), "-t", "1"]
+    options = ["--chat-template-file", str(Path(__file__).with_name("smollm.jinja"))]
+    # A model this small goes astray when it samples, and gains little from more threads.
+    options += ["--temp", "0", "--threads", "1"]
     return Model("smollm2-135m", weights, options, good_at_tools=False)
 
 

@@ -140,6 +140,9 @@ impl Tracker {
 
     pub fn fail(&self, error: &ApiError) {
         let mut record = self.record();
+        if error.status >= 500 {
+            tracing::warn!(id = %record.id, status = error.status, cause = ?error.message, "a request failed");
+        }
         record.outcome = Outcome::Error;
         record.error = Some(error.clone());
     }

@@ -26,7 +26,6 @@ async fn the_openai_client_asks_a_real_model_the_time_in_tokyo() {
         "baseAddress": served["baseAddress"],
         "modelName": served["modelName"],
         "enabledToolIds": ["current_time"],
-        "temperature": 0,
     });
     let gateways = json!([{"name": "assistant", "parameters": parameters}]);
     let gateway = Folder::json(json!({"keys": [KEY], "gateways": gateways}))

@@ -127,7 +127,7 @@ async fn an_error_in_a_later_round_of_a_stream_is_an_error_event() {
 #[tokio::test]
 async fn a_stream_that_breaks_off_ends_in_an_error_event_and_is_logged() {
     let start = Raw::events().write(sse([chunk(json!({"content": "The tide is"}), None)]));
-    let error = json!({"error": {"message": "Slow down", "code": 429}});
+    let error = json!({"error": {"message": "Slow down", "code": 503}});
     let error_chunk = with(chunk(json!({"content": ""}), Some("error")), error.clone());
     let model = Model::answering([]);
     let gateway = Sandgate::serving(&model, json!({})).await;
