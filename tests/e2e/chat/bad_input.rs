@@ -36,7 +36,7 @@ async fn malformed_json_is_refused() {
         (good[..good.len() - 1].into(), "JSON"),
         (format!("{good} x").into(), "JSON"),
         (good.replace("\"Hi\"", "'Hi'").into(), "JSON"),
-        (not_utf8, "UTF-8"),
+        (not_utf8, "unicode"),
         ("[]".into(), "object"),
     ])
     .await;
