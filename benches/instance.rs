@@ -16,21 +16,26 @@ use sandgate_sandbox::{Binding, MAX_TIMEOUT, Sandbox};
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const BATCHES: usize = 21;
-const CALLS: u32 = 2000;
+const BATCHES: usize = 15;
+const CALLS: u32 = 1000;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
-    let pooled = measure(Sandbox::new(embedded::options()).unwrap()).await;
-    let on_demand = measure(Sandbox::on_demand(embedded::options()).unwrap()).await;
-    println!("µs per fresh instance and call, median of {BATCHES} batches of {CALLS}:");
-    println!("pooled     {pooled:6.1}");
-    println!("on demand  {on_demand:6.1}");
+    let pooled = Sandbox::new(embedded::options()).unwrap();
+    let on_demand = Sandbox::on_demand(embedded::options()).unwrap();
+    println!("µs per fresh instance and call, median of {BATCHES} batches of {CALLS}");
+    println!("{:14}{:>10}{:>10}", "plugin", "pooled", "on demand");
+    // Instantiating costs something for each import, called or not.
+    for (label, guest) in [("one tool", "smallest"), ("many imports", "hostile")] {
+        let pooled = measure(&pooled, guest).await;
+        let on_demand = measure(&on_demand, guest).await;
+        println!("{label:14}{pooled:10.1}{on_demand:10.1}");
+    }
 }
 
 /// Each call takes a slot, instantiates, parses its JSON arguments, answers, and is dropped.
-async fn measure(sandbox: Sandbox) -> f64 {
-    let binding = Binding::new(&sandbox, embedded::spec(embedded::bytes("hostile"))).unwrap();
+async fn measure(sandbox: &Sandbox, guest: &str) -> f64 {
+    let binding = Binding::new(sandbox, embedded::spec(embedded::bytes(guest))).unwrap();
     sandbox.prepare(binding.plugin()).await.unwrap();
     let scope = embedded::scope();
     let mut batches = Vec::new();
