@@ -7,15 +7,19 @@ use jiff::Timestamp;
 use parking_lot::{Mutex, MutexGuard};
 use sandgate_chat::{ApiError, Tokens, ToolRun, Usage};
 use sandgate_sandbox::Report;
+use schemars::JsonSchema;
 use serde::Serialize;
 use uuid::Uuid;
+
+/// For each of a request and its reply.
+const MAX_KEPT_BYTES: usize = 1 << 20;
 
 /// Takes each finished record. It is called on the request's own task, so it must not wait.
 pub trait Recorder: Send + Sync {
     fn record(&self, record: Record);
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Outcome {
     Success,
@@ -47,9 +51,25 @@ pub struct Record {
     /// Whether a tool was started, so that repeating the request could repeat a side effect.
     pub started_tool: bool,
     pub steps: Vec<Step>,
+    pub bodies: Option<Box<Bodies>>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+/// What the caller sent and got, where the gateway keeps that.
+#[derive(Debug, Default)]
+pub struct Bodies {
+    pub request: Vec<u8>,
+    pub response: Vec<u8>,
+    pub truncated: bool,
+}
+
+/// Appends what fits, and says whether anything did not.
+fn keep(kept: &mut Vec<u8>, bytes: &[u8]) -> bool {
+    let room = MAX_KEPT_BYTES.saturating_sub(kept.len());
+    kept.extend_from_slice(bytes.get(..room).unwrap_or(bytes));
+    bytes.len() > room
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum StepKind {
     Model,
@@ -60,7 +80,7 @@ pub enum StepKind {
     Worker,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum StepStatus {
     Success,
@@ -73,7 +93,7 @@ pub enum StepStatus {
 }
 
 /// One entry in a request's timeline.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Step {
     pub kind: StepKind,
@@ -87,9 +107,10 @@ pub struct Step {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fuel: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<std::collections::BTreeMap<String, u64>>")]
     pub tokens: Option<Tokens>,
     /// What the sandbox refused.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub denied: Vec<String>,
 }
 
@@ -126,6 +147,7 @@ impl Tracker {
             tools: Vec::new(),
             started_tool: false,
             steps: Vec::new(),
+            bodies: None,
         };
         Arc::new(Self {
             started: Instant::now(),
@@ -136,6 +158,19 @@ impl Tracker {
 
     pub fn record(&self) -> MutexGuard<'_, Record> {
         self.record.lock()
+    }
+
+    /// Keeps the request's body, and from now on the reply's.
+    pub fn keep_bodies(&self, request: &[u8]) {
+        let mut bodies = Box::<Bodies>::default();
+        bodies.truncated = keep(&mut bodies.request, request);
+        self.record().bodies = Some(bodies);
+    }
+
+    pub(crate) fn keep_reply(&self, piece: &[u8]) {
+        if let Some(bodies) = &mut self.record().bodies {
+            bodies.truncated |= keep(&mut bodies.response, piece);
+        }
     }
 
     pub fn fail(&self, error: &ApiError) {

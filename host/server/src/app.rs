@@ -1,4 +1,4 @@
-//! The running server's state, and how it follows the configuration file.
+//! The running server's state, and how it follows the configuration file and the store.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -6,13 +6,17 @@ use std::time::Duration;
 
 use anyhow::Context;
 use arc_swap::ArcSwap;
-use sandgate_gateway::record::{Record, Recorder};
+use sandgate_gateway::record::Recorder;
+use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use crate::cli::Files;
 use crate::config::{self, Config};
+use crate::history::History;
 use crate::operator::{Machine, Operator};
 use crate::plugins::{self, Plugins};
 use crate::snapshot::Snapshot;
+use crate::storage::{self, Storage};
+use crate::tenant::Stored;
 
 /// Polling also sees a file that is replaced by a rename or through a symlink, as in Kubernetes.
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
@@ -20,20 +24,21 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(250);
 pub struct App {
     pub snapshot: ArcSwap<Snapshot>,
     pub recorder: Arc<dyn Recorder>,
+    pub storage: Storage,
     machine: Machine,
     plugins: Plugins,
+    turns: Arc<Mutex<()>>,
 }
 
-struct LogRecorder;
-
-impl Recorder for LogRecorder {
-    fn record(&self, record: Record) {
-        tracing::debug!(id = %record.id, outcome = ?record.outcome, ms = record.duration_ms, "request");
-    }
-}
+/// The sole right to replace the snapshot.
+pub type Turn = OwnedMutexGuard<()>;
 
 impl App {
-    pub async fn start(machine: Machine, files: Files) -> anyhow::Result<Arc<Self>> {
+    pub async fn start(
+        machine: Machine,
+        files: Files,
+        storage: Storage,
+    ) -> anyhow::Result<Arc<Self>> {
         let file = files
             .config()
             .map(|path| config::read(path).map(|bytes| (path.to_owned(), bytes)))
@@ -47,7 +52,8 @@ impl App {
         problems
             .iter()
             .for_each(|problem| tracing::error!("{problem}"));
-        let snapshot = build(&machine, config, &plugins, None).with_context(|| {
+        let stored = storage.load_all().await?;
+        let snapshot = build(&machine, config, &plugins, None, stored).with_context(|| {
             files
                 .config()
                 .unwrap_or(Path::new(""))
@@ -59,23 +65,51 @@ impl App {
         }
         let app = Arc::new(Self {
             snapshot: ArcSwap::from_pointee(snapshot),
-            recorder: Arc::new(LogRecorder),
+            recorder: Arc::new(History(storage.history.clone())),
+            storage,
+            turns: Arc::default(),
             machine,
             plugins,
         });
         app.compile_ahead();
+        tokio::spawn(storage::prune_history(app.clone()));
         if let Some((path, bytes)) = file {
             tokio::spawn(app.clone().watch(path, bytes));
         }
         Ok(app)
     }
 
+    pub async fn turn(&self) -> Turn {
+        self.turns.clone().lock_owned().await
+    }
+
+    /// Puts in force what the store holds for one organisation.
+    pub async fn refresh(&self, org: &str, _: &Turn) -> sandgate_store::Result<()> {
+        let (store, snapshot) = (&self.storage.store, self.snapshot.load_full());
+        let next = match store.org(org).await? {
+            Some(org) => {
+                let stored = Stored::load(store, org).await?;
+                tokio::task::block_in_place(|| snapshot.with(stored))
+            }
+            None => snapshot.without(org),
+        };
+        self.snapshot.store(Arc::new(next));
+        self.compile_ahead();
+        Ok(())
+    }
+
+    /// Lets a change in progress finish, and writes out the history.
+    pub async fn stop(&self) -> anyhow::Result<()> {
+        let _turn = self.turn().await;
+        self.storage.close().await
+    }
+
     /// Compiles the plugins that gateways use, so that no first request has to wait for it.
     pub fn compile_ahead(&self) {
         let snapshot = self.snapshot.load();
         let gateways = snapshot
-            .organisations()
-            .flat_map(|org| &org.gateways)
+            .tenants()
+            .flat_map(|tenant| &tenant.organisation.gateways)
             .filter_map(|entry| entry.gateway.as_ref().ok());
         let mut used: Vec<_> = gateways
             .flat_map(|gateway| gateway.bindings())
@@ -104,6 +138,7 @@ impl App {
                 continue;
             }
             applied = now.clone();
+            let _turn = self.turn().await;
             match now
                 .map_err(anyhow::Error::msg)
                 .and_then(|bytes| tokio::task::block_in_place(|| self.reload(&path, &bytes)))
@@ -117,12 +152,13 @@ impl App {
     }
 
     fn reload(&self, path: &Path, bytes: &[u8]) -> anyhow::Result<()> {
-        let previous = self.snapshot.load().operator.clone();
+        let previous = self.snapshot.load_full();
         let snapshot = build(
             &self.machine,
             Config::parse(path, bytes)?,
             &self.plugins,
-            Some(&previous),
+            Some(&previous.operator),
+            previous.stored(),
         )?;
         self.snapshot.store(Arc::new(snapshot));
         self.compile_ahead();
@@ -135,8 +171,9 @@ fn build(
     config: Config,
     plugins: &Plugins,
     previous: Option<&Operator>,
+    stored: Vec<Arc<Stored>>,
 ) -> anyhow::Result<Snapshot> {
-    let snapshot = Snapshot::build(Operator::new(machine, config, plugins, previous)?)?;
+    let snapshot = Snapshot::build(Operator::new(machine, config, plugins, previous)?, stored)?;
     snapshot
         .warnings
         .iter()

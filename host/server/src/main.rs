@@ -1,11 +1,15 @@
 //! The `sandgate` binary: routes, keys, configuration and the command line.
 
+mod api;
 mod app;
 mod cli;
 mod config;
+mod history;
 mod operator;
 mod plugins;
 mod snapshot;
+mod storage;
+mod tenant;
 mod web;
 
 use std::process::ExitCode;

@@ -10,11 +10,11 @@ use sandgate_gateway::models::Model;
 use sandgate_gateway::setup::{Catalogue, Installed, Problem, Runtime, Source, ToolSetting};
 use sandgate_gateway::tools::Listings;
 use sandgate_sandbox::{Sandbox, SandboxOptions};
+pub use sandgate_store::DEFAULT_ORG;
 
 use crate::config::{Cidr, Config, Server};
 use crate::plugins::Plugins;
 
-pub const DEFAULT_ORG: &str = "default";
 const DEFAULT_BODY_MB: u32 = 32;
 const MAX_BODY_MB: u32 = 1024;
 
@@ -138,6 +138,11 @@ impl Operator {
             hook_key,
             config,
         })
+    }
+
+    /// The configuration file, if it describes this organisation.
+    pub fn file_for(&self, org: &str) -> Option<&Config> {
+        (org == DEFAULT_ORG).then_some(&self.config)
     }
 
     /// What an organisation has before anything is set through the API.

@@ -5,40 +5,35 @@ use std::sync::Arc;
 
 use anyhow::bail;
 use sandgate_gateway::Organisation;
-use sandgate_gateway::setup::{GatewaySpec, OrganisationSpec, Problem, Source};
-use sha2::{Digest, Sha256};
+use sandgate_gateway::setup::{Problem, Source};
+use sandgate_store::{KeyHash, Role, hash_key};
 
-use crate::operator::{DEFAULT_ORG, Operator};
+use crate::operator::Operator;
+use crate::tenant::{Caller, Stored, Tenant};
 
-/// Whoever holds a caller's key.
-pub struct Caller {
+/// Whoever holds an organisation's admin key.
+#[derive(Clone)]
+pub struct Admin {
     pub org: Arc<str>,
     pub key_id: Arc<str>,
 }
 
+#[derive(Clone)]
 pub struct Snapshot {
     pub operator: Arc<Operator>,
     /// What the file names and is not there yet.
     pub warnings: Vec<String>,
     /// By the key's SHA-256, so that a lookup's timing says nothing of the key.
-    callers: HashMap<[u8; 32], Caller>,
-    organisations: HashMap<Arc<str>, Arc<Organisation>>,
+    callers: HashMap<KeyHash, Arc<Caller>>,
+    admins: HashMap<KeyHash, Admin>,
+    tenants: HashMap<Arc<str>, Arc<Tenant>>,
 }
 
 impl Snapshot {
-    /// Fails, naming every problem, if the file has any.
-    pub fn build(operator: Operator) -> anyhow::Result<Self> {
-        let gateways = operator.config.gateways.iter().map(|gateway| GatewaySpec {
-            id: file_gateway_id(&gateway.name),
-            name: gateway.name.clone(),
-            parameters: gateway.parameters.clone(),
-            source: Source::File,
-        });
-        let spec = OrganisationSpec {
-            catalogue: operator.catalogue(DEFAULT_ORG),
-            gateways: gateways.collect(),
-        };
-        let organisation = Organisation::build(spec);
+    /// Fails, naming every problem, if the file has any. Nothing stored can make it fail.
+    pub fn build(operator: Operator, stored: Vec<Arc<Stored>>) -> anyhow::Result<Self> {
+        let operator = Arc::new(operator);
+        let file_only = Tenant::build(&operator, Arc::new(Stored::file_only()), None);
 
         // A plugin that the file has settings for may still be on its way into the folder.
         let is_awaited = |problem: &Problem| {
@@ -47,9 +42,10 @@ impl Snapshot {
                 .as_ref()
                 .is_some_and(|id| operator.config.plugins.contains_key(id))
         };
-        let (awaited, problems): (Vec<_>, Vec<_>) = file_problems(&operator, &organisation)
-            .into_iter()
-            .partition(is_awaited);
+        let (awaited, problems): (Vec<_>, Vec<_>) =
+            file_problems(&operator, &file_only.organisation)
+                .into_iter()
+                .partition(is_awaited);
         if !problems.is_empty() {
             bail!(
                 problems
@@ -59,44 +55,74 @@ impl Snapshot {
                     .join("\n")
             );
         }
-        let callers = operator.config.keys.iter().map(|key| {
-            let hash: [u8; 32] = Sha256::digest(key.trim()).into();
-            let key_id = format!(
-                "file-{:08x}",
-                u32::from_be_bytes([hash[0], hash[1], hash[2], hash[3]])
-            );
-            (
-                hash,
-                Caller {
-                    org: DEFAULT_ORG.into(),
-                    key_id: key_id.into(),
-                },
-            )
-        });
-        Ok(Self {
+        let mut snapshot = Self {
             warnings: awaited.iter().map(Problem::to_string).collect(),
-            callers: callers.collect(),
-            organisations: HashMap::from([(DEFAULT_ORG.into(), Arc::new(organisation))]),
-            operator: Arc::new(operator),
-        })
+            callers: HashMap::new(),
+            admins: HashMap::new(),
+            tenants: HashMap::new(),
+            operator: operator.clone(),
+        };
+        for stored in stored {
+            let previous = Some(&file_only).filter(|default| default.id() == stored.org.id);
+            snapshot.insert(Tenant::build(&operator, stored, previous));
+        }
+        Ok(snapshot)
+    }
+
+    /// A copy with one organisation added or rebuilt.
+    pub fn with(&self, stored: Stored) -> Self {
+        let previous = self.tenant(&stored.org.id).map(Arc::as_ref);
+        let mut next = self.without(&stored.org.id);
+        next.insert(Tenant::build(&self.operator, Arc::new(stored), previous));
+        next
+    }
+
+    pub fn without(&self, org: &str) -> Self {
+        let mut next = self.clone();
+        next.tenants.remove(org);
+        next.callers.retain(|_, caller| *caller.org != *org);
+        next.admins.retain(|_, admin| *admin.org != *org);
+        next
+    }
+
+    fn insert(&mut self, tenant: Tenant) {
+        let org: Arc<str> = tenant.id().into();
+        for caller in &tenant.callers {
+            self.callers.insert(caller.hash, caller.clone());
+        }
+        for key in tenant
+            .stored
+            .keys
+            .iter()
+            .filter(|key| key.role == Role::Admin)
+        {
+            let (org, key_id) = (org.clone(), key.id.as_str().into());
+            self.admins.insert(key.hash, Admin { org, key_id });
+        }
+        self.tenants.insert(org, Arc::new(tenant));
     }
 
     pub fn caller(&self, key: &[u8]) -> Option<(&Caller, &Organisation)> {
-        let caller = self.callers.get(Sha256::digest(key).as_slice())?;
-        Some((caller, self.organisations.get(&caller.org)?))
+        let caller = self.callers.get(&hash_key(key))?;
+        Some((caller, &self.tenants.get(&caller.org)?.organisation))
     }
 
-    pub fn organisations(&self) -> impl Iterator<Item = &Arc<Organisation>> {
-        self.organisations.values()
+    pub fn admin(&self, hash: &KeyHash) -> Option<&Admin> {
+        self.admins.get(hash)
     }
-}
 
-/// The same on every start and every node.
-fn file_gateway_id(name: &str) -> String {
-    let hash: [u8; 32] = Sha256::digest(format!("sandgate gateway {name}")).into();
-    uuid::Builder::from_custom_bytes(std::array::from_fn(|index| hash[index]))
-        .into_uuid()
-        .to_string()
+    pub fn tenant(&self, org: &str) -> Option<&Arc<Tenant>> {
+        self.tenants.get(org)
+    }
+
+    pub fn tenants(&self) -> impl Iterator<Item = &Arc<Tenant>> {
+        self.tenants.values()
+    }
+
+    /// What it was built from, to build the next one from without reading the store.
+    pub fn stored(&self) -> Vec<Arc<Stored>> {
+        self.tenants().map(|tenant| tenant.stored.clone()).collect()
+    }
 }
 
 fn file_problems(operator: &Operator, organisation: &Organisation) -> Vec<Problem> {

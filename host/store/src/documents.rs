@@ -28,7 +28,7 @@ impl Kind {
 }
 
 /// Not `Debug`, to keep its secrets out of logs.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Document {
     pub id: String,
     /// Unique within its organisation and kind. Stored in clear.

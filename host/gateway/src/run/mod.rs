@@ -48,6 +48,7 @@ impl Gateway {
         tracker: Arc<Tracker>,
     ) -> Reply {
         tracker.record().streamed = request.stream;
+        let keeper = self.keep_bodies.then(|| tracker.clone());
         let run = Run::new(self, std::mem::take(&mut request.claims), tracker);
         let answer = Answer::new(
             encoder,
@@ -55,7 +56,7 @@ impl Gateway {
             request.stream,
             request.include_usage,
         );
-        Reply::new(move |outlet| async move {
+        Reply::new(keeper, move |outlet| async move {
             let mut output = Output::new(answer, outlet);
             let result = match run.respond(request, &mut output).await {
                 Ok(ending) => run.finish(ending, &mut output).await,

@@ -13,10 +13,14 @@ use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use sandgate_chat::ApiError;
 
+use crate::record::Tracker;
+
 /// A buffered reply is one item. Only the first item can be an error: a later failure is an event.
 pub struct Reply {
     work: Option<BoxFuture<'static, Result<Bytes, ApiError>>>,
     outlet: Outlet,
+    /// Gets a copy of each piece.
+    keeper: Option<Arc<Tracker>>,
 }
 
 #[derive(Clone, Default)]
@@ -40,7 +44,7 @@ impl Outlet {
 
 impl Reply {
     /// `work` sends pieces through the outlet, and returns the last one.
-    pub(super) fn new<F>(work: impl FnOnce(Outlet) -> F) -> Self
+    pub(super) fn new<F>(keeper: Option<Arc<Tracker>>, work: impl FnOnce(Outlet) -> F) -> Self
     where
         F: Future<Output = Result<Bytes, ApiError>> + Send + 'static,
     {
@@ -48,6 +52,7 @@ impl Reply {
         Self {
             work: Some(Box::pin(work(outlet.clone()))),
             outlet,
+            keeper,
         }
     }
 }
@@ -59,7 +64,7 @@ impl Stream for Reply {
         let Some(work) = &mut self.work else {
             return Poll::Ready(None);
         };
-        match work.as_mut().poll(context) {
+        let polled = match work.as_mut().poll(context) {
             Poll::Ready(last) => {
                 self.work = None;
                 Poll::Ready(Some(last))
@@ -70,6 +75,13 @@ impl Stream for Reply {
                 .lock()
                 .take()
                 .map_or(Poll::Pending, |bytes| Poll::Ready(Some(Ok(bytes)))),
+        };
+        if let (Some(keeper), Poll::Ready(Some(Ok(piece)))) = (&self.keeper, &polled) {
+            keeper.keep_reply(piece);
         }
+        if self.work.is_none() {
+            self.keeper = None;
+        }
+        polled
     }
 }

@@ -43,6 +43,7 @@ pub struct Gateway {
     pub workers: Vec<Bound>,
     /// Catalogue tools that it names and serves without. Saving it should be refused.
     pub unusable_tools: Vec<Problem>,
+    pub keep_bodies: bool,
     pub(crate) model: Arc<Model>,
     pub(crate) max_steps: u32,
     pub(crate) tool_timeout: Duration,
@@ -97,6 +98,7 @@ impl Gateway {
             stages,
             workers: bind_all(wanted_workers, Role::Worker)?,
             unusable_tools,
+            keep_bodies: parameters.keep_bodies,
             model: model(spec, catalogue)?,
             max_steps: parameters.max_steps(),
             tool_timeout: parameters.tool_timeout(),

@@ -8,7 +8,7 @@ mod parameters;
 
 pub use catalogue::{Catalogue, Installed, Runtime, ToolSetting};
 pub use gateway::{Bound, Gateway, GatewaySpec};
-pub use organisation::{Entry, Organisation, OrganisationSpec};
+pub use organisation::{Entry, Organisation};
 pub use parameters::{Parameters, PluginUse};
 
 /// Where a setting was written, which decides what its URLs may reach.

@@ -5,34 +5,32 @@ use std::sync::Arc;
 
 use super::{Catalogue, Gateway, GatewaySpec, Problem};
 
-pub struct OrganisationSpec {
-    pub catalogue: Catalogue,
-    pub gateways: Vec<GatewaySpec>,
-}
-
 /// A gateway, or why it cannot serve. One that is broken costs only itself.
+#[derive(Clone)]
 pub struct Entry {
     pub id: String,
     pub name: String,
     pub gateway: Result<Arc<Gateway>, Problem>,
 }
 
+impl Entry {
+    pub fn build(spec: &GatewaySpec, catalogue: &Arc<Catalogue>) -> Self {
+        Self {
+            id: spec.id.clone(),
+            name: spec.name.clone(),
+            gateway: Gateway::build(spec, catalogue).map(Arc::new),
+        }
+    }
+}
+
 pub struct Organisation {
     pub catalogue: Arc<Catalogue>,
-    /// In the order of the spec.
     pub gateways: Vec<Entry>,
     places: HashMap<String, usize>,
 }
 
 impl Organisation {
-    pub fn build(spec: OrganisationSpec) -> Self {
-        let catalogue = Arc::new(spec.catalogue);
-        let build = |spec: &GatewaySpec| Entry {
-            id: spec.id.clone(),
-            name: spec.name.clone(),
-            gateway: Gateway::build(spec, &catalogue).map(Arc::new),
-        };
-        let gateways: Vec<Entry> = spec.gateways.iter().map(build).collect();
+    pub fn new(catalogue: Arc<Catalogue>, gateways: Vec<Entry>) -> Self {
         let mut places = HashMap::new();
         // An id wins over a name, and a name over a slug.
         for key in [
@@ -49,6 +47,12 @@ impl Organisation {
             gateways,
             places,
         }
+    }
+
+    /// Whether an earlier gateway has its name.
+    pub fn is_shadowed(&self, entry: &Entry) -> bool {
+        self.find(&entry.name)
+            .is_some_and(|first| first.id != entry.id)
     }
 
     /// Finds a gateway by its id, its name or its slug.

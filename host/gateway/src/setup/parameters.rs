@@ -59,6 +59,8 @@ pub struct Parameters {
     pub tool_timeout_ms: Option<u64>,
     /// With false, a request that brings its own `tools` is refused.
     pub allow_caller_tools: Option<bool>,
+    /// Keeps each request and reply in the history, sealed.
+    pub keep_bodies: bool,
     /// OpenAI tools that the model is offered and the client runs.
     pub tools: Vec<Value>,
     /// Stage plugins, in order.

@@ -32,7 +32,7 @@ impl Check {
             crate::plugins::load(&machine.sandbox, self.files.plugins.as_deref()).await?;
         let in_file = || path.display().to_string();
         let operator = Operator::new(&machine, config, &plugins, None).with_context(in_file)?;
-        let snapshot = Snapshot::build(operator).with_context(in_file)?;
+        let snapshot = Snapshot::build(operator, Vec::new()).with_context(in_file)?;
         problems.extend(snapshot.warnings.iter().cloned());
         if !problems.is_empty() {
             bail!("{}: {}", path.display(), problems.join("\n"));

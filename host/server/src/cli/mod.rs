@@ -2,6 +2,7 @@
 
 mod check;
 mod serve;
+mod store;
 mod tool;
 
 use std::io::IsTerminal;
@@ -30,6 +31,11 @@ enum Command {
     /// Works with tools.
     #[command(subcommand)]
     Tool(tool::Tool),
+    /// Copies the store into one file, also while a server is using it.
+    Backup(store::Backup),
+    /// Works with the key that seals secrets.
+    #[command(subcommand)]
+    MasterKey(store::MasterKey),
     /// Compiles a plugin for the process that started this one.
     #[command(hide = true)]
     CompilePlugin,
@@ -60,6 +66,8 @@ impl Cli {
             Command::Serve(serve) => with_runtime(serve.run()),
             Command::Check(check) => with_runtime(check.run()),
             Command::Tool(tool) => with_runtime(tool.run()),
+            Command::Backup(backup) => with_runtime(backup.run()),
+            Command::MasterKey(command) => with_runtime(command.run()),
             Command::CompilePlugin => sandgate_sandbox::compile_child().map(|()| ExitCode::SUCCESS),
         }
     }

@@ -1,7 +1,5 @@
 //! `sandgate serve`.
 
-use std::os::unix::fs::DirBuilderExt;
-use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Context;
@@ -10,17 +8,18 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 
 use super::Files;
+use super::store::StoreOptions;
 use crate::app::App;
 use crate::operator::Machine;
+use crate::storage::Storage;
 use crate::web;
 
 #[derive(Args)]
 pub struct Serve {
     #[command(flatten)]
     files: Files,
-    /// Where the store, generated keys and compiled code are kept
-    #[arg(long, value_name = "DIR", default_value = "sandgate-data")]
-    data: PathBuf,
+    #[command(flatten)]
+    store: StoreOptions,
     /// The address to listen on
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8787")]
     listen: String,
@@ -34,15 +33,12 @@ impl Serve {
             .await
             .with_context(|| format!("cannot listen on {}", self.listen))?;
         let address = listener.local_addr()?;
-        (std::fs::DirBuilder::new()
-            .recursive(true)
-            .mode(0o700)
-            .create(&self.data))
-        .with_context(|| format!("cannot create the data directory {}", self.data.display()))?;
-
-        let app = App::start(Machine::for_server(&self.data, address)?, self.files).await?;
+        let data = &self.store.data;
+        let storage = Storage::open(data, &self.store.location()?).await?;
+        let app = App::start(Machine::for_server(data, address)?, self.files, storage).await?;
         println!("Sandgate is listening on http://{address}");
-        web::serve(listener, web::router(app), &mut stop).await;
+        web::serve(listener, web::router(app.clone()), &mut stop).await;
+        app.stop().await?;
         Ok(ExitCode::SUCCESS)
     }
 }

@@ -8,6 +8,7 @@ pub use file::read;
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
+use std::num::{NonZeroU32, NonZeroU64};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
@@ -16,7 +17,7 @@ use sandgate_gateway::models::ModelSettings;
 use sandgate_gateway::setup::Parameters;
 use sandgate_sandbox::{Capabilities, LimitSettings};
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use url::Url;
 
@@ -31,6 +32,9 @@ pub struct Config {
     pub plugins: BTreeMap<String, PluginSettings>,
     pub tools: BTreeMap<String, Map<String, Value>>,
     pub gateways: Vec<Gateway>,
+    /// The file as it is written, with `${NAME}` unexpanded. The API shows this.
+    #[serde(skip)]
+    pub written: Value,
 }
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
@@ -45,6 +49,8 @@ pub struct Server {
     #[schemars(with = "Option<String>")]
     pub public_url: Option<Url>,
     pub max_body_mb: Option<u32>,
+    pub history_days: Option<NonZeroU32>,
+    pub history_max_requests: Option<NonZeroU64>,
 }
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
@@ -61,7 +67,7 @@ pub struct Gateway {
 }
 
 /// A range of addresses, or a single one.
-#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
 #[schemars(with = "String")]
 pub struct Cidr(pub IpNet);
@@ -87,6 +93,7 @@ impl Config {
     pub fn parse(path: &Path, bytes: &[u8]) -> anyhow::Result<Self> {
         let parse = || {
             let mut tree = file::parse(path, bytes)?;
+            let written = tree.clone();
             environment::expand(&mut tree, "")?;
             let (mut config, unknown) = typed::from_value::<Self>(&tree)?;
             if !unknown.is_empty() {
@@ -98,6 +105,7 @@ impl Config {
                         .join("\n")
                 );
             }
+            config.written = written;
             config.anchor_paths(path.parent().unwrap_or(path));
             Ok(config)
         };

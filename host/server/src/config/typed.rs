@@ -8,10 +8,30 @@ use serde::de::DeserializeOwned;
 use serde_ignored::Path;
 use serde_json::Value;
 
+const MAX_UNKNOWN_KEYS: usize = 1000;
+
 /// A key that nothing reads.
 pub struct UnknownKey {
     pub place: String,
     nearest: Option<String>,
+    path: Vec<Segment>,
+}
+
+impl UnknownKey {
+    pub fn remove_from(&self, root: &mut Value) {
+        let [parents @ .., Segment::Key(key)] = &self.path[..] else {
+            return;
+        };
+        let parent = parents
+            .iter()
+            .try_fold(root, |value, segment| match segment {
+                Segment::Key(key) => value.get_mut(key),
+                Segment::Index(index) => value.get_mut(index),
+            });
+        if let Some(Value::Object(fields)) = parent {
+            fields.shift_remove(key);
+        }
+    }
 }
 
 impl fmt::Display for UnknownKey {
@@ -23,6 +43,7 @@ impl fmt::Display for UnknownKey {
     }
 }
 
+#[derive(Clone)]
 enum Segment {
     Key(String),
     Index(usize),
@@ -40,6 +61,16 @@ pub fn from_value<T: DeserializeOwned + JsonSchema>(
     } else {
         schemars::schema_for!(T).to_value()
     };
+    if paths.len() > MAX_UNKNOWN_KEYS {
+        let first = paths
+            .first()
+            .map(|path| describe(&schema, path).to_string());
+        let why = format!(
+            "over {MAX_UNKNOWN_KEYS} keys are unknown, such as {}",
+            first.unwrap_or_default()
+        );
+        return Err(Problem::new("", why));
+    }
     let unknown: Vec<_> = paths.iter().map(|path| describe(&schema, path)).collect();
     match parsed {
         Ok(settings) => Ok((settings, unknown)),
@@ -108,6 +139,7 @@ fn describe(root: &Value, path: &[Segment]) -> UnknownKey {
     UnknownKey {
         place: place.trim_start_matches('.').to_owned(),
         nearest: near.map(str::to_owned),
+        path: path.to_vec(),
     }
 }
 

@@ -5,7 +5,8 @@ use http::header::AUTHORIZATION;
 use sandgate_chat::ApiError;
 use sandgate_gateway::Organisation;
 
-use crate::snapshot::{Caller, Snapshot};
+use crate::snapshot::Snapshot;
+use crate::tenant::Caller;
 
 /// The keys on a request, as `Authorization: Bearer` and as `x-api-key`.
 pub fn presented_keys(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {

@@ -16,6 +16,7 @@ use uuid::Uuid;
 
 use super::{auth, body, models, reply};
 use crate::app::App;
+use crate::tenant::Caller;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const SHOULD_RETRY: HeaderName = HeaderName::from_static("x-should-retry");
@@ -40,6 +41,7 @@ pub async fn completions(State(app): State<Arc<App>>, request: Request) -> Respo
     let answered = answer(
         request.into_body(),
         snapshot.operator.max_body_bytes,
+        caller,
         organisation,
         &tracker,
     )
@@ -66,20 +68,30 @@ pub async fn completions(State(app): State<Arc<App>>, request: Request) -> Respo
 async fn answer(
     body: Body,
     limit: usize,
+    caller: &Caller,
     organisation: &Organisation,
     tracker: &Arc<Tracker>,
 ) -> Result<Response, ApiError> {
-    let request = ChatRequest::parse(body::read(body, limit).await?)?;
-    let gateway = models::find(organisation, &request.model)?
-        .gateway
-        .clone()
-        .map_err(|problem| {
-            ApiError::new(
-                503,
-                "gateway_unavailable",
-                format!("This gateway's settings need fixing: {problem}"),
-            )
-        })?;
+    let body = body::read(body, limit).await?;
+    let mut request = ChatRequest::parse(body.clone())?;
+    if let Some(pinned) = &caller.settings.external_user_id {
+        request.claims.user = Some(pinned.clone());
+    }
+    let entry = models::find(caller, organisation, &request.model)?;
+    let gateway = entry.gateway.clone().map_err(|problem| {
+        let mut record = tracker.record();
+        record.gateway_id = Some(entry.id.as_str().into());
+        record.gateway_name = Some(entry.name.as_str().into());
+        ApiError::new(
+            503,
+            "gateway_unavailable",
+            format!("This gateway's settings need fixing: {problem}"),
+        )
+    })?;
+    if gateway.keep_bodies {
+        tracker.keep_bodies(&body);
+    }
+    drop(body);
     let streamed = request.stream;
     let mut pieces = gateway.answer(request, Box::new(ChatCompletions), tracker.clone());
     // The status waits for the first bytes, so that an early failure keeps its own.

@@ -1,12 +1,13 @@
 //! HTTP: the listener, and the routes that callers use.
 
 mod auth;
-mod body;
+pub mod body;
 mod chat;
 mod listener;
 mod models;
 mod reply;
 
+pub use auth::presented_keys;
 pub use listener::{Stop, serve};
 
 use std::sync::Arc;
@@ -27,6 +28,7 @@ pub fn router(app: Arc<App>) -> Router {
         .route("/v1/models/{*model}", get(models::one))
         .fallback(async |request| no_route(request, 404, "unknown_url"))
         .method_not_allowed_fallback(async |request| no_route(request, 405, "method_not_allowed"))
+        .merge(crate::api::router())
         .with_state(app)
 }
 

@@ -12,10 +12,18 @@ use serde_json::{Value, json};
 
 use super::{auth, reply};
 use crate::app::App;
+use crate::tenant::Caller;
 
 pub async fn list(State(app): State<Arc<App>>, headers: HeaderMap) -> Response {
-    respond(&app, &headers, |organisation| {
-        let data: Vec<_> = organisation.gateways.iter().map(describe).collect();
+    respond(&app, &headers, |caller, organisation| {
+        let is_open =
+            |entry: &&Entry| caller.may_use(&entry.id) && !organisation.is_shadowed(entry);
+        let data: Vec<_> = organisation
+            .gateways
+            .iter()
+            .filter(is_open)
+            .map(describe)
+            .collect();
         Ok(json!({"object": "list", "data": data}))
     })
 }
@@ -25,13 +33,21 @@ pub async fn one(
     Path(model): Path<String>,
     headers: HeaderMap,
 ) -> Response {
-    respond(&app, &headers, |organisation| {
-        find(organisation, &model).map(describe)
+    respond(&app, &headers, |caller, organisation| {
+        find(caller, organisation, &model).map(describe)
     })
 }
 
-pub fn find<'a>(organisation: &'a Organisation, model: &str) -> Result<&'a Entry, ApiError> {
-    organisation.find(model).ok_or_else(|| ApiError {
+/// A gateway that the key may not use is as good as absent.
+pub fn find<'a>(
+    caller: &Caller,
+    organisation: &'a Organisation,
+    model: &str,
+) -> Result<&'a Entry, ApiError> {
+    let found = organisation
+        .find(model)
+        .filter(|entry| caller.may_use(&entry.id));
+    found.ok_or_else(|| ApiError {
         param: Some("model".to_owned()),
         ..ApiError::new(404, "model_not_found", format!("There is no model `{model:.200}`. GET /v1/models lists those that this key may use."))
     })
@@ -40,10 +56,10 @@ pub fn find<'a>(organisation: &'a Organisation, model: &str) -> Result<&'a Entry
 fn respond(
     app: &App,
     headers: &HeaderMap,
-    answer: impl FnOnce(&Organisation) -> Result<Value, ApiError>,
+    answer: impl FnOnce(&Caller, &Organisation) -> Result<Value, ApiError>,
 ) -> Response {
     match auth::caller(&app.snapshot.load(), headers)
-        .and_then(|(_, organisation)| answer(organisation))
+        .and_then(|(caller, organisation)| answer(caller, organisation))
     {
         Ok(body) => reply::json(json::encode(&body)),
         Err(error) => reply::error(&error),

@@ -1,0 +1,73 @@
+//! `/audit`: the log of management changes.
+
+use std::num::NonZeroU32;
+
+use http::Method;
+use sandgate_store::AuditFilter;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::table::{Call, List, Paging, Query, Result, Route, Table};
+
+pub fn routes(table: &mut Table) {
+    table.add(
+        Route::new(
+            Method::GET,
+            "/audit",
+            "listAudit",
+            "Lists changes, newest first",
+        ),
+        list,
+    );
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct AuditEntry {
+    created_at: String,
+    /// `operator`, or `admin:` and the id of the key.
+    actor: String,
+    /// Such as `gateway.update`.
+    action: String,
+    /// The id of what changed.
+    target: String,
+    /// Its name, and the names of the fields that changed. Never a secret.
+    details: Value,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Search {
+    /// Such as `gateway.update`.
+    action: Option<String>,
+    /// The id of what changed.
+    target: Option<String>,
+    /// From 1.
+    page: Option<NonZeroU32>,
+    /// 100 by default, and at most 1000.
+    page_size: Option<NonZeroU32>,
+}
+
+async fn list(call: Call, Query(search): Query<Search>) -> Result<List<AuditEntry>> {
+    let Search {
+        action,
+        target,
+        page,
+        page_size,
+    } = search;
+    let (filter, paging) = (AuditFilter { action, target }, Paging { page, page_size });
+    let page = call
+        .app
+        .storage
+        .store
+        .audit(&call.org, &filter, paging.window()?)
+        .await?;
+    Ok(paging.show(page, |entry| AuditEntry {
+        created_at: entry.at.to_string(),
+        actor: entry.event.actor,
+        action: entry.event.action,
+        target: entry.event.target,
+        details: entry.event.details,
+    }))
+}

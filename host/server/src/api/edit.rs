@@ -1,0 +1,152 @@
+//! The one way to change an organisation: check, write, log, and put in force before replying.
+
+use std::sync::Arc;
+
+use sandgate_store::{AuditEvent, Change, Document, Kind};
+use serde::{Deserialize, Deserializer};
+use serde_json::{Value, json};
+
+use super::table::{Actor, ApiError, Call, Result};
+use crate::app::Turn;
+use crate::tenant::Tenant;
+
+const MAX_NAME_CHARS: usize = 128;
+const MAX_DOCUMENT_BYTES: usize = 4 << 20;
+/// For all of an organisation's documents of one kind, which are kept in memory.
+const MAX_KIND_BYTES: usize = 64 << 20;
+
+/// While this lives nothing else changes, so what was checked against `tenant` stays true.
+/// All other changes wait for it: do slow work, such as compiling, before asking for one.
+pub struct Edit {
+    pub tenant: Arc<Tenant>,
+    call: Call,
+    turn: Turn,
+}
+
+impl Call {
+    pub async fn edit(&self) -> Result<Edit> {
+        let turn = self.app.turn().await;
+        let tenant = self.tenant()?;
+        if let Actor::Admin { key_id } = &self.actor
+            && !tenant.stored.keys.iter().any(|key| key.id == **key_id)
+        {
+            return Err(ApiError::forbidden("this admin key has been replaced"));
+        }
+        Ok(Edit {
+            tenant,
+            call: self.clone(),
+            turn,
+        })
+    }
+}
+
+impl Edit {
+    pub async fn begin(&self) -> Result<Change> {
+        Ok(self.call.app.storage.store.change().await?)
+    }
+
+    /// `details` goes into the audit log in clear: give names of fields, never their values.
+    pub async fn commit(
+        &self,
+        change: Change,
+        action: &str,
+        target: &str,
+        details: Value,
+    ) -> Result<()> {
+        self.commit_to(&self.call.org, change, action, target, details)
+            .await
+    }
+
+    /// For a change to another organisation than the call's own.
+    pub async fn commit_to(
+        &self,
+        org: &str,
+        change: Change,
+        action: &str,
+        target: &str,
+        details: Value,
+    ) -> Result<()> {
+        let event = AuditEvent {
+            org: org.to_owned(),
+            actor: match &self.call.actor {
+                Actor::Operator => "operator".to_owned(),
+                Actor::Admin { key_id } => format!("admin:{key_id}"),
+            },
+            action: action.to_owned(),
+            target: target.to_owned(),
+            details,
+        };
+        change.commit(&event).await?;
+        self.refresh(org).await
+    }
+
+    /// Puts in force what the store now holds for an organisation. A commit does so for its own.
+    pub async fn refresh(&self, org: &str) -> Result<()> {
+        Ok(self.call.app.refresh(org, &self.turn).await?)
+    }
+
+    /// Saves one document among `others` of its kind, and logs which fields were set.
+    pub async fn put(
+        &self,
+        kind: Kind,
+        document: &Document,
+        others: &[Document],
+        verb: &str,
+        fields: Vec<String>,
+    ) -> Result<()> {
+        let size = |document: &Document| document.body.to_string().len();
+        let others = others.iter().filter(|other| other.id != document.id);
+        let own = size(document);
+        if own > MAX_DOCUMENT_BYTES || own + others.map(size).sum::<usize>() > MAX_KIND_BYTES {
+            let (one, all) = (MAX_DOCUMENT_BYTES >> 20, MAX_KIND_BYTES >> 20);
+            let message = format!(
+                "one {} can take {one} MB, and an organisation's together {all} MB",
+                kind.as_str()
+            );
+            return Err(ApiError::conflict("limit_reached", message));
+        }
+        let mut change = self.begin().await?;
+        change.put_document(&self.call.org, kind, document).await?;
+        let details = json!({ "name": document.name, "fields": fields });
+        self.commit(
+            change,
+            &format!("{}.{verb}", kind.as_str()),
+            &document.id,
+            details,
+        )
+        .await
+    }
+
+    pub async fn delete(&self, kind: Kind, document: &Document) -> Result<()> {
+        let mut change = self.begin().await?;
+        change
+            .delete_document(&self.call.org, kind, &document.id)
+            .await?;
+        let details = json!({ "name": document.name });
+        self.commit(
+            change,
+            &format!("{}.delete", kind.as_str()),
+            &document.id,
+            details,
+        )
+        .await
+    }
+}
+
+pub fn check_name(name: &str) -> Result<()> {
+    if name.trim().is_empty()
+        || name.chars().count() > MAX_NAME_CHARS
+        || name.contains(char::is_control)
+    {
+        let why = format!("must be 1 to {MAX_NAME_CHARS} printable characters");
+        return Err(ApiError::invalid("name", why));
+    }
+    Ok(())
+}
+
+/// For a field of a patch, where null is a value and differs from leaving the field out.
+pub fn given<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    source: D,
+) -> Result<Option<T>, D::Error> {
+    T::deserialize(source).map(Some)
+}

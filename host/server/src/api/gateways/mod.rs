@@ -1,0 +1,223 @@
+//! `/ai-gateways`.
+
+mod parameters;
+mod secrets;
+
+use http::Method;
+use jiff::Timestamp;
+use sandgate_gateway::setup::{Entry, Parameters, Problem};
+use sandgate_store::{Document, Kind};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+use uuid::Uuid;
+
+use super::edit::Edit;
+use super::table::{ApiError, Body, Call, List, Paging, Query, Result, Route, Table};
+use crate::tenant::{Tenant, stored_gateway};
+
+const MAX_GATEWAYS: usize = 1000;
+
+pub fn routes(table: &mut Table) {
+    const ONE: &str = "/ai-gateways/{id}";
+    table.add(
+        Route::new(
+            Method::POST,
+            "/ai-gateways",
+            "createGateway",
+            "Creates a gateway",
+        ),
+        create,
+    );
+    table.add(
+        Route::new(
+            Method::GET,
+            "/ai-gateways",
+            "listGateways",
+            "Lists gateways",
+        ),
+        list,
+    );
+    table.add(
+        Route::new(Method::GET, ONE, "getGateway", "Shows a gateway"),
+        view,
+    );
+    table.add(
+        Route::new(Method::PATCH, ONE, "updateGateway", "Edits a gateway"),
+        update,
+    );
+    table.add(
+        Route::new(Method::DELETE, ONE, "deleteGateway", "Deletes a gateway"),
+        delete,
+    );
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "Gateway")]
+struct View {
+    id: String,
+    /// The same as `id`.
+    ai_gateway_id: String,
+    name: String,
+    /// Those that are set, with each secret as `********`.
+    #[schemars(with = "Parameters")]
+    parameters: Value,
+    /// Whether the configuration file defines it.
+    read_only: bool,
+    /// What keeps it, or some of its tools, from serving.
+    problems: Vec<String>,
+    created_at: Option<String>,
+    updated_at: Option<String>,
+}
+
+impl View {
+    fn of(tenant: &Tenant, entry: &Entry) -> Self {
+        let stored = tenant.stored.gateway(&entry.id);
+        let in_file = || {
+            let file = tenant.file()?;
+            let index = file
+                .gateways
+                .iter()
+                .position(|gateway| gateway.name == entry.name)?;
+            Some(&file.written["gateways"][index]["parameters"])
+        };
+        let written = stored.map(|document| &document.body).or_else(in_file);
+        let mut parameters = parameters::normalised(written.unwrap_or(&Value::Null)).into();
+        secrets::mask(&mut parameters, tenant.catalogue());
+        let mut problems: Vec<_> = problems(entry).iter().map(Problem::to_string).collect();
+        if tenant.organisation.is_shadowed(entry) {
+            problems
+                .push("name: the configuration file has a gateway of this name, which wins".into());
+        }
+        Self {
+            id: entry.id.clone(),
+            ai_gateway_id: entry.id.clone(),
+            name: entry.name.clone(),
+            parameters,
+            read_only: stored.is_none(),
+            problems,
+            created_at: stored.map(|document| document.created_at.to_string()),
+            updated_at: stored.map(|document| document.updated_at.to_string()),
+        }
+    }
+}
+
+fn problems(entry: &Entry) -> &[Problem] {
+    match &entry.gateway {
+        Ok(gateway) => &gateway.unusable_tools,
+        Err(problem) => std::slice::from_ref(problem),
+    }
+}
+
+/// By its id, its name or its slug.
+pub fn find<'a>(tenant: &'a Tenant, id: &str) -> Result<&'a Entry> {
+    tenant
+        .organisation
+        .find(id)
+        .ok_or_else(|| ApiError::not_found("gateway"))
+}
+
+fn find_stored<'a>(tenant: &'a Tenant, id: &str) -> Result<&'a Document> {
+    let document = tenant.stored.gateway(&find(tenant, id)?.id);
+    document.ok_or_else(|| ApiError::read_only("this gateway"))
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct NewGateway {
+    /// What a request gives as its `model`.
+    name: String,
+    #[schemars(with = "Parameters")]
+    parameters: Map<String, Value>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct GatewayPatch {
+    name: Option<String>,
+    /// Each one given replaces the stored one whole, and null unsets it.
+    #[schemars(with = "Option<Parameters>")]
+    parameters: Option<Map<String, Value>>,
+}
+
+async fn create(call: Call, Body(new): Body<NewGateway>) -> Result<View> {
+    let edit = call.edit().await?;
+    ApiError::check_room("gateways", edit.tenant.stored.gateways.len(), MAX_GATEWAYS)?;
+    let blank = Document::new(Uuid::now_v7(), "", json!({}));
+    save(&call, &edit, &blank, new.name, new.parameters, "create").await
+}
+
+async fn update(call: Call, Body(patch): Body<GatewayPatch>) -> Result<View> {
+    let edit = call.edit().await?;
+    let old = find_stored(&edit.tenant, call.param("id"))?;
+    let name = patch.name.unwrap_or_else(|| old.name.clone());
+    save(
+        &call,
+        &edit,
+        old,
+        name,
+        patch.parameters.unwrap_or_default(),
+        "update",
+    )
+    .await
+}
+
+async fn save(
+    call: &Call,
+    edit: &Edit,
+    old: &Document,
+    name: String,
+    patch: Map<String, Value>,
+    verb: &str,
+) -> Result<View> {
+    let tenant = &edit.tenant;
+    let holder = tenant.organisation.find(&name);
+    if name != old.name && holder.is_some_and(|holder| holder.id != old.id) {
+        return Err(ApiError::name_taken(&name));
+    }
+    let body = parameters::patched(call, &old.body, patch, tenant.catalogue());
+    let document = Document {
+        id: old.id.clone(),
+        name,
+        body: body.map_err(|problem| problem.under("parameters"))?,
+        created_at: old.created_at,
+        updated_at: Timestamp::now(),
+    };
+    let gateway = stored_gateway(&document, tenant.catalogue()).gateway?;
+    // A tool that was disabled since the last save must not block an edit to something else.
+    let known = tenant.organisation.find(&old.id).map_or(&[][..], problems);
+    for problem in &gateway.unusable_tools {
+        if !known.iter().any(|known| known.message == problem.message) {
+            return Err(problem.clone().into());
+        }
+        call.warn(problem);
+    }
+    let fields = parameters::changed(&old.body, &document.body);
+    edit.put(
+        Kind::GATEWAY,
+        &document,
+        &tenant.stored.gateways,
+        verb,
+        fields,
+    )
+    .await?;
+    let tenant = call.tenant()?;
+    Ok(View::of(&tenant, find(&tenant, &document.id)?))
+}
+
+async fn list(call: Call, Query(paging): Query<Paging>) -> Result<List<View>> {
+    let tenant = call.tenant()?;
+    paging.cut(&tenant.organisation.gateways, |entry| {
+        View::of(&tenant, entry)
+    })
+}
+
+async fn view(call: Call, (): ()) -> Result<View> {
+    let tenant = call.tenant()?;
+    Ok(View::of(&tenant, find(&tenant, call.param("id"))?))
+}
+
+async fn delete(call: Call, (): ()) -> Result<()> {
+    let edit = call.edit().await?;
+    edit.delete(Kind::GATEWAY, find_stored(&edit.tenant, call.param("id"))?)
+        .await
+}

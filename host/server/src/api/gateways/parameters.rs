@@ -1,0 +1,82 @@
+//! A gateway's parameters as JSON: what is stored, and how a patch changes it.
+
+use std::net::{IpAddr, Ipv4Addr};
+
+use sandgate_gateway::setup::{Catalogue, Parameters, Problem, Source};
+use serde_json::{Map, Value};
+use url::{Host, Url};
+
+use super::secrets;
+use crate::api::table::Call;
+use crate::config::typed;
+
+/// Other spellings, each with the one that is stored, so that a patch replaces either.
+const ALIASES: [(&str, &str); 2] = [
+    ("enabled_tool_ids", "enabledToolIds"),
+    ("workerScriptSource", "workerUrl"),
+];
+
+fn stored_name(name: &str) -> String {
+    let alias = ALIASES.iter().find(|(alias, _)| *alias == name);
+    alias.map_or(name, |(_, stored)| stored).to_owned()
+}
+
+pub fn normalised(parameters: &Value) -> Map<String, Value> {
+    let fields = parameters.as_object().into_iter().flatten();
+    fields
+        .map(|(name, value)| (stored_name(name), value.clone()))
+        .collect()
+}
+
+/// What to store. Unknown fields are dropped: one could be a misspelt secret, which nothing masks.
+pub fn patched(
+    call: &Call,
+    old: &Value,
+    patch: Map<String, Value>,
+    catalogue: &Catalogue,
+) -> Result<Value, Problem> {
+    // Starting from the masked form puts secrets that the patch leaves alone to the same test as
+    // those that it sends back.
+    let mut merged = normalised(old).into();
+    secrets::mask(&mut merged, catalogue);
+    let mut merged = normalised(&merged);
+    merged.extend(normalised(&patch.into()));
+    merged.retain(|_, value| !value.is_null());
+    let mut merged = Value::Object(merged);
+
+    let (_, unknown) = typed::from_value::<Parameters>(&merged)?;
+    for key in unknown {
+        call.warn(format_args!("Ignored parameters.{key}"));
+        key.remove_from(&mut merged);
+    }
+    secrets::restore(&mut merged, old, catalogue)?;
+    if literal_address(&merged["baseAddress"])
+        .is_some_and(|address| !catalogue.reach(Source::Api).allows(address))
+    {
+        call.warn("parameters.baseAddress: requests will be refused, as this address is not public and not in `allowPrivate`");
+    }
+    Ok(merged)
+}
+
+fn literal_address(url: &Value) -> Option<IpAddr> {
+    match Url::parse(url.as_str()?).ok()?.host()? {
+        Host::Ipv4(address) => Some(address.into()),
+        Host::Ipv6(address) => Some(address.into()),
+        Host::Domain(name) => (name == "localhost").then_some(Ipv4Addr::LOCALHOST.into()),
+    }
+}
+
+/// The names of the parameters that differ.
+pub fn changed(old: &Value, new: &Value) -> Vec<String> {
+    let names = [old, new]
+        .into_iter()
+        .filter_map(Value::as_object)
+        .flat_map(Map::keys);
+    let mut names: Vec<_> = names
+        .filter(|name| old[name] != new[name])
+        .cloned()
+        .collect();
+    names.sort();
+    names.dedup();
+    names
+}

@@ -1,0 +1,183 @@
+//! `/keys`: what callers send.
+
+use std::collections::HashMap;
+
+use http::Method;
+use sandgate_store::{Key, Role};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::edit::check_name;
+use super::table::{ApiError, Body, Call, List, Paging, Query, Result, Route, Table};
+use crate::tenant::{Caller, KeySettings, Tenant};
+
+const MAX_KEYS: usize = 10_000;
+const MAX_USER_ID_BYTES: usize = 256;
+
+pub fn routes(table: &mut Table) {
+    table.add(
+        Route::new(Method::POST, "/keys", "createKey", "Creates a caller's key"),
+        create,
+    );
+    table.add(
+        Route::new(Method::GET, "/keys", "listKeys", "Lists callers' keys"),
+        list,
+    );
+    table.add(
+        Route::new(Method::GET, "/keys/{id}", "getKey", "Shows a key"),
+        view,
+    );
+    table.add(
+        Route::new(Method::DELETE, "/keys/{id}", "revokeKey", "Revokes a key"),
+        revoke,
+    );
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "Key")]
+struct View {
+    id: String,
+    name: String,
+    /// The key's last four characters.
+    hint: Option<String>,
+    #[serde(flatten)]
+    settings: KeySettings,
+    /// Whether the configuration file defines it.
+    read_only: bool,
+    created_at: Option<String>,
+}
+
+impl View {
+    fn of(caller: &Caller, stored: Option<&Key>) -> Self {
+        Self {
+            id: caller.key_id.to_string(),
+            name: stored
+                .map_or("configuration file", |key| &key.name)
+                .to_owned(),
+            hint: stored.map(|key| key.hint.clone()),
+            settings: caller.settings.clone(),
+            read_only: stored.is_none(),
+            created_at: stored.map(|key| key.created_at.to_string()),
+        }
+    }
+
+    fn find(tenant: &Tenant, id: &str) -> Result<Self> {
+        let caller = tenant.callers.iter().find(|caller| *caller.key_id == *id);
+        let caller = caller.ok_or_else(|| ApiError::not_found("key"))?;
+        Ok(Self::of(
+            caller,
+            tenant.stored.keys.iter().find(|key| key.id == id),
+        ))
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct NewKey {
+    name: String,
+    /// The gateways that it may use, by id or name. All of them by default.
+    gateways: Option<Vec<String>>,
+    /// Replaces the `user` of each request.
+    external_user_id: Option<String>,
+    /// Not supported: any limit is refused.
+    limits: Option<Map<String, Value>>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct CreatedKey {
+    #[serde(flatten)]
+    view: View,
+    /// Shown this once.
+    key: String,
+}
+
+async fn create(call: Call, Body(new): Body<NewKey>) -> Result<CreatedKey> {
+    check_name(&new.name)?;
+    if new.limits.is_some_and(|limits| !limits.is_empty()) {
+        return Err(ApiError::invalid(
+            "limits",
+            "this release cannot enforce limits on a key",
+        ));
+    }
+    if (new.external_user_id.as_ref())
+        .is_some_and(|user| !(1..=MAX_USER_ID_BYTES).contains(&user.len()))
+    {
+        return Err(ApiError::invalid(
+            "externalUserId",
+            format!("must be 1 to {MAX_USER_ID_BYTES} bytes"),
+        ));
+    }
+    let edit = call.edit().await?;
+    ApiError::check_room("keys", edit.tenant.callers.len(), MAX_KEYS)?;
+    let settings = json!(KeySettings {
+        gateways: new
+            .gateways
+            .map(|names| gateway_ids(&edit.tenant, &names))
+            .transpose()?,
+        external_user_id: new.external_user_id,
+    });
+    let (key, secret) = Key::generate(&call.org, Role::Caller, &new.name, settings)?;
+    let mut change = edit.begin().await?;
+    change.add_key(&key).await?;
+    edit.commit(change, "key.create", &key.id, json!({ "name": key.name }))
+        .await?;
+    let view = View::find(&*call.tenant()?, &key.id)?;
+    Ok(CreatedKey { view, key: secret })
+}
+
+/// Ids are kept, so that a key follows a renamed gateway and never gains one that takes its name.
+fn gateway_ids(tenant: &Tenant, names: &[String]) -> Result<Vec<String>> {
+    if names.is_empty() {
+        return Err(ApiError::invalid(
+            "gateways",
+            "name at least one, or leave this out to allow all",
+        ));
+    }
+    let mut ids = Vec::new();
+    for (index, name) in names.iter().enumerate() {
+        let unknown =
+            || ApiError::invalid(format!("gateways[{index}]"), "there is no such gateway");
+        ids.push(
+            tenant
+                .organisation
+                .find(name)
+                .ok_or_else(unknown)?
+                .id
+                .clone(),
+        );
+    }
+    ids.sort();
+    ids.dedup();
+    Ok(ids)
+}
+
+async fn list(call: Call, Query(paging): Query<Paging>) -> Result<List<View>> {
+    let tenant = call.tenant()?;
+    let stored: HashMap<_, _> = tenant
+        .stored
+        .keys
+        .iter()
+        .map(|key| (key.id.as_str(), key))
+        .collect();
+    paging.cut(&tenant.callers, |caller| {
+        View::of(caller, stored.get(&*caller.key_id).copied())
+    })
+}
+
+async fn view(call: Call, (): ()) -> Result<View> {
+    View::find(&*call.tenant()?, call.param("id"))
+}
+
+async fn revoke(call: Call, (): ()) -> Result<()> {
+    let edit = call.edit().await?;
+    let key = View::find(&edit.tenant, call.param("id"))?;
+    if key.read_only {
+        return Err(ApiError::read_only("this key"));
+    }
+    let mut change = edit.begin().await?;
+    change.delete_key(&call.org, &key.id).await?;
+    edit.commit(change, "key.revoke", &key.id, json!({ "name": key.name }))
+        .await
+}

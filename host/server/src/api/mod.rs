@@ -1,0 +1,27 @@
+//! The management API, under `/api/v1`. Each resource has a module that adds its routes.
+
+mod audit;
+mod edit;
+mod gateways;
+mod keys;
+mod orgs;
+mod requests;
+mod table;
+mod tools;
+
+use std::sync::Arc;
+
+use axum::Router;
+
+use crate::app::App;
+
+pub fn router() -> Router<Arc<App>> {
+    let mut table = table::Table::new();
+    orgs::routes(&mut table);
+    keys::routes(&mut table);
+    gateways::routes(&mut table);
+    tools::routes(&mut table);
+    requests::routes(&mut table);
+    audit::routes(&mut table);
+    table.into_router()
+}

@@ -1,0 +1,330 @@
+//! `/orgs` and `/me`.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use http::Method;
+use jiff::Timestamp;
+use sandgate_sandbox::Capabilities;
+use sandgate_store::{Change, DEFAULT_ORG, Document, Key, Kind, Org, Role, random_bytes};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use uuid::Uuid;
+
+use super::edit::{check_name, given};
+use super::table::{ApiError, Body, Call, List, Paging, Query, Result, Route, Table};
+use crate::config::{Cidr, Server};
+use crate::tenant::{HOOK_KEY_ID, OrgSettings, Tenant};
+
+pub fn routes(table: &mut Table) {
+    let operator =
+        |method, path, name, summary| Route::new(method, path, name, summary).operator_only();
+    table.add(
+        Route::new(Method::GET, "/me", "getMe", "Says whose key this is"),
+        me,
+    );
+    table.add(
+        operator(
+            Method::POST,
+            "/orgs",
+            "createOrg",
+            "Creates an organisation",
+        ),
+        create,
+    );
+    table.add(
+        operator(Method::GET, "/orgs", "listOrgs", "Lists organisations"),
+        list,
+    );
+    table.add(
+        Route::new(Method::GET, "/orgs/{id}", "getOrg", "Shows an organisation"),
+        view,
+    );
+    table.add(
+        operator(
+            Method::PATCH,
+            "/orgs/{id}",
+            "updateOrg",
+            "Edits an organisation",
+        ),
+        update,
+    );
+    table.add(
+        operator(
+            Method::DELETE,
+            "/orgs/{id}",
+            "deleteOrg",
+            "Deletes an organisation and all it has",
+        ),
+        delete,
+    );
+    table.add(
+        Route::new(
+            Method::POST,
+            "/orgs/{id}/admin-key",
+            "rotateAdminKey",
+            "Replaces the admin key",
+        ),
+        rotate_admin_key,
+    );
+    table.add(
+        Route::new(
+            Method::POST,
+            "/orgs/{id}/hook-key",
+            "rotateHookKey",
+            "Replaces the hook key",
+        ),
+        rotate_hook_key,
+    );
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "Org")]
+struct View {
+    id: String,
+    name: String,
+    #[serde(flatten)]
+    settings: OrgSettings,
+    created_at: String,
+}
+
+impl View {
+    fn of(tenant: &Tenant) -> Self {
+        let org = &tenant.stored.org;
+        Self {
+            id: org.id.clone(),
+            name: org.name.clone(),
+            settings: tenant.stored.catalogue.settings.clone(),
+            created_at: org.created_at.to_string(),
+        }
+    }
+}
+
+/// A field that is left out stays as it is.
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct OrgFields {
+    /// Required for a new organisation.
+    name: Option<String>,
+    /// Ranges within the server's `allowPrivate`. Null is all of it.
+    #[serde(default, deserialize_with = "given")]
+    allow_private: Option<Option<Vec<Cidr>>>,
+    /// Ranges within the server's `fetchAllowPrivate`. Null is all of it.
+    #[serde(default, deserialize_with = "given")]
+    fetch_allow_private: Option<Option<Vec<Cidr>>>,
+    /// Whether it may upload plugins of its own.
+    allow_plugins: Option<bool>,
+    /// The most that it may grant to its own plugins. Never a directory.
+    grant_ceiling: Option<Capabilities>,
+}
+
+impl OrgFields {
+    /// Gives what to put in the audit log. None of it is secret.
+    fn apply(self, org: &mut Org, mut settings: OrgSettings, server: &Server) -> Result<Value> {
+        if let Some(name) = self.name {
+            check_name(&name)?;
+            org.name = name;
+        }
+        if let Some(ranges) = self.allow_private {
+            settings.allow_private = within("allowPrivate", ranges, &server.allow_private)?;
+        }
+        if let Some(ranges) = self.fetch_allow_private {
+            settings.fetch_allow_private =
+                within("fetchAllowPrivate", ranges, &server.fetch_allow_private)?;
+        }
+        settings.allow_plugins = self.allow_plugins.unwrap_or(settings.allow_plugins);
+        settings.grant_ceiling = self.grant_ceiling.unwrap_or(settings.grant_ceiling);
+        if settings.grant_ceiling.directory.is_some() {
+            return Err(ApiError::invalid(
+                "grantCeiling.directory",
+                "only the operator grants directories",
+            ));
+        }
+        org.settings = json!(settings);
+        Ok(json!({ "name": org.name, "settings": org.settings }))
+    }
+}
+
+fn within(field: &str, ranges: Option<Vec<Cidr>>, open: &[Cidr]) -> Result<Option<Vec<Cidr>>> {
+    let is_wider = |range: &&Cidr| !open.iter().any(|open| open.0.contains(&range.0));
+    match ranges.iter().flatten().find(is_wider) {
+        Some(range) => Err(ApiError::invalid(
+            field,
+            format!("{} is not within the server's own `{field}`", range.0),
+        )),
+        None => Ok(ranges),
+    }
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Me {
+    /// `operator` or `admin`.
+    role: &'static str,
+    org: View,
+}
+
+async fn me(call: Call, (): ()) -> Result<Me> {
+    Ok(Me {
+        role: if call.is_operator() {
+            "operator"
+        } else {
+            "admin"
+        },
+        org: View::of(&*call.tenant()?),
+    })
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct AdminKey {
+    /// Shown this once.
+    admin_key: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct HookKey {
+    /// Shown this once.
+    hook_key: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct CreatedOrg {
+    #[serde(flatten)]
+    org: View,
+    #[serde(flatten)]
+    admin_key: AdminKey,
+    #[serde(flatten)]
+    hook_key: HookKey,
+}
+
+async fn create(call: Call, Body(fields): Body<OrgFields>) -> Result<CreatedOrg> {
+    if fields.name.is_none() {
+        return Err(ApiError::invalid("name", "is required"));
+    }
+    let edit = call.edit().await?;
+    let id = Uuid::now_v7().to_string();
+    let mut org = Org {
+        id: id.clone(),
+        name: String::new(),
+        settings: Value::Null,
+        created_at: Timestamp::now(),
+    };
+    let details = fields.apply(
+        &mut org,
+        OrgSettings::default(),
+        &edit.tenant.operator.config.server,
+    )?;
+    let mut change = edit.begin().await?;
+    change.put_org(&org).await?;
+    let admin_key = add_admin_key(&mut change, &id).await?;
+    let hook_key = put_hook_key(&mut change, &id).await?;
+    edit.commit_to(&id, change, "org.create", &id, details)
+        .await?;
+    let org = View::of(&*call.on_org(&id)?.tenant()?);
+    Ok(CreatedOrg {
+        org,
+        admin_key,
+        hook_key,
+    })
+}
+
+async fn list(call: Call, Query(paging): Query<Paging>) -> Result<List<View>> {
+    let snapshot = call.app.snapshot.load();
+    let mut tenants: Vec<_> = snapshot.tenants().collect();
+    tenants.sort_by_key(|tenant| (tenant.stored.org.created_at, tenant.id()));
+    paging.cut(tenants, |tenant| View::of(tenant))
+}
+
+async fn view(call: Call, (): ()) -> Result<View> {
+    Ok(View::of(&*call.on_org(call.param("id"))?.tenant()?))
+}
+
+async fn update(call: Call, Body(fields): Body<OrgFields>) -> Result<View> {
+    let call = call.on_org(call.param("id"))?;
+    let edit = call.edit().await?;
+    let Tenant {
+        stored, operator, ..
+    } = &*edit.tenant;
+    let mut org = stored.org.clone();
+    let details = fields.apply(
+        &mut org,
+        stored.catalogue.settings.clone(),
+        &operator.config.server,
+    )?;
+    let mut change = edit.begin().await?;
+    change.put_org(&org).await?;
+    edit.commit(change, "org.update", &org.id, details).await?;
+    Ok(View::of(&*call.tenant()?))
+}
+
+async fn delete(call: Call, (): ()) -> Result<()> {
+    let id = call.param("id");
+    if id == DEFAULT_ORG {
+        return Err(ApiError::conflict(
+            "read_only",
+            "the default organisation cannot be deleted",
+        ));
+    }
+    let edit = call.on_org(id)?.edit().await?;
+    let mut change = edit.begin().await?;
+    change.delete_org(id).await?;
+    // Logged where the operator can still read it.
+    let details = json!({ "name": edit.tenant.stored.org.name });
+    edit.commit_to(DEFAULT_ORG, change, "org.delete", id, details)
+        .await?;
+    edit.refresh(id).await?;
+    drop(edit);
+    call.app.storage.history.flush().await?;
+    Ok(call.app.storage.store.erase_history(id).await?)
+}
+
+async fn rotate_admin_key(call: Call, (): ()) -> Result<AdminKey> {
+    let id = call.param("id");
+    let edit = call.on_org(id)?.edit().await?;
+    let mut change = edit.begin().await?;
+    for old in edit
+        .tenant
+        .stored
+        .keys
+        .iter()
+        .filter(|key| key.role == Role::Admin)
+    {
+        change.delete_key(id, &old.id).await?;
+    }
+    let key = add_admin_key(&mut change, id).await?;
+    edit.commit(change, "admin_key.rotate", id, json!({}))
+        .await?;
+    Ok(key)
+}
+
+async fn rotate_hook_key(call: Call, (): ()) -> Result<HookKey> {
+    let id = call.param("id");
+    let edit = call.on_org(id)?.edit().await?;
+    if edit
+        .tenant
+        .file()
+        .is_some_and(|file| file.hook_key.is_some())
+    {
+        return Err(ApiError::read_only("this hook key"));
+    }
+    let mut change = edit.begin().await?;
+    let key = put_hook_key(&mut change, id).await?;
+    edit.commit(change, "hook_key.rotate", id, json!({}))
+        .await?;
+    Ok(key)
+}
+
+async fn add_admin_key(change: &mut Change, org: &str) -> Result<AdminKey> {
+    let (key, admin_key) = Key::generate(org, Role::Admin, "admin", json!({}))?;
+    change.add_key(&key).await?;
+    Ok(AdminKey { admin_key })
+}
+
+async fn put_hook_key(change: &mut Change, org: &str) -> Result<HookKey> {
+    let hook_key = format!("whsec_{}", STANDARD.encode(random_bytes::<32>()?));
+    let document = Document::new(HOOK_KEY_ID, HOOK_KEY_ID, json!(hook_key));
+    change.put_document(org, Kind::HOOK_KEY, &document).await?;
+    Ok(HookKey { hook_key })
+}

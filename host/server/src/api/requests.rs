@@ -1,0 +1,182 @@
+//! `/requests`: the history.
+
+use std::num::NonZeroU32;
+
+use http::Method;
+use jiff::Timestamp;
+use sandgate_store::history::{Field, Filter};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::table::{ApiError, Call, List, Paging, Query, Result, Route, Table};
+use crate::history::RequestRecord;
+
+pub fn routes(table: &mut Table) {
+    table.add(
+        Route::new(
+            Method::GET,
+            "/requests",
+            "listRequests",
+            "Lists requests, the last to end first",
+        ),
+        list,
+    );
+    table.add(
+        Route::new(
+            Method::GET,
+            "/requests/{id}",
+            "getRequest",
+            "Shows a request",
+        ),
+        view,
+    );
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Request {
+    #[serde(flatten)]
+    #[schemars(with = "RequestRecord<'static>")]
+    record: Value,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct RequestWithBodies {
+    #[serde(flatten)]
+    request: Request,
+    /// Null unless the gateway has `keepBodies`.
+    bodies: Option<Bodies>,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+struct Bodies {
+    /// JSON, or text where it was cut short.
+    request: Value,
+    /// JSON, or text for a stream or where it was cut short.
+    response: Value,
+    truncated: bool,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Search {
+    /// A gateway's id or name.
+    gateway: Option<String>,
+    /// `success`, `error`, `abandoned`, or an error's HTTP status.
+    status: Option<String>,
+    /// A key's id.
+    key: Option<String>,
+    /// An external user id.
+    user: Option<String>,
+    /// The name of a tool that was called.
+    tool: Option<String>,
+    /// Started at or after this RFC 3339 time, or this UTC date.
+    from: Option<String>,
+    /// Started before this RFC 3339 time, or this UTC date.
+    to: Option<String>,
+    /// The id of the last request of the page before. Unlike `page`, it holds still under traffic.
+    before: Option<String>,
+    /// From 1.
+    page: Option<NonZeroU32>,
+    /// 100 by default, and at most 1000.
+    page_size: Option<NonZeroU32>,
+}
+
+async fn list(call: Call, Query(search): Query<Search>) -> Result<List<Request>> {
+    let tenant = call.tenant()?;
+    // A deleted gateway is still found by its id.
+    let gateway_id = |name: String| {
+        tenant
+            .organisation
+            .find(&name)
+            .map_or(name, |entry| entry.id.clone())
+    };
+    let terms = [
+        (Field::User, search.user),
+        (Field::Tool, search.tool),
+        (Field::Key, search.key),
+        (Field::Gateway, search.gateway.map(gateway_id)),
+        (Field::Status, search.status.map(status).transpose()?),
+    ];
+    let before = search.before.map(|id| id.parse()).transpose();
+    let filter = Filter {
+        terms: terms
+            .into_iter()
+            .filter_map(|(field, value)| Some((field, value?)))
+            .collect(),
+        from: search.from.map(|text| time("from", &text)).transpose()?,
+        to: search.to.map(|text| time("to", &text)).transpose()?,
+        before: before.map_err(|_| ApiError::invalid("before", "must be a request's id"))?,
+    };
+    let paging = Paging {
+        page: search.page,
+        page_size: search.page_size,
+    };
+    catch_up(&call).await;
+    let page = call
+        .app
+        .storage
+        .store
+        .requests(&call.org, &filter, paging.window()?)
+        .await?;
+    Ok(paging.show(page, |record| Request { record }))
+}
+
+async fn view(call: Call, (): ()) -> Result<RequestWithBodies> {
+    let unknown = || ApiError::not_found("request");
+    let id = call.param("id").parse().map_err(|_| unknown())?;
+    catch_up(&call).await;
+    let found = call
+        .app
+        .storage
+        .store
+        .request(&call.org, id)
+        .await?
+        .ok_or_else(unknown)?;
+    let parsed = |text: Value| {
+        text.as_str()
+            .and_then(|text| serde_json::from_str(text).ok())
+            .unwrap_or(text)
+    };
+    let bodies = Option::<Bodies>::deserialize(json!(found.bodies)).map_err(ApiError::internal)?;
+    Ok(RequestWithBodies {
+        request: Request {
+            record: found.record,
+        },
+        bodies: bodies.map(|kept| Bodies {
+            request: parsed(kept.request),
+            response: parsed(kept.response),
+            truncated: kept.truncated,
+        }),
+    })
+}
+
+/// So that a request can be looked up as soon as it has been answered.
+async fn catch_up(call: &Call) {
+    if call.app.storage.history.flush().await.is_err() {
+        call.warn("The newest requests could not be written yet; the server's log says why");
+    }
+}
+
+fn status(text: String) -> Result<String> {
+    let text = text.to_ascii_lowercase();
+    match (text.as_str(), text.parse()) {
+        ("200", _) => Ok("success".to_owned()),
+        ("success" | "error" | "abandoned", _) | (_, Ok(400..600_u16)) => Ok(text),
+        _ => Err(ApiError::invalid(
+            "status",
+            "must be success, error, abandoned or an HTTP status",
+        )),
+    }
+}
+
+fn time(field: &str, text: &str) -> Result<Timestamp> {
+    let midnight = || format!("{text}T00:00:00Z").parse().ok();
+    // The `+` of an offset that was not escaped arrives as a space.
+    let instant = text.parse().or_else(|_| text.replace(' ', "+").parse());
+    let why = "must be a time such as 2030-01-31T09:00:00Z, or a date";
+    instant
+        .ok()
+        .or_else(midnight)
+        .ok_or_else(|| ApiError::invalid(field, why))
+}

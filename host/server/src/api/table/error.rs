@@ -1,0 +1,126 @@
+use axum::Json;
+use axum::response::{IntoResponse, Response};
+use http::StatusCode;
+use sandgate_gateway::setup::Problem;
+use schemars::JsonSchema;
+use serde::Serialize;
+
+pub type Result<T, E = ApiError> = std::result::Result<T, E>;
+
+/// A refusal or a failure.
+#[derive(Debug, Serialize, JsonSchema)]
+#[schemars(rename = "Error")]
+pub struct ApiError {
+    #[serde(skip)]
+    status: StatusCode,
+    /// What went wrong, for people.
+    message: String,
+    data: (),
+    /// What went wrong, for programs.
+    code: &'static str,
+    /// The field at fault, as in `parameters.stages[0].id`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    field: Option<String>,
+}
+
+impl ApiError {
+    pub fn new(status: StatusCode, code: &'static str, message: impl Into<String>) -> Self {
+        Self {
+            status,
+            message: message.into(),
+            data: (),
+            code,
+            field: None,
+        }
+    }
+
+    pub fn bad_request(message: impl Into<String>) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, "invalid_request", message)
+    }
+
+    pub fn invalid(field: impl Into<String>, why: impl std::fmt::Display) -> Self {
+        let field = field.into();
+        let error = Self::new(
+            StatusCode::BAD_REQUEST,
+            "invalid_value",
+            format!("{field}: {why}"),
+        );
+        Self {
+            field: Some(field),
+            ..error
+        }
+    }
+
+    pub fn forbidden(message: impl Into<String>) -> Self {
+        Self::new(StatusCode::FORBIDDEN, "forbidden", message)
+    }
+
+    /// Also for what belongs to another organisation, so that its ids cannot be probed.
+    pub fn not_found(what: &str) -> Self {
+        let message = format!("there is no such {what}");
+        Self::new(StatusCode::NOT_FOUND, "not_found", message)
+    }
+
+    pub fn conflict(code: &'static str, message: impl Into<String>) -> Self {
+        Self::new(StatusCode::CONFLICT, code, message)
+    }
+
+    pub fn name_taken(name: &str) -> Self {
+        Self {
+            field: Some("name".into()),
+            ..Self::conflict("name_taken", format!("name: {name:?} is taken"))
+        }
+    }
+
+    pub fn read_only(what: &str) -> Self {
+        let message = format!("{what} is defined in the configuration file; change it there");
+        Self::conflict("read_only", message)
+    }
+
+    /// Refuses one more of something when the organisation has its fill.
+    pub fn check_room(what: &str, count: usize, most: usize) -> Result<()> {
+        if count < most {
+            return Ok(());
+        }
+        let message = format!("an organisation can have at most {most} {what}");
+        Err(Self::conflict("limit_reached", message))
+    }
+
+    /// The cause goes to the log, as it may name the operator's files.
+    pub fn internal(cause: impl std::fmt::Display) -> Self {
+        tracing::error!("a management request failed: {cause}");
+        let message = "the server could not do this; its log says why";
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", message)
+    }
+}
+
+impl From<sandgate_store::Error> for ApiError {
+    fn from(error: sandgate_store::Error) -> Self {
+        match error {
+            sandgate_store::Error::NameTaken(name) => Self::name_taken(&name),
+            other => Self::internal(other),
+        }
+    }
+}
+
+impl From<Problem> for ApiError {
+    fn from(problem: Problem) -> Self {
+        let missing = problem.message.strip_prefix("missing field `");
+        let problem = match missing.and_then(|rest| rest.split_once('`')) {
+            Some((name, hint)) => {
+                Problem::new(name, format!("is required{hint}")).under(&problem.field)
+            }
+            None => problem,
+        };
+        match problem.field.as_str() {
+            "" => Self::bad_request(problem.message),
+            field => Self::invalid(field, &problem.message),
+        }
+    }
+}
+
+impl IntoResponse for ApiError {
+    fn into_response(self) -> Response {
+        (self.status, Json(self)).into_response()
+    }
+}

@@ -1,0 +1,138 @@
+//! The route table. One entry gives a route its handler, its authorisation and its place in the
+//! OpenAPI document, so that none can exist without the others.
+
+mod call;
+mod error;
+mod input;
+mod openapi;
+mod paging;
+
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{MethodFilter, any, get, on};
+use axum::{Json, Router};
+use bytes::Bytes;
+use http::header::{CACHE_CONTROL, CONTENT_TYPE};
+use http::{Method, StatusCode};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+pub use call::{Actor, Call};
+pub use error::{ApiError, Result};
+pub use input::{Body, Input, Query};
+pub use paging::{List, Paging};
+
+use crate::app::App;
+
+pub struct Route {
+    method: Method,
+    /// Under `/api/v1`.
+    path: &'static str,
+    name: &'static str,
+    summary: &'static str,
+    operator_only: bool,
+}
+
+impl Route {
+    /// `name` is the operation's id, which generated clients use as a method's name.
+    pub fn new(
+        method: Method,
+        path: &'static str,
+        name: &'static str,
+        summary: &'static str,
+    ) -> Self {
+        Self {
+            method,
+            path,
+            name,
+            summary,
+            operator_only: false,
+        }
+    }
+
+    pub fn operator_only(self) -> Self {
+        Self {
+            operator_only: true,
+            ..self
+        }
+    }
+}
+
+pub struct Table {
+    router: Router<Arc<App>>,
+    document: openapi::Document,
+}
+
+#[derive(Serialize)]
+struct Reply<T> {
+    message: Option<String>,
+    data: T,
+}
+
+impl Table {
+    pub fn new() -> Self {
+        Self {
+            router: Router::new(),
+            document: openapi::Document::new(),
+        }
+    }
+
+    /// The handler runs once the key is checked and the input read. What it returns is `data`.
+    pub fn add<I, O, F>(&mut self, route: Route, handler: fn(Call, I) -> F)
+    where
+        I: Input,
+        O: Serialize + JsonSchema + Send + 'static,
+        F: Future<Output = Result<O>> + Send + 'static,
+    {
+        let path = format!("/api/v1{}", route.path);
+        self.document.add::<I, O>(&path, &route);
+        let shown = field_names::<O>();
+        let operator_only = route.operator_only;
+        let serve = move |State(app): State<Arc<App>>, request: Request| async move {
+            let (mut parts, body) = request.into_parts();
+            let call = match Call::authorise(app, &mut parts, operator_only).await {
+                Ok(call) => call,
+                Err(refusal) => {
+                    crate::web::body::discard(body);
+                    return Err(refusal);
+                }
+            };
+            let input = I::read(Request::from_parts(parts, body), &call, &shown).await?;
+            // On its own task, so that a client who leaves cannot stop a change between its
+            // commit and its taking effect.
+            let data = tokio::spawn(handler(call.clone(), input)).await;
+            let data = data.map_err(ApiError::internal)??;
+            let message = call.message();
+            let headers = [(CACHE_CONTROL, "no-store")];
+            Ok::<Response, ApiError>((headers, Json(Reply { message, data })).into_response())
+        };
+        let method = MethodFilter::try_from(route.method).unwrap_or(MethodFilter::GET);
+        self.router = std::mem::take(&mut self.router).route(&path, on(method, serve));
+    }
+
+    pub fn into_router(self) -> Router<Arc<App>> {
+        let document = Bytes::from(self.document.finish().to_string());
+        let describe = async move || ([(CONTENT_TYPE, "application/json")], document);
+        let wrong_method = async || {
+            let message = "this route does not take that method; see /openapi.json";
+            ApiError::new(
+                StatusCode::METHOD_NOT_ALLOWED,
+                "method_not_allowed",
+                message,
+            )
+        };
+        let unknown = async || ApiError::not_found("route; see /openapi.json");
+        self.router
+            .method_not_allowed_fallback(wrong_method)
+            .route("/api/v1/{*rest}", any(unknown))
+            .route("/openapi.json", get(describe))
+    }
+}
+
+fn field_names<T: JsonSchema>() -> Arc<[String]> {
+    let schema = schemars::schema_for!(T).to_value();
+    let fields = schema["properties"].as_object().into_iter().flatten();
+    fields.map(|(name, _)| name.clone()).collect()
+}

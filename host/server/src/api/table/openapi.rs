@@ -1,0 +1,88 @@
+//! The OpenAPI document, built up as routes are added.
+
+use schemars::generate::SchemaSettings;
+use schemars::{JsonSchema, SchemaGenerator};
+use serde_json::{Value, json};
+
+use super::{ApiError, Input, Route};
+
+pub struct Document {
+    paths: Value,
+    schemas: SchemaGenerator,
+}
+
+impl Document {
+    pub fn new() -> Self {
+        let settings = SchemaSettings::draft2020_12().with(|settings| {
+            settings.definitions_path = "/components/schemas".into();
+            settings.meta_schema = None;
+        });
+        Self {
+            paths: json!({}),
+            schemas: settings.into_generator(),
+        }
+    }
+
+    pub fn add<I: Input, O: JsonSchema>(&mut self, path: &str, route: &Route) {
+        let names =
+            (route.path.split('/')).filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
+        let mut parameters: Vec<_> = names
+            .map(|name| json!({ "name": name, "in": "path", "required": true, "schema": { "type": "string" } }))
+            .collect();
+        parameters.push(json!({ "$ref": "#/components/parameters/Org" }));
+        let reply = json!({
+            "type": "object",
+            "required": ["message", "data"],
+            "properties": {
+                "message": { "type": ["string", "null"], "description": "Warnings, such as fields that were ignored." },
+                "data": self.schemas.subschema_for::<O>(),
+            },
+        });
+        let error = self.schemas.subschema_for::<ApiError>().to_value();
+        let response = |description: &str, schema: Value| {
+            let content = json!({ "application/json": { "schema": schema } });
+            json!({ "description": description, "content": content })
+        };
+        let mut operation = json!({
+            "operationId": route.name,
+            "summary": route.summary,
+            "tags": [route.path.split('/').nth(1)],
+            "parameters": parameters,
+            "responses": {
+                "200": response("Done.", reply),
+                "default": response("Refused or failed.", error),
+            },
+        });
+        if route.operator_only {
+            operation["security"] = json!([{ "operatorKey": [] }]);
+        }
+        I::describe(&mut operation, &mut self.schemas);
+        self.paths[path][route.method.as_str().to_ascii_lowercase()] = operation;
+    }
+
+    pub fn finish(mut self) -> Value {
+        let bearer =
+            |about: &str| json!({ "type": "http", "scheme": "bearer", "description": about });
+        json!({
+            "openapi": "3.1.0",
+            "info": { "title": "Sandgate management API", "version": env!("CARGO_PKG_VERSION") },
+            "security": [{ "operatorKey": [] }, { "adminKey": [] }],
+            "paths": self.paths,
+            "components": {
+                "schemas": self.schemas.take_definitions(true),
+                "parameters": {
+                    "Org": {
+                        "name": "X-Sandgate-Org",
+                        "in": "header",
+                        "description": "The id of the organisation that the operator acts on.",
+                        "schema": { "type": "string", "default": "default" },
+                    },
+                },
+                "securitySchemes": {
+                    "operatorKey": bearer("SANDGATE_ADMIN_KEY"),
+                    "adminKey": bearer("An organisation's admin key"),
+                },
+            },
+        })
+    }
+}

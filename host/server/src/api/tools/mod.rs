@@ -1,0 +1,294 @@
+//! `/tools`: an organisation's catalogue.
+
+mod trial;
+
+use std::collections::BTreeSet;
+
+use http::Method;
+use sandgate_gateway::setup::{Catalogue, Problem, Source, ToolSetting};
+use sandgate_store::{Document, Kind};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::table::{ApiError, Body, Call, List, Paging, Query, Result, Route, Table};
+use crate::tenant::{Tenant, named_in_file};
+
+pub fn routes(table: &mut Table) {
+    const ONE: &str = "/tools/{id}";
+    table.add(
+        Route::new(Method::GET, "/tools", "listTools", "Lists the catalogue"),
+        list,
+    );
+    table.add(
+        Route::new(Method::GET, ONE, "getTool", "Shows a tool"),
+        view,
+    );
+    table.add(
+        Route::new(
+            Method::PUT,
+            ONE,
+            "setTool",
+            "Enables, configures or disables a tool",
+        ),
+        put,
+    );
+    table.add(
+        Route::new(
+            Method::DELETE,
+            ONE,
+            "resetTool",
+            "Disables a tool and forgets its configuration",
+        ),
+        reset,
+    );
+    table.add(
+        Route::new(
+            Method::POST,
+            "/tools/{id}/call",
+            "callTool",
+            "Runs a tool, with no model",
+        ),
+        trial::call,
+    );
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "Tool")]
+struct View {
+    id: String,
+    /// The plugin behind it.
+    plugin: String,
+    description: String,
+    version: String,
+    /// `built-in`, `operator`, or the organisation's id.
+    owner: Option<String>,
+    enabled: bool,
+    /// With each secret that is set as `********`.
+    #[schemars(with = "Map<String, Value>")]
+    config: Value,
+    /// The JSON Schema of `config`.
+    config_schema: Option<Value>,
+    /// Whether its configuration is defined elsewhere, such as in the configuration file.
+    read_only: bool,
+    /// What keeps an enabled tool from serving.
+    problems: Vec<String>,
+}
+
+impl View {
+    fn of(tenant: &Tenant, id: &str) -> Self {
+        let catalogue = tenant.catalogue();
+        let setting = setting(tenant, id);
+        let installed = catalogue.plugins.get(&setting.plugin);
+        let manifest = installed.map(|installed| installed.plugin.manifest());
+        let enabled = catalogue.tools.contains_key(id);
+        let problem = enabled.then(|| catalogue.tool_source(id, setting.clone()).err());
+        let mut config = in_file(tenant, id).cloned().unwrap_or(setting.config);
+        mask_config(&mut config, &setting.plugin, catalogue);
+        Self {
+            id: id.to_owned(),
+            description: manifest
+                .map(|it| it.description.clone())
+                .unwrap_or_default(),
+            version: manifest.map(|it| it.version.clone()).unwrap_or_default(),
+            owner: installed.map(|installed| installed.owner.clone()),
+            enabled,
+            config,
+            config_schema: manifest.and_then(|it| it.config.clone()),
+            read_only: in_file(tenant, id).is_some() || setting.plugin != id,
+            problems: Vec::from_iter(
+                problem
+                    .flatten()
+                    .map(|problem| in_config(problem).to_string()),
+            ),
+            plugin: setting.plugin,
+        }
+    }
+}
+
+/// Without its plugin there is no telling which fields are secret, so all of them are.
+pub fn mask_config(config: &mut Value, plugin: &str, catalogue: &Catalogue) {
+    match catalogue.plugins.get(plugin) {
+        Some(installed) => installed.plugin.mask_secrets(config),
+        None => sandgate_egress::mask(config, &["*".to_owned()]),
+    }
+}
+
+/// Includes tools whose plugin has gone, so that their settings can be seen and removed.
+fn ids(tenant: &Tenant) -> BTreeSet<&str> {
+    let catalogue = tenant.catalogue();
+    let plugins = catalogue
+        .plugins
+        .iter()
+        .filter(|(_, installed)| installed.plugin.is_tool());
+    let stored = tenant.stored.catalogue.tools.iter().map(|tool| &tool.id);
+    let all = plugins
+        .map(|(id, _)| id)
+        .chain(catalogue.tools.keys())
+        .chain(stored);
+    all.map(String::as_str).collect()
+}
+
+fn known_id<'a>(call: &'a Call, tenant: &Tenant) -> Result<&'a str> {
+    let id = Some(call.param("id")).filter(|id| ids(tenant).contains(id));
+    id.ok_or_else(|| ApiError::not_found("tool"))
+}
+
+/// The tool's settings as the file has them, before `${NAME}` is expanded.
+fn in_file<'a>(tenant: &'a Tenant, id: &str) -> Option<&'a Value> {
+    tenant.file()?.written["tools"].get(id)
+}
+
+/// The settings in force, or those that enabling the tool would put in force.
+fn setting(tenant: &Tenant, id: &str) -> ToolSetting {
+    let stored = || ToolSetting {
+        plugin: id.to_owned(),
+        config: tenant.stored.tool(id).unwrap_or_default().config.into(),
+        source: Source::Api,
+    };
+    tenant
+        .catalogue()
+        .tools
+        .get(id)
+        .cloned()
+        .unwrap_or_else(stored)
+}
+
+fn in_config(problem: Problem) -> Problem {
+    match problem.field.as_str() {
+        "config" => problem,
+        _ => problem.under("config"),
+    }
+}
+
+async fn list(call: Call, Query(paging): Query<Paging>) -> Result<List<View>> {
+    let tenant = call.tenant()?;
+    paging.cut(ids(&tenant), |id| View::of(&tenant, id))
+}
+
+async fn view(call: Call, (): ()) -> Result<View> {
+    let tenant = call.tenant()?;
+    Ok(View::of(&tenant, known_id(&call, &tenant)?))
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct ToolFields {
+    /// True by default.
+    enabled: Option<bool>,
+    /// Replaces the stored one, which stays if this is left out. `********` keeps a secret.
+    config: Option<Map<String, Value>>,
+}
+
+async fn put(call: Call, Body(fields): Body<ToolFields>) -> Result<View> {
+    let edit = call.edit().await?;
+    let (tenant, catalogue) = (&edit.tenant, edit.tenant.catalogue());
+    let id = known_id(&call, tenant)?;
+    let (shown, enabled) = (View::of(tenant, id), fields.enabled.unwrap_or(true));
+    let new = fields
+        .config
+        .map(Value::Object)
+        .filter(|new| *new != shown.config);
+    if shown.read_only {
+        return match (enabled, new) {
+            (true, None) => Ok(shown),
+            _ => Err(defined_elsewhere(&shown)),
+        };
+    }
+    if !enabled {
+        check_may_disable(&call, tenant, id)?;
+    }
+    let mut setting = ToolSetting {
+        source: Source::Api,
+        ..setting(tenant, id)
+    };
+    let mut changed = Vec::from_iter((enabled != shown.enabled).then(|| "enabled".to_owned()));
+    let is_checked = enabled || new.as_ref().is_some_and(|new| *new != json!({}));
+    if let Some(mut new) = new {
+        let restored = catalogue
+            .installed(id)?
+            .plugin
+            .restore_secrets(&mut new, &setting.config);
+        restored.map_err(|error| in_config(error.into()))?;
+        setting.config = new;
+        changed.push("config".to_owned());
+    }
+    if is_checked {
+        catalogue
+            .tool_source(id, setting.clone())
+            .map_err(in_config)?;
+    }
+    let document = Document::new(
+        id,
+        id,
+        json!({ "enabled": enabled, "config": setting.config }),
+    );
+    let verb = match (shown.enabled, enabled) {
+        (false, true) => "enable",
+        (true, false) => "disable",
+        _ => "update",
+    };
+    edit.put(
+        Kind::TOOL,
+        &document,
+        &tenant.stored.catalogue.tools,
+        verb,
+        changed,
+    )
+    .await?;
+    Ok(View::of(&*call.tenant()?, id))
+}
+
+async fn reset(call: Call, (): ()) -> Result<()> {
+    let edit = call.edit().await?;
+    let id = known_id(&call, &edit.tenant)?;
+    let shown = View::of(&edit.tenant, id);
+    match edit
+        .tenant
+        .stored
+        .catalogue
+        .tools
+        .iter()
+        .find(|tool| tool.id == id)
+    {
+        Some(document) => edit.delete(Kind::TOOL, document).await,
+        None if shown.enabled => Err(defined_elsewhere(&shown)),
+        None => Ok(()),
+    }
+}
+
+fn defined_elsewhere(tool: &View) -> ApiError {
+    match tool.plugin == tool.id {
+        true => ApiError::read_only("this tool"),
+        false => ApiError::conflict(
+            "read_only",
+            "this is an HTTP-API tool; change it where it is defined",
+        ),
+    }
+}
+
+/// Warns of the gateways that will serve without the tool.
+fn check_may_disable(call: &Call, tenant: &Tenant, id: &str) -> Result<()> {
+    if named_in_file(&tenant.operator, tenant.id()).contains(id) {
+        return Err(ApiError::read_only("a gateway that enables this tool"));
+    }
+    for gateway in tenant
+        .organisation
+        .gateways
+        .iter()
+        .flat_map(|entry| &entry.gateway)
+    {
+        if gateway
+            .tools
+            .sources()
+            .iter()
+            .any(|source| source.catalogue_id() == Some(id))
+        {
+            call.warn(format_args!(
+                "The gateway {:?} now serves without this tool",
+                gateway.name
+            ));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,112 @@
+//! `POST /tools/{id}/call`.
+
+use std::sync::Arc;
+
+use sandgate_chat::{ToolRun, ToolStatus};
+use sandgate_gateway::record::{Outcome, Record, Step, StepKind, StepStatus, Tracker};
+use sandgate_gateway::tool_text;
+use sandgate_gateway::tools::Trial;
+use sandgate_sandbox::NoServices;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::{in_config, known_id, setting};
+use crate::api::table::{Actor, ApiError, Body, Call, Result};
+
+#[derive(Deserialize, JsonSchema)]
+pub struct ToolCall {
+    /// `{}` by default.
+    arguments: Option<Map<String, Value>>,
+    /// Picks one of a plugin's several tools.
+    name: Option<String>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct ToolCallResult {
+    /// `success` or `error`.
+    #[schemars(with = "String")]
+    status: ToolStatus,
+    /// What a model would read.
+    result: String,
+    latency_ms: f64,
+    fuel: u64,
+    /// What the sandbox refused.
+    denied: Vec<String>,
+    /// Why the plugin crashed, for the operator and for the plugin's owner.
+    detail: Option<String>,
+    /// Its record in the history.
+    request_id: String,
+}
+
+/// The tool need not be enabled, so that a configuration can be tried before it serves.
+pub async fn call(call: Call, Body(input): Body<ToolCall>) -> Result<ToolCallResult> {
+    let tenant = call.tenant()?;
+    let id = known_id(&call, &tenant)?;
+    let setting = setting(&tenant, id);
+    let is_own = tenant.catalogue().installed(&setting.plugin)?.owner == *call.org;
+    let source = tenant
+        .catalogue()
+        .tool_source(id, setting)
+        .map_err(in_config)?;
+    let key_id = match &call.actor {
+        Actor::Operator => None,
+        Actor::Admin { key_id } => Some(key_id.clone()),
+    };
+    let tracker = Tracker::start(
+        call.app.recorder.clone(),
+        call.org.clone(),
+        key_id,
+        "ToolTest",
+    );
+    let arguments = Value::Object(input.arguments.unwrap_or_default()).to_string();
+    let trial = Trial::run(
+        &source,
+        input.name.as_deref(),
+        &arguments,
+        Arc::new(NoServices),
+    )
+    .await;
+    let trial = trial.map_err(|why| {
+        tracker.fail(&sandgate_chat::ApiError::new(400, "invalid_request", &why));
+        ApiError::bad_request(why)
+    })?;
+    let mut record = tracker.record();
+    let status = note(&mut record, input.name.as_deref().unwrap_or(id), &trial);
+    Ok(ToolCallResult {
+        status,
+        result: tool_text(&trial.result),
+        latency_ms: trial.latency_ms,
+        fuel: trial.report.fuel,
+        denied: trial.report.denied,
+        detail: trial.fault_detail.filter(|_| is_own || call.is_operator()),
+        request_id: record.id.to_string(),
+    })
+}
+
+fn note(record: &mut Record, name: &str, trial: &Trial) -> ToolStatus {
+    let (outcome, step_status, status) = match trial.result {
+        Ok(_) => (Outcome::Success, StepStatus::Success, ToolStatus::Success),
+        Err(_) => (Outcome::Error, StepStatus::Error, ToolStatus::Error),
+    };
+    let latency_ms = trial.latency_ms;
+    (record.outcome, record.tools_ms) = (outcome, latency_ms);
+    record.tools.push(ToolRun {
+        name: name.to_owned(),
+        latency_ms,
+        status,
+    });
+    record.steps.push(Step {
+        kind: StepKind::Tool,
+        name: name.into(),
+        hook: None,
+        status: step_status,
+        start_ms: 0.0,
+        duration_ms: latency_ms,
+        fuel: Some(trial.report.fuel),
+        tokens: None,
+        denied: trial.report.denied.clone(),
+    });
+    status
+}

@@ -1,0 +1,97 @@
+//! The commands that work on the store itself, whether or not a server is running.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Subcommand};
+use sandgate_store::Location;
+use serde_json::json;
+
+use crate::storage::{MASTER_KEY, key_from_environment};
+
+const NEW_MASTER_KEY: &str = "SANDGATE_NEW_MASTER_KEY";
+
+#[derive(Args)]
+pub struct StoreOptions {
+    /// Where the store, generated keys and compiled code are kept
+    #[arg(long, value_name = "DIR", default_value = "sandgate-data")]
+    pub data: PathBuf,
+    /// The database, as sqlite:PATH [default: sandgate.db in the data directory]
+    #[arg(long, value_name = "URL")]
+    database: Option<String>,
+}
+
+impl StoreOptions {
+    pub fn location(&self) -> sandgate_store::Result<Location> {
+        Location::new(&self.data, self.database.as_deref())
+    }
+}
+
+#[derive(Args)]
+pub struct Backup {
+    /// The file to write, which must not exist yet
+    file: PathBuf,
+    #[command(flatten)]
+    store: StoreOptions,
+    /// Prints JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Backup {
+    pub async fn run(self) -> anyhow::Result<ExitCode> {
+        let bytes = sandgate_store::backup(&self.store.location()?, &self.file).await?;
+        let file = self.file.display().to_string();
+        if self.json {
+            println!("{}", json!({ "file": file, "bytes": bytes }));
+        } else {
+            println!("Wrote {file} ({bytes} bytes).");
+            println!("It does not hold the master key, and cannot be restored without it.");
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+#[derive(Subcommand)]
+pub enum MasterKey {
+    /// Replaces the master key with SANDGATE_NEW_MASTER_KEY, or else with a generated one.
+    Rotate {
+        #[command(flatten)]
+        store: StoreOptions,
+        /// Prints JSON
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+impl MasterKey {
+    pub async fn run(self) -> anyhow::Result<ExitCode> {
+        let Self::Rotate { store, json } = self;
+        let current = key_from_environment(MASTER_KEY)?;
+        let new = key_from_environment(NEW_MASTER_KEY)?;
+        let location = store.location()?;
+        let done = sandgate_store::rotate_master_key(&location, current.as_deref(), new.as_deref())
+            .await?;
+        let show = |path: Option<PathBuf>| path.map(|path| path.display().to_string());
+        let (key_file, retired_file) = (show(done.key_file), show(done.retired_file));
+        if json {
+            println!(
+                "{}",
+                json!({ "keyFile": key_file, "retiredKeyFile": retired_file })
+            );
+            return Ok(ExitCode::SUCCESS);
+        }
+        match key_file {
+            Some(file) => println!("The master key is replaced. The new one is in {file}."),
+            None => println!("The master key is replaced. Set {MASTER_KEY} to the new one."),
+        }
+        println!("A running server goes on working; restart it to seal its secrets afresh.");
+        match retired_file {
+            Some(file) => {
+                println!("Earlier backups need the old key: move {file} to a safe place.")
+            }
+            None => println!("Earlier backups need the old key."),
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}

@@ -1,0 +1,111 @@
+//! The server's hold on its store: keys from the environment, history, and retention.
+
+use std::num::{NonZeroU32, NonZeroU64};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::bail;
+use sandgate_store::history::{Retention, Writer};
+use sandgate_store::{KeyHash, Location, Store, hash_key, private_file};
+
+use crate::app::App;
+use crate::config::Server;
+use crate::history::Finished;
+use crate::tenant::Stored;
+
+pub const MASTER_KEY: &str = "SANDGATE_MASTER_KEY";
+const ADMIN_KEY: &str = "SANDGATE_ADMIN_KEY";
+
+/// A shorter key is accepted, with a warning.
+const ADVISED_KEY_BYTES: usize = 16;
+const DEFAULT_HISTORY_DAYS: u32 = 30;
+const DEFAULT_HISTORY_REQUESTS: u64 = 5_000_000;
+const PRUNE_INTERVAL: Duration = Duration::from_secs(600);
+
+pub struct Storage {
+    pub store: Store,
+    pub history: Arc<Writer<Finished>>,
+    pub operator_key: KeyHash,
+}
+
+impl Storage {
+    pub async fn open(data: &Path, location: &Location) -> anyhow::Result<Self> {
+        let store = Store::open(location, key_from_environment(MASTER_KEY)?.as_deref()).await?;
+        Ok(Self {
+            operator_key: hash_key(operator_key(data)?.as_bytes()),
+            history: Writer::start(store.clone()),
+            store,
+        })
+    }
+
+    pub async fn load_all(&self) -> anyhow::Result<Vec<Arc<Stored>>> {
+        let mut all = Vec::new();
+        for org in self.store.orgs().await? {
+            all.push(Arc::new(Stored::load(&self.store, org).await?));
+        }
+        Ok(all)
+    }
+
+    /// Call it once no request is open.
+    pub async fn close(&self) -> anyhow::Result<()> {
+        let flushed = self.history.flush().await;
+        self.store.close().await;
+        Ok(flushed?)
+    }
+}
+
+/// An empty variable counts as unset.
+pub fn key_from_environment(name: &str) -> anyhow::Result<Option<String>> {
+    let value = std::env::var_os(name).unwrap_or_default();
+    let Some(key) = value.to_str().map(str::trim) else {
+        bail!("{name} is not valid UTF-8");
+    };
+    if (1..ADVISED_KEY_BYTES).contains(&key.len()) {
+        tracing::warn!(
+            "{name} is short enough to guess; `openssl rand -base64 32` makes a good one"
+        );
+    }
+    Ok((!key.is_empty()).then(|| key.to_owned()))
+}
+
+fn operator_key(data: &Path) -> anyhow::Result<String> {
+    if let Some(key) = key_from_environment(ADMIN_KEY)? {
+        return Ok(key);
+    }
+    let path = data.join("admin.key");
+    let key = match private_file::read_key(&path)? {
+        Some(key) => key,
+        None => {
+            let key = private_file::generate_key("sg-operator-")?;
+            private_file::write_key(&path, &key)?;
+            key
+        }
+    };
+    tracing::info!("the operator's key is in {}", path.display());
+    Ok(key)
+}
+
+/// Runs for as long as the server does.
+pub async fn prune_history(app: Arc<App>) {
+    loop {
+        let retention = retention(&app.snapshot.load().operator.config.server);
+        match app.storage.store.prune_history(retention).await {
+            Ok(0) => {}
+            Ok(removed) => tracing::info!(removed, "old requests are removed from the history"),
+            Err(error) => tracing::error!(%error, "the history could not be pruned"),
+        }
+        tokio::time::sleep(PRUNE_INTERVAL).await;
+    }
+}
+
+fn retention(server: &Server) -> Retention {
+    let days = server
+        .history_days
+        .map_or(DEFAULT_HISTORY_DAYS, NonZeroU32::get);
+    Retention {
+        max_age: Duration::from_hours(24) * days,
+        max_requests: (server.history_max_requests)
+            .map_or(DEFAULT_HISTORY_REQUESTS, NonZeroU64::get),
+    }
+}

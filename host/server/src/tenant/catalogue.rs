@@ -1,0 +1,68 @@
+//! Adds what an organisation has stored to what the operator provides.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use sandgate_egress::{HookKey, IpNet};
+use sandgate_gateway::setup::{Catalogue, Source, ToolSetting, expand};
+use serde_json::json;
+
+use super::Stored;
+use crate::config::Cidr;
+use crate::operator::Operator;
+
+pub fn build(operator: &Operator, stored: &Stored) -> Catalogue {
+    let mut catalogue = operator.catalogue(&stored.org.id);
+    let settings = &stored.catalogue.settings;
+    narrow(&mut catalogue.allow_private, &settings.allow_private);
+    narrow(
+        &mut catalogue.fetch_allow_private,
+        &settings.fetch_allow_private,
+    );
+    if catalogue.hook_key.is_none() {
+        let key = stored.catalogue.hook_key.as_deref();
+        catalogue.hook_key = key.and_then(|key| HookKey::new(key).ok());
+    }
+    for document in &stored.catalogue.tools {
+        let id = &document.id;
+        if let Some(tool) = stored.tool(id).filter(|tool| tool.enabled) {
+            catalogue.tools.entry(id.clone()).or_insert(ToolSetting {
+                plugin: id.clone(),
+                config: tool.config.into(),
+                source: Source::Api,
+            });
+        }
+    }
+    for id in named_in_file(operator, &stored.org.id) {
+        // One that needs settings is left out, so that its gateway says so.
+        if catalogue.enabled_tool(&id, Source::File).is_ok() {
+            catalogue.tools.entry(id.clone()).or_insert(ToolSetting {
+                plugin: id,
+                config: json!({}),
+                source: Source::File,
+            });
+        }
+    }
+    catalogue
+}
+
+/// The tools that the file enables by naming them in a gateway.
+pub fn named_in_file(operator: &Operator, org: &str) -> BTreeSet<String> {
+    let gateways = operator
+        .file_for(org)
+        .into_iter()
+        .flat_map(|file| &file.gateways);
+    let named = gateways
+        .flat_map(|gateway| expand::catalogue_tools(&gateway.parameters).unwrap_or_default());
+    named.map(|(_, id)| id).collect()
+}
+
+/// Leaves the addresses that both lists cover. Two ranges are either nested or apart.
+fn narrow(open: &mut Arc<[IpNet]>, within: &Option<Vec<Cidr>>) {
+    let Some(within) = within else { return };
+    let common = |a: IpNet, b: IpNet| a.contains(&b).then_some(b).or(b.contains(&a).then_some(a));
+    *open = open
+        .iter()
+        .flat_map(|a| within.iter().filter_map(move |b| common(*a, b.0)))
+        .collect();
+}

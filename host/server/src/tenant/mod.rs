@@ -1,0 +1,141 @@
+//! One organisation, built from the operator's file and from the store.
+
+mod callers;
+mod catalogue;
+mod stored;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use sandgate_gateway::Organisation;
+use sandgate_gateway::setup::{Catalogue, Entry, GatewaySpec, Problem, Source};
+use sandgate_store::Document;
+use sha2::{Digest, Sha256};
+
+pub use callers::Caller;
+pub use catalogue::named_in_file;
+pub use stored::{HOOK_KEY_ID, KeySettings, OrgSettings, Stored};
+
+use crate::config::{Config, typed};
+use crate::operator::Operator;
+
+pub struct Tenant {
+    pub operator: Arc<Operator>,
+    pub stored: Arc<Stored>,
+    /// The file's gateways come first, and so win a clash of names.
+    pub organisation: Organisation,
+    pub callers: Vec<Arc<Caller>>,
+}
+
+impl Tenant {
+    /// Never fails: what does not build is kept with its problem. Gateways that are the same as in
+    /// `previous` carry over, with their tokens and listings.
+    pub fn build(operator: &Arc<Operator>, stored: Arc<Stored>, previous: Option<&Self>) -> Self {
+        let previous = previous.filter(|old| {
+            Arc::ptr_eq(&old.operator, operator) && old.stored.catalogue == stored.catalogue
+        });
+        let catalogue = match previous {
+            Some(old) => old.organisation.catalogue.clone(),
+            None => Arc::new(catalogue::build(operator, &stored)),
+        };
+        let built = |id: &str| previous?.organisation.find(id).cloned();
+        let old_documents: HashMap<_, _> = (previous.iter())
+            .flat_map(|old| &old.stored.gateways)
+            .map(|document| (&document.id, document))
+            .collect();
+
+        let mut entries = Vec::new();
+        for gateway in operator
+            .file_for(&stored.org.id)
+            .iter()
+            .flat_map(|file| &file.gateways)
+        {
+            let id = file_gateway_id(&gateway.name);
+            entries.push(built(&id).unwrap_or_else(|| {
+                let spec = GatewaySpec {
+                    id,
+                    name: gateway.name.clone(),
+                    parameters: gateway.parameters.clone(),
+                    source: Source::File,
+                };
+                Entry::build(&spec, &catalogue)
+            }));
+        }
+        for document in &stored.gateways {
+            let unchanged = old_documents.get(&document.id) == Some(&document);
+            entries.push(
+                built(&document.id)
+                    .filter(|_| unchanged)
+                    .unwrap_or_else(|| {
+                        let entry = stored_gateway(document, &catalogue);
+                        if let Err(problem) = &entry.gateway {
+                            let (org, problem) = (&stored.org.id, problem.to_string());
+                            tracing::warn!(
+                                org,
+                                gateway = entry.name,
+                                problem,
+                                "a gateway cannot serve"
+                            );
+                        }
+                        entry
+                    }),
+            );
+        }
+        Self {
+            operator: operator.clone(),
+            organisation: Organisation::new(catalogue, entries),
+            callers: callers::build(operator, &stored),
+            stored,
+        }
+    }
+
+    pub fn id(&self) -> &str {
+        &self.stored.org.id
+    }
+
+    pub fn catalogue(&self) -> &Arc<Catalogue> {
+        &self.organisation.catalogue
+    }
+
+    /// The configuration file, if it describes this organisation.
+    pub fn file(&self) -> Option<&Config> {
+        self.operator.file_for(self.id())
+    }
+}
+
+pub fn stored_gateway(document: &Document, catalogue: &Arc<Catalogue>) -> Entry {
+    let (id, name) = (document.id.clone(), document.name.clone());
+    let parameters = match document.body.is_null() {
+        true => Err(Problem::new(
+            "",
+            "what is stored is damaged; save them again",
+        )),
+        false => typed::from_value(&document.body),
+    };
+    match parameters {
+        Ok((parameters, _)) => {
+            let source = Source::Api;
+            Entry::build(
+                &GatewaySpec {
+                    id,
+                    name,
+                    parameters,
+                    source,
+                },
+                catalogue,
+            )
+        }
+        Err(problem) => {
+            let gateway = Err(problem.under("parameters"));
+            Entry { id, name, gateway }
+        }
+    }
+}
+
+/// The same on every start and every node.
+fn file_gateway_id(name: &str) -> String {
+    let hash: [u8; 32] = Sha256::digest(format!("sandgate gateway {name}")).into();
+    uuid::Builder::from_custom_bytes(std::array::from_fn(|index| hash[index]))
+        .into_uuid()
+        .to_string()
+}

@@ -1,0 +1,109 @@
+//! What the store holds for one organisation.
+
+use jiff::Timestamp;
+use sandgate_sandbox::Capabilities;
+use sandgate_store::{DEFAULT_ORG, Document, Key, Kind, Org, Store};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use crate::config::Cidr;
+
+/// The id of an organisation's one hook key document.
+pub const HOOK_KEY_ID: &str = "current";
+
+pub struct Stored {
+    pub org: Org,
+    pub keys: Vec<Key>,
+    pub gateways: Vec<Document>,
+    pub catalogue: StoredCatalogue,
+}
+
+/// What all its gateways are built on. While this is unchanged, they need no rebuilding.
+#[derive(Default, PartialEq)]
+pub struct StoredCatalogue {
+    pub settings: OrgSettings,
+    pub tools: Vec<Document>,
+    pub hook_key: Option<String>,
+}
+
+/// What the operator allows an organisation.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct OrgSettings {
+    /// Narrows the server's `allowPrivate`. Null leaves it whole.
+    pub allow_private: Option<Vec<Cidr>>,
+    /// Narrows the server's `fetchAllowPrivate`. Null leaves it whole.
+    pub fetch_allow_private: Option<Vec<Cidr>>,
+    /// Whether it may upload plugins of its own.
+    pub allow_plugins: bool,
+    /// The most that it may grant to its own plugins.
+    pub grant_ceiling: Capabilities,
+}
+
+/// What a caller's key is confined to.
+#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct KeySettings {
+    /// The ids of the gateways that it may use. Null is all of them.
+    pub gateways: Option<Vec<String>>,
+    /// Replaces the `user` of each request.
+    pub external_user_id: Option<String>,
+}
+
+/// A catalogue tool's document. A disabled tool keeps its configuration.
+#[derive(Default, Serialize, Deserialize)]
+pub struct ToolState {
+    pub enabled: bool,
+    pub config: Map<String, Value>,
+}
+
+impl Stored {
+    pub async fn load(store: &Store, org: Org) -> sandgate_store::Result<Self> {
+        let hook_keys = store.documents(&org.id, Kind::HOOK_KEY).await?;
+        let hook_key = hook_keys.first().and_then(|key| key.body.as_str());
+        // Settings that cannot be read must not widen what the organisation may reach.
+        let settings = OrgSettings::deserialize(&org.settings).unwrap_or_else(|error| {
+            tracing::error!(org = org.id, %error, "an organisation's settings cannot be read");
+            OrgSettings {
+                allow_private: Some(Vec::new()),
+                fetch_allow_private: Some(Vec::new()),
+                ..OrgSettings::default()
+            }
+        });
+        Ok(Self {
+            keys: store.keys(&org.id).await?,
+            gateways: store.documents(&org.id, Kind::GATEWAY).await?,
+            catalogue: StoredCatalogue {
+                settings,
+                tools: store.documents(&org.id, Kind::TOOL).await?,
+                hook_key: hook_key.map(str::to_owned),
+            },
+            org,
+        })
+    }
+
+    /// The default organisation with nothing but what the file gives it.
+    pub fn file_only() -> Self {
+        Self {
+            org: Org {
+                id: DEFAULT_ORG.into(),
+                name: DEFAULT_ORG.into(),
+                settings: json!({}),
+                created_at: Timestamp::UNIX_EPOCH,
+            },
+            keys: Vec::new(),
+            gateways: Vec::new(),
+            catalogue: StoredCatalogue::default(),
+        }
+    }
+
+    pub fn gateway(&self, id: &str) -> Option<&Document> {
+        self.gateways.iter().find(|gateway| gateway.id == id)
+    }
+
+    pub fn tool(&self, id: &str) -> Option<ToolState> {
+        let document = self.catalogue.tools.iter().find(|tool| tool.id == id)?;
+        ToolState::deserialize(&document.body).ok()
+    }
+}
