@@ -15,5 +15,6 @@ mod current_time;
 mod example_plugin;
 mod fetch_url;
 mod make_run;
+mod management;
 mod sandbox;
 mod web_search;

@@ -110,6 +110,10 @@ fn restore_list(
     shown.iter_mut().for_each(hide);
     let same_length = items(&new[name]).len() == stored.len();
     for (index, (field, item)) in items_mut(new, name).into_iter().enumerate() {
+        // Serde would read a list as an object's fields in order, where no mask finds them.
+        if item.is_array() || item["oauth"].is_array() {
+            return Err(Problem::new(field, "must hold objects, not lists"));
+        }
         if item.to_string().contains(MASK) {
             let place = same_length.then_some(index);
             let candidates = Candidates {
