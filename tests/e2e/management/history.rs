@@ -133,7 +133,8 @@ async fn requests_are_filtered_and_paged() {
 
 #[tokio::test]
 async fn bodies_are_kept_where_a_gateway_opts_in() {
-    let server = Sandgate::serving(&agreeable(), json!({"keepBodies": true})).await;
+    let model = agreeable();
+    let server = Sandgate::serving(&model, json!({"keepBodies": true})).await;
     let reply = server.chat(ask("Hi")).await;
     let expected = json!({"request": ask("Hi"), "response": reply.ok(), "truncated": false});
     assert_eq!(record(&server, id(&reply)).await["bodies"], expected);

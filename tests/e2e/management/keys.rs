@@ -2,7 +2,8 @@ use super::*;
 
 #[tokio::test]
 async fn a_key_works_at_once_is_shown_once_and_ends_when_revoked() {
-    let server = Sandgate::serving(&agreeable(), json!({})).await;
+    let model = agreeable();
+    let server = Sandgate::serving(&model, json!({})).await;
     let created = server
         .admin("POST", "/keys", json!({"name": "app"}))
         .await
@@ -52,7 +53,8 @@ async fn a_key_is_confined_to_its_gateways_whatever_they_are_later_called() {
 
 #[tokio::test]
 async fn a_pinned_user_overrides_the_requests() {
-    let server = Sandgate::serving(&agreeable(), json!({})).await;
+    let model = agreeable();
+    let server = Sandgate::serving(&model, json!({})).await;
     let body = json!({"name": "app", "externalUserId": "pinned"});
     let key = text(&server.admin("POST", "/keys", body).await.data()["key"]);
     chat_as(
