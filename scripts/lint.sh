@@ -7,7 +7,8 @@ tools=$(cd "$1" && pwd)
 cd "$(dirname "$0")/.."
 
 # The type check needs the libraries that the scripts import.
-cat scripts/lint/requirements.txt scripts/local_model/requirements.txt >"$tools/lint-python.txt"
+cat scripts/lint/requirements.txt scripts/local_model/requirements.txt \
+  examples/callbacks/requirements.txt >"$tools/lint-python.txt"
 scripts/install.sh python "$tools/lint-python" "$tools/lint-python.txt"
 scripts/install.sh node "$tools/lint-node" scripts/lint/package.json
 PATH=$tools/lint-python/bin:$tools/lint-node/node_modules/.bin:$PATH

@@ -8,6 +8,7 @@
 #[allow(dead_code, unused_imports)]
 mod support;
 
+mod callbacks;
 mod chat;
 mod cli;
 mod config;

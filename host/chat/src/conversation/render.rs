@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use serde_json::json;
 
-use super::{Conversation, Message};
+use super::{Conversation, Message, Origin};
 use crate::json::{self, skim};
 
 impl Conversation {
@@ -14,16 +14,30 @@ impl Conversation {
         String::from_utf8_lossy(&out).into_owned()
     }
 
-    pub fn write_messages(&self, out: &mut Vec<u8>) {
-        let replaced = match self.instructions.is_empty() {
-            true => 0,
-            false => self
-                .messages
-                .iter()
-                .take_while(|message| message.is_system())
-                .count(),
+    /// Moves the instructions into the messages, which then stand as they are rendered.
+    pub fn merge_instructions(&mut self) {
+        let replaced = self.replaced_by_prompt();
+        let prompt = self.system_prompt(&self.messages[..replaced]);
+        let origin = match replaced {
+            0 => Origin::Plugin,
+            _ => Origin::Caller,
         };
-        let (leading, rest) = self.messages.split_at(replaced);
+        let prompt = prompt.into_iter().map(|raw| Message::from_raw(raw, origin));
+        self.messages.splice(..replaced, prompt);
+        self.instructions.clear();
+    }
+
+    /// How many leading messages the system prompt takes in.
+    fn replaced_by_prompt(&self) -> usize {
+        let leading = self.messages.iter().take_while(|it| it.is_system());
+        match self.instructions.is_empty() {
+            true => 0,
+            false => leading.count(),
+        }
+    }
+
+    pub fn write_messages(&self, out: &mut Vec<u8>) {
+        let (leading, rest) = self.messages.split_at(self.replaced_by_prompt());
         let prompt = self.system_prompt(leading);
         let prefill = (self.prefill.as_ref())
             .map(|prefill| json::encode(&json!({"role": "assistant", "content": prefill.text})));

@@ -90,16 +90,7 @@ impl Destinations {
         };
         let mut ungranted = None;
 
-        for entry in self
-            .configured
-            .iter()
-            .filter(|entry| entry.scope.contains(url))
-        {
-            if granted_by_url || self.granted.contains(&entry.pattern) {
-                return permit(&network.configured, entry.hook_key.clone());
-            }
-            ungranted = Some(&entry.pattern);
-        }
+        // A listed URL comes first, so that its own key holds even under its source's path.
         for pattern in &self.wanted {
             let (Form::Listed(path), Some(data)) = (&pattern.0, call.listed) else {
                 continue;
@@ -121,6 +112,16 @@ impl Destinations {
                 return permit(reach, key.transpose().map_err(bad_listing)?.flatten());
             }
             ungranted = Some(pattern);
+        }
+        for entry in self
+            .configured
+            .iter()
+            .filter(|entry| entry.scope.contains(url))
+        {
+            if granted_by_url || self.granted.contains(&entry.pattern) {
+                return permit(&network.configured, entry.hook_key.clone());
+            }
+            ungranted = Some(&entry.pattern);
         }
         let is_any = |pattern: &HostPattern| pattern.0 == Form::Any;
         if let Some(pattern) = self

@@ -7,8 +7,8 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::Run;
-use crate::setup::expand::{self, Wanted};
-use crate::setup::{Bound, Source, ToolSetting};
+use crate::setup::expand::{self, Wanted, callbacks};
+use crate::setup::{Bound, Source};
 use crate::tools::{ClientTool, ToolSource};
 
 const MAX_REWRITES: usize = 1000;
@@ -122,6 +122,11 @@ impl Run {
             tools: tools.clone(),
             clears_metadata: false,
         };
+        // Indexes count the list that this worker was shown, with earlier workers' instructions.
+        let removes = |rewrite: &Rewrite| matches!(rewrite, Rewrite::RemoveMessage { .. });
+        if rewrites.iter().any(removes) {
+            draft.conversation.merge_instructions();
+        }
         for (index, rewrite) in rewrites.into_iter().enumerate() {
             self.apply(worker, rewrite, format!("rewrites[{index}]"), &mut draft)?;
         }
@@ -170,10 +175,12 @@ impl Run {
                         .map_err(|problem| format!("invalid action: {field}.tool {problem}"))?,
                 );
             }
-            Rewrite::AddProtocolTool { tool } => draft
-                .tools
-                .sources
-                .push(self.bind_added(worker, expand::protocol_function(field, tool))?),
+            Rewrite::AddProtocolTool { tool } => {
+                let redirects = self.gateway.treat_redirect_as_success;
+                let wanted = callbacks::protocol_function(field, tool, redirects)
+                    .map_err(|problem| format!("invalid action: {problem}"))?;
+                draft.tools.sources.push(self.bind_added(worker, wanted)?);
+            }
             Rewrite::AddMcpSource { source } => draft
                 .tools
                 .sources
@@ -184,33 +191,19 @@ impl Run {
 
     /// An added tool shares its worker's trust only on the worker's own origin.
     fn bind_added(&self, worker: &Bound, wanted: Wanted) -> Result<ToolSource, String> {
-        let Wanted {
-            field,
-            plugin,
-            config,
-            label,
-            ..
-        } = wanted;
         let is_trusted = |url: &str| {
             url::Url::parse(url).is_ok_and(|url| Some(url.origin()) == worker.trusted_origin)
         };
         let mut urls = URL_FIELDS
             .iter()
-            .filter_map(|pointer| config.pointer(pointer)?.as_str());
+            .filter_map(|pointer| wanted.config.pointer(pointer)?.as_str());
         let source = if worker.trusted_origin.is_some() && urls.all(is_trusted) {
             Source::File
         } else {
             Source::Api
         };
-        let bound = self.gateway.catalogue.tool_source(
-            &label,
-            ToolSetting {
-                plugin,
-                config,
-                source,
-            },
-        );
-        bound.map_err(|problem| format!("invalid action: {}", problem.under(&field)))
+        let bound = self.gateway.catalogue.wanted_tools(wanted, source);
+        bound.map_err(|problem| format!("invalid action: {problem}"))
     }
 }
 

@@ -150,7 +150,10 @@ impl Run {
         step.add_report(invocation.report);
         let result = invocation.result.unwrap_or_else(|fault| {
             tracing::warn!(tool = ?offered.name, cause = ?fault.detail(), "a tool call failed");
-            Err(fault.to_string())
+            Err(match offered.source.failure {
+                Some(failure) => format!("{failure}: {fault}"),
+                None => fault.to_string(),
+            })
         });
         step.end(if result.is_ok() {
             StepStatus::Success

@@ -8,6 +8,7 @@ use sandgate_egress::{Egress, HookKey, IpNet, Network, Reach};
 use sandgate_sandbox::{Binding, BindingSpec, Capabilities, LimitSettings, Plugin, Sandbox};
 use serde_json::{Value, json};
 
+use super::expand::Wanted;
 use super::{Problem, Source, nearest};
 use crate::models::Model;
 use crate::tools::{Listings, ToolSource};
@@ -112,6 +113,20 @@ impl Catalogue {
             Arc::new(binding),
             &self.runtime.listings,
         ))
+    }
+
+    /// Binds the tools that a gateway's parameter or a worker's action asks for.
+    pub fn wanted_tools(&self, wanted: Wanted, source: Source) -> Result<ToolSource, Problem> {
+        let setting = ToolSetting {
+            plugin: wanted.plugin,
+            config: wanted.config,
+            source,
+        };
+        let mut tools = self
+            .tool_source(&wanted.label, setting)
+            .map_err(|problem| problem.under(&wanted.field))?;
+        tools.failure = wanted.failure;
+        Ok(tools)
     }
 
     /// Binds the catalogue tool `id`, which a gateway written in `named_in` names.

@@ -1,6 +1,7 @@
 //! The one table that turns gateway parameters into plugin bindings.
 //! Nothing else in the host knows a plugin by its id.
 
+pub mod callbacks;
 pub mod pipeline;
 
 use serde_json::{Value, json};
@@ -30,6 +31,8 @@ pub struct Wanted {
     pub position: i32,
     /// Whether it may judge the messages, which must then read only one way.
     pub guards: bool,
+    /// What a model is told first when a call of its tools times out or crashes.
+    pub failure: Option<&'static str>,
 }
 
 impl Wanted {
@@ -88,8 +91,8 @@ pub fn catalogue_tools(parameters: &Parameters) -> Result<Vec<(String, String)>,
 }
 
 /// The tool sources beside the catalogue, in the order in which they claim names.
-pub fn tool_sources(_parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
-    Ok(Vec::new())
+pub fn tool_sources(parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
+    callbacks::function_sources(parameters)
 }
 
 /// The stages, in the order in which they run.
@@ -103,15 +106,12 @@ pub fn stages(parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
 }
 
 /// The workers, in the order in which they are told of an event.
-pub fn workers(parameters: &Parameters) -> Vec<Wanted> {
-    numbered("workers", &parameters.workers)
-        .map(|(field, worker)| Wanted::chosen(field, worker))
-        .collect()
-}
-
-/// What a worker's `add-protocol-tool` adds.
-pub fn protocol_function(field: String, function: Value) -> Wanted {
-    Wanted::new(field, "protocol_functions", function)
+pub fn workers(parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
+    let plugins = numbered("workers", &parameters.workers)
+        .map(|(field, worker)| Wanted::chosen(field, worker));
+    Ok(plugins
+        .chain(callbacks::remote_worker(parameters)?)
+        .collect())
 }
 
 /// What a worker's `add-mcp-source` adds.

@@ -8,7 +8,7 @@ use jiff::tz::TimeZone;
 use sandgate_sandbox::Binding;
 
 use super::expand::{self, Wanted};
-use super::{Catalogue, Parameters, Problem, Source, ToolSetting, nearest};
+use super::{Catalogue, Parameters, Problem, Source, nearest};
 use crate::models::{Model, ModelSettings};
 use crate::tools::{ClientTool, ToolSource, Tools};
 
@@ -48,6 +48,7 @@ pub struct Gateway {
     pub(crate) max_steps: u32,
     pub(crate) tool_timeout: Duration,
     pub(crate) allow_caller_tools: bool,
+    pub(crate) treat_redirect_as_success: bool,
     pub(crate) metadata: BTreeMap<String, String>,
     pub(crate) time_zone: TimeZone,
     /// Whether a stage or worker may judge the messages.
@@ -73,7 +74,7 @@ impl Gateway {
         let parameters = &spec.parameters;
         parameters.check_ranges()?;
         let (wanted_stages, wanted_workers) =
-            (expand::stages(parameters)?, expand::workers(parameters));
+            (expand::stages(parameters)?, expand::workers(parameters)?);
         let guarded = wanted_stages
             .iter()
             .chain(&wanted_workers)
@@ -103,6 +104,7 @@ impl Gateway {
             max_steps: parameters.max_steps(),
             tool_timeout: parameters.tool_timeout(),
             allow_caller_tools: parameters.allow_caller_tools.unwrap_or(true),
+            treat_redirect_as_success: parameters.treat_redirect_as_success,
             metadata: parameters.metadata.clone(),
             time_zone: time_zone(parameters.time_zone.as_deref())?,
             guarded,
@@ -190,24 +192,8 @@ fn tool_sources(
             &catalogue.runtime.listings,
         ));
     }
-    for Wanted {
-        field,
-        plugin,
-        config,
-        label,
-        ..
-    } in expand::tool_sources(&spec.parameters)?
-    {
-        let setting = ToolSetting {
-            plugin,
-            config,
-            source: spec.source,
-        };
-        sources.push(
-            catalogue
-                .tool_source(&label, setting)
-                .map_err(|problem| problem.under(&field))?,
-        );
+    for wanted in expand::tool_sources(&spec.parameters)? {
+        sources.push(catalogue.wanted_tools(wanted, spec.source)?);
     }
     Ok((sources, unusable))
 }

@@ -10,6 +10,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 use super::Problem;
+use super::expand::callbacks::{FunctionSource, ProtocolFunction, RemoteWorker, UrlOr};
 use super::expand::pipeline;
 
 const MAX_STEPS: u32 = 100;
@@ -67,6 +68,15 @@ pub struct Parameters {
     pub stages: Vec<PluginUse>,
     /// Worker plugins, in order.
     pub workers: Vec<PluginUse>,
+    /// An endpoint that is told of every event, after `workers`.
+    #[serde(alias = "workerScriptSource")]
+    pub worker_url: Option<UrlOr<RemoteWorker>>,
+    /// Tools that HTTP endpoints run.
+    pub protocol_functions: Vec<ProtocolFunction>,
+    /// Endpoints that list more of them.
+    pub protocol_function_sources: Vec<UrlOr<FunctionSource>>,
+    /// Counts a 3xx reply from a function or the remote worker as a success.
+    pub treat_redirect_as_success: bool,
     /// Added to the call context. It wins over a request's.
     pub metadata: BTreeMap<String, String>,
     /// The IANA zone of the call context's `moment`; UTC by default.
@@ -140,6 +150,11 @@ impl Parameters {
             ("tools", self.tools.len()),
             ("stages", self.stages.len()),
             ("workers", self.workers.len()),
+            ("protocolFunctions", self.protocol_functions.len()),
+            (
+                "protocolFunctionSources",
+                self.protocol_function_sources.len(),
+            ),
         ];
         match lists.iter().find(|(_, length)| *length > MAX_ITEMS) {
             Some((field, _)) => Err(Problem::new(

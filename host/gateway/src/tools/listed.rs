@@ -8,7 +8,7 @@ use bytes::Bytes;
 use jsonschema::Validator;
 use sandgate_chat::json;
 use sandgate_sandbox::{Definition, Listing};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::schema;
 
@@ -103,6 +103,18 @@ impl ListedTool {
             .collect();
         Err(format!("invalid arguments: {}", problems.join("; ")))
     }
+}
+
+/// Fails for a schema whose tool a listing would skip.
+pub fn check_schema(schema: &Map<String, Value>) -> Result<(), String> {
+    let definition = Definition {
+        name: String::new(),
+        description: String::new(),
+        input_schema: Value::from(schema.clone()).to_string(),
+        annotations: None,
+        data: None,
+    };
+    ListedTool::new(definition).map(drop).map_err(clip)
 }
 
 fn clip(mut text: String) -> String {

@@ -7,7 +7,7 @@ mod source;
 mod toolset;
 mod trial;
 
-pub use listed::{Listed, ListedTool};
+pub use listed::{Listed, ListedTool, check_schema};
 pub use source::{Listings, SourceState, ToolSource};
 pub use toolset::{ClientTool, Offered, Toolset};
 pub use trial::{Trial, test_scope};

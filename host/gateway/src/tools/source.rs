@@ -70,6 +70,8 @@ struct Flight {
 pub struct ToolSource {
     label: Arc<str>,
     in_catalogue: bool,
+    /// What a model is told first when a call times out or crashes.
+    pub(crate) failure: Option<&'static str>,
     binding: Arc<Binding>,
     slot: Arc<Slot>,
     listings: Listings,
@@ -80,6 +82,7 @@ impl ToolSource {
         Self {
             label: label.into(),
             in_catalogue: false,
+            failure: None,
             slot: listings.slot(binding.id()),
             binding,
             listings: listings.clone(),

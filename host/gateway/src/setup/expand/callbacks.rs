@@ -1,0 +1,210 @@
+//! Protocol functions, their sources, and the remote worker.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::marker::PhantomData;
+
+use schemars::JsonSchema;
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{IntoDeserializer, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use serde_json::{Map, Value, json};
+use url::Url;
+
+use super::{Wanted, numbered};
+use crate::setup::{Parameters, Problem};
+use crate::tools::check_schema;
+
+const FUNCTIONS: &str = "protocol_functions";
+
+type Headers = Option<BTreeMap<String, String>>;
+
+/// A tool that an HTTP endpoint runs.
+#[derive(Clone, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct ProtocolFunction {
+    /// A JavaScript identifier of 3 to 64 characters.
+    name: String,
+    description: Option<String>,
+    callback_url: String,
+    /// The JSON Schema of its arguments. Without one it takes none.
+    content_format: Option<Map<String, Value>>,
+    /// Sent with each call. The values are secrets.
+    headers: Headers,
+    /// Replaces the organisation's.
+    hook_key: Option<String>,
+    /// With false, no nonce and no signature are sent.
+    send_nonce: Option<bool>,
+}
+
+/// An endpoint that lists protocol functions.
+#[derive(Clone, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(extend("type" = ["string", "object"]))]
+pub struct FunctionSource {
+    url: String,
+    /// Seconds that its list is kept; 600 by default.
+    cache_duration: Option<u32>,
+    /// Sent to it, and to its functions on the same origin. The values are secrets.
+    headers: Headers,
+    hook_key: Option<String>,
+    send_nonce: Option<bool>,
+}
+
+/// An endpoint that is told of every event.
+#[derive(Clone, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(extend("type" = ["string", "object"]))]
+pub struct RemoteWorker {
+    url: String,
+    /// Sent with each event. The values are secrets.
+    headers: Headers,
+    hook_key: Option<String>,
+    send_nonce: Option<bool>,
+    /// Lets an event go on when the worker cannot be asked.
+    #[serde(default)]
+    fail_open: bool,
+}
+
+/// Settings that their `url` alone may stand for.
+#[derive(Clone, JsonSchema)]
+#[schemars(transparent, inline)]
+pub struct UrlOr<T>(T);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for UrlOr<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Either<T>(PhantomData<T>);
+
+        impl<'de, T: Deserialize<'de>> Visitor<'de> for Either<T> {
+            type Value = T;
+
+            fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+                formatter.write_str("a URL, or an object with `url`")
+            }
+
+            fn visit_str<E: serde::de::Error>(self, url: &str) -> Result<T, E> {
+                T::deserialize(json!({ "url": url }).into_deserializer()).map_err(E::custom)
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<T, A::Error> {
+                T::deserialize(MapAccessDeserializer::new(map))
+            }
+        }
+
+        deserializer.deserialize_any(Either(PhantomData)).map(Self)
+    }
+}
+
+/// Inline functions, then sources.
+pub fn function_sources(parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
+    let redirects = parameters.treat_redirect_as_success;
+    let inline = numbered("protocolFunctions", &parameters.protocol_functions)
+        .map(|(field, function)| function.wanted(field, redirects));
+    let sources = numbered(
+        "protocolFunctionSources",
+        &parameters.protocol_function_sources,
+    );
+    let listed = sources.zip(1..).map(|((field, UrlOr(source)), number)| {
+        check_url(&source.url, &field)?;
+        let config = json!({
+            "url": source.url,
+            "cacheDuration": source.cache_duration,
+            "headers": source.headers,
+            "hookKey": source.hook_key,
+            "sendNonce": source.send_nonce,
+            "treatRedirectAsSuccess": redirects,
+        });
+        Ok(functions(field, format!("source{number}"), config))
+    });
+    inline.chain(listed).collect()
+}
+
+/// What a worker's `add-protocol-tool` adds.
+pub fn protocol_function(field: String, tool: Value, redirects: bool) -> Result<Wanted, Problem> {
+    let function: ProtocolFunction =
+        serde_path_to_error::deserialize(tool).map_err(|error| Problem::new(&field, error))?;
+    function.wanted(field, redirects)
+}
+
+pub fn remote_worker(parameters: &Parameters) -> Result<Option<Wanted>, Problem> {
+    let Some(UrlOr(worker)) = &parameters.worker_url else {
+        return Ok(None);
+    };
+    check_url(&worker.url, "workerUrl")?;
+    let config = json!({
+        "url": worker.url,
+        "headers": worker.headers,
+        "hookKey": worker.hook_key,
+        "sendNonce": worker.send_nonce,
+        "treatRedirectAsSuccess": parameters.treat_redirect_as_success,
+    });
+    Ok(Some(Wanted {
+        fail_open: worker.fail_open,
+        guards: true,
+        ..Wanted::new("workerUrl", "remote_worker", without_nulls(config))
+    }))
+}
+
+impl ProtocolFunction {
+    fn wanted(&self, field: String, redirects: bool) -> Result<Wanted, Problem> {
+        self.check().map_err(|problem| problem.under(&field))?;
+        let config = json!({
+            "name": self.name,
+            "description": self.description,
+            "callbackUrl": self.callback_url,
+            "contentFormat": self.content_format,
+            "headers": self.headers,
+            "hookKey": self.hook_key,
+            "sendNonce": self.send_nonce,
+            "treatRedirectAsSuccess": redirects,
+        });
+        Ok(functions(field, "function".to_owned(), config))
+    }
+
+    fn check(&self) -> Result<(), Problem> {
+        let is_allowed = |c: char| c.is_alphanumeric() || c == '_' || c == '$';
+        if !(3..=64).contains(&self.name.chars().count())
+            || self.name.starts_with(char::is_numeric)
+            || !self.name.chars().all(is_allowed)
+        {
+            let rule = "must be a JavaScript identifier of 3 to 64 characters, such as get_order";
+            return Err(Problem::new("name", rule));
+        }
+        check_url(&self.callback_url, "callbackUrl")?;
+        let schema = self.content_format.as_ref();
+        schema.map_or(Ok(()), |schema| {
+            check_schema(schema).map_err(|why| Problem::new("contentFormat", why))
+        })
+    }
+}
+
+/// A model may see the label, so it says nothing of the URL.
+fn functions(field: String, label: String, config: Value) -> Wanted {
+    Wanted {
+        label,
+        failure: Some("the function could not be called"),
+        ..Wanted::new(field, FUNCTIONS, without_nulls(config))
+    }
+}
+
+fn without_nulls(mut config: Value) -> Value {
+    if let Some(fields) = config.as_object_mut() {
+        fields.retain(|_, value| !value.is_null());
+    }
+    config
+}
+
+/// The error never repeats the URL, which may hold a token.
+pub(in crate::setup) fn check_url(text: &str, field: &str) -> Result<(), Problem> {
+    let why = match Url::parse(text) {
+        Err(error) => format!("is not a valid URL ({error})"),
+        Ok(url) if !matches!(url.scheme(), "http" | "https") || !text.contains("://") => {
+            "must start with http:// or https://".to_owned()
+        }
+        Ok(url) if !url.username().is_empty() || url.password().is_some() => {
+            "must not hold a user name or password; send them in a header".to_owned()
+        }
+        Ok(_) => return Ok(()),
+    };
+    Err(Problem::new(field, why))
+}
