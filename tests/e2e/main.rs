@@ -15,6 +15,7 @@ mod config;
 mod current_time;
 mod example_plugin;
 mod fetch_url;
+mod http_tools;
 mod make_run;
 mod management;
 mod sandbox;

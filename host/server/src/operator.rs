@@ -163,6 +163,8 @@ impl Operator {
                     },
                 )
             });
+        let http_tools = (self.config.http_tools.iter().filter(|_| is_default))
+            .map(|tool| (tool.name.clone(), tool.setting(Source::File)));
         let models = self
             .models
             .iter()
@@ -172,7 +174,7 @@ impl Operator {
             org: org.into(),
             runtime: self.runtime.clone(),
             plugins: self.plugins.clone(),
-            tools: tools.collect(),
+            tools: tools.chain(http_tools).collect(),
             models: models.map(|(model, _)| model.clone()).collect(),
             hook_key: self.hook_key.clone().filter(|_| is_default),
             allow_private: ranges(&self.config.server.allow_private),

@@ -147,13 +147,25 @@ fn file_problems(operator: &Operator, organisation: &Organisation) -> Vec<Proble
     for (id, setting) in catalogue
         .tools
         .iter()
-        .filter(|(_, setting)| setting.source == Source::File)
+        .filter(|(id, _)| config.tools.contains_key(*id))
     {
         problems.extend(
             catalogue
                 .tool_source(id, setting.clone())
                 .err()
                 .map(|problem| problem.under(&format!("tools.{id}"))),
+        );
+    }
+    let mut tool_names: HashSet<_> = config.tools.keys().collect();
+    for (index, tool) in config.http_tools.iter().enumerate() {
+        let checked = match tool_names.insert(&tool.name) {
+            true => tool.check_in(catalogue, Source::File),
+            false => Err(Problem::new("name", "another tool has this name")),
+        };
+        problems.extend(
+            checked
+                .err()
+                .map(|it| it.under(&format!("httpTools[{index}]"))),
         );
     }
     let mut names = HashSet::new();

@@ -9,6 +9,7 @@ use sandgate_sandbox::{Binding, BindingSpec, Capabilities, LimitSettings, Plugin
 use serde_json::{Value, json};
 
 use super::expand::Wanted;
+use super::expand::http_tools::Shipped;
 use super::{Problem, Source, nearest};
 use crate::models::Model;
 use crate::tools::{Listings, ToolSource};
@@ -99,8 +100,17 @@ impl Catalogue {
         Ok(Binding::new(&self.runtime.sandbox, spec)?)
     }
 
+    /// The shipped HTTP-API tool `id`, unless a plugin has that id.
+    pub fn shipped(&self, id: &str) -> Option<&'static Shipped> {
+        Shipped::find(id).filter(|_| !self.plugins.contains_key(id))
+    }
+
     /// Binds a plugin that offers tools.
     pub fn tool_source(&self, label: &str, setting: ToolSetting) -> Result<ToolSource, Problem> {
+        let setting = match self.shipped(&setting.plugin) {
+            Some(shipped) => shipped.expand(&setting)?,
+            None => setting,
+        };
         if !self.installed(&setting.plugin)?.plugin.is_tool() {
             return Err(Problem::new(
                 "",
@@ -144,7 +154,9 @@ impl Catalogue {
                     ..problem
                 });
         }
-        self.installed(id)?;
+        if self.shipped(id).is_none() {
+            self.installed(id)?;
+        }
         if named_in == Source::Api {
             let message = format!("the tool `{id}` is not enabled for this organisation");
             return Err(Problem {

@@ -2,6 +2,7 @@
 //! Nothing else in the host knows a plugin by its id.
 
 pub mod callbacks;
+pub mod http_tools;
 pub mod pipeline;
 
 use serde_json::{Value, json};

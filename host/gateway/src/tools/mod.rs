@@ -8,6 +8,7 @@ mod toolset;
 mod trial;
 
 pub use listed::{Listed, ListedTool, check_schema};
+pub(crate) use names::is_portable;
 pub use source::{Listings, SourceState, ToolSource};
 pub use toolset::{ClientTool, Offered, Toolset};
 pub use trial::{Trial, test_scope};

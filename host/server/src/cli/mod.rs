@@ -1,6 +1,7 @@
 //! The command line.
 
 mod check;
+mod import;
 mod serve;
 mod store;
 mod tool;

@@ -19,6 +19,8 @@ use crate::operator::{DEFAULT_ORG, Machine, Operator};
 pub enum Tool {
     /// Runs a tool in the sandbox, with no model and no server.
     Call(Call),
+    /// Prints `httpTools` for the configuration file, from an OpenAPI document.
+    Import(super::import::Import),
 }
 
 #[derive(Args)]
@@ -36,6 +38,7 @@ impl Tool {
     pub async fn run(self) -> anyhow::Result<ExitCode> {
         match self {
             Self::Call(call) => call.run().await,
+            Self::Import(import) => import.run(),
         }
     }
 }

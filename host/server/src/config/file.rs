@@ -47,7 +47,7 @@ pub fn parse(path: &Path, bytes: &[u8]) -> anyhow::Result<Value> {
     Ok(serde_json::to_value(table)?)
 }
 
-fn decode(bytes: &[u8]) -> String {
+pub fn decode(bytes: &[u8]) -> String {
     let guess: &Encoding = match bytes {
         [0, ..] => UTF_16BE,
         [_, 0, ..] => UTF_16LE,

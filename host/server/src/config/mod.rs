@@ -4,7 +4,7 @@ mod environment;
 mod file;
 pub mod typed;
 
-pub use file::read;
+pub use file::{decode, read};
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -15,6 +15,7 @@ use anyhow::{Context, bail};
 use sandgate_egress::IpNet;
 use sandgate_gateway::models::ModelSettings;
 use sandgate_gateway::setup::Parameters;
+use sandgate_gateway::setup::expand::http_tools::HttpTool;
 use sandgate_sandbox::{Capabilities, LimitSettings};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -31,6 +32,7 @@ pub struct Config {
     pub models: BTreeMap<String, ModelSettings>,
     pub plugins: BTreeMap<String, PluginSettings>,
     pub tools: BTreeMap<String, Map<String, Value>>,
+    pub http_tools: Vec<HttpTool>,
     pub gateways: Vec<Gateway>,
     /// The file as it is written, with `${NAME}` unexpanded. The API shows this.
     #[serde(skip)]

@@ -1,0 +1,78 @@
+//! Reads a document, and follows references within it.
+
+use sandgate_gateway::setup::Problem;
+use serde_json::Value;
+use serde_saphyr::options::DuplicateKeyPolicy;
+
+pub const MAX_DOCUMENT_BYTES: usize = 16 << 20;
+const MAX_YAML_NODES: usize = 2_000_000;
+const MAX_REFERENCE_CHAIN: usize = 32;
+
+/// JSON or YAML.
+pub fn parse(text: &str) -> Result<Value, Problem> {
+    let text = text.trim_start_matches('\u{feff}');
+    let as_json = match serde_json::from_str(text) {
+        Ok(root) => return Ok(root),
+        Err(error) => error,
+    };
+    let options = serde_saphyr::options! {
+        strict_booleans: true,
+        with_snippet: false,
+        duplicate_keys: DuplicateKeyPolicy::LastWins,
+        budget: serde_saphyr::budget! {
+            max_nodes: MAX_YAML_NODES,
+            max_events: 2 * MAX_YAML_NODES,
+            enforce_alias_anchor_ratio: false,
+        },
+    };
+    serde_saphyr::from_str_with_options(text, options).map_err(|as_yaml| {
+        let why = match text.trim_start().starts_with('{') {
+            true => format!("is not valid JSON: {as_json}"),
+            false => format!("is not valid YAML: {:.300}", as_yaml.to_string()),
+        };
+        Problem::new("document", why)
+    })
+}
+
+pub fn check_version(root: &Value) -> Result<(), Problem> {
+    // In YAML, `3.0` is a number.
+    let version = root["openapi"].to_string();
+    let why = match version.trim_matches('"').split('.').next() {
+        Some("3") => return Ok(()),
+        _ if root.get("swagger").is_some() => "is Swagger 2.0; convert it to OpenAPI 3 first",
+        _ => "is not OpenAPI 3: it has no `openapi` field such as 3.1.0",
+    };
+    Err(Problem::new("document", why))
+}
+
+/// What one `$ref` points to. Nothing is ever fetched.
+pub fn target<'a>(root: &'a Value, reference: &str) -> Result<&'a Value, String> {
+    let Some(pointer) = reference.strip_prefix('#') else {
+        return Err(format!(
+            "`{reference:.200}` is outside the document; bundle it into one file first"
+        ));
+    };
+    let pointer = percent_encoding::percent_decode_str(pointer).decode_utf8_lossy();
+    (root.pointer(&pointer)).ok_or_else(|| format!("`{reference:.200}` is not in the document"))
+}
+
+/// `value`, or what its references lead to.
+pub fn resolve<'a>(root: &'a Value, mut value: &'a Value) -> Result<&'a Value, String> {
+    for _ in 0..MAX_REFERENCE_CHAIN {
+        match value["$ref"].as_str() {
+            Some(reference) => value = target(root, reference)?,
+            None => return Ok(value),
+        }
+    }
+    Err("its references go round in a circle".to_owned())
+}
+
+/// The items of what should be a list.
+pub fn items(list: &Value) -> &[Value] {
+    list.as_array().map_or(&[], Vec::as_slice)
+}
+
+/// A string field, or nothing.
+pub fn text<'a>(object: &'a Value, field: &str) -> &'a str {
+    object[field].as_str().unwrap_or_default()
+}

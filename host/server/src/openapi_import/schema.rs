@@ -1,0 +1,208 @@
+//! Makes self-contained JSON Schemas of OpenAPI's. References are written out, as some providers
+//! refuse them; where one recurs or lies too deep, any value of its type will do.
+
+use serde_json::{Map, Value, json};
+
+use super::document::{items, resolve, target};
+
+/// How deep references are followed. Each is tried in turn, until the schema fits.
+const DEPTHS: [usize; 4] = [8, 4, 2, 1];
+/// For all the arguments of one operation.
+const MAX_BYTES: usize = 64 << 10;
+const MAX_NESTING: usize = 24;
+const MAX_DESCRIPTION_CHARS: usize = 1000;
+/// What a schema or a value costs beyond its text.
+const NODE_BYTES: usize = 16;
+
+const KEPT: [&str; 19] = [
+    "type",
+    "format",
+    "enum",
+    "const",
+    "default",
+    "title",
+    "pattern",
+    "required",
+    "minimum",
+    "maximum",
+    "exclusiveMinimum",
+    "exclusiveMaximum",
+    "multipleOf",
+    "minLength",
+    "maxLength",
+    "minItems",
+    "maxItems",
+    "uniqueItems",
+    "minProperties",
+];
+
+enum Failure {
+    TooLarge,
+    Broken(String),
+}
+
+/// Converts the schemas of one operation, within one budget.
+pub fn convert_all(root: &Value, schemas: &[&Value]) -> Result<Vec<Value>, String> {
+    for depth in DEPTHS {
+        let mut converter = Converter {
+            root,
+            depth,
+            open: Vec::new(),
+            room: MAX_BYTES,
+        };
+        match schemas.iter().map(|it| converter.convert(it, 0)).collect() {
+            Ok(converted) => return Ok(converted),
+            Err(Failure::Broken(why)) => return Err(why),
+            Err(Failure::TooLarge) => {}
+        }
+    }
+    Err(format!(
+        "the schema of its arguments is over {} KB",
+        MAX_BYTES >> 10
+    ))
+}
+
+pub fn clip(description: &str) -> String {
+    format!("{:.MAX_DESCRIPTION_CHARS$}", description.trim_start())
+        .trim_end()
+        .to_owned()
+}
+
+struct Converter<'a> {
+    root: &'a Value,
+    depth: usize,
+    /// The references being written out.
+    open: Vec<&'a str>,
+    room: usize,
+}
+
+impl<'a> Converter<'a> {
+    fn spend(&mut self, bytes: usize) -> Result<(), Failure> {
+        self.room = (self.room.checked_sub(bytes + NODE_BYTES)).ok_or(Failure::TooLarge)?;
+        Ok(())
+    }
+
+    /// Pays for a value before it is copied.
+    fn spend_on(&mut self, value: &Value) -> Result<(), Failure> {
+        self.spend(value.as_str().map_or(0, str::len))?;
+        items(value)
+            .iter()
+            .try_for_each(|item| self.spend_on(item))?;
+        let mut fields = value.as_object().into_iter().flatten();
+        fields.try_for_each(|(name, field)| {
+            self.spend(name.len()).and_then(|()| self.spend_on(field))
+        })
+    }
+
+    fn convert(&mut self, schema: &'a Value, nesting: usize) -> Result<Value, Failure> {
+        self.spend(0)?;
+        if schema.is_boolean() {
+            return Ok(schema.clone());
+        }
+        if nesting > MAX_NESTING {
+            return Ok(json!({}));
+        }
+        let mut out = match schema["$ref"].as_str() {
+            Some(reference) => self.follow(reference, nesting)?,
+            None => Map::new(),
+        };
+        for keyword in KEPT {
+            if let Some(value) = schema.get(keyword).filter(|value| !value.is_null()) {
+                self.spend_on(value)?;
+                out.insert(keyword.to_owned(), value.clone());
+            }
+        }
+        if let Some(description) = schema["description"].as_str().map(clip) {
+            self.spend(description.len())?;
+            out.insert("description".to_owned(), description.into());
+        }
+        self.convert_children(schema, &mut out, nesting + 1)?;
+        modernise(&mut out, schema["nullable"] == true);
+        Ok(out.into())
+    }
+
+    fn follow(
+        &mut self,
+        reference: &'a str,
+        nesting: usize,
+    ) -> Result<Map<String, Value>, Failure> {
+        let target = target(self.root, reference).map_err(Failure::Broken)?;
+        let converted = if self.open.contains(&reference) || self.open.len() >= self.depth {
+            self.spend_on(&target["type"])?;
+            let mut outline =
+                Map::from_iter(target.get("type").map(|kind| ("type".into(), kind.clone())));
+            modernise(&mut outline, target["nullable"] == true);
+            outline.into()
+        } else {
+            self.open.push(reference);
+            let converted = self.convert(target, nesting)?;
+            self.open.pop();
+            converted
+        };
+        Ok(match converted {
+            Value::Object(fields) => fields,
+            _ => Map::new(),
+        })
+    }
+
+    fn convert_children(
+        &mut self,
+        schema: &'a Value,
+        out: &mut Map<String, Value>,
+        nesting: usize,
+    ) -> Result<(), Failure> {
+        for keyword in ["items", "additionalProperties"] {
+            if let Some(inner) = schema.get(keyword) {
+                out.insert(keyword.to_owned(), self.convert(inner, nesting)?);
+            }
+        }
+        // Branches that were cut short or told apart by a discriminator may match together.
+        for (keyword, written) in [
+            ("allOf", "allOf"),
+            ("anyOf", "anyOf"),
+            ("oneOf", "anyOf"),
+            ("prefixItems", "prefixItems"),
+        ] {
+            let branches = items(&schema[keyword]).iter();
+            let branches: Vec<_> = branches
+                .map(|it| self.convert(it, nesting))
+                .collect::<Result<_, _>>()?;
+            if !branches.is_empty() {
+                out.insert(written.to_owned(), branches.into());
+            }
+        }
+        for (name, property) in schema["properties"].as_object().into_iter().flatten() {
+            self.spend(name.len())?;
+            let resolved = resolve(self.root, property).unwrap_or(property);
+            // The server sets these.
+            if property["readOnly"] == true || resolved["readOnly"] == true {
+                if let Some(Value::Array(required)) = out.get_mut("required") {
+                    required.retain(|other| other != name);
+                }
+                continue;
+            }
+            let converted = self.convert(property, nesting)?;
+            out.entry("properties").or_insert(json!({}))[name] = converted;
+        }
+        Ok(())
+    }
+}
+
+/// Respells what OpenAPI 3.0 spells its own way.
+fn modernise(schema: &mut Map<String, Value>, nullable: bool) {
+    for (exclusive, bound) in [
+        ("exclusiveMinimum", "minimum"),
+        ("exclusiveMaximum", "maximum"),
+    ] {
+        if schema.get(exclusive).is_some_and(Value::is_boolean)
+            && schema.shift_remove(exclusive) == Some(true.into())
+            && let Some(bound) = schema.shift_remove(bound)
+        {
+            schema.insert(exclusive.to_owned(), bound);
+        }
+    }
+    if nullable && let Some(kind @ Value::String(_)) = schema.get_mut("type") {
+        *kind = json!([kind, "null"]);
+    }
+    schema.retain(|name, value| name != "required" || !items(value).is_empty());
+}
