@@ -3,6 +3,7 @@
 mod actions;
 mod example;
 mod functions;
+mod saving;
 mod signing;
 mod sources;
 mod workers;

@@ -2,6 +2,7 @@
 
 mod definitions;
 mod import;
+mod routes;
 mod templates;
 mod weather;
 

@@ -70,11 +70,14 @@ async fn furnish(server: &Sandgate, org: &Org, model: &Model) -> Vec<(&'static s
         .add_gateway(server, "private", upstream(model, json!({})))
         .await;
     let reply = chat_as(server, &org.key, ask_of("private")).await;
+    let tool = json!({"name": "own_api", "request": {"url": "https://api.example"}});
+    org.call(server, "POST", "/http-tools", tool).await.data();
     vec![
         ("orgs", org.id.clone()),
         ("keys", org.key_id.clone()),
         ("ai-gateways", gateway),
         ("requests", reply.header("x-request-id").unwrap().to_owned()),
+        ("http-tools", "own_api".to_owned()),
     ]
 }
 

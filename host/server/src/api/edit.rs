@@ -94,17 +94,7 @@ impl Edit {
         verb: &str,
         fields: Vec<String>,
     ) -> Result<()> {
-        let size = |document: &Document| document.body.to_string().len();
-        let others = others.iter().filter(|other| other.id != document.id);
-        let own = size(document);
-        if own > MAX_DOCUMENT_BYTES || own + others.map(size).sum::<usize>() > MAX_KIND_BYTES {
-            let (one, all) = (MAX_DOCUMENT_BYTES >> 20, MAX_KIND_BYTES >> 20);
-            let message = format!(
-                "one {} can take {one} MB, and an organisation's together {all} MB",
-                kind.as_str()
-            );
-            return Err(ApiError::conflict("limit_reached", message));
-        }
+        check_sizes(kind, std::slice::from_ref(document), others)?;
         let mut change = self.begin().await?;
         change.put_document(&self.call.org, kind, document).await?;
         let details = json!({ "name": document.name, "fields": fields });
@@ -115,6 +105,25 @@ impl Edit {
             details,
         )
         .await
+    }
+
+    /// Saves several documents in one change, and logs their names.
+    pub async fn put_all(
+        &self,
+        kind: Kind,
+        documents: &[Document],
+        others: &[Document],
+        verb: &str,
+    ) -> Result<()> {
+        check_sizes(kind, documents, others)?;
+        let mut change = self.begin().await?;
+        for document in documents {
+            change.put_document(&self.call.org, kind, document).await?;
+        }
+        let names: Vec<_> = documents.iter().map(|document| &document.name).collect();
+        let action = format!("{}.{verb}", kind.as_str());
+        self.commit(change, &action, &self.call.org, json!({ "names": names }))
+            .await
     }
 
     pub async fn delete(&self, kind: Kind, document: &Document) -> Result<()> {
@@ -131,6 +140,24 @@ impl Edit {
         )
         .await
     }
+}
+
+fn check_sizes(kind: Kind, documents: &[Document], others: &[Document]) -> Result<()> {
+    let size = |document: &Document| document.body.to_string().len();
+    let kept = others
+        .iter()
+        .filter(|other| documents.iter().all(|new| new.id != other.id));
+    let own: Vec<usize> = documents.iter().map(size).collect();
+    let total: usize = own.iter().copied().chain(kept.map(size)).sum();
+    if own.iter().any(|bytes| *bytes > MAX_DOCUMENT_BYTES) || total > MAX_KIND_BYTES {
+        let (one, all) = (MAX_DOCUMENT_BYTES >> 20, MAX_KIND_BYTES >> 20);
+        let message = format!(
+            "one {} can take {one} MB, and an organisation's together {all} MB",
+            kind.as_str()
+        );
+        return Err(ApiError::conflict("limit_reached", message));
+    }
+    Ok(())
 }
 
 pub fn check_name(name: &str) -> Result<()> {

@@ -3,6 +3,7 @@
 mod audit;
 mod edit;
 mod gateways;
+mod http_tools;
 mod keys;
 mod orgs;
 mod requests;
@@ -21,6 +22,7 @@ pub fn router() -> Router<Arc<App>> {
     keys::routes(&mut table);
     gateways::routes(&mut table);
     tools::routes(&mut table);
+    http_tools::routes(&mut table);
     requests::routes(&mut table);
     audit::routes(&mut table);
     table.into_router()

@@ -23,6 +23,13 @@ pub fn build(operator: &Operator, stored: &Stored) -> Catalogue {
         let key = stored.catalogue.hook_key.as_deref();
         catalogue.hook_key = key.and_then(|key| HookKey::new(key).ok());
     }
+    for document in &stored.catalogue.http_tools {
+        let setting = || expand::http_tools::setting(document.body.clone(), Source::Api);
+        catalogue
+            .tools
+            .entry(document.id.clone())
+            .or_insert_with(setting);
+    }
     for document in &stored.catalogue.tools {
         let id = &document.id;
         if let Some(tool) = stored.tool(id).filter(|tool| tool.enabled) {

@@ -24,6 +24,7 @@ pub struct Stored {
 pub struct StoredCatalogue {
     pub settings: OrgSettings,
     pub tools: Vec<Document>,
+    pub http_tools: Vec<Document>,
     pub hook_key: Option<String>,
 }
 
@@ -77,6 +78,7 @@ impl Stored {
             catalogue: StoredCatalogue {
                 settings,
                 tools: store.documents(&org.id, Kind::TOOL).await?,
+                http_tools: store.documents(&org.id, Kind::HTTP_TOOL).await?,
                 hook_key: hook_key.map(str::to_owned),
             },
             org,

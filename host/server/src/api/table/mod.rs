@@ -21,6 +21,8 @@ use serde::Serialize;
 
 pub use call::{Actor, Call};
 pub use error::{ApiError, Result};
+pub use input::parse_json;
+pub use input::read_bytes;
 pub use input::{Body, Input, Query};
 pub use paging::{List, Paging};
 

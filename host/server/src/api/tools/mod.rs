@@ -5,6 +5,7 @@ mod trial;
 use std::collections::BTreeSet;
 
 use http::Method;
+use sandgate_gateway::setup::expand::http_tools::SHIPPED;
 use sandgate_gateway::setup::{Catalogue, Problem, Source, ToolSetting};
 use sandgate_store::{Document, Kind};
 use schemars::JsonSchema;
@@ -86,16 +87,23 @@ impl View {
         let problem = enabled.then(|| catalogue.tool_source(id, setting.clone()).err());
         let mut config = in_file(tenant, id).cloned().unwrap_or(setting.config);
         mask_config(&mut config, &setting.plugin, catalogue);
+        let shipped = catalogue.shipped(&setting.plugin);
+        let defined = config["description"]
+            .as_str()
+            .filter(|_| setting.plugin != id);
+        let description = (shipped.map(|it| it.description).or(defined))
+            .or(manifest.map(|it| it.description.as_str()));
         Self {
             id: id.to_owned(),
-            description: manifest
-                .map(|it| it.description.clone())
-                .unwrap_or_default(),
+            description: description.unwrap_or_default().to_owned(),
             version: manifest.map(|it| it.version.clone()).unwrap_or_default(),
-            owner: installed.map(|installed| installed.owner.clone()),
+            owner: (installed.map(|installed| installed.owner.clone()))
+                .or(shipped.map(|_| "built-in".to_owned())),
             enabled,
             config,
-            config_schema: manifest.and_then(|it| it.config.clone()),
+            config_schema: manifest
+                .and_then(|it| it.config.clone())
+                .or(shipped.map(|it| it.config_schema())),
             read_only: in_file(tenant, id).is_some() || setting.plugin != id,
             problems: Vec::from_iter(
                 problem
@@ -111,6 +119,7 @@ impl View {
 pub fn mask_config(config: &mut Value, plugin: &str, catalogue: &Catalogue) {
     match catalogue.plugins.get(plugin) {
         Some(installed) => installed.plugin.mask_secrets(config),
+        None if catalogue.shipped(plugin).is_some() => {}
         None => sandgate_egress::mask(config, &["*".to_owned()]),
     }
 }
@@ -127,7 +136,8 @@ fn ids(tenant: &Tenant) -> BTreeSet<&str> {
         .map(|(id, _)| id)
         .chain(catalogue.tools.keys())
         .chain(stored);
-    all.map(String::as_str).collect()
+    let shipped = SHIPPED.iter().map(|shipped| shipped.id);
+    all.map(String::as_str).chain(shipped).collect()
 }
 
 fn known_id<'a>(call: &'a Call, tenant: &Tenant) -> Result<&'a str> {
@@ -137,7 +147,8 @@ fn known_id<'a>(call: &'a Call, tenant: &Tenant) -> Result<&'a str> {
 
 /// The tool's settings as the file has them, before `${NAME}` is expanded.
 fn in_file<'a>(tenant: &'a Tenant, id: &str) -> Option<&'a Value> {
-    tenant.file()?.written["tools"].get(id)
+    let configured = tenant.file()?.written["tools"].get(id);
+    configured.or_else(|| super::http_tools::in_file(tenant, id))
 }
 
 /// The settings in force, or those that enabling the tool would put in force.
@@ -205,11 +216,13 @@ async fn put(call: Call, Body(fields): Body<ToolFields>) -> Result<View> {
     let mut changed = Vec::from_iter((enabled != shown.enabled).then(|| "enabled".to_owned()));
     let is_checked = enabled || new.as_ref().is_some_and(|new| *new != json!({}));
     if let Some(mut new) = new {
-        let restored = catalogue
-            .installed(id)?
-            .plugin
-            .restore_secrets(&mut new, &setting.config);
-        restored.map_err(|error| in_config(error.into()))?;
+        if catalogue.shipped(id).is_none() {
+            let restored = catalogue
+                .installed(id)?
+                .plugin
+                .restore_secrets(&mut new, &setting.config);
+            restored.map_err(|error| in_config(error.into()))?;
+        }
         setting.config = new;
         changed.push("config".to_owned());
     }
@@ -268,7 +281,7 @@ fn defined_elsewhere(tool: &View) -> ApiError {
 }
 
 /// Warns of the gateways that will serve without the tool.
-fn check_may_disable(call: &Call, tenant: &Tenant, id: &str) -> Result<()> {
+pub fn check_may_disable(call: &Call, tenant: &Tenant, id: &str) -> Result<()> {
     if named_in_file(&tenant.operator, tenant.id()).contains(id) {
         return Err(ApiError::read_only("a gateway that enables this tool"));
     }

@@ -45,7 +45,8 @@ pub async fn call(call: Call, Body(input): Body<ToolCall>) -> Result<ToolCallRes
     let tenant = call.tenant()?;
     let id = known_id(&call, &tenant)?;
     let setting = setting(&tenant, id);
-    let is_own = tenant.catalogue().installed(&setting.plugin)?.owner == *call.org;
+    let installed = tenant.catalogue().plugins.get(&setting.plugin);
+    let is_own = installed.is_some_and(|installed| installed.owner == *call.org);
     let source = tenant
         .catalogue()
         .tool_source(id, setting)
