@@ -59,7 +59,8 @@ pub fn cut(mut text: String) -> Part {
 pub fn failure(reply: Response, url: &str) -> Error {
     let status = reply.status();
     let mut message = format!("the API answered with HTTP status {status}");
-    if matches!(status, 400 | 402..407 | 408..500) && media_type(&reply) != "text/html" {
+    let is_complaint = (400..500).contains(&status) && !matches!(status, 401 | 407);
+    if is_complaint && media_type(&reply) != "text/html" {
         let body = start_of(reply, MAX_ERROR_BYTES).unwrap_or_default();
         let body = String::from_utf8_lossy(&body);
         let host = url.split(['/', '?']).nth(2).unwrap_or(url);

@@ -17,7 +17,7 @@ paths:
         - key: []
       parameters:
         - {name: flag, in: query, schema: {type: array, items: {type: string, enum: [no, se]}}}
-        - {name: ids, in: query, explode: false, schema: {type: array, items: {type: integer}}}
+        - {name: ids, in: query, explode: false, schema: {type: array, items: {type: integer, minimum: -9223372036854776000, maximum: .inf}}}
         - $ref: "#/components/parameters/Size"
         - {name: where, in: query, schema: {type: object, properties: {dock: {type: string}}}}
         - {name: X-Trace, in: header, schema: {type: string}}

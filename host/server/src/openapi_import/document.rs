@@ -2,10 +2,8 @@
 
 use sandgate_gateway::setup::Problem;
 use serde_json::Value;
-use serde_saphyr::options::DuplicateKeyPolicy;
 
 pub const MAX_DOCUMENT_BYTES: usize = 16 << 20;
-const MAX_YAML_NODES: usize = 2_000_000;
 const MAX_REFERENCE_CHAIN: usize = 32;
 
 /// JSON or YAML.
@@ -15,20 +13,10 @@ pub fn parse(text: &str) -> Result<Value, Problem> {
         Ok(root) => return Ok(root),
         Err(error) => error,
     };
-    let options = serde_saphyr::options! {
-        strict_booleans: true,
-        with_snippet: false,
-        duplicate_keys: DuplicateKeyPolicy::LastWins,
-        budget: serde_saphyr::budget! {
-            max_nodes: MAX_YAML_NODES,
-            max_events: 2 * MAX_YAML_NODES,
-            enforce_alias_anchor_ratio: false,
-        },
-    };
-    serde_saphyr::from_str_with_options(text, options).map_err(|as_yaml| {
+    super::yaml::parse(text).map_err(|as_yaml| {
         let why = match text.trim_start().starts_with('{') {
             true => format!("is not valid JSON: {as_json}"),
-            false => format!("is not valid YAML: {:.300}", as_yaml.to_string()),
+            false => format!("is not valid YAML: {as_yaml:.300}"),
         };
         Problem::new("document", why)
     })

@@ -4,6 +4,7 @@ mod document;
 mod operation;
 mod schema;
 mod security;
+mod yaml;
 
 pub use document::{MAX_DOCUMENT_BYTES, parse};
 pub use security::Credentials;
