@@ -10,6 +10,7 @@ pub use catalogue::{Catalogue, Installed, Runtime, ToolSetting};
 pub use gateway::{Bound, Gateway, GatewaySpec};
 pub use organisation::{Entry, Organisation};
 pub use parameters::{Parameters, PluginUse};
+pub use sandgate_sandbox::nearest;
 
 /// Where a setting was written, which decides what its URLs may reach.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,22 +53,4 @@ impl From<sandgate_egress::ConfigError> for Problem {
     fn from(error: sandgate_egress::ConfigError) -> Self {
         Self::new(error.field, error.message)
     }
-}
-
-/// The candidate most like `name`, for suggestions.
-pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let plain = |text: &str| {
-        text.chars()
-            .take(100)
-            .filter(|c| !"_-".contains(*c))
-            .collect::<String>()
-            .to_lowercase()
-    };
-    let name = plain(name);
-    let scored = candidates
-        .into_iter()
-        .map(|candidate| (strsim::jaro_winkler(&name, &plain(candidate)), candidate));
-    scored
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|(_, candidate)| candidate)
 }

@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::{Manifest, bad, secret_paths};
 use crate::limits::MB;
 use crate::load::one_line;
-use crate::{ConfigError, LoadError};
+use crate::{ConfigError, LoadError, nearest};
 
 pub(crate) struct ConfigSchema {
     pub secret_paths: Vec<String>,
@@ -41,7 +41,9 @@ impl ConfigSchema {
         let empty = Value::Object(serde_json::Map::new());
         let config = if config.is_null() { &empty } else { config };
         match self.validator(manifest) {
-            Ok(Some(validator)) => validator.validate(config).map_err(|error| describe(&error)),
+            Ok(Some(validator)) => validator
+                .validate(config)
+                .map_err(|error| describe(&error, manifest)),
             Ok(None) if config.is_object() => Ok(()),
             Ok(None) => Err(whole("must be an object".to_owned())),
             Err(error) => Err(whole(error.to_string())),
@@ -62,7 +64,7 @@ fn compile(schema: &Value) -> Result<Validator, LoadError> {
 }
 
 /// Names the field, and never quotes its value, which may be a secret.
-fn describe(error: &ValidationError) -> ConfigError {
+fn describe(error: &ValidationError, manifest: &Manifest) -> ConfigError {
     let pointer = error.instance_path().to_string();
     let unescape = |step: &str| step.replace("~1", "/").replace("~0", "~");
     let mut steps: Vec<_> = pointer.split('/').skip(1).map(unescape).collect();
@@ -73,7 +75,14 @@ fn describe(error: &ValidationError) -> ConfigError {
         }
         ValidationErrorKind::AdditionalProperties { unexpected } => {
             steps.extend(unexpected.first().cloned());
-            "is not a setting of this plugin".to_owned()
+            let near = unexpected
+                .first()
+                .and_then(|key| nearest_setting(key, error, manifest));
+            let hint = near.map(|near| format!("; the nearest known key is `{near}`"));
+            format!(
+                "is not a setting of this plugin{}",
+                hint.unwrap_or_default()
+            )
         }
         _ => error.masked_with("the value").to_string(),
     };
@@ -83,4 +92,19 @@ fn describe(error: &ValidationError) -> ConfigError {
     };
     let message = one_line(&message);
     ConfigError { field, message }
+}
+
+fn nearest_setting<'a>(
+    key: &str,
+    error: &ValidationError,
+    manifest: &'a Manifest,
+) -> Option<&'a str> {
+    let keyword = error.schema_path().to_string();
+    let object = keyword.strip_suffix("/additionalProperties")?;
+    let known = manifest
+        .config
+        .as_ref()?
+        .pointer(object)?
+        .get("properties")?;
+    nearest(key, known.as_object()?.keys().map(String::as_str))
 }
