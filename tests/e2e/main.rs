@@ -18,5 +18,6 @@ mod fetch_url;
 mod http_tools;
 mod make_run;
 mod management;
+mod plugins;
 mod sandbox;
 mod web_search;

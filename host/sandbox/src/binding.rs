@@ -113,7 +113,7 @@ impl Binding {
     }
 
     /// Equal for two bindings of one sandbox if they run the same code for the same organisation,
-    /// with the same configuration, secrets, grants and reach. Limits are not part of it.
+    /// with the same configuration, secrets, grants, limits and reach.
     pub fn id(&self) -> &str {
         &self.0.id
     }
@@ -175,7 +175,7 @@ fn identify(salt: &[u8], spec: &BindingSpec) -> String {
     });
     let plugin = (&spec.owner, spec.plugin.id(), spec.plugin.digest());
     let settings = (spec.config.to_string(), &spec.grants, &network.hook_key);
-    salted(salt, (&spec.org, plugin, settings, reaches))
+    salted(salt, (&spec.org, plugin, settings, spec.limits, reaches))
 }
 
 /// Half of a SHA-256 that starts with the salt. Cut short, it cannot be extended.

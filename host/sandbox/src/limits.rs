@@ -25,7 +25,7 @@ pub(crate) const MAX_TRANSFER: usize = 65 * MB;
 
 /// Limits as they are written. One that is left out keeps its default.
 #[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema,
+    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, schemars::JsonSchema,
 )]
 #[serde(rename_all = "camelCase")]
 pub struct LimitSettings {

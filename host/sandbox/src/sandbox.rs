@@ -71,6 +71,11 @@ impl Sandbox {
         self.compiled(plugin).await.map(drop)
     }
 
+    /// Takes a plugin's code out of the cache on disk. Code that is loaded keeps running.
+    pub fn forget(&self, digest: &str) {
+        self.0.compiler.forget(digest);
+    }
+
     pub(crate) async fn compiled<'a>(&self, plugin: &'a Plugin) -> Result<&'a Compiled, LoadError> {
         plugin.code.get(&self.0, plugin).await
     }

@@ -13,7 +13,7 @@ use crate::cli::Files;
 use crate::config::{self, Config};
 use crate::history::History;
 use crate::operator::{Machine, Operator};
-use crate::plugins::{self, Plugins};
+use crate::plugins::{Folder, Plugins, World};
 use crate::snapshot::Snapshot;
 use crate::storage::{self, Storage};
 use crate::tenant::Stored;
@@ -26,7 +26,6 @@ pub struct App {
     pub recorder: Arc<dyn Recorder>,
     pub storage: Storage,
     machine: Machine,
-    plugins: Plugins,
     turns: Arc<Mutex<()>>,
 }
 
@@ -48,11 +47,17 @@ impl App {
             .map(|(path, bytes)| Config::parse(path, bytes))
             .transpose()?
             .unwrap_or_default();
-        let (plugins, problems) = plugins::load(&machine.sandbox, files.plugins.as_deref()).await?;
-        problems
-            .iter()
-            .for_each(|problem| tracing::error!("{problem}"));
-        let stored = storage.load_all().await?;
+        let (library, stored) = (&storage.library, storage.load_all().await?);
+        let world = World {
+            config: &config,
+            orgs: stored.clone(),
+        };
+        let mut found = Plugins::built_in()?.reread(library).await?;
+        let folder = match &files.plugins {
+            Some(path) => Some(Folder::open(path, library, &world, &mut found).await?),
+            None => None,
+        };
+        let plugins = found.promoted(&world);
         let snapshot = build(&machine, config, &plugins, None, stored).with_context(|| {
             files
                 .config()
@@ -60,6 +65,7 @@ impl App {
                 .display()
                 .to_string()
         })?;
+        library.record_promotions(&found, &plugins).await?;
         if let Some(url) = &snapshot.operator.config.server.public_url {
             tracing::info!(%url, "callers reach this server at its public URL");
         }
@@ -69,12 +75,14 @@ impl App {
             storage,
             turns: Arc::default(),
             machine,
-            plugins,
         });
         app.compile_ahead();
         tokio::spawn(storage::prune_history(app.clone()));
         if let Some((path, bytes)) = file {
             tokio::spawn(app.clone().watch(path, bytes));
+        }
+        if let Some(folder) = folder {
+            tokio::spawn(folder.watch(app.clone()));
         }
         Ok(app)
     }
@@ -88,7 +96,7 @@ impl App {
         let (store, snapshot) = (&self.storage.store, self.snapshot.load_full());
         let next = match store.org(org).await? {
             Some(org) => {
-                let stored = Stored::load(store, org).await?;
+                let stored = Stored::load(&self.storage, org).await?;
                 tokio::task::block_in_place(|| snapshot.with(stored))
             }
             None => snapshot.without(org),
@@ -96,6 +104,26 @@ impl App {
         self.snapshot.store(Arc::new(next));
         self.compile_ahead();
         Ok(())
+    }
+
+    /// Those that every organisation sees.
+    pub fn plugins(&self) -> Arc<Plugins> {
+        self.snapshot.load().operator.sources.clone()
+    }
+
+    /// Puts a change to [`App::plugins`] in force.
+    pub fn serve_plugins(&self, plugins: Plugins, _: &Turn) {
+        let before = self.snapshot.load_full();
+        let next = tokio::task::block_in_place(|| before.with_plugins(plugins));
+        for warning in next
+            .warnings
+            .iter()
+            .filter(|it| !before.warnings.contains(it))
+        {
+            tracing::warn!("{warning}");
+        }
+        self.snapshot.store(Arc::new(next));
+        self.compile_ahead();
     }
 
     /// Lets a change in progress finish, and writes out the history.
@@ -139,10 +167,7 @@ impl App {
             }
             applied = now.clone();
             let _turn = self.turn().await;
-            match now
-                .map_err(anyhow::Error::msg)
-                .and_then(|bytes| tokio::task::block_in_place(|| self.reload(&path, &bytes)))
-            {
+            match async { self.reload(&path, &now.map_err(anyhow::Error::msg)?).await }.await {
                 Ok(()) => tracing::info!(file = %path.display(), "the configuration is reloaded"),
                 Err(error) => tracing::error!(
                     "the configuration is not reloaded, and the old one stays: {error:#}"
@@ -151,15 +176,27 @@ impl App {
         }
     }
 
-    fn reload(&self, path: &Path, bytes: &[u8]) -> anyhow::Result<()> {
-        let previous = self.snapshot.load_full();
-        let snapshot = build(
-            &self.machine,
-            Config::parse(path, bytes)?,
-            &self.plugins,
-            Some(&previous.operator),
-            previous.stored(),
-        )?;
+    async fn reload(&self, path: &Path, bytes: &[u8]) -> anyhow::Result<()> {
+        let (previous, before) = (self.snapshot.load_full(), self.plugins());
+        let snapshot = tokio::task::block_in_place(|| {
+            let config = Config::parse(path, bytes)?;
+            // The edit may bring the grant, or the settings, that an upgrade waits for.
+            let plugins = before.promoted(&World {
+                config: &config,
+                ..previous.world()
+            });
+            build(
+                &self.machine,
+                config,
+                &plugins,
+                Some(&previous.operator),
+                previous.stored(),
+            )
+        })?;
+        self.storage
+            .library
+            .record_promotions(&before, &snapshot.operator.sources)
+            .await?;
         self.snapshot.store(Arc::new(snapshot));
         self.compile_ahead();
         Ok(())

@@ -73,10 +73,13 @@ fn own_executable() -> std::io::Result<PathBuf> {
 }
 
 /// One version of the configuration file, checked and ready to build on.
+#[derive(Clone)]
 pub struct Operator {
     pub config: Config,
     pub runtime: Runtime,
     pub plugins: BTreeMap<String, Installed>,
+    /// What `plugins` is made from.
+    pub sources: Arc<Plugins>,
     pub max_body_bytes: usize,
     /// Each with the organisations that it is open to.
     models: Vec<(Arc<Model>, Vec<String>)>,
@@ -133,11 +136,20 @@ impl Operator {
                 directory_root: machine.directory_root.clone(),
             },
             plugins: install(&config, plugins)?,
+            sources: Arc::new(plugins.clone()),
             max_body_bytes: body_mb as usize * (1 << 20),
             models,
             hook_key,
             config,
         })
+    }
+
+    pub fn with_plugins(&self, plugins: Plugins) -> Self {
+        Self {
+            plugins: plugins.installed(&self.config),
+            sources: Arc::new(plugins),
+            ..self.clone()
+        }
     }
 
     /// The configuration file, if it describes this organisation.
@@ -202,24 +214,5 @@ fn install(config: &Config, plugins: &Plugins) -> Result<BTreeMap<String, Instal
             )
         })?;
     }
-    let installed = plugins.iter().map(|(id, plugin)| {
-        let settings = config.plugins.get(id).cloned().unwrap_or_default();
-        let given = plugin
-            .is_built_in()
-            .then(|| plugin.manifest().capabilities.clone());
-        let installed = Installed {
-            plugin: plugin.clone(),
-            owner: if plugin.is_built_in() {
-                "built-in"
-            } else {
-                "operator"
-            }
-            .to_owned(),
-            grants: settings.grants.or(given).unwrap_or_default(),
-            limits: settings.limits,
-            granted_in: Source::File,
-        };
-        (id.clone(), installed)
-    });
-    Ok(installed.collect())
+    Ok(plugins.installed(config))
 }

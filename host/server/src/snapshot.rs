@@ -9,6 +9,7 @@ use sandgate_gateway::setup::{Problem, Source};
 use sandgate_store::{KeyHash, Role, hash_key};
 
 use crate::operator::Operator;
+use crate::plugins::{Plugins, World};
 use crate::tenant::{Caller, Stored, Tenant};
 
 /// Whoever holds an organisation's admin key.
@@ -77,6 +78,23 @@ impl Snapshot {
         next
     }
 
+    /// A copy with other plugins of the operator's. What they leave unusable in the file costs only
+    /// itself, and is among the warnings.
+    pub fn with_plugins(&self, plugins: Plugins) -> Self {
+        let operator = Arc::new(self.operator.with_plugins(plugins));
+        let file_only = Tenant::build(&operator, Arc::new(Stored::file_only()), None);
+        let problems = file_problems(&operator, &file_only.organisation);
+        let mut next = Self {
+            warnings: problems.iter().map(Problem::to_string).collect(),
+            operator,
+            ..self.clone()
+        };
+        for stored in self.stored() {
+            next.insert(Tenant::build(&next.operator, stored, None));
+        }
+        next
+    }
+
     pub fn without(&self, org: &str) -> Self {
         let mut next = self.clone();
         next.tenants.remove(org);
@@ -117,6 +135,13 @@ impl Snapshot {
 
     pub fn tenants(&self) -> impl Iterator<Item = &Arc<Tenant>> {
         self.tenants.values()
+    }
+
+    pub fn world(&self) -> World<'_> {
+        World {
+            config: &self.operator.config,
+            orgs: self.stored(),
+        }
     }
 
     /// What it was built from, to build the next one from without reading the store.

@@ -6,12 +6,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::bail;
+use sandgate_sandbox::Sandbox;
 use sandgate_store::history::{Retention, Writer};
 use sandgate_store::{KeyHash, Location, Store, hash_key, private_file};
 
 use crate::app::App;
 use crate::config::Server;
 use crate::history::Finished;
+use crate::plugins::Library;
 use crate::tenant::Stored;
 
 pub const MASTER_KEY: &str = "SANDGATE_MASTER_KEY";
@@ -25,15 +27,17 @@ const PRUNE_INTERVAL: Duration = Duration::from_secs(600);
 
 pub struct Storage {
     pub store: Store,
+    pub library: Library,
     pub history: Arc<Writer<Finished>>,
     pub operator_key: KeyHash,
 }
 
 impl Storage {
-    pub async fn open(data: &Path, location: &Location) -> anyhow::Result<Self> {
+    pub async fn open(data: &Path, location: &Location, sandbox: &Sandbox) -> anyhow::Result<Self> {
         let store = Store::open(location, key_from_environment(MASTER_KEY)?.as_deref()).await?;
         Ok(Self {
             operator_key: hash_key(operator_key(data)?.as_bytes()),
+            library: Library::new(store.clone(), sandbox.clone()),
             history: Writer::start(store.clone()),
             store,
         })
@@ -42,7 +46,7 @@ impl Storage {
     pub async fn load_all(&self) -> anyhow::Result<Vec<Arc<Stored>>> {
         let mut all = Vec::new();
         for org in self.store.orgs().await? {
-            all.push(Arc::new(Stored::load(&self.store, org).await?));
+            all.push(Arc::new(Stored::load(self, org).await?));
         }
         Ok(all)
     }

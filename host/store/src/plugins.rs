@@ -13,7 +13,7 @@ use crate::{Change, Store};
 /// The owner of the plugins that every organisation sees. Any other owner is an organisation's id.
 pub const OPERATOR: &str = "@operator";
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct StoredPlugin {
     pub owner: String,
     pub id: String,
@@ -33,7 +33,7 @@ pub struct PluginState {
     pub limits: Value,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct PluginVersion {
     /// Counts from 1 for each plugin.
     pub number: i64,
@@ -157,6 +157,21 @@ impl Change {
         .bind(i64::from(keep))
         .execute(&mut *self.transaction)
         .await?;
+        Ok(())
+    }
+
+    pub async fn delete_plugin_version(
+        &mut self,
+        owner: &str,
+        id: &str,
+        number: i64,
+    ) -> Result<()> {
+        sqlx::query("DELETE FROM plugin_versions WHERE owner = $1 AND id = $2 AND number = $3")
+            .bind(owner)
+            .bind(id)
+            .bind(number)
+            .execute(&mut *self.transaction)
+            .await?;
         Ok(())
     }
 

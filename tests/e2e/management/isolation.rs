@@ -72,12 +72,23 @@ async fn furnish(server: &Sandgate, org: &Org, model: &Model) -> Vec<(&'static s
     let reply = chat_as(server, &org.key, ask_of("private")).await;
     let tool = json!({"name": "own_api", "request": {"url": "https://api.example"}});
     org.call(server, "POST", "/http-tools", tool).await.data();
+    let allow = json!({"allowPlugins": true});
+    server
+        .admin("PATCH", &format!("/orgs/{}", org.id), allow)
+        .await
+        .ok();
+    let upload = server
+        .request("POST", "/api/v1/plugins")
+        .bearer_auth(&org.admin_key);
+    let plugin = crate::plugins::tiny("private", json!({"id": "their_own"}));
+    send(upload.body(plugin)).await.ok();
     vec![
         ("orgs", org.id.clone()),
         ("keys", org.key_id.clone()),
         ("ai-gateways", gateway),
         ("requests", reply.header("x-request-id").unwrap().to_owned()),
         ("http-tools", "own_api".to_owned()),
+        ("plugins", "their_own".to_owned()),
     ]
 }
 

@@ -8,25 +8,11 @@ use sandgate_sandbox::{Binding, BindingSpec, Hook, LoadError, Plugin, Sandbox, S
 
 use super::Trial;
 use super::embedded::{SANDBOX, bytes, call, options, scope, spec};
+use crate::support::component::{leb, manifest_section, section, sized};
 use crate::support::{Value, json, with};
 
 const CORE_MODULE: &[u8] = b"\0asm\x01\0\0\0";
 const COMPONENT: &[u8] = b"\0asm\x0d\0\x01\0";
-
-fn leb(number: usize) -> Vec<u8> {
-    match number {
-        ..0x80 => vec![number as u8],
-        _ => [vec![number as u8 | 0x80], leb(number >> 7)].concat(),
-    }
-}
-
-fn sized(contents: &[u8]) -> Vec<u8> {
-    [&leb(contents.len()), contents].concat()
-}
-
-fn section(id: u8, contents: &[u8]) -> Vec<u8> {
-    [vec![id], sized(contents)].concat()
-}
 
 /// The smallest tool that `Plugin::read` accepts. It would not compile.
 fn stub(manifest: impl ToString) -> Vec<u8> {
@@ -42,11 +28,6 @@ fn stub(manifest: impl ToString) -> Vec<u8> {
         &manifest_section(manifest),
     ]
     .concat()
-}
-
-fn manifest_section(manifest: impl ToString) -> Vec<u8> {
-    let name = sized(b"sandgate:manifest");
-    section(0, &[name, manifest.to_string().into_bytes()].concat())
 }
 
 /// `hostile`, which also instantiates a core module of these sections, some times.

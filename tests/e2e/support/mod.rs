@@ -9,6 +9,7 @@
 //! ```
 
 mod client;
+pub mod component;
 mod folder;
 mod model;
 mod raw;

@@ -94,6 +94,10 @@ impl Sandgate {
         eventually(&what, async || self.log().contains(text)).await;
     }
 
+    pub fn pid(&self) -> u32 {
+        self.process.child.id()
+    }
+
     pub fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.process.child), signal).unwrap();
     }

@@ -59,6 +59,10 @@ impl Entry {
         self.dir.join(&self.name)
     }
 
+    pub fn remove(&self) {
+        drop(fs::remove_file(self.path()));
+    }
+
     /// None if the entry is missing, damaged or cannot be mapped.
     #[expect(unsafe_code, reason = "Wasmtime cannot check machine code")]
     pub fn load(&self, engine: &Engine) -> Option<Component> {

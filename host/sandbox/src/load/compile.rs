@@ -65,6 +65,12 @@ impl Compiler {
         spawn_blocking(load).await.map_err(crashed)?
     }
 
+    pub fn forget(&self, digest: &str) {
+        if let Some(cache) = &self.cache {
+            cache.entry(digest).remove();
+        }
+    }
+
     async fn cached(&self, entry: &Entry) -> Option<Component> {
         let (entry, engine) = (entry.clone(), self.engine.clone());
         spawn_blocking(move || entry.load(&engine)).await.ok()?

@@ -26,7 +26,7 @@ pub fn routes(table: &mut Table) {
 #[serde(rename_all = "camelCase")]
 struct AuditEntry {
     created_at: String,
-    /// `operator`, or `admin:` and the id of the key.
+    /// `operator`, `admin:` and the id of the key, or `files` for the operator's files.
     actor: String,
     /// Such as `gateway.update`.
     action: String,

@@ -20,7 +20,7 @@ const MAX_KIND_BYTES: usize = 64 << 20;
 pub struct Edit {
     pub tenant: Arc<Tenant>,
     call: Call,
-    turn: Turn,
+    pub turn: Turn,
 }
 
 impl Call {
@@ -68,10 +68,7 @@ impl Edit {
     ) -> Result<()> {
         let event = AuditEvent {
             org: org.to_owned(),
-            actor: match &self.call.actor {
-                Actor::Operator => "operator".to_owned(),
-                Actor::Admin { key_id } => format!("admin:{key_id}"),
-            },
+            actor: self.call.actor.to_string(),
             action: action.to_owned(),
             target: target.to_owned(),
             details,

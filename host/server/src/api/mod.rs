@@ -6,6 +6,7 @@ mod gateways;
 mod http_tools;
 mod keys;
 mod orgs;
+mod plugins;
 mod requests;
 mod table;
 mod tools;
@@ -23,6 +24,7 @@ pub fn router() -> Router<Arc<App>> {
     gateways::routes(&mut table);
     tools::routes(&mut table);
     http_tools::routes(&mut table);
+    plugins::routes(&mut table);
     requests::routes(&mut table);
     audit::routes(&mut table);
     table.into_router()

@@ -34,8 +34,9 @@ impl Serve {
             .with_context(|| format!("cannot listen on {}", self.listen))?;
         let address = listener.local_addr()?;
         let data = &self.store.data;
-        let storage = Storage::open(data, &self.store.location()?).await?;
-        let app = App::start(Machine::for_server(data, address)?, self.files, storage).await?;
+        let machine = Machine::for_server(data, address)?;
+        let storage = Storage::open(data, &self.store.location()?, &machine.sandbox).await?;
+        let app = App::start(machine, self.files, storage).await?;
         println!("Sandgate is listening on http://{address}");
         web::serve(listener, web::router(app.clone()), &mut stop).await;
         app.stop().await?;

@@ -23,6 +23,13 @@ pub fn build(operator: &Operator, stored: &Stored) -> Catalogue {
         let key = stored.catalogue.hook_key.as_deref();
         catalogue.hook_key = key.and_then(|key| HookKey::new(key).ok());
     }
+    for (id, kept) in &stored.catalogue.plugins {
+        // Its settings and secrets are for its own plugin, whoever else has taken the id since.
+        match kept.for_owner(settings).filter(|_| settings.allow_plugins) {
+            Some(own) => catalogue.plugins.insert(id.clone(), own),
+            None => catalogue.plugins.remove(id),
+        };
+    }
     for document in &stored.catalogue.http_tools {
         let setting = || expand::http_tools::setting(document.body.clone(), Source::Api);
         catalogue

@@ -2,12 +2,14 @@
 
 use jiff::Timestamp;
 use sandgate_sandbox::Capabilities;
-use sandgate_store::{DEFAULT_ORG, Document, Key, Kind, Org, Store};
+use sandgate_store::{DEFAULT_ORG, Document, Key, Kind, Org};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use crate::config::Cidr;
+use crate::plugins::Shelf;
+use crate::storage::Storage;
 
 /// The id of an organisation's one hook key document.
 pub const HOOK_KEY_ID: &str = "current";
@@ -26,6 +28,8 @@ pub struct StoredCatalogue {
     pub tools: Vec<Document>,
     pub http_tools: Vec<Document>,
     pub hook_key: Option<String>,
+    /// Its own uploads.
+    pub plugins: Shelf,
 }
 
 /// What the operator allows an organisation.
@@ -60,7 +64,8 @@ pub struct ToolState {
 }
 
 impl Stored {
-    pub async fn load(store: &Store, org: Org) -> sandgate_store::Result<Self> {
+    pub async fn load(storage: &Storage, org: Org) -> sandgate_store::Result<Self> {
+        let store = &storage.store;
         let hook_keys = store.documents(&org.id, Kind::HOOK_KEY).await?;
         let hook_key = hook_keys.first().and_then(|key| key.body.as_str());
         // Settings that cannot be read must not widen what the organisation may reach.
@@ -80,6 +85,7 @@ impl Stored {
                 tools: store.documents(&org.id, Kind::TOOL).await?,
                 http_tools: store.documents(&org.id, Kind::HTTP_TOOL).await?,
                 hook_key: hook_key.map(str::to_owned),
+                plugins: storage.library.shelf(&org.id).await?,
             },
             org,
         })

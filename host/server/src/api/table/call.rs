@@ -23,6 +23,16 @@ pub enum Actor {
     Admin { key_id: Arc<str> },
 }
 
+/// As the audit log names it.
+impl std::fmt::Display for Actor {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Operator => f.write_str("operator"),
+            Self::Admin { key_id } => write!(f, "admin:{key_id}"),
+        }
+    }
+}
+
 /// An authorised request.
 #[derive(Clone)]
 pub struct Call {

@@ -21,9 +21,7 @@ use serde::Serialize;
 
 pub use call::{Actor, Call};
 pub use error::{ApiError, Result};
-pub use input::parse_json;
-pub use input::read_bytes;
-pub use input::{Body, Input, Query};
+pub use input::{Body, Input, Query, parse_json, read_bytes};
 pub use paging::{List, Paging};
 
 use crate::app::App;

@@ -1,0 +1,220 @@
+//! `/plugins`.
+
+mod desk;
+mod grant;
+mod upload;
+mod view;
+
+use http::Method;
+use sandgate_gateway::setup::Source;
+use sandgate_store::PluginState;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::table::{ApiError, Body, Call, List, Paging, Query, Result, Route, Table};
+use crate::plugins::{Obstacle, Remedy, Use};
+use desk::Desk;
+use view::{View, Viewer};
+
+pub fn routes(table: &mut Table) {
+    const ONE: &str = "/plugins/{id}";
+    table.add(
+        Route::new(
+            Method::POST,
+            "/plugins",
+            "installPlugin",
+            "Installs or upgrades a plugin",
+        ),
+        upload::install,
+    );
+    table.add(
+        Route::new(Method::GET, "/plugins", "listPlugins", "Lists plugins"),
+        list,
+    );
+    table.add(
+        Route::new(Method::GET, ONE, "getPlugin", "Shows a plugin"),
+        show,
+    );
+    table.add(
+        Route::new(
+            Method::PATCH,
+            ONE,
+            "updatePlugin",
+            "Sets a plugin's grants or limits",
+        ),
+        grant::update,
+    );
+    table.add(
+        Route::new(
+            Method::DELETE,
+            ONE,
+            "removePlugin",
+            "Removes a plugin, with its configurations",
+        ),
+        remove,
+    );
+    table.add(
+        Route::new(
+            Method::POST,
+            "/plugins/{id}/grant",
+            "grantPlugin",
+            "Grants all that a plugin and its waiting upgrade ask for",
+        ),
+        grant::grant_all,
+    );
+    table.add(
+        Route::new(
+            Method::POST,
+            "/plugins/{id}/rollback",
+            "rollBackPlugin",
+            "Serves another kept version",
+        ),
+        roll_back,
+    );
+    table.add(
+        Route::new(
+            Method::DELETE,
+            "/plugins/{id}/pending",
+            "discardUpgrade",
+            "Discards a waiting upgrade",
+        ),
+        discard,
+    );
+}
+
+async fn list(call: Call, Query(paging): Query<Paging>) -> Result<List<View>> {
+    let viewer = Viewer::new(&call)?;
+    paging.cut(viewer.ids(), |id| viewer.view(id))
+}
+
+async fn show(call: Call, (): ()) -> Result<View> {
+    Viewer::new(&call)?.find(call.param("id"))
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Rollback {
+    /// The version's `number`. By default, the one before the version that serves.
+    number: Option<i64>,
+    /// Goes on although that version refuses stored configurations, or moves a secret.
+    #[serde(default)]
+    force: bool,
+}
+
+async fn roll_back(call: Call, Body(Rollback { number, force }): Body<Rollback>) -> Result<View> {
+    let no_such = || ApiError::invalid("number", "no such version is kept");
+    let library = &call.app.storage.library;
+    // Compiled before the turn is taken, for which every other change waits.
+    let (number, target) = {
+        let kept = desk::find(&call, &*call.tenant()?)?;
+        let (record, serving) = (
+            &kept.record,
+            kept.active.as_ref().map(|plugin| plugin.digest()),
+        );
+        let mut earlier = record
+            .versions
+            .iter()
+            .rev()
+            .filter(|it| Some(it.number) < record.state.active);
+        let previous = earlier
+            .find(|it| Some(&*it.digest) != serving)
+            .map(|it| it.number);
+        let number = number.or(previous);
+        let number = number.ok_or_else(|| {
+            ApiError::conflict("no_earlier_version", "no earlier version is kept")
+        })?;
+        (
+            number,
+            library
+                .version(record, Some(number))
+                .await?
+                .ok_or_else(no_such)?,
+        )
+    };
+    library.compile(&target).await?;
+
+    let desk = Desk::open(&call).await?;
+    let kept = desk.kept()?;
+    if !(kept.record.versions.iter()).any(|it| it.number == number && it.digest == target.digest())
+    {
+        return Err(no_such());
+    }
+    let at_hand = if force { Remedy::Force } else { Remedy::Grant };
+    check(at_hand, &desk.world().obstacles(&kept, &target))?;
+    let state = PluginState {
+        active: Some(number),
+        pending: None,
+        ..kept.record.state.clone()
+    };
+    desk.set(&kept, &state, "rollback").await
+}
+
+/// Refuses a change of version that takes more than the caller has given.
+fn check(at_hand: Remedy, obstacles: &[Obstacle]) -> Result<()> {
+    let (reasons, advice) = match Obstacle::beyond(Some(Remedy::Force), obstacles) {
+        Some(reasons) => (Some(reasons), "Change those settings first"),
+        None => (
+            Obstacle::beyond(Some(at_hand), obstacles),
+            "Use `force` to go on",
+        ),
+    };
+    reasons.map_or(Ok(()), |reasons| {
+        Err(ApiError::conflict(
+            "incompatible_version",
+            format!("that version cannot serve: {reasons}. {advice}"),
+        ))
+    })
+}
+
+async fn discard(call: Call, (): ()) -> Result<View> {
+    let desk = Desk::open(&call).await?;
+    let kept = desk.kept()?;
+    let mut state = kept.record.state.clone();
+    state
+        .pending
+        .take()
+        .ok_or_else(|| ApiError::not_found("waiting upgrade"))?;
+    desk.set(&kept, &state, "discard").await
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Removal {
+    /// Goes on although gateways use it. They lose the tool, or stop serving without the stage or worker.
+    #[serde(default)]
+    force: bool,
+}
+
+async fn remove(call: Call, Query(Removal { force }): Query<Removal>) -> Result<()> {
+    let desk = Desk::open(&call).await?;
+    let (kept, world) = (desk.kept()?, desk.world());
+    if kept.is_operators() {
+        desk::check_not_a_file(&desk.edit.tenant, kept.id())?;
+    }
+    let uses = world.uses_of(&kept);
+    let in_use = |names, advice| {
+        ApiError::conflict("in_use", format!("the plugin is used by {names}; {advice}"))
+    };
+    let in_gateways = Use::name_all(uses.iter().filter(|used| used.gateway.is_some()));
+    if let Some(names) = Use::name_all(uses.iter().filter(|used| used.source == Source::File)) {
+        return Err(in_use(
+            in_gateways.unwrap_or(names),
+            "take it out of the configuration file first",
+        ));
+    }
+    match in_gateways {
+        Some(names) if force => call.warn(format_args!("It was used by {names}")),
+        Some(names) => return Err(in_use(names, "take it out of them, or use `force`")),
+        None => {}
+    }
+    let touched = call
+        .app
+        .storage
+        .library
+        .remove(&desk.author, &world, &kept)
+        .await?;
+    // The plugin goes first, so that no request runs it without its secrets.
+    desk.put_in_force().await?;
+    for org in touched {
+        desk.edit.refresh(&org).await?;
+    }
+    Ok(())
+}

@@ -1,0 +1,279 @@
+//! A plugin as the API shows it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use sandgate_gateway::setup::Installed;
+use sandgate_sandbox::{Capabilities, LimitSettings, Manifest, Plugin};
+use sandgate_store::PluginVersion;
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde_json::Value;
+
+use crate::api::table::{ApiError, Call, Result};
+use crate::plugins::{Details, Kept, Obstacle, Role, Use, grants};
+use crate::snapshot::Snapshot;
+use crate::tenant::Tenant;
+
+/// `file`, `grants`, `limits`, `pending` and `versions` are shown to its owner and the operator.
+#[derive(Default, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "Plugin")]
+pub struct View {
+    id: String,
+    /// `built-in`, `operator`, or the organisation's id.
+    owner: String,
+    /// `built-in`, `folder` or `api`.
+    source: &'static str,
+    /// Its name in the plugins folder.
+    file: Option<String>,
+    /// `serving`, `needs-grant` and `upgrade-waiting` all serve. `file-missing`, `suspended` (the
+    /// organisation may no longer have plugins) and `damaged` do not.
+    status: &'static str,
+    #[serde(flatten)]
+    release: Release,
+    grants: Option<Capabilities>,
+    limits: Option<LimitSettings>,
+    /// The names of this organisation's gateways that use it.
+    used_by: BTreeSet<String>,
+    /// An upgrade that does not serve yet.
+    pending: Option<Pending>,
+    /// Newest first.
+    versions: Vec<Version>,
+}
+
+/// What one version says of itself.
+#[derive(Default, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Release {
+    version: String,
+    description: String,
+    /// The SHA-256 of its file.
+    digest: String,
+    /// `tool`, `stage` and `worker`.
+    kinds: Vec<&'static str>,
+    /// What it asks for, in the form of a grant.
+    capabilities: Capabilities,
+    /// The same in words.
+    asks: Vec<Ask>,
+    /// Where each secret is sent, in words.
+    secrets: Vec<String>,
+    config_schema: Option<Value>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Ask {
+    text: String,
+    granted: bool,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "PendingUpgrade")]
+struct Pending {
+    #[serde(flatten)]
+    release: Release,
+    /// What it waits for.
+    reasons: Vec<String>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "PluginVersion")]
+struct Version {
+    number: i64,
+    version: String,
+    /// `active`, `pending` or `kept`.
+    state: &'static str,
+    digest: String,
+    size: i64,
+    created_at: String,
+}
+
+impl Release {
+    fn of(plugin: &Plugin, granted: &Capabilities) -> Self {
+        let Manifest {
+            version,
+            description,
+            capabilities,
+            secrets,
+            config,
+            ..
+        } = plugin.manifest();
+        let ask = |one| Ask {
+            text: grants::words(one),
+            granted: grants::covers(granted, one),
+        };
+        let roles = Role::ALL
+            .into_iter()
+            .filter(|role| role.is_played_by(plugin));
+        Self {
+            version: version.clone(),
+            description: description.clone(),
+            digest: plugin.digest().to_owned(),
+            kinds: roles.map(Role::name).collect(),
+            capabilities: capabilities.clone(),
+            asks: grants::each(capabilities).iter().map(ask).collect(),
+            secrets: secrets.iter().map(grants::secret_words).collect(),
+            config_schema: config.clone(),
+        }
+    }
+
+    fn withheld(&self) -> impl Iterator<Item = &str> {
+        self.asks
+            .iter()
+            .filter(|ask| !ask.granted)
+            .map(|ask| ask.text.as_str())
+    }
+}
+
+impl Version {
+    fn of(version: &PluginVersion, kept: &Kept) -> Self {
+        Self {
+            number: version.number,
+            version: Details::of(version).version,
+            state: match Some(version.number) {
+                number if number == kept.record.state.active => "active",
+                number if number == kept.record.state.pending => "pending",
+                _ => "kept",
+            },
+            digest: version.digest.clone(),
+            size: version.size,
+            created_at: version.created_at.to_string(),
+        }
+    }
+}
+
+fn reasons(obstacles: Vec<Obstacle>) -> Vec<String> {
+    match obstacles.is_empty() {
+        true => vec!["nothing holds it up any more, so a grant lets it serve".to_owned()],
+        false => obstacles.into_iter().map(|it| it.text).collect(),
+    }
+}
+
+impl View {
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        let withheld = self.release.withheld().collect::<Vec<_>>().join(", ");
+        let withheld =
+            (!withheld.is_empty()).then(|| format!("It runs without a grant for {withheld}"));
+        let waiting = self
+            .pending
+            .as_ref()
+            .map(|pending| format!("The upgrade is waiting: {}", pending.reasons.join("; ")));
+        waiting.into_iter().chain(withheld)
+    }
+}
+
+/// The plugins as one caller sees them at one moment.
+pub struct Viewer {
+    snapshot: Arc<Snapshot>,
+    tenant: Arc<Tenant>,
+    is_operator: bool,
+    used_by: BTreeMap<String, BTreeSet<String>>,
+}
+
+impl Viewer {
+    pub fn new(call: &Call) -> Result<Self> {
+        let snapshot = call.app.snapshot.load_full();
+        let tenant = snapshot.tenant(&call.org).cloned();
+        let tenant = tenant.ok_or_else(|| ApiError::not_found("organisation"))?;
+        let mut used_by = BTreeMap::<_, BTreeSet<_>>::new();
+        for (id, uses) in Use::in_org(&tenant.stored, &tenant.operator.config) {
+            used_by.insert(
+                id,
+                uses.into_iter().filter_map(|used| used.gateway).collect(),
+            );
+        }
+        // Parameters such as `mcpSources` use a plugin without naming it.
+        for entry in &tenant.organisation.gateways {
+            for binding in entry.gateway.iter().flat_map(|gateway| gateway.bindings()) {
+                let names = used_by.entry(binding.plugin().id().to_owned()).or_default();
+                names.insert(entry.name.clone());
+            }
+        }
+        Ok(Self {
+            snapshot,
+            tenant,
+            is_operator: call.is_operator(),
+            used_by,
+        })
+    }
+
+    pub fn ids(&self) -> BTreeSet<&str> {
+        let own = self.tenant.stored.catalogue.plugins.keys();
+        let shelved = self
+            .tenant
+            .operator
+            .sources
+            .shelf
+            .keys()
+            .filter(|_| self.is_operator);
+        self.tenant
+            .catalogue()
+            .plugins
+            .keys()
+            .chain(own)
+            .chain(shelved)
+            .map(String::as_str)
+            .collect()
+    }
+
+    pub fn find(&self, id: &str) -> Result<View> {
+        let view = self.ids().contains(id).then(|| self.view(id));
+        view.ok_or_else(|| ApiError::not_found("plugin"))
+    }
+
+    pub fn view(&self, id: &str) -> View {
+        let (shared, world) = (&self.tenant.operator.sources, self.snapshot.world());
+        let own = self.tenant.stored.catalogue.plugins.get(id);
+        let kept = own.or(shared
+            .shelf
+            .get(id)
+            .filter(|_| !shared.fixed.contains_key(id)));
+        let serving = self.tenant.catalogue().plugins.get(id);
+        let mut view = View {
+            id: id.to_owned(),
+            owner: own.map_or("operator", |_| self.tenant.id()).to_owned(),
+            source: kept.map_or("built-in", |kept| kept.file().map_or("api", |_| "folder")),
+            used_by: self.used_by.get(id).cloned().unwrap_or_default(),
+            ..View::default()
+        };
+        let is_privy = self.is_operator || own.is_some();
+        let installed = serving.cloned().or_else(|| world.installed(kept?));
+        if let Some(Installed {
+            plugin,
+            owner,
+            grants,
+            limits,
+            ..
+        }) = installed.clone()
+        {
+            (view.release, view.owner) = (Release::of(&plugin, &grants), owner);
+            (view.grants, view.limits) = is_privy.then_some((grants, limits)).unzip();
+        }
+        if let Some(kept) = kept.filter(|_| is_privy) {
+            view.file = kept
+                .file()
+                .map(|first| shared.files.get(id).cloned().unwrap_or(first));
+            view.versions = kept
+                .record
+                .versions
+                .iter()
+                .rev()
+                .map(|it| Version::of(it, kept))
+                .collect();
+            view.pending = kept.pending.as_ref().map(|plugin| Pending {
+                release: Release::of(plugin, &view.grants.clone().unwrap_or_default()),
+                reasons: reasons(world.holding_up(kept)),
+            });
+        }
+        view.status = match serving {
+            None if installed.is_none() => "damaged",
+            None if own.is_some() => "suspended",
+            None => "file-missing",
+            Some(_) if view.pending.is_some() => "upgrade-waiting",
+            Some(_) if view.release.withheld().next().is_some() => "needs-grant",
+            Some(_) => "serving",
+        };
+        view
+    }
+}

@@ -1,0 +1,315 @@
+//! Follows the operator's folder. A good file is copied into the store and served from there, so a
+//! bad one costs nothing, even after a restart.
+
+use std::collections::BTreeMap;
+use std::fs::Metadata;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, bail, ensure};
+use bytes::Bytes;
+use sandgate_sandbox::{LoadError, MAX_PLUGIN_BYTES, Plugin};
+use tokio::io::AsyncReadExt;
+use tokio::task::block_in_place;
+
+use super::{Author, Kept, Library, Obstacle, Plugins, Use, World};
+use crate::app::App;
+
+/// Polling also sees network volumes, and files that are swapped through a symlink.
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
+/// So that deleting a file and copying another in fails no request.
+const POLLS_UNTIL_GONE: u32 = 8;
+
+/// Differs whenever a file's contents may.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Stamp {
+    inode: u64,
+    size: u64,
+    changed: (i64, i64),
+}
+
+struct Watched {
+    /// `None` while it is missing.
+    stamp: Option<Stamp>,
+    /// How many polls in a row have found it so.
+    polls: u32,
+    progress: Progress,
+}
+
+enum Progress {
+    Unread,
+    /// This id is another's, and may come free.
+    Outbid(String),
+    Done,
+}
+
+pub struct Folder {
+    path: PathBuf,
+    files: BTreeMap<String, Watched>,
+}
+
+impl Folder {
+    /// Takes in every file that is there now.
+    pub async fn open(
+        path: &Path,
+        library: &Library,
+        world: &World<'_>,
+        plugins: &mut Plugins,
+    ) -> anyhow::Result<Self> {
+        let mut folder = Self {
+            path: path.to_owned(),
+            files: BTreeMap::new(),
+        };
+        folder.poll()?;
+        for kept in plugins.shelf.values() {
+            if let Some(name) = kept.file().filter(|name| folder.files.contains_key(name)) {
+                plugins.files.insert(kept.id().to_owned(), name);
+            }
+        }
+        while let Some(name) = folder.next_unread(plugins, 0) {
+            let read = folder.read(&name, library, plugins).await;
+            folder.take(&name, read, library, world, plugins).await;
+        }
+        Ok(folder)
+    }
+
+    /// Runs for as long as the server does.
+    pub async fn watch(mut self, app: Arc<App>) {
+        let mut was_readable = true;
+        loop {
+            tokio::time::sleep(POLL_INTERVAL).await;
+            let polled = block_in_place(|| self.poll());
+            match (
+                &polled,
+                std::mem::replace(&mut was_readable, polled.is_ok()),
+            ) {
+                (Ok(()), _) => self.catch_up(&app).await,
+                (Err(error), true) => tracing::error!("its plugins stay as they are: {error:#}"),
+                (Err(_), false) => {}
+            }
+        }
+    }
+
+    async fn catch_up(&mut self, app: &App) {
+        let library = &app.storage.library;
+        while let Some(name) = self.next_unread(&app.plugins(), 1) {
+            let read = self.read(&name, library, &app.plugins()).await;
+            let turn = app.turn().await;
+            let snapshot = app.snapshot.load_full();
+            let mut plugins = Plugins::clone(&app.plugins());
+            if self
+                .take(&name, read, library, &snapshot.world(), &mut plugins)
+                .await
+            {
+                app.serve_plugins(plugins, &turn);
+            }
+        }
+        if app
+            .plugins()
+            .files
+            .values()
+            .all(|name| self.files.contains_key(name))
+        {
+            return;
+        }
+        let turn = app.turn().await;
+        let mut plugins = Plugins::clone(&app.plugins());
+        let snapshot = app.snapshot.load_full();
+        for (id, file) in plugins
+            .files
+            .extract_if(.., |_, name| !self.files.contains_key(name))
+        {
+            let uses = plugins
+                .shelf
+                .get(&id)
+                .map(|kept| snapshot.world().uses_of(kept));
+            let used_by = Use::name_all(uses.iter().flatten().filter(|it| it.gateway.is_some()));
+            tracing::warn!(
+                plugin = id,
+                file,
+                used_by,
+                "a plugin is unloaded, as its file is gone"
+            );
+        }
+        app.serve_plugins(plugins, &turn);
+    }
+
+    fn poll(&mut self) -> anyhow::Result<()> {
+        let found = scan(&self.path)?;
+        let fresh = |stamp| Watched {
+            stamp,
+            polls: 0,
+            progress: Progress::Unread,
+        };
+        self.files.retain(|name, file| {
+            match found.get(name).copied() {
+                stamp if stamp == file.stamp => file.polls = file.polls.saturating_add(1),
+                stamp => *file = fresh(stamp),
+            }
+            file.stamp.is_some() || file.polls < POLLS_UNTIL_GONE
+        });
+        for (name, stamp) in found {
+            self.files.entry(name).or_insert(fresh(Some(stamp)));
+        }
+        Ok(())
+    }
+
+    /// A file to read, among those that have not changed for `polls`.
+    fn next_unread(&mut self, plugins: &Plugins, polls: u32) -> Option<String> {
+        let is_due = |file: &Watched| match &file.progress {
+            Progress::Unread => true,
+            Progress::Outbid(id) => self.holder(id, "", plugins).is_none(),
+            Progress::Done => false,
+        };
+        let mut settled = self
+            .files
+            .iter()
+            .filter(|(_, file)| file.stamp.is_some() && file.polls >= polls);
+        let name = settled.find(|(_, file)| is_due(file))?.0.clone();
+        self.files.get_mut(&name)?.progress = Progress::Done;
+        Some(name)
+    }
+
+    /// What keeps the file `name` from having this id.
+    fn holder(&self, id: &str, name: &str, plugins: &Plugins) -> Option<String> {
+        let is_there = |other: &&String| {
+            self.files
+                .get(*other)
+                .is_some_and(|file| file.stamp.is_some())
+        };
+        if plugins.fixed.contains_key(id) {
+            Some("a built-in plugin".to_owned())
+        } else if plugins
+            .shelf
+            .get(id)
+            .is_some_and(|kept| kept.file().is_none())
+        {
+            Some("a plugin that was installed through the API".to_owned())
+        } else {
+            let other = plugins
+                .files
+                .get(id)
+                .filter(|other| *other != name)
+                .filter(is_there)?;
+            Some(format!("another file, {other:?}"))
+        }
+    }
+
+    /// The slow part, for which no other change waits.
+    async fn read(
+        &self,
+        name: &str,
+        library: &Library,
+        plugins: &Plugins,
+    ) -> anyhow::Result<Arc<Plugin>> {
+        let plugin = library.read(read_file(&self.path.join(name)).await?)?;
+        let kept = plugins.shelf.get(plugin.id());
+        if !plugins.fixed.contains_key(plugin.id()) && !is_newest(kept, &plugin) {
+            library.compile(&plugin).await?;
+        }
+        Ok(plugin)
+    }
+
+    /// Logs what becomes of a file, and says whether `plugins` changed.
+    async fn take(
+        &mut self,
+        name: &str,
+        read: anyhow::Result<Arc<Plugin>>,
+        library: &Library,
+        world: &World<'_>,
+        plugins: &mut Plugins,
+    ) -> bool {
+        let path = self.path.join(name);
+        let taken = async { self.store(name, &read?, library, world, plugins).await }.await;
+        taken.unwrap_or_else(|error| {
+            let stays = plugins.files.values().any(|file| file == name);
+            let stays = if stays {
+                "; the version before it keeps serving"
+            } else {
+                ""
+            };
+            tracing::error!("{} is not loaded: {error:#}{stays}", path.display());
+            false
+        })
+    }
+
+    async fn store(
+        &mut self,
+        name: &str,
+        plugin: &Arc<Plugin>,
+        library: &Library,
+        world: &World<'_>,
+        plugins: &mut Plugins,
+    ) -> anyhow::Result<bool> {
+        let id = plugin.id();
+        if let Some(holder) = self.holder(id, name, plugins) {
+            if let Some(file) = self.files.get_mut(name) {
+                file.progress = Progress::Outbid(id.to_owned());
+            }
+            bail!("its id `{id}` belongs to {holder}");
+        }
+        let kept = plugins.shelf.get(id);
+        if !is_newest(kept, plugin) {
+            let obstacles = library
+                .add(&Author::files(), world, kept, plugin, Some(name))
+                .await?;
+            *plugins = plugins.reread(library).await?;
+            let version = &plugin.manifest().version;
+            match Obstacle::beyond(None, &obstacles) {
+                Some(reasons) => tracing::warn!(
+                    plugin = id,
+                    version,
+                    reasons,
+                    "an upgrade is waiting; see `sandgate plugins show {id}`"
+                ),
+                None => tracing::info!(plugin = id, version, file = name, "a plugin is loaded"),
+            }
+        } else if plugins.files.get(id).is_some_and(|file| file == name) {
+            return Ok(false);
+        }
+        plugins.files.retain(|_, file| file != name);
+        plugins.files.insert(id.to_owned(), name.to_owned());
+        Ok(true)
+    }
+}
+
+/// Comparing with the version that serves would undo a roll back at each start.
+fn is_newest(kept: Option<&Kept>, plugin: &Plugin) -> bool {
+    let newest = kept
+        .filter(|kept| kept.active.is_some())
+        .and_then(|kept| kept.record.versions.last());
+    newest.is_some_and(|newest| newest.digest == plugin.digest())
+}
+
+/// The `.wasm` files by name, without hidden ones: editors, macOS and rsync leave those about.
+pub fn scan(folder: &Path) -> anyhow::Result<BTreeMap<String, Stamp>> {
+    let entries = std::fs::read_dir(folder)
+        .with_context(|| format!("cannot read the plugins folder {}", folder.display()))?;
+    let stamped = |entry: std::fs::DirEntry| {
+        let name = entry.file_name().to_string_lossy().into_owned();
+        if name.starts_with('.') || !name.to_ascii_lowercase().ends_with(".wasm") {
+            return None;
+        }
+        let file = entry.path().metadata().ok().filter(Metadata::is_file)?;
+        Some((
+            name,
+            Stamp {
+                inode: file.ino(),
+                size: file.size(),
+                changed: (file.ctime(), file.ctime_nsec()),
+            },
+        ))
+    };
+    Ok(entries.flatten().filter_map(stamped).collect())
+}
+
+pub async fn read_file(path: &Path) -> anyhow::Result<Bytes> {
+    let (file, most) = (tokio::fs::File::open(path).await?, MAX_PLUGIN_BYTES as u64);
+    let size = file.metadata().await?.len();
+    ensure!(size <= most, LoadError::TooLarge);
+    let mut bytes = Vec::with_capacity(size as usize);
+    file.take(most + 1).read_to_end(&mut bytes).await?;
+    Ok(bytes.into())
+}

@@ -1,0 +1,118 @@
+//! Reads plugins from the store and from uploads, each only once for as long as it is in use.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Weak};
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+use sandgate_sandbox::{LoadError, Plugin, Sandbox};
+use sandgate_store::{Result, Store, StoredPlugin};
+use tokio::sync::{Mutex as Turnstile, OwnedMutexGuard};
+use tokio::task::block_in_place;
+
+use super::{Kept, Shelf};
+
+pub struct Library {
+    pub(super) store: Store,
+    pub(super) sandbox: Sandbox,
+    /// By digest. A version is freed with the last snapshot or request that holds it.
+    in_use: Mutex<HashMap<String, Weak<Plugin>>>,
+    uploads: Mutex<HashMap<String, Weak<Turnstile<()>>>>,
+}
+
+impl Library {
+    pub fn new(store: Store, sandbox: Sandbox) -> Self {
+        Self {
+            store,
+            sandbox,
+            in_use: Mutex::default(),
+            uploads: Mutex::default(),
+        }
+    }
+
+    /// One upload at a time for each owner, so that none can fill the memory or hold the compiler.
+    pub async fn upload_turn(&self, owner: &str) -> OwnedMutexGuard<()> {
+        shared(&self.uploads, owner, Arc::default())
+            .lock_owned()
+            .await
+    }
+
+    /// Checks the file's form and its manifest. It compiles nothing.
+    pub fn read(&self, bytes: Bytes) -> Result<Arc<Plugin>, LoadError> {
+        let plugin = block_in_place(|| Plugin::read(bytes))?;
+        Ok(shared(&self.in_use, plugin.digest(), plugin.clone()))
+    }
+
+    pub async fn compile(&self, plugin: &Plugin) -> Result<(), LoadError> {
+        let compiled = self.sandbox.prepare(plugin).await;
+        // Code that compiles and does not link is in the cache by now.
+        compiled.inspect_err(|_| self.sandbox.forget(plugin.digest()))
+    }
+
+    pub async fn shelf(&self, owner: &str) -> Result<Shelf> {
+        let mut shelf = Shelf::new();
+        for record in self.store.plugins(owner).await? {
+            let active = self.version(&record, record.state.active).await?;
+            let pending = self.version(&record, record.state.pending).await?;
+            shelf.insert(
+                record.id.clone(),
+                Kept {
+                    record,
+                    active,
+                    pending,
+                },
+            );
+        }
+        Ok(shelf)
+    }
+
+    /// `None` if it is not kept, or is damaged.
+    pub async fn version(
+        &self,
+        record: &StoredPlugin,
+        number: Option<i64>,
+    ) -> Result<Option<Arc<Plugin>>> {
+        let StoredPlugin {
+            owner,
+            id,
+            versions,
+            ..
+        } = record;
+        let Some(version) = versions.iter().find(|it| Some(it.number) == number) else {
+            return Ok(None);
+        };
+        if let Some(plugin) = self
+            .in_use
+            .lock()
+            .get(&version.digest)
+            .and_then(Weak::upgrade)
+        {
+            return Ok(Some(plugin));
+        }
+        let bytes = self.store.plugin_bytes(owner, id, version.number).await?;
+        let plugin = self.read(bytes.unwrap_or_default().into()).ok();
+        let plugin = plugin.filter(|plugin| plugin.digest() == version.digest);
+        if plugin.is_none() {
+            tracing::error!(
+                owner,
+                plugin = id,
+                number,
+                "a stored plugin is damaged; install it again"
+            );
+        }
+        Ok(plugin)
+    }
+}
+
+/// The value under `key` if anyone still holds it, and otherwise `new`.
+fn shared<T>(map: &Mutex<HashMap<String, Weak<T>>>, key: &str, new: Arc<T>) -> Arc<T> {
+    let mut map = map.lock();
+    if let Some(held) = map.get(key).and_then(Weak::upgrade) {
+        return held;
+    }
+    if map.len() == map.capacity() {
+        map.retain(|_, value| value.strong_count() > 0);
+    }
+    map.insert(key.to_owned(), Arc::downgrade(&new));
+    new
+}

@@ -1,0 +1,160 @@
+//! What stands in the way of one version replacing another.
+
+use std::collections::BTreeMap;
+
+use sandgate_egress::{MASK, SecretRule};
+use sandgate_gateway::setup::{Installed, Source};
+use sandgate_sandbox::Plugin;
+use serde_json::Value;
+
+use super::{Kept, Use, World, grants};
+
+/// What it takes to get past an obstacle, from the least to the most.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Remedy {
+    /// The capability is granted.
+    Grant,
+    /// The plugin's owner agrees to this version.
+    Consent,
+    /// The owner accepts that some stored settings stop working.
+    Force,
+    /// The settings change first.
+    Edit,
+}
+
+pub struct Obstacle {
+    pub remedy: Remedy,
+    pub text: String,
+}
+
+impl Obstacle {
+    /// Those that take more than `at_hand`, as a sentence.
+    pub fn beyond(at_hand: Option<Remedy>, all: &[Self]) -> Option<String> {
+        let left = all.iter().filter(|it| Some(it.remedy) > at_hand);
+        let texts: Vec<_> = left.map(|it| it.text.as_str()).collect();
+        (!texts.is_empty()).then(|| texts.join("; "))
+    }
+}
+
+impl World<'_> {
+    /// The version that serves, with the grants in force.
+    pub fn installed(&self, kept: &Kept) -> Option<Installed> {
+        if kept.is_operators() {
+            return kept.for_everyone(self.config);
+        }
+        kept.for_owner(&self.orgs_of(kept).next()?.catalogue.settings)
+    }
+
+    /// What a plugin's pending version waits for.
+    pub fn holding_up(&self, kept: &Kept) -> Vec<Obstacle> {
+        kept.pending
+            .as_ref()
+            .map_or_else(Vec::new, |new| self.obstacles(kept, new))
+    }
+
+    pub fn obstacles(&self, kept: &Kept, new: &Plugin) -> Vec<Obstacle> {
+        let Some(Installed {
+            plugin: old,
+            grants,
+            ..
+        }) = self.installed(kept)
+        else {
+            return Vec::new();
+        };
+        // What was asked for before and withheld is no news.
+        let known = grants::add(&grants, &old.manifest().capabilities);
+        let mut obstacles = Vec::new();
+        for one in grants::each(&new.manifest().capabilities) {
+            if !grants::covers(&known, &one) {
+                let text = format!("it also asks for {}", grants::words(&one));
+                obstacles.push(Obstacle {
+                    remedy: Remedy::Grant,
+                    text,
+                });
+            }
+        }
+        let uses = self.uses_of(kept);
+        let mut affected = BTreeMap::<_, Vec<&Use>>::new();
+        for used in &uses {
+            let config = used.config.as_ref().unwrap_or(&Value::Null);
+            let found = moved_secrets(&old, new, config).chain(bared_secret(&old, new, config));
+            for finding in found.chain(breakage(&old, new, used)) {
+                affected.entry(finding).or_default().push(used);
+            }
+        }
+        for ((remedy, what), uses) in affected {
+            let text = format!("{what}, for {}", Use::name_all(uses).unwrap_or_default());
+            obstacles.push(Obstacle { remedy, text });
+        }
+        obstacles
+    }
+}
+
+type Finding = (Remedy, String);
+
+/// Another slot counts too: a server may store or echo a field where it would not a header.
+fn moved_secrets<'a>(
+    old: &'a Plugin,
+    new: &'a Plugin,
+    config: &'a Value,
+) -> impl Iterator<Item = Finding> + 'a {
+    let is_new = |rule: &&SecretRule| !old.manifest().secrets.contains(rule);
+    let is_set = |rule: &&SecretRule| {
+        rule.secret_path()
+            .is_none_or(|path| holds_secret(old, config, path))
+    };
+    let moved = new.manifest().secrets.iter().filter(is_new).filter(is_set);
+    moved.map(|rule| {
+        (
+            Remedy::Consent,
+            format!("from now on {}", grants::secret_words(rule)),
+        )
+    })
+}
+
+/// A field that stops being a secret would be handed to the plugin, and shown by the API.
+fn bared_secret(old: &Plugin, new: &Plugin, config: &Value) -> Option<Finding> {
+    let mut shown = config.clone();
+    new.mask_secrets(&mut shown);
+    let path = old.secret_paths().iter().find(|path| hides(&shown, path))?;
+    Some((
+        Remedy::Edit,
+        format!("it would read the secret `{path}`, which must be unset first"),
+    ))
+}
+
+/// Whether anything under `path` is a secret to `plugin`.
+fn holds_secret(plugin: &Plugin, config: &Value, path: String) -> bool {
+    let masked_at_path = |mut config: Value| {
+        let count = |config: &Value| config.to_string().matches(MASK).count();
+        let before = count(&config);
+        sandgate_egress::mask(&mut config, std::slice::from_ref(&path));
+        count(&config).saturating_sub(before)
+    };
+    let mut shown = config.clone();
+    plugin.mask_secrets(&mut shown);
+    masked_at_path(shown) < masked_at_path(config.clone())
+}
+
+/// Whether masking `path` would change anything.
+fn hides(config: &Value, path: &str) -> bool {
+    let mut masked = config.clone();
+    sandgate_egress::mask(&mut masked, &[path.to_owned()]);
+    masked != *config
+}
+
+fn breakage(old: &Plugin, new: &Plugin, used: &Use) -> Option<Finding> {
+    let fault = |plugin: &Plugin| {
+        if !used.role.is_played_by(plugin) {
+            return Some(format!("it is not a {}", used.role.name()));
+        }
+        let error = plugin.check_config(used.config.as_ref()?).err()?;
+        Some(format!("it refuses the configuration ({error})"))
+    };
+    match used.source {
+        // The server would not start again.
+        Source::File => Some((Remedy::Edit, fault(new)?)),
+        Source::Api if used.enabled && fault(old).is_none() => Some((Remedy::Force, fault(new)?)),
+        Source::Api => None,
+    }
+}

@@ -1,0 +1,195 @@
+//! Where plugins are named and configured, whether or not that works at present.
+
+use std::collections::{HashMap, HashSet};
+use std::fmt;
+use std::sync::Arc;
+
+use sandgate_gateway::setup::{Parameters, Source, expand};
+use sandgate_sandbox::Plugin;
+use sandgate_store::{DEFAULT_ORG, Document};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::Kept;
+use crate::config::Config;
+use crate::tenant::Stored;
+
+/// All the settings that a change to a plugin can touch.
+pub struct World<'a> {
+    pub config: &'a Config,
+    pub orgs: Vec<Arc<Stored>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Tool,
+    Stage,
+    Worker,
+}
+
+pub struct Use {
+    pub org: Arc<Stored>,
+    /// `None` for a tool's settings in the catalogue.
+    pub gateway: Option<String>,
+    pub role: Role,
+    /// `None` where a gateway names a catalogue tool, which is configured there.
+    pub config: Option<Value>,
+    pub source: Source,
+    pub enabled: bool,
+}
+
+impl Role {
+    pub const ALL: [Self; 3] = [Self::Tool, Self::Stage, Self::Worker];
+
+    pub fn is_played_by(self, plugin: &Plugin) -> bool {
+        match self {
+            Self::Tool => plugin.is_tool(),
+            Self::Stage => plugin.is_stage(),
+            Self::Worker => plugin.is_worker(),
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Tool => "tool",
+            Self::Stage => "stage",
+            Self::Worker => "worker",
+        }
+    }
+}
+
+impl fmt::Display for Use {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.gateway {
+            Some(name) => write!(f, "the gateway `{name}`")?,
+            None => f.write_str("the tool's settings")?,
+        }
+        match (self.source, &self.org.org) {
+            (Source::File, _) => f.write_str(" in the configuration file"),
+            (_, org) if org.id == DEFAULT_ORG => Ok(()),
+            (_, org) => write!(f, " of `{}` ({})", org.name, org.id),
+        }
+    }
+}
+
+impl World<'_> {
+    /// The organisations for which its id means this plugin.
+    pub fn orgs_of<'a>(&'a self, kept: &'a Kept) -> impl Iterator<Item = &'a Arc<Stored>> {
+        self.orgs
+            .iter()
+            .filter(|org| match org.catalogue.plugins.contains_key(kept.id()) {
+                true => org.org.id == kept.record.owner,
+                false => kept.is_operators(),
+            })
+    }
+
+    pub fn uses_of(&self, kept: &Kept) -> Vec<Use> {
+        let in_org = |org| {
+            Use::in_org(org, self.config)
+                .remove(kept.id())
+                .unwrap_or_default()
+        };
+        self.orgs_of(kept).flat_map(in_org).collect()
+    }
+}
+
+impl Use {
+    /// By the plugin's id. Other parameters than those read here name only built-in plugins.
+    pub fn in_org(org: &Arc<Stored>, file: &Config) -> HashMap<String, Vec<Self>> {
+        let file = Some(file).filter(|_| org.org.id == DEFAULT_ORG);
+        let mut uses = HashMap::<_, Vec<_>>::new();
+        let mut add = |id: &str, gateway: Option<&str>, role, config, source, enabled| {
+            let (org, gateway) = (org.clone(), gateway.map(str::to_owned));
+            let found = Self {
+                org,
+                gateway,
+                role,
+                config,
+                source,
+                enabled,
+            };
+            uses.entry(id.to_owned()).or_default().push(found);
+        };
+        for (id, config) in file.iter().flat_map(|file| &file.tools) {
+            add(
+                id,
+                None,
+                Role::Tool,
+                Some(json!(config)),
+                Source::File,
+                true,
+            );
+        }
+        for Document { id, .. } in &org.catalogue.tools {
+            let tool = org.tool(id).unwrap_or_default();
+            let (enabled, config) = (tool.enabled, tool.config);
+            add(
+                id,
+                None,
+                Role::Tool,
+                Some(config.into()),
+                Source::Api,
+                enabled,
+            );
+        }
+        let in_file = file.iter().flat_map(|file| &file.http_tools);
+        let stored = org.catalogue.http_tools.iter().map(|tool| &tool.id);
+        let http_tools: HashSet<_> = in_file.map(|tool| &tool.name).chain(stored).collect();
+        let in_file = file.iter().flat_map(|file| &file.gateways);
+        let in_file = in_file.map(|it| (&it.name, it.parameters.clone(), Source::File));
+        let stored = org.gateways.iter().filter_map(|document| {
+            Some((
+                &document.name,
+                Parameters::deserialize(&document.body).ok()?,
+                Source::Api,
+            ))
+        });
+        for (name, parameters, source) in in_file.chain(stored) {
+            for (_, id) in expand::catalogue_tools(&parameters).unwrap_or_default() {
+                if http_tools.contains(&id) {
+                    continue;
+                }
+                // The file enables a tool by naming it, with no settings.
+                let is_bare = source == Source::File
+                    && file.is_some_and(|file| !file.tools.contains_key(&id))
+                    && !org.tool(&id).is_some_and(|tool| tool.enabled);
+                add(
+                    &id,
+                    Some(name),
+                    Role::Tool,
+                    is_bare.then(|| json!({})),
+                    source,
+                    true,
+                );
+            }
+            for (role, list) in [
+                (Role::Stage, parameters.stages),
+                (Role::Worker, parameters.workers),
+            ] {
+                for used in list {
+                    add(
+                        &used.id,
+                        Some(name),
+                        role,
+                        Some(used.config.unwrap_or_default()),
+                        source,
+                        true,
+                    );
+                }
+            }
+        }
+        uses
+    }
+
+    /// The first few, as a phrase.
+    pub fn name_all<'a>(uses: impl IntoIterator<Item = &'a Self>) -> Option<String> {
+        const MOST: usize = 20;
+        let mut names: Vec<_> = uses.into_iter().map(Self::to_string).collect();
+        names.dedup();
+        if names.len() > MOST {
+            let more = names.split_off(MOST).len();
+            names.push(format!("and {more} more"));
+        }
+        (!names.is_empty()).then(|| names.join(", "))
+    }
+}

@@ -1,0 +1,268 @@
+//! Changes to stored plugins. Each is one transaction with its line in the audit log, and is made
+//! during a [`Turn`](crate::app::Turn).
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use sandgate_egress::MASK;
+use sandgate_sandbox::Plugin;
+use sandgate_store::{
+    AuditEvent, Change, DEFAULT_ORG, Document, Kind, OPERATOR, PluginState, Result,
+};
+use serde_json::{Value, json};
+
+use super::{Details, Kept, Library, Obstacle, Plugins, World};
+
+/// For each plugin, besides the version that serves and the one that waits.
+const MAX_KEPT_VERSIONS: usize = 10;
+const MAX_KEPT_BYTES: i64 = 256 << 20;
+const MAX_VERSION_CHARS: usize = 128;
+
+/// Who changes whose plugins.
+pub struct Author {
+    /// [`OPERATOR`], or an organisation's id.
+    pub owner: String,
+    /// As the audit log names it.
+    pub actor: String,
+}
+
+impl Author {
+    /// The operator, by way of the configuration file or the plugins folder.
+    pub fn files() -> Self {
+        Self {
+            owner: OPERATOR.to_owned(),
+            actor: "files".to_owned(),
+        }
+    }
+
+    fn event(&self, verb: &str, id: &str, details: Value) -> AuditEvent {
+        AuditEvent {
+            org: if self.owner == OPERATOR {
+                DEFAULT_ORG
+            } else {
+                &self.owner
+            }
+            .to_owned(),
+            actor: self.actor.clone(),
+            action: format!("plugin.{verb}"),
+            target: id.to_owned(),
+            details,
+        }
+    }
+}
+
+impl Library {
+    /// Stores a compiled plugin as the newest version of `kept`. It serves unless something stands
+    /// in its way, which is returned.
+    pub async fn add(
+        &self,
+        author: &Author,
+        world: &World<'_>,
+        kept: Option<&Kept>,
+        plugin: &Arc<Plugin>,
+        file: Option<&str>,
+    ) -> Result<Vec<Obstacle>> {
+        let (owner, id) = (&author.owner, plugin.id());
+        let obstacles = kept.map_or_else(Vec::new, |kept| world.obstacles(kept, plugin));
+        let details = json!(Details {
+            version: plugin
+                .manifest()
+                .version
+                .chars()
+                .take(MAX_VERSION_CHARS)
+                .collect(),
+            file: file.map(str::to_owned),
+        });
+        let mut change = self.store.change().await?;
+        let added = change
+            .add_plugin_version(owner, id, plugin.bytes(), &details)
+            .await?;
+        let old = kept
+            .map(|kept| kept.record.state.clone())
+            .unwrap_or_default();
+        let (verb, active, pending) = match (kept, &obstacles[..]) {
+            (None, _) => ("install", Some(added.number), None),
+            (_, []) => ("upgrade", Some(added.number), None),
+            _ => ("hold", old.active, Some(added.number)),
+        };
+        set_state(
+            &mut change,
+            owner,
+            id,
+            &old,
+            &PluginState {
+                active,
+                pending,
+                ..old.clone()
+            },
+        )
+        .await?;
+
+        let older = kept
+            .iter()
+            .flat_map(|kept| kept.record.versions.iter().rev());
+        let older = older.filter(|version| Some(version.number) != old.pending);
+        let mut bytes = added.size;
+        let fitting = older.take(MAX_KEPT_VERSIONS - 1).take_while(|version| {
+            bytes += version.size;
+            bytes <= MAX_KEPT_BYTES
+        });
+        let keep = 1 + fitting.count() as u32;
+        change.prune_plugin_versions(owner, id, keep).await?;
+
+        let mut logged = json!({ "number": added.number, "digest": added.digest });
+        (logged["version"], logged["file"]) = (details["version"].clone(), json!(file));
+        self.finish(change, author.event(verb, id, logged), kept)
+            .await?;
+        Ok(obstacles)
+    }
+
+    /// Changes which versions serve and wait, or the grants and limits.
+    pub async fn set(
+        &self,
+        author: &Author,
+        kept: &Kept,
+        state: &PluginState,
+        verb: &str,
+    ) -> Result<()> {
+        let mut change = self.store.change().await?;
+        set_state(
+            &mut change,
+            &author.owner,
+            kept.id(),
+            &kept.record.state,
+            state,
+        )
+        .await?;
+        let details =
+            json!({ "number": state.active, "grants": state.grants, "limits": state.limits });
+        self.finish(change, author.event(verb, kept.id(), details), Some(kept))
+            .await
+    }
+
+    /// Stores what [`Plugins::promoted`] changed.
+    pub async fn record_promotions(&self, before: &Plugins, after: &Plugins) -> Result<()> {
+        for (old, new) in before
+            .shelf
+            .values()
+            .zip(after.shelf.values())
+            .filter(|(old, new)| old != new)
+        {
+            self.set(&Author::files(), old, &new.record.state, "upgrade")
+                .await?;
+            tracing::info!(plugin = old.id(), "an upgrade that was waiting now serves");
+        }
+        Ok(())
+    }
+
+    /// Its secrets go with it, as the next plugin to claim its id could read them. Returns the
+    /// organisations whose documents changed.
+    pub async fn remove(
+        &self,
+        author: &Author,
+        world: &World<'_>,
+        kept: &Kept,
+    ) -> Result<Vec<String>> {
+        let mut change = self.store.change().await?;
+        let mut touched = Vec::new();
+        for stored in world.orgs_of(kept) {
+            let org = &stored.org.id;
+            if stored
+                .catalogue
+                .tools
+                .iter()
+                .any(|tool| tool.id == kept.id())
+            {
+                change.delete_document(org, Kind::TOOL, kept.id()).await?;
+                touched.push(org.clone());
+            }
+            for gateway in stored
+                .gateways
+                .iter()
+                .filter_map(|it| without_secrets(it, kept))
+            {
+                change.put_document(org, Kind::GATEWAY, &gateway).await?;
+                touched.push(org.clone());
+            }
+        }
+        change.delete_plugin(&author.owner, kept.id()).await?;
+        self.finish(
+            change,
+            author.event("remove", kept.id(), json!({})),
+            Some(kept),
+        )
+        .await?;
+        touched.dedup();
+        Ok(touched)
+    }
+
+    /// Commits, and frees the compiled code of the versions that have gone.
+    async fn finish(&self, change: Change, event: AuditEvent, before: Option<&Kept>) -> Result<()> {
+        change.commit(&event).await?;
+        let Some(Kept { record, .. }) = before else {
+            return Ok(());
+        };
+        let plugins = self.store.plugins(&record.owner).await?;
+        let left: Vec<_> = plugins.iter().flat_map(|plugin| &plugin.versions).collect();
+        for version in &record.versions {
+            if !left.iter().any(|other| other.digest == version.digest) {
+                self.sandbox.forget(&version.digest);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A version that stops waiting without serving is deleted, so that no roll back lands on it.
+async fn set_state(
+    change: &mut Change,
+    owner: &str,
+    id: &str,
+    old: &PluginState,
+    new: &PluginState,
+) -> Result<()> {
+    if let Some(number) = old
+        .pending
+        .filter(|it| ![new.active, new.pending].contains(&Some(*it)))
+    {
+        change.delete_plugin_version(owner, id, number).await?;
+    }
+    change.set_plugin_state(owner, id, new).await
+}
+
+/// The gateway without the secrets that it holds for a stage or worker, if it holds any.
+fn without_secrets(gateway: &Document, kept: &Kept) -> Option<Document> {
+    let mut body = gateway.body.clone();
+    let lists = body
+        .as_object_mut()?
+        .iter_mut()
+        .filter(|(name, _)| ["stages", "workers"].contains(&name.as_str()));
+    let items = lists.filter_map(|(_, list)| list.as_array_mut()).flatten();
+    for config in items
+        .filter(|item| item["id"] == kept.id())
+        .filter_map(|item| item.get_mut("config"))
+    {
+        match &kept.active {
+            Some(plugin) => plugin.mask_secrets(config),
+            None => sandgate_egress::mask(config, &["*".to_owned()]),
+        }
+        drop_masks(config);
+    }
+    (body != gateway.body).then(|| Document {
+        body,
+        updated_at: Timestamp::now(),
+        ..gateway.clone()
+    })
+}
+
+fn drop_masks(value: &mut Value) {
+    let keep = |value: &mut Value| {
+        drop_masks(value);
+        *value != MASK
+    };
+    match value {
+        Value::Array(items) => items.retain_mut(keep),
+        Value::Object(fields) => fields.retain(|_, value| keep(value)),
+        _ => {}
+    }
+}
