@@ -19,5 +19,6 @@ mod http_tools;
 mod make_run;
 mod management;
 mod plugins;
+mod remote_cli;
 mod sandbox;
 mod web_search;

@@ -2,6 +2,7 @@
 
 mod check;
 mod import;
+mod remote;
 mod serve;
 mod store;
 mod tool;
@@ -29,9 +30,11 @@ enum Command {
     Serve(serve::Serve),
     /// Checks a configuration file, and the plugins that go with it.
     Check(check::Check),
-    /// Works with tools.
+    /// Works with tools here, with no server.
     #[command(subcommand)]
     Tool(tool::Tool),
+    #[command(flatten)]
+    Remote(remote::Remote),
     /// Copies the store into one file, also while a server is using it.
     Backup(store::Backup),
     /// Works with the key that seals secrets.
@@ -67,6 +70,7 @@ impl Cli {
             Command::Serve(serve) => with_runtime(serve.run()),
             Command::Check(check) => with_runtime(check.run()),
             Command::Tool(tool) => with_runtime(tool.run()),
+            Command::Remote(remote) => with_runtime(remote.run()),
             Command::Backup(backup) => with_runtime(backup.run()),
             Command::MasterKey(command) => with_runtime(command.run()),
             Command::CompilePlugin => sandgate_sandbox::compile_child().map(|()| ExitCode::SUCCESS),

@@ -4,7 +4,7 @@ mod environment;
 mod file;
 pub mod typed;
 
-pub use file::{decode, read};
+pub use file::{decode, parse, read};
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;

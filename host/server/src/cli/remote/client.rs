@@ -1,0 +1,281 @@
+//! Calls to the management API.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, anyhow, bail, ensure};
+use bytes::Bytes;
+use clap::Args;
+use http::header::{AUTHORIZATION, CONTENT_TYPE};
+use http::{HeaderValue, Method, Request};
+use http_body_util::{BodyExt, Limited};
+use sandgate_egress::{Egress, EgressOptions, Reach};
+use sandgate_store::{DEFAULT_ORG, private_file};
+use serde_json::Value;
+use url::{Host, Url};
+
+use super::output::{Output, harmless_lines};
+
+const ADMIN_KEY: &str = "SANDGATE_ADMIN_KEY";
+/// Long enough for an upload to arrive and be compiled.
+const TIMEOUT: Duration = Duration::from_secs(900);
+const MAX_REPLY_BYTES: usize = 512 << 20;
+const PAGE_SIZE: usize = 1000;
+
+#[derive(Args)]
+#[command(next_help_heading = "Server")]
+pub struct Connection {
+    /// The server. Its key is read from SANDGATE_ADMIN_KEY
+    #[arg(
+        long,
+        global = true,
+        env = "SANDGATE_URL",
+        default_value = "http://127.0.0.1:8787"
+    )]
+    url: String,
+    /// Where a server on this machine keeps its generated key
+    #[arg(
+        long,
+        global = true,
+        value_name = "DIR",
+        default_value = "sandgate-data"
+    )]
+    data: PathBuf,
+    /// The organisation that the operator acts on, by id or name
+    #[arg(long, global = true, env = "SANDGATE_ORG")]
+    org: Option<String>,
+    /// More certificates to trust, as PEM
+    #[arg(long, global = true, value_name = "FILE")]
+    ca_file: Option<PathBuf>,
+    /// Prints JSON instead of tables
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+pub struct Client {
+    pub output: Output,
+    egress: Egress,
+    base: Url,
+    authorization: HeaderValue,
+    org: Option<String>,
+}
+
+/// The values that are set, by their names.
+pub type Query<'a> = [(&'a str, Option<String>)];
+
+impl Client {
+    pub async fn new(connection: Connection) -> anyhow::Result<Self> {
+        let base = match connection.url.contains("://") {
+            true => Url::parse(&connection.url),
+            false => Url::parse(&format!("http://{}", connection.url)),
+        };
+        let base = base.context("--url is not a URL")?;
+        let key = format!("Bearer {}", admin_key(&connection, &base)?);
+        let mut client = Self {
+            output: Output {
+                json: connection.json,
+            },
+            egress: Egress::new(EgressOptions {
+                ca_file: connection.ca_file,
+                ..EgressOptions::default()
+            })?,
+            authorization: key
+                .try_into()
+                .context("the admin key is not printable text")?,
+            base,
+            org: None,
+        };
+        if let Some(org) = connection.org.filter(|org| !org.is_empty()) {
+            client.org = Some(client.org_id(&org).await?);
+        }
+        Ok(client)
+    }
+
+    pub async fn org_id(&self, id_or_name: &str) -> anyhow::Result<String> {
+        if id_or_name == DEFAULT_ORG || uuid::Uuid::try_parse(id_or_name).is_ok() {
+            return Ok(id_or_name.to_owned());
+        }
+        let mut me = self.get(&["me"]).await?;
+        let orgs = match me["role"] == "operator" {
+            true => self.list("orgs").await?,
+            false => vec![me["org"].take()],
+        };
+        id_by_name(&orgs, "organisation", id_or_name)
+    }
+
+    pub async fn get(&self, path: &[&str]) -> anyhow::Result<Value> {
+        self.request(Method::GET, path, &[], None).await
+    }
+
+    pub async fn delete(&self, path: &[&str], query: &Query<'_>) -> anyhow::Result<Value> {
+        self.request(Method::DELETE, path, query, None).await
+    }
+
+    pub async fn send(&self, method: Method, path: &[&str], body: Value) -> anyhow::Result<Value> {
+        let body = ("application/json", body.to_string().into());
+        self.request(method, path, &[], Some(body)).await
+    }
+
+    pub async fn upload(&self, path: &[&str], wasm: Bytes) -> anyhow::Result<Value> {
+        self.request(Method::POST, path, &[], Some(("application/wasm", wasm)))
+            .await
+    }
+
+    /// Every page.
+    pub async fn list(&self, resource: &str) -> anyhow::Result<Vec<Value>> {
+        self.search(resource, &[], usize::MAX, None).await
+    }
+
+    /// The first `most` items. `cursor` is the parameter that takes the last item's id, where the
+    /// resource has one: numbered pages shift as items arrive.
+    pub async fn search(
+        &self,
+        resource: &str,
+        filters: &Query<'_>,
+        most: usize,
+        cursor: Option<&str>,
+    ) -> anyhow::Result<Vec<Value>> {
+        let mut items = Vec::<Value>::new();
+        for page in 1_usize.. {
+            let place = match cursor {
+                Some(name) => (
+                    name,
+                    items
+                        .last()
+                        .and_then(|last| last["id"].as_str())
+                        .map(str::to_owned),
+                ),
+                None => ("page", Some(page.to_string())),
+            };
+            let size = ("pageSize", Some(most.clamp(1, PAGE_SIZE).to_string()));
+            let query = [filters, &[place, size]].concat();
+            let mut data = self.request(Method::GET, &[resource], &query, None).await?;
+            let Value::Array(found) = data["items"].take() else {
+                bail!("the server's reply is not a list");
+            };
+            let is_last = found.is_empty() || data["pageInfo"]["hasMoreItems"] != true;
+            items.extend(found);
+            if is_last || items.len() >= most {
+                break;
+            }
+        }
+        items.truncate(most);
+        Ok(items)
+    }
+
+    /// Gives the reply's `data`, and prints its warnings.
+    async fn request(
+        &self,
+        method: Method,
+        path: &[&str],
+        query: &Query<'_>,
+        body: Option<(&str, Bytes)>,
+    ) -> anyhow::Result<Value> {
+        let request = Request::builder()
+            .method(method)
+            .uri(self.url(path, query)?.as_str());
+        let mut request = request.header(AUTHORIZATION, &self.authorization);
+        if let Some(org) = &self.org {
+            request = request.header("x-sandgate-org", org);
+        }
+        let request = match body {
+            Some((kind, bytes)) => request.header(CONTENT_TYPE, kind).body(bytes)?,
+            None => request.body(Bytes::new())?,
+        };
+        let server = self.base.origin().ascii_serialization();
+        let exchange = async {
+            let sent = self.egress.send(request, &Reach::Operator).await;
+            let (head, body) = sent
+                .with_context(|| {
+                    format!("cannot reach {server}; start `sandgate serve`, or give --url")
+                })?
+                .into_parts();
+            let body = Limited::new(body, MAX_REPLY_BYTES).collect().await;
+            anyhow::Ok((
+                head.status,
+                body.map_err(|error| anyhow!("the reply broke off: {error}"))?
+                    .to_bytes(),
+            ))
+        };
+        let answered = tokio::time::timeout(TIMEOUT, exchange).await;
+        let (status, body) = answered.with_context(|| format!("{server} did not answer"))??;
+
+        let mut reply: Value = serde_json::from_slice(&body).unwrap_or_default();
+        let Some(data) = reply.get_mut("data").map(Value::take) else {
+            bail!("{server} answered {status}, and not as Sandgate's API does; check --url");
+        };
+        let message = reply["message"].as_str().unwrap_or_default();
+        if !status.is_success() {
+            self.output.refusal(&reply)?;
+            match status.as_u16() {
+                401 => bail!("{server} does not know this key; check {ADMIN_KEY}"),
+                _ => bail!("{message}"),
+            }
+        }
+        for warning in harmless_lines(message).lines() {
+            eprintln!("warning: {warning}");
+        }
+        Ok(data)
+    }
+
+    fn url(&self, path: &[&str], query: &Query<'_>) -> anyhow::Result<Url> {
+        // These would name another route than the one that is meant.
+        ensure!(
+            !path.iter().any(|part| ["", ".", ".."].contains(part)),
+            "give an id: this name cannot stand in a URL"
+        );
+        let mut url = self.base.clone();
+        (url.path_segments_mut()
+            .map_err(|()| anyhow!("--url must start with http:// or https://"))?)
+        .pop_if_empty()
+        .extend(["api", "v1"])
+        .extend(path);
+        for (name, value) in query {
+            if let Some(value) = value {
+                url.query_pairs_mut().append_pair(name, value);
+            }
+        }
+        Ok(url)
+    }
+}
+
+/// The id of the one item with this id or name.
+pub fn id_by_name(items: &[Value], what: &str, wanted: &str) -> anyhow::Result<String> {
+    if items.iter().any(|item| item["id"] == wanted) {
+        return Ok(wanted.to_owned());
+    }
+    let named = items.iter().filter(|item| item["name"] == wanted);
+    let ids: Vec<_> = named.filter_map(|item| item["id"].as_str()).collect();
+    match ids[..] {
+        [id] => Ok(id.to_owned()),
+        [] => bail!("there is no {what} `{wanted}`"),
+        _ => bail!(
+            "more than one {what} is named `{wanted}`; give one of these ids: {}",
+            ids.join(", ")
+        ),
+    }
+}
+
+/// No flag takes the key, as other users can read a command line.
+fn admin_key(connection: &Connection, server: &Url) -> anyhow::Result<String> {
+    let given = std::env::var(ADMIN_KEY).unwrap_or_default();
+    if !given.trim().is_empty() {
+        return Ok(given.trim().to_owned());
+    }
+    let is_local = match server.host() {
+        Some(Host::Ipv4(ip)) => ip.is_loopback(),
+        Some(Host::Ipv6(ip)) => ip.is_loopback(),
+        other => other == Some(Host::Domain("localhost")),
+    };
+    ensure!(
+        is_local,
+        "set {ADMIN_KEY}: the key in a data directory is sent only to this machine"
+    );
+    let path = connection.data.join("admin.key");
+    private_file::read_key(&path)?.with_context(|| {
+        format!(
+            "there is no key at {}; set {ADMIN_KEY}, or give the server's --data",
+            path.display()
+        )
+    })
+}

@@ -1,0 +1,74 @@
+//! `sandgate gateways`.
+
+use clap::Subcommand;
+use http::Method;
+use serde_json::{Value, json};
+
+use super::fields::{Fields, patch};
+use super::output::Column;
+use super::{Action, Client};
+
+const GATEWAYS: &str = "ai-gateways";
+const COLUMNS: &[Column] = &[
+    ("ID", "/id"),
+    ("NAME", "/name"),
+    ("MODEL", "/parameters/modelName"),
+    ("TOOLS", "/parameters/enabledToolIds"),
+    ("IN FILE", "/readOnly"),
+    ("PROBLEMS", "/problems"),
+];
+
+#[derive(Subcommand)]
+pub enum Gateways {
+    /// Lists gateways.
+    List,
+    /// Shows a gateway.
+    Show { id: String },
+    /// Creates a gateway. The fields are its parameters.
+    Create {
+        name: String,
+        #[command(flatten)]
+        parameters: Fields,
+    },
+    /// Edits a gateway. The fields are its parameters.
+    Update {
+        id: String,
+        /// Renames it
+        #[arg(long)]
+        name: Option<String>,
+        #[command(flatten)]
+        parameters: Fields,
+    },
+    /// Deletes a gateway.
+    Delete { id: String },
+}
+
+impl Action for Gateways {
+    async fn run(self, client: &Client) -> anyhow::Result<()> {
+        let shown = match self {
+            Self::List => return client.output.list(client.list(GATEWAYS).await?, COLUMNS),
+            Self::Show { id } => client.get(&[GATEWAYS, &id]).await?,
+            Self::Create { name, parameters } => {
+                let gateway = json!({ "name": name, "parameters": parameters.over(&Value::Null)? });
+                client.send(Method::POST, &[GATEWAYS], gateway).await?
+            }
+            Self::Update {
+                id,
+                name,
+                parameters,
+            } => {
+                let old = client.get(&[GATEWAYS, &id]).await?["parameters"].take();
+                let changes =
+                    json!({ "name": name, "parameters": patch(&old, parameters.over(&old)?) });
+                client
+                    .send(Method::PATCH, &[GATEWAYS, &id], changes)
+                    .await?
+            }
+            Self::Delete { id } => {
+                client.delete(&[GATEWAYS, &id], &[]).await?;
+                return client.output.done(format_args!("Deleted {id}."));
+            }
+        };
+        client.output.object(&shown)
+    }
+}

@@ -1,0 +1,144 @@
+//! `sandgate requests` and `sandgate audit`.
+
+use clap::{Args, Subcommand};
+
+use super::output::{Column, properties, table};
+use super::{Action, Client};
+
+const REQUESTS: &[Column] = &[
+    ("ID", "/id"),
+    ("STARTED", "/createdAt"),
+    ("GATEWAY", "/gatewayName"),
+    ("STATUS", "/status"),
+    ("MS", "/durationMs"),
+    ("TOKENS", "/usage/total_tokens"),
+    ("USER", "/externalUserId"),
+    ("ERROR", "/error/message"),
+];
+const STEPS: &[Column] = &[
+    ("STEP", "/kind"),
+    ("NAME", "/name"),
+    ("HOOK", "/hook"),
+    ("STATUS", "/status"),
+    ("AT MS", "/startMs"),
+    ("MS", "/durationMs"),
+    ("FUEL", "/fuel"),
+    ("TOKENS", "/tokens/total_tokens"),
+    ("DENIED", "/denied"),
+];
+const CHANGES: &[Column] = &[
+    ("TIME", "/createdAt"),
+    ("ACTOR", "/actor"),
+    ("ACTION", "/action"),
+    ("TARGET", "/target"),
+    ("DETAILS", "/details"),
+];
+
+#[derive(Subcommand)]
+pub enum Requests {
+    /// Lists requests, newest first.
+    List(RequestFilters),
+    /// Shows a request, step by step.
+    Show {
+        /// The reply's x-request-id
+        id: String,
+    },
+}
+
+#[derive(Args)]
+pub struct RequestFilters {
+    /// A gateway's id or name
+    #[arg(long)]
+    gateway: Option<String>,
+    /// success, error, abandoned, or an error's HTTP status
+    #[arg(long)]
+    status: Option<String>,
+    /// A key's id
+    #[arg(long, value_name = "ID")]
+    key: Option<String>,
+    /// An external user id
+    #[arg(long, value_name = "ID")]
+    user: Option<String>,
+    /// A tool that was called
+    #[arg(long, value_name = "NAME")]
+    tool: Option<String>,
+    /// Started at or after this RFC 3339 time, or UTC date
+    #[arg(long, value_name = "TIME")]
+    from: Option<String>,
+    /// Started before this RFC 3339 time, or UTC date
+    #[arg(long, value_name = "TIME")]
+    to: Option<String>,
+    /// The most to list
+    #[arg(long, value_name = "N", default_value_t = 50)]
+    limit: usize,
+}
+
+impl Action for Requests {
+    async fn run(self, client: &Client) -> anyhow::Result<()> {
+        match self {
+            Self::List(RequestFilters {
+                gateway,
+                status,
+                key,
+                user,
+                tool,
+                from,
+                to,
+                limit,
+            }) => {
+                let filters = [
+                    ("gateway", gateway),
+                    ("status", status),
+                    ("key", key),
+                    ("user", user),
+                    ("tool", tool),
+                    ("from", from),
+                    ("to", to),
+                ];
+                let found = client
+                    .search("requests", &filters, limit, Some("before"))
+                    .await?;
+                client.output.list(found, REQUESTS)
+            }
+            Self::Show { id } => {
+                let request = client.get(&["requests", &id]).await?;
+                client.output.show(&request, || {
+                    let mut summary = request.as_object().cloned().unwrap_or_default();
+                    let steps = summary.shift_remove("steps").unwrap_or_default();
+                    format!("{}\n{}", properties(&summary.into()), table(&steps, STEPS))
+                })
+            }
+        }
+    }
+}
+
+#[derive(Subcommand)]
+pub enum Audit {
+    /// Lists changes, newest first.
+    List {
+        /// Such as gateway.update
+        #[arg(long)]
+        action: Option<String>,
+        /// The id of what changed
+        #[arg(long, value_name = "ID")]
+        target: Option<String>,
+        /// The most to list
+        #[arg(long, value_name = "N", default_value_t = 50)]
+        limit: usize,
+    },
+}
+
+impl Action for Audit {
+    async fn run(self, client: &Client) -> anyhow::Result<()> {
+        let Self::List {
+            action,
+            target,
+            limit,
+        } = self;
+        let filters = [("action", action), ("target", target)];
+        client.output.list(
+            client.search("audit", &filters, limit, None).await?,
+            CHANGES,
+        )
+    }
+}

@@ -1,0 +1,71 @@
+//! `sandgate keys`.
+
+use clap::Subcommand;
+use http::Method;
+use serde_json::Value;
+
+use super::client::id_by_name;
+use super::fields::Fields;
+use super::output::Column;
+use super::{Action, Client};
+
+const COLUMNS: &[Column] = &[
+    ("ID", "/id"),
+    ("NAME", "/name"),
+    ("ENDS IN", "/hint"),
+    ("ONLY GATEWAYS", "/gateways"),
+    ("USER", "/externalUserId"),
+    ("CREATED", "/createdAt"),
+];
+
+#[derive(Subcommand)]
+pub enum Keys {
+    /// Lists callers' keys.
+    List,
+    /// Shows a key.
+    Show { id: String },
+    /// Creates a key, and prints it this once.
+    Create {
+        name: String,
+        /// A gateway that it may use [default: all]
+        #[arg(long)]
+        gateway: Vec<String>,
+        /// Replaces the `user` of each request
+        #[arg(long, value_name = "ID")]
+        user: Option<String>,
+        #[command(flatten)]
+        fields: Fields,
+    },
+    /// Revokes a key.
+    Revoke { id: String },
+}
+
+impl Action for Keys {
+    async fn run(self, client: &Client) -> anyhow::Result<()> {
+        let find = async |id: &str| id_by_name(&client.list("keys").await?, "key", id);
+        match self {
+            Self::List => client.output.list(client.list("keys").await?, COLUMNS),
+            Self::Show { id } => client
+                .output
+                .object(&client.get(&["keys", &find(&id).await?]).await?),
+            Self::Create {
+                name,
+                gateway,
+                user,
+                fields,
+            } => {
+                let mut key = fields.over(&Value::Null)?;
+                key.insert("name".into(), name.into());
+                key.extend((!gateway.is_empty()).then(|| ("gateways".into(), gateway.into())));
+                key.extend(user.map(|user| ("externalUserId".into(), user.into())));
+                client
+                    .output
+                    .object(&client.send(Method::POST, &["keys"], key.into()).await?)
+            }
+            Self::Revoke { id } => {
+                client.delete(&["keys", &find(&id).await?], &[]).await?;
+                client.output.done(format_args!("Revoked {id}."))
+            }
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! `sandgate orgs`.
+
+use anyhow::ensure;
+use clap::Subcommand;
+use http::Method;
+use serde_json::{Value, json};
+
+use super::fields::{Fields, patch};
+use super::output::Column;
+use super::{Action, Client};
+
+const COLUMNS: &[Column] = &[
+    ("ID", "/id"),
+    ("NAME", "/name"),
+    ("OWN PLUGINS", "/allowPlugins"),
+    ("CREATED", "/createdAt"),
+];
+
+#[derive(Subcommand)]
+pub enum Orgs {
+    /// Lists organisations.
+    List,
+    /// Shows an organisation.
+    Show { id: String },
+    /// Creates an organisation, and prints its keys this once.
+    Create {
+        name: String,
+        #[command(flatten)]
+        fields: Fields,
+    },
+    /// Sets name, allowPlugins, grantCeiling, allowPrivate or fetchAllowPrivate.
+    Update {
+        id: String,
+        #[command(flatten)]
+        fields: Fields,
+    },
+    /// Deletes an organisation, and all that it has.
+    Delete {
+        id: String,
+        /// Confirms it
+        #[arg(long)]
+        yes: bool,
+    },
+    /// Replaces an organisation's admin key, and prints the new one.
+    RotateAdminKey { id: String },
+    /// Replaces an organisation's hook key, and prints the new one.
+    RotateHookKey { id: String },
+}
+
+impl Action for Orgs {
+    async fn run(self, client: &Client) -> anyhow::Result<()> {
+        let rotate = async |id: String, key| {
+            client
+                .send(
+                    Method::POST,
+                    &["orgs", &client.org_id(&id).await?, key],
+                    json!({}),
+                )
+                .await
+        };
+        let shown = match self {
+            Self::List => return client.output.list(client.list("orgs").await?, COLUMNS),
+            Self::Show { id } => client.get(&["orgs", &client.org_id(&id).await?]).await?,
+            Self::Create { name, fields } => {
+                let mut org = fields.over(&Value::Null)?;
+                org.insert("name".into(), name.into());
+                client.send(Method::POST, &["orgs"], org.into()).await?
+            }
+            Self::Update { id, fields } => {
+                let path = ["orgs", &client.org_id(&id).await?];
+                let old = client.get(&path).await?;
+                let changes = patch(&old, fields.over(&old)?);
+                client.send(Method::PATCH, &path, changes.into()).await?
+            }
+            Self::Delete { id, yes } => {
+                ensure!(
+                    yes,
+                    "this deletes the organisation's keys, gateways, plugins and history; add --yes"
+                );
+                client
+                    .delete(&["orgs", &client.org_id(&id).await?], &[])
+                    .await?;
+                return client.output.done(format_args!("Deleted {id}."));
+            }
+            Self::RotateAdminKey { id } => rotate(id, "admin-key").await?,
+            Self::RotateHookKey { id } => rotate(id, "hook-key").await?,
+        };
+        client.output.object(&shown)
+    }
+}

@@ -1,0 +1,183 @@
+//! Tables for people, and JSON for scripts. No text from the server can drive the terminal.
+
+use std::fmt::Write as _;
+use std::io::{ErrorKind, Write};
+
+use serde_json::Value;
+use unicode_width::UnicodeWidthStr;
+
+const MAX_CELL_CHARS: usize = 60;
+
+/// A heading, and a JSON pointer to its value.
+pub type Column = (&'static str, &'static str);
+
+#[derive(Clone, Copy)]
+pub struct Output {
+    pub json: bool,
+}
+
+impl Output {
+    /// Prints `data` for scripts, or `text` for people. Values in `text` come from [`cell`].
+    pub fn show(self, data: &Value, text: impl FnOnce() -> String) -> anyhow::Result<()> {
+        let text = match self.json {
+            true => harmless_json(data),
+            false => harmless_lines(&text()),
+        };
+        match writeln!(std::io::stdout(), "{}", text.trim_end()) {
+            // As with `| head`.
+            Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+            result => Ok(result?),
+        }
+    }
+
+    pub fn list(self, items: Vec<Value>, columns: &[Column]) -> anyhow::Result<()> {
+        let items = Value::Array(items);
+        self.show(&items, || table(&items, columns))
+    }
+
+    pub fn object(self, object: &Value) -> anyhow::Result<()> {
+        self.show(object, || properties(object))
+    }
+
+    pub fn done(self, text: impl ToString) -> anyhow::Result<()> {
+        self.show(&Value::Null, || text.to_string())
+    }
+
+    /// Gives a script the error's `code` and `field`.
+    pub fn refusal(self, reply: &Value) -> anyhow::Result<()> {
+        match self.json {
+            true => self.object(reply),
+            false => Ok(()),
+        }
+    }
+}
+
+pub fn table(items: &Value, columns: &[Column]) -> String {
+    let row = |item: &Value| -> Vec<String> {
+        let cells = columns
+            .iter()
+            .map(|(_, pointer)| cell(item.pointer(pointer).unwrap_or(&Value::Null)));
+        cells.map(shortened).collect()
+    };
+    let headings = columns
+        .iter()
+        .map(|(heading, _)| heading.to_string())
+        .collect();
+    let rows = items.as_array().into_iter().flatten().map(row);
+    aligned(&std::iter::once(headings).chain(rows).collect::<Vec<_>>())
+}
+
+/// A line for each value, under its dotted name.
+pub fn properties(object: &Value) -> String {
+    let mut rows = Vec::new();
+    flatten("", object, &mut rows);
+    aligned(&rows)
+}
+
+fn flatten(name: &str, value: &Value, rows: &mut Vec<Vec<String>>) {
+    match value {
+        Value::Object(fields) if !fields.is_empty() => {
+            for (field, value) in fields {
+                let dot = if name.is_empty() { "" } else { "." };
+                flatten(&format!("{name}{dot}{}", harmless(field)), value, rows);
+            }
+        }
+        Value::Array(items) if items.iter().any(Value::is_object) => {
+            for (index, item) in items.iter().enumerate() {
+                flatten(&format!("{name}[{index}]"), item, rows);
+            }
+        }
+        _ => rows.push(vec![name.to_owned(), cell(value)]),
+    }
+}
+
+/// A value on one line.
+pub fn cell(value: &Value) -> String {
+    let text = match value {
+        Value::Null => String::new(),
+        Value::Bool(flag) => if *flag { "yes" } else { "no" }.to_owned(),
+        Value::String(text) => harmless(text),
+        Value::Array(items) => items.iter().map(cell).collect::<Vec<_>>().join(", "),
+        Value::Object(fields) if fields.is_empty() => String::new(),
+        other => harmless(&other.to_string()),
+    };
+    if text.is_empty() {
+        "-".to_owned()
+    } else {
+        text
+    }
+}
+
+fn shortened(mut text: String) -> String {
+    if let Some((end, _)) = text.char_indices().nth(MAX_CELL_CHARS) {
+        text.truncate(end);
+        text.push('…');
+    }
+    text
+}
+
+fn aligned(rows: &[Vec<String>]) -> String {
+    let widest = |column: usize| {
+        rows.iter()
+            .filter_map(|row| row.get(column))
+            .map(|cell| cell.width())
+            .max()
+    };
+    let widths: Vec<_> = (0..)
+        .map_while(widest)
+        .map(|width| width.min(2 * MAX_CELL_CHARS + 1))
+        .collect();
+    let line = |row: &Vec<String>| {
+        let padded = |(cell, width): (&String, &usize)| {
+            cell.clone() + &" ".repeat(width.saturating_sub(cell.width()) + 2)
+        };
+        row.iter()
+            .zip(&widths)
+            .map(padded)
+            .collect::<String>()
+            .trim_end()
+            .to_owned()
+            + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// Control characters, and those that reorder or break a line.
+fn drives_terminal(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+fn escaped(
+    text: &str,
+    keep: &[char],
+    escape: impl Fn(&mut String, char) -> std::fmt::Result,
+) -> String {
+    let mut safe = String::with_capacity(text.len());
+    for c in text.chars() {
+        match drives_terminal(c) && !keep.contains(&c) {
+            true => escape(&mut safe, c).unwrap_or_default(),
+            false => safe.push(c),
+        }
+    }
+    safe
+}
+
+fn spell_out(safe: &mut String, c: char) -> std::fmt::Result {
+    write!(safe, "{}", c.escape_default())
+}
+
+fn harmless(text: &str) -> String {
+    escaped(text, &[], spell_out)
+}
+
+pub fn harmless_lines(text: &str) -> String {
+    escaped(text, &['\n', '\t'], spell_out)
+}
+
+/// JSON itself escapes only the first 32 characters. The others can stand only inside strings.
+fn harmless_json(value: &Value) -> String {
+    escaped(&format!("{value:#}"), &['\n'], |safe, c| {
+        write!(safe, "\\u{:04x}", u32::from(c))
+    })
+}

@@ -1,0 +1,196 @@
+//! `sandgate plugins`.
+
+use std::path::PathBuf;
+
+use anyhow::Context;
+use clap::Subcommand;
+use http::Method;
+use serde_json::{Value, json};
+
+use super::fields::Fields;
+use super::output::{Column, cell, properties, table};
+use super::{Action, Client};
+use crate::plugins::read_file;
+
+const COLUMNS: &[Column] = &[
+    ("ID", "/id"),
+    ("VERSION", "/version"),
+    ("STATUS", "/status"),
+    ("SOURCE", "/source"),
+    ("OWNER", "/owner"),
+    ("USED BY", "/usedBy"),
+    ("DESCRIPTION", "/description"),
+];
+const VERSIONS: &[Column] = &[
+    ("NUMBER", "/number"),
+    ("VERSION", "/version"),
+    ("STATE", "/state"),
+    ("BYTES", "/size"),
+    ("ADDED", "/createdAt"),
+];
+
+#[derive(Subcommand)]
+pub enum Plugins {
+    /// Lists plugins.
+    List,
+    /// Shows what a plugin asks for, what it is granted, and its versions.
+    Show { id: String },
+    /// Installs or upgrades a plugin.
+    Install {
+        /// The .wasm file
+        file: PathBuf,
+        /// Also grants all that it asks for
+        #[arg(long)]
+        grant: bool,
+    },
+    /// Grants all that a plugin asks for, and lets a waiting upgrade serve.
+    Grant {
+        id: String,
+        /// Refuses unless this is the SHA-256 of the version being granted
+        #[arg(long)]
+        digest: Option<String>,
+        /// Goes on although the upgrade refuses stored configurations
+        #[arg(long)]
+        force: bool,
+    },
+    /// Sets `grants` and `limits` field by field, as in `--set grants.cache=true`.
+    Update {
+        id: String,
+        #[command(flatten)]
+        fields: Fields,
+    },
+    /// Discards a waiting upgrade.
+    Discard { id: String },
+    /// Serves the version before this one, or any that is kept.
+    Rollback {
+        id: String,
+        /// The version's number, as `show` lists it
+        #[arg(long, value_name = "NUMBER")]
+        to: Option<u32>,
+        /// Goes on although that version refuses stored configurations, or moves a secret
+        #[arg(long)]
+        force: bool,
+    },
+    /// Removes a plugin, with its versions, grants and configurations.
+    Remove {
+        id: String,
+        /// Goes on although gateways use it
+        #[arg(long)]
+        force: bool,
+    },
+}
+
+impl Action for Plugins {
+    async fn run(self, client: &Client) -> anyhow::Result<()> {
+        let post = async |id: &str, verb, body| {
+            client
+                .send(Method::POST, &["plugins", id, verb], body)
+                .await
+        };
+        let plugin = match self {
+            Self::List => return client.output.list(client.list("plugins").await?, COLUMNS),
+            Self::Show { id } => client.get(&["plugins", &id]).await?,
+            Self::Install { file, grant } => {
+                let wasm = read_file(&file)
+                    .await
+                    .with_context(|| file.display().to_string())?;
+                let plugin = client.upload(&["plugins"], wasm).await?;
+                let uploaded = plugin["pending"].get("digest").unwrap_or(&plugin["digest"]);
+                match plugin["id"].as_str().filter(|_| grant) {
+                    Some(id) => post(id, "grant", json!({ "digest": uploaded }))
+                        .await
+                        .context("it is uploaded, but not granted")?,
+                    None => plugin,
+                }
+            }
+            Self::Grant { id, digest, force } => {
+                post(&id, "grant", json!({ "digest": digest, "force": force })).await?
+            }
+            Self::Update { id, fields } => {
+                let old = client.get(&["plugins", &id]).await?;
+                let mut new =
+                    fields.over(&json!({ "grants": old["grants"], "limits": old["limits"] }))?;
+                new.retain(|name, value| *value != old[name]);
+                client
+                    .send(Method::PATCH, &["plugins", &id], new.into())
+                    .await?
+            }
+            Self::Discard { id } => client.delete(&["plugins", &id, "pending"], &[]).await?,
+            Self::Rollback { id, to, force } => {
+                post(&id, "rollback", json!({ "number": to, "force": force })).await?
+            }
+            Self::Remove { id, force } => {
+                client
+                    .delete(&["plugins", &id], &[("force", Some(force.to_string()))])
+                    .await?;
+                return client.output.done(format_args!("Removed {id}."));
+            }
+        };
+        client.output.show(&plugin, || describe(&plugin))
+    }
+}
+
+fn describe(plugin: &Value) -> String {
+    let names = [
+        "id",
+        "version",
+        "description",
+        "status",
+        "kinds",
+        "source",
+        "file",
+        "owner",
+        "digest",
+        "usedBy",
+        "grants",
+        "limits",
+    ];
+    let mut text = properties(
+        &names
+            .into_iter()
+            .map(|name| (name, plugin[name].clone()))
+            .collect(),
+    );
+
+    let items = |list: &Value| list.as_array().cloned().unwrap_or_default();
+    let mut section = |heading: &str, lines: Vec<String>| {
+        if !lines.is_empty() {
+            text += &format!("\n{heading}\n  {}\n", lines.join("\n  "));
+        }
+    };
+    let ask = |ask: &Value| {
+        let state = if ask["granted"] == true {
+            "granted    "
+        } else {
+            "NOT GRANTED"
+        };
+        format!("{state}  {}", cell(&ask["text"]))
+    };
+    section(
+        "It asks for:",
+        items(&plugin["asks"]).iter().map(ask).collect(),
+    );
+    section(
+        "Its secrets:",
+        items(&plugin["secrets"]).iter().map(cell).collect(),
+    );
+    let pending = &plugin["pending"];
+    if pending.is_object() {
+        let mut lines: Vec<_> = items(&pending["reasons"]).iter().map(cell).collect();
+        lines.push(format!("digest {}", cell(&pending["digest"])));
+        section(
+            &format!("Version {} is waiting:", cell(&pending["version"])),
+            lines,
+        );
+    }
+    if !items(&plugin["versions"]).is_empty() {
+        text += &format!("\n{}", table(&plugin["versions"], VERSIONS));
+    }
+    if pending.is_object() || plugin["status"] == "needs-grant" {
+        text += &format!(
+            "\nTo grant all this: sandgate plugins grant {}\n",
+            cell(&plugin["id"])
+        );
+    }
+    text
+}
