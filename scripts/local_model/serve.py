@@ -25,6 +25,8 @@ PREFERRED = "Qwen/Qwen3-1.7B-GGUF"
 PREFERRED_FILE = "Qwen3-1.7B-Q8_0.gguf"
 SMALLEST = "HuggingFaceTB/SmolLM2-135M-Instruct"
 START_SECONDS = 600
+# Plain ChatML, with which the engine refuses a request that has `tools`.
+WITHOUT_TOOLS = ["--no-jinja", "--chat-template", "chatml"]
 
 
 @dataclass
@@ -32,6 +34,7 @@ class Model:
     name: str
     weights: Path
     engine_options: list[str]
+    tool_options: list[str]
     good_at_tools: bool
 
 
@@ -56,7 +59,8 @@ def preferred() -> Model:
     say(f"Fetching {PREFERRED} (1.8 GB, once)")
     # Thinking would make a first answer take minutes on a CPU.
     options = ["--chat-template-kwargs", '{"enable_thinking": false}']
-    return Model("qwen3-1.7b", download(PREFERRED, PREFERRED_FILE), options, good_at_tools=True)
+    weights = download(PREFERRED, PREFERRED_FILE)
+    return Model("qwen3-1.7b", weights, options, [], good_at_tools=True)
 
 
 def smallest(cache: Path) -> Model:
@@ -72,10 +76,10 @@ def smallest(cache: Path) -> Model:
             draft = Path(drafts) / weights.name
             convert(config, tokenizer, tensors, draft)
             draft.replace(weights)
-    options = ["--chat-template-file", str(Path(__file__).with_name("smollm.jinja"))]
     # A model this small goes astray when it samples, and gains little from more threads.
-    options += ["--temp", "0", "--threads", "1"]
-    return Model("smollm2-135m", weights, options, good_at_tools=False)
+    options = ["--temp", "0", "--threads", "1"]
+    template = ["--chat-template-file", str(Path(__file__).with_name("smollm.jinja"))]
+    return Model("smollm2-135m", weights, options, template, good_at_tools=False)
 
 
 def free_port() -> int:
@@ -94,10 +98,11 @@ def is_ready(port: int) -> bool:
         connection.close()
 
 
-def serve(engine: str, model: Model) -> None:
+def serve(engine: str, model: Model, *, tools: bool) -> None:
     """Runs until interrupted, or raises `Unavailable` if the engine fails to start."""
     port = free_port()
-    command = [engine, "--model", str(model.weights), "--alias", model.name, "--jinja"]
+    command = [engine, "--model", str(model.weights), "--alias", model.name]
+    command += ["--jinja", *model.tool_options] if tools else WITHOUT_TOOLS
     command += ["--host", "127.0.0.1", "--port", str(port), "--ctx-size", "8192", "--parallel", "1"]
     command += ["--n-predict", "1024", *model.engine_options]
     say(f"Loading {model.name} into llama.cpp")
@@ -140,7 +145,9 @@ def main() -> None:
     parser.add_argument("--engine", required=True, help="the path of llama-server")
     parser.add_argument("--cache", required=True, type=Path, help="where converted models go")
     parser.add_argument("--smallest", action="store_true", help=f"go straight to {SMALLEST}")
+    parser.add_argument("--without-tools", action="store_true", help="serve no tool calling")
     options = parser.parse_args()
+    tools = not options.without_tools
 
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop, lambda _signal, _frame: sys.exit())
@@ -148,12 +155,12 @@ def main() -> None:
 
     if not options.smallest:
         try:
-            serve(options.engine, preferred())
+            serve(options.engine, preferred(), tools=tools)
         except Unavailable as error:
             say(str(error))
             say(f"Falling back to {SMALLEST}. It can show a tool call, but do not trust it.")
     try:
-        serve(options.engine, smallest(options.cache))
+        serve(options.engine, smallest(options.cache), tools=tools)
     except Unavailable as error:
         sys.exit(str(error))
 

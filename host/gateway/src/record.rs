@@ -54,6 +54,15 @@ pub struct Record {
     pub bodies: Option<Box<Bodies>>,
 }
 
+impl Record {
+    /// The summed time of the model calls made for plugins, if there were any.
+    pub fn auxiliary_ms(&self) -> Option<f64> {
+        let calls = (self.steps.iter()).filter(|step| step.kind == StepKind::Auxiliary);
+        let total = calls.map(|call| call.duration_ms).reduce(|a, b| a + b)?;
+        Some((total * 1000.0).round() / 1000.0)
+    }
+}
+
 /// What the caller sent and got, where the gateway keeps that.
 #[derive(Debug, Default)]
 pub struct Bodies {
@@ -119,6 +128,8 @@ pub struct Tracker {
     started: Instant,
     record: Mutex<Record>,
     recorder: Arc<dyn Recorder>,
+    /// How a plugin's latest call to the gateway's own model ended: its finish reason, or its error.
+    pub(crate) own_model_ending: Mutex<Option<Result<String, ApiError>>>,
 }
 
 impl Tracker {
@@ -153,6 +164,7 @@ impl Tracker {
             started: Instant::now(),
             record: Mutex::new(record),
             recorder,
+            own_model_ending: Mutex::default(),
         })
     }
 

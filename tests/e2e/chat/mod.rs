@@ -10,6 +10,7 @@ mod framing;
 mod keys;
 mod passthrough;
 mod real_model;
+mod stages;
 mod tool_loop;
 mod upstream_errors;
 

@@ -29,6 +29,8 @@ pub struct Ending {
     pub tools: Vec<ToolRun>,
     /// The time spent waiting for tools, in which concurrent calls count once.
     pub tools_ms: f64,
+    /// The time of the model calls made for plugins, if there were any.
+    pub auxiliary_ms: Option<f64>,
 }
 
 impl Ending {
@@ -37,6 +39,9 @@ impl Ending {
         if !self.tools.is_empty() {
             set_inside(envelope, "timings", "tools_ms", &self.tools_ms);
             set_inside(envelope, "inferada", "tools", &self.tools);
+        }
+        if let Some(time) = &self.auxiliary_ms {
+            set_inside(envelope, "timings", "auxiliary_ms", time);
         }
     }
 

@@ -3,11 +3,13 @@
 
 use std::borrow::Cow;
 
-use memchr::memchr;
+use memchr::{memchr, memchr_iter};
 
 use super::decode_text;
 use super::object::MAX_FIELDS;
 use crate::Invalid;
+
+const BLOCK: usize = 32;
 
 /// The raw values of the named fields. A null counts as absent, and a duplicate key is refused.
 pub fn pick<'a, const N: usize>(
@@ -56,10 +58,17 @@ pub fn text(raw: &[u8]) -> Option<Cow<'_, str>> {
 /// The number of characters in a string, and 0 for any other value.
 pub fn characters(value: Option<&[u8]>) -> u64 {
     let mut rest = value.and_then(unquoted).unwrap_or_default();
-    let mut count = match rest.is_ascii() {
-        true => rest.len(),
-        false => String::from_utf8_lossy(rest).chars().count(),
-    };
+    // The two passes over all the text have no branch, so that they compile to vector instructions.
+    let is_start = |byte: &u8| u8::from(byte.cast_signed() >= -0x40);
+    let starts = |block: &[u8]| usize::from(block.iter().map(is_start).sum::<u8>());
+    let mut count: usize = rest.chunks(7 * BLOCK).map(starts).sum();
+    let pairs = rest.iter().zip(rest.get(1..).unwrap_or_default());
+    let has_odd_escape = pairs.fold(false, |found, (byte, next)| {
+        found | ((*byte == b'\\') & ((*next == b'\\') | (*next == b'u')))
+    });
+    if !has_odd_escape {
+        return (count - memchr_iter(b'\\', rest).count()) as u64;
+    }
     while let Some(at) = memchr(b'\\', rest) {
         let length = match &rest[at + 1..] {
             [
@@ -122,8 +131,6 @@ fn string_length(json: &[u8]) -> usize {
     }
     json.len()
 }
-
-const BLOCK: usize = 32;
 
 /// Whether each quote in a block follows a single backslash. The window starts two bytes early.
 /// It has no branch, so that it compiles to vector instructions.

@@ -68,6 +68,7 @@ impl RequestServices {
                 step,
                 started: Instant::now(),
                 reader: TurnReader::new(true),
+                watcher: (*choice == Choice::Gateway).then(|| self.tracker.clone()),
             },
             fields,
         ))
@@ -121,6 +122,8 @@ struct SideCall {
     step: OpenStep,
     started: Instant,
     reader: TurnReader,
+    /// Told how a call to the gateway's own model ends.
+    watcher: Option<Arc<Tracker>>,
 }
 
 impl SideCall {
@@ -202,12 +205,14 @@ impl SideCall {
             before => before / 4 * 3 + took / 4,
         };
         self.model.latency_micros.store(average, Relaxed);
+        let result = result.map_err(|error| self.model.hide_key(error));
+        if let Some(tracker) = &self.watcher {
+            let reason = self.reader.turn.finish_reason.clone().unwrap_or_default();
+            let ending = result.as_ref().map(|_| reason).map_err(ApiError::clone);
+            *tracker.own_model_ending.lock() = Some(ending);
+        }
         result.map_err(|error| {
-            HostError::Failed(format!(
-                "the model `{}` failed: {}",
-                self.model.name,
-                self.model.hide_key(error)
-            ))
+            HostError::Failed(format!("the model `{}` failed: {error}", self.model.name))
         })
     }
 }

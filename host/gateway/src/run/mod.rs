@@ -19,7 +19,7 @@ use std::sync::Arc;
 use futures_util::future::join_all;
 use sandgate_chat::api::Encoder;
 use sandgate_chat::{Answer, ApiError, ChatRequest, Claims, Conversation, Ending, json, random_id};
-use sandgate_sandbox::{CallContext, Scope};
+use sandgate_sandbox::{CallContext, Hook, Scope};
 
 use self::actions::ToolChanges;
 use self::output::Output;
@@ -136,11 +136,13 @@ impl Run {
             Flow::Proceed | Flow::AskModel => None,
         };
         if choices > 1
-            && (output.is_filtered() || toolset.as_ref().is_some_and(|tools| tools.has_sources))
+            && (output.is_filtered()
+                || !self.stages_with(Hook::CallModel).is_empty()
+                || toolset.as_ref().is_some_and(|tools| tools.has_sources))
         {
             return Err(ApiError::invalid(
                 "n",
-                "must be 1 when server-side tools or output stages are in use",
+                "must be 1 when server-side tools, an interpreter or output stages are in use",
             ));
         }
         self.tool_loop(
@@ -187,11 +189,15 @@ impl Run {
         mut ending: Ending,
         output: &mut Output,
     ) -> Result<bytes::Bytes, ApiError> {
+        if ending.calls.is_empty() {
+            output.release_prefill(self).await?;
+        }
         output.release_held_text(self).await?;
         let mut record = self.tracker.record();
         ending.usage = record.usage.clone();
         ending.tools.clone_from(&record.tools);
         ending.tools_ms = record.tools_ms;
+        ending.auxiliary_ms = record.auxiliary_ms();
         record.finish_reason = Some(ending.finish_reason.clone());
         record.outcome = Outcome::Success;
         output.finish(ending)

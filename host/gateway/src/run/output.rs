@@ -97,6 +97,18 @@ impl Output {
         })
     }
 
+    /// A prefill that is shown is the whole answer when the model adds nothing to it.
+    pub async fn release_prefill(&mut self, run: &Run) -> Result<(), ApiError> {
+        if self.prefix.trim().is_empty() {
+            return Ok(());
+        }
+        let delta = Delta {
+            text: Some(take(&mut self.prefix)),
+            ..Delta::default()
+        };
+        self.write(run, delta).await
+    }
+
     pub async fn release_held_text(&mut self, run: &Run) -> Result<(), ApiError> {
         if let Some(filters) = &mut self.filters {
             let held = Box::pin(filters.finish(run)).await?;

@@ -15,6 +15,8 @@ use crate::setup::Bound;
 
 /// Providers refuse these in a request that has no tools.
 const TOOL_OPTIONS: [&str; 2] = ["tool_choice", "parallel_tool_calls"];
+/// Request fields that are for stages, and that no provider knows.
+const EXTENSIONS: [&str; 1] = ["multimodal_preprocess"];
 
 enum StandIn {
     Replied(Box<Turn>),
@@ -31,6 +33,7 @@ impl Run {
         direct: bool,
         output: &mut Output,
     ) -> Result<Turn, ApiError> {
+        (conversation.parameters).retain(|name, _| !EXTENSIONS.contains(&name));
         let mut replaced = Object::default();
         if let Some(stage) = self
             .stages_with(Hook::CallModel)
@@ -60,11 +63,7 @@ impl Run {
             tools: tools.as_ref(),
             stream: output.is_streamed(),
         };
-        let prefill = conversation
-            .prefill
-            .as_ref()
-            .filter(|prefill| prefill.shown);
-        let rebuild = output.start_round(prefill.map_or("", |prefill| &prefill.text));
+        let rebuild = output.start_round(shown_prefill(conversation));
 
         let model = &self.gateway.model;
         let mut step = self.tracker.step(StepKind::Model, &model.name, None);
@@ -150,7 +149,9 @@ impl Run {
             finish_reason: Some("stop".to_owned()),
             ..Turn::default()
         };
-        output.start_round("");
+        output.start_round(shown_prefill(conversation));
+        self.tracker.own_model_ending.lock().take();
+        let untouched = stage.fail_open.then(|| conversation.clone());
         let relay = async {
             while let Some(piece) = pieces.recv().await {
                 match piece {
@@ -183,10 +184,24 @@ impl Run {
                 .await)
         };
         let (invocation, ()) = tokio::try_join!(call, relay)?;
-        let Some(outcome) = settle(stage, &mut step, invocation)? else {
+        // The gateway's own model speaks for itself, even through a stage.
+        let ending = self.tracker.own_model_ending.lock().take();
+        let outcome = match (settle(stage, &mut step, invocation), ending) {
+            (Err(_), Some(Err(upstream))) => return Err(upstream),
+            (outcome, ending) => {
+                let reason = ending.and_then(Result::ok).filter(|it| !it.is_empty());
+                turn.finish_reason = reason.or(turn.finish_reason);
+                outcome?
+            }
+        };
+        let Some(outcome) = outcome else {
+            *conversation = untouched.unwrap_or_default();
             return Ok(StandIn::Delegated(Object::default()));
         };
-        step.end(StepStatus::Changed);
+        step.end(match &outcome {
+            ModelStep::Delegate(fields) if fields == "{}" => StepStatus::Success,
+            _ => StepStatus::Changed,
+        });
         match outcome {
             ModelStep::Replied => Ok(StandIn::Replied(Box::new(turn))),
             ModelStep::Delegate(fields) => Object::parse(&fields.into())
@@ -200,4 +215,9 @@ impl Run {
                 }),
         }
     }
+}
+
+fn shown_prefill(conversation: &Conversation) -> &str {
+    let shown = conversation.prefill.as_ref().filter(|it| it.shown);
+    shown.map_or("", |prefill| &prefill.text)
 }

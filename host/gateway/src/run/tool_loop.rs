@@ -71,6 +71,13 @@ impl Run {
             }
             output.flush().await;
             let results = Box::pin(self.run_calls(&turn.calls, tools, visible.as_deref())).await?;
+            if let Some(prefill) = conversation
+                .prefill
+                .as_ref()
+                .filter(|_| !turn.text.is_empty())
+            {
+                turn.text.insert_str(0, &prefill.text);
+            }
             conversation.messages.push(turn.to_message());
             conversation.messages.extend(results);
             stop_forcing(&mut conversation.parameters);

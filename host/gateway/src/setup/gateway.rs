@@ -73,6 +73,13 @@ impl Gateway {
     fn from_parameters(spec: &GatewaySpec, catalogue: &Arc<Catalogue>) -> Result<Self, Problem> {
         let parameters = &spec.parameters;
         parameters.check_ranges()?;
+        if let Some(name) = parameters
+            .tool_handler_model_name
+            .as_ref()
+            .filter(|name| !name.is_empty())
+        {
+            listed_model("toolHandlerModelName", name, catalogue)?;
+        }
         let (wanted_stages, wanted_workers) =
             (expand::stages(parameters)?, expand::workers(parameters)?);
         let guarded = wanted_stages
@@ -219,22 +226,21 @@ fn model(spec: &GatewaySpec, catalogue: &Catalogue) -> Result<Arc<Model>, Proble
         return Model::new(model_name, &settings, egress, catalogue.reach(spec.source))
             .map(Arc::new);
     }
-    let found = catalogue
-        .models
-        .iter()
-        .find(|model| *model.name == **model_name);
+    listed_model("modelName", model_name, catalogue)
+}
+
+fn listed_model(field: &str, name: &str, catalogue: &Catalogue) -> Result<Arc<Model>, Problem> {
+    let found = catalogue.models.iter().find(|model| *model.name == *name);
     found.cloned().ok_or_else(|| {
-        let hint = match nearest(
-            model_name,
-            catalogue.models.iter().map(|model| &*model.name),
-        ) {
-            Some(near) => format!("the nearest is `{near}`"),
-            None => "give a `baseAddress` to use a server of your own".to_owned(),
+        let hint = match nearest(name, catalogue.models.iter().map(|model| &*model.name)) {
+            Some(near) => format!("; the nearest is `{near}`"),
+            None if field == "modelName" => {
+                "; give a `baseAddress` to use a server of your own".to_owned()
+            }
+            None => String::new(),
         };
-        Problem::new(
-            "modelName",
-            format!("`{model_name}` is not among the `models` open to this organisation; {hint}"),
-        )
+        let message = format!("`{name}` is not among the `models` open to this organisation{hint}");
+        Problem::new(field, message)
     })
 }
 

@@ -48,6 +48,19 @@ pub struct Parameters {
     pub assistant_prefill: Option<String>,
     /// With true, the prefill also starts the answer.
     pub include_prefilling_in_messages: Option<bool>,
+    /// URLs whose text follows `systemInstruction`.
+    pub system_instructions_sources: Vec<UrlOr<pipeline::InstructionSource>>,
+    /// The most tokens in a conversation, at 4 characters each.
+    pub context_maximum_size: Option<u32>,
+    /// `Truncate` (the default) or `Throw`.
+    pub context_overflow_action: Option<String>,
+    /// How many of the newest tool results stay whole; 0 keeps all.
+    pub tool_context_count: Option<u32>,
+    /// `native` (the default), `react.v1.selfcall`, `react.v1` or `ntvcall`.
+    pub known_tool_handler_name: Option<String>,
+    /// The entry of `models` that chooses tools for `react.v1` and `ntvcall`.
+    pub tool_handler_model_name: Option<String>,
+    pub moderation_parameters: Option<pipeline::Moderation>,
     /// Catalogue tools that the model is offered.
     #[serde(alias = "enabled_tool_ids")]
     pub enabled_tool_ids: Vec<String>,
@@ -149,6 +162,10 @@ impl Parameters {
             ("enabledToolIds", self.enabled_tool_ids.len()),
             ("tools", self.tools.len()),
             ("stages", self.stages.len()),
+            (
+                "systemInstructionsSources",
+                self.system_instructions_sources.len(),
+            ),
             ("workers", self.workers.len()),
             ("protocolFunctions", self.protocol_functions.len()),
             (

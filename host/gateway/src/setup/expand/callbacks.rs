@@ -69,7 +69,7 @@ pub struct RemoteWorker {
 /// Settings that their `url` alone may stand for.
 #[derive(Clone, JsonSchema)]
 #[schemars(transparent, inline)]
-pub struct UrlOr<T>(T);
+pub struct UrlOr<T>(pub(super) T);
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for UrlOr<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

@@ -1,14 +1,21 @@
 //! The built-in stages that shape what the model is asked. One that is not configured is not bound.
 
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::Wanted;
+use super::callbacks::{UrlOr, check_url};
+use super::{Wanted, numbered};
 use crate::setup::{Parameters, Problem};
 
 const PARAMETERS: i32 = 100;
+const MODERATION: i32 = 500;
 const INSTRUCTIONS: i32 = 700;
+const TRUNCATION: i32 = 800;
+const INTERPRETER: i32 = 900;
+
+const OVERFLOW_ACTIONS: [&str; 2] = ["Truncate", "Throw"];
+const TOOL_HANDLERS: [&str; 4] = ["native", "react.v1.selfcall", "react.v1", "ntvcall"];
 
 #[derive(Clone, Deserialize, JsonSchema)]
 #[serde(untagged, expecting = "must be a string or a list of strings")]
@@ -17,8 +24,44 @@ pub enum Stop {
     Many(Vec<String>),
 }
 
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(extend("type" = ["string", "object"]))]
+pub struct InstructionSource {
+    url: String,
+    /// Seconds that its text is kept; 600 by default.
+    cache_duration: Option<u32>,
+    /// Replaces the organisation's.
+    hook_key: Option<String>,
+    /// With false, no nonce and no signature are sent.
+    send_nonce: Option<bool>,
+}
+
+/// A conversation that scores above a threshold, from 0 to 1, is withheld. Null is unchecked.
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Moderation {
+    violence_threshold: Option<f64>,
+    sexual_explicit_threshold: Option<f64>,
+    political_threshold: Option<f64>,
+    dangerous_content_threshold: Option<f64>,
+    jailbreak_threshold: Option<f64>,
+}
+
 pub(super) fn stages(parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
-    let stages = [defaults(parameters)?, instructions(parameters)?];
+    let mut stages = vec![
+        defaults(parameters)?,
+        moderation(parameters)?,
+        instructions(parameters)?,
+        truncation(parameters)?,
+        interpreter(parameters)?,
+    ];
+    let sources = &parameters.system_instructions_sources;
+    for (field, UrlOr(source)) in numbered("systemInstructionsSources", sources) {
+        check_url(&source.url, &field)?;
+        let wanted = stage("remote_instructions", INSTRUCTIONS, json!(source));
+        stages.push(wanted.map(|wanted| Wanted { field, ..wanted }));
+    }
     Ok(stages.into_iter().flatten().collect())
 }
 
@@ -66,6 +109,47 @@ fn instructions(parameters: &Parameters) -> Result<Option<Wanted>, Problem> {
     Ok(stage("instructions", INSTRUCTIONS, config))
 }
 
+fn truncation(parameters: &Parameters) -> Result<Option<Wanted>, Problem> {
+    let size = parameters.context_maximum_size;
+    above_zero("contextMaximumSize", size)?;
+    let action = &parameters.context_overflow_action;
+    let action = one_of("contextOverflowAction", action, &OVERFLOW_ACTIONS)?;
+    let config = json!({
+        "contextMaximumSize": size,
+        "contextOverflowAction": size.and(action),
+        "toolContextCount": parameters.tool_context_count.filter(|count| *count > 0),
+    });
+    Ok(stage("truncation", TRUNCATION, config))
+}
+
+fn interpreter(parameters: &Parameters) -> Result<Option<Wanted>, Problem> {
+    let handler = &parameters.known_tool_handler_name;
+    let handler = one_of("knownToolHandlerName", handler, &TOOL_HANDLERS)?;
+    let handler = handler.filter(|name| *name != "native");
+    let config = json!({
+        "knownToolHandlerName": handler,
+        "toolHandlerModelName": handler.and(given(&parameters.tool_handler_model_name)),
+    });
+    Ok(stage("interpreter", INTERPRETER, config))
+}
+
+fn moderation(parameters: &Parameters) -> Result<Option<Wanted>, Problem> {
+    let config = json!(parameters.moderation_parameters);
+    for (name, threshold) in config.as_object().into_iter().flatten() {
+        within(
+            &format!("moderationParameters.{name}"),
+            threshold.as_f64(),
+            0.0,
+            1.0,
+        )?;
+    }
+    let wanted = stage("moderation", MODERATION, config);
+    Ok(wanted.map(|wanted| Wanted {
+        guards: true,
+        ..wanted
+    }))
+}
+
 /// Leaves out the null settings, and the stage itself if none is left.
 fn stage(plugin: &str, position: i32, mut config: Value) -> Option<Wanted> {
     let settings = config.as_object_mut()?;
@@ -87,6 +171,20 @@ fn number(value: f64) -> Value {
         true => json!(value as i64),
         false => json!(value),
     }
+}
+
+/// The name as `names` spells it.
+fn one_of(
+    field: &str,
+    value: &Option<String>,
+    names: &[&'static str],
+) -> Result<Option<&'static str>, Problem> {
+    let spelt = |value: &str| {
+        let known = names.iter().find(|name| name.eq_ignore_ascii_case(value));
+        let unknown = || Problem::new(field, format!("must be one of {}", names.join(", ")));
+        known.copied().ok_or_else(unknown)
+    };
+    given(value).map(spelt).transpose()
 }
 
 fn within(field: &str, value: Option<f64>, least: f64, most: f64) -> Result<(), Problem> {
