@@ -20,5 +20,6 @@ mod make_run;
 mod management;
 mod plugins;
 mod remote_cli;
+mod mcp;
 mod sandbox;
 mod web_search;

@@ -3,8 +3,10 @@
 
 pub mod callbacks;
 pub mod http_tools;
+mod mcp;
 pub mod pipeline;
 
+pub use mcp::{McpSource, mcp_source};
 use serde_json::{Value, json};
 
 use super::{Parameters, PluginUse, Problem};
@@ -93,7 +95,9 @@ pub fn catalogue_tools(parameters: &Parameters) -> Result<Vec<(String, String)>,
 
 /// The tool sources beside the catalogue, in the order in which they claim names.
 pub fn tool_sources(parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
-    callbacks::function_sources(parameters)
+    let mut sources = callbacks::function_sources(parameters)?;
+    sources.extend(mcp::sources(&parameters.mcp_sources)?);
+    Ok(sources)
 }
 
 /// The stages, in the order in which they run.
@@ -113,11 +117,6 @@ pub fn workers(parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
     Ok(plugins
         .chain(callbacks::remote_worker(parameters)?)
         .collect())
-}
-
-/// What a worker's `add-mcp-source` adds.
-pub fn mcp_source(field: String, source: Value) -> Wanted {
-    Wanted::new(field, "mcp", source)
 }
 
 fn numbered<'a, T>(field: &'a str, items: &'a [T]) -> impl Iterator<Item = (String, &'a T)> {

@@ -77,6 +77,8 @@ pub struct Parameters {
     pub keep_bodies: bool,
     /// OpenAI tools that the model is offered and the client runs.
     pub tools: Vec<Value>,
+    /// MCP servers whose tools the model is offered.
+    pub mcp_sources: Vec<super::expand::McpSource>,
     /// Stage plugins, in order.
     pub stages: Vec<PluginUse>,
     /// Worker plugins, in order.

@@ -1,5 +1,6 @@
 //! Which tools a gateway offers: their sources, listings, names and schemas.
 
+mod diagnosis;
 mod listed;
 mod names;
 mod schema;
@@ -7,6 +8,7 @@ mod source;
 mod toolset;
 mod trial;
 
+pub use diagnosis::Diagnosis;
 pub use listed::{Listed, ListedTool, check_schema};
 pub(crate) use names::is_portable;
 pub use source::{Listings, SourceState, ToolSource};
@@ -14,24 +16,35 @@ pub use toolset::{ClientTool, Offered, Toolset};
 pub use trial::{Trial, test_scope};
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 use parking_lot::Mutex;
 use sandgate_sandbox::Scope;
 
-/// A gateway's tools. While no listing is due, offering them costs one lock, however many they are.
+/// Of one gateway whose tools differ by caller.
+const MAX_KEPT_TOOLSET_BYTES: u64 = 16 << 20;
+const KEEP_UNUSED_TOOLSET: Duration = Duration::from_secs(600);
+
+/// A gateway's tools. While no listing changes, offering them does no work on any one of them.
 pub struct Tools {
     sources: Vec<ToolSource>,
     client_tools: Vec<ClientTool>,
-    varies_by_caller: bool,
-    current: Mutex<Option<Current>>,
+    kept: Kept,
+}
+
+enum Kept {
+    Shared(Mutex<Option<Arc<Current>>>),
+    /// By the addresses of the listings, which stay unique while the value holds them.
+    ByListings(moka::sync::Cache<Vec<usize>, Arc<Current>>),
 }
 
 struct Current {
     listings: Vec<Arc<Listed>>,
     toolset: Arc<Toolset>,
     due: Option<Instant>,
+    /// The sum of the sources' counts of listings when it was made.
+    listed_times: u64,
 }
 
 impl Tools {
@@ -39,11 +52,24 @@ impl Tools {
         let varies_by_caller = sources
             .iter()
             .any(|source| source.binding().varies_by_caller());
+        let weight = |_: &Vec<usize>, current: &Arc<Current>| {
+            let json = current.toolset.json.as_deref().unwrap_or_default();
+            u32::try_from(1024 + json.len()).unwrap_or(u32::MAX)
+        };
+        let kept = match varies_by_caller {
+            false => Kept::Shared(Mutex::new(None)),
+            true => Kept::ByListings(
+                moka::sync::Cache::builder()
+                    .max_capacity(MAX_KEPT_TOOLSET_BYTES)
+                    .weigher(weight)
+                    .time_to_idle(KEEP_UNUSED_TOOLSET)
+                    .build(),
+            ),
+        };
         Self {
             sources,
             client_tools,
-            varies_by_caller,
-            current: Mutex::new(None),
+            kept,
         }
     }
 
@@ -57,8 +83,11 @@ impl Tools {
 
     /// The tools to offer now. A source that is due is listed again first.
     pub async fn offer(&self, scope: &Scope) -> Arc<Toolset> {
-        if !self.varies_by_caller
-            && let Some(current) = &*self.current.lock()
+        // A diagnosis, or another gateway with the same source, may have listed it early.
+        let listed_times = self.sources.iter().map(ToolSource::listed_times).sum();
+        if let Kept::Shared(current) = &self.kept
+            && let Some(current) = &*current.lock()
+            && current.listed_times == listed_times
             && current.due.is_none_or(|due| Instant::now() < due)
         {
             return current.toolset.clone();
@@ -66,24 +95,27 @@ impl Tools {
         let states = join_all(self.sources.iter().map(|source| source.state(scope))).await;
         let due = states.iter().filter_map(|state| state.due).min();
         let listings: Vec<_> = states.into_iter().map(|state| state.listed).collect();
-        let mut current = self.current.lock();
-        let toolset = match &*current {
-            Some(old)
-                if old
-                    .listings
-                    .iter()
-                    .zip(&listings)
-                    .all(|(a, b)| Arc::ptr_eq(a, b)) =>
-            {
-                old.toolset.clone()
-            }
-            _ => Arc::new(Toolset::new(&self.sources, &listings, &self.client_tools)),
+        let addresses = |all: &[Arc<Listed>]| -> Vec<usize> {
+            all.iter().map(|one| Arc::as_ptr(one).addr()).collect()
         };
-        *current = Some(Current {
-            listings,
-            toolset: toolset.clone(),
-            due,
-        });
-        toolset
+        let key = addresses(&listings);
+        let make = |same: Option<Arc<Toolset>>| {
+            let build = || Arc::new(Toolset::new(&self.sources, &listings, &self.client_tools));
+            Arc::new(Current {
+                toolset: same.unwrap_or_else(build),
+                listings,
+                due,
+                listed_times,
+            })
+        };
+        match &self.kept {
+            Kept::ByListings(all) => all.get_with(key, || make(None)).toolset.clone(),
+            Kept::Shared(current) => {
+                let mut current = current.lock();
+                let same = current.take().filter(|old| addresses(&old.listings) == key);
+                let new = make(same.map(|old| old.toolset.clone()));
+                current.insert(new).toolset.clone()
+            }
+        }
     }
 }

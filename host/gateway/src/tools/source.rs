@@ -4,6 +4,7 @@
 //! request waits for it again until it has recovered.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -51,7 +52,12 @@ pub struct SourceState {
 }
 
 #[derive(Default)]
-struct Slot(Mutex<Progress>);
+struct Slot {
+    progress: Mutex<Progress>,
+    listed_times: AtomicU64,
+    /// Whether the latest listing, for whichever caller, was slow and then failed.
+    stalls: AtomicBool,
+}
 
 #[derive(Default)]
 struct Progress {
@@ -109,11 +115,16 @@ impl ToolSource {
         &self.binding
     }
 
+    /// Rises whenever a listing that all callers share has ended.
+    pub(super) fn listed_times(&self) -> u64 {
+        self.slot.listed_times.load(SeqCst)
+    }
+
     /// The listing to use for this caller.
     pub async fn state(&self, scope: &Scope) -> SourceState {
         let slot = self.slot_for(scope);
         let (mut flight, before) = {
-            let mut progress = slot.0.lock();
+            let mut progress = slot.progress.lock();
             match progress.state.clone() {
                 Some(state) if state.due.is_none_or(|due| Instant::now() < due) => return state,
                 before => (self.join_flight(&slot, &mut progress, scope), before),
@@ -121,14 +132,14 @@ impl ToolSource {
         };
         match before {
             Some(failing) if failing.error.is_some() => return failing,
-            Some(_) => drop(
+            None if !self.slot.stalls.load(SeqCst) => drop(flight.over.changed().await),
+            _ => drop(
                 tokio::time::timeout_at(
                     (flight.started + REFRESH_PATIENCE).into(),
                     flight.over.changed(),
                 )
                 .await,
             ),
-            None => drop(flight.over.changed().await),
         }
         slot.state()
     }
@@ -136,7 +147,7 @@ impl ToolSource {
     /// Lists now, due or not, and waits for the outcome.
     pub async fn refresh(&self, scope: &Scope) -> SourceState {
         let slot = self.slot_for(scope);
-        let mut flight = self.join_flight(&slot, &mut slot.0.lock(), scope);
+        let mut flight = self.join_flight(&slot, &mut slot.progress.lock(), scope);
         let _closed = flight.over.changed().await;
         slot.state()
     }
@@ -157,15 +168,17 @@ impl ToolSource {
                 slot.clone(),
                 CallContext::clone(&scope.context()),
             );
+            // A slot in use must still be found when settings next change, however late that is.
+            (self.listings.0).insert(self.binding.id_for(scope), slot.clone());
+            let started = Instant::now();
             tokio::spawn(async move {
                 let outcome = source.list(context).await;
+                let stalled = outcome.is_err() && started.elapsed() > REFRESH_PATIENCE;
+                source.slot.stalls.store(stalled, SeqCst);
                 slot.settle(outcome);
                 drop(running);
             });
-            Flight {
-                over,
-                started: Instant::now(),
-            }
+            Flight { over, started }
         };
         progress.flight.get_or_insert_with(start).clone()
     }
@@ -195,11 +208,11 @@ impl ToolSource {
 
 impl Slot {
     fn state(&self) -> SourceState {
-        self.0.lock().state.clone().unwrap_or_default()
+        self.progress.lock().state.clone().unwrap_or_default()
     }
 
     fn settle(&self, outcome: Result<Listed, String>) {
-        let mut progress = self.0.lock();
+        let mut progress = self.progress.lock();
         let now = Instant::now();
         progress.flight = None;
         progress.state = Some(match outcome {
@@ -214,5 +227,6 @@ impl Slot {
                 due: Some(now + RETRY_AFTER),
             },
         });
+        self.listed_times.fetch_add(1, SeqCst);
     }
 }

@@ -1,0 +1,117 @@
+//! What a gateway offers its model, and why anything is missing.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use sandgate_sandbox::{CallContext, NoServices};
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde_json::Value;
+
+use super::{SourceState, ToolSource, Toolset, test_scope};
+use crate::setup::Gateway;
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "GatewayTools")]
+pub struct Diagnosis {
+    /// The Chat Completions `tools` that the model gets, unless a worker or stage changes them.
+    tools: Vec<Value>,
+    /// Where the server-side ones come from, in the order in which they claim names.
+    sources: Vec<SourceReport>,
+    /// Catalogue tools that the gateway names and serves without.
+    unusable_tools: Vec<UnusableTool>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "ToolSource")]
+struct SourceReport {
+    name: String,
+    plugin: String,
+    status: SourceStatus,
+    /// Why it could not be listed.
+    error: Option<String>,
+    /// What was skipped, and why.
+    warnings: Vec<String>,
+    tools: Vec<ToolNames>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(inline)]
+enum SourceStatus {
+    Ok,
+    /// It could not be listed, and its last good listing is offered.
+    Stale,
+    /// It could not be listed, and offers nothing.
+    Failed,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(inline)]
+struct ToolNames {
+    /// What the model calls it.
+    name: String,
+    /// What its source calls it.
+    original_name: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(inline)]
+struct UnusableTool {
+    /// The parameter that names it.
+    field: String,
+    error: String,
+}
+
+impl Diagnosis {
+    /// Lists every source now, as for a request with this `user` and `metadata`.
+    /// Requests use the new listings from here on.
+    pub async fn of(
+        gateway: &Gateway,
+        external_user_id: Option<String>,
+        mut metadata: BTreeMap<String, String>,
+    ) -> Self {
+        metadata.extend(gateway.metadata.clone());
+        let scope = test_scope(Arc::new(NoServices));
+        scope.set_context(CallContext {
+            external_user_id,
+            metadata,
+            time_zone: gateway.time_zone.clone(),
+            ..CallContext::clone(&scope.context())
+        });
+        let sources = gateway.tools.sources();
+        let states = join_all(sources.iter().map(|source| source.refresh(&scope))).await;
+        let listings: Vec<_> = states.iter().map(|state| state.listed.clone()).collect();
+        let toolset = Toolset::new(sources, &listings, gateway.tools.client_tools());
+
+        let mut offered = toolset.server_tools.iter().map(|offered| ToolNames {
+            name: offered.name.to_string(),
+            original_name: offered.tool.definition.name.clone(),
+        });
+        let report = |(source, state): (&ToolSource, &SourceState)| SourceReport {
+            name: source.label().to_string(),
+            plugin: source.binding().plugin().id().to_owned(),
+            status: match (&state.error, state.listed.tools.is_empty()) {
+                (None, _) => SourceStatus::Ok,
+                (_, false) => SourceStatus::Stale,
+                (_, true) => SourceStatus::Failed,
+            },
+            error: state.error.as_deref().map(str::to_owned),
+            warnings: state.listed.warnings.clone(),
+            tools: offered.by_ref().take(state.listed.tools.len()).collect(),
+        };
+        let unusable = gateway.unusable_tools.iter().map(|problem| UnusableTool {
+            field: problem.field.clone(),
+            error: problem.message.clone(),
+        });
+        let json = toolset.json.as_deref().unwrap_or_default();
+        Self {
+            tools: serde_json::from_slice(json).unwrap_or_default(),
+            sources: sources.iter().zip(&states).map(report).collect(),
+            unusable_tools: unusable.collect(),
+        }
+    }
+}

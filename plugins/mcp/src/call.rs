@@ -1,0 +1,109 @@
+//! `tools/call`.
+
+use sandgate_sdk::http::ErrorKind;
+use sandgate_sdk::{Call, Context, Error, Part, Result, context, log};
+use serde::Serialize;
+
+use crate::failure::Failure;
+use crate::session::{STATELESS_META, Session, Sessions};
+use crate::transport::Exchange;
+use crate::{content, mirror};
+
+/// A caller's metadata must not pass for the gateway's word, or the protocol's.
+const RESERVED_PREFIXES: [&str; 2] = ["_aiv", "io.modelcontextprotocol/"];
+const NOT_CALLED: &str = "the tool could not be called";
+const NO_ANSWER: &str = "the tool could not be called, or its answer was lost: it may have run";
+
+pub fn call(url: &str, call: &Call) -> Result<Vec<Part>> {
+    let context = context()?;
+    let send = |session: &Session| {
+        let mut exchange = Exchange::new(url, session);
+        if session.is_stateless() {
+            exchange.headers = mirror::headers(call);
+        }
+        exchange.request("tools/call", &params(call, &context, session))
+    };
+    let sessions = Sessions::new(url);
+    let unopened = |failure| withhold(call, &failure, NOT_CALLED);
+    let session = match sessions.kept() {
+        Some(session) => session,
+        None => sessions.renew(None).map_err(unopened)?,
+    };
+    let sent = match send(&session) {
+        Err(Failure::Stale(_)) => send(&sessions.renew(Some(&session)).map_err(unopened)?),
+        sent => sent,
+    };
+    let message = match sent.and_then(|result| content::read(&result)) {
+        Ok(Ok(parts)) => return Ok(parts),
+        Ok(Err(message)) => message,
+        Err(Failure::Rpc(error)) if error.message.0.is_empty() => {
+            format!("the tool failed with error {}", error.code)
+        }
+        Err(Failure::Rpc(error)) => content::cut(error.message.0),
+        Err(failure) if may_have_run(&failure) => return Err(withhold(call, &failure, NO_ANSWER)),
+        Err(failure) => return Err(withhold(call, &failure, NOT_CALLED)),
+    };
+    // Some servers' URLs hold their key.
+    Err(Error::new(message.replace(url.trim(), "[the server]")))
+}
+
+/// The cause may name the server, so only the operator learns it.
+fn withhold(call: &Call, failure: &Failure, told: &str) -> Error {
+    log::warn(format_args!("calling {:?} failed: {failure}", call.name));
+    Error::new(told)
+}
+
+fn may_have_run(failure: &Failure) -> bool {
+    use ErrorKind::{Connect, Dns, InvalidRequest, Refused, Tls};
+    let unsent = matches!(
+        failure.network_kind(),
+        Some(Connect | Dns | InvalidRequest | Refused | Tls)
+    );
+    !unsent
+        && !matches!(
+            failure,
+            Failure::Stale(_) | Failure::Status { status: ..500, .. }
+        )
+}
+
+fn params(call: &Call, context: &Context, session: &Session) -> String {
+    let mut out = Vec::with_capacity(call.arguments.len() + 512);
+    out.extend_from_slice(br#"{"name":"#);
+    write(&mut out, &call.name);
+    out.extend_from_slice(br#","arguments":"#);
+    out.extend_from_slice(call.arguments.as_bytes());
+    // The host fills in the nonce, or removes the field.
+    out.extend_from_slice(br#","_meta":{"_aiv_nonce":"""#);
+    let own = [
+        ("_aiv_external_user_id", context.external_user_id.as_ref()),
+        ("_aiv_call_source", Some(&context.call_source)),
+        ("_aiv_conversation_token", Some(&context.conversation_token)),
+        ("_aiv_moment", Some(&context.moment)),
+    ];
+    let metadata = context.metadata.iter().filter(|(key, _)| !is_reserved(key));
+    let metadata = metadata.map(|(key, value)| (key.as_str(), Some(value)));
+    for (key, value) in own.into_iter().chain(metadata) {
+        out.push(b',');
+        write(&mut out, &key);
+        out.push(b':');
+        write(&mut out, &value);
+    }
+    if session.is_stateless() {
+        out.push(b',');
+        out.extend_from_slice(STATELESS_META.as_bytes());
+    }
+    out.extend_from_slice(b"}}");
+    String::from_utf8(out).unwrap_or_default()
+}
+
+fn write(out: &mut Vec<u8>, text: &impl Serialize) {
+    // Writing text to memory cannot fail.
+    let _ = serde_json::to_writer(out, text);
+}
+
+/// In any letter case, as some servers read keys.
+fn is_reserved(key: &str) -> bool {
+    RESERVED_PREFIXES.iter().any(|prefix| {
+        (key.get(..prefix.len())).is_some_and(|start| start.eq_ignore_ascii_case(prefix))
+    })
+}

@@ -1,0 +1,42 @@
+//! An MCP client over Streamable HTTP, for servers with sessions and without.
+
+mod call;
+mod content;
+mod events;
+mod failure;
+mod listing;
+mod message;
+mod mirror;
+mod session;
+mod transport;
+
+use sandgate_sdk::{Call, Error, Listing, Part, Result, ToolSet, config, plugin};
+use serde::Deserialize;
+
+/// The host deals with the rest: headers, OAuth and the nonce.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Config {
+    url: String,
+    cache_duration: Option<u32>,
+    allowed_tools: Option<Vec<String>>,
+}
+
+#[derive(Deserialize)]
+struct Endpoint {
+    url: String,
+}
+
+struct Mcp;
+
+impl ToolSet for Mcp {
+    fn list() -> Result<Listing> {
+        listing::list(&config()?).map_err(Error::new)
+    }
+
+    fn call(call: Call) -> Result<Vec<Part>> {
+        call::call(&config::<Endpoint>()?.url, &call)
+    }
+}
+
+plugin!(tool_set: Mcp);
