@@ -101,7 +101,7 @@ impl fmt::Display for Failure {
                     write!(out, " ({detail})")?;
                 }
                 out.write_str(match status {
-                    300..400 => "; redirects are not followed, so give the final address as `url`",
+                    300..=399 => "; redirects are not followed, so give the final address as `url`",
                     401 => "; it needs credentials that it accepts, in `headers` or `oauth`",
                     403 => "; these credentials or this address may not use it",
                     404..=406 | 415 => {

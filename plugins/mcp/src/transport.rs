@@ -108,7 +108,7 @@ impl<'a> Exchange<'a> {
 
     fn refusal(&self, reply: Response, id: u64) -> Failure {
         let status = reply.status();
-        if let (300..400, Some(location)) = (status, reply.header("location")) {
+        if let (300..=399, Some(location)) = (status, reply.header("location")) {
             return Failure::refusal(status, false, None, &format!("to {location}"));
         }
         let mut body = Vec::new();
