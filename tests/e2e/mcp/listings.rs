@@ -224,3 +224,53 @@ async fn requests_use_the_old_listing_while_a_new_one_is_slow() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn once_a_source_has_hung_for_one_caller_the_next_does_not_wait_it_out() {
+    let server = Server::offering(&[]);
+    let gate = Gate::default();
+    let held = gate.clone();
+    server.on("tools/list", move |it| {
+        Raw::events()
+            .wait(&held)
+            .write(event(it, json!({"tools": [tool("tide")]})))
+    });
+    let headers = json!({"headers": {"X-User": "{externalUserId}"}});
+    let harbour = Harbour::with(json!([with(server.source(), headers)])).await;
+    let offered = async |user: &str| {
+        let request = with(ask("Tools?"), json!({ "user": user }));
+        harbour.gateway.chat(request).await.content()
+    };
+    assert_eq!([offered("ann").await, offered("bob").await], ["", ""]);
+    gate.open();
+    eventually("the listing to end", async || {
+        offered("bob").await == "tide"
+    })
+    .await;
+    assert_eq!(server.got("tools/list").len(), 2);
+}
+
+#[tokio::test]
+async fn a_source_that_a_worker_adds_is_listed_once_for_all_requests() {
+    let server = Server::offering(&["tide"]);
+    let source = with(
+        server.source(),
+        json!({"headers": null, "addedLater": true}),
+    );
+    let rewrites = json!({"rewrites": [{"type": "add-mcp-source", "source": source}]});
+    let action = json!({"type": "message.received.response", "data": rewrites}).to_string();
+    let worker =
+        StandIn::new(
+            move |request| match request.json()["event"]["name"] == "tool.called" {
+                true => Raw::new(200, "text/plain"),
+                false => Raw::new(200, "application/json+worker-action").write(&action),
+            },
+        );
+    let parameters = json!({"workerUrl": worker.url("/events")});
+    let settings = json!({"server": {"allowPrivate": ["127.0.0.1/32"]}});
+    let harbour = Harbour::configured(parameters, settings).await;
+    for _ in 0..2 {
+        assert_eq!(harbour.call("tide", json!({})).await, "tide ran");
+    }
+    assert_eq!(server.got("tools/list").len(), 1);
+}

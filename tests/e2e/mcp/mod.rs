@@ -3,6 +3,7 @@
 mod calls;
 mod conformance;
 mod credentials;
+mod diagnosis;
 mod listings;
 mod real_servers;
 mod results;

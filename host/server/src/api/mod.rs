@@ -1,6 +1,7 @@
 //! The management API, under `/api/v1`. Each resource has a module that adds its routes.
 
 mod audit;
+mod diagnosis;
 mod edit;
 mod gateways;
 mod http_tools;
@@ -22,6 +23,7 @@ pub fn router() -> Router<Arc<App>> {
     orgs::routes(&mut table);
     keys::routes(&mut table);
     gateways::routes(&mut table);
+    diagnosis::routes(&mut table);
     tools::routes(&mut table);
     http_tools::routes(&mut table);
     plugins::routes(&mut table);

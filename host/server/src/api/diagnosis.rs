@@ -1,0 +1,42 @@
+//! `/ai-gateways/{id}/tools`.
+
+use std::collections::BTreeMap;
+
+use http::Method;
+use sandgate_gateway::tools::Diagnosis;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::gateways;
+use super::table::{ApiError, Call, Query, Result, Route, Table};
+
+pub fn routes(table: &mut Table) {
+    let route = Route::new(
+        Method::GET,
+        "/ai-gateways/{id}/tools",
+        "listGatewayTools",
+        "Lists a gateway's tool sources now, and shows what its model is offered",
+    );
+    table.add(route, diagnose);
+}
+
+/// Matters only to a source whose headers depend on the caller.
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Caller {
+    /// As a request's `user`.
+    external_user_id: Option<String>,
+    /// As a request's `metadata`, in JSON.
+    metadata: Option<BTreeMap<String, String>>,
+}
+
+async fn diagnose(call: Call, Query(caller): Query<Caller>) -> Result<Diagnosis> {
+    let tenant = call.tenant()?;
+    let gateway = gateways::find(&tenant, call.param("id"))?.gateway.as_ref();
+    let gateway = gateway.map_err(|problem| {
+        let why = format!("this gateway cannot serve: {problem}");
+        ApiError::conflict("gateway_unavailable", why)
+    })?;
+    let metadata = caller.metadata.unwrap_or_default();
+    Ok(Diagnosis::of(gateway, caller.external_user_id, metadata).await)
+}
