@@ -218,3 +218,34 @@ async fn organisations_with_the_same_source_share_no_session() {
         .collect();
     assert_eq!(sessions, ["session-1", "session-2"]);
 }
+
+#[tokio::test]
+async fn the_command_shows_tools_and_causes_and_fails_when_a_source_does() {
+    let server = Server::offering(&["dock.open"]);
+    let headers = json!({"X-User": "{externalUserId}/{metadata.team}"});
+    let harbour = Harbour::with(json!([with(
+        server.source(),
+        json!({ "headers": headers })
+    )]))
+    .await;
+    let url = harbour.gateway.url("");
+    let command = async |more: &[&str]| {
+        let start = ["gateways", "tools", "assistant", "--url", &url];
+        harbour.gateway.folder.cli([&start, more].concat()).await
+    };
+    let shown = command(&["--user", "ann", "--metadata", "team=red"])
+        .await
+        .ok();
+    let row: Vec<_> = shown.lines().nth(1).unwrap().split_whitespace().collect();
+    assert_eq!(row.join(" "), "dock_open dock Does a job.");
+    assert_has(shown, "dock: ok");
+    assert_eq!(server.request(0).header("x-user"), Some("ann/red"));
+    let report: Value = serde_json::from_str(&command(&["--json"]).await.ok()).unwrap();
+    assert_eq!(report, diagnosis(&harbour.gateway, "assistant", "").await);
+
+    server.on("tools/list", |_| Raw::new(401, "text/plain"));
+    assert_has(
+        command(&[]).await.failed(),
+        "dock: stale\n  the server answered HTTP 401",
+    );
+}

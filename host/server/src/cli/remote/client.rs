@@ -164,7 +164,7 @@ impl Client {
     }
 
     /// Gives the reply's `data`, and prints its warnings.
-    async fn request(
+    pub async fn request(
         &self,
         method: Method,
         path: &[&str],

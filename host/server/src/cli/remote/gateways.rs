@@ -4,6 +4,7 @@ use clap::Subcommand;
 use http::Method;
 use serde_json::{Value, json};
 
+use super::diagnosis::Diagnose;
 use super::fields::{Fields, patch};
 use super::output::Column;
 use super::{Action, Client};
@@ -24,6 +25,8 @@ pub enum Gateways {
     List,
     /// Shows a gateway.
     Show { id: String },
+    /// Lists its tool sources now, and shows what its model is offered.
+    Tools(Diagnose),
     /// Creates a gateway. The fields are its parameters.
     Create {
         name: String,
@@ -48,6 +51,7 @@ impl Action for Gateways {
         let shown = match self {
             Self::List => return client.output.list(client.list(GATEWAYS).await?, COLUMNS),
             Self::Show { id } => client.get(&[GATEWAYS, &id]).await?,
+            Self::Tools(diagnose) => return diagnose.run(client).await,
             Self::Create { name, parameters } => {
                 let gateway = json!({ "name": name, "parameters": parameters.over(&Value::Null)? });
                 client.send(Method::POST, &[GATEWAYS], gateway).await?

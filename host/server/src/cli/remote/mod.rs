@@ -1,6 +1,7 @@
 //! Commands that manage a running server, through its API.
 
 mod client;
+mod diagnosis;
 mod fields;
 mod gateways;
 mod history;

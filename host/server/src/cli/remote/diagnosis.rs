@@ -1,0 +1,73 @@
+//! `sandgate gateways tools`.
+
+use anyhow::{Context, ensure};
+use clap::Args;
+use http::Method;
+use serde_json::{Value, json};
+
+use super::Client;
+use super::output::{Column, cell, table};
+
+const COLUMNS: &[Column] = &[
+    ("TOOL", "/name"),
+    ("SOURCE", "/source"),
+    ("DESCRIPTION", "/description"),
+];
+
+#[derive(Args)]
+pub struct Diagnose {
+    id: String,
+    /// Lists as for a request with this `user`
+    #[arg(long)]
+    user: Option<String>,
+    /// Lists as for a request with this in its `metadata`
+    #[arg(long, value_name = "NAME=VALUE", value_parser = pair)]
+    metadata: Vec<(String, String)>,
+}
+
+fn pair(text: &str) -> anyhow::Result<(String, String)> {
+    let (name, value) = text.split_once('=').context("expected NAME=VALUE")?;
+    Ok((name.to_owned(), value.to_owned()))
+}
+
+impl Diagnose {
+    pub async fn run(self, client: &Client) -> anyhow::Result<()> {
+        let metadata = Value::from_iter(self.metadata).to_string();
+        let query = [("externalUserId", self.user), ("metadata", Some(metadata))];
+        let path = ["ai-gateways", &self.id, "tools"];
+        let report = client.request(Method::GET, &path, &query, None).await?;
+        client.output.show(&report, || describe(&report))?;
+        let is_whole = items(&report["sources"]).all(|source| source["status"] == "ok")
+            && items(&report["unusableTools"]).next().is_none();
+        ensure!(is_whole, "not all of the gateway's tools could be listed");
+        Ok(())
+    }
+}
+
+fn items(list: &Value) -> impl Iterator<Item = &Value> {
+    list.as_array().into_iter().flatten()
+}
+
+fn describe(report: &Value) -> String {
+    // Server-side tools come first, in the order of their sources.
+    let mut origins = items(&report["sources"])
+        .flat_map(|source| items(&source["tools"]).map(|_| source["name"].clone()));
+    let rows = items(&report["tools"]).map(|tool| {
+        let tool = tool.get("function").unwrap_or(&tool["custom"]);
+        let source = origins.next().unwrap_or_else(|| "(the client)".into());
+        json!({"name": tool["name"], "source": source, "description": tool["description"]})
+    });
+    let mut lines = vec![table(&rows.collect(), COLUMNS)];
+    for source in items(&report["sources"]) {
+        let (name, status) = (cell(&source["name"]), cell(&source["status"]));
+        lines.push(format!("{name}: {status}"));
+        let error = Some(&source["error"]).filter(|error| !error.is_null());
+        let notes = error.into_iter().chain(items(&source["warnings"]));
+        lines.extend(notes.map(|note| format!("  {}", cell(note))));
+    }
+    for tool in items(&report["unusableTools"]) {
+        lines.push(format!("{}: unusable", cell(&tool["field"])));
+        lines.push(format!("  {}", cell(&tool["error"])));
+    }
+    lines.join("\n")
+}
