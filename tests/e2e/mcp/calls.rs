@@ -44,7 +44,8 @@ async fn a_call_carries_the_context_and_a_callers_metadata_cannot_forge_it() {
 
 #[tokio::test]
 async fn a_call_that_may_have_run_is_not_sent_again_and_only_the_log_says_why_it_failed() {
-    let faults: [(fn(&Request) -> Raw, &str); 9] = [
+    type Fault = fn(&Request) -> Raw;
+    let faults: [(Fault, &str); 9] = [
         (
             |_| Raw::new(502, "text/plain").write("no session at http://inner"),
             "HTTP 502",
