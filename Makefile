@@ -1,8 +1,8 @@
-# Each target does its own set-up. A fresh machine needs only Rust, a C compiler, make and curl.
+# Each target does its own set-up. docs/development.md says what a fresh machine needs.
 
 BUILT := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: build run test lint wasm-target
+.PHONY: build run test lint bench wasm-target
 
 # Leaves the binary at target/release/sandgate, wherever Cargo's own output goes.
 build: wasm-target
@@ -22,6 +22,10 @@ lint: wasm-target
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	scripts/lint.sh "$(BUILT)"
+
+# GATEWAYS picks some of nginx, sandgate, tensorzero and litellm.
+bench: build
+	@python=$$(scripts/install.sh interpreter) && exec "$$python" bench/race/race.py $(GATEWAYS)
 
 wasm-target:
 	@scripts/install.sh wasm
