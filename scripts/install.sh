@@ -12,7 +12,6 @@
 set -euo pipefail
 
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/sandgate
-micromamba_release="micromamba-2.9.0-0"
 
 say() { echo "$*" >&2; }
 fail() { say "error: $*"; exit 1; }
@@ -24,38 +23,17 @@ install_wasm() {
   rustup target add wasm32-wasip2
 }
 
-find_micromamba() {
-  micromamba=$(command -v micromamba) && return
-  micromamba=$cache/$micromamba_release/bin/micromamba
-  [ -x "$micromamba" ] && return
-  local platform draft
-  case "$(uname -sm)" in
-    "Linux x86_64") platform=linux-64 ;;
-    "Linux aarch64") platform=linux-aarch64 ;;
-    "Darwin x86_64") platform=osx-64 ;;
-    "Darwin arm64") platform=osx-arm64 ;;
-    *) fail "conda-forge has no micromamba for $(uname -sm)" ;;
-  esac
-  have bzip2 || fail "unpacking micromamba needs bzip2: install that, or micromamba itself"
-  say "Fetching micromamba into $cache"
-  mkdir -p "$cache" "$(dirname "$micromamba")"
-  draft=$(mktemp -d "$cache/draft.XXXXXX")
-  curl --fail --location --retry 3 --progress-bar --output "$draft/archive" \
-    "https://conda.anaconda.org/conda-forge/$platform/$micromamba_release.tar.bz2"
-  tar -xjf "$draft/archive" -C "$draft" bin/micromamba
-  mv "$draft/bin/micromamba" "$micromamba"
-  rm -r "$draft"
-}
-
 # Sets `prefix`. The stamp is written last, so an interrupted install is made again.
 install_conda() {
   prefix=$cache/conda/$1
   shift
   [ "$(cat "$prefix/.installed" 2>/dev/null)" = "$*" ] && return
-  find_micromamba
+  local installer
+  installer=$(command -v micromamba || command -v mamba || command -v conda) ||
+    fail "$* is needed. Put it on PATH, or install micromamba, mamba or conda and it is fetched for you"
   say "Installing $* from conda-forge"
   rm -rf "$prefix"
-  "$micromamba" create --yes --quiet --root-prefix "$cache/micromamba" --prefix "$prefix" \
+  MAMBA_ROOT_PREFIX=$cache/micromamba "$installer" create --yes --quiet --prefix "$prefix" \
     --override-channels --channel conda-forge "$@" >&2
   echo "$*" >"$prefix/.installed"
 }

@@ -44,7 +44,7 @@ fn run() -> Result<()> {
         .nth(2)
         .ok_or("the workspace is missing")?;
     let out_dir = PathBuf::from(env::var("OUT_DIR")?);
-    for watched in ["plugins", "sdk/rust", "wit"] {
+    for watched in ["plugins", "sdk/rust", "wit", "Cargo.toml", "Cargo.lock"] {
         println!("cargo::rerun-if-changed={}", root.join(watched).display());
     }
 
