@@ -181,8 +181,10 @@ impl Entry for Finished {
     fn weight(&self) -> usize {
         let record = &self.0;
         let bodies = record.bodies.as_ref();
+        let denials = record.steps.iter().flat_map(|step| &step.denied);
         size_of::<Record>()
             + record.usage.raw().map_or(0, Bytes::len)
+            + denials.map(String::len).sum::<usize>()
             + 256 * (record.steps.len() + record.tools.len())
             + record.external_user_id.as_ref().map_or(0, String::len)
             + record.error.as_ref().map_or(0, |error| error.message.len())

@@ -2,6 +2,7 @@
 
 mod audit;
 mod durability;
+mod endpoints;
 mod gateways;
 mod history;
 mod isolation;

@@ -160,3 +160,36 @@ async fn a_tools_key_survives_a_round_trip_and_a_pause_but_not_a_move() {
     );
     assert_eq!(elsewhere.connections(), 0);
 }
+
+#[tokio::test]
+async fn the_secrets_of_stages_and_workers_survive_a_round_trip_but_not_a_move() {
+    let model = Model::answering([
+        Turn::call("upload", json!({"bytes": 1})),
+        Turn::text("Done"),
+    ]);
+    let service = tide_service();
+    let grant = json!({"plugins": {"sdk_tour": {"grants": {"hosts": ["config:url"]}}}});
+    let folder = Folder::json(with(open_config(&model), grant)).plugin("sdk_tour", "sdk_tour");
+    let server = folder.start().await;
+    let bound =
+        |token| json!([{"id": "sdk_tour", "config": {"url": service.url("/"), "token": token}}]);
+    let plugins = json!({"stages": bound("stage-secret"), "workers": bound("worker-secret")});
+    let path = add_gateway(&server, "own", upstream(&model, plugins)).await;
+    let read = server.admin("GET", &path, NONE).await.data();
+    server.admin("PATCH", &path, read.clone()).await.data();
+    for name in ["stages", "workers"] {
+        assert_eq!(read["parameters"][name], bound(MASK));
+        let mut moved = read.clone();
+        moved["parameters"][name][0]["config"]["url"] = model.url("/").into();
+        let refused = server.admin("PATCH", &path, moved).await;
+        assert_eq!(
+            refused.json()["field"],
+            format!("parameters.{name}[0].config.token")
+        );
+    }
+    server.chat(ask_of("own")).await.ok();
+    assert_eq!(
+        service.request(0).header("authorization"),
+        Some("stage-secret")
+    );
+}

@@ -9,7 +9,7 @@ mod parameters;
 pub use catalogue::{Catalogue, Installed, Runtime, ToolSetting};
 pub use gateway::{Bound, Gateway, GatewaySpec};
 pub use organisation::{Entry, Organisation};
-pub use parameters::{Parameters, PluginUse};
+pub use parameters::{MAX_ITEMS, Parameters, PluginUse};
 pub use sandgate_sandbox::nearest;
 
 /// Where a setting was written, which decides what its URLs may reach.

@@ -16,7 +16,7 @@ use super::expand::pipeline;
 const MAX_STEPS: u32 = 100;
 const MAX_TOOL_TIMEOUT_MS: u64 = 30_000;
 /// For each list in a gateway.
-const MAX_ITEMS: usize = 1000;
+pub const MAX_ITEMS: usize = 1000;
 
 /// Holds secrets, so it has no `Debug`.
 #[derive(Clone, Default, Deserialize, JsonSchema)]

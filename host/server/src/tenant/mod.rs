@@ -81,6 +81,7 @@ impl Tenant {
                     }),
             );
         }
+        warm_hook_key(&catalogue, &entries);
         Self {
             operator: operator.clone(),
             organisation: Organisation::new(catalogue, entries),
@@ -100,6 +101,17 @@ impl Tenant {
     /// The configuration file, if it describes this organisation.
     pub fn file(&self) -> Option<&Config> {
         self.operator.file_for(self.id())
+    }
+}
+
+/// A nonce is a slow hash, so it is made ahead, but only for an organisation that will send one.
+fn warm_hook_key(catalogue: &Catalogue, entries: &[Entry]) {
+    let gateways = entries.iter().flat_map(|entry| &entry.gateway);
+    let mut bindings = gateways.flat_map(|gateway| gateway.bindings());
+    if let Some(key) = &catalogue.hook_key
+        && bindings.any(|binding| binding.plugin().manifest().capabilities.signing)
+    {
+        key.warm();
     }
 }
 

@@ -10,6 +10,7 @@ use sandgate_store::{Document, Kind};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
+use tokio::task::block_in_place;
 use uuid::Uuid;
 
 use super::edit::Edit;
@@ -174,7 +175,7 @@ async fn save(
     if name != old.name && holder.is_some_and(|holder| holder.id != old.id) {
         return Err(ApiError::name_taken(&name));
     }
-    let body = parameters::patched(call, &old.body, patch, tenant.catalogue());
+    let body = block_in_place(|| parameters::patched(call, &old.body, patch, tenant.catalogue()));
     let document = Document {
         id: old.id.clone(),
         name,
@@ -182,7 +183,7 @@ async fn save(
         created_at: old.created_at,
         updated_at: Timestamp::now(),
     };
-    let gateway = stored_gateway(&document, tenant.catalogue()).gateway?;
+    let gateway = block_in_place(|| stored_gateway(&document, tenant.catalogue())).gateway?;
     // A tool that was disabled since the last save must not block an edit to something else.
     let known = tenant.organisation.find(&old.id).map_or(&[][..], problems);
     for problem in &gateway.unusable_tools {

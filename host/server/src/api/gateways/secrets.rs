@@ -2,8 +2,8 @@
 //! back gets its value again only if that would still go to the same host.
 
 use sandgate_egress::MASK;
-use sandgate_gateway::setup::{Catalogue, Problem};
-use serde_json::Value;
+use sandgate_gateway::setup::{Catalogue, MAX_ITEMS, Problem};
+use serde_json::{Value, json};
 use url::Url;
 
 use crate::api::tools::mask_config;
@@ -47,12 +47,12 @@ fn mask_plugin(item: &mut Value, catalogue: &Catalogue) {
 
 pub fn restore(new: &mut Value, old: &Value, catalogue: &Catalogue) -> Result<(), Problem> {
     restore_api_key(new, old)?;
+    let secrets = endpoint_secrets();
     for name in ENDPOINTS {
-        let secrets = endpoint_secrets();
         let hide = |endpoint: &mut Value| sandgate_egress::mask(endpoint, &secrets);
-        restore_list(new, old, name, hide, |endpoint, candidates| {
-            let same = candidates.same(endpoint, destination, &["name", "url", "callbackUrl"]);
-            sandgate_egress::restore(endpoint, same, &secrets, &[]).map_err(|error| {
+        let earlier = Earlier::new(&old[name], hide, destination);
+        restore_list(new, name, &earlier, |endpoint, stored| {
+            sandgate_egress::restore(endpoint, stored, &secrets, &[]).map_err(|error| {
                 let why = "no such secret is stored for this destination; give the secret again";
                 Problem::new(error.field, why)
             })
@@ -60,13 +60,13 @@ pub fn restore(new: &mut Value, old: &Value, catalogue: &Catalogue) -> Result<()
     }
     for name in PLUGINS {
         let hide = |item: &mut Value| mask_plugin(item, catalogue);
-        restore_list(new, old, name, hide, |item, candidates| {
-            let same = candidates.same(item, |item| item["id"].clone(), &["id"]);
+        let earlier = Earlier::new(&old[name], hide, |item| item["id"].clone());
+        restore_list(new, name, &earlier, |item, stored| {
             let installed = catalogue.installed(item["id"].as_str().unwrap_or_default())?;
             let Some(config) = item.get_mut("config") else {
                 return Ok(());
             };
-            let restored = installed.plugin.restore_secrets(config, &same["config"]);
+            let restored = installed.plugin.restore_secrets(config, &stored["config"]);
             restored.map_err(|error| Problem::from(error).under("config"))
         })?;
     }
@@ -97,72 +97,70 @@ fn restore_api_key(new: &mut Value, old: &Value) -> Result<(), Problem> {
     Ok(())
 }
 
-/// Runs `restore` on each item of a parameter that holds a mask.
+/// Runs `restore` on each item of a parameter that holds a mask, with the item that it was.
 fn restore_list(
     new: &mut Value,
-    old: &Value,
     name: &str,
-    hide: impl Fn(&mut Value),
-    restore: impl Fn(&mut Value, &Candidates) -> Result<(), Problem>,
+    earlier: &Earlier,
+    restore: impl Fn(&mut Value, &Value) -> Result<(), Problem>,
 ) -> Result<(), Problem> {
-    let stored = items(&old[name]);
-    let mut shown = stored.to_vec();
-    shown.iter_mut().for_each(hide);
-    let same_length = items(&new[name]).len() == stored.len();
-    for (index, (field, item)) in items_mut(new, name).into_iter().enumerate() {
+    let items = items_mut(new, name);
+    if items.len() > MAX_ITEMS {
+        return Err(Problem::new(
+            name,
+            format!("must have at most {MAX_ITEMS} items"),
+        ));
+    }
+    let same_length = items.len() == earlier.stored.len();
+    for (index, (field, item)) in items.into_iter().enumerate() {
         // Serde would read a list as an object's fields in order, where no mask finds them.
         if item.is_array() || item["oauth"].is_array() {
             return Err(Problem::new(field, "must hold objects, not lists"));
         }
         if item.to_string().contains(MASK) {
-            let place = same_length.then_some(index);
-            let candidates = Candidates {
-                stored,
-                shown: &shown,
-                place,
-            };
-            restore(item, &candidates).map_err(|problem| problem.under(&field))?;
+            let stored = earlier.find(item, same_length.then_some(index));
+            restore(item, stored).map_err(|problem| problem.under(&field))?;
         }
     }
     Ok(())
 }
 
-/// The stored items that an item of a list may be an edit of. Lists get reordered and shortened,
-/// so its place alone does not say.
-struct Candidates<'a> {
+/// A list as it is stored. Lists get reordered and shortened, so an item's place alone does not say
+/// which of these it is an edit of.
+struct Earlier<'a> {
     stored: &'a [Value],
-    /// As they were read.
-    shown: &'a [Value],
-    /// The item's place, unless items were added or removed.
-    place: Option<usize>,
+    /// Each item's key, and the item as it was read.
+    shown: Vec<(Value, Value)>,
+    /// What an item must keep for its secrets to stay with it.
+    key: fn(&Value) -> Value,
 }
 
-impl<'a> Candidates<'a> {
-    /// Among those with the same `key`, the one most like `item`. Null if there is none, or no
-    /// telling which.
-    fn same<K: PartialEq>(
-        &self,
-        item: &Value,
-        key: impl Fn(&Value) -> K,
-        names: &[&str],
-    ) -> &'a Value {
-        let wanted = key(item);
-        let likeness = |(index, shown): (usize, &Value)| {
-            let equal_names = names
-                .iter()
-                .filter(|name| shown[name] == item[name])
-                .count();
-            (
-                (shown == item, equal_names, self.place == Some(index)),
-                index,
-            )
+impl<'a> Earlier<'a> {
+    fn new(parameter: &'a Value, hide: impl Fn(&mut Value), key: fn(&Value) -> Value) -> Self {
+        let stored = items(parameter);
+        let show = |mut item: Value| {
+            hide(&mut item);
+            (key(&item), item)
         };
-        let eligible = self
+        let shown = stored.iter().cloned().map(show).collect();
+        Self { stored, shown, key }
+    }
+
+    /// Among those with its key, the one most like `item`. Null if there is none, or no telling
+    /// which. `place` is where it stands, unless items were added or removed.
+    fn find(&self, item: &Value, place: Option<usize>) -> &'a Value {
+        let wanted = (self.key)(item);
+        let mut ranked = Vec::new();
+        for (index, (_, shown)) in self
             .shown
             .iter()
             .enumerate()
-            .filter(|(_, shown)| key(shown) == wanted);
-        let mut ranked: Vec<_> = eligible.map(likeness).collect();
+            .filter(|(_, (key, _))| *key == wanted)
+        {
+            let equal = ["name", "url", "callbackUrl"].map(|name| shown[name] == item[name]);
+            let is_untouched = equal == [true; 3] && shown == item;
+            ranked.push(((is_untouched, equal, place == Some(index)), index));
+        }
         ranked.sort_unstable();
         match ranked[..] {
             [.., (second, _), (best, _)] if second == best => &Value::Null,
@@ -173,13 +171,9 @@ impl<'a> Candidates<'a> {
 }
 
 /// Everywhere that an endpoint's secrets go.
-fn destination(endpoint: &Value) -> [Option<String>; 3] {
-    let token_url = endpoint["oauth"]["tokenUrl"].as_str().map(str::to_owned);
-    [
-        origin(&endpoint["url"]),
-        origin(&endpoint["callbackUrl"]),
-        token_url,
-    ]
+fn destination(endpoint: &Value) -> Value {
+    let hosts = ["url", "callbackUrl"].map(|name| origin(&endpoint[name]));
+    json!([hosts, endpoint["oauth"]["tokenUrl"]])
 }
 
 fn origin(url: &Value) -> Option<String> {
