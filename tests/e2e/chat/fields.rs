@@ -234,3 +234,29 @@ async fn streamed_reasoning_reaches_the_client_and_goes_back_whole() {
         "I need the clock."
     );
 }
+
+#[tokio::test]
+async fn a_later_rounds_labels_and_signatures_replace_those_before_them() {
+    let round = |message: Value, reason: &str, signature: &str| {
+        let own = json!({"reasoning_content": "Hm.", "extra_content": {"signature": signature}});
+        let choice = json!({
+            "index": 0,
+            "message": with(message, own),
+            "finish_reason": reason,
+            "native_finish_reason": reason,
+            "content_filter_results": {"hate": {"severity": "safe"}},
+        });
+        Turn::raw(Raw::json(200, json!({"choices": [choice]})))
+    };
+    let model = Model::answering([
+        round(json!({"tool_calls": [call()]}), "tool_calls", "b25l"),
+        round(json!({"content": "Noon."}), "stop", "dHdv"),
+    ]);
+    let gateway = with_tools(&model, json!({})).await;
+    let reply = gateway.chat(ask("Time?")).await.ok();
+    let choice = &reply["choices"][0];
+    assert_eq!(choice["native_finish_reason"], "stop");
+    assert_eq!(choice["content_filter_results"]["hate"]["severity"], "safe");
+    assert_eq!(choice["message"]["extra_content"]["signature"], "dHdv");
+    assert_eq!(choice["message"]["reasoning_content"], "Hm.Hm.");
+}

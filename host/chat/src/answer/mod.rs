@@ -15,6 +15,9 @@ use crate::{ApiError, Call, Calls, Delta, TextChunk};
 /// The top-level fields that every chunk of a stream repeats.
 const IDENTITY: [&str; 4] = ["id", "object", "created", "model"];
 
+/// The fields beside `content` whose text runs on from one round to the next.
+const RUNNING_TEXTS: [&str; 3] = ["reasoning_content", "reasoning", "refusal"];
+
 /// Streams what it is given, or collects it. Either way the caller gets one id, one role and one
 /// finish reason.
 pub struct Answer {
@@ -37,6 +40,8 @@ pub struct Answer {
     has_text: bool,
     /// Whether the next text starts a later round.
     needs_blank_line: bool,
+    /// Whether the next delta continues a model call.
+    mid_round: bool,
     scratch: Vec<u8>,
 }
 
@@ -62,6 +67,7 @@ impl Answer {
             role_sent: false,
             has_text: false,
             needs_blank_line: false,
+            mid_round: false,
             scratch: Vec::new(),
         }
     }
@@ -142,6 +148,14 @@ impl Answer {
         self.adopt_id();
         self.choice.add(&delta.choice);
         self.fields.add(&delta.fields);
+        // Any other value, such as a verdict or a signature, replaces that of an earlier round.
+        let (mut choice, mut fields) = (delta.choice, delta.fields);
+        choice.retain(|name, value| name != "logprobs" && !value.starts_with(b"["));
+        self.choice.update(&choice);
+        if !std::mem::replace(&mut self.mid_round, !delta.ends) {
+            fields.retain(|name, value| !RUNNING_TEXTS.contains(&name) && !value.starts_with(b"["));
+            self.fields.update(&fields);
+        }
         self.other_choices.extend(delta.other_choices);
         match (&mut self.text, delta.text) {
             (Some(text), Some(more)) => text.push_str(&more),
