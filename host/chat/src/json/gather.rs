@@ -7,7 +7,7 @@ use super::Object;
 const MAX_DEPTH: usize = 8;
 const MAX_FIELDS: usize = 256;
 /// Fields that label a fragment, and so repeat.
-const LABELS: [&str; 4] = ["id", "type", "format", "role"];
+const LABELS: [&str; 6] = ["id", "type", "format", "role", "name", "channel"];
 
 /// Strings and arrays are joined, objects are merged, and of anything else the last one counts.
 #[derive(Clone, Debug, Default)]
@@ -35,6 +35,7 @@ impl Gathered {
         for (name, value) in fragment.iter() {
             let room = self.fields.len() < MAX_FIELDS;
             match self.fields.iter_mut().find(|(key, _)| key == name) {
+                Some(_) if LABELS.contains(&name) && value == "\"\"" => {}
                 Some((_, node)) => node.merge(value, join && !LABELS.contains(&name), depth),
                 None if room => self
                     .fields

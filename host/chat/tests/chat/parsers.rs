@@ -138,6 +138,16 @@ fn unknown_fields_are_gathered_from_their_fragments() {
 }
 
 #[test]
+fn a_label_that_every_fragment_repeats_counts_once() {
+    let mut gathered = Gathered::default();
+    let labelled = r#"{"name":"Ann","channel":"final"}"#;
+    for fragment in [labelled, labelled, r#"{"name":""}"#] {
+        gathered.add(&Object::parse(&Bytes::from(fragment)).unwrap());
+    }
+    assert_eq!(gathered.to_object().to_bytes(), labelled);
+}
+
+#[test]
 fn a_summary_agrees_with_a_full_parse_however_the_json_is_spelt() {
     for seed in 0..2000 {
         let mut rng = fastrand::Rng::with_seed(seed);
