@@ -119,6 +119,22 @@ async fn an_id_and_a_name_repeated_in_every_fragment_count_once() {
 }
 
 #[tokio::test]
+async fn a_call_that_is_sent_again_whole_counts_once() {
+    let (start, rest) = TOKYO.split_at(9);
+    let fragments = vec![
+        opening(json!({"index": 0, "id": "t1"}), start),
+        more(json!({"index": 0}), rest),
+        opening(json!({"index": 1, "id": "t2"}), DELHI),
+        opening(json!({"index": 0, "id": "t1"}), TOKYO),
+        opening(json!({"index": 1, "id": "t2"}), DELHI),
+    ];
+    assert_eq!(
+        rebuilds_both_calls(fragments, "tool_calls").await,
+        ["t1", "t2"]
+    );
+}
+
+#[tokio::test]
 async fn two_calls_that_share_an_id_get_one_each() {
     let fragments = vec![
         opening(json!({"index": 0, "id": "same"}), TOKYO),

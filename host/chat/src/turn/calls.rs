@@ -164,8 +164,13 @@ impl Calls {
         let (name, arguments) = (text(function.take("name")), function.take("arguments"));
         let has_arguments = arguments.as_ref().is_some_and(|raw| raw != "\"\"");
 
-        let known = if whole {
-            None
+        let repeated = match (&id, &name, &arguments) {
+            (Some(id), Some(name), Some(raw)) if !whole => self.repeated(index, id, name, raw),
+            _ => None,
+        };
+        let arguments = arguments.filter(|_| repeated.is_none());
+        let known = if whole || repeated.is_some() {
+            repeated
         } else {
             self.find(index, id.as_deref(), name.as_deref(), has_arguments)
         };
@@ -191,6 +196,18 @@ impl Calls {
         call.function_extra.update(&function);
         call.unsent_extra.overlay(fragment);
         Ok(())
+    }
+
+    /// The finished call that a fragment only says again, id and all.
+    fn repeated(&self, index: Option<u64>, id: &str, name: &str, raw: &[u8]) -> Option<usize> {
+        let arguments = json::decode_text(raw)?;
+        self.calls.iter().rposition(|call| {
+            call.upstream_id.as_deref() == Some(id)
+                && call.upstream_index == index
+                && call.name == name
+                && call.arguments == arguments
+                && call.has_whole_arguments()
+        })
     }
 
     /// The call that a fragment continues.
