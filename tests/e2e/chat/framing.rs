@@ -38,6 +38,7 @@ async fn every_spelling_of_an_event_reads_the_same_at_one_byte_a_write() {
         plain.replace(r#""choices":"#, "\ndata: \"choices\":"),
         plain.replace("data: [DONE]\n\n", ""),
         plain.trim_end().to_owned(),
+        format!("event: heartbeat\ndata: alive\n\n{plain}"),
         format!("\u{feff}{plain}"),
     ] {
         model.push([Turn::raw(Raw::events().write_cut(&spelling, || 1))]);

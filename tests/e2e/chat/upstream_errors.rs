@@ -138,6 +138,13 @@ async fn a_stream_that_breaks_off_ends_in_an_error_event_and_is_logged() {
         (start.clone().write("data: not JSON\n\n"), "model"),
         (start.clone().abort(), "model"),
         (
+            start
+                .clone()
+                .write("event: error\ndata: {\"message\":\"Busy\"}\n\n"),
+            "Busy",
+        ),
+        (start.clone().write("event: error\ndata: Busy\n\n"), "Busy"),
+        (
             start.clone().write(sse([error])).write("data: [DONE]\n\n"),
             "Slow down",
         ),

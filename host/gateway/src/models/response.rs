@@ -3,8 +3,9 @@
 use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http_body_util::BodyExt;
-use sandgate_chat::sse;
+use sandgate_chat::{json, sse};
 use sandgate_egress::{EgressError, ResponseBody};
+use serde_json::Value;
 
 use super::patiently;
 
@@ -30,6 +31,7 @@ impl Response {
                 body: Some(response.into_body()),
                 parser,
                 done: false,
+                failure: Bytes::new(),
             })));
         }
         let whole = read_whole(response.into_body()).await?;
@@ -48,6 +50,7 @@ impl Response {
             body: None,
             parser,
             done: false,
+            failure: Bytes::new(),
         })))
     }
 }
@@ -56,11 +59,26 @@ pub(super) async fn read_whole(body: ResponseBody) -> Result<Bytes, EgressError>
     patiently(body.read_all(MAX_REPLY_BYTES)).await
 }
 
+/// An `error` event's data may be the error itself, with nothing around it to say so.
+fn error_chunk(data: &[u8]) -> Bytes {
+    let error = serde_json::from_slice::<Value>(data)
+        .ok()
+        .filter(Value::is_object)
+        .unwrap_or_else(|| Value::String(String::from_utf8_lossy(data).into_owned()));
+    if error["error"].is_null() {
+        json::encode(&serde_json::json!({ "error": error }))
+    } else {
+        json::encode(&error)
+    }
+}
+
 /// The chunks of a streamed reply. Take all that are ready, then wait for more.
 pub(crate) struct Chunks {
     body: Option<ResponseBody>,
     parser: sse::Parser,
     done: bool,
+    /// The latest `error` event, as a chunk.
+    failure: Bytes,
 }
 
 impl Chunks {
@@ -75,7 +93,13 @@ impl Chunks {
                 self.done = true;
                 None
             }
+            data if event.name == b"error" => {
+                self.failure = error_chunk(data);
+                Some(&self.failure[..])
+            }
             _ if event.name == b"ping" => Some(b""),
+            // An event of the server's own, such as a heartbeat.
+            data if !matches!(event.name, b"" | b"message") && !data.starts_with(b"{") => Some(b""),
             chunk => Some(chunk),
         }
     }
