@@ -108,6 +108,36 @@ async fn a_source_that_fails_keeps_its_last_good_list_and_is_left_alone() {
 }
 
 #[tokio::test]
+async fn the_first_request_after_the_pause_gets_the_tools_of_a_source_that_has_recovered() {
+    let down = AtomicBool::new(true);
+    let shop = StandIn::new(move |_| match down.swap(false, SeqCst) {
+        true => text_reply(503, "busy"),
+        false => Raw::json(
+            200,
+            json!({"functions": [get_order("https://shop.example".into())]}),
+        ),
+    });
+    let (clock, model) = (StandIn::new(|_| "noon"), model());
+    let functions = json!([function("get_time", clock.url("/"))]);
+    let mut settings = config(&model, json!({"protocolFunctionSources": [shop.url("/")]}));
+    let warm = config(&model, json!({ "protocolFunctions": functions }));
+    let warm = with(warm["gateways"][0].clone(), json!({"name": "warm"}));
+    settings["gateways"].as_array_mut().unwrap().push(warm);
+    let gateway = Folder::json(settings).start().await;
+    // The plugin is compiled first, so that the failure is a quick one.
+    gateway
+        .chat(with(ask("Hi."), json!({"model": "warm"})))
+        .await
+        .ok();
+
+    gateway.chat(ask("Hi.")).await.ok();
+    assert!(last(&model).tool_names().is_empty());
+    tokio::time::sleep(std::time::Duration::from_secs(31)).await;
+    gateway.chat(ask("Hi.")).await.ok();
+    assert_eq!(last(&model).tool_names(), ["get_order"]);
+}
+
+#[tokio::test]
 async fn a_source_that_talks_nonsense_or_hangs_costs_only_its_own_tools_and_one_wait() {
     let bad = StandIn::new(|request| match &*request.path {
         "/html" => text_reply(200, "<html>"),

@@ -1,7 +1,7 @@
 //! A plugin binding that offers tools, and its cached listing.
 //!
-//! Concurrent requests share one listing. A source that fails keeps its last good one, and no
-//! request waits for it again until it has recovered.
+//! Concurrent requests share one listing. A source that fails keeps its last good one. If it was
+//! slow to fail, no request waits for it again until it has recovered.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
@@ -130,9 +130,10 @@ impl ToolSource {
                 before => (self.join_flight(&slot, &mut progress, scope), before),
             }
         };
+        let stalls = self.slot.stalls.load(SeqCst);
         match before {
-            Some(failing) if failing.error.is_some() => return failing,
-            None if !self.slot.stalls.load(SeqCst) => drop(flight.over.changed().await),
+            Some(failing) if failing.error.is_some() && stalls => return failing,
+            None if !stalls => drop(flight.over.changed().await),
             _ => drop(
                 tokio::time::timeout_at(
                     (flight.started + REFRESH_PATIENCE).into(),
