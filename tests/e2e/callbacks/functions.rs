@@ -226,3 +226,43 @@ async fn a_bad_setting_is_refused_and_its_field_named() {
         assert!(said.contains(field), "{field}: {said}");
     }
 }
+
+#[tokio::test]
+async fn a_schema_in_an_older_draft_is_offered_in_the_current_one_and_enforced() {
+    let (shop, model) = (StandIn::new(|_| "Sent."), model());
+    let number = json!({"type": "number"});
+    let schema = json!({
+        "type": "object",
+        "properties": {
+            "place": {"type": "array", "items": [number, number], "additionalItems": false},
+            "weight": {"$id": "#/properties/weight", "minimum": 0, "exclusiveMinimum": true},
+            "label": {"pattern": r"^[\w-.]+$", "examples": "a-1"},
+        },
+        "required": ["place", "place"],
+    });
+    let ship = with(
+        function("ship", shop.url("/")),
+        json!({ "contentFormat": schema }),
+    );
+    let gateway = Sandgate::serving(&model, json!({"protocolFunctions": [ship]})).await;
+    let good = json!({"place": [1, 2], "weight": 1, "label": "a-1.b"});
+    assert_eq!(result_of(&gateway, &model, "ship", &good).await, "Sent.");
+    assert_eq!(
+        last(&model).json()["tools"][0]["function"]["parameters"]["properties"],
+        json!({
+            "place": {"type": "array", "prefixItems": [number, number], "maxItems": 2, "items": {}},
+            "weight": {"exclusiveMinimum": 0},
+            "label": {"pattern": r"^[\w\-.]+$"},
+        })
+    );
+    for flaw in [
+        json!({"place": [1, "2"]}),
+        json!({"place": [1, 2, 3]}),
+        json!({"weight": 0}),
+        json!({"label": "a b"}),
+    ] {
+        let result = result_of(&gateway, &model, "ship", with(good.clone(), flaw)).await;
+        assert!(result.contains("invalid arguments"), "{result}");
+    }
+    assert_eq!(shop.requests().len(), 1);
+}

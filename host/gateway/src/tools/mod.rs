@@ -1,6 +1,7 @@
 //! Which tools a gateway offers: their sources, listings, names and schemas.
 
 mod diagnosis;
+mod dialect;
 mod listed;
 mod names;
 mod schema;

@@ -4,6 +4,8 @@
 use jsonschema::Validator;
 use serde_json::{Map, Value, json};
 
+use super::dialect;
+
 const COMBINATORS: [&str; 3] = ["allOf", "anyOf", "oneOf"];
 /// OpenAI and Anthropic refuse these, and the combinators, at the top.
 const REFUSED_AT_TOP: [&str; 7] = ["$schema", "$id", "$ref", "enum", "const", "not", "if"];
@@ -91,6 +93,7 @@ fn repair_nested(schema: &mut Value) {
         "default" | "const" => true,
         _ => !value.is_null(),
     });
+    dialect::modernise(fields);
     let allows = |kind: &str| {
         fields.get("type").is_some_and(|named| {
             named == kind
