@@ -266,3 +266,25 @@ async fn a_schema_in_an_older_draft_is_offered_in_the_current_one_and_enforced()
     }
     assert_eq!(shop.requests().len(), 1);
 }
+
+#[tokio::test]
+async fn a_reference_into_a_part_that_the_repair_removes_still_resolves() {
+    let (shop, model) = (StandIn::new(|_| "Sent."), model());
+    let schema = json!({"anyOf": [
+        {"properties": {"from": {"type": "string"}}},
+        {"properties": {"to": {"$ref": "#/anyOf/0/properties/from"}}},
+    ]});
+    let ship = with(
+        function("ship", shop.url("/")),
+        json!({ "contentFormat": schema }),
+    );
+    let gateway = Sandgate::serving(&model, json!({"protocolFunctions": [ship]})).await;
+    gateway.chat(ask("Hi.")).await.ok();
+    let request = last(&model).json();
+    let offered = &request["tools"][0]["function"]["parameters"];
+    let reference = offered["properties"]["to"]["$ref"].as_str().unwrap();
+    assert_eq!(
+        offered.pointer(reference.trim_start_matches('#')),
+        Some(&json!({"type": "string"}))
+    );
+}

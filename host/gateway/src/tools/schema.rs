@@ -11,6 +11,7 @@ const COMBINATORS: [&str; 3] = ["allOf", "anyOf", "oneOf"];
 const REFUSED_AT_TOP: [&str; 7] = ["$schema", "$id", "$ref", "enum", "const", "not", "if"];
 const SCHEMA_MAPS: [&str; 4] = ["properties", "$defs", "definitions", "patternProperties"];
 const SCHEMA_LISTS: [&str; 5] = ["allOf", "anyOf", "oneOf", "prefixItems", "items"];
+const MAX_MOVED: usize = 64;
 
 pub fn compile(schema: &Value) -> Result<Validator, String> {
     jsonschema::options()
@@ -43,6 +44,7 @@ pub fn repair(original: &Value) -> Value {
     }
     let mut repaired = Value::Object(top);
     repair_nested(&mut repaired);
+    keep_references(&mut repaired, original);
     repaired
 }
 
@@ -105,18 +107,68 @@ fn repair_nested(schema: &mut Value) {
     if allows("array") {
         fields.entry("items").or_insert_with(|| json!({}));
     }
+    subschemas(fields).into_iter().for_each(repair_nested);
+}
+
+fn subschemas(fields: &mut Map<String, Value>) -> Vec<&mut Value> {
+    let mut all = Vec::new();
     for (name, value) in fields {
-        match (name.as_str(), value) {
-            (name, Value::Object(map)) if SCHEMA_MAPS.contains(&name) => {
-                map.values_mut().for_each(repair_nested)
-            }
-            (name, Value::Array(list)) if SCHEMA_LISTS.contains(&name) => {
-                list.iter_mut().for_each(repair_nested)
-            }
-            ("items", inner) | ("additionalProperties", inner @ Value::Object(_)) => {
-                repair_nested(inner)
-            }
-            _ => {}
+        let name = name.as_str();
+        if SCHEMA_MAPS.contains(&name) {
+            all.extend(
+                value
+                    .as_object_mut()
+                    .into_iter()
+                    .flat_map(|map| map.values_mut()),
+            );
+        } else if SCHEMA_LISTS.contains(&name) && value.is_array() {
+            all.extend(value.as_array_mut().into_iter().flatten());
+        } else if name == "items" || (name == "additionalProperties" && value.is_object()) {
+            all.push(value);
         }
+    }
+    all
+}
+
+/// Copies into `$defs` whatever is referred to at a place that the repair took away.
+fn keep_references(repaired: &mut Value, original: &Value) {
+    let before = repaired.clone();
+    let is_lost =
+        |pointer: &str| before.pointer(pointer).is_none() && original.pointer(pointer).is_some();
+    let (mut lost, mut moved) = (Vec::<String>::new(), Map::new());
+    redirect(repaired, &is_lost, &mut lost);
+    while let Some(pointer) = lost.get(moved.len()) {
+        let mut target = original.pointer(pointer).cloned().unwrap_or_default();
+        repair_nested(&mut target);
+        redirect(&mut target, &is_lost, &mut lost);
+        moved.insert(format!("moved{}", moved.len()), target);
+    }
+    if !moved.is_empty()
+        && let Value::Object(top) = repaired
+        && let Value::Object(definitions) = top.entry("$defs").or_insert_with(|| json!({}))
+    {
+        definitions.extend(moved);
+    }
+}
+
+/// Points each lost reference at its place in `lost`. Past the limit, it allows anything.
+fn redirect(schema: &mut Value, is_lost: &dyn Fn(&str) -> bool, lost: &mut Vec<String>) {
+    let Value::Object(fields) = schema else {
+        return;
+    };
+    let pointer = fields
+        .get("$ref")
+        .and_then(|it| it.as_str()?.strip_prefix('#'));
+    if let Some(pointer) = pointer.filter(|it| is_lost(it)).map(str::to_owned) {
+        if lost.len() < MAX_MOVED && !lost.contains(&pointer) {
+            lost.push(pointer.clone());
+        }
+        match lost.iter().position(|known| *known == pointer) {
+            Some(place) => fields.insert("$ref".to_owned(), json!(format!("#/$defs/moved{place}"))),
+            None => fields.shift_remove("$ref"),
+        };
+    }
+    for inner in subschemas(fields) {
+        redirect(inner, is_lost, lost);
     }
 }
