@@ -266,3 +266,18 @@ async fn an_index_counts_the_messages_that_the_worker_was_shown() {
         ]
     );
 }
+
+#[tokio::test]
+async fn a_worker_judges_the_very_numbers_that_the_tool_gets() {
+    let (shop, model) = (StandIn::new(|_| "Paid."), model());
+    let schema = json!({"contentFormat": {"type": "object"}});
+    let pay = with(function("pay", shop.url("/call")), schema);
+    let parameters = json!({"workerUrl": shop.url("/worker"), "protocolFunctions": [pay]});
+    let gateway = Sandgate::serving(&model, parameters).await;
+    let arguments = r#"{"account":123456789012345678901234567890}"#;
+    assert_eq!(result_of(&gateway, &model, "pay", arguments).await, "Paid.");
+    for path in ["/worker", "/call"] {
+        let sent = requests_to(&shop, path).pop().unwrap().text();
+        assert!(sent.contains(arguments), "{sent}");
+    }
+}

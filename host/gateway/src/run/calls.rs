@@ -111,12 +111,11 @@ impl Run {
         if let Some(reason) = self.screen_arguments(call).await? {
             return Ok(Err(reason));
         }
-        let arguments = match offered.tool.check_arguments(&call.arguments) {
-            Ok(arguments) => arguments,
-            Err(problem) => return Ok(Err(problem)),
-        };
+        if let Err(problem) = offered.tool.check_arguments(&call.arguments) {
+            return Ok(Err(problem));
+        }
         if !self.gateway.workers.is_empty() {
-            match Box::pin(self.tool_called(&call.name, &arguments)).await {
+            match Box::pin(self.tool_called(&call.name, &call.arguments)).await {
                 CallOutcome::Run => {}
                 CallOutcome::Blocked => {
                     return Ok(Err(

@@ -3,7 +3,6 @@
 use sandgate_chat::json::{self, Object};
 use sandgate_chat::{ApiError, Conversation, Message};
 use sandgate_sandbox::Outcome;
-use serde_json::Value;
 
 use super::Run;
 use super::actions::{self, ToolChanges};
@@ -60,11 +59,12 @@ impl Run {
         Ok(changes)
     }
 
-    pub(super) async fn tool_called(&self, name: &str, arguments: &Value) -> CallOutcome {
+    /// `arguments` is checked JSON. It goes as the tool will get it, so that no number is rounded.
+    pub(super) async fn tool_called(&self, name: &str, arguments: &str) -> CallOutcome {
         for worker in self.workers_for(TOOL_CALLED) {
             let mut data = Object::default();
             data.set("toolName", name);
-            data.set("toolArguments", arguments);
+            data.set_raw("toolArguments", arguments.trim().to_owned());
             let mut step = self
                 .tracker
                 .step(StepKind::Worker, &worker.name, Some(TOOL_CALLED));
