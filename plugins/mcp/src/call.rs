@@ -11,6 +11,8 @@ use crate::{content, mirror};
 
 /// A caller's metadata must not pass for the gateway's word, or the protocol's.
 const RESERVED_PREFIXES: [&str; 2] = ["_aiv", "io.modelcontextprotocol/"];
+/// A shorter path, such as `mcp`, holds no key, and hiding it would garble a message.
+const MIN_HIDDEN_BYTES: usize = 12;
 const NOT_CALLED: &str = "the tool could not be called";
 const NO_ANSWER: &str = "the tool could not be called, or its answer was lost: it may have run";
 
@@ -43,8 +45,20 @@ pub fn call(url: &str, call: &Call) -> Result<Vec<Part>> {
         Err(failure) if may_have_run(&failure) => return Err(withhold(call, &failure, NO_ANSWER)),
         Err(failure) => return Err(withhold(call, &failure, NOT_CALLED)),
     };
-    // Some servers' URLs hold their key.
-    Err(Error::new(message.replace(url.trim(), "[the server]")))
+    Err(Error::new(without_url(&message, url.trim())))
+}
+
+/// Some servers' URLs hold their key, and a server often knows only the path and query.
+fn without_url(message: &str, url: &str) -> String {
+    let (address, query) = url.split_once('?').unwrap_or((url, ""));
+    let path = address.splitn(4, '/').nth(3).unwrap_or_default();
+    let mut message = message.replace(url, "[the server]");
+    for part in [path, query] {
+        if part.len() >= MIN_HIDDEN_BYTES {
+            message = message.replace(part, "[hidden]");
+        }
+    }
+    message
 }
 
 /// The cause may name the server, so only the operator learns it.

@@ -133,3 +133,17 @@ async fn arguments_that_break_the_schema_are_not_sent() {
     assert_has(result, "invalid arguments: day");
     assert!(server.got("tools/call").is_empty());
 }
+
+#[tokio::test]
+async fn an_error_that_repeats_the_path_and_query_shows_the_model_neither() {
+    let server = Server::offering(&["tide"]);
+    server.on("tools/call", |it| {
+        failure(it, 200, 1, &format!("No bay at {}?{}", it.path, it.query))
+    });
+    let url = server.url("/s/path-key-0123/mcp?key=query-key-0123");
+    let harbour = Harbour::with(json!([{ "url": url }])).await;
+    assert_eq!(
+        harbour.call("tide", json!({})).await,
+        "Error: No bay at /[hidden]?[hidden]"
+    );
+}
