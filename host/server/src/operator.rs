@@ -191,6 +191,7 @@ impl Operator {
             hook_key: self.hook_key.clone().filter(|_| is_default),
             allow_private: ranges(&self.config.server.allow_private),
             fetch_allow_private: ranges(&self.config.server.fetch_allow_private),
+            bound_tools: Default::default(),
         }
     }
 }

@@ -115,3 +115,30 @@ async fn fifty_upgrades_under_load_fail_no_request_and_leak_no_memory() {
         KEPT_VERSIONS
     );
 }
+
+#[tokio::test]
+#[cfg_attr(not(target_os = "linux"), ignore = "it reads /proc")]
+async fn gateways_that_name_one_tool_share_its_configuration() {
+    const GATEWAYS: usize = 40;
+    let server = folder_with(json!({}))
+        .env("MIMALLOC_PURGE_DELAY", 0)
+        .start()
+        .await;
+    let api = operator(&server);
+    api.upload(plain("one")).await.ok();
+    api.configure(json!({"table": "x".repeat(1 << 20)})).await;
+    let mut warm_mb = 0;
+    for number in 0..WARM_UP + GATEWAYS {
+        if number == WARM_UP {
+            warm_mb = heap_mb(&server);
+        }
+        let parameters = json!({"enabledToolIds": ["tiny"]});
+        api.add_gateway(&format!("g{number}"), parameters).await;
+    }
+    // A copy for each gateway would take at least 1 MB.
+    let end_mb = heap_mb(&server);
+    assert!(
+        end_mb < warm_mb + GATEWAYS * 3 / 4,
+        "the heap grew from {warm_mb} to {end_mb} MB"
+    );
+}

@@ -1,9 +1,10 @@
 //! What one organisation can build gateways from: plugins, enabled tools and models.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use sandgate_egress::{Egress, HookKey, IpNet, Network, Reach};
 use sandgate_sandbox::{Binding, BindingSpec, Capabilities, LimitSettings, Plugin, Sandbox};
 use serde_json::{Value, json};
@@ -55,6 +56,8 @@ pub struct Catalogue {
     pub hook_key: Option<HookKey>,
     pub allow_private: Arc<[IpNet]>,
     pub fetch_allow_private: Arc<[IpNet]>,
+    /// Those of `tools` that have been bound. Gateways share them, as each holds its configuration.
+    pub bound_tools: Mutex<HashMap<String, Result<ToolSource, Problem>>>,
 }
 
 impl Catalogue {
@@ -143,16 +146,20 @@ impl Catalogue {
     /// Only the file enables a tool just by naming it.
     pub fn enabled_tool(&self, id: &str, named_in: Source) -> Result<ToolSource, Problem> {
         if let Some(setting) = self.tools.get(id) {
-            return self
-                .tool_source(id, setting.clone())
-                .map_err(|problem| Problem {
-                    field: String::new(),
-                    message: format!(
-                        "the tool `{id}` cannot be used: {}",
-                        problem.to_string().trim_start_matches(": ")
-                    ),
-                    ..problem
-                });
+            let bound = self
+                .bound_tools
+                .lock()
+                .entry(id.to_owned())
+                .or_insert_with(|| self.tool_source(id, setting.clone()))
+                .clone();
+            return bound.map_err(|problem| Problem {
+                field: String::new(),
+                message: format!(
+                    "the tool `{id}` cannot be used: {}",
+                    problem.to_string().trim_start_matches(": ")
+                ),
+                ..problem
+            });
         }
         if self.shipped(id).is_none() {
             self.installed(id)?;
