@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use jiff::Timestamp;
 use sandgate_chat::{ToolRun, Usage};
-use sandgate_gateway::record::{Outcome, Record, Recorder, Step, StepKind};
+use sandgate_gateway::record::{Bodies, Outcome, Record, Recorder, Step, StepKind};
 use sandgate_store::history::{Entry, Field, Writer};
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -176,6 +176,17 @@ impl Entry for Finished {
             "truncated": bodies.truncated,
         });
         Some(kept.to_string().into_bytes())
+    }
+
+    fn drop_bodies(&mut self) -> bool {
+        let Some(bodies) = self.0.bodies.as_deref_mut() else {
+            return false;
+        };
+        *bodies = Bodies {
+            truncated: true,
+            ..Bodies::default()
+        };
+        true
     }
 
     fn weight(&self) -> usize {

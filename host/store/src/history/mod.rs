@@ -50,7 +50,8 @@ impl Field {
     }
 }
 
-/// A finished request. Only [`Entry::weight`] is called on the request's own task.
+/// A finished request. Only [`Entry::weight`] and [`Entry::drop_bodies`] are called on the
+/// request's own task.
 pub trait Entry: Send + Sync + 'static {
     /// Time-ordered ids keep the index cheap.
     fn id(&self) -> Uuid;
@@ -64,6 +65,8 @@ pub trait Entry: Send + Sync + 'static {
     fn bodies(&self) -> Option<Vec<u8>>;
     /// Roughly the bytes that this holds while it waits to be written.
     fn weight(&self) -> usize;
+    /// Frees the request and reply, and says whether they were kept.
+    fn drop_bodies(&mut self) -> bool;
 }
 
 fn bodies_place<'a>(org: &'a str, id: &'a str) -> Place<'a> {

@@ -13,6 +13,9 @@ use crate::error::Result;
 /// How long a request waits for others to share its transaction.
 const LINGER: Duration = Duration::from_millis(250);
 const MAX_QUEUED_BYTES: usize = 64 << 20;
+/// The rest of the queue is for records alone, so that one gateway's bodies cannot crowd out
+/// everyone's history.
+const MAX_QUEUED_WITH_BODIES: usize = 48 << 20;
 const MAX_BATCH: usize = 4096;
 
 /// Writes requests in batches. Recording one never waits: past the queue's limit it is dropped,
@@ -30,6 +33,7 @@ struct Queue<E> {
     /// Covers `unwritten` too.
     bytes: usize,
     dropped: u64,
+    dropped_bodies: u64,
 }
 
 impl<E: Entry> Writer<E> {
@@ -41,6 +45,7 @@ impl<E: Entry> Writer<E> {
                 entries: Vec::new(),
                 bytes: 0,
                 dropped: 0,
+                dropped_bodies: 0,
             }),
             arrived: Notify::new(),
             unwritten: tokio::sync::Mutex::default(),
@@ -49,9 +54,13 @@ impl<E: Entry> Writer<E> {
         writer
     }
 
-    pub fn record(&self, entry: E) {
-        let weight = entry.weight();
+    pub fn record(&self, mut entry: E) {
+        let mut weight = entry.weight();
         let mut queue = self.queue.lock();
+        if queue.bytes + weight > MAX_QUEUED_WITH_BODIES && entry.drop_bodies() {
+            queue.dropped_bodies += 1;
+            weight = entry.weight();
+        }
         if queue.bytes + weight > MAX_QUEUED_BYTES {
             queue.dropped += 1;
             return;
@@ -73,11 +82,18 @@ impl<E: Entry> Writer<E> {
 
     async fn write(&self) -> Result<()> {
         let mut unwritten = self.unwritten.lock().await;
-        let (mut arrived, dropped) = {
+        let (mut arrived, dropped, bodies) = {
             let queue = &mut *self.queue.lock();
             let dropped = std::mem::take(&mut queue.dropped);
-            (std::mem::take(&mut queue.entries), dropped)
+            let bodies = std::mem::take(&mut queue.dropped_bodies);
+            (std::mem::take(&mut queue.entries), dropped, bodies)
         };
+        if bodies > 0 {
+            tracing::warn!(
+                bodies,
+                "the history queue was nearly full; bodies were not kept"
+            );
+        }
         if dropped > 0 {
             tracing::error!(dropped, "the history queue was full; records were lost");
         }

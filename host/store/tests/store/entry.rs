@@ -59,6 +59,10 @@ impl Entry for Request {
     }
 
     fn weight(&self) -> usize {
-        self.padding + 100
+        self.padding + 100 + self.bodies.as_ref().map_or(0, String::len)
+    }
+
+    fn drop_bodies(&mut self) -> bool {
+        self.bodies.take().is_some()
     }
 }

@@ -151,3 +151,22 @@ async fn the_queue_is_bounded_and_recovers() {
     writer.flush().await.unwrap();
     assert_eq!(count(&store, "a").await, 2);
 }
+
+#[tokio::test]
+async fn a_filling_queue_gives_up_bodies_before_records() {
+    let folder = Folder::new();
+    let store = folder.open().await;
+    let writer = Writer::start(store.clone());
+    let mut expected = Vec::new();
+    for (size, is_kept) in [(1, true), (50 << 20, false), (64 << 20, false), (1, true)] {
+        let mut request = Request::new("a", Timestamp::now(), vec![]);
+        request.bodies = Some("x".repeat(size));
+        expected.push((request.id, is_kept));
+        writer.record(request);
+    }
+    writer.flush().await.unwrap();
+    for (id, is_kept) in expected {
+        let found = store.request("a", id).await.unwrap().unwrap();
+        assert_eq!(found.bodies.is_some(), is_kept);
+    }
+}
