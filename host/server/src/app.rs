@@ -157,17 +157,26 @@ impl App {
 
     async fn watch(self: Arc<Self>, path: PathBuf, loaded: Vec<u8>) {
         let (mut applied, mut seen) = (Ok(loaded.clone()), Ok(loaded));
+        // An edit may name a plugin that is still being copied or compiled.
+        let mut refused_with: Option<Arc<Plugins>> = None;
         loop {
             tokio::time::sleep(WATCH_INTERVAL).await;
             let now = tokio::task::block_in_place(|| config::read(&path))
                 .map_err(|error| format!("{error:#}"));
+            let may_fit_now = refused_with
+                .as_ref()
+                .is_some_and(|plugins| !Arc::ptr_eq(plugins, &self.plugins()));
+            let is_due = now != applied || may_fit_now;
             // Only a file that has stopped changing: half of one can be valid, and have no keys.
-            if std::mem::replace(&mut seen, now.clone()) != now || now == applied {
+            if std::mem::replace(&mut seen, now.clone()) != now || !is_due {
                 continue;
             }
             applied = now.clone();
             let _turn = self.turn().await;
-            match async { self.reload(&path, &now.map_err(anyhow::Error::msg)?).await }.await {
+            let reloaded =
+                async { self.reload(&path, &now.map_err(anyhow::Error::msg)?).await }.await;
+            refused_with = reloaded.is_err().then(|| self.plugins());
+            match reloaded {
                 Ok(()) => tracing::info!(file = %path.display(), "the configuration is reloaded"),
                 Err(error) => tracing::error!(
                     "the configuration is not reloaded, and the old one stays: {error:#}"

@@ -203,3 +203,16 @@ async fn a_roll_back_holds_until_the_file_changes() {
     site.server.folder.write(FILE, plain("three"));
     site.comes_to_answer("three").await;
 }
+
+#[tokio::test]
+async fn an_edit_that_names_a_plugin_takes_effect_once_the_plugin_arrives() {
+    let model = relaying_model();
+    let server = folder_with(config(&model, json!({}))).start().await;
+    let site = Site { server, model };
+    site.edit_config(json!({}));
+    site.server.wait_for_log("there is no plugin `tiny`").await;
+    assert_eq!(site.answer().await, "no tools");
+
+    site.server.folder.write(FILE, plain("one"));
+    site.comes_to_answer("one").await;
+}
