@@ -45,6 +45,21 @@ async fn a_patch_merges_one_level_deep() {
 }
 
 #[tokio::test]
+async fn a_null_under_one_spelling_does_not_unset_the_other() {
+    let model = agreeable();
+    let server = Folder::json(open_config(&model)).start().await;
+    let url = "https://worker.example/events";
+    for (name, given) in [
+        ("a", json!({"workerUrl": url, "workerScriptSource": null})),
+        ("b", json!({"workerScriptSource": url, "workerUrl": null})),
+    ] {
+        let path = add_gateway(&server, name, upstream(&model, given)).await;
+        let shown = server.admin("GET", &path, NONE).await.data();
+        assert_eq!(shown["parameters"]["workerUrl"], url);
+    }
+}
+
+#[tokio::test]
 async fn an_invalid_value_is_named_and_changes_nothing() {
     let model = agreeable();
     let server = Folder::json(open_config(&model)).start().await;

@@ -22,10 +22,15 @@ fn stored_name(name: &str) -> String {
 }
 
 pub fn normalised(parameters: &Value) -> Map<String, Value> {
-    let fields = parameters.as_object().into_iter().flatten();
+    let mut fields = Map::new();
+    for (name, value) in parameters.as_object().into_iter().flatten() {
+        let name = stored_name(name);
+        // A client that sends every field gives null for the spelling that it does not use.
+        if !value.is_null() || !fields.contains_key(&name) {
+            fields.insert(name, value.clone());
+        }
+    }
     fields
-        .map(|(name, value)| (stored_name(name), value.clone()))
-        .collect()
 }
 
 /// What to store. Unknown fields are dropped: one could be a misspelt secret, which nothing masks.
