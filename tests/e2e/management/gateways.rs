@@ -60,6 +60,28 @@ async fn a_null_under_one_spelling_does_not_unset_the_other() {
 }
 
 #[tokio::test]
+async fn a_patch_replaces_builtin_tools_under_either_spelling() {
+    let model = agreeable();
+    let server = Folder::json(open_config(&model)).start().await;
+    server
+        .admin("PUT", "/tools/fetch_url", json!({}))
+        .await
+        .data();
+    let path = add_gateway(&server, "support", upstream(&model, json!({}))).await;
+    let aliased = |flags: Value| json!({"sentinelOptions": {"enabledFunctions": flags}});
+    for (patch, flags) in [
+        (aliased(json!(["OpenUrl"])), json!(["OpenUrl"])),
+        (json!({"builtinTools": []}), json!([])),
+        (json!({"builtinTools": ["OpenUrl"]}), json!(["OpenUrl"])),
+        (aliased(json!([])), json!([])),
+    ] {
+        let saved = server.admin("PATCH", &path, json!({ "parameters": patch }));
+        let expected = upstream(&model, json!({ "builtinTools": flags }));
+        assert_eq!(saved.await.data()["parameters"], expected);
+    }
+}
+
+#[tokio::test]
 async fn an_invalid_value_is_named_and_changes_nothing() {
     let model = agreeable();
     let server = Folder::json(open_config(&model)).start().await;

@@ -30,7 +30,28 @@ pub fn normalised(parameters: &Value) -> Map<String, Value> {
             fields.insert(name, value.clone());
         }
     }
+    move_builtin_flags(&mut fields);
     fields
+}
+
+/// `sentinelOptions.enabledFunctions` is stored as `builtinTools`.
+fn move_builtin_flags(fields: &mut Map<String, Value>) {
+    let (flags, is_spent) = match fields.get_mut("sentinelOptions") {
+        Some(Value::Object(options)) => {
+            (options.shift_remove("enabledFunctions"), options.is_empty())
+        }
+        Some(Value::Null) => (Some(Value::Null), true),
+        _ => return,
+    };
+    if is_spent {
+        fields.shift_remove("sentinelOptions");
+    }
+    let Some(flags) = flags else { return };
+    match (fields.entry("builtinTools").or_insert(Value::Null), flags) {
+        (_, Value::Null) => {}
+        (Value::Array(given), Value::Array(more)) => given.extend(more),
+        (given, flags) => *given = flags,
+    }
 }
 
 /// What to store. Unknown fields are dropped: one could be a misspelt secret, which nothing masks.
