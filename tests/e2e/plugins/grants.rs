@@ -131,3 +131,35 @@ async fn a_granted_directory_has_its_access_and_quota_and_is_separate_for_each_o
     assert_eq!(files(api, "read", 0).await.unwrap(), "xxx");
     assert_eq!(files(tenant, "read", 0).await.unwrap(), "x");
 }
+
+#[tokio::test]
+async fn deleting_an_organisation_erases_its_directories_and_no_others() {
+    let server = Folder::json(json!({}))
+        .plugin("prying", "prying")
+        .start()
+        .await;
+    let api = operator(&server);
+    let grant = json!({"grants": {"directory": {"access": "read-write"}}});
+    api.send("PATCH", "/plugins/prying", grant).await.ok();
+    let org = api
+        .send("POST", "/orgs", json!({"name": "Acme"}))
+        .await
+        .data();
+    let id = org["id"].as_str().unwrap();
+    let has_note = |owner: &str| {
+        let note = format!("data/directories/operator/prying/{owner}/note");
+        server.folder.path(&note).exists()
+    };
+    for owner in ["default", id] {
+        let who = Manager {
+            org: Some(owner),
+            ..api
+        };
+        let call =
+            json!({"name": "files", "arguments": {"action": "write", "path": "note", "bytes": 3}});
+        who.send("POST", "/tools/prying/call", call).await.ok();
+        assert!(has_note(owner));
+    }
+    api.delete(&format!("/orgs/{id}")).await.ok();
+    assert!(has_note("default") && !has_note(id));
+}

@@ -14,6 +14,7 @@ use uuid::Uuid;
 use super::edit::{check_name, given};
 use super::table::{ApiError, Body, Call, List, Paging, Query, Result, Route, Table};
 use crate::config::{Cidr, Server};
+use crate::plugins::erase_directories;
 use crate::tenant::{HOOK_KEY_ID, OrgSettings, Tenant};
 
 pub fn routes(table: &mut Table) {
@@ -275,7 +276,13 @@ async fn delete(call: Call, (): ()) -> Result<()> {
     edit.commit_to(DEFAULT_ORG, change, "org.delete", id, details)
         .await?;
     edit.refresh(id).await?;
+    let root = edit.tenant.operator.runtime.directory_root.clone();
     drop(edit);
+    if let Err(error) = tokio::task::block_in_place(|| erase_directories(&root, id)) {
+        call.warn(format_args!(
+            "Some of its directories are still on disk: {error}"
+        ));
+    }
     call.app.storage.history.flush().await?;
     Ok(call.app.storage.store.erase_history(id).await?)
 }

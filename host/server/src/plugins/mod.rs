@@ -1,5 +1,6 @@
 //! Plugins: the built-in ones, those in the store, and the operator's folder of them.
 
+mod directories;
 mod folder;
 pub mod grants;
 mod library;
@@ -17,6 +18,7 @@ use sandgate_gateway::setup::{Installed, Source};
 use sandgate_sandbox::{Plugin, Sandbox};
 use sandgate_store::OPERATOR;
 
+pub use directories::erase_directories;
 pub use folder::{Folder, read_file};
 pub use library::Library;
 pub use review::{Obstacle, Remedy};
