@@ -103,7 +103,7 @@ pub use sandgate_sdk_macros::stage;
 ///
 /// Entries combine, as in `plugin!(stage: Skills, tools: [read_skill])`.
 ///
-/// The manifest's id, version and description are the package's. A `sandgate.toml` beside
+/// The manifest's id, version and description are the package's. A `plugin.toml` beside
 /// `Cargo.toml` adds to them or replaces them. Cargo notices edits to that file, but not its
 /// creation: touch a source file after you add it.
 pub use sandgate_sdk_macros::plugin;

@@ -1,4 +1,4 @@
-//! The search services. A new one needs a module, a variant here, and its lines in `sandgate.toml`.
+//! The search services. A new one needs a module, a variant here, and its lines in `plugin.toml`.
 
 mod brave;
 mod searxng;

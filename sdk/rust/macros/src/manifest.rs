@@ -1,4 +1,4 @@
-//! Makes the manifest's JSON from `Cargo.toml` and `sandgate.toml`.
+//! Makes the manifest's JSON from `Cargo.toml` and `plugin.toml`.
 
 use serde_json::{Map, Value, json};
 

@@ -125,14 +125,14 @@ fn embed_manifest(exports: &Exports) -> Result<TokenStream, String> {
         is_stage: exports.stage.is_some(),
         is_worker: exports.worker.is_some(),
     };
-    let path = PathBuf::from(variable("CARGO_MANIFEST_DIR")?).join("sandgate.toml");
+    let path = PathBuf::from(variable("CARGO_MANIFEST_DIR")?).join("plugin.toml");
     let source = match std::fs::read_to_string(&path) {
         Ok(source) => Some(source),
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => None,
         Err(error) => return Err(format!("cannot read {}: {error}", path.display())),
     };
     let json = manifest::build(&package, source.as_deref().unwrap_or_default())
-        .map_err(|why| format!("sandgate.toml: {why}"))?;
+        .map_err(|why| format!("plugin.toml: {why}"))?;
 
     // Only the compiler knows the hooks, so it splices them in.
     let pieces = match (&exports.stage, manifest::split_at_hooks(&json)) {
@@ -144,7 +144,7 @@ fn embed_manifest(exports: &Exports) -> Result<TokenStream, String> {
     // Including the file makes Cargo rebuild when it changes.
     let tracking = source.map(|_| {
         quote!(
-            const _: &str = include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/sandgate.toml"));
+            const _: &str = include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/plugin.toml"));
         )
     });
     Ok(quote! {
