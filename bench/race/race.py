@@ -118,7 +118,9 @@ def main() -> None:
 
     build = Path(os.environ.get("CARGO_TARGET_DIR", REPOSITORY / "target")).resolve()
     port = free_port()
-    upstream = subprocess.Popen([sys.executable, Path(__file__).with_name("upstream.py"), str(port)])
+    upstream = subprocess.Popen(
+        [sys.executable, Path(__file__).with_name("upstream.py"), str(port)]
+    )
     results = {}
     try:
         for name in names:
