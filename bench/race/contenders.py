@@ -133,7 +133,8 @@ def litellm(track: Track) -> Contender:
     port, base_url_file = listen(track)
     command = [str(install(track, "litellm", "litellm[proxy]==1.108.22") / "litellm")]
     command += [f"--config={write(track, 'litellm.yaml', json.dumps(settings))}"]
-    work: dict[str, dict[str, Any]] = {name: {"model": "instant"} for name in RELAYS}
+    # No streams: it breaks off one whose chunks repeat, as the upstream's do.
+    work: dict[str, dict[str, Any]] = {name: {"model": "instant"} for name in ("small", "agent")}
     tool = {"type": "mcp", "server_label": "bench", "server_url": "litellm_proxy"}
     work["mcp-loop"] = {"model": "instant", "tools": [{**tool, "require_approval": "never"}]}
     quiet = {"LITELLM_LOG": "ERROR", "LITELLM_LOCAL_MODEL_COST_MAP": "True"}
