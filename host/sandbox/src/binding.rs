@@ -14,7 +14,7 @@ use crate::limits::Limits;
 use crate::load::Compiled;
 use crate::plugin::hex;
 use crate::run::Lane;
-use crate::{Capabilities, ConfigError, Fault, LimitSettings, Plugin, Sandbox, Scope};
+use crate::{Capabilities, ConfigError, Fault, Hook, LimitSettings, Plugin, Sandbox, Scope};
 
 pub struct BindingSpec {
     pub plugin: Arc<Plugin>,
@@ -49,6 +49,7 @@ pub(crate) struct Bound {
     pub lane: Lane,
     pub outbound: Outbound,
     pub mount: Option<Mount>,
+    hooks: Vec<Hook>,
     id: String,
     cache_space: OnceLock<Arc<CacheSpace>>,
 }
@@ -74,6 +75,7 @@ impl Binding {
             config: &spec.config,
             network: spec.network,
         })?;
+        let hooks = manifest.hooks_for(&spec.config);
         plugin.mask_secrets(&mut spec.config);
 
         let access = wanted.access().min(grants.access());
@@ -103,6 +105,7 @@ impl Binding {
             grants,
             outbound,
             mount,
+            hooks,
             id,
             cache_space: OnceLock::new(),
         })))
@@ -110,6 +113,11 @@ impl Binding {
 
     pub fn plugin(&self) -> &Arc<Plugin> {
         &self.0.plugin
+    }
+
+    /// Whether the plugin has this hook, and the configuration leaves it on.
+    pub fn has_hook(&self, hook: Hook) -> bool {
+        self.0.hooks.contains(&hook)
     }
 
     /// Equal for two bindings of one sandbox if they run the same code for the same organisation,

@@ -92,6 +92,11 @@ impl Conversation<'_> {
         self.0.set_instruction(key, rank, text);
     }
 
+    /// Gives a part of the system prompt new text, and keeps its place.
+    pub fn replace_instruction(&self, key: &str, text: &str) -> Result<()> {
+        Ok(self.0.replace_instruction(key, text)?)
+    }
+
     /// The parts of the system prompt, as key and text, in order.
     pub fn instructions(&self) -> Vec<(String, String)> {
         self.0.instructions()

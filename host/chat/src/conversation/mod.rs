@@ -170,6 +170,15 @@ impl Conversation {
         }
     }
 
+    pub fn replace_instruction(&mut self, key: &str, text: String) -> Result<(), Invalid> {
+        let part = self.instructions.iter_mut().find(|part| part.key == key);
+        let missing = || Invalid(format!("there is no instruction `{}`", key.escape_debug()));
+        part.ok_or_else(missing)?.text = text;
+        self.instructions.retain(|part| !part.text.is_empty());
+        self.edits += 1;
+        Ok(())
+    }
+
     pub fn instructions(&self) -> Vec<(String, String)> {
         self.instructions
             .iter()

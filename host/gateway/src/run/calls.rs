@@ -85,6 +85,7 @@ impl Run {
         };
         let latency_ms = milliseconds(started.elapsed());
         let result = self.screen_result(Some(&call), result).await?;
+        let messages = Box::pin(self.screen_added(messages)).await?;
         let status = if result.is_ok() {
             ToolStatus::Success
         } else {

@@ -78,7 +78,7 @@ fn output_stages(gateway: &Gateway) -> impl Iterator<Item = &Bound> {
     gateway
         .stages
         .iter()
-        .filter(|stage| stage.binding.plugin().has_hook(Hook::OnOutput))
+        .filter(|stage| stage.binding.has_hook(Hook::OnOutput))
 }
 
 /// One instance of each output stage, for one text.

@@ -21,7 +21,7 @@ impl Run {
         self.gateway
             .stages
             .iter()
-            .filter(|stage| stage.binding.plugin().has_hook(hook))
+            .filter(|stage| stage.binding.has_hook(hook))
             .collect()
     }
 
@@ -99,6 +99,34 @@ impl Run {
             );
         }
         Ok(())
+    }
+
+    /// Messages that a worker adds beside a tool's result come after `on-request`, so their text
+    /// is screened as retrieved text is.
+    pub(super) async fn screen_added(
+        &self,
+        messages: Vec<Message>,
+    ) -> Result<Vec<Message>, ApiError> {
+        if messages.is_empty() || self.stages_with(Hook::OnToolResult).is_empty() {
+            return Ok(messages);
+        }
+        let unreadable = |problem| {
+            let message = format!("A worker added an unreadable message: {problem}");
+            ApiError::new(502, "worker_failed", message)
+        };
+        let mut added = Conversation::new(messages, Default::default(), None);
+        for index in 0..added.length() {
+            let mut texts = Vec::new();
+            for passage in added.passages(index).map_err(unreadable)? {
+                let result = Ok(vec![Part::Text(passage.text.clone())]);
+                let screened = tool_text(&self.screen_result(None, result).await?);
+                if screened != passage.text {
+                    texts.push((passage.slot, screened));
+                }
+            }
+            added.set_passages(index, texts).map_err(unreadable)?;
+        }
+        Ok(added.messages)
     }
 
     /// Returns the error for the model, if a stage blocks the call.

@@ -128,6 +128,10 @@ impl HostConversation for State {
         Ok(())
     }
 
+    fn replace_instruction(&mut self, _: Handle, key: String, text: String) -> Result<(), Failure> {
+        Ok(self.edit(text.len())?.replace_instruction(&key, text)?)
+    }
+
     fn instructions(&mut self, _: Handle) -> wasmtime::Result<Vec<(String, String)>> {
         Ok(self.read()?.instructions())
     }

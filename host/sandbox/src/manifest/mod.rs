@@ -3,9 +3,11 @@
 mod config;
 mod secret_paths;
 
+use std::collections::BTreeMap;
+
 use sandgate_egress::SecretRule;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 pub(crate) use config::ConfigSchema;
 
@@ -40,6 +42,9 @@ pub struct StageManifest {
     pub hooks: Vec<Hook>,
     /// Whether `on-output` needs the whole answer at once.
     pub whole_reply: bool,
+    /// For a hook, the value or values that configuration fields must have for it to run.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub when: BTreeMap<Hook, Map<String, Value>>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -51,7 +56,7 @@ pub struct WorkerManifest {
 }
 
 /// An unknown hook is an error, not ignored: a guard that never ran would look like one that passed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Hook {
     OnRequest,
@@ -77,6 +82,23 @@ impl Manifest {
         Ok(manifest)
     }
 
+    /// The hooks that run under a configuration, in which an unset field has its schema's default.
+    pub(crate) fn hooks_for(&self, config: &Value) -> Vec<Hook> {
+        let holds = |(field, wanted): (&String, &Value)| {
+            let value = config
+                .get(field)
+                .or_else(|| self.setting(field)?.get("default"));
+            let value = value.unwrap_or(&Value::Null);
+            value == wanted || wanted.as_array().is_some_and(|any| any.contains(value))
+        };
+        let runs = |hook: &Hook| self.stage.when.get(hook).into_iter().flatten().all(holds);
+        self.stage.hooks.iter().copied().filter(runs).collect()
+    }
+
+    fn setting(&self, field: &str) -> Option<&Value> {
+        self.config.as_ref()?.get("properties")?.get(field)
+    }
+
     fn validate(&self) -> Result<(), String> {
         let allowed = |c: char| matches!(c, 'a'..='z' | '0'..='9' | '_' | '-');
         if self.id.len() > MAX_ID_BYTES
@@ -89,6 +111,13 @@ impl Manifest {
         }
         if self.capabilities.hosts.len().max(self.secrets.len()) > MAX_ENTRIES {
             return Err(format!("it has over {MAX_ENTRIES} hosts or secrets"));
+        }
+        // A misspelt field would switch a guard off for good.
+        let mut fields = self.stage.when.values().flat_map(Map::keys);
+        if let Some(field) = fields.find(|field| self.setting(field).is_none()) {
+            return Err(format!(
+                "`stage.when` names `{field}`, which is not in `config.properties`"
+            ));
         }
         self.limits.validate().map_err(|error| error.to_string())?;
         self.secrets.iter().try_for_each(SecretRule::validate)

@@ -54,6 +54,15 @@ const LIMITS: Shape = Table(&[
     ("outputKb", Count),
 ]);
 
+const WHEN: Shape = Table(&[
+    ("on-request", AnyTable),
+    ("before-round", AnyTable),
+    ("call-model", AnyTable),
+    ("on-tool-arguments", AnyTable),
+    ("on-tool-result", AnyTable),
+    ("on-output", AnyTable),
+]);
+
 const MANIFEST: Shape = Table(&[
     ("id", Text),
     ("version", Text),
@@ -62,7 +71,7 @@ const MANIFEST: Shape = Table(&[
     ("capabilities", CAPABILITIES),
     ("secrets", List(&SECRET)),
     ("limits", LIMITS),
-    ("stage", Table(&[("wholeReply", Flag)])),
+    ("stage", Table(&[("wholeReply", Flag), ("when", WHEN)])),
     ("worker", Table(&[("events", List(&Text))])),
 ]);
 
