@@ -7,6 +7,7 @@ mod cancelling;
 mod deltas;
 mod fields;
 mod framing;
+mod guards;
 mod keys;
 mod passthrough;
 mod real_model;

@@ -1,0 +1,93 @@
+//! Swaps personal data and keys for placeholders, and restores them in the answer.
+
+mod restore;
+mod vault;
+
+use sandgate_pii::{Kind, Selection, Swap, places};
+use sandgate_sdk::{CallVerdict, Conversation, Filtered, Result, Stage, ToolCall, ToolResult};
+use sandgate_sdk::{Value, Verdict, config, plugin, scratch, stage};
+use serde::Deserialize;
+
+use crate::restore::Restorer;
+use crate::vault::Vault;
+
+plugin!(stage: Anonymise);
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Anonymise {
+    #[serde(default)]
+    restore_for: Vec<String>,
+    #[serde(flatten)]
+    selection: Selection,
+    #[serde(skip)]
+    vault: Vault,
+    #[serde(skip)]
+    answer: Restorer,
+}
+
+impl Anonymise {
+    fn swap(&mut self) -> impl Swap {
+        |kind: Kind, value: &str| {
+            let covered = self.selection.covers(kind, value);
+            covered.then(|| self.vault.placeholder(kind, value))
+        }
+    }
+
+    /// Holds the lock from here on, as the results of one round are screened side by side.
+    fn open_vault(&mut self) -> Result<()> {
+        scratch::lock();
+        self.vault.refresh()
+    }
+}
+
+#[stage]
+impl Stage for Anonymise {
+    fn new() -> Result<Self> {
+        config()
+    }
+
+    fn on_request(&mut self, conversation: &Conversation) -> Result<Verdict> {
+        self.open_vault()?;
+        places::in_conversation(conversation, &mut self.swap())?;
+        self.vault.save()?;
+        Ok(Verdict::Proceed)
+    }
+
+    fn on_tool_result(
+        &mut self,
+        _: Option<ToolCall>,
+        outcome: ToolResult,
+    ) -> Result<Option<ToolResult>> {
+        self.open_vault()?;
+        let masked = places::in_result(outcome, &mut self.swap());
+        self.vault.save()?;
+        Ok(masked)
+    }
+
+    fn on_tool_arguments(&mut self, call: ToolCall) -> Result<CallVerdict> {
+        if !self.restore_for.contains(&call.name) {
+            return Ok(CallVerdict::Proceed);
+        }
+        self.open_vault()?;
+        let mut restore = |value: &Value| {
+            let text = value.as_str()?;
+            let restored =
+                Restorer::default().push(text, true, |kind, n| self.vault.value(kind, n));
+            (restored != text).then_some(restored)
+        };
+        Ok(match places::edit_json(&call.arguments, &mut restore) {
+            Some(arguments) => CallVerdict::Rewrite(arguments.to_string()),
+            None => CallVerdict::Proceed,
+        })
+    }
+
+    fn on_output(&mut self, text: String, last: bool) -> Result<Filtered> {
+        // Tool results add values between the rounds of one answer.
+        if text.contains(']') {
+            self.vault.refresh()?;
+        }
+        let value = |kind, number| self.vault.value(kind, number);
+        Ok(Filtered::Text(self.answer.push(&text, last, value)))
+    }
+}

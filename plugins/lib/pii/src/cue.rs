@@ -1,0 +1,68 @@
+//! What the words just before a value say that it is.
+
+use crate::scan::Text;
+
+/// The furthest that any scanner looks back.
+pub const CONTEXT: usize = 48;
+const MAX_WORDS: usize = 5;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Cue {
+    Phone,
+    Card,
+    NationalId,
+    Secret,
+    /// A number that is nobody's, such as an order's or a version's.
+    Impersonal,
+}
+
+/// The nearest cue, with no digit between it and `start`.
+pub fn before(text: Text, start: usize) -> Option<Cue> {
+    let window = text.0.get(start.saturating_sub(CONTEXT)..start)?;
+    let window = window
+        .rsplit(u8::is_ascii_digit)
+        .next()?
+        .to_ascii_lowercase();
+    let words = window.rsplit(|it| !it.is_ascii_alphabetic() && it.is_ascii());
+    let mut words = words.filter(|word| !word.is_empty()).peekable();
+    for distance in 0..MAX_WORDS {
+        let word = words.next()?;
+        match meaning(words.peek().copied().unwrap_or_default(), word) {
+            Some(Cue::Impersonal | Cue::Secret) if distance > 1 => return None,
+            None => {}
+            cue => return cue,
+        }
+    }
+    None
+}
+
+fn meaning(previous: &[u8], word: &[u8]) -> Option<Cue> {
+    let word = word.strip_suffix(b"number").unwrap_or(word);
+    Some(match (previous, word) {
+        (b"social", b"security" | b"insurance")
+        | (b"national" | b"tax" | b"steuer", b"id" | b"insurance")
+        | (b"id" | b"identity", b"card")
+        | (_, b"ssn" | b"cpf" | b"aadhaar" | b"aadhar" | b"pesel" | b"bsn" | b"nir")
+        | (_, b"personnummer" | b"passport")
+        | (b"my" | b"his" | b"her" | b"", b"sin") => Cue::NationalId,
+        (_, b"tel" | b"call" | b"dial" | b"ring" | b"fax" | b"mobile" | b"cell" | b"sms")
+        | (_, b"whatsapp" | b"celular" | b"handy" | b"landline" | b"hotline")
+        | (b"reach" | b"text" | b"contact", b"me" | b"us") => Cue::Phone,
+        _ if word.ends_with(b"phone") || word.starts_with(b"telef") => Cue::Phone,
+        (_, b"card" | b"creditcard" | b"cc" | b"visa" | b"mastercard" | b"maestro") => Cue::Card,
+        (b"api" | b"access" | b"secret" | b"private", b"key") | (_, b"bearer" | b"password") => {
+            Cue::Secret
+        }
+        _ if [&b"apikey"[..], b"secret", b"token"]
+            .iter()
+            .any(|it| word.ends_with(it)) =>
+        {
+            Cue::Secret
+        }
+        (_, b"order" | b"invoice" | b"ticket" | b"tracking" | b"part" | b"serial" | b"sku")
+        | (_, b"isbn" | b"version" | b"build" | b"release" | b"section" | b"clause") => {
+            Cue::Impersonal
+        }
+        _ => return None,
+    })
+}

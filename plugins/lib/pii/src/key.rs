@@ -1,0 +1,116 @@
+//! API keys, tokens and private keys.
+
+use crate::cue::{self, Cue};
+use crate::scan::Text;
+
+pub const SHORTEST: usize = 20;
+const MAX_PRIVATE_KEY: usize = 16 * 1024;
+
+const PREFIXES: [&str; 30] = [
+    "sk-",
+    "sk_",
+    "rk_live_",
+    "rk_test_",
+    "whsec_",
+    "ghp_",
+    "gho_",
+    "ghu_",
+    "ghs_",
+    "ghr_",
+    "github_pat_",
+    "glpat-",
+    "xoxb-",
+    "xoxp-",
+    "xoxa-",
+    "xapp-",
+    "AIza",
+    "ya29.",
+    "hf_",
+    "npm_",
+    "pypi-",
+    "gsk_",
+    "xai-",
+    "pplx-",
+    "tvly-",
+    "r8_",
+    "dop_v1_",
+    "shpat_",
+    "SG.",
+    "eyJ",
+];
+
+fn is_key_byte(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b'.')
+}
+
+fn is_secret_byte(byte: u8) -> bool {
+    is_key_byte(byte) || matches!(byte, b'/' | b'+')
+}
+
+/// The end of a token with a known prefix, or of a random one that a cue calls a secret.
+pub fn token(text: Text, start: usize) -> Option<usize> {
+    // Only where a run starts, so that each run is read once.
+    let run = |fits: fn(u8) -> bool| {
+        if fits(text.before(start, 1)) && fits(text.before(start, 2)) {
+            return None;
+        }
+        let mut run = text.run(start, usize::MAX, fits);
+        while let [rest @ .., b'.'] = run {
+            run = rest;
+        }
+        (run.len() >= SHORTEST).then_some(run)
+    };
+    if let Some(key) = run(is_key_byte).filter(|key| is_known(key)) {
+        return Some(start + key.len());
+    }
+    let secret = run(is_secret_byte).filter(|it| it.iter().any(u8::is_ascii_digit))?;
+    let end = start + secret.len();
+    (looks_random(secret) && cue::before(text, start) == Some(Cue::Secret))
+        .then(|| end + text.run(end, 2, |it| it == b'=').len())
+}
+
+fn is_known(key: &[u8]) -> bool {
+    let is_aws = key.len() == 20
+        && (key.starts_with(b"AKIA") || key.starts_with(b"ASIA"))
+        && key
+            .iter()
+            .all(|it| it.is_ascii_uppercase() || it.is_ascii_digit());
+    is_aws || PREFIXES.iter().any(|it| key.starts_with(it.as_bytes())) && looks_random(key)
+}
+
+/// Whether some stretch changes between digits, capitals and small letters more often than words do.
+fn looks_random(key: &[u8]) -> bool {
+    let sort = |byte: u8| (byte.is_ascii_digit(), byte.is_ascii_uppercase());
+    key.split(|it| !it.is_ascii_alphanumeric()).any(|stretch| {
+        let changes = stretch.windows(2).filter(|it| sort(it[0]) != sort(it[1]));
+        stretch.len() >= 12 && changes.take(4).count() == 4
+    })
+}
+
+/// The end of a PEM private key. It is the one value that goes on past a break.
+pub fn private_key(text: Text, start: usize) -> Option<usize> {
+    let body = armour(text, start, b"-----BEGIN ")?;
+    if !matches!(text.at(body), b'\r' | b'\n' | b'\\') {
+        return None;
+    }
+    let mut at = body;
+    while at - body < MAX_PRIVATE_KEY {
+        match text.at(at) {
+            b'\r' | b'\n' | b'\\' | b'+' | b'/' | b'=' => {}
+            b' ' if matches!(text.before(at, 1), b'\n' | b' ') => {}
+            byte if byte.is_ascii_alphanumeric() => {}
+            _ => break,
+        }
+        at += 1;
+    }
+    armour(text, at, b"-----END ").or(Some(at))
+}
+
+fn armour(text: Text, start: usize, opening: &[u8]) -> Option<usize> {
+    text.rest(start).strip_prefix(opening)?;
+    let at = start + opening.len();
+    let name = text.run(at, 32, |it| it.is_ascii_uppercase() || it == b' ');
+    let end = at + name.len();
+    let fits = name.ends_with(b"PRIVATE KEY") && !name.windows(2).any(|it| it == b"  ");
+    (fits && name[0] != b' ' && text.rest(end).starts_with(b"-----")).then_some(end + 5)
+}

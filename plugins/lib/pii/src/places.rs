@@ -1,0 +1,114 @@
+//! Swaps values wherever a request can hold text.
+
+use std::collections::BTreeMap;
+
+use sandgate_sdk::serde_json::{self, value::RawValue};
+use sandgate_sdk::{Conversation, Part, Passage, Result, ToolResult, Value};
+
+use crate::scan::Findings;
+use crate::{Swap, replace};
+
+/// How much of two neighbouring content parts is read as one text.
+const SEAM: usize = 256;
+
+/// Covers the system prompt's parts, every message, and the request's other fields.
+pub fn in_conversation(conversation: &Conversation, swap: &mut impl Swap) -> Result<()> {
+    for (key, text) in conversation.instructions() {
+        if let Some(text) = replace(&text, swap) {
+            conversation.replace_instruction(&key, &text)?;
+        }
+    }
+    for index in 0..conversation.len() {
+        let changed = in_passages(conversation.passages(index)?, swap);
+        if !changed.is_empty() {
+            conversation.set_passages(index, &changed)?;
+        }
+    }
+    let parameters: BTreeMap<String, Box<RawValue>> = conversation.parameters()?;
+    for (name, raw) in parameters {
+        // A number here is a setting, such as `seed`, and must stay one.
+        let mut edit = |value: &Value| replace(value.as_str()?, swap);
+        if let Some(value) = edit_json(raw.get(), &mut edit) {
+            conversation.set_parameter(&name, &value)?;
+        }
+    }
+    Ok(())
+}
+
+fn in_passages(mut passages: Vec<Passage>, swap: &mut impl Swap) -> Vec<(u32, String)> {
+    let mut changed = vec![false; passages.len()];
+    for index in 0..passages.len() {
+        if let Some(text) = replace(&passages[index].text, swap) {
+            (passages[index].text, changed[index]) = (text, true);
+        }
+        if let [.., left, right] = &mut passages[..=index]
+            && left.place == "content"
+            && right.place == "content"
+            && across(&mut left.text, &mut right.text, swap).is_some()
+        {
+            changed[index - 1..=index].fill(true);
+        }
+    }
+    let passages = passages.into_iter().zip(changed);
+    passages
+        .filter_map(|(it, changed)| changed.then_some((it.slot, it.text)))
+        .collect()
+}
+
+/// Swaps a value that starts in one text and ends in the next.
+fn across(left: &mut String, right: &mut String, swap: &mut impl Swap) -> Option<()> {
+    let from = left.floor_char_boundary(left.len().saturating_sub(SEAM));
+    let border = left.len() - from;
+    let seam = [&left[from..], &right[..right.floor_char_boundary(SEAM)]].concat();
+    let found = Findings::new(&seam, 0).find(|it| it.start < border && border < it.end)?;
+    let new = swap(found.kind, &seam[found.start..found.end])?;
+    left.replace_range(from + found.start.., &new);
+    right.drain(..found.end - border);
+    Some(())
+}
+
+/// Returns the result with its values swapped, or `None` if none was.
+pub fn in_result(mut result: ToolResult, swap: &mut impl Swap) -> Option<ToolResult> {
+    let mut changed = false;
+    let mut edit = |text: &mut String| {
+        if let Some(new) = replace(text, swap) {
+            (*text, changed) = (new, true);
+        }
+    };
+    match &mut result {
+        Err(error) => edit(error),
+        Ok(parts) => {
+            for part in parts {
+                if let Part::Text(text) = part {
+                    edit(text);
+                }
+            }
+        }
+    }
+    changed.then_some(result)
+}
+
+/// Returns a call's arguments with their values swapped, or `None` if none was.
+pub fn in_arguments(arguments: &str, swap: &mut impl Swap) -> Option<String> {
+    let mut edit = |value: &Value| match value {
+        Value::String(text) => replace(text, swap),
+        other => replace(&other.to_string(), swap),
+    };
+    edit_json(arguments, &mut edit).map(|value| value.to_string())
+}
+
+/// Offers `edit` each string and number of a JSON text. Returns the whole if any was changed.
+pub fn edit_json(json: &str, edit: &mut dyn FnMut(&Value) -> Option<String>) -> Option<Value> {
+    let mut value = serde_json::from_str(json).ok()?;
+    edit_leaves(&mut value, edit).then_some(value)
+}
+
+fn edit_leaves(value: &mut Value, edit: &mut dyn FnMut(&Value) -> Option<String>) -> bool {
+    let children: Vec<&mut Value> = match value {
+        Value::Array(items) => items.iter_mut().collect(),
+        Value::Object(fields) => fields.values_mut().collect(),
+        Value::Null | Value::Bool(_) => return false,
+        leaf => return edit(leaf).map(|text| *leaf = text.into()).is_some(),
+    };
+    (children.into_iter()).fold(false, |changed, child| changed | edit_leaves(child, edit))
+}
