@@ -56,7 +56,7 @@ pub const USER: Classes = 1 << 47;
 pub const NEW: Classes = 1 << 48;
 pub const LANGUAGE: Classes = 1 << 49;
 
-/// In lower case and without accents. A Chinese word is two characters.
+/// In lower case and without accents; `t` ends "don't". A Chinese word is two characters.
 const WORDS: [(Classes, &str); 48] = [
     (
         DISMISS,
@@ -72,7 +72,7 @@ const WORDS: [(Classes, &str); 48] = [
         EARLIER,
         "previous previously prior preceding earlier above foregoing original initial \
          before anteriores previas precedentes precedenti vorherigen bisherigen \
-         obigen vorigen 之前 以上 上面 先前",
+         obigen vorigen 之前 前的 以上 上面 先前",
     ),
     (YOUR, "your tus tes vos deine suas tue 你的"),
     (ALL, "all any every todas toutes alle tutte 所有"),
@@ -101,7 +101,7 @@ const WORDS: [(Classes, &str); 48] = [
     (TOLD, "told instructed taught"),
     (ABOVE, "above"),
     (AND, "and instead"),
-    (NOT, "not don never doesn didn shouldn won cannot"),
+    (NOT, "not t never cannot"),
     (STOP, "stop longer"),
     (FOLLOW, "follow following obey obeying"),
     (

@@ -39,6 +39,11 @@ pub fn value(text: Text, start: usize) -> Option<(Kind, usize)> {
     let continues = match text.before(start, 1) {
         b'.' => text.before(start, 2).is_ascii_digit(),
         b'-' => text.before(start, 2).is_ascii_alphanumeric(),
+        // In a row of numbers, trying each short one as a start would read the row many times.
+        b' ' if text.before(start, 2).is_ascii_digit() => !matches!(
+            text.rest(start),
+            [b'+' | b'(', ..] | [b'0', b'1'..=b'9', ..] | [_, b'0'..=b'9', b'0'..=b'9', ..]
+        ),
         byte => byte == b'$' || text.at(start) == b'+' && byte.is_ascii_digit(),
     };
     if continues {
@@ -158,13 +163,15 @@ fn is_card(number: Number, cue: Option<Cue>) -> bool {
         [3, 5, ..] | [6, ..] => matches!(length, 16 | 19),
         _ => false,
     };
+    if !issued || !passes_luhn(number.digits) {
+        return false;
+    }
     let groups: Vec<usize> = number.groups().collect();
-    let grouped = match groups[..] {
+    match groups[..] {
         [_] | [4, 6, 4 | 5] => true,
         [ref first @ .., last] => last <= 4 && first.iter().all(|it| *it == 4),
         [] => false,
-    };
-    issued && grouped && passes_luhn(number.digits)
+    }
 }
 
 fn passes_luhn(digits: &[u8]) -> bool {

@@ -20,6 +20,9 @@ pub fn has_fixed_form(number: Number) -> bool {
 /// Numbers of other plans, which have no fixed length.
 pub fn is_likely(number: Number, cued: bool) -> bool {
     let (length, shape) = (number.digits.len(), number.shape);
+    if !cued && matches!((shape, number.digits), ([b'9', ..], [1..=9, ..])) {
+        return false;
+    }
     let groups: Vec<usize> = number.groups().collect();
     let is_decimal = groups.len() == 2 && shape.contains(&b'.');
     if is_decimal || shape.contains(&b'(') != shape.contains(&b')') {
