@@ -35,12 +35,24 @@ def conversation(kilobytes: int) -> list[Json]:
     return messages
 
 
-def cpu_ms(server: Server, gateway: str, messages: list[Json]) -> float:
+def used_ms(server: Server) -> float:
     clock = (~server.pid << 3) | 2  # The process's CPU clock, as in clock_getcpuclockid(3).
-    before = time.clock_gettime_ns(clock)
+    return time.clock_gettime_ns(clock) / 1e6
+
+
+def wait_until_idle(server: Server) -> None:
+    """The server compiles its gateways' plugins in the background."""
+    before = 0.0
+    while (now := used_ms(server)) - before > 10:
+        before = now
+        time.sleep(1)
+
+
+def cpu_ms(server: Server, gateway: str, messages: list[Json]) -> float:
+    before = used_ms(server)
     if server.ask(gateway, messages) is None:
         raise SystemExit(f"{gateway} refused the conversation")
-    return (time.clock_gettime_ns(clock) - before) / 1e6
+    return used_ms(server) - before
 
 
 def added_ms(server: Server, gateway: str, requests: list[list[Json]]) -> float:
@@ -60,6 +72,7 @@ def main() -> None:
         stages = SCANNERS | {"plain": [], "spellcheck": [{"id": "spellcheck"}]}
         grants = {"cache": True, "directory": {"path": folder, "access": "read-only"}}
         with serving(options.binary, stages, {"spellcheck": {"grants": grants}}) as server:
+            wait_until_idle(server)
             for name in SCANNERS:
                 for size in KILOBYTES:
                     messages = conversation(size)

@@ -77,7 +77,8 @@ pub fn value(text: Text, start: usize) -> Option<(Kind, usize)> {
             stops.push((count, length, at));
         }
     }
-    if stops.is_empty() {
+    // Dates are the commonest long numbers, and finding a cue is slow.
+    if stops.is_empty() || count == 8 && shape.starts_with(b"9999-99-99") {
         return None;
     }
     let cue = cue::before(text, start);

@@ -57,11 +57,46 @@ static CLASSES: [u8; 256] = {
     classes
 };
 
+/// Every value holds one of these. The capitals are for keys such as `AKIA…` that have no digit.
+static SIGNS: [bool; 256] = {
+    let mut signs = [false; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        signs[byte] = matches!(
+            byte as u8,
+            b'0'..=b'9' | b'@' | b':' | b'_' | b'-' | b'G' | b'I' | b'J'
+        );
+        byte += 1;
+    }
+    signs
+};
+
+/// No value that lies within one token is shorter.
+const SHORTEST_VALUE: usize = 7;
+
+/// Looks at eight bytes in each turn of the loop, since each turn also pays for a check of fuel.
+fn find_sign(bytes: &[u8]) -> Option<usize> {
+    let is_sign = |byte: &u8| SIGNS[usize::from(*byte)];
+    let has_none = |block: &&[u8; 8]| !block.iter().fold(false, |any, it| any | is_sign(it));
+    let skipped = 8 * bytes.as_chunks::<8>().0.iter().take_while(has_none).count();
+    Some(skipped + bytes[skipped..].iter().position(is_sign)?)
+}
+
+/// A quick test for the commonest breaks. No value starts before one and ends after it.
+fn is_plain_break(text: Text, at: usize) -> bool {
+    match text.at(at) {
+        b' ' => !matches!(text.before(at, 1), b'0'..=b'9' | b'A'..=b'Z' | b')'),
+        byte => matches!(byte, b'\n' | b'"' | b',' | b';' | b']' | b'}'),
+    }
+}
+
 pub struct Findings<'a> {
     text: Text<'a>,
     at: usize,
     /// The end of the token that `at` is in: a run of what a mailbox's name can hold.
     token_end: usize,
+    /// Just past the last sign that was found.
+    sign_end: usize,
 }
 
 impl<'a> Findings<'a> {
@@ -70,6 +105,7 @@ impl<'a> Findings<'a> {
             text: Text(text.as_bytes()),
             at: from,
             token_end: from,
+            sign_end: from,
         }
     }
 
@@ -78,6 +114,11 @@ impl<'a> Findings<'a> {
         let (text, mut start) = (self.text, self.at);
         let class = |index| CLASSES[usize::from(text.at(index))];
         loop {
+            if start >= self.sign_end {
+                let sign = start + find_sign(text.rest(start))?;
+                let word = (start..sign).rfind(|at| is_plain_break(text, *at));
+                (start, self.sign_end) = (word.unwrap_or(start), sign + 1);
+            }
             while CLASSES[usize::from(*text.0.get(start)?)] == 0 {
                 start += 1;
             }
@@ -102,7 +143,8 @@ impl<'a> Findings<'a> {
                 && (1..key::SHORTEST).contains(&letters)
                 && !matches!(text.at(end), b'@' | b':' | b'/')
                 && !(letters == 2 && text.at(start + 1).is_ascii_uppercase());
-            if !plain {
+            let short = (1..SHORTEST_VALUE).contains(&(end - start)) && is_plain_break(text, end);
+            if !plain && !short {
                 (self.at, self.token_end) = (start, end.max(start + 1));
                 return Some(());
             }
@@ -118,7 +160,9 @@ impl<'a> Findings<'a> {
             b'0'..=b'9' => (ip::address(text, at).map(|end| (Kind::Ip, end)))
                 .or_else(|| number::value(text, at))
                 .or_else(secret),
-            b'+' | b'(' => number::value(text, at),
+            b'+' | b'(' if matches!(text.at(at + 1), b'0'..=b'9' | b'+' | b'(') => {
+                number::value(text, at)
+            }
             b'-' => Some((Kind::ApiKey, key::private_key(text, at)?)),
             b'a'..=b'z' | b'A'..=b'Z' => (iban::account(text, at).map(|end| (Kind::Iban, end)))
                 .or_else(|| Some((Kind::NationalId, national_id::lettered(text, at)?)))
