@@ -177,7 +177,7 @@ async fn json_and_pdf_come_as_text_and_other_types_are_refused() {
     assert_fails(fetch_reply(image).await, "of type image/png");
 }
 
-fn pdf(text: &str) -> String {
+pub fn pdf(text: &str) -> String {
     let drawing = format!("BT /F 12 Tf 72 720 Td ({text}) Tj ET");
     let objects = [
         "<</Type/Catalog/Pages 2 0 R>>",

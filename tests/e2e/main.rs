@@ -21,5 +21,6 @@ mod management;
 mod mcp;
 mod plugins;
 mod remote_cli;
+mod retrieval;
 mod sandbox;
 mod web_search;

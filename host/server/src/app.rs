@@ -7,6 +7,7 @@ use std::time::Duration;
 use anyhow::Context;
 use arc_swap::ArcSwap;
 use sandgate_gateway::record::Recorder;
+use sandgate_retrieval::Collections;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use crate::cli::Files;
@@ -25,6 +26,7 @@ pub struct App {
     pub snapshot: ArcSwap<Snapshot>,
     pub recorder: Arc<dyn Recorder>,
     pub storage: Storage,
+    pub collections: Arc<Collections>,
     machine: Machine,
     turns: Arc<Mutex<()>>,
 }
@@ -34,10 +36,12 @@ pub type Turn = OwnedMutexGuard<()>;
 
 impl App {
     pub async fn start(
-        machine: Machine,
+        mut machine: Machine,
         files: Files,
         storage: Storage,
     ) -> anyhow::Result<Arc<Self>> {
+        let collections = Collections::open(storage.store.clone()).await?;
+        machine.collections = Some(collections.clone());
         let file = files
             .config()
             .map(|path| config::read(path).map(|bytes| (path.to_owned(), bytes)))
@@ -69,10 +73,12 @@ impl App {
         if let Some(url) = &snapshot.operator.config.server.public_url {
             tracing::info!(%url, "callers reach this server at its public URL");
         }
+        collections.use_embedder(&snapshot.operator.embedder);
         let app = Arc::new(Self {
             snapshot: ArcSwap::from_pointee(snapshot),
             recorder: Arc::new(History(storage.history.clone())),
             storage,
+            collections,
             turns: Arc::default(),
             machine,
         });
@@ -99,7 +105,10 @@ impl App {
                 let stored = Stored::load(&self.storage, org).await?;
                 tokio::task::block_in_place(|| snapshot.with(stored))
             }
-            None => snapshot.without(org),
+            None => {
+                self.collections.forget(org);
+                snapshot.without(org)
+            }
         };
         self.snapshot.store(Arc::new(next));
         self.compile_ahead();
@@ -129,6 +138,7 @@ impl App {
     /// Lets a change in progress finish, and writes out the history.
     pub async fn stop(&self) -> anyhow::Result<()> {
         let _turn = self.turn().await;
+        self.collections.stop();
         self.storage.close().await
     }
 
@@ -206,6 +216,7 @@ impl App {
             .library
             .record_promotions(&before, &snapshot.operator.sources)
             .await?;
+        self.collections.use_embedder(&snapshot.operator.embedder);
         self.snapshot.store(Arc::new(snapshot));
         self.compile_ahead();
         Ok(())

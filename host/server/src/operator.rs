@@ -9,6 +9,7 @@ use sandgate_egress::{Egress, EgressOptions, HookKey, Reach};
 use sandgate_gateway::models::Model;
 use sandgate_gateway::setup::{Catalogue, Installed, Problem, Runtime, Source, ToolSetting};
 use sandgate_gateway::tools::Listings;
+use sandgate_retrieval::{Collections, Embedder};
 use sandgate_sandbox::{Sandbox, SandboxOptions};
 pub use sandgate_store::DEFAULT_ORG;
 
@@ -21,6 +22,8 @@ const MAX_BODY_MB: u32 = 1024;
 /// What stays the same for as long as the process runs.
 pub struct Machine {
     pub sandbox: Sandbox,
+    /// None outside a server.
+    pub collections: Option<Arc<Collections>>,
     listings: Listings,
     directory_root: PathBuf,
     own_address: Option<SocketAddr>,
@@ -53,6 +56,7 @@ impl Machine {
                 cache_dir,
                 compiler: Some(own_executable()?),
             })?,
+            collections: None,
             listings: Listings::default(),
             directory_root: data
                 .unwrap_or(Path::new("sandgate-data"))
@@ -80,6 +84,7 @@ pub struct Operator {
     pub plugins: BTreeMap<String, Installed>,
     /// What `plugins` is made from.
     pub sources: Arc<Plugins>,
+    pub embedder: Arc<Embedder>,
     pub max_body_bytes: usize,
     /// Each with the organisations that it is open to.
     models: Vec<(Arc<Model>, Vec<String>)>,
@@ -126,17 +131,30 @@ impl Operator {
                     .unwrap_or_else(|| vec![DEFAULT_ORG.to_owned()]),
             ));
         }
+        // A model that is loaded stays loaded.
+        let unchanged = previous.filter(|previous| {
+            previous.config.embedder == config.embedder
+                && egress_options(&previous.config.server) == egress_options(&config.server)
+        });
+        let embedder = match unchanged {
+            Some(previous) => previous.embedder.clone(),
+            None => Embedder::new(&config.embedder, egress.clone())
+                .map(Arc::new)
+                .map_err(|error| Problem::from(error).under("embedder"))?,
+        };
         let hook_key = config.hook_key.as_deref().map(HookKey::new).transpose()?;
         hook_key.iter().for_each(HookKey::warm);
         Ok(Self {
             runtime: Runtime {
                 sandbox: machine.sandbox.clone(),
                 egress,
+                collections: machine.collections.clone(),
                 listings: machine.listings.clone(),
                 directory_root: machine.directory_root.clone(),
             },
             plugins: install(&config, plugins)?,
             sources: Arc::new(plugins.clone()),
+            embedder,
             max_body_bytes: body_mb as usize * (1 << 20),
             models,
             hook_key,

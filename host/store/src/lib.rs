@@ -6,6 +6,7 @@
 mod audit;
 mod backup;
 mod change;
+pub mod collections;
 mod database;
 mod documents;
 mod error;

@@ -5,7 +5,10 @@ use sqlx::Executor;
 use crate::database::{Database, now};
 use crate::error::{Error, Result};
 
-const MIGRATIONS: &[&str] = &[include_str!("../migrations/0001_first.sql")];
+const MIGRATIONS: &[&str] = &[
+    include_str!("../migrations/0001_first.sql"),
+    include_str!("../migrations/0002_collections.sql"),
+];
 
 /// The database's version, 0 for an empty one. One that this release does not know is an error.
 pub(crate) async fn version(database: &Database) -> Result<i64> {

@@ -34,6 +34,11 @@ impl Function {
         if !is_identifier(&self.name) {
             bail!("its name must be a JavaScript identifier of 3 to 64 characters");
         }
+        if let Some(search) = sandgate_knowledge::from_callback(&self.callback_url) {
+            let schema = sandgate_knowledge::schema(self.content_format.as_ref())?;
+            return Definition::new(self.name, self.description.unwrap_or_default(), &schema)?
+                .with_data(&crate::search::Data { search: search? });
+        }
         if !is_http_url(&self.callback_url) {
             bail!("its callbackUrl must be an http:// or https:// URL with no user name");
         }

@@ -2,6 +2,7 @@
 
 mod callback;
 mod function;
+mod search;
 
 use sandgate_sdk::serde_json::value::RawValue;
 use sandgate_sdk::{Call, Listing, Part, Result, ToolSet, config, http, log, plugin, serde_json};
@@ -44,6 +45,9 @@ impl ToolSet for ProtocolFunctions {
     }
 
     fn call(call: Call) -> Result<Vec<Part>> {
+        if let Ok(search) = call.parse_data::<search::Data>() {
+            return search.run(&call);
+        }
         let callback: Callback = call.parse_data()?;
         match callback.post(&call) {
             Ok(text) => Ok(vec![Part::Text(text)]),

@@ -82,6 +82,18 @@ async fn furnish(server: &Sandgate, org: &Org, model: &Model) -> Vec<(&'static s
         .bearer_auth(&org.admin_key);
     let plugin = crate::plugins::tiny("private", json!({"id": "their_own"}));
     send(upload.body(plugin)).await.ok();
+    let collection = org.call(
+        server,
+        "POST",
+        "/collections",
+        json!({"collectionName": "notes"}),
+    );
+    let collection = text(&collection.await.data()["id"]);
+    let (path, note) = (
+        format!("/collections/{collection}/documents"),
+        json!({"name": "a", "contents": "b"}),
+    );
+    let document = text(&org.call(server, "PUT", &path, note).await.data()["id"]);
     vec![
         ("orgs", org.id.clone()),
         ("keys", org.key_id.clone()),
@@ -89,7 +101,14 @@ async fn furnish(server: &Sandgate, org: &Org, model: &Model) -> Vec<(&'static s
         ("requests", reply.header("x-request-id").unwrap().to_owned()),
         ("http-tools", "own_api".to_owned()),
         ("plugins", "their_own".to_owned()),
+        ("collections", collection),
+        ("documents", document),
     ]
+}
+
+fn filled(path: &str, id: &str, ids: &[(&str, String)]) -> String {
+    let (_, document) = ids.iter().find(|(name, _)| *name == "documents").unwrap();
+    path.replace("{id}", id).replace("{documentId}", document)
 }
 
 #[tokio::test]
@@ -122,7 +141,7 @@ async fn every_route_refuses_another_organisations_ids() {
             "`furnish` makes nothing for {path}"
         );
         for (_, id) in theirs {
-            let path = path.replace("{id}", id);
+            let path = filled(&path, id, &ids);
             if method == "GET" {
                 owner.call(&server, "GET", &path, NONE).await.data();
             }
@@ -172,7 +191,7 @@ async fn replies_match_the_schemas_in_the_openapi_document() {
         let id = ids
             .iter()
             .find(|(name, _)| operation.path.split('/').nth(1) == Some(name));
-        let path = operation.path.replace("{id}", id.map_or("", |(_, id)| id));
+        let path = filled(&operation.path, id.map_or("", |(_, id)| id), &ids);
         let request = server
             .request("GET", &format!("/api/v1{path}"))
             .bearer_auth(ADMIN_KEY);

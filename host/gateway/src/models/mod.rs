@@ -1,5 +1,6 @@
 //! Upstream models: where they are, and how they are called.
 
+mod collections;
 mod response;
 mod services;
 

@@ -108,6 +108,14 @@ impl Services for RequestServices {
         })
     }
 
+    fn search_collections(&self, query: String) -> HostFuture<'_, String> {
+        self.gateway.catalogue.search_collections(query)
+    }
+
+    fn describe_collection(&self, id: String) -> HostFuture<'_, String> {
+        self.gateway.catalogue.describe_collection(id)
+    }
+
     fn generate_images(&self, choice: Choice, request: String) -> HostFuture<'_, String> {
         Box::pin(async move {
             let (mut call, fields) = self.begin(&choice, request)?;

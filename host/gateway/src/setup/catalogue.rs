@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use sandgate_egress::{Egress, HookKey, IpNet, Network, Reach};
+use sandgate_retrieval::Collections;
 use sandgate_sandbox::{Binding, BindingSpec, Capabilities, LimitSettings, Plugin, Sandbox};
 use serde_json::{Value, json};
 
@@ -21,6 +22,8 @@ pub struct Runtime {
     pub sandbox: Sandbox,
     pub egress: Egress,
     pub listings: Listings,
+    /// None outside a server.
+    pub collections: Option<Arc<Collections>>,
     /// Where granted directories are, unless the grant names a path.
     pub directory_root: PathBuf,
 }

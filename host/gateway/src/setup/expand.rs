@@ -5,6 +5,7 @@ pub mod callbacks;
 pub mod http_tools;
 mod mcp;
 pub mod pipeline;
+pub mod retrieval;
 
 pub use mcp::{McpSource, mcp_source};
 use serde_json::{Value, json};
@@ -106,6 +107,7 @@ pub fn stages(parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
         .map(|(field, stage)| Wanted::chosen(field, stage))
         .collect();
     stages.extend(pipeline::stages(parameters)?);
+    stages.extend(retrieval::stage(parameters)?);
     stages.sort_by_key(|stage| stage.position);
     Ok(stages)
 }

@@ -44,6 +44,8 @@ pub struct Gateway {
     /// Catalogue tools that it names and serves without. Saving it should be refused.
     pub unusable_tools: Vec<Problem>,
     pub keep_bodies: bool,
+    /// The collections that it names, each with the parameter that does. They may not exist.
+    pub collections: Vec<(String, String)>,
     pub(crate) model: Arc<Model>,
     pub(crate) max_steps: u32,
     pub(crate) tool_timeout: Duration,
@@ -107,6 +109,7 @@ impl Gateway {
             workers: bind_all(wanted_workers, Role::Worker)?,
             unusable_tools,
             keep_bodies: parameters.keep_bodies,
+            collections: expand::retrieval::named_collections(parameters),
             model: model(spec, catalogue)?,
             max_steps: parameters.max_steps(),
             tool_timeout: parameters.tool_timeout(),

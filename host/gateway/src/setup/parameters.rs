@@ -12,6 +12,7 @@ use serde_json::Value;
 use super::Problem;
 use super::expand::callbacks::{FunctionSource, ProtocolFunction, RemoteWorker, UrlOr};
 use super::expand::pipeline;
+use super::expand::retrieval::QueryStrategyParameters;
 
 const MAX_STEPS: u32 = 100;
 const MAX_TOOL_TIMEOUT_MS: u64 = 30_000;
@@ -61,6 +62,21 @@ pub struct Parameters {
     /// The entry of `models` that chooses tools for `react.v1` and `ntvcall`.
     pub tool_handler_model_name: Option<String>,
     pub moderation_parameters: Option<pipeline::Moderation>,
+    /// Collections whose documents the model gets, by id or name.
+    pub knowledge_collections: Vec<String>,
+    /// One more collection.
+    pub knowledge_collection_id: Option<String>,
+    /// From 1 to 128; 5 by default.
+    pub knowledge_base_maximum_results: Option<u32>,
+    /// The lowest cosine similarity, from 0 to 1; 0.2 by default.
+    pub knowledge_base_minimum_score: Option<f64>,
+    /// With true, documents that share a hit's reference come along.
+    pub knowledge_use_references: Option<bool>,
+    /// With true, the model sees each document's metadata.
+    pub knowledge_use_meta_descriptions: Option<bool>,
+    /// `Plain` (the default), `Concatenate`, `UserRewrite`, `FullRewrite` or `QueryFunction`.
+    pub query_strategy: Option<String>,
+    pub query_strategy_parameters: Option<QueryStrategyParameters>,
     /// Catalogue tools that the model is offered.
     #[serde(alias = "enabled_tool_ids")]
     pub enabled_tool_ids: Vec<String>,

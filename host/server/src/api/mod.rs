@@ -1,6 +1,7 @@
 //! The management API, under `/api/v1`. Each resource has a module that adds its routes.
 
 mod audit;
+mod collections;
 mod diagnosis;
 mod edit;
 mod gateways;
@@ -27,6 +28,7 @@ pub fn router() -> Router<Arc<App>> {
     tools::routes(&mut table);
     http_tools::routes(&mut table);
     plugins::routes(&mut table);
+    collections::routes(&mut table);
     requests::routes(&mut table);
     audit::routes(&mut table);
     table.into_router()

@@ -16,6 +16,7 @@ use sandgate_egress::IpNet;
 use sandgate_gateway::models::ModelSettings;
 use sandgate_gateway::setup::Parameters;
 use sandgate_gateway::setup::expand::http_tools::HttpTool;
+use sandgate_retrieval::EmbedderSettings;
 use sandgate_sandbox::{Capabilities, LimitSettings};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -30,6 +31,7 @@ pub struct Config {
     pub hook_key: Option<String>,
     pub server: Server,
     pub models: BTreeMap<String, ModelSettings>,
+    pub embedder: EmbedderSettings,
     pub plugins: BTreeMap<String, PluginSettings>,
     pub tools: BTreeMap<String, Map<String, Value>>,
     pub http_tools: Vec<HttpTool>,
@@ -120,7 +122,10 @@ impl Config {
             .plugins
             .values_mut()
             .filter_map(|plugin| plugin.grants.as_mut()?.directory.as_mut()?.path.as_mut());
-        for path in granted.chain(&mut self.server.ca_file) {
+        for path in granted
+            .chain(&mut self.server.ca_file)
+            .chain(&mut self.embedder.path)
+        {
             *path = folder.join(&*path);
         }
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::marker::PhantomData;
 
+use sandgate_knowledge::Search;
 use schemars::JsonSchema;
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{IntoDeserializer, MapAccess, Visitor};
@@ -11,7 +12,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value, json};
 use url::Url;
 
-use super::{Wanted, numbered};
+use super::{Wanted, numbered, retrieval};
 use crate::setup::{Parameters, Problem};
 use crate::tools::check_schema;
 
@@ -147,6 +148,12 @@ pub fn remote_worker(parameters: &Parameters) -> Result<Option<Wanted>, Problem>
 
 impl ProtocolFunction {
     fn wanted(&self, field: String, redirects: bool) -> Result<Wanted, Problem> {
+        if let Some(search) = self.search() {
+            let wanted = self
+                .searching(search)
+                .map_err(|problem| problem.under(&field))?;
+            return Ok(Wanted { field, ..wanted });
+        }
         self.check().map_err(|problem| problem.under(&field))?;
         let config = json!({
             "name": self.name,
@@ -161,7 +168,23 @@ impl ProtocolFunction {
         Ok(functions(field, "function".to_owned(), config))
     }
 
-    fn check(&self) -> Result<(), Problem> {
+    /// What it searches, if its URL is `aivax://query-collection`.
+    pub(super) fn search(&self) -> Option<Result<Search, String>> {
+        sandgate_knowledge::from_callback(&self.callback_url)
+    }
+
+    fn searching(&self, search: Result<Search, String>) -> Result<Wanted, Problem> {
+        self.check_name()?;
+        let search = search.map_err(|why| Problem::new("callbackUrl", why))?;
+        retrieval::function(
+            search,
+            &self.name,
+            self.description.as_deref(),
+            self.content_format.as_ref(),
+        )
+    }
+
+    fn check_name(&self) -> Result<(), Problem> {
         let is_allowed = |c: char| c.is_alphanumeric() || c == '_' || c == '$';
         if !(3..=64).contains(&self.name.chars().count())
             || self.name.starts_with(char::is_numeric)
@@ -170,6 +193,11 @@ impl ProtocolFunction {
             let rule = "must be a JavaScript identifier of 3 to 64 characters, such as get_order";
             return Err(Problem::new("name", rule));
         }
+        Ok(())
+    }
+
+    fn check(&self) -> Result<(), Problem> {
+        self.check_name()?;
         check_url(&self.callback_url, "callbackUrl")?;
         let schema = self.content_format.as_ref();
         schema.map_or(Ok(()), |schema| {

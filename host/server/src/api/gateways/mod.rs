@@ -5,7 +5,7 @@ mod secrets;
 
 use http::Method;
 use jiff::Timestamp;
-use sandgate_gateway::setup::{Entry, Parameters, Problem};
+use sandgate_gateway::setup::{Entry, Gateway, Parameters, Problem};
 use sandgate_store::{Document, Kind};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -192,6 +192,7 @@ async fn save(
         }
         call.warn(problem);
     }
+    check_collections(call, &gateway, tenant.organisation.find(&old.id))?;
     let fields = parameters::changed(&old.body, &document.body);
     edit.put(
         Kind::GATEWAY,
@@ -203,6 +204,20 @@ async fn save(
     .await?;
     let tenant = call.tenant()?;
     Ok(View::of(&tenant, find(&tenant, &document.id)?))
+}
+
+/// One that was deleted since the last save only gets a warning.
+fn check_collections(call: &Call, gateway: &Gateway, old: Option<&Entry>) -> Result<()> {
+    let old = old.and_then(|entry| entry.gateway.as_ref().ok());
+    for (field, name) in &gateway.collections {
+        if let Err(missing) = call.app.collections.find(&call.org, name) {
+            if !old.is_some_and(|old| old.collections.iter().any(|(_, known)| known == name)) {
+                return Err(ApiError::invalid(format!("parameters.{field}"), missing));
+            }
+            call.warn(format_args!("parameters.{field}: {missing}"));
+        }
+    }
+    Ok(())
 }
 
 async fn list(call: Call, Query(paging): Query<Paging>) -> Result<List<View>> {

@@ -1,12 +1,9 @@
 //! `POST /tools/{id}/call`.
 
-use std::sync::Arc;
-
 use sandgate_chat::{ToolRun, ToolStatus};
 use sandgate_gateway::record::{Outcome, Record, Step, StepKind, StepStatus, Tracker};
 use sandgate_gateway::tool_text;
 use sandgate_gateway::tools::Trial;
-use sandgate_sandbox::NoServices;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -66,7 +63,7 @@ pub async fn call(call: Call, Body(input): Body<ToolCall>) -> Result<ToolCallRes
         &source,
         input.name.as_deref(),
         &arguments,
-        Arc::new(NoServices),
+        tenant.catalogue().clone(),
     )
     .await;
     let trial = trial.map_err(|why| {

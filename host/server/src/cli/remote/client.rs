@@ -135,6 +135,7 @@ impl Client {
         most: usize,
         cursor: Option<&str>,
     ) -> anyhow::Result<Vec<Value>> {
+        let path: Vec<_> = resource.split('/').collect();
         let mut items = Vec::<Value>::new();
         for page in 1_usize.. {
             let place = match cursor {
@@ -149,7 +150,7 @@ impl Client {
             };
             let size = ("pageSize", Some(most.clamp(1, PAGE_SIZE).to_string()));
             let query = [filters, &[place, size]].concat();
-            let mut data = self.request(Method::GET, &[resource], &query, None).await?;
+            let mut data = self.request(Method::GET, &path, &query, None).await?;
             let Value::Array(found) = data["items"].take() else {
                 bail!("the server's reply is not a list");
             };

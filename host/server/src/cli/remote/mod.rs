@@ -1,6 +1,7 @@
 //! Commands that manage a running server, through its API.
 
 mod client;
+mod collections;
 mod diagnosis;
 mod fields;
 mod gateways;
@@ -32,6 +33,8 @@ pub enum Remote {
     HttpTools(On<http_tools::HttpTools>),
     /// Installs, grants, rolls back and removes plugins on a running server.
     Plugins(On<plugins::Plugins>),
+    /// Manages document collections on a running server.
+    Collections(On<collections::Collections>),
     /// Reads a running server's request history.
     Requests(On<history::Requests>),
     /// Reads a running server's log of management changes.
@@ -63,6 +66,7 @@ impl Remote {
             Self::Tools(on) => run(on).await,
             Self::HttpTools(on) => run(on).await,
             Self::Plugins(on) => run(on).await,
+            Self::Collections(on) => run(on).await,
             Self::Requests(on) => run(on).await,
             Self::Audit(on) => run(on).await,
         };

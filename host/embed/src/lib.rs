@@ -1,0 +1,34 @@
+//! Sentence vectors on the CPU, and search among them. Only arithmetic lives here, so that this
+//! crate can be optimised in debug builds too.
+//!
+//! The encoder and tokenizer are our own, because candle, tract and tokenizers are each large
+//! builds, and BERT's forward pass is short. Tests hold both to sentence-transformers' vectors.
+
+mod bert;
+mod index;
+mod math;
+mod model;
+mod tensors;
+mod vectors;
+mod wordpiece;
+
+pub use index::Index;
+pub use model::{Model, WEIGHTS};
+pub use vectors::{MAX_DIMENSIONS, Vectors};
+
+/// Why a model's file cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[error("{file}: {cause}")]
+pub struct Error {
+    file: &'static str,
+    cause: String,
+}
+
+impl Error {
+    fn new(file: &'static str, cause: impl ToString) -> Self {
+        Self {
+            file,
+            cause: cause.to_string(),
+        }
+    }
+}

@@ -1,0 +1,266 @@
+//! Every organisation's collections, and changes to them.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+
+use parking_lot::{Mutex, RwLock};
+use sandgate_store::collections::{Collection, Counts, Draft, Written};
+use sandgate_store::{AuditEvent, Store};
+use tokio::sync::Notify;
+use tokio::task::AbortHandle;
+
+use crate::shelf::key;
+use crate::{Embedder, Error, Result, Shelf, indexer};
+
+const MAX_DOCUMENTS: u64 = 1_000_000;
+const MAX_NAME_CHARS: usize = 256;
+const MAX_CONTENTS_BYTES: usize = 1 << 20;
+pub(crate) const MAX_REFERENCE_CHARS: usize = 64;
+const MAX_TAGS: usize = 64;
+const MAX_TAG_CHARS: usize = 128;
+const MAX_METADATA_BYTES: usize = 64 << 10;
+
+pub struct Collections {
+    pub(crate) store: Store,
+    /// By organisation, oldest first.
+    shelves: RwLock<HashMap<String, Vec<Arc<Shelf>>>>,
+    /// The embedder in use, and the task that indexes with it.
+    indexer: Mutex<Option<(Arc<Embedder>, AbortHandle)>>,
+    pub(crate) wake: Notify,
+    /// Why indexing stands still.
+    pub(crate) stall: Mutex<Option<String>>,
+}
+
+/// How far a collection is indexed.
+pub struct Progress {
+    pub counts: Counts,
+    /// Why its queued documents wait.
+    pub problem: Option<String>,
+}
+
+impl Collections {
+    /// Nothing is indexed or found before [`Collections::use_embedder`].
+    pub async fn open(store: Store) -> Result<Arc<Self>> {
+        let mut shelves = HashMap::<_, Vec<_>>::new();
+        for collection in store.collections().await? {
+            (shelves.entry(collection.org.clone()).or_default()).push(Shelf::new(collection));
+        }
+        Ok(Arc::new(Self {
+            store,
+            shelves: RwLock::new(shelves),
+            indexer: Mutex::default(),
+            wake: Notify::new(),
+            stall: Mutex::default(),
+        }))
+    }
+
+    /// Searches with this embedder from now on, and indexes all that it has not seen.
+    pub fn use_embedder(self: &Arc<Self>, embedder: &Arc<Embedder>) {
+        let mut current = self.indexer.lock();
+        match current.as_ref() {
+            Some((old, _)) if Arc::ptr_eq(old, embedder) => return,
+            Some((_, task)) => task.abort(),
+            None => {}
+        }
+        *self.stall.lock() = None;
+        let task = tokio::spawn(indexer::run(self.clone(), embedder.clone()));
+        *current = Some((embedder.clone(), task.abort_handle()));
+    }
+
+    /// What is left stays queued for the next start.
+    pub fn stop(&self) {
+        if let Some((_, task)) = self.indexer.lock().take() {
+            task.abort();
+        }
+    }
+
+    pub fn embedder(&self) -> Result<Arc<Embedder>> {
+        let embedder = self
+            .indexer
+            .lock()
+            .as_ref()
+            .map(|(embedder, _)| embedder.clone());
+        embedder.ok_or_else(|| Error::Limit("the server is stopping".into()))
+    }
+
+    /// Oldest first.
+    pub fn list(&self, org: &str) -> Vec<Arc<Shelf>> {
+        self.shelves.read().get(org).cloned().unwrap_or_default()
+    }
+
+    pub(crate) fn all(&self) -> Vec<Arc<Shelf>> {
+        self.shelves.read().values().flatten().cloned().collect()
+    }
+
+    /// By its id, or else the oldest of that name.
+    pub fn find(&self, org: &str, name: &str) -> Result<Arc<Shelf>> {
+        let shelves = self.shelves.read();
+        let own = || shelves.get(org).into_iter().flatten();
+        let found = (own().find(|shelf| shelf.id.eq_ignore_ascii_case(name)))
+            .or_else(|| own().find(|shelf| shelf.collection.read().name == name));
+        found
+            .cloned()
+            .ok_or_else(|| Error::NoCollection { name: name.into() })
+    }
+
+    /// For an organisation that is gone from the store.
+    pub fn forget(&self, org: &str) {
+        self.shelves.write().remove(org);
+    }
+
+    pub async fn progress(&self, shelf: &Shelf) -> Result<Progress> {
+        let counts = self
+            .store
+            .entry_counts(&shelf.id, self.embedder()?.id())
+            .await?;
+        let problem = self.stall.lock().clone().filter(|_| counts.queued > 0);
+        Ok(Progress { counts, problem })
+    }
+
+    /// Creates a collection, or replaces its name and context. It must not overlap a `delete`.
+    pub async fn put(&self, collection: Collection, event: &AuditEvent) -> Result<Arc<Shelf>> {
+        let mut change = self.store.change().await?;
+        change.put_collection(&collection).await?;
+        change.commit(event).await?;
+        let mut shelves = self.shelves.write();
+        let own = shelves.entry(collection.org.clone()).or_default();
+        if let Some(shelf) = own.iter().find(|shelf| shelf.id == collection.id) {
+            *shelf.collection.write() = Arc::new(collection);
+            return Ok(shelf.clone());
+        }
+        let shelf = Shelf::new(collection);
+        own.push(shelf.clone());
+        Ok(shelf)
+    }
+
+    pub async fn delete(&self, shelf: &Shelf, event: &AuditEvent) -> Result<()> {
+        let mut turn = shelf.turn().await?;
+        let mut change = self.store.change().await?;
+        change.delete_collection(&shelf.id).await?;
+        change.commit(event).await?;
+        turn.is_deleted = true;
+        let collection = shelf.collection();
+        if let Some(own) = self.shelves.write().get_mut(&collection.org) {
+            own.retain(|other| other.id != shelf.id);
+        }
+        Ok(())
+    }
+
+    /// Removes its documents only.
+    pub async fn reset(&self, shelf: &Shelf, event: &AuditEvent) -> Result<()> {
+        let mut turn = shelf.turn().await?;
+        let mut change = self.store.change().await?;
+        change.delete_entries(&shelf.id).await?;
+        change.commit(event).await?;
+        turn.documents = Some(0);
+        shelf.unload();
+        Ok(())
+    }
+
+    /// Saves all or none. The drafts must be checked, and their names differ. Those of a file
+    /// replace all that an earlier upload of it made.
+    pub async fn put_documents(
+        &self,
+        shelf: &Shelf,
+        drafts: &[Draft],
+        event: &AuditEvent,
+    ) -> Result<Vec<Written>> {
+        let mut turn = shelf.turn().await?;
+        let before = match turn.documents {
+            Some(documents) => documents,
+            None => {
+                let counts = self.progress(shelf).await?.counts;
+                counts.queued + counts.indexed + counts.failed
+            }
+        };
+        let mut change = self.store.change().await?;
+        let written = change.put_entries(&shelf.id, drafts).await?;
+        let kept: HashSet<_> = written.iter().map(|written| written.id.as_str()).collect();
+        let mut files: HashSet<_> = drafts.iter().map(|draft| draft.file.as_str()).collect();
+        files.remove("");
+        let mut deleted = Vec::new();
+        for file in files {
+            deleted.extend(change.delete_rest_of_file(&shelf.id, file, &kept).await?);
+        }
+        let added = written.iter().filter(|written| written.is_new).count();
+        let documents = (before + added as u64).saturating_sub(deleted.len() as u64);
+        if documents > MAX_DOCUMENTS {
+            return Err(Error::Limit(format!(
+                "a collection can have at most {MAX_DOCUMENTS} documents"
+            )));
+        }
+        change.commit(event).await?;
+        turn.documents = Some(documents);
+
+        if let Some(loaded) = shelf.loaded() {
+            let changed = written
+                .iter()
+                .filter(|written| *written.embedder != *loaded.embedder);
+            let mut index = loaded.index.write();
+            for id in changed.map(|written| &written.id).chain(&deleted) {
+                index.remove(key(id));
+            }
+        }
+        shelf.has_work.store(true, SeqCst);
+        self.wake.notify_one();
+        Ok(written)
+    }
+
+    /// Whether it existed.
+    pub async fn delete_document(
+        &self,
+        shelf: &Shelf,
+        id: &str,
+        event: &AuditEvent,
+    ) -> Result<bool> {
+        let mut turn = shelf.turn().await?;
+        let mut change = self.store.change().await?;
+        if !change.delete_entry(&shelf.id, id).await? {
+            return Ok(false);
+        }
+        change.commit(event).await?;
+        turn.documents = turn.documents.map(|documents| documents.saturating_sub(1));
+        if let Some(loaded) = shelf.loaded() {
+            loaded.index.write().remove(key(id));
+        }
+        Ok(true)
+    }
+}
+
+/// `fields` is what the caller calls the name, contents, reference, tags and metadata.
+pub fn check_draft(draft: &Draft, fields: [&str; 5]) -> Result<()> {
+    let fits = |text: &str, most| text.chars().count() <= most && !text.contains(char::is_control);
+    let is_label = |text: &str, most| !text.trim().is_empty() && fits(text, most);
+    let [name, contents, reference, tags, metadata] = fields;
+    let (field, rule) = if !is_label(&draft.name, MAX_NAME_CHARS) {
+        (
+            name,
+            format!("must be 1 to {MAX_NAME_CHARS} printable characters"),
+        )
+    } else if draft.contents.trim().is_empty() {
+        (contents, "must not be empty".into())
+    } else if draft.contents.len() > MAX_CONTENTS_BYTES {
+        (
+            contents,
+            "must be at most 1 MB; a longer text can be uploaded as a file".into(),
+        )
+    } else if !fits(&draft.reference, MAX_REFERENCE_CHARS) {
+        (
+            reference,
+            format!("must be at most {MAX_REFERENCE_CHARS} printable characters"),
+        )
+    } else if draft.tags.len() > MAX_TAGS
+        || !draft.tags.iter().all(|tag| is_label(tag, MAX_TAG_CHARS))
+    {
+        (
+            tags,
+            format!("must be at most {MAX_TAGS} tags of 1 to {MAX_TAG_CHARS} printable characters"),
+        )
+    } else if draft.metadata.to_string().len() > MAX_METADATA_BYTES {
+        (metadata, "must be at most 64 KB".into())
+    } else {
+        return Ok(());
+    };
+    Err(Error::invalid(field, rule))
+}

@@ -1,0 +1,83 @@
+//! Files in which each record is a document.
+
+use sandgate_store::collections::Draft;
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+pub const FIELDS: [&str; 5] = ["docid", "text", "__ref", "__tags", "__meta"];
+
+#[derive(Deserialize)]
+#[serde(expecting = "an object with `docid` and `text`")]
+struct Line {
+    docid: String,
+    text: String,
+    #[serde(rename = "__ref")]
+    reference: Option<String>,
+    #[serde(rename = "__tags")]
+    tags: Option<Vec<String>>,
+    #[serde(rename = "__meta")]
+    metadata: Option<Map<String, Value>>,
+}
+
+pub fn lines(text: &str, sink: &mut dyn FnMut(Draft) -> Result<(), String>) -> Result<(), String> {
+    for (line, number) in text
+        .lines()
+        .zip(1_usize..)
+        .filter(|(line, _)| !line.trim().is_empty())
+    {
+        (draft(line).and_then(&mut *sink)).map_err(|why| format!("line {number}: {why:.300}"))?;
+    }
+    Ok(())
+}
+
+fn draft(line: &str) -> Result<Draft, String> {
+    let value: Value = serde_json::from_str(line)
+        .map_err(|error| format!("it is not valid JSON at column {}", error.column()))?;
+    let line: Line = serde_path_to_error::deserialize(value).map_err(|error| error.to_string())?;
+    Ok(Draft {
+        name: line.docid,
+        contents: line.text,
+        reference: line.reference.unwrap_or_default(),
+        tags: line.tags.unwrap_or_default(),
+        metadata: line.metadata.unwrap_or_default().into(),
+        file: String::new(),
+    })
+}
+
+/// Each row after the header, as lines of `column: value`.
+pub fn rows(text: &str, sink: &mut dyn FnMut(String) -> Result<(), String>) -> Result<(), String> {
+    let text = text.trim_start_matches('\n');
+    let mut reader = csv::ReaderBuilder::new()
+        .delimiter(delimiter(text.lines().next().unwrap_or_default()))
+        .flexible(true)
+        .from_reader(text.as_bytes());
+    let header = reader.headers().map_err(|error| error.to_string())?.clone();
+    for record in reader.records() {
+        let record = record.map_err(|error| error.to_string())?;
+        let cells = record
+            .iter()
+            .map(str::trim)
+            .enumerate()
+            .filter(|(_, value)| !value.is_empty());
+        let lines: Vec<_> = cells
+            .map(
+                |(column, value)| match header.get(column).map_or("", str::trim) {
+                    "" => value.to_owned(),
+                    name => format!("{name}: {value}"),
+                },
+            )
+            .collect();
+        if !lines.is_empty() {
+            let line = record.position().map_or(0, csv::Position::line);
+            sink(lines.join("\n")).map_err(|why| format!("line {line}: {why}"))?;
+        }
+    }
+    Ok(())
+}
+
+/// Spreadsheets write semicolons where the comma is the decimal mark. A tie goes to the comma.
+fn delimiter(header: &str) -> u8 {
+    let unquoted: String = header.split('"').step_by(2).collect();
+    let count = |mark: &u8| unquoted.matches(char::from(*mark)).count();
+    b"\t;,".iter().copied().max_by_key(count).unwrap_or(b',')
+}

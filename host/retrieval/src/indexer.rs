@@ -1,0 +1,130 @@
+//! Embeds queued documents, a batch from each collection in turn. The queue is the store itself.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
+
+use sandgate_embed::Vectors;
+use sandgate_store::collections::Embedded;
+
+use crate::shelf::{add, key};
+use crate::{Collections, Embedder, Error, Failure, Result, Shelf, Urgency};
+
+const BATCH_DOCUMENTS: u32 = 32;
+/// A batch ends with the document that passes this.
+const BATCH_BYTES: usize = 32 << 10;
+const FIRST_PAUSE: Duration = Duration::from_millis(500);
+const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+
+pub async fn run(collections: Arc<Collections>, embedder: Arc<Embedder>) {
+    for shelf in collections.all() {
+        shelf.has_work.store(true, SeqCst);
+    }
+    let mut pause = FIRST_PAUSE;
+    loop {
+        let mut waiting = collections.all();
+        waiting.retain(|shelf| shelf.has_work.swap(false, SeqCst));
+        if waiting.is_empty() {
+            collections.wake.notified().await;
+        }
+        for shelf in waiting {
+            match index_batch(&collections, &embedder, &shelf).await {
+                Ok(false) | Err(Error::NoCollection { .. }) => continue,
+                Ok(true) => {
+                    *collections.stall.lock() = None;
+                    pause = FIRST_PAUSE;
+                }
+                Err(error) => {
+                    *collections.stall.lock() = Some(explain(&error));
+                    tokio::time::sleep(pause).await;
+                    pause = LONGEST_PAUSE.min(pause * 2);
+                }
+            }
+            shelf.has_work.store(true, SeqCst);
+        }
+    }
+}
+
+fn explain(error: &Error) -> String {
+    if let Error::Embedder(failure) = error {
+        return failure.to_string();
+    }
+    tracing::error!(%error, "documents could not be indexed");
+    "the server could not index them; its log says why".into()
+}
+
+/// Whether there was anything to do.
+async fn index_batch(
+    collections: &Collections,
+    embedder: &Arc<Embedder>,
+    shelf: &Arc<Shelf>,
+) -> Result<bool> {
+    let store = collections.store.clone();
+    let mut queued = store
+        .queued_entries(&shelf.id, embedder.id(), BATCH_DOCUMENTS)
+        .await?;
+    if queued.is_empty() {
+        return Ok(false);
+    }
+    let mut bytes = 0;
+    queued.retain(|(_, contents)| {
+        bytes += contents.len();
+        bytes - contents.len() < BATCH_BYTES
+    });
+    let texts = queued.iter().map(|(_, text)| text.clone()).collect();
+    let outcomes = embed(embedder, texts).await?;
+    let batch: Vec<_> = (queued.into_iter().zip(outcomes))
+        .map(|((id, contents), outcome)| Embedded {
+            id,
+            contents,
+            outcome: outcome
+                .map(|vectors| vectors.to_bytes())
+                .map_err(|failure| failure.to_string()),
+        })
+        .collect();
+
+    // On its own task, so that a change of embedder cannot part the store from the index.
+    let (embedder, shelf) = (embedder.clone(), shelf.clone());
+    let save = tokio::spawn(async move {
+        let _turn = shelf.turn().await?;
+        let saved = store.save_vectors(embedder.id(), &batch).await?;
+        if let Some(loaded) = shelf.loaded() {
+            let mut index = loaded.index.write();
+            for (embedded, _) in batch.iter().zip(saved).filter(|(_, saved)| *saved) {
+                match &embedded.outcome {
+                    Ok(vectors) if *loaded.embedder == *embedder.id() => {
+                        add(&mut index, &embedded.id, vectors)
+                    }
+                    _ => index.remove(key(&embedded.id)),
+                }
+            }
+        }
+        Ok(true)
+    });
+    save.await?
+}
+
+/// A text that the embedder refuses costs only itself.
+async fn embed(
+    embedder: &Embedder,
+    texts: Vec<String>,
+) -> Result<Vec<Result<Vectors, Failure>>, Failure> {
+    match embedder.embed(texts.clone(), Urgency::Background).await {
+        Err(failure) if failure.may_be_the_text => {}
+        all => return Ok(all?.into_iter().map(Ok).collect()),
+    }
+    let mut outcomes = Vec::new();
+    for text in texts {
+        match embedder.embed(vec![text], Urgency::Background).await {
+            Err(failure) if failure.may_be_the_text => {
+                // The text is at fault only if a harmless one passes.
+                embedder
+                    .embed(vec!["test".into()], Urgency::Background)
+                    .await?;
+                outcomes.push(Err(failure));
+            }
+            one => outcomes.extend(one?.into_iter().map(Ok)),
+        }
+    }
+    Ok(outcomes)
+}

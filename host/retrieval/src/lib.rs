@@ -1,0 +1,42 @@
+//! Document collections: embedders, indexing in the background, and search.
+
+mod collections;
+mod embedder;
+pub mod files;
+mod indexer;
+mod search;
+mod shelf;
+mod split;
+
+pub use collections::{Collections, Progress, check_draft};
+pub use embedder::{Embedder, EmbedderSettings, Failure, Urgency};
+pub use search::{Found, Hit, MAX_COLLECTIONS, MAX_TOP, Query};
+pub use shelf::Shelf;
+pub use split::split;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{field}: {message}")]
+    Invalid { field: String, message: String },
+    #[error("there is no collection {:.200}", format!("{name:?}"))]
+    NoCollection { name: String },
+    #[error("{0}")]
+    Limit(String),
+    #[error(transparent)]
+    Embedder(#[from] Failure),
+    #[error(transparent)]
+    Store(#[from] sandgate_store::Error),
+    #[error(transparent)]
+    Task(#[from] tokio::task::JoinError),
+}
+
+impl Error {
+    fn invalid(field: impl Into<String>, message: impl ToString) -> Self {
+        Self::Invalid {
+            field: field.into(),
+            message: message.to_string(),
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! One collection while the server runs.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use parking_lot::{Mutex, RwLock};
+use sandgate_embed::{Index, Vectors};
+use sandgate_store::Store;
+use sandgate_store::collections::Collection;
+use tokio::sync::MutexGuard;
+use uuid::Uuid;
+
+use crate::{Error, Result};
+
+const LOADED_AT_ONCE: u32 = 500;
+
+pub struct Shelf {
+    pub id: String,
+    pub(crate) collection: RwLock<Arc<Collection>>,
+    /// Whether it may have queued documents.
+    pub(crate) has_work: AtomicBool,
+    /// Held from a write to the store until the index has followed it, and while the index loads.
+    turn: tokio::sync::Mutex<Turn>,
+    /// Loaded by the first search.
+    loaded: Mutex<Option<Loaded>>,
+}
+
+#[derive(Default)]
+pub(crate) struct Turn {
+    pub is_deleted: bool,
+    /// Counted at the first write.
+    pub documents: Option<u64>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Loaded {
+    pub embedder: Arc<str>,
+    pub index: Arc<RwLock<Index>>,
+}
+
+impl Shelf {
+    pub(crate) fn new(collection: Collection) -> Arc<Self> {
+        Arc::new(Self {
+            id: collection.id.clone(),
+            collection: RwLock::new(Arc::new(collection)),
+            has_work: AtomicBool::new(false),
+            turn: Default::default(),
+            loaded: Mutex::default(),
+        })
+    }
+
+    pub fn collection(&self) -> Arc<Collection> {
+        self.collection.read().clone()
+    }
+
+    pub(crate) async fn turn(&self) -> Result<MutexGuard<'_, Turn>> {
+        let turn = self.turn.lock().await;
+        match turn.is_deleted {
+            true => Err(Error::NoCollection {
+                name: self.id.clone(),
+            }),
+            false => Ok(turn),
+        }
+    }
+
+    pub(crate) fn loaded(&self) -> Option<Loaded> {
+        self.loaded.lock().clone()
+    }
+
+    pub(crate) fn unload(&self) {
+        *self.loaded.lock() = None;
+    }
+
+    pub(crate) async fn index(&self, store: &Store, embedder: &str) -> Result<Arc<RwLock<Index>>> {
+        let current = || self.loaded().filter(|loaded| *loaded.embedder == *embedder);
+        if let Some(loaded) = current() {
+            return Ok(loaded.index);
+        }
+        let _turn = self.turn().await?;
+        if let Some(loaded) = current() {
+            return Ok(loaded.index);
+        }
+        let (index, mut last) = (Arc::new(RwLock::new(Index::default())), String::new());
+        loop {
+            let rows = store
+                .vectors_after(&self.id, embedder, &last, LOADED_AT_ONCE)
+                .await?;
+            let Some((id, _)) = rows.last() else { break };
+            last.clone_from(id);
+            let index = index.clone();
+            tokio::task::spawn_blocking(move || {
+                let mut index = index.write();
+                for (id, bytes) in rows {
+                    add(&mut index, &id, &bytes);
+                }
+            })
+            .await?;
+        }
+        *self.loaded.lock() = Some(Loaded {
+            embedder: embedder.into(),
+            index: index.clone(),
+        });
+        Ok(index)
+    }
+}
+
+pub(crate) fn add(index: &mut Index, id: &str, vectors: &[u8]) {
+    if !Vectors::from_bytes(vectors).is_some_and(|vectors| index.insert(key(id), &vectors)) {
+        tracing::error!(
+            document = id,
+            "a document's vectors do not fit its collection"
+        );
+    }
+}
+
+pub(crate) fn key(id: &str) -> u128 {
+    Uuid::try_parse(id).unwrap_or_default().as_u128()
+}

@@ -1,0 +1,5 @@
+#![allow(clippy::unwrap_used)]
+
+mod cutting;
+mod index;
+mod reference;

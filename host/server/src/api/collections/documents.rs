@@ -1,0 +1,198 @@
+//! `/collections/{id}/documents`.
+
+use std::num::NonZeroU32;
+
+use http::Method;
+use sandgate_retrieval::check_draft;
+use sandgate_store::collections::{Draft, Entry};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::{event, filter, find, non_empty, upload};
+use crate::api::table::{ApiError, Body, Call, List, Paging, Query, Result, Route, Table};
+
+pub fn routes(table: &mut Table) {
+    const ALL: &str = "/collections/{id}/documents";
+    const ONE: &str = "/collections/{id}/documents/{documentId}";
+    let route = Route::new;
+    table.add(
+        route(
+            Method::PUT,
+            ALL,
+            "putDocument",
+            "Creates or replaces a document, by its name",
+        ),
+        put,
+    );
+    table.add(
+        route(
+            Method::POST,
+            ALL,
+            "uploadDocuments",
+            "Makes documents of files",
+        ),
+        upload::upload,
+    );
+    table.add(
+        route(Method::GET, ALL, "listDocuments", "Lists documents"),
+        list,
+    );
+    table.add(
+        route(Method::GET, ONE, "getDocument", "Shows a document"),
+        view,
+    );
+    table.add(
+        route(Method::DELETE, ONE, "deleteDocument", "Deletes a document"),
+        delete,
+    );
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "Document")]
+struct View {
+    id: String,
+    /// The same as `id`.
+    document_id: String,
+    collection_id: String,
+    name: String,
+    /// Left out of lists.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    contents: Option<String>,
+    /// In lists, the first 200 characters.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    preview: Option<String>,
+    reference: Option<String>,
+    tags: Vec<String>,
+    metadata: Value,
+    /// The upload that it was cut from.
+    file: Option<String>,
+    /// `Queued`, `Indexed` or `Failed`.
+    state: &'static str,
+    /// Why the embedder refused it.
+    problem: Option<String>,
+    created_at: String,
+    updated_at: String,
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+struct DocumentFields {
+    /// Required.
+    name: String,
+    /// Required.
+    contents: String,
+    /// Documents that share one can be retrieved together.
+    reference: Option<String>,
+    tags: Option<Vec<String>>,
+    metadata: Option<Map<String, Value>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Listing {
+    /// Any of `-t "tag"`, `-r "reference"`, `-n "name part"`, `-c "text part"` and `-i "id part"`.
+    filter: Option<String>,
+    /// From 1.
+    page: Option<NonZeroU32>,
+    /// 100 by default, and at most 1000.
+    page_size: Option<NonZeroU32>,
+}
+
+impl View {
+    fn of(entry: Entry, embedder: &str) -> Self {
+        let is_seen = entry.embedder == embedder;
+        let problem = non_empty(entry.problem).filter(|_| is_seen);
+        Self {
+            id: entry.id.clone(),
+            document_id: entry.id,
+            collection_id: entry.collection,
+            name: entry.draft.name,
+            contents: Some(entry.draft.contents),
+            preview: None,
+            reference: non_empty(entry.draft.reference),
+            tags: entry.draft.tags,
+            metadata: entry.draft.metadata,
+            file: non_empty(entry.draft.file),
+            state: match (is_seen, &problem) {
+                (false, _) => "Queued",
+                (true, None) => "Indexed",
+                (true, Some(_)) => "Failed",
+            },
+            problem,
+            created_at: entry.created_at.to_string(),
+            updated_at: entry.updated_at.to_string(),
+        }
+    }
+
+    async fn read(call: &Call, collection: &str, id: &str) -> Result<Self> {
+        let entry = call.app.storage.store.entry(collection, id).await?;
+        let entry = entry.ok_or_else(|| ApiError::not_found("document"))?;
+        Ok(Self::of(entry, call.app.collections.embedder()?.id()))
+    }
+}
+
+async fn put(call: Call, Body(fields): Body<DocumentFields>) -> Result<View> {
+    let shelf = find(&call)?;
+    let draft = Draft {
+        name: fields.name,
+        contents: fields.contents,
+        reference: fields.reference.unwrap_or_default(),
+        tags: fields.tags.unwrap_or_default(),
+        metadata: fields.metadata.unwrap_or_default().into(),
+        file: String::new(),
+    };
+    check_draft(
+        &draft,
+        ["name", "contents", "reference", "tags", "metadata"],
+    )?;
+    let event = event(
+        &call,
+        "document.put",
+        &shelf.id,
+        json!({ "name": draft.name }),
+    );
+    let written = (call.app.collections.put_documents(&shelf, &[draft], &event)).await?;
+    let id = written.first().map_or("", |written| &written.id);
+    View::read(&call, &shelf.id, id).await
+}
+
+async fn list(call: Call, Query(listing): Query<Listing>) -> Result<List<View>> {
+    let (shelf, embedder) = (find(&call)?, call.app.collections.embedder()?);
+    let conditions = filter::parse(listing.filter.as_deref().unwrap_or_default())
+        .map_err(|why| ApiError::invalid("filter", why))?;
+    let paging = Paging {
+        page: listing.page,
+        page_size: listing.page_size,
+    };
+    let page = (call.app.storage.store).entries(&shelf.id, &conditions, paging.window()?);
+    Ok(paging.show(page.await?, |entry| {
+        let mut view = View::of(entry, embedder.id());
+        view.preview = view.contents.take();
+        view
+    }))
+}
+
+async fn view(call: Call, (): ()) -> Result<View> {
+    View::read(&call, &find(&call)?.id, call.param("documentId")).await
+}
+
+async fn delete(call: Call, (): ()) -> Result<()> {
+    let (shelf, id) = (find(&call)?, call.param("documentId"));
+    let event = event(
+        &call,
+        "document.delete",
+        &shelf.id,
+        json!({ "documentId": id }),
+    );
+    match call
+        .app
+        .collections
+        .delete_document(&shelf, id, &event)
+        .await?
+    {
+        true => Ok(()),
+        false => Err(ApiError::not_found("document")),
+    }
+}

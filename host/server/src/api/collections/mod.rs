@@ -1,0 +1,272 @@
+//! `/collections` and `/query`.
+
+mod documents;
+mod filter;
+mod upload;
+
+use std::sync::Arc;
+
+use http::{Method, StatusCode};
+use jiff::Timestamp;
+use sandgate_retrieval::{Error, Hit, Progress, Shelf};
+use sandgate_store::AuditEvent;
+use sandgate_store::collections::Collection;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use uuid::Uuid;
+
+use super::edit::{check_name, given};
+use super::table::{ApiError, Body, Call, List, Paging, Query, Result, Route, Table};
+
+const MAX_COLLECTIONS: usize = 1000;
+const MAX_CONTEXT_BYTES: usize = 64 << 10;
+
+pub fn routes(table: &mut Table) {
+    const ALL: &str = "/collections";
+    const ONE: &str = "/collections/{id}";
+    const CONTENTS: &str = "/collections/{id}/reset-only";
+    let route = Route::new;
+    table.add(
+        route(
+            Method::POST,
+            ALL,
+            "createCollection",
+            "Creates a collection",
+        ),
+        create,
+    );
+    table.add(
+        route(Method::GET, ALL, "listCollections", "Lists collections"),
+        list,
+    );
+    table.add(
+        route(Method::GET, ONE, "getCollection", "Shows a collection"),
+        view,
+    );
+    table.add(
+        route(Method::PUT, ONE, "updateCollection", "Edits a collection"),
+        update,
+    );
+    table.add(
+        route(
+            Method::DELETE,
+            ONE,
+            "deleteCollection",
+            "Deletes a collection",
+        ),
+        delete,
+    );
+    table.add(
+        route(
+            Method::DELETE,
+            CONTENTS,
+            "resetCollection",
+            "Empties a collection",
+        ),
+        reset,
+    );
+    table.add(
+        route(
+            Method::POST,
+            "/query",
+            "queryCollections",
+            "Searches collections",
+        ),
+        search,
+    );
+    documents::routes(table);
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "Collection")]
+struct View {
+    id: String,
+    /// The same as `id`.
+    collection_id: String,
+    collection_name: String,
+    context: Option<String>,
+    state: State,
+    created_at: String,
+    updated_at: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "CollectionState")]
+struct State {
+    queued_documents: u64,
+    indexed_documents: u64,
+    /// Those that the embedder refused.
+    failed_documents: u64,
+    /// Why the queue stands still.
+    problem: Option<String>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct CollectionFields {
+    /// Required for a new collection.
+    collection_name: Option<String>,
+    /// Joins the system instructions of gateways that use it. Null removes it.
+    #[serde(default, deserialize_with = "given")]
+    context: Option<Option<String>>,
+}
+
+impl View {
+    async fn of(call: &Call, shelf: &Shelf) -> Result<Self> {
+        let Progress { counts, problem } = call.app.collections.progress(shelf).await?;
+        let collection = shelf.collection();
+        Ok(Self {
+            id: collection.id.clone(),
+            collection_id: collection.id.clone(),
+            collection_name: collection.name.clone(),
+            context: non_empty(collection.context.clone()),
+            state: State {
+                queued_documents: counts.queued,
+                indexed_documents: counts.indexed,
+                failed_documents: counts.failed,
+                problem,
+            },
+            created_at: collection.created_at.to_string(),
+            updated_at: collection.updated_at.to_string(),
+        })
+    }
+}
+
+async fn create(call: Call, Body(fields): Body<CollectionFields>) -> Result<View> {
+    let edit = call.edit().await?;
+    let count = call.app.collections.list(&call.org).len();
+    ApiError::check_room("collections", count, MAX_COLLECTIONS)?;
+    let blank = Collection {
+        id: Uuid::now_v7().to_string(),
+        org: call.org.to_string(),
+        name: String::new(),
+        context: String::new(),
+        created_at: Timestamp::now(),
+        updated_at: Timestamp::now(),
+    };
+    let shelf = save(&call, &blank, fields, "collection.create").await?;
+    drop(edit);
+    View::of(&call, &shelf).await
+}
+
+async fn update(call: Call, Body(fields): Body<CollectionFields>) -> Result<View> {
+    let edit = call.edit().await?;
+    let old = find(&call)?.collection();
+    let shelf = save(&call, &old, fields, "collection.update").await?;
+    drop(edit);
+    View::of(&call, &shelf).await
+}
+
+async fn save(
+    call: &Call,
+    old: &Collection,
+    fields: CollectionFields,
+    action: &str,
+) -> Result<Arc<Shelf>> {
+    let collection = Collection {
+        name: fields.collection_name.unwrap_or_else(|| old.name.clone()),
+        context: (fields.context).map_or_else(|| old.context.clone(), Option::unwrap_or_default),
+        updated_at: Timestamp::now(),
+        ..old.clone()
+    };
+    check_name(&collection.name).map_err(|_| {
+        ApiError::invalid("collectionName", "must be 1 to 128 printable characters")
+    })?;
+    if collection.context.len() > MAX_CONTEXT_BYTES {
+        return Err(ApiError::invalid("context", "must be at most 64 KB"));
+    }
+    let event = event(call, action, &old.id, json!({ "name": collection.name }));
+    Ok(call.app.collections.put(collection, &event).await?)
+}
+
+async fn list(call: Call, Query(paging): Query<Paging>) -> Result<List<View>> {
+    let window = paging.window()?;
+    let mut rest = (call.app.collections.list(&call.org).into_iter()).skip(window.offset as usize);
+    let mut items = Vec::new();
+    for shelf in rest.by_ref().take(window.limit as usize) {
+        items.push(View::of(&call, &shelf).await?);
+    }
+    let has_more = rest.next().is_some();
+    Ok(paging.show(sandgate_store::Page { items, has_more }, |view| view))
+}
+
+async fn view(call: Call, (): ()) -> Result<View> {
+    View::of(&call, &*find(&call)?).await
+}
+
+async fn delete(call: Call, (): ()) -> Result<()> {
+    let edit = call.edit().await?;
+    let (shelf, collections) = (find(&call)?, &call.app.collections);
+    for entry in &edit.tenant.organisation.gateways {
+        let mut named = entry
+            .gateway
+            .iter()
+            .flat_map(|gateway| &gateway.collections);
+        if named.any(|(_, name)| {
+            collections
+                .find(&call.org, name)
+                .is_ok_and(|it| it.id == shelf.id)
+        }) {
+            call.warn(format_args!(
+                "The gateway `{}` still names this collection",
+                entry.name
+            ));
+        }
+    }
+    let details = json!({ "name": shelf.collection().name });
+    let event = event(&call, "collection.delete", &shelf.id, details);
+    Ok(collections.delete(&shelf, &event).await?)
+}
+
+async fn reset(call: Call, (): ()) -> Result<()> {
+    let shelf = find(&call)?;
+    let event = event(&call, "collection.reset", &shelf.id, json!({}));
+    Ok(call.app.collections.reset(&shelf, &event).await?)
+}
+
+async fn search(call: Call, Body(query): Body<sandgate_retrieval::Query>) -> Result<Vec<Hit>> {
+    Ok(call.app.collections.search(&call.org, &query).await?)
+}
+
+/// By its id only: names need not be unique.
+fn find(call: &Call) -> Result<Arc<Shelf>> {
+    let id = call.param("id");
+    let shelf = call.app.collections.find(&call.org, id).ok();
+    (shelf.filter(|shelf| shelf.id.eq_ignore_ascii_case(id)))
+        .ok_or_else(|| ApiError::not_found("collection"))
+}
+
+fn event(call: &Call, action: &str, target: &str, details: Value) -> AuditEvent {
+    AuditEvent {
+        org: call.org.to_string(),
+        actor: call.actor.to_string(),
+        action: action.to_owned(),
+        target: target.to_owned(),
+        details,
+    }
+}
+
+fn non_empty(text: String) -> Option<String> {
+    Some(text).filter(|text| !text.is_empty())
+}
+
+impl From<Error> for ApiError {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Invalid { field, message } => Self::invalid(field, message),
+            Error::NoCollection { .. } => {
+                Self::new(StatusCode::NOT_FOUND, "not_found", error.to_string())
+            }
+            Error::Limit(message) => Self::conflict("limit_reached", message),
+            Error::Embedder(_) => Self::new(
+                StatusCode::BAD_GATEWAY,
+                "embedder_failed",
+                error.to_string(),
+            ),
+            Error::Store(_) | Error::Task(_) => Self::internal(error),
+        }
+    }
+}

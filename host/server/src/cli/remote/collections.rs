@@ -1,0 +1,286 @@
+//! `sandgate collections`.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, bail, ensure};
+use bytes::Bytes;
+use clap::Subcommand;
+use http::Method;
+use serde_json::{Value, json};
+
+use super::client::id_by_name;
+use super::output::{Column, cell, table};
+use super::{Action, Client};
+
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
+const COLUMNS: &[Column] = &[
+    ("ID", "/id"),
+    ("NAME", "/collectionName"),
+    ("INDEXED", "/state/indexedDocuments"),
+    ("QUEUED", "/state/queuedDocuments"),
+    ("FAILED", "/state/failedDocuments"),
+];
+const DOCUMENTS: &[Column] = &[
+    ("ID", "/id"),
+    ("NAME", "/name"),
+    ("STATE", "/state"),
+    ("TEXT", "/preview"),
+];
+const HITS: &[Column] = &[
+    ("SCORE", "/score"),
+    ("NAME", "/documentName"),
+    ("TEXT", "/documentContent"),
+];
+
+#[derive(Subcommand)]
+pub enum Collections {
+    /// Lists collections.
+    List,
+    /// Creates a collection.
+    Create {
+        name: String,
+        /// Text that joins the system instructions of its gateways
+        #[arg(long)]
+        context: Option<String>,
+    },
+    #[command(flatten)]
+    One(One),
+}
+
+/// Each takes a collection's id or name first.
+#[derive(Subcommand)]
+pub enum One {
+    /// Shows a collection, or one of its documents.
+    Show {
+        collection: String,
+        /// A document's id
+        document: Option<String>,
+    },
+    /// Changes a collection's name or context.
+    Update {
+        collection: String,
+        #[arg(long)]
+        name: Option<String>,
+        #[arg(long)]
+        context: Option<String>,
+    },
+    /// Adds text, Markdown, HTML, PDF, CSV or JSON Lines files, and waits until they are indexed.
+    Upload {
+        collection: String,
+        /// Each replaces the documents of an earlier file of its name
+        #[arg(required = true)]
+        files: Vec<PathBuf>,
+        /// Returns once the files are stored
+        #[arg(long)]
+        no_wait: bool,
+    },
+    /// Lists a collection's documents.
+    Documents {
+        collection: String,
+        /// Such as '-t faq -c "free returns"'
+        #[arg(long, allow_hyphen_values = true)]
+        filter: Option<String>,
+    },
+    /// Searches a collection by meaning.
+    Query {
+        collection: String,
+        term: String,
+        /// The most documents [default: 5]
+        #[arg(long)]
+        top: Option<u32>,
+        /// The lowest similarity [default: 0.2]
+        #[arg(long)]
+        min_score: Option<f64>,
+    },
+    /// Deletes one document.
+    DeleteDocument {
+        collection: String,
+        document: String,
+    },
+    /// Deletes all of a collection's documents.
+    Reset { collection: String },
+    /// Deletes a collection.
+    Delete { collection: String },
+}
+
+impl Action for Collections {
+    async fn run(self, client: &Client) -> anyhow::Result<()> {
+        match self {
+            Self::List => client
+                .output
+                .list(client.list("collections").await?, COLUMNS),
+            Self::Create { name, context } => {
+                let body = json!({ "collectionName": name, "context": context });
+                (client.output).object(&client.send(Method::POST, &["collections"], body).await?)
+            }
+            Self::One(action) => action.run(client).await,
+        }
+    }
+}
+
+impl One {
+    async fn run(self, client: &Client) -> anyhow::Result<()> {
+        let mut all = client.list("collections").await?;
+        all.iter_mut()
+            .for_each(|item| item["name"] = item["collectionName"].clone());
+        let (find, output) = (
+            |name: &str| id_by_name(&all, "collection", name),
+            client.output,
+        );
+        match self {
+            Self::Show {
+                collection,
+                document,
+            } => {
+                let id = find(&collection)?;
+                let mut path = vec!["collections", &id];
+                path.extend(document.iter().flat_map(|document| ["documents", document]));
+                output.object(&client.get(&path).await?)
+            }
+            Self::Update {
+                collection,
+                name,
+                context,
+            } => {
+                let fields = [("collectionName", name), ("context", context)].into_iter();
+                let body = fields
+                    .filter_map(|(field, value)| Some((field, value?)))
+                    .collect();
+                output.object(
+                    &client
+                        .send(Method::PUT, &["collections", &find(&collection)?], body)
+                        .await?,
+                )
+            }
+            Self::Upload {
+                collection,
+                files,
+                no_wait,
+            } => upload(client, &find(&collection)?, &files, !no_wait).await,
+            Self::Documents { collection, filter } => {
+                let (resource, filter) = (
+                    format!("collections/{}/documents", find(&collection)?),
+                    [("filter", filter)],
+                );
+                output.list(
+                    client.search(&resource, &filter, usize::MAX, None).await?,
+                    DOCUMENTS,
+                )
+            }
+            Self::Query {
+                collection,
+                term,
+                top,
+                min_score,
+            } => {
+                let query = json!({ "collections": [find(&collection)?], "term": term, "top": top, "minScore": min_score });
+                let hits = client.send(Method::POST, &["query"], query).await?;
+                output.show(&hits, || table(&hits, HITS))
+            }
+            Self::DeleteDocument {
+                collection,
+                document,
+            } => {
+                client
+                    .delete(
+                        &["collections", &find(&collection)?, "documents", &document],
+                        &[],
+                    )
+                    .await?;
+                output.done(format_args!("Deleted {document}."))
+            }
+            Self::Reset { collection } => {
+                client
+                    .delete(&["collections", &find(&collection)?, "reset-only"], &[])
+                    .await?;
+                output.done(format_args!("Emptied {collection}."))
+            }
+            Self::Delete { collection } => {
+                client
+                    .delete(&["collections", &find(&collection)?], &[])
+                    .await?;
+                output.done(format_args!("Deleted {collection}."))
+            }
+        }
+    }
+}
+
+/// One request for each file, so that a bad one costs only itself.
+async fn upload(client: &Client, id: &str, files: &[PathBuf], wait: bool) -> anyhow::Result<()> {
+    let (mut documents, mut names, mut failures) = (Vec::new(), Vec::new(), Vec::new());
+    for file in files {
+        let name = file.file_name().unwrap_or_default().to_string_lossy();
+        let uploaded = match names.contains(&name) {
+            true => Err(anyhow::anyhow!(
+                "it would replace an earlier file of this name"
+            )),
+            false => upload_file(client, id, file, &name).await,
+        };
+        match uploaded {
+            Ok(made) => {
+                eprintln!("{}: {} documents", cell(&json!(name)), made.len());
+                documents.extend(made);
+                names.push(name);
+            }
+            Err(error) => failures.push(format!("{} is not uploaded: {error:#}", file.display())),
+        }
+    }
+    if wait && !documents.is_empty() {
+        failures.extend(
+            wait_for_index(client, id)
+                .await
+                .err()
+                .map(|error| format!("{error:#}")),
+        );
+    }
+    ensure!(failures.is_empty(), failures.join("\n"));
+    let summary = format!("Uploaded {} documents.", documents.len());
+    client.output.show(&documents.into(), || summary)
+}
+
+async fn upload_file(
+    client: &Client,
+    id: &str,
+    file: &Path,
+    name: &str,
+) -> anyhow::Result<Vec<Value>> {
+    let contents = tokio::fs::read(file).await?;
+    let boundary = uuid::Uuid::new_v4().simple();
+    let name = name.replace(['"', '\\', '\r', '\n'], "_");
+    let head = format!(
+        "--{boundary}\r\nContent-Disposition: form-data; name=\"files\"; filename=\"{name}\"\r\n\r\n"
+    );
+    let tail = format!("\r\n--{boundary}--\r\n");
+    let form = Bytes::from([head.as_bytes(), &contents, tail.as_bytes()].concat());
+    let content_type = format!("multipart/form-data; boundary={boundary}");
+    let path = ["collections", id, "documents"];
+    let made = client
+        .request(Method::POST, &path, &[], Some((&content_type, form)))
+        .await?;
+    serde_json::from_value(made).context("the server's reply is not a list")
+}
+
+async fn wait_for_index(client: &Client, id: &str) -> anyhow::Result<()> {
+    let mut shown = String::new();
+    loop {
+        let state = client.get(&["collections", id]).await?["state"].take();
+        let [queued, indexed, failed] = ["queuedDocuments", "indexedDocuments", "failedDocuments"]
+            .map(|name| state[name].as_u64().unwrap_or(0));
+        let mut line = format!("Indexed {indexed} of {}", queued + indexed + failed);
+        if state["problem"].is_string() {
+            line += &format!(". Waiting, as {}", cell(&state["problem"]));
+        }
+        if line != shown {
+            eprintln!("{line}");
+            shown = line;
+        }
+        match (queued, failed) {
+            (0, 0) => return Ok(()),
+            (0, _) => bail!(
+                "the embedder refused {failed} documents; `sandgate collections documents` lists them"
+            ),
+            _ => tokio::time::sleep(POLL_INTERVAL).await,
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! Collections of documents for retrieval. Their text is stored in clear, so that it can be filtered.
+
+mod read;
+mod vectors;
+mod write;
+
+use jiff::Timestamp;
+use serde_json::Value;
+use sqlx::Row;
+
+pub use read::{Condition, Counts};
+pub use vectors::Embedded;
+pub use write::Written;
+
+use crate::database::time;
+use crate::error::Result;
+use crate::{Change, Store};
+
+#[derive(Clone, Debug)]
+pub struct Collection {
+    pub id: String,
+    pub org: String,
+    pub name: String,
+    /// Empty for none.
+    pub context: String,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+}
+
+/// What a document's author gives. Empty text stands for none.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Draft {
+    pub name: String,
+    pub contents: String,
+    pub reference: String,
+    /// None holds a line feed.
+    pub tags: Vec<String>,
+    pub metadata: Value,
+    /// The upload that it was cut from.
+    pub file: String,
+}
+
+/// A stored document.
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub id: String,
+    pub collection: String,
+    pub draft: Draft,
+    /// The embedder that last saw its text.
+    pub embedder: String,
+    /// Why that embedder refused it.
+    pub problem: String,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+}
+
+impl Store {
+    /// Those of every organisation, oldest first.
+    pub async fn collections(&self) -> Result<Vec<Collection>> {
+        let query = sqlx::query("SELECT * FROM collections ORDER BY created_at, id");
+        let rows = query.fetch_all(&self.database.readers).await?;
+        let collections = rows.iter().map(|row| {
+            Ok(Collection {
+                id: row.try_get("id")?,
+                org: row.try_get("org")?,
+                name: row.try_get("name")?,
+                context: row.try_get("context")?,
+                created_at: time(row, "created_at")?,
+                updated_at: time(row, "updated_at")?,
+            })
+        });
+        collections.collect()
+    }
+}
+
+impl Change {
+    /// Creates a collection, or replaces its name and context.
+    pub async fn put_collection(&mut self, collection: &Collection) -> Result<()> {
+        sqlx::query(
+            "INSERT INTO collections VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT (id) DO UPDATE \
+             SET name = excluded.name, context = excluded.context, updated_at = excluded.updated_at",
+        )
+        .bind(&collection.id)
+        .bind(&collection.org)
+        .bind(&collection.name)
+        .bind(&collection.context)
+        .bind(collection.created_at.as_millisecond())
+        .bind(collection.updated_at.as_millisecond())
+        .execute(&mut *self.transaction)
+        .await?;
+        Ok(())
+    }
+
+    /// Takes its documents along.
+    pub async fn delete_collection(&mut self, id: &str) -> Result<()> {
+        let query = sqlx::query("DELETE FROM collections WHERE id = $1").bind(id);
+        query.execute(&mut *self.transaction).await?;
+        Ok(())
+    }
+}

@@ -1,0 +1,158 @@
+use sqlx::any::AnyRow;
+use sqlx::{AssertSqlSafe, Row};
+
+use super::{Draft, Entry};
+use crate::database::{json, time};
+use crate::error::Result;
+use crate::{Page, Store, Window};
+
+/// All but `contents` and `vectors`, which may be large.
+pub(super) const COLUMNS: &str = "id, collection, name, reference, tags, metadata, file, created_at, updated_at, embedder, problem";
+const PREVIEW_CHARS: usize = 200;
+
+/// What a listed document must have. Only `Reference` minds the case of ASCII letters.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Condition {
+    Tag(String),
+    Reference(String),
+    NamePart(String),
+    TextPart(String),
+    IdPart(String),
+}
+
+impl Condition {
+    fn sql(&self, number: usize) -> (String, String) {
+        let contains = |column: &str, part: &str| {
+            let part = part
+                .replace('!', "!!")
+                .replace('%', "!%")
+                .replace('_', "!_");
+            (
+                format!("LOWER({column}) LIKE LOWER(${number}) ESCAPE '!'"),
+                format!("%{part}%"),
+            )
+        };
+        match self {
+            Self::Tag(tag) => contains("tags", &format!("\n{tag}\n")),
+            Self::Reference(reference) => (format!("reference = ${number}"), reference.clone()),
+            Self::NamePart(part) => contains("name", part),
+            Self::TextPart(part) => contains("contents", part),
+            Self::IdPart(part) => contains("id", part),
+        }
+    }
+}
+
+/// A collection's documents, by state.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counts {
+    pub queued: u64,
+    pub indexed: u64,
+    pub failed: u64,
+}
+
+impl Store {
+    pub async fn entry(&self, collection: &str, id: &str) -> Result<Option<Entry>> {
+        let sql = format!(
+            "SELECT {COLUMNS}, contents FROM collection_documents WHERE collection = $1 AND id = $2"
+        );
+        let query = sqlx::query(AssertSqlSafe(sql)).bind(collection).bind(id);
+        let row = query.fetch_optional(&self.database.readers).await?;
+        row.as_ref().map(entry).transpose()
+    }
+
+    /// Oldest first, each with only the start of its contents.
+    pub async fn entries(
+        &self,
+        collection: &str,
+        conditions: &[Condition],
+        window: Window,
+    ) -> Result<Page<Entry>> {
+        let clauses = conditions
+            .iter()
+            .zip(2..)
+            .map(|(condition, number)| condition.sql(number));
+        let (clauses, values): (Vec<_>, Vec<_>) = clauses.unzip();
+        let filter: String = clauses
+            .iter()
+            .flat_map(|clause| [" AND ", clause.as_str()])
+            .collect();
+        let sql = format!(
+            "SELECT {COLUMNS}, substr(contents, 1, {PREVIEW_CHARS}) AS preview \
+             FROM collection_documents WHERE collection = $1{filter} ORDER BY id {}",
+            window.sql()
+        );
+        let query = sqlx::query(AssertSqlSafe(sql)).bind(collection);
+        let query = values
+            .into_iter()
+            .fold(query, |query, value| query.bind(value));
+        let rows = query.fetch_all(&self.database.readers).await?;
+        let entries = rows.iter().map(|row| entry_with(row, "preview"));
+        Ok(window.page(entries.collect::<Result<_>>()?))
+    }
+
+    /// The oldest that have this reference.
+    pub async fn entries_sharing(
+        &self,
+        collection: &str,
+        reference: &str,
+        most: usize,
+    ) -> Result<Vec<Entry>> {
+        let sql = format!(
+            "SELECT {COLUMNS}, contents FROM collection_documents \
+             WHERE collection = $1 AND reference = $2 ORDER BY id LIMIT {most}"
+        );
+        let query = sqlx::query(AssertSqlSafe(sql))
+            .bind(collection)
+            .bind(reference);
+        let rows = query.fetch_all(&self.database.readers).await?;
+        rows.iter().map(entry).collect()
+    }
+
+    pub async fn entry_counts(&self, collection: &str, embedder: &str) -> Result<Counts> {
+        let query = sqlx::query_as(
+            "SELECT embedder, problem, COUNT(*) FROM collection_documents \
+             WHERE collection = $1 GROUP BY embedder, problem",
+        );
+        let groups: Vec<(String, String, i64)> = query
+            .bind(collection)
+            .fetch_all(&self.database.readers)
+            .await?;
+        let mut counts = Counts::default();
+        for (seen_by, problem, count) in groups {
+            *match (seen_by == embedder, problem.is_empty()) {
+                (false, _) => &mut counts.queued,
+                (true, true) => &mut counts.indexed,
+                (true, false) => &mut counts.failed,
+            } += count as u64;
+        }
+        Ok(counts)
+    }
+}
+
+pub(super) fn entry(row: &AnyRow) -> Result<Entry> {
+    entry_with(row, "contents")
+}
+
+fn entry_with(row: &AnyRow, contents: &str) -> Result<Entry> {
+    let tags: String = row.try_get("tags")?;
+    Ok(Entry {
+        id: row.try_get("id")?,
+        collection: row.try_get("collection")?,
+        draft: Draft {
+            name: row.try_get("name")?,
+            contents: row.try_get(contents)?,
+            reference: row.try_get("reference")?,
+            tags: tags
+                .split_terminator('\n')
+                .skip(1)
+                .map(str::to_owned)
+                .collect(),
+            metadata: json(row, "metadata")?,
+            file: row.try_get("file")?,
+        },
+        embedder: row.try_get("embedder")?,
+        problem: row.try_get("problem")?,
+        created_at: time(row, "created_at")?,
+        updated_at: time(row, "updated_at")?,
+    })
+}

@@ -1,0 +1,126 @@
+use std::collections::{HashMap, HashSet};
+
+use sqlx::AssertSqlSafe;
+use uuid::Uuid;
+
+use super::Draft;
+use crate::Change;
+use crate::database::{now, placeholders};
+use crate::error::{Error, Result};
+
+const ROWS_AT_ONCE: usize = 200;
+
+/// What became of a draft.
+#[derive(Clone, Debug)]
+pub struct Written {
+    pub id: String,
+    pub name: String,
+    pub is_new: bool,
+    /// The embedder whose vectors it keeps, as its text is the same. Otherwise empty.
+    pub embedder: String,
+}
+
+impl Change {
+    /// Creates or replaces documents by their names, which must differ. Keeps their order.
+    pub async fn put_entries(
+        &mut self,
+        collection: &str,
+        drafts: &[Draft],
+    ) -> Result<Vec<Written>> {
+        let (mut written, now) = (Vec::with_capacity(drafts.len()), now());
+        for drafts in drafts.chunks(ROWS_AT_ONCE) {
+            let sql = format!(
+                "INSERT INTO collection_documents (id, collection, name, reference, tags, metadata, \
+                 file, created_at, updated_at, contents) VALUES {} \
+                 ON CONFLICT (collection, name) DO UPDATE SET reference = excluded.reference, \
+                 tags = excluded.tags, metadata = excluded.metadata, file = excluded.file, \
+                 updated_at = excluded.updated_at, contents = excluded.contents, problem = '', \
+                 embedder = CASE WHEN collection_documents.contents = excluded.contents \
+                 AND collection_documents.problem = '' THEN collection_documents.embedder ELSE '' END \
+                 RETURNING name, id, embedder",
+                placeholders(drafts.len(), 10)
+            );
+            let fresh_ids: Vec<_> = drafts.iter().map(|_| Uuid::now_v7().to_string()).collect();
+            let mut query = sqlx::query_as(AssertSqlSafe(sql));
+            for (draft, id) in drafts.iter().zip(&fresh_ids) {
+                let tags = (draft.tags.iter()).fold("\n".to_owned(), |all, tag| all + tag + "\n");
+                query = (query.bind(id).bind(collection).bind(&draft.name))
+                    .bind(&draft.reference)
+                    .bind(tags)
+                    .bind(draft.metadata.to_string())
+                    .bind(&draft.file)
+                    .bind(now)
+                    .bind(now)
+                    .bind(&draft.contents);
+            }
+            let rows: Vec<(String, String, String)> =
+                query.fetch_all(&mut *self.transaction).await?;
+            let mut by_name: HashMap<_, _> = rows
+                .into_iter()
+                .map(|(name, id, embedder)| (name, (id, embedder)))
+                .collect();
+            for (draft, fresh_id) in drafts.iter().zip(fresh_ids) {
+                let (name, (id, embedder)) = (by_name.remove_entry(&draft.name))
+                    .ok_or_else(|| Error::NameTaken(draft.name.clone()))?;
+                let is_new = id == fresh_id;
+                written.push(Written {
+                    id,
+                    name,
+                    is_new,
+                    embedder,
+                });
+            }
+        }
+        Ok(written)
+    }
+
+    /// Deletes what an earlier upload of a file left, apart from the ids in `kept`. Gives their ids.
+    pub async fn delete_rest_of_file(
+        &mut self,
+        collection: &str,
+        file: &str,
+        kept: &HashSet<&str>,
+    ) -> Result<Vec<String>> {
+        let query = sqlx::query_scalar(
+            "SELECT id FROM collection_documents WHERE collection = $1 AND file = $2",
+        );
+        let mut ids: Vec<String> = query
+            .bind(collection)
+            .bind(file)
+            .fetch_all(&mut *self.transaction)
+            .await?;
+        ids.retain(|id| !kept.contains(id.as_str()));
+        for ids in ids.chunks(ROWS_AT_ONCE) {
+            let sql = format!(
+                "DELETE FROM collection_documents WHERE id IN {}",
+                placeholders(1, ids.len())
+            );
+            let query = ids
+                .iter()
+                .fold(sqlx::query(AssertSqlSafe(sql)), |query, id| query.bind(id));
+            query.execute(&mut *self.transaction).await?;
+        }
+        Ok(ids)
+    }
+
+    /// Whether it existed.
+    pub async fn delete_entry(&mut self, collection: &str, id: &str) -> Result<bool> {
+        let query =
+            sqlx::query("DELETE FROM collection_documents WHERE collection = $1 AND id = $2");
+        let done = query
+            .bind(collection)
+            .bind(id)
+            .execute(&mut *self.transaction)
+            .await?;
+        Ok(done.rows_affected() > 0)
+    }
+
+    pub async fn delete_entries(&mut self, collection: &str) -> Result<()> {
+        let query = sqlx::query("DELETE FROM collection_documents WHERE collection = $1");
+        query
+            .bind(collection)
+            .execute(&mut *self.transaction)
+            .await?;
+        Ok(())
+    }
+}
