@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http::header::{ACCEPT_ENCODING, AUTHORIZATION, ETAG, LOCATION};
-use http::{HeaderMap, Request, Response};
+use http::{HeaderMap, Method, Request, Response};
 use http_body_util::BodyExt;
 use sandgate_egress::{Egress, Reach, ResponseBody};
 use sha2::{Digest, Sha256};
@@ -76,7 +76,8 @@ impl Repository<'_> {
 
     /// Returns the commit that the file is from.
     async fn download(&self, revision: &str, file: &str) -> Result<String> {
-        let (hub, body) = self.get(revision, file).await?;
+        // Some mirrors name the commit and the ETag only in answer to HEAD.
+        let (hub, _) = self.ask(Method::HEAD, revision, file).await?;
         let commit = digest_in(&hub, "x-repo-commit").ok_or("the hub named no commit")?;
         let etag = (digest_in(&hub, "x-linked-etag").or_else(|| digest_in(&hub, ETAG.as_str())))
             .ok_or("the hub gave no ETag")?;
@@ -88,6 +89,7 @@ impl Repository<'_> {
         let lock = std::fs::File::create(self.locks.join(format!("{etag}.lock")))?;
         let _held = tokio::task::spawn_blocking(move || lock.lock().map(|()| lock)).await??;
         if !blob.exists() {
+            let (_, body) = self.ask(Method::GET, &commit, file).await?;
             save(body, &blob, &etag).await?;
         }
         if !link.exists() {
@@ -99,7 +101,12 @@ impl Repository<'_> {
     }
 
     /// Follows redirects. Gives the headers that the hub itself sent, and the file.
-    async fn get(&self, revision: &str, file: &str) -> Result<(HeaderMap, ResponseBody)> {
+    async fn ask(
+        &self,
+        method: Method,
+        revision: &str,
+        file: &str,
+    ) -> Result<(HeaderMap, ResponseBody)> {
         let endpoint = variable("HF_ENDPOINT").unwrap_or(DEFAULT_ENDPOINT.into());
         let url = format!(
             "{}/{}/resolve/{revision}/{file}",
@@ -110,11 +117,14 @@ impl Repository<'_> {
         let (home, mut hub) = (url.origin(), HeaderMap::new());
         for _ in 0..=MAX_REDIRECTS {
             let is_hub = url.origin() == home;
-            let (head, body) = self.send(&url, is_hub).await?.into_parts();
+            let (head, body) = self.send(&method, &url, is_hub).await?.into_parts();
             if is_hub {
                 hub.extend(head.headers.clone());
             }
+            // The storage behind a redirect need not answer HEAD.
+            let is_described = method == Method::HEAD && hub.contains_key("x-linked-etag");
             match head.headers.get(LOCATION) {
+                Some(_) if is_described => return Ok((hub, body)),
                 Some(next) if head.status.is_redirection() => url = url.join(next.to_str()?)?,
                 _ if head.status == 200 => return Ok((hub, body)),
                 _ => {
@@ -131,8 +141,16 @@ impl Repository<'_> {
     }
 
     /// The token, and the operator's trust, go to the hub's own origin only.
-    async fn send(&self, url: &Url, is_hub: bool) -> Result<Response<ResponseBody>> {
-        let mut request = Request::get(url.as_str()).header(ACCEPT_ENCODING, "identity");
+    async fn send(
+        &self,
+        method: &Method,
+        url: &Url,
+        is_hub: bool,
+    ) -> Result<Response<ResponseBody>> {
+        let mut request = Request::builder()
+            .method(method)
+            .uri(url.as_str())
+            .header(ACCEPT_ENCODING, "identity");
         if let Some(token) = variable("HF_TOKEN").filter(|_| is_hub) {
             request = request.header(AUTHORIZATION, format!("Bearer {}", token.trim()));
         }
