@@ -83,7 +83,7 @@ impl App {
             machine,
         });
         app.compile_ahead();
-        tokio::spawn(storage::prune_history(app.clone()));
+        tokio::spawn(storage::prune(app.clone()));
         if let Some((path, bytes)) = file {
             tokio::spawn(app.clone().watch(path, bytes));
         }

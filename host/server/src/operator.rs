@@ -7,11 +7,13 @@ use std::sync::Arc;
 
 use sandgate_egress::{Egress, EgressOptions, HookKey, Reach};
 use sandgate_gateway::models::Model;
+use sandgate_gateway::setup::expand::skills::Skills;
 use sandgate_gateway::setup::{Catalogue, Installed, Problem, Runtime, Source, ToolSetting};
 use sandgate_gateway::tools::Listings;
 use sandgate_retrieval::{Collections, Embedder};
 use sandgate_sandbox::{Sandbox, SandboxOptions};
 pub use sandgate_store::DEFAULT_ORG;
+use sandgate_store::Store;
 
 use crate::config::{Cidr, Config, Server};
 use crate::plugins::Plugins;
@@ -27,6 +29,8 @@ pub struct Machine {
     listings: Listings,
     directory_root: PathBuf,
     own_address: Option<SocketAddr>,
+    /// None outside a server.
+    pub store: Option<Store>,
 }
 
 impl Machine {
@@ -62,6 +66,7 @@ impl Machine {
                 .unwrap_or(Path::new("sandgate-data"))
                 .join("directories"),
             own_address,
+            store: None,
         })
     }
 }
@@ -151,6 +156,7 @@ impl Operator {
                 collections: machine.collections.clone(),
                 listings: machine.listings.clone(),
                 directory_root: machine.directory_root.clone(),
+                store: machine.store.clone(),
             },
             plugins: install(&config, plugins)?,
             sources: Arc::new(plugins.clone()),
@@ -205,6 +211,7 @@ impl Operator {
             runtime: self.runtime.clone(),
             plugins: self.plugins.clone(),
             tools: tools.chain(http_tools).collect(),
+            skills: Skills::default(),
             models: models.map(|(model, _)| model.clone()).collect(),
             hook_key: self.hook_key.clone().filter(|_| is_default),
             allow_private: ranges(&self.config.server.allow_private),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use anyhow::bail;
 use sandgate_gateway::Organisation;
+use sandgate_gateway::setup::expand::skills;
 use sandgate_gateway::setup::{Problem, Source};
 use sandgate_store::{KeyHash, Role, hash_key};
 
@@ -204,6 +205,8 @@ fn file_problems(operator: &Operator, organisation: &Organisation) -> Vec<Proble
             |problem| vec![problem.clone()],
             |gateway| gateway.unusable_tools.clone(),
         );
+        // Skills are in the store, and cannot be saved until the server runs.
+        found.retain(|problem| !skills::is_missing(problem));
         if !names.insert(&entry.name) {
             found.push(Problem::new(
                 "name",

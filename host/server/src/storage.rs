@@ -91,13 +91,18 @@ fn operator_key(data: &Path) -> anyhow::Result<String> {
 }
 
 /// Runs for as long as the server does.
-pub async fn prune_history(app: Arc<App>) {
+pub async fn prune(app: Arc<App>) {
     loop {
         let retention = retention(&app.snapshot.load().operator.config.server);
         match app.storage.store.prune_history(retention).await {
             Ok(0) => {}
             Ok(removed) => tracing::info!(removed, "old requests are removed from the history"),
             Err(error) => tracing::error!(%error, "the history could not be pruned"),
+        }
+        match app.storage.store.prune_plugin_values().await {
+            Ok(0) => {}
+            Ok(removed) => tracing::info!(removed, "idle values of plugins are removed"),
+            Err(error) => tracing::error!(%error, "the values of plugins could not be pruned"),
         }
         tokio::time::sleep(PRUNE_INTERVAL).await;
     }

@@ -20,6 +20,7 @@ impl Kind {
     /// Whether a catalogue tool is enabled, and its configuration.
     pub const TOOL: Self = Self("tool");
     pub const HTTP_TOOL: Self = Self("http_tool");
+    pub const SKILL: Self = Self("skill");
     pub const HOOK_KEY: Self = Self("hook_key");
 
     pub fn as_str(self) -> &'static str {

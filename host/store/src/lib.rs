@@ -15,6 +15,7 @@ mod keys;
 mod master_key;
 mod migrations;
 mod orgs;
+mod plugin_values;
 mod plugins;
 pub mod private_file;
 mod seal;
@@ -31,6 +32,7 @@ pub use error::{Error, Result};
 pub use keys::{Key, KeyHash, Role, hash_key};
 pub use master_key::{Rotation, rotate_master_key};
 pub use orgs::{DEFAULT_ORG, Org};
+pub use plugin_values::ValueKey;
 pub use plugins::{OPERATOR, PluginState, PluginVersion, StoredPlugin};
 pub use seal::random_bytes;
 

@@ -72,6 +72,8 @@ async fn furnish(server: &Sandgate, org: &Org, model: &Model) -> Vec<(&'static s
     let reply = chat_as(server, &org.key, ask_of("private")).await;
     let tool = json!({"name": "own_api", "request": {"url": "https://api.example"}});
     org.call(server, "POST", "/http-tools", tool).await.data();
+    let skill = json!({"slug": "own_skill", "instructions": "Ours."});
+    let skill = org.call(server, "POST", "/skills", skill).await.data();
     let allow = json!({"allowPlugins": true});
     server
         .admin("PATCH", &format!("/orgs/{}", org.id), allow)
@@ -99,6 +101,7 @@ async fn furnish(server: &Sandgate, org: &Org, model: &Model) -> Vec<(&'static s
         ("keys", org.key_id.clone()),
         ("ai-gateways", gateway),
         ("requests", reply.header("x-request-id").unwrap().to_owned()),
+        ("skills", text(&skill["id"])),
         ("http-tools", "own_api".to_owned()),
         ("plugins", "their_own".to_owned()),
         ("collections", collection),
@@ -186,7 +189,7 @@ async fn replies_match_the_schemas_in_the_openapi_document() {
     for operation in operations(&server)
         .await
         .iter()
-        .filter(|it| it.method == "GET")
+        .filter(|it| it.method == "GET" && it.path != "/skills/export")
     {
         let id = ids
             .iter()

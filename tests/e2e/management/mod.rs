@@ -9,7 +9,9 @@ mod isolation;
 mod keys;
 mod master_key;
 mod orgs;
+mod plugin_values;
 mod secrets;
+mod skills;
 mod tools;
 
 use std::path::{Path, PathBuf};

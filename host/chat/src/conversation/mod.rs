@@ -281,11 +281,10 @@ fn take_equal<T: Ord>(left: &mut Vec<T>, right: &mut Vec<T>) -> bool {
 }
 
 fn tool_name(tool: &Bytes) -> Option<String> {
-    Object::parse(tool)
-        .ok()?
-        .take_object("function")
-        .ok()??
-        .text("name")
+    let mut tool = Object::parse(tool).ok()?;
+    ["function", "custom"]
+        .into_iter()
+        .find_map(|kind| tool.take_object(kind).ok()??.text("name"))
 }
 
 fn no_message(index: usize) -> Invalid {

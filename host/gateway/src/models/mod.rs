@@ -3,6 +3,7 @@
 mod collections;
 mod response;
 mod services;
+mod storage;
 
 pub(crate) use response::{Chunks, Response};
 pub(crate) use services::RequestServices;

@@ -76,6 +76,21 @@ impl RequestServices {
 }
 
 impl Services for RequestServices {
+    fn storage_get<'a>(&'a self, plugin: &'a str, key: String) -> HostFuture<'a, Option<Vec<u8>>> {
+        Box::pin(async move { self.gateway.catalogue.stored_value(plugin, &key).await })
+    }
+
+    fn storage_set<'a>(
+        &'a self,
+        plugin: &'a str,
+        key: String,
+        value: Vec<u8>,
+        idle_days: u32,
+    ) -> HostFuture<'a, ()> {
+        let catalogue = &self.gateway.catalogue;
+        Box::pin(async move { catalogue.store_value(plugin, &key, &value, idle_days).await })
+    }
+
     fn resolve_model(&self, choice: Choice) -> HostFuture<'_, String> {
         Box::pin(async move { Ok(self.choose(&choice)?.name.to_string()) })
     }

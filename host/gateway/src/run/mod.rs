@@ -36,6 +36,8 @@ pub(crate) const CONVERSATION_TOKEN_LENGTH: usize = 20;
 pub(crate) struct Run {
     gateway: Arc<Gateway>,
     scope: Arc<Scope>,
+    /// The request's fields that turn a stage on.
+    switches: Vec<&'static str>,
     tracker: Arc<Tracker>,
 }
 
@@ -49,7 +51,11 @@ impl Gateway {
     ) -> Reply {
         tracker.record().streamed = request.stream;
         let keeper = self.keep_bodies.then(|| tracker.clone());
-        let run = Run::new(self, std::mem::take(&mut request.claims), tracker);
+        let mut run = Run::new(self, std::mem::take(&mut request.claims), tracker);
+        run.switches = (run.gateway.stages.iter())
+            .filter_map(|stage| stage.only_with)
+            .filter(|field| request.conversation.parameters.get(field).is_some())
+            .collect();
         let answer = Answer::new(
             encoder,
             std::mem::take(&mut request.model),
@@ -95,6 +101,7 @@ impl Run {
         Self {
             gateway,
             scope: Scope::new(context, Arc::new(services)),
+            switches: Vec::new(),
             tracker,
         }
     }
@@ -125,7 +132,7 @@ impl Run {
         if !self.gateway.workers.is_empty() {
             changes = Box::pin(self.message_received(&mut conversation)).await?;
         }
-        if !self.gateway.stages.is_empty() {
+        if self.has_stages() {
             flow = Box::pin(self.input_stages(&mut conversation, None)).await?;
         }
         let toolset = match flow {

@@ -17,10 +17,21 @@ pub(super) enum Flow {
 }
 
 impl Run {
+    fn stages(&self) -> impl Iterator<Item = &Bound> {
+        let is_on = |stage: &&Bound| {
+            stage
+                .only_with
+                .is_none_or(|field| self.switches.contains(&field))
+        };
+        self.gateway.stages.iter().filter(is_on)
+    }
+
+    pub(super) fn has_stages(&self) -> bool {
+        self.stages().next().is_some()
+    }
+
     pub(super) fn stages_with(&self, hook: Hook) -> Vec<&Bound> {
-        self.gateway
-            .stages
-            .iter()
+        self.stages()
             .filter(|stage| stage.binding.has_hook(hook))
             .collect()
     }

@@ -34,7 +34,7 @@ impl Run {
                 .filter(|_| !capped)
                 .and_then(|tools| tools.json.clone());
             conversation.visible_tools = None;
-            if !direct && !self.gateway.stages.is_empty() {
+            if !direct && self.has_stages() {
                 match Box::pin(self.input_stages(&mut conversation, Some(round))).await? {
                     Flow::Proceed => {}
                     Flow::Answer(text) => return output.answer_with(self, text).await,

@@ -8,10 +8,12 @@ use parking_lot::Mutex;
 use sandgate_egress::{Egress, HookKey, IpNet, Network, Reach};
 use sandgate_retrieval::Collections;
 use sandgate_sandbox::{Binding, BindingSpec, Capabilities, LimitSettings, Plugin, Sandbox};
+use sandgate_store::Store;
 use serde_json::{Value, json};
 
 use super::expand::Wanted;
 use super::expand::http_tools::Shipped;
+use super::expand::skills::Skills;
 use super::{Problem, Source, nearest};
 use crate::models::Model;
 use crate::tools::{Listings, ToolSource};
@@ -26,6 +28,8 @@ pub struct Runtime {
     pub collections: Option<Arc<Collections>>,
     /// Where granted directories are, unless the grant names a path.
     pub directory_root: PathBuf,
+    /// Where plugins keep their values. None outside a server.
+    pub store: Option<Store>,
 }
 
 /// A plugin, and what it may do.
@@ -54,6 +58,7 @@ pub struct Catalogue {
     pub runtime: Runtime,
     pub plugins: BTreeMap<String, Installed>,
     pub tools: BTreeMap<String, ToolSetting>,
+    pub skills: Skills,
     /// The entries of the operator's `models` that are open to this organisation.
     pub models: Vec<Arc<Model>>,
     pub hook_key: Option<HookKey>,

@@ -4,12 +4,15 @@
 pub mod callbacks;
 pub mod http_tools;
 mod mcp;
+mod multimodal;
 pub mod pipeline;
 pub mod retrieval;
+pub mod skills;
 
 pub use mcp::{McpSource, mcp_source};
 use serde_json::{Value, json};
 
+use self::skills::Skills;
 use super::{Parameters, PluginUse, Problem};
 
 /// Where `stages` run unless they say otherwise.
@@ -35,6 +38,8 @@ pub struct Wanted {
     pub position: i32,
     /// Whether it may judge the messages, which must then read only one way.
     pub guards: bool,
+    /// For a stage: the request field without which it does not run.
+    pub only_with: Option<&'static str>,
     /// What a model is told first when a call of its tools times out or crashes.
     pub failure: Option<&'static str>,
 }
@@ -102,12 +107,14 @@ pub fn tool_sources(parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
 }
 
 /// The stages, in the order in which they run.
-pub fn stages(parameters: &Parameters) -> Result<Vec<Wanted>, Problem> {
+pub fn stages(parameters: &Parameters, skills: &Skills) -> Result<Vec<Wanted>, Problem> {
     let mut stages: Vec<_> = numbered("stages", &parameters.stages)
         .map(|(field, stage)| Wanted::chosen(field, stage))
         .collect();
     stages.extend(pipeline::stages(parameters)?);
     stages.extend(retrieval::stage(parameters)?);
+    stages.push(multimodal::stage(parameters)?);
+    stages.extend(skills::stage(parameters, skills)?);
     stages.sort_by_key(|stage| stage.position);
     Ok(stages)
 }

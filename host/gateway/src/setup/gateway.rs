@@ -29,6 +29,8 @@ pub struct Bound {
     pub name: Arc<str>,
     pub binding: Arc<Binding>,
     pub fail_open: bool,
+    /// The request field without which it does not run.
+    pub(crate) only_with: Option<&'static str>,
     /// The origin of a remote worker that the operator's file names.
     pub(crate) trusted_origin: Option<url::Origin>,
 }
@@ -41,7 +43,7 @@ pub struct Gateway {
     pub tools: Tools,
     pub stages: Vec<Bound>,
     pub workers: Vec<Bound>,
-    /// Catalogue tools that it names and serves without. Saving it should be refused.
+    /// Catalogue tools and skills that it names and serves without. Saving it should be refused.
     pub unusable_tools: Vec<Problem>,
     pub keep_bodies: bool,
     /// The collections that it names, each with the parameter that does. They may not exist.
@@ -82,8 +84,10 @@ impl Gateway {
         {
             listed_model("toolHandlerModelName", name, catalogue)?;
         }
-        let (wanted_stages, wanted_workers) =
-            (expand::stages(parameters)?, expand::workers(parameters)?);
+        let (wanted_stages, wanted_workers) = (
+            expand::stages(parameters, &catalogue.skills)?,
+            expand::workers(parameters)?,
+        );
         let guarded = wanted_stages
             .iter()
             .chain(&wanted_workers)
@@ -94,7 +98,8 @@ impl Gateway {
                 .collect()
         };
         let stages = bind_all(wanted_stages, Role::Stage)?;
-        let (sources, unusable_tools) = tool_sources(spec, &stages, catalogue)?;
+        let (sources, mut unusable_tools) = tool_sources(spec, &stages, catalogue)?;
+        unusable_tools.extend(expand::skills::missing(parameters, &catalogue.skills));
         let client_tools = parameters.tools.iter().enumerate().map(|(index, tool)| {
             ClientTool::new(tool)
                 .map_err(|problem| Problem::new(format!("tools[{index}]"), problem))
@@ -121,11 +126,12 @@ impl Gateway {
         })
     }
 
-    /// Every plugin binding that it uses.
+    /// Every plugin binding that it uses, but for those that a request must ask for.
     pub fn bindings(&self) -> impl Iterator<Item = &Arc<Binding>> {
         let plugins = self
             .stages
             .iter()
+            .filter(|stage| stage.only_with.is_none())
             .chain(&self.workers)
             .map(|bound| &bound.binding);
         self.tools
@@ -175,6 +181,7 @@ fn bind(
         name: wanted.plugin.into(),
         binding: Arc::new(binding),
         fail_open: wanted.fail_open,
+        only_with: wanted.only_with,
         trusted_origin,
     })
 }

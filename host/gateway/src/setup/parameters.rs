@@ -108,6 +108,15 @@ pub struct Parameters {
     pub protocol_function_sources: Vec<UrlOr<FunctionSource>>,
     /// Counts a 3xx reply from a function or the remote worker as a success.
     pub treat_redirect_as_success: bool,
+    /// The ids or slugs of skills that the model may read.
+    pub skills: Vec<String>,
+    /// Offers only `read_skill`, `alwaysVisibleTools` and the active skills' tools.
+    pub hide_tools_without_skill: bool,
+    pub always_visible_tools: Vec<String>,
+    /// The media accepted: `Image`, `Audio`, `Video`, `File`, `OtherFiles`, or `All` (the default).
+    pub enabled_multimodal_features: Option<Vec<String>>,
+    /// The media turned into text, by the same flags.
+    pub multimodal_preprocess: Vec<String>,
     /// Added to the call context. It wins over a request's.
     pub metadata: BTreeMap<String, String>,
     /// The IANA zone of the call context's `moment`; UTC by default.

@@ -10,6 +10,7 @@ mod keys;
 mod orgs;
 mod plugins;
 mod requests;
+mod skills;
 mod table;
 mod tools;
 
@@ -29,6 +30,7 @@ pub fn router() -> Router<Arc<App>> {
     http_tools::routes(&mut table);
     plugins::routes(&mut table);
     collections::routes(&mut table);
+    skills::routes(&mut table);
     requests::routes(&mut table);
     audit::routes(&mut table);
     table.into_router()

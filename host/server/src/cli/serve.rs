@@ -34,8 +34,9 @@ impl Serve {
             .with_context(|| format!("cannot listen on {}", self.listen))?;
         let address = listener.local_addr()?;
         let data = &self.store.data;
-        let machine = Machine::for_server(data, address)?;
+        let mut machine = Machine::for_server(data, address)?;
         let storage = Storage::open(data, &self.store.location()?, &machine.sandbox).await?;
+        machine.store = Some(storage.store.clone());
         let app = App::start(machine, self.files, storage).await?;
         println!("Sandgate is listening on http://{address}");
         web::serve(listener, web::router(app.clone()), &mut stop).await;

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use sandgate_egress::{HookKey, IpNet};
+use sandgate_gateway::setup::expand::skills::{Skill, Skills};
 use sandgate_gateway::setup::{Catalogue, Source, ToolSetting, expand};
+use serde::Deserialize;
 use serde_json::json;
 
 use super::Stored;
@@ -30,6 +32,10 @@ pub fn build(operator: &Operator, stored: &Stored) -> Catalogue {
             None => catalogue.plugins.remove(id),
         };
     }
+    let skills = stored.catalogue.skills.iter();
+    catalogue.skills = Skills::new(
+        skills.filter_map(|it| Some((it.id.clone(), Skill::deserialize(&it.body).ok()?))),
+    );
     for document in &stored.catalogue.http_tools {
         let setting = || expand::http_tools::setting(document.body.clone(), Source::Api);
         catalogue

@@ -27,6 +27,7 @@ pub struct StoredCatalogue {
     pub settings: OrgSettings,
     pub tools: Vec<Document>,
     pub http_tools: Vec<Document>,
+    pub skills: Vec<Document>,
     pub hook_key: Option<String>,
     /// Its own uploads.
     pub plugins: Shelf,
@@ -84,6 +85,7 @@ impl Stored {
                 settings,
                 tools: store.documents(&org.id, Kind::TOOL).await?,
                 http_tools: store.documents(&org.id, Kind::HTTP_TOOL).await?,
+                skills: store.documents(&org.id, Kind::SKILL).await?,
                 hook_key: hook_key.map(str::to_owned),
                 plugins: storage.library.shelf(&org.id).await?,
             },

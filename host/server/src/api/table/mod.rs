@@ -112,6 +112,26 @@ impl Table {
         self.router = std::mem::take(&mut self.router).route(&path, on(method, serve));
     }
 
+    /// Like [`Self::add`], for a `GET` whose reply is a file.
+    pub fn add_download(
+        &mut self,
+        route: Route,
+        media_type: &'static str,
+        handler: fn(&Call) -> Result<String>,
+    ) {
+        let path = format!("/api/v1{}", route.path);
+        self.document.add_download(&path, &route, media_type);
+        let operator_only = route.operator_only;
+        let serve = move |State(app): State<Arc<App>>, request: Request| async move {
+            let (mut parts, _) = request.into_parts();
+            let call = Call::authorise(app, &mut parts, operator_only).await?;
+            let file = tokio::task::spawn_blocking(move || handler(&call)).await;
+            let headers = [(CACHE_CONTROL, "no-store"), (CONTENT_TYPE, media_type)];
+            Ok::<_, ApiError>((headers, file.map_err(ApiError::internal)??))
+        };
+        self.router = std::mem::take(&mut self.router).route(&path, get(serve));
+    }
+
     pub fn into_router(self) -> Router<Arc<App>> {
         let document = Bytes::from(self.document.finish().to_string());
         let describe = async move || ([(CONTENT_TYPE, "application/json")], document);

@@ -60,6 +60,12 @@ impl Document {
         self.paths[path][route.method.as_str().to_ascii_lowercase()] = operation;
     }
 
+    pub fn add_download(&mut self, path: &str, route: &Route, media_type: &str) {
+        self.add::<(), ()>(path, route);
+        let content = json!({ media_type: { "schema": { "type": "string" } } });
+        self.paths[path]["get"]["responses"]["200"]["content"] = content;
+    }
+
     pub fn finish(mut self) -> Value {
         let bearer =
             |about: &str| json!({ "type": "http", "scheme": "bearer", "description": about });

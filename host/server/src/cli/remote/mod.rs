@@ -11,6 +11,7 @@ mod keys;
 mod orgs;
 mod output;
 mod plugins;
+mod skills;
 mod tools;
 
 use std::process::ExitCode;
@@ -35,6 +36,8 @@ pub enum Remote {
     Plugins(On<plugins::Plugins>),
     /// Manages document collections on a running server.
     Collections(On<collections::Collections>),
+    /// Manages skills on a running server.
+    Skills(On<skills::Skills>),
     /// Reads a running server's request history.
     Requests(On<history::Requests>),
     /// Reads a running server's log of management changes.
@@ -67,6 +70,7 @@ impl Remote {
             Self::HttpTools(on) => run(on).await,
             Self::Plugins(on) => run(on).await,
             Self::Collections(on) => run(on).await,
+            Self::Skills(on) => run(on).await,
             Self::Requests(on) => run(on).await,
             Self::Audit(on) => run(on).await,
         };

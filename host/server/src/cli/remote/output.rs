@@ -19,15 +19,15 @@ pub struct Output {
 impl Output {
     /// Prints `data` for scripts, or `text` for people. Values in `text` come from [`cell`].
     pub fn show(self, data: &Value, text: impl FnOnce() -> String) -> anyhow::Result<()> {
-        let text = match self.json {
-            true => harmless_json(data),
+        print(&match self.json {
+            true => harmless_json(&format!("{data:#}")),
             false => harmless_lines(&text()),
-        };
-        match writeln!(std::io::stdout(), "{}", text.trim_end()) {
-            // As with `| head`.
-            Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
-            result => Ok(result?),
-        }
+        })
+    }
+
+    /// Prints one line of JSON Lines.
+    pub fn line(self, data: &Value) -> anyhow::Result<()> {
+        print(&harmless_json(&data.to_string()))
     }
 
     pub fn list(self, items: Vec<Value>, columns: &[Column]) -> anyhow::Result<()> {
@@ -49,6 +49,14 @@ impl Output {
             true => self.object(reply),
             false => Ok(()),
         }
+    }
+}
+
+fn print(text: &str) -> anyhow::Result<()> {
+    match writeln!(std::io::stdout(), "{}", text.trim_end()) {
+        // As with `| head`.
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        result => Ok(result?),
     }
 }
 
@@ -176,8 +184,8 @@ pub fn harmless_lines(text: &str) -> String {
 }
 
 /// JSON itself escapes only the first 32 characters. The others can stand only inside strings.
-fn harmless_json(value: &Value) -> String {
-    escaped(&format!("{value:#}"), &['\n'], |safe, c| {
+fn harmless_json(json: &str) -> String {
+    escaped(json, &['\n'], |safe, c| {
         write!(safe, "\\u{:04x}", u32::from(c))
     })
 }

@@ -1,0 +1,40 @@
+//! The stage that checks media and turns them into text.
+
+use serde_json::json;
+
+use super::{Wanted, numbered};
+use crate::setup::{Parameters, Problem};
+
+const POSITION: i32 = 300;
+const ALL: &str = "All";
+const FLAGS: [&str; 6] = ["Image", "Audio", "Video", "File", "OtherFiles", ALL];
+
+/// A gateway that sets neither parameter runs it only for a request that asks.
+pub(super) fn stage(parameters: &Parameters) -> Result<Wanted, Problem> {
+    let accepted = match &parameters.enabled_multimodal_features {
+        Some(given) => flags("enabledMultimodalFeatures", given)?,
+        None => vec![ALL],
+    };
+    let selected = flags("multimodalPreprocess", &parameters.multimodal_preprocess)?;
+    let refuses_some = !accepted.contains(&ALL);
+    let config = json!({"enabledMultimodalFeatures": accepted, "multimodalPreprocess": selected});
+    Ok(Wanted {
+        position: POSITION,
+        guards: refuses_some,
+        only_with: (selected.is_empty() && !refuses_some).then_some("multimodal_preprocess"),
+        ..Wanted::new("", "multimodal", config)
+    })
+}
+
+/// Each once, as [`FLAGS`] spells it.
+fn flags(field: &str, given: &[String]) -> Result<Vec<&'static str>, Problem> {
+    let mut flags = Vec::new();
+    for (field, flag) in numbered(field, given) {
+        let unknown = || Problem::new(field, format!("must be one of {}", FLAGS.join(", ")));
+        let known = FLAGS.into_iter().find(|it| it.eq_ignore_ascii_case(flag));
+        flags.push(known.ok_or_else(unknown)?);
+    }
+    flags.sort_unstable();
+    flags.dedup();
+    Ok(flags)
+}

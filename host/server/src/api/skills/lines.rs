@@ -1,0 +1,91 @@
+//! A JSON Lines file of skills.
+
+use std::collections::HashMap;
+
+use axum::extract::{DefaultBodyLimit, FromRequest, Multipart, Request};
+use bytes::Bytes;
+use http::HeaderValue;
+use http::header::CONTENT_TYPE;
+use sandgate_gateway::setup::expand::skills::Skill;
+use schemars::SchemaGenerator;
+use serde_json::{Value, json};
+
+use super::{MAX_SKILLS, parse};
+use crate::api::table::{ApiError, Call, Input, Result, read_bytes};
+use crate::config;
+
+pub const MEDIA_TYPE: &str = "application/jsonl";
+/// Holds the export of an organisation that is at its limit.
+const MAX_BYTES: usize = 65 << 20;
+
+/// The body itself, or the first field of a form.
+pub struct SkillLines(pub Vec<Skill>);
+
+impl Input for SkillLines {
+    async fn read(request: Request, call: &Call, _: &[String]) -> Result<Self> {
+        let form_type = (request.headers().get(CONTENT_TYPE).cloned()).filter(|it| {
+            it.as_bytes()
+                .to_ascii_lowercase()
+                .starts_with(b"multipart/")
+        });
+        let mut bytes = read_bytes(request, MAX_BYTES).await?;
+        if let Some(form_type) = form_type {
+            bytes = first_field(form_type, bytes).await?;
+        }
+        let call = call.clone();
+        let reading = tokio::task::spawn_blocking(move || read_lines(&call, &bytes));
+        reading.await.map_err(ApiError::internal)?.map(Self)
+    }
+
+    fn describe(operation: &mut Value, _: &mut SchemaGenerator) {
+        let file = json!({"type": "string", "description": "One `Skill` a line."});
+        let form = json!({"type": "object", "properties": {"skills": file}});
+        let content =
+            json!({MEDIA_TYPE: {"schema": file}, "multipart/form-data": {"schema": form}});
+        operation["requestBody"] = json!({"required": true, "content": content});
+    }
+}
+
+async fn first_field(form_type: HeaderValue, form: Bytes) -> Result<Bytes> {
+    let unreadable = || ApiError::bad_request("the body is not a form that holds a file");
+    let mut request = Request::new(form.into());
+    request.headers_mut().insert(CONTENT_TYPE, form_type);
+    DefaultBodyLimit::disable().apply(&mut request);
+    let form = Multipart::from_request(request, &()).await;
+    let mut form = form.map_err(|_| unreadable())?;
+    let field = form.next_field().await.ok().flatten();
+    let bytes = field.ok_or_else(unreadable)?.bytes().await;
+    bytes.map_err(|_| unreadable())
+}
+
+/// A bad line refuses the file. Of two lines with one slug, the later counts.
+fn read_lines(call: &Call, bytes: &[u8]) -> Result<Vec<Skill>> {
+    let (mut skills, mut places) = (Vec::new(), HashMap::new());
+    for (number, line) in (1_usize..).zip(config::decode(bytes).lines()) {
+        // Files that were joined have a byte order mark at each joint.
+        let line = line.trim_start_matches('\u{feff}').trim();
+        if line.is_empty() {
+            continue;
+        }
+        let place = format!("line {number}: ");
+        let bad = |why: &str| ApiError::bad_request(format!("{place}{why}"));
+        let fields = match sandgate_chat::json::parse_strict(line.as_bytes()) {
+            Ok(Value::Object(fields)) => fields,
+            Ok(_) => return Err(bad("must be a JSON object")),
+            Err(error) => return Err(bad(&format!("is not valid JSON: {error}"))),
+        };
+        let skill = parse(call, fields, &place).map_err(|it| bad(ApiError::from(it).message()))?;
+        let index = *places.entry(skill.slug.clone()).or_insert(skills.len());
+        match skills.get_mut(index) {
+            Some(earlier) => *earlier = skill,
+            None => {
+                ApiError::check_room("skills", index, MAX_SKILLS)?;
+                skills.push(skill);
+            }
+        }
+    }
+    match skills.is_empty() {
+        true => Err(ApiError::bad_request("the file holds no skill")),
+        false => Ok(skills),
+    }
+}

@@ -1,0 +1,235 @@
+//! `/skills`.
+
+mod lines;
+
+use std::collections::HashMap;
+
+use http::Method;
+use jiff::Timestamp;
+use sandgate_gateway::setup::Problem;
+use sandgate_gateway::setup::expand::skills::Skill;
+use sandgate_store::{Document, Kind};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+use uuid::Uuid;
+
+use self::lines::SkillLines;
+use super::table::{ApiError, Body, Call, List, Paging, Query, Result, Route, Table};
+use crate::config::typed;
+use crate::tenant::Tenant;
+
+const MAX_SKILLS: usize = 2000;
+/// What a reply shows beside the skill, which a client may send back.
+const SHOWN_ONLY: [&str; 4] = ["id", "skillId", "createdAt", "updatedAt"];
+
+pub fn routes(table: &mut Table) {
+    const ALL: &str = "/skills";
+    const ONE: &str = "/skills/{id}";
+    let route = Route::new;
+    table.add(
+        route(Method::POST, ALL, "createSkill", "Creates a skill"),
+        create,
+    );
+    table.add(route(Method::GET, ALL, "listSkills", "Lists skills"), list);
+    table.add(route(Method::GET, ONE, "getSkill", "Shows a skill"), view);
+    table.add(
+        route(Method::PATCH, ONE, "updateSkill", "Edits a skill"),
+        update,
+    );
+    table.add(
+        route(Method::PUT, ONE, "putSkill", "The same as PATCH"),
+        update,
+    );
+    table.add(
+        route(Method::DELETE, ONE, "deleteSkill", "Deletes a skill"),
+        delete,
+    );
+    let summary = "Creates or replaces skills by slug, from JSON Lines";
+    table.add(
+        route(Method::POST, "/skills/import", "importSkills", summary),
+        import,
+    );
+    let summary = "Gives every skill as JSON Lines";
+    let exporting = route(Method::GET, "/skills/export", "exportSkills", summary);
+    table.add_download(exporting, lines::MEDIA_TYPE, export);
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "SavedSkill")]
+struct View {
+    id: String,
+    /// The same as `id`.
+    skill_id: String,
+    #[serde(flatten)]
+    skill: Skill,
+    created_at: String,
+    updated_at: String,
+}
+
+impl View {
+    fn of(document: &Document) -> Self {
+        // One that is damaged still shows, so that it can be saved again or deleted.
+        let skill = Skill::deserialize(&document.body).unwrap_or_else(|_| Skill {
+            slug: document.name.clone(),
+            ..Skill::default()
+        });
+        Self {
+            id: document.id.clone(),
+            skill_id: document.id.clone(),
+            skill,
+            created_at: document.created_at.to_string(),
+            updated_at: document.updated_at.to_string(),
+        }
+    }
+}
+
+fn stored(tenant: &Tenant) -> &[Document] {
+    &tenant.stored.catalogue.skills
+}
+
+/// By its id or its slug.
+fn find<'a>(tenant: &'a Tenant, wanted: &str) -> Result<&'a Document> {
+    let all = || stored(tenant).iter();
+    let found = all().find(|it| it.id == wanted);
+    found
+        .or_else(|| all().find(|it| it.name == wanted))
+        .ok_or_else(|| ApiError::not_found("skill"))
+}
+
+/// Null counts as absent. `place` starts each warning.
+fn parse(call: &Call, mut fields: Map<String, Value>, place: &str) -> Result<Skill, Problem> {
+    fields.retain(|name, value| !value.is_null() && !SHOWN_ONLY.contains(&name.as_str()));
+    if let Some(Value::Object(options)) = fields.get_mut("options") {
+        options.retain(|_, value| !value.is_null());
+    }
+    let (skill, unknown) = typed::from_value::<Skill>(&fields.into())?;
+    for key in unknown {
+        call.warn(format_args!("Ignored {place}{key}"));
+    }
+    skill.check().map(|()| skill)
+}
+
+fn document(skill: &Skill, old: Option<&Document>) -> Document {
+    let id = old.map_or_else(|| Uuid::now_v7().to_string(), |old| old.id.clone());
+    Document {
+        created_at: old.map_or_else(Timestamp::now, |old| old.created_at),
+        ..Document::new(id, &skill.slug, json!(skill))
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct NewSkill(#[schemars(with = "Skill")] Map<String, Value>);
+
+/// Fields of a skill. Each one given replaces the stored one whole, and null unsets it.
+#[derive(Deserialize, JsonSchema)]
+struct SkillPatch(Map<String, Value>);
+
+async fn create(call: Call, Body(new): Body<NewSkill>) -> Result<View> {
+    save(&call, None, new.0).await
+}
+
+async fn update(call: Call, Body(patch): Body<SkillPatch>) -> Result<View> {
+    save(&call, Some(call.param("id")), patch.0).await
+}
+
+async fn save(call: &Call, id: Option<&str>, given: Map<String, Value>) -> Result<View> {
+    let edit = call.edit().await?;
+    let others = stored(&edit.tenant);
+    let old = id.map(|id| find(&edit.tenant, id)).transpose()?;
+    if old.is_none() {
+        ApiError::check_room("skills", others.len(), MAX_SKILLS)?;
+    }
+    let before = old.map_or(&Value::Null, |old| &old.body);
+    let mut fields = before.as_object().cloned().unwrap_or_default();
+    fields.extend(given);
+    let new = document(&parse(call, fields, "")?, old);
+    if others
+        .iter()
+        .any(|it| it.name == new.name && it.id != new.id)
+    {
+        let message = format!("slug: {:?} is taken", new.name);
+        return Err(ApiError::conflict("name_taken", message));
+    }
+    let changed = ["slug", "description", "instructions", "options"]
+        .into_iter()
+        .filter(|name| before[name] != new.body[name])
+        .map(str::to_owned)
+        .collect();
+    let verb = if old.is_some() { "update" } else { "create" };
+    edit.put(Kind::SKILL, &new, others, verb, changed).await?;
+    warn_of_losses(call, &edit.tenant)?;
+    Ok(View::of(&new))
+}
+
+/// Names the gateways that lack more than they did in `before`.
+fn warn_of_losses(call: &Call, before: &Tenant) -> Result<()> {
+    let lacking = |tenant: &Tenant, id: &str| {
+        let gateway = tenant.organisation.find(id)?.gateway.as_ref().ok()?;
+        Some(gateway.unusable_tools.len())
+    };
+    let after = call.tenant()?;
+    for entry in &after.organisation.gateways {
+        if lacking(&after, &entry.id) > lacking(before, &entry.id).or(Some(0)) {
+            let name = &entry.name;
+            call.warn(format_args!(
+                "The gateway {name:?} now serves without this skill"
+            ));
+        }
+    }
+    Ok(())
+}
+
+async fn list(call: Call, Query(paging): Query<Paging>) -> Result<List<View>> {
+    let tenant = call.tenant()?;
+    paging.cut(stored(&tenant), View::of)
+}
+
+async fn view(call: Call, (): ()) -> Result<View> {
+    let tenant = call.tenant()?;
+    find(&tenant, call.param("id")).map(View::of)
+}
+
+async fn delete(call: Call, (): ()) -> Result<()> {
+    let edit = call.edit().await?;
+    let document = find(&edit.tenant, call.param("id"))?;
+    edit.delete(Kind::SKILL, document).await?;
+    warn_of_losses(&call, &edit.tenant)
+}
+
+#[derive(Serialize, JsonSchema)]
+struct ImportedSkill {
+    id: String,
+    slug: String,
+    /// False if it replaced one.
+    created: bool,
+}
+
+/// Saves the whole file in one change.
+async fn import(call: Call, SkillLines(skills): SkillLines) -> Result<Vec<ImportedSkill>> {
+    let edit = call.edit().await?;
+    let others = stored(&edit.tenant);
+    let by_slug: HashMap<_, _> = others.iter().map(|it| (&it.name, it)).collect();
+    let documents: Vec<_> = (skills.iter())
+        .map(|skill| document(skill, by_slug.get(&skill.slug).copied()))
+        .collect();
+    let imported: Vec<_> = (documents.iter())
+        .map(|document| ImportedSkill {
+            id: document.id.clone(),
+            slug: document.name.clone(),
+            created: !by_slug.contains_key(&document.name),
+        })
+        .collect();
+    let total = others.len() + imported.iter().filter(|it| it.created).count();
+    ApiError::check_room("skills", total.saturating_sub(1), MAX_SKILLS)?;
+    edit.put_all(Kind::SKILL, &documents, others, "import")
+        .await?;
+    Ok(imported)
+}
+
+fn export(call: &Call) -> Result<String> {
+    let tenant = call.tenant()?;
+    let line = |document| json!(View::of(document).skill).to_string() + "\n";
+    Ok(stored(&tenant).iter().map(line).collect())
+}

@@ -1,0 +1,110 @@
+//! `sandgate skills`.
+
+use std::path::PathBuf;
+
+use anyhow::Context;
+use clap::{Args, Subcommand};
+use http::Method;
+use sandgate_gateway::setup::expand::skills::Skill;
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+
+use super::fields::{Fields, patch};
+use super::output::{Column, table};
+use super::{Action, Client};
+use crate::config;
+
+const SKILLS: &str = "skills";
+const COLUMNS: &[Column] = &[
+    ("ID", "/id"),
+    ("SLUG", "/slug"),
+    ("DESCRIPTION", "/description"),
+    ("TOOLS", "/options/allowedToolsNames"),
+];
+const IMPORTED: &[Column] = &[("ID", "/id"), ("SLUG", "/slug"), ("NEW", "/created")];
+
+#[derive(Subcommand)]
+pub enum Skills {
+    /// Lists skills.
+    List,
+    /// Shows a skill, by id or slug.
+    Show { id: String },
+    /// Creates a skill. The fields are description, instructions and options.
+    Create {
+        slug: String,
+        #[command(flatten)]
+        fields: SkillFields,
+    },
+    /// Edits a skill.
+    Update {
+        id: String,
+        #[command(flatten)]
+        fields: SkillFields,
+    },
+    /// Deletes a skill.
+    Delete { id: String },
+    /// Creates or replaces skills by slug, from a JSON Lines file.
+    Import { file: PathBuf },
+    /// Prints every skill as JSON Lines.
+    Export,
+}
+
+#[derive(Args)]
+pub struct SkillFields {
+    /// Takes the instructions from a text file
+    #[arg(long, value_name = "FILE")]
+    instructions_file: Option<PathBuf>,
+    #[command(flatten)]
+    fields: Fields,
+}
+
+impl SkillFields {
+    fn over(&self, current: &Value) -> anyhow::Result<Map<String, Value>> {
+        let mut skill = self.fields.over(current)?;
+        if let Some(path) = &self.instructions_file {
+            let text = config::decode(&config::read(path)?).replace("\r\n", "\n");
+            skill.insert("instructions".into(), text.into());
+        }
+        Ok(skill)
+    }
+}
+
+impl Action for Skills {
+    async fn run(self, client: &Client) -> anyhow::Result<()> {
+        let shown = match self {
+            Self::List => return client.output.list(client.list(SKILLS).await?, COLUMNS),
+            Self::Show { id } => client.get(&[SKILLS, &id]).await?,
+            Self::Create { slug, fields } => {
+                let mut skill = fields.over(&Value::Null)?;
+                skill.insert("slug".into(), slug.into());
+                client.send(Method::POST, &[SKILLS], skill.into()).await?
+            }
+            Self::Update { id, fields } => {
+                let old = client.get(&[SKILLS, &id]).await?;
+                let mut new = fields.over(&old)?;
+                new.entry("slug").or_insert_with(|| old["slug"].clone());
+                let changes = patch(&old, new).into();
+                client.send(Method::PATCH, &[SKILLS, &id], changes).await?
+            }
+            Self::Delete { id } => {
+                client.delete(&[SKILLS, &id], &[]).await?;
+                return client.output.done(format_args!("Deleted {id}."));
+            }
+            Self::Import { file } => {
+                let lines = std::fs::read(&file)
+                    .with_context(|| format!("cannot read {}", file.display()))?;
+                let body = Some(("application/jsonl", lines.into()));
+                let path = [SKILLS, "import"];
+                let made = client.request(Method::POST, &path, &[], body).await?;
+                return client.output.show(&made, || table(&made, IMPORTED));
+            }
+            Self::Export => {
+                for saved in client.list(SKILLS).await? {
+                    client.output.line(&json!(Skill::deserialize(saved)?))?;
+                }
+                return Ok(());
+            }
+        };
+        client.output.object(&shown)
+    }
+}

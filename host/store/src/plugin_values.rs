@@ -1,0 +1,167 @@
+//! Values that a plugin keeps for one organisation: sealed, within a quota, until they lie idle.
+
+use std::collections::BTreeMap;
+
+use sqlx::{AnyConnection, Row};
+
+use crate::database::now;
+use crate::error::Result;
+use crate::seal::Place;
+use crate::{Store, hash_key};
+
+const DAY: i64 = 86_400_000;
+/// A value lives this much longer than it must, so that most reads need no write.
+const GRACE: i64 = 3_600_000;
+/// What a row costs beyond its value.
+const ROW_BYTES: i64 = 256;
+const ROWS_PER_TURN: i64 = 500;
+
+/// Where a value is kept.
+#[derive(Clone, Copy)]
+pub struct ValueKey<'a> {
+    pub org: &'a str,
+    /// `owner/id`.
+    pub plugin: &'a str,
+    /// Stored only as a hash.
+    pub key: &'a str,
+}
+
+impl ValueKey<'_> {
+    fn hash(self) -> Vec<u8> {
+        hash_key(self.key.as_bytes()).to_vec()
+    }
+
+    fn at_place<T>(self, work: impl FnOnce(Place) -> T) -> T {
+        work(Place {
+            org: self.org,
+            kind: "plugin_value",
+            id: &format!("{}/{}", self.plugin, self.key),
+        })
+    }
+}
+
+impl Store {
+    /// Reads a value, and starts its idle time anew. A damaged one counts as absent.
+    pub async fn plugin_value(&self, key: ValueKey<'_>) -> Result<Option<Vec<u8>>> {
+        let now = now();
+        let found = sqlx::query(
+            "SELECT idle, expires_at, sealed FROM plugin_values \
+             WHERE org = $1 AND plugin = $2 AND key_hash = $3 AND expires_at > $4",
+        )
+        .bind(key.org)
+        .bind(key.plugin)
+        .bind(key.hash())
+        .bind(now)
+        .fetch_optional(&self.database.readers)
+        .await?;
+        let Some(row) = found else { return Ok(None) };
+        let sealed: &[u8] = row.try_get("sealed")?;
+        let Ok(value) = key.at_place(|place| self.keyring.open(place, sealed)) else {
+            tracing::error!(
+                org = key.org,
+                plugin = key.plugin,
+                "a stored value is damaged"
+            );
+            return Ok(None);
+        };
+        let (idle, expires_at): (i64, i64) = (row.try_get("idle")?, row.try_get("expires_at")?);
+        if expires_at < now + idle {
+            let mut transaction = self.database.write().await?;
+            sqlx::query(
+                "UPDATE plugin_values SET expires_at = idle + $4 \
+                 WHERE org = $1 AND plugin = $2 AND key_hash = $3",
+            )
+            .bind(key.org)
+            .bind(key.plugin)
+            .bind(key.hash())
+            .bind(now + GRACE)
+            .execute(&mut *transaction)
+            .await?;
+            transaction.commit().await?;
+        }
+        Ok(Some(value))
+    }
+
+    /// Gives false, and changes nothing, if the plugin's values would then pass `quota` bytes.
+    pub async fn put_plugin_value(
+        &self,
+        key: ValueKey<'_>,
+        value: &[u8],
+        idle_days: u32,
+        quota: u32,
+    ) -> Result<bool> {
+        let sealed = key.at_place(|place| self.keyring.seal(place, value))?;
+        let (size, idle) = (value.len() as i64 + ROW_BYTES, i64::from(idle_days) * DAY);
+        let mut transaction = self.database.write().await?;
+        let replaced: Option<i64> = sqlx::query_scalar(
+            "DELETE FROM plugin_values WHERE org = $1 AND plugin = $2 AND key_hash = $3 \
+             RETURNING size",
+        )
+        .bind(key.org)
+        .bind(key.plugin)
+        .bind(key.hash())
+        .fetch_optional(&mut *transaction)
+        .await?;
+        let growth = size - replaced.unwrap_or(0);
+        if add_to_total(&mut transaction, key.org, key.plugin, growth).await? > i64::from(quota) {
+            transaction.rollback().await?;
+            return Ok(false);
+        }
+        sqlx::query("INSERT INTO plugin_values VALUES ($1, $2, $3, $4, $5, $6, $7)")
+            .bind(key.org)
+            .bind(key.plugin)
+            .bind(key.hash())
+            .bind(size)
+            .bind(idle)
+            .bind(now() + idle + GRACE)
+            .bind(sealed)
+            .execute(&mut *transaction)
+            .await?;
+        transaction.commit().await?;
+        Ok(true)
+    }
+
+    /// Removes the values that have lain idle too long, and gives their number.
+    pub async fn prune_plugin_values(&self) -> Result<usize> {
+        let mut removed = 0;
+        loop {
+            let mut transaction = self.database.write().await?;
+            let rows: Vec<(String, String, i64)> = sqlx::query_as(
+                "DELETE FROM plugin_values WHERE (org, plugin, key_hash) IN \
+                 (SELECT org, plugin, key_hash FROM plugin_values WHERE expires_at <= $1 LIMIT $2) \
+                 RETURNING org, plugin, size",
+            )
+            .bind(now())
+            .bind(ROWS_PER_TURN)
+            .fetch_all(&mut *transaction)
+            .await?;
+            let mut freed = BTreeMap::<_, i64>::new();
+            for (org, plugin, size) in &rows {
+                *freed.entry((org, plugin)).or_default() += size;
+            }
+            for ((org, plugin), size) in freed {
+                add_to_total(&mut transaction, org, plugin, -size).await?;
+            }
+            transaction.commit().await?;
+            if rows.is_empty() {
+                return Ok(removed);
+            }
+            removed += rows.len();
+        }
+    }
+}
+
+/// Gives the new total.
+async fn add_to_total(
+    connection: &mut AnyConnection,
+    org: &str,
+    plugin: &str,
+    size: i64,
+) -> Result<i64> {
+    let add = sqlx::query_scalar(
+        "INSERT INTO plugin_value_totals VALUES ($1, $2, $3) ON CONFLICT (org, plugin) \
+         DO UPDATE SET size = plugin_value_totals.size + excluded.size RETURNING size",
+    );
+    let add = add.bind(org).bind(plugin).bind(size);
+    Ok(add.fetch_one(connection).await?)
+}
