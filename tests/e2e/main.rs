@@ -5,7 +5,6 @@
 // The settings in clippy.toml cover `#[test]` functions, but not the helpers that they call.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
-#[allow(dead_code, unused_imports)]
 mod support;
 
 mod callbacks;

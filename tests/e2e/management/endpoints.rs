@@ -1,4 +1,4 @@
-//! The secrets of functions, their sources and the remote worker.
+//! The secrets of MCP servers, functions, their sources and the remote worker.
 
 use super::*;
 
@@ -13,17 +13,21 @@ async fn each_is_masked_and_does_not_move_to_another_host() {
             more,
         )
     };
+    let client = json!({"clientId": "me", "clientSecret": "hidden-client", "tokenUrl": service.url("/token")});
     let function = json!({"name": "order", "callbackUrl": service.url("/a")});
     let endpoints = json!({
+        "mcpSources": [at(json!({ "oauth": client }))],
         "protocolFunctions": [with(secrets.clone(), function)],
         "protocolFunctionSources": [at(json!({}))],
         "workerScriptSource": at(json!({})),
     });
     let path = add_gateway(&server, "own", upstream(&model, endpoints)).await;
     let read = server.admin("GET", &path, NONE).await.data();
-    assert_eq!(read.to_string().matches(MASK).count(), 6, "{read}");
+    assert_eq!(read.to_string().matches(MASK).count(), 9, "{read}");
     assert!(!read.to_string().contains("hidden"), "{read}");
     for url in [
+        "mcpSources/0/url",
+        "mcpSources/0/oauth/tokenUrl",
         "protocolFunctions/0/callbackUrl",
         "protocolFunctionSources/0/url",
         "workerUrl/url",

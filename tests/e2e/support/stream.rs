@@ -6,8 +6,6 @@ use serde_json::{Value, json};
 
 #[derive(Debug, Clone)]
 pub struct Event {
-    /// The `event:` line, if there is one.
-    pub name: Option<String>,
     pub data: String,
 }
 
@@ -86,7 +84,6 @@ fn parse(block: &str) -> Option<Event> {
     };
     let data = field("data:");
     (!data.is_empty()).then(|| Event {
-        name: field("event:").pop().map(str::to_owned),
         data: data.join("\n"),
     })
 }
