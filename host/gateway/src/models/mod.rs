@@ -26,6 +26,8 @@ use crate::setup::Problem;
 
 /// How long a model may be silent: as long as OpenAI's and Anthropic's clients wait.
 const SILENCE_LIMIT: Duration = Duration::from_secs(600);
+/// A connection that closes later than this, with no reply, may have had a model working on it.
+const STALE_CONNECTION_WINDOW: Duration = Duration::from_secs(1);
 const MAX_ERROR_BYTES: usize = 1 << 20;
 /// Shorter keys are stand-ins, such as `none`, and hiding them would garble a message.
 const MIN_HIDDEN_KEY_BYTES: usize = 8;
@@ -189,7 +191,7 @@ impl Model {
         if let Some(authorization) = &self.authorization {
             headers.insert(AUTHORIZATION, authorization.clone());
         }
-        let response = patiently(self.egress.send(request, &self.reach))
+        let response = patiently(self.send(request))
             .await
             .map_err(|error| self.unreachable(&error))?;
         if response.status().is_success() {
@@ -212,6 +214,21 @@ impl Model {
             .and_then(|value| value.to_str().ok())
             .map(Into::into);
         Err(self.hide_key(error))
+    }
+
+    /// A server may close a kept connection just as it is used again, as llama.cpp can after a
+    /// stream. Asking a model again repeats no tool, so that is tried once.
+    async fn send(
+        &self,
+        request: Request<Bytes>,
+    ) -> Result<http::Response<ResponseBody>, EgressError> {
+        let started = std::time::Instant::now();
+        match self.egress.send(request.clone(), &self.reach).await {
+            Err(EgressError::Io(_)) if started.elapsed() < STALE_CONNECTION_WINDOW => {
+                self.egress.send(request, &self.reach).await
+            }
+            outcome => outcome,
+        }
     }
 
     /// Some servers repeat a key that they reject.
