@@ -16,7 +16,7 @@ mod usage;
 
 pub use answer::{Answer, Ending, ToolRun, ToolStatus};
 pub use content::{Media, Part, ToolResult};
-pub use conversation::{Conversation, Message, Origin, Passage, Prefill, Summary};
+pub use conversation::{Conversation, Measure, Message, Origin, Passage, Prefill, Role, Summary};
 pub use error::{ApiError, Invalid};
 pub use request::{ChatRequest, Claims};
 pub use turn::{Call, Calls, Delta, Piece, TextChunk, Turn, TurnReader};

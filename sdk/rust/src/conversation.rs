@@ -2,7 +2,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::bindings::chat;
-pub use crate::bindings::chat::{Origin, Passage, Summary};
+pub use crate::bindings::chat::{Measure, Origin, Passage, Role, Summary};
 use crate::{HostError, json};
 
 type Result<T> = std::result::Result<T, HostError>;
@@ -46,6 +46,11 @@ impl Conversation<'_> {
         Ok(self.0.outline()?)
     }
 
+    /// A measure of each message, in order. It costs much less than [`Self::outline`].
+    pub fn measures(&self) -> Result<Vec<Measure>> {
+        Ok(self.0.measures()?)
+    }
+
     /// One message.
     pub fn message<T: DeserializeOwned>(&self, index: u32) -> Result<T> {
         json::parse("a message", &self.0.message(index)?)
@@ -61,6 +66,14 @@ impl Conversation<'_> {
         Ok(self.0.insert(index, &json::write(message)?)?)
     }
 
+    /// Inserts each message before the present index given with it.
+    pub fn insert_all(&self, messages: &[(u32, impl Serialize)]) -> Result<()> {
+        let written = (messages.iter())
+            .map(|(index, message)| Ok((*index, json::write(message)?)))
+            .collect::<Result<Vec<_>>>()?;
+        Ok(self.0.insert_all(&written)?)
+    }
+
     /// Appends a message.
     pub fn push(&self, message: &(impl Serialize + ?Sized)) -> Result<()> {
         self.insert(self.len(), message)
@@ -74,6 +87,11 @@ impl Conversation<'_> {
     /// Removes messages by their present indexes.
     pub fn remove(&self, indexes: &[u32]) -> Result<()> {
         Ok(self.0.remove(indexes)?)
+    }
+
+    /// Puts text before and after the text of a message's content, without reading it.
+    pub fn wrap_text(&self, index: u32, before: &str, after: &str) -> Result<()> {
+        Ok(self.0.wrap_text(index, before, after)?)
     }
 
     /// Every piece of text in a message.

@@ -51,7 +51,7 @@ pub mod storage;
 mod tool;
 mod worker;
 
-pub use conversation::{Conversation, Origin, Passage, Reply, Summary};
+pub use conversation::{Conversation, Measure, Origin, Passage, Reply, Role, Summary};
 pub use error::{Error, HostError, Result};
 pub use host::{Context, binding_id, config, context};
 pub use output::{IntoParts, Media, Part};

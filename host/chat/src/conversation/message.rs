@@ -17,6 +17,37 @@ pub enum Origin {
     ToolLoop,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    System,
+    User,
+    Assistant,
+    Tool,
+    Other,
+}
+
+impl Role {
+    fn named(name: &str) -> Self {
+        match name {
+            "system" | "developer" => Self::System,
+            "user" => Self::User,
+            "assistant" => Self::Assistant,
+            "tool" => Self::Tool,
+            _ => Self::Other,
+        }
+    }
+}
+
+/// A message in numbers alone.
+#[derive(Clone, Copy, Debug)]
+pub struct Measure {
+    pub role: Role,
+    pub origin: Origin,
+    pub characters: u64,
+    pub calls: u32,
+    pub media: u32,
+}
+
 /// A message without its text.
 #[derive(Clone, Debug)]
 pub struct Summary {
@@ -88,6 +119,43 @@ impl Message {
     pub fn is_system(&self) -> bool {
         self.head()
             .is_ok_and(|head| matches!(&*head.role, "system" | "developer"))
+    }
+
+    pub fn measure(&self) -> Result<Measure, Invalid> {
+        let summary = self.summary()?;
+        Ok(Measure {
+            role: Role::named(&summary.role),
+            origin: self.origin,
+            characters: summary.characters,
+            calls: summary.calls.len() as u32,
+            media: summary.media.len() as u32,
+        })
+    }
+
+    /// Puts `before` ahead of the content's first text, and `after` behind its last.
+    pub(super) fn wrap_text(&mut self, before: &str, after: &str) -> Result<(), Invalid> {
+        let content = self.head()?.content;
+        let mut texts: Vec<&[u8]> = content.and_then(skim::unquoted).into_iter().collect();
+        for part in skim::objects(content) {
+            let [kind, text] = skim::pick(part, ["type", "text"])?;
+            let is_text = kind.and_then(skim::text).as_deref() == Some("text");
+            texts.extend(text.and_then(skim::unquoted).filter(|_| is_text));
+        }
+        let (Some(first), Some(last)) = (texts.first(), texts.last()) else {
+            return Ok(());
+        };
+        let offset = |part: &[u8]| part.as_ptr().addr() - self.raw.as_ptr().addr();
+        let (start, end) = (offset(first), offset(last) + last.len());
+        let (before, after) = (json::encode(before), json::encode(after));
+        let pieces = [
+            &self.raw[..start],
+            skim::unquoted(&before).unwrap_or_default(),
+            &self.raw[start..end],
+            skim::unquoted(&after).unwrap_or_default(),
+            &self.raw[end..],
+        ];
+        self.raw = pieces.concat().into();
+        Ok(())
     }
 
     /// Also checks each level that it reads for duplicate keys.

@@ -4,7 +4,7 @@ mod message;
 mod passages;
 mod render;
 
-pub use message::{Message, Origin, Summary};
+pub use message::{Measure, Message, Origin, Role, Summary};
 pub use passages::Passage;
 
 use std::collections::BTreeMap;
@@ -90,6 +90,13 @@ impl Conversation {
             .collect()
     }
 
+    pub fn measures(&self) -> Result<Vec<Measure>, Invalid> {
+        let numbered = self.messages.iter().enumerate();
+        numbered
+            .map(|(index, message)| message.measure().map_err(|error| at(index, error)))
+            .collect()
+    }
+
     /// Whether each tool call is followed at once by one result, and no other result exists.
     pub fn calls_are_paired(&self) -> Result<bool, Invalid> {
         let (mut calls, mut results) = (Vec::new(), Vec::new());
@@ -121,6 +128,29 @@ impl Conversation {
 
     pub fn insert(&mut self, index: usize, message: &str) -> Result<(), Invalid> {
         self.insert_message(index, Message::parse(message)?)
+    }
+
+    /// Inserts each message before the present index given with it, in one pass.
+    pub fn insert_all(&mut self, mut additions: Vec<(u32, String)>) -> Result<(), Invalid> {
+        additions.sort_by_key(|(index, _)| *index);
+        let mut merged = Vec::with_capacity(self.length() + additions.len());
+        let mut copied = 0;
+        for (index, message) in &additions {
+            let index = *index as usize;
+            let before = self.messages.get(copied..index);
+            merged.extend_from_slice(before.ok_or_else(|| no_message(index))?);
+            merged.push(Message::parse(message)?);
+            copied = index;
+        }
+        merged.extend(self.messages.drain(copied..));
+        self.messages = merged;
+        self.edits += additions.len() as u64;
+        Ok(())
+    }
+
+    pub fn wrap_text(&mut self, index: usize, before: &str, after: &str) -> Result<(), Invalid> {
+        let wrapped = self.get_mut(index)?.wrap_text(before, after);
+        wrapped.map_err(|error| at(index, error))
     }
 
     pub fn insert_retrieved(&mut self, index: usize, text: &str) -> Result<(), Invalid> {

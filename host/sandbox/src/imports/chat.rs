@@ -2,7 +2,7 @@
 //!
 //! A stage borrows at most one of each, so their handles carry nothing.
 
-use sandgate_chat::{Conversation, Origin, Summary};
+use sandgate_chat::{Conversation, Measure, Origin, Role, Summary};
 use tokio::sync::mpsc::Sender;
 use wasmtime::component::Resource;
 
@@ -73,6 +73,10 @@ impl HostConversation for State {
         Ok(self.read()?.outline()?.into_iter().map(summary).collect())
     }
 
+    fn measures(&mut self, _: Handle) -> Result<Vec<chat::Measure>, Failure> {
+        Ok(self.read()?.measures()?.into_iter().map(measure).collect())
+    }
+
     fn message(&mut self, _: Handle, index: u32) -> Result<String, Failure> {
         Ok(self.read()?.message(index as usize)?)
     }
@@ -85,6 +89,22 @@ impl HostConversation for State {
 
     fn insert(&mut self, _: Handle, index: u32, message: String) -> Result<(), Failure> {
         Ok(self.edit(message.len())?.insert(index as usize, &message)?)
+    }
+
+    fn insert_all(&mut self, _: Handle, messages: Vec<(u32, String)>) -> Result<(), Failure> {
+        let bytes = messages.iter().map(|(_, it)| WRITE_BYTES + it.len()).sum();
+        Ok(self.edit(bytes)?.insert_all(messages)?)
+    }
+
+    fn wrap_text(
+        &mut self,
+        _: Handle,
+        index: u32,
+        before: String,
+        after: String,
+    ) -> Result<(), Failure> {
+        let conversation = self.edit(before.len() + after.len())?;
+        Ok(conversation.wrap_text(index as usize, &before, &after)?)
     }
 
     fn insert_retrieved(&mut self, _: Handle, index: u32, text: String) -> Result<(), Failure> {
@@ -219,18 +239,38 @@ impl HostReply for State {
     }
 }
 
+fn origin(origin: Origin) -> chat::Origin {
+    match origin {
+        Origin::Caller => chat::Origin::Caller,
+        Origin::Plugin => chat::Origin::Plugin,
+        Origin::Retrieved => chat::Origin::Retrieved,
+        Origin::ToolLoop => chat::Origin::ToolLoop,
+    }
+}
+
 fn summary(summary: Summary) -> chat::Summary {
     chat::Summary {
         role: summary.role,
-        origin: match summary.origin {
-            Origin::Caller => chat::Origin::Caller,
-            Origin::Plugin => chat::Origin::Plugin,
-            Origin::Retrieved => chat::Origin::Retrieved,
-            Origin::ToolLoop => chat::Origin::ToolLoop,
-        },
+        origin: origin(summary.origin),
         characters: summary.characters,
         calls: summary.calls,
         answers: summary.answers,
         media: summary.media,
+    }
+}
+
+fn measure(measure: Measure) -> chat::Measure {
+    chat::Measure {
+        role: match measure.role {
+            Role::System => chat::Role::System,
+            Role::User => chat::Role::User,
+            Role::Assistant => chat::Role::Assistant,
+            Role::Tool => chat::Role::Tool,
+            Role::Other => chat::Role::Other,
+        },
+        origin: origin(measure.origin),
+        characters: measure.characters,
+        calls: measure.calls,
+        media: measure.media,
     }
 }
