@@ -64,6 +64,7 @@ def settings(kilobytes: int) -> dict[str, Json]:
         "no stage": {},
         "unused": {"systemInstruction": "", "toolContextCount": 0},
         "fits": {**SHAPING, "contextMaximumSize": kilobytes * 1000},
+        "template": {**SHAPING, "userPromptTemplate": "Answer this: {prompt}"},
         "trimmed": {**SHAPING, "contextMaximumSize": kilobytes * 1000 // 6},
     }
 

@@ -51,6 +51,10 @@ impl Parser {
             self.name.clear();
             self.data.clear();
         }
+        if let Some(data) = self.take_simple_event() {
+            let data = &self.buffer[data];
+            return Some(Event { name: b"", data });
+        }
         loop {
             let range = self.next_line()?;
             let mut line = &self.buffer[range];
@@ -73,6 +77,22 @@ impl Parser {
                 value.clone_into(&mut self.name);
             }
         }
+    }
+
+    /// Nearly every event is one `data` line that has arrived whole, and needs no copy.
+    fn take_simple_event(&mut self) -> Option<std::ops::Range<usize>> {
+        const START: &[u8] = b"data: ";
+        if self.scanned != self.line_start || !self.name.is_empty() || !self.data.is_empty() {
+            return None;
+        }
+        let rest = self.buffer[self.line_start..].strip_prefix(START)?;
+        let length = memchr::memchr2(b'\n', b'\r', rest)?;
+        rest[length..].strip_prefix(b"\n\n")?;
+        let start = self.line_start + START.len();
+        self.line_start = start + length + 2;
+        self.scanned = self.line_start;
+        (self.after_carriage_return, self.past_first_line) = (false, true);
+        Some(start..start + length)
     }
 
     fn next_line(&mut self) -> Option<std::ops::Range<usize>> {

@@ -1,6 +1,7 @@
 //! The gateway's system instruction, user template and prefill.
 
-use sandgate_sdk::{Conversation, Origin, Result, Stage, Value, Verdict, config, plugin, stage};
+use sandgate_sdk::{Conversation, Origin, Result, Role, Stage, Value, Verdict};
+use sandgate_sdk::{config, plugin, stage};
 use serde::Deserialize;
 
 plugin!(stage: Instructions);
@@ -31,13 +32,9 @@ impl Stage for Instructions {
             conversation.set_instruction("systemInstruction", RANK, text);
         }
         if let Some(template) = &self.user_prompt_template {
-            for (index, summary) in (0..).zip(conversation.outline()?) {
-                if summary.role == "user" && summary.origin == Origin::Caller {
-                    let mut message: Value = conversation.message(index)?;
-                    if let Some(content) = message.get_mut("content") {
-                        fill(template, texts(content));
-                        conversation.replace(index, &message)?;
-                    }
+            for (index, message) in (0..).zip(conversation.measures()?) {
+                if message.role == Role::User && message.origin == Origin::Caller {
+                    fill(template, conversation, index)?;
                 }
             }
         }
@@ -48,32 +45,21 @@ impl Stage for Instructions {
     }
 }
 
-fn texts(content: &mut Value) -> Vec<&mut String> {
-    match content {
-        Value::String(text) => vec![text],
-        Value::Array(parts) => parts
-            .iter_mut()
-            .filter(|part| part["type"] == "text")
-            .filter_map(|part| match part.get_mut("text") {
-                Some(Value::String(text)) => Some(text),
-                _ => None,
-            })
-            .collect(),
-        _ => Vec::new(),
-    }
-}
-
 /// Wraps a message's texts once, so that each keeps its place among the media.
-fn fill(template: &str, mut texts: Vec<&mut String>) {
+fn fill(template: &str, conversation: &Conversation, index: u32) -> Result<()> {
     let Some((before, after)) = template.rsplit_once(PLACEHOLDER) else {
-        return;
+        return Ok(());
     };
-    let whole: Vec<&str> = texts.iter().map(|text| text.as_str()).collect();
-    let before = before.replace(PLACEHOLDER, &whole.join("\n"));
-    if let Some(first) = texts.first_mut() {
-        first.insert_str(0, &before);
+    if !before.contains(PLACEHOLDER) {
+        return Ok(conversation.wrap_text(index, before, after)?);
     }
-    if let Some(last) = texts.last_mut() {
-        last.push_str(after);
-    }
+    let message: Value = conversation.message(index)?;
+    let texts: Vec<&str> = match &message["content"] {
+        Value::Array(parts) => (parts.iter().filter(|part| part["type"] == "text"))
+            .filter_map(|part| part["text"].as_str())
+            .collect(),
+        other => other.as_str().into_iter().collect(),
+    };
+    let before = before.replace(PLACEHOLDER, &texts.join("\n"));
+    Ok(conversation.wrap_text(index, &before, after)?)
 }

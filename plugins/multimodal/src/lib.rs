@@ -77,19 +77,12 @@ impl Stage for Multimodal {
             self.selected.has(kind) || !self.accepted.has(kind)
         });
         // From the end, as an insertion moves all that follows it.
-        for index in indexes.into_iter().rev() {
-            let Some(summary) = outline
-                .get(index as usize)
-                .filter(|_| index as usize > last_turn)
-            else {
-                break;
-            };
+        let newest_first = indexes.into_iter().rev();
+        for index in newest_first.take_while(|index| *index as usize > last_turn) {
             let mut message: Value = conversation.message(index)?;
             let converted = self.convert(index, parts(&mut message))?;
-            match summary.origin {
-                _ if !converted.contains(&true) => {}
-                Origin::ToolLoop => hand_to_guards(conversation, index, message, &converted)?,
-                _ => conversation.replace(index, &message)?,
+            if converted.contains(&true) {
+                hand_to_guards(conversation, index, message, &converted)?;
             }
         }
         Ok(Verdict::Proceed)
@@ -129,7 +122,7 @@ impl Multimodal {
     }
 }
 
-/// What a tool's media say is outside text, which guards must read as they do its result.
+/// What attached media say is outside text, which guards must read as they do a tool's result.
 /// Each text takes along the label before it; media that stay keep their message.
 fn hand_to_guards(
     conversation: &Conversation,

@@ -52,7 +52,7 @@ impl Truncation {
         if conversation.byte_size() <= budget {
             return Ok(Verdict::Proceed);
         }
-        let outline = conversation.outline()?;
+        let outline = conversation.measures()?;
         let instructions = conversation.instructions();
         let size: u64 = (instructions.iter())
             .map(|(_, text)| text.chars().count() as u64)

@@ -34,12 +34,10 @@ pub fn pair_calls(conversation: &Conversation) -> Result<()> {
     }
     unwanted.sort_unstable();
     conversation.remove(&unwanted)?;
-    // From the back, so that the places further up stay as they are.
-    for (place, result) in additions.iter().rev() {
-        let removed_before = unwanted.partition_point(|index| index < place) as u32;
-        conversation.raw().insert(place - removed_before, result)?;
+    for (place, _) in &mut additions {
+        *place -= unwanted.partition_point(|index| index < place) as u32;
     }
-    Ok(())
+    Ok(conversation.raw().insert_all(&additions)?)
 }
 
 /// Also returns the results that answer no call.

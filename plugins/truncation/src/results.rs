@@ -3,17 +3,20 @@
 use std::collections::BTreeMap;
 
 use sandgate_sdk::serde_json::value::{RawValue, to_raw_value};
-use sandgate_sdk::{Conversation, Result, Value};
+use sandgate_sdk::{Conversation, Result, Role, Value};
 
 const MARKER: &str = "\n[truncated]";
 
 /// Empties all but the newest `kept` results, and those that the model has yet to read.
 pub fn clear_old(conversation: &Conversation, kept: usize) -> Result<()> {
-    let outline = conversation.outline()?;
-    let last_turn = outline.iter().rposition(|it| it.role == "assistant");
+    let outline = conversation.measures()?;
+    let last_turn = outline.iter().rposition(|it| it.role == Role::Assistant);
     let newest_first = outline.iter().enumerate().rev();
-    for (index, result) in newest_first.filter(|(_, it)| it.role == "tool").skip(kept) {
-        if Some(index) < last_turn && (result.characters > 0 || !result.media.is_empty()) {
+    for (index, result) in newest_first
+        .filter(|(_, it)| it.role == Role::Tool)
+        .skip(kept)
+    {
+        if Some(index) < last_turn && (result.characters > 0 || result.media > 0) {
             let mut message: BTreeMap<String, Box<RawValue>> =
                 conversation.message(index as u32)?;
             message.insert("content".to_owned(), to_raw_value("")?);

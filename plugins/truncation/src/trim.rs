@@ -2,19 +2,19 @@
 
 use std::ops::Range;
 
-use sandgate_sdk::{Conversation, Origin, Result, Summary};
+use sandgate_sdk::{Conversation, Measure, Origin, Result, Role};
 
 use crate::results;
 
 /// Takes `excess` characters out of a valid history. Returns how many it could not.
-pub fn shed(conversation: &Conversation, outline: &[Summary], mut excess: u64) -> Result<u64> {
+pub fn shed(conversation: &Conversation, outline: &[Measure], mut excess: u64) -> Result<u64> {
     let last_user = |origins: &[Origin]| {
         let before_loop = outline
             .iter()
             .take_while(|it| it.origin != Origin::ToolLoop);
         outline[..before_loop.count()]
             .iter()
-            .rposition(|it| it.role == "user" && origins.contains(&it.origin))
+            .rposition(|it| it.role == Role::User && origins.contains(&it.origin))
     };
     // A worker may have added a user message after the caller's question.
     let question = last_user(&[Origin::Caller]);
@@ -22,10 +22,10 @@ pub fn shed(conversation: &Conversation, outline: &[Summary], mut excess: u64) -
     let mut groups = groups(outline);
     let newest_calls = (groups.iter().rev())
         .take_while(|group| Some(group.start) > question)
-        .find(|group| !outline[group.start].calls.is_empty())
+        .find(|group| outline[group.start].calls > 0)
         .cloned();
     groups.retain(|group| {
-        !matches!(outline[group.start].role.as_str(), "system" | "developer")
+        outline[group.start].role != Role::System
             && ![question, addition].contains(&Some(group.start))
             && Some(group) != newest_calls.as_ref()
     });
@@ -46,7 +46,7 @@ pub fn shed(conversation: &Conversation, outline: &[Summary], mut excess: u64) -
     }
     if excess > 0 {
         let results = (newest_calls.unwrap_or_default())
-            .filter(|index| outline[*index].role == "tool")
+            .filter(|index| outline[*index].role == Role::Tool)
             .map(|index| (outline[index].characters, index as u32));
         if !results::shorten(conversation, results.collect(), excess)? {
             return Ok(excess);
@@ -57,12 +57,12 @@ pub fn shed(conversation: &Conversation, outline: &[Summary], mut excess: u64) -
 }
 
 /// Messages that stay or go together: a turn, its results, and the media that they brought.
-fn groups(outline: &[Summary]) -> Vec<Range<usize>> {
+fn groups(outline: &[Measure]) -> Vec<Range<usize>> {
     let mut groups = Vec::<Range<usize>>::new();
     for (index, message) in outline.iter().enumerate() {
-        let is_attachment = message.role == "user" && message.origin == Origin::ToolLoop;
+        let is_attachment = message.role == Role::User && message.origin == Origin::ToolLoop;
         match groups.last_mut() {
-            Some(group) if message.role == "tool" || is_attachment => group.end = index + 1,
+            Some(group) if message.role == Role::Tool || is_attachment => group.end = index + 1,
             _ => groups.push(index..index + 1),
         }
     }

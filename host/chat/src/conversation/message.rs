@@ -1,12 +1,17 @@
 //! One message, kept as the JSON that it came in.
 
 use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::OnceLock;
 
 use bytes::Bytes;
 use serde_json::{Value, json};
 
 use crate::Invalid;
+use crate::json::skim::Counted;
 use crate::json::{self, skim};
+
+const HEAD: [&str; 4] = ["role", "content", "tool_calls", "tool_call_id"];
 
 /// Who put a message in the conversation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,6 +70,16 @@ pub struct Message {
     origin: Origin,
     /// Retrieved text that the guards have yet to see.
     pub unscreened: bool,
+    facts: OnceLock<Facts>,
+}
+
+/// What one pass over a message finds. Stages ask for it in every round, so it is kept.
+#[derive(Clone, Debug)]
+pub(super) struct Facts {
+    pub measure: Measure,
+    /// Where `tool_calls` and `tool_call_id` stand in the message. Empty for one that is absent.
+    calls: Range<u32>,
+    answers: Range<u32>,
 }
 
 impl Message {
@@ -74,6 +89,7 @@ impl Message {
             raw,
             origin,
             unscreened: false,
+            facts: OnceLock::new(),
         }
     }
 
@@ -113,28 +129,78 @@ impl Message {
 
     /// Takes the other's JSON, and keeps its own origin.
     pub fn replace(&mut self, other: Self) {
-        self.raw = other.raw;
+        self.set_raw(other.raw);
+    }
+
+    fn set_raw(&mut self, raw: Bytes) {
+        (self.raw, self.facts) = (raw, OnceLock::new());
     }
 
     pub fn is_system(&self) -> bool {
-        self.head()
-            .is_ok_and(|head| matches!(&*head.role, "system" | "developer"))
+        (self.facts()).is_ok_and(|facts| facts.measure.role == Role::System)
     }
 
-    pub fn measure(&self) -> Result<Measure, Invalid> {
-        let summary = self.summary()?;
-        Ok(Measure {
-            role: Role::named(&summary.role),
+    /// Also checks each level that it reads for duplicate keys.
+    pub(super) fn facts(&self) -> Result<&Facts, Invalid> {
+        if let Some(facts) = self.facts.get() {
+            return Ok(facts);
+        }
+        let [role, content, calls, answers] = skim::pick_counted::<4, true>(&self.raw, HEAD)?;
+        let size = |text: Option<Counted>| text.map_or(0, |it| it.characters);
+        let mut measure = Measure {
+            role: Role::named(&role_name(role.map(|it| it.raw))?),
             origin: self.origin,
-            characters: summary.characters,
-            calls: summary.calls.len() as u32,
-            media: summary.media.len() as u32,
-        })
+            characters: size(content),
+            calls: 0,
+            media: 0,
+        };
+        for part in skim::objects(content.map(|it| it.raw)) {
+            let [kind, text, refusal] =
+                skim::pick_counted::<3, true>(part, ["type", "text", "refusal"])?;
+            measure.characters += size(text) + size(refusal);
+            measure.media += u32::from(medium(kind.map(|it| it.raw)).is_some());
+        }
+        for call in skim::objects(calls.map(|it| it.raw)) {
+            let [function] = skim::pick(call, ["function"])?;
+            let [arguments] =
+                skim::pick_counted::<1, true>(function.unwrap_or(b"{}"), ["arguments"])?;
+            measure.characters += size(arguments);
+            measure.calls += 1;
+        }
+        let place = |value: Option<Counted>| {
+            let start = value.map_or(0, |it| self.offset(it.raw));
+            start as u32..(start + value.map_or(0, |it| it.raw.len())) as u32
+        };
+        Ok(self.facts.get_or_init(|| Facts {
+            measure,
+            calls: place(calls),
+            answers: place(answers),
+        }))
+    }
+
+    fn offset(&self, part: &[u8]) -> usize {
+        part.as_ptr().addr() - self.raw.as_ptr().addr()
+    }
+
+    fn part(&self, place: &Range<u32>) -> Option<&[u8]> {
+        self.raw.get(place.start as usize..place.end as usize)
+    }
+
+    /// The ids of the calls that it makes.
+    pub(super) fn call_ids(&self) -> Result<impl Iterator<Item = Cow<'_, str>>, Invalid> {
+        let id = |call| skim::text(skim::pick(call, ["id"]).ok()?[0]?);
+        let calls = skim::objects(self.part(&self.facts()?.calls));
+        Ok(calls.map(move |call| id(call).unwrap_or_default()))
+    }
+
+    /// The id of the call that it answers.
+    pub(super) fn answered_id(&self) -> Result<Option<Cow<'_, str>>, Invalid> {
+        Ok(self.part(&self.facts()?.answers).and_then(skim::text))
     }
 
     /// Puts `before` ahead of the content's first text, and `after` behind its last.
     pub(super) fn wrap_text(&mut self, before: &str, after: &str) -> Result<(), Invalid> {
-        let content = self.head()?.content;
+        let content = self.content()?;
         let mut texts: Vec<&[u8]> = content.and_then(skim::unquoted).into_iter().collect();
         for part in skim::objects(content) {
             let [kind, text] = skim::pick(part, ["type", "text"])?;
@@ -144,8 +210,7 @@ impl Message {
         let (Some(first), Some(last)) = (texts.first(), texts.last()) else {
             return Ok(());
         };
-        let offset = |part: &[u8]| part.as_ptr().addr() - self.raw.as_ptr().addr();
-        let (start, end) = (offset(first), offset(last) + last.len());
+        let (start, end) = (self.offset(first), self.offset(last) + last.len());
         let (before, after) = (json::encode(before), json::encode(after));
         let pieces = [
             &self.raw[..start],
@@ -154,56 +219,44 @@ impl Message {
             skim::unquoted(&after).unwrap_or_default(),
             &self.raw[end..],
         ];
-        self.raw = pieces.concat().into();
+        self.set_raw(pieces.concat().into());
         Ok(())
     }
 
-    /// Also checks each level that it reads for duplicate keys.
     pub fn summary(&self) -> Result<Summary, Invalid> {
-        let head = self.head()?;
-        let mut summary = Summary {
-            role: head.role.into_owned(),
-            origin: self.origin,
-            characters: skim::characters(head.content),
-            calls: Vec::new(),
-            answers: head.answers.map(Cow::into_owned),
-            media: Vec::new(),
+        let measure = self.facts()?.measure;
+        let role = match measure.role {
+            Role::User => "user".into(),
+            Role::Assistant => "assistant".into(),
+            Role::Tool => "tool".into(),
+            Role::System | Role::Other => role_name(skim::pick(&self.raw, ["role"])?[0])?,
         };
-        for part in skim::objects(head.content) {
-            let [kind, text, refusal] = skim::pick(part, ["type", "text", "refusal"])?;
-            summary.characters += skim::characters(text) + skim::characters(refusal);
-            let kind = kind.and_then(skim::text);
-            let medium = kind.filter(|kind| !matches!(&**kind, "text" | "refusal"));
-            summary.media.extend(medium.map(Cow::into_owned));
+        let mut media = Vec::new();
+        if measure.media > 0 {
+            for part in skim::objects(self.content()?) {
+                media.extend(medium(skim::pick(part, ["type"])?[0]).map(Cow::into_owned));
+            }
         }
-        for call in skim::objects(head.calls) {
-            let [id, function] = skim::pick(call, ["id", "function"])?;
-            let id = id.and_then(skim::text).unwrap_or_default();
-            summary.calls.push(id.into_owned());
-            let [arguments] = skim::pick(function.unwrap_or(b"{}"), ["arguments"])?;
-            summary.characters += skim::characters(arguments);
-        }
-        Ok(summary)
+        Ok(Summary {
+            role: role.into_owned(),
+            origin: self.origin,
+            characters: measure.characters,
+            calls: self.call_ids()?.map(Cow::into_owned).collect(),
+            answers: self.answered_id()?.map(Cow::into_owned),
+            media,
+        })
     }
 
-    pub(super) fn head(&self) -> Result<Head<'_>, Invalid> {
-        let names = ["role", "content", "tool_calls", "tool_call_id"];
-        let [role, content, calls, answers] = skim::pick(&self.raw, names)?;
-        Ok(Head {
-            role: role
-                .and_then(skim::text)
-                .ok_or_else(|| Invalid("`role` must be a string".to_owned()))?,
-            content,
-            calls,
-            answers: answers.and_then(skim::text),
-        })
+    pub(super) fn content(&self) -> Result<Option<&[u8]>, Invalid> {
+        Ok(skim::pick(&self.raw, ["content"])?[0])
     }
 }
 
-/// A message's own fields, with the large ones left raw.
-pub(super) struct Head<'a> {
-    pub role: Cow<'a, str>,
-    pub content: Option<&'a [u8]>,
-    pub calls: Option<&'a [u8]>,
-    pub answers: Option<Cow<'a, str>>,
+fn role_name(role: Option<&[u8]>) -> Result<Cow<'_, str>, Invalid> {
+    (role.and_then(skim::text)).ok_or_else(|| Invalid("`role` must be a string".to_owned()))
+}
+
+/// A content part's `type`, unless that is one of text.
+fn medium(kind: Option<&[u8]>) -> Option<Cow<'_, str>> {
+    skim::text(kind?).filter(|kind| !matches!(&**kind, "text" | "refusal"))
 }

@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 
 use crate::Invalid;
-use crate::json::{self, Object, skim};
+use crate::json::{self, Object};
 
 /// Fields that the host owns.
 const RESERVED_PARAMETERS: [&str; 5] = ["messages", "model", "tools", "stream", "n"];
@@ -93,7 +93,7 @@ impl Conversation {
     pub fn measures(&self) -> Result<Vec<Measure>, Invalid> {
         let numbered = self.messages.iter().enumerate();
         numbered
-            .map(|(index, message)| message.measure().map_err(|error| at(index, error)))
+            .map(|(index, message)| Ok(message.facts().map_err(|error| at(index, error))?.measure))
             .collect()
     }
 
@@ -101,17 +101,13 @@ impl Conversation {
     pub fn calls_are_paired(&self) -> Result<bool, Invalid> {
         let (mut calls, mut results) = (Vec::new(), Vec::new());
         for (index, message) in self.messages.iter().enumerate() {
-            let head = message.head().map_err(|error| at(index, error))?;
-            if head.role == "tool" {
-                results.push(head.answers.unwrap_or_default());
-                continue;
-            }
-            if !take_equal(&mut calls, &mut results) {
+            let facts = message.facts().map_err(|error| at(index, error))?;
+            if facts.measure.role == Role::Tool {
+                results.push(message.answered_id()?.unwrap_or_default());
+            } else if take_equal(&mut calls, &mut results) {
+                calls.extend(message.call_ids()?);
+            } else {
                 return Ok(false);
-            }
-            for call in skim::objects(head.calls) {
-                let [id] = skim::pick(call, ["id"]).map_err(|error| at(index, error))?;
-                calls.push(id.and_then(skim::text).unwrap_or_default());
             }
         }
         Ok(take_equal(&mut calls, &mut results))
@@ -184,6 +180,9 @@ impl Conversation {
     }
 
     pub fn set_passages(&mut self, index: usize, texts: Vec<(u32, String)>) -> Result<(), Invalid> {
+        if texts.is_empty() {
+            return self.get(index).map(drop);
+        }
         let message = self.get_mut(index)?;
         let raw = passages::write(message.raw(), texts).map_err(|error| at(index, error))?;
         message.replace(Message::from_raw(raw, Origin::Plugin));

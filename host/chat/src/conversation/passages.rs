@@ -7,7 +7,7 @@ use bytes::Bytes;
 use serde_json::Value;
 
 use crate::Invalid;
-use crate::json::{self, parse_strict};
+use crate::json::{self, parse_strict, skim};
 
 /// Labels, media, and signed data that a provider needs back unchanged.
 const NOT_TEXT: [&str; 16] = [
@@ -40,6 +40,10 @@ pub struct Passage {
 type Editor<'a> = dyn FnMut(&str, &str) -> Option<String> + 'a;
 
 pub fn read(message: &[u8]) -> Result<Vec<Passage>, Invalid> {
+    json::check_strict(message)?;
+    if let Some(passages) = read_flat(message) {
+        return Ok(passages);
+    }
     let (mut passages, mut slots) = (Vec::new(), 0..);
     visit(&mut parse_strict(message)?, "", &mut |place, text| {
         passages.push(Passage {
@@ -50,6 +54,23 @@ pub fn read(message: &[u8]) -> Result<Vec<Passage>, Invalid> {
         None
     });
     Ok(passages)
+}
+
+/// Most messages hold nothing but strings, and need no tree to be built.
+fn read_flat(message: &[u8]) -> Option<Vec<Passage>> {
+    let (mut passages, mut inside) = (Vec::new(), skim::values(message));
+    while let (Some(name), Some(value)) = (inside.next(), inside.next()) {
+        match &*skim::text(name)? {
+            name if NOT_TEXT.contains(&name) => {}
+            "arguments" | "text" => return None,
+            name => passages.push(Passage {
+                slot: passages.len() as u32,
+                place: name.to_owned(),
+                text: serde_json::from_slice(value).ok()?,
+            }),
+        }
+    }
+    Some(passages)
 }
 
 pub fn write(message: &[u8], texts: Vec<(u32, String)>) -> Result<Bytes, Invalid> {

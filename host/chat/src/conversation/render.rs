@@ -77,7 +77,7 @@ impl Conversation {
 /// The text, still escaped, of a message that has a role, a string of content, and nothing else.
 fn plain_text(message: &Message) -> Option<&[u8]> {
     let has_two_fields = skim::values(message.raw()).count() == 4;
-    skim::unquoted(message.head().ok()?.content?).filter(|_| has_two_fields)
+    skim::unquoted(message.content().ok()??).filter(|_| has_two_fields)
 }
 
 fn system_message(escaped: &[&[u8]]) -> Option<Bytes> {

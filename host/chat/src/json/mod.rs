@@ -1,15 +1,17 @@
 //! JSON that is parsed only as deep as it is needed.
 
+mod check;
 mod gather;
 mod object;
 pub(crate) mod skim;
 mod strict;
+pub(crate) mod string;
 mod text;
 
 pub use gather::Gathered;
 pub use object::Object;
 pub(crate) use object::{Fields, refuse_duplicates};
-pub use strict::parse_strict;
+pub use strict::{check_strict, parse_strict};
 pub use text::{TextDecoder, decode_text};
 
 use bytes::Bytes;
@@ -31,6 +33,10 @@ pub fn write_text(text: &str, out: &mut Vec<u8>) {
 
 /// The items of a JSON array, as slices of it.
 pub fn split_array(array: &Bytes) -> Result<Vec<Bytes>, Invalid> {
+    let mut cursor = check::Cursor::new(array);
+    if let Some(items) = object::items(&mut cursor, array).filter(|_| cursor.is_done()) {
+        return Ok(items);
+    }
     let items: Vec<&RawValue> = serde_json::from_slice(array)?;
     Ok(items
         .iter()

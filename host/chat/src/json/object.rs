@@ -7,7 +7,8 @@ use serde::de::{DeserializeOwned, MapAccess, Visitor};
 use serde::{Deserializer, Serialize};
 use serde_json::value::RawValue;
 
-use super::{decode_text, encode, write_text};
+use super::check::Cursor;
+use super::{decode_text, encode, skim, write_text};
 use crate::Invalid;
 
 /// Keeps field lookups, which are linear, cheap.
@@ -159,11 +160,44 @@ pub(crate) struct Fields {
 
 impl Fields {
     pub fn read(source: &Bytes, array: Option<&str>) -> Result<Self, serde_json::Error> {
+        if let Some(fields) = Self::read_quickly(source, array) {
+            return Ok(fields);
+        }
         let mut reader = serde_json::Deserializer::from_slice(source);
         let fields = reader.deserialize_map(FieldsVisitor { source, array })?;
         reader.end()?;
         Ok(fields)
     }
+
+    fn read_quickly(source: &Bytes, array: Option<&str>) -> Option<Self> {
+        let (mut fields, mut split) = (Vec::with_capacity(8), None);
+        let mut cursor = Cursor::new(source);
+        cursor.fields(|cursor, key| {
+            let name = skim::unquoted(key).filter(|name| !name.contains(&b'\\'))?;
+            let name = str::from_utf8(name).ok()?;
+            let value = if array == Some(name) {
+                split = Some(items(cursor, source)?);
+                Bytes::from_static(b"null")
+            } else {
+                source.slice_ref(cursor.value()?)
+            };
+            (fields.len() < MAX_FIELDS).then(|| fields.push((name.to_owned(), value)))
+        })?;
+        cursor.is_done().then_some(Self {
+            object: Object { fields },
+            items: split,
+        })
+    }
+}
+
+/// The items of the array that the cursor is at, as slices of its `source`.
+pub(super) fn items(cursor: &mut Cursor, source: &Bytes) -> Option<Vec<Bytes>> {
+    let mut items = Vec::new();
+    cursor.items(|cursor| {
+        items.push(source.slice_ref(cursor.value()?));
+        Some(())
+    })?;
+    Some(items)
 }
 
 struct FieldsVisitor<'a> {

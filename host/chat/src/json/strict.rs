@@ -6,11 +6,20 @@ use serde::de::{Error, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
+use super::check::has_distinct_keys;
 use crate::Invalid;
 
 /// Parses JSON that something else will also read, so that both see the same values.
 pub fn parse_strict(json: &[u8]) -> Result<Value, Invalid> {
     Ok(serde_json::from_slice::<Strict>(json)?.0)
+}
+
+/// Fails where [`parse_strict`] does, and builds nothing for ordinary JSON.
+pub fn check_strict(json: &[u8]) -> Result<(), Invalid> {
+    match has_distinct_keys(json) {
+        true => Ok(()),
+        false => parse_strict(json).map(drop),
+    }
 }
 
 struct Strict(Value);

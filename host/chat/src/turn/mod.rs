@@ -72,6 +72,7 @@ pub struct TurnReader {
     pub turn: Turn,
     /// Whether every chunk must be taken apart, because its text may be changed.
     rebuild: bool,
+    frame: text_chunk::Frame,
     decoder: TextDecoder,
     held_bytes: usize,
 }
@@ -86,7 +87,7 @@ impl TurnReader {
 
     pub fn read_chunk<'a>(&mut self, chunk: &'a [u8]) -> Result<Piece<'a>, ApiError> {
         if !self.rebuild
-            && let Some(text) = TextChunk::parse(chunk)
+            && let Some(text) = self.frame.read(chunk)
         {
             self.hold(text.content().len())?;
             self.decoder.push(text.content(), &mut self.turn.text);

@@ -6,6 +6,8 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
+use crate::json::string;
+
 /// A chunk that adds text to the first choice and does nothing else.
 #[derive(Debug)]
 pub struct TextChunk<'a> {
@@ -41,7 +43,7 @@ struct OnlyText<'a> {
 }
 
 impl<'a> TextChunk<'a> {
-    pub(super) fn parse(raw: &'a [u8]) -> Option<Self> {
+    fn parse(raw: &'a [u8]) -> Option<Self> {
         let Chunk {
             id,
             choices: (choice,),
@@ -90,5 +92,42 @@ impl<'a> TextChunk<'a> {
         out.extend_from_slice(&self.raw[..self.id.start]);
         out.extend_from_slice(id);
         out.extend_from_slice(&self.raw[self.id.end..]);
+    }
+}
+
+/// The last chunk that was parsed, without its text. Most servers change nothing else from one
+/// chunk to the next, and comparing is much quicker than parsing.
+#[derive(Debug, Default)]
+pub(super) struct Frame {
+    before: Vec<u8>,
+    after: Vec<u8>,
+    id: Range<usize>,
+}
+
+impl Frame {
+    pub fn read<'a>(&mut self, raw: &'a [u8]) -> Option<TextChunk<'a>> {
+        if let Some(chunk) = self.fit(raw) {
+            return Some(chunk);
+        }
+        let chunk = TextChunk::parse(raw)?;
+        if chunk.id.end < chunk.content.start {
+            raw[..chunk.content.start].clone_into(&mut self.before);
+            raw[chunk.content.end..].clone_into(&mut self.after);
+            self.id = chunk.id.clone();
+        }
+        Some(chunk)
+    }
+
+    fn fit<'a>(&self, raw: &'a [u8]) -> Option<TextChunk<'a>> {
+        let rest = raw.strip_prefix(&self.before[..])?;
+        if self.before.is_empty() || !rest.starts_with(b"\"") {
+            return None;
+        }
+        let length = string::checked_length(rest)?;
+        (rest[length..] == self.after).then(|| TextChunk {
+            raw,
+            id: self.id.clone(),
+            content: self.before.len()..self.before.len() + length,
+        })
     }
 }

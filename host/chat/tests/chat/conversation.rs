@@ -43,3 +43,36 @@ fn instructions_and_the_callers_system_message_become_one() {
         json!([{"role": "system", "content": "before\n\ncaller\n\nafter"}, messages[1]])
     );
 }
+
+#[test]
+fn wrapping_and_inserting_leave_everything_else_as_it_was() {
+    let image = json!({"type": "image_url", "image_url": {"url": "data:,x"}});
+    let parts = |first, last| json!([{"type": "text", "text": first}, image, {"type": "text", "text": last}]);
+    let user = |content: Value| json!({"role": "user", "content": content});
+    let messages = [user(parts("a", "b")), user(json!([image]))];
+    let request = json::encode(&json!({"model": "m", "messages": messages}));
+    let mut conversation = ChatRequest::parse(request).unwrap().conversation;
+    assert_eq!(conversation.measures().unwrap()[0].characters, 2);
+    for index in 0..2 {
+        conversation.wrap_text(index, "\"<", ">\n").unwrap();
+    }
+    assert_eq!(conversation.measures().unwrap()[0].characters, 6);
+
+    let added = |index, text| (index, user(json!(text)).to_string());
+    assert!(
+        conversation
+            .insert_all(vec![added(0, "lost"), added(3, "late")])
+            .is_err()
+    );
+    let additions = vec![added(2, "end"), added(1, "x"), added(1, "y")];
+    conversation.insert_all(additions).unwrap();
+    let contents = [
+        parts("\"<a", "b>\n"),
+        json!("x"),
+        json!("y"),
+        json!([image]),
+        json!("end"),
+    ];
+    let rendered: Vec<Value> = serde_json::from_str(&conversation.rendered()).unwrap();
+    assert_eq!(rendered, contents.map(user));
+}

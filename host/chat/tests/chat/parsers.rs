@@ -31,9 +31,10 @@ fn events_are_the_same_wherever_the_bytes_are_cut() {
         }
         let (mut parser, mut events, mut rest) =
             (sse::Parser::default(), Vec::new(), stream.as_bytes());
+        let longest = [9, 200][rng.usize(..2)];
         while !rest.is_empty() {
             let piece;
-            (piece, rest) = rest.split_at(rng.usize(1..=rest.len().min(9)));
+            (piece, rest) = rest.split_at(rng.usize(1..=rest.len().min(longest)));
             parser.feed(piece).unwrap();
             while let Some(event) = parser.next_event() {
                 events.push(String::from_utf8(event.data.to_vec()).unwrap());
@@ -188,4 +189,89 @@ fn a_summary_agrees_with_a_full_parse_however_the_json_is_spelt() {
         let broken = sandgate_chat::Message::from_raw(cut, sandgate_chat::Origin::Caller);
         assert!(broken.summary().is_err() || broken.raw().len() > raw.len() - 20);
     }
+}
+
+fn random_json(rng: &mut fastrand::Rng, depth: u32) -> String {
+    let pieces = [
+        "a",
+        "plain text ",
+        "é",
+        "🐢",
+        r"\n",
+        r"\\",
+        r#"\""#,
+        r"\/",
+        r"\u00e9",
+        r"\ud83d\udc22",
+    ];
+    let mut many = |each: &mut dyn FnMut(&mut fastrand::Rng) -> String, most, between| {
+        let all: Vec<String> = (0..rng.usize(..most)).map(|_| each(rng)).collect();
+        all.join(between)
+    };
+    match depth % 4 {
+        0 => format!(
+            "{{{}}}",
+            many(
+                &mut |rng| format!(r#""{}": {}"#, rng.char('a'..='j'), deeper(rng, depth)),
+                5,
+                ","
+            )
+        ),
+        1 => format!("[{}]", many(&mut |rng| deeper(rng, depth), 4, " ,\n")),
+        2 => format!(
+            "\"{}\"",
+            many(
+                &mut |rng| pieces[rng.usize(..pieces.len())].to_owned(),
+                60,
+                ""
+            )
+        ),
+        _ => ["0", "-12.5", "1e+3", "true", "false", "null"][rng.usize(..6)].to_owned(),
+    }
+}
+
+/// The kind of a value is its `depth` modulo 4, and only leaves come below the third level.
+fn deeper(rng: &mut fastrand::Rng, depth: u32) -> String {
+    let kind = rng.u32(if depth < 12 { 0..4 } else { 2..4 });
+    random_json(rng, depth / 4 * 4 + 4 + kind)
+}
+
+#[test]
+fn the_quick_reader_accepts_exactly_what_serde_does() {
+    use sandgate_chat::json::{check_strict, parse_strict, split_array};
+    for seed in 0..5000 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut json = random_json(&mut rng, 1).into_bytes();
+        for _ in 0..rng.usize(..3) {
+            let at = rng.usize(..json.len());
+            json[at] = *rng.choice(b"\"\\u0e.-,:{}[] \n\x01\x80\xc3d").unwrap();
+        }
+        let expected = serde_json::from_slice::<Vec<&serde_json::value::RawValue>>(&json).ok();
+        let expected: Option<Vec<Bytes>> =
+            expected.map(|all| all.iter().map(|it| it.get().to_owned().into()).collect());
+        assert_eq!(
+            split_array(&json.clone().into()).ok(),
+            expected,
+            "seed {seed}"
+        );
+        assert_eq!(
+            check_strict(&json),
+            parse_strict(&json).map(drop),
+            "seed {seed}"
+        );
+    }
+}
+
+#[test]
+fn a_chunk_that_only_looks_like_the_last_is_read_in_full() {
+    let chunk = |content: &str| {
+        format!(r#"{{"id":"c","choices":[{{"index":0,"delta":{{"content":{content}}}}}]}}"#)
+    };
+    let mut reader = TurnReader::new(false);
+    let call = r#""c","tool_calls":[{"index":0,"id":"t","function":{"name":"tide"}}],"x":"""#;
+    for content in [r#""a""#, r#""\"b\u00e9""#, call, "null"] {
+        reader.read_chunk(chunk(content).as_bytes()).unwrap();
+    }
+    assert_eq!((&*reader.turn.text, reader.turn.calls.len()), ("a\"béc", 1));
+    assert!(reader.read_chunk(chunk(r#""\x""#).as_bytes()).is_err());
 }

@@ -74,11 +74,10 @@ impl Filters {
     }
 }
 
-fn output_stages(gateway: &Gateway) -> impl Iterator<Item = &Bound> {
-    gateway
-        .stages
-        .iter()
-        .filter(|stage| stage.binding.has_hook(Hook::OnOutput))
+/// The places of the output stages among the gateway's.
+fn output_stages(gateway: &Gateway) -> impl Iterator<Item = usize> {
+    let stages = gateway.stages.iter().enumerate();
+    stages.filter_map(|(place, stage)| stage.binding.has_hook(Hook::OnOutput).then_some(place))
 }
 
 /// One instance of each output stage, for one text.
@@ -89,6 +88,7 @@ struct Chain {
 
 #[derive(Default)]
 struct Link {
+    place: usize,
     filter: Option<OutputFilter>,
     step: Option<OpenStep>,
     /// What it has been given. A stage that fails open owes the part that it had not yet passed on.
@@ -99,10 +99,15 @@ struct Link {
 
 impl Chain {
     async fn push(&mut self, run: &Run, mut text: String, last: bool) -> Result<String, ApiError> {
-        self.links
-            .resize_with(output_stages(&run.gateway).count(), Link::default);
-        let stages: Vec<&Bound> = output_stages(&run.gateway).collect();
-        for (link, stage) in self.links.iter_mut().zip(stages) {
+        if self.links.is_empty() {
+            let link = |place| Link {
+                place,
+                ..Link::default()
+            };
+            self.links.extend(output_stages(&run.gateway).map(link));
+        }
+        for link in &mut self.links {
+            let stage = &run.gateway.stages[link.place];
             if !link.failed && (last || !text.is_empty()) {
                 text = link.push(run, stage, text, last).await?;
             }

@@ -214,7 +214,7 @@ impl Run {
 /// A guard must not read one value of a duplicate key while the model reads the other.
 fn refuse_ambiguous_messages(conversation: &Conversation) -> Result<(), ApiError> {
     for (index, message) in conversation.messages.iter().enumerate() {
-        json::parse_strict(message.raw())
+        json::check_strict(message.raw())
             .map_err(|error| ApiError::invalid(&format!("messages[{index}]"), error))?;
     }
     Ok(())

@@ -1,8 +1,7 @@
 //! Runs the stages' hooks on the request, on tool arguments and on tool results.
 
-use sandgate_chat::{ApiError, Conversation, Message, Origin, Part, ToolResult};
+use sandgate_chat::{ApiError, Conversation, Message, Part, ToolResult};
 use sandgate_sandbox::{CallVerdict, Hook, Invocation, Refusal, ToolCall, Verdict};
-use serde_json::json;
 
 use super::{Run, refuse_ambiguous_messages, tool_text};
 use crate::record::{OpenStep, StepKind, StepStatus};
@@ -91,23 +90,12 @@ impl Run {
     }
 
     async fn screen_retrieved(&self, conversation: &mut Conversation) -> Result<(), ApiError> {
-        if !std::mem::take(&mut conversation.unscreened) {
-            return Ok(());
-        }
-        for message in conversation
-            .messages
-            .iter_mut()
-            .filter(|message| message.unscreened)
-        {
-            let text = sandgate_chat::json::Object::parse(message.raw())
-                .ok()
-                .and_then(|fields| fields.text("content"));
-            let Some(text) = text else { continue };
-            let screened = self.screen_result(None, Ok(vec![Part::Text(text)])).await?;
-            *message = Message::from_value(
-                &json!({"role": "user", "content": tool_text(&screened)}),
-                Origin::Retrieved,
-            );
+        if std::mem::take(&mut conversation.unscreened) {
+            for index in 0..conversation.length() {
+                if std::mem::take(&mut conversation.messages[index].unscreened) {
+                    self.screen_message(conversation, index).await?;
+                }
+            }
         }
         Ok(())
     }
@@ -118,26 +106,35 @@ impl Run {
         &self,
         messages: Vec<Message>,
     ) -> Result<Vec<Message>, ApiError> {
-        if messages.is_empty() || self.stages_with(Hook::OnToolResult).is_empty() {
-            return Ok(messages);
+        let mut added = Conversation::new(messages, Default::default(), None);
+        for index in 0..added.length() {
+            self.screen_message(&mut added, index).await?;
         }
+        Ok(added.messages)
+    }
+
+    async fn screen_message(
+        &self,
+        conversation: &mut Conversation,
+        index: usize,
+    ) -> Result<(), ApiError> {
+        if self.stages_with(Hook::OnToolResult).is_empty() {
+            return Ok(());
+        }
+        // Retrieved text is always readable, since the host writes its message.
         let unreadable = |problem| {
             let message = format!("A worker added an unreadable message: {problem}");
             ApiError::new(502, "worker_failed", message)
         };
-        let mut added = Conversation::new(messages, Default::default(), None);
-        for index in 0..added.length() {
-            let mut texts = Vec::new();
-            for passage in added.passages(index).map_err(unreadable)? {
-                let result = Ok(vec![Part::Text(passage.text.clone())]);
-                let screened = tool_text(&self.screen_result(None, result).await?);
-                if screened != passage.text {
-                    texts.push((passage.slot, screened));
-                }
+        let mut texts = Vec::new();
+        for passage in conversation.passages(index).map_err(unreadable)? {
+            let result = Ok(vec![Part::Text(passage.text.clone())]);
+            let screened = tool_text(&self.screen_result(None, result).await?);
+            if screened != passage.text {
+                texts.push((passage.slot, screened));
             }
-            added.set_passages(index, texts).map_err(unreadable)?;
         }
-        Ok(added.messages)
+        conversation.set_passages(index, texts).map_err(unreadable)
     }
 
     /// Returns the error for the model, if a stage blocks the call.
@@ -199,13 +196,16 @@ pub(super) fn settle<T>(
     invocation: Invocation<Result<T, String>>,
 ) -> Result<Option<T>, ApiError> {
     step.add_report(invocation.report);
-    let (cause, detail) = match invocation.result {
+    let cause = match invocation.result {
         Ok(Ok(answer)) => return Ok(Some(answer)),
-        Ok(Err(error)) => (error.clone(), error),
-        Err(fault) => (fault.to_string(), fault.detail()),
+        Ok(Err(cause)) => {
+            tracing::warn!(stage = ?stage.name, ?cause, "a stage failed");
+            cause
+        }
+        // The sandbox has logged it.
+        Err(fault) => fault.to_string(),
     };
     step.end(StepStatus::Error);
-    tracing::warn!(stage = ?stage.name, cause = ?detail, "a stage failed");
     match stage.fail_open {
         true => Ok(None),
         false => Err(ApiError::new(

@@ -14,6 +14,7 @@ mod number;
 mod phone;
 pub mod places;
 mod scan;
+mod sieve;
 mod stream;
 
 use serde::{Deserialize, Serialize};

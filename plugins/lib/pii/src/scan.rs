@@ -1,5 +1,6 @@
 //! The one pass over a text. It skips plain words, and hands the rest to the scanners.
 
+use crate::sieve::Sieve;
 use crate::{Kind, email, iban, ip, key, national_id, number};
 
 #[derive(Clone, Copy, Debug)]
@@ -57,46 +58,17 @@ static CLASSES: [u8; 256] = {
     classes
 };
 
-/// Every value holds one of these. The capitals are for keys such as `AKIA…` that have no digit.
-static SIGNS: [bool; 256] = {
-    let mut signs = [false; 256];
-    let mut byte = 0;
-    while byte < 256 {
-        signs[byte] = matches!(
-            byte as u8,
-            b'0'..=b'9' | b'@' | b':' | b'_' | b'-' | b'G' | b'I' | b'J'
-        );
-        byte += 1;
-    }
-    signs
-};
-
 /// No value that lies within one token is shorter.
 const SHORTEST_VALUE: usize = 7;
-
-/// Looks at eight bytes in each turn of the loop, since each turn also pays for a check of fuel.
-fn find_sign(bytes: &[u8]) -> Option<usize> {
-    let is_sign = |byte: &u8| SIGNS[usize::from(*byte)];
-    let has_none = |block: &&[u8; 8]| !block.iter().fold(false, |any, it| any | is_sign(it));
-    let skipped = 8 * bytes.as_chunks::<8>().0.iter().take_while(has_none).count();
-    Some(skipped + bytes[skipped..].iter().position(is_sign)?)
-}
-
-/// A quick test for the commonest breaks. No value starts before one and ends after it.
-fn is_plain_break(text: Text, at: usize) -> bool {
-    match text.at(at) {
-        b' ' => !matches!(text.before(at, 1), b'0'..=b'9' | b'A'..=b'Z' | b')'),
-        byte => matches!(byte, b'\n' | b'"' | b',' | b';' | b']' | b'}'),
-    }
-}
 
 pub struct Findings<'a> {
     text: Text<'a>,
     at: usize,
     /// The end of the token that `at` is in: a run of what a mailbox's name can hold.
     token_end: usize,
-    /// Just past the last sign that was found.
-    sign_end: usize,
+    sieve: Sieve<'a>,
+    /// The end of the last stretch that the sieve gave.
+    stretch_end: usize,
 }
 
 impl<'a> Findings<'a> {
@@ -105,7 +77,8 @@ impl<'a> Findings<'a> {
             text: Text(text.as_bytes()),
             at: from,
             token_end: from,
-            sign_end: from,
+            sieve: Sieve::new(Text(text.as_bytes()), from),
+            stretch_end: from,
         }
     }
 
@@ -114,13 +87,13 @@ impl<'a> Findings<'a> {
         let (text, mut start) = (self.text, self.at);
         let class = |index| CLASSES[usize::from(text.at(index))];
         loop {
-            if start >= self.sign_end {
-                let sign = start + find_sign(text.rest(start))?;
-                let word = (start..sign).rfind(|at| is_plain_break(text, *at));
-                (start, self.sign_end) = (word.unwrap_or(start), sign + 1);
+            while start >= self.stretch_end {
+                let stretch = self.sieve.next()?;
+                (start, self.stretch_end) = (start.max(stretch.start), stretch.end);
             }
-            while CLASSES[usize::from(*text.0.get(start)?)] == 0 {
+            if class(start) == 0 {
                 start += 1;
+                continue;
             }
             let mut end = start;
             while class(end) == LETTER {
@@ -143,7 +116,7 @@ impl<'a> Findings<'a> {
                 && (1..key::SHORTEST).contains(&letters)
                 && !matches!(text.at(end), b'@' | b':' | b'/')
                 && !(letters == 2 && text.at(start + 1).is_ascii_uppercase());
-            let short = (1..SHORTEST_VALUE).contains(&(end - start)) && is_plain_break(text, end);
+            let short = end == self.stretch_end && (1..SHORTEST_VALUE).contains(&(end - start));
             if !plain && !short {
                 (self.at, self.token_end) = (start, end.max(start + 1));
                 return Some(());

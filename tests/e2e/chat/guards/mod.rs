@@ -1,6 +1,7 @@
 //! `pii_guard`, `anonymise`, `prompt_shield` and `spellcheck`.
 
 mod anonymise;
+mod outside_text;
 mod pii_guard;
 mod prompt_shield;
 mod spellcheck;
