@@ -83,6 +83,11 @@ impl Model {
         Vectors::new(self.bert.config.hidden_size, values)
     }
 
+    /// With the two markers, as servers of such models count.
+    pub fn count_tokens(&self, text: &str) -> usize {
+        self.tokenizer.tokens(text).len() + 2
+    }
+
     /// A sum does for the mean, as the vector is then scaled to length 1.
     fn pool(&self, window: &[u32]) -> Vec<f32> {
         let WordPiece {

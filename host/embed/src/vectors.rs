@@ -51,6 +51,15 @@ impl Vectors {
         self.values.chunks_exact(self.dimensions)
     }
 
+    /// One unit vector for the whole text.
+    pub fn mean(&self) -> Vec<f32> {
+        let mut sum = vec![0.0; self.dimensions];
+        for row in self.rows() {
+            crate::math::add(&mut sum, row);
+        }
+        Self::new(self.dimensions, sum).map_or_else(Vec::new, |mean| mean.values)
+    }
+
     /// The cosine of the closest pair of rows.
     pub fn similarity(&self, other: &Self) -> f32 {
         let pairs = (self.rows()).flat_map(|own| other.rows().map(move |row| dot(own, row)));

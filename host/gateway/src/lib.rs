@@ -2,11 +2,12 @@
 //!
 //! [`setup`] turns settings into immutable [`Gateway`]s. Each request is one run through one of them.
 
+pub mod embeddings;
 pub mod models;
 pub mod record;
 mod run;
 pub mod setup;
 pub mod tools;
 
-pub use run::{Reply, tool_text};
+pub use run::{DirectTools, Reply, tool_text};
 pub use setup::{Gateway, Organisation};

@@ -179,7 +179,7 @@ impl Tracker {
         self.record().bodies = Some(bodies);
     }
 
-    pub(crate) fn keep_reply(&self, piece: &[u8]) {
+    pub fn keep_reply(&self, piece: &[u8]) {
         if let Some(bodies) = &mut self.record().bodies {
             bodies.truncated |= keep(&mut bodies.response, piece);
         }

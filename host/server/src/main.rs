@@ -5,6 +5,7 @@ mod app;
 mod cli;
 mod config;
 mod history;
+mod mcp;
 mod openapi_import;
 mod operator;
 mod plugins;

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use sandgate_egress::{Egress, EgressOptions, HookKey, Reach};
+use sandgate_gateway::embeddings::Embeddings;
 use sandgate_gateway::models::Model;
 use sandgate_gateway::setup::expand::skills::Skills;
 use sandgate_gateway::setup::{Catalogue, Installed, Problem, Runtime, Source, ToolSetting};
@@ -19,7 +20,7 @@ use crate::config::{Cidr, Config, Server};
 use crate::plugins::Plugins;
 
 const DEFAULT_BODY_MB: u32 = 32;
-const MAX_BODY_MB: u32 = 1024;
+pub const MAX_BODY_MB: u32 = 1024;
 
 /// What stays the same for as long as the process runs.
 pub struct Machine {
@@ -49,7 +50,7 @@ impl Machine {
         )
     }
 
-    fn new(data: Option<&Path>, own_address: Option<SocketAddr>) -> anyhow::Result<Self> {
+    pub fn new(data: Option<&Path>, own_address: Option<SocketAddr>) -> anyhow::Result<Self> {
         let chosen_cache =
             std::env::var_os("SANDGATE_CACHE_DIR").filter(|folder| !folder.is_empty());
         let cache_dir = chosen_cache
@@ -90,6 +91,8 @@ pub struct Operator {
     /// What `plugins` is made from.
     pub sources: Arc<Plugins>,
     pub embedder: Arc<Embedder>,
+    /// The embedder, as callers use it.
+    pub embeddings: Embeddings,
     pub max_body_bytes: usize,
     /// Each with the organisations that it is open to.
     models: Vec<(Arc<Model>, Vec<String>)>,
@@ -147,6 +150,8 @@ impl Operator {
                 .map(Arc::new)
                 .map_err(|error| Problem::from(error).under("embedder"))?,
         };
+        let embeddings = Embeddings::configured(&config.embedder, &embedder, egress.clone())
+            .map_err(|problem| problem.under("embedder"))?;
         let hook_key = config.hook_key.as_deref().map(HookKey::new).transpose()?;
         hook_key.iter().for_each(HookKey::warm);
         Ok(Self {
@@ -161,6 +166,7 @@ impl Operator {
             plugins: install(&config, plugins)?,
             sources: Arc::new(plugins.clone()),
             embedder,
+            embeddings,
             max_body_bytes: body_mb as usize * (1 << 20),
             models,
             hook_key,

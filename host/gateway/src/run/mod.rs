@@ -2,6 +2,7 @@
 
 mod actions;
 mod calls;
+mod direct;
 mod filters;
 mod output;
 mod reply;
@@ -11,6 +12,7 @@ mod stages;
 mod tool_loop;
 mod workers;
 
+pub use direct::DirectTools;
 pub use reply::Reply;
 pub use results::tool_text;
 

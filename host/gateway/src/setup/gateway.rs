@@ -1,6 +1,6 @@
 //! One gateway, ready to serve.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -46,12 +46,15 @@ pub struct Gateway {
     /// Catalogue tools and skills that it names and serves without. Saving it should be refused.
     pub unusable_tools: Vec<Problem>,
     pub keep_bodies: bool,
+    pub allow_mcp: bool,
     /// The collections that it names, each with the parameter that does. They may not exist.
     pub collections: Vec<(String, String)>,
     pub(crate) model: Arc<Model>,
     pub(crate) max_steps: u32,
     pub(crate) tool_timeout: Duration,
     pub(crate) allow_caller_tools: bool,
+    /// The tools that its model can ever be shown, if not all.
+    pub(crate) reachable_tools: Option<HashSet<String>>,
     pub(crate) treat_redirect_as_success: bool,
     pub(crate) metadata: BTreeMap<String, String>,
     pub(crate) time_zone: TimeZone,
@@ -114,6 +117,8 @@ impl Gateway {
             workers: bind_all(wanted_workers, Role::Worker)?,
             unusable_tools,
             keep_bodies: parameters.keep_bodies,
+            allow_mcp: parameters.allow_mcp.unwrap_or(true),
+            reachable_tools: expand::skills::reachable_tools(parameters, &catalogue.skills),
             collections: expand::retrieval::named_collections(parameters),
             model: model(spec, catalogue)?,
             max_steps: parameters.max_steps(),

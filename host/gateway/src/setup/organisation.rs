@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use sandgate_chat::ApiError;
+
 use super::{Catalogue, Gateway, GatewaySpec, Problem};
 
 /// A gateway, or why it cannot serve. One that is broken costs only itself.
@@ -20,6 +22,14 @@ impl Entry {
             name: spec.name.clone(),
             gateway: Gateway::build(spec, catalogue).map(Arc::new),
         }
+    }
+
+    /// The gateway, or what to tell a caller of one that is broken.
+    pub fn serving(&self) -> Result<Arc<Gateway>, ApiError> {
+        self.gateway.clone().map_err(|problem| {
+            let message = format!("This gateway's settings need fixing: {problem}");
+            ApiError::new(503, "gateway_unavailable", message)
+        })
     }
 }
 

@@ -89,6 +89,8 @@ pub struct Parameters {
     pub tool_timeout_ms: Option<u64>,
     /// With false, a request that brings its own `tools` is refused.
     pub allow_caller_tools: Option<bool>,
+    /// With false, the gateway's tools are not offered at `/mcp/{gateway}` or by `sandgate mcp`.
+    pub allow_mcp: Option<bool>,
     /// Keeps each request and reply in the history, sealed.
     pub keep_bodies: bool,
     /// OpenAI tools that the model is offered and the client runs.

@@ -19,7 +19,7 @@ const SAMPLES: u64 = 64;
 const SAMPLE_BYTES: usize = 4096;
 
 pub struct Local {
-    name: String,
+    pub name: String,
     source: Source,
     model: OnceLock<Arc<Model>>,
     /// Held while loading. Those who waited for a try share its failure.
@@ -99,6 +99,10 @@ impl Local {
                 .map_err(|error| self.crashed(error))?,
         };
         vectors.ok_or_else(|| self.crashed("its weights give no numbers"))
+    }
+
+    pub fn count_tokens(&self, text: &str) -> Option<usize> {
+        Some(self.model.get()?.count_tokens(text))
     }
 
     async fn load_once(self: Arc<Self>) -> Result<Arc<Model>, Failure> {

@@ -93,6 +93,21 @@ impl Embedder {
         &self.id
     }
 
+    pub fn name(&self) -> &str {
+        match &self.kind {
+            Kind::Local(local) => &local.name,
+            Kind::Remote(remote) => &remote.model,
+        }
+    }
+
+    /// Known only for a model in this process, once it has embedded something.
+    pub fn count_tokens(&self, text: &str) -> Option<usize> {
+        match &self.kind {
+            Kind::Local(local) => local.count_tokens(text),
+            Kind::Remote(_) => None,
+        }
+    }
+
     /// The vectors of each text, in order. No text may be blank.
     pub async fn embed(
         &self,

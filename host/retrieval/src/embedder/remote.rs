@@ -23,7 +23,7 @@ const TIMEOUT: Duration = Duration::from_secs(120);
 
 pub struct Remote {
     url: Url,
-    model: String,
+    pub model: String,
     key: Option<String>,
     egress: Egress,
 }

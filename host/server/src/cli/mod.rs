@@ -2,6 +2,7 @@
 
 mod check;
 mod import;
+mod mcp;
 mod remote;
 mod serve;
 mod store;
@@ -28,6 +29,8 @@ pub struct Cli {
 enum Command {
     /// Runs the gateway.
     Serve(serve::Serve),
+    /// Offers a gateway's tools to an MCP client, on standard input and output.
+    Mcp(mcp::Mcp),
     /// Checks a configuration file, and the plugins that go with it.
     Check(check::Check),
     /// Works with tools here, with no server.
@@ -68,6 +71,7 @@ impl Cli {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         match self.command {
             Command::Serve(serve) => with_runtime(serve.run()),
+            Command::Mcp(mcp) => with_runtime(mcp.run()),
             Command::Check(check) => with_runtime(check.run()),
             Command::Tool(tool) => with_runtime(tool.run()),
             Command::Remote(remote) => with_runtime(remote.run()),

@@ -2,6 +2,7 @@
 
 mod environment;
 mod file;
+mod origin;
 pub mod typed;
 
 pub use file::{decode, parse, read};
@@ -52,6 +53,8 @@ pub struct Server {
     /// Where callers reach this server, if not at the address that it listens on.
     #[schemars(with = "Option<String>")]
     pub public_url: Option<Url>,
+    /// The web pages that may use the callers' routes.
+    pub cors_origins: Vec<origin::CorsOrigin>,
     pub max_body_mb: Option<u32>,
     pub history_days: Option<NonZeroU32>,
     pub history_max_requests: Option<NonZeroU64>,

@@ -3,7 +3,10 @@
 mod auth;
 pub mod body;
 mod chat;
+mod cors;
+mod embeddings;
 mod listener;
+mod mcp;
 mod models;
 mod reply;
 
@@ -14,6 +17,7 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::Request;
+use axum::middleware::from_fn_with_state;
 use axum::response::Response;
 use axum::routing::{get, post};
 use sandgate_chat::ApiError;
@@ -24,10 +28,13 @@ pub fn router(app: Arc<App>) -> Router {
     Router::new()
         .route("/healthz", get(async || "ok\n"))
         .route("/v1/chat/completions", post(chat::completions))
+        .route("/v1/embeddings", post(embeddings::create))
+        .route("/mcp/{*gateway}", mcp::endpoint())
         .route("/v1/models", get(models::list))
         .route("/v1/models/{*model}", get(models::one))
         .fallback(async |request| no_route(request, 404, "unknown_url"))
         .method_not_allowed_fallback(async |request| no_route(request, 405, "method_not_allowed"))
+        .layer(from_fn_with_state(app.clone(), cors::apply))
         .merge(crate::api::router())
         .with_state(app)
 }

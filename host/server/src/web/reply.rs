@@ -6,6 +6,7 @@ use bytes::Bytes;
 use http::header::{CONTENT_TYPE, RETRY_AFTER};
 use http::{HeaderValue, StatusCode};
 use sandgate_chat::{ApiError, json};
+use uuid::Uuid;
 
 pub fn json(body: Bytes) -> Response {
     let mut response = Response::new(Body::from(body));
@@ -26,4 +27,12 @@ pub fn error(error: &ApiError) -> Response {
         response.headers_mut().insert(RETRY_AFTER, wait);
     }
     response
+}
+
+/// Tells the caller which record in the history is this request's.
+pub fn name_record(response: &mut Response, id: Uuid) {
+    let mut buffer = Uuid::encode_buffer();
+    if let Ok(id) = HeaderValue::from_str(id.hyphenated().encode_lower(&mut buffer)) {
+        response.headers_mut().insert("x-request-id", id);
+    }
 }

@@ -9,7 +9,9 @@ use serde_json::json;
 
 use super::{Wanted, numbered};
 use crate::setup::{Parameters, Problem};
+use crate::tools::ToolSource;
 
+const PLUGIN: &str = "skills";
 const POSITION: i32 = 750;
 const MAX_SLUG_CHARS: usize = 64;
 const MAX_DESCRIPTION_CHARS: usize = 4096;
@@ -86,6 +88,19 @@ pub fn is_missing(problem: &Problem) -> bool {
     problem.field.starts_with("parameters.skills[")
 }
 
+/// Under `hideToolsWithoutSkill`, the tools that are always visible or that some skill shows.
+pub fn reachable_tools(parameters: &Parameters, skills: &Skills) -> Option<HashSet<String>> {
+    let chosen = (parameters.skills.iter()).filter_map(|name| skills.0.get(name));
+    let shown = chosen.flat_map(|skill| &skill.options.allowed_tools_names);
+    let all = shown.chain(&parameters.always_visible_tools).cloned();
+    parameters.hide_tools_without_skill.then(|| all.collect())
+}
+
+/// Whether it offers `read_skill`, which is of no use without the gateway's system prompt.
+pub fn is_reader(source: &ToolSource) -> bool {
+    source.binding().plugin().id() == PLUGIN
+}
+
 /// Tools stay hidden even when every skill is gone.
 pub(super) fn stage(parameters: &Parameters, skills: &Skills) -> Result<Option<Wanted>, Problem> {
     check_length("skills", &parameters.skills)?;
@@ -113,6 +128,6 @@ pub(super) fn stage(parameters: &Parameters, skills: &Skills) -> Result<Option<W
     });
     Ok(Some(Wanted {
         position: POSITION,
-        ..Wanted::new("skills", "skills", config)
+        ..Wanted::new("skills", PLUGIN, config)
     }))
 }

@@ -1,0 +1,177 @@
+//! Embeddings for callers, from the model in this process or from an upstream.
+
+mod request;
+mod vector;
+
+pub use request::EmbeddingRequest;
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use sandgate_chat::json::{self, Object};
+use sandgate_chat::{ApiError, Usage};
+use sandgate_egress::{Egress, Reach};
+use sandgate_retrieval::{Embedder, EmbedderSettings, Urgency};
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use crate::Gateway;
+use crate::models::{Model, ModelSettings};
+use crate::record::{Outcome, StepKind, StepStatus, Tracker};
+use crate::setup::Problem;
+
+/// Names the configured embedder, whichever that is.
+pub const EMBEDDER: &str = "@embedder";
+
+#[derive(Clone)]
+pub enum Embeddings {
+    Local(Arc<Embedder>),
+    Upstream(Arc<Model>),
+}
+
+/// Each vector as JSON, in the format asked for, and the tokens read.
+type Embedded = (Vec<Bytes>, u64);
+
+#[derive(Deserialize)]
+struct UpstreamReply<'a> {
+    #[serde(borrow)]
+    data: Vec<UpstreamItem<'a>>,
+    usage: Option<UpstreamUsage>,
+}
+
+#[derive(Deserialize)]
+struct UpstreamItem<'a> {
+    index: Option<usize>,
+    #[serde(borrow)]
+    embedding: &'a RawValue,
+}
+
+#[derive(Deserialize)]
+struct UpstreamUsage {
+    prompt_tokens: Option<u64>,
+    total_tokens: Option<u64>,
+}
+
+impl Embeddings {
+    /// An endpoint gets a caller's texts whole, and not in the windows that indexing cuts.
+    pub fn configured(
+        settings: &EmbedderSettings,
+        embedder: &Arc<Embedder>,
+        egress: Egress,
+    ) -> Result<Self, Problem> {
+        let Some(address) = &settings.base_address else {
+            return Ok(Self::Local(embedder.clone()));
+        };
+        let endpoint = ModelSettings {
+            base_address: address.clone(),
+            model_name: embedder.name().to_owned(),
+            api_key: settings.api_key.clone(),
+            ..ModelSettings::default()
+        };
+        let endpoint = without_embeddings_path(endpoint);
+        let model = Model::new(embedder.name(), &endpoint, egress, Reach::Operator)?;
+        Ok(Self::Upstream(Arc::new(model)))
+    }
+
+    /// A gateway's own model. No stage or worker reads these texts, so it must have none that judge.
+    pub fn of_gateway(gateway: &Gateway) -> Result<Self, ApiError> {
+        match gateway.guarded {
+            false => Ok(Self::Upstream(gateway.model.clone())),
+            true => Err(ApiError::invalid(
+                "model",
+                "this gateway has guards or workers, which cannot check texts to embed",
+            )),
+        }
+    }
+
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Local(embedder) => embedder.name(),
+            Self::Upstream(model) => &model.name,
+        }
+    }
+
+    /// Returns the reply's body, and settles the request's record.
+    pub async fn answer(
+        &self,
+        request: &EmbeddingRequest,
+        tracker: &Arc<Tracker>,
+    ) -> Result<Bytes, ApiError> {
+        let mut step = tracker.step(StepKind::Model, &self.name().into(), None);
+        let embedded = match self {
+            Self::Local(embedder) => embed_here(embedder, request).await,
+            Self::Upstream(model) => embed_upstream(model, request).await,
+        };
+        let (vectors, tokens) = embedded.inspect_err(|_| step.end(StepStatus::Error))?;
+        let usage = serde_json::json!({"prompt_tokens": tokens, "total_tokens": tokens});
+        let usage = json::encode(&usage);
+        step.add_usage(&Usage::from_raw(Some(usage.clone())));
+        step.end(StepStatus::Success);
+
+        let items = vectors.into_iter().enumerate().map(|(index, vector)| {
+            let head = format!(r#"{{"object":"embedding","index":{index},"embedding":"#);
+            [head.as_bytes(), &vector, b"}"].concat()
+        });
+        let mut reply = Object::default();
+        reply.set("object", "list");
+        reply.set_raw("data", json::join_array(items));
+        reply.set("model", &request.model);
+        reply.set_raw("usage", usage);
+        let reply = reply.to_bytes();
+        tracker.keep_reply(&reply);
+        tracker.record().outcome = Outcome::Success;
+        Ok(reply)
+    }
+}
+
+/// `[embedder]` forgives a base that already ends in the endpoint's path.
+fn without_embeddings_path(mut settings: ModelSettings) -> ModelSettings {
+    if let Ok(mut url) = url::Url::parse(settings.base_address.trim()) {
+        let path = url.path().trim_end_matches('/');
+        let path = path.trim_end_matches("/embeddings").to_owned();
+        url.set_path(&path);
+        settings.base_address = url.into();
+    }
+    settings
+}
+
+async fn embed_here(embedder: &Embedder, request: &EmbeddingRequest) -> Result<Embedded, ApiError> {
+    let (mut vectors, mut tokens) = (Vec::new(), 0);
+    // One at a time, so that searches get their turn, and a caller who leaves stops the work.
+    for text in request.texts()? {
+        let embedded = embedder.embed(vec![text.clone()], Urgency::Request).await;
+        let embedded = embedded.map_err(|failure| {
+            ApiError::new(502, "embedder_failed", format!("Cannot embed: {failure}."))
+        })?;
+        tokens += embedder.count_tokens(&text).unwrap_or_default() as u64;
+        for windows in embedded {
+            let size = windows.dimensions();
+            if request.dimensions.is_some_and(|asked| asked != size) {
+                let only = format!("this model gives {size}, and no other number");
+                return Err(ApiError::invalid("dimensions", only));
+            }
+            vectors.push(request.format.write(&windows.mean()));
+        }
+    }
+    Ok((vectors, tokens))
+}
+
+async fn embed_upstream(model: &Model, request: &EmbeddingRequest) -> Result<Embedded, ApiError> {
+    let body = model.request("/embeddings", &request.fields).await?;
+    let unusable = |why: &str| ApiError::bad_upstream(format!("The model's server {why}."));
+    let UpstreamReply { mut data, usage } =
+        serde_json::from_slice(&body).map_err(|_| unusable("did not answer with embeddings"))?;
+    if data.len() != request.count {
+        let (given, asked) = (data.len(), request.count);
+        return Err(unusable(&format!(
+            "gave {given} embeddings for {asked} inputs"
+        )));
+    }
+    data.sort_by_key(|item| item.index);
+    let vectors = data.iter().map(|item| {
+        let raw = body.slice_ref(item.embedding.get().as_bytes());
+        (request.format.convert(raw)).ok_or_else(|| unusable("gave an embedding that is no vector"))
+    });
+    let tokens = usage.and_then(|usage| usage.prompt_tokens.or(usage.total_tokens));
+    Ok((vectors.collect::<Result<_, _>>()?, tokens.unwrap_or(0)))
+}

@@ -1,0 +1,136 @@
+//! `sandgate mcp`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use anyhow::{Context, anyhow, bail, ensure};
+use clap::Args;
+use sandgate_chat::random_id;
+use sandgate_egress::{Egress, EgressOptions};
+use url::Url;
+
+use super::Files;
+use super::store::StoreOptions;
+use crate::app::App;
+use crate::mcp::relay::Relay;
+use crate::mcp::rpc::INTERNAL_ERROR;
+use crate::mcp::{Door, SESSION_LENGTH, single, stdio};
+use crate::operator::{DEFAULT_ORG, MAX_BODY_MB, Machine};
+use crate::storage::Storage;
+use crate::web::Stop;
+
+const CALLER_KEY: &str = "SANDGATE_API_KEY";
+
+#[derive(Args)]
+pub struct Mcp {
+    /// The gateway, by name or id [default: the only one]
+    gateway: Option<String>,
+    #[command(flatten)]
+    files: Files,
+    #[command(flatten)]
+    store: StoreOptions,
+    /// Has this running server do the work, with the caller's key in SANDGATE_API_KEY
+    #[arg(long, requires = "gateway", conflicts_with_all = ["config", "plugins", "data", "database"])]
+    url: Option<String>,
+    /// More certificates to trust for --url, as PEM
+    #[arg(long, value_name = "FILE", requires = "url")]
+    ca_file: Option<PathBuf>,
+}
+
+impl Mcp {
+    pub async fn run(mut self) -> anyhow::Result<ExitCode> {
+        let mut stop = Stop::on_signals()?;
+        match self.url.take() {
+            Some(url) => {
+                let relay = Arc::new(self.relay_to(&url)?);
+                // The server holds each message to its own limit.
+                let limit = (MAX_BODY_MB as usize) << 20;
+                stdio::serve(limit, &mut stop, |request| relay.answer(request)).await?;
+            }
+            None => self.serve_here(&mut stop).await?,
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+
+    async fn serve_here(self, stop: &mut Stop) -> anyhow::Result<()> {
+        let data = &self.store.data;
+        let mut machine = Machine::new(Some(data), None)?;
+        let opened = Storage::open(data, &self.store.location()?, &machine.sandbox).await;
+        let storage = opened.map_err(|error| match error.downcast_ref() {
+            Some(sandgate_store::Error::InUse(file)) => anyhow!(
+                "another sandgate is using {}; reach a server with --url, or choose another --data",
+                file.display()
+            ),
+            _ => error,
+        })?;
+        machine.store = Some(storage.store.clone());
+        let app = App::start(machine, self.files, storage).await?;
+        let served = serve(&app, self.gateway, stop).await;
+        app.stop().await?;
+        served
+    }
+
+    fn relay_to(self, server: &str) -> anyhow::Result<Relay> {
+        let scheme = if server.contains("://") {
+            ""
+        } else {
+            "http://"
+        };
+        let mut url = Url::parse(&format!("{scheme}{server}")).context("--url is not a URL")?;
+        (url.path_segments_mut())
+            .map_err(|()| anyhow!("--url must start with http:// or https://"))?
+            .pop_if_empty()
+            .push("mcp")
+            .extend(self.gateway);
+        let key = std::env::var(CALLER_KEY).unwrap_or_default();
+        ensure!(!key.trim().is_empty(), "set {CALLER_KEY} to a caller's key");
+        Ok(Relay {
+            egress: Egress::new(EgressOptions {
+                ca_file: self.ca_file,
+                ..EgressOptions::default()
+            })?,
+            url,
+            authorization: (format!("Bearer {}", key.trim()).try_into())
+                .with_context(|| format!("{CALLER_KEY} is not printable text"))?,
+            session: random_id(SESSION_LENGTH),
+        })
+    }
+}
+
+async fn serve(app: &App, gateway: Option<String>, stop: &mut Stop) -> anyhow::Result<()> {
+    let name = match (gateway, &gateway_names(app)[..]) {
+        (Some(name), _) => name,
+        (None, [only]) => only.clone(),
+        (None, []) => bail!("there is no gateway; give a --config that has one"),
+        (None, names) => bail!("name one of these gateways: {}", names.join(", ")),
+    };
+    let session = random_id(SESSION_LENGTH);
+    open(app, &name, &session)?;
+    let limit = app.snapshot.load().operator.max_body_bytes;
+    // Found anew for each request, since the file and the plugins are reloaded.
+    let served = stdio::serve(limit, stop, |request| match open(app, &name, &session) {
+        Ok(door) => door.answer(request),
+        Err(error) => single((request.fail(503, INTERNAL_ERROR, error.to_string())).to_bytes()),
+    });
+    Ok(served.await?)
+}
+
+fn open(app: &App, name: &str, session: &str) -> anyhow::Result<Door> {
+    let snapshot = app.snapshot.load();
+    let tenant = snapshot.tenant(DEFAULT_ORG);
+    let Some(entry) = tenant.and_then(|tenant| tenant.organisation.find(name)) else {
+        let known = gateway_names(app).join(", ");
+        bail!("there is no gateway `{name}` among these: {known}");
+    };
+    let mut door = Door::to(entry, app.recorder.clone())?;
+    door.session = Some(session.to_owned());
+    Ok(door)
+}
+
+fn gateway_names(app: &App) -> Vec<String> {
+    let snapshot = app.snapshot.load();
+    let tenant = snapshot.tenant(DEFAULT_ORG);
+    let entries = tenant.iter().flat_map(|it| &it.organisation.gateways);
+    entries.map(|entry| entry.name.clone()).collect()
+}

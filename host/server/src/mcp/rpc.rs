@@ -1,0 +1,234 @@
+//! JSON-RPC messages. A call's arguments stay the bytes that arrived.
+
+use std::fmt::Display;
+
+use bytes::Bytes;
+use sandgate_chat::json::{self, Object};
+use serde::de::IgnoredAny;
+use serde_json::{Value, json};
+
+use super::VERSIONS;
+
+const PARSE_ERROR: i32 = -32700;
+pub const INVALID_REQUEST: i32 = -32600;
+pub const METHOD_NOT_FOUND: i32 = -32601;
+pub const INVALID_PARAMS: i32 = -32602;
+pub const INTERNAL_ERROR: i32 = -32603;
+pub const HEADER_MISMATCH: i32 = -32020;
+const UNSUPPORTED_VERSION: i32 = -32022;
+
+pub const VERSION_KEY: &str = "io.modelcontextprotocol/protocolVersion";
+
+const MAX_BATCH: usize = 32;
+const MAX_TOKEN_BYTES: usize = 1024;
+
+/// One HTTP body, or one line of standard input.
+pub enum Incoming {
+    One(Message),
+    Batch(Vec<Message>),
+}
+
+pub enum Message {
+    Request(Request),
+    /// With the id of the request to give up.
+    Cancel(Bytes),
+    /// Any other notification, or a response.
+    Ignored,
+    Invalid(Failure),
+}
+
+pub struct Request {
+    /// As JSON, in one spelling.
+    pub id: Bytes,
+    pub method: String,
+    pub params: Object,
+    pub meta: Object,
+    pub raw: Bytes,
+}
+
+/// A JSON-RPC error.
+pub struct Failure {
+    id: Option<Bytes>,
+    code: i32,
+    message: String,
+    data: Option<Box<Value>>,
+    /// What it travels under on HTTP.
+    pub status: u16,
+}
+
+impl Incoming {
+    pub fn read(body: Bytes) -> Self {
+        let body = json::without_bom(body);
+        if !body.trim_ascii_start().starts_with(b"[") {
+            return Self::One(Message::read(body));
+        }
+        let failure = match json::split_array(&body) {
+            Ok(items) if (1..=MAX_BATCH).contains(&items.len()) => {
+                return Self::Batch(items.into_iter().map(Message::read).collect());
+            }
+            Ok(_) => invalid(format!("a batch must have 1 to {MAX_BATCH} messages")),
+            Err(error) => unreadable(error),
+        };
+        Self::One(Message::Invalid(failure))
+    }
+}
+
+impl Message {
+    fn read(raw: Bytes) -> Self {
+        let mut fields = match Object::parse(&raw) {
+            Ok(fields) => fields,
+            Err(problem) => {
+                return Self::Invalid(match serde_json::from_slice::<IgnoredAny>(&raw) {
+                    Ok(_) => invalid(problem),
+                    Err(error) => unreadable(error),
+                });
+            }
+        };
+        let id = token(&fields, "id");
+        Self::of(&mut fields, id.clone(), raw)
+            .unwrap_or_else(|failure| Self::Invalid(Failure { id, ..failure }))
+    }
+
+    fn of(fields: &mut Object, id: Option<Bytes>, raw: Bytes) -> Result<Self, Failure> {
+        if fields.text("jsonrpc").as_deref() != Some("2.0") {
+            return Err(invalid("`jsonrpc` must be \"2.0\""));
+        }
+        let has = |wanted: &str| fields.iter().any(|(name, _)| name == wanted);
+        let Some(method) = fields.text("method") else {
+            return match has("result") || has("error") {
+                true => Ok(Self::Ignored),
+                false => Err(invalid("`method` must be a string")),
+            };
+        };
+        if id.is_none() && has("id") {
+            return Err(invalid(format!(
+                "`id` must be a number, or a string of at most {MAX_TOKEN_BYTES} bytes"
+            )));
+        }
+        let mut params = object(fields, "params")?;
+        let meta = object(&mut params, "_meta")?;
+        Ok(match id {
+            Some(id) => Self::Request(Request {
+                id,
+                method,
+                params,
+                meta,
+                raw,
+            }),
+            None if method == "notifications/cancelled" => {
+                token(&params, "requestId").map_or(Self::Ignored, Self::Cancel)
+            }
+            None => Self::Ignored,
+        })
+    }
+}
+
+fn object(outer: &mut Object, name: &str) -> Result<Object, Failure> {
+    let taken = outer.take_object(name).map_err(|problem| {
+        Failure::new(400, INVALID_PARAMS, format!("Invalid `{name}`: {problem}"))
+    })?;
+    Ok(taken.unwrap_or_default())
+}
+
+/// A string or number that the client chose, and gets back.
+fn token(fields: &Object, name: &str) -> Option<Bytes> {
+    let raw = (fields.get(name)).filter(|raw| raw.len() <= MAX_TOKEN_BYTES + 2)?;
+    let value: Value = serde_json::from_slice(raw).ok()?;
+    (value.is_string() || value.is_number()).then(|| json::encode(&value))
+}
+
+fn invalid(problem: impl Display) -> Failure {
+    let message = format!("This is not a valid JSON-RPC message: {problem}");
+    Failure::new(400, INVALID_REQUEST, message)
+}
+
+fn unreadable(problem: impl Display) -> Failure {
+    let message = format!("The message is not valid JSON: {problem}");
+    Failure::new(400, PARSE_ERROR, message)
+}
+
+impl Request {
+    /// The version that it names itself, as requests of the stateless era do.
+    pub fn version(&self) -> Option<String> {
+        self.meta.text(VERSION_KEY)
+    }
+
+    pub fn is_call(&self) -> bool {
+        self.method == "tools/call"
+    }
+
+    pub fn progress_token(&self) -> Option<Bytes> {
+        token(&self.meta, "progressToken")
+    }
+
+    pub fn reply(&self, result: &Object) -> Bytes {
+        let mut reply = envelope();
+        reply.set_raw("id", self.id.clone());
+        reply.set_raw("result", result.to_bytes());
+        reply.to_bytes()
+    }
+
+    pub fn fail(&self, status: u16, code: i32, message: impl Into<String>) -> Failure {
+        Failure {
+            id: Some(self.id.clone()),
+            ..Failure::new(status, code, message)
+        }
+    }
+
+    pub fn check_version(&self, version: &str) -> Result<(), Failure> {
+        if VERSIONS.contains(&version) {
+            return Ok(());
+        }
+        let requested = format!("{version:.100}");
+        let message = format!(
+            "Unsupported protocol version `{requested}`. Use one of {}.",
+            VERSIONS.join(", ")
+        );
+        let data = json!({"supported": VERSIONS, "requested": requested});
+        Err(Failure {
+            data: Some(Box::new(data)),
+            ..self.fail(400, UNSUPPORTED_VERSION, message)
+        })
+    }
+}
+
+impl Failure {
+    /// One that belongs to no request.
+    pub fn new(status: u16, code: i32, message: impl Into<String>) -> Self {
+        Self {
+            id: None,
+            code,
+            message: message.into(),
+            data: None,
+            status,
+        }
+    }
+
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    pub fn to_bytes(&self) -> Bytes {
+        let mut error = json!({"code": self.code, "message": self.message});
+        if let Some(data) = &self.data {
+            error["data"] = Value::clone(data);
+        }
+        let mut reply = envelope();
+        reply.set_raw("id", self.id.clone().unwrap_or_else(|| "null".into()));
+        reply.set("error", &error);
+        reply.to_bytes()
+    }
+}
+
+pub fn notification(method: &str, params: &Object) -> Bytes {
+    let mut message = envelope();
+    message.set("method", method);
+    message.set_raw("params", params.to_bytes());
+    message.to_bytes()
+}
+
+fn envelope() -> Object {
+    let mut message = Object::default();
+    message.set_raw("jsonrpc", r#""2.0""#);
+    message
+}

@@ -1,0 +1,106 @@
+//! The stdio transport: one message a line, with requests answered side by side.
+
+use std::io::ErrorKind;
+
+use bytes::Bytes;
+use futures_util::StreamExt;
+use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+
+use super::rpc::{Failure, INTERNAL_ERROR, INVALID_REQUEST, Incoming, Message, Request};
+use super::{InFlight, Replies, dispatch, single};
+use crate::web::Stop;
+
+const MAX_OPEN_REQUESTS: usize = 256;
+
+/// Serves until the input ends and its requests are answered, the output closes, or a signal comes.
+/// Returns once every request has ended, so that each has left its record.
+pub async fn serve(
+    limit: usize,
+    stop: &mut Stop,
+    start: impl Fn(Request) -> Replies,
+) -> std::io::Result<()> {
+    let (out, messages) = mpsc::channel(MAX_OPEN_REQUESTS);
+    let mut open = JoinSet::new();
+    let served = tokio::select! {
+        served = async { tokio::try_join!(read(limit, start, out, &mut open), write(messages)) } => {
+            served.map(drop)
+        }
+        () = stop.asked() => Ok(()),
+    };
+    open.shutdown().await;
+    match served {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        served => served,
+    }
+}
+
+async fn read(
+    limit: usize,
+    start: impl Fn(Request) -> Replies,
+    out: mpsc::Sender<Bytes>,
+    open: &mut JoinSet<()>,
+) -> std::io::Result<()> {
+    let (mut input, in_flight) = (BufReader::new(tokio::io::stdin()), InFlight::default());
+    while let Some(incoming) = next(&mut input, limit).await? {
+        while open.try_join_next().is_some() {}
+        let is_full = open.len() >= MAX_OPEN_REQUESTS;
+        let replies = dispatch(incoming, &in_flight, "", |request| match is_full {
+            false => start(request),
+            true => {
+                let message = format!("{MAX_OPEN_REQUESTS} requests are open already.");
+                single(request.fail(429, INTERNAL_ERROR, message).to_bytes())
+            }
+        });
+        match replies {
+            // Waiting here holds back a client that sends and does not read.
+            Some(replies) if is_full => forward(replies, out.clone()).await,
+            Some(replies) => drop(open.spawn(forward(replies, out.clone()))),
+            None => {}
+        }
+    }
+    Ok(())
+}
+
+async fn forward(mut replies: Replies, out: mpsc::Sender<Bytes>) {
+    while let Some(message) = replies.next().await {
+        if out.send(message).await.is_err() {
+            break;
+        }
+    }
+}
+
+/// The next line that is not blank.
+async fn next(
+    input: &mut (impl AsyncBufRead + Unpin),
+    limit: usize,
+) -> std::io::Result<Option<Incoming>> {
+    let mut is_too_long = false;
+    loop {
+        let mut line = Vec::new();
+        let mut limited = (&mut *input).take(limit as u64 + 1);
+        let length = limited.read_until(b'\n', &mut line).await?;
+        if length > limit && !line.ends_with(b"\n") {
+            is_too_long = true;
+        } else if is_too_long {
+            let message = format!("The message is over the limit of {} MB.", limit >> 20);
+            let failure = Failure::new(413, INVALID_REQUEST, message);
+            return Ok(Some(Incoming::One(Message::Invalid(failure))));
+        } else if length == 0 {
+            return Ok(None);
+        } else if !line.trim_ascii().is_empty() {
+            return Ok(Some(Incoming::read(line.into())));
+        }
+    }
+}
+
+/// Ends when the reader and every request have let go of the channel.
+async fn write(mut messages: mpsc::Receiver<Bytes>) -> std::io::Result<()> {
+    let mut output = tokio::io::stdout();
+    while let Some(message) = messages.recv().await {
+        output.write_all(&[&message[..], b"\n"].concat()).await?;
+        output.flush().await?;
+    }
+    Ok(())
+}

@@ -1,0 +1,109 @@
+//! Which web pages may use the callers' routes.
+
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use http::header::{
+    ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS, ACCESS_CONTROL_ALLOW_ORIGIN,
+    ACCESS_CONTROL_EXPOSE_HEADERS, ACCESS_CONTROL_MAX_AGE, ACCESS_CONTROL_REQUEST_HEADERS,
+    ACCESS_CONTROL_REQUEST_METHOD, HOST, ORIGIN, VARY,
+};
+use http::{HeaderMap, HeaderValue, Method, StatusCode};
+use sandgate_chat::ApiError;
+use url::{Host, Url};
+
+use super::reply;
+use crate::app::App;
+use crate::config::Server;
+
+/// The management API is not among them.
+const CALLER_PATHS: [&str; 3] = ["/v1/", "/mcp/", "/files/"];
+const EXPOSED: &str = "x-request-id, x-should-retry, x-sandgate-warning, retry-after, \
+    mcp-session-id, www-authenticate";
+/// The most that Chromium honours.
+const PREFLIGHT_SECONDS: &str = "7200";
+
+/// Credentials are never allowed: a page sends a key of its own, and no cookie counts here.
+pub async fn apply(State(app): State<Arc<App>>, request: Request, next: Next) -> Response {
+    let is_for_callers = (CALLER_PATHS.iter()).any(|path| request.uri().path().starts_with(path));
+    if !is_for_callers {
+        return next.run(request).await;
+    }
+    let origin = request.headers().get(ORIGIN);
+    let (is_configured, allowed) = {
+        let snapshot = app.snapshot.load();
+        let server = &snapshot.operator.config.server;
+        let allowed = origin.filter(|origin| is_listed(server, origin));
+        (!server.cors_origins.is_empty(), allowed.cloned())
+    };
+    let is_preflight = request.method() == Method::OPTIONS
+        && (request.headers()).contains_key(ACCESS_CONTROL_REQUEST_METHOD);
+    let mut response = match origin.filter(|_| is_preflight) {
+        None => next.run(request).await,
+        Some(_) if allowed.is_some() => preflight(request.headers()),
+        Some(origin) => reply::error(&refused(origin)),
+    };
+    let headers = response.headers_mut();
+    if is_configured {
+        headers.append(VARY, HeaderValue::from_static("origin"));
+    }
+    if let Some(origin) = allowed {
+        headers.insert(ACCESS_CONTROL_ALLOW_ORIGIN, origin);
+        headers.insert(
+            ACCESS_CONTROL_EXPOSE_HEADERS,
+            HeaderValue::from_static(EXPOSED),
+        );
+    }
+    response
+}
+
+/// Allows any header, as each SDK adds some of its own.
+fn preflight(asked: &HeaderMap) -> Response {
+    let fixed = [
+        (ACCESS_CONTROL_ALLOW_METHODS, "GET, POST, DELETE"),
+        (ACCESS_CONTROL_MAX_AGE, PREFLIGHT_SECONDS),
+        (VARY, "access-control-request-headers"),
+    ];
+    let mut response = (StatusCode::NO_CONTENT, fixed).into_response();
+    let headers = response.headers_mut();
+    for names in asked.get_all(ACCESS_CONTROL_REQUEST_HEADERS) {
+        headers.append(ACCESS_CONTROL_ALLOW_HEADERS, names.clone());
+    }
+    if asked.contains_key("access-control-request-private-network") {
+        let yes = HeaderValue::from_static("true");
+        headers.insert("access-control-allow-private-network", yes);
+    }
+    response
+}
+
+/// Refuses a request that a page of another site has made.
+pub fn check_origin(server: &Server, headers: &HeaderMap) -> Result<(), ApiError> {
+    let is_welcome = |origin| is_listed(server, origin) || is_own(server, origin, headers);
+    match headers.get_all(ORIGIN).iter().find(|it| !is_welcome(*it)) {
+        Some(origin) => Err(refused(origin)),
+        None => Ok(()),
+    }
+}
+
+fn is_listed(server: &Server, origin: &HeaderValue) -> bool {
+    (server.cors_origins.iter()).any(|listed| listed.covers(origin.as_bytes()))
+}
+
+/// A match with `Host` says nothing for a DNS name, which its owner can point at this server.
+fn is_own(server: &Server, origin: &HeaderValue, headers: &HeaderMap) -> bool {
+    let Some(url) = origin.to_str().ok().and_then(|it| Url::parse(it).ok()) else {
+        return false;
+    };
+    let is_fixed = !matches!(url.host(), Some(Host::Domain(name)) if name != "localhost");
+    let is_addressed = (headers.get(HOST)).is_some_and(|host| host == url.authority());
+    let public = server.public_url.as_ref();
+    is_fixed && is_addressed || public.is_some_and(|public| public.origin() == url.origin())
+}
+
+fn refused(origin: &HeaderValue) -> ApiError {
+    let origin = String::from_utf8_lossy(origin.as_bytes());
+    let message = format!("The origin `{origin:.200}` is not in `server.corsOrigins`.");
+    ApiError::new(403, "origin_not_allowed", message)
+}
