@@ -16,6 +16,7 @@ mod current_time;
 mod embeddings;
 mod example_plugin;
 mod fetch_url;
+mod generate_image;
 mod http_tools;
 mod make_run;
 mod management;

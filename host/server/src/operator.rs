@@ -1,15 +1,18 @@
 //! What the operator provides to every organisation: the machine, plugins, models and the network.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use sandgate_egress::{Egress, EgressOptions, HookKey, Reach};
 use sandgate_gateway::embeddings::Embeddings;
 use sandgate_gateway::models::Model;
+use sandgate_gateway::setup::expand::images;
 use sandgate_gateway::setup::expand::skills::Skills;
-use sandgate_gateway::setup::{Catalogue, Installed, Problem, Runtime, Source, ToolSetting};
+use sandgate_gateway::setup::{
+    Catalogue, FileServing, Installed, Problem, Runtime, Source, ToolSetting,
+};
 use sandgate_gateway::tools::Listings;
 use sandgate_retrieval::{Collections, Embedder};
 use sandgate_sandbox::{Sandbox, SandboxOptions};
@@ -21,6 +24,7 @@ use crate::plugins::Plugins;
 
 const DEFAULT_BODY_MB: u32 = 32;
 pub const MAX_BODY_MB: u32 = 1024;
+const DEFAULT_FILES_QUOTA_MB: u32 = 4096;
 
 /// What stays the same for as long as the process runs.
 pub struct Machine {
@@ -139,6 +143,12 @@ impl Operator {
                     .unwrap_or_else(|| vec![DEFAULT_ORG.to_owned()]),
             ));
         }
+        // The default image model is the first in the file, and the table is in order of name.
+        let written = config.written["models"].as_object();
+        let place = |name: &str| written.and_then(|all| all.keys().position(|key| key == name));
+        models.sort_by_cached_key(|(model, _)| {
+            images::makes_images(model).then(|| place(&model.name))
+        });
         // A model that is loaded stays loaded.
         let unchanged = previous.filter(|previous| {
             previous.config.embedder == config.embedder
@@ -162,6 +172,7 @@ impl Operator {
                 listings: machine.listings.clone(),
                 directory_root: machine.directory_root.clone(),
                 store: machine.store.clone(),
+                files: file_serving(&config.server, machine.own_address),
             },
             plugins: install(&config, plugins)?,
             sources: Arc::new(plugins.clone()),
@@ -224,6 +235,21 @@ impl Operator {
             fetch_allow_private: ranges(&self.config.server.fetch_allow_private),
             bound_tools: Default::default(),
         }
+    }
+}
+
+fn file_serving(server: &Server, own_address: Option<SocketAddr>) -> FileServing {
+    let public = (server.public_url.as_ref())
+        .map(|url| url[..url::Position::AfterPath].trim_end_matches('/').into());
+    let own = own_address.map(|mut address| {
+        if address.ip().is_unspecified() {
+            address.set_ip(Ipv4Addr::LOCALHOST.into());
+        }
+        format!("http://{address}").into()
+    });
+    FileServing {
+        base_url: public.or(own),
+        quota_mb: server.files_quota_mb.unwrap_or(DEFAULT_FILES_QUOTA_MB),
     }
 }
 

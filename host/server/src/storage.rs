@@ -104,6 +104,11 @@ pub async fn prune(app: Arc<App>) {
             Ok(removed) => tracing::info!(removed, "idle values of plugins are removed"),
             Err(error) => tracing::error!(%error, "the values of plugins could not be pruned"),
         }
+        match app.storage.store.prune_published_files().await {
+            Ok(0) => {}
+            Ok(removed) => tracing::info!(removed, "expired files are removed"),
+            Err(error) => tracing::error!(%error, "published files could not be pruned"),
+        }
         tokio::time::sleep(PRUNE_INTERVAL).await;
     }
 }

@@ -18,6 +18,7 @@ mod orgs;
 mod plugin_values;
 mod plugins;
 pub mod private_file;
+mod published_files;
 mod seal;
 
 use std::fs::File;
@@ -34,6 +35,7 @@ pub use master_key::{Rotation, rotate_master_key};
 pub use orgs::{DEFAULT_ORG, Org};
 pub use plugin_values::ValueKey;
 pub use plugins::{OPERATOR, PluginState, PluginVersion, StoredPlugin};
+pub use published_files::{NewFile, PublishedFile};
 pub use seal::random_bytes;
 
 use database::Database;

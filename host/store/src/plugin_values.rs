@@ -9,11 +9,11 @@ use crate::error::Result;
 use crate::seal::Place;
 use crate::{Store, hash_key};
 
-const DAY: i64 = 86_400_000;
+pub(crate) const DAY: i64 = 86_400_000;
 /// A value lives this much longer than it must, so that most reads need no write.
 const GRACE: i64 = 3_600_000;
 /// What a row costs beyond its value.
-const ROW_BYTES: i64 = 256;
+pub(crate) const ROW_BYTES: i64 = 256;
 const ROWS_PER_TURN: i64 = 500;
 
 /// Where a value is kept.
@@ -152,7 +152,7 @@ impl Store {
 }
 
 /// Gives the new total.
-async fn add_to_total(
+pub(crate) async fn add_to_total(
     connection: &mut AnyConnection,
     org: &str,
     plugin: &str,

@@ -3,6 +3,7 @@
 mod audit;
 mod durability;
 mod endpoints;
+mod files;
 mod gateways;
 mod history;
 mod isolation;

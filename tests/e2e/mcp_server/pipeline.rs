@@ -42,7 +42,7 @@ async fn a_call_has_a_context_and_a_record() {
     assert_eq!(record["gatewayName"], "assistant");
     assert_eq!(record["externalUserId"], "ana");
     assert_eq!(record["usage"]["tools"][0]["name"], "context");
-    assert_eq!(record["bodies"]["response"], reply.text());
+    assert_eq!(record["bodies"]["response"], reply.json());
 
     let pinned = json!({"name": "pinned", "externalUserId": "bo"});
     let pinned = server.admin("POST", "/keys", pinned).await.data();

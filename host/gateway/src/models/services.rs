@@ -8,7 +8,7 @@ use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 use sandgate_chat::api::ChatCompletions;
 use sandgate_chat::json::Object;
-use sandgate_chat::{Answer, ApiError, Ending, Piece, TurnReader};
+use sandgate_chat::{Answer, ApiError, Ending, Media, Piece, TurnReader, Usage};
 use sandgate_sandbox::{HostError, HostFuture, Model as Choice, Services, TextStream};
 
 use super::{Ask, Chunks, Model, Response};
@@ -91,6 +91,15 @@ impl Services for RequestServices {
         Box::pin(async move { catalogue.store_value(plugin, &key, &value, idle_days).await })
     }
 
+    fn storage_publish<'a>(
+        &'a self,
+        plugin: &'a str,
+        file: Media,
+        days: u32,
+    ) -> HostFuture<'a, String> {
+        self.gateway.catalogue.storage_publish(plugin, file, days)
+    }
+
     fn resolve_model(&self, choice: Choice) -> HostFuture<'_, String> {
         Box::pin(async move { Ok(self.choose(&choice)?.name.to_string()) })
     }
@@ -135,9 +144,27 @@ impl Services for RequestServices {
         Box::pin(async move {
             let (mut call, fields) = self.begin(&choice, request)?;
             let reply = call.model.request("/images/generations", &fields).await;
+            call.reader.turn.usage = reply
+                .as_ref()
+                .ok()
+                .and_then(image_usage)
+                .unwrap_or_default();
             Ok(String::from_utf8_lossy(&call.end(reply)?).into_owned())
         })
     }
+}
+
+/// Image endpoints have other names for the counts.
+fn image_usage(reply: &Bytes) -> Option<Usage> {
+    let usage = Object::parse(reply).ok()?.take_object("usage").ok()??;
+    let count = |name| usage.read::<u64>(name).ok().flatten().unwrap_or(0);
+    let (input, output) = (count("input_tokens"), count("output_tokens"));
+    let tokens = sandgate_chat::Tokens {
+        prompt_tokens: input,
+        completion_tokens: output,
+        total_tokens: input.saturating_add(output),
+    };
+    Some(Usage::from_raw(Some(sandgate_chat::json::encode(&tokens))))
 }
 
 struct SideCall {

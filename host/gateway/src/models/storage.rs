@@ -1,5 +1,7 @@
 //! The durable values that the host keeps for plugins.
 
+mod files;
+
 use sandgate_sandbox::HostError;
 use sandgate_store::{Store, ValueKey};
 

@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 
 use super::expand::Wanted;
 use super::expand::http_tools::Shipped;
+use super::expand::images;
 use super::expand::skills::Skills;
 use super::{Problem, Source, nearest};
 use crate::models::Model;
@@ -30,6 +31,16 @@ pub struct Runtime {
     pub directory_root: PathBuf,
     /// Where plugins keep their values. None outside a server.
     pub store: Option<Store>,
+    pub files: FileServing,
+}
+
+/// How the files that plugins publish are served.
+#[derive(Clone)]
+pub struct FileServing {
+    /// With no slash at its end. None if nothing serves them.
+    pub base_url: Option<Arc<str>>,
+    /// For one organisation and plugin.
+    pub quota_mb: u32,
 }
 
 /// A plugin, and what it may do.
@@ -120,7 +131,7 @@ impl Catalogue {
     pub fn tool_source(&self, label: &str, setting: ToolSetting) -> Result<ToolSource, Problem> {
         let setting = match self.shipped(&setting.plugin) {
             Some(shipped) => shipped.expand(&setting)?,
-            None => setting,
+            None => images::with_model(setting, self)?,
         };
         if !self.installed(&setting.plugin)?.plugin.is_tool() {
             return Err(Problem::new(

@@ -3,6 +3,7 @@
 
 pub mod callbacks;
 pub mod http_tools;
+pub mod images;
 mod mcp;
 mod multimodal;
 pub mod pipeline;
@@ -22,7 +23,7 @@ const BUILTIN_FLAGS: [(&str, &str); 4] = [
     ("WebSearch", "web_search"),
     ("OpenUrl", "fetch_url"),
     ("Code", "evaluate_code"),
-    ("ImageGeneration", "generate_image"),
+    ("ImageGeneration", images::TOOL),
 ];
 
 /// A plugin that a gateway needs, and how it is configured.

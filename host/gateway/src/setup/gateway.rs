@@ -199,7 +199,7 @@ fn tool_sources(
 ) -> Result<(Vec<ToolSource>, Vec<Problem>), Problem> {
     let (mut sources, mut unusable) = (Vec::new(), Vec::new());
     for (field, id) in expand::catalogue_tools(&spec.parameters)? {
-        match catalogue.enabled_tool(&id, spec.source) {
+        match expand::images::catalogue_tool(&id, spec, catalogue) {
             Ok(source) => sources.push(source.in_catalogue()),
             Err(problem) => unusable.push(problem.under(&field).under("parameters")),
         }

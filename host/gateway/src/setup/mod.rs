@@ -6,7 +6,7 @@ mod gateway;
 mod organisation;
 mod parameters;
 
-pub use catalogue::{Catalogue, Installed, Runtime, ToolSetting};
+pub use catalogue::{Catalogue, FileServing, Installed, Runtime, ToolSetting};
 pub use gateway::{Bound, Gateway, GatewaySpec};
 pub use organisation::{Entry, Organisation};
 pub use parameters::{MAX_ITEMS, Parameters, PluginUse};

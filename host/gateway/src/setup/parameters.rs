@@ -11,6 +11,7 @@ use serde_json::Value;
 
 use super::Problem;
 use super::expand::callbacks::{FunctionSource, ProtocolFunction, RemoteWorker, UrlOr};
+use super::expand::images::BuiltinFunctionsOptions;
 use super::expand::pipeline;
 use super::expand::retrieval::QueryStrategyParameters;
 
@@ -80,8 +81,9 @@ pub struct Parameters {
     /// Catalogue tools that the model is offered.
     #[serde(alias = "enabled_tool_ids")]
     pub enabled_tool_ids: Vec<String>,
-    /// Another spelling of `enabledToolIds`: `WebSearch`, `OpenUrl`.
+    /// Another spelling of `enabledToolIds`: `WebSearch`, `OpenUrl`, `ImageGeneration`.
     pub builtin_tools: Vec<String>,
+    pub builtin_functions_options: Option<BuiltinFunctionsOptions>,
     pub sentinel_options: Option<SentinelOptions>,
     /// The most rounds of tools in one request; 5 by default.
     pub max_steps: Option<u32>,
@@ -187,6 +189,7 @@ impl Parameters {
         if self.tool_timeout_ms == Some(0) {
             return Err(Problem::new("toolTimeoutMs", "must be above 0"));
         }
+        (self.builtin_functions_options.iter()).try_for_each(BuiltinFunctionsOptions::check)?;
         let lists = [
             ("enabledToolIds", self.enabled_tool_ids.len()),
             ("tools", self.tools.len()),

@@ -56,6 +56,8 @@ pub struct Server {
     /// The web pages that may use the callers' routes.
     pub cors_origins: Vec<origin::CorsOrigin>,
     pub max_body_mb: Option<u32>,
+    /// What one plugin's published files may take, for each organisation.
+    pub files_quota_mb: Option<u32>,
     pub history_days: Option<NonZeroU32>,
     pub history_max_requests: Option<NonZeroU64>,
 }

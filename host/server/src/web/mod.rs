@@ -5,6 +5,7 @@ pub mod body;
 mod chat;
 mod cors;
 mod embeddings;
+mod files;
 mod listener;
 mod mcp;
 mod models;
@@ -30,6 +31,7 @@ pub fn router(app: Arc<App>) -> Router {
         .route("/v1/chat/completions", post(chat::completions))
         .route("/v1/embeddings", post(embeddings::create))
         .route("/mcp/{*gateway}", mcp::endpoint())
+        .route("/files/{name}", get(files::get))
         .route("/v1/models", get(models::list))
         .route("/v1/models/{*model}", get(models::one))
         .fallback(async |request| no_route(request, 404, "unknown_url"))
