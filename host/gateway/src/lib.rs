@@ -2,6 +2,7 @@
 //!
 //! [`setup`] turns settings into immutable [`Gateway`]s. Each request is one run through one of them.
 
+pub mod activity;
 pub mod embeddings;
 pub mod models;
 pub mod record;

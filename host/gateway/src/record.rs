@@ -1,6 +1,6 @@
 //! What happened in one request, for the history.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
@@ -10,6 +10,8 @@ use sandgate_sandbox::Report;
 use schemars::JsonSchema;
 use serde::Serialize;
 use uuid::Uuid;
+
+use crate::activity::Activity;
 
 /// For each of a request and its reply.
 const MAX_KEPT_BYTES: usize = 1 << 20;
@@ -130,6 +132,7 @@ pub struct Tracker {
     recorder: Arc<dyn Recorder>,
     /// How a plugin's latest call to the gateway's own model ended: its finish reason, or its error.
     pub(crate) own_model_ending: Mutex<Option<Result<String, ApiError>>>,
+    pub(crate) activity: OnceLock<Arc<Activity>>,
 }
 
 impl Tracker {
@@ -165,11 +168,17 @@ impl Tracker {
             record: Mutex::new(record),
             recorder,
             own_model_ending: Mutex::default(),
+            activity: OnceLock::new(),
         })
     }
 
     pub fn record(&self) -> MutexGuard<'_, Record> {
         self.record.lock()
+    }
+
+    /// From now on, tool calls are noted there as they start and end.
+    pub fn watch(&self) -> Arc<Activity> {
+        self.activity.get_or_init(Arc::default).clone()
     }
 
     /// Keeps the request's body, and from now on the reply's.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use wasmtime::component::Linker;
 
 use crate::imports::{self, Cache, Quotas};
+use crate::journal::Journals;
 use crate::load::{Compiled, Compiler};
 use crate::run::engine::{self, Allocation};
 use crate::run::{Slots, State};
@@ -30,6 +31,7 @@ pub(crate) struct Shared {
     pub slots: Slots,
     pub cache: Cache,
     pub quotas: Quotas,
+    pub journals: Journals,
     /// Keys binding ids, so that a guest cannot test guesses of a secret against its own.
     pub salt: [u8; 32],
 }
@@ -59,6 +61,7 @@ impl Sandbox {
             slots: Slots::default(),
             cache: Cache::default(),
             quotas: Quotas::default(),
+            journals: Journals::default(),
             salt,
         })))
     }

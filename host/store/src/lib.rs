@@ -20,6 +20,7 @@ mod plugins;
 pub mod private_file;
 mod published_files;
 mod seal;
+mod sessions;
 
 use std::fs::File;
 use std::sync::Arc;

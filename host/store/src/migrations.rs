@@ -10,6 +10,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("../migrations/0002_collections.sql"),
     include_str!("../migrations/0003_plugin_values.sql"),
     include_str!("../migrations/0004_published_files.sql"),
+    include_str!("../migrations/0005_sessions.sql"),
 ];
 
 /// The database's version, 0 for an empty one. One that this release does not know is an error.

@@ -189,7 +189,7 @@ async fn replies_match_the_schemas_in_the_openapi_document() {
     for operation in operations(&server)
         .await
         .iter()
-        .filter(|it| it.method == "GET" && it.path != "/skills/export")
+        .filter(|it| it.method == "GET" && !it.path.ends_with("/export"))
     {
         let id = ids
             .iter()

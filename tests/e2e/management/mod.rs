@@ -10,8 +10,11 @@ mod isolation;
 mod keys;
 mod master_key;
 mod orgs;
+mod playground;
 mod plugin_values;
+mod reports;
 mod secrets;
+mod sessions;
 mod skills;
 mod tools;
 

@@ -78,6 +78,8 @@ impl Run {
             name: name.chars().take(MAX_NAME_CHARS).collect(),
             arguments: arguments.to_owned(),
         };
+        let watched =
+            (self.tracker.activity.get()).map(|it| (it, it.started(&call.name, arguments)));
         let mut messages = Vec::new();
         let result = match tool {
             Ok(tool) => self.check_and_call(tool, &mut call, &mut messages).await?,
@@ -86,6 +88,9 @@ impl Run {
         let latency_ms = milliseconds(started.elapsed());
         let result = self.screen_result(Some(&call), result).await?;
         let messages = Box::pin(self.screen_added(messages)).await?;
+        if let Some((activity, number)) = watched {
+            activity.ended(number, &result, latency_ms);
+        }
         let status = if result.is_ok() {
             ToolStatus::Success
         } else {

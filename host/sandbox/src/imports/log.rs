@@ -49,6 +49,15 @@ impl Log {
         self.bytes += text.len();
         self.lines += 1;
         self.full = self.bytes > MAX_BYTES || self.lines > MAX_LINES;
+        if !self.full {
+            let level = match level {
+                Level::Debug => "debug",
+                Level::Info => "info",
+                Level::Warn => "warn",
+                Level::Error => "error",
+            };
+            binding.journal(level, text.to_owned());
+        }
         // Debug formatting quotes the text, so it cannot forge a line or steer a terminal.
         match level {
             _ if self.full => {

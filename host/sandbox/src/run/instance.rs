@@ -93,6 +93,7 @@ impl Instance {
         if !report.denied.is_empty() {
             let (plugin, org) = (bound.plugin.id(), &*bound.org);
             tracing::warn!(plugin, org, denied = ?report.denied, "a plugin was refused");
+            bound.journal("warn", format!("Refused: {}", report.denied.join("; ")));
         }
         if let Err(fault) = &result {
             log(bound, fault);
@@ -132,4 +133,10 @@ impl Instance {
 fn log(binding: &Bound, fault: &Fault) {
     let (plugin, org) = (binding.plugin.id(), &*binding.org);
     tracing::warn!(plugin, org, cause = ?fault.detail(), "a plugin call failed");
+    // Every organisation reads a built-in's log, and a backtrace is for a plugin's owner.
+    let cause = match binding.plugin.is_built_in() {
+        true => fault.to_string(),
+        false => fault.detail(),
+    };
+    binding.journal("error", cause);
 }

@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::gateways;
-use super::table::{ApiError, Call, Query, Result, Route, Table};
+use super::table::{Call, Query, Result, Route, Table};
 
 pub fn routes(table: &mut Table) {
     let route = Route::new(
@@ -31,12 +31,7 @@ struct Caller {
 }
 
 async fn diagnose(call: Call, Query(caller): Query<Caller>) -> Result<Diagnosis> {
-    let tenant = call.tenant()?;
-    let gateway = gateways::find(&tenant, call.param("id"))?.gateway.as_ref();
-    let gateway = gateway.map_err(|problem| {
-        let why = format!("this gateway cannot serve: {problem}");
-        ApiError::conflict("gateway_unavailable", why)
-    })?;
+    let gateway = gateways::serving(&*call.tenant()?, call.param("id"))?;
     let metadata = caller.metadata.unwrap_or_default();
-    Ok(Diagnosis::of(gateway, caller.external_user_id, metadata).await)
+    Ok(Diagnosis::of(&gateway, caller.external_user_id, metadata).await)
 }

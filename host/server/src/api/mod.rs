@@ -7,9 +7,12 @@ mod edit;
 mod gateways;
 mod http_tools;
 mod keys;
+mod models;
 mod orgs;
+mod playground;
 mod plugins;
 mod requests;
+mod session;
 mod skills;
 mod table;
 mod tools;
@@ -33,5 +36,8 @@ pub fn router() -> Router<Arc<App>> {
     skills::routes(&mut table);
     requests::routes(&mut table);
     audit::routes(&mut table);
+    models::routes(&mut table);
+    playground::routes(&mut table);
+    session::routes(&mut table);
     table.into_router()
 }

@@ -8,6 +8,7 @@
 mod insert;
 mod query;
 mod retention;
+mod sample;
 mod writer;
 
 use jiff::Timestamp;

@@ -20,6 +20,29 @@ pub struct Filter {
     pub before: Option<Uuid>,
 }
 
+impl Filter {
+    pub(super) fn stored_terms(&self) -> Vec<String> {
+        let mut terms = Vec::new();
+        for (field, value) in &self.terms {
+            let mut term = String::new();
+            field.write_term(value, &mut term);
+            terms.push(term);
+        }
+        if terms.is_empty() {
+            terms.push(EVERY_REQUEST.to_owned());
+        }
+        terms
+    }
+
+    /// In milliseconds.
+    pub(super) fn period(&self) -> (i64, i64) {
+        (
+            self.from.map_or(i64::MIN, Timestamp::as_millisecond),
+            self.to.map_or(i64::MAX, Timestamp::as_millisecond),
+        )
+    }
+}
+
 #[derive(Debug)]
 pub struct Found {
     pub record: Value,
@@ -39,19 +62,11 @@ impl Store {
             Some(id) => self.request_number(org, id).await?.unwrap_or(0),
             None => i64::MAX,
         };
-        let mut terms = Vec::new();
-        for (field, value) in &filter.terms {
-            let mut term = String::new();
-            field.write_term(value, &mut term);
-            terms.push(term);
-        }
-        if terms.is_empty() {
-            terms.push(EVERY_REQUEST.to_owned());
-        }
+        let (terms, (from, to)) = (filter.stored_terms(), filter.period());
         let mut query = sqlx::query(AssertSqlSafe(search(terms.len(), window)))
             .bind(org)
-            .bind(filter.from.map_or(i64::MIN, Timestamp::as_millisecond))
-            .bind(filter.to.map_or(i64::MAX, Timestamp::as_millisecond))
+            .bind(from)
+            .bind(to)
             .bind(end / BLOCK)
             .bind(end);
         for term in terms {
@@ -88,18 +103,42 @@ impl Store {
     }
 }
 
+/// SQL that joins the blocks of further terms to those of the first, `t0`, and ANDs their masks.
+pub(super) struct Masks {
+    pub tables: String,
+    pub joins: String,
+    pub mask: String,
+}
+
+impl Masks {
+    /// `$1` is the organisation, and the terms are the parameters from `first` on.
+    pub fn of(terms: usize, first: usize) -> Self {
+        let (mut tables, mut joins, mut mask) =
+            (String::new(), String::new(), "t0.mask".to_owned());
+        for n in 1..terms {
+            tables += &format!(" CROSS JOIN request_terms t{n}");
+            joins += &format!(
+                " AND t{n}.org = $1 AND t{n}.term = ${} AND t{n}.block = t0.block + 0",
+                n + first
+            );
+            mask += &format!(" & t{n}.mask");
+        }
+        Self {
+            tables,
+            joins,
+            mask,
+        }
+    }
+}
+
 /// Walks the first term's blocks from the newest, and reads only requests whose bit every term
 /// has. `CROSS JOIN` holds SQLite to that order, and `+ 0` keeps it from scanning by `$5`.
 fn search(terms: usize, window: Window) -> String {
-    let (mut tables, mut joins, mut mask) = (String::new(), String::new(), "t0.mask".to_owned());
-    for n in 1..terms {
-        tables += &format!(" CROSS JOIN request_terms t{n}");
-        joins += &format!(
-            " AND t{n}.org = $1 AND t{n}.term = ${} AND t{n}.block = t0.block + 0",
-            n + 6
-        );
-        mask += &format!(" & t{n}.mask");
-    }
+    let Masks {
+        tables,
+        joins,
+        mask,
+    } = Masks::of(terms, 6);
     format!(
         "SELECT r.record FROM request_terms t0{tables} CROSS JOIN requests r \
          WHERE t0.org = $1 AND t0.term = $6 AND t0.block <= $4 \

@@ -170,3 +170,45 @@ async fn a_filling_queue_gives_up_bodies_before_records() {
         assert_eq!(found.bodies.is_some(), is_kept);
     }
 }
+
+#[tokio::test]
+async fn a_sample_is_every_match_or_an_even_share_of_them() {
+    let folder = Folder::new();
+    let store = folder.open().await;
+    let (mut random, now) = (Rng::with_seed(11), Timestamp::now());
+    let requests: Vec<_> = (0..3000)
+        .map(|index| Request::new(["a", "b"][index % 2], now, some_terms(&mut random, 90)))
+        .collect();
+    store.add_requests(&requests).await.unwrap();
+    for terms in [
+        vec![],
+        vec![(Field::Tool, "1".to_owned()), (Field::Key, "2".to_owned())],
+    ] {
+        let filter = Filter {
+            terms,
+            ..Filter::default()
+        };
+        let page = store
+            .requests(
+                "a",
+                &filter,
+                Window {
+                    offset: 0,
+                    limit: 3000,
+                },
+            )
+            .await
+            .unwrap();
+        for most in [3000, 40] {
+            let mut seen: Vec<serde_json::Value> = Vec::new();
+            let visit = |record: &str| seen.push(serde_json::from_str(record).unwrap());
+            let stride = store
+                .sample_requests("a", &filter, most, visit)
+                .await
+                .unwrap();
+            assert_eq!(stride, page.items.len().div_ceil(most));
+            assert!((seen.len() * stride).abs_diff(page.items.len()) < stride);
+            assert!(seen.iter().all(|record| page.items.contains(record)));
+        }
+    }
+}

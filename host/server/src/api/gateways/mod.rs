@@ -1,7 +1,10 @@
 //! `/ai-gateways`.
 
 mod parameters;
+mod preview;
 mod secrets;
+
+use std::sync::Arc;
 
 use http::Method;
 use jiff::Timestamp;
@@ -50,6 +53,15 @@ pub fn routes(table: &mut Table) {
     table.add(
         Route::new(Method::DELETE, ONE, "deleteGateway", "Deletes a gateway"),
         delete,
+    );
+    table.add(
+        Route::new(
+            Method::POST,
+            "/tool-preview",
+            "previewGatewayTools",
+            "Lists the tool sources of parameters that are not saved",
+        ),
+        preview::tools,
     );
 }
 
@@ -117,6 +129,14 @@ pub fn find<'a>(tenant: &'a Tenant, id: &str) -> Result<&'a Entry> {
         .organisation
         .find(id)
         .ok_or_else(|| ApiError::not_found("gateway"))
+}
+
+/// Refuses one that cannot serve.
+pub fn serving(tenant: &Tenant, id: &str) -> Result<Arc<Gateway>> {
+    find(tenant, id)?.gateway.clone().map_err(|problem| {
+        let why = format!("this gateway cannot serve: {problem}");
+        ApiError::conflict("gateway_unavailable", why)
+    })
 }
 
 fn find_stored<'a>(tenant: &'a Tenant, id: &str) -> Result<&'a Document> {

@@ -2,6 +2,7 @@
 
 mod desk;
 mod grant;
+mod logs;
 mod upload;
 mod view;
 
@@ -79,6 +80,15 @@ pub fn routes(table: &mut Table) {
             "Discards a waiting upgrade",
         ),
         discard,
+    );
+    table.add(
+        Route::new(
+            Method::GET,
+            "/plugins/{id}/logs",
+            "listPluginLogs",
+            "Lists what a plugin logged in this organisation's calls, newest first",
+        ),
+        logs::list,
     );
 }
 

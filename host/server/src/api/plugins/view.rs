@@ -22,7 +22,7 @@ use crate::tenant::Tenant;
 pub struct View {
     id: String,
     /// `built-in`, `operator`, or the organisation's id.
-    owner: String,
+    pub owner: String,
     /// `built-in`, `folder` or `api`.
     source: &'static str,
     /// Its name in the plugins folder.

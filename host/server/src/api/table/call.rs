@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, RawPathParams};
 use http::request::Parts;
-use http::{HeaderMap, StatusCode};
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use parking_lot::Mutex;
-use sandgate_store::{DEFAULT_ORG, hash_key};
+use sandgate_store::{DEFAULT_ORG, KeyHash, hash_key};
 
-use super::{ApiError, Result};
+use super::{ApiError, Result, Session};
 use crate::app::App;
 use crate::snapshot::Snapshot;
 use crate::tenant::Tenant;
@@ -40,6 +40,10 @@ pub struct Call {
     pub actor: Actor,
     /// The organisation that it acts on.
     pub org: Arc<str>,
+    pub(super) key: KeyHash,
+    /// Set when a cookie stood for the key.
+    pub session: Option<KeyHash>,
+    reply_headers: Arc<Mutex<HeaderMap>>,
     path: Arc<[(String, String)]>,
     warnings: Arc<Mutex<Vec<String>>>,
 }
@@ -50,13 +54,23 @@ impl Call {
         parts: &mut Parts,
         operator_only: bool,
     ) -> Result<Self> {
-        let (actor, home) = identify(&app, &app.snapshot.load(), &parts.headers)?;
+        let mut keys: Vec<_> = presented_keys(&parts.headers).map(hash_key).collect();
+        // A proxy's own basic authentication is no key, so the portal works behind one.
+        let session = match keys.is_empty() {
+            true => Session::of(&app, &parts.headers).await?,
+            false => None,
+        };
+        keys.extend(session.as_ref().map(|session| session.key));
+        let (actor, home, key) = identify(&app, &app.snapshot.load(), &keys, &parts.headers)?;
         let path = RawPathParams::from_request_parts(parts, &()).await;
         let path = path.map_err(|_| ApiError::bad_request("the path is not valid UTF-8"))?;
         let mut call = Self {
             app,
             actor,
             org: home,
+            key,
+            session: session.map(|session| session.id),
+            reply_headers: Arc::default(),
             path: path
                 .iter()
                 .map(|(name, value)| (name.into(), value.into()))
@@ -91,6 +105,14 @@ impl Call {
         matches!(self.actor, Actor::Operator)
     }
 
+    /// As the history names it. The operator's key has no id.
+    pub fn key_id(&self) -> Option<Arc<str>> {
+        match &self.actor {
+            Actor::Operator => None,
+            Actor::Admin { key_id } => Some(key_id.clone()),
+        }
+    }
+
     /// The organisation as it is now.
     pub fn tenant(&self) -> Result<Arc<Tenant>> {
         let tenant = self.app.snapshot.load().tenant(&self.org).cloned();
@@ -111,20 +133,34 @@ impl Call {
         }
     }
 
+    /// Adds to a successful reply.
+    pub fn set_header(&self, name: HeaderName, value: HeaderValue) {
+        self.reply_headers.lock().insert(name, value);
+    }
+
+    pub(super) fn take_headers(&self) -> HeaderMap {
+        std::mem::take(&mut self.reply_headers.lock())
+    }
+
     pub(super) fn message(&self) -> Option<String> {
         Some(self.warnings.lock().join("\n")).filter(|text| !text.is_empty())
     }
 }
 
 /// Hashes are compared, so the timing says nothing of a key.
-fn identify(app: &App, snapshot: &Snapshot, headers: &HeaderMap) -> Result<(Actor, Arc<str>)> {
-    for hash in presented_keys(headers).map(hash_key) {
+fn identify(
+    app: &App,
+    snapshot: &Snapshot,
+    keys: &[KeyHash],
+    headers: &HeaderMap,
+) -> Result<(Actor, Arc<str>, KeyHash)> {
+    for &hash in keys {
         if hash == app.storage.operator_key {
-            return Ok((Actor::Operator, DEFAULT_ORG.into()));
+            return Ok((Actor::Operator, DEFAULT_ORG.into(), hash));
         }
         if let Some(admin) = snapshot.admin(&hash) {
             let key_id = admin.key_id.clone();
-            return Ok((Actor::Admin { key_id }, admin.org.clone()));
+            return Ok((Actor::Admin { key_id }, admin.org.clone(), hash));
         }
     }
     if presented_keys(headers).any(|key| snapshot.caller(key).is_some()) {

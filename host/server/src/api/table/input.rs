@@ -2,7 +2,7 @@
 
 use axum::extract::Request;
 use bytes::Bytes;
-use http::StatusCode;
+use http::{HeaderMap, StatusCode};
 use schemars::{JsonSchema, SchemaGenerator};
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
@@ -28,6 +28,14 @@ pub trait Input: Sized + Send + 'static {
 impl Input for () {
     async fn read(_: Request, _: &Call, _: &[String]) -> Result<Self> {
         Ok(())
+    }
+
+    fn describe(_: &mut Value, _: &mut SchemaGenerator) {}
+}
+
+impl Input for HeaderMap {
+    async fn read(request: Request, _: &Call, _: &[String]) -> Result<Self> {
+        Ok(request.into_parts().0.headers)
     }
 
     fn describe(_: &mut Value, _: &mut SchemaGenerator) {}

@@ -2,6 +2,7 @@
 //! OpenAPI document, so that none can exist without the others.
 
 mod call;
+mod cookie;
 mod error;
 mod input;
 mod openapi;
@@ -15,11 +16,12 @@ use axum::routing::{MethodFilter, any, get, on};
 use axum::{Json, Router};
 use bytes::Bytes;
 use http::header::{CACHE_CONTROL, CONTENT_TYPE};
-use http::{Method, StatusCode};
+use http::{HeaderValue, Method, StatusCode};
 use schemars::JsonSchema;
 use serde::Serialize;
 
 pub use call::{Actor, Call};
+pub use cookie::Session;
 pub use error::{ApiError, Result};
 pub use input::{Body, Input, Query, parse_json, read_bytes};
 pub use paging::{List, Paging};
@@ -91,21 +93,14 @@ impl Table {
         let shown = field_names::<O>();
         let operator_only = route.operator_only;
         let serve = move |State(app): State<Arc<App>>, request: Request| async move {
-            let (mut parts, body) = request.into_parts();
-            let call = match Call::authorise(app, &mut parts, operator_only).await {
-                Ok(call) => call,
-                Err(refusal) => {
-                    crate::web::body::discard(body);
-                    return Err(refusal);
-                }
-            };
-            let input = I::read(Request::from_parts(parts, body), &call, &shown).await?;
+            let (call, input) = admit::<I>(app, request, operator_only, &shown).await?;
             // On its own task, so that a client who leaves cannot stop a change between its
             // commit and its taking effect.
             let data = tokio::spawn(handler(call.clone(), input)).await;
             let data = data.map_err(ApiError::internal)??;
             let message = call.message();
-            let headers = [(CACHE_CONTROL, "no-store")];
+            call.set_header(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+            let headers = call.take_headers();
             Ok::<Response, ApiError>((headers, Json(Reply { message, data })).into_response())
         };
         let method = MethodFilter::try_from(route.method).unwrap_or(MethodFilter::GET);
@@ -120,7 +115,7 @@ impl Table {
         handler: fn(&Call) -> Result<String>,
     ) {
         let path = format!("/api/v1{}", route.path);
-        self.document.add_download(&path, &route, media_type);
+        self.document.add_download::<()>(&path, &route, media_type);
         let operator_only = route.operator_only;
         let serve = move |State(app): State<Arc<App>>, request: Request| async move {
             let (mut parts, _) = request.into_parts();
@@ -130,6 +125,28 @@ impl Table {
             Ok::<_, ApiError>((headers, file.map_err(ApiError::internal)??))
         };
         self.router = std::mem::take(&mut self.router).route(&path, get(serve));
+    }
+
+    /// Like [`Self::add`], for a reply that is sent as it is made. It stops when the client leaves.
+    pub fn add_stream<I, F>(
+        &mut self,
+        route: Route,
+        media_type: &'static str,
+        handler: fn(Call, I) -> F,
+    ) where
+        I: Input,
+        F: Future<Output = Result<Response>> + Send + 'static,
+    {
+        let path = format!("/api/v1{}", route.path);
+        self.document.add_download::<I>(&path, &route, media_type);
+        let operator_only = route.operator_only;
+        let serve = move |State(app): State<Arc<App>>, request: Request| async move {
+            let (call, input) = admit::<I>(app, request, operator_only, &[]).await?;
+            let headers = [(CACHE_CONTROL, "no-store"), (CONTENT_TYPE, media_type)];
+            Ok::<_, ApiError>((headers, handler(call, input).await?))
+        };
+        let method = MethodFilter::try_from(route.method).unwrap_or(MethodFilter::GET);
+        self.router = std::mem::take(&mut self.router).route(&path, on(method, serve));
     }
 
     pub fn into_router(self) -> Router<Arc<App>> {
@@ -149,6 +166,25 @@ impl Table {
             .route("/api/v1/{*rest}", any(unknown))
             .route("/openapi.json", get(describe))
     }
+}
+
+/// Checks the key, and only then reads the input.
+async fn admit<I: Input>(
+    app: Arc<App>,
+    request: Request,
+    operator_only: bool,
+    shown: &[String],
+) -> Result<(Call, I)> {
+    let (mut parts, body) = request.into_parts();
+    let call = match Call::authorise(app, &mut parts, operator_only).await {
+        Ok(call) => call,
+        Err(refusal) => {
+            crate::web::body::discard(body);
+            return Err(refusal);
+        }
+    };
+    let input = I::read(Request::from_parts(parts, body), &call, shown).await?;
+    Ok((call, input))
 }
 
 fn field_names<T: JsonSchema>() -> Arc<[String]> {

@@ -60,10 +60,11 @@ impl Document {
         self.paths[path][route.method.as_str().to_ascii_lowercase()] = operation;
     }
 
-    pub fn add_download(&mut self, path: &str, route: &Route, media_type: &str) {
-        self.add::<(), ()>(path, route);
+    pub fn add_download<I: Input>(&mut self, path: &str, route: &Route, media_type: &str) {
+        self.add::<I, ()>(path, route);
         let content = json!({ media_type: { "schema": { "type": "string" } } });
-        self.paths[path]["get"]["responses"]["200"]["content"] = content;
+        let method = route.method.as_str().to_ascii_lowercase();
+        self.paths[path][method]["responses"]["200"]["content"] = content;
     }
 
     pub fn finish(mut self) -> Value {
@@ -72,7 +73,7 @@ impl Document {
         json!({
             "openapi": "3.1.0",
             "info": { "title": "Sandgate management API", "version": env!("CARGO_PKG_VERSION") },
-            "security": [{ "operatorKey": [] }, { "adminKey": [] }],
+            "security": [{ "operatorKey": [] }, { "adminKey": [] }, { "session": [] }],
             "paths": self.paths,
             "components": {
                 "schemas": self.schemas.take_definitions(true),
@@ -87,6 +88,12 @@ impl Document {
                 "securitySchemes": {
                     "operatorKey": bearer("SANDGATE_ADMIN_KEY"),
                     "adminKey": bearer("An organisation's admin key"),
+                    "session": {
+                        "type": "apiKey",
+                        "in": "cookie",
+                        "name": "sandgate_session",
+                        "description": "From `POST /session`. It needs the header `X-Sandgate-Portal` beside it.",
+                    },
                 },
             },
         })

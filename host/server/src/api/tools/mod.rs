@@ -1,5 +1,6 @@
 //! `/tools`: an organisation's catalogue.
 
+mod definitions;
 mod trial;
 
 use std::collections::BTreeSet;
@@ -51,6 +52,15 @@ pub fn routes(table: &mut Table) {
             "Runs a tool, with no model",
         ),
         trial::call,
+    );
+    table.add(
+        Route::new(
+            Method::GET,
+            "/tools/{id}/definitions",
+            "listToolDefinitions",
+            "Shows what a tool offers a model",
+        ),
+        definitions::list,
     );
 }
 

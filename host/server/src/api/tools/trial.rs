@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{in_config, known_id, setting};
-use crate::api::table::{Actor, ApiError, Body, Call, Result};
+use crate::api::table::{ApiError, Body, Call, Result};
 
 #[derive(Deserialize, JsonSchema)]
 pub struct ToolCall {
@@ -48,14 +48,10 @@ pub async fn call(call: Call, Body(input): Body<ToolCall>) -> Result<ToolCallRes
         .catalogue()
         .tool_source(id, setting)
         .map_err(in_config)?;
-    let key_id = match &call.actor {
-        Actor::Operator => None,
-        Actor::Admin { key_id } => Some(key_id.clone()),
-    };
     let tracker = Tracker::start(
         call.app.recorder.clone(),
         call.org.clone(),
-        key_id,
+        call.key_id(),
         "ToolTest",
     );
     let arguments = Value::Object(input.arguments.unwrap_or_default()).to_string();

@@ -1,5 +1,8 @@
 //! `/requests`: the history.
 
+mod export;
+mod statistics;
+
 use std::num::NonZeroU32;
 
 use http::Method;
@@ -31,6 +34,25 @@ pub fn routes(table: &mut Table) {
         ),
         view,
     );
+    table.add(
+        Route::new(
+            Method::GET,
+            "/requests/statistics",
+            "getRequestStatistics",
+            "Sums requests over equal intervals, of the last day by default",
+        ),
+        statistics::show,
+    );
+    table.add_stream(
+        Route::new(
+            Method::GET,
+            "/requests/export",
+            "exportRequests",
+            "Gives requests as CSV, the last to end first",
+        ),
+        "text/csv; charset=utf-8",
+        export::download,
+    );
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -57,60 +79,81 @@ struct Bodies {
     truncated: bool,
 }
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct Search {
-    /// A gateway's id or name.
-    gateway: Option<String>,
-    /// `success`, `error`, `abandoned`, or an error's HTTP status.
-    status: Option<String>,
-    /// A key's id.
-    key: Option<String>,
-    /// An external user id.
-    user: Option<String>,
-    /// The name of a tool that was called.
-    tool: Option<String>,
-    /// Started at or after this RFC 3339 time, or this UTC date.
-    from: Option<String>,
-    /// Started before this RFC 3339 time, or this UTC date.
-    to: Option<String>,
-    /// The id of the last request of the page before. Unlike `page`, it holds still under traffic.
-    before: Option<String>,
-    /// From 1.
-    page: Option<NonZeroU32>,
-    /// 100 by default, and at most 1000.
-    page_size: Option<NonZeroU32>,
+/// A query with the filters, and any more fields. `flatten` would hide unknown parameters.
+macro_rules! filtering {
+    (struct $name:ident { $($more:tt)* }) => {
+        #[derive(Deserialize, JsonSchema)]
+        #[serde(rename_all = "camelCase")]
+        struct $name {
+            /// A gateway's id or name.
+            gateway: Option<String>,
+            /// `success`, `error`, `abandoned`, or an error's HTTP status.
+            status: Option<String>,
+            /// A key's id.
+            key: Option<String>,
+            /// An external user id.
+            user: Option<String>,
+            /// The name of a tool that was called.
+            tool: Option<String>,
+            /// Started at or after this RFC 3339 time, or this UTC date.
+            from: Option<String>,
+            /// Started before this RFC 3339 time, or this UTC date.
+            to: Option<String>,
+            $($more)*
+        }
+
+        impl $name {
+            fn filter(self, call: &Call) -> Result<Filter> {
+                let tenant = call.tenant()?;
+                // A deleted gateway is still found by its id.
+                let gateway_id = |name: String| {
+                    let found = tenant.organisation.find(&name);
+                    found.map_or(name, |entry| entry.id.clone())
+                };
+                let terms = [
+                    (Field::User, self.user),
+                    (Field::Tool, self.tool),
+                    (Field::Key, self.key),
+                    (Field::Gateway, self.gateway.map(gateway_id)),
+                    (Field::Status, self.status.map(status).transpose()?),
+                ];
+                Ok(Filter {
+                    terms: (terms.into_iter())
+                        .filter_map(|(field, value)| Some((field, value?)))
+                        .collect(),
+                    from: self.from.map(|text| time("from", &text)).transpose()?,
+                    to: self.to.map(|text| time("to", &text)).transpose()?,
+                    before: None,
+                })
+            }
+        }
+    };
 }
 
-async fn list(call: Call, Query(search): Query<Search>) -> Result<List<Request>> {
-    let tenant = call.tenant()?;
-    // A deleted gateway is still found by its id.
-    let gateway_id = |name: String| {
-        tenant
-            .organisation
-            .find(&name)
-            .map_or(name, |entry| entry.id.clone())
-    };
-    let terms = [
-        (Field::User, search.user),
-        (Field::Tool, search.tool),
-        (Field::Key, search.key),
-        (Field::Gateway, search.gateway.map(gateway_id)),
-        (Field::Status, search.status.map(status).transpose()?),
-    ];
-    let before = search.before.map(|id| id.parse()).transpose();
-    let filter = Filter {
-        terms: terms
-            .into_iter()
-            .filter_map(|(field, value)| Some((field, value?)))
-            .collect(),
-        from: search.from.map(|text| time("from", &text)).transpose()?,
-        to: search.to.map(|text| time("to", &text)).transpose()?,
-        before: before.map_err(|_| ApiError::invalid("before", "must be a request's id"))?,
-    };
+filtering! {
+    struct Search {}
+}
+
+filtering! {
+    struct Listing {
+        /// The id of the last request of the page before. Unlike `page`, it holds still under traffic.
+        before: Option<String>,
+        /// From 1.
+        page: Option<NonZeroU32>,
+        /// 100 by default, and at most 1000.
+        page_size: Option<NonZeroU32>,
+    }
+}
+
+async fn list(call: Call, Query(listing): Query<Listing>) -> Result<List<Request>> {
     let paging = Paging {
-        page: search.page,
-        page_size: search.page_size,
+        page: listing.page,
+        page_size: listing.page_size,
+    };
+    let before = listing.before.as_deref().map(str::parse).transpose();
+    let filter = Filter {
+        before: before.map_err(|_| ApiError::invalid("before", "must be a request's id"))?,
+        ..listing.filter(&call)?
     };
     catch_up(&call).await;
     let page = call

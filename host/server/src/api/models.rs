@@ -1,0 +1,35 @@
+//! `/models`: the entries of the operator's `models` that an organisation may use.
+
+use http::Method;
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::table::{Call, List, Paging, Query, Result, Route, Table};
+
+pub fn routes(table: &mut Table) {
+    let summary = "Lists the operator's models that are open to this organisation";
+    table.add(
+        Route::new(Method::GET, "/models", "listModels", summary),
+        list,
+    );
+}
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Model")]
+struct View {
+    /// What a gateway gives as its `modelName`.
+    name: String,
+    /// Whether stages may use it for side work.
+    auxiliary: bool,
+    /// What it can do beyond text.
+    capabilities: Vec<String>,
+}
+
+async fn list(call: Call, Query(paging): Query<Paging>) -> Result<List<View>> {
+    let tenant = call.tenant()?;
+    paging.cut(&tenant.catalogue().models, |model| View {
+        name: model.name.to_string(),
+        auxiliary: model.auxiliary,
+        capabilities: model.capabilities.clone(),
+    })
+}

@@ -1,0 +1,96 @@
+//! `POST /playground`: an admin's chat with a gateway, with its tool calls shown as they run.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::task::Poll;
+
+use axum::body::Body;
+use axum::extract::Request;
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use futures_util::{Stream, StreamExt, stream};
+use http::Method;
+use sandgate_chat::ChatRequest;
+use sandgate_chat::api::ChatCompletions;
+use sandgate_gateway::Reply;
+use sandgate_gateway::activity::Activity;
+use sandgate_gateway::record::Tracker;
+use schemars::SchemaGenerator;
+use serde_json::{Value, json};
+
+use super::gateways;
+use super::table::{ApiError, Call, Input, Result, Route, Table, read_bytes};
+
+pub fn routes(table: &mut Table) {
+    let summary =
+        "Streams a gateway's answer, with a `tool` event as each tool call starts and ends";
+    let route = Route::new(Method::POST, "/playground", "chat", summary);
+    table.add_stream(route, "text/event-stream", chat);
+}
+
+struct Chat(Bytes);
+
+impl Input for Chat {
+    async fn read(request: Request, call: &Call, _: &[String]) -> Result<Self> {
+        let limit = call.tenant()?.operator.max_body_bytes;
+        read_bytes(request, limit).await.map(Self)
+    }
+
+    fn describe(operation: &mut Value, _: &mut SchemaGenerator) {
+        let schema = json!({
+            "description": "A Chat Completions request.",
+            "type": "object",
+            "required": ["model", "messages"],
+            "properties": {
+                "model": { "type": "string" },
+                "messages": { "type": "array", "items": { "type": "object" } },
+            },
+        });
+        let content = json!({ "application/json": { "schema": schema } });
+        operation["requestBody"] = json!({ "required": true, "content": content });
+    }
+}
+
+async fn chat(call: Call, Chat(body): Chat) -> Result<Response> {
+    let mut request =
+        ChatRequest::parse(body.clone()).map_err(|error| ApiError::bad_request(error.message))?;
+    (request.stream, request.include_usage) = (true, true);
+    let gateway = gateways::serving(&*call.tenant()?, &request.model)?;
+    let tracker = Tracker::start(
+        call.app.recorder.clone(),
+        call.org.clone(),
+        call.key_id(),
+        "WebChatClient",
+    );
+    if gateway.keep_bodies {
+        tracker.keep_bodies(&body);
+    }
+    let (id, activity) = (tracker.record().id.to_string(), tracker.watch());
+    let reply = gateway.answer(request, Box::new(ChatCompletions), tracker);
+    let headers = [("x-request-id", id.as_str()), ("x-accel-buffering", "no")];
+    Ok((headers, Body::from_stream(with_activity(reply, activity))).into_response())
+}
+
+/// A tool can run before the first text, so the status is sent at once and every failure is an event.
+fn with_activity(
+    mut reply: Reply,
+    activity: Arc<Activity>,
+) -> impl Stream<Item = Result<Bytes, Infallible>> {
+    stream::poll_fn(move |context| {
+        let polled = reply.poll_next_unpin(context);
+        let mut bytes = Vec::new();
+        for event in activity.take() {
+            bytes.extend(format!("event: tool\ndata: {}\n\n", json!(event)).bytes());
+        }
+        match polled {
+            Poll::Ready(Some(Ok(piece))) => bytes.extend_from_slice(&piece),
+            Poll::Ready(Some(Err(error))) => {
+                bytes.extend(format!("data: {}\n\n", json!(error.to_openai())).bytes());
+            }
+            Poll::Ready(None) if bytes.is_empty() => return Poll::Ready(None),
+            Poll::Pending if bytes.is_empty() => return Poll::Pending,
+            Poll::Ready(None) | Poll::Pending => {}
+        }
+        Poll::Ready(Some(Ok(bytes.into())))
+    })
+}

@@ -1,0 +1,37 @@
+//! `GET /plugins/{id}/logs`.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::view::Viewer;
+use crate::api::table::{ApiError, Call, List, Paging, Query, Result};
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct LogLine {
+    created_at: String,
+    /// `debug`, `info`, `warn` or `error`.
+    level: &'static str,
+    text: String,
+}
+
+pub async fn list(call: Call, Query(paging): Query<Paging>) -> Result<List<LogLine>> {
+    let id = call.param("id");
+    let owner = Viewer::new(&call)?.find(id)?.owner;
+    if owner == "operator" && !call.is_operator() {
+        return Err(ApiError::forbidden(
+            "only the operator reads the log of the operator's plugins",
+        ));
+    }
+    let tenant = call.tenant()?;
+    let lines = tenant
+        .operator
+        .runtime
+        .sandbox
+        .log_lines(&call.org, &owner, id);
+    paging.cut(lines, |line| LogLine {
+        created_at: line.at.to_string(),
+        level: line.level,
+        text: line.text,
+    })
+}

@@ -1,0 +1,49 @@
+//! `/session`: signing in to the portal, and out.
+
+use http::header::SET_COOKIE;
+use http::{HeaderMap, Method};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::table::{ApiError, Call, Result, Route, Session, Table};
+
+pub fn routes(table: &mut Table) {
+    let route = |method, name, summary| Route::new(method, "/session", name, summary);
+    table.add(
+        route(
+            Method::POST,
+            "signIn",
+            "Exchanges the request's key for a cookie",
+        ),
+        sign_in,
+    );
+    table.add(
+        route(Method::DELETE, "signOut", "Ends the cookie's session"),
+        sign_out,
+    );
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "Session")]
+struct View {
+    expires_at: String,
+}
+
+async fn sign_in(call: Call, headers: HeaderMap) -> Result<View> {
+    if call.session.is_some() {
+        return Err(ApiError::forbidden(
+            "a cookie cannot renew itself; send the key",
+        ));
+    }
+    let (cookie, expires) = Session::open(&call, &headers).await?;
+    call.set_header(SET_COOKIE, cookie);
+    Ok(View {
+        expires_at: expires.to_string(),
+    })
+}
+
+async fn sign_out(call: Call, headers: HeaderMap) -> Result<()> {
+    call.set_header(SET_COOKIE, Session::close(&call, &headers).await?);
+    Ok(())
+}

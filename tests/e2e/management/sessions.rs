@@ -1,0 +1,93 @@
+//! The portal's cookie.
+
+use reqwest::RequestBuilder;
+
+use super::*;
+
+async fn sign_in(server: &Sandgate, key: &str) -> String {
+    let reply = server.admin_as(key, "POST", "/session", NONE).await;
+    let header = reply.header("set-cookie").unwrap();
+    assert!(header.ends_with("; HttpOnly; SameSite=Strict"), "{header}");
+    assert!(!header.contains(key));
+    header.split(';').next().unwrap().to_owned()
+}
+
+fn with_cookie(server: &Sandgate, cookie: &str, method: &str, path: &str) -> RequestBuilder {
+    let request = server.request(method, &format!("/api/v1{path}"));
+    request.header("cookie", format!("theme=é; {cookie}").into_bytes())
+}
+
+async fn from_portal(server: &Sandgate, cookie: &str, method: &str, path: &str) -> Reply {
+    send(with_cookie(server, cookie, method, path).header("x-sandgate-portal", "1")).await
+}
+
+#[tokio::test]
+async fn a_cookie_outlasts_a_restart_but_not_signing_out_a_new_key_or_its_time() {
+    let mut server = Sandgate::serving(&agreeable(), json!({})).await;
+    let org = Org::create(&server, "Acme").await;
+    let (leaving, staying) = (
+        sign_in(&server, ADMIN_KEY).await,
+        sign_in(&server, ADMIN_KEY).await,
+    );
+    let admins = sign_in(&server, &org.admin_key).await;
+    server.restart().await;
+    let me = from_portal(&server, &admins, "GET", "/me").await.data();
+    assert_eq!([&me["role"], &me["org"]["name"]], ["admin", "Acme"]);
+    refusal(from_portal(&server, &admins, "GET", "/orgs").await, 403);
+    refusal(from_portal(&server, &admins, "POST", "/session").await, 403);
+    let promoted = admins.replace(&org.id, "operator");
+    refusal(from_portal(&server, &promoted, "GET", "/me").await, 401);
+
+    from_portal(&server, &leaving, "DELETE", "/session")
+        .await
+        .ok();
+    refusal(from_portal(&server, &leaving, "GET", "/me").await, 401);
+    let rotation = format!("/orgs/{}/admin-key", org.id);
+    from_portal(&server, &staying, "POST", &rotation).await.ok();
+    refusal(from_portal(&server, &admins, "GET", "/me").await, 401);
+
+    server.stop().await;
+    execute_sql(&server.folder, "UPDATE sessions SET expires_at = 1").await;
+    server.restart().await;
+    refusal(from_portal(&server, &staying, "GET", "/me").await, 401);
+}
+
+#[tokio::test]
+async fn a_cookie_counts_only_from_the_portal() {
+    let server = Sandgate::serving(&agreeable(), json!({})).await;
+    let cookie = sign_in(&server, ADMIN_KEY).await;
+    let create = || with_cookie(&server, &cookie, "POST", "/keys").body(r#"{"name": "a"}"#);
+    let marked = |site| {
+        create()
+            .header("x-sandgate-portal", "1")
+            .header("sec-fetch-site", site)
+    };
+    for request in [create(), marked("same-site"), marked("cross-site")] {
+        refusal(send(request).await, 403);
+    }
+    send(marked("same-origin")).await.ok();
+
+    let preflight = server
+        .request("OPTIONS", "/api/v1/keys")
+        .header("origin", "https://other.example")
+        .header("access-control-request-method", "POST")
+        .header("access-control-request-headers", "x-sandgate-portal");
+    assert_eq!(
+        send(preflight)
+            .await
+            .header("access-control-allow-credentials"),
+        None
+    );
+    let chat = server
+        .request("POST", "/v1/chat/completions")
+        .header("cookie", &cookie);
+    send(chat.header("x-sandgate-portal", "1").json(&ask("Well?")))
+        .await
+        .error(401);
+
+    let over_tls = server
+        .request("POST", "/api/v1/session")
+        .bearer_auth(ADMIN_KEY);
+    let reply = send(over_tls.header("origin", "https://gateway.example")).await;
+    assert!(reply.header("set-cookie").unwrap().ends_with("; Secure"));
+}
