@@ -5,10 +5,11 @@
 #   install.sh interpreter                Python 3.11 or later; prints its path
 #   install.sh python DIR REQUIREMENTS    a virtual environment, with DIR/bin/python
 #   install.sh node DIR PACKAGE_JSON      npm packages, with DIR/node_modules/.bin/node
+#   install.sh chromium                   a browser for the portal's tests; prints its path
 #   install.sh conda NAME SPEC...         conda-forge packages; prints their folder
 #
-# A missing or old Python or Node.js comes from conda-forge. Nothing needs root, and downloads
-# stay in ${XDG_CACHE_HOME:-~/.cache}/sandgate.
+# A missing or old Python or Node.js comes from conda-forge. Downloads stay in
+# ${XDG_CACHE_HOME:-~/.cache}/sandgate. Only a missing Chromium needs root, to come from apt.
 set -euo pipefail
 
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/sandgate
@@ -84,11 +85,28 @@ install_node() {
   cp "$package" "$folder/.installed"
 }
 
+find_chromium() {
+  local name
+  for name in "${CHROMIUM-}" chromium chromium-browser google-chrome \
+    "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"; do
+    command -v "$name" && return
+  done
+  if ! have apt-get || [ "$(id -u)" != 0 ]; then
+    fail "Chromium or Chrome is needed. Put it on PATH, or name it in CHROMIUM"
+  fi
+  say "Installing Chromium with apt"
+  apt-get update -qq >&2
+  DEBIAN_FRONTEND=noninteractive apt-get -o DPkg::Lock::Timeout=300 install -qq --yes \
+    --no-install-recommends chromium fonts-liberation >&2
+  command -v chromium
+}
+
 case "${1-}:$#" in
   wasm:1) install_wasm ;;
   interpreter:1) find_python; echo "$python" ;;
   python:3) install_python "$2" "$3" ;;
   node:3) install_node "$2" "$3" ;;
+  chromium:1) find_chromium ;;
   conda:[3-9]) install_conda "${@:2}"; echo "$prefix" ;;
-  *) fail "usage: install.sh wasm | interpreter | python DIR FILE | node DIR FILE | conda NAME SPEC..." ;;
+  *) fail "usage: install.sh wasm | interpreter | python DIR FILE | node DIR FILE | chromium | conda NAME SPEC..." ;;
 esac

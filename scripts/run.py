@@ -212,7 +212,9 @@ def serve(children: ExitStack) -> None:
             show_round_trip(url, key, gateway)
         show_how_to_call(url, key, gateway)
     else:
-        say(f"\nAdd `keys` and a gateway to {config}, or make them through /api/v1.")
+        say(f"\nAdd `keys` and a gateway to {config}, or make them in the portal.")
+    admin_key = "SANDGATE_ADMIN_KEY" if setting("SANDGATE_ADMIN_KEY") else data / "admin.key"
+    say(f"\nThe portal is at {ready.removeprefix(READY)}/, and its key is in {admin_key}.")
     say("\nCtrl-C stops everything.")
     while sandgate.poll() is None:
         time.sleep(0.2)

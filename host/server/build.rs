@@ -1,4 +1,7 @@
-//! Builds every plugin under `plugins/` as a Wasm component, and embeds them in the binary.
+//! Builds every plugin under `plugins/` as a Wasm component, and embeds them and the portal in the
+//! binary.
+
+mod build_portal;
 
 use std::error::Error;
 use std::fmt::Write;
@@ -44,9 +47,19 @@ fn run() -> Result<()> {
         .nth(2)
         .ok_or("the workspace is missing")?;
     let out_dir = PathBuf::from(env::var("OUT_DIR")?);
-    for watched in ["plugins", "sdk/rust", "wit", "Cargo.toml", "Cargo.lock"] {
+    for watched in [
+        "plugins",
+        "portal",
+        "sdk/rust",
+        "wit",
+        "Cargo.toml",
+        "Cargo.lock",
+    ] {
         println!("cargo::rerun-if-changed={}", root.join(watched).display());
     }
+
+    let portal = build_portal::table(&root.join("portal"))?;
+    write_if_changed(&out_dir.join("portal.rs"), portal.as_bytes())?;
 
     check_target_is_installed()?;
     let names = plugin_names(&root.join("plugins"))?;

@@ -23,6 +23,7 @@ mod management;
 mod mcp;
 mod mcp_server;
 mod plugins;
+mod portal;
 mod remote_cli;
 mod retrieval;
 mod sandbox;

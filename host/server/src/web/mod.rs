@@ -9,6 +9,7 @@ mod files;
 mod listener;
 mod mcp;
 mod models;
+mod portal;
 mod reply;
 
 pub use auth::presented_keys;
@@ -34,6 +35,7 @@ pub fn router(app: Arc<App>) -> Router {
         .route("/files/{name}", get(files::get))
         .route("/v1/models", get(models::list))
         .route("/v1/models/{*model}", get(models::one))
+        .merge(portal::router())
         .fallback(async |request| no_route(request, 404, "unknown_url"))
         .method_not_allowed_fallback(async |request| no_route(request, 405, "method_not_allowed"))
         .layer(from_fn_with_state(app.clone(), cors::apply))

@@ -1,0 +1,39 @@
+//! Lists the portal's files for `web::portal`.
+
+use std::fmt::Write;
+use std::fs;
+use std::path::Path;
+
+use sha2::{Digest, Sha256};
+
+use super::Result;
+
+/// A Rust array with a `File` for each file under `folder` that a browser needs.
+pub fn table(folder: &Path) -> Result<String> {
+    let (mut entries, mut folders) = (Vec::new(), vec![folder.to_owned()]);
+    while let Some(next) = folders.pop() {
+        for entry in fs::read_dir(next)? {
+            let file = entry?.path();
+            let media_type = match file.extension().and_then(|it| it.to_str()) {
+                Some("html") => "text/html; charset=utf-8",
+                Some("js") => "text/javascript; charset=utf-8",
+                Some("css") => "text/css; charset=utf-8",
+                Some("svg") => "image/svg+xml",
+                _ => {
+                    folders.extend(file.is_dir().then_some(file));
+                    continue;
+                }
+            };
+            let mut etag = String::new();
+            for byte in Sha256::digest(fs::read(&file)?).iter().take(12) {
+                write!(etag, "{byte:02x}")?;
+            }
+            let (path, etag) = (file.strip_prefix(folder)?, format!("\"{etag}\""));
+            entries.push(format!(
+                "File {{ path: {path:?}, media_type: {media_type:?}, etag: {etag:?}, bytes: include_bytes!({file:?}) }},\n"
+            ));
+        }
+    }
+    entries.sort();
+    Ok(format!("[\n{}]\n", entries.concat()))
+}

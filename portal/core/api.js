@@ -1,0 +1,121 @@
+// The management API, with the session's cookie.
+
+import { toast } from "../ui/toast.js";
+
+export class ApiError extends Error {
+  /** @param {number} status @param {{message?: string, code?: string, field?: string}} refusal */
+  constructor(status, { message, code, field }) {
+    super(message ?? `The server answered ${status}.`);
+    this.status = status;
+    this.code = code;
+    this.field = field;
+  }
+}
+
+export const connection = {
+  /** The organisation that the operator has chosen. */
+  org: "",
+  /** Asks for the key again once the session has ended. @type {(() => Promise<void>) | null} */
+  signInAgain: null,
+};
+
+const unreachable = () =>
+  new ApiError(0, { message: "Sandgate cannot be reached. Check that it is running, and try again." });
+
+/** @returns {Record<string, string>} */
+const portalHeaders = () => ({ "X-Sandgate-Portal": "1", ...(connection.org && { "X-Sandgate-Org": connection.org }) });
+
+/** Escapes each value put into a path. @param {TemplateStringsArray} parts @param {...string} values */
+export const path = (parts, ...values) => String.raw(parts, ...values.map(encodeURIComponent));
+
+/** Leaves out what is empty. @param {string} start @param {Record<string, string | number | null | undefined>} fields */
+export function withQuery(start, fields) {
+  const query = new URLSearchParams(
+    Object.entries(fields).flatMap(([name, value]) => (value ? [[name, String(value)]] : [])),
+  );
+  return query.size ? `${start}${start.includes("?") ? "&" : "?"}${query}` : start;
+}
+
+/** Throws a refusal. After a lapsed session it tries again, so that no work is lost. @param {() => Promise<Response>} attempt */
+async function accepted(attempt) {
+  let response = await attempt();
+  if (response.status === 401 && connection.signInAgain) {
+    await connection.signInAgain();
+    response = await attempt();
+  }
+  if (!response.ok) throw new ApiError(response.status, await response.json().catch(() => ({})));
+  return response;
+}
+
+/** @param {string} method @param {string} route @param {Json} [body] @param {AbortSignal} [signal] */
+export function send(method, route, body, signal) {
+  const options = { method, signal, body: JSON.stringify(body), headers: portalHeaders() };
+  return accepted(() =>
+    fetch(`api/v1${route}`, options).catch((error) => {
+      throw signal?.aborted ? error : unreachable();
+    }),
+  );
+}
+
+/** @param {Response} response @returns {Promise<Json>} */
+async function dataOf(response) {
+  const { message, data } = await response.json();
+  if (message) toast(message, "warn");
+  return data;
+}
+
+/** @param {string} method @param {string} route @param {Json} [body] */
+export const call = async (method, route, body) => dataOf(await send(method, route, body));
+
+/** @param {string} route */
+export const get = (route) => call("GET", route);
+
+/** Every page of a list. @param {string} route @returns {Promise<Json[]>} */
+export async function all(route) {
+  const items = [];
+  for (let page = 1; ; page++) {
+    const list = await get(withQuery(route, { page, pageSize: 1000 }));
+    items.push(...list.items);
+    if (!list.pageInfo.hasMoreItems) return items;
+  }
+}
+
+/** `fetch` cannot report an upload's progress. @param {string} route @param {Blob | FormData} body @param {(share: number) => void} onProgress */
+export async function upload(route, body, onProgress) {
+  /** @returns {Promise<Response>} */
+  const attempt = () =>
+    new Promise((resolve, reject) => {
+      const request = new XMLHttpRequest();
+      request.open("POST", `api/v1${route}`);
+      for (const [name, value] of Object.entries(portalHeaders())) request.setRequestHeader(name, value);
+      request.upload.onprogress = (event) => onProgress(event.loaded / (event.total || 1));
+      request.onload = () => resolve(new Response(request.responseText, { status: request.status }));
+      request.onerror = () => reject(unreachable());
+      request.send(body);
+    });
+  return dataOf(await accepted(attempt));
+}
+
+/** @param {string} route @param {string} name */
+export async function download(route, name) {
+  const href = URL.createObjectURL(await (await send("GET", route)).blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+/** Sets the cookie, and gives the time at which it ends. @param {string} key @returns {Promise<string>} */
+export async function exchangeKey(key) {
+  // A header carries bytes, and the operator's key may be any UTF-8.
+  const headers = { "X-Api-Key": String.fromCharCode(...new TextEncoder().encode(key)) };
+  const response = await fetch("api/v1/session", { method: "POST", headers }).catch(() => {
+    throw unreachable();
+  });
+  if (response.ok) return (await dataOf(response)).expiresAt;
+  /** @type {Record<number, string>} */
+  const reasons = {
+    401: "That key is not valid.",
+    403: "That is a caller's key, which manages nothing. Use an admin key.",
+  };
+  const message = reasons[response.status];
+  throw new ApiError(response.status, { message, field: message && "key" });
+}

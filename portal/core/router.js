@@ -1,0 +1,83 @@
+// Shows the page that the address's fragment names: `#/section/id?query`.
+
+import { confirm } from "../ui/dialog.js";
+import { loaded } from "../ui/loading.js";
+import { fill } from "./dom.js";
+
+/** @type {() => void} */
+let show = () => {};
+let shownHash = location.hash;
+
+const hasUnsavedWork = () => document.querySelector("form[data-dirty]") !== null;
+
+export function currentRoute() {
+  const [path, ...query] = location.hash.replace(/^#\/?/, "").split("?");
+  const [section, id = ""] = path.split("/");
+  return { section, id, query: new URLSearchParams(query.join("?")) };
+}
+
+/** @param {string} hash */
+export function go(hash) {
+  if (hash === location.hash) show();
+  else location.hash = hash;
+}
+
+/** Loads the page again, after a change. */
+export const refresh = () => show();
+
+/** Notes a page's state in the address, with no new page. @param {string} hash */
+export function remember(hash) {
+  history.replaceState(null, "", hash);
+  shownHash = location.hash;
+}
+
+/** Lets the page be left with no question. */
+export function abandonChanges() {
+  for (const form of document.querySelectorAll("form")) form.removeAttribute("data-dirty");
+}
+
+export async function mayLeave() {
+  if (
+    hasUnsavedWork() &&
+    !(await confirm("Discard your changes?", "What you typed on this page is not saved.", "Discard"))
+  )
+    return false;
+  abandonChanges();
+  return true;
+}
+
+/** @param {HTMLElement} outlet @param {(section: string, id: string) => Promise<Page>} find */
+export function startRouter(outlet, find) {
+  let visits = 0;
+  show = () => {
+    const [{ section, id, query }, visit] = [currentRoute(), ++visits];
+    const isRefresh = visit > 1 && shownHash === location.hash;
+    shownHash = location.hash;
+    const page = loaded(
+      async () => (await find(section, id))(decodeURIComponent(id), query),
+      () => {
+        if (visit !== visits) return;
+        const focused = document.activeElement?.getAttribute("data-focus");
+        fill(outlet, page);
+        const heading = page.querySelector("h1");
+        document.title = heading ? `${heading.textContent} · Sandgate` : "Sandgate";
+        const again = [...page.querySelectorAll("[data-focus]")].find(
+          (it) => it.getAttribute("data-focus") === focused,
+        );
+        if (visit > 1) /** @type {HTMLElement | null} */ (again ?? heading)?.focus({ preventScroll: true });
+      },
+    );
+    if (isRefresh) return;
+    fill(outlet, page);
+    scrollTo(0, 0);
+  };
+  addEventListener("hashchange", async () => {
+    if (!(await mayLeave())) return history.pushState(null, "", shownHash || "#/");
+    for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+    show();
+  });
+  addEventListener("beforeunload", (event) => {
+    if (hasUnsavedWork()) event.preventDefault();
+  });
+  show();
+}

@@ -1,0 +1,123 @@
+// Forms. A failed save leaves all that was typed in place.
+
+import { fill, h } from "../core/dom.js";
+import { button, whileBusy } from "../ui/buttons.js";
+import { dialog } from "../ui/dialog.js";
+import { tabs } from "../ui/tabs.js";
+import { json } from "./controls.js";
+import { clearErrors, markUnreadable, showError } from "./errors.js";
+import { fields } from "./schema.js";
+import { Slot } from "./slot.js";
+
+/**
+ * @typedef {object} Form
+ * @property {Json} [value]
+ * @property {Record<string, (root: Slot) => Child>} sections Several become tabs.
+ * @property {boolean} [withJson] Adds a tab with the whole as JSON.
+ * @property {string} verb
+ * @property {(value: Json, show: (saved: Json) => void) => unknown} submit `show` replaces what was typed, secrets too.
+ * @property {Child} [actions] Further buttons.
+ * @property {boolean} [guarded] Asks before its changes are left unsaved.
+ * @property {boolean} [readOnly]
+ */
+
+/** @param {Schema} schema */
+export const sectionOf = (schema) => ({ Form: (/** @type {Slot} */ root) => fields(schema, root) });
+
+/** @param {Form} options */
+export function form({ value = {}, sections, withJson, verb, submit, actions, guarded, readOnly }) {
+  let saved = JSON.stringify(value);
+  const root = Slot.of(value, () => {
+    element.toggleAttribute("data-dirty", !!guarded && JSON.stringify(root.get()) !== saved);
+  });
+  const views = Object.entries(sections);
+  const description = "Saved secrets read as `********`. Leave that in place to keep them.";
+  if (withJson)
+    views.push([
+      "JSON",
+      () => json({ slot: root, schema: { rows: 18, description }, title: "As JSON", required: false }),
+    ]);
+  const panels = views.map(() => h("div", "stack"));
+  /** @param {number} index */
+  const draw = (index) => {
+    fill(panels[index], views[index][1](root));
+    const controls = panels[index].querySelectorAll("input, select, textarea, button:not([data-reads])");
+    if (readOnly)
+      for (const control of controls)
+        control.setAttribute(control.matches("textarea, [type=text]") ? "readonly" : "disabled", "");
+  };
+  const jsonTab = withJson ? views.length - 1 : -1;
+  let drawn = "";
+  /** @param {number} from @param {number} to */
+  const mayChange = (from, to) => {
+    if (from !== jsonTab && to !== jsonTab) return true;
+    if (markUnreadable(from === jsonTab ? panels[from] : element)) return false;
+    const now = JSON.stringify(root.get());
+    if (to === jsonTab) draw(to);
+    else if (now !== drawn) for (let index = 0; index < jsonTab; index++) draw(index);
+    drawn = now;
+    return true;
+  };
+  for (const index of views.keys()) draw(index);
+
+  /** @param {Json} next */
+  const show = (next) => {
+    const wasOpen = [...element.querySelectorAll("details")].map((it) => it.open);
+    saved = drawn = JSON.stringify(next);
+    root.set(next);
+    for (const index of views.keys()) draw(index);
+    for (const [index, details] of element.querySelectorAll("details").entries()) details.open = wasOpen[index];
+    main.focus({ preventScroll: true });
+  };
+  const save = async () => {
+    clearErrors(element);
+    if (markUnreadable(element)) return;
+    const wasDirty = element.hasAttribute("data-dirty");
+    try {
+      // Before the save, which may go on to another page.
+      element.removeAttribute("data-dirty");
+      await submit(root.get(), show);
+    } catch (error) {
+      element.toggleAttribute("data-dirty", wasDirty);
+      showError(element, error);
+    }
+  };
+  const main = h("button", { class: "button primary", type: "submit" }, verb);
+  /** @param {Event} event */
+  const onsubmit = (event) => {
+    event.preventDefault();
+    if (!readOnly) whileBusy(main, save);
+  };
+  const element = h(
+    "form",
+    { class: "stack", novalidate: true, onsubmit },
+    views.length > 1
+      ? tabs(
+          "Sections",
+          views.map(([name], index) => [name, panels[index]]),
+          mayChange,
+        )
+      : panels,
+    h(
+      "div",
+      "form-foot",
+      h("div", { class: "form-error", role: "alert" }),
+      !readOnly && h("div", "row end", h("span", "unsaved", "Unsaved changes"), actions, main),
+    ),
+  );
+  return element;
+}
+
+/** A form in a dialog, which closes once it is saved. @param {string} title @param {Form} options */
+export function formDialog(title, options) {
+  return dialog(title, (close) =>
+    form({
+      ...options,
+      actions: [options.actions, button("Cancel", close)],
+      submit: async (value, show) => {
+        await options.submit(value, show);
+        close();
+      },
+    }),
+  );
+}

@@ -1,0 +1,70 @@
+// A place in the JSON that a form edits. What no field shows is kept as it is.
+
+/** @param {Json} value */
+export const isObject = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
+
+export class Slot {
+  /** @param {string} path Dotted, as an error names it. @param {() => Json} get @param {(value: Json) => void} set */
+  constructor(path, get, set) {
+    this.path = path;
+    this.get = get;
+    this.set = set;
+  }
+
+  /** @param {Json} value @param {() => void} [onChange] */
+  static of(value, onChange) {
+    return new Slot(
+      "",
+      () => value,
+      (next) => {
+        value = next ?? {};
+        onChange?.();
+      },
+    );
+  }
+
+  /** Setting `undefined` removes the field, and the object with its last one. @param {string} name */
+  field(name) {
+    const fields = () => (isObject(this.get()) ? this.get() : {});
+    return new Slot(
+      this.path ? `${this.path}.${name}` : name,
+      () => (Object.hasOwn(fields(), name) ? (fields()[name] ?? undefined) : undefined),
+      (value) => {
+        const next = { ...fields(), [name]: value };
+        if (value === undefined) delete next[name];
+        this.set(Object.keys(next).length ? next : undefined);
+      },
+    );
+  }
+
+  /** @returns {Json[]} */
+  items() {
+    return Array.isArray(this.get()) ? this.get() : [];
+  }
+
+  /** @param {Json[]} items */
+  setItems(items) {
+    this.set(items.length ? items : undefined);
+  }
+
+  /** An item that is emptied keeps its place. @param {number} index */
+  item(index) {
+    return new Slot(
+      `${this.path}.${index}`,
+      () => this.items()[index],
+      (value) => this.set(this.items().with(index, value ?? {})),
+    );
+  }
+
+  /** Reads a bare string as an object with that one field. @param {string} name */
+  expanded(name) {
+    return new Slot(this.path, () => (typeof this.get() === "string" ? { [name]: this.get() } : this.get()), this.set);
+  }
+}
+
+/** The fields that differ, with null for those that are gone: the body of a PATCH. @param {Json} before @param {Json} after */
+export function patchOf(before = {}, after = {}) {
+  const names = Object.keys({ ...before, ...after });
+  const changed = names.filter((name) => JSON.stringify(before[name]) !== JSON.stringify(after[name]));
+  return Object.fromEntries(changed.map((name) => [name, after[name] ?? null]));
+}

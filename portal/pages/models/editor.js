@@ -1,0 +1,97 @@
+/** @import { Slot } from "../../forms/slot.js" */
+import { all, call, get, path } from "../../core/api.js";
+import { fill, h } from "../../core/dom.js";
+import { abandonChanges, go } from "../../core/router.js";
+import { form } from "../../forms/form.js";
+import { fields, is } from "../../forms/schema.js";
+import { patchOf } from "../../forms/slot.js";
+import { button, link } from "../../ui/buttons.js";
+import { confirm } from "../../ui/dialog.js";
+import { card, header, notice, readOnlyNotice } from "../../ui/parts.js";
+import { toast } from "../../ui/toast.js";
+import { pipeline } from "./pipeline.js";
+import { toolsSection } from "./tools.js";
+import { NAME, upstreamFields } from "./upstream.js";
+
+/** @type {Schema} */
+const REQUESTS = {
+  properties: {
+    keepBodies: is.flag("Keep requests and replies", "They are sealed, and shown in the history."),
+    allowCallerTools: is.flag(
+      "Allow callers' own tools",
+      "Those replace this model's tools, and skip its output stages.",
+      { default: true },
+    ),
+    timeZone: is.text("Time zone", "For the `moment` that functions and workers get.", {
+      placeholder: "UTC",
+      advanced: true,
+    }),
+    metadata: is.map("Metadata", "Added to the context of each call to a function, MCP server or worker.", {
+      advanced: true,
+    }),
+  },
+};
+
+/** @param {Gateway} gateway */
+async function remove(gateway) {
+  if (!(await confirm(`Delete ${gateway.name}?`, "Requests that name it will fail. Its history stays.", "Delete")))
+    return;
+  await call("DELETE", path`/ai-gateways/${gateway.id}`);
+  abandonChanges();
+  go("#/models");
+}
+
+/** @param {Gateway} gateway */
+const heading = (gateway) => [
+  header(gateway.name, {
+    back: ["Models", "#/models"],
+    actions: [
+      link("Try in the playground", path`#/playground?model=${gateway.id}`, { icon: "playground" }),
+      link("History", path`#/history?gateway=${gateway.id}`, { icon: "history" }),
+      !gateway.readOnly && button("Delete", () => remove(gateway), { icon: "remove" }),
+    ],
+  }),
+  gateway.readOnly && readOnlyNotice(),
+  gateway.problems.map((problem) => notice("warn", problem)),
+];
+
+/** @type {Page} */
+export async function page(id) {
+  const route = path`/ai-gateways/${id}`;
+  const lists = Promise.all(["/models", "/tools", "/plugins", "/collections", "/skills"].map(all));
+  /** @type {[Gateway, Json[][]]} */
+  const [gateway, [models, tools, plugins, collections, skills]] = await Promise.all([get(route), lists]);
+  const top = h("div", "stack", heading(gateway));
+  /** @param {Slot} root */
+  const parameters = (root) => root.field("parameters");
+  let sent = { name: gateway.name, parameters: gateway.parameters };
+  return [
+    top,
+    form({
+      value: sent,
+      sections: {
+        General: (root) => [
+          card("Model", {}, fields(NAME, root), upstreamFields(parameters(root), models)),
+          card("Requests", {}, fields(REQUESTS, parameters(root))),
+        ],
+        Tools: (root) => toolsSection(parameters(root), gateway, tools),
+        Pipeline: (root) => pipeline(parameters(root), { models, plugins, collections, skills }),
+      },
+      withJson: true,
+      guarded: true,
+      readOnly: gateway.readOnly,
+      verb: "Save changes",
+      // Only what changed is sent, so that someone else's edit to another parameter stays.
+      submit: async (value, show) => {
+        const saved = await call("PATCH", route, {
+          name: value.name ?? "",
+          parameters: patchOf(sent.parameters, value.parameters),
+        });
+        sent = { name: saved.name, parameters: saved.parameters };
+        show(sent);
+        fill(top, heading(saved));
+        toast("Saved");
+      },
+    }),
+  ];
+}

@@ -1,0 +1,78 @@
+// The settings of the servers that a gateway calls: MCP servers, functions, workers, instructions.
+
+import { is } from "../../forms/schema.js";
+
+const advanced = true;
+const url = is.text("URL", undefined, { placeholder: "https://" });
+const headers = is.map("Headers", "Their values are secrets.", { writeOnly: true });
+const cacheDuration = is.number("Cache for (seconds)", "0 asks on every request.", { default: 600, advanced });
+const signing = {
+  hookKey: is.text("Hook key", "Signs its calls in place of the organisation's.", { writeOnly: true, advanced }),
+  sendNonce: is.flag("Sign calls", "Sends the signature and the nonce.", { default: true, advanced }),
+};
+
+/** @param {string} title @param {string} noun @param {Schema} item @returns {Schema} */
+const listOf = (title, noun, item) => ({ type: "array", title, items: { noun, required: ["url"], ...item } });
+
+export const MCP_SOURCES = listOf("MCP servers", "MCP server", {
+  properties: {
+    name: is.text("Label", undefined, { placeholder: "mcp" }),
+    url,
+    headers,
+    allowedTools: is.lines("Allowed tools", "All of them, if this is empty.", { advanced }),
+    cacheDuration,
+    ...signing,
+    oauth: {
+      title: "OAuth client credentials",
+      advanced,
+      properties: {
+        clientId: is.text("Client ID"),
+        clientSecret: is.text("Client secret", undefined, { writeOnly: true }),
+        tokenUrl: is.text("Token URL", "By default, the one that the server names."),
+        scope: is.text("Scope"),
+      },
+    },
+  },
+});
+
+export const FUNCTIONS = listOf("Protocol functions", "function", {
+  required: ["name", "callbackUrl"],
+  properties: {
+    name: is.text("Function name", undefined, { placeholder: "get_order" }),
+    callbackUrl: { ...url, title: "Callback URL" },
+    description: is.text("Description", "Tells the model when to call it.", { rows: 2 }),
+    contentFormat: {
+      title: "Arguments",
+      description: "A JSON Schema. Leave it empty for none.",
+      placeholder: '{"type": "object", "properties": {"number": {"type": "string"}}}',
+      rows: 3,
+    },
+    headers: { ...headers, advanced },
+    ...signing,
+  },
+});
+
+export const FUNCTION_SOURCES = listOf("Function sources", "function source", {
+  shorthand: "url",
+  properties: { url, headers, cacheDuration, ...signing },
+});
+
+export const INSTRUCTION_SOURCES = listOf("Remote instructions", "instruction source", {
+  shorthand: "url",
+  properties: { url, cacheDuration, ...signing },
+});
+
+export const FAIL_OPEN = is.flag("Go on if it fails", "Otherwise a failure stops the request.");
+
+/** @type {Schema} */
+export const REMOTE_WORKER = {
+  title: "Remote worker",
+  description: "An endpoint that is told of every event, after the plugins.",
+  shorthand: "url",
+  properties: {
+    url: { ...url, title: "Worker URL" },
+    headers: { ...headers, advanced },
+    failOpen: { ...FAIL_OPEN, advanced },
+    ...signing,
+  },
+};

@@ -1,0 +1,95 @@
+// For the operator.
+
+import { call, path } from "../core/api.js";
+import { time } from "../core/format.js";
+import { session, switchOrg } from "../core/session.js";
+import { formDialog, sectionOf } from "../forms/form.js";
+import { is } from "../forms/schema.js";
+import { patchOf } from "../forms/slot.js";
+import { button, removeButton } from "../ui/buttons.js";
+import { confirm, showOnce } from "../ui/dialog.js";
+import { badge, header, titled } from "../ui/parts.js";
+import { pagedTable } from "../ui/table.js";
+import { CAPABILITIES } from "./plugins/permissions.js";
+
+const ranges = { placeholder: '["10.1.0.0/16"]', rows: 2, advanced: true };
+
+const SECTIONS = sectionOf({
+  required: ["name"],
+  properties: {
+    name: is.text("Name"),
+    allowPlugins: is.flag("May install plugins of its own"),
+    grantCeiling: { title: "The most that it may grant them", properties: CAPABILITIES, advanced: true },
+    allowPrivate: {
+      title: "Private ranges for its settings",
+      description: "Empty is all that the server allows, and `[]` is none.",
+      ...ranges,
+    },
+    fetchAllowPrivate: { title: "Private ranges for URLs that a model chooses", ...ranges },
+  },
+});
+
+/** The chooser in the sidebar has to follow too. */
+const reload = () => switchOrg(session.org.id, location.hash);
+
+async function create() {
+  /** @type {Json} */
+  let made;
+  const submit = async (/** @type {Json} */ org) => {
+    made = await call("POST", "/orgs", org);
+  };
+  await formDialog("Create an organisation", { sections: SECTIONS, verb: "Create", submit });
+  if (made)
+    await showOnce(`The keys of ${made.name}`, [
+      ["Admin key", made.adminKey],
+      ["Hook key", made.hookKey],
+    ]).then(reload);
+}
+
+/** @param {Org} org */
+const edit = (org) =>
+  formDialog(`Edit ${org.name}`, {
+    value: org,
+    sections: SECTIONS,
+    verb: "Save",
+    submit: (edited) =>
+      call(
+        "PATCH",
+        path`/orgs/${org.id}`,
+        patchOf(org, { name: "", allowPlugins: false, grantCeiling: {}, ...edited }),
+      ).then(reload),
+  });
+
+/** @param {Org} org */
+const remove = async ({ id, name }) =>
+  (await confirm(
+    `Delete ${name}?`,
+    "Its keys, models, tools, plugins, collections and history are deleted for good.",
+    "Delete",
+  )) && call("DELETE", path`/orgs/${id}`).then(reload);
+
+/** @param {Org} org */
+const actions = (org) => [
+  org.id === session.org.id
+    ? badge("Current", "accent")
+    : button("Open", () => switchOrg(org.id, "#/"), { kind: "small", label: `Open ${org.name}` }),
+  button("Edit", () => edit(org), { kind: "small", label: `Edit ${org.name}` }),
+  org.id !== "default" && removeButton(`Delete ${org.name}`, () => remove(org)),
+];
+
+/** @type {import("../ui/table.js").Column<Org>[]} */
+const COLUMNS = [
+  ["Name", (it) => titled(it.name, it.id)],
+  ["Own plugins", (it) => (it.allowPlugins ? "Allowed" : "No"), "wide"],
+  ["Created", (it) => time(it.createdAt), "wide tight"],
+  ["Actions", actions, "actions"],
+];
+
+/** @type {Page} */
+export const page = async () => [
+  header("Organisations", {
+    about: "Each has its own models, tools, keys and history.",
+    actions: button("Create an organisation", create, { kind: "primary", icon: "add" }),
+  }),
+  await pagedTable("Organisations", COLUMNS, "/orgs", null),
+];

@@ -1,0 +1,117 @@
+// One answer, drawn as it streams: text, reasoning and tool calls in the order in which they came.
+
+import { path, send } from "../../core/api.js";
+import { fill, h } from "../../core/dom.js";
+import { duration, plural, pretty } from "../../core/format.js";
+import { icon } from "../../ui/icons.js";
+import { markdown } from "../../ui/markdown.js";
+import { codeBlock, disclosure, notice, status } from "../../ui/parts.js";
+import { messageOf } from "../../ui/toast.js";
+import { events } from "./stream.js";
+
+/** @param {string} name @param {string} given */
+function toolCall(name, given) {
+  const state = h("span", "row", status("running"));
+  const element = disclosure(
+    [icon("tools"), h("code", "", name), state],
+    h("strong", "", "Arguments"),
+    codeBlock(pretty(given)),
+  );
+  element.classList.add("call");
+  /** @param {{status: string, result?: string, latencyMs?: number}} event */
+  const end = ({ status: outcome, result, latencyMs }) => {
+    fill(state, latencyMs !== undefined && h("span", "muted", duration(latencyMs)), status(outcome));
+    if (result !== undefined) element.lastElementChild?.append(h("strong", "", "Result"), codeBlock(pretty(result)));
+  };
+  return { element, end };
+}
+
+/** A run of text that is drawn again at most once a frame. @param {HTMLElement} element @param {() => void} onDrawn */
+function passage(element, onDrawn) {
+  let [text, isDue] = ["", false];
+  const draw = () => {
+    isDue = false;
+    fill(element, markdown(text));
+    onDrawn();
+  };
+  return (/** @type {string} */ more) => {
+    text += more;
+    if (!isDue) requestAnimationFrame(draw);
+    isDue = true;
+  };
+}
+
+/**
+ * Fills `element`, and gives the answer's text, or null if it failed.
+ * @param {HTMLElement} element @param {Json} request @param {AbortSignal} signal @param {() => void} onDrawn
+ */
+export async function answer(element, request, signal, onDrawn) {
+  const started = performance.now();
+  /** @type {Map<number, ReturnType<typeof toolCall>>} */
+  const running = new Map();
+  /** @type {Record<string, (more: string) => void>} */
+  let open = {};
+  let [text, id, notes, hasFailed] = ["", "", /** @type {string[]} */ ([]), false];
+
+  /** @param {Json} event */
+  const onTool = (event) => {
+    if (event.status === "running") {
+      const call = toolCall(event.name, event.arguments);
+      running.set(event.call, call);
+      element.append(call.element);
+      open = {};
+    } else {
+      running.get(event.call)?.end(event);
+      running.delete(event.call);
+    }
+  };
+  /** @param {Json} chunk */
+  const onChunk = ({ error, usage, choices }) => {
+    if (error) throw new Error(error.message);
+    const { delta, finish_reason: reason } = choices?.[0] ?? {};
+    const [thought, said] = [delta?.reasoning_content ?? delta?.reasoning, delta?.content ?? delta?.refusal];
+    if (typeof thought === "string" && thought) {
+      open.thought ??= passage(
+        element.appendChild(disclosure("Reasoning")).appendChild(h("div", "prose muted")),
+        onDrawn,
+      );
+      open.thought(thought);
+    }
+    if (typeof said === "string" && said) {
+      open.said ??= passage(element.appendChild(h("div", "prose")), onDrawn);
+      open.said(said);
+      text += said;
+    }
+    for (const call of delta?.tool_calls ?? []) {
+      if (call.function?.name)
+        element.append(
+          notice(
+            "neutral",
+            `The model asks its caller to run \`${call.function.name}\`, which the playground cannot do.`,
+          ),
+        );
+    }
+    if (reason === "length" || reason === "content_filter") notes.push(`Cut short: ${reason}`);
+    if (usage?.total_tokens) notes.push(plural(usage.total_tokens, "token"));
+  };
+
+  element.ariaBusy = "true";
+  try {
+    const response = await send("POST", "/playground", request, signal);
+    id = response.headers.get("x-request-id") ?? "";
+    for await (const { type, data } of events(response)) {
+      (type === "tool" ? onTool : onChunk)(data);
+      onDrawn();
+    }
+  } catch (error) {
+    hasFailed = !signal.aborted;
+    if (hasFailed) element.append(notice("bad", messageOf(error)));
+    else notes.push("Stopped");
+  }
+  for (const call of running.values()) call.end({ status: "abandoned" });
+  const link = id && [" · ", h("a", { href: path`#/history/${id}` }, "Timeline")];
+  element.append(h("p", "muted small", [duration(performance.now() - started), ...notes].join(" · "), link));
+  element.ariaBusy = null;
+  onDrawn();
+  return hasFailed ? null : text;
+}

@@ -1,0 +1,96 @@
+/** @import { Slot } from "../forms/slot.js" */
+import { call, download, upload } from "../core/api.js";
+import { plural } from "../core/format.js";
+import { refresh } from "../core/router.js";
+import { formDialog } from "../forms/form.js";
+import { fields, is } from "../forms/schema.js";
+import { patchOf } from "../forms/slot.js";
+import { button, removeButton } from "../ui/buttons.js";
+import { confirm, dialog } from "../ui/dialog.js";
+import { chips, empty, header, titled } from "../ui/parts.js";
+import { pagedTable } from "../ui/table.js";
+import { toast } from "../ui/toast.js";
+import { dropZone } from "../ui/upload.js";
+
+/** @param {Slot} root */
+const skillFields = (root) => [
+  fields(
+    {
+      required: ["slug", "instructions"],
+      properties: {
+        slug: is.text("Slug", "Letters, digits, `_`, `.` and `-`.", { placeholder: "refunds" }),
+        description: is.text("Description", "Tells the model when to read it.", { rows: 2 }),
+        instructions: is.text("Instructions", undefined, { rows: 9 }),
+      },
+    },
+    root,
+  ),
+  fields(
+    {
+      properties: {
+        allowedToolsNames: is.lines("Tools that it shows", "For a model that hides tools until a skill shows them."),
+      },
+    },
+    root.field("options"),
+  ),
+];
+
+/** @param {Skill} [old] */
+const edit = (old) =>
+  formDialog(old ? `Edit ${old.slug}` : "Write a skill", {
+    value: old,
+    sections: { Skill: skillFields },
+    verb: "Save",
+    submit: (skill) =>
+      (old ? call("PATCH", `/skills/${old.id}`, patchOf(old, skill)) : call("POST", "/skills", skill)).then(refresh),
+  });
+
+/** @param {Skill} skill */
+const remove = async ({ id, slug }) =>
+  (await confirm(`Delete ${slug}?`, "Models that list it will serve without it.", "Delete")) &&
+  call("DELETE", `/skills/${id}`).then(refresh);
+
+const importFile = () =>
+  dialog("Import skills", (close) =>
+    dropZone(
+      {
+        label: "Choose a JSON Lines file",
+        about: "One skill a line. One with the same slug is replaced.",
+        working: "Reading…",
+      },
+      async ([file], onProgress) => {
+        toast(`Imported ${plural((await upload("/skills/import", file, onProgress)).length, "skill")}`);
+        close();
+        refresh();
+      },
+    ),
+  );
+
+/** @type {import("../ui/table.js").Column<Skill>[]} */
+const COLUMNS = [
+  ["Skill", (it) => titled(it.slug, it.description)],
+  ["Tools", (it) => chips(it.options?.allowedToolsNames ?? []), "wide"],
+  [
+    "Actions",
+    (it) => [
+      button("Edit", () => edit(it), { kind: "small", label: `Edit ${it.slug}` }),
+      removeButton(`Delete ${it.slug}`, () => remove(it)),
+    ],
+    "actions",
+  ],
+];
+
+/** @type {Page} */
+export async function page() {
+  const add = () => button("Write a skill", () => edit(), { kind: "primary", icon: "add" });
+  const none = empty("skills", "No skills yet", "Write one, and choose it in a model's pipeline.", add());
+  const list = await pagedTable("Skills", COLUMNS, "/skills", none);
+  const save = button("Export", () => download("/skills/export", "skills.jsonl"), { icon: "download" });
+  return [
+    header("Skills", {
+      about: "Instructions that a model reads only when a task needs them.",
+      actions: [button("Import", importFile, { icon: "upload" }), list !== none && [save, add()]],
+    }),
+    list,
+  ];
+}

@@ -1,0 +1,139 @@
+// The frame around every page: navigation, the organisation, the theme.
+
+import { fill, h } from "./core/dom.js";
+import { currentRoute, mayLeave, startRouter } from "./core/router.js";
+import { session, signOut, switchOrg } from "./core/session.js";
+import { button, link } from "./ui/buttons.js";
+import { icon } from "./ui/icons.js";
+import { brand, empty, header } from "./ui/parts.js";
+
+const THEME = "sandgate.theme";
+const THEMES = ["system", "light", "dark"];
+
+/**
+ * @typedef {() => Promise<{page: Page}>} Module
+ * @type {{id: string, name: string, group?: string, list: Module, one?: Module, operatorOnly?: boolean}[]}
+ */
+const SECTIONS = [
+  { id: "", name: "Overview", list: () => import("./pages/overview.js") },
+  { id: "playground", name: "Playground", list: () => import("./pages/playground/page.js") },
+  {
+    id: "history",
+    name: "History",
+    list: () => import("./pages/history/list.js"),
+    one: () => import("./pages/history/request.js"),
+  },
+  {
+    id: "models",
+    name: "Models",
+    group: "Build",
+    list: () => import("./pages/models/list.js"),
+    one: () => import("./pages/models/editor.js"),
+  },
+  {
+    id: "tools",
+    name: "Tools",
+    list: () => import("./pages/tools/catalogue.js"),
+    one: () => import("./pages/tools/tool.js"),
+  },
+  {
+    id: "collections",
+    name: "Collections",
+    list: () => import("./pages/collections/list.js"),
+    one: () => import("./pages/collections/collection.js"),
+  },
+  { id: "skills", name: "Skills", list: () => import("./pages/skills.js") },
+  {
+    id: "plugins",
+    name: "Plugins",
+    list: () => import("./pages/plugins/list.js"),
+    one: () => import("./pages/plugins/plugin.js"),
+  },
+  { id: "keys", name: "Keys", group: "Manage", list: () => import("./pages/keys.js") },
+  { id: "audit", name: "Audit log", list: () => import("./pages/audit.js") },
+  { id: "organisations", name: "Organisations", list: () => import("./pages/organisations.js"), operatorOnly: true },
+];
+
+/** @type {Page} */
+const notFound = async () => [
+  header("Page not found"),
+  empty("search", "There is no such page", "The address may be mistyped.", link("Go to the overview", "#/")),
+];
+
+export function applyTheme(theme = localStorage.getItem(THEME) ?? "system") {
+  document.documentElement.dataset.theme = theme;
+  localStorage.setItem(THEME, theme);
+}
+
+function themeButton() {
+  const current = () => document.documentElement.dataset.theme ?? "system";
+  const show = () => fill(element, icon("theme"), `Theme: ${current()}`);
+  const onclick = () => {
+    applyTheme(THEMES[(THEMES.indexOf(current()) + 1) % THEMES.length]);
+    show();
+  };
+  const element = h("button", { class: "nav-item", type: "button", onclick });
+  return show();
+}
+
+function orgChooser() {
+  if (!session.isOperator) return h("p", "org-name", session.org.name);
+  const onchange = async () => {
+    if (await mayLeave()) switchOrg(select.value, `#/${currentRoute().section}`);
+    else select.value = session.org.id;
+  };
+  const options = session.orgs.map((org) =>
+    h("option", { value: org.id, selected: org.id === session.org.id }, org.name),
+  );
+  const select = h("select", { "aria-label": "Organisation", onchange }, options);
+  return select;
+}
+
+export function shell() {
+  const sections = SECTIONS.filter((section) => session.isOperator || !section.operatorOnly);
+  const links = sections.map(({ id, name }) =>
+    h("a", { class: "nav-item", href: `#/${id}` }, icon(id || "overview"), name),
+  );
+  const main = h("main", { tabindex: -1 });
+  /** @param {boolean} open */
+  const showMenu = (open) => menu.setAttribute("aria-expanded", String(open));
+  /** @type {HTMLElement} */
+  const menu = h(
+    "button",
+    { class: "button quiet menu", type: "button", onclick: () => showMenu(menu.ariaExpanded !== "true") },
+    icon("menu"),
+    "Menu",
+  );
+  const leave = button("Sign out", async () => (await mayLeave()) && signOut(), { icon: "leave" });
+  leave.className = "nav-item";
+
+  startRouter(main, async (name, id) => {
+    showMenu(false);
+    for (const [index, item] of links.entries()) item.ariaCurrent = sections[index].id === name ? "page" : null;
+    const section = sections.find((it) => it.id === name);
+    const load = id ? section?.one : section?.list;
+    return load ? (await load()).page : notFound;
+  });
+  return h(
+    "div",
+    "shell",
+    h("button", { class: "button skip", type: "button", onclick: () => main.focus() }, "Skip to content"),
+    h(
+      "header",
+      "sidebar",
+      h("div", "sidebar-top", brand(), menu),
+      h(
+        "div",
+        "sidebar-body",
+        orgChooser(),
+        h(
+          "nav",
+          { "aria-label": "Main" },
+          sections.map(({ group }, index) => [group && h("p", "nav-group", group), links[index]]),
+        ),
+        h("div", "sidebar-foot", h("p", "nav-group", session.isOperator ? "Operator" : "Admin"), themeButton(), leave),
+      ),
+    ),
+    main,
+  );
+}

@@ -1,0 +1,201 @@
+// What the management API gives, as far as the portal reads it. /openapi.json has the whole.
+
+// biome-ignore lint/suspicious/noExplicitAny: forms edit JSON whose shape only a schema knows
+type Json = any;
+type Child = Node | string | number | false | null | undefined | Child[];
+type Tone = "neutral" | "good" | "warn" | "bad" | "info" | "accent";
+
+/** A page gets the rest of its path, and its query. */
+type Page = (id: string, query: URLSearchParams) => Promise<Child>;
+
+/** JSON Schema, and the hints that the portal's own forms add. */
+interface Schema {
+  $ref?: string;
+  type?: string | string[];
+  title?: string;
+  description?: string;
+  default?: Json;
+  enum?: Json[];
+  properties?: Record<string, Schema>;
+  additionalProperties?: Schema | boolean;
+  items?: Schema;
+  required?: string[];
+  anyOf?: Schema[];
+  oneOf?: Schema[];
+  writeOnly?: boolean;
+  minimum?: number;
+  maximum?: number;
+  placeholder?: string;
+  /** Names for the values of `enum`, and a line about each. */
+  labels?: Record<string, string>;
+  hints?: Record<string, string>;
+  rows?: number;
+  /** Shown under "More options". */
+  advanced?: boolean;
+  /** The field that a bare string stands for. */
+  shorthand?: string;
+  /** What one item of a list is called. */
+  noun?: string;
+}
+
+interface List<T> {
+  items: T[];
+  pageInfo: { hasMoreItems: boolean };
+}
+
+interface Org {
+  id: string;
+  name: string;
+  allowPrivate: string[] | null;
+  fetchAllowPrivate: string[] | null;
+  allowPlugins: boolean;
+  grantCeiling: Json;
+  createdAt: string;
+}
+
+interface Gateway {
+  id: string;
+  name: string;
+  parameters: Json;
+  readOnly: boolean;
+  problems: string[];
+  updatedAt: string | null;
+}
+
+interface Tool {
+  id: string;
+  plugin: string;
+  description: string;
+  version: string;
+  owner: string | null;
+  enabled: boolean;
+  config: Json;
+  configSchema: Schema | null;
+  readOnly: boolean;
+  problems: string[];
+}
+
+interface Diagnosis {
+  sources: {
+    name: string;
+    plugin: string;
+    status: "ok" | "stale" | "failed";
+    error: string | null;
+    warnings: string[];
+    tools: { name: string }[];
+  }[];
+  unusableTools: { field: string; error: string }[];
+}
+
+interface Release {
+  version: string;
+  description: string;
+  digest: string;
+  kinds: string[];
+  asks: { text: string; granted: boolean }[];
+  secrets: string[];
+  configSchema: Schema | null;
+  publisher?: { name: string; key: string; trusted: boolean } | null;
+  reference?: string | null;
+}
+
+interface WasmPlugin extends Release {
+  id: string;
+  owner: string;
+  source: string;
+  file: string | null;
+  status: string;
+  grants: Json;
+  limits: Json;
+  usedBy: string[];
+  pending: (Release & { reasons: string[] }) | null;
+  versions: { number: number; version: string; state: string; digest: string; size: number; createdAt: string }[];
+}
+
+interface Step {
+  kind: string;
+  name: string;
+  hook?: string;
+  status: string;
+  startMs: number;
+  durationMs: number;
+  fuel?: number;
+  tokens?: { total_tokens: number };
+  denied?: string[];
+}
+
+interface RequestRecord {
+  id: string;
+  createdAt: string;
+  status: string;
+  error: { status: number; code: string | null; message: string } | null;
+  gatewayId: string | null;
+  gatewayName: string | null;
+  keyId: string | null;
+  externalUserId: string | null;
+  callSource: string;
+  streamed: boolean;
+  finishReason: string | null;
+  durationMs: number;
+  toolsMs: number;
+  fuel: number;
+  usage: { prompt_tokens: number; completion_tokens: number; total_tokens: number; tools: { name: string }[] };
+  steps: Step[];
+  bodies?: { request: Json; response: Json; truncated: boolean } | null;
+}
+
+interface Figures {
+  requests: number;
+  errors: number;
+  promptTokens: number;
+  completionTokens: number;
+  p50Ms: number | null;
+  p95Ms: number | null;
+}
+
+interface Statistics {
+  intervalSeconds: number;
+  sampledOneIn: number;
+  total: Figures;
+  intervals: (Figures & { start: string })[];
+}
+
+interface Key {
+  id: string;
+  name: string;
+  hint: string | null;
+  gateways: string[] | null;
+  externalUserId: string | null;
+  readOnly: boolean;
+  createdAt: string | null;
+}
+
+interface Collection {
+  id: string;
+  collectionName: string;
+  context: string | null;
+  state: { queuedDocuments: number; indexedDocuments: number; failedDocuments: number; problem: string | null };
+  updatedAt: string;
+}
+
+interface StoredDocument {
+  id: string;
+  name: string;
+  preview?: string;
+  state: string;
+  problem: string | null;
+}
+
+interface Skill {
+  id: string;
+  slug: string;
+  description: string;
+  instructions: string;
+  options: Json;
+  updatedAt: string;
+}
+
+interface ChatMessage {
+  role: string;
+  content: string;
+}

@@ -1,0 +1,63 @@
+import { h, newId, withCode } from "../core/dom.js";
+import { button, copyButton } from "./buttons.js";
+import { codeBlock, notice } from "./parts.js";
+import { placeToasts } from "./toast.js";
+
+/** @param {string} title @param {(close: () => void) => Child} content @returns {Promise<void>} Once it has closed. */
+export function dialog(title, content) {
+  const [id, close] = [newId(), () => element.close()];
+  const head = h(
+    "div",
+    "dialog-head",
+    h("h2", { id }, title),
+    button("", close, { kind: "quiet", icon: "close", label: "Close" }),
+  );
+  const body = h("div", "stack", content(close));
+  /** @type {HTMLDialogElement} */
+  const element = document.body.appendChild(h("dialog", { "aria-labelledby": id }, head, body));
+  element.showModal();
+  /** @type {HTMLElement | null} */ (
+    body.querySelector("input, textarea, select") ?? body.querySelector("button")
+  )?.focus();
+  return new Promise((resolve) => {
+    element.addEventListener("close", () => {
+      placeToasts();
+      element.remove();
+      resolve();
+    });
+  });
+}
+
+/** @param {string} question @param {string} consequence @param {string} verb */
+export async function confirm(question, consequence, verb) {
+  let agreed = false;
+  await dialog(question, (close) => {
+    const agree = () => {
+      agreed = true;
+      close();
+    };
+    return [
+      h("p", "", withCode(consequence)),
+      h("div", "row end", button("Cancel", close), button(verb, agree, { kind: "danger" })),
+    ];
+  });
+  return agreed;
+}
+
+/** @param {string} title @param {[name: string, key: string][]} keys @param {...Child} more */
+export function showOnce(title, keys, ...more) {
+  return dialog(title, (close) => [
+    notice("warn", "Copy what you need now. Keys are not shown again."),
+    keys.map(([name, key]) =>
+      h(
+        "div",
+        "secret",
+        h("strong", "", name),
+        codeBlock(key),
+        copyButton(`Copy ${name.toLowerCase()}`, () => key),
+      ),
+    ),
+    more,
+    h("div", "row end", button("Done", close, { kind: "primary" })),
+  ]);
+}

@@ -1,0 +1,40 @@
+// Short messages that screen readers announce.
+
+import { h, withCode } from "../core/dom.js";
+import { capital } from "../core/format.js";
+import { icon } from "./icons.js";
+
+const SHOWN_MS = 4000;
+const MAX_SHOWN = 3;
+
+const tray = document.body.appendChild(h("div", { class: "toasts", role: "status" }));
+
+/** A warning or an error stays until it is dismissed or pushed out. @param {string} text @param {Tone} tone */
+export function toast(text, tone = "good") {
+  const dismiss = () => element.remove();
+  /** @type {HTMLElement} */
+  const element = h(
+    "div",
+    `toast ${tone}`,
+    icon(tone === "good" ? "check" : "alert"),
+    h("p", "", withCode(capital(text))),
+    h(
+      "button",
+      { class: "button quiet icon-only", type: "button", "aria-label": "Dismiss", onclick: dismiss },
+      icon("close"),
+    ),
+  );
+  tray.append(element);
+  if (tray.children.length > MAX_SHOWN) tray.firstElementChild?.remove();
+  if (tone === "good") setTimeout(dismiss, SHOWN_MS);
+  placeToasts();
+}
+
+/** All that is outside an open dialog is inert and dimmed. */
+export function placeToasts() {
+  const host = [...document.querySelectorAll("dialog[open]")].at(-1) ?? document.body;
+  if (tray.parentElement !== host) host.append(tray);
+}
+
+/** @param {unknown} error */
+export const messageOf = (error) => (error instanceof Error ? error.message : String(error));

@@ -1,0 +1,90 @@
+// One loopback server that stands in for all that is outside Sandgate: a model, an embedder, an MCP
+// server and a shop's API.
+
+import { once } from "node:events";
+import { createServer } from "node:http";
+
+export const MARKUP = '<img src=x onerror=alert(1)><b id="injected">x</b>';
+
+/** `call NAME {…}` makes the model call a tool and repeat its result, `fail` fails, and all else is echoed. */
+function model({ messages, stream }, response) {
+  const last = messages.at(-1);
+  if (last.content === "fail") return send(response, { error: { message: `Overloaded ${MARKUP}` } }, 529);
+  const [, name, given] = (last.role === "user" && /^call (\S+) (.*)$/.exec(last.content)) || [];
+  const call = { index: 0, id: "c1", type: "function", function: { name, arguments: given } };
+  const message = name
+    ? { tool_calls: [call] }
+    : { content: `${last.role === "tool" ? "The tool said" : "You said"}: ${last.content}` };
+  const ending = { index: 0, finish_reason: name ? "tool_calls" : "stop" };
+  const usage = { prompt_tokens: 20, completion_tokens: 5, total_tokens: 25 };
+  if (!stream) return send(response, { choices: [{ ...ending, message: { role: "assistant", ...message } }], usage });
+  const event = (chunk) => `data: ${JSON.stringify(chunk)}\n\n`;
+  response.writeHead(200, { "content-type": "text/event-stream" });
+  response.write(event({ choices: [{ index: 0, delta: { role: "assistant", ...message } }] }));
+  if (last.content === "never end") return;
+  response.end(`${event({ choices: [{ ...ending, delta: {} }], usage })}data: [DONE]\n\n`);
+}
+
+/** Counts words into buckets, so that texts which share words are near. */
+function embedding(text, index) {
+  const vector = Array(64).fill(0.01);
+  for (const word of text.toLowerCase().match(/\w+/g) ?? [])
+    vector[[...word].reduce((sum, it) => (sum * 31 + it.charCodeAt(0)) % 61, 0)]++;
+  return { index, embedding: vector };
+}
+
+function mcp({ id, method }, request, response) {
+  if (request.headers.authorization !== "Bearer right") return send(response, {}, 401);
+  if (id === undefined) return response.writeHead(202).end();
+  const result = {
+    initialize: {
+      protocolVersion: "2025-06-18",
+      capabilities: { tools: {} },
+      serverInfo: { name: "crm", version: "1" },
+    },
+    "tools/list": { tools: [{ name: "find_customer", description: MARKUP, inputSchema: { type: "object" } }] },
+  }[method];
+  send(response, {
+    jsonrpc: "2.0",
+    id,
+    ...(result ? { result } : { error: { code: -32601, message: "Method not found" } }),
+  });
+}
+
+function send(response, body, status = 200) {
+  response.writeHead(status, { "content-type": "application/json" }).end(JSON.stringify(body));
+}
+
+export async function startOutside() {
+  const outside = {
+    requests: [],
+    /** Replies of the shop and the embedder wait for this. */
+    gate: Promise.resolve(),
+    /** Gives the function that lets them go. */
+    hold() {
+      const { promise, resolve } = Promise.withResolvers();
+      outside.gate = promise;
+      return resolve;
+    },
+    last: (start) => outside.requests.findLast((it) => it.url.startsWith(start)),
+    stop: () => server.close().closeAllConnections(),
+  };
+  const server = createServer(async (request, response) => {
+    const body = JSON.parse(Buffer.concat(await request.toArray()).toString() || "null");
+    outside.requests.push({ url: request.url, headers: request.headers, body });
+    if (request.url === "/v1/chat/completions") return model(body, response);
+    if (request.url === "/mcp") return mcp(body, request, response);
+    if (request.url === "/page")
+      return response.writeHead(200, { "content-type": "text/html" }).end("<title>Another site</title>");
+    await outside.gate;
+    send(
+      response,
+      request.url === "/v1/embeddings"
+        ? { data: [body.input].flat().map(embedding) }
+        : { status: "shipped", note: MARKUP },
+    );
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  outside.url = `http://127.0.0.1:${server.address().port}`;
+  return outside;
+}
