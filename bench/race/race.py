@@ -11,6 +11,7 @@ import tempfile
 import time
 import urllib.error
 import urllib.request
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -45,11 +46,16 @@ WORK = {
 
 
 def checked_url(contender: Contender, body: bytes) -> str:
+    base = contender.base_url_file
+    return await_answer(lambda: base.read_text().rstrip("/") + "/chat/completions", body)
+
+
+def await_answer(find_url: Callable[[], str], body: bytes) -> str:
     """Waits for the gateway, and makes sure that what is timed is a right answer."""
     deadline = time.monotonic() + START_SECONDS
     while time.monotonic() < deadline:
         try:
-            url = contender.base_url_file.read_text().rstrip("/") + "/chat/completions"
+            url = find_url()
             with urllib.request.urlopen(urllib.request.Request(url, body, HEADERS)) as reply:
                 text = reply.read().decode()
         except urllib.error.HTTPError as error:
@@ -60,7 +66,7 @@ def checked_url(contender: Contender, body: bytes) -> str:
         if ANSWER not in text:
             sys.exit(f"A wrong answer: {text[:500]}")
         return url
-    sys.exit(f"{contender.command[0]} did not start")
+    sys.exit("The gateway did not start")
 
 
 def load(url: str, body_file: Path, seconds: int) -> int:

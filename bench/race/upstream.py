@@ -6,6 +6,8 @@ import re
 import sys
 from typing import Any
 
+import dialects
+
 ANSWER = "High water."
 NEEDS_TOOL = "Ask the clock."
 STREAM_PIECES = 200
@@ -33,13 +35,28 @@ def stream(deltas: list[dict[str, Any]], reason: str) -> bytes:
     deltas = [{"role": "assistant", "content": ""}, *deltas]
     events = [envelope(kind, {"delta": d, "finish_reason": None}, last=False) for d in deltas]
     events += [envelope(kind, {"delta": {}, "finish_reason": reason}, last=True), b"[DONE]"]
-    chunks = b"".join(b"%x\r\ndata: %s\n\n\r\n" % (len(event) + 8, event) for event in events)
+    return chunked([b"data: %s\n\n" % event for event in events])
+
+
+def chunked(events: list[bytes]) -> bytes:
+    chunks = b"".join(b"%x\r\n%s\r\n" % (len(event), event) for event in events)
     head = b"HTTP/1.1 200 OK\r\ncontent-type: text/event-stream\r\ntransfer-encoding: chunked"
     return head + b"\r\n\r\n" + chunks + b"0\r\n\r\n"
 
 
 BUFFERED_ANSWER = completion({"content": ANSWER}, "stop")
 STREAMED_ANSWER = stream([{"content": ANSWER}] * STREAM_PIECES, "stop")
+# By path: the buffered answer, and the streamed one.
+OTHER_APIS = {
+    b"/v1/messages": (
+        whole(json.dumps(dialects.message(ANSWER)).encode()),
+        chunked(dialects.framed(dialects.message_events(ANSWER, STREAM_PIECES))),
+    ),
+    b"/v1/responses": (
+        whole(json.dumps(dialects.response(ANSWER)).encode()),
+        chunked(dialects.framed(dialects.response_events(ANSWER, STREAM_PIECES))),
+    ),
+}
 MCP_RESULTS = {
     "initialize": {
         "protocolVersion": "2025-06-18",
@@ -82,6 +99,8 @@ async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> N
             body = await reader.readexactly(int(length[1]) if length else 0)
             if not head.startswith(b"POST"):
                 writer.write(whole(b"", "405 Method Not Allowed"))
+            elif answers := OTHER_APIS.get(head.split(b" ")[1]):
+                writer.write(answers[b'"stream":true' in body])
             else:
                 writer.write(answer_mcp(body) if b" /mcp" in head else answer_chat(body))
     except (asyncio.IncompleteReadError, ConnectionError):

@@ -7,6 +7,7 @@
 
 mod support;
 
+mod apis;
 mod callbacks;
 mod chat;
 mod cli;

@@ -9,6 +9,13 @@ const MAX_UPSTREAM_MESSAGE_CHARS: usize = 2000;
 #[error("{0}")]
 pub struct Invalid(pub String);
 
+impl Invalid {
+    /// Names the field or the item in which the problem is.
+    pub(crate) fn under(self, place: &str) -> Self {
+        Self(format!("{place}: {}", self.0))
+    }
+}
+
 impl From<serde_json::Error> for Invalid {
     fn from(error: serde_json::Error) -> Self {
         Self(error.to_string())
@@ -49,6 +56,10 @@ impl ApiError {
 
     pub fn bad_upstream(problem: impl Into<String>) -> Self {
         Self::new(502, "upstream_error", problem)
+    }
+
+    pub fn unreadable_reply(problem: Invalid) -> Self {
+        Self::bad_upstream(format!("The model's reply cannot be read: {problem}"))
     }
 
     /// Reads an upstream's error body. `status` is none for an error that came after a 200.

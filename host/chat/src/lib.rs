@@ -7,11 +7,13 @@ mod answer;
 pub mod api;
 mod content;
 mod conversation;
+mod counts;
 mod error;
 pub mod json;
 mod request;
 pub mod sse;
 mod turn;
+pub mod upstream;
 mod usage;
 
 pub use answer::{Answer, Ending, ToolRun, ToolStatus};
@@ -19,7 +21,7 @@ pub use content::{Media, Part, ToolResult};
 pub use conversation::{Conversation, Measure, Message, Origin, Passage, Prefill, Role, Summary};
 pub use error::{ApiError, Invalid};
 pub use request::{ChatRequest, Claims};
-pub use turn::{Call, Calls, Delta, Piece, TextChunk, Turn, TurnReader};
+pub use turn::{Call, Calls, Chunk, Delta, Piece, TextChunk, Turn, TurnReader};
 pub use usage::{Tokens, Usage};
 
 /// Random lowercase letters and digits, for ids that need not be secret.
@@ -27,4 +29,9 @@ pub fn random_id(length: usize) -> String {
     std::iter::repeat_with(|| fastrand::digit(36))
         .take(length)
         .collect()
+}
+
+fn unix_seconds() -> u64 {
+    let now = std::time::SystemTime::now().duration_since(std::time::UNIX_EPOCH);
+    now.unwrap_or_default().as_secs()
 }

@@ -22,6 +22,8 @@ pub struct ChatRequest {
     pub claims: Claims,
     /// The request's `builtin_tools`, which narrows the gateway's tools.
     pub builtin_tools: Option<Vec<String>>,
+    /// Whether it asks for the provider's web search, for which the gateway's own stands in.
+    pub hosted_search: bool,
     pub conversation: Conversation,
 }
 
@@ -40,26 +42,15 @@ struct BuiltinTools {
 
 impl ChatRequest {
     pub fn parse(body: Bytes) -> Result<Self, ApiError> {
-        let malformed = |problem: &dyn std::fmt::Display| {
-            ApiError::new(
-                400,
-                "invalid_json",
-                format!("The request body is not a valid JSON request: {problem}"),
-            )
-        };
-        let body = json::without_bom(body);
-        let Fields {
-            object: mut fields,
-            items,
-        } = Fields::read(&body, Some("messages")).map_err(|error| malformed(&error))?;
-        // Servers written in Go match keys in any case.
-        json::refuse_duplicates(&fields, str::eq_ignore_ascii_case)
-            .map_err(|error| malformed(&error))?;
-        fields.take("messages");
+        let (fields, items) = read_fields(body, Some("messages"))?;
+        Self::from_fields(fields, items)
+    }
 
-        let model = take(&mut fields, "model", "a string")?
-            .ok_or_else(|| ApiError::invalid("model", "is required"))?;
-        let messages = messages(items.unwrap_or_default())?;
+    /// `items` are the messages, and `fields` the rest of the request.
+    pub(crate) fn from_fields(mut fields: Object, items: Vec<Bytes>) -> Result<Self, ApiError> {
+        let model = model_of(&fields)?;
+        fields.take("model");
+        let messages = messages(items)?;
         let caller_tools = caller_tools(fields.take("tools"))?;
         let stream = take(&mut fields, "stream", "true or false")?.unwrap_or(false);
         let include_usage = ask_for_usage(&mut fields, stream)?;
@@ -81,12 +72,40 @@ impl ChatRequest {
             choices,
             claims: claims(&mut fields)?,
             builtin_tools: builtin_tools.and_then(|chosen| chosen.tools),
+            hosted_search: false,
             conversation: Conversation::new(messages, fields, caller_tools),
         })
     }
 }
 
-fn take<T: DeserializeOwned>(
+/// A request's top level, and the items of its list `array`.
+pub(crate) fn read_fields(
+    body: Bytes,
+    array: Option<&str>,
+) -> Result<(Object, Vec<Bytes>), ApiError> {
+    let malformed = |problem: &dyn std::fmt::Display| {
+        ApiError::new(
+            400,
+            "invalid_json",
+            format!("The request body is not a valid JSON request: {problem}"),
+        )
+    };
+    let Fields { mut object, items } =
+        Fields::read(&json::without_bom(body), array).map_err(|error| malformed(&error))?;
+    // Servers written in Go match keys in any case.
+    json::refuse_duplicates(&object, str::eq_ignore_ascii_case)
+        .map_err(|error| malformed(&error))?;
+    array.and_then(|name| object.take(name));
+    Ok((object, items.unwrap_or_default()))
+}
+
+pub(crate) fn model_of(fields: &Object) -> Result<String, ApiError> {
+    let model = fields.read("model");
+    let model = model.map_err(|_| ApiError::invalid("model", "must be a string"))?;
+    model.ok_or_else(|| ApiError::invalid("model", "is required"))
+}
+
+pub(crate) fn take<T: DeserializeOwned>(
     fields: &mut Object,
     name: &str,
     expected: &str,

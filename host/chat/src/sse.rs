@@ -1,5 +1,7 @@
 //! Server-sent events, read the same way wherever the bytes are cut.
 
+use std::ops::Range;
+
 use crate::Invalid;
 
 /// Room for an inline image in one event.
@@ -51,9 +53,9 @@ impl Parser {
             self.name.clear();
             self.data.clear();
         }
-        if let Some(data) = self.take_simple_event() {
-            let data = &self.buffer[data];
-            return Some(Event { name: b"", data });
+        if let Some((name, data)) = self.take_simple_event() {
+            let (name, data) = (&self.buffer[name], &self.buffer[data]);
+            return Some(Event { name, data });
         }
         loop {
             let range = self.next_line()?;
@@ -79,23 +81,30 @@ impl Parser {
         }
     }
 
-    /// Nearly every event is one `data` line that has arrived whole, and needs no copy.
-    fn take_simple_event(&mut self) -> Option<std::ops::Range<usize>> {
+    /// Nearly every event is one `data` line, perhaps after its name, that has arrived whole and
+    /// needs no copy.
+    fn take_simple_event(&mut self) -> Option<(Range<usize>, Range<usize>)> {
         const START: &[u8] = b"data: ";
         if self.scanned != self.line_start || !self.name.is_empty() || !self.data.is_empty() {
             return None;
         }
-        let rest = self.buffer[self.line_start..].strip_prefix(START)?;
+        let (mut rest, mut name) = (&self.buffer[self.line_start..], 0..0);
+        if let Some(named) = rest.strip_prefix(b"event: ") {
+            let start = self.buffer.len() - named.len();
+            name = start..start + memchr::memchr2(b'\n', b'\r', named)?;
+            rest = named[name.len()..].strip_prefix(b"\n")?;
+        }
+        let rest = rest.strip_prefix(START)?;
         let length = memchr::memchr2(b'\n', b'\r', rest)?;
         rest[length..].strip_prefix(b"\n\n")?;
-        let start = self.line_start + START.len();
+        let start = self.buffer.len() - rest.len();
         self.line_start = start + length + 2;
         self.scanned = self.line_start;
         (self.after_carriage_return, self.past_first_line) = (false, true);
-        Some(start..start + length)
+        Some((name, start..start + length))
     }
 
-    fn next_line(&mut self) -> Option<std::ops::Range<usize>> {
+    fn next_line(&mut self) -> Option<Range<usize>> {
         let first = *self.buffer.get(self.line_start)?;
         if std::mem::take(&mut self.after_carriage_return) && first == b'\n' {
             self.line_start += 1;
@@ -131,6 +140,17 @@ pub fn write_event(name: Option<&str>, json: &[u8], out: &mut Vec<u8>) {
     match memchr::memchr2(b'\n', b'\r', json) {
         None => out.extend_from_slice(json),
         Some(_) => out.extend(json.iter().filter(|byte| !matches!(byte, b'\n' | b'\r'))),
+    }
+    out.extend_from_slice(b"\n\n");
+}
+
+/// Ends an event whose JSON has been written from `start` on.
+pub(crate) fn end_event(start: usize, out: &mut Vec<u8>) {
+    if memchr::memchr2(b'\n', b'\r', &out[start..]).is_some() {
+        let breaks = out[start..]
+            .iter_mut()
+            .filter(|it| matches!(it, b'\n' | b'\r'));
+        breaks.for_each(|byte| *byte = b' ');
     }
     out.extend_from_slice(b"\n\n");
 }

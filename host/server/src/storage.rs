@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::bail;
 use sandgate_sandbox::Sandbox;
 use sandgate_store::history::{Retention, Writer};
-use sandgate_store::{KeyHash, Location, Store, hash_key, private_file};
+use sandgate_store::{KeyHash, Location, Responses, Store, hash_key, private_file};
 
 use crate::app::App;
 use crate::config::Server;
@@ -29,6 +29,7 @@ pub struct Storage {
     pub store: Store,
     pub library: Library,
     pub history: Arc<Writer<Finished>>,
+    pub responses: Arc<Responses>,
     pub operator_key: KeyHash,
 }
 
@@ -39,6 +40,7 @@ impl Storage {
             operator_key: hash_key(operator_key(data)?.as_bytes()),
             library: Library::new(store.clone(), sandbox.clone()),
             history: Writer::start(store.clone()),
+            responses: Responses::start(store.clone()),
             store,
         })
     }
@@ -54,6 +56,7 @@ impl Storage {
     /// Call it once no request is open.
     pub async fn close(&self) -> anyhow::Result<()> {
         let flushed = self.history.flush().await;
+        let flushed = flushed.and(self.responses.flush().await);
         self.store.close().await;
         Ok(flushed?)
     }
@@ -108,6 +111,13 @@ pub async fn prune(app: Arc<App>) {
             Ok(0) => {}
             Ok(removed) => tracing::info!(removed, "expired files are removed"),
             Err(error) => tracing::error!(%error, "published files could not be pruned"),
+        }
+        let server = app.snapshot.load().operator.config.server.clone();
+        let (max_age, max_bytes) = (server.response_age(), server.response_bytes());
+        match app.storage.responses.prune(max_age, max_bytes).await {
+            Ok(0) => {}
+            Ok(removed) => tracing::info!(removed, "old responses are removed"),
+            Err(error) => tracing::error!(%error, "the responses could not be pruned"),
         }
         tokio::time::sleep(PRUNE_INTERVAL).await;
     }

@@ -19,6 +19,7 @@ mod plugin_values;
 mod plugins;
 pub mod private_file;
 mod published_files;
+mod responses;
 mod seal;
 mod sessions;
 
@@ -37,6 +38,7 @@ pub use orgs::{DEFAULT_ORG, Org};
 pub use plugin_values::ValueKey;
 pub use plugins::{OPERATOR, PluginState, PluginVersion, StoredPlugin};
 pub use published_files::{NewFile, PublishedFile};
+pub use responses::{Responses, StoredResponse};
 pub use seal::random_bytes;
 
 use database::Database;

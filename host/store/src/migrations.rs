@@ -11,6 +11,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("../migrations/0003_plugin_values.sql"),
     include_str!("../migrations/0004_published_files.sql"),
     include_str!("../migrations/0005_sessions.sql"),
+    include_str!("../migrations/0006_responses.sql"),
 ];
 
 /// The database's version, 0 for an empty one. One that this release does not know is an error.

@@ -6,6 +6,8 @@ use serde_json::{Value, json};
 
 #[derive(Debug, Clone)]
 pub struct Event {
+    /// Empty for an event with no `event:` line.
+    pub name: String,
     pub data: String,
 }
 
@@ -84,6 +86,7 @@ fn parse(block: &str) -> Option<Event> {
     };
     let data = field("data:");
     (!data.is_empty()).then(|| Event {
+        name: field("event:").concat(),
         data: data.join("\n"),
     })
 }

@@ -35,6 +35,12 @@ pub fn node_bin() -> PathBuf {
     ENV.join("node_modules/.bin")
 }
 
+/// The same for `tests/clients/agents/package.json`.
+pub fn agents_bin() -> PathBuf {
+    static ENV: LazyLock<PathBuf> = LazyLock::new(|| install("node", "agents/package.json"));
+    ENV.join("node_modules/.bin")
+}
+
 /// A program of [`node_bin`], with that folder first on its `PATH`.
 pub fn node(program: &str) -> Command {
     let path = format!(
@@ -48,7 +54,8 @@ pub fn node(program: &str) -> Command {
 }
 
 fn install(kind: &str, list: &str) -> PathBuf {
-    let folder = target_dir().join(format!("clients-{kind}"));
+    let name = list.split_once('/').map_or(kind, |(folder, _)| folder);
+    let folder = target_dir().join(format!("clients-{name}"));
     // Some runners give each test a process of its own.
     let lock = File::create(folder.with_extension("lock")).unwrap();
     lock.lock().unwrap();

@@ -4,8 +4,6 @@ mod ending;
 
 pub use ending::{Ending, ToolRun, ToolStatus};
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use bytes::Bytes;
 
 use crate::api::Encoder;
@@ -42,7 +40,6 @@ pub struct Answer {
     needs_blank_line: bool,
     /// Whether the next delta continues a model call.
     mid_round: bool,
-    scratch: Vec<u8>,
 }
 
 impl Answer {
@@ -68,7 +65,6 @@ impl Answer {
             has_text: false,
             needs_blank_line: false,
             mid_round: false,
-            scratch: Vec::new(),
         }
     }
 
@@ -91,13 +87,7 @@ impl Answer {
             return self.rebuild(chunk, out);
         };
         self.has_text |= chunk.content() != b"\"\"";
-        if chunk.id() == id {
-            self.encoder.chunk(chunk.raw(), out);
-        } else {
-            self.scratch.clear();
-            chunk.write_with_id(id, &mut self.scratch);
-            self.encoder.chunk(&self.scratch, out);
-        }
+        self.encoder.text(chunk, id, out);
     }
 
     fn rebuild(&mut self, chunk: &TextChunk, out: &mut Vec<u8>) {
@@ -221,8 +211,7 @@ impl Answer {
             ending.report_usage(&mut self.envelope);
             self.send(Bytes::from_static(b"[]"), out);
         }
-        self.encoder.end(out);
-        Ok(())
+        self.encoder.end(out)
     }
 
     /// Ends a stream that has begun with an error event.
@@ -304,10 +293,7 @@ impl Answer {
         self.envelope.set_raw("id", id.clone());
         self.envelope.set_raw("object", object);
         if self.envelope.get("created").is_none() {
-            let now = SystemTime::now()
-                .duration_since(UNIX_EPOCH)
-                .unwrap_or_default();
-            self.envelope.set("created", &now.as_secs());
+            self.envelope.set("created", &crate::unix_seconds());
         }
         if self.envelope.get("model").is_none() {
             self.envelope.set("model", &self.gateway);

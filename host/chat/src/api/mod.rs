@@ -1,12 +1,58 @@
 //! The APIs that callers speak, each a codec over Chat Completions.
 
+mod blocks;
+mod carried;
 mod chat_completions;
+mod dropped;
+pub mod messages;
+pub mod responses;
+mod transcript;
 
 pub use chat_completions::ChatCompletions;
+pub use dropped::Dropped;
 
 use bytes::Bytes;
 
-use crate::ApiError;
+use crate::{ApiError, ChatRequest, TextChunk};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Api {
+    #[default]
+    Chat,
+    Responses,
+    Messages,
+}
+
+/// What a translation must know of the gateway that a request is for.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Target {
+    /// Its model's API. What only the caller's API can say is kept when the two are the same.
+    pub upstream: Api,
+    /// Whether the model is at OpenAI or Azure.
+    pub is_openai: bool,
+    /// Whether a stage or worker may judge the messages.
+    pub guarded: bool,
+    pub has_web_search: bool,
+}
+
+impl Target {
+    /// Checks the caller's limit of output tokens, and returns the field that is to hold it.
+    fn token_limit(self, name: &str, limit: &[u8]) -> Result<&'static str, ApiError> {
+        match serde_json::from_slice::<u64>(limit) {
+            Err(_) => Err(ApiError::invalid(name, "must be a whole number")),
+            // OpenAI refuses the older name for newer models, and many others know only that.
+            Ok(_) if self.is_openai => Ok("max_completion_tokens"),
+            Ok(_) => Ok("max_tokens"),
+        }
+    }
+}
+
+/// A request in the form used inside, and the way back to the caller's.
+pub struct Translated {
+    pub request: ChatRequest,
+    pub encoder: Box<dyn Encoder>,
+    pub dropped: Dropped,
+}
 
 /// Turns one reply, given in the Chat Completions form, into an API's own.
 pub trait Encoder: Send {
@@ -16,8 +62,11 @@ pub trait Encoder: Send {
     /// Appends the events for one chunk of a streamed reply.
     fn chunk(&mut self, chunk: &[u8], out: &mut Vec<u8>);
 
-    /// Appends the events that end a stream well.
-    fn end(&mut self, out: &mut Vec<u8>);
+    /// Does so for a later chunk that has only text. `id` is the reply's, as JSON.
+    fn text(&mut self, chunk: &TextChunk, id: &[u8], out: &mut Vec<u8>);
+
+    /// Appends the events that end a stream well, unless the API cannot express the reply.
+    fn end(&mut self, out: &mut Vec<u8>) -> Result<(), ApiError>;
 
     /// Appends the events that end a stream badly.
     fn fail(&mut self, error: &ApiError, out: &mut Vec<u8>);

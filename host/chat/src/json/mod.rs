@@ -2,6 +2,7 @@
 
 mod check;
 mod gather;
+pub(crate) mod node;
 mod object;
 pub(crate) mod skim;
 mod strict;

@@ -6,7 +6,7 @@ use serde::de::IgnoredAny;
 use crate::Invalid;
 use crate::json::{self, Gathered, Object, TextDecoder};
 
-const MAX_CALLS: usize = 512;
+pub const MAX_CALLS: usize = 512;
 /// Mistral accepts no other length.
 const MINTED_ID_LENGTH: usize = 9;
 

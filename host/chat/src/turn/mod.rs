@@ -3,6 +3,7 @@
 mod calls;
 mod text_chunk;
 
+pub(crate) use calls::MAX_CALLS;
 pub use calls::{Call, Calls};
 pub use text_chunk::TextChunk;
 
@@ -12,7 +13,27 @@ use crate::json::{self, Gathered, Object, TextDecoder};
 use crate::{ApiError, Invalid, Message, Origin, Usage};
 
 /// Bounds what one model call can make the gateway hold.
-const MAX_TURN_BYTES: usize = 64 << 20;
+pub(crate) const MAX_TURN_BYTES: usize = 64 << 20;
+
+/// One chunk of a stream.
+pub enum Chunk<'a> {
+    /// It is empty for an event that carries nothing.
+    Raw(&'a [u8]),
+    /// One that was written here, and so need not be parsed.
+    Text(TextChunk<'a>),
+}
+
+impl Chunk<'_> {
+    pub fn is_empty(&self) -> bool {
+        matches!(self, Self::Raw([]))
+    }
+}
+
+impl<'a> From<&'a [u8]> for Chunk<'a> {
+    fn from(raw: &'a [u8]) -> Self {
+        Self::Raw(raw)
+    }
+}
 
 /// What a chunk adds to the answer.
 #[derive(Debug)]
@@ -85,9 +106,13 @@ impl TurnReader {
         }
     }
 
-    pub fn read_chunk<'a>(&mut self, chunk: &'a [u8]) -> Result<Piece<'a>, ApiError> {
+    pub fn read_chunk<'a>(&mut self, chunk: impl Into<Chunk<'a>>) -> Result<Piece<'a>, ApiError> {
+        let (chunk, text) = match chunk.into() {
+            Chunk::Text(text) => (text.raw(), Some(text)),
+            Chunk::Raw(raw) => (raw, None),
+        };
         if !self.rebuild
-            && let Some(text) = self.frame.read(chunk)
+            && let Some(text) = text.or_else(|| self.frame.read(chunk))
         {
             self.hold(text.content().len())?;
             self.decoder.push(text.content(), &mut self.turn.text);
@@ -132,9 +157,7 @@ impl TurnReader {
     }
 
     fn read(&mut self, raw: &Bytes, body_field: &str) -> Result<Delta, ApiError> {
-        let unreadable = |problem| {
-            ApiError::bad_upstream(format!("The model's reply cannot be read: {problem}"))
-        };
+        let unreadable = ApiError::unreadable_reply;
         let mut delta = Delta {
             envelope: Object::parse(raw).map_err(unreadable)?,
             ..Delta::default()

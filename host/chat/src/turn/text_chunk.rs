@@ -43,6 +43,11 @@ struct OnlyText<'a> {
 }
 
 impl<'a> TextChunk<'a> {
+    /// The ranges are those of the id and the text in `raw`.
+    pub(crate) fn written(raw: &'a [u8], id: Range<usize>, content: Range<usize>) -> Self {
+        Self { raw, id, content }
+    }
+
     fn parse(raw: &'a [u8]) -> Option<Self> {
         let Chunk {
             id,

@@ -12,6 +12,7 @@ use std::fmt;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use http::header::{CONTENT_LENGTH, HOST, TRANSFER_ENCODING};
@@ -57,6 +58,13 @@ impl fmt::Debug for Egress {
     }
 }
 
+/// A connection that closes later than this, with no reply, may have had work done for it.
+const STALE_WINDOW: Duration = Duration::from_secs(1);
+
+/// In a request's extensions, lets it go out again if a kept connection closes on it at once.
+#[derive(Clone, Copy, Debug)]
+pub struct Repeatable;
+
 /// What makes two requests able to share a connection.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Origin {
@@ -90,14 +98,20 @@ impl Egress {
         let allowed = |peer: &_| self.dialer.guard.allows(peer, reach);
         let (connection, response) = 'sent: {
             if let Some(mut idle) = self.pool.take(&origin, allowed) {
-                let spare = (request.method() == Method::GET).then(|| request.clone());
+                let is_get = request.method() == Method::GET;
+                let marked = request
+                    .extensions()
+                    .get::<Repeatable>()
+                    .map(|_| Instant::now());
+                let spare = (is_get || marked.is_some()).then(|| request.clone());
                 let mut failure = match idle.exchange(request).await {
                     Ok(response) => break 'sent (idle, response),
                     Err(failure) => failure,
                 };
                 // The server may have closed the idle connection just as we took it. A request
-                // that was written may have had its effect, so only a GET goes out again.
-                let spare = spare.filter(|_| !failure.error().is_parse());
+                // that was written may have had its effect, so it must be repeatable.
+                let was_stale = is_get || marked.is_some_and(|at| at.elapsed() < STALE_WINDOW);
+                let spare = spare.filter(|_| was_stale && !failure.error().is_parse());
                 request = match failure.take_message().or(spare) {
                     Some(request) => request,
                     None => return Err(failure.into_error().into()),

@@ -2,7 +2,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 use http_body_util::BodyExt;
-use sandgate_egress::{Egress, EgressError, Reach};
+use sandgate_egress::{Egress, EgressError, Reach, Repeatable};
 
 use crate::server::*;
 
@@ -122,6 +122,26 @@ async fn a_lost_get_is_repeated_and_a_lost_post_never() {
             is_get
         );
         assert_eq!(server.seen().len(), requests);
+    }
+}
+
+#[tokio::test]
+async fn a_repeatable_post_goes_out_again_only_from_a_kept_connection() {
+    for (lost, arrives, requests) in [(1, true, 3), (0, false, 1)] {
+        let count = AtomicUsize::new(0);
+        let server = Server::start(move |_| match count.fetch_add(1, SeqCst) == lost {
+            true => vec![Step::Close],
+            false => reply(200, "keep-alive: timeout=60\r\n", "ok"),
+        })
+        .await;
+        let egress = egress();
+        for _ in 0..lost {
+            post_to(&egress, &server).await.unwrap();
+        }
+        let mut request = post(&server.url("/"), "{}");
+        request.extensions_mut().insert(Repeatable);
+        let outcome = fetch(&egress, request, &Reach::Operator).await;
+        assert_eq!((outcome.is_ok(), server.seen().len()), (arrives, requests));
     }
 }
 

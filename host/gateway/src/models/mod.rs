@@ -1,10 +1,13 @@
 //! Upstream models: where they are, and how they are called.
 
+mod address;
 mod collections;
+mod dialect;
 mod response;
 mod services;
 mod storage;
 
+pub use dialect::UpstreamApi;
 pub(crate) use response::{Chunks, Response};
 pub(crate) use services::RequestServices;
 
@@ -13,21 +16,20 @@ use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::header::{ACCEPT_ENCODING, AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER, USER_AGENT};
-use http::{HeaderValue, Method, Request, Uri};
+use http::header::{ACCEPT_ENCODING, CONTENT_TYPE, RETRY_AFTER, USER_AGENT};
+use http::{HeaderMap, HeaderValue, Method, Request, Uri};
+use sandgate_chat::api::Api;
 use sandgate_chat::json::{self, Object};
 use sandgate_chat::{ApiError, Conversation};
-use sandgate_egress::{Egress, EgressError, MASK, Reach, ResponseBody};
+use sandgate_egress::{Egress, EgressError, MASK, Reach, Repeatable, ResponseBody};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use url::Url;
 
+use self::address::Address;
 use crate::setup::Problem;
 
 /// How long a model may be silent: as long as OpenAI's and Anthropic's clients wait.
 const SILENCE_LIMIT: Duration = Duration::from_secs(600);
-/// A connection that closes later than this, with no reply, may have had a model working on it.
-const STALE_CONNECTION_WINDOW: Duration = Duration::from_secs(1);
 const MAX_ERROR_BYTES: usize = 1 << 20;
 /// Shorter keys are stand-ins, such as `none`, and hiding them would garble a message.
 const MIN_HIDDEN_KEY_BYTES: usize = 8;
@@ -39,6 +41,13 @@ pub struct ModelSettings {
     pub base_address: String,
     pub model_name: String,
     pub api_key: Option<String>,
+    /// `chat` (the default), `responses` or `messages`.
+    #[serde(default)]
+    pub api: UpstreamApi,
+    /// Azure's `api-version`. With it, `modelName` is a deployment.
+    pub api_version: Option<String>,
+    /// The header that carries the key, if not the API's usual one.
+    pub api_key_header: Option<String>,
     /// The organisations that may spend its key; `default` alone unless given. `*` is all.
     pub orgs: Option<Vec<String>>,
     /// Whether plugins may use it for side work, such as rewriting a query.
@@ -49,16 +58,25 @@ pub struct ModelSettings {
     pub capabilities: Vec<String>,
 }
 
+impl ModelSettings {
+    fn key(&self) -> Option<&str> {
+        let key = self.api_key.as_deref().map(str::trim);
+        key.filter(|key| !key.is_empty())
+    }
+}
+
 pub struct Model {
     pub name: Arc<str>,
     pub auxiliary: bool,
     pub capabilities: Vec<String>,
-    base: Url,
+    api: Api,
+    address: Address,
     chat_uri: Uri,
     /// The upstream's name for it, as JSON.
     upstream_name: Bytes,
     api_key: Option<String>,
-    authorization: Option<HeaderValue>,
+    /// Those of every request.
+    headers: HeaderMap,
     egress: Egress,
     reach: Reach,
     /// A moving average over auxiliary calls; 0 until there has been one.
@@ -81,44 +99,24 @@ impl Model {
         egress: Egress,
         reach: Reach,
     ) -> Result<Self, Problem> {
-        let base = Url::parse(settings.base_address.trim())
-            .ok()
-            .filter(|url| matches!(url.scheme(), "http" | "https"))
-            .ok_or_else(|| {
-                Problem::new(
-                    "baseAddress",
-                    "must be an http or https URL, such as https://api.openai.com/v1",
-                )
-            })?;
-        if !base.username().is_empty() || base.password().is_some() {
-            return Err(Problem::new(
-                "baseAddress",
-                "must not hold a user or password; give the key as `apiKey`",
-            ));
-        }
-        let api_key = settings
-            .api_key
-            .as_deref()
-            .map(str::trim)
-            .filter(|key| !key.is_empty());
-        let authorization = api_key
-            .map(|key| HeaderValue::from_str(&format!("Bearer {key}")))
-            .transpose();
-        let mut authorization = authorization
-            .map_err(|_| Problem::new("apiKey", "has characters that a header cannot carry"))?;
-        authorization
-            .iter_mut()
-            .for_each(|value| value.set_sensitive(true));
+        let address = Address::new(settings)?;
+        let mut headers = address.credentials(settings)?;
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        headers.insert(ACCEPT_ENCODING, HeaderValue::from_static("identity"));
+        headers.insert(
+            USER_AGENT,
+            HeaderValue::from_static(concat!("sandgate/", env!("CARGO_PKG_VERSION"))),
+        );
         Ok(Self {
             name: name.into(),
             auxiliary: settings.auxiliary,
             capabilities: settings.capabilities.clone(),
-            chat_uri: endpoint(&base, "/chat/completions")
-                .map_err(|error| Problem::new("baseAddress", error))?,
-            base,
+            api: settings.api.into(),
+            chat_uri: (address.chat()).map_err(|error| Problem::new("baseAddress", error))?,
+            address,
             upstream_name: json::encode(&settings.model_name),
-            api_key: api_key.map(str::to_owned),
-            authorization,
+            api_key: settings.key().map(str::to_owned),
+            headers,
             egress,
             reach,
             latency_micros: AtomicU64::new(0),
@@ -126,23 +124,37 @@ impl Model {
     }
 
     pub(crate) async fn chat(&self, ask: Ask<'_>) -> Result<Response, ApiError> {
-        let response = self.post(self.chat_uri.clone(), self.body(&ask)).await?;
-        Response::read(response)
-            .await
-            .map_err(|error| self.unreachable(&error))
+        let body = match self.api {
+            Api::Chat => self.body(&ask),
+            _ => self.translated_body(&ask)?,
+        };
+        let (uri, betas) = (self.chat_uri.clone(), self.betas(ask.fields));
+        match Response::read(self.post(uri, body, betas).await?, self.api).await {
+            Ok(Response::Whole(reply)) => self.api.completion(reply).map(Response::Whole),
+            outcome => outcome.map_err(|error| self.unreachable(&error)),
+        }
     }
 
     /// Posts `fields` and the model's name to another endpoint, and returns the reply.
     pub(crate) async fn request(&self, path: &str, fields: &Object) -> Result<Bytes, ApiError> {
-        let uri = endpoint(&self.base, path)
-            .map_err(|error| ApiError::bad_upstream(error.to_string()))?;
         let body = self.body(&Ask {
             conversation: None,
             fields,
             tools: None,
             stream: false,
         });
-        let response = self.post(uri, body).await?;
+        self.fetch(path, body, None).await
+    }
+
+    async fn fetch(
+        &self,
+        path: &str,
+        body: Bytes,
+        betas: Option<HeaderValue>,
+    ) -> Result<Bytes, ApiError> {
+        let uri = (self.address.endpoint(path))
+            .map_err(|error| ApiError::bad_upstream(error.to_string()))?;
+        let response = self.post(uri, body, betas).await?;
         response::read_whole(response.into_body())
             .await
             .map_err(|error| self.unreachable(&error))
@@ -177,21 +189,22 @@ impl Model {
         body.into()
     }
 
-    async fn post(&self, uri: Uri, body: Bytes) -> Result<http::Response<ResponseBody>, ApiError> {
+    async fn post(
+        &self,
+        uri: Uri,
+        body: Bytes,
+        betas: Option<HeaderValue>,
+    ) -> Result<http::Response<ResponseBody>, ApiError> {
         let mut request = Request::new(body);
         *request.method_mut() = Method::POST;
         *request.uri_mut() = uri;
-        let headers = request.headers_mut();
-        headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
-        headers.insert(ACCEPT_ENCODING, HeaderValue::from_static("identity"));
-        headers.insert(
-            USER_AGENT,
-            HeaderValue::from_static(concat!("sandgate/", env!("CARGO_PKG_VERSION"))),
-        );
-        if let Some(authorization) = &self.authorization {
-            headers.insert(AUTHORIZATION, authorization.clone());
+        *request.headers_mut() = self.headers.clone();
+        if let Some(betas) = betas {
+            request.headers_mut().insert("anthropic-beta", betas);
         }
-        let response = patiently(self.send(request))
+        // llama.cpp can close a kept connection just as it is used. Asking again repeats no tool.
+        request.extensions_mut().insert(Repeatable);
+        let response = patiently(self.egress.send(request, &self.reach))
             .await
             .map_err(|error| self.unreachable(&error))?;
         if response.status().is_success() {
@@ -214,21 +227,6 @@ impl Model {
             .and_then(|value| value.to_str().ok())
             .map(Into::into);
         Err(self.hide_key(error))
-    }
-
-    /// A server may close a kept connection just as it is used again, as llama.cpp can after a
-    /// stream. Asking a model again repeats no tool, so that is tried once.
-    async fn send(
-        &self,
-        request: Request<Bytes>,
-    ) -> Result<http::Response<ResponseBody>, EgressError> {
-        let started = std::time::Instant::now();
-        match self.egress.send(request.clone(), &self.reach).await {
-            Err(EgressError::Io(_)) if started.elapsed() < STALE_CONNECTION_WINDOW => {
-                self.egress.send(request, &self.reach).await
-            }
-            outcome => outcome,
-        }
     }
 
     /// Some servers repeat a key that they reject.
@@ -283,16 +281,4 @@ async fn patiently<T>(
     tokio::time::timeout(SILENCE_LIMIT, work)
         .await
         .unwrap_or_else(timed_out)
-}
-
-/// Keeps the base's query, and forgives a base that already ends in the chat path.
-fn endpoint(base: &Url, path: &str) -> Result<Uri, http::uri::InvalidUri> {
-    let mut url = base.clone();
-    let prefix = base
-        .path()
-        .trim_end_matches('/')
-        .trim_end_matches("/chat/completions");
-    url.set_path(&format!("{prefix}{path}"));
-    url.set_fragment(None);
-    url.as_str().parse()
 }

@@ -3,7 +3,9 @@
 use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http_body_util::BodyExt;
-use sandgate_chat::{json, sse};
+use sandgate_chat::api::Api;
+use sandgate_chat::upstream::Events;
+use sandgate_chat::{ApiError, Chunk, json, sse};
 use sandgate_egress::{EgressError, ResponseBody};
 use serde_json::Value;
 
@@ -17,7 +19,10 @@ pub(crate) enum Response {
 }
 
 impl Response {
-    pub(super) async fn read(response: http::Response<ResponseBody>) -> Result<Self, EgressError> {
+    pub(super) async fn read(
+        response: http::Response<ResponseBody>,
+        api: Api,
+    ) -> Result<Self, EgressError> {
         let media_type = response
             .headers()
             .get(CONTENT_TYPE)
@@ -27,12 +32,7 @@ impl Response {
             .is_some_and(|start| start.eq_ignore_ascii_case(b"text/event-stream"));
         let mut parser = sse::Parser::default();
         if streamed {
-            return Ok(Self::Streamed(Box::new(Chunks {
-                body: Some(response.into_body()),
-                parser,
-                done: false,
-                failure: Bytes::new(),
-            })));
+            return Ok(Self::streamed(Some(response.into_body()), parser, api));
         }
         let whole = read_whole(response.into_body()).await?;
         if ![&b"data:"[..], b"event:", b":"]
@@ -46,12 +46,17 @@ impl Response {
             .feed(&whole)
             .map_err(|error| EgressError::Invalid(error.0))?;
         parser.close();
-        Ok(Self::Streamed(Box::new(Chunks {
-            body: None,
+        Ok(Self::streamed(None, parser, api))
+    }
+
+    fn streamed(body: Option<ResponseBody>, parser: sse::Parser, api: Api) -> Self {
+        Self::Streamed(Box::new(Chunks {
+            body,
             parser,
+            events: api.events(),
             done: false,
             failure: Bytes::new(),
-        })))
+        }))
     }
 }
 
@@ -76,6 +81,8 @@ fn error_chunk(data: &[u8]) -> Bytes {
 pub(crate) struct Chunks {
     body: Option<ResponseBody>,
     parser: sse::Parser,
+    /// For an API other than Chat Completions.
+    events: Option<Box<dyn Events>>,
     done: bool,
     /// The latest `error` event, as a chunk.
     failure: Bytes,
@@ -83,25 +90,37 @@ pub(crate) struct Chunks {
 
 impl Chunks {
     /// The next chunk that has arrived. It is empty for an event that carries nothing.
-    pub fn next_ready(&mut self) -> Option<&[u8]> {
+    pub fn next_ready(&mut self) -> Option<Chunk<'_>> {
         if self.done {
             return None;
         }
         let event = self.parser.next_event()?;
-        match event.data.trim_ascii() {
-            b"[DONE]" => {
+        Some(match (event.data.trim_ascii(), &mut self.events) {
+            (b"[DONE]", _) => {
                 self.done = true;
-                None
+                return None;
             }
-            data if event.name == b"error" => {
+            (data, _) if event.name == b"error" => {
                 self.failure = error_chunk(data);
-                Some(&self.failure[..])
+                Chunk::Raw(&self.failure)
             }
-            _ if event.name == b"ping" => Some(b""),
+            _ if event.name == b"ping" => Chunk::Raw(b""),
             // An event of the server's own, such as a heartbeat.
-            data if !matches!(event.name, b"" | b"message") && !data.starts_with(b"{") => Some(b""),
-            chunk => Some(chunk),
-        }
+            (data, _) if !matches!(event.name, b"" | b"message") && !data.starts_with(b"{") => {
+                Chunk::Raw(b"")
+            }
+            (chunk, None) | (chunk @ b"", _) => Chunk::Raw(chunk),
+            (data, Some(events)) => match events.read(data) {
+                Ok((chunk, is_last)) => {
+                    self.done = is_last;
+                    chunk
+                }
+                Err(problem) => {
+                    self.failure = json::encode(&ApiError::unreadable_reply(problem).to_openai());
+                    Chunk::Raw(&self.failure)
+                }
+            },
+        })
     }
 
     pub fn is_over(&self) -> bool {

@@ -179,7 +179,7 @@ struct SideCall {
 impl SideCall {
     async fn complete(&mut self, fields: &Object) -> Result<String, ApiError> {
         let mut answer = Answer::new(
-            Box::new(ChatCompletions),
+            Box::new(ChatCompletions::default()),
             self.model.name.to_string(),
             false,
             false,

@@ -113,6 +113,7 @@ impl Run {
             mut conversation,
             builtin_tools,
             choices,
+            hosted_search,
             ..
         } = request;
         let passthrough = conversation.has_caller_tools();
@@ -139,6 +140,7 @@ impl Run {
         }
         let toolset = match flow {
             Flow::Answer(text) => return output.answer_with(self, text).await,
+            Flow::Proceed if hosted_search => Box::pin(self.search_only(changes)).await,
             Flow::Proceed if !passthrough => {
                 Some(Box::pin(self.toolset(changes, builtin_tools)).await)
             }
@@ -190,6 +192,14 @@ impl Run {
         )
         .await;
         Arc::new(Toolset::new(&sources, &listings, &client_tools))
+    }
+
+    /// The gateway's search, for a request that names the provider's among its tools.
+    async fn search_only(&self, changes: ToolChanges) -> Option<Arc<Toolset>> {
+        let source = self.gateway.web_search().filter(|_| !changes.cleared)?;
+        let listed = source.state(&self.scope).await.listed;
+        let sources = std::slice::from_ref(source);
+        Some(Arc::new(Toolset::new(sources, &[listed], &[])))
     }
 
     /// Returns the last bytes of the reply.

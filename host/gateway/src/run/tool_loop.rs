@@ -1,6 +1,7 @@
 //! Rounds of model and tools, until the model answers or the step cap is reached.
 
-use sandgate_chat::json::Object;
+use bytes::Bytes;
+use sandgate_chat::json::{self, Object};
 use sandgate_chat::{ApiError, Conversation, Ending, Turn};
 use serde_json::Value;
 
@@ -10,7 +11,8 @@ use super::stages::Flow;
 use crate::tools::Toolset;
 
 impl Run {
-    /// With no toolset, any tools are the caller's own. With `direct`, no input stage runs.
+    /// The caller's own tools come with no toolset, or beside the gateway's search.
+    /// With `direct`, no input stage runs.
     pub(super) async fn tool_loop(
         &self,
         mut conversation: Conversation,
@@ -27,12 +29,16 @@ impl Run {
                 "asks for a call, but the model is offered no tools",
             ));
         }
+        let beside = (conversation.caller_tools.clone()).filter(|_| served.is_some());
         let mut round = 0;
         loop {
             let capped = served.is_some() && round >= self.gateway.max_steps;
             conversation.offered_tools = toolset
                 .filter(|_| !capped)
                 .and_then(|tools| tools.json.clone());
+            if let Some(own) = &beside {
+                conversation.caller_tools = Some(joined(own, conversation.offered_tools.as_ref()));
+            }
             conversation.visible_tools = None;
             if !direct && self.has_stages() {
                 match Box::pin(self.input_stages(&mut conversation, Some(round))).await? {
@@ -61,10 +67,15 @@ impl Run {
                     .is_none_or(|names| names.iter().any(|known| known == name))
             };
             let Some(tools) = served.filter(|_| !tools_off && !was_cut_short(&turn)) else {
-                turn.calls.retain(|_| relay_calls);
+                let is_own = |name: &str| served.is_some_and(|tools| tools.find(name).is_none());
+                let keeps_own = beside.is_some() && !direct;
+                (turn.calls).retain(|call| relay_calls || keeps_own && is_own(&call.name));
                 return Ok(ending(turn));
             };
-            let for_client = |name: &str| tools.is_client_tool(name) && is_visible(name);
+            let for_client = |name: &str| match beside {
+                Some(_) => tools.find(name).is_none(),
+                None => tools.is_client_tool(name) && is_visible(name),
+            };
             if turn.calls.is_empty() || turn.calls.iter().any(|call| for_client(&call.name)) {
                 turn.calls.retain(|call| for_client(&call.name));
                 return Ok(ending(turn));
@@ -84,6 +95,12 @@ impl Run {
             round += 1;
         }
     }
+}
+
+/// Two lists of tools as one, each tool byte for byte.
+fn joined(own: &Bytes, offered: Option<&Bytes>) -> Bytes {
+    let lists = std::iter::once(own).chain(offered);
+    json::join_array(lists.flat_map(|list| json::split_array(list).unwrap_or_default()))
 }
 
 /// Such a turn's calls may be incomplete even where they look whole.

@@ -47,6 +47,7 @@ pub struct Gateway {
     pub unusable_tools: Vec<Problem>,
     pub keep_bodies: bool,
     pub allow_mcp: bool,
+    pub store_responses: bool,
     /// The collections that it names, each with the parameter that does. They may not exist.
     pub collections: Vec<(String, String)>,
     pub(crate) model: Arc<Model>,
@@ -120,6 +121,7 @@ impl Gateway {
             allow_mcp: parameters.allow_mcp.unwrap_or(true),
             reachable_tools: expand::skills::reachable_tools(parameters, &catalogue.skills),
             collections: expand::retrieval::named_collections(parameters),
+            store_responses: parameters.store_responses.unwrap_or(true),
             model: model(spec, catalogue)?,
             max_steps: parameters.max_steps(),
             tool_timeout: parameters.tool_timeout(),
@@ -235,6 +237,9 @@ fn model(spec: &GatewaySpec, catalogue: &Catalogue) -> Result<Arc<Model>, Proble
             base_address: address.clone(),
             model_name: model_name.clone(),
             api_key: api_key.clone(),
+            api: spec.parameters.api.unwrap_or_default(),
+            api_version: spec.parameters.api_version.clone(),
+            api_key_header: spec.parameters.api_key_header.clone(),
             ..ModelSettings::default()
         };
         let egress = catalogue.runtime.egress.clone();

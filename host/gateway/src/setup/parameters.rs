@@ -30,6 +30,12 @@ pub struct Parameters {
     pub model_name: String,
     /// The key for an own `baseAddress`.
     pub api_key: Option<String>,
+    /// What an own `baseAddress` speaks: `chat` (the default), `responses` or `messages`.
+    pub api: Option<crate::models::UpstreamApi>,
+    /// Azure's `api-version`, for an own `baseAddress`. With it, `modelName` is a deployment.
+    pub api_version: Option<String>,
+    /// The header that carries `apiKey`, if not the API's usual one.
+    pub api_key_header: Option<String>,
     /// From 0 to 2. This and the next seven are defaults, which a request overrides.
     pub temperature: Option<f64>,
     /// From 0 to 1.
@@ -95,6 +101,8 @@ pub struct Parameters {
     pub allow_mcp: Option<bool>,
     /// Keeps each request and reply in the history, sealed.
     pub keep_bodies: bool,
+    /// With false, `/v1/responses` stores nothing, whatever a request's `store` says.
+    pub store_responses: Option<bool>,
     /// OpenAI tools that the model is offered and the client runs.
     pub tools: Vec<Value>,
     /// MCP servers whose tools the model is offered.

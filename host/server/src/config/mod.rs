@@ -60,6 +60,20 @@ pub struct Server {
     pub files_quota_mb: Option<u32>,
     pub history_days: Option<NonZeroU32>,
     pub history_max_requests: Option<NonZeroU64>,
+    /// How long `/v1/responses` keeps a response. With 0 it keeps none.
+    pub response_days: Option<u32>,
+    /// For each organisation's stored responses.
+    pub response_max_mb: Option<NonZeroU32>,
+}
+
+impl Server {
+    pub fn response_age(&self) -> std::time::Duration {
+        std::time::Duration::from_hours(24) * self.response_days.unwrap_or(30)
+    }
+
+    pub fn response_bytes(&self) -> u64 {
+        u64::from(self.response_max_mb.map_or(1024, NonZeroU32::get)) << 20
+    }
 }
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]

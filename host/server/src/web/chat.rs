@@ -1,54 +1,72 @@
-//! `POST /v1/chat/completions`.
+//! `POST /v1/chat/completions`, and the way that a request of any API takes to its gateway.
 
 use std::sync::Arc;
 
 use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::response::Response;
+use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 use http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use http::{HeaderName, HeaderValue};
-use sandgate_chat::api::ChatCompletions;
+use sandgate_chat::api::{Api, ChatCompletions, Dropped, Translated};
 use sandgate_chat::{ApiError, ChatRequest};
-use sandgate_gateway::Organisation;
 use sandgate_gateway::record::Tracker;
-use uuid::Uuid;
+use sandgate_gateway::{Gateway, Organisation};
 
-use super::{auth, body, models, reply};
+use super::{auth, body, messages, models, reply, responses};
 use crate::app::App;
+use crate::operator::Operator;
 use crate::tenant::Caller;
 
-const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const SHOULD_RETRY: HeaderName = HeaderName::from_static("x-should-retry");
 /// Tells nginx not to hold a stream back.
 const ACCEL_BUFFERING: HeaderName = HeaderName::from_static("x-accel-buffering");
 
 pub async fn completions(State(app): State<Arc<App>>, request: Request) -> Response {
+    serve(&app, request, Api::Chat).await
+}
+
+/// Who is asking for an answer.
+pub struct Visit<'a> {
+    pub app: &'a App,
+    pub operator: &'a Operator,
+    pub caller: &'a Caller,
+    organisation: &'a Organisation,
+    tracker: &'a Arc<Tracker>,
+}
+
+pub async fn serve(app: &App, request: Request, api: Api) -> Response {
     let snapshot = app.snapshot.load_full();
     let (caller, organisation) = match auth::caller(&snapshot, request.headers()) {
         Ok(found) => found,
         Err(error) => {
             body::discard(request.into_body());
-            return reply::error(&error);
+            return reply::error_in(api, &error);
         }
     };
     let tracker = Tracker::start(
         app.recorder.clone(),
         caller.org.clone(),
         Some(caller.key_id.clone()),
-        "ChatCompletionsApi",
+        match api {
+            Api::Chat => "ChatCompletionsApi",
+            Api::Responses => "ResponsesApi",
+            Api::Messages => "MessagesApi",
+        },
     );
-    let answered = answer(
-        request.into_body(),
-        snapshot.operator.max_body_bytes,
+    let visit = Visit {
+        app,
+        operator: &snapshot.operator,
         caller,
         organisation,
-        &tracker,
-    )
-    .await;
+        tracker: &tracker,
+    };
+    let mut warning = None;
+    let answered = visit.answer(request, api, &mut warning).await;
     let mut response = answered.unwrap_or_else(|error| {
         tracker.fail(&error);
-        let mut response = reply::error(&error);
+        let mut response = reply::error_in(api, &error);
         // A client's own retry would run the tool again.
         if tracker.record().started_tool {
             response
@@ -57,52 +75,77 @@ pub async fn completions(State(app): State<Arc<App>>, request: Request) -> Respo
         }
         response
     });
+    reply::warn(&mut response, warning);
     let id = tracker.record().id;
-    if let Ok(id) = HeaderValue::from_str(id.hyphenated().encode_lower(&mut Uuid::encode_buffer()))
+    reply::name_record(&mut response, id);
+    // Where Anthropic's clients look for it.
+    if api == Api::Messages
+        && let Some(id) = response.headers().get("x-request-id").cloned()
     {
-        response.headers_mut().insert(REQUEST_ID, id);
+        response.headers_mut().insert("request-id", id);
     }
     response
 }
 
-async fn answer(
-    body: Body,
-    limit: usize,
-    caller: &Caller,
-    organisation: &Organisation,
-    tracker: &Arc<Tracker>,
-) -> Result<Response, ApiError> {
-    let body = body::read(body, limit).await?;
-    let mut request = ChatRequest::parse(body.clone())?;
-    if let Some(pinned) = &caller.settings.external_user_id {
-        request.claims.user = Some(pinned.clone());
+impl Visit<'_> {
+    /// The gateway that `model` names. It may keep the request's `body`.
+    pub fn gateway(&self, model: &str, body: &[u8]) -> Result<Arc<Gateway>, ApiError> {
+        let entry = models::find(self.caller, self.organisation, model)?;
+        let gateway = entry.serving().inspect_err(|_| {
+            let mut record = self.tracker.record();
+            record.gateway_id = Some(entry.id.as_str().into());
+            record.gateway_name = Some(entry.name.as_str().into());
+        })?;
+        if gateway.keep_bodies {
+            self.tracker.keep_bodies(body);
+        }
+        Ok(gateway)
     }
-    let entry = models::find(caller, organisation, &request.model)?;
-    let gateway = entry.gateway.clone().map_err(|problem| {
-        let mut record = tracker.record();
-        record.gateway_id = Some(entry.id.as_str().into());
-        record.gateway_name = Some(entry.name.as_str().into());
-        ApiError::new(
-            503,
-            "gateway_unavailable",
-            format!("This gateway's settings need fixing: {problem}"),
-        )
-    })?;
-    if gateway.keep_bodies {
-        tracker.keep_bodies(&body);
+
+    fn open(&self, body: Bytes) -> Result<(Arc<Gateway>, Translated), ApiError> {
+        let request = ChatRequest::parse(body.clone())?;
+        let gateway = self.gateway(&request.model, &body)?;
+        let translated = Translated {
+            request,
+            encoder: Box::new(ChatCompletions::default()),
+            dropped: Dropped::default(),
+        };
+        Ok((gateway, translated))
     }
-    drop(body);
-    let streamed = request.stream;
-    let mut pieces = gateway.answer(request, Box::new(ChatCompletions), tracker.clone());
-    // The status waits for the first bytes, so that an early failure keeps its own.
-    let first = pieces.next().await.transpose()?.unwrap_or_default();
-    if !streamed {
-        return Ok(reply::json(first));
+
+    async fn answer(
+        &self,
+        request: Request,
+        api: Api,
+        warning: &mut Option<String>,
+    ) -> Result<Response, ApiError> {
+        let betas = (api == Api::Messages).then(|| messages::betas(request.headers()));
+        let body = body::read(request.into_body(), self.operator.max_body_bytes).await?;
+        let (gateway, mut translated) = match api {
+            Api::Chat => self.open(body)?,
+            Api::Messages => messages::open(self, body, betas.flatten().as_deref())?,
+            Api::Responses => Box::pin(responses::open(self, body)).await?,
+        };
+        let (request, dropped) = (&mut translated.request, &mut translated.dropped);
+        (gateway.upstream_api()).name_unsupported(&request.conversation.parameters, dropped);
+        *warning = dropped.warning();
+        if let Some(pinned) = &self.caller.settings.external_user_id {
+            request.claims.user = Some(pinned.clone());
+        }
+        let streamed = request.stream;
+        let mut pieces =
+            gateway.answer(translated.request, translated.encoder, self.tracker.clone());
+        // The status waits for the first bytes, so that an early failure keeps its own.
+        let first = pieces.next().await.transpose()?.unwrap_or_default();
+        if !streamed {
+            return Ok(reply::json(first));
+        }
+        let pieces = stream::iter([Ok(first)]).chain(pieces);
+        let mut response = Response::new(Body::from_stream(pieces));
+        let headers = response.headers_mut();
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static("text/event-stream"));
+        headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-cache"));
+        headers.insert(ACCEL_BUFFERING, HeaderValue::from_static("no"));
+        Ok(response)
     }
-    let mut response = Response::new(Body::from_stream(stream::iter([Ok(first)]).chain(pieces)));
-    let headers = response.headers_mut();
-    headers.insert(CONTENT_TYPE, HeaderValue::from_static("text/event-stream"));
-    headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-cache"));
-    headers.insert(ACCEL_BUFFERING, HeaderValue::from_static("no"));
-    Ok(response)
 }

@@ -21,7 +21,7 @@ use crate::config::Server;
 /// The management API is not among them.
 const CALLER_PATHS: [&str; 3] = ["/v1/", "/mcp/", "/files/"];
 const EXPOSED: &str = "x-request-id, x-should-retry, x-sandgate-warning, retry-after, \
-    mcp-session-id, www-authenticate";
+    mcp-session-id, www-authenticate, request-id";
 /// The most that Chromium honours.
 const PREFLIGHT_SECONDS: &str = "7200";
 

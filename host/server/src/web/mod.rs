@@ -8,9 +8,11 @@ mod embeddings;
 mod files;
 mod listener;
 mod mcp;
+mod messages;
 mod models;
 mod portal;
 mod reply;
+mod responses;
 
 pub use auth::presented_keys;
 pub use listener::{Stop, serve};
@@ -23,6 +25,7 @@ use axum::middleware::from_fn_with_state;
 use axum::response::Response;
 use axum::routing::{get, post};
 use sandgate_chat::ApiError;
+use sandgate_chat::api::Api;
 
 use crate::app::App;
 
@@ -33,6 +36,13 @@ pub fn router(app: Arc<App>) -> Router {
         .route("/v1/embeddings", post(embeddings::create))
         .route("/mcp/{*gateway}", mcp::endpoint())
         .route("/files/{name}", get(files::get))
+        .route("/v1/responses", post(responses::create))
+        .route(
+            "/v1/responses/{id}",
+            get(responses::get).delete(responses::delete),
+        )
+        .route("/v1/messages", post(messages::create))
+        .route("/v1/messages/count_tokens", post(messages::count_tokens))
         .route("/v1/models", get(models::list))
         .route("/v1/models/{*model}", get(models::one))
         .merge(portal::router())
@@ -49,6 +59,12 @@ fn no_route(request: Request, status: u16, code: &str) -> Response {
         request.method(),
         request.uri().path()
     );
+    let is_anthropic = request.uri().path().starts_with("/v1/messages");
+    let api = if is_anthropic {
+        Api::Messages
+    } else {
+        Api::Chat
+    };
     body::discard(request.into_body());
-    reply::error(&ApiError::new(status, code, message))
+    reply::error_in(api, &ApiError::new(status, code, message))
 }

@@ -1,10 +1,11 @@
-//! Responses in OpenAI's shapes.
+//! Responses in the APIs' shapes.
 
 use axum::body::Body;
 use axum::response::Response;
 use bytes::Bytes;
 use http::header::{CONTENT_TYPE, RETRY_AFTER};
 use http::{HeaderValue, StatusCode};
+use sandgate_chat::api::{Api, messages};
 use sandgate_chat::{ApiError, json};
 use uuid::Uuid;
 
@@ -16,8 +17,23 @@ pub fn json(body: Bytes) -> Response {
     response
 }
 
+/// Says what could not be done as asked.
+pub fn warn(response: &mut Response, warning: Option<String>) {
+    if let Some(value) = warning.and_then(|text| HeaderValue::try_from(text).ok()) {
+        response.headers_mut().insert("x-sandgate-warning", value);
+    }
+}
+
+/// In OpenAI's shape.
 pub fn error(error: &ApiError) -> Response {
-    let mut response = json(json::encode(&error.to_openai()));
+    error_in(Api::Chat, error)
+}
+
+pub fn error_in(api: Api, error: &ApiError) -> Response {
+    let mut response = json(json::encode(&match api {
+        Api::Messages => messages::error_body(error),
+        Api::Chat | Api::Responses => error.to_openai(),
+    }));
     *response.status_mut() = StatusCode::from_u16(error.status).unwrap_or(StatusCode::BAD_GATEWAY);
     if let Some(wait) = error
         .retry_after

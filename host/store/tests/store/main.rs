@@ -4,6 +4,7 @@ mod entry;
 mod history;
 mod objects;
 mod opening;
+mod responses;
 
 use sandgate_store::{AuditEvent, DEFAULT_ORG, Document, Kind, Location, Store, Window};
 use serde_json::{Value, json};

@@ -1,0 +1,390 @@
+//! Turns Chat Completions chunks into blocks that follow one another, as Messages and Responses
+//! have them. A buffered reply takes the same way as one chunk, so the two cannot differ.
+
+use std::collections::VecDeque;
+
+use bytes::Bytes;
+
+use super::carried::{Carrier, SIGNED_FIELDS};
+use super::{Api, Encoder};
+use crate::counts::Counts;
+use crate::json::node::{Node, put, quoted_object, unescape};
+use crate::json::{self, TextDecoder, skim};
+use crate::{ApiError, Invalid, TextChunk};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    #[default]
+    Text,
+    Refusal,
+    Reasoning,
+    /// With its place among the reply's calls.
+    Call(u64),
+    /// One of the upstream's own, which needs no translation.
+    Native,
+    /// The token of a [`Carrier`], in `native`.
+    Carried,
+}
+
+#[derive(Default)]
+pub struct Block {
+    pub kind: Kind,
+    /// The text or the arguments so far, still escaped.
+    pub text: Vec<u8>,
+    /// A call's id, or the upstream's for its reasoning, as JSON.
+    pub id: Option<Vec<u8>>,
+    /// A call's name, still escaped.
+    pub name: Vec<u8>,
+    /// A call's `namespace` or a text's `phase`, as JSON.
+    pub label: Option<Vec<u8>>,
+    /// Whether a call has free text in place of arguments.
+    pub is_custom: bool,
+    /// The block as an upstream of the caller's API gave it.
+    pub native: Option<Vec<u8>>,
+    /// A text's `annotations`, as items of a list.
+    pub annotations: Vec<u8>,
+}
+
+impl Block {
+    fn is_call(&self) -> bool {
+        matches!(self.kind, Kind::Call(_))
+    }
+
+    fn is_broken(&self) -> bool {
+        let has_arguments = self.is_call() && !self.is_custom && !self.lacks_arguments();
+        has_arguments && quoted_object(&self.text).is_none()
+    }
+
+    /// A call waits for its arguments to start, since its name may come in pieces.
+    fn lacks_arguments(&self) -> bool {
+        self.is_call() && !self.is_custom && b"null".starts_with(self.text.trim_ascii())
+    }
+}
+
+/// How a reply ended. What is not a `String` is JSON.
+#[derive(Default)]
+pub struct Close {
+    pub finish_reason: String,
+    pub stop_sequence: Option<Vec<u8>>,
+    pub counts: Counts,
+    /// `usage.tools`.
+    pub tools: Option<Vec<u8>>,
+    /// The fields `timings` and `inferada`.
+    pub activity: Vec<u8>,
+}
+
+impl Close {
+    pub fn was_cut_short(&self) -> bool {
+        matches!(&*self.finish_reason, "length" | "content_filter")
+    }
+}
+
+/// One API's way to write blocks. For a buffered reply, only `finish` writes to `out`.
+pub trait Dialect: Send {
+    const API: Api;
+
+    /// `model` is JSON.
+    fn begin(&mut self, model: &[u8], out: &mut Vec<u8>);
+    fn open(&mut self, block: &Block, out: &mut Vec<u8>);
+    /// `piece` is still escaped.
+    fn append(&mut self, block: &Block, piece: &[u8], out: &mut Vec<u8>);
+    /// With `cut`, the reply stopped inside this block.
+    fn close(&mut self, block: &Block, cut: bool, out: &mut Vec<u8>);
+    fn finish(&mut self, close: &Close, out: &mut Vec<u8>) -> Result<(), ApiError>;
+    fn fail(&mut self, error: &ApiError, out: &mut Vec<u8>);
+}
+
+pub struct Blocks<D> {
+    dialect: D,
+    upstream: Api,
+    begun: bool,
+    open: Option<Block>,
+    /// Those that cannot start while a call is open and unfinished.
+    waiting: VecDeque<Block>,
+    /// The open call was found unfinished, so the rest wait for the end of the reply.
+    stuck: bool,
+    /// Each call's id, as JSON.
+    call_ids: Vec<Vec<u8>>,
+    has_reasoning: bool,
+    carrier: Carrier,
+    decoder: TextDecoder,
+    close: Close,
+    problem: Option<Invalid>,
+}
+
+impl<D: Dialect> Blocks<D> {
+    pub fn new(dialect: D, upstream: Api) -> Self {
+        Self {
+            dialect,
+            upstream,
+            begun: false,
+            open: None,
+            waiting: VecDeque::new(),
+            stuck: false,
+            call_ids: Vec::new(),
+            has_reasoning: false,
+            carrier: Carrier::default(),
+            decoder: TextDecoder::default(),
+            close: Close::default(),
+            problem: None,
+        }
+    }
+
+    fn read(&mut self, chunk: &[u8], body: &str, out: &mut Vec<u8>) -> Result<(), Invalid> {
+        let names = ["model", "choices", "usage", "timings", "inferada"];
+        let [model, choices, usage, timings, inferada] = skim::pick(chunk, names)?;
+        if !std::mem::replace(&mut self.begun, true) {
+            self.dialect.begin(model.unwrap_or(b"\"\""), out);
+        }
+        if usage.is_some() {
+            let usage = Node::optional(usage)?;
+            self.close.counts = Counts::from_chat(&usage);
+            self.close.tools = usage.get("tools").map(<[u8]>::to_vec);
+        }
+        if timings.is_some() || inferada.is_some() {
+            self.close.activity.clear();
+            json::node::field("timings", timings, &mut self.close.activity);
+            json::node::field("inferada", inferada, &mut self.close.activity);
+        }
+        let choice = Node::optional(skim::objects(choices).next())?;
+        if choice.get("finish_reason").is_some() {
+            self.close.finish_reason = choice.word("finish_reason").into_owned();
+            self.close.stop_sequence = choice.string("stop_reason").ok().map(<[u8]>::to_vec);
+        }
+        let message = choice.child(body)?;
+        self.read_reasoning(&message, &choice, out)?;
+        if self.upstream == D::API {
+            for part in skim::objects(message.get("content_parts")) {
+                self.start(Kind::Native).native = Some(part.to_vec());
+            }
+        }
+        if let Some(phase) = choice.get("phase").filter(|_| self.upstream == D::API)
+            && !message.escaped("content").is_empty()
+        {
+            self.start(Kind::Text).label = Some(phase.to_vec());
+        }
+        self.push(Kind::Text, message.escaped("content"), out);
+        for note in skim::objects(message.get("annotations")) {
+            if let Some(block) = self.last(Kind::Text) {
+                put!(block.annotations, note, ",");
+            }
+        }
+        self.push(Kind::Refusal, message.escaped("refusal"), out);
+        for (place, call) in (0..).zip(skim::objects(message.get("tool_calls"))) {
+            let call = Node::read(call)?;
+            let streamed_place = call.get("index").map(|_| call.count("index"));
+            let place = streamed_place.filter(|_| body == "delta").unwrap_or(place);
+            self.read_call(place, &call, out)?;
+        }
+        self.advance(out);
+        Ok(())
+    }
+
+    fn read_reasoning(
+        &mut self,
+        message: &Node,
+        choice: &Node,
+        out: &mut Vec<u8>,
+    ) -> Result<(), Invalid> {
+        let mut has_native = false;
+        for (place, name) in SIGNED_FIELDS.into_iter().enumerate() {
+            for item in skim::objects(message.get(name)) {
+                if self.upstream == D::API {
+                    has_native = true;
+                    self.sign(item, out)?;
+                } else {
+                    put!(self.carrier.signed[place], item, ",");
+                }
+            }
+        }
+        let text = match message.escaped("reasoning_content") {
+            b"" => message.escaped("reasoning"),
+            text => text,
+        };
+        self.carrier.blank_reasoning |= message.get("reasoning_content").is_some();
+        if !text.is_empty() && !has_native {
+            self.has_reasoning = true;
+            let id = choice.get("item_id").filter(|_| self.upstream == D::API);
+            if self.last(Kind::Reasoning).is_none() {
+                self.start(Kind::Reasoning).id = id.map(<[u8]>::to_vec);
+            }
+            self.push(Kind::Reasoning, text, out);
+        }
+        Ok(())
+    }
+
+    /// Takes a whole block of reasoning, whose text may have come before it.
+    fn sign(&mut self, raw: &[u8], out: &mut Vec<u8>) -> Result<(), Invalid> {
+        let item = Node::read(raw)?;
+        if item.word("type") == "redacted_thinking" {
+            self.start(Kind::Native).native = Some(raw.to_vec());
+        } else if let Some(block) = self.last(Kind::Reasoning) {
+            block.native = Some(raw.to_vec());
+        } else {
+            let block = self.start(Kind::Reasoning);
+            block.id = item.get("id").map(<[u8]>::to_vec);
+            block.text = item.escaped("thinking").to_vec();
+            block.native = Some(raw.to_vec());
+        }
+        self.advance(out);
+        Ok(())
+    }
+
+    fn read_call(&mut self, place: u64, call: &Node, out: &mut Vec<u8>) -> Result<(), Invalid> {
+        let kind = Kind::Call(place);
+        let is_custom = call.has("custom");
+        let inner = call.child(if is_custom { "custom" } else { "function" })?;
+        if place >= self.call_ids.len() as u64 {
+            let id = call.string("id")?;
+            self.call_ids.push(id.to_vec());
+            let block = self.start(kind);
+            block.id = Some(id.to_vec());
+            block.label = call.get("namespace").map(<[u8]>::to_vec);
+            block.is_custom = is_custom;
+        }
+        if let (Some(extra), Some(id)) =
+            (call.get("extra_content"), self.call_ids.get(place as usize))
+        {
+            self.carrier.calls.retain(|(known, _)| known != id);
+            self.carrier.calls.push((id.clone(), extra.to_vec()));
+        }
+        let piece = inner.escaped(if is_custom { "input" } else { "arguments" });
+        if let Some(block) = self.waiting.iter_mut().find(|block| block.kind == kind) {
+            put!(block.name, inner.escaped("name"));
+            put!(block.text, piece);
+        } else if let Some(block) = self.open.as_mut().filter(|block| block.kind == kind)
+            && !piece.is_empty()
+        {
+            put!(block.text, piece);
+            self.dialect.append(block, piece, out);
+        }
+        Ok(())
+    }
+
+    /// The latest block, if more of this kind may go into it.
+    fn last(&mut self, kind: Kind) -> Option<&mut Block> {
+        let last = self.waiting.back_mut().or(self.open.as_mut());
+        last.filter(|block| block.kind == kind && block.native.is_none())
+    }
+
+    fn start(&mut self, kind: Kind) -> &mut Block {
+        self.waiting.push_back_mut(Block {
+            kind,
+            ..Block::default()
+        })
+    }
+
+    fn push(&mut self, kind: Kind, piece: &[u8], out: &mut Vec<u8>) {
+        if piece.is_empty() {
+            return;
+        }
+        if self.last(kind).is_none() {
+            self.start(kind);
+        }
+        if let Some(block) = self.waiting.back_mut() {
+            put!(block.text, piece);
+            self.advance(out);
+        } else if let Some(block) = &mut self.open {
+            put!(block.text, piece);
+            self.dialect.append(block, piece, out);
+        }
+    }
+
+    /// Starts the blocks that need wait no longer.
+    fn advance(&mut self, out: &mut Vec<u8>) {
+        while !self.stuck && self.waiting.front().is_some_and(|it| !it.lacks_arguments()) {
+            let call = self.open.as_ref().filter(|block| block.is_call());
+            self.stuck = call.is_some_and(|it| it.is_custom || quoted_object(&it.text).is_none());
+            if !self.stuck {
+                self.next(false, out);
+            }
+        }
+    }
+
+    fn next(&mut self, cut: bool, out: &mut Vec<u8>) {
+        if let Some(block) = self.open.take() {
+            self.dialect.close(&block, cut, out);
+        }
+        self.open = self.waiting.pop_front();
+        if let Some(block) = &mut self.open {
+            if block.lacks_arguments() {
+                block.text = b"{}".to_vec();
+            }
+            self.dialect.open(block, out);
+            if !block.text.is_empty() {
+                self.dialect.append(block, &block.text, out);
+            }
+        }
+    }
+
+    /// Passes on text that may end in half of a surrogate pair, which many clients cannot read.
+    #[cold]
+    fn push_whole_characters(&mut self, raw: &[u8], out: &mut Vec<u8>) {
+        let mut text = String::new();
+        self.decoder.push(raw, &mut text);
+        let whole = json::encode(&text);
+        self.push(Kind::Text, skim::unquoted(&whole).unwrap_or_default(), out);
+    }
+}
+
+impl<D: Dialect> Encoder for Blocks<D> {
+    fn completion(&mut self, completion: Bytes) -> Result<Bytes, ApiError> {
+        let mut out = Vec::new();
+        self.problem = self.read(&completion, "message", &mut out).err();
+        self.end(&mut out)?;
+        Ok(out.into())
+    }
+
+    fn chunk(&mut self, chunk: &[u8], out: &mut Vec<u8>) {
+        if let Err(problem) = self.read(chunk, "delta", out) {
+            self.problem = Some(problem);
+        }
+    }
+
+    fn text(&mut self, chunk: &TextChunk, _: &[u8], out: &mut Vec<u8>) {
+        let raw = chunk.content();
+        let is_surrogate = |at: usize| matches!(raw.get(at + 1..), Some([b'u', b'd' | b'D', ..]));
+        match memchr::memchr_iter(b'\\', raw).any(is_surrogate) {
+            true => self.push_whole_characters(raw, out),
+            false => self.push(Kind::Text, skim::unquoted(raw).unwrap_or_default(), out),
+        }
+    }
+
+    fn end(&mut self, out: &mut Vec<u8>) -> Result<(), ApiError> {
+        if let Some(problem) = self.problem.take() {
+            return Err(ApiError::unreadable_reply(problem));
+        }
+        let cut = self.close.was_cut_short();
+        // Messages has no way to pass on broken arguments, and its clients would mend them by guess.
+        if D::API == Api::Messages
+            && !cut
+            && let Some(call) = self
+                .open
+                .iter()
+                .chain(&self.waiting)
+                .find(|it| it.is_broken())
+        {
+            return Err(ApiError::bad_upstream(format!(
+                "The model called `{:.64}` with arguments that are not a JSON object.",
+                unescape(&call.name)
+            )));
+        }
+        self.carrier.blank_reasoning &= !self.has_reasoning && self.upstream == Api::Chat;
+        if !self.call_ids.is_empty()
+            && !cut
+            && let Some(token) = self.carrier.token(self.upstream)
+        {
+            self.start(Kind::Carried).native = Some(token);
+        }
+        while self.open.is_some() || !self.waiting.is_empty() {
+            let is_unfinished = |block: &Block| self.waiting.is_empty() || block.is_broken();
+            let is_cut = cut && self.open.as_ref().is_some_and(is_unfinished);
+            self.next(is_cut, out);
+        }
+        self.dialect.finish(&self.close, out)
+    }
+
+    fn fail(&mut self, error: &ApiError, out: &mut Vec<u8>) {
+        self.dialect.fail(error, out);
+    }
+}

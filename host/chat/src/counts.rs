@@ -1,0 +1,106 @@
+//! Token counts as each API reports them.
+
+use crate::json::node::{Node, close, number, put};
+
+/// `input` includes what was read from a cache or written to one, as it does for OpenAI.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counts {
+    input: u64,
+    output: u64,
+    /// Some providers count reasoning here alone.
+    total: u64,
+    cache_read: u64,
+    cache_write: u64,
+    reasoning: u64,
+}
+
+impl Counts {
+    pub fn from_chat(usage: &Node) -> Self {
+        let mut counts = Self::from_openai(
+            usage,
+            ["prompt_tokens", "completion_tokens"],
+            "prompt_tokens_details",
+            "completion_tokens_details",
+        );
+        // DeepSeek's name for it.
+        counts.cache_read = (counts.cache_read).max(usage.count("prompt_cache_hit_tokens"));
+        counts
+    }
+
+    pub fn from_responses(usage: &Node) -> Self {
+        Self::from_openai(
+            usage,
+            ["input_tokens", "output_tokens"],
+            "input_tokens_details",
+            "output_tokens_details",
+        )
+    }
+
+    fn from_openai(usage: &Node, names: [&str; 2], of_input: &str, of_output: &str) -> Self {
+        let [input, output] = names.map(|name| usage.count(name));
+        let details = usage.child(of_input).unwrap_or_default();
+        Self {
+            input,
+            output,
+            total: usage
+                .count("total_tokens")
+                .max(input.saturating_add(output)),
+            cache_read: details.count("cached_tokens"),
+            cache_write: details.count("cache_write_tokens"),
+            reasoning: (usage.child(of_output).unwrap_or_default()).count("reasoning_tokens"),
+        }
+    }
+
+    pub fn from_messages(usage: &Node) -> Self {
+        let cache_read = usage.count("cache_read_input_tokens");
+        let cache_write = usage.count("cache_creation_input_tokens");
+        let input =
+            (usage.count("input_tokens")).saturating_add(cache_read.saturating_add(cache_write));
+        let output = usage.count("output_tokens");
+        let details = usage.child("output_tokens_details").unwrap_or_default();
+        Self {
+            input,
+            output,
+            total: input.saturating_add(output),
+            cache_read,
+            cache_write,
+            reasoning: details.count("thinking_tokens"),
+        }
+    }
+
+    /// Writes the fields of `usage`, as do the next two.
+    pub fn write_chat(&self, out: &mut Vec<u8>) {
+        self.write_openai("prompt", "completion", out);
+    }
+
+    pub fn write_responses(&self, out: &mut Vec<u8>) {
+        self.write_openai("input", "output", out);
+    }
+
+    pub fn write_messages(&self, out: &mut Vec<u8>) {
+        let cached = self.cache_read.saturating_add(self.cache_write);
+        count("input", self.input.saturating_sub(cached), out);
+        count("cache_read_input", self.cache_read, out);
+        count("cache_creation_input", self.cache_write, out);
+        count("output", self.output, out);
+    }
+
+    fn write_openai(&self, input: &str, output: &str, out: &mut Vec<u8>) {
+        count(input, self.input, out);
+        count(output, self.output, out);
+        count("total", self.total, out);
+        put!(out, "\"", input, r#"_tokens_details":{"#);
+        count("cached", self.cache_read, out);
+        count("cache_write", self.cache_write, out);
+        close("},", out);
+        put!(out, "\"", output, r#"_tokens_details":{"#);
+        count("reasoning", self.reasoning, out);
+        close("},", out);
+    }
+}
+
+fn count(what: &str, tokens: u64, out: &mut Vec<u8>) {
+    put!(out, "\"", what, r#"_tokens":"#);
+    number(tokens, out);
+    put!(out, ",");
+}

@@ -1,0 +1,248 @@
+//! Reads a Messages upstream's reply, streamed or whole.
+
+use std::borrow::Cow;
+
+use bytes::Bytes;
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use super::chunks::{Events, NOTHING, Said, Writer, bytes};
+use super::frame::Frame;
+use crate::counts::Counts;
+use crate::json::node::{Node, close, each, field, put, quote};
+use crate::json::{Gathered, Object, skim};
+use crate::turn::{MAX_CALLS, MAX_TURN_BYTES};
+use crate::{Chunk, Invalid};
+
+pub fn completion(message: &Node) -> Result<Bytes, Invalid> {
+    if !message.has("content") {
+        return Err(Invalid("it has no `content`".to_owned()));
+    }
+    let (mut said, mut calls) = (Said::default(), 0);
+    each("content", message.get("content"), |block, raw| {
+        match &*block.word("type") {
+            "text" => put!(said.content, block.escaped("text")),
+            "thinking" | "redacted_thinking" => {
+                put!(said.reasoning, block.escaped("thinking"));
+                put!(said.thinking_blocks, raw, ",");
+            }
+            "tool_use" => {
+                write_call(&block, calls, block.get("input"), &mut said)?;
+                calls += 1;
+            }
+            _ => put!(said.content_parts, raw, ","),
+        }
+        Ok(())
+    })?;
+    read_stop(message, &mut said);
+    said.counts = message.get("usage").map(counts).transpose()?;
+    Ok(said.into_completion(message.get("id"), message.get("model")))
+}
+
+fn counts(usage: &[u8]) -> Result<Counts, Invalid> {
+    Ok(Counts::from_messages(&Node::read(usage)?))
+}
+
+fn write_call(
+    block: &Node,
+    index: u64,
+    input: Option<&[u8]>,
+    said: &mut Said,
+) -> Result<(), Invalid> {
+    let out = said.open_call(index);
+    block.copy(&["id"], out);
+    field("namespace", block.get("toolset_name"), out);
+    put!(
+        out,
+        r#""type":"function","function":{"name":"#,
+        block.string("name")?
+    );
+    put!(out, r#","arguments":"#);
+    quote(input.unwrap_or_default(), out);
+    close("}},", out);
+    Ok(())
+}
+
+fn read_stop(fields: &Node, said: &mut Said) {
+    said.finish_reason = match &*fields.word("stop_reason") {
+        "" => None,
+        "tool_use" => Some("tool_calls"),
+        "max_tokens" | "model_context_window_exceeded" => Some("length"),
+        "refusal" => Some("content_filter"),
+        _ => Some("stop"),
+    };
+    // As vLLM names the sequence that was met.
+    field("stop_reason", fields.get("stop_sequence"), &mut said.choice);
+}
+
+#[derive(Deserialize)]
+struct Event<'a> {
+    #[serde(borrow, rename = "type", default)]
+    kind: Cow<'a, str>,
+    #[serde(default)]
+    index: u64,
+    #[serde(borrow, default)]
+    delta: Delta<'a>,
+}
+
+#[derive(Default, Deserialize)]
+struct Delta<'a> {
+    #[serde(borrow)]
+    text: Option<&'a RawValue>,
+}
+
+enum Open {
+    Call {
+        index: u64,
+        /// The `input` that it started with, until a delta takes its place.
+        input: Vec<u8>,
+    },
+    /// Thinking, or a block of a type unknown here. It is passed on whole at its end.
+    Held { fields: Gathered, is_thinking: bool },
+}
+
+#[derive(Default)]
+pub struct Reader {
+    writer: Writer,
+    frame: Frame,
+    /// By index.
+    open: Vec<(u64, Open)>,
+    calls: u64,
+    held_bytes: usize,
+    /// Each report of usage replaces only the counts that it has.
+    usage: Object,
+}
+
+impl Events for Reader {
+    fn read(&mut self, data: &[u8]) -> Result<(Chunk<'_>, bool), Invalid> {
+        if let Some(text) = self.frame.fit(data) {
+            return Ok((self.writer.text(text), false));
+        }
+        let text = str::from_utf8(data).map_err(|_| Invalid("it is not UTF-8".to_owned()))?;
+        let event: Event = serde_json::from_str(text)?;
+        if let Some(text @ [b'"', ..]) = bytes(event.delta.text) {
+            self.frame.learn(data, text);
+            return Ok((self.writer.text(text), false));
+        }
+        let (fields, mut said) = (Node::read(data)?, Said::default());
+        match &*event.kind {
+            "message_start" => {
+                let message = fields.child("message")?;
+                self.writer
+                    .identify(message.get("id"), message.get("model"));
+                let counts = self.add_usage(message.get("usage"))?;
+                return Ok((self.writer.opening(counts), false));
+            }
+            "content_block_start" => self.start(event.index, &fields, &mut said)?,
+            "content_block_delta" => self.extend(event.index, &fields, &mut said)?,
+            "content_block_stop" => self.stop(event.index, &mut said),
+            "message_delta" => {
+                read_stop(&fields.child("delta")?, &mut said);
+                said.counts = self.add_usage(fields.get("usage"))?;
+            }
+            "message_stop" => return Ok((NOTHING.0, true)),
+            _ => {
+                let error = fields.get("error");
+                return Ok(error.map_or(NOTHING, |error| (self.writer.error(error), true)));
+            }
+        }
+        Ok((self.writer.said(&said), false))
+    }
+}
+
+impl Reader {
+    fn add_usage(&mut self, usage: Option<&[u8]>) -> Result<Option<Counts>, Invalid> {
+        let Some(usage) = usage else { return Ok(None) };
+        let mut usage = Object::parse(&Bytes::copy_from_slice(usage))?;
+        // Some servers give a 0 for what they do not repeat.
+        usage.retain(|_, count| count != "0");
+        self.usage.overlay(usage);
+        counts(&self.usage.to_bytes()).map(Some)
+    }
+
+    fn hold(&mut self, raw: &[u8]) -> Result<Object, Invalid> {
+        self.held_bytes += raw.len();
+        if self.held_bytes > MAX_TURN_BYTES {
+            return Err(Invalid(format!("it is over {} MB", MAX_TURN_BYTES >> 20)));
+        }
+        Object::parse(&Bytes::copy_from_slice(raw))
+    }
+
+    fn start(&mut self, index: u64, event: &Node, said: &mut Said) -> Result<(), Invalid> {
+        let raw = event.get("content_block").unwrap_or(b"{}");
+        let block = Node::read(raw)?;
+        let open = match &*block.word("type") {
+            "text" => {
+                put!(said.content, block.escaped("text"));
+                return Ok(());
+            }
+            "tool_use" => {
+                write_call(&block, self.calls, None, said)?;
+                self.calls += 1;
+                Open::Call {
+                    index: self.calls - 1,
+                    input: block.get("input").unwrap_or(b"{}").to_vec(),
+                }
+            }
+            kind => {
+                put!(said.reasoning, block.escaped("thinking"));
+                let mut fields = Gathered::default();
+                fields.add(&self.hold(raw)?);
+                Open::Held {
+                    fields,
+                    is_thinking: matches!(kind, "thinking" | "redacted_thinking"),
+                }
+            }
+        };
+        if self.open.len() == MAX_CALLS {
+            return Err(Invalid(format!("it has over {MAX_CALLS} open blocks")));
+        }
+        self.open.push((index, open));
+        Ok(())
+    }
+
+    fn extend(&mut self, index: u64, event: &Node, said: &mut Said) -> Result<(), Invalid> {
+        let raw = event.get("delta").unwrap_or(b"{}");
+        let Some(place) = self.open.iter().position(|(known, _)| *known == index) else {
+            return Ok(());
+        };
+        let delta = Node::read(raw)?;
+        if let Open::Call { index, input } = &mut self.open[place].1 {
+            let piece = delta.escaped("partial_json");
+            if !piece.is_empty() {
+                input.clear();
+                said.add_arguments(*index, piece);
+            }
+            return Ok(());
+        }
+        let mut more = self.hold(raw)?;
+        more.take("type");
+        if let Open::Held { fields, .. } = &mut self.open[place].1 {
+            put!(said.reasoning, delta.escaped("thinking"));
+            fields.add(&more);
+        }
+        Ok(())
+    }
+
+    fn stop(&mut self, index: u64, said: &mut Said) {
+        let place = self.open.iter().position(|(known, _)| *known == index);
+        match place.map(|place| self.open.swap_remove(place).1) {
+            Some(Open::Call { index, input }) if !input.is_empty() => {
+                let mut quoted = Vec::new();
+                quote(&input, &mut quoted);
+                said.add_arguments(index, skim::unquoted(&quoted).unwrap_or_default());
+            }
+            Some(Open::Held {
+                fields,
+                is_thinking,
+            }) => {
+                let list = match is_thinking {
+                    true => &mut said.thinking_blocks,
+                    false => &mut said.content_parts,
+                };
+                put!(list, fields.to_object().to_bytes(), ",");
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,312 @@
+//! Reads a Responses upstream's reply, streamed or whole.
+
+use std::borrow::Cow;
+
+use bytes::Bytes;
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use super::chunks::{Events, NOTHING, Said, Writer, bytes};
+use super::frame::Frame;
+use crate::counts::Counts;
+use crate::json::node::{Node, close, each, field, put};
+use crate::json::skim;
+use crate::{Chunk, Invalid};
+
+/// Sets apart two messages, or two parts of reasoning. It is escaped.
+const GAP: &str = r"\n\n";
+
+pub fn completion(response: &Node) -> Result<Bytes, Invalid> {
+    if !response.has("output") || matches!(&*response.word("status"), "queued" | "in_progress") {
+        return Err(Invalid("it has no finished `output`".to_owned()));
+    }
+    let (mut said, mut calls, mut phase) = (Said::default(), 0, None);
+    each("output", response.get("output"), |item, raw| {
+        match &*item.word("type") {
+            "message" => {
+                let gap = if said.content.is_empty() { "" } else { GAP };
+                read_message(&item, gap, &mut said)?;
+                phase = item.get("phase");
+            }
+            "reasoning" => {
+                read_reasoning(&item, !said.reasoning.is_empty(), &mut said)?;
+                put!(said.reasoning_details, raw, ",");
+            }
+            "function_call" | "custom_tool_call" => {
+                write_call(&item, calls, true, &mut said)?;
+                calls += 1;
+            }
+            _ => {}
+        }
+        Ok(())
+    })?;
+    field("phase", phase, &mut said.choice);
+    read_ending(response, calls > 0, &mut said)?;
+    Ok(said.into_completion(response.get("id"), response.get("model")))
+}
+
+fn read_message(item: &Node, mut gap: &str, said: &mut Said) -> Result<(), Invalid> {
+    each("content", item.get("content"), |part, _| {
+        if !part.escaped("text").is_empty() {
+            put!(said.content, std::mem::take(&mut gap), part.escaped("text"));
+        }
+        put!(said.refusal, part.escaped("refusal"));
+        Ok(())
+    })
+}
+
+fn read_reasoning(item: &Node, mut follows: bool, said: &mut Said) -> Result<(), Invalid> {
+    for name in ["summary", "content"] {
+        each(name, item.get(name), |part, _| {
+            let gap = if std::mem::replace(&mut follows, true) {
+                GAP
+            } else {
+                ""
+            };
+            put!(said.reasoning, gap, part.escaped("text"));
+            Ok(())
+        })?;
+    }
+    Ok(())
+}
+
+/// Writes a call `whole`, or its first fragment.
+fn write_call(item: &Node, index: u64, whole: bool, said: &mut Said) -> Result<(), Invalid> {
+    let (kind, text) = call_names(item.word("type") == "custom_tool_call");
+    let out = said.open_call(index);
+    field("id", item.get("call_id").or(item.get("id")), out);
+    item.copy(&["namespace"], out);
+    put!(
+        out,
+        r#""type":""#,
+        kind,
+        "\",\"",
+        kind,
+        r#"":{"name":"#,
+        item.string("name")?
+    );
+    put!(
+        out,
+        ",\"",
+        text,
+        "\":\"",
+        if whole { item.escaped(text) } else { b"" },
+        "\""
+    );
+    close("}},", out);
+    Ok(())
+}
+
+/// A call's type in Chat Completions, and the field that has its text in both APIs.
+fn call_names(is_custom: bool) -> (&'static str, &'static str) {
+    match is_custom {
+        true => ("custom", "input"),
+        false => ("function", "arguments"),
+    }
+}
+
+fn read_ending(response: &Node, has_calls: bool, said: &mut Said) -> Result<(), Invalid> {
+    let why = response.child("incomplete_details")?.word("reason");
+    said.finish_reason = Some(match &*response.word("status") {
+        "incomplete" if why == "content_filter" => "content_filter",
+        "incomplete" => "length",
+        "failed" | "cancelled" => "error",
+        _ if has_calls => "tool_calls",
+        _ => "stop",
+    });
+    if response.get("usage").is_some() {
+        said.counts = Some(Counts::from_responses(&response.child("usage")?));
+    }
+    Ok(())
+}
+
+#[derive(Deserialize)]
+struct Event<'a> {
+    #[serde(borrow, rename = "type", default)]
+    kind: Cow<'a, str>,
+    #[serde(borrow)]
+    delta: Option<&'a RawValue>,
+}
+
+struct OpenCall {
+    output_index: u64,
+    is_custom: bool,
+    has_text: bool,
+    is_done: bool,
+}
+
+#[derive(Default)]
+pub struct Reader {
+    writer: Writer,
+    frame: Frame,
+    calls: Vec<OpenCall>,
+    /// Whether the open message has had a delta. Some servers send an item only whole.
+    in_text: bool,
+    /// The same for the open reasoning, and whether its next delta starts a part.
+    in_reasoning: bool,
+    starts_part: bool,
+    had_text: bool,
+    had_reasoning: bool,
+    /// The open message's `phase`, as a field.
+    phase: Vec<u8>,
+}
+
+impl Events for Reader {
+    fn read(&mut self, data: &[u8]) -> Result<(Chunk<'_>, bool), Invalid> {
+        if self.in_text
+            && let Some(text) = self.frame.fit(data)
+        {
+            return Ok((self.writer.text(text), false));
+        }
+        let text = str::from_utf8(data).map_err(|_| Invalid("it is not UTF-8".to_owned()))?;
+        let event: Event = serde_json::from_str(text)?;
+        let kind = event.kind.strip_prefix("response.").unwrap_or(&event.kind);
+        let delta = bytes(event.delta).filter(|raw| raw.starts_with(b"\""));
+        if let ("output_text.delta", true, Some(text)) = (kind, self.in_text, delta) {
+            self.frame.learn(data, text);
+            return Ok((self.writer.text(text), false));
+        }
+        let piece = delta.and_then(skim::unquoted).unwrap_or_default();
+        let (fields, mut said, mut is_last) = (Node::read(data)?, Said::default(), false);
+        match kind {
+            "created" => {
+                let response = fields.child("response")?;
+                self.writer
+                    .identify(response.get("id"), response.get("model"));
+                return Ok((self.writer.opening(None), false));
+            }
+            "output_text.delta" if !piece.is_empty() => {
+                put!(said.content, self.start_text(&mut said.choice), piece);
+            }
+            "refusal.delta" => {
+                self.in_text = true;
+                put!(said.refusal, piece);
+            }
+            "reasoning_summary_part.added" => {
+                self.starts_part = true;
+                return Ok(NOTHING);
+            }
+            "reasoning_summary_text.delta" | "reasoning_text.delta" => {
+                let starts = std::mem::take(&mut self.starts_part) || !self.in_reasoning;
+                put!(
+                    said.reasoning,
+                    if starts && self.had_reasoning {
+                        GAP
+                    } else {
+                        ""
+                    },
+                    piece
+                );
+                field("item_id", fields.get("item_id"), &mut said.choice);
+                (self.in_reasoning, self.had_reasoning) = (true, true);
+            }
+            "function_call_arguments.delta" | "custom_tool_call_input.delta" => {
+                self.extend_call(fields.count("output_index"), piece, &mut said);
+            }
+            "output_item.added" => self.start_item(&fields, &mut said)?,
+            "output_item.done" => self.end_item(&fields, &mut said)?,
+            "completed" | "incomplete" | "failed" => {
+                let response = fields.child("response")?;
+                if let Some(error) = response.get("error") {
+                    return Ok((self.writer.error(error), true));
+                }
+                read_ending(&response, !self.calls.is_empty(), &mut said)?;
+                is_last = true;
+            }
+            _ if kind == "error" || fields.get("error").is_some() => {
+                return Ok((self.writer.error(fields.get("error").unwrap_or(data)), true));
+            }
+            _ => return Ok(NOTHING),
+        }
+        Ok((self.writer.said(&said), is_last))
+    }
+}
+
+impl Reader {
+    /// Returns what goes before a message's first text.
+    fn start_text(&mut self, choice: &mut Vec<u8>) -> &'static str {
+        self.in_text = true;
+        choice.append(&mut self.phase);
+        if std::mem::replace(&mut self.had_text, true) {
+            GAP
+        } else {
+            ""
+        }
+    }
+
+    fn open_call(&mut self, output_index: u64) -> Option<(u64, &mut OpenCall)> {
+        let mut calls = (0..).zip(&mut self.calls);
+        calls.find(|(_, call)| call.output_index == output_index && !call.is_done)
+    }
+
+    fn start_item(&mut self, event: &Node, said: &mut Said) -> Result<(), Invalid> {
+        let item = event.child("item")?;
+        match &*item.word("type") {
+            "message" => {
+                (self.in_text, self.phase) = (false, Vec::new());
+                item.copy(&["phase"], &mut self.phase);
+            }
+            kind @ ("function_call" | "custom_tool_call") => {
+                write_call(&item, self.calls.len() as u64, false, said)?;
+                self.calls.push(OpenCall {
+                    output_index: event.count("output_index"),
+                    is_custom: kind == "custom_tool_call",
+                    has_text: false,
+                    is_done: false,
+                });
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn extend_call(&mut self, output_index: u64, piece: &[u8], said: &mut Said) {
+        if let Some((index, call)) = self.open_call(output_index).filter(|_| !piece.is_empty()) {
+            call.has_text = true;
+            let (kind, text) = call_names(call.is_custom);
+            let out = said.open_call(index);
+            put!(out, "\"", kind, "\":{\"", text, "\":\"", piece, "\"}},");
+        }
+    }
+
+    fn end_item(&mut self, event: &Node, said: &mut Said) -> Result<(), Invalid> {
+        let (item, output_index) = (event.child("item")?, event.count("output_index"));
+        match &*item.word("type") {
+            "message" => {
+                if !self.in_text {
+                    let gap = self.start_text(&mut said.choice);
+                    read_message(&item, gap, said)?;
+                }
+                self.in_text = false;
+            }
+            "reasoning" => {
+                if !std::mem::take(&mut self.in_reasoning) {
+                    read_reasoning(&item, self.had_reasoning, said)?;
+                    self.had_reasoning |= !said.reasoning.is_empty();
+                }
+                put!(
+                    said.reasoning_details,
+                    event.get("item").unwrap_or_default(),
+                    ","
+                );
+            }
+            kind @ ("function_call" | "custom_tool_call") => {
+                if self.open_call(output_index).is_none() {
+                    self.start_item(event, said)?;
+                }
+                if self
+                    .open_call(output_index)
+                    .is_some_and(|it| !it.1.has_text)
+                {
+                    let (_, text) = call_names(kind == "custom_tool_call");
+                    self.extend_call(output_index, item.escaped(text), said);
+                }
+                if let Some((_, call)) = self.open_call(output_index) {
+                    call.is_done = true;
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,136 @@
+//! Where a model's endpoints are, and how its key is presented.
+
+use http::header::AUTHORIZATION;
+use http::uri::InvalidUri;
+use http::{HeaderMap, HeaderName, HeaderValue, Uri};
+use sandgate_chat::api::Api;
+use url::Url;
+
+use super::ModelSettings;
+use crate::setup::Problem;
+
+const AZURE_DOMAINS: [&str; 5] = [
+    ".openai.azure.com",
+    ".openai.azure.us",
+    ".cognitiveservices.azure.com",
+    ".services.ai.azure.com",
+    ".api.cognitive.microsoft.com",
+];
+const AZURE_KEY: HeaderName = HeaderName::from_static("api-key");
+const ANTHROPIC_KEY: HeaderName = HeaderName::from_static("x-api-key");
+const ANTHROPIC_VERSION: &str = "2023-06-01";
+
+pub struct Address {
+    /// With no `/` at the end of its path.
+    base: Url,
+    api: Api,
+    is_azure: bool,
+}
+
+impl Address {
+    pub fn new(settings: &ModelSettings) -> Result<Self, Problem> {
+        let mut base = Url::parse(settings.base_address.trim())
+            .ok()
+            .filter(|url| matches!(url.scheme(), "http" | "https"))
+            .ok_or_else(|| {
+                Problem::new(
+                    "baseAddress",
+                    "must be an http or https URL, such as https://api.openai.com/v1",
+                )
+            })?;
+        if !base.username().is_empty() || base.password().is_some() {
+            return Err(Problem::new(
+                "baseAddress",
+                "must not hold a user or password; give the key as `apiKey`",
+            ));
+        }
+        base.set_fragment(None);
+        let has_version = |url: &Url| url.query_pairs().any(|(name, _)| name == "api-version");
+        if let Some(version) = settings
+            .api_version
+            .as_ref()
+            .filter(|_| !has_version(&base))
+        {
+            base.query_pairs_mut().append_pair("api-version", version);
+        }
+        let (api, host) = (settings.api.into(), base.host_str().unwrap_or_default());
+        let is_azure = has_version(&base) || AZURE_DOMAINS.iter().any(|it| host.ends_with(it));
+        // A base that already ends in the endpoint's path is forgiven.
+        let given = base.path().trim_end_matches('/');
+        let given = given.trim_end_matches(chat_path(api));
+        let path = match api {
+            Api::Messages if is_azure && given.is_empty() => "/anthropic/v1".to_owned(),
+            // Anthropic's clients take a base without the version.
+            Api::Messages if !given.ends_with("/v1") => format!("{given}/v1"),
+            Api::Chat if settings.api_version.is_some() && matches!(given, "" | "/openai") => {
+                format!("/openai/deployments/{}", settings.model_name)
+            }
+            Api::Responses if has_version(&base) && given.is_empty() => "/openai".to_owned(),
+            _ if is_azure && !has_version(&base) && given.is_empty() => "/openai/v1".to_owned(),
+            _ => given.to_owned(),
+        };
+        base.set_path(&path);
+        Ok(Self {
+            base,
+            api,
+            is_azure,
+        })
+    }
+
+    pub fn chat(&self) -> Result<Uri, InvalidUri> {
+        self.endpoint(chat_path(self.api))
+    }
+
+    /// Keeps the base's query.
+    pub fn endpoint(&self, path: &str) -> Result<Uri, InvalidUri> {
+        let mut url = self.base.clone();
+        url.set_path(&format!("{}{path}", self.base.path().trim_end_matches('/')));
+        url.as_str().parse()
+    }
+
+    pub fn is_openai(&self) -> bool {
+        let host = self.base.host_str().unwrap_or_default();
+        self.is_azure || host == "api.openai.com" || host.ends_with(".api.openai.com")
+    }
+
+    /// The headers that say who is calling.
+    pub fn credentials(&self, settings: &ModelSettings) -> Result<HeaderMap, Problem> {
+        let mut headers = HeaderMap::new();
+        if self.api == Api::Messages {
+            let version = HeaderValue::from_static(ANTHROPIC_VERSION);
+            headers.insert("anthropic-version", version);
+        }
+        let chosen = settings.api_key_header.as_deref().map(HeaderName::try_from);
+        let chosen = chosen.transpose();
+        let chosen = chosen.map_err(|_| Problem::new("apiKeyHeader", "is not a header's name"))?;
+        let Some(key) = settings.key() else {
+            return Ok(headers);
+        };
+        let names = match chosen {
+            Some(name) => vec![name],
+            // A JSON Web Token, such as Microsoft Entra's.
+            None if self.is_azure && key.starts_with("eyJ") => vec![AUTHORIZATION],
+            None if self.api == Api::Messages => vec![ANTHROPIC_KEY],
+            None if settings.api_version.is_some() => vec![AZURE_KEY],
+            // What only looks like Azure may be a proxy that wants a bearer token.
+            None if self.is_azure => vec![AZURE_KEY, AUTHORIZATION],
+            None => vec![AUTHORIZATION],
+        };
+        for name in names {
+            let scheme = if name == AUTHORIZATION { "Bearer " } else { "" };
+            let mut value = HeaderValue::from_str(&format!("{scheme}{key}"))
+                .map_err(|_| Problem::new("apiKey", "has characters that a header cannot carry"))?;
+            value.set_sensitive(true);
+            headers.insert(name, value);
+        }
+        Ok(headers)
+    }
+}
+
+fn chat_path(api: Api) -> &'static str {
+    match api {
+        Api::Chat => "/chat/completions",
+        Api::Responses => "/responses",
+        Api::Messages => "/messages",
+    }
+}

@@ -1,0 +1,119 @@
+//! What a gateway does for callers and models that do not speak Chat Completions.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use http::HeaderValue;
+use sandgate_chat::api::messages::BETAS_FIELD;
+use sandgate_chat::api::{Api, Target};
+use sandgate_chat::json::Object;
+use sandgate_chat::upstream::Outgoing;
+use sandgate_chat::{ApiError, Conversation};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{Ask, Model};
+use crate::Gateway;
+use crate::setup::expand;
+use crate::tools::ToolSource;
+
+/// The fields that `count_tokens` takes beside the messages and the tools.
+const COUNTED_FIELDS: [&str; 6] = [
+    "tool_choice",
+    "thinking",
+    "output_config",
+    "context_management",
+    "cache_control",
+    BETAS_FIELD,
+];
+
+/// The API that a model's server speaks.
+#[derive(Clone, Copy, Default, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum UpstreamApi {
+    #[default]
+    Chat,
+    Responses,
+    Messages,
+}
+
+impl From<UpstreamApi> for Api {
+    fn from(api: UpstreamApi) -> Self {
+        match api {
+            UpstreamApi::Chat => Self::Chat,
+            UpstreamApi::Responses => Self::Responses,
+            UpstreamApi::Messages => Self::Messages,
+        }
+    }
+}
+
+impl Gateway {
+    pub fn upstream_api(&self) -> Api {
+        self.model.api
+    }
+
+    pub fn target(&self) -> Target {
+        Target {
+            upstream: self.model.api,
+            is_openai: self.model.address.is_openai(),
+            guarded: self.guarded,
+            has_web_search: self.web_search().is_some(),
+        }
+    }
+
+    /// What stands in for a provider's own search.
+    pub(crate) fn web_search(&self) -> Option<&ToolSource> {
+        let id = expand::builtin_flag("WebSearch")?;
+        (self.tools.sources().iter()).find(|source| source.catalogue_id() == Some(id))
+    }
+
+    /// The model's own count of a request's tokens, as its JSON. None if it cannot be asked.
+    pub async fn count_tokens(
+        self: Arc<Self>,
+        conversation: &Conversation,
+    ) -> Result<Option<Bytes>, ApiError> {
+        // Guards do not run for a count, so the text must not leave.
+        if self.model.api != Api::Messages || self.guarded {
+            return Ok(None);
+        }
+        let mut fields = conversation.parameters.clone();
+        fields.retain(|name, _| COUNTED_FIELDS.contains(&name));
+        let ask = Ask {
+            conversation: Some(conversation),
+            fields: &fields,
+            tools: conversation.caller_tools.as_ref(),
+            stream: false,
+        };
+        let mut body = Object::parse(&self.model.translated_body(&ask)?).unwrap_or_default();
+        body.take("max_tokens");
+        let (path, betas) = ("/messages/count_tokens", self.model.betas(&fields));
+        match self.model.fetch(path, body.to_bytes(), betas).await {
+            Err(error) if matches!(error.status, 404 | 405 | 501) => Ok(None),
+            counted => counted.map(Some),
+        }
+    }
+}
+
+impl Model {
+    pub(super) fn translated_body(&self, ask: &Ask) -> Result<Bytes, ApiError> {
+        let mut rendered = Vec::new();
+        if let Some(conversation) = ask.conversation {
+            rendered.reserve(conversation.size() + conversation.length() + 256);
+            conversation.write_messages(&mut rendered);
+        }
+        let given = |name| ask.fields.get(name).map(|raw| &raw[..]);
+        self.api.request(&Outgoing {
+            model: &self.upstream_name,
+            messages: given("messages").unwrap_or(&rendered),
+            tools: ask.tools.map(|raw| &raw[..]).or(given("tools")),
+            fields: ask.fields,
+            stream: ask.stream,
+        })
+    }
+
+    /// The value of `anthropic-beta`.
+    pub(super) fn betas(&self, fields: &Object) -> Option<HeaderValue> {
+        let betas = (self.api == Api::Messages).then(|| fields.text(BETAS_FIELD))??;
+        HeaderValue::try_from(betas).ok()
+    }
+}

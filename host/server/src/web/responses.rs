@@ -1,0 +1,195 @@
+//! `/v1/responses`: OpenAI's Responses API, and the responses that it stores.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use axum::extract::{Path, Request, State};
+use axum::response::Response;
+use bytes::Bytes;
+use http::{HeaderMap, Uri};
+use sandgate_chat::api::responses::{self, Keep, output_of, response_id, response_of, split_items};
+use sandgate_chat::api::{Api, Translated};
+use sandgate_chat::{ApiError, json};
+use sandgate_gateway::Gateway;
+use sandgate_store::StoredResponse;
+use uuid::Uuid;
+
+use super::chat::{self, Visit};
+use super::{auth, reply};
+use crate::app::App;
+use crate::operator::Operator;
+use crate::tenant::Caller;
+
+/// Each one is a read from the store.
+const MAX_REFERRED_RESPONSES: usize = 1024;
+
+pub async fn create(State(app): State<Arc<App>>, request: Request) -> Response {
+    chat::serve(&app, request, Api::Responses).await
+}
+
+pub async fn get(
+    State(app): State<Arc<App>>,
+    Path(id): Path<String>,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Response {
+    let streamed = (uri.query().unwrap_or_default().split('&')).any(|pair| pair == "stream=true");
+    match named(&app, &headers, &id).await {
+        Ok(_) if streamed => reply::error(&ApiError::invalid("stream", "is not supported here")),
+        Ok(found) => reply::json(found.response.into()),
+        Err(error) => reply::error(&error),
+    }
+}
+
+pub async fn delete(
+    State(app): State<Arc<App>>,
+    Path(id): Path<String>,
+    headers: HeaderMap,
+) -> Response {
+    let deleted = async {
+        let found = named(&app, &headers, &id).await?;
+        (app.storage.responses.delete(&found).await).map_err(unavailable)
+    };
+    let receipt = serde_json::json!({"id": id, "object": "response", "deleted": true});
+    match deleted.await {
+        Ok(()) => reply::json(json::encode(&receipt)),
+        Err(error) => reply::error(&error),
+    }
+}
+
+async fn named(app: &App, headers: &HeaderMap, id: &str) -> Result<StoredResponse, ApiError> {
+    let snapshot = app.snapshot.load_full();
+    let (caller, _) = auth::caller(&snapshot, headers)?;
+    let found = find(app, &snapshot.operator, caller, id, false).await?;
+    found.ok_or_else(|| ApiError::new(404, "response_not_found", missing(id)))
+}
+
+/// One that the key could not have made is as good as absent.
+async fn find(
+    app: &App,
+    operator: &Operator,
+    caller: &Caller,
+    id: &str,
+    with_input: bool,
+) -> Result<Option<StoredResponse>, ApiError> {
+    let max_age = operator.config.server.response_age();
+    let found = (app.storage.responses).get(&caller.org, id, max_age, with_input);
+    let pinned = caller.settings.external_user_id.as_ref();
+    Ok(found.await.map_err(unavailable)?.filter(|found| {
+        caller.may_use(&found.gateway) && pinned.is_none_or(|user| *user == found.user)
+    }))
+}
+
+fn missing(id: &str) -> String {
+    format!("There is no response `{id:.100}`. It may have expired, or never have been stored.")
+}
+
+fn unavailable(error: sandgate_store::Error) -> ApiError {
+    tracing::error!(%error, "stored responses cannot be reached");
+    ApiError::new(
+        503,
+        "store_unavailable",
+        "Stored responses cannot be reached.",
+    )
+}
+
+pub async fn open(visit: &Visit<'_>, body: Bytes) -> Result<(Arc<Gateway>, Translated), ApiError> {
+    let mut request = responses::Request::parse(body.clone())?;
+    let gateway = visit.gateway(&request.model, &body)?;
+    resolve_references(visit, &mut request).await?;
+    let mut earlier = Vec::new();
+    if let Some(id) = &request.previous_response_id {
+        let found = find(visit.app, visit.operator, visit.caller, id, true).await?;
+        let found = found.ok_or_else(|| ApiError {
+            param: Some("previous_response_id".to_owned()),
+            ..ApiError::new(400, "previous_response_not_found", missing(id))
+        })?;
+        earlier.extend(split_items(&found.input.into()));
+        earlier.extend(output_of(&found.response.into()).into_iter().map(|it| it.1));
+    }
+    let inherited = earlier.len();
+    request.input.splice(..0, earlier);
+    check_size(visit, request.input.iter().map(Bytes::len).sum())?;
+
+    // Ordered by time for the index's sake, and not to be guessed.
+    let random = Uuid::new_v4().as_u64_pair().1;
+    let unique = format!("{}{random:016x}", Uuid::now_v7().simple());
+    let is_on = gateway.store_responses && !visit.operator.config.server.response_age().is_zero();
+    let keep = match request.store && is_on {
+        true => Some(keeper(visit, &gateway, &request, response_id(&unique)).await?),
+        false => None,
+    };
+    let unkept = request.store && !is_on;
+    let mut translated = request.translate(gateway.target(), &unique, inherited, keep)?;
+    if unkept {
+        translated.dropped.add("store");
+    }
+    Ok((gateway, translated))
+}
+
+fn check_size(visit: &Visit, size: usize) -> Result<(), ApiError> {
+    let limit = visit.operator.max_body_bytes;
+    if size > limit {
+        let message = format!(
+            "With what it takes from stored responses, the input is over the limit of {} MB.",
+            limit >> 20
+        );
+        return Err(ApiError::new(413, "request_too_large", message));
+    }
+    Ok(())
+}
+
+/// Puts stored items in the place of their `item_reference`.
+async fn resolve_references(
+    visit: &Visit<'_>,
+    request: &mut responses::Request,
+) -> Result<(), ApiError> {
+    let (mut loaded, mut size) = (HashMap::<String, HashMap<String, Bytes>>::new(), 0);
+    for (place, item) in request.references() {
+        let Some(id) = response_of(&item) else {
+            continue;
+        };
+        if !loaded.contains_key(&id) {
+            if loaded.len() == MAX_REFERRED_RESPONSES {
+                let problem = format!("refers to over {MAX_REFERRED_RESPONSES} responses");
+                return Err(ApiError::invalid("input", problem));
+            }
+            let found = find(visit.app, visit.operator, visit.caller, &id, false).await?;
+            let output = found.map(|it| output_of(&it.response.into()));
+            // Copied, so that the rest of the response is not held too.
+            let copy = |(id, item): (String, Bytes)| (id, Bytes::copy_from_slice(&item));
+            let items: HashMap<_, _> = output.into_iter().flatten().map(copy).collect();
+            size += items.values().map(Bytes::len).sum::<usize>();
+            check_size(visit, size)?;
+            loaded.insert(id.clone(), items);
+        }
+        if let Some(stored) = loaded.get(&id).and_then(|items| items.get(&item)) {
+            request.input[place] = stored.clone();
+        }
+    }
+    Ok(())
+}
+
+async fn keeper(
+    visit: &Visit<'_>,
+    gateway: &Gateway,
+    request: &responses::Request,
+    id: String,
+) -> Result<Keep, ApiError> {
+    let store = visit.app.storage.responses.clone();
+    store.make_room().await.map_err(unavailable)?;
+    let pinned = visit.caller.settings.external_user_id.clone();
+    let mut stored = StoredResponse {
+        id,
+        org: visit.caller.org.to_string(),
+        gateway: gateway.id.to_string(),
+        user: pinned.unwrap_or_default(),
+        response: Vec::new(),
+        input: Vec::with_capacity(request.input.iter().map(|it| it.len() + 1).sum::<usize>() + 2),
+    };
+    json::write_array(&request.input, &mut stored.input);
+    Ok(Box::new(move |response| {
+        stored.response = response;
+        store.add(stored);
+    }))
+}

@@ -1,0 +1,250 @@
+//! Replies of the Responses API: sealed, written in batches, and kept for a time.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use sqlx::{AssertSqlSafe, Row};
+use tokio::sync::Notify;
+
+use crate::Store;
+use crate::database::{now, placeholders};
+use crate::error::Result;
+use crate::seal::Place;
+
+/// How long a response waits for others to share its transaction.
+const LINGER: Duration = Duration::from_millis(100);
+const RETRY_PAUSE: Duration = Duration::from_secs(5);
+/// Past this, a request that would add more waits for the disk.
+const MAX_QUEUED_BYTES: usize = 32 << 20;
+const ROWS_PER_STATEMENT: usize = 64;
+const ROWS_PER_TURN: i64 = 200;
+/// What a row costs beyond its content.
+const ROW_BYTES: usize = 256;
+
+pub struct StoredResponse {
+    pub id: String,
+    pub org: String,
+    /// The id of the gateway that gave it.
+    pub gateway: String,
+    /// The external user that it was for, or empty.
+    pub user: String,
+    pub response: Vec<u8>,
+    /// Empty when it was not asked for.
+    pub input: Vec<u8>,
+}
+
+impl StoredResponse {
+    fn size(&self) -> usize {
+        ROW_BYTES + self.user.len() + self.response.len() + self.input.len()
+    }
+
+    fn place<'a>(&'a self, kind: &'a str) -> Place<'a> {
+        Place {
+            org: &self.org,
+            kind,
+            id: &self.id,
+        }
+    }
+}
+
+pub struct Responses {
+    store: Store,
+    queue: Mutex<Queue>,
+    arrived: Notify,
+    /// Taken from the queue and not yet on disk. Its lock is the turn to write.
+    unwritten: tokio::sync::Mutex<Vec<StoredResponse>>,
+}
+
+#[derive(Default)]
+struct Queue {
+    waiting: Vec<StoredResponse>,
+    /// Covers `unwritten` too.
+    bytes: usize,
+}
+
+impl Responses {
+    /// Starts writing in the background. Call [`Responses::flush`] before closing the store.
+    pub fn start(store: Store) -> Arc<Self> {
+        let responses = Arc::new(Self {
+            store,
+            queue: Mutex::default(),
+            arrived: Notify::new(),
+            unwritten: tokio::sync::Mutex::default(),
+        });
+        let writer = responses.clone();
+        tokio::spawn(async move {
+            loop {
+                writer.arrived.notified().await;
+                tokio::time::sleep(LINGER).await;
+                while let Err(error) = writer.write().await {
+                    tracing::error!("cannot store responses, and will try again: {error}");
+                    tokio::time::sleep(RETRY_PAUSE).await;
+                }
+            }
+        });
+        responses
+    }
+
+    /// Call it before starting on a response, since [`Responses::add`] cannot wait or refuse.
+    pub async fn make_room(self: &Arc<Self>) -> Result<()> {
+        let is_full = self.queue.lock().bytes > MAX_QUEUED_BYTES;
+        if is_full { self.flush().await } else { Ok(()) }
+    }
+
+    pub fn add(&self, response: StoredResponse) {
+        let mut queue = self.queue.lock();
+        queue.bytes += response.size();
+        queue.waiting.push(response);
+        if queue.waiting.len() == 1 {
+            self.arrived.notify_one();
+        }
+    }
+
+    /// Returns once all that was added before the call is on disk.
+    pub async fn flush(self: &Arc<Self>) -> Result<()> {
+        // On its own task, so that a caller who leaves does not interrupt the commit.
+        let responses = self.clone();
+        let written = tokio::spawn(async move { responses.write().await }).await;
+        written.unwrap_or_else(|_| Err(sqlx::Error::WorkerCrashed.into()))
+    }
+
+    async fn write(&self) -> Result<()> {
+        let mut unwritten = self.unwritten.lock().await;
+        unwritten.append(&mut self.queue.lock().waiting);
+        if !unwritten.is_empty() {
+            self.insert(&unwritten).await?;
+            let freed: usize = unwritten.drain(..).map(|it| it.size()).sum();
+            self.queue.lock().bytes -= freed;
+        }
+        Ok(())
+    }
+
+    async fn insert(&self, all: &[StoredResponse]) -> Result<()> {
+        let mut transaction = self.store.database.write().await?;
+        // An organisation may have been deleted while its responses waited.
+        let mut orgs: HashSet<&str> = all.iter().map(|it| &*it.org).collect();
+        for org in orgs.clone() {
+            let find = sqlx::query("SELECT id FROM orgs WHERE id = $1").bind(org);
+            if find.fetch_optional(&mut *transaction).await?.is_none() {
+                orgs.remove(org);
+            }
+        }
+        let kept: Vec<_> = all.iter().filter(|it| orgs.contains(&*it.org)).collect();
+        for rows in kept.chunks(ROWS_PER_STATEMENT) {
+            let values = placeholders(rows.len(), 8);
+            let sql = format!("INSERT INTO responses VALUES {values} ON CONFLICT DO NOTHING");
+            let mut insert = sqlx::query(AssertSqlSafe(sql));
+            for row in rows {
+                let seal = |kind, plain| self.store.keyring.seal(row.place(kind), plain);
+                insert = insert
+                    .bind(&row.id)
+                    .bind(&row.org)
+                    .bind(&row.gateway)
+                    .bind(&row.user)
+                    .bind(now())
+                    .bind(row.size() as i64)
+                    .bind(seal("response", &row.response)?)
+                    .bind(seal("response_input", &row.input)?);
+            }
+            insert.execute(&mut *transaction).await?;
+        }
+        Ok(transaction.commit().await?)
+    }
+
+    /// One that is older than `max_age` counts as absent.
+    pub async fn get(
+        self: &Arc<Self>,
+        org: &str,
+        id: &str,
+        max_age: Duration,
+        with_input: bool,
+    ) -> Result<Option<StoredResponse>> {
+        if let Some(found) = self.read(org, id, max_age, with_input).await? {
+            return Ok(Some(found));
+        }
+        self.flush().await?;
+        self.read(org, id, max_age, with_input).await
+    }
+
+    async fn read(
+        &self,
+        org: &str,
+        id: &str,
+        max_age: Duration,
+        with_input: bool,
+    ) -> Result<Option<StoredResponse>> {
+        let input = if with_input { ", input" } else { "" };
+        let sql = format!(
+            "SELECT gateway, user_id, response{input} FROM responses \
+             WHERE id = $1 AND org = $2 AND created_at > $3"
+        );
+        let query = sqlx::query(AssertSqlSafe(sql)).bind(id).bind(org);
+        let query = query.bind(cutoff(max_age));
+        let Some(row) = query.fetch_optional(&self.store.database.readers).await? else {
+            return Ok(None);
+        };
+        let open = |column, kind| {
+            let place = Place { org, kind, id };
+            self.store
+                .keyring
+                .open(place, row.try_get::<&[u8], _>(column)?)
+        };
+        Ok(Some(StoredResponse {
+            id: id.to_owned(),
+            org: org.to_owned(),
+            gateway: row.try_get("gateway")?,
+            user: row.try_get("user_id")?,
+            response: open("response", "response")?,
+            input: match with_input {
+                true => open("input", "response_input")?,
+                false => Vec::new(),
+            },
+        }))
+    }
+
+    /// Removes one that [`Responses::get`] has found.
+    pub async fn delete(&self, found: &StoredResponse) -> Result<()> {
+        let mut transaction = self.store.database.write().await?;
+        let delete = sqlx::query("DELETE FROM responses WHERE id = $1").bind(&found.id);
+        delete.execute(&mut *transaction).await?;
+        Ok(transaction.commit().await?)
+    }
+
+    /// Removes those past `max_age`, and each organisation's oldest past `max_bytes`. Gives their
+    /// number.
+    pub async fn prune(&self, max_age: Duration, max_bytes: u64) -> Result<u64> {
+        let ends: Vec<(String, i64)> = sqlx::query_as(
+            "SELECT org, MAX(created_at) FROM (SELECT org, created_at, SUM(size) OVER \
+             (PARTITION BY org ORDER BY created_at DESC) AS total FROM responses) AS ranked \
+             WHERE created_at <= $1 OR total > $2 GROUP BY org",
+        )
+        .bind(cutoff(max_age))
+        .bind(i64::try_from(max_bytes).unwrap_or(i64::MAX))
+        .fetch_all(&self.store.database.readers)
+        .await?;
+        let mut removed = 0;
+        for (org, end) in ends {
+            loop {
+                let mut transaction = self.store.database.write().await?;
+                let delete = sqlx::query(
+                    "DELETE FROM responses WHERE id IN \
+                     (SELECT id FROM responses WHERE org = $1 AND created_at <= $2 LIMIT $3)",
+                );
+                let delete = delete.bind(&org).bind(end).bind(ROWS_PER_TURN);
+                let rows = delete.execute(&mut *transaction).await?.rows_affected();
+                transaction.commit().await?;
+                if rows == 0 {
+                    break;
+                }
+                removed += rows;
+            }
+        }
+        Ok(removed)
+    }
+}
+
+fn cutoff(max_age: Duration) -> i64 {
+    now() - i64::try_from(max_age.as_millis()).unwrap_or(i64::MAX)
+}

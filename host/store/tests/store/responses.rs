@@ -1,0 +1,48 @@
+use std::time::Duration;
+
+use sandgate_store::{Responses, StoredResponse};
+
+use super::*;
+
+const DAY: Duration = Duration::from_hours(24);
+
+fn response(org: &str, id: &str) -> StoredResponse {
+    StoredResponse {
+        id: id.into(),
+        org: org.into(),
+        gateway: "g".into(),
+        user: String::new(),
+        response: id.into(),
+        input: b"[]".into(),
+    }
+}
+
+#[tokio::test]
+async fn a_response_is_readable_at_once_and_gone_when_it_expires() {
+    let folder = Folder::new();
+    let responses = Responses::start(folder.open().await);
+    // That of an organisation that is gone must not hold up the others.
+    for (org, id) in [
+        ("deleted", "lost"),
+        (DEFAULT_ORG, "old"),
+        (DEFAULT_ORG, "new"),
+    ] {
+        responses.add(response(org, id));
+    }
+    let read = async |id| responses.get(DEFAULT_ORG, id, DAY, true).await.unwrap();
+    assert_eq!(read("old").await.unwrap().response, b"old");
+
+    let age = "UPDATE responses SET created_at = created_at - 86400001 WHERE id = 'old'";
+    assert_eq!(folder.execute(age).await, 1);
+    assert!(read("old").await.is_none());
+    assert_eq!(responses.prune(DAY, u64::MAX).await.unwrap(), 1);
+    assert_eq!(read("new").await.unwrap().input, b"[]");
+
+    folder.execute("UPDATE responses SET id = 'moved'").await;
+    assert!(
+        responses
+            .get(DEFAULT_ORG, "moved", DAY, false)
+            .await
+            .is_err()
+    );
+}

@@ -1,0 +1,171 @@
+//! Responses that are stored, and the requests that build on them.
+
+use super::*;
+
+async fn at(gateway: &Sandgate, key: &str, method: &str, response: &Value) -> Reply {
+    let path = format!("/v1/responses/{}", text(&response["id"]));
+    send(gateway.request(method, &path).bearer_auth(key)).await
+}
+
+fn after(response: &Value, input: Value) -> Value {
+    json!({"model": "chat", "previous_response_id": response["id"], "input": input})
+}
+
+#[tokio::test]
+async fn a_conversation_goes_on_from_a_stored_response_even_after_a_restart() {
+    let (provider, mut gateway) = Provider::serving(json!({})).await;
+    provider.say([Said::call("tide", json!({"bay": 4})), Said::text("At six.")]);
+    let request = json!({"model": "chat", "instructions": "Once.", "input": "Harbour secret?", "tools": [Responses.tool("tide")]});
+    let first = Responses.reply(&gateway, request, true).await;
+    let result = json!([{"type": "function_call_output", "call_id": "call_1", "output": "06:10"}]);
+    let second = Responses
+        .reply(&gateway, after(&first, result), false)
+        .await;
+    assert_eq!(second["previous_response_id"], first["id"]);
+    gateway.restart().await;
+
+    assert_eq!(at(&gateway, KEY, "GET", &first).await.ok(), first);
+    assert_eq!(
+        at(&gateway, KEY, "DELETE", &first).await.ok()["deleted"],
+        true
+    );
+    at(&gateway, KEY, "GET", &first).await.error(404);
+    let refused = Responses.send(&gateway, after(&first, json!("And?"))).await;
+    assert_eq!(
+        (refused.status, &refused.json()["error"]["code"]),
+        (400, &json!("previous_response_not_found"))
+    );
+
+    Responses
+        .send(&gateway, after(&second, json!("And?")))
+        .await
+        .ok();
+    let history = last(&provider).messages();
+    let contents: Value = history
+        .iter()
+        .map(|message| message["content"].clone())
+        .collect();
+    assert_eq!(
+        contents,
+        json!(["Harbour secret?", null, "06:10", "At six.", "And?"])
+    );
+    assert_eq!(history[1]["tool_calls"][0]["id"], "call_1");
+    gateway.stop().await;
+    let file = std::fs::read(gateway.folder.path("data/sandgate.db")).unwrap();
+    let file = String::from_utf8_lossy(&file);
+    assert!(
+        file.contains(&text(&second["id"]))
+            && !file.contains("Harbour secret")
+            && !file.contains("At six.")
+    );
+}
+
+#[tokio::test]
+async fn an_item_reference_stands_for_the_stored_item() {
+    let (provider, gateway) = Provider::serving(json!({})).await;
+    let first = Responses
+        .reply(&gateway, Responses.ask("chat", "Hi."), false)
+        .await;
+    let input = json!([{"type": "item_reference", "id": first["output"][0]["id"]}, {"role": "user", "content": "And?"}]);
+    Responses
+        .send(&gateway, json!({"model": "chat", "input": input}))
+        .await
+        .ok();
+    assert_eq!(
+        last(&provider).messages()[0],
+        json!({"role": "assistant", "content": "Noted."})
+    );
+}
+
+#[tokio::test]
+async fn only_a_key_that_could_have_made_a_response_reaches_it() {
+    let (_provider, gateway) = Provider::serving(json!({})).await;
+    let key = async |admin: &str, fields| {
+        let body = with(json!({"name": "app"}), fields);
+        text(&gateway.admin_as(admin, "POST", "/keys", body).await.data()["key"])
+    };
+    let org = gateway
+        .admin("POST", "/orgs", json!({"name": "other"}))
+        .await
+        .data();
+    let ann = key(ADMIN_KEY, json!({"externalUserId": "ann"})).await;
+    let request = gateway.request("POST", "/v1/responses").bearer_auth(&ann);
+    let response = send(request.json(&Responses.ask("chat", "Hi."))).await.ok();
+    for stranger in [
+        key(&text(&org["adminKey"]), json!({})).await,
+        key(ADMIN_KEY, json!({"externalUserId": "bob"})).await,
+        key(ADMIN_KEY, json!({"gateways": ["messages"]})).await,
+    ] {
+        at(&gateway, &stranger, "GET", &response).await.error(404);
+        at(&gateway, &stranger, "DELETE", &response)
+            .await
+            .error(404);
+        let next = with(
+            after(&response, json!("And?")),
+            json!({"model": "messages"}),
+        );
+        let reply = send(
+            gateway
+                .request("POST", "/v1/responses")
+                .bearer_auth(&stranger)
+                .json(&next),
+        )
+        .await;
+        assert!(matches!(reply.status, 400 | 404), "{}", reply.text());
+    }
+    at(&gateway, "wrong", "GET", &response).await.error(401);
+    for own in [ann.as_str(), KEY] {
+        assert_eq!(at(&gateway, own, "GET", &response).await.ok(), response);
+    }
+}
+
+#[tokio::test]
+async fn a_request_a_gateway_or_the_operator_can_turn_storing_off() {
+    let provider = Provider::new();
+    for (store, config) in [
+        (false, provider.gateways(json!({}))),
+        (true, provider.gateways(json!({"storeResponses": false}))),
+        (
+            true,
+            with(
+                provider.gateways(json!({})),
+                json!({"server": {"responseDays": 0}}),
+            ),
+        ),
+    ] {
+        let gateway = Folder::json(config).start().await;
+        let reply = Responses
+            .send(
+                &gateway,
+                with(Responses.ask("chat", "Hi."), json!({"store": store})),
+            )
+            .await;
+        assert_eq!(reply.ok()["store"], false);
+        assert_eq!(warning(&reply) == "dropped: store", store);
+        at(&gateway, KEY, "GET", &reply.ok()).await.error(404);
+    }
+}
+
+#[tokio::test]
+async fn a_conversation_and_an_organisation_each_have_a_limit_of_size() {
+    let provider = Provider::new();
+    let limits = json!({"server": {"maxBodyMb": 1, "responseMaxMb": 1}});
+    let mut gateway = Folder::json(with(provider.gateways(json!({})), limits))
+        .start()
+        .await;
+    let (long, mut responses) = ("tide ".repeat(120_000), Vec::new());
+    for _ in 0..2 {
+        let response = Responses
+            .reply(&gateway, Responses.ask("chat", &long), false)
+            .await;
+        let refused = Responses
+            .send(&gateway, after(&response, json!(long)))
+            .await;
+        assert!(refused.error(413).contains("1 MB"));
+        responses.push(response);
+    }
+    gateway.restart().await;
+    gateway.wait_for_log("old responses are removed").await;
+    at(&gateway, KEY, "GET", &responses[0]).await.error(404);
+    at(&gateway, KEY, "GET", &responses[1]).await.ok();
+}
