@@ -26,7 +26,13 @@ for folder in $(files '*.py' ':!tests/' ':!*/tests/*' | sed -E 's#/?[^/]*$##' | 
   check mypy --cache-dir "$tools/lint-mypy" "$folder"/*.py
 done
 
+check python scripts/wit_reference.py --check
+
 check biome lint --error-on-warnings
 for project in $(files '*tsconfig.json' '*jsconfig.json'); do
   check tsc --noEmit --project "$project"
 done
+# The JavaScript SDK's builder is checked beside the packages that it imports.
+rm -rf "$tools/lint-node/builder"
+cp -R sdk/js/builder "$tools/lint-node/builder"
+check tsc --project "$tools/lint-node/builder/tsconfig.check.json"

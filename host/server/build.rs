@@ -1,6 +1,7 @@
 //! Builds every plugin under `plugins/` as a Wasm component, and embeds them and the portal in the
 //! binary.
 
+mod build_kit;
 mod build_portal;
 
 use std::error::Error;
@@ -60,6 +61,10 @@ fn run() -> Result<()> {
 
     let portal = build_portal::table(&root.join("portal"))?;
     write_if_changed(&out_dir.join("portal.rs"), portal.as_bytes())?;
+    for source in build_kit::SOURCES {
+        println!("cargo::rerun-if-changed={}", root.join(source).display());
+    }
+    write_if_changed(&out_dir.join("kit.rs"), build_kit::table(root)?.as_bytes())?;
 
     check_target_is_installed()?;
     let names = plugin_names(&root.join("plugins"))?;

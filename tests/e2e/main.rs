@@ -8,6 +8,7 @@
 mod support;
 
 mod apis;
+mod authoring;
 mod callbacks;
 mod chat;
 mod cli;

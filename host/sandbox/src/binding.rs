@@ -56,11 +56,19 @@ pub(crate) struct Bound {
 
 impl Binding {
     /// Checks the configuration and the limits. It compiles nothing.
-    pub fn new(sandbox: &Sandbox, mut spec: BindingSpec) -> Result<Self, ConfigError> {
+    pub fn new(sandbox: &Sandbox, spec: BindingSpec) -> Result<Self, ConfigError> {
+        spec.plugin.check_config(&spec.config)?;
+        Self::with_unchecked_config(sandbox, spec)
+    }
+
+    /// For looking at a plugin that nobody has configured yet.
+    pub fn with_unchecked_config(
+        sandbox: &Sandbox,
+        mut spec: BindingSpec,
+    ) -> Result<Self, ConfigError> {
         if spec.config.is_null() {
             spec.config = Value::Object(serde_json::Map::new());
         }
-        spec.plugin.check_config(&spec.config)?;
         spec.limits.validate()?;
         let id = identify(&sandbox.0.salt, &spec);
 

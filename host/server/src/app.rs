@@ -135,6 +135,18 @@ impl App {
         self.compile_ahead();
     }
 
+    /// Puts a configuration and plugins in force that come from no file or store.
+    pub async fn replace(&self, config: Config, plugins: &Plugins) -> anyhow::Result<()> {
+        let _turn = self.turn().await;
+        let previous = self.snapshot.load_full();
+        let (operator, stored) = (Some(&*previous.operator), previous.stored());
+        let next = build(&self.machine, config, plugins, operator, stored)?;
+        self.collections.use_embedder(&next.operator.embedder);
+        self.snapshot.store(Arc::new(next));
+        self.compile_ahead();
+        Ok(())
+    }
+
     /// Lets a change in progress finish, and writes out the history.
     pub async fn stop(&self) -> anyhow::Result<()> {
         let _turn = self.turn().await;

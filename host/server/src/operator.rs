@@ -45,13 +45,7 @@ impl Machine {
 
     /// For commands that have no data directory. They use the user's cache folder.
     pub fn without_server() -> anyhow::Result<Self> {
-        let caches = std::env::var_os("XDG_CACHE_HOME")
-            .map(PathBuf::from)
-            .or_else(|| Some(std::env::home_dir()?.join(".cache")));
-        Self::new(
-            caches.map(|caches| caches.join("sandgate")).as_deref(),
-            None,
-        )
+        Self::new(user_cache().as_deref(), None)
     }
 
     pub fn new(data: Option<&Path>, own_address: Option<SocketAddr>) -> anyhow::Result<Self> {
@@ -74,6 +68,15 @@ impl Machine {
             store: None,
         })
     }
+}
+
+/// Sandgate's part of the user's cache folder.
+pub fn user_cache() -> Option<PathBuf> {
+    let caches = std::env::var_os("XDG_CACHE_HOME")
+        .filter(|folder| !folder.is_empty())
+        .map(PathBuf::from)
+        .or_else(|| Some(std::env::home_dir()?.join(".cache")));
+    Some(caches?.join("sandgate"))
 }
 
 /// On Linux, the running binary even after an upgrade has replaced its file.

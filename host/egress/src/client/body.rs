@@ -28,6 +28,8 @@ pub struct ResponseBody {
     reading: Option<Reading>,
     /// Reported after the data that came before it.
     failure: Option<EgressError>,
+    /// All of a body that no connection stands behind.
+    whole: Option<Bytes>,
 }
 
 struct Reading {
@@ -93,6 +95,15 @@ impl ResponseBody {
         Self {
             reading,
             failure: None,
+            whole: None,
+        }
+    }
+
+    pub(super) fn whole(data: Bytes) -> Self {
+        Self {
+            reading: None,
+            failure: None,
+            whole: Some(data).filter(|data| !data.is_empty()),
         }
     }
 
@@ -129,17 +140,18 @@ impl Body for ResponseBody {
                 return Poll::Ready(Some(Ok(Frame::data(data))));
             }
         }
-        Poll::Ready(self.failure.take().map(Err))
+        let whole = self.whole.take().map(|data| Ok(Frame::data(data)));
+        Poll::Ready(whole.or_else(|| self.failure.take().map(Err)))
     }
 
     fn is_end_stream(&self) -> bool {
-        self.reading.is_none() && self.failure.is_none()
+        self.reading.is_none() && self.failure.is_none() && self.whole.is_none()
     }
 
     fn size_hint(&self) -> SizeHint {
         match &self.reading {
             Some(reading) => reading.incoming.size_hint(),
-            None if self.failure.is_some() => SizeHint::default(),
+            None if !self.is_end_stream() => SizeHint::default(),
             None => SizeHint::with_exact(0),
         }
     }

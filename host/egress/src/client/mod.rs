@@ -50,7 +50,10 @@ impl fmt::Debug for EgressOptions {
 pub struct Egress {
     dialer: Arc<Dialer>,
     pool: Arc<Pool>,
+    stand_in: Option<Arc<StandIn>>,
 }
+
+type StandIn = dyn Fn(Request<Bytes>) -> Result<Response<Bytes>, EgressError> + Send + Sync;
 
 impl fmt::Debug for Egress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -77,7 +80,19 @@ impl Egress {
         Ok(Self {
             dialer: Arc::new(Dialer::new(&options)?),
             pool: Arc::default(),
+            stand_in: None,
         })
+    }
+
+    /// A client that opens no connection, and hands each request to `answer` instead.
+    pub fn answered_by(
+        &self,
+        answer: impl Fn(Request<Bytes>) -> Result<Response<Bytes>, EgressError> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            stand_in: Some(Arc::new(answer)),
+            ..self.clone()
+        }
     }
 
     /// Closes one of this process's listeners to [`Reach::Public`], whatever ranges that opens.
@@ -94,6 +109,9 @@ impl Egress {
         request: Request<Bytes>,
         reach: &Reach,
     ) -> Result<Response<ResponseBody>, EgressError> {
+        if let Some(answer) = &self.stand_in {
+            return Ok(answer(request)?.map(ResponseBody::whole));
+        }
         let (origin, mut request) = to_wire_form(request)?;
         let allowed = |peer: &_| self.dialer.guard.allows(peer, reach);
         let (connection, response) = 'sent: {

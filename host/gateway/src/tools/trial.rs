@@ -40,8 +40,17 @@ impl Trial {
         arguments: &str,
         services: Arc<dyn Services>,
     ) -> Result<Self, String> {
-        let (scope, id) = (test_scope(services), source.label());
-        let state = source.state(&scope).await;
+        Self::run_in(&test_scope(services), source, name, arguments).await
+    }
+
+    /// The same, for a caller of one's own choosing.
+    pub async fn run_in(
+        scope: &Arc<Scope>,
+        source: &ToolSource,
+        name: Option<&str>,
+        arguments: &str,
+    ) -> Result<Self, String> {
+        let (id, state) = (source.label(), source.state(scope).await);
         let tools = &state.listed.tools;
         let named = tools
             .iter()
@@ -78,7 +87,7 @@ impl Trial {
         let invocation = source
             .binding()
             .call_tool(
-                &scope,
+                scope,
                 &definition.name,
                 arguments,
                 definition.data.as_deref(),

@@ -3,6 +3,7 @@
 mod check;
 mod import;
 mod mcp;
+mod plugin;
 mod remote;
 mod serve;
 mod store;
@@ -36,6 +37,9 @@ enum Command {
     /// Works with tools here, with no server.
     #[command(subcommand)]
     Tool(tool::Tool),
+    /// Makes, tests and ships a plugin.
+    #[command(subcommand)]
+    Plugin(plugin::Author),
     #[command(flatten)]
     Remote(remote::Remote),
     /// Copies the store into one file, also while a server is using it.
@@ -74,6 +78,7 @@ impl Cli {
             Command::Mcp(mcp) => with_runtime(mcp.run()),
             Command::Check(check) => with_runtime(check.run()),
             Command::Tool(tool) => with_runtime(tool.run()),
+            Command::Plugin(plugin) => plugin.run(),
             Command::Remote(remote) => with_runtime(remote.run()),
             Command::Backup(backup) => with_runtime(backup.run()),
             Command::MasterKey(command) => with_runtime(command.run()),
@@ -93,6 +98,10 @@ fn with_runtime(
         .with_ansi(std::io::stderr().is_terminal())
         .with_target(false)
         .init();
+    block_on(command)
+}
+
+fn block_on(command: impl Future<Output = anyhow::Result<ExitCode>>) -> anyhow::Result<ExitCode> {
     let runtime = tokio::runtime::Runtime::new()?;
     let result = runtime.block_on(command);
     // A compile that nobody waits for any more must not hold up the exit.

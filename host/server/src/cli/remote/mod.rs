@@ -19,6 +19,8 @@ use std::process::ExitCode;
 use clap::{Args, Subcommand};
 
 use client::{Client, Connection};
+pub use fields::Fields;
+pub use output::{Output, harmless_lines};
 
 #[derive(Subcommand)]
 pub enum Remote {

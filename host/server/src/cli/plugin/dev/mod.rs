@@ -1,0 +1,145 @@
+//! `sandgate plugin dev`.
+
+mod questions;
+mod setup;
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use clap::Args;
+use sandgate_store::Location;
+use tokio::net::TcpListener;
+
+use super::kit;
+use super::project::Project;
+use super::test::{self, Cases};
+use crate::app::App;
+use crate::cli::Files;
+use crate::cli::remote::harmless_lines;
+use crate::operator::{Machine, user_cache};
+use crate::plugins::Plugins;
+use crate::storage::Storage;
+use crate::web;
+use questions::Caller;
+use setup::Setup;
+
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
+
+#[derive(Args)]
+pub struct Dev {
+    /// The plugin's folder
+    #[arg(default_value = ".")]
+    folder: PathBuf,
+    /// The address to listen on
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8787")]
+    listen: String,
+    #[command(flatten)]
+    setup: Setup,
+}
+
+struct Session {
+    project: Project,
+    setup: Setup,
+    app: Arc<App>,
+    address: SocketAddr,
+    key: String,
+    /// Set once a gateway serves.
+    caller: Option<Caller>,
+}
+
+impl Dev {
+    pub async fn run(self) -> anyhow::Result<()> {
+        let project = Project::open(&self.folder)?;
+        let mut stop = web::Stop::on_signals()?;
+        let listener = TcpListener::bind(&self.listen).await.with_context(|| {
+            format!(
+                "cannot listen on {}; choose another with --listen",
+                self.listen
+            )
+        })?;
+        let (address, data) = (listener.local_addr()?, project.work("dev"));
+        // With the machine code that `test` and `inspect` have made.
+        let mut machine = Machine::for_server(&user_cache().unwrap_or(data.clone()), address)?;
+        let storage = Storage::open(&data, &Location::new(&data, None)?, &machine.sandbox).await?;
+        machine.store = Some(storage.store.clone());
+        // The real configuration depends on the plugin, so it comes with each build.
+        let empty = data.join("empty.toml");
+        kit::write(&empty, "")?;
+        let files = Files {
+            config: Some(empty),
+            plugins: None,
+        };
+        let app = App::start(machine, files, storage).await?;
+        println!("Sandgate is listening on http://{address}");
+
+        let session = Session {
+            key: setup::caller_key(&data)?,
+            project,
+            setup: self.setup,
+            app: app.clone(),
+            address,
+            caller: None,
+        };
+        let watched = tokio::select! {
+            () = web::serve(listener, web::router(app.clone()), &mut stop) => Ok(()),
+            ended = session.watch() => ended,
+        };
+        app.stop().await?;
+        watched
+    }
+}
+
+impl Session {
+    async fn watch(mut self) -> anyhow::Result<()> {
+        let (mut built, mut seen) = (None, None);
+        loop {
+            let now = Some(Arc::new(self.project.source_files()?));
+            // Only files that have stopped changing, as an editor may save several.
+            if std::mem::replace(&mut seen, now.clone()) == now && built != now {
+                built = now;
+                if let Err(error) = self.reload().await {
+                    eprintln!("error: {}", harmless_lines(&format!("{error:#}")));
+                }
+                println!("Watching for changes.");
+            }
+            tokio::time::sleep(POLL_INTERVAL).await;
+        }
+    }
+
+    /// After a failure, the version before keeps serving.
+    async fn reload(&mut self) -> anyhow::Result<()> {
+        let sandbox = self.app.snapshot.load().operator.runtime.sandbox.clone();
+        let plugin = super::load(&self.project.root, &sandbox).await?;
+        let (id, mut plugins) = (plugin.id(), Plugins::built_in()?);
+        ensure!(
+            !plugins.has(id),
+            "its id `{id}` belongs to a built-in plugin"
+        );
+        // Not through the store, where a version that asks for more would wait for consent.
+        plugins.fixed.insert(id.to_owned(), plugin.clone());
+        let config = self.setup.config(&self.project, &plugin, &self.key)?;
+        let gateway = config.gateways.first().map(|gateway| gateway.name.clone());
+        let replaced = self.app.replace(config, &plugins).await;
+        replaced.context("the plugin is not loaded (its configuration is given with --set)")?;
+        println!("Loaded {id}.");
+
+        match (&self.caller, gateway) {
+            (None, Some(gateway)) => {
+                self.caller = Some(Caller::start(self.address, &self.key, gateway)?);
+            }
+            (Some(caller), Some(gateway)) => caller.use_gateway(gateway),
+            (_, None) => println!(
+                "No model is set, so only the cases run. To have a model use it, set \
+                 OPENAI_API_KEY, or pass --base-url and --model."
+            ),
+        }
+        if let Some(path) = Cases::find(&self.project.root) {
+            let operator = self.app.snapshot.load().operator.clone();
+            test::report(&operator, &plugin, &Cases::load(&path)?, false).await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,74 @@
+//! `sandgate plugin`: the commands of a plugin's author.
+
+mod build;
+mod dev;
+mod inspect;
+mod kit;
+mod new;
+mod project;
+mod terminal;
+mod test;
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use anyhow::{Context, anyhow};
+use clap::Subcommand;
+use sandgate_sandbox::{Plugin, Sandbox};
+
+use super::remote::harmless_lines;
+use crate::plugins::read_file;
+use build::Rebuild;
+use project::Project;
+
+#[derive(Subcommand)]
+pub enum Author {
+    /// Starts a plugin in a new folder.
+    New(new::New),
+    /// Builds a plugin into dist/ID.wasm.
+    Build {
+        /// The plugin's folder
+        #[arg(default_value = ".")]
+        folder: PathBuf,
+    },
+    /// Runs a plugin's cases in the sandbox, with canned HTTP replies.
+    Test(test::Test),
+    /// Serves a gateway with the plugin, and builds, loads and tests it again on each save.
+    Dev(dev::Dev),
+    /// Shows a plugin's manifest, what it asks for, and its tools' schemas.
+    Inspect(inspect::Inspect),
+}
+
+impl Author {
+    pub fn run(self) -> anyhow::Result<ExitCode> {
+        terminal::show_log();
+        let ran = super::block_on(async {
+            match self {
+                Self::New(new) => new.run()?,
+                Self::Build { folder } => {
+                    drop(build::build(&Project::open(&folder)?, Rebuild::Always).await?);
+                }
+                Self::Test(test) => return test.run().await,
+                Self::Dev(dev) => dev.run().await?,
+                Self::Inspect(inspect) => inspect.run().await?,
+            }
+            Ok(ExitCode::SUCCESS)
+        });
+        // An error may quote a plugin.
+        ran.map_err(|error| anyhow!(harmless_lines(&format!("{error:#}"))))
+    }
+}
+
+/// The plugin in a `.wasm` file, or in a folder, which is built first. It is ready to run.
+async fn load(path: &Path, sandbox: &Sandbox) -> anyhow::Result<Arc<Plugin>> {
+    let place = || path.display().to_string();
+    let plugin = match path.is_dir() {
+        true => build::build(&Project::open(path)?, Rebuild::IfChanged).await?,
+        false => Plugin::read(read_file(path).await.with_context(place)?).with_context(place)?,
+    };
+    let waiting = "Compiling it to machine code, which is kept for the next time";
+    let prepared = terminal::if_slow(waiting, sandbox.prepare(&plugin)).await;
+    prepared.with_context(place)?;
+    Ok(plugin)
+}

@@ -1,0 +1,118 @@
+//! Runs one case, as an organisation of its own, so that no case sees what another left.
+
+use std::sync::Arc;
+
+use anyhow::anyhow;
+use jiff::tz::TimeZone;
+use sandgate_chat::random_id;
+use sandgate_egress::HookKey;
+use sandgate_gateway::setup::{Installed, Source};
+use sandgate_sandbox::{CallContext, Capabilities, Plugin, Scope};
+use serde::Serialize;
+
+use super::calls::{Calls, Usage};
+use super::canned::Canned;
+use super::cases::{Case, Object};
+use super::expect;
+use crate::cli::plugin::{kit, terminal};
+use crate::operator::Operator;
+
+/// Signs the requests of a plugin that has `signing`.
+const HOOK_KEY: &str = "sandgate-plugin-test";
+
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Verdict {
+    pub name: String,
+    pub passed: bool,
+    pub problems: Vec<String>,
+    pub outcome: Object,
+    /// What the manifest asks for, and the case withholds.
+    pub ungranted: Vec<String>,
+    /// Why the plugin gave no answer, with any backtrace.
+    pub fault: Option<String>,
+    pub fuel: u64,
+    pub memory_bytes: usize,
+    pub ms: f64,
+}
+
+pub async fn run(operator: &Operator, plugin: &Arc<Plugin>, case: &Case) -> Verdict {
+    let canned = Arc::new(Canned::new(case));
+    let asked = &plugin.manifest().capabilities;
+    let grants = case.grants.as_ref().unwrap_or(asked);
+    let mut verdict = Verdict {
+        name: case.name.clone(),
+        ungranted: Capabilities::missing(asked, grants),
+        ..Verdict::default()
+    };
+    match last_outcome(operator, plugin, case, grants.clone(), &canned).await {
+        Ok((outcome, usage)) => {
+            verdict.problems = canned.problems();
+            if outcome.contains_key("error") && !case.expect.contains_key("error") {
+                let problem = "it ended in an error that the case does not expect";
+                verdict.problems.push(problem.to_owned());
+            } else {
+                let differences = expect::of_fields("expect", &case.expect, &outcome);
+                verdict.problems.extend(differences);
+            }
+            verdict = Verdict {
+                outcome,
+                fault: usage.fault,
+                fuel: usage.fuel,
+                memory_bytes: usage.memory_bytes,
+                ms: usage.ms,
+                ..verdict
+            };
+        }
+        Err(error) => verdict.problems.push(format!("{error:#}")),
+    }
+    verdict.passed = verdict.problems.is_empty();
+    verdict
+}
+
+async fn last_outcome(
+    operator: &Operator,
+    plugin: &Arc<Plugin>,
+    case: &Case,
+    mut grants: Capabilities,
+    canned: &Arc<Canned>,
+) -> anyhow::Result<(Object, Usage)> {
+    let (org, directories) = (random_id(12), tempfile::tempdir()?);
+    if let Some(directory) = &mut grants.directory {
+        directory.path = Some(directories.path().to_owned());
+    }
+    for (path, text) in &case.files {
+        kit::write(&directories.path().join(&org).join(path), text)?;
+    }
+    let mut catalogue = operator.catalogue(&org);
+    let stand_in = canned.clone();
+    let egress = &mut catalogue.runtime.egress;
+    *egress = egress.answered_by(move |request| stand_in.reply_to(request));
+    catalogue.hook_key = Some(HookKey::new(HOOK_KEY)?);
+    let installed = Installed {
+        plugin: plugin.clone(),
+        owner: "operator".to_owned(),
+        grants,
+        limits: case.limits,
+        granted_in: Source::File,
+    };
+    catalogue.plugins = [(plugin.id().to_owned(), installed)].into();
+
+    let mut last = Err(anyhow!("it did not run"));
+    for _ in 0..case.repeat.unwrap_or(1) {
+        let context = CallContext {
+            external_user_id: case.user.clone(),
+            metadata: case.metadata.clone(),
+            call_source: "ToolTest",
+            conversation_token: random_id(20),
+            time_zone: TimeZone::UTC,
+        };
+        let mut calls = Calls::new(case, Scope::new(context, canned.clone()));
+        let (outcome, log) = terminal::capturing_log(calls.run(&catalogue, plugin.id())).await;
+        let mut outcome = outcome?;
+        outcome.insert("denied".to_owned(), calls.usage.denied.clone().into());
+        outcome.insert("log".to_owned(), log.into());
+        last = Ok((outcome, calls.usage));
+    }
+    last
+}

@@ -1,0 +1,45 @@
+import * as documents from "sandgate:plugin/collections@1.0.0";
+import * as host from "sandgate:plugin/host@1.0.0";
+import { checked } from "./errors.ts";
+import type { Json } from "./values.ts";
+
+/** The configuration. Each secret that is set reads as `********`. */
+export function config<T = Record<string, Json>>(): T {
+  return JSON.parse(host.config());
+}
+
+/** Differs whenever the configuration or a secret does. Put it in cache keys. */
+export function bindingId(): string {
+  return host.bindingId();
+}
+
+/** The request that a call serves. */
+export interface Context {
+  externalUserId: string | null;
+  metadata: Record<string, string>;
+  callSource: string;
+  conversationToken: string;
+  moment: string;
+}
+
+/** Needs the `context` capability. */
+export function context(): Context {
+  return JSON.parse(checked(() => host.context()));
+}
+
+/** The operator's log. */
+export const log = {
+  debug: (message: unknown): void => host.log("debug", String(message)),
+  info: (message: unknown): void => host.log("info", String(message)),
+  warn: (message: unknown): void => host.log("warn", String(message)),
+  error: (message: unknown): void => host.log("error", String(message)),
+};
+
+/** The organisation's document collections. Needs the `collections` capability. */
+export const collections = {
+  /** Takes the body of `POST /api/v1/query`, and returns its hits. */
+  search: (query: object): Json[] =>
+    JSON.parse(checked(() => documents.search(JSON.stringify(query)))),
+  /** A collection's `collectionId`, `collectionName` and `context`. */
+  describe: (id: string): Json => JSON.parse(checked(() => documents.describe(id))),
+};

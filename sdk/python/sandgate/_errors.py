@@ -1,0 +1,10 @@
+class Error(Exception):
+    """A failure that the plugin expects. Its message is passed on, and no traceback is logged."""
+
+
+class HostError(Error):
+    """The host did not do what was asked. `kind` is `denied`, `invalid`, `limit` or `failed`."""
+
+    def __init__(self, kind: str, message: str) -> None:
+        super().__init__(message)
+        self.kind = kind
