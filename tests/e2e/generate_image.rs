@@ -133,7 +133,10 @@ async fn a_model_that_refuses_response_format_is_asked_without_it_from_then_on()
 
 #[tokio::test]
 async fn links_are_fetched_through_the_address_guard() {
-    let storage = StandIn::new(|_| JPEG);
+    let storage = StandIn::new(|request| match request.path.as_str() {
+        "/signed" => Raw::new(302, "text/plain").header("location", "/stored"),
+        _ => Raw::new(200, "application/octet-stream").write(JPEG),
+    });
     let link = storage.url("/signed");
     let provider = StandIn::new(move |_| {
         let inline = format!("data:image/png;base64,{}", BASE64_STANDARD.encode(PNG));
@@ -244,4 +247,19 @@ async fn an_organisation_enables_and_tries_it_and_its_images_go_with_it() {
     let path = format!("/orgs/{}", org["id"].as_str().unwrap());
     server.admin("DELETE", &path, Value::Null).await.ok();
     assert_eq!(fetch_all(result).await[0].status, 404);
+}
+
+#[tokio::test]
+async fn a_full_quota_keeps_what_fits_and_stops_the_spending() {
+    let large = [PNG, &vec![7; 600_000][..]].concat();
+    let image = json!({"b64_json": BASE64_STANDARD.encode(&large)});
+    let provider = StandIn::new(move |_| images(json!([image, image])));
+    let settings = with(models(&provider), json!({"server": {"filesQuotaMb": 1}}));
+    let options = json!({"builtinFunctionsOptions": {"image_generation_max_results": 2}});
+    let studio = Studio::open(settings, options).await;
+    let result = studio.paint("Herons", 2).await.content();
+    assert!(result.contains("but lost") && fetch_all(&result).await[0].body == large);
+    let refused = studio.paint("Herons", 2).await.content();
+    assert!(refused.contains("at most 1 MB"), "{refused}");
+    assert_eq!(provider.requests().len(), 1);
 }

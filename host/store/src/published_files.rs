@@ -6,7 +6,7 @@ use crate::database::now;
 use crate::error::Result;
 use crate::plugin_values::{DAY, ROW_BYTES, add_to_total};
 use crate::seal::Place;
-use crate::{Store, hash_key};
+use crate::{Change, Store, hash_key};
 
 /// Few, as each may be large, and other writes wait.
 const ROWS_PER_TURN: i64 = 16;
@@ -123,5 +123,23 @@ impl Store {
                 more => removed += more,
             }
         }
+    }
+}
+
+impl Change {
+    /// Gives false if the organisation has no such file.
+    pub async fn delete_published_file(&mut self, org: &str, name: &str) -> Result<bool> {
+        let deleted: Option<(String, i64)> = sqlx::query_as(
+            "DELETE FROM published_files WHERE name_hash = $1 AND org = $2 RETURNING account, size",
+        )
+        .bind(hash(name).0)
+        .bind(org)
+        .fetch_optional(&mut *self.transaction)
+        .await?;
+        let Some((account, size)) = deleted else {
+            return Ok(false);
+        };
+        add_to_total(&mut self.transaction, org, &account, -size).await?;
+        Ok(true)
     }
 }

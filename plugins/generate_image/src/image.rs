@@ -3,6 +3,7 @@
 use base64::prelude::{BASE64_STANDARD_NO_PAD, Engine};
 use sandgate_sdk::{Error, Media, Result, bail, http, log};
 use serde::Deserialize;
+use url::Url;
 
 const MAX_BYTES: usize = 32 << 20;
 const MAX_REDIRECTS: usize = 3;
@@ -45,11 +46,11 @@ fn decode(text: &str) -> Result<Vec<u8>> {
 }
 
 fn download(url: &str) -> Result<Vec<u8>> {
-    let mut url = url.to_owned();
+    let mut url = Url::parse(url)?;
     for _ in 0..=MAX_REDIRECTS {
-        let response = http::get(&url).send()?;
+        let response = http::get(url.as_str()).send()?;
         match (response.status(), response.header("location")) {
-            (300..400, Some(next)) => url = next.to_owned(),
+            (300..400, Some(next)) => url = url.join(next)?,
             _ => return Ok(response.error_for_status()?.limit(MAX_BYTES).bytes()?),
         }
     }

@@ -13,6 +13,9 @@ plugin!(tools: [generate_image]);
 const KEPT_DAYS: u32 = 90;
 const FORMAT_FIELD: &str = "response_format";
 const REMEMBER_SECONDS: u32 = 86_400;
+/// Holds why an image could not be stored, so that no more are paid for and lost for a while.
+const UNSTORED: &str = "unstored";
+const PAUSE_SECONDS: u32 = 300;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -41,6 +44,9 @@ fn generate_image(
 ) -> Result<String> {
     if prompt.trim().is_empty() {
         bail!("The prompt is empty.");
+    }
+    if let Ok(Some(why)) = cache::get::<String>(UNSTORED) {
+        bail!("No image is made for a few minutes, as the last could not be stored: {why}");
     }
     let config: Config = config()?;
     let asked = count.unwrap_or(1) as usize;
@@ -79,7 +85,11 @@ fn generate_image(
 }
 
 fn publish(image: &Image) -> Result<String> {
-    Ok(storage::publish(&image.file()?, KEPT_DAYS)?)
+    let published = storage::publish(&image.file()?, KEPT_DAYS);
+    if let Err(why) = &published {
+        let _ = cache::set(UNSTORED, &why.to_string(), PAUSE_SECONDS);
+    }
+    Ok(published?)
 }
 
 /// Some models give links unless they are asked for the bytes, and others refuse to be asked.

@@ -123,3 +123,22 @@ async fn a_full_quota_refuses_new_files_until_old_ones_expire() {
     publish(&server, file(1)).await.unwrap();
     publish(&server, file(1)).await.unwrap_err();
 }
+
+#[tokio::test]
+async fn its_own_organisation_can_delete_a_file_and_gets_the_room_back() {
+    let server = publishing().await;
+    let file = json!({"type": "text/plain", "text": "x", "times": 600_000});
+    let path = publish(&server, file.clone()).await.unwrap();
+    let body = json!({"url": format!("{PUBLIC}{path}")});
+    let other = Org::create(&server, "Other").await;
+    refusal(
+        other
+            .call(&server, "POST", "/files/delete", body.clone())
+            .await,
+        404,
+    );
+    assert_eq!(get(&server, &path).await.body.len(), 600_000);
+    server.admin("POST", "/files/delete", body).await.ok();
+    get(&server, &path).await.error(404);
+    publish(&server, file).await.unwrap();
+}

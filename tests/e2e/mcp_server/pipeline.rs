@@ -149,3 +149,21 @@ async fn one_sandgate_is_a_tool_source_of_another() {
         .ok();
     assert!(model.request(1).tool_results()[0].contains(r#""user":"ana""#));
 }
+
+#[tokio::test]
+async fn a_gateway_that_guards_its_model_has_to_opt_in() {
+    let outgoing = json!({"stages": [{"id": "pii_guard", "config": {"direction": "out"}}]});
+    for (parameters, status) in [
+        (outgoing.clone(), 403),
+        (
+            json!({"moderationParameters": {"violenceThreshold": 0.5}}),
+            403,
+        ),
+        (json!({"allowCallerTools": false}), 403),
+        (with(outgoing, json!({"allowMcp": true})), 200),
+    ] {
+        let server = Sandgate::serving(&Model::answering([]), parameters.clone()).await;
+        let reply = post(&server, request("tools/list", json!({}))).await;
+        assert_eq!(reply.status, status, "{parameters}");
+    }
+}

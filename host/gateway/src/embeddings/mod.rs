@@ -5,7 +5,7 @@ mod vector;
 
 pub use request::EmbeddingRequest;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use bytes::Bytes;
 use sandgate_chat::json::{self, Object};
@@ -14,6 +14,7 @@ use sandgate_egress::{Egress, Reach};
 use sandgate_retrieval::{Embedder, EmbedderSettings, Urgency};
 use serde::Deserialize;
 use serde_json::value::RawValue;
+use tokio::sync::Semaphore;
 
 use crate::Gateway;
 use crate::models::{Model, ModelSettings};
@@ -22,6 +23,12 @@ use crate::setup::Problem;
 
 /// Names the configured embedder, whichever that is.
 pub const EMBEDDER: &str = "@embedder";
+
+/// Callers get half of the cores, so that a search never queues behind all of their texts.
+static CORES: LazyLock<Semaphore> = LazyLock::new(|| {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    Semaphore::new((cores / 2).max(1))
+});
 
 #[derive(Clone)]
 pub enum Embeddings {
@@ -137,8 +144,9 @@ fn without_embeddings_path(mut settings: ModelSettings) -> ModelSettings {
 
 async fn embed_here(embedder: &Embedder, request: &EmbeddingRequest) -> Result<Embedded, ApiError> {
     let (mut vectors, mut tokens) = (Vec::new(), 0);
-    // One at a time, so that searches get their turn, and a caller who leaves stops the work.
+    // One at a time, so that others get their turn, and a caller who leaves stops the work.
     for text in request.texts()? {
+        let _core = CORES.acquire().await;
         let embedded = embedder.embed(vec![text.clone()], Urgency::Request).await;
         let embedded = embedded.map_err(|failure| {
             ApiError::new(502, "embedder_failed", format!("Cannot embed: {failure}."))

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::tz::TimeZone;
-use sandgate_sandbox::Binding;
+use sandgate_sandbox::{Binding, Hook};
 
 use super::expand::{self, Wanted};
 use super::{Catalogue, Parameters, Problem, Source, nearest};
@@ -104,6 +104,8 @@ impl Gateway {
         let stages = bind_all(wanted_stages, Role::Stage)?;
         let (sources, mut unusable_tools) = tool_sources(spec, &stages, catalogue)?;
         unusable_tools.extend(expand::skills::missing(parameters, &catalogue.skills));
+        let allow_mcp =
+            (parameters.allow_mcp).unwrap_or_else(|| !guards_the_model(parameters, &stages));
         let client_tools = parameters.tools.iter().enumerate().map(|(index, tool)| {
             ClientTool::new(tool)
                 .map_err(|problem| Problem::new(format!("tools[{index}]"), problem))
@@ -118,7 +120,7 @@ impl Gateway {
             workers: bind_all(wanted_workers, Role::Worker)?,
             unusable_tools,
             keep_bodies: parameters.keep_bodies,
-            allow_mcp: parameters.allow_mcp.unwrap_or(true),
+            allow_mcp,
             reachable_tools: expand::skills::reachable_tools(parameters, &catalogue.skills),
             collections: expand::retrieval::named_collections(parameters),
             store_responses: parameters.store_responses.unwrap_or(true),
@@ -147,6 +149,16 @@ impl Gateway {
             .map(ToolSource::binding)
             .chain(plugins)
     }
+}
+
+/// Whether it relies on checks of what its model reads or writes, which an MCP client goes around.
+fn guards_the_model(parameters: &Parameters, stages: &[Bound]) -> bool {
+    let filters_only_answers = |stage: &Bound| {
+        stage.binding.has_hook(Hook::OnOutput) && !stage.binding.has_hook(Hook::OnToolResult)
+    };
+    parameters.allow_caller_tools == Some(false)
+        || parameters.moderation_parameters.is_some()
+        || stages.iter().any(filters_only_answers)
 }
 
 #[derive(Clone, Copy)]

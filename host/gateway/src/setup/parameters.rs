@@ -97,7 +97,8 @@ pub struct Parameters {
     pub tool_timeout_ms: Option<u64>,
     /// With false, a request that brings its own `tools` is refused.
     pub allow_caller_tools: Option<bool>,
-    /// With false, the gateway's tools are not offered at `/mcp/{gateway}` or by `sandgate mcp`.
+    /// Whether its tools are offered over MCP. By default they are, unless that would go around
+    /// moderation or an output stage, or `allowCallerTools` is false.
     pub allow_mcp: Option<bool>,
     /// Keeps each request and reply in the history, sealed.
     pub keep_bodies: bool,

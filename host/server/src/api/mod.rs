@@ -4,6 +4,7 @@ mod audit;
 mod collections;
 mod diagnosis;
 mod edit;
+mod files;
 mod gateways;
 mod http_tools;
 mod keys;
@@ -34,6 +35,7 @@ pub fn router() -> Router<Arc<App>> {
     plugins::routes(&mut table);
     collections::routes(&mut table);
     skills::routes(&mut table);
+    files::routes(&mut table);
     requests::routes(&mut table);
     audit::routes(&mut table);
     models::routes(&mut table);

@@ -1,40 +1,29 @@
 //! `GET /files/{name}`: what plugins have published. The name is all that a reader needs.
 
+mod transfers;
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
 use axum::extract::{Path, State};
 use axum::response::{IntoResponse, Response};
-use bytes::Bytes;
+use futures_util::stream;
 use http::Method;
 use sandgate_chat::ApiError;
 use sandgate_store::{PublishedFile, Store};
-use tokio::sync::{Semaphore, SemaphorePermit};
 
+use self::transfers::Transfers;
 use super::reply;
 use crate::app::App;
 
-/// In kilobytes, for the files being sent. Their readers need no key, and may be slow.
-static MEMORY: Semaphore = Semaphore::const_new(512 << 10);
+static TRANSFERS: Transfers = Transfers::within(512);
 const MEMORY_WAIT: Duration = Duration::from_secs(10);
-/// So that a file whose organisation is deleted does not linger for its whole term.
+/// So that a file that is deleted does not linger for its whole term.
 const MAX_CACHE_TIME: Duration = Duration::from_hours(24);
 /// Holds even if a browser takes a file for a page.
 const POLICY: &str =
     "default-src 'none'; img-src 'self'; media-src 'self'; style-src 'unsafe-inline'; sandbox";
-
-/// Keeps its share of [`MEMORY`] until the last byte has gone out.
-struct Contents {
-    data: Vec<u8>,
-    _share: SemaphorePermit<'static>,
-}
-
-impl AsRef<[u8]> for Contents {
-    fn as_ref(&self) -> &[u8] {
-        &self.data
-    }
-}
 
 pub async fn get(
     State(app): State<Arc<App>>,
@@ -58,17 +47,11 @@ async fn serve(store: &Store, name: &str, method: &Method) -> Result<Response, A
     if method == Method::HEAD {
         return Ok(respond(&file, Body::empty()));
     }
-    let kilobytes = u32::try_from(file.length.div_ceil(1024)).unwrap_or(u32::MAX);
-    let share = tokio::time::timeout(MEMORY_WAIT, MEMORY.acquire_many(kilobytes)).await;
-    let Ok(Ok(_share)) = share else {
-        return Err(ApiError::new(503, "busy", "Too many files are being sent."));
-    };
+    let room = tokio::time::timeout(MEMORY_WAIT, TRANSFERS.make_room(file.length)).await;
+    let room = room.map_err(|_| ApiError::new(503, "busy", "Too many files are being read."))?;
     let data = store.published_contents(name).await.map_err(unreadable)?;
-    let data = data.ok_or_else(absent)?;
-    Ok(respond(
-        &file,
-        Bytes::from_owner(Contents { data, _share }).into(),
-    ))
+    let pieces = TRANSFERS.start(data.ok_or_else(absent)?, room);
+    Ok(respond(&file, Body::from_stream(stream::iter(pieces))))
 }
 
 fn respond(file: &PublishedFile, body: Body) -> Response {

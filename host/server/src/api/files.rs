@@ -1,0 +1,31 @@
+//! `/files`: what an organisation's plugins have published.
+
+use http::Method;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::json;
+
+use super::table::{ApiError, Body, Call, Result, Route, Table};
+
+pub fn routes(table: &mut Table) {
+    let summary = "Removes a published file before it expires";
+    let route = Route::new(Method::POST, "/files/delete", "deleteFile", summary);
+    table.add(route, delete);
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct FileToDelete {
+    /// The file's URL, or its last part.
+    url: String,
+}
+
+async fn delete(call: Call, Body(file): Body<FileToDelete>) -> Result<()> {
+    let address = file.url.trim().split(['?', '#']).next().unwrap_or_default();
+    let name = address.rsplit('/').next().unwrap_or_default();
+    let edit = call.edit().await?;
+    let mut change = edit.begin().await?;
+    if !change.delete_published_file(&call.org, name).await? {
+        return Err(ApiError::not_found("file"));
+    }
+    edit.commit(change, "file.delete", name, json!({})).await
+}
