@@ -12,6 +12,15 @@ export class ApiError extends Error {
   }
 }
 
+const SESSION = "sandgate.session";
+
+/** The half of a session that is not in its cookie. @returns {{proof?: string, expiresAt?: string}} */
+const storedSession = () => JSON.parse(localStorage.getItem(SESSION) ?? "{}");
+
+export const mayHaveSession = () => Date.parse(storedSession().expiresAt ?? "") > Date.now();
+
+export const forgetSession = () => localStorage.removeItem(SESSION);
+
 export const connection = {
   /** The organisation that the operator has chosen. */
   org: "",
@@ -23,7 +32,10 @@ const unreachable = () =>
   new ApiError(0, { message: "Sandgate cannot be reached. Check that it is running, and try again." });
 
 /** @returns {Record<string, string>} */
-const portalHeaders = () => ({ "X-Sandgate-Portal": "1", ...(connection.org && { "X-Sandgate-Org": connection.org }) });
+const portalHeaders = () => ({
+  "X-Sandgate-Portal": storedSession().proof ?? "none",
+  ...(connection.org && { "X-Sandgate-Org": connection.org }),
+});
 
 /** Escapes each value put into a path. @param {TemplateStringsArray} parts @param {...string} values */
 export const path = (parts, ...values) => String.raw(parts, ...values.map(encodeURIComponent));
@@ -49,9 +61,9 @@ async function accepted(attempt) {
 
 /** @param {string} method @param {string} route @param {Json} [body] @param {AbortSignal} [signal] */
 export function send(method, route, body, signal) {
-  const options = { method, signal, body: JSON.stringify(body), headers: portalHeaders() };
+  const options = { method, signal, body: JSON.stringify(body) };
   return accepted(() =>
-    fetch(`api/v1${route}`, options).catch((error) => {
+    fetch(`api/v1${route}`, { ...options, headers: portalHeaders() }).catch((error) => {
       throw signal?.aborted ? error : unreachable();
     }),
   );
@@ -103,19 +115,28 @@ export async function download(route, name) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-/** Sets the cookie, and gives the time at which it ends. @param {string} key @returns {Promise<string>} */
-export async function exchangeKey(key) {
+/** Exchanges a key for a session, and says whose it is. @param {string} key @returns {Promise<{role: string, org: Org}>} */
+export async function signIn(key) {
+  /** @param {string} method @param {string} route @param {Record<string, string>} headers @param {Record<number, string>} reasons */
+  const ask = async (method, route, headers, reasons) => {
+    const response = await fetch(`api/v1${route}`, { method, headers }).catch(() => {
+      throw unreachable();
+    });
+    if (response.ok) return dataOf(response);
+    const message = reasons[response.status];
+    throw new ApiError(response.status, { message, field: message && "key" });
+  };
   // A header carries bytes, and the operator's key may be any UTF-8.
-  const headers = { "X-Api-Key": String.fromCharCode(...new TextEncoder().encode(key)) };
-  const response = await fetch("api/v1/session", { method: "POST", headers }).catch(() => {
-    throw unreachable();
-  });
-  if (response.ok) return (await dataOf(response)).expiresAt;
-  /** @type {Record<number, string>} */
-  const reasons = {
+  const headers = { "X-Api-Key": String.fromCharCode(...new TextEncoder().encode(key.trim())) };
+  const session = await ask("POST", "/session", headers, {
     401: "That key is not valid.",
     403: "That is a caller's key, which manages nothing. Use an admin key.",
-  };
-  const message = reasons[response.status];
-  throw new ApiError(response.status, { message, field: message && "key" });
+  });
+  localStorage.setItem(SESSION, JSON.stringify(session));
+  return ask(
+    "GET",
+    "/me",
+    { "X-Sandgate-Portal": session.proof },
+    { 401: "The browser refused the cookie. Allow cookies for this site." },
+  );
 }

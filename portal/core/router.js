@@ -1,6 +1,6 @@
 // Shows the page that the address's fragment names: `#/section/id?query`.
 
-import { confirm } from "../ui/dialog.js";
+import { confirmDiscard } from "../ui/dialog.js";
 import { loaded } from "../ui/loading.js";
 import { fill } from "./dom.js";
 
@@ -37,11 +37,7 @@ export function abandonChanges() {
 }
 
 export async function mayLeave() {
-  if (
-    hasUnsavedWork() &&
-    !(await confirm("Discard your changes?", "What you typed on this page is not saved.", "Discard"))
-  )
-    return false;
+  if (hasUnsavedWork() && !(await confirmDiscard())) return false;
   abandonChanges();
   return true;
 }

@@ -1,9 +1,7 @@
 // Who is signed in, and to which organisation.
 
-import { ApiError, all, call, connection, exchangeKey, get } from "./api.js";
+import { ApiError, all, call, connection, forgetSession, get, mayHaveSession } from "./api.js";
 
-// Scripts cannot see the cookie, so this says whether it is worth asking.
-const EXPIRY = "sandgate.sessionEnds";
 const ORG = "sandgate.org";
 
 export const session = {
@@ -15,7 +13,7 @@ export const session = {
 
 /** Says whether there is a session. */
 export async function resume() {
-  if (!localStorage.getItem(EXPIRY) || Date.parse(localStorage.getItem(EXPIRY) ?? "") < Date.now()) return false;
+  if (!mayHaveSession()) return false;
   try {
     connection.org = "";
     const me = await get("/me");
@@ -31,17 +29,12 @@ export async function resume() {
   }
 }
 
-/** @param {string} key */
-export async function signIn(key) {
-  localStorage.setItem(EXPIRY, await exchangeKey(key.trim()));
-}
-
 export async function signOut() {
   connection.signInAgain = null;
   await call("DELETE", "/session").catch((error) => {
     if (error.status !== 401) throw error;
   });
-  localStorage.removeItem(EXPIRY);
+  forgetSession();
   sessionStorage.removeItem(ORG);
   location.reload();
 }

@@ -48,14 +48,18 @@ export function form({ value = {}, sections, withJson, verb, submit, actions, gu
   };
   const jsonTab = withJson ? views.length - 1 : -1;
   let drawn = "";
+  /** Brings the fields in line with what was typed as JSON. */
+  const catchUp = () => {
+    if (JSON.stringify(root.get()) !== drawn) for (let index = 0; index < jsonTab; index++) draw(index);
+    drawn = JSON.stringify(root.get());
+  };
   /** @param {number} from @param {number} to */
   const mayChange = (from, to) => {
     if (from !== jsonTab && to !== jsonTab) return true;
     if (markUnreadable(from === jsonTab ? panels[from] : element)) return false;
-    const now = JSON.stringify(root.get());
     if (to === jsonTab) draw(to);
-    else if (now !== drawn) for (let index = 0; index < jsonTab; index++) draw(index);
-    drawn = now;
+    else catchUp();
+    drawn = JSON.stringify(root.get());
     return true;
   };
   for (const index of views.keys()) draw(index);
@@ -79,6 +83,7 @@ export function form({ value = {}, sections, withJson, verb, submit, actions, gu
       await submit(root.get(), show);
     } catch (error) {
       element.toggleAttribute("data-dirty", wasDirty);
+      if (withJson && !panels[jsonTab].hidden) catchUp();
       showError(element, error);
     }
   };
@@ -108,15 +113,21 @@ export function form({ value = {}, sections, withJson, verb, submit, actions, gu
   return element;
 }
 
-/** A form in a dialog, which closes once it is saved. @param {string} title @param {Form} options */
+/**
+ * A form in a dialog, which closes once it is saved.
+ * @param {string} title
+ * @param {Form & {after?: (saved: Json) => unknown}} options `after` runs even if it was closed during the save.
+ */
 export function formDialog(title, options) {
   return dialog(title, (close) =>
     form({
+      guarded: true,
       ...options,
       actions: [options.actions, button("Cancel", close)],
       submit: async (value, show) => {
-        await options.submit(value, show);
+        const saved = await options.submit(value, show);
         close();
+        options.after?.(saved);
       },
     }),
   );

@@ -75,8 +75,8 @@ function control(field, context) {
   if (type === "string")
     return context.isSecret || slot.get() === controls.MASK ? controls.secret(field) : controls.text(field);
   if (type === "array" && item.enum) return controls.several(field, item);
-  if (type === "array" && typeOf(item) === "string" && !context.isSecret && !item.writeOnly)
-    return controls.lines(field);
+  const fitsLines = !context.isSecret && !item.writeOnly && !slot.items().some((it) => /\n|^\s*$/.test(it));
+  if (type === "array" && typeOf(item) === "string" && fitsLines) return controls.lines(field);
   if (type === "array" && item.properties && mayNest()) return list(field, item, context);
   if (type === "object" && schema.properties && mayNest())
     return controls.grouped(field, h("div", "nested", properties(schema, slot, context)));

@@ -13,7 +13,12 @@ function changed({ details }) {
   /** @param {Json} value @returns {string} */
   const words = (value) =>
     Array.isArray(value) ? value.map(words).join(", ") : typeof value === "string" ? value : JSON.stringify(value);
-  return Object.entries(rest).map(([name, value]) => words(value) && h("p", "muted", `${name}: ${words(value)}`));
+  const given = Object.entries(rest).filter(([, value]) => value !== null && words(value));
+  return h(
+    "span",
+    "muted",
+    given.map(([name, value]) => `${name}: ${words(value).replace(/^([0-9a-f]{12})[0-9a-f]{52}$/, "$1…")}`).join(" · "),
+  );
 }
 
 /** @type {Page} */
@@ -40,8 +45,8 @@ export async function page() {
       ({ actor }) => titled(capital(actor.split(":")[0]), actor.includes(":") && `Key …${actor.slice(-8)}`),
       "wide tight plain",
     ],
-    ["Action", (it) => narrow(action, it.action, it.action)],
-    ["Target", (it) => narrow(target, it.target, it.details?.name ?? it.target)],
+    ["Action", (it) => narrow(action, it.action, it.action), "tight"],
+    ["Target", (it) => narrow(target, it.target, it.details?.name ?? it.target), "roomy"],
     ["Details", changed, "wide"],
   ];
   const show = () => {

@@ -1,8 +1,8 @@
-import { all, call, path } from "../core/api.js";
+import { all, call, path, signIn } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { time } from "../core/format.js";
 import { refresh } from "../core/router.js";
-import { session, signIn } from "../core/session.js";
+import { session } from "../core/session.js";
 import { formDialog, sectionOf } from "../forms/form.js";
 import { is } from "../forms/schema.js";
 import { button } from "../ui/buttons.js";
@@ -11,9 +11,8 @@ import { card, chips, empty, facts, header, titled } from "../ui/parts.js";
 import { pagedTable } from "../ui/table.js";
 
 /** @param {Record<string, string>} models Names by id. */
-async function create(models) {
-  let key = "";
-  await formDialog("Create a key", {
+function create(models) {
+  return formDialog("Create a key", {
     sections: sectionOf({
       required: ["name"],
       properties: {
@@ -28,11 +27,9 @@ async function create(models) {
       },
     }),
     verb: "Create key",
-    submit: async (given) => {
-      key = (await call("POST", "/keys", given)).key;
-    },
+    submit: (given) => call("POST", "/keys", given),
+    after: ({ key }) => showOnce("Your new key", [["Key", key]]).then(refresh),
   });
-  if (key) await showOnce("Your new key", [["Key", key]]).then(refresh);
 }
 
 /** @param {Key} key */

@@ -32,19 +32,17 @@ const SECTIONS = sectionOf({
 /** The chooser in the sidebar has to follow too. */
 const reload = () => switchOrg(session.org.id, location.hash);
 
-async function create() {
-  /** @type {Json} */
-  let made;
-  const submit = async (/** @type {Json} */ org) => {
-    made = await call("POST", "/orgs", org);
-  };
-  await formDialog("Create an organisation", { sections: SECTIONS, verb: "Create", submit });
-  if (made)
-    await showOnce(`The keys of ${made.name}`, [
-      ["Admin key", made.adminKey],
-      ["Hook key", made.hookKey],
-    ]).then(reload);
-}
+const create = () =>
+  formDialog("Create an organisation", {
+    sections: SECTIONS,
+    verb: "Create",
+    submit: (org) => call("POST", "/orgs", org),
+    after: ({ name, adminKey, hookKey }) =>
+      showOnce(`The keys of ${name}`, [
+        ["Admin key", adminKey],
+        ["Hook key", hookKey],
+      ]).then(reload),
+  });
 
 /** @param {Org} org */
 const edit = (org) =>

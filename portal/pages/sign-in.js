@@ -1,6 +1,7 @@
-import { ApiError } from "../core/api.js";
+import { ApiError, signIn } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { signIn } from "../core/session.js";
+import { abandonChanges } from "../core/router.js";
+import { session } from "../core/session.js";
 import { form, formDialog, sectionOf } from "../forms/form.js";
 import { is } from "../forms/schema.js";
 import { brand } from "../ui/parts.js";
@@ -33,10 +34,15 @@ export function signInAgain() {
     let signedIn = false;
     await formDialog("Your session has ended", {
       sections: keyField("Sign in again to go on where you were."),
+      guarded: false,
       verb: "Sign in",
       submit: async ({ key = "" }) => {
-        await signIn(key);
-        signedIn = true;
+        const { role, org } = await signIn(key);
+        signedIn = session.isOperator ? role === "operator" : role === "admin" && org.id === session.org.id;
+        if (signedIn) return;
+        // The page was drawn for someone else.
+        abandonChanges();
+        location.reload();
       },
     });
     asking = null;

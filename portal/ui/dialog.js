@@ -6,15 +6,23 @@ import { placeToasts } from "./toast.js";
 /** @param {string} title @param {(close: () => void) => Child} content @returns {Promise<void>} Once it has closed. */
 export function dialog(title, content) {
   const [id, close] = [newId(), () => element.close()];
+  /** @returns {Promise<unknown>} */
+  const dismiss = async () => (!element.querySelector("[data-dirty]") || (await confirmDiscard())) && close();
+  /** The browser lets `cancel` be refused only once. @param {KeyboardEvent} event */
+  const onkeydown = (event) => {
+    if (event.key !== "Escape" || event.isComposing) return;
+    event.preventDefault();
+    dismiss();
+  };
   const head = h(
     "div",
     "dialog-head",
     h("h2", { id }, title),
-    button("", close, { kind: "quiet", icon: "close", label: "Close" }),
+    button("", dismiss, { kind: "quiet", icon: "close", label: "Close" }),
   );
   const body = h("div", "stack", content(close));
   /** @type {HTMLDialogElement} */
-  const element = document.body.appendChild(h("dialog", { "aria-labelledby": id }, head, body));
+  const element = document.body.appendChild(h("dialog", { "aria-labelledby": id, onkeydown }, head, body));
   element.showModal();
   /** @type {HTMLElement | null} */ (
     body.querySelector("input, textarea, select") ?? body.querySelector("button")
@@ -44,8 +52,10 @@ export async function confirm(question, consequence, verb) {
   return agreed;
 }
 
-/** @param {string} title @param {[name: string, key: string][]} keys @param {...Child} more */
-export function showOnce(title, keys, ...more) {
+export const confirmDiscard = () => confirm("Discard your changes?", "What you typed is not saved.", "Discard");
+
+/** @param {string} title @param {[name: string, key: string][]} keys */
+export function showOnce(title, keys) {
   return dialog(title, (close) => [
     notice("warn", "Copy what you need now. Keys are not shown again."),
     keys.map(([name, key]) =>
@@ -57,7 +67,6 @@ export function showOnce(title, keys, ...more) {
         copyButton(`Copy ${name.toLowerCase()}`, () => key),
       ),
     ),
-    more,
     h("div", "row end", button("Done", close, { kind: "primary" })),
   ]);
 }

@@ -1,11 +1,16 @@
 // The Markdown that models commonly write, as elements. HTML in it stays text, and so does all that
-// is not understood. An image is a link, since loading it would tell its host what the model chose.
+// is not understood. Another host's image is a link, since loading it would tell that host what the
+// model chose.
 
 import { h } from "../core/dom.js";
 import { codeBlock } from "./parts.js";
 
 const INLINE = /`([^`\n]{1,2000})`|\*\*([^*\n]{1,2000})\*\*|!?\[([^\]\n]{0,500})\]\((https?:\/\/[^\s)]{1,2000})\)/g;
 const ITEM = /^\s{0,8}(?:[-*]|(\d{1,9})\.) +/;
+
+/** @param {string} href */
+export const isPublishedHere = (href) =>
+  URL.canParse(href) && new URL(href).href.startsWith(new URL("files/", location.href).href);
 
 /** @param {string} text */
 function inline(text) {
@@ -16,6 +21,7 @@ function inline(text) {
     parts.push(text.slice(end, index));
     if (code) parts.push(h("code", "", code));
     else if (bold) parts.push(h("strong", "", bold));
+    else if (whole.startsWith("!") && isPublishedHere(href)) parts.push(h("img", { src: href, alt: label }));
     else parts.push(h("a", { href, title: href, target: "_blank", rel: "noopener noreferrer" }, label || href));
     end = index + whole.length;
   }

@@ -55,7 +55,7 @@ test("files go into a collection with progress, are searched, and reach a model"
   expect(JSON.stringify(outside.last("/v1/chat").body)).toContain("takes five days");
 });
 
-test("skills are written, exported, deleted and imported", async ({ portal, page }) => {
+test("skills are written, exported, deleted and imported", async ({ portal, page, sandgate }) => {
   await portal.signIn("#/skills");
   await portal.click("Write a skill");
   await portal.field("Slug").fill(MARKUP);
@@ -64,6 +64,8 @@ test("skills are written, exported, deleted and imported", async ({ portal, page
   await portal.field("Tools that it shows").fill("get_order");
   await portal.refused(400, () => portal.click("Save"));
   await expect(portal.field("Slug")).toHaveAttribute("aria-invalid", "true");
+  await page.keyboard.press("Escape");
+  await portal.click("Cancel", page.getByRole("dialog", { name: "Discard your changes?" }));
   await portal.field("Slug").fill("refunds");
   await portal.click("Save");
   await portal.click("Edit refunds");
@@ -80,15 +82,29 @@ test("skills are written, exported, deleted and imported", async ({ portal, page
   await portal.field("Choose a JSON Lines file").setInputFiles(file("skills.jsonl", readFileSync(await saved.path())));
   await expect(portal.row("returns")).toContainText("get_order");
   await portal.audit();
+
+  const { id } = await portal.addModel("assistant", { skills: ["returns"] });
+  await page.goto(`${sandgate.url}/#/models/${id}`);
+  await portal.tab("Pipeline");
+  await expect(page.getByLabel("returns")).toBeChecked();
 });
 
-test("a key is shown once, is confined to its models, and is revoked", async ({ portal, page, sandgate }) => {
+test("a key is shown once even if its form was closed, is confined to its models, and is revoked", async ({
+  portal,
+  page,
+  sandgate,
+}) => {
   await Promise.all([portal.addModel("open"), portal.addModel("closed")]);
   await portal.signIn("#/keys");
   await portal.click("Create a key");
   await portal.field("Name").fill(MARKUP);
   await portal.field("Fixed user id").fill(MARKUP);
   await portal.field("open").check();
+  await page.route("**/keys", async (route) => {
+    await page.keyboard.press("Escape");
+    await expect(portal.dialog).toHaveCount(0);
+    await route.continue();
+  });
   await portal.click("Create key");
   await portal.click("Copy key");
   const key = await page.evaluate(() => navigator.clipboard.readText());

@@ -64,9 +64,10 @@ test("a model gets tools, a function and an MCP server that is tested before it 
   await portal.field("As JSON").fill("{");
   await portal.tab("Tools");
   await portal.sees("This is not valid JSON");
-  await portal.field("As JSON").fill(written.replace('"maxSteps": 3', '"maxSteps": 7'));
-  await portal.tab("Tools");
-  await expect(portal.field("Step cap")).toHaveValue("7");
+  await portal.field("As JSON").fill(written.replace('"maxSteps": 3', '"maxSteps": 700'));
+  await portal.refused(400, () => portal.click("Save changes"));
+  await expect(portal.field("Step cap")).toHaveValue("700");
+  await expect(portal.field("Step cap")).toHaveAccessibleDescription(/at most 100/);
 
   await portal.click("Delete");
   await portal.click("Delete", portal.dialog);
@@ -77,7 +78,12 @@ test("a model gets tools, a function and an MCP server that is tested before it 
 
 test("the pipeline is shown in the order in which it runs", async ({ portal, page, sandgate, outside }) => {
   const worker = await sandgate.api("POST", "/plugins", component("doorman"));
-  const { id } = await portal.addModel("assistant", { stages: ["anonymise"], stop: "END", metadata: { team: MARKUP } });
+  const { id } = await portal.addModel("assistant", {
+    stages: ["anonymise"],
+    stop: "END",
+    toolContextCount: 0,
+    metadata: { team: MARKUP },
+  });
   await portal.signIn(`#/models/${id}`);
   await portal.tab("Pipeline");
   const open = (name) => page.locator("summary").getByText(name, { exact: true }).first().click();

@@ -69,3 +69,36 @@ test("a chat streams, shows its tools as they run, and can be copied as code tha
     expect(outside.last("/v1/chat").body.messages).toEqual(asked);
   }
 });
+
+test("a model's upstream API is chosen, and its reasoning is shown as text", async ({ portal, page }) => {
+  const { id } = await portal.addModel("assistant");
+  await portal.signIn(`#/models/${id}`);
+  await portal.field("Upstream API").selectOption("Anthropic Messages");
+  await portal.click("Save changes");
+  await portal.sees(/^Saved$/);
+  await portal.follow("Try in the playground");
+  await portal.field("Message").fill("Hello");
+  await portal.click("Send");
+  await expect(page.locator(".reply")).toContainText(/Bonjour.*12 tokens/);
+  await page.getByText("Reasoning").click();
+  await portal.sees(MARKUP);
+});
+
+test.describe("with an image model", () => {
+  const painter = (url) => ({ baseAddress: `${url}/v1`, modelName: "painter", capabilities: ["image_generation"] });
+  test.use({ config: { of: (url) => ({ models: { "@painter": painter(url) } }) } });
+
+  test("an image that Sandgate published is drawn", async ({ portal, page }) => {
+    await portal.addModel("assistant");
+    await portal.signIn("#/tools/generate_image");
+    await portal.field("Prompt").fill("A gate");
+    await portal.click("Run");
+    const result = page.getByRole("region", { name: "Result" });
+    await expect(result.getByRole("img")).toHaveJSProperty("naturalWidth", 1);
+    const url = await result.getByRole("img").getAttribute("src");
+    await portal.follow("Playground");
+    await portal.field("Message").fill(`![A gate](${url})`);
+    await portal.click("Send");
+    await expect(page.getByRole("img", { name: "A gate" })).toHaveJSProperty("naturalWidth", 1);
+  });
+});

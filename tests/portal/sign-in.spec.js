@@ -70,7 +70,7 @@ test("the operator creates and switches organisations, and an admin has only its
   await portal.sees(MARKUP);
   await expect(page.getByRole("link", { name: "Organisations" })).toHaveCount(0);
   await portal.click("Replace the admin key");
-  const signedIn = page.waitForResponse("**/session");
+  const signedIn = page.waitForResponse("**/me");
   await portal.click("Replace");
   await signedIn;
   await expect(portal.dialog.getByText(/^sg-admin-/)).not.toHaveText(adminKey);
@@ -110,9 +110,16 @@ test("a lapsed session and a lost connection cost nothing that was typed", async
   await portal.refused(404, () => page.goto(`${sandgate.url}/#/tools/absent`));
   await portal.sees("There is no such tool");
   await portal.audit();
+
+  const { adminKey } = await sandgate.api("POST", "/orgs", { name: "Acme" });
+  await context.clearCookies();
+  await portal.refused(401, () => portal.follow("Skills"));
+  await portal.field("Admin key").fill(adminKey);
+  await portal.click("Sign in");
+  await portal.sees("Acme", page.getByRole("banner"));
 });
 
-test("a page on another port of the same host cannot use the cookie", async ({
+test("neither a page nor a server on another port of the same host can use the cookie", async ({
   portal,
   context,
   outside,
@@ -130,5 +137,10 @@ test("a page on another port of the same host cannot use the cookie", async ({
     return settled.map((it) => it.status);
   }, `${sandgate.url}/api/v1/keys`);
   expect(attempts).toEqual(["fulfilled", "rejected"]);
+  await other.evaluate(() => fetch("/api/v1/own"));
+  const { cookie } = outside.last("/api/v1/own").headers;
+  expect(cookie).toContain("sandgate");
+  const replayed = await fetch(`${sandgate.url}/api/v1/me`, { headers: { cookie, "x-sandgate-portal": "1" } });
+  expect(replayed.status).toBe(401);
   expect((await sandgate.api("GET", "/keys")).items).toHaveLength(1);
 });

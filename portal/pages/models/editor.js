@@ -22,6 +22,7 @@ const REQUESTS = {
       "Those replace this model's tools, and skip its output stages.",
       { default: true },
     ),
+    allowMcp: is.flag("Offer its tools over MCP", "To callers of `/mcp/NAME`.", { default: true }),
     timeZone: is.text("Time zone", "For the `moment` that functions and workers get.", {
       placeholder: "UTC",
       advanced: true,

@@ -13,9 +13,7 @@ import { BOUND_BY_PARAMETERS, builtIns } from "./stages.js";
 
 /** @param {Json} value @returns {boolean} */
 const isSet = (value) =>
-  typeof value === "object" && value
-    ? Object.values(value).some(isSet)
-    : ![undefined, null, "", false, "native"].includes(value);
+  typeof value === "object" && value ? Object.values(value).some(isSet) : ![undefined, null, "", false].includes(value);
 
 /** @param {string} name @param {string | undefined} about @param {() => boolean} isOn @param {Child} content @param {Child} [actions] */
 function step(name, about, isOn, content, actions) {
@@ -38,8 +36,12 @@ function step(name, about, isOn, content, actions) {
 }
 
 /** @param {Slot} parameters @param {BuiltIn} stage */
-function builtInStep(parameters, { name, about, properties, switches = Object.keys(properties) }) {
-  const isOn = () => switches.some((field) => isSet(parameters.field(field).get()));
+function builtInStep(parameters, { name, about, properties, idle, switches = Object.keys(properties) }) {
+  const isOn = () =>
+    switches.some((field) => {
+      const value = parameters.field(field).get();
+      return isSet(value) && ![value].flat().some((it) => String(it).toLowerCase() === idle?.[field]);
+    });
   return step(name, about, isOn, fields({ properties }, parameters));
 }
 
@@ -105,7 +107,10 @@ export function pipeline(parameters, stock) {
   const workerSteps = h("ol", { class: "pipeline", "aria-label": "Workers" });
   const stageSteps = h("ol", { class: "pipeline", "aria-label": "Stages" });
   // These are drawn once, so that they stay open while others move.
-  const fixed = builtIns(stock).map((stage) => ({ position: stage.position, element: builtInStep(parameters, stage) }));
+  const fixed = builtIns(stock, parameters.get() ?? {}).map((stage) => ({
+    position: stage.position,
+    element: builtInStep(parameters, stage),
+  }));
   const remote = builtInStep(parameters, {
     position: 0,
     name: "Remote worker",

@@ -11,6 +11,7 @@ import { INSTRUCTION_SOURCES } from "./endpoints.js";
  * @property {string} about
  * @property {Record<string, Schema>} properties
  * @property {string[]} [switches] The parameters that turn it on, if not all of them do.
+ * @property {Record<string, string>} [idle] Values that leave it off, in lower case.
  */
 
 /** Plugins that only those parameters bind. */
@@ -44,8 +45,12 @@ const HARMS = {
   jailbreak: "Jailbreak",
 };
 
-/** @param {Stock} stock @returns {BuiltIn[]} */
-export const builtIns = ({ models, collections, skills }) => [
+/** A gateway may give a name in place of an id. @param {[id: string, name: string][]} all @param {string[]} given */
+const byIdOrName = (all, given = []) =>
+  is.oneOf(Object.fromEntries(all.map(([id, name]) => [given.includes(name) ? name : id, name])));
+
+/** @param {Stock} stock @param {Json} parameters @returns {BuiltIn[]} */
+export const builtIns = ({ models, collections, skills }, parameters) => [
   {
     position: 100,
     name: "Parameters",
@@ -58,13 +63,20 @@ export const builtIns = ({ models, collections, skills }) => [
       presencePenalty: is.number("Presence penalty", "From -2 to 2.", { advanced }),
       frequencyPenalty: is.number("Frequency penalty", "From -2 to 2.", { advanced }),
       verbosity: is.text("Verbosity", undefined, { advanced }),
-      stop: is.lines("Stop sequences", undefined, { advanced }),
+      stop: {
+        title: "Stop sequences",
+        description: "A JSON list.",
+        placeholder: '["\\n\\n", "END"]',
+        rows: 2,
+        advanced,
+      },
     },
   },
   {
     position: 300,
     name: "Media",
     about: "Turns images, audio and files into text",
+    idle: { enabledMultimodalFeatures: "all" },
     properties: {
       multimodalPreprocess: { type: "array", title: "Turn into text", items: MEDIA },
       enabledMultimodalFeatures: {
@@ -102,8 +114,12 @@ export const builtIns = ({ models, collections, skills }) => [
         type: "array",
         title: "Collections",
         placeholder: "There are none yet. Create one under Collections.",
-        items: is.oneOf(Object.fromEntries(collections.map((it) => [it.id, it.collectionName]))),
+        items: byIdOrName(
+          collections.map((it) => [it.id, it.collectionName]),
+          parameters.knowledgeCollections,
+        ),
       },
+      ...(parameters.knowledgeCollectionId && { knowledgeCollectionId: is.text("One more collection") }),
       queryStrategy: is.oneOf(
         {
           Plain: "The last user message",
@@ -151,7 +167,10 @@ export const builtIns = ({ models, collections, skills }) => [
         type: "array",
         title: "Skills",
         placeholder: "There are none yet. Write one under Skills.",
-        items: is.oneOf(Object.fromEntries(skills.map((it) => [it.id, it.slug]))),
+        items: byIdOrName(
+          skills.map((it) => [it.id, it.slug]),
+          parameters.skills,
+        ),
       },
       hideToolsWithoutSkill: is.flag("Hide tools until a skill shows them"),
       alwaysVisibleTools: is.lines("Always visible tools"),
@@ -162,6 +181,7 @@ export const builtIns = ({ models, collections, skills }) => [
     name: "Truncation",
     about: "Keeps the conversation within a size",
     switches: ["contextMaximumSize", "toolContextCount"],
+    idle: { toolContextCount: "0" },
     properties: {
       contextMaximumSize: is.number("Most tokens", "At four characters each."),
       contextOverflowAction: is.oneOf(
@@ -176,6 +196,7 @@ export const builtIns = ({ models, collections, skills }) => [
     name: "Tool interpreter",
     about: "For a model that has no tool calling",
     switches: ["knownToolHandlerName"],
+    idle: { knownToolHandlerName: "native" },
     properties: {
       knownToolHandlerName: is.oneOf(
         {

@@ -46,9 +46,9 @@ const OWN_SERVER = {
   },
 };
 
-/** @param {Slot} parameters @param {{name: string}[]} models Those that the operator shares. */
+/** @param {Slot} parameters @param {{name: string, capabilities: string[]}[]} models Those that the operator shares. */
 export function upstreamFields(parameters, models) {
-  const names = models.map((model) => model.name);
+  const names = models.filter((model) => !model.capabilities.includes("image_generation")).map((model) => model.name);
   const shared = { required: ["modelName"], properties: { modelName: { title: "Shared model", enum: names } } };
   const given = parameters.get() ?? {};
   let isOwn = hasOwnServer(given) || !(given.modelName || names.length);

@@ -78,6 +78,12 @@ export const importOpenApi = () =>
       );
       showPreview(true);
     };
-    const first = form({ sections: { Source: source }, verb: "Preview", submit, actions: button("Cancel", close) });
+    const first = form({
+      sections: { Source: source },
+      verb: "Preview",
+      guarded: true,
+      submit,
+      actions: button("Cancel", close),
+    });
     return [first, preview];
   });

@@ -1,6 +1,6 @@
 import { call, get, path } from "../../core/api.js";
 import { h } from "../../core/dom.js";
-import { abandonChanges, go, refresh } from "../../core/router.js";
+import { abandonChanges, go, mayLeave, refresh } from "../../core/router.js";
 import { form, sectionOf } from "../../forms/form.js";
 import { button } from "../../ui/buttons.js";
 import { confirm } from "../../ui/dialog.js";
@@ -49,7 +49,7 @@ function pluginParts(tool) {
   const actions = [
     Object.keys(tool.config).length > 0 && button("Reset", forget, { icon: "remove" }),
     (enabled || !needsSettings(tool)) &&
-      button(enabled ? "Disable" : "Enable", () => save("PUT", { enabled: !enabled }), {
+      button(enabled ? "Disable" : "Enable", async () => (await mayLeave()) && save("PUT", { enabled: !enabled }), {
         kind: enabled ? "" : "primary",
       }),
   ];

@@ -6,6 +6,7 @@ import { count, duration, pretty } from "../../core/format.js";
 import { form } from "../../forms/form.js";
 import { fields } from "../../forms/schema.js";
 import { Slot } from "../../forms/slot.js";
+import { isPublishedHere } from "../../ui/markdown.js";
 import { codeBlock, disclosure, notice, status } from "../../ui/parts.js";
 
 /** @typedef {{name: string, description: string, inputSchema: Schema}} Definition */
@@ -20,6 +21,9 @@ const outcome = (run) => [
     h("a", { href: path`#/history/${run.requestId}` }, "View in the history"),
   ),
   codeBlock(pretty(run.result)),
+  (run.result.match(/https?:[^\s")]+/g) ?? [])
+    .filter(isPublishedHere)
+    .map((/** @type {string} */ src) => h("img", { src, alt: "What the tool published" })),
   run.denied.map((/** @type {string} */ what) => notice("warn", `Denied: ${what}`)),
   run.detail && disclosure("Why it failed", codeBlock(run.detail)),
 ];
@@ -27,18 +31,21 @@ const outcome = (run) => [
 /** @param {string} id @param {Definition} definition */
 function runner(id, { name, description, inputSchema }) {
   const result = h("section", { class: "stack", "aria-label": "Result", "aria-live": "polite" });
-  const hasArguments = Object.keys(inputSchema.properties ?? {}).length > 0;
+  const hasFields = Object.keys(inputSchema.properties ?? {}).length > 0;
+  const isClosed = inputSchema.additionalProperties === false;
   const submit = async (/** @type {Json} */ given) => {
     fill(result);
     fill(result, outcome(await call("POST", path`/tools/${id}/call`, { name, arguments: given })));
   };
   const section = (/** @type {Slot} */ root) =>
-    hasArguments ? fields(inputSchema, root) : h("p", "none", "It names no arguments.");
+    hasFields
+      ? fields(inputSchema, root)
+      : h("p", "none", isClosed ? "It takes no arguments." : "It names no arguments. Give any as JSON.");
   return [
     h("p", "muted", description),
     form({
       sections: { Arguments: section },
-      withJson: hasArguments || inputSchema.additionalProperties !== false,
+      withJson: hasFields || !isClosed,
       verb: "Run",
       submit,
     }),

@@ -4,21 +4,35 @@ use reqwest::RequestBuilder;
 
 use super::*;
 
-async fn sign_in(server: &Sandgate, key: &str) -> String {
-    let reply = server.admin_as(key, "POST", "/session", NONE).await;
+/// A browser names the same host after a restart, which gives a test's server another port.
+const HOST: &str = "gateway.example";
+
+struct Session {
+    cookie: String,
+    proof: String,
+}
+
+async fn sign_in(server: &Sandgate, key: &str) -> Session {
+    let request = server.request("POST", "/api/v1/session").bearer_auth(key);
+    let reply = send(request.header("host", HOST)).await;
     let header = reply.header("set-cookie").unwrap();
     assert!(header.ends_with("; HttpOnly; SameSite=Strict"), "{header}");
     assert!(!header.contains(key));
-    header.split(';').next().unwrap().to_owned()
+    Session {
+        cookie: header.split(';').next().unwrap().to_owned(),
+        proof: text(&reply.data()["proof"]),
+    }
 }
 
-fn with_cookie(server: &Sandgate, cookie: &str, method: &str, path: &str) -> RequestBuilder {
+fn with_cookie(server: &Sandgate, session: &Session, method: &str, path: &str) -> RequestBuilder {
+    let cookies = format!("theme=é; {}", session.cookie).into_bytes();
     let request = server.request(method, &format!("/api/v1{path}"));
-    request.header("cookie", format!("theme=é; {cookie}").into_bytes())
+    request.header("host", HOST).header("cookie", cookies)
 }
 
-async fn from_portal(server: &Sandgate, cookie: &str, method: &str, path: &str) -> Reply {
-    send(with_cookie(server, cookie, method, path).header("x-sandgate-portal", "1")).await
+async fn from_portal(server: &Sandgate, session: &Session, method: &str, path: &str) -> Reply {
+    let request = with_cookie(server, session, method, path);
+    send(request.header("x-sandgate-portal", &session.proof)).await
 }
 
 #[tokio::test]
@@ -35,7 +49,10 @@ async fn a_cookie_outlasts_a_restart_but_not_signing_out_a_new_key_or_its_time()
     assert_eq!([&me["role"], &me["org"]["name"]], ["admin", "Acme"]);
     refusal(from_portal(&server, &admins, "GET", "/orgs").await, 403);
     refusal(from_portal(&server, &admins, "POST", "/session").await, 403);
-    let promoted = admins.replace(&org.id, "operator");
+    let promoted = Session {
+        cookie: admins.cookie.replace(&org.id, "operator"),
+        proof: admins.proof.clone(),
+    };
     refusal(from_portal(&server, &promoted, "GET", "/me").await, 401);
 
     from_portal(&server, &leaving, "DELETE", "/session")
@@ -55,16 +72,20 @@ async fn a_cookie_outlasts_a_restart_but_not_signing_out_a_new_key_or_its_time()
 #[tokio::test]
 async fn a_cookie_counts_only_from_the_portal() {
     let server = Sandgate::serving(&agreeable(), json!({})).await;
-    let cookie = sign_in(&server, ADMIN_KEY).await;
-    let create = || with_cookie(&server, &cookie, "POST", "/keys").body(r#"{"name": "a"}"#);
+    let session = sign_in(&server, ADMIN_KEY).await;
+    let create = || with_cookie(&server, &session, "POST", "/keys").body(r#"{"name": "a"}"#);
     let marked = |site| {
         create()
-            .header("x-sandgate-portal", "1")
+            .header("x-sandgate-portal", &session.proof)
             .header("sec-fetch-site", site)
     };
     for request in [create(), marked("same-site"), marked("cross-site")] {
         refusal(send(request).await, 403);
     }
+    refusal(
+        send(create().header("x-sandgate-portal", "guessed")).await,
+        401,
+    );
     send(marked("same-origin")).await.ok();
 
     let preflight = server
@@ -80,10 +101,14 @@ async fn a_cookie_counts_only_from_the_portal() {
     );
     let chat = server
         .request("POST", "/v1/chat/completions")
-        .header("cookie", &cookie);
-    send(chat.header("x-sandgate-portal", "1").json(&ask("Well?")))
-        .await
-        .error(401);
+        .header("host", HOST)
+        .header("cookie", &session.cookie);
+    send(
+        chat.header("x-sandgate-portal", &session.proof)
+            .json(&ask("Well?")),
+    )
+    .await
+    .error(401);
 
     let over_tls = server
         .request("POST", "/api/v1/session")

@@ -1,10 +1,12 @@
-// One loopback server that stands in for all that is outside Sandgate: a model, an embedder, an MCP
+// One loopback server that stands in for all that is outside Sandgate: models, an embedder, an MCP
 // server and a shop's API.
 
 import { once } from "node:events";
 import { createServer } from "node:http";
 
 export const MARKUP = '<img src=x onerror=alert(1)><b id="injected">x</b>';
+
+const PIXEL = "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==";
 
 /** `call NAME {…}` makes the model call a tool and repeat its result, `fail` fails, and all else is echoed. */
 function model({ messages, stream }, response) {
@@ -23,6 +25,26 @@ function model({ messages, stream }, response) {
   response.write(event({ choices: [{ index: 0, delta: { role: "assistant", ...message } }] }));
   if (last.content === "never end") return;
   response.end(`${event({ choices: [{ ...ending, delta: {} }], usage })}data: [DONE]\n\n`);
+}
+
+function anthropicModel(response) {
+  const block = (index, type, delta) => [
+    { type: "content_block_start", index, content_block: { type, [type]: "" } },
+    { type: "content_block_delta", index, delta: { type: `${type}_delta`, [type]: delta } },
+    { type: "content_block_stop", index },
+  ];
+  const events = [
+    {
+      type: "message_start",
+      message: { id: "msg_1", role: "assistant", content: [], usage: { input_tokens: 9, output_tokens: 1 } },
+    },
+    ...block(0, "thinking", MARKUP),
+    ...block(1, "text", "Bonjour"),
+    { type: "message_delta", delta: { stop_reason: "end_turn" }, usage: { output_tokens: 3 } },
+    { type: "message_stop" },
+  ];
+  response.writeHead(200, { "content-type": "text/event-stream" });
+  response.end(events.map((event) => `event: ${event.type}\ndata: ${JSON.stringify(event)}\n\n`).join(""));
 }
 
 /** Counts words into buckets, so that texts which share words are near. */
@@ -73,6 +95,8 @@ export async function startOutside() {
     const body = JSON.parse(Buffer.concat(await request.toArray()).toString() || "null");
     outside.requests.push({ url: request.url, headers: request.headers, body });
     if (request.url === "/v1/chat/completions") return model(body, response);
+    if (request.url === "/v1/messages") return anthropicModel(response);
+    if (request.url === "/v1/images/generations") return send(response, { created: 1, data: [{ b64_json: PIXEL }] });
     if (request.url === "/mcp") return mcp(body, request, response);
     if (request.url === "/page")
       return response.writeHead(200, { "content-type": "text/html" }).end("<title>Another site</title>");

@@ -27,6 +27,8 @@ pub fn routes(table: &mut Table) {
 #[serde(rename_all = "camelCase")]
 #[schemars(rename = "Session")]
 struct View {
+    /// To send as `X-Sandgate-Portal` beside the cookie.
+    proof: String,
     expires_at: String,
 }
 
@@ -36,10 +38,11 @@ async fn sign_in(call: Call, headers: HeaderMap) -> Result<View> {
             "a cookie cannot renew itself; send the key",
         ));
     }
-    let (cookie, expires) = Session::open(&call, &headers).await?;
-    call.set_header(SET_COOKIE, cookie);
+    let session = Session::open(&call, &headers).await?;
+    call.set_header(SET_COOKIE, session.set_cookie);
     Ok(View {
-        expires_at: expires.to_string(),
+        proof: session.proof,
+        expires_at: session.expires.to_string(),
     })
 }
 

@@ -1,11 +1,14 @@
 //! The portal's cookie, which stands for an admin key.
 //!
-//! A session is stored under a hash of its token and its key's hash, so replacing the key ends it,
-//! and the store holds nothing to test guesses of the operator's key against.
+//! A browser sends a cookie to every port of its host, so the cookie is only half of a session. The
+//! other half is a proof, which the portal keeps for its origin alone and sends as a header.
+//!
+//! A session is stored under a hash of both and of its key's hash, so replacing the key ends it, and
+//! the store holds nothing to test guesses of the operator's key against.
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use http::header::{COOKIE, ORIGIN};
+use http::header::{COOKIE, HOST, ORIGIN};
 use http::{HeaderMap, HeaderValue};
 use jiff::{SignedDuration, Timestamp};
 use sandgate_store::{KeyHash, Role, hash_key, random_bytes};
@@ -13,16 +16,20 @@ use sandgate_store::{KeyHash, Role, hash_key, random_bytes};
 use super::{Actor, ApiError, Call, Result};
 use crate::app::App;
 
-const NAME: &str = "sandgate_session";
 /// Stands where an admin's cookie has its organisation's id.
 const OPERATOR: &str = "operator";
-/// Another site's page cannot send this without a preflight, which is never granted.
-const PORTAL_HEADER: &str = "x-sandgate-portal";
+const PROOF_HEADER: &str = "x-sandgate-portal";
 const LIFETIME: SignedDuration = SignedDuration::from_hours(12);
 
 pub struct Session {
     pub id: KeyHash,
     pub key: KeyHash,
+}
+
+pub struct NewSession {
+    pub set_cookie: HeaderValue,
+    pub proof: String,
+    pub expires: Timestamp,
 }
 
 impl Session {
@@ -32,34 +39,40 @@ impl Session {
             return Ok(None);
         };
         let site = headers.get("sec-fetch-site");
-        if !headers.contains_key(PORTAL_HEADER) || site.is_some_and(|site| site != "same-origin") {
+        let is_own = site.is_none_or(|site| site == "same-origin");
+        let Some(proof) = headers.get(PROOF_HEADER).filter(|_| is_own) else {
             return Err(ApiError::forbidden(
                 "a cookie counts only from the portal's own origin, with `X-Sandgate-Portal`",
             ));
-        }
+        };
         let Some(key) = key_of(app, holder) else {
             return Ok(None);
         };
-        let id = identify(token, &key);
+        let id = identify(token, proof.as_bytes(), &key);
         let holds = app.storage.store.has_session(&id).await?;
         Ok(holds.then_some(Self { id, key }))
     }
 
-    /// Gives the `Set-Cookie` of a new session, and its end.
-    pub async fn open(call: &Call, headers: &HeaderMap) -> Result<(HeaderValue, Timestamp)> {
+    pub async fn open(call: &Call, headers: &HeaderMap) -> Result<NewSession> {
         let holder = match call.actor {
             Actor::Operator => OPERATOR,
             Actor::Admin { .. } => &*call.org,
         };
         let token = URL_SAFE_NO_PAD.encode(random_bytes::<32>()?);
-        let (id, expires) = (identify(&token, &call.key), Timestamp::now() + LIFETIME);
+        let proof = URL_SAFE_NO_PAD.encode(random_bytes::<32>()?);
+        let id = identify(&token, proof.as_bytes(), &call.key);
+        let expires = Timestamp::now() + LIFETIME;
         call.app
             .storage
             .store
             .add_session(&id, holder, expires)
             .await?;
-        let cookie = set_cookie(&format!("{holder}.{token}"), LIFETIME.as_secs(), headers)?;
-        Ok((cookie, expires))
+        let set_cookie = set_cookie(&format!("{holder}.{token}"), LIFETIME.as_secs(), headers)?;
+        Ok(NewSession {
+            set_cookie,
+            proof,
+            expires,
+        })
     }
 
     /// Ends the call's session, and gives the `Set-Cookie` that removes its cookie.
@@ -71,13 +84,21 @@ impl Session {
     }
 }
 
+/// Differs by port, or two servers on one host would overwrite each other's cookie.
+fn cookie_name(headers: &HeaderMap) -> String {
+    let host = headers.get(HOST).map(HeaderValue::as_bytes);
+    let [a, b, c, d, ..] = hash_key(host.unwrap_or_default());
+    format!("sandgate_{:08x}", u32::from_be_bytes([a, b, c, d]))
+}
+
 fn value(headers: &HeaderMap) -> Option<&str> {
+    let wanted = cookie_name(headers);
     // Other programs on the same host set cookies too, and not always in ASCII.
     let lines = headers.get_all(COOKIE).into_iter();
     lines
         .flat_map(|line| line.as_bytes().split(|byte| *byte == b';'))
         .filter_map(|pair| str::from_utf8(pair).ok()?.trim().split_once('='))
-        .find_map(|(name, value)| (name == NAME).then_some(value))
+        .find_map(|(name, value)| (name == wanted).then_some(value))
 }
 
 fn key_of(app: &App, holder: &str) -> Option<KeyHash> {
@@ -89,8 +110,8 @@ fn key_of(app: &App, holder: &str) -> Option<KeyHash> {
     Some(keys.iter().find(|key| key.role == Role::Admin)?.hash)
 }
 
-fn identify(token: &str, key: &KeyHash) -> KeyHash {
-    hash_key(&[key.as_slice(), token.as_bytes()].concat())
+fn identify(token: &str, proof: &[u8], key: &KeyHash) -> KeyHash {
+    hash_key(&[*key, hash_key(token.as_bytes()), hash_key(proof)].concat())
 }
 
 /// With no `Path`, it is sent to `/api/v1` under whatever prefix a proxy adds.
@@ -100,6 +121,7 @@ fn set_cookie(value: &str, seconds: i64, headers: &HeaderMap) -> Result<HeaderVa
         true => "; Secure",
         false => "",
     };
-    let cookie = format!("{NAME}={value}; Max-Age={seconds}; HttpOnly; SameSite=Strict{secure}");
+    let name = cookie_name(headers);
+    let cookie = format!("{name}={value}; Max-Age={seconds}; HttpOnly; SameSite=Strict{secure}");
     HeaderValue::from_str(&cookie).map_err(ApiError::internal)
 }

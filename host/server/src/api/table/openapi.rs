@@ -90,9 +90,9 @@ impl Document {
                     "adminKey": bearer("An organisation's admin key"),
                     "session": {
                         "type": "apiKey",
-                        "in": "cookie",
-                        "name": "sandgate_session",
-                        "description": "From `POST /session`. It needs the header `X-Sandgate-Portal` beside it.",
+                        "in": "header",
+                        "name": "X-Sandgate-Portal",
+                        "description": "The `proof` from `POST /session`, beside the cookie that it sets.",
                     },
                 },
             },
