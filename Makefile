@@ -21,6 +21,9 @@ test: wasm-target
 lint: wasm-target
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cd plugins/evaluate_code && cargo fmt --check
+	cargo clippy --locked --manifest-path plugins/evaluate_code/Cargo.toml --target wasm32-wasip2 \
+	  --target-dir "$(BUILT)" -- -D warnings
 	scripts/lint.sh "$(BUILT)"
 
 # GATEWAYS picks some of nginx, sandgate, tensorzero and litellm.

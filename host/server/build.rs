@@ -69,7 +69,16 @@ fn run() -> Result<()> {
     check_target_is_installed()?;
     let names = plugin_names(&root.join("plugins"))?;
     let guests = target_dir(&out_dir)?.join("guests");
-    compile(root, &guests, &names)?;
+    let folder = |name: &String| root.join("plugins").join(name);
+    let (apart, members): (Vec<_>, Vec<_>) =
+        (names.iter()).partition(|name| folder(name).join("Cargo.lock").is_file());
+    compile(cargo(root, &guests, &members)?)?;
+    for name in apart {
+        let mut apart = cargo(&folder(name), &guests, &[name])?;
+        // It takes nothing from the main workspace, so a change to the flags there does not rebuild it.
+        apart.env("CARGO_ENCODED_RUSTFLAGS", "");
+        compile(apart)?;
+    }
 
     let mut source = String::from("/// Each built-in component, with its SHA-256 in hex.\n");
     source.push_str("pub static BUILT_INS: &[(&[u8], &str)] = &[\n");
@@ -131,10 +140,10 @@ fn target_dir(out_dir: &Path) -> Result<&Path> {
     })
 }
 
-fn compile(root: &Path, guests: &Path, names: &[String]) -> Result<()> {
+fn cargo(workspace: &Path, guests: &Path, names: &[&String]) -> Result<Command> {
     let mut cargo = Command::new(env::var("CARGO")?);
     cargo
-        .current_dir(root)
+        .current_dir(workspace)
         .args([
             "build",
             "--locked",
@@ -145,7 +154,7 @@ fn compile(root: &Path, guests: &Path, names: &[String]) -> Result<()> {
         ])
         .arg("--target-dir")
         .arg(guests)
-        .args(names.iter().flat_map(|name| ["--package", name]))
+        .args(names.iter().flat_map(|name| ["--package", name.as_str()]))
         // Sharing a configured build directory with the outer build would deadlock on its lock.
         .env("CARGO_BUILD_BUILD_DIR", guests)
         .stdout(io::stderr());
@@ -157,6 +166,10 @@ fn compile(root: &Path, guests: &Path, names: &[String]) -> Result<()> {
             cargo.env_remove(name);
         }
     }
+    Ok(cargo)
+}
+
+fn compile(mut cargo: Command) -> Result<()> {
     if cargo.status()?.success() {
         return Ok(());
     }

@@ -16,6 +16,7 @@ mod config;
 mod cors;
 mod current_time;
 mod embeddings;
+mod evaluate_code;
 mod example_plugin;
 mod fetch_url;
 mod generate_image;
