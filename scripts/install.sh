@@ -6,6 +6,7 @@
 #   install.sh python DIR REQUIREMENTS    a virtual environment, with DIR/bin/python
 #   install.sh node DIR PACKAGE_JSON      npm packages, with DIR/node_modules/.bin/node
 #   install.sh chromium                   a browser for the portal's tests; prints its path
+#   install.sh registry                   an OCI registry, CNCF's Distribution; prints its path
 #   install.sh conda NAME SPEC...         conda-forge packages; prints their folder
 #
 # A missing or old Python or Node.js comes from conda-forge. Downloads stay in
@@ -101,12 +102,31 @@ find_chromium() {
   command -v chromium
 }
 
+# Debian's package is unpacked rather than installed, which takes no root and starts no service.
+install_registry() {
+  command -v docker-registry && return
+  local folder=$cache/registry
+  if [ ! -x "$folder/usr/bin/docker-registry" ]; then
+    have apt-get || fail "docker-registry (CNCF's Distribution) is needed. Put it on PATH"
+    say "Fetching docker-registry"
+    rm -rf "$folder" "$folder.partial"
+    mkdir -p "$folder.partial/lists/partial"
+    local apt=(apt-get -qq -o "Dir::State::Lists=$folder.partial/lists" -o "Dir::Cache=$folder.partial")
+    (cd "$folder.partial" && "${apt[@]}" update && "${apt[@]}" download docker-registry &&
+      dpkg-deb --extract docker-registry_*.deb files) >&2
+    mv "$folder.partial/files" "$folder"
+    rm -rf "$folder.partial"
+  fi
+  echo "$folder/usr/bin/docker-registry"
+}
+
 case "${1-}:$#" in
   wasm:1) install_wasm ;;
   interpreter:1) find_python; echo "$python" ;;
   python:3) install_python "$2" "$3" ;;
   node:3) install_node "$2" "$3" ;;
+  registry:1) install_registry ;;
   chromium:1) find_chromium ;;
   conda:[3-9]) install_conda "${@:2}"; echo "$prefix" ;;
-  *) fail "usage: install.sh wasm | interpreter | python DIR FILE | node DIR FILE | chromium | conda NAME SPEC..." ;;
+  *) fail "usage: install.sh wasm | interpreter | python DIR FILE | node DIR FILE | chromium | registry | conda NAME SPEC..." ;;
 esac

@@ -43,6 +43,8 @@ const TONES = {
   failed: "bad",
   damaged: "bad",
   "file-missing": "bad",
+  "reference-missing": "bad",
+  untrusted: "bad",
   suspended: "bad",
   stopped: "warn",
   abandoned: "warn",

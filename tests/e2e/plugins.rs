@@ -4,6 +4,7 @@ mod folder;
 mod grants;
 mod load;
 mod orgs;
+mod shipping;
 mod upgrades;
 mod versions;
 

@@ -20,6 +20,6 @@ pub use error::{ConfigError, EgressError};
 pub use hook_key::HookKey;
 pub use ipnet::IpNet;
 pub use masking::{MASK, mask, restore};
-pub use outbound::{Call, Network, Outbound, OutboundSpec, PluginBody};
+pub use outbound::{Call, Network, Outbound, OutboundSpec, PluginBody, challenge_parameter};
 pub use pattern::HostPattern;
 pub use rule::SecretRule;

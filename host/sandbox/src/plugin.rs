@@ -7,14 +7,15 @@ use bytes::Bytes;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use crate::load::{Code, Outline};
+use crate::load::{Code, Outline, verify};
 use crate::manifest::ConfigSchema;
-use crate::{ConfigError, Hook, LoadError, MAX_PLUGIN_BYTES, Manifest};
+use crate::{ConfigError, Hook, LoadError, MAX_PLUGIN_BYTES, Manifest, Publisher, plain};
 
 /// Reading one compiles nothing. Its code is made on first use, and freed when it is dropped.
 pub struct Plugin {
     pub(crate) source: Arc<Source>,
     pub(crate) code: Code,
+    publisher: Option<Publisher>,
     is_tool: bool,
     is_stage: bool,
     is_worker: bool,
@@ -25,6 +26,8 @@ pub(crate) struct Source {
     pub bytes: Bytes,
     pub digest: String,
     pub built_in: bool,
+    /// Whether its tools are its exported functions.
+    pub is_plain: bool,
     pub manifest: Manifest,
     pub config: ConfigSchema,
 }
@@ -32,23 +35,39 @@ pub(crate) struct Source {
 impl Plugin {
     /// Reads a third party's plugin. It hashes all of `bytes`, so call it off the request threads.
     pub fn read(bytes: Bytes) -> Result<Arc<Self>, LoadError> {
+        Self::read_named(bytes, None)
+    }
+
+    /// The same for any component. One with no manifest has its id from `file_name`.
+    pub fn read_named(bytes: Bytes, file_name: Option<&str>) -> Result<Arc<Self>, LoadError> {
         if bytes.len() > MAX_PLUGIN_BYTES {
             return Err(LoadError::TooLarge);
         }
         let digest = hex(&Sha256::digest(&bytes));
-        Self::new(bytes, digest, false)
+        Self::new(bytes, digest, file_name, false)
     }
 
     /// Reads a plugin embedded in the binary, touching only its section headers and its manifest.
     pub fn built_in(bytes: &'static [u8], sha256_hex: &str) -> Result<Arc<Self>, LoadError> {
-        Self::new(Bytes::from_static(bytes), sha256_hex.to_owned(), true)
+        Self::new(Bytes::from_static(bytes), sha256_hex.to_owned(), None, true)
     }
 
-    fn new(bytes: Bytes, digest: String, built_in: bool) -> Result<Arc<Self>, LoadError> {
+    fn new(
+        bytes: Bytes,
+        digest: String,
+        name: Option<&str>,
+        built_in: bool,
+    ) -> Result<Arc<Self>, LoadError> {
         let outline = Outline::read(&bytes)?;
-        let manifest = Manifest::parse(outline.manifest()?)?;
+        let publisher = verify(&bytes, &outline)?;
+        let is_plain = outline.is_plain();
+        let manifest = match outline.manifest() {
+            Err(LoadError::NoManifest) if is_plain => plain::manifest(&outline, name)?,
+            json => Manifest::parse(json?)?,
+        };
         let [is_tool, is_stage, is_worker] =
             ["tool", "stage", "worker"].map(|it| outline.exports(it));
+        let is_tool = is_tool || is_plain;
         if !(is_tool || is_stage || is_worker) {
             return Err(LoadError::NoExports);
         }
@@ -61,11 +80,13 @@ impl Plugin {
             bytes,
             digest,
             built_in,
+            is_plain,
             manifest,
         };
         Ok(Arc::new(Self {
             source: Arc::new(source),
             code: Code::default(),
+            publisher,
             is_tool,
             is_stage,
             is_worker,
@@ -87,6 +108,17 @@ impl Plugin {
 
     pub fn bytes(&self) -> &Bytes {
         &self.source.bytes
+    }
+
+    /// Who signed it. The signature has been checked.
+    pub fn publisher(&self) -> Option<&Publisher> {
+        self.publisher.as_ref()
+    }
+
+    /// The names of what it imports, and of what it exports.
+    pub fn imports_and_exports(&self) -> (Vec<&str>, Vec<&str>) {
+        let outline = Outline::read(self.bytes()).unwrap_or_default();
+        (outline.imports, outline.exports)
     }
 
     pub fn is_built_in(&self) -> bool {

@@ -14,7 +14,7 @@ use crate::cli::Files;
 use crate::config::{self, Config};
 use crate::history::History;
 use crate::operator::{Machine, Operator};
-use crate::plugins::{Folder, Plugins, World};
+use crate::plugins::{Folder, Plugins, World, follow_references};
 use crate::snapshot::Snapshot;
 use crate::storage::{self, Storage};
 use crate::tenant::Stored;
@@ -90,6 +90,7 @@ impl App {
         if let Some(folder) = folder {
             tokio::spawn(folder.watch(app.clone()));
         }
+        follow_references(&app).await;
         Ok(app)
     }
 

@@ -9,6 +9,7 @@ mod mcp;
 mod openapi_import;
 mod operator;
 mod plugins;
+mod registry;
 mod snapshot;
 mod storage;
 mod tenant;

@@ -256,7 +256,7 @@ fn file_serving(server: &Server, own_address: Option<SocketAddr>) -> FileServing
     }
 }
 
-fn egress_options(server: &Server) -> EgressOptions {
+pub fn egress_options(server: &Server) -> EgressOptions {
     EgressOptions {
         proxy: server.proxy.clone(),
         ca_file: server.ca_file.clone(),

@@ -38,11 +38,12 @@ impl Snapshot {
         let file_only = Tenant::build(&operator, Arc::new(Stored::file_only()), None);
 
         // A plugin that the file has settings for may still be on its way into the folder.
+        // And no gateway may keep the operator from taking back trust.
+        let distrusted = operator.sources.distrusted(&operator.config);
         let is_awaited = |problem: &Problem| {
-            problem
-                .missing
-                .as_ref()
-                .is_some_and(|id| operator.config.plugins.contains_key(id))
+            problem.missing.as_ref().is_some_and(|id| {
+                operator.config.plugins.contains_key(id) || distrusted.contains_key(id)
+            })
         };
         let (awaited, problems): (Vec<_>, Vec<_>) =
             file_problems(&operator, &file_only.organisation)
@@ -58,7 +59,9 @@ impl Snapshot {
             );
         }
         let mut snapshot = Self {
-            warnings: awaited.iter().map(Problem::to_string).collect(),
+            warnings: (distrusted.into_values())
+                .chain(awaited.iter().map(Problem::to_string))
+                .collect(),
             callers: HashMap::new(),
             admins: HashMap::new(),
             tenants: HashMap::new(),

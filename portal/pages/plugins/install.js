@@ -44,7 +44,9 @@ export const install = (title, reference) =>
       tabs("Source", [
         [
           "Upload a file",
-          dropZone(words, async ([file], onProgress) => review(await upload("/plugins", file, onProgress))),
+          dropZone(words, async ([file], onProgress) =>
+            review(await upload(path`/plugins?name=${file.name}`, file, onProgress)),
+          ),
         ],
         ["Pull from a registry", h("div", "", pull)],
       ]),

@@ -2,13 +2,13 @@
 
 use super::*;
 
-struct Org {
+pub struct Org {
     id: String,
     key: String,
 }
 
 impl Org {
-    async fn create(server: &Sandgate, settings: Value) -> Self {
+    pub async fn create(server: &Sandgate, settings: Value) -> Self {
         let org = server
             .admin("POST", "/orgs", with(json!({"name": "Acme"}), settings))
             .await
@@ -20,7 +20,7 @@ impl Org {
         }
     }
 
-    fn admin<'a>(&'a self, server: &'a Sandgate) -> Manager<'a> {
+    pub(super) fn admin<'a>(&'a self, server: &'a Sandgate) -> Manager<'a> {
         Manager {
             key: &self.key,
             ..operator(server)

@@ -61,9 +61,9 @@ async fn a_bad_upload_is_refused_with_the_cause_and_changes_nothing() {
             "reserved for a built-in",
         ),
         (
-            br#"{"reference": "registry.example/tiny:2"}"#.to_vec(),
+            br#"{"reference": "tiny:2"}"#.to_vec(),
             400,
-            "cannot install from a registry",
+            "must start with a registry's host",
         ),
         (vec![0; (128 << 20) + 1], 413, "128 MB"),
     ];

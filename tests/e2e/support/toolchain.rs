@@ -53,6 +53,17 @@ pub fn node(program: &str) -> Command {
     command
 }
 
+/// CNCF's Distribution, which Debian calls `docker-registry`.
+pub fn registry_program() -> &'static Path {
+    static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| {
+        let lock = File::create(target_dir().join("registry.lock")).unwrap();
+        lock.lock().unwrap();
+        let path = output_of(Command::new(repository("scripts/install.sh")).arg("registry"));
+        String::from_utf8(path).unwrap().trim().into()
+    });
+    &PROGRAM
+}
+
 fn install(kind: &str, list: &str) -> PathBuf {
     let name = list.split_once('/').map_or(kind, |(folder, _)| folder);
     let folder = target_dir().join(format!("clients-{name}"));

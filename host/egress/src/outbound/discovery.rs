@@ -40,7 +40,7 @@ impl Challenge {
                 .iter()
                 .filter_map(|value| value.to_str().ok())
         };
-        let find = |name| headers().find_map(|header| parameter(header, name));
+        let find = |name| headers().find_map(|header| challenge_parameter(header, name));
         Self {
             metadata_url: find("resource_metadata"),
             scope: find("scope"),
@@ -48,8 +48,8 @@ impl Challenge {
     }
 }
 
-/// From `Bearer a="b c", d=e`.
-fn parameter(header: &str, wanted: &str) -> Option<String> {
+/// From a `WWW-Authenticate` header such as `Bearer a="b c", d=e`.
+pub fn challenge_parameter(header: &str, wanted: &str) -> Option<String> {
     let mut rest = header;
     loop {
         let (before, after) = rest.split_once('=')?;

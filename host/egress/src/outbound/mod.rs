@@ -21,6 +21,7 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use self::destinations::{Destinations, Permit};
+pub use self::discovery::challenge_parameter;
 use self::oauth::{OAuth, Token};
 use self::request::Draft;
 pub(crate) use self::scrub::Needles;

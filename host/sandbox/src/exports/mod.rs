@@ -1,6 +1,7 @@
 //! Calls into a plugin: a module per interface that it may export.
 
 mod filter;
+mod function;
 mod stage;
 mod tool;
 mod worker;

@@ -18,6 +18,9 @@ const ITEM_BYTES: usize = 64;
 
 impl Binding {
     pub async fn list_tools(&self, scope: &Arc<Scope>) -> Invocation<Result<Listing, String>> {
+        if self.plugin().source.is_plain {
+            return self.list_functions().await;
+        }
         let listed = self.call_once(scope, Export::ListTools, ()).await;
         listed.and_then(|listing| {
             within(listing.as_ref().map_or(0, listing_size), MAX_LISTING_BYTES)?;
@@ -34,6 +37,10 @@ impl Binding {
         data: Option<&str>,
         timeout: Duration,
     ) -> Invocation<ToolResult> {
+        if self.plugin().source.is_plain {
+            // Boxed, so that the future of the common case stays small.
+            return Box::pin(self.call_function(scope, name, arguments, timeout)).await;
+        }
         let mut instance = match Instance::new(self, scope, self.0.lane).await {
             Ok(instance) => instance,
             Err(fault) => return Invocation::failed(fault),

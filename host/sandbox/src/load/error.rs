@@ -25,6 +25,26 @@ pub enum LoadError {
          or add a `sandgate:manifest` custom section"
     )]
     NoManifest,
+    #[error(
+        "the component has no manifest, so its file's name is its id; \
+         give that name, as in `POST /api/v1/plugins?name=tide.wasm`"
+    )]
+    Unnamed,
+    #[error(
+        "the component has no manifest, so its name is its id; \
+         give it one of at most 64 characters that starts with a letter from a to z"
+    )]
+    BadName,
+    #[error(
+        "the component has no function that can be a tool: {0}; \
+         export one that takes and gives values, or build it with a Sandgate SDK"
+    )]
+    NoFunctions(String),
+    #[error(
+        "the signature does not match: the file has changed since it was signed; \
+         get it from its publisher again"
+    )]
+    BadSignature,
     #[error("the manifest is not valid: {0}; correct it and build the plugin again")]
     BadManifest(String),
     #[error(

@@ -6,6 +6,7 @@ use wasmtime::component::{Component, ComponentExportIndex, InstancePre, Linker, 
 use super::compile::{invalid, one_line};
 use super::sections::newer_wit;
 use super::{LoadError, Outline};
+use crate::plain::Functions;
 use crate::plugin::Source;
 use crate::run::State;
 use crate::run::engine::{MAX_SLOTS, TABLES_PER_SLOT};
@@ -105,6 +106,8 @@ pub(crate) struct Compiled {
     pub pre: InstancePre<State>,
     /// How many slots an instance takes.
     pub slots: u32,
+    /// The tools of a plain component.
+    pub functions: Option<Functions>,
     /// In the order of [`Export::ALL`].
     exports: Vec<Option<ComponentExportIndex>>,
 }
@@ -115,7 +118,7 @@ impl Compiled {
         component: &Component,
         source: &Source,
     ) -> Result<Self, LoadError> {
-        Self::check(linker, component).map_err(|error| {
+        Self::check(linker, component, source).map_err(|error| {
             let outline = Outline::read(&source.bytes).ok();
             match (outline.and_then(|it| it.newer_interface()), error) {
                 (Some(name), LoadError::BadExport { .. }) => newer_wit(name),
@@ -127,11 +130,17 @@ impl Compiled {
         })
     }
 
-    fn check(linker: &Linker<State>, component: &Component) -> Result<Self, LoadError> {
+    fn check(
+        linker: &Linker<State>,
+        component: &Component,
+        source: &Source,
+    ) -> Result<Self, LoadError> {
         let pre = linker.instantiate_pre(component).map_err(unknown_import)?;
         let exports = Export::ALL.iter().map(|export| export.find(&pre));
         let exports = exports.collect::<Result<Vec<_>, _>>()?;
-        if exports.iter().all(Option::is_none) {
+        let find = || Functions::find(component, &Outline::read(&source.bytes)?);
+        let functions = source.is_plain.then(find).transpose()?;
+        if functions.is_none() && exports.iter().all(Option::is_none) {
             return Err(LoadError::NoExports);
         }
         let slots = component.resources_required().map(|needs| {
@@ -151,6 +160,7 @@ impl Compiled {
         Ok(Self {
             pre,
             slots,
+            functions,
             exports,
         })
     }

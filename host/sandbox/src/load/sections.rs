@@ -1,10 +1,12 @@
 //! Reads a component's manifest and the names of its interfaces, stepping over everything else.
 
+use std::ops::Range;
+
 use wasmparser::{
     BinaryReader, BinaryReaderError, ComponentExportSectionReader, ComponentImportSectionReader,
 };
 
-use super::LoadError;
+use super::{LoadError, signature};
 use crate::limits::{KB, clipped};
 use crate::wit::{PACKAGE, VERSION};
 
@@ -13,6 +15,8 @@ const MAGIC: &[u8] = b"\0asm";
 const MODULE_HEADER: &[u8] = b"\0asm\x01\0\0\0";
 const HEADER_BYTES: usize = 8;
 const MAX_NESTING: usize = 16;
+/// Further ones are passed over.
+const MAX_CUSTOM_SECTIONS: usize = 256;
 
 // The ids of a component's sections. A core module shares only the first.
 const CUSTOM: u8 = 0;
@@ -25,8 +29,12 @@ const EXPORTS: u8 = 11;
 pub(crate) struct Outline<'a> {
     /// Each manifest, with the depth at which it is nested.
     manifests: Vec<(usize, &'a [u8])>,
-    imports: Vec<&'a str>,
-    exports: Vec<&'a str>,
+    /// The place of each signature's section in the file, and its contents.
+    pub signatures: Vec<(Range<usize>, &'a [u8])>,
+    /// The other custom sections of the outermost component, by name.
+    customs: Vec<(&'a str, &'a [u8])>,
+    pub imports: Vec<&'a str>,
+    pub exports: Vec<&'a str>,
 }
 
 impl From<BinaryReaderError> for LoadError {
@@ -61,14 +69,26 @@ impl<'a> Outline<'a> {
         let mut reader = BinaryReader::new(bytes, 0);
         let is_component = reader.read_bytes(HEADER_BYTES)? != MODULE_HEADER;
         while !reader.eof() {
+            let start = reader.current_position();
             let id = reader.read_u8()?;
             let size = reader.read_var_u32()?;
             let contents = reader.read_bytes(size as usize)?;
             let mut section = BinaryReader::new(contents, 0);
             match id {
-                CUSTOM if section.read_string()? == MANIFEST_SECTION => {
-                    let manifest = section.read_bytes(section.bytes_remaining())?;
-                    self.manifests.push((depth, manifest));
+                CUSTOM => {
+                    let name = section.read_string()?;
+                    let data = section.read_bytes(section.bytes_remaining())?;
+                    match (name, depth) {
+                        (MANIFEST_SECTION, _) => self.manifests.push((depth, data)),
+                        (signature::SECTION, 0) => {
+                            self.signatures
+                                .push((start..reader.current_position(), data));
+                        }
+                        (_, 0) if self.customs.len() < MAX_CUSTOM_SECTIONS => {
+                            self.customs.push((name, data))
+                        }
+                        _ => {}
+                    }
                 }
                 MODULE | COMPONENT if is_component => self.walk(contents, depth + 1)?,
                 IMPORTS if depth == 0 => {
@@ -97,6 +117,16 @@ impl<'a> Outline<'a> {
             return Err(LoadError::BadManifest(cause));
         }
         Ok(manifest)
+    }
+
+    pub fn custom(&self, name: &str) -> Option<&'a [u8]> {
+        let found = self.customs.iter().rfind(|(other, _)| *other == name);
+        found.map(|(_, data)| *data)
+    }
+
+    /// Whether it exports something, and nothing of `sandgate:plugin`.
+    pub fn is_plain(&self) -> bool {
+        !self.exports.is_empty() && !self.exports.iter().any(|name| name.starts_with(PACKAGE))
     }
 
     /// Whether it exports this interface of `sandgate:plugin`.

@@ -16,7 +16,7 @@ use crate::load::one_line;
 use crate::{Capabilities, Directory, LimitSettings, LoadError};
 
 const MAX_BYTES: usize = 256 * KB;
-const MAX_ID_BYTES: usize = 64;
+pub(crate) const MAX_ID_BYTES: usize = 64;
 /// For each of `hosts` and `secrets`.
 const MAX_ENTRIES: usize = 256;
 

@@ -4,7 +4,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use wasmtime::component::{self, ComponentNamedList, Lift, Lower};
+use wasmtime::component::{self, ComponentExportIndex, ComponentNamedList, Lift, Lower, Val};
 use wasmtime::{Store, UpdateDeadline};
 
 use super::slots::Held;
@@ -64,8 +64,7 @@ impl Instance {
         (R,): ComponentNamedList + Lift,
     {
         let ledger = self.store.data().ledger.clone();
-        let bound = &ledger.binding;
-        let compiled = match bound.compiled().await {
+        let compiled = match ledger.binding.compiled().await {
             Ok(compiled) => compiled,
             Err(fault) => return Invocation::failed(fault),
         };
@@ -74,7 +73,33 @@ impl Instance {
             let guest = pin!(self.enter(compiled, export, params));
             ledger.clock.limit(guest).await
         };
+        self.settle(&ledger, ended)
+    }
 
+    /// The same for a function of a plain component.
+    pub async fn call_function(
+        &mut self,
+        code: &Compiled,
+        index: &ComponentExportIndex,
+        params: &[Val],
+        time: Duration,
+    ) -> Invocation<Option<Val>> {
+        let ledger = self.store.data().ledger.clone();
+        ledger.clock.start(time);
+        let ended = {
+            let guest = pin!(self.enter_function(code, index, params));
+            ledger.clock.limit(guest).await
+        };
+        self.settle(&ledger, ended)
+    }
+
+    /// Names how a call ended, and what it used.
+    fn settle<R>(
+        &mut self,
+        ledger: &Ledger,
+        ended: Result<wasmtime::Result<R>, Fault>,
+    ) -> Invocation<R> {
+        let bound = &ledger.binding;
         let stderr = ledger.log.lock().finish(bound);
         let result = ended.and_then(|returned| {
             returned.map_err(|error| match ledger.clock.check() {
@@ -112,21 +137,39 @@ impl Instance {
         R: Send + Sync + 'static,
         (R,): ComponentNamedList + Lift,
     {
+        let index = code
+            .export(export)
+            .ok_or_else(|| Fault::Load(LoadError::NotExported(export.interface())))?;
+        let guest = self.refuelled(code).await?;
+        let function = guest.get_typed_func::<P, (R,)>(&mut self.store, index)?;
+        Ok(function.call_async(&mut self.store, params).await?.0)
+    }
+
+    async fn enter_function(
+        &mut self,
+        code: &Compiled,
+        index: &ComponentExportIndex,
+        params: &[Val],
+    ) -> wasmtime::Result<Option<Val>> {
+        let guest = self.refuelled(code).await?;
+        let function = guest.get_func(&mut self.store, index);
+        let function = function.ok_or(Fault::Load(LoadError::NoExports))?;
+        let mut results = vec![Val::Bool(false); function.ty(&self.store).results().len()];
+        function
+            .call_async(&mut self.store, params, &mut results)
+            .await?;
+        Ok(results.pop())
+    }
+
+    async fn refuelled(&mut self, code: &Compiled) -> wasmtime::Result<component::Instance> {
         let store = &mut self.store;
         store.set_fuel(store.data().binding().limits.fuel)?;
         store.fuel_async_yield_interval(Some(FUEL_BETWEEN_YIELDS))?;
         store.set_epoch_deadline(1);
-        let index = code
-            .export(export)
-            .ok_or_else(|| Fault::Load(LoadError::NotExported(export.interface())))?;
-        let guest = match self.guest {
+        Ok(match self.guest {
             Some(guest) => guest,
-            None => *self
-                .guest
-                .insert(code.pre.instantiate_async(&mut *store).await?),
-        };
-        let function = guest.get_typed_func::<P, (R,)>(&mut *store, index)?;
-        Ok(function.call_async(store, params).await?.0)
+            None => *self.guest.insert(code.pre.instantiate_async(store).await?),
+        })
     }
 }
 

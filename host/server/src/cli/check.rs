@@ -28,8 +28,9 @@ impl Check {
         })?;
         let config = Config::load(path)?;
         let machine = Machine::without_server()?;
-        let (plugins, mut problems) =
+        let (mut plugins, mut problems) =
             crate::plugins::load(&machine.sandbox, self.files.plugins.as_deref()).await?;
+        problems.extend(plugins.pull_references(&machine.sandbox, &config).await);
         let in_file = || path.display().to_string();
         let operator = Operator::new(&machine, config, &plugins, None).with_context(in_file)?;
         let snapshot = Snapshot::build(operator, Vec::new()).with_context(in_file)?;

@@ -4,6 +4,7 @@ mod check;
 mod import;
 mod mcp;
 mod plugin;
+mod publish;
 mod remote;
 mod serve;
 mod store;

@@ -52,8 +52,10 @@ impl Call {
             .transpose()?
             .unwrap_or_default();
         let machine = Machine::without_server()?;
-        let (plugins, problems) =
+        let (mut plugins, mut problems) =
             crate::plugins::load(&machine.sandbox, self.files.plugins.as_deref()).await?;
+        problems.extend(plugins.pull_references(&machine.sandbox, &config).await);
+        problems.extend(plugins.distrusted(&config).into_values());
         problems
             .iter()
             .for_each(|problem| tracing::warn!("{problem}"));

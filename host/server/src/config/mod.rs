@@ -24,6 +24,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use url::Url;
 
+use crate::plugins::PublisherSettings;
+use crate::registry::{Login, Reference};
+
 /// Holds secrets, so it has no `Debug`.
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
@@ -34,6 +37,9 @@ pub struct Config {
     pub models: BTreeMap<String, ModelSettings>,
     pub embedder: EmbedderSettings,
     pub plugins: BTreeMap<String, PluginSettings>,
+    pub publishers: BTreeMap<String, PublisherSettings>,
+    /// By host and port.
+    pub registries: BTreeMap<String, Login>,
     pub tools: BTreeMap<String, Map<String, Value>>,
     pub http_tools: Vec<HttpTool>,
     pub gateways: Vec<Gateway>,
@@ -55,6 +61,7 @@ pub struct Server {
     pub public_url: Option<Url>,
     /// The web pages that may use the callers' routes.
     pub cors_origins: Vec<origin::CorsOrigin>,
+    pub trusted_publishers_only: bool,
     pub max_body_mb: Option<u32>,
     /// What one plugin's published files may take, for each organisation.
     pub files_quota_mb: Option<u32>,
@@ -79,6 +86,7 @@ impl Server {
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct PluginSettings {
+    pub reference: Option<Reference>,
     pub grants: Option<Capabilities>,
     pub limits: LimitSettings,
 }

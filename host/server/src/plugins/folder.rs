@@ -10,12 +10,13 @@ use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
 use bytes::Bytes;
-use sandgate_sandbox::{LoadError, MAX_PLUGIN_BYTES, Plugin};
+use sandgate_sandbox::{LoadError, MAX_PLUGIN_BYTES, Plugin, Publisher};
 use tokio::io::AsyncReadExt;
 use tokio::task::block_in_place;
 
-use super::{Author, Kept, Library, Obstacle, Plugins, Use, World};
+use super::{Author, Kept, Library, Obstacle, Origin, Plugins, Use, World};
 use crate::app::App;
+use crate::config::Config;
 
 /// Polling also sees network volumes, and files that are swapped through a symlink.
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
@@ -42,6 +43,8 @@ enum Progress {
     Unread,
     /// This id is another's, and may come free.
     Outbid(String),
+    /// This id, from this publisher, is refused until the operator says otherwise.
+    Distrusted(String, Option<Publisher>),
     Done,
 }
 
@@ -68,8 +71,8 @@ impl Folder {
                 plugins.files.insert(kept.id().to_owned(), name);
             }
         }
-        while let Some(name) = folder.next_unread(plugins, 0) {
-            let read = folder.read(&name, library, plugins).await;
+        while let Some(name) = folder.next_unread(world.config, plugins, 0) {
+            let read = folder.read(&name, library, world.config, plugins).await;
             folder.take(&name, read, library, world, plugins).await;
         }
         Ok(folder)
@@ -94,8 +97,11 @@ impl Folder {
 
     async fn catch_up(&mut self, app: &App) {
         let library = &app.storage.library;
-        while let Some(name) = self.next_unread(&app.plugins(), 1) {
-            let read = self.read(&name, library, &app.plugins()).await;
+        let operator = || app.snapshot.load().operator.clone();
+        while let Some(name) = self.next_unread(&operator().config, &app.plugins(), 1) {
+            let read = self
+                .read(&name, library, &operator().config, &app.plugins())
+                .await;
             let turn = app.turn().await;
             let snapshot = app.snapshot.load_full();
             let mut plugins = Plugins::clone(&app.plugins());
@@ -157,10 +163,13 @@ impl Folder {
     }
 
     /// A file to read, among those that have not changed for `polls`.
-    fn next_unread(&mut self, plugins: &Plugins, polls: u32) -> Option<String> {
+    fn next_unread(&mut self, config: &Config, plugins: &Plugins, polls: u32) -> Option<String> {
         let is_due = |file: &Watched| match &file.progress {
             Progress::Unread => true,
-            Progress::Outbid(id) => self.holder(id, "", plugins).is_none(),
+            Progress::Outbid(id) => self.holder(id, "", config, plugins).is_none(),
+            Progress::Distrusted(id, publisher) => config
+                .admit(plugins.shelf.get(id), publisher.as_ref())
+                .is_ok(),
             Progress::Done => false,
         };
         let mut settled = self
@@ -173,7 +182,7 @@ impl Folder {
     }
 
     /// What keeps the file `name` from having this id.
-    fn holder(&self, id: &str, name: &str, plugins: &Plugins) -> Option<String> {
+    fn holder(&self, id: &str, name: &str, config: &Config, plugins: &Plugins) -> Option<String> {
         let is_there = |other: &&String| {
             self.files
                 .get(*other)
@@ -181,10 +190,12 @@ impl Folder {
         };
         if plugins.fixed.contains_key(id) {
             Some("a built-in plugin".to_owned())
+        } else if config.reference_of(id).is_some() && !plugins.files.contains_key(id) {
+            Some("a `reference` in the configuration file".to_owned())
         } else if plugins
             .shelf
             .get(id)
-            .is_some_and(|kept| kept.file().is_none())
+            .is_some_and(|kept| kept.file().or(kept.declared()).is_none())
         {
             Some("a plugin that was installed through the API".to_owned())
         } else {
@@ -202,11 +213,13 @@ impl Folder {
         &self,
         name: &str,
         library: &Library,
+        config: &Config,
         plugins: &Plugins,
     ) -> anyhow::Result<Arc<Plugin>> {
-        let plugin = library.read(read_file(&self.path.join(name)).await?)?;
+        let plugin = library.read(read_file(&self.path.join(name)).await?, Some(name))?;
         let kept = plugins.shelf.get(plugin.id());
-        if !plugins.fixed.contains_key(plugin.id()) && !is_newest(kept, &plugin) {
+        let is_admitted = config.admit(kept, plugin.publisher()).is_ok();
+        if is_admitted && !plugins.fixed.contains_key(plugin.id()) && !is_newest(kept, &plugin) {
             library.compile(&plugin).await?;
         }
         Ok(plugin)
@@ -244,7 +257,7 @@ impl Folder {
         plugins: &mut Plugins,
     ) -> anyhow::Result<bool> {
         let id = plugin.id();
-        if let Some(holder) = self.holder(id, name, plugins) {
+        if let Some(holder) = self.holder(id, name, world.config, plugins) {
             if let Some(file) = self.files.get_mut(name) {
                 file.progress = Progress::Outbid(id.to_owned());
             }
@@ -252,20 +265,24 @@ impl Folder {
         }
         let kept = plugins.shelf.get(id);
         if !is_newest(kept, plugin) {
+            if let Err(distrust) = world.config.admit(kept, plugin.publisher()) {
+                if let Some(file) = self.files.get_mut(name) {
+                    file.progress =
+                        Progress::Distrusted(id.to_owned(), plugin.publisher().cloned());
+                }
+                bail!(distrust);
+            }
+            // Done by now, unless trust has come since the file was read.
+            library.compile(plugin).await?;
+            let origin = Origin {
+                file: Some(name.to_owned()),
+                ..Origin::default()
+            };
             let obstacles = library
-                .add(&Author::files(), world, kept, plugin, Some(name))
+                .add(&Author::files(), world, kept, plugin, origin)
                 .await?;
             *plugins = plugins.reread(library).await?;
-            let version = &plugin.manifest().version;
-            match Obstacle::beyond(None, &obstacles) {
-                Some(reasons) => tracing::warn!(
-                    plugin = id,
-                    version,
-                    reasons,
-                    "an upgrade is waiting; see `sandgate plugins show {id}`"
-                ),
-                None => tracing::info!(plugin = id, version, file = name, "a plugin is loaded"),
-            }
+            Obstacle::log_arrival(&obstacles, plugin, name);
         } else if plugins.files.get(id).is_some_and(|file| file == name) {
             return Ok(false);
         }
@@ -278,7 +295,7 @@ impl Folder {
 /// Comparing with the version that serves would undo a roll back at each start.
 fn is_newest(kept: Option<&Kept>, plugin: &Plugin) -> bool {
     let newest = kept
-        .filter(|kept| kept.active.is_some())
+        .filter(|kept| kept.active.is_some() && kept.file().is_some())
         .and_then(|kept| kept.record.versions.last());
     newest.is_some_and(|newest| newest.digest == plugin.digest())
 }
@@ -303,6 +320,10 @@ pub fn scan(folder: &Path) -> anyhow::Result<BTreeMap<String, Stamp>> {
         ))
     };
     Ok(entries.flatten().filter_map(stamped).collect())
+}
+
+pub fn file_name(path: &Path) -> Option<&str> {
+    path.file_name()?.to_str()
 }
 
 pub async fn read_file(path: &Path) -> anyhow::Result<Bytes> {

@@ -15,7 +15,7 @@ use super::{Kept, Shelf};
 pub struct Library {
     pub(super) store: Store,
     pub(super) sandbox: Sandbox,
-    /// By digest. A version is freed with the last snapshot or request that holds it.
+    /// By [`key`]. A version is freed with the last snapshot or request that holds it.
     in_use: Mutex<HashMap<String, Weak<Plugin>>>,
     uploads: Mutex<HashMap<String, Weak<Turnstile<()>>>>,
 }
@@ -37,10 +37,14 @@ impl Library {
             .await
     }
 
-    /// Checks the file's form and its manifest. It compiles nothing.
-    pub fn read(&self, bytes: Bytes) -> Result<Arc<Plugin>, LoadError> {
-        let plugin = block_in_place(|| Plugin::read(bytes))?;
-        Ok(shared(&self.in_use, plugin.digest(), plugin.clone()))
+    /// Checks the file's form, its signature and its manifest. It compiles nothing.
+    pub fn read(&self, bytes: Bytes, file_name: Option<&str>) -> Result<Arc<Plugin>, LoadError> {
+        let plugin = block_in_place(|| Plugin::read_named(bytes, file_name))?;
+        Ok(shared(
+            &self.in_use,
+            &key(plugin.id(), plugin.digest()),
+            plugin.clone(),
+        ))
     }
 
     pub async fn compile(&self, plugin: &Plugin) -> Result<(), LoadError> {
@@ -84,13 +88,13 @@ impl Library {
         if let Some(plugin) = self
             .in_use
             .lock()
-            .get(&version.digest)
+            .get(&key(id, &version.digest))
             .and_then(Weak::upgrade)
         {
             return Ok(Some(plugin));
         }
         let bytes = self.store.plugin_bytes(owner, id, version.number).await?;
-        let plugin = self.read(bytes.unwrap_or_default().into()).ok();
+        let plugin = self.read(bytes.unwrap_or_default().into(), Some(id)).ok();
         let plugin = plugin.filter(|plugin| plugin.digest() == version.digest);
         if plugin.is_none() {
             tracing::error!(
@@ -102,6 +106,11 @@ impl Library {
         }
         Ok(plugin)
     }
+}
+
+/// A component with no manifest can be installed under several ids.
+fn key(id: &str, digest: &str) -> String {
+    format!("{id}@{digest}")
 }
 
 /// The value under `key` if anyone still holds it, and otherwise `new`.

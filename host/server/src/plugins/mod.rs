@@ -4,8 +4,10 @@ mod directories;
 mod folder;
 pub mod grants;
 mod library;
+mod references;
 mod review;
 mod shelf;
+mod trust;
 mod uses;
 mod versions;
 
@@ -19,10 +21,12 @@ use sandgate_sandbox::{Plugin, Sandbox};
 use sandgate_store::OPERATOR;
 
 pub use directories::erase_directories;
-pub use folder::{Folder, read_file};
+pub use folder::{Folder, file_name, read_file};
 pub use library::Library;
+pub use references::follow_references;
 pub use review::{Obstacle, Remedy};
-pub use shelf::{Details, Kept, Shelf};
+pub use shelf::{Details, Kept, Origin, Shelf};
+pub use trust::{Distrust, PublisherSettings};
 pub use uses::{Role, Use, World};
 pub use versions::Author;
 
@@ -63,14 +67,38 @@ impl Plugins {
         self.fixed.contains_key(id) || self.shelf.contains_key(id)
     }
 
-    /// Such a plugin does not serve, but keeps its versions and grants for the file's return.
-    pub fn lacks_file(&self, kept: &Kept) -> bool {
-        kept.file().is_some() && !self.files.contains_key(kept.id())
+    /// Whether its file or its `reference` has gone. Such a plugin does not serve, but keeps its
+    /// versions and grants for their return.
+    fn lacks_source(&self, kept: &Kept, config: &Config) -> bool {
+        (kept.file().is_some() && !self.files.contains_key(kept.id()))
+            || (kept.declared().is_some() && config.reference_of(kept.id()).is_none())
+    }
+
+    /// A warning for each that does not serve because of who has signed it, by id.
+    pub fn distrusted(&self, config: &Config) -> BTreeMap<String, String> {
+        let kept = self
+            .shelf
+            .values()
+            .filter(|kept| !self.lacks_source(kept, config));
+        let all = kept
+            .flat_map(|kept| &kept.active)
+            .chain(self.fixed.values());
+        all.filter_map(|plugin| {
+            let (id, why) = (plugin.id(), config.check_trust(plugin).err()?);
+            Some((
+                id.to_owned(),
+                format!("the plugin `{id}` does not serve: {why}"),
+            ))
+        })
+        .collect()
     }
 
     /// Each that serves, with what it may do.
     pub fn installed(&self, config: &Config) -> BTreeMap<String, Installed> {
-        let kept = self.shelf.values().filter(|kept| !self.lacks_file(kept));
+        let kept = self
+            .shelf
+            .values()
+            .filter(|kept| !self.lacks_source(kept, config));
         let kept = kept.filter_map(|kept| kept.for_everyone(config));
         let fixed = self.fixed.values().map(|plugin| {
             let settings = config.plugins.get(plugin.id()).cloned().unwrap_or_default();
@@ -87,7 +115,8 @@ impl Plugins {
             }
         });
         let all = kept.chain(fixed);
-        all.map(|installed| (installed.plugin.id().to_owned(), installed))
+        all.filter(|installed| config.check_trust(&installed.plugin).is_ok())
+            .map(|installed| (installed.plugin.id().to_owned(), installed))
             .collect()
     }
 
@@ -96,7 +125,9 @@ impl Plugins {
     pub fn promoted(&self, world: &World) -> Self {
         let mut next = self.clone();
         for kept in next.shelf.values_mut() {
-            if kept.pending.is_some() && !self.lacks_file(kept) && world.holding_up(kept).is_empty()
+            if kept.pending.is_some()
+                && !self.lacks_source(kept, world.config)
+                && world.holding_up(kept).is_empty()
             {
                 kept.active = kept.pending.take();
                 kept.record.state.active = kept.record.state.pending.take();
@@ -125,7 +156,7 @@ pub async fn load(
 }
 
 async fn load_file(sandbox: &Sandbox, path: &Path, known: &Plugins) -> anyhow::Result<Arc<Plugin>> {
-    let plugin = Plugin::read(read_file(path).await?)?;
+    let plugin = Plugin::read_named(read_file(path).await?, file_name(path))?;
     match known.fixed.get(plugin.id()).map(|it| it.is_built_in()) {
         Some(true) => bail!("its id `{}` belongs to a built-in plugin", plugin.id()),
         Some(false) => bail!("its id `{}` belongs to another file", plugin.id()),

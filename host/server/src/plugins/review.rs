@@ -34,6 +34,20 @@ impl Obstacle {
         let texts: Vec<_> = left.map(|it| it.text.as_str()).collect();
         (!texts.is_empty()).then(|| texts.join("; "))
     }
+
+    /// For a version that has come by way of the operator's files, where no reply can tell of it.
+    pub fn log_arrival(all: &[Self], plugin: &Plugin, from: &str) {
+        let (id, version) = (plugin.id(), &plugin.manifest().version);
+        match Self::beyond(None, all) {
+            Some(reasons) => tracing::warn!(
+                plugin = id,
+                version,
+                reasons,
+                "an upgrade is waiting; see `sandgate plugins show {id}`"
+            ),
+            None => tracing::info!(plugin = id, version, from, "a plugin is loaded"),
+        }
+    }
 }
 
 impl World<'_> {
@@ -64,6 +78,12 @@ impl World<'_> {
         // What was asked for before and withheld is no news.
         let known = grants::add(&grants, &old.manifest().capabilities);
         let mut obstacles = Vec::new();
+        if let Err(distrust) = self.config.check_trust(new) {
+            obstacles.push(Obstacle {
+                remedy: Remedy::Edit,
+                text: distrust.to_string(),
+            });
+        }
         for one in grants::each(&new.manifest().capabilities) {
             if !grants::covers(&known, &one) {
                 let text = format!("it also asks for {}", grants::words(&one));

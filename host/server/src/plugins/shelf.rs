@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use sandgate_gateway::setup::{Installed, Source};
-use sandgate_sandbox::{Capabilities, LimitSettings, Plugin};
+use sandgate_sandbox::{Capabilities, LimitSettings, Plugin, Publisher};
 use sandgate_store::{OPERATOR, PluginVersion, StoredPlugin};
 use serde::{Deserialize, Serialize};
 
@@ -29,8 +29,21 @@ pub struct Kept {
 pub struct Details {
     /// As the manifest gives it.
     pub version: String,
-    /// Its name in the operator's folder, unless it was uploaded.
+    pub publisher: Option<Publisher>,
+    #[serde(flatten)]
+    pub origin: Origin,
+}
+
+/// Where a version came from. An upload has none of these.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Origin {
+    /// Its name in the operator's folder.
     pub file: Option<String>,
+    /// In a registry, pinned by digest.
+    pub reference: Option<String>,
+    /// The configuration file's `reference` that led to it.
+    pub declared: Option<String>,
 }
 
 impl Details {
@@ -50,7 +63,27 @@ impl Kept {
 
     /// The file that its newest version came from.
     pub fn file(&self) -> Option<String> {
-        Details::of(self.record.versions.last()?).file
+        Details::of(self.record.versions.last()?).origin.file
+    }
+
+    /// The configuration file's `reference` that its newest version came from.
+    pub fn declared(&self) -> Option<String> {
+        Details::of(self.record.versions.last()?).origin.declared
+    }
+
+    /// Whom an upgrade must come from. Rolling back to an unsigned version does not change that.
+    pub fn publisher(&self) -> Option<Publisher> {
+        let mut newest_first = self.record.versions.iter().rev();
+        newest_first.find_map(|version| Details::of(version).publisher)
+    }
+
+    pub fn origin_of(&self, number: Option<i64>) -> Origin {
+        let version = self
+            .record
+            .versions
+            .iter()
+            .find(|it| Some(it.number) == number);
+        version.map(|it| Details::of(it).origin).unwrap_or_default()
     }
 
     /// What was granted through the API.

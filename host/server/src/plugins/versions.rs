@@ -11,7 +11,7 @@ use sandgate_store::{
 };
 use serde_json::{Value, json};
 
-use super::{Details, Kept, Library, Obstacle, Plugins, World};
+use super::{Details, Kept, Library, Obstacle, Origin, Plugins, World};
 
 /// For each plugin, besides the version that serves and the one that waits.
 const MAX_KEPT_VERSIONS: usize = 10;
@@ -60,7 +60,7 @@ impl Library {
         world: &World<'_>,
         kept: Option<&Kept>,
         plugin: &Arc<Plugin>,
-        file: Option<&str>,
+        origin: Origin,
     ) -> Result<Vec<Obstacle>> {
         let (owner, id) = (&author.owner, plugin.id());
         let obstacles = kept.map_or_else(Vec::new, |kept| world.obstacles(kept, plugin));
@@ -71,7 +71,8 @@ impl Library {
                 .chars()
                 .take(MAX_VERSION_CHARS)
                 .collect(),
-            file: file.map(str::to_owned),
+            publisher: plugin.publisher().cloned(),
+            origin,
         });
         let mut change = self.store.change().await?;
         let added = change
@@ -111,7 +112,9 @@ impl Library {
         change.prune_plugin_versions(owner, id, keep).await?;
 
         let mut logged = json!({ "number": added.number, "digest": added.digest });
-        (logged["version"], logged["file"]) = (details["version"].clone(), json!(file));
+        for name in ["version", "file", "reference", "publisher"] {
+            logged[name] = details[name].clone();
+        }
         self.finish(change, author.event(verb, id, logged), kept)
             .await?;
         Ok(obstacles)

@@ -9,7 +9,7 @@ use sandgate_store::{DEFAULT_ORG, OPERATOR, PluginState};
 use super::view::{View, Viewer};
 use crate::api::edit::Edit;
 use crate::api::table::{ApiError, Call, Result};
-use crate::plugins::{Author, Kept, World};
+use crate::plugins::{Author, Distrust, Kept, World};
 use crate::snapshot::Snapshot;
 use crate::tenant::Tenant;
 
@@ -105,7 +105,10 @@ pub fn find(call: &Call, tenant: &Tenant) -> Result<Kept> {
     }
 }
 
-pub fn check_not_a_file(tenant: &Tenant, id: &str) -> Result<()> {
+pub fn check_not_from_files(tenant: &Tenant, id: &str) -> Result<()> {
+    if tenant.operator.config.reference_of(id).is_some() {
+        return Err(ApiError::read_only(&format!("the `reference` of `{id}`")));
+    }
     tenant
         .operator
         .sources
@@ -117,6 +120,18 @@ pub fn check_not_a_file(tenant: &Tenant, id: &str) -> Result<()> {
             );
             Err(ApiError::conflict("read_only", message))
         })
+}
+
+impl From<Distrust> for ApiError {
+    fn from(distrust: Distrust) -> Self {
+        let message = format!("the plugin is refused: {distrust}");
+        match distrust {
+            Distrust::Untrusted(_) => {
+                Self::new(StatusCode::FORBIDDEN, "untrusted_publisher", message)
+            }
+            Distrust::OtherPublisher { .. } => Self::conflict("other_publisher", message),
+        }
+    }
 }
 
 impl From<LoadError> for ApiError {

@@ -3,6 +3,7 @@
 mod desk;
 mod grant;
 mod logs;
+mod pull;
 mod upload;
 mod view;
 
@@ -197,7 +198,7 @@ async fn remove(call: Call, Query(Removal { force }): Query<Removal>) -> Result<
     let desk = Desk::open(&call).await?;
     let (kept, world) = (desk.kept()?, desk.world());
     if kept.is_operators() {
-        desk::check_not_a_file(&desk.edit.tenant, kept.id())?;
+        desk::check_not_from_files(&desk.edit.tenant, kept.id())?;
     }
     let uses = world.uses_of(&kept);
     let in_use = |names, advice| {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use axum::extract::Request;
 use bytes::Bytes;
-use http::StatusCode;
 use sandgate_sandbox::{MAX_PLUGIN_BYTES, Plugin};
 use sandgate_store::OPERATOR;
 use schemars::SchemaGenerator;
@@ -12,19 +11,27 @@ use serde_json::{Value, json};
 use tokio::sync::OwnedMutexGuard;
 
 use super::desk::{self, Desk};
+use super::pull::Pull;
 use super::view::View;
-use crate::api::table::{ApiError, Call, Input, Result, read_bytes};
-use crate::plugins::Kept;
+use crate::api::table::{ApiError, Call, Input, Result, parse_json, read_bytes};
+use crate::plugins::{Kept, Origin};
 use crate::tenant::Tenant;
 
 /// For an organisation's own plugins. The bytes are those of the versions that serve or wait.
 const MAX_PLUGINS: usize = 32;
 const MAX_LOADED_BYTES: usize = 512 << 20;
+const MAX_JSON_BYTES: usize = 256 << 10;
 
 /// The bytes decide what a body is, as `curl --data-binary` calls any of them a form.
 pub struct Upload {
-    bytes: Bytes,
+    sent: Sent,
+    name: Option<String>,
     _turn: OwnedMutexGuard<()>,
+}
+
+enum Sent {
+    File(Bytes),
+    Reference(Box<Pull>),
 }
 
 impl Input for Upload {
@@ -42,48 +49,78 @@ impl Input for Upload {
             .library
             .upload_turn(desk::owner(call))
             .await;
+        let query = request.uri().query().unwrap_or_default().as_bytes();
+        let name = url::form_urlencoded::parse(query).find(|(key, _)| key == "name");
+        let name = name.map(|(_, name)| name.into_owned());
         let bytes = read_bytes(request, MAX_PLUGIN_BYTES).await?;
-        let send = "send the .wasm file itself as the body, as application/wasm";
-        match bytes.trim_ascii_start() {
-            [b'{', ..] => {
-                let message =
-                    format!("this release cannot install from a registry `reference`; {send}");
-                Err(ApiError::new(
-                    StatusCode::BAD_REQUEST,
-                    "unsupported_reference",
-                    message,
-                ))
+        let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
+        let sent = match text.trim_ascii_start() {
+            [b'{', ..] if bytes.len() <= MAX_JSON_BYTES => {
+                Sent::Reference(Box::new(parse_json(&bytes, call, &[])?))
             }
-            [] | [b'-', b'-', ..] => Err(ApiError::bad_request(send)),
-            _ => Ok(Self { bytes, _turn }),
-        }
+            [] | [b'{', ..] | [b'-', b'-', ..] => {
+                return Err(ApiError::bad_request(
+                    "send the .wasm file itself as the body, as application/wasm, or JSON with a `reference`",
+                ));
+            }
+            _ => Sent::File(bytes),
+        };
+        Ok(Self { sent, name, _turn })
     }
 
-    fn describe(operation: &mut Value, _: &mut SchemaGenerator) {
-        let content =
-            json!({ "application/wasm": { "schema": { "type": "string", "format": "binary" } } });
+    fn describe(operation: &mut Value, schemas: &mut SchemaGenerator) {
+        let content = json!({
+            "application/wasm": { "schema": { "type": "string", "format": "binary" } },
+            "application/json": { "schema": schemas.subschema_for::<Pull>() },
+        });
         operation["requestBody"] = json!({ "required": true, "content": content });
+        if let Some(parameters) = operation["parameters"].as_array_mut() {
+            let description = "The id of a component that has no manifest. With a reference, by default the last part of the repository's name.";
+            parameters.push(json!({ "name": "name", "in": "query", "description": description, "schema": { "type": "string" } }));
+        }
     }
 }
 
 pub async fn install(call: Call, upload: Upload) -> Result<View> {
-    let library = &call.app.storage.library;
-    let plugin = library.read(upload.bytes.clone())?;
+    let (library, name) = (&call.app.storage.library, upload.name.as_deref());
+    let (plugin, origin) = match &upload.sent {
+        Sent::File(bytes) => (library.read(bytes.clone(), name)?, Origin::default()),
+        Sent::Reference(pull) => {
+            let (bytes, pinned) = pull.run(&call).await?;
+            let origin = Origin {
+                reference: Some(pinned.to_string()),
+                ..Origin::default()
+            };
+            (library.read(bytes, name.or(Some(pinned.name())))?, origin)
+        }
+    };
     // Once for a quick refusal, and again when nothing else can change.
     admit(&call, &*call.tenant()?, &plugin)?;
     library.compile(&plugin).await?;
     let desk = Desk::open(&call).await?;
     let kept = admit(&call, &desk.edit.tenant, &plugin)?;
 
-    let uploaded = kept.as_ref().filter(|kept| kept.file().is_none());
-    let latest = uploaded.and_then(|kept| kept.pending.as_ref().or(kept.active.as_ref()));
-    if latest.is_none_or(|latest| latest.digest() != plugin.digest()) {
+    if !kept
+        .as_ref()
+        .is_some_and(|kept| is_latest(kept, &plugin, &origin))
+    {
         library
-            .add(&desk.author, &desk.world(), kept.as_ref(), &plugin, None)
+            .add(&desk.author, &desk.world(), kept.as_ref(), &plugin, origin)
             .await?;
         desk.put_in_force().await?;
     }
     desk.reply(plugin.id())
+}
+
+/// Whether installing it again would change nothing.
+fn is_latest(kept: &Kept, plugin: &Plugin, origin: &Origin) -> bool {
+    let (state, latest) = (
+        &kept.record.state,
+        kept.pending.as_ref().or(kept.active.as_ref()),
+    );
+    kept.file().or(kept.declared()).is_none()
+        && latest.is_some_and(|latest| latest.digest() == plugin.digest())
+        && kept.origin_of(state.pending.or(state.active)).reference == origin.reference
 }
 
 fn check_may_upload(call: &Call, tenant: &Tenant) -> Result<()> {
@@ -102,6 +139,12 @@ fn check_may_upload(call: &Call, tenant: &Tenant) -> Result<()> {
 /// Gives the plugin that this one upgrades, if any.
 fn admit(call: &Call, tenant: &Tenant, plugin: &Arc<Plugin>) -> Result<Option<Kept>> {
     check_may_upload(call, tenant)?;
+    let kept = claim_id(call, tenant, plugin)?;
+    (tenant.operator.config).admit(kept.as_ref(), plugin.publisher())?;
+    Ok(kept)
+}
+
+fn claim_id(call: &Call, tenant: &Tenant, plugin: &Arc<Plugin>) -> Result<Option<Kept>> {
     let (id, operator) = (plugin.id(), &tenant.operator);
     let reserved = |holder| {
         ApiError::conflict(
@@ -114,7 +157,7 @@ fn admit(call: &Call, tenant: &Tenant, plugin: &Arc<Plugin>) -> Result<Option<Ke
         return Err(reserved("a built-in plugin"));
     }
     if desk::owner(call) == OPERATOR {
-        desk::check_not_a_file(tenant, id)?;
+        desk::check_not_from_files(tenant, id)?;
         return Ok(operator.sources.shelf.get(id).cloned());
     }
     if !own.contains_key(id) {

@@ -4,18 +4,19 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use sandgate_gateway::setup::Installed;
-use sandgate_sandbox::{Capabilities, LimitSettings, Manifest, Plugin};
+use sandgate_sandbox::{Capabilities, LimitSettings, Manifest, Plugin, PublicKey};
 use sandgate_store::PluginVersion;
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
 
 use crate::api::table::{ApiError, Call, Result};
+use crate::config::Config;
 use crate::plugins::{Details, Kept, Obstacle, Role, Use, grants};
 use crate::snapshot::Snapshot;
 use crate::tenant::Tenant;
 
-/// `file`, `grants`, `limits`, `pending` and `versions` are shown to its owner and the operator.
+/// `file`, `reference`, `grants`, `limits`, `pending` and `versions` are shown to its owner and the operator.
 #[derive(Default, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(rename = "Plugin")]
@@ -23,12 +24,12 @@ pub struct View {
     id: String,
     /// `built-in`, `operator`, or the organisation's id.
     pub owner: String,
-    /// `built-in`, `folder` or `api`.
+    /// `built-in`, `folder`, `configuration` or `api`.
     source: &'static str,
     /// Its name in the plugins folder.
     file: Option<String>,
-    /// `serving`, `needs-grant` and `upgrade-waiting` all serve. `file-missing`, `suspended` (the
-    /// organisation may no longer have plugins) and `damaged` do not.
+    /// `serving`, `needs-grant` and `upgrade-waiting` all serve. `file-missing`, `reference-missing`,
+    /// `untrusted`, `suspended` (the organisation may no longer have plugins) and `damaged` do not.
     status: &'static str,
     #[serde(flatten)]
     release: Release,
@@ -50,6 +51,10 @@ struct Release {
     description: String,
     /// The SHA-256 of its file.
     digest: String,
+    /// Who signed it.
+    publisher: Option<Publisher>,
+    /// Where it was pulled from, pinned by digest.
+    reference: Option<String>,
     /// `tool`, `stage` and `worker`.
     kinds: Vec<&'static str>,
     /// What it asks for, in the form of a grant.
@@ -59,6 +64,15 @@ struct Release {
     /// Where each secret is sent, in words.
     secrets: Vec<String>,
     config_schema: Option<Value>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Publisher {
+    /// The operator's name for a trusted one. For any other, only the key holder's claim.
+    name: String,
+    key: PublicKey,
+    /// Whether the key is among the configuration file's `publishers`.
+    trusted: bool,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -85,12 +99,25 @@ struct Version {
     /// `active`, `pending` or `kept`.
     state: &'static str,
     digest: String,
+    publisher: Option<Publisher>,
+    reference: Option<String>,
     size: i64,
     created_at: String,
 }
 
+impl Publisher {
+    fn of(signer: &sandgate_sandbox::Publisher, config: &Config) -> Self {
+        let known = config.publisher_of(&signer.key);
+        Self {
+            name: known.unwrap_or(&signer.name).to_owned(),
+            key: signer.key,
+            trusted: known.is_some(),
+        }
+    }
+}
+
 impl Release {
-    fn of(plugin: &Plugin, granted: &Capabilities) -> Self {
+    fn of(plugin: &Plugin, granted: &Capabilities, trust: &Config) -> Self {
         let Manifest {
             version,
             description,
@@ -110,6 +137,8 @@ impl Release {
             version: version.clone(),
             description: description.clone(),
             digest: plugin.digest().to_owned(),
+            publisher: plugin.publisher().map(|it| Publisher::of(it, trust)),
+            reference: None,
             kinds: roles.map(Role::name).collect(),
             capabilities: capabilities.clone(),
             asks: grants::each(capabilities).iter().map(ask).collect(),
@@ -127,10 +156,13 @@ impl Release {
 }
 
 impl Version {
-    fn of(version: &PluginVersion, kept: &Kept) -> Self {
+    fn of(version: &PluginVersion, kept: &Kept, config: &Config) -> Self {
+        let details = Details::of(version);
         Self {
             number: version.number,
-            version: Details::of(version).version,
+            version: details.version,
+            publisher: details.publisher.map(|it| Publisher::of(&it, config)),
+            reference: details.origin.reference,
             state: match Some(version.number) {
                 number if number == kept.record.state.active => "active",
                 number if number == kept.record.state.pending => "pending",
@@ -233,7 +265,12 @@ impl Viewer {
         let mut view = View {
             id: id.to_owned(),
             owner: own.map_or("operator", |_| self.tenant.id()).to_owned(),
-            source: kept.map_or("built-in", |kept| kept.file().map_or("api", |_| "folder")),
+            source: match kept {
+                None => "built-in",
+                Some(kept) if kept.file().is_some() => "folder",
+                Some(kept) if kept.declared().is_some() => "configuration",
+                Some(_) => "api",
+            },
             used_by: self.used_by.get(id).cloned().unwrap_or_default(),
             ..View::default()
         };
@@ -247,7 +284,7 @@ impl Viewer {
             ..
         }) = installed.clone()
         {
-            (view.release, view.owner) = (Release::of(&plugin, &grants), owner);
+            (view.release, view.owner) = (Release::of(&plugin, &grants, world.config), owner);
             (view.grants, view.limits) = is_privy.then_some((grants, limits)).unzip();
         }
         if let Some(kept) = kept.filter(|_| is_privy) {
@@ -259,16 +296,27 @@ impl Viewer {
                 .versions
                 .iter()
                 .rev()
-                .map(|it| Version::of(it, kept))
+                .map(|it| Version::of(it, kept, world.config))
                 .collect();
+            view.release.reference = kept.origin_of(kept.record.state.active).reference;
             view.pending = kept.pending.as_ref().map(|plugin| Pending {
-                release: Release::of(plugin, &view.grants.clone().unwrap_or_default()),
+                release: Release {
+                    reference: kept.origin_of(kept.record.state.pending).reference,
+                    ..Release::of(
+                        plugin,
+                        &view.grants.clone().unwrap_or_default(),
+                        world.config,
+                    )
+                },
                 reasons: reasons(world.holding_up(kept)),
             });
         }
+        let is_distrusted = |it: &Installed| world.config.check_trust(&it.plugin).is_err();
         view.status = match serving {
             None if installed.is_none() => "damaged",
+            None if installed.as_ref().is_some_and(is_distrusted) => "untrusted",
             None if own.is_some() => "suspended",
+            None if view.source == "configuration" => "reference-missing",
             None => "file-missing",
             Some(_) if view.pending.is_some() => "upgrade-waiting",
             Some(_) if view.release.withheld().next().is_some() => "needs-grant",

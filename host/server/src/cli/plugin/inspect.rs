@@ -47,6 +47,7 @@ impl Inspect {
             "manifest": manifest,
             "kinds": kinds,
             "digest": plugin.digest(),
+            "publisher": plugin.publisher(),
             "size": plugin.bytes().len(),
             "asks": asks.iter().map(grants::words).collect::<Vec<_>>(),
             "secrets": manifest.secrets.iter().map(grants::secret_words).collect::<Vec<_>>(),
@@ -129,6 +130,8 @@ fn describe(plugin: &Plugin, report: &Value) -> String {
             text += &format!("\n{heading}:\n  {}\n", body.replace('\n', "\n  "));
         }
     };
+    let publisher = plugin.publisher().map(ToString::to_string);
+    section("Signed by", publisher.unwrap_or_default());
     let asks = Some(list(&report["asks"], "\n")).filter(|asks| !asks.is_empty());
     section("It asks for", asks.unwrap_or("nothing".to_owned()));
     section("Secrets", list(&report["secrets"], "\n"));

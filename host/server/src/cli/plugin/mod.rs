@@ -17,8 +17,9 @@ use anyhow::{Context, anyhow};
 use clap::Subcommand;
 use sandgate_sandbox::{Plugin, Sandbox};
 
+use super::publish::Publish;
 use super::remote::harmless_lines;
-use crate::plugins::read_file;
+use crate::plugins::{file_name, read_file};
 use build::Rebuild;
 use project::Project;
 
@@ -38,6 +39,8 @@ pub enum Author {
     Dev(dev::Dev),
     /// Shows a plugin's manifest, what it asks for, and its tools' schemas.
     Inspect(inspect::Inspect),
+    #[command(flatten)]
+    Publish(Publish),
 }
 
 impl Author {
@@ -52,6 +55,7 @@ impl Author {
                 Self::Test(test) => return test.run().await,
                 Self::Dev(dev) => dev.run().await?,
                 Self::Inspect(inspect) => inspect.run().await?,
+                Self::Publish(publish) => return publish.run().await,
             }
             Ok(ExitCode::SUCCESS)
         });
@@ -65,7 +69,10 @@ async fn load(path: &Path, sandbox: &Sandbox) -> anyhow::Result<Arc<Plugin>> {
     let place = || path.display().to_string();
     let plugin = match path.is_dir() {
         true => build::build(&Project::open(path)?, Rebuild::IfChanged).await?,
-        false => Plugin::read(read_file(path).await.with_context(place)?).with_context(place)?,
+        false => {
+            let bytes = read_file(path).await.with_context(place)?;
+            Plugin::read_named(bytes, file_name(path)).with_context(place)?
+        }
     };
     let waiting = "Compiling it to machine code, which is kept for the next time";
     let prepared = terminal::if_slow(waiting, sandbox.prepare(&plugin)).await;

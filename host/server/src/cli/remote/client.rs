@@ -116,11 +116,6 @@ impl Client {
         self.request(method, path, &[], Some(body)).await
     }
 
-    pub async fn upload(&self, path: &[&str], wasm: Bytes) -> anyhow::Result<Value> {
-        self.request(Method::POST, path, &[], Some(("application/wasm", wasm)))
-            .await
-    }
-
     /// Every page.
     pub async fn list(&self, resource: &str) -> anyhow::Result<Vec<Value>> {
         self.search(resource, &[], usize::MAX, None).await

@@ -1,8 +1,8 @@
 //! `sandgate plugins`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::Context;
+use anyhow::{Context, anyhow};
 use clap::Subcommand;
 use http::Method;
 use serde_json::{Value, json};
@@ -10,13 +10,17 @@ use serde_json::{Value, json};
 use super::fields::Fields;
 use super::output::{Column, cell, properties, table};
 use super::{Action, Client};
-use crate::plugins::read_file;
+use crate::cli::publish::LoginOptions;
+use crate::plugins::{file_name, read_file};
+use crate::registry::Reference;
 
 const COLUMNS: &[Column] = &[
     ("ID", "/id"),
     ("VERSION", "/version"),
     ("STATUS", "/status"),
     ("SOURCE", "/source"),
+    ("PUBLISHER", "/publisher/name"),
+    ("TRUSTED", "/publisher/trusted"),
     ("OWNER", "/owner"),
     ("USED BY", "/usedBy"),
     ("DESCRIPTION", "/description"),
@@ -37,8 +41,14 @@ pub enum Plugins {
     Show { id: String },
     /// Installs or upgrades a plugin.
     Install {
-        /// The .wasm file
-        file: PathBuf,
+        /// The .wasm file, or a reference for the server to pull, as ghcr.io/acme/tide:1.0
+        #[arg(value_name = "FILE|REFERENCE")]
+        source: PathBuf,
+        /// The id of a component that has no manifest [default: its file's or repository's name]
+        #[arg(long)]
+        name: Option<String>,
+        #[command(flatten)]
+        login: LoginOptions,
         /// Also grants all that it asks for
         #[arg(long)]
         grant: bool,
@@ -90,11 +100,13 @@ impl Action for Plugins {
         let plugin = match self {
             Self::List => return client.output.list(client.list("plugins").await?, COLUMNS),
             Self::Show { id } => client.get(&["plugins", &id]).await?,
-            Self::Install { file, grant } => {
-                let wasm = read_file(&file)
-                    .await
-                    .with_context(|| file.display().to_string())?;
-                let plugin = client.upload(&["plugins"], wasm).await?;
+            Self::Install {
+                source,
+                name,
+                login,
+                grant,
+            } => {
+                let plugin = install(client, &source, name, login).await?;
                 let uploaded = plugin["pending"].get("digest").unwrap_or(&plugin["digest"]);
                 match plugin["id"].as_str().filter(|_| grant) {
                     Some(id) => post(id, "grant", json!({ "digest": uploaded }))
@@ -130,6 +142,32 @@ impl Action for Plugins {
     }
 }
 
+async fn install(
+    client: &Client,
+    source: &Path,
+    name: Option<String>,
+    login: LoginOptions,
+) -> anyhow::Result<Value> {
+    let text = source.to_string_lossy();
+    let (name, body) = if source.exists() || text.to_ascii_lowercase().ends_with(".wasm") {
+        let wasm = read_file(source).await.with_context(|| text.to_string())?;
+        (
+            name.or(file_name(source).map(str::to_owned)),
+            ("application/wasm", wasm),
+        )
+    } else {
+        let reference: Reference = (text.parse())
+            .map_err(|why| anyhow!("there is no file {text}, and a reference {why}"))?;
+        let login = login.read()?;
+        let login = login.map(|it| json!({ "username": it.username, "password": it.password }));
+        let pull = json!({ "reference": reference.to_string(), "login": login });
+        (name, ("application/json", pull.to_string().into()))
+    };
+    client
+        .request(Method::POST, &["plugins"], &[("name", name)], Some(body))
+        .await
+}
+
 fn describe(plugin: &Value) -> String {
     let names = [
         "id",
@@ -139,6 +177,8 @@ fn describe(plugin: &Value) -> String {
         "kinds",
         "source",
         "file",
+        "reference",
+        "publisher",
         "owner",
         "digest",
         "usedBy",

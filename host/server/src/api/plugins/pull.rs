@@ -1,0 +1,46 @@
+//! `POST /plugins` with a reference.
+
+use bytes::Bytes;
+use http::StatusCode;
+use sandgate_gateway::setup::Source;
+use sandgate_store::OPERATOR;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::desk;
+use crate::api::table::{ApiError, Call, Result};
+use crate::registry::{Login, Reference, Route, Session};
+
+#[derive(Deserialize, JsonSchema)]
+#[schemars(rename = "PluginReference")]
+pub struct Pull {
+    /// In an OCI registry, as `ghcr.io/acme/tide:1.0`. With `@sha256:…`, nothing else will do.
+    pub reference: Reference,
+    /// For the registry. It is used for this pull, and not stored.
+    login: Option<Login>,
+}
+
+impl Pull {
+    /// Gives the component, and its reference pinned by digest.
+    pub async fn run(&self, call: &Call) -> Result<(Bytes, Reference)> {
+        let tenant = call.tenant()?;
+        let (operator, reach) = (&tenant.operator, tenant.catalogue().reach(Source::Api));
+        let egress = operator.runtime.egress.clone();
+        let mut route = match desk::owner(call) {
+            OPERATOR => operator.config.route_to(&self.reference, egress, false),
+            // The operator's logins would open the operator's private repositories.
+            _ => Route {
+                egress,
+                reach: reach.clone(),
+                reach_elsewhere: reach,
+                login: None,
+                use_docker_login: false,
+            },
+        };
+        route.login = self.login.clone().or(route.login);
+        let pulled = Session::new(&self.reference, route).pull().await;
+        pulled.map_err(|error| {
+            ApiError::new(StatusCode::BAD_REQUEST, "pull_failed", format!("{error:#}"))
+        })
+    }
+}

@@ -1,0 +1,135 @@
+//! `sandgate plugin push` and `pull`.
+
+use std::io::Read;
+use std::path::PathBuf;
+
+use anyhow::{Context, ensure};
+use clap::Args;
+use sandgate_egress::{Egress, EgressOptions, Reach};
+use sandgate_sandbox::Plugin;
+use url::Url;
+
+use super::{Expected, describe, open, write_whole};
+use crate::registry::{Login, Reference, Route, Session};
+
+const PASSWORD: &str = "SANDGATE_REGISTRY_PASSWORD";
+const MAX_PASSWORD_BYTES: u64 = 64 << 10;
+
+#[derive(Args)]
+pub struct Push {
+    /// The .wasm file
+    file: PathBuf,
+    /// As ghcr.io/acme/tide:1.0. With no tag, the plugin's version
+    reference: Reference,
+    #[command(flatten)]
+    registry: Registry,
+}
+
+#[derive(Args)]
+pub struct Pull {
+    /// As ghcr.io/acme/tide:1.0, or ghcr.io/acme/tide@sha256:…
+    reference: Reference,
+    /// Where it goes [default: ID.wasm]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    expected: Expected,
+    #[command(flatten)]
+    registry: Registry,
+}
+
+#[derive(Args)]
+struct Registry {
+    #[command(flatten)]
+    login: LoginOptions,
+    /// More certificates to trust, as PEM
+    #[arg(long, value_name = "FILE")]
+    ca_file: Option<PathBuf>,
+    /// An HTTP proxy to go through
+    #[arg(long, value_name = "URL")]
+    proxy: Option<Url>,
+}
+
+// No flag takes the password, as other users can read a command line.
+#[derive(Args)]
+pub struct LoginOptions {
+    /// For the registry, with the password in SANDGATE_REGISTRY_PASSWORD
+    #[arg(long, value_name = "NAME")]
+    username: Option<String>,
+    /// Reads the password from standard input instead
+    #[arg(long, requires = "username")]
+    password_stdin: bool,
+}
+
+impl Push {
+    pub async fn run(self) -> anyhow::Result<()> {
+        ensure!(
+            self.reference.digest.is_none(),
+            "push to a tag: the digest follows from what is pushed"
+        );
+        let plugin = open(&self.file).await?;
+        let reference = self
+            .reference
+            .or_tag(&plugin.manifest().version)
+            .or_tag("latest");
+        let pinned = Session::new(&reference, self.registry.route()?)
+            .push(&plugin)
+            .await?;
+        eprintln!("{}", describe(&plugin));
+        println!("{pinned}");
+        Ok(())
+    }
+}
+
+impl Pull {
+    pub async fn run(self) -> anyhow::Result<()> {
+        let (bytes, pinned) = Session::new(&self.reference, self.registry.route()?)
+            .pull()
+            .await?;
+        let name = self.output.as_deref().and_then(crate::plugins::file_name);
+        let plugin = Plugin::read_named(bytes, name.or(Some(pinned.name())));
+        let plugin = plugin.with_context(|| pinned.to_string())?;
+        self.expected.check(plugin.publisher())?;
+        let path = self
+            .output
+            .unwrap_or_else(|| format!("{}.wasm", plugin.id()).into());
+        write_whole(&path, plugin.bytes())?;
+        eprintln!("{}, and is now in {}", describe(&plugin), path.display());
+        println!("{pinned}");
+        Ok(())
+    }
+}
+
+impl Registry {
+    fn route(self) -> anyhow::Result<Route> {
+        let (proxy, ca_file) = (self.proxy, self.ca_file);
+        Ok(Route {
+            egress: Egress::new(EgressOptions { proxy, ca_file })?,
+            reach: Reach::Operator,
+            reach_elsewhere: Reach::Operator,
+            login: self.login.read()?,
+            use_docker_login: true,
+        })
+    }
+}
+
+impl LoginOptions {
+    pub fn read(self) -> anyhow::Result<Option<Login>> {
+        let Some(username) = self.username else {
+            return Ok(None);
+        };
+        let given = match self.password_stdin {
+            true => std::io::read_to_string(std::io::stdin().take(MAX_PASSWORD_BYTES))?,
+            false => std::env::var(PASSWORD).unwrap_or_default(),
+        };
+        let password = given
+            .trim_start_matches('\u{feff}')
+            .trim_end_matches(['\r', '\n'])
+            .to_owned();
+        ensure!(
+            !password.is_empty(),
+            "give the password in {PASSWORD}, or with --password-stdin"
+        );
+        Ok(Some(Login { username, password }))
+    }
+}

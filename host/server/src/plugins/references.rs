@@ -1,0 +1,188 @@
+//! Installs the plugins that the configuration file names by `reference`.
+//!
+//! Each is pulled once and served from the store, so a tag that moves, or a registry that is down,
+//! changes nothing until the file does.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use anyhow::{bail, ensure};
+use sandgate_egress::{Egress, Reach};
+use sandgate_sandbox::{Plugin, Sandbox};
+use tokio::sync::oneshot;
+
+use super::{Author, Kept, Obstacle, Origin, Plugins};
+use crate::app::App;
+use crate::config::Config;
+use crate::operator::{Operator, egress_options};
+use crate::registry::{Reference, Route, Session};
+
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
+const MAX_WAIT_AT_START: Duration = Duration::from_secs(30);
+const FIRST_RETRY: Duration = Duration::from_secs(2);
+const LAST_RETRY: Duration = Duration::from_secs(600);
+
+struct Failure {
+    at: Instant,
+    pause: Duration,
+    /// A change to the operator's settings may be the cure, so it ends the pause.
+    under: Weak<Operator>,
+}
+
+impl Config {
+    /// For a pull by the operator, who has written the reference in this file or sent it to the API.
+    pub fn route_to(&self, reference: &Reference, egress: Egress, is_in_file: bool) -> Route {
+        let public = Reach::Public(self.server.allow_private.iter().map(|it| it.0).collect());
+        let login = self
+            .registries
+            .iter()
+            .find(|(name, _)| reference.is_at(name));
+        Route {
+            egress,
+            reach: if is_in_file || login.is_some() {
+                Reach::Operator
+            } else {
+                public.clone()
+            },
+            reach_elsewhere: public,
+            login: login.map(|(_, login)| login.clone()),
+            use_docker_login: true,
+        }
+    }
+
+    pub fn reference_of(&self, id: &str) -> Option<&Reference> {
+        self.plugins.get(id)?.reference.as_ref()
+    }
+
+    fn references(&self) -> Vec<(&str, &Reference)> {
+        let all = self.plugins.iter();
+        all.filter_map(|(id, settings)| Some((id.as_str(), settings.reference.as_ref()?)))
+            .collect()
+    }
+}
+
+/// Follows the file for as long as the server runs. Returns once each reference has been tried.
+pub async fn follow_references(app: &Arc<App>) {
+    let (app, (tried, first_round)) = (app.clone(), oneshot::channel::<()>());
+    tokio::spawn(async move {
+        let mut failures = HashMap::new();
+        catch_up(&app, &mut failures).await;
+        drop(tried);
+        loop {
+            tokio::time::sleep(POLL_INTERVAL).await;
+            catch_up(&app, &mut failures).await;
+        }
+    });
+    drop(tokio::time::timeout(MAX_WAIT_AT_START, first_round).await);
+}
+
+async fn catch_up(app: &App, failures: &mut HashMap<String, Failure>) {
+    let operator = app.snapshot.load().operator.clone();
+    let under = Arc::downgrade(&operator);
+    failures.retain(|_, failure| failure.under.ptr_eq(&under));
+    for (id, reference) in operator.config.references() {
+        let installed = operator
+            .sources
+            .shelf
+            .get(id)
+            .filter(|kept| kept.active.is_some());
+        let failure = failures.get(id);
+        if installed.and_then(Kept::declared) == Some(reference.to_string())
+            || failure.is_some_and(|it| it.at.elapsed() < it.pause)
+        {
+            continue;
+        }
+        let pause = failure.map_or(FIRST_RETRY, |it| LAST_RETRY.min(2 * it.pause));
+        if let Err(error) = install(app, &operator, id, reference).await {
+            let retry_in_s = pause.as_secs();
+            tracing::error!(
+                retry_in_s,
+                "plugins.{id}.reference is not installed: {error:#}"
+            );
+            let (at, under) = (Instant::now(), under.clone());
+            failures.insert(id.to_owned(), Failure { at, pause, under });
+        }
+    }
+}
+
+async fn install(
+    app: &App,
+    operator: &Operator,
+    id: &str,
+    reference: &Reference,
+) -> anyhow::Result<()> {
+    let library = &app.storage.library;
+    let route = operator
+        .config
+        .route_to(reference, operator.runtime.egress.clone(), true);
+    let (bytes, pinned) = Session::new(reference, route).pull().await?;
+    let plugin = library.read(bytes, Some(id))?;
+    // Once before it is compiled, and again when nothing else can change.
+    admit(&operator.config, &operator.sources, id, &plugin)?;
+    library.compile(&plugin).await?;
+
+    let turn = app.turn().await;
+    let (snapshot, plugins) = (app.snapshot.load_full(), app.plugins());
+    let world = snapshot.world();
+    if world.config.reference_of(id) != Some(reference) {
+        return Ok(());
+    }
+    admit(world.config, &plugins, id, &plugin)?;
+    let origin = Origin {
+        reference: Some(pinned.to_string()),
+        declared: Some(reference.to_string()),
+        file: None,
+    };
+    let obstacles = library
+        .add(
+            &Author::files(),
+            &world,
+            plugins.shelf.get(id),
+            &plugin,
+            origin,
+        )
+        .await?;
+    app.serve_plugins(plugins.reread(library).await?, &turn);
+    Obstacle::log_arrival(&obstacles, &plugin, &pinned.to_string());
+    Ok(())
+}
+
+fn admit(config: &Config, plugins: &Plugins, id: &str, plugin: &Plugin) -> anyhow::Result<()> {
+    ensure!(
+        plugin.id() == id,
+        "the plugin there has the id `{0}`; name it under [plugins.{0}]",
+        plugin.id()
+    );
+    if plugins.fixed.contains_key(id) || plugins.files.contains_key(id) {
+        bail!("its id belongs to a built-in plugin, or to a file in the plugins folder");
+    }
+    Ok(config.admit(plugins.shelf.get(id), plugin.publisher())?)
+}
+
+impl Plugins {
+    /// For commands that have no store. Gives why each that was left out was left out.
+    pub async fn pull_references(&mut self, sandbox: &Sandbox, config: &Config) -> Vec<String> {
+        let mut problems = Vec::new();
+        for (id, reference) in config.references() {
+            let pull = async {
+                let route = config.route_to(
+                    reference,
+                    Egress::new(egress_options(&config.server))?,
+                    true,
+                );
+                let (bytes, _) = Session::new(reference, route).pull().await?;
+                let plugin = Plugin::read_named(bytes, Some(id))?;
+                admit(config, self, id, &plugin)?;
+                sandbox.prepare(&plugin).await?;
+                anyhow::Ok(plugin)
+            };
+            let pulled = pull.await;
+            match pulled {
+                Ok(plugin) => drop(self.fixed.insert(id.to_owned(), plugin)),
+                Err(error) => problems.push(format!("plugins.{id}.reference: {error:#}")),
+            }
+        }
+        problems
+    }
+}

@@ -1,0 +1,85 @@
+//! Whose plugins may be installed, and who may upgrade one.
+
+use std::fmt;
+
+use sandgate_sandbox::{Plugin, PublicKey, Publisher};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::Kept;
+use crate::config::Config;
+
+/// One of the configuration file's `publishers`.
+#[derive(Clone, Deserialize, JsonSchema)]
+pub struct PublisherSettings {
+    /// Any of them may upgrade what another has signed, so that a key can be replaced.
+    keys: Vec<PublicKey>,
+}
+
+#[derive(Debug)]
+pub enum Distrust {
+    Untrusted(Option<Publisher>),
+    OtherPublisher {
+        old: Publisher,
+        new: Option<Publisher>,
+    },
+}
+
+impl Config {
+    /// The operator's name for the holder of a key, if it is trusted.
+    pub fn publisher_of(&self, key: &PublicKey) -> Option<&str> {
+        let found = self.publishers.iter().find(|(_, it)| it.keys.contains(key));
+        found.map(|(name, _)| name.as_str())
+    }
+
+    /// Refuses a plugin that may not run here. It is asked anew whenever the file changes, so that
+    /// taking a key out stops what that key has signed.
+    pub fn check_trust(&self, plugin: &Plugin) -> Result<(), Distrust> {
+        match plugin.is_built_in() {
+            true => Ok(()),
+            false => self.admit(None, plugin.publisher()),
+        }
+    }
+
+    /// Refuses a new version of `kept`, or a new plugin, for who has signed it.
+    pub fn admit(&self, kept: Option<&Kept>, new: Option<&Publisher>) -> Result<(), Distrust> {
+        let trusted_as = new.and_then(|new| self.publisher_of(&new.key));
+        if self.server.trusted_publishers_only && trusted_as.is_none() {
+            return Err(Distrust::Untrusted(new.cloned()));
+        }
+        let Some(old) = kept.and_then(Kept::publisher) else {
+            return Ok(());
+        };
+        let is_same_key = new.is_some_and(|new| new.key == old.key);
+        match is_same_key || (trusted_as.is_some() && trusted_as == self.publisher_of(&old.key)) {
+            true => Ok(()),
+            false => Err(Distrust::OtherPublisher {
+                old,
+                new: new.cloned(),
+            }),
+        }
+    }
+}
+
+impl fmt::Display for Distrust {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Untrusted(Some(new)) | Self::OtherPublisher { new: Some(new), .. } => {
+                write!(f, "it is signed by {new}")?;
+            }
+            _ => f.write_str("it is not signed")?,
+        }
+        match self {
+            Self::Untrusted(_) => f.write_str(
+                ", and this server runs only what a key in the configuration file's `publishers` has signed",
+            ),
+            Self::OtherPublisher { old, .. } => write!(
+                f,
+                ", and an upgrade must come from the same publisher, {old}; \
+                 remove the plugin first, or list both keys under one of the configuration file's `publishers`"
+            ),
+        }
+    }
+}
+
+impl std::error::Error for Distrust {}

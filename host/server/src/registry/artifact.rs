@@ -1,0 +1,201 @@
+//! Pulling and pushing a component: a manifest, a config and one layer.
+
+use std::time::Duration;
+
+use anyhow::{Context, bail, ensure};
+use bytes::Bytes;
+use http::Method;
+use http::header::{ACCEPT, CONTENT_TYPE};
+use sandgate_sandbox::{LoadError, MAX_PLUGIN_BYTES, Plugin};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::session::{Ask, location};
+use super::{Reference, Session, digest_of, is_digest};
+
+const MANIFEST: &str = "application/vnd.oci.image.manifest.v1+json";
+const CONFIG: &str = "application/vnd.wasm.config.v0+json";
+/// The standard one, then those of older tools.
+const LAYERS: [&str; 3] = [
+    "application/wasm",
+    "application/vnd.wasm.content.layer.v1+wasm",
+    "application/vnd.module.wasm.content.layer.v1+wasm",
+];
+/// Docker's are asked for so that an image can be told from a missing tag.
+const ACCEPTED: &str = "application/vnd.oci.image.manifest.v1+json, \
+    application/vnd.oci.image.index.v1+json, \
+    application/vnd.docker.distribution.manifest.v2+json, \
+    application/vnd.docker.distribution.manifest.list.v2+json";
+const MAX_MANIFEST_BYTES: usize = 4 << 20;
+const MAX_TIME: Duration = Duration::from_secs(300);
+
+/// Or an index of them.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Manifest {
+    layers: Vec<Descriptor>,
+    manifests: Vec<Descriptor>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Descriptor {
+    media_type: String,
+    digest: String,
+    size: usize,
+    platform: Value,
+}
+
+impl Session<'_> {
+    /// Gives the component, and the reference pinned to the manifest that it came by.
+    pub async fn pull(mut self) -> anyhow::Result<(Bytes, Reference)> {
+        let reference = self.reference;
+        let pulled = in_time(self.download()).await;
+        pulled.with_context(|| format!("cannot pull {reference}"))
+    }
+
+    /// Gives the reference, pinned to what was pushed.
+    pub async fn push(mut self, plugin: &Plugin) -> anyhow::Result<Reference> {
+        let reference = self.reference;
+        self.actions = "pull,push";
+        let pushed = in_time(self.upload(plugin)).await;
+        pushed.with_context(|| format!("cannot push to {reference}"))
+    }
+
+    async fn download(&mut self) -> anyhow::Result<(Bytes, Reference)> {
+        let reference = self.reference;
+        let (mut manifest, digest) = self.manifest(reference.version()).await?;
+        if let Some(entry) = manifest.wasm_entry() {
+            manifest = self.manifest(entry.digest()?).await?.0;
+        }
+        let layer = manifest.wasm_layer()?;
+        ensure!(layer.size <= MAX_PLUGIN_BYTES, LoadError::TooLarge);
+        let ask = Ask::new(Method::GET, self.url(&format!("blobs/{}", layer.digest()?)));
+        let bytes = self
+            .fetch(&ask)
+            .await?
+            .into_body()
+            .read_all(layer.size)
+            .await?;
+        ensure!(
+            tokio::task::block_in_place(|| digest_of(&bytes)) == layer.digest,
+            "the component does not match its digest: it has changed in the registry, or on the way"
+        );
+        Ok((bytes, reference.pinned(digest)))
+    }
+
+    /// With its digest, which is computed here: the registry's word for it is not taken.
+    async fn manifest(&mut self, version: &str) -> anyhow::Result<(Manifest, String)> {
+        let mut ask = Ask::new(Method::GET, self.url(&format!("manifests/{version}")));
+        ask.header = Some((ACCEPT, ACCEPTED));
+        let bytes = self
+            .fetch(&ask)
+            .await?
+            .into_body()
+            .read_all(MAX_MANIFEST_BYTES)
+            .await?;
+        let digest = digest_of(&bytes);
+        ensure!(
+            !is_digest(version) || version == digest,
+            "the manifest does not match its digest: it has changed in the registry, or on the way"
+        );
+        let manifest = serde_json::from_slice(&bytes).ok();
+        Ok((
+            manifest.context("the reply is not an OCI manifest")?,
+            digest,
+        ))
+    }
+
+    async fn upload(&mut self, plugin: &Plugin) -> anyhow::Result<Reference> {
+        let layer = self.put_blob(LAYERS[0], plugin.bytes().clone()).await?;
+        let (imports, exports) = plugin.imports_and_exports();
+        let config = json!({
+            "created": jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string(),
+            "architecture": "wasm",
+            "os": "wasip2",
+            "layerDigests": [layer["digest"]],
+            "component": { "imports": imports, "exports": exports },
+        });
+        let config = self.put_blob(CONFIG, config.to_string().into()).await?;
+        let manifest = json!({
+            "schemaVersion": 2,
+            "mediaType": MANIFEST,
+            "config": config,
+            "layers": [layer],
+            "annotations": {
+                "org.opencontainers.image.title": plugin.id(),
+                "org.opencontainers.image.version": plugin.manifest().version,
+                "org.opencontainers.image.description": plugin.manifest().description,
+            },
+        });
+        let ask = Ask {
+            header: Some((CONTENT_TYPE, MANIFEST)),
+            body: manifest.to_string().into(),
+            ..Ask::new(
+                Method::PUT,
+                self.url(&format!("manifests/{}", self.reference.version())),
+            )
+        };
+        self.fetch(&ask).await?;
+        Ok(self.reference.pinned(digest_of(&ask.body)))
+    }
+
+    /// Gives its descriptor.
+    async fn put_blob(&mut self, media_type: &str, body: Bytes) -> anyhow::Result<Value> {
+        let digest = digest_of(&body);
+        let descriptor = json!({ "mediaType": media_type, "digest": digest, "size": body.len() });
+        let probe = Ask::new(Method::HEAD, self.url(&format!("blobs/{digest}")));
+        if !self.send(&probe).await?.status().is_success() {
+            let begin = Ask::new(Method::POST, self.url("blobs/uploads/"));
+            let mut url = location(&self.fetch(&begin).await?, &begin.url)?;
+            url.query_pairs_mut().append_pair("digest", &digest);
+            let header = Some((CONTENT_TYPE, "application/octet-stream"));
+            self.fetch(&Ask {
+                method: Method::PUT,
+                url,
+                header,
+                body,
+            })
+            .await?;
+        }
+        Ok(descriptor)
+    }
+}
+
+impl Manifest {
+    fn wasm_entry(&self) -> Option<&Descriptor> {
+        self.manifests
+            .iter()
+            .find(|entry| entry.platform["architecture"] == "wasm")
+    }
+
+    fn wasm_layer(&self) -> anyhow::Result<&Descriptor> {
+        let mut layers = self
+            .layers
+            .iter()
+            .filter(|it| LAYERS.contains(&&*it.media_type));
+        match (layers.next(), layers.next()) {
+            (Some(layer), None) => Ok(layer),
+            _ => bail!(
+                "it is not a Wasm artifact, which has one layer of {}",
+                LAYERS[0]
+            ),
+        }
+    }
+}
+
+impl Descriptor {
+    /// Checked, as it goes into a path.
+    fn digest(&self) -> anyhow::Result<&str> {
+        ensure!(
+            is_digest(&self.digest),
+            "the manifest has a digest that is not SHA-256"
+        );
+        Ok(&self.digest)
+    }
+}
+
+async fn in_time<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
+    let ended = tokio::time::timeout(MAX_TIME, work).await.ok();
+    ended.with_context(|| format!("it took over {} s", MAX_TIME.as_secs()))?
+}

@@ -1,0 +1,288 @@
+//! `registry/repository:tag@sha256:…`.
+
+use std::fmt;
+use std::str::FromStr;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use url::{Host, Url};
+
+use super::is_digest;
+
+const MAX_BYTES: usize = 1024;
+const MAX_TAG_BYTES: usize = 128;
+const DOCKER_HUB: &str = "docker.io";
+const DOCKER_HUB_API: &str = "registry-1.docker.io";
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(with = "String")]
+pub struct Reference {
+    /// The registry's scheme, host and port.
+    pub origin: Url,
+    pub repository: String,
+    tag: Option<String>,
+    /// Of the manifest.
+    pub digest: Option<String>,
+}
+
+impl Reference {
+    /// The host and any port.
+    pub fn registry(&self) -> &str {
+        one_name(self.origin.authority())
+    }
+
+    /// Whether `name`, a host or a URL as Docker's and our configurations have them, is its registry.
+    pub fn is_at(&self, name: &str) -> bool {
+        let name = name.split_once("://").map_or(name, |(_, rest)| rest);
+        let host = name.split('/').next().unwrap_or(name).to_ascii_lowercase();
+        let host = host
+            .strip_suffix(":443")
+            .filter(|_| self.origin.scheme() == "https")
+            .unwrap_or(&host);
+        one_name(host) == self.registry()
+    }
+
+    pub fn is_docker_hub(&self) -> bool {
+        self.registry() == DOCKER_HUB
+    }
+
+    /// What to ask the registry for. A digest wins over a tag.
+    pub fn version(&self) -> &str {
+        let given = self.digest.as_ref().or(self.tag.as_ref());
+        given.map_or("latest", String::as_str)
+    }
+
+    /// The last part of the repository's name.
+    pub fn name(&self) -> &str {
+        self.repository.rsplit('/').next().unwrap_or_default()
+    }
+
+    /// With this tag, unless it has one.
+    pub fn or_tag(mut self, tag: &str) -> Self {
+        self.tag = self.tag.or_else(|| is_tag(tag).then(|| tag.to_owned()));
+        self
+    }
+
+    pub fn pinned(&self, digest: String) -> Self {
+        Self {
+            digest: Some(digest),
+            ..self.clone()
+        }
+    }
+}
+
+impl FromStr for Reference {
+    type Err = String;
+
+    /// An error never repeats the text, which may hold a password.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let bad = |why| format!("{why}, as in ghcr.io/acme/tide:1.0");
+        if text.len() > MAX_BYTES {
+            return Err(format!("must be at most {MAX_BYTES} bytes"));
+        }
+        let (scheme, rest) = text
+            .trim()
+            .split_once("://")
+            .unwrap_or(("oci", text.trim()));
+        let no_host = || bad("must start with a registry's host");
+        let (host, path) = rest.split_once('/').ok_or_else(no_host)?;
+        let host = host.to_ascii_lowercase();
+        let is_host = (reads_as_host(&host) || text.contains("://"))
+            && host
+                .chars()
+                .all(|c| c.is_ascii_alphanumeric() || ".:-_[]".contains(c));
+        let host = if one_name(&host) == DOCKER_HUB {
+            DOCKER_HUB_API
+        } else {
+            &host
+        };
+        let parse = |scheme: &str| {
+            let origin = Url::parse(&format!("{scheme}://{host}"));
+            origin.ok().filter(|_| is_host).ok_or_else(no_host)
+        };
+        let origin = match &*scheme.to_ascii_lowercase() {
+            "oci" => parse(usual_scheme(&parse("https")?))?,
+            scheme @ ("http" | "https") => parse(scheme)?,
+            _ => return Err(bad("needs no scheme")),
+        };
+
+        let (path, digest) = split(path, '@');
+        let (repository, tag) = split(path, ':');
+        let digest = digest.map(str::to_ascii_lowercase);
+        if !repository.split('/').all(is_name) {
+            return Err(bad(
+                "needs a repository of lowercase letters, digits and `._-/`",
+            ));
+        }
+        if !tag.is_none_or(is_tag) {
+            return Err(bad("needs a tag of letters, digits and `._-`"));
+        }
+        if !digest.as_deref().is_none_or(is_digest) {
+            return Err("needs `sha256:` and 64 hex digits after `@`".to_owned());
+        }
+        let is_official = host == DOCKER_HUB_API && !repository.contains('/');
+        Ok(Self {
+            origin,
+            repository: [if is_official { "library/" } else { "" }, repository].concat(),
+            tag: tag.map(str::to_owned),
+            digest,
+        })
+    }
+}
+
+impl TryFrom<String> for Reference {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl fmt::Display for Reference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.origin.scheme() != usual_scheme(&self.origin) || !reads_as_host(self.registry()) {
+            write!(f, "{}://", self.origin.scheme())?;
+        }
+        write!(f, "{}/{}", self.registry(), self.repository)?;
+        self.tag.iter().try_for_each(|tag| write!(f, ":{tag}"))?;
+        self.digest
+            .iter()
+            .try_for_each(|digest| write!(f, "@{digest}"))
+    }
+}
+
+/// Otherwise it is the first part of a repository's name, and the registry was left out.
+fn reads_as_host(part: &str) -> bool {
+    part.contains(['.', ':']) || part == "localhost"
+}
+
+/// Docker Hub goes by three.
+fn one_name(host: &str) -> &str {
+    match host {
+        "index.docker.io" | DOCKER_HUB_API => DOCKER_HUB,
+        other => other,
+    }
+}
+
+/// A registry on this machine seldom has a certificate.
+fn usual_scheme(origin: &Url) -> &'static str {
+    let is_local = match origin.host() {
+        Some(Host::Ipv4(ip)) => ip.is_loopback(),
+        Some(Host::Ipv6(ip)) => ip.is_loopback(),
+        other => other == Some(Host::Domain("localhost")),
+    };
+    if is_local { "http" } else { "https" }
+}
+
+fn split(text: &str, at: char) -> (&str, Option<&str>) {
+    text.split_once(at)
+        .map_or((text, None), |(before, after)| (before, Some(after)))
+}
+
+fn is_name(part: &str) -> bool {
+    let is_plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit();
+    part.starts_with(is_plain)
+        && part.ends_with(is_plain)
+        && part.chars().all(|c| is_plain(c) || "._-".contains(c))
+}
+
+fn is_tag(tag: &str) -> bool {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '_';
+    tag.len() <= MAX_TAG_BYTES
+        && tag.starts_with(is_plain)
+        && tag.chars().all(|c| is_plain(c) || ".-".contains(c))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_spelling_has_its_registry_and_one_written_form() {
+        let cases = [
+            (
+                " OCI://GHCR.io/acme/tide:1.0\r\n",
+                "https://ghcr.io/",
+                "ghcr.io/acme/tide:1.0",
+            ),
+            (
+                "docker.io/tide",
+                "https://registry-1.docker.io/",
+                "docker.io/library/tide",
+            ),
+            (
+                "localhost:5000/tide",
+                "http://localhost:5000/",
+                "localhost:5000/tide",
+            ),
+            (
+                "https://[::1]:5000/tide",
+                "https://[::1]:5000/",
+                "https://[::1]:5000/tide",
+            ),
+            (
+                "http://registry/tide",
+                "http://registry/",
+                "http://registry/tide",
+            ),
+            (
+                "registry:443/tide",
+                "https://registry/",
+                "https://registry/tide",
+            ),
+        ];
+        for (text, origin, written) in cases {
+            let reference: Reference = text.parse().unwrap();
+            assert_eq!(
+                (reference.origin.as_str(), &*reference.to_string()),
+                (origin, written)
+            );
+        }
+        let hub: Reference = "docker.io/acme/tide".parse().unwrap();
+        assert!(hub.is_at("https://index.docker.io/v1/") && !hub.is_at("docker.io.example"));
+    }
+
+    #[test]
+    fn whatever_parses_stays_in_its_repository_and_reads_back() {
+        let digest = format!("@sha256:{}", "a".repeat(64));
+        let pieces = [
+            "a.example",
+            "localhost",
+            "tide",
+            "/",
+            "/",
+            "/",
+            ":",
+            "80",
+            "..",
+            ".",
+            "?",
+            "#",
+            "@",
+            "%2f",
+            "\\",
+            "é",
+            "http://",
+            &digest,
+        ];
+        let (mut random, mut parsed) = (fastrand::Rng::with_seed(7), 0);
+        for _ in 0..50_000 {
+            let text: String = (0..random.usize(3..8))
+                .map(|_| pieces[random.usize(..pieces.len())])
+                .collect();
+            let Ok(reference) = text.parse::<Reference>() else {
+                continue;
+            };
+            let path = format!(
+                "/v2/{}/manifests/{}",
+                reference.repository,
+                reference.version()
+            );
+            assert_eq!(reference.origin.join(&path).unwrap().path(), path, "{text}");
+            assert_eq!(reference.to_string().parse(), Ok(reference), "{text}");
+            parsed += 1;
+        }
+        assert!(parsed > 100, "{parsed}");
+    }
+}

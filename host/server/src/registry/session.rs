@@ -1,0 +1,262 @@
+//! Requests to one repository: logging in, redirects, and whose trust each address has.
+
+use std::time::Duration;
+
+use anyhow::{Context, anyhow, bail, ensure};
+use bytes::Bytes;
+use http::header::{AUTHORIZATION, CONTENT_TYPE, LOCATION, USER_AGENT, WWW_AUTHENTICATE};
+use http::{HeaderName, Method, Request, Response, StatusCode};
+use sandgate_egress::{Egress, Reach, ResponseBody, challenge_parameter};
+use serde_json::Value;
+use url::{Url, form_urlencoded};
+
+use super::{Login, Reference};
+
+const MAX_REDIRECTS: usize = 5;
+/// Of a token, or of an error.
+const MAX_NOTE_BYTES: usize = 256 << 10;
+const MAX_ERROR_CHARS: usize = 300;
+/// For a reply to begin, unless the request is an upload.
+const MAX_SILENCE: Duration = Duration::from_secs(30);
+
+/// How a registry is reached.
+pub struct Route {
+    pub egress: Egress,
+    /// For the registry's own origin.
+    pub reach: Reach,
+    /// For the others that it names: its token endpoint, and where it redirects.
+    pub reach_elsewhere: Reach,
+    pub login: Option<Login>,
+    /// Whether this user's `docker login` stands in for a missing `login`.
+    pub use_docker_login: bool,
+}
+
+pub struct Session<'a> {
+    pub(super) reference: &'a Reference,
+    route: Route,
+    /// `pull`, or `pull,push`.
+    pub(super) actions: &'static str,
+    authorization: Option<String>,
+}
+
+pub(super) struct Ask<'a> {
+    pub method: Method,
+    pub url: Url,
+    pub header: Option<(HeaderName, &'a str)>,
+    pub body: Bytes,
+}
+
+impl Ask<'_> {
+    pub fn new(method: Method, url: Url) -> Self {
+        Self {
+            method,
+            url,
+            header: None,
+            body: Bytes::new(),
+        }
+    }
+}
+
+type Reply = Response<ResponseBody>;
+
+impl<'a> Session<'a> {
+    pub fn new(reference: &'a Reference, route: Route) -> Self {
+        Self {
+            reference,
+            route,
+            actions: "pull",
+            authorization: None,
+        }
+    }
+
+    /// Of `path` within the repository.
+    pub(super) fn url(&self, path: &str) -> Url {
+        let mut url = self.reference.origin.clone();
+        url.set_path(&format!("/v2/{}/{path}", self.reference.repository));
+        url
+    }
+
+    /// Logs in when the registry asks for that, which it does again once a token has expired.
+    pub(super) async fn send(&mut self, ask: &Ask<'_>) -> anyhow::Result<Reply> {
+        let (reply, from) = self
+            .follow(ask, &self.reference.origin, self.authorization.as_deref())
+            .await?;
+        if reply.status() != StatusCode::UNAUTHORIZED || !self.is_registry(&from) {
+            return Ok(reply);
+        }
+        let bearer = bearer_challenge(&reply);
+        if self.route.login.is_none() && std::mem::take(&mut self.route.use_docker_login) {
+            // A public repository still gives a token to anyone.
+            let found = Login::of_docker(self.reference).await;
+            self.route.login = found
+                .inspect_err(|error| tracing::warn!("{error:#}"))
+                .unwrap_or_default();
+        }
+        self.authorization = Some(match (bearer, &self.route.login) {
+            (Some(challenge), _) => self.token(&challenge).await.context("cannot get a token")?,
+            (None, Some(login)) => login.basic(),
+            (None, None) => return Ok(reply),
+        });
+        Ok(self
+            .follow(ask, &self.reference.origin, self.authorization.as_deref())
+            .await?
+            .0)
+    }
+
+    /// The same, for a request that has to succeed.
+    pub(super) async fn fetch(&mut self, ask: &Ask<'_>) -> anyhow::Result<Reply> {
+        let reply = self.send(ask).await?;
+        self.successful(reply).await
+    }
+
+    async fn token(&self, challenge: &str) -> anyhow::Result<String> {
+        let realm =
+            challenge_parameter(challenge, "realm").context("the registry names no realm")?;
+        let mut ask = Ask::new(Method::GET, onward(&self.reference.origin, &realm)?);
+        let scope = format!("repository:{}:{}", self.reference.repository, self.actions);
+        let service = challenge_parameter(challenge, "service");
+        let mut fields = vec![("scope", scope.as_str())];
+        fields.extend(service.as_deref().map(|service| ("service", service)));
+        let login = self.route.login.as_ref();
+        let basic = match login.and_then(Login::refresh_token) {
+            Some(token) => {
+                fields.extend([
+                    ("grant_type", "refresh_token"),
+                    ("client_id", "sandgate"),
+                    ("refresh_token", token),
+                ]);
+                let form = form_urlencoded::Serializer::new(String::new())
+                    .extend_pairs(fields)
+                    .finish();
+                (ask.method, ask.body) = (Method::POST, form.into());
+                ask.header = Some((CONTENT_TYPE, "application/x-www-form-urlencoded"));
+                None
+            }
+            None => {
+                ask.url.query_pairs_mut().extend_pairs(fields);
+                login.map(Login::basic)
+            }
+        };
+        let (reply, _) = self.follow(&ask, &ask.url, basic.as_deref()).await?;
+        let body = self
+            .successful(reply)
+            .await?
+            .into_body()
+            .read_all(MAX_NOTE_BYTES)
+            .await?;
+        let reply: Value = serde_json::from_slice(&body).unwrap_or_default();
+        let token = reply["token"].as_str().or(reply["access_token"].as_str());
+        Ok(format!("Bearer {}", token.context("the reply holds none")?))
+    }
+
+    /// Gives the last reply and its URL. `authorization` goes to the origin of `owner` alone.
+    async fn follow(
+        &self,
+        ask: &Ask<'_>,
+        owner: &Url,
+        authorization: Option<&str>,
+    ) -> anyhow::Result<(Reply, Url)> {
+        let mut url = ask.url.clone();
+        for _ in 0..=MAX_REDIRECTS {
+            let authorization = authorization.filter(|_| url.origin() == owner.origin());
+            let reply = self.exchange(ask, &url, authorization).await?;
+            // A body may hold a secret too, so it is never sent on.
+            if !reply.status().is_redirection() || !ask.body.is_empty() {
+                return Ok((reply, url));
+            }
+            url = location(&reply, &url)?;
+        }
+        bail!("the registry redirects more than {MAX_REDIRECTS} times")
+    }
+
+    async fn exchange(
+        &self,
+        ask: &Ask<'_>,
+        url: &Url,
+        authorization: Option<&str>,
+    ) -> anyhow::Result<Reply> {
+        let mut request = Request::builder()
+            .method(&ask.method)
+            .uri(url.as_str())
+            .header(USER_AGENT, concat!("sandgate/", env!("CARGO_PKG_VERSION")));
+        for (name, value) in ask
+            .header
+            .clone()
+            .into_iter()
+            .chain(authorization.map(|it| (AUTHORIZATION, it)))
+        {
+            request = request.header(name, value);
+        }
+        let reach = match self.is_registry(url) {
+            true => &self.route.reach,
+            false => &self.route.reach_elsewhere,
+        };
+        let sent = self
+            .route
+            .egress
+            .send(request.body(ask.body.clone())?, reach);
+        if ask.method == Method::PUT {
+            return Ok(sent.await?);
+        }
+        let answered = tokio::time::timeout(MAX_SILENCE, sent).await;
+        Ok(answered.map_err(|_| anyhow!("{} did not answer", url.authority()))??)
+    }
+
+    async fn successful(&self, reply: Reply) -> anyhow::Result<Reply> {
+        let status = reply.status();
+        if status.is_success() {
+            return Ok(reply);
+        }
+        let body = reply.into_body().read_all(MAX_NOTE_BYTES).await;
+        let body: Value = serde_json::from_slice(&body.unwrap_or_default()).unwrap_or_default();
+        let said = body["errors"][0]["message"]
+            .as_str()
+            .map_or_else(String::new, |said| {
+                format!(
+                    " ({:?})",
+                    said.chars().take(MAX_ERROR_CHARS).collect::<String>()
+                )
+            });
+        let advice = match (status.as_u16(), &self.route.login) {
+            (401 | 403, None) => "; it needs a login, or has no such repository",
+            (401 | 403, Some(_)) => "; the login is wrong, or has no right to this repository",
+            (404, _) => "; check the repository and the tag",
+            _ => "",
+        };
+        bail!("the registry answered {status}{said}{advice}")
+    }
+
+    fn is_registry(&self, url: &Url) -> bool {
+        url.origin() == self.reference.origin.origin()
+    }
+}
+
+fn bearer_challenge(reply: &Reply) -> Option<String> {
+    let all = reply.headers().get_all(WWW_AUTHENTICATE).iter();
+    all.filter_map(|value| value.to_str().ok())
+        .find(|challenge| challenge.to_ascii_lowercase().starts_with("bearer"))
+        .map(str::to_owned)
+}
+
+pub(super) fn location(reply: &Reply, asked: &Url) -> anyhow::Result<Url> {
+    let location = reply
+        .headers()
+        .get(LOCATION)
+        .and_then(|it| it.to_str().ok());
+    onward(
+        asked,
+        location.context("the registry's reply has no `Location`")?,
+    )
+}
+
+/// A URL that a registry has named.
+fn onward(from: &Url, to: &str) -> anyhow::Result<Url> {
+    let url = from
+        .join(to)
+        .context("the registry names a URL that is not valid")?;
+    ensure!(
+        url.scheme() == "https" || url.scheme() == from.scheme(),
+        "the registry names a URL that is not https"
+    );
+    Ok(url)
+}
