@@ -71,6 +71,17 @@ async fn the_result_is_the_console_and_the_last_value() {
             "4",
         ),
         ("const n = await 2;\n({n})", r#"{"n": 2}"#),
+        ("const r = await 1; console.log(r)", "1"),
+        ("async function main() { return await 1 }\nmain()", "1"),
+        (
+            "console.time(); console.log('awaiting'); console.timeEnd()",
+            "awaiting",
+        ),
+        ("await 0; Math.abs(-1) + 1", "2"),
+        ("await 0; String.raw`x`", "x"),
+        ("await 0; Math?.abs(-1)", "1"),
+        ("await 0; new Set([1]).size", "1"),
+        ("await 0; (() => 5)()", "5"),
         ("if (Math.random() < 1) return 'early'", "early"),
         (
             "try { await Promise.reject(1) } catch { console.log('caught') }",

@@ -11,16 +11,22 @@ use crate::show;
 /// The manifest's `outputKb`, less room for the marks of a cut.
 pub const MAX_BYTES: usize = 64 * 1024 - 2 * (CUT.len() + 1);
 const CUT: &str = "\n[cut: the output is over its limit of 64 KB]";
-const METHODS: [&str; 8] = [
-    "log", "info", "warn", "error", "debug", "trace", "dir", "table",
+const WRITING: [&str; 9] = [
+    "log", "info", "warn", "error", "debug", "trace", "dir", "table", "group",
 ];
+/// These do nothing, and are here so that a program that calls them goes on.
+const SILENT: [&str; 6] = ["groupEnd", "time", "timeLog", "timeEnd", "count", "clear"];
 
 thread_local!(static LOGGED: RefCell<String> = const { RefCell::new(String::new()) });
 
 pub fn install(context: &mut Context) -> JsResult<()> {
     let mut console = ObjectInitializer::new(context);
-    for name in METHODS {
+    for name in WRITING {
         console.function(NativeFunction::from_fn_ptr(log), JsString::from(name), 0);
+    }
+    for name in SILENT {
+        let nothing = NativeFunction::from_fn_ptr(|_, _, _| Ok(JsValue::undefined()));
+        console.function(nothing, JsString::from(name), 0);
     }
     let assert = NativeFunction::from_fn_ptr(assert);
     let console = console

@@ -7,10 +7,13 @@ use wasmtime::component::{Component, ComponentExportIndex};
 
 use super::docs::{Docs, Page};
 use super::schema::Schemas;
+use crate::limits::clipped;
 use crate::load::{Outline, one_line};
 use crate::{Definition, Listing, LoadError};
 
 const MAX_FUNCTIONS: usize = 2000;
+/// Of a function or an interface. One with a longer name is passed over.
+const MAX_NAME_BYTES: usize = 256;
 
 pub(crate) struct Functions {
     pub listing: Listing,
@@ -39,7 +42,9 @@ impl Functions {
         );
         let instances: Vec<_> = (ty.exports(engine))
             .filter_map(|(name, export)| match export.ty {
-                ComponentItem::ComponentInstance(instance) if !is_plumbing(name) => {
+                ComponentItem::ComponentInstance(instance)
+                    if !is_plumbing(name) && name.len() <= MAX_NAME_BYTES =>
+                {
                     Some((name, instance))
                 }
                 _ => None,
@@ -84,10 +89,15 @@ impl Functions {
         mut schemas: Schemas,
     ) -> Result<Self, LoadError> {
         let (mut tools, mut warnings, mut by_name) = (Vec::new(), Vec::new(), HashMap::new());
+        let mut counts = HashMap::<&str, usize>::new();
         for export in exports {
-            let name = export.tool_name(exports);
+            *counts.entry(export.name).or_default() += 1;
+        }
+        for export in exports {
+            let name = export.tool_name(counts.get(export.name) > Some(&1));
             let found = match export.index(component) {
                 _ if export.name.starts_with('[') => Err("it belongs to a resource"),
+                _ if export.name.len() > MAX_NAME_BYTES => Err("its name is too long"),
                 _ if by_name.contains_key(&name) => Err("another has its name"),
                 Some(index) => schemas
                     .of_function(&export.ty)
@@ -106,7 +116,10 @@ impl Functions {
                         data: None,
                     });
                 }
-                Err(why) => warnings.push(one_line(&format!("`{name}` is no tool, as {why}"))),
+                Err(why) => {
+                    let name = clipped(name, MAX_NAME_BYTES);
+                    warnings.push(one_line(&format!("`{name}` is no tool, as {why}")));
+                }
             }
         }
         if tools.is_empty() {
@@ -129,8 +142,7 @@ impl Functions {
 
 impl Export<'_> {
     /// Its own, after its interface's if another function has the same.
-    fn tool_name(&self, all: &[Self]) -> String {
-        let is_shared = all.iter().filter(|other| other.name == self.name).count() > 1;
+    fn tool_name(&self, is_shared: bool) -> String {
         match self.interface.filter(|_| is_shared) {
             Some(interface) => format!("{}_{}", short(interface), self.name),
             None => self.name.to_owned(),

@@ -4,6 +4,8 @@ use serde_json::Value;
 use wasmtime::component::types::ComponentFunc;
 use wasmtime::component::{Type, Val};
 
+use crate::limits::{MAX_TRANSFER, MB};
+
 /// Past this, a number that was written with a point or an exponent may have been rounded.
 const EXACT_UP_TO: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
 
@@ -11,73 +13,127 @@ const EXACT_UP_TO: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
 pub(crate) fn parameters(function: &ComponentFunc, arguments: &str) -> Result<Vec<Val>, String> {
     let arguments: Value = serde_json::from_str(arguments)
         .map_err(|error| format!("the arguments are not valid JSON: {error}"))?;
+    let mut reader = Reader { bytes: 0 };
     let read = |(name, ty): (&str, Type)| {
-        read(&ty, &arguments[name]).ok_or_else(|| {
-            format!("invalid arguments: {name}: the value does not fit its type, or holds a number out of range")
+        let value = reader.read(&ty, &arguments[name]);
+        value.ok_or_else(|| match reader.bytes > MAX_TRANSFER {
+            true => format!(
+                "the arguments take over {} MB as WIT values",
+                MAX_TRANSFER / MB
+            ),
+            false => format!(
+                "invalid arguments: {name}: a value does not fit its type, or is out of range"
+            ),
         })
     };
     function.params().map(read).collect()
 }
 
-/// What is missing reads as null.
-fn read(ty: &Type, json: &Value) -> Option<Val> {
-    Some(match ty {
-        Type::Bool => Val::Bool(json.as_bool()?),
-        Type::S8 => Val::S8(integer(json)?),
-        Type::U8 => Val::U8(integer(json)?),
-        Type::S16 => Val::S16(integer(json)?),
-        Type::U16 => Val::U16(integer(json)?),
-        Type::S32 => Val::S32(integer(json)?),
-        Type::U32 => Val::U32(integer(json)?),
-        Type::S64 => Val::S64(integer(json)?),
-        Type::U64 => Val::U64(integer(json)?),
-        Type::Float32 => Val::Float32(Some(json.as_f64()? as f32).filter(|it| it.is_finite())?),
-        Type::Float64 => Val::Float64(json.as_f64()?),
-        Type::Char => Val::Char(json.as_str()?.parse().ok()?),
-        Type::String => Val::String(json.as_str()?.to_owned()),
-        Type::List(list) => {
-            let (ty, items) = (list.ty(), json.as_array()?.iter());
-            Val::List(items.map(|item| read(&ty, item)).collect::<Option<_>>()?)
-        }
-        Type::Tuple(tuple) => {
-            let items = json
-                .as_array()
-                .filter(|it| it.len() == tuple.types().len())?;
-            let items = tuple.types().zip(items).map(|(ty, item)| read(&ty, item));
-            Val::Tuple(items.collect::<Option<_>>()?)
-        }
-        Type::Record(record) if json.is_object() => {
-            let fields = (record.fields())
-                .map(|field| Some((field.name.to_owned(), read(&field.ty, &json[field.name])?)));
-            Val::Record(fields.collect::<Option<_>>()?)
-        }
-        Type::Enum(cases) => Val::Enum(cases.names().find(|name| json == name)?.to_owned()),
-        Type::Flags(flags) => {
-            let known = |flag: &Value| flags.names().find(|name| flag == name).map(str::to_owned);
-            Val::Flags(json.as_array()?.iter().map(known).collect::<Option<_>>()?)
-        }
-        Type::Variant(variant) => variant.cases().find_map(|it| {
-            let payload = case(it.name, it.ty, json)?;
-            Some(Val::Variant(it.name.to_owned(), payload))
-        })?,
-        Type::Result(result) => {
-            let ok = case("ok", result.ok(), json).map(Ok);
-            Val::Result(ok.or_else(|| case("err", result.err(), json).map(Err))?)
-        }
-        Type::Option(_) if json.is_null() => Val::Option(None),
-        Type::Option(option) => Val::Option(match option.ty() {
-            inner @ Type::Option(_) => case("some", Some(inner), json)?,
-            inner => Some(Box::new(read(&inner, json)?)),
-        }),
-        _ => return None,
-    })
+/// Counts what it builds and looks through, as each `{}` can stand for a record of any size.
+struct Reader {
+    bytes: usize,
 }
 
-/// The payload, if `json` is this case: its name alone, or an object of its name and payload.
-fn case(name: &str, payload: Option<Type>, json: &Value) -> Option<Option<Box<Val>>> {
-    match payload {
-        Some(ty) => Some(Some(Box::new(read(&ty, json.get(name)?)?))),
-        None => (json == name).then_some(None),
+impl Reader {
+    /// What is missing reads as null.
+    fn read(&mut self, ty: &Type, json: &Value) -> Option<Val> {
+        self.charge(size_of::<Val>())?;
+        Some(match ty {
+            Type::Bool => Val::Bool(json.as_bool()?),
+            Type::S8 => Val::S8(integer(json)?),
+            Type::U8 => Val::U8(integer(json)?),
+            Type::S16 => Val::S16(integer(json)?),
+            Type::U16 => Val::U16(integer(json)?),
+            Type::S32 => Val::S32(integer(json)?),
+            Type::U32 => Val::U32(integer(json)?),
+            Type::S64 => Val::S64(integer(json)?),
+            Type::U64 => Val::U64(integer(json)?),
+            Type::Float32 => Val::Float32(Some(json.as_f64()? as f32).filter(|it| it.is_finite())?),
+            Type::Float64 => Val::Float64(json.as_f64()?),
+            Type::Char => Val::Char(json.as_str()?.parse().ok()?),
+            Type::String => Val::String(self.copy(json.as_str()?)?),
+            Type::List(list) => {
+                let (ty, items) = (list.ty(), json.as_array()?.iter());
+                Val::List(
+                    items
+                        .map(|item| self.read(&ty, item))
+                        .collect::<Option<_>>()?,
+                )
+            }
+            Type::Tuple(tuple) => {
+                let items = json
+                    .as_array()
+                    .filter(|it| it.len() == tuple.types().len())?;
+                let items = tuple
+                    .types()
+                    .zip(items)
+                    .map(|(ty, item)| self.read(&ty, item));
+                Val::Tuple(items.collect::<Option<_>>()?)
+            }
+            Type::Record(record) if json.is_object() => {
+                let fields = record.fields().map(|field| {
+                    Some((
+                        self.copy(field.name)?,
+                        self.read(&field.ty, &json[field.name])?,
+                    ))
+                });
+                Val::Record(fields.collect::<Option<_>>()?)
+            }
+            Type::Enum(cases) => Val::Enum(self.one_of(cases.names(), json)?),
+            Type::Flags(flags) => {
+                let names = json
+                    .as_array()?
+                    .iter()
+                    .map(|flag| self.one_of(flags.names(), flag));
+                Val::Flags(names.collect::<Option<_>>()?)
+            }
+            Type::Variant(variant) => variant.cases().find_map(|it| {
+                let payload = self.case(it.name, it.ty, json)?;
+                Some(Val::Variant(it.name.to_owned(), payload))
+            })?,
+            Type::Result(result) => match self.case("ok", result.ok(), json) {
+                Some(payload) => Val::Result(Ok(payload)),
+                None => Val::Result(Err(self.case("err", result.err(), json)?)),
+            },
+            Type::Option(_) if json.is_null() => Val::Option(None),
+            Type::Option(option) => Val::Option(match option.ty() {
+                inner @ Type::Option(_) => self.case("some", Some(inner), json)?,
+                inner => Some(Box::new(self.read(&inner, json)?)),
+            }),
+            _ => return None,
+        })
+    }
+
+    /// The payload, if `json` is this case: its name alone, or an object of its name and payload.
+    fn case(
+        &mut self,
+        name: &str,
+        payload: Option<Type>,
+        json: &Value,
+    ) -> Option<Option<Box<Val>>> {
+        self.charge(name.len())?;
+        match payload {
+            Some(ty) => Some(Some(Box::new(self.read(&ty, json.get(name)?)?))),
+            None => (json == name).then_some(None),
+        }
+    }
+
+    fn one_of<'a>(
+        &mut self,
+        mut names: impl Iterator<Item = &'a str>,
+        json: &Value,
+    ) -> Option<String> {
+        let found = names.find(|name| self.case(name, None, json).is_some());
+        found.map(str::to_owned)
+    }
+
+    fn copy(&mut self, text: &str) -> Option<String> {
+        self.charge(text.len()).map(|()| text.to_owned())
+    }
+
+    fn charge(&mut self, bytes: usize) -> Option<()> {
+        self.bytes += bytes;
+        (self.bytes <= MAX_TRANSFER).then_some(())
     }
 }
 

@@ -74,12 +74,14 @@ impl Login {
             .find(|(name, _)| reference.is_at(name));
         let helper = helper.map_or(&config.creds_store, |(_, helper)| helper);
         let entry = config.auths.iter().find(|(name, _)| reference.is_at(name));
-        if let Some(login) = entry.and_then(|(_, entry)| Self::in_entry(entry)) {
-            return Ok(Some(login));
+        let stored = entry.and_then(|(_, entry)| Self::in_entry(entry));
+        // The helper comes first, as an entry may be left from a login that has expired.
+        if helper.is_empty() || !reference.is_at(reference.registry()) {
+            return Ok(stored);
         }
-        match helper.is_empty() {
-            true => Ok(None),
-            false => Self::from_helper(helper, reference).await,
+        match Self::from_helper(helper, reference).await {
+            Ok(None) | Err(_) if stored.is_some() => Ok(stored),
+            found => found,
         }
     }
 

@@ -34,7 +34,14 @@ impl Reference {
 
     /// Whether `name`, a host or a URL as Docker's and our configurations have them, is its registry.
     pub fn is_at(&self, name: &str) -> bool {
-        let name = name.split_once("://").map_or(name, |(_, rest)| rest);
+        let (scheme, name) = name.split_once("://").unwrap_or(("https", name));
+        // A login that was stored for HTTPS must not cross the network in clear.
+        if self.origin.scheme() == "http"
+            && usual_scheme(&self.origin) == "https"
+            && scheme != "http"
+        {
+            return false;
+        }
         let host = name.split('/').next().unwrap_or(name).to_ascii_lowercase();
         let host = host
             .strip_suffix(":443")
@@ -241,6 +248,8 @@ mod tests {
         }
         let hub: Reference = "docker.io/acme/tide".parse().unwrap();
         assert!(hub.is_at("https://index.docker.io/v1/") && !hub.is_at("docker.io.example"));
+        let in_clear: Reference = "http://a.example/tide".parse().unwrap();
+        assert!(in_clear.is_at("http://a.example") && !in_clear.is_at("a.example"));
     }
 
     #[test]

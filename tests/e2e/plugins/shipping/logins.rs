@@ -120,7 +120,7 @@ async fn a_password_comes_from_a_flag_or_from_docker() {
     .unwrap();
     folder.write(
         "docker/config.json",
-        json!({"credsStore": "vault"}).to_string(),
+        json!({"credsStore": "vault", "auths": {(&registry.address): {"username": "pat", "password": "expired"}}}).to_string(),
     );
     let mut command = folder.command();
     command

@@ -72,6 +72,7 @@ async fn a_model_is_offered_its_functions_with_their_types_and_comments() {
         names,
         [
             "cargo_name",
+            "count",
             "divide",
             "echo",
             "fill",
@@ -153,6 +154,11 @@ async fn every_kind_of_value_goes_in_and_comes_out() {
     assert_eq!(
         call(&server, "cargo_name", json!({})).await.unwrap(),
         "the cargo"
+    );
+    let blanks = json!({"forms": vec![json!({}); 500_000]});
+    mentions(
+        call(&server, "count", blanks).await.unwrap_err(),
+        &["over 65 MB"],
     );
     let by_zero = json!({"share": {"whole": 1, "parts": 0}});
     assert_eq!(call(&server, "divide", by_zero).await.unwrap(), "\"inf\"");

@@ -39,6 +39,10 @@ impl Guest for Harbour {
         "the harbour".into()
     }
 
+    fn count(forms: Vec<Form>) -> u32 {
+        forms.len() as u32
+    }
+
     fn divide(share: Share) -> f64 {
         share.whole / share.parts
     }
