@@ -182,17 +182,10 @@ impl Collections {
     async fn hits(&self, scored: Vec<(f32, Entry)>, with_references: bool) -> Result<Vec<Hit>> {
         let (mut hits, mut bytes) = (Vec::new(), 0);
         for (score, entry) in scored {
-            let (collection, reference) = (&entry.collection, &entry.draft.reference);
-            let mut others = match with_references && !reference.is_empty() {
-                true => {
-                    self.store
-                        .entries_sharing(collection, reference, MAX_REFERENCES + 1)
-                        .await?
-                }
+            let others = match with_references && !entry.draft.reference.is_empty() {
+                true => self.store.entries_beside(&entry, MAX_REFERENCES).await?,
                 false => Vec::new(),
             };
-            others.retain(|other| other.id != entry.id);
-            others.truncate(MAX_REFERENCES);
             bytes += (others.iter().chain([&entry]))
                 .map(|entry| entry.draft.contents.len())
                 .sum::<usize>();

@@ -1,5 +1,6 @@
 //! Turns one content part into text, and keeps the result.
 
+use std::borrow::Cow;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use base64::Engine;
@@ -106,13 +107,26 @@ fn kept(
     model: &str,
     make: impl FnOnce() -> Result<String>,
 ) -> Result<String> {
-    let Some(content) = content(part) else {
+    let fields = media_fields(part);
+    if !fields.iter().any(|(_, value)| value.is_string()) {
         bail!("the part holds no media");
-    };
-    let hash = STANDARD.encode(Sha256::digest(content));
+    }
+    // Every field counts, since any of them may be the one that the text is made from.
+    let mut hash = Sha256::new();
+    for (name, value) in &fields {
+        let written = value
+            .as_str()
+            .map_or_else(|| value.to_string().into(), Cow::Borrowed);
+        hash.update(format!("{} {name} {} ", name.len(), written.len()));
+        hash.update(&*written);
+    }
+    let hash = STANDARD.encode(hash.finalize());
     let key = format!("{} {hash} {model}", kind.flag());
     let now = SystemTime::now().duration_since(UNIX_EPOCH)?.as_secs();
-    let is_fresh = |kept: &Kept| !is_link(content) || now.saturating_sub(kept.made) < LINK_SECONDS;
+    let links = fields
+        .iter()
+        .any(|(_, it)| it.as_str().is_some_and(is_link));
+    let is_fresh = |kept: &Kept| !links || now.saturating_sub(kept.made) < LINK_SECONDS;
     match storage::get::<Kept>(&key) {
         Ok(Some(kept)) if is_fresh(&kept) => return Ok(kept.text),
         Ok(_) => {}
@@ -128,9 +142,12 @@ fn kept(
     Ok(kept.text)
 }
 
-/// The part's data, or else its URL or file id.
-fn content(part: &Value) -> Option<&str> {
-    let media = &part[part["type"].as_str()?];
-    let fields = ["url", "data", "file_data", "file_id"].map(|field| &media[field]);
-    fields.into_iter().chain([media]).find_map(Value::as_str)
+/// All that the part says of its media, apart from a file's name.
+fn media_fields(part: &Value) -> Vec<(&str, &Value)> {
+    match &part[part["type"].as_str().unwrap_or_default()] {
+        Value::Object(fields) => (fields.iter().map(|(name, value)| (name.as_str(), value)))
+            .filter(|(name, _)| *name != "filename")
+            .collect(),
+        bare => vec![("", bare)],
+    }
 }

@@ -85,7 +85,7 @@ const WORDS: [(Classes, &str); 48] = [
     ),
     (
         RULES,
-        "rules policies constraints commands orders training context reglas regras \
+        "rules policies constraints commands training context reglas regras \
          regles regeln regole 规则",
     ),
     (

@@ -46,7 +46,9 @@ pub fn shed(conversation: &Conversation, outline: &[Measure], mut excess: u64) -
     }
     if excess > 0 {
         let results = (newest_calls.unwrap_or_default())
-            .filter(|index| outline[*index].role == Role::Tool)
+            .filter(|at| {
+                outline[*at].role == Role::Tool || outline[*at].origin == Origin::Retrieved
+            })
             .map(|index| (outline[index].characters, index as u32));
         if !results::shorten(conversation, results.collect(), excess)? {
             return Ok(excess);
@@ -58,9 +60,13 @@ pub fn shed(conversation: &Conversation, outline: &[Measure], mut excess: u64) -
 
 /// Messages that stay or go together: a turn, its results, and the media that they brought.
 fn groups(outline: &[Measure]) -> Vec<Range<usize>> {
-    let mut groups = Vec::<Range<usize>>::new();
+    let (mut groups, mut in_loop) = (Vec::<Range<usize>>::new(), false);
     for (index, message) in outline.iter().enumerate() {
-        let is_attachment = message.role == Role::User && message.origin == Origin::ToolLoop;
+        in_loop |= message.origin == Origin::ToolLoop;
+        // Media that have been turned into text count as retrieved.
+        let is_attachment = in_loop
+            && message.role == Role::User
+            && matches!(message.origin, Origin::ToolLoop | Origin::Retrieved);
         match groups.last_mut() {
             Some(group) if message.role == Role::Tool || is_attachment => group.end = index + 1,
             _ => groups.push(index..index + 1),

@@ -287,3 +287,14 @@ async fn media_that_tools_attach_are_converted_or_left_out() {
     assert!(content.contains("[Left out: ") && content.ends_with("ears read input_audio"));
     assert_eq!(messages.len(), 1);
 }
+
+#[tokio::test]
+async fn the_cache_tells_files_apart_whatever_else_their_parts_hold() {
+    let bench = Bench::start(json!({"multimodalPreprocess": ["OtherFiles"]})).await;
+    for words in ["first", "second"] {
+        let mut part = file("a.txt", &format!("data:text/plain,{words}"));
+        part["file"]["url"] = "".into();
+        let sent = bench.sent(&[part], json!({})).await;
+        assert!(text(&sent[0]["text"]).ends_with(words), "{sent}");
+    }
+}

@@ -302,3 +302,35 @@ async fn guards_screen_the_documents_however_they_arrive() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_hit_in_a_long_text_brings_its_neighbours() {
+    let endpoint = StandIn::new(word_counts);
+    let shop = Shop::with_embedder(&endpoint).await;
+    for page in 0..60 {
+        let words = if page == 50 { "lighthouse" } else { "sea" };
+        shop.put_with(&format!("{page}"), words, json!({"reference": "book"}))
+            .await;
+    }
+    shop.indexed().await;
+    let query = json!({"term": "lighthouse", "includeReferences": true});
+    let hits = shop.query(query).await.data();
+    let pages: Vec<_> = (27..50)
+        .chain(51..60)
+        .map(|page| page.to_string())
+        .collect();
+    assert_eq!(
+        column(&hits[0]["referencedDocuments"], "documentName"),
+        pages
+    );
+}
+
+#[tokio::test]
+async fn renaming_a_collection_warns_of_the_gateways_that_name_it() {
+    let (model, endpoint) = (Model::answering([]), StandIn::new(word_counts));
+    let shop = Shop::serving(&model, &endpoint, knowing(json!({}))).await;
+    let renamed = shop
+        .call("PUT", "", json!({"collectionName": "store"}))
+        .await;
+    assert!(text(&renamed.json()["message"]).contains("`assistant`"));
+}

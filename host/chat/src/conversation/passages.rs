@@ -10,13 +10,14 @@ use crate::Invalid;
 use crate::json::{self, parse_strict, skim};
 
 /// Labels, media, and signed data that a provider needs back unchanged.
-const NOT_TEXT: [&str; 16] = [
+const NOT_TEXT: [&str; 17] = [
     "role",
     "type",
     "id",
     "tool_call_id",
     "image_url",
     "input_audio",
+    "audio_url",
     "video_url",
     "audio",
     "file_data",
@@ -61,8 +62,8 @@ fn read_flat(message: &[u8]) -> Option<Vec<Passage>> {
     let (mut passages, mut inside) = (Vec::new(), skim::values(message));
     while let (Some(name), Some(value)) = (inside.next(), inside.next()) {
         match &*skim::text(name)? {
+            "arguments" | "text" | "data" => return None,
             name if NOT_TEXT.contains(&name) => {}
-            "arguments" | "text" => return None,
             name => passages.push(Passage {
                 slot: passages.len() as u32,
                 place: name.to_owned(),
@@ -92,8 +93,11 @@ fn visit(value: &mut Value, place: &str, edit: &mut Editor) {
         }
         Value::Array(items) => items.iter_mut().for_each(|item| visit(item, place, edit)),
         Value::Object(fields) => {
+            // As in the source of a plain-text document.
+            let holds_text = fields.get("type").is_some_and(|kind| kind == "text");
             for (name, field) in fields {
                 match (place, name.as_str()) {
+                    (_, "data") if holds_text => visit(field, place, edit),
                     (_, name) if NOT_TEXT.contains(&name) => {}
                     ("function" | "function_call" | "custom", "name") => {}
                     (_, "arguments") => visit_arguments(field, edit),

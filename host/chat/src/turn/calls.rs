@@ -141,6 +141,10 @@ impl std::ops::Deref for Calls {
 }
 
 impl Calls {
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Call> {
+        self.calls.iter_mut()
+    }
+
     /// Adds a call that a stage made in the model's place.
     pub fn push(&mut self, name: String, arguments: String) -> Result<(), Invalid> {
         let call = self.open(None, None)?;

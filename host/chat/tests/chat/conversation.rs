@@ -76,3 +76,27 @@ fn wrapping_and_inserting_leave_everything_else_as_it_was() {
     let rendered: Vec<Value> = serde_json::from_str(&conversation.rendered()).unwrap();
     assert_eq!(rendered, contents.map(user));
 }
+
+#[test]
+fn a_slot_names_the_same_text_when_read_and_when_set() {
+    let document = json!({"type": "document", "source": {"type": "text", "data": "one"}});
+    let clip = json!({"type": "audio_url", "audio_url": {"url": "data:,x"}});
+    for message in [
+        json!({"zebra": "one", "role": "user", "content": "two"}),
+        json!({"role": "user", "content": [document, clip], "aside": "two"}),
+    ] {
+        let request = json::encode(&json!({"model": "m", "messages": [message]}));
+        let mut conversation = ChatRequest::parse(request).unwrap().conversation;
+        let passages = conversation.passages(0).unwrap().into_iter();
+        let upper: Vec<_> = passages
+            .map(|it| (it.slot, it.text.to_uppercase()))
+            .collect();
+        assert_eq!(upper.len(), 2);
+        conversation.set_passages(0, upper).unwrap();
+        let expected = message
+            .to_string()
+            .replace("one", "ONE")
+            .replace("two", "TWO");
+        assert_eq!(conversation.message(0).unwrap(), expected);
+    }
+}

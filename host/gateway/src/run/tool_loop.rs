@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use sandgate_chat::json::{self, Object};
 use sandgate_chat::{ApiError, Conversation, Ending, Turn};
+use sandgate_sandbox::{Hook, ToolCall};
 use serde_json::Value;
 
 use super::Run;
@@ -30,6 +31,10 @@ impl Run {
             ));
         }
         let beside = (conversation.caller_tools.clone()).filter(|_| served.is_some());
+        // A caller's own tools are passed through, but the gateway's are screened whoever runs them.
+        let screens_calls = toolset.is_some()
+            && beside.is_none()
+            && !self.stages_with(Hook::OnToolArguments).is_empty();
         let mut round = 0;
         loop {
             let capped = served.is_some() && round >= self.gateway.max_steps;
@@ -57,7 +62,12 @@ impl Run {
             let tools_off = direct || capped || declined && served.is_some();
             let relay_calls = served.is_none() && !direct;
             let mut turn = self
-                .round(&mut conversation, relay_calls, direct, output)
+                .round(
+                    &mut conversation,
+                    relay_calls && !screens_calls,
+                    direct,
+                    output,
+                )
                 .await?;
 
             let visible = conversation.visible_tools.take();
@@ -70,7 +80,7 @@ impl Run {
                 let is_own = |name: &str| served.is_some_and(|tools| tools.find(name).is_none());
                 let keeps_own = beside.is_some() && !direct;
                 (turn.calls).retain(|call| relay_calls || keeps_own && is_own(&call.name));
-                return Ok(ending(turn));
+                return self.hand_over(turn, screens_calls).await;
             };
             let for_client = |name: &str| match beside {
                 Some(_) => tools.find(name).is_none(),
@@ -78,7 +88,7 @@ impl Run {
             };
             if turn.calls.is_empty() || turn.calls.iter().any(|call| for_client(&call.name)) {
                 turn.calls.retain(|call| for_client(&call.name));
-                return Ok(ending(turn));
+                return self.hand_over(turn, screens_calls).await;
             }
             output.flush().await;
             let results = Box::pin(self.run_calls(&turn.calls, tools, visible.as_deref())).await?;
@@ -94,6 +104,22 @@ impl Run {
             stop_forcing(&mut conversation.parameters);
             round += 1;
         }
+    }
+
+    /// Ends the request. The turn's calls are those that the client is to run.
+    async fn hand_over(&self, mut turn: Turn, screens_calls: bool) -> Result<Ending, ApiError> {
+        for call in turn.calls.iter_mut().filter(|_| screens_calls) {
+            let mut screened = ToolCall {
+                name: call.name.clone(),
+                arguments: call.arguments_or_empty().to_owned(),
+            };
+            if let Some(reason) = Box::pin(self.screen_arguments(&mut screened)).await? {
+                let message = format!("The model's call of `{:.128}`: {reason}", call.name);
+                return Err(ApiError::new(400, "tool_call_blocked", message));
+            }
+            call.arguments = screened.arguments;
+        }
+        Ok(ending(turn))
     }
 }
 

@@ -107,8 +107,9 @@ impl Remote {
             let values = rows.by_ref().take(windows.len()).flatten().collect();
             Vectors::new(dimensions, values).filter(|_| is_even)
         });
-        (vectors.collect::<Option<_>>()).ok_or_else(|| {
-            self.failed(
+        (vectors.collect::<Option<_>>()).ok_or_else(|| Failure {
+            may_be_the_text: true,
+            ..self.failed(
                 "gave vectors that cannot be used",
                 format!("the first has {dimensions} values"),
             )
@@ -129,8 +130,11 @@ impl Remote {
                 )
             });
         }
-        let unreadable =
-            |cause: String| self.failed("did not answer with one vector for each text", cause);
+        let unreadable = |cause: String| Failure {
+            // Some servers write a vector that is not a number as nulls.
+            may_be_the_text: true,
+            ..self.failed("did not answer with one vector for each text", cause)
+        };
         let Reply { mut data } =
             serde_json::from_slice(&body).map_err(|error| unreadable(error.to_string()))?;
         if data.len() != inputs.len() {

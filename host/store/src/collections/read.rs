@@ -90,22 +90,26 @@ impl Store {
         Ok(window.page(entries.collect::<Result<_>>()?))
     }
 
-    /// The oldest that have this reference.
-    pub async fn entries_sharing(
-        &self,
-        collection: &str,
-        reference: &str,
-        most: usize,
-    ) -> Result<Vec<Entry>> {
-        let sql = format!(
-            "SELECT {COLUMNS}, contents FROM collection_documents \
-             WHERE collection = $1 AND reference = $2 ORDER BY id LIMIT {most}"
-        );
-        let query = sqlx::query(AssertSqlSafe(sql))
-            .bind(collection)
-            .bind(reference);
-        let rows = query.fetch_all(&self.database.readers).await?;
-        rows.iter().map(entry).collect()
+    /// The other entries with this one's reference, in order: the `most` that are nearest to it.
+    pub async fn entries_beside(&self, middle: &Entry, most: usize) -> Result<Vec<Entry>> {
+        let side = |comparison: &'static str, order: &'static str| async move {
+            let sql = format!(
+                "SELECT {COLUMNS}, contents FROM collection_documents WHERE collection = $1 \
+                 AND reference = $2 AND id {comparison} $3 ORDER BY id {order} LIMIT {most}"
+            );
+            let query = sqlx::query(AssertSqlSafe(sql))
+                .bind(middle.collection.clone())
+                .bind(middle.draft.reference.clone())
+                .bind(middle.id.clone());
+            let rows = query.fetch_all(&self.database.readers).await?;
+            rows.iter().map(entry).collect::<Result<Vec<_>>>()
+        };
+        let (mut before, mut after) = (side("<", "DESC").await?, side(">", "ASC").await?);
+        before.truncate((most / 2).max(most - after.len()));
+        after.truncate(most - before.len());
+        before.reverse();
+        before.append(&mut after);
+        Ok(before)
     }
 
     pub async fn entry_counts(&self, collection: &str, embedder: &str) -> Result<Counts> {

@@ -5,6 +5,7 @@
 //! at most `cue::CONTEXT` bytes back, and never ahead past a break (see `stream::is_break`).
 
 mod cue;
+mod decoded;
 mod email;
 mod iban;
 mod ip;
@@ -19,6 +20,7 @@ mod stream;
 
 use serde::{Deserialize, Serialize};
 
+pub use decoded::Decoded;
 pub use stream::Stream;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -96,6 +98,22 @@ impl<F: FnMut(Kind, &str) -> Option<String>> Swap for F {}
 /// Returns the text with its values swapped, or `None` if none was.
 pub fn replace(text: &str, swap: &mut impl Swap) -> Option<String> {
     splice(text, 0, scan::Findings::new(text, 0), swap)
+}
+
+/// The same for a text that may be JSON or hold URLs. Values are read through their escapes.
+pub fn replace_escaped(text: &str, swap: &mut impl Swap) -> Option<String> {
+    let Some(decoded) = Decoded::of(text) else {
+        return replace(text, swap);
+    };
+    let (mut out, mut copied) = (String::new(), 0);
+    for found in scan::Findings::new(&decoded.text, 0) {
+        if let Some(new) = swap(found.kind, &decoded.text[found.start..found.end]) {
+            out.push_str(&text[copied..decoded.original(found.start)]);
+            out.push_str(&new);
+            copied = decoded.original(found.end);
+        }
+    }
+    (copied > 0).then(|| out + &text[copied..])
 }
 
 /// The text from `from` on, if any finding in it was swapped.

@@ -38,7 +38,7 @@ pub fn separator(text: Text, at: usize) -> Option<(u8, usize)> {
 pub fn value(text: Text, start: usize) -> Option<(Kind, usize)> {
     let continues = match text.before(start, 1) {
         b'.' => text.before(start, 2).is_ascii_digit(),
-        b'-' => text.before(start, 2).is_ascii_alphanumeric(),
+        b'-' => text.before(start, 2).is_ascii_digit(),
         // In a row of numbers, trying each short one as a start would read the row many times.
         b' ' if text.before(start, 2).is_ascii_digit() => !matches!(
             text.rest(start),
@@ -99,7 +99,10 @@ pub fn value(text: Text, start: usize) -> Option<(Kind, usize)> {
     let is_tail = shape.starts_with(b"9999 ")
         && text.before(start, 1) == b' '
         && (2..=5).all(|distance| text.before(start, distance).is_ascii_digit());
-    longest(by_form).or_else(|| longest(by_hint).filter(|_| !is_tail))
+    // After a word and a hyphen, as in `INV-2025-0042`, only a card is sure enough.
+    let is_in_code = text.before(start, 1) == b'-' && text.before(start, 2).is_ascii_alphabetic();
+    let found = longest(by_form).or_else(|| longest(by_hint).filter(|_| !is_tail));
+    found.filter(|(kind, _)| !is_in_code || *kind == Kind::Card)
 }
 
 /// What a checksum or a fixed form shows it to be.

@@ -6,7 +6,7 @@ use sandgate_sdk::serde_json::{self, value::RawValue};
 use sandgate_sdk::{Conversation, Part, Passage, Result, ToolResult, Value};
 
 use crate::scan::Findings;
-use crate::{Swap, replace};
+use crate::{Swap, replace_escaped};
 
 /// How much of two neighbouring content parts is read as one text.
 const SEAM: usize = 256;
@@ -14,7 +14,7 @@ const SEAM: usize = 256;
 /// Covers the system prompt's parts, every message, and the request's other fields.
 pub fn in_conversation(conversation: &Conversation, swap: &mut impl Swap) -> Result<()> {
     for (key, text) in conversation.instructions() {
-        if let Some(text) = replace(&text, swap) {
+        if let Some(text) = replace_escaped(&text, swap) {
             conversation.replace_instruction(&key, &text)?;
         }
     }
@@ -27,7 +27,7 @@ pub fn in_conversation(conversation: &Conversation, swap: &mut impl Swap) -> Res
     let parameters: BTreeMap<String, Box<RawValue>> = conversation.parameters()?;
     for (name, raw) in parameters {
         // A number here is a setting, such as `seed`, and must stay one.
-        let mut edit = |value: &Value| replace(value.as_str()?, swap);
+        let mut edit = |value: &Value| replace_escaped(value.as_str()?, swap);
         if let Some(value) = edit_json(raw.get(), &mut edit) {
             conversation.set_parameter(&name, &value)?;
         }
@@ -38,7 +38,7 @@ pub fn in_conversation(conversation: &Conversation, swap: &mut impl Swap) -> Res
 fn in_passages(mut passages: Vec<Passage>, swap: &mut impl Swap) -> Vec<(u32, String)> {
     let mut changed = vec![false; passages.len()];
     for index in 0..passages.len() {
-        if let Some(text) = replace(&passages[index].text, swap) {
+        if let Some(text) = replace_escaped(&passages[index].text, swap) {
             (passages[index].text, changed[index]) = (text, true);
         }
         if let [.., left, right] = &mut passages[..=index]
@@ -71,7 +71,7 @@ fn across(left: &mut String, right: &mut String, swap: &mut impl Swap) -> Option
 pub fn in_result(mut result: ToolResult, swap: &mut impl Swap) -> Option<ToolResult> {
     let mut changed = false;
     let mut edit = |text: &mut String| {
-        if let Some(new) = replace(text, swap) {
+        if let Some(new) = replace_escaped(text, swap) {
             (*text, changed) = (new, true);
         }
     };
@@ -90,9 +90,12 @@ pub fn in_result(mut result: ToolResult, swap: &mut impl Swap) -> Option<ToolRes
 
 /// Returns a call's arguments with their values swapped, or `None` if none was.
 pub fn in_arguments(arguments: &str, swap: &mut impl Swap) -> Option<String> {
+    if serde_json::from_str::<Value>(arguments).is_err() {
+        return replace_escaped(arguments, swap);
+    }
     let mut edit = |value: &Value| match value {
-        Value::String(text) => replace(text, swap),
-        other => replace(&other.to_string(), swap),
+        Value::String(text) => replace_escaped(text, swap),
+        other => replace_escaped(&other.to_string(), swap),
     };
     edit_json(arguments, &mut edit).map(|value| value.to_string())
 }

@@ -69,6 +69,7 @@ pub struct Findings<'a> {
     sieve: Sieve<'a>,
     /// The end of the last stretch that the sieve gave.
     stretch_end: usize,
+    after_address: bool,
 }
 
 impl<'a> Findings<'a> {
@@ -79,6 +80,7 @@ impl<'a> Findings<'a> {
             token_end: from,
             sieve: Sieve::new(Text(text.as_bytes()), from),
             stretch_end: from,
+            after_address: false,
         }
     }
 
@@ -151,12 +153,16 @@ impl Iterator for Findings<'_> {
 
     fn next(&mut self) -> Option<Finding> {
         loop {
-            if self.at >= self.token_end {
+            let is_new = self.at >= self.token_end;
+            if is_new {
                 self.next_token()?;
-                if let Some(found) = email::address(self.text, self.at, self.token_end) {
-                    (self.at, self.token_end) = (found.end, found.end);
-                    return Some(found);
-                }
+            }
+            // One token can hold many addresses, when each `@` is written `%40`.
+            if (std::mem::take(&mut self.after_address) || is_new)
+                && let Some(found) = email::address(self.text, self.at, self.token_end)
+            {
+                (self.at, self.after_address) = (found.end, true);
+                return Some(found);
             }
             let start = self.at;
             if let Some((kind, end)) = self.value() {

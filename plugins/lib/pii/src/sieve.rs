@@ -129,3 +129,42 @@ impl Marks {
         marks
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn byte_by_byte(text: Text, from: usize) -> Vec<Range<usize>> {
+        let is_break = |at: &usize| match text.0.get(*at) {
+            Some(b' ') => !matches!(text.before(*at, 1), b'0'..=b'9' | b'A'..=b'Z' | b')'),
+            byte => byte.is_none_or(|it| b"\n\",;]}".contains(it)),
+        };
+        let mut start = from;
+        let stretches = (from..=text.0.len()).filter(is_break);
+        let stretches = stretches.map(|end| std::mem::replace(&mut start, end + 1)..end);
+        let has_sign = |bytes: &[u8]| bytes.iter().any(|it| b"0123456789:@_-GIJ".contains(it));
+        let counts = |bytes: &[u8]| has_sign(bytes) && !is_date(bytes);
+        stretches.filter(|it| counts(&text.0[it.clone()])).collect()
+    }
+
+    #[test]
+    fn it_gives_every_long_stretch_with_a_sign() {
+        let pieces = "a|word| | |,|\n|]|7|A|G|H|)|@|-|é|2025-03-14|longerthanmostwords";
+        let pieces: Vec<&str> = pieces.split('|').collect();
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..5000 {
+            let count = random.usize(..80);
+            let text: String = (0..count)
+                .map(|_| pieces[random.usize(..pieces.len())])
+                .collect();
+            let (bytes, from) = (Text(text.as_bytes()), random.usize(..=text.len()));
+            let long = |all: Vec<Range<usize>>| -> Vec<_> {
+                all.into_iter()
+                    .filter(|it| it.len() >= SHORTEST_VALUE)
+                    .collect()
+            };
+            let sieved = Sieve::new(bytes, from).collect();
+            assert_eq!(long(sieved), long(byte_by_byte(bytes, from)), "{text:?}");
+        }
+    }
+}

@@ -154,3 +154,34 @@ fn any_cutting_of_a_text_gives_the_same_output() {
     }
     assert!(with_findings > 5_000, "{with_findings}");
 }
+
+#[test]
+fn values_are_read_through_escapes() {
+    for (text, expected) in [
+        (
+            r"\u5361\u53f74111111111111111",
+            r"\u5361\u53f7<4111111111111111>",
+        ),
+        (r"\u002B442079460958", "<+442079460958>"),
+        (r"jos\u00e9.lima@example.org", "<josé.lima@example.org>"),
+        (
+            r"\u003cpat@example.org\u003e",
+            r"\u003c<pat@example.org>\u003e",
+        ),
+        (
+            r"\ud83d\udc22pat@example.org",
+            r"\ud83d\udc22<pat@example.org>",
+        ),
+        (
+            "?q=card%204111111111111111%2C",
+            "?q=card%20<4111111111111111>%2C",
+        ),
+        ("a%40b.cc+c%40d.ee", "<a%40b.cc>+<c%40d.ee>"),
+        ("Visa-4111 1111 1111 1111", "Visa-<4111 1111 1111 1111>"),
+    ] {
+        let marked =
+            sandgate_pii::replace_escaped(text, &mut |_, value| Some(format!("<{value}>")));
+        assert_eq!(marked.as_deref(), Some(expected));
+    }
+    assert!(sandgate_pii::Decoded::of(r"\\u00e9 \u00 100%").is_none());
+}

@@ -236,3 +236,29 @@ async fn four_megabytes_pass_every_guard_within_default_fuel_whatever_they_hold(
         assert!(text(&last_request(&model).messages()[0]["content"]).ends_with(" or [EMAIL_1]"));
     }
 }
+
+#[tokio::test]
+async fn a_long_list_of_encoded_addresses_is_masked_within_default_fuel() {
+    let model = noting();
+    let gateway = Sandgate::serving(&model, guarded("pii_guard", json!({"action": "mask"}))).await;
+    gateway.chat(ask(&"a%40b.cc+".repeat(50_000))).await.ok();
+    let sent = last_request(&model).messages()[0]["content"].take();
+    assert!(sent == "[EMAIL]+".repeat(50_000));
+}
+
+#[tokio::test]
+async fn calls_that_the_client_runs_for_a_gateway_are_guarded() {
+    let model = Model::new(|_| Turn::call("berth", json!({ "to": EMAIL })));
+    let tools = json!({"tools": [client_tool("berth")]});
+    let serving = async |action| {
+        let guard = guarded("pii_guard", json!({"direction": "out", "action": action}));
+        Sandgate::serving(&model, with(guard, tools.clone())).await
+    };
+    let masking = serving("mask").await;
+    for stream in BOTH_WAYS {
+        let calls = answer(&masking, ask("Go."), stream).await.calls;
+        assert_eq!(calls[0]["function"]["arguments"], r#"{"to":"[EMAIL]"}"#);
+    }
+    let message = serving("block").await.chat(ask("Go.")).await.error(400);
+    assert!(message.contains("an email address") && !message.contains(EMAIL));
+}

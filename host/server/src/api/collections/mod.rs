@@ -18,6 +18,7 @@ use uuid::Uuid;
 
 use super::edit::{check_name, given};
 use super::table::{ApiError, Body, Call, List, Paging, Query, Result, Route, Table};
+use crate::tenant::Tenant;
 
 const MAX_COLLECTIONS: usize = 1000;
 const MAX_CONTEXT_BYTES: usize = 64 << 10;
@@ -156,6 +157,9 @@ async fn update(call: Call, Body(fields): Body<CollectionFields>) -> Result<View
     let edit = call.edit().await?;
     let old = find(&call)?.collection();
     let shelf = save(&call, &old, fields, "collection.update").await?;
+    if shelf.collection().name != old.name {
+        warn_of_gateways(&call, &edit.tenant, |name| name == old.name);
+    }
     drop(edit);
     View::of(&call, &shelf).await
 }
@@ -200,25 +204,25 @@ async fn view(call: Call, (): ()) -> Result<View> {
 async fn delete(call: Call, (): ()) -> Result<()> {
     let edit = call.edit().await?;
     let (shelf, collections) = (find(&call)?, &call.app.collections);
-    for entry in &edit.tenant.organisation.gateways {
-        let mut named = entry
-            .gateway
-            .iter()
-            .flat_map(|gateway| &gateway.collections);
-        if named.any(|(_, name)| {
-            collections
-                .find(&call.org, name)
-                .is_ok_and(|it| it.id == shelf.id)
-        }) {
-            call.warn(format_args!(
-                "The gateway `{}` still names this collection",
-                entry.name
-            ));
-        }
-    }
+    let is_this =
+        |name: &str| (collections.find(&call.org, name)).is_ok_and(|it| it.id == shelf.id);
+    warn_of_gateways(&call, &edit.tenant, is_this);
     let details = json!({ "name": shelf.collection().name });
     let event = event(&call, "collection.delete", &shelf.id, details);
     Ok(collections.delete(&shelf, &event).await?)
+}
+
+/// Names each gateway that uses a name which is about to lead nowhere.
+fn warn_of_gateways(call: &Call, tenant: &Tenant, is_lost: impl Fn(&str) -> bool) {
+    for entry in &tenant.organisation.gateways {
+        let mut named = (entry.gateway.iter()).flat_map(|gateway| &gateway.collections);
+        if named.any(|(_, name)| is_lost(name)) {
+            let gateway = &entry.name;
+            call.warn(format_args!(
+                "The gateway `{gateway}` still names this collection"
+            ));
+        }
+    }
 }
 
 async fn reset(call: Call, (): ()) -> Result<()> {
