@@ -18,7 +18,9 @@ const VERDICTS = ["answer", "refuse", "ask-model"];
 /** Logs where an unexpected exception came from, and returns the message to pass on. */
 function report(error: unknown): string {
   if (error instanceof PluginError) return error.message;
-  const frames = error instanceof Error ? (error.stack ?? "").trim().split("\n") : [];
+  const stack = error instanceof Error ? (error.stack ?? "") : "";
+  // The other frames are of jco's bindings.
+  const frames = stack.split("\n").filter((frame) => frame.includes("bundle.js"));
   log.error([String(error), ...frames.map((frame) => `  at ${frame}`)].join("\n"));
   return String(error);
 }
@@ -49,10 +51,15 @@ export function toolExport(plugin: Plugin, derived: Definition[]) {
       }));
       return { tools: written, validSeconds, warnings };
     }),
-    call: exported(async (name: string, input: string, data?: string) => {
-      const call = { name, arguments: JSON.parse(input), data: parseOptional(data) };
-      return intoParts(await set.call(call)).map(lower);
-    }),
+    // jco does not see through the alias `tool-result`, so this returns its error.
+    async call(name: string, input: string, data?: string): Promise<WitResult> {
+      try {
+        const call = { name, arguments: JSON.parse(input), data: parseOptional(data) };
+        return { tag: "ok", val: intoParts(await set.call(call)).map(lower) };
+      } catch (error) {
+        return { tag: "err", val: report(error) };
+      }
+    },
   };
 }
 

@@ -16,6 +16,19 @@ export const scratch = {
   lock: (): void => hostScratch.lock(),
 };
 
+/**
+ * jco's bindings use a class for each resource, but define none for one that has no methods. They
+ * run in a realm of their own, which this reaches through one of their functions.
+ */
+function defineLease(): void {
+  hostCache.lock.constructor(`globalThis.import_cache_1_0_0$Lease ??= class {
+    [symbolDispose]() {
+      finalizationRegistry_import$cache_1_0_0$lease.unregister(this);
+      $resource_import$cache_1_0_0$drop$lease(this[symbolRscHandle]);
+    }
+  }`)();
+}
+
 /** For each key, the end of the last work that this call has put in line for its lease. */
 const turns = new Map<string, Promise<unknown>>();
 
@@ -28,6 +41,7 @@ export const cache = {
 
   /** Runs `work` under the lease on `key`, which one call holds at a time. */
   withLock<T>(key: string, work: () => Awaitable<T>): Promise<T> {
+    defineLease();
     const leased = async () => {
       const lease = checked(() => hostCache.lock(key));
       try {

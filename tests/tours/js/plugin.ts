@@ -8,12 +8,7 @@ import workerTemplate from "./worker_template.js";
 
 interface Item {
   size: "small" | "large";
-  /**
-   * How many.
-   * @integer
-   * @minimum 1
-   * @default 1
-   */
+  /** How many. @integer @minimum 1 @default 1 */
   count?: number;
 }
 
@@ -80,7 +75,11 @@ const consult = () => {
 };
 
 /** Gives its list back. */
-function either(input: { numbers: number[] | string[]; /** @integer */ pair?: [number, number?] }) {
+function either(input: {
+  numbers: number[] | string[];
+  /** @integer */
+  pair?: [number, number?];
+}) {
   return input.numbers;
 }
 
