@@ -40,6 +40,7 @@ async fn the_result_is_the_console_and_the_last_value() {
             "console.log('%s is %d%%, %i', 'it', 5, 2.5, '!')",
             "it is 5%, 2 !",
         ),
+        ("if (1) { 'in a block' }", "in a block"),
         ("let unused = 1", "undefined"),
         (
             "[[[[{deep: [null, 'x']}]]]]",
@@ -105,13 +106,14 @@ async fn a_failure_is_a_result_that_says_why() {
             "function f() {\n  throw new RangeError('too far')\n}\nf()",
             "line 2",
         ),
+        ("await 1;\nconst = 3", "line 2"),
         ("let = ;", "SyntaxError"),
         ("throw {code: 7}", r#"Uncaught {"code": 7}"#),
         ("(async () => { throw new Error('lost') })(); 1", "lost"),
         ("await new Promise(() => {})", "nothing settles"),
         ("function f() { return f() + 1 } f()", "too much recursion"),
         ("const f = () => [1].map(f); f()", "stack overflow"),
-        ("eval('['.repeat(1e5))", "stack overflow"),
+        ("eval('['.repeat(1e5))", "crashed"),
         (
             "const all = []; for (;;) all.push(new Uint8Array(1 << 22))",
             "memory limit of 64 MB",

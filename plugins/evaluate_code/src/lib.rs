@@ -82,7 +82,6 @@ fn describe(error: &JsError, context: &mut Context) -> String {
     }
     let thrown = (error.as_opaque()).filter(|_| error.try_native(context).is_err());
     let text = thrown.and_then(|value| show::line(std::slice::from_ref(value), context).ok());
-    // Boa names the file in each place, and there is none.
-    let text = text.unwrap_or_else(|| error.to_string().replace("unknown at :", "line "));
+    let text = text.unwrap_or_else(|| show::with_plain_places(&error.to_string()));
     format!("Uncaught {text}")
 }

@@ -16,12 +16,15 @@ pub fn parse(code: &str, context: &mut Context) -> JsResult<Script> {
     let mut script = |text: &str| Script::parse(Source::from_bytes(text), None, context);
     // On the first line, so that errors keep their line numbers.
     let in_function = |body: &str| format!("(async () => {{ {body}\n}})()");
-    // A script would take `await (x)` and `await [x]` for uses of a variable.
-    let returning = (code.contains("await").then(|| returning_last(&code))).flatten();
-    if let Some(Ok(parsed)) = returning.map(|body| script(&in_function(&body))) {
+    // Tried first, as Boa reaches a function's variables much faster than a script's.
+    if let Some(Ok(parsed)) = returning_last(&code).map(|body| script(&in_function(&body))) {
         return Ok(parsed);
     }
-    script(&code).or_else(|error| script(&in_function(&code)).map_err(|_| error))
+    script(&code).or_else(|error| {
+        // As a script, the first `await` would be blamed for a slip anywhere after it.
+        let pick = |other| if code.contains("await") { other } else { error };
+        script(&in_function(&code)).map_err(pick)
+    })
 }
 
 /// The code with `return` before its last statement, if that is an expression.

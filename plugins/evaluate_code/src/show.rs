@@ -31,6 +31,12 @@ pub fn line(values: &[JsValue], context: &mut Context) -> JsResult<String> {
     Ok(printer.text)
 }
 
+/// Boa names a file in each place of an error, and there is none.
+pub fn with_plain_places(text: &str) -> String {
+    text.replace("unknown at :", "line ")
+        .replace(" (native)", "")
+}
+
 struct Printer<'a> {
     text: String,
     ancestors: Vec<JsObject>,
@@ -116,7 +122,7 @@ impl Printer<'_> {
             self.properties(object)
         } else {
             let text = JsValue::from(object.clone()).display().to_string();
-            self.put(text.replace("unknown at :", "line "));
+            self.put(with_plain_places(&text));
             Ok(())
         }
     }

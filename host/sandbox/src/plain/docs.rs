@@ -59,6 +59,11 @@ impl<'a> Page<'a> {
         comment(&self.0["func_exports"][name]).or_else(|| comment(&self.0["funcs"][name]))
     }
 
+    pub fn types(self) -> impl Iterator<Item = &'a Value> {
+        let types = self.0["types"].as_object();
+        types.into_iter().flat_map(|all| all.values())
+    }
+
     /// It has the type's own comment, and those of its fields or cases under `items`.
     pub fn of_type(self, name: &str) -> &'a Value {
         &self.0["types"][name]

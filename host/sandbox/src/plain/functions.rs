@@ -50,13 +50,7 @@ impl Functions {
                 _ => None,
             })
             .collect();
-        let (mut schemas, mut exports) = (Schemas::default(), Vec::new());
-        // A world's own types are among its imports.
-        for (name, import) in ty.imports(engine) {
-            if let ComponentItem::Type(ty) = import.ty {
-                schemas.describe(&ty, docs.world().of_type(name));
-            }
-        }
+        let (mut schemas, mut exports) = (Schemas::new(docs.world()), Vec::new());
         let in_world = ty.exports(engine).map(|item| (None, item));
         let in_interfaces = (instances.iter()).flat_map(|(name, instance)| {
             instance

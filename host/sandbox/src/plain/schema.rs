@@ -1,12 +1,12 @@
 //! JSON Schemas from WIT types, for the JSON that [`super::values`] reads.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use serde_json::{Map, Value, json};
 use wasmtime::component::Type;
 use wasmtime::component::types::ComponentFunc;
 
-use super::docs::comment;
+use super::docs::{Page, comment};
 use crate::limits::MB;
 
 /// For all the functions of a component. A type is spelt out at each use, so a small component
@@ -18,14 +18,32 @@ const ITEM_BYTES: usize = 64;
 /// Why a function cannot be a tool.
 type Result<T> = std::result::Result<T, &'static str>;
 
-#[derive(Default)]
 pub(super) struct Schemas<'a> {
     /// Compiled types have no names, so comments go by the names of a type's members.
     comments: HashMap<Vec<String>, &'a Value>,
+    /// The members of a world's own types are not listed, so these go by the first that has a comment.
+    of_world: HashMap<&'a str, &'a Value>,
     bytes: usize,
 }
 
 impl<'a> Schemas<'a> {
+    pub fn new(world: Page<'a>) -> Self {
+        let mut of_world = HashMap::<&'a str, &'a Value>::new();
+        for comments in world.types() {
+            if let Some(first) = commented(comments).next() {
+                let entry = of_world.entry(first);
+                entry
+                    .and_modify(|known| *known = &Value::Null)
+                    .or_insert(comments);
+            }
+        }
+        Self {
+            comments: HashMap::new(),
+            of_world,
+            bytes: 0,
+        }
+    }
+
     pub fn describe(&mut self, ty: &Type, comments: &'a Value) {
         let members = members(ty);
         if !comments.is_null() && !members.is_empty() {
@@ -50,7 +68,7 @@ impl<'a> Schemas<'a> {
     fn of(&mut self, ty: &Type) -> Result<Value> {
         let members = members(ty);
         self.charge(members.iter().map(|name| ITEM_BYTES + name.len()).sum())?;
-        let comments = self.comments.get(&members).copied().unwrap_or(&Value::Null);
+        let comments = self.comments_for(&members).unwrap_or(&Value::Null);
         let schema = match ty {
             Type::Bool => json!({"type": "boolean"}),
             Type::S8 => integer(i8::MIN, i8::MAX),
@@ -97,6 +115,19 @@ impl<'a> Schemas<'a> {
             _ => return Err("it uses a type that is newer than WASI 0.2"),
         };
         self.described(schema, comment(comments))
+    }
+
+    fn comments_for(&self, members: &[String]) -> Option<&'a Value> {
+        if let Some(&comments) = self.comments.get(members) {
+            return Some(comments);
+        }
+        let comments = members
+            .iter()
+            .find_map(|name| self.of_world.get(name.as_str()).copied())?;
+        let members: HashSet<&str> = members.iter().map(String::as_str).collect();
+        commented(comments)
+            .all(|name| members.contains(name))
+            .then_some(comments)
     }
 
     fn object<'n>(
@@ -177,6 +208,15 @@ fn members(ty: &Type) -> Vec<String> {
         Type::Flags(flags) => flags.names().map(str::to_owned).collect(),
         _ => Vec::new(),
     }
+}
+
+/// The names of the members that have a comment.
+fn commented(comments: &Value) -> impl Iterator<Item = &str> {
+    let items = comments["items"].as_object();
+    items
+        .into_iter()
+        .flat_map(|all| all.keys())
+        .map(String::as_str)
 }
 
 fn integer<T: Into<i64>>(least: T, most: T) -> Value {

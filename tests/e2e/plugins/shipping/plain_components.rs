@@ -149,7 +149,7 @@ async fn every_kind_of_value_goes_in_and_comes_out() {
     }
     assert_eq!(
         call(&server, "greet", json!({"who": ""})).await,
-        Err("name someone".into())
+        Err("Error: name someone".into())
     );
     assert_eq!(
         call(&server, "cargo_name", json!({})).await.unwrap(),

@@ -99,6 +99,7 @@ fn parse(text: &str) -> anyhow::Result<Signer> {
         Some((before, STANDARD.decode(encoded).ok()?))
     };
     let (before, pkcs8) = split().context("it is not an unencrypted private key in PEM")?;
+    let before = before.trim_start_matches('\u{feff}');
     let name = before
         .lines()
         .find_map(|line| line.trim().strip_prefix(NAME));
