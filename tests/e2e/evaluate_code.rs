@@ -112,6 +112,7 @@ async fn a_failure_is_a_result_that_says_why() {
         ("(async () => { throw new Error('lost') })(); 1", "lost"),
         ("await new Promise(() => {})", "nothing settles"),
         ("function f() { return f() + 1 } f()", "too much recursion"),
+        ("async function f() { await f() } await f()", "recurs"),
         ("const f = () => [1].map(f); f()", "stack overflow"),
         ("eval('['.repeat(1e5))", "crashed"),
         (

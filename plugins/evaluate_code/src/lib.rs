@@ -71,7 +71,9 @@ fn run(code: &str, rejections: &Rejections, context: &mut Context) -> JsResult<J
         Some(PromiseState::Fulfilled(value)) => Ok(value),
         Some(PromiseState::Rejected(reason)) => Err(JsError::from_opaque(reason)),
         Some(PromiseState::Pending) => Err(JsNativeError::error()
-            .with_message("the program waits for a promise that nothing settles")
+            .with_message(
+                "the program waits for a promise that nothing settles, or has recursed too deep",
+            )
             .into()),
     }
 }

@@ -14,15 +14,17 @@ use boa_engine::{Context, JsResult, Script, Source};
 pub fn parse(code: &str, context: &mut Context) -> JsResult<Script> {
     let code = code.trim_start_matches('\u{feff}').replace("\r\n", "\n");
     let mut script = |text: &str| Script::parse(Source::from_bytes(text), None, context);
+    // Only where needed, as Boa loses the error of too deep a recursion in an async function.
+    let kind = if code.contains("await") { "async" } else { "" };
     // On the first line, so that errors keep their line numbers.
-    let in_function = |body: &str| format!("(async () => {{ {body}\n}})()");
+    let in_function = |body: &str| format!("({kind} () => {{ {body}\n}})()");
     // Tried first, as Boa reaches a function's variables much faster than a script's.
     if let Some(Ok(parsed)) = returning_last(&code).map(|body| script(&in_function(&body))) {
         return Ok(parsed);
     }
     script(&code).or_else(|error| {
         // As a script, the first `await` would be blamed for a slip anywhere after it.
-        let pick = |other| if code.contains("await") { other } else { error };
+        let pick = |other| if kind.is_empty() { error } else { other };
         script(&in_function(&code)).map_err(pick)
     })
 }

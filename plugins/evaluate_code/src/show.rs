@@ -34,6 +34,7 @@ pub fn line(values: &[JsValue], context: &mut Context) -> JsResult<String> {
 /// Boa names a file in each place of an error, and there is none.
 pub fn with_plain_places(text: &str) -> String {
     text.replace("unknown at :", "line ")
+        .replace("\n    at  (native)", "")
         .replace(" (native)", "")
 }
 
