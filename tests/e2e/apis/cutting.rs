@@ -44,16 +44,16 @@ fn ascii_only(stream: &str) -> String {
 
 /// Without what differs between any two replies.
 fn essence(api: Api, mut reply: Value) -> Value {
-    for item in reply
-        .get_mut("output")
-        .and_then(Value::as_array_mut)
-        .into_iter()
-        .flatten()
-    {
-        item["id"].take();
-        // It holds JSON, which is spelt as the upstream spelt it.
-        if let Some(json) = text(&item["encrypted_content"]).splitn(3, ':').nth(2) {
-            item["encrypted_content"] = serde_json::from_str(json).unwrap();
+    let name = if api == Messages { "content" } else { "output" };
+    for item in reply[name].as_array_mut().into_iter().flatten() {
+        if api == Responses {
+            item["id"].take();
+        }
+        // What Sandgate carries there is JSON, spelt as the upstream spelt it.
+        for sealed in ["data", "encrypted_content"] {
+            if let Some(json) = text(&item[sealed]).splitn(3, ':').nth(2) {
+                item[sealed] = serde_json::from_str(json).unwrap();
+            }
         }
     }
     match api {

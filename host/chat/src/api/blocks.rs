@@ -149,7 +149,10 @@ impl<D: Dialect> Blocks<D> {
         let choice = Node::optional(skim::objects(choices).next())?;
         if choice.get("finish_reason").is_some() {
             self.close.finish_reason = choice.word("finish_reason").into_owned();
-            self.close.stop_sequence = choice.string("stop_reason").ok().map(<[u8]>::to_vec);
+        }
+        // It may come with the last text, which goes out before the finish reason.
+        if let Some(sequence @ [b'"', ..]) = choice.get("stop_reason") {
+            self.close.stop_sequence = Some(sequence.to_vec());
         }
         let message = choice.child(body)?;
         self.read_reasoning(&message, &choice, out)?;
