@@ -14,7 +14,7 @@ def message(text: str) -> Json:
 
 
 def message_events(piece: str, pieces: int) -> list[Json]:
-    start = {**message(""), "content": [], "stop_reason": None}
+    start: Json = {**message(""), "content": [], "stop_reason": None}
     delta = {"type": "text_delta", "text": piece}
     return [
         {"type": "message_start", "message": start},

@@ -25,6 +25,8 @@ ROUTES = [
 ]
 # Earlier turns, tools, and whether the reply is streamed.
 WORK = {"small": (0, 1, False), "agent": (40, 20, False), "stream": (0, 1, True)}
+# Those still open when the load stops cost time and are not counted.
+LEAST_REQUESTS = 100
 QUESTION = {"role": "user", "content": "When is high water?"}
 
 
@@ -78,8 +80,9 @@ def measure(pid: int, url: str, body: Json, folder: Path, seconds: int) -> float
     body_file = folder / "body.json"
     body_file.write_text(json.dumps(body))
     await_answer(lambda: url, body_file.read_bytes())
-    before = cpu_seconds(pid)
-    answered = load(url, body_file, seconds)
+    before, answered = cpu_seconds(pid), 0
+    while answered < LEAST_REQUESTS:
+        answered += load(url, body_file, seconds)
     # Writing the history, and the stored responses, is part of the cost.
     time.sleep(0.6)
     return (cpu_seconds(pid) - before) * 1e6 / answered
