@@ -95,8 +95,8 @@ interface Release {
   asks: { text: string; granted: boolean }[];
   secrets: string[];
   configSchema: Schema | null;
-  publisher?: { name: string; key: string; trusted: boolean } | null;
-  reference?: string | null;
+  publisher: { name: string; key: string; trusted: boolean } | null;
+  reference: string | null;
 }
 
 interface WasmPlugin extends Release {
@@ -109,7 +109,15 @@ interface WasmPlugin extends Release {
   limits: Json;
   usedBy: string[];
   pending: (Release & { reasons: string[] }) | null;
-  versions: { number: number; version: string; state: string; digest: string; size: number; createdAt: string }[];
+  versions: {
+    number: number;
+    version: string;
+    state: string;
+    publisher: Release["publisher"];
+    digest: string;
+    size: number;
+    createdAt: string;
+  }[];
 }
 
 interface Step {

@@ -48,12 +48,12 @@ export function startRouter(outlet, find) {
   show = () => {
     const [{ section, id, query }, visit] = [currentRoute(), ++visits];
     const isRefresh = visit > 1 && shownHash === location.hash;
+    const focused = document.activeElement?.getAttribute("data-focus");
     shownHash = location.hash;
     const page = loaded(
       async () => (await find(section, id))(decodeURIComponent(id), query),
       () => {
         if (visit !== visits) return;
-        const focused = document.activeElement?.getAttribute("data-focus");
         fill(outlet, page);
         const heading = page.querySelector("h1");
         document.title = heading ? `${heading.textContent} · Sandgate` : "Sandgate";
@@ -63,6 +63,8 @@ export function startRouter(outlet, find) {
         if (visit > 1) /** @type {HTMLElement | null} */ (again ?? heading)?.focus({ preventScroll: true });
       },
     );
+    // It stays in view until it is replaced, but what was typed into it would be lost.
+    outlet.firstElementChild?.setAttribute("inert", "");
     if (isRefresh) return;
     fill(outlet, page);
     scrollTo(0, 0);

@@ -67,3 +67,28 @@ test("a plugin's log and its crash are shown as text", async ({ portal, page, sa
   await expect(portal.row(/Error/).first()).toContainText(MARKUP);
   await portal.audit();
 });
+
+test("a signed plugin is pulled with a login, and its signer's name is only a claim", async ({
+  portal,
+  sandgate,
+  outside,
+}) => {
+  outside.artifact = sandgate.signed(component("tiny", { id: "tiny", version: "1" }), MARKUP);
+  const reference = `${new URL(outside.url).host}/acme/tiny:1`;
+  await portal.signIn("#/plugins");
+  await portal.click("Install a plugin");
+  await portal.tab("Pull from a registry");
+  await portal.field("Reference").fill(reference);
+  await portal.refused("status of", () => portal.click("Pull"));
+  await portal.sees(/cannot pull/i);
+  await portal.dialog.getByText("More options").click();
+  await portal.field("User name").fill("pat");
+  await portal.field("Password or token").fill("right");
+  await portal.click("Pull");
+  await expect(portal.card("About")).toContainText(`${reference}@sha256:`);
+  await expect(portal.card("About")).toContainText(`${MARKUP}Unknown key: the name is only its claimed25519:`);
+  await portal.audit();
+  await portal.click("Upgrade");
+  await portal.tab("Pull from a registry");
+  await expect(portal.field("Reference")).toHaveValue(reference);
+});

@@ -13,6 +13,8 @@ test("a tool is enabled, or configured from its schema with a write-only secret,
   await expect(page.getByRole("button", { name: "Disable current_time" })).toBeFocused();
   await portal.audit();
 
+  await portal.field("Search tools").fill("Tide");
+  await expect(page.locator(".tool")).toHaveCount(1);
   await portal.click("Configure + enable tide");
   await portal.field("URL").fill(`${outside.url}/tides`);
   await portal.refused(400, () => portal.click("Save and enable"));
@@ -28,7 +30,7 @@ test("a tool is enabled, or configured from its schema with a write-only secret,
   await expect(portal.field("API key")).toHaveValue("");
   await portal.field("URL").fill(`${outside.url}/tides/v2`);
   await portal.click("Save changes");
-  await expect(page.locator("form[data-dirty], [aria-busy]")).toHaveCount(0);
+  await expect(page.locator("form[data-dirty], [aria-busy], [inert]")).toHaveCount(0);
   await portal.field("Harbour").fill("Brest");
   await portal.field("Days").fill("2");
   await portal.click("Run");

@@ -22,7 +22,16 @@ const REQUESTS = {
       "Those replace this model's tools, and skip its output stages.",
       { default: true },
     ),
-    allowMcp: is.flag("Offer its tools over MCP", "To callers of `/mcp/NAME`.", { default: true }),
+    storeResponses: is.flag("Store responses", "Lets callers of `/v1/responses` go on from an earlier one.", {
+      default: true,
+    }),
+    allowMcp: {
+      title: "Offer its tools over MCP",
+      description: "To callers of `/mcp/NAME`.",
+      enum: [true, false],
+      labels: { true: "Yes", false: "No" },
+      placeholder: "Unless that would go around a guard",
+    },
     timeZone: is.text("Time zone", "For the `moment` that functions and workers get.", {
       placeholder: "UTC",
       advanced: true,

@@ -43,6 +43,8 @@ const OWN_SERVER = {
       { chat: "Chat Completions", responses: "OpenAI Responses", messages: "Anthropic Messages" },
       { title: "Upstream API", default: "chat" },
     ),
+    apiVersion: is.text("Azure API version", "With it, the upstream model is a deployment.", { advanced: true }),
+    apiKeyHeader: is.text("Header for the key", undefined, { placeholder: "The API's usual one", advanced: true }),
   },
 };
 

@@ -27,13 +27,22 @@ export const install = (title, reference) =>
       accept: ".wasm",
     };
     const pull = form({
-      value: { reference: reference ?? undefined },
+      value: { reference: reference?.split("@")[0] },
       sections: sectionOf({
         required: ["reference"],
         properties: {
           reference: is.text("Reference", "An OCI reference, with a tag or a digest.", {
             placeholder: "ghcr.io/acme/tide:1.0",
           }),
+          login: {
+            title: "Registry login",
+            description: "For this pull only. It is not stored.",
+            advanced: true,
+            properties: {
+              username: is.text("User name"),
+              password: is.text("Password or token", undefined, { writeOnly: true }),
+            },
+          },
         },
       }),
       verb: "Pull",

@@ -76,6 +76,7 @@ function versions(plugin) {
     [
       ["Version", (it) => it.version],
       ["State", (it) => status(it.state), "tight"],
+      ["Signed by", (it) => it.publisher?.name ?? "Nobody", "wide"],
       ["Digest", (it) => h("code", "", it.digest.slice(0, 12)), "wide"],
       ["Size", (it) => size(it.size), "wide number"],
       ["Installed", (it) => time(it.createdAt), "wide tight"],

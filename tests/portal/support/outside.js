@@ -1,6 +1,7 @@
 // One loopback server that stands in for all that is outside Sandgate: models, an embedder, an MCP
-// server and a shop's API.
+// server, a registry and a shop's API.
 
+import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
 
@@ -73,6 +74,15 @@ function mcp({ id, method }, request, response) {
   });
 }
 
+function registry(artifact, request, response) {
+  if (request.headers.authorization !== `Basic ${btoa("pat:right")}`)
+    return response.writeHead(401, { "www-authenticate": 'Basic realm="registry"' }).end();
+  const digest = `sha256:${createHash("sha256").update(artifact).digest("hex")}`;
+  if (request.url === `/v2/acme/tiny/blobs/${digest}`) return response.end(artifact);
+  const layers = [{ mediaType: "application/wasm", digest, size: artifact.length }];
+  send(response, { schemaVersion: 2, layers }, request.url === "/v2/acme/tiny/manifests/1" ? 200 : 404);
+}
+
 function send(response, body, status = 200) {
   response.writeHead(status, { "content-type": "application/json" }).end(JSON.stringify(body));
 }
@@ -80,6 +90,8 @@ function send(response, body, status = 200) {
 export async function startOutside() {
   const outside = {
     requests: [],
+    /** What the registry has as `acme/tiny:1`. */
+    artifact: null,
     /** Replies of the shop and the embedder wait for this. */
     gate: Promise.resolve(),
     /** Gives the function that lets them go. */
@@ -97,6 +109,7 @@ export async function startOutside() {
     if (request.url === "/v1/chat/completions") return model(body, response);
     if (request.url === "/v1/messages") return anthropicModel(response);
     if (request.url === "/v1/images/generations") return send(response, { created: 1, data: [{ b64_json: PIXEL }] });
+    if (request.url.startsWith("/v2/")) return registry(outside.artifact, request, response);
     if (request.url === "/mcp") return mcp(body, request, response);
     if (request.url === "/page")
       return response.writeHead(200, { "content-type": "text/html" }).end("<title>Another site</title>");

@@ -54,7 +54,7 @@ class Portal {
   /** The page as it stands has no markup from outside, fits its window, and passes axe. */
   async audit() {
     const { page } = this;
-    await expect(page.locator(".skeleton:visible")).toHaveCount(0);
+    await expect(page.locator(".skeleton:visible, [inert]")).toHaveCount(0);
     await expect(page.locator("#injected, img[src=x]")).toHaveCount(0);
     expect(await page.evaluate(() => document.documentElement.scrollWidth - innerWidth)).toBeLessThanOrEqual(0);
     if (!(await page.evaluate(() => "axe" in window))) await page.evaluate(axe.source);

@@ -1,6 +1,6 @@
 // A real `sandgate serve` in a folder of its own.
 
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -39,6 +39,17 @@ export async function startSandgate(config) {
       const reply = await (await request(method, `/api/v1${path}`, body, key)).json();
       if (reply.code) throw new Error(`${method} ${path}: ${reply.message}`);
       return reply.data;
+    },
+    signed(bytes, publisher) {
+      const run = (...words) =>
+        execFileSync(process.env.SANDGATE, ["plugin", ...words, "--key", "publisher.key"], {
+          cwd: folder,
+          stdio: "pipe",
+        });
+      writeFileSync(join(folder, "signed.wasm"), bytes);
+      run("keygen", publisher);
+      run("sign", "signed.wasm");
+      return readFileSync(join(folder, "signed.wasm"));
     },
     async stop() {
       child.kill();
