@@ -79,8 +79,13 @@ fn run(code: &str, rejections: &Rejections, context: &mut Context) -> JsResult<J
 }
 
 fn describe(error: &JsError, context: &mut Context) -> String {
-    if let Some(EngineError::RuntimeLimit(_)) = error.as_engine() {
-        return format!("RangeError: too much recursion; calls can nest {MAX_CALL_DEPTH} deep");
+    if let Some(failure) = error.as_engine() {
+        let what = match failure {
+            EngineError::RuntimeLimit(_) => "RangeError:",
+            // Boa gives up like this when it meets that limit within an async function.
+            _ => "the interpreter failed, perhaps from",
+        };
+        return format!("{what} too much recursion; calls can nest {MAX_CALL_DEPTH} deep");
     }
     let thrown = (error.as_opaque()).filter(|_| error.try_native(context).is_err());
     let text = thrown.and_then(|value| show::line(std::slice::from_ref(value), context).ok());

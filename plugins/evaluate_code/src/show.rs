@@ -19,7 +19,7 @@ pub fn line(values: &[JsValue], context: &mut Context) -> JsResult<String> {
     };
     let mut values = values.iter();
     if let Some(first) = values.next() {
-        match first.as_string().filter(|_| values.len() > 0) {
+        match first.as_string().filter(|_| !values.as_slice().is_empty()) {
             Some(format) => printer.format(&format.to_std_string_lossy(), &mut values)?,
             None => printer.bare(first)?,
         }
@@ -49,8 +49,9 @@ impl Printer<'_> {
     fn format(&mut self, format: &str, values: &mut std::slice::Iter<JsValue>) -> JsResult<()> {
         let mut characters = format.chars().peekable();
         while let Some(character) = characters.next() {
-            let is_due =
-                |kind: &char| *kind == '%' || values.len() > 0 && "sdifoOjc".contains(*kind);
+            let is_due = |kind: &char| {
+                *kind == '%' || !values.as_slice().is_empty() && "sdifoOjc".contains(*kind)
+            };
             let kind = (character == '%').then(|| characters.next_if(is_due));
             let Some(kind) = kind.flatten().filter(|kind| *kind != '%') else {
                 self.text.push(character);

@@ -277,9 +277,13 @@ mod tests {
         ];
         let (mut random, mut parsed) = (fastrand::Rng::with_seed(7), 0);
         for _ in 0..50_000 {
-            let text: String = (0..random.usize(3..8))
-                .map(|_| pieces[random.usize(..pieces.len())])
-                .collect();
+            let mut some = |most| -> String {
+                let count = random.usize(1..=most);
+                (0..count)
+                    .map(|_| pieces[random.usize(..pieces.len())])
+                    .collect()
+            };
+            let text = format!("{}/{}", some(2), some(4));
             let Ok(reference) = text.parse::<Reference>() else {
                 continue;
             };
