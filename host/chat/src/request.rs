@@ -42,7 +42,7 @@ struct BuiltinTools {
 
 impl ChatRequest {
     pub fn parse(body: Bytes) -> Result<Self, ApiError> {
-        let (fields, items) = read_fields(body, Some("messages"))?;
+        let (fields, items) = read_fields(body, true)?;
         Self::from_fields(fields, items)
     }
 
@@ -78,10 +78,10 @@ impl ChatRequest {
     }
 }
 
-/// A request's top level, and the items of its list `array`.
+/// A request's top level, and the items of its `messages`, or else of its `input` if that is a list.
 pub(crate) fn read_fields(
     body: Bytes,
-    array: Option<&str>,
+    has_messages: bool,
 ) -> Result<(Object, Vec<Bytes>), ApiError> {
     let malformed = |problem: &dyn std::fmt::Display| {
         ApiError::new(
@@ -90,12 +90,18 @@ pub(crate) fn read_fields(
             format!("The request body is not a valid JSON request: {problem}"),
         )
     };
-    let Fields { mut object, items } =
-        Fields::read(&json::without_bom(body), array).map_err(|error| malformed(&error))?;
+    let body = json::without_bom(body);
+    let fields = match has_messages {
+        true => Fields::read(&body, Some("messages")),
+        false => Fields::read_splitting(&body, "input"),
+    };
+    let Fields { mut object, items } = fields.map_err(|error| malformed(&error))?;
     // Servers written in Go match keys in any case.
     json::refuse_duplicates(&object, str::eq_ignore_ascii_case)
         .map_err(|error| malformed(&error))?;
-    array.and_then(|name| object.take(name));
+    if has_messages {
+        object.take("messages");
+    }
     Ok((object, items.unwrap_or_default()))
 }
 

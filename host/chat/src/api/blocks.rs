@@ -5,94 +5,13 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 
+use super::block::{Block, Close, Dialect, Kind};
 use super::carried::{Carrier, SIGNED_FIELDS};
 use super::{Api, Encoder};
 use crate::counts::Counts;
 use crate::json::node::{Node, put, quoted_object, unescape};
 use crate::json::{self, TextDecoder, skim};
 use crate::{ApiError, Invalid, TextChunk};
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Kind {
-    #[default]
-    Text,
-    Refusal,
-    Reasoning,
-    /// With its place among the reply's calls.
-    Call(u64),
-    /// One of the upstream's own, which needs no translation.
-    Native,
-    /// The token of a [`Carrier`], in `native`.
-    Carried,
-}
-
-#[derive(Default)]
-pub struct Block {
-    pub kind: Kind,
-    /// The text or the arguments so far, still escaped.
-    pub text: Vec<u8>,
-    /// A call's id, or the upstream's for its reasoning, as JSON.
-    pub id: Option<Vec<u8>>,
-    /// A call's name, still escaped.
-    pub name: Vec<u8>,
-    /// A call's `namespace` or a text's `phase`, as JSON.
-    pub label: Option<Vec<u8>>,
-    /// Whether a call has free text in place of arguments.
-    pub is_custom: bool,
-    /// The block as an upstream of the caller's API gave it.
-    pub native: Option<Vec<u8>>,
-    /// A text's `annotations`, as items of a list.
-    pub annotations: Vec<u8>,
-}
-
-impl Block {
-    fn is_call(&self) -> bool {
-        matches!(self.kind, Kind::Call(_))
-    }
-
-    fn is_broken(&self) -> bool {
-        let has_arguments = self.is_call() && !self.is_custom && !self.lacks_arguments();
-        has_arguments && quoted_object(&self.text).is_none()
-    }
-
-    /// A call waits for its arguments to start, since its name may come in pieces.
-    fn lacks_arguments(&self) -> bool {
-        self.is_call() && !self.is_custom && b"null".starts_with(self.text.trim_ascii())
-    }
-}
-
-/// How a reply ended. What is not a `String` is JSON.
-#[derive(Default)]
-pub struct Close {
-    pub finish_reason: String,
-    pub stop_sequence: Option<Vec<u8>>,
-    pub counts: Counts,
-    /// `usage.tools`.
-    pub tools: Option<Vec<u8>>,
-    /// The fields `timings` and `inferada`.
-    pub activity: Vec<u8>,
-}
-
-impl Close {
-    pub fn was_cut_short(&self) -> bool {
-        matches!(&*self.finish_reason, "length" | "content_filter")
-    }
-}
-
-/// One API's way to write blocks. For a buffered reply, only `finish` writes to `out`.
-pub trait Dialect: Send {
-    const API: Api;
-
-    /// `model` is JSON.
-    fn begin(&mut self, model: &[u8], out: &mut Vec<u8>);
-    fn open(&mut self, block: &Block, out: &mut Vec<u8>);
-    /// `piece` is still escaped.
-    fn append(&mut self, block: &Block, piece: &[u8], out: &mut Vec<u8>);
-    /// With `cut`, the reply stopped inside this block.
-    fn close(&mut self, block: &Block, cut: bool, out: &mut Vec<u8>);
-    fn finish(&mut self, close: &Close, out: &mut Vec<u8>) -> Result<(), ApiError>;
-    fn fail(&mut self, error: &ApiError, out: &mut Vec<u8>);
-}
 
 pub struct Blocks<D> {
     dialect: D,

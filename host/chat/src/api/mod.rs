@@ -1,5 +1,6 @@
 //! The APIs that callers speak, each a codec over Chat Completions.
 
+mod block;
 mod blocks;
 mod carried;
 mod chat_completions;

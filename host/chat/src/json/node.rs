@@ -23,7 +23,7 @@ pub(crate) use put;
 pub struct Node<'a>(Vec<(Cow<'a, str>, &'a [u8])>);
 
 impl<'a> Node<'a> {
-    /// Refuses a duplicate key.
+    /// Reads the object that `raw` starts with. Refuses a duplicate key.
     pub fn read(raw: &'a [u8]) -> Result<Self, Invalid> {
         if !raw.starts_with(b"{") {
             return Err(Invalid("expected a JSON object".to_owned()));
@@ -39,6 +39,14 @@ impl<'a> Node<'a> {
             node.0.push((name, value));
         }
         Ok(node)
+    }
+
+    /// The length of the object, which `raw` starts with.
+    fn length_in(&self, raw: &[u8]) -> usize {
+        let end_of = |value: &[u8]| value.as_ptr_range().end.addr() - raw.as_ptr().addr();
+        let last = self.0.last().map_or(0, |(_, value)| end_of(value));
+        let brace = raw[last..].iter().position(|byte| *byte == b'}');
+        brace.map_or(raw.len(), |gap| last + gap + 1)
     }
 
     /// An absent object has no fields.
@@ -121,9 +129,21 @@ pub fn each<'a>(
     list: Option<&'a [u8]>,
     mut read: impl FnMut(Node<'a>, &'a [u8]) -> Result<(), Invalid>,
 ) -> Result<(), Invalid> {
-    for (index, raw) in items(list).map_err(|it| it.under(name))?.enumerate() {
-        let outcome = Node::read(raw).and_then(|node| read(node, raw));
-        outcome.map_err(|problem| problem.under(&format!("{name}[{index}]")))?;
+    let Some(mut rest) = list.unwrap_or(b"[]").strip_prefix(b"[") else {
+        return Err(Invalid(format!("{name}: must be a list")));
+    };
+    // Reading an object finds its end too, so its text is scanned once.
+    for index in 0_usize.. {
+        rest = rest.trim_ascii_start();
+        rest = rest.strip_prefix(b",").unwrap_or(rest).trim_ascii_start();
+        if matches!(rest, [] | [b']', ..]) {
+            break;
+        }
+        let placed = |problem: Invalid| problem.under(&format!("{name}[{index}]"));
+        let node = Node::read(rest).map_err(placed)?;
+        let raw;
+        (raw, rest) = rest.split_at(node.length_in(rest));
+        read(node, raw).map_err(placed)?;
     }
     Ok(())
 }

@@ -169,6 +169,11 @@ impl Fields {
         Ok(fields)
     }
 
+    /// For a field that may hold something else, and is then left among the others.
+    pub fn read_splitting(source: &Bytes, name: &str) -> Result<Self, serde_json::Error> {
+        Self::read_quickly(source, Some(name)).map_or_else(|| Self::read(source, None), Ok)
+    }
+
     fn read_quickly(source: &Bytes, array: Option<&str>) -> Option<Self> {
         let (mut fields, mut split) = (Vec::with_capacity(8), None);
         let mut cursor = Cursor::new(source);

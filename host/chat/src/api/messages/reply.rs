@@ -2,7 +2,7 @@
 
 use super::error_body;
 use crate::api::Api;
-use crate::api::blocks::{Block, Close, Dialect, Kind};
+use crate::api::block::{Block, Close, Dialect, Kind};
 use crate::json::node::{Node, close, field, number, put, quoted_object};
 use crate::{ApiError, json, random_id, sse};
 

@@ -33,7 +33,7 @@ pub struct Request {
 impl Request {
     pub fn parse(body: Bytes) -> Result<Self, ApiError> {
         let size = body.len();
-        let (fields, messages) = read_fields(body, Some("messages"))?;
+        let (fields, messages) = read_fields(body, true)?;
         if messages.is_empty() {
             return Err(ApiError::invalid("messages", "must not be empty"));
         }

@@ -1,7 +1,7 @@
 //! The items of a response's `output`.
 
 use super::tools::Renamed;
-use crate::api::blocks::{Block, Kind};
+use crate::api::block::{Block, Kind};
 use crate::json::node::{Node, close, field, put, quoted_object, unescape};
 use crate::json::skim;
 

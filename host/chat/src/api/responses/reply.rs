@@ -8,7 +8,7 @@ use super::items::{Item, Shape, unwrap_input, write_part};
 use super::tools::Renamed;
 use super::{Keep, response_id};
 use crate::api::Api;
-use crate::api::blocks::{Block, Close, Dialect, Kind};
+use crate::api::block::{Block, Close, Dialect, Kind};
 use crate::json::node::{close, field, number, put};
 use crate::{ApiError, json, sse, unix_seconds};
 

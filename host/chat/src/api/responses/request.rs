@@ -58,7 +58,7 @@ pub struct Request {
 
 impl Request {
     pub fn parse(body: Bytes) -> Result<Self, ApiError> {
-        let (mut fields, _) = read_fields(body, None)?;
+        let (mut fields, items) = read_fields(body, false)?;
         for (name, advice) in REFUSED {
             if fields.get(name).is_some() {
                 return Err(ApiError::invalid(
@@ -71,7 +71,7 @@ impl Request {
             return Err(ApiError::invalid("background", "is not supported"));
         }
         let input = match fields.take("input") {
-            None => Vec::new(),
+            None => items,
             Some(list) if list.starts_with(b"[") => split_items(&list).collect(),
             Some(text) if text.starts_with(b"\"") => {
                 let mut message = Vec::with_capacity(text.len() + 32);
