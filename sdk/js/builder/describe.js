@@ -42,7 +42,7 @@ export function describe(source, sdk) {
   const file = program.getSourceFile(source);
   const module = file && checker.getSymbolAtLocation(file);
   const exported = module && checker.tryGetMemberInModuleExports("default", module);
-  const fields = exported ? checker.getTypeOfSymbol(exported).getProperties() : [];
+  const fields = exported ? typeAsWritten(checker, exported).getProperties() : [];
   const stray = fields.find((it) => !PARTS.includes(it.name));
   if (stray) throw new Mistake(`a plugin has no \`${stray.name}\`; it has ${PARTS.join(", ")}`);
   if (fields.length === 0 || fields.some((it) => it.flags & ts.SymbolFlags.Optional)) {
@@ -63,6 +63,19 @@ export function describe(source, sdk) {
       }
     }),
   };
+}
+
+/**
+ * After a type error in its argument, `plugin(…)` has a type that says nothing of the plugin.
+ * @param {ts.TypeChecker} checker
+ * @param {ts.Symbol} exported
+ */
+function typeAsWritten(checker, exported) {
+  const statement = exported.declarations?.find(ts.isExportAssignment);
+  const call = statement?.expression;
+  const parts = call && ts.isCallExpression(call) && call.arguments.at(0);
+  const isLiteral = parts && ts.isObjectLiteralExpression(parts);
+  return isLiteral ? checker.getTypeAtLocation(parts) : checker.getTypeOfSymbol(exported);
 }
 
 /**
