@@ -15,7 +15,7 @@ mod rule;
 mod scope;
 
 pub use address::{AddressClass, Reach, classify, is_own_address};
-pub use client::{Egress, EgressOptions, Repeatable, ResponseBody, tunnel_target};
+pub use client::{ConnectWithin, Egress, EgressOptions, Repeatable, ResponseBody, tunnel_target};
 pub use error::{ConfigError, EgressError};
 pub use hook_key::HookKey;
 pub use ipnet::IpNet;

@@ -1,5 +1,6 @@
 //! What happened in one request, for the history.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -16,6 +17,10 @@ use crate::activity::Activity;
 /// For each of a request and its reply.
 const MAX_KEPT_BYTES: usize = 1 << 20;
 
+const BYTES_PER_TOKEN: usize = 4;
+/// Inline media take many bytes for few tokens.
+const MAX_GUESSED_TOKENS: usize = 100_000;
+
 /// Takes each finished record. It is called on the request's own task, so it must not wait.
 pub trait Recorder: Send + Sync {
     fn record(&self, record: Record);
@@ -29,6 +34,16 @@ pub enum Outcome {
     /// The client left first.
     #[default]
     Abandoned,
+}
+
+impl Outcome {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Success => "success",
+            Self::Error => "error",
+            Self::Abandoned => "abandoned",
+        }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -54,9 +69,27 @@ pub struct Record {
     pub started_tool: bool,
     pub steps: Vec<Step>,
     pub bodies: Option<Box<Bodies>>,
+    /// The caller's `traceparent` header.
+    pub trace_parent: Option<Box<str>>,
 }
 
 impl Record {
+    /// Summed over every plugin call.
+    pub fn fuel(&self) -> u64 {
+        (self.steps.iter().filter_map(|step| step.fuel)).fold(0, u64::saturating_add)
+    }
+
+    /// A call whose usage never came counts by its size, or leaving early would make it free.
+    pub fn tokens_to_charge(&self) -> u64 {
+        let of_step = |step: &Step| match step.tokens {
+            Some(it) => {
+                (it.prompt_tokens.saturating_add(it.completion_tokens)).max(it.total_tokens)
+            }
+            None => step.guessed_tokens,
+        };
+        self.steps.iter().map(of_step).fold(0, u64::saturating_add)
+    }
+
     /// The summed time of the model calls made for plugins, if there were any.
     pub fn auxiliary_ms(&self) -> Option<f64> {
         let calls = (self.steps.iter()).filter(|step| step.kind == StepKind::Auxiliary);
@@ -103,6 +136,30 @@ pub enum StepStatus {
     Abandoned,
 }
 
+impl StepKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Model => "model",
+            Self::Auxiliary => "auxiliary",
+            Self::Tool => "tool",
+            Self::Stage => "stage",
+            Self::Worker => "worker",
+        }
+    }
+}
+
+impl StepStatus {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Success => "success",
+            Self::Changed => "changed",
+            Self::Stopped => "stopped",
+            Self::Error => "error",
+            Self::Abandoned => "abandoned",
+        }
+    }
+}
+
 /// One entry in a request's timeline.
 #[derive(Clone, Debug, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -123,13 +180,19 @@ pub struct Step {
     /// What the sandbox refused.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub denied: Vec<String>,
+    #[serde(skip)]
+    pub guessed_tokens: u64,
 }
+
+type EndHook = dyn Fn(&Record) + Send + Sync;
 
 /// Fills in a request's record, and hands it over however the request ends.
 pub struct Tracker {
     started: Instant,
     record: Mutex<Record>,
     recorder: Arc<dyn Recorder>,
+    on_end: OnceLock<Box<EndHook>>,
+    replied: AtomicBool,
     /// How a plugin's latest call to the gateway's own model ended: its finish reason, or its error.
     pub(crate) own_model_ending: Mutex<Option<Result<String, ApiError>>>,
     pub(crate) activity: OnceLock<Arc<Activity>>,
@@ -162,6 +225,7 @@ impl Tracker {
             started_tool: false,
             steps: Vec::new(),
             bodies: None,
+            trace_parent: None,
         };
         Arc::new(Self {
             started: Instant::now(),
@@ -169,11 +233,27 @@ impl Tracker {
             recorder,
             own_model_ending: Mutex::default(),
             activity: OnceLock::new(),
+            on_end: OnceLock::new(),
+            replied: AtomicBool::new(false),
         })
     }
 
     pub fn record(&self) -> MutexGuard<'_, Record> {
         self.record.lock()
+    }
+
+    /// Shows the finished record to `hook`, however the request ends. There is room for one.
+    pub fn on_end(&self, hook: impl Fn(&Record) + Send + Sync + 'static) {
+        self.on_end.get_or_init(|| Box::new(hook));
+    }
+
+    /// Whether the caller has had bytes, and so a status.
+    pub(crate) fn has_replied(&self) -> bool {
+        self.replied.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn note_reply(&self) {
+        self.replied.store(true, Ordering::Relaxed);
     }
 
     /// From now on, tool calls are noted there as they start and end.
@@ -221,6 +301,7 @@ impl Tracker {
             fuel: None,
             tokens: None,
             denied: Vec::new(),
+            guessed_tokens: 0,
         });
         OpenStep {
             tracker: self.clone(),
@@ -234,6 +315,7 @@ impl Drop for Tracker {
     fn drop(&mut self) {
         let mut record = std::mem::take(self.record.get_mut());
         record.duration_ms = milliseconds(self.started.elapsed());
+        self.on_end.get().inspect(|hook| hook(&record));
         self.recorder.record(record);
     }
 }
@@ -269,6 +351,11 @@ impl OpenStep {
                 step.denied = report.denied;
             }
         });
+    }
+
+    pub fn guess_tokens(&self, request_bytes: usize) {
+        let tokens = (request_bytes / BYTES_PER_TOKEN).min(MAX_GUESSED_TOKENS);
+        self.edit(|step| step.guessed_tokens = tokens as u64);
     }
 
     pub fn add_usage(&self, usage: &Usage) {

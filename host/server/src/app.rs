@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anyhow::Context;
@@ -15,8 +16,10 @@ use crate::config::{self, Config};
 use crate::history::History;
 use crate::operator::{Machine, Operator};
 use crate::plugins::{Folder, Plugins, World, follow_references};
+use crate::quota::Quotas;
 use crate::snapshot::Snapshot;
 use crate::storage::{self, Storage};
+use crate::telemetry::{Exporter, Metrics};
 use crate::tenant::Stored;
 
 /// Polling also sees a file that is replaced by a rename or through a symlink, as in Kubernetes.
@@ -27,6 +30,11 @@ pub struct App {
     pub recorder: Arc<dyn Recorder>,
     pub storage: Storage,
     pub collections: Arc<Collections>,
+    pub quotas: Arc<Quotas>,
+    pub metrics: Arc<Metrics>,
+    traces: Arc<Exporter>,
+    /// Set once the plugins that were in use at the start are compiled.
+    warmed_up: Arc<AtomicBool>,
     machine: Machine,
     turns: Arc<Mutex<()>>,
 }
@@ -74,9 +82,19 @@ impl App {
             tracing::info!(%url, "callers reach this server at its public URL");
         }
         collections.use_embedder(&snapshot.operator.embedder);
+        let (metrics, traces) = (Arc::<Metrics>::default(), Exporter::start());
+        traces.send_to(snapshot.operator.collector.clone());
         let app = Arc::new(Self {
             snapshot: ArcSwap::from_pointee(snapshot),
-            recorder: Arc::new(History(storage.history.clone())),
+            recorder: Arc::new(History {
+                writer: storage.history.clone(),
+                metrics: metrics.clone(),
+                traces: traces.clone(),
+            }),
+            quotas: Quotas::start(storage.store.clone()).await?,
+            metrics,
+            traces,
+            warmed_up: Arc::default(),
             storage,
             collections,
             turns: Arc::default(),
@@ -152,7 +170,13 @@ impl App {
     pub async fn stop(&self) -> anyhow::Result<()> {
         let _turn = self.turn().await;
         self.collections.stop();
-        self.storage.close().await
+        let (spent, ()) = tokio::join!(self.quotas.store_spending(), self.traces.flush());
+        self.storage.close().await?;
+        Ok(spent?)
+    }
+
+    pub fn has_warmed_up(&self) -> bool {
+        self.warmed_up.load(Ordering::Relaxed)
     }
 
     /// Compiles the plugins that gateways use, so that no first request has to wait for it.
@@ -168,13 +192,14 @@ impl App {
             .collect();
         used.sort_by_key(|plugin| (plugin.bytes().len(), Arc::as_ptr(plugin)));
         used.dedup_by(|a, b| Arc::ptr_eq(a, b));
-        let sandbox = self.machine.sandbox.clone();
+        let (sandbox, warmed_up) = (self.machine.sandbox.clone(), self.warmed_up.clone());
         tokio::spawn(async move {
             for plugin in used {
                 if let Err(error) = sandbox.prepare(&plugin).await {
                     tracing::error!(plugin = plugin.id(), %error, "a plugin cannot be compiled");
                 }
             }
+            warmed_up.store(true, Ordering::Relaxed);
         });
     }
 
@@ -230,6 +255,7 @@ impl App {
             .record_promotions(&before, &snapshot.operator.sources)
             .await?;
         self.collections.use_embedder(&snapshot.operator.embedder);
+        self.traces.send_to(snapshot.operator.collector.clone());
         self.snapshot.store(Arc::new(snapshot));
         self.compile_ahead();
         Ok(())

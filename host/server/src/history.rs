@@ -12,9 +12,16 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use uuid::Uuid;
 
+use crate::telemetry::{Exporter, Metrics};
+
 const MAX_TEXT_BYTES: usize = 2048;
 
-pub struct History(pub Arc<Writer<Finished>>);
+/// Everything that hears of a finished request.
+pub struct History {
+    pub writer: Arc<Writer<Finished>>,
+    pub metrics: Arc<Metrics>,
+    pub traces: Arc<Exporter>,
+}
 
 pub struct Finished(Record);
 
@@ -30,7 +37,9 @@ impl Recorder for History {
         // It is a slice of the upstream's whole reply, which it would keep in memory.
         let usage = record.usage.raw().map(|raw| Bytes::copy_from_slice(raw));
         record.usage = Usage::from_raw(usage);
-        self.0.record(Finished(record));
+        self.metrics.count(&record);
+        self.traces.add(&record);
+        self.writer.record(Finished(record));
     }
 }
 
@@ -109,7 +118,7 @@ impl<'a> RequestRecord<'a> {
             finish_reason: record.finish_reason.as_deref(),
             duration_ms: record.duration_ms,
             tools_ms: record.tools_ms,
-            fuel: (record.steps.iter().filter_map(|step| step.fuel)).fold(0, u64::saturating_add),
+            fuel: record.fuel(),
             usage: RequestUsage {
                 prompt_tokens: tokens.prompt_tokens,
                 completion_tokens: tokens.completion_tokens,
@@ -136,14 +145,9 @@ impl Entry for Finished {
 
     fn terms(&self, add: &mut dyn FnMut(Field, &str)) {
         let record = &self.0;
-        let status = match record.outcome {
-            Outcome::Success => "success",
-            Outcome::Error => "error",
-            Outcome::Abandoned => "abandoned",
-        };
         let http_status = record.error.as_ref().map(|error| error.status.to_string());
         let single = [
-            (Field::Status, Some(status)),
+            (Field::Status, Some(record.outcome.name())),
             (Field::Status, http_status.as_deref()),
             (Field::Gateway, record.gateway_id.as_deref()),
             (Field::Key, record.key_id.as_deref()),

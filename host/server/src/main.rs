@@ -9,9 +9,11 @@ mod mcp;
 mod openapi_import;
 mod operator;
 mod plugins;
+mod quota;
 mod registry;
 mod snapshot;
 mod storage;
+mod telemetry;
 mod tenant;
 mod web;
 

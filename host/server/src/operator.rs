@@ -21,6 +21,7 @@ use sandgate_store::Store;
 
 use crate::config::{Cidr, Config, Server};
 use crate::plugins::Plugins;
+use crate::telemetry::Collector;
 
 const DEFAULT_BODY_MB: u32 = 32;
 pub const MAX_BODY_MB: u32 = 1024;
@@ -101,6 +102,7 @@ pub struct Operator {
     /// The embedder, as callers use it.
     pub embeddings: Embeddings,
     pub max_body_bytes: usize,
+    pub collector: Option<Arc<Collector>>,
     /// Each with the organisations that it is open to.
     models: Vec<(Arc<Model>, Vec<String>)>,
     hook_key: Option<HookKey>,
@@ -136,6 +138,11 @@ impl Operator {
         }
         let mut models = Vec::new();
         for (name, settings) in &config.models {
+            let is_unknown = |other: &&String| !config.models.contains_key(*other);
+            if let Some(unknown) = settings.fallbacks.iter().find(is_unknown) {
+                let problem = format!("`{unknown}` is not among the `models`");
+                return Err(Problem::new(format!("models.{name}.fallbacks"), problem));
+            }
             let model = Model::new(name, settings, egress.clone(), Reach::Operator)
                 .map_err(|problem| problem.under(&format!("models.{name}")))?;
             models.push((
@@ -165,6 +172,10 @@ impl Operator {
         };
         let embeddings = Embeddings::configured(&config.embedder, &embedder, egress.clone())
             .map_err(|problem| problem.under("embedder"))?;
+        let collector = (config.server.traces.as_ref())
+            .map(|settings| Collector::new(settings, egress.clone()).map(Arc::new))
+            .transpose()
+            .map_err(|problem| problem.under("server.traces"))?;
         let hook_key = config.hook_key.as_deref().map(HookKey::new).transpose()?;
         hook_key.iter().for_each(HookKey::warm);
         Ok(Self {
@@ -182,6 +193,7 @@ impl Operator {
             embedder,
             embeddings,
             max_body_bytes: body_mb as usize * (1 << 20),
+            collector,
             models,
             hook_key,
             config,

@@ -22,6 +22,7 @@ mod published_files;
 mod responses;
 mod seal;
 mod sessions;
+mod spending;
 
 use std::fs::File;
 use std::sync::Arc;
@@ -79,6 +80,11 @@ impl Store {
         store.ensure_default_org().await?;
         store.reseal_documents().await?;
         Ok(store)
+    }
+
+    /// Fails if the database cannot be read.
+    pub async fn ping(&self) -> Result<()> {
+        migrations::version(&self.database).await.map(drop)
     }
 
     /// Waits for work in progress, and leaves the database as one file.

@@ -16,6 +16,7 @@ mod skills;
 mod stages;
 mod tool_loop;
 mod upstream_errors;
+mod upstream_faults;
 
 use crate::support::*;
 
@@ -75,6 +76,10 @@ async fn with_tools(model: &Model, parameters: Value) -> Sandgate {
 
 fn time_in(zone: &str) -> Turn {
     Turn::call("current_time", json!({ "timezone": zone }))
+}
+
+fn with_the_clock(parameters: Value) -> Value {
+    with(json!({"enabledToolIds": ["current_time"]}), parameters)
 }
 
 fn client_tool(name: &str) -> Value {

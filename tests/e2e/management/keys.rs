@@ -73,8 +73,8 @@ async fn a_key_that_would_not_be_what_was_asked_for_is_refused() {
     let server = Sandgate::serving(&agreeable(), json!({})).await;
     for (field, body) in [
         (
-            "limits",
-            json!({"name": "a", "limits": {"requestsPerMinute": 5}}),
+            "limits.requestsPerMinute",
+            json!({"name": "a", "limits": {"requestsPerMinute": 0}}),
         ),
         ("gateways[0]", json!({"name": "a", "gateways": ["absent"]})),
         ("gateways", json!({"name": "a", "gateways": []})),

@@ -8,6 +8,7 @@ mod gateways;
 mod history;
 mod isolation;
 mod keys;
+mod limits;
 mod master_key;
 mod orgs;
 mod playground;
@@ -16,6 +17,7 @@ mod reports;
 mod secrets;
 mod sessions;
 mod skills;
+mod telemetry;
 mod tools;
 
 use std::path::{Path, PathBuf};

@@ -45,8 +45,9 @@ pub fn repository(path: &str) -> PathBuf {
 }
 
 /// A configuration with [`KEY`] and one gateway, `assistant`, which asks `model` for `stand-in`.
+/// It asks only once, so that a test's script of turns is the whole story.
 pub fn config(model: &Model, parameters: Value) -> Value {
-    let base = json!({"baseAddress": model.base_address(), "modelName": "stand-in"});
+    let base = json!({"baseAddress": model.base_address(), "modelName": "stand-in", "retries": 0});
     json!({
         "keys": [KEY],
         "gateways": [{"name": "assistant", "parameters": with(base, parameters)}],

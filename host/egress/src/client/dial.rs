@@ -40,6 +40,7 @@ impl Dialer {
         &self,
         origin: Origin,
         reach: &Reach,
+        time: Option<Duration>,
     ) -> Result<Box<Connection>, EgressError> {
         // The URL parser knows every spelling of an address, such as `0x7f.1`.
         let host = Host::parse(origin.authority.host())
@@ -61,7 +62,7 @@ impl Dialer {
             }
             Connection::start(stream, origin, Peer::new(address)).await
         };
-        let outcome = tokio::time::timeout(CONNECT_TIMEOUT, connecting).await;
+        let outcome = tokio::time::timeout(time.unwrap_or(CONNECT_TIMEOUT), connecting).await;
         outcome.map_err(|_| EgressError::Timeout {
             host: format!("{host}:{port}"),
         })?

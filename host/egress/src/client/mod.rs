@@ -68,6 +68,10 @@ const STALE_WINDOW: Duration = Duration::from_secs(1);
 #[derive(Clone, Copy, Debug)]
 pub struct Repeatable;
 
+/// In a request's extensions, shortens the time that connecting may take.
+#[derive(Clone, Copy, Debug)]
+pub struct ConnectWithin(pub std::time::Duration);
+
 /// What makes two requests able to share a connection.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Origin {
@@ -136,7 +140,8 @@ impl Egress {
                 };
             }
             // Boxed, so that the future of the common, pooled case stays small.
-            let mut fresh = Box::pin(self.dialer.connect(origin, reach)).await?;
+            let time = request.extensions().get::<ConnectWithin>().map(|it| it.0);
+            let mut fresh = Box::pin(self.dialer.connect(origin, reach, time)).await?;
             let response = fresh
                 .exchange(request)
                 .await

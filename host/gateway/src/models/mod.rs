@@ -1,19 +1,23 @@
 //! Upstream models: where they are, and how they are called.
 
 mod address;
+mod attempts;
 mod collections;
 mod dialect;
+mod patience;
 mod response;
 mod services;
 mod storage;
 
+pub(crate) use attempts::{Answering, Attempts};
 pub use dialect::UpstreamApi;
+pub use patience::Timeouts;
 pub(crate) use response::{Chunks, Response};
 pub(crate) use services::RequestServices;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use http::header::{ACCEPT_ENCODING, CONTENT_TYPE, RETRY_AFTER, USER_AGENT};
@@ -21,15 +25,16 @@ use http::{HeaderMap, HeaderValue, Method, Request, Uri};
 use sandgate_chat::api::Api;
 use sandgate_chat::json::{self, Object};
 use sandgate_chat::{ApiError, Conversation};
-use sandgate_egress::{Egress, EgressError, MASK, Reach, Repeatable, ResponseBody};
+use sandgate_egress::{ConnectWithin, Egress, EgressError, MASK, Reach, Repeatable, ResponseBody};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use self::address::Address;
+use self::attempts::{Failure, is_passing_status};
+use self::patience::{Breaker, Patience};
 use crate::setup::Problem;
 
-/// How long a model may be silent: as long as OpenAI's and Anthropic's clients wait.
-const SILENCE_LIMIT: Duration = Duration::from_secs(600);
+const MAX_FALLBACKS: usize = 8;
 const MAX_ERROR_BYTES: usize = 1 << 20;
 /// Shorter keys are stand-ins, such as `none`, and hiding them would garble a message.
 const MIN_HIDDEN_KEY_BYTES: usize = 8;
@@ -56,6 +61,13 @@ pub struct ModelSettings {
     /// What it can do beyond text, such as `image`.
     #[serde(default)]
     pub capabilities: Vec<String>,
+    /// Entries of `models` to ask in turn when this one is down.
+    #[serde(default)]
+    pub fallbacks: Vec<String>,
+    /// How often it is asked again after a passing fault. 2 by default.
+    pub retries: Option<u32>,
+    #[serde(default)]
+    pub timeouts: Timeouts,
 }
 
 impl ModelSettings {
@@ -81,9 +93,14 @@ pub struct Model {
     reach: Reach,
     /// A moving average over auxiliary calls; 0 until there has been one.
     latency_micros: AtomicU64,
+    /// Those that are not open to the asking organisation are passed over.
+    fallbacks: Vec<String>,
+    patience: Patience,
+    breaker: Breaker,
 }
 
 /// The parts of a Chat Completions request.
+#[derive(Clone, Copy)]
 pub(crate) struct Ask<'a> {
     /// Without these messages, `fields` must have them.
     pub conversation: Option<&'a Conversation>,
@@ -99,6 +116,10 @@ impl Model {
         egress: Egress,
         reach: Reach,
     ) -> Result<Self, Problem> {
+        if settings.fallbacks.len() > MAX_FALLBACKS {
+            let problem = format!("must have at most {MAX_FALLBACKS} items");
+            return Err(Problem::new("fallbacks", problem));
+        }
         let address = Address::new(settings)?;
         let mut headers = address.credentials(settings)?;
         headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
@@ -120,18 +141,24 @@ impl Model {
             egress,
             reach,
             latency_micros: AtomicU64::new(0),
+            fallbacks: settings.fallbacks.clone(),
+            patience: Patience::new(settings.timeouts, settings.retries)?,
+            breaker: Breaker::default(),
         })
     }
 
-    pub(crate) async fn chat(&self, ask: Ask<'_>) -> Result<Response, ApiError> {
+    /// One attempt. It ends when the answer begins, or for a whole reply when that has arrived.
+    async fn chat(&self, ask: Ask<'_>) -> Result<Response, Failure> {
         let body = match self.api {
             Api::Chat => self.body(&ask),
             _ => self.translated_body(&ask)?,
         };
         let (uri, betas) = (self.chat_uri.clone(), self.betas(ask.fields));
-        match Response::read(self.post(uri, body, betas).await?, self.api).await {
-            Ok(Response::Whole(reply)) => self.api.completion(reply).map(Response::Whole),
-            outcome => outcome.map_err(|error| self.unreachable(&error)),
+        let deadline = Instant::now() + self.patience.first_byte;
+        let response = self.post(uri, body, betas).await?;
+        match Response::read(response, self.api, deadline, self.patience.idle).await {
+            Ok(Response::Whole(reply)) => Ok(Response::Whole(self.api.completion(reply)?)),
+            outcome => outcome.map_err(|error| self.failure(&error)),
         }
     }
 
@@ -154,8 +181,8 @@ impl Model {
     ) -> Result<Bytes, ApiError> {
         let uri = (self.address.endpoint(path))
             .map_err(|error| ApiError::bad_upstream(error.to_string()))?;
-        let response = self.post(uri, body, betas).await?;
-        response::read_whole(response.into_body())
+        let response = self.post(uri, body, betas).await.map_err(|it| it.error)?;
+        response::read_whole(response.into_body(), self.patience.idle)
             .await
             .map_err(|error| self.unreachable(&error))
     }
@@ -194,7 +221,7 @@ impl Model {
         uri: Uri,
         body: Bytes,
         betas: Option<HeaderValue>,
-    ) -> Result<http::Response<ResponseBody>, ApiError> {
+    ) -> Result<http::Response<ResponseBody>, Failure> {
         let mut request = Request::new(body);
         *request.method_mut() = Method::POST;
         *request.uri_mut() = uri;
@@ -204,9 +231,14 @@ impl Model {
         }
         // llama.cpp can close a kept connection just as it is used. Asking again repeats no tool.
         request.extensions_mut().insert(Repeatable);
-        let response = patiently(self.egress.send(request, &self.reach))
-            .await
-            .map_err(|error| self.unreachable(&error))?;
+        if let Some(time) = self.patience.connect {
+            request.extensions_mut().insert(ConnectWithin(time));
+        }
+        let sent = within(
+            self.patience.first_byte,
+            self.egress.send(request, &self.reach),
+        );
+        let response = sent.await.map_err(|error| self.failure(&error))?;
         if response.status().is_success() {
             return Ok(response);
         }
@@ -214,9 +246,10 @@ impl Model {
         if head.status.is_redirection() {
             return Err(ApiError::bad_upstream(
                 "The model's server answered with a redirect. Check the gateway's `baseAddress`.",
-            ));
+            )
+            .into());
         }
-        let body = patiently(body.read_all(MAX_ERROR_BYTES))
+        let body = within(self.patience.idle, body.read_all(MAX_ERROR_BYTES))
             .await
             .unwrap_or_default();
         let body = self.hide_key_in(&String::from_utf8_lossy(&body));
@@ -226,7 +259,21 @@ impl Model {
             .get(RETRY_AFTER)
             .and_then(|value| value.to_str().ok())
             .map(Into::into);
-        Err(self.hide_key(error))
+        Err(Failure {
+            error: self.hide_key(error),
+            is_passing: is_passing_status(head.status.as_u16()),
+        })
+    }
+
+    fn failure(&self, error: &EgressError) -> Failure {
+        use EgressError::{Connect, Dns, Io, Timeout, Tls};
+        Failure {
+            error: self.unreachable(error),
+            is_passing: matches!(
+                error,
+                Dns { .. } | Connect { .. } | Tls { .. } | Timeout { .. } | Io(_)
+            ),
+        }
     }
 
     /// Some servers repeat a key that they reject.
@@ -270,7 +317,8 @@ impl Model {
     }
 }
 
-async fn patiently<T>(
+async fn within<T>(
+    time: Duration,
     work: impl Future<Output = Result<T, EgressError>>,
 ) -> Result<T, EgressError> {
     let timed_out = |_| {
@@ -278,7 +326,7 @@ async fn patiently<T>(
             host: "the model".to_owned(),
         })
     };
-    tokio::time::timeout(SILENCE_LIMIT, work)
+    tokio::time::timeout(time, work)
         .await
         .unwrap_or_else(timed_out)
 }

@@ -1,5 +1,7 @@
 //! A model's reply, which is whole or streamed whatever was asked for.
 
+use std::time::{Duration, Instant};
+
 use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http_body_util::BodyExt;
@@ -9,7 +11,7 @@ use sandgate_chat::{ApiError, Chunk, json, sse};
 use sandgate_egress::{EgressError, ResponseBody};
 use serde_json::Value;
 
-use super::patiently;
+use super::within;
 
 const MAX_REPLY_BYTES: usize = 64 << 20;
 
@@ -22,6 +24,8 @@ impl Response {
     pub(super) async fn read(
         response: http::Response<ResponseBody>,
         api: Api,
+        first_byte_by: Instant,
+        idle: Duration,
     ) -> Result<Self, EgressError> {
         let media_type = response
             .headers()
@@ -32,9 +36,13 @@ impl Response {
             .is_some_and(|start| start.eq_ignore_ascii_case(b"text/event-stream"));
         let mut parser = sse::Parser::default();
         if streamed {
-            return Ok(Self::streamed(Some(response.into_body()), parser, api));
+            // Many servers send their head at once, and only then start the model.
+            let mut chunks = Chunks::new(Some(response.into_body()), parser, api, idle);
+            let left = first_byte_by.saturating_duration_since(Instant::now());
+            chunks.wait_for(left).await?;
+            return Ok(Self::Streamed(chunks));
         }
-        let whole = read_whole(response.into_body()).await?;
+        let whole = read_whole(response.into_body(), idle).await?;
         if ![&b"data:"[..], b"event:", b":"]
             .iter()
             .any(|start| whole.trim_ascii_start().starts_with(start))
@@ -46,22 +54,12 @@ impl Response {
             .feed(&whole)
             .map_err(|error| EgressError::Invalid(error.0))?;
         parser.close();
-        Ok(Self::streamed(None, parser, api))
-    }
-
-    fn streamed(body: Option<ResponseBody>, parser: sse::Parser, api: Api) -> Self {
-        Self::Streamed(Box::new(Chunks {
-            body,
-            parser,
-            events: api.events(),
-            done: false,
-            failure: Bytes::new(),
-        }))
+        Ok(Self::Streamed(Chunks::new(None, parser, api, idle)))
     }
 }
 
-pub(super) async fn read_whole(body: ResponseBody) -> Result<Bytes, EgressError> {
-    patiently(body.read_all(MAX_REPLY_BYTES)).await
+pub(super) async fn read_whole(body: ResponseBody, time: Duration) -> Result<Bytes, EgressError> {
+    within(time, body.read_all(MAX_REPLY_BYTES)).await
 }
 
 /// An `error` event's data may be the error itself, with nothing around it to say so.
@@ -86,9 +84,21 @@ pub(crate) struct Chunks {
     done: bool,
     /// The latest `error` event, as a chunk.
     failure: Bytes,
+    idle: Duration,
 }
 
 impl Chunks {
+    fn new(body: Option<ResponseBody>, parser: sse::Parser, api: Api, idle: Duration) -> Box<Self> {
+        Box::new(Self {
+            body,
+            parser,
+            events: api.events(),
+            done: false,
+            failure: Bytes::new(),
+            idle,
+        })
+    }
+
     /// The next chunk that has arrived. It is empty for an event that carries nothing.
     pub fn next_ready(&mut self) -> Option<Chunk<'_>> {
         if self.done {
@@ -128,10 +138,14 @@ impl Chunks {
     }
 
     pub async fn wait(&mut self) -> Result<(), EgressError> {
+        self.wait_for(self.idle).await
+    }
+
+    async fn wait_for(&mut self, time: Duration) -> Result<(), EgressError> {
         let Some(body) = &mut self.body else {
             return Ok(());
         };
-        match patiently(async { body.frame().await.transpose() }).await? {
+        match within(time, async { body.frame().await.transpose() }).await? {
             Some(frame) => {
                 let data = frame.into_data().unwrap_or_default();
                 self.parser.feed(&data).map_err(|_| EgressError::TooLarge {

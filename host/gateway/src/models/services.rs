@@ -11,7 +11,7 @@ use sandgate_chat::json::Object;
 use sandgate_chat::{Answer, ApiError, Ending, Media, Piece, TurnReader, Usage};
 use sandgate_sandbox::{HostError, HostFuture, Model as Choice, Services, TextStream};
 
-use super::{Ask, Chunks, Model, Response};
+use super::{Ask, Attempts, Chunks, Model, Response};
 use crate::Gateway;
 use crate::record::{OpenStep, StepKind, StepStatus, Tracker};
 
@@ -61,11 +61,10 @@ impl RequestServices {
                 .any(|ours| ours.eq_ignore_ascii_case(name))
         });
         let model = self.choose(choice)?;
-        let step = self.tracker.step(StepKind::Auxiliary, &model.name, None);
         Ok((
             SideCall {
                 model,
-                step,
+                step: None,
                 started: Instant::now(),
                 reader: TurnReader::new(true),
                 watcher: (*choice == Choice::Gateway).then(|| self.tracker.clone()),
@@ -107,7 +106,7 @@ impl Services for RequestServices {
     fn complete(&self, choice: Choice, request: String) -> HostFuture<'_, String> {
         Box::pin(async move {
             let (mut call, fields) = self.begin(&choice, request)?;
-            let completion = call.complete(&fields).await;
+            let completion = call.complete(self, &fields).await;
             call.end(completion)
         })
     }
@@ -122,7 +121,7 @@ impl Services for RequestServices {
                 tools: None,
                 stream: true,
             };
-            let whole = match call.model.chat(ask).await {
+            let whole = match call.ask(self, ask).await {
                 Ok(Response::Streamed(chunks)) => return Ok(text_stream(call, chunks)),
                 Ok(Response::Whole(completion)) => call.reader.read_completion(completion),
                 Err(error) => Err(error),
@@ -143,6 +142,10 @@ impl Services for RequestServices {
     fn generate_images(&self, choice: Choice, request: String) -> HostFuture<'_, String> {
         Box::pin(async move {
             let (mut call, fields) = self.begin(&choice, request)?;
+            call.step = Some(
+                self.tracker
+                    .step(StepKind::Auxiliary, &call.model.name, None),
+            );
             let reply = call.model.request("/images/generations", &fields).await;
             call.reader.turn.usage = reply
                 .as_ref()
@@ -169,7 +172,8 @@ fn image_usage(reply: &Bytes) -> Option<Usage> {
 
 struct SideCall {
     model: Arc<Model>,
-    step: OpenStep,
+    /// None until a model has begun to answer.
+    step: Option<OpenStep>,
     started: Instant,
     reader: TurnReader,
     /// Told how a call to the gateway's own model ends.
@@ -177,7 +181,26 @@ struct SideCall {
 }
 
 impl SideCall {
-    async fn complete(&mut self, fields: &Object) -> Result<String, ApiError> {
+    async fn ask(
+        &mut self,
+        services: &RequestServices,
+        ask: Ask<'_>,
+    ) -> Result<Response, ApiError> {
+        let attempts = Attempts {
+            catalogue: &services.gateway.catalogue,
+            tracker: &services.tracker,
+            kind: StepKind::Auxiliary,
+        };
+        let answering = attempts.ask(&self.model, ask).await?;
+        (self.model, self.step) = (answering.model, Some(answering.step));
+        Ok(answering.response)
+    }
+
+    async fn complete(
+        &mut self,
+        services: &RequestServices,
+        fields: &Object,
+    ) -> Result<String, ApiError> {
         let mut answer = Answer::new(
             Box::new(ChatCompletions::default()),
             self.model.name.to_string(),
@@ -186,13 +209,15 @@ impl SideCall {
         );
         let mut out = Vec::new();
         match self
-            .model
-            .chat(Ask {
-                conversation: None,
-                fields,
-                tools: None,
-                stream: false,
-            })
+            .ask(
+                services,
+                Ask {
+                    conversation: None,
+                    fields,
+                    tools: None,
+                    stream: false,
+                },
+            )
             .await?
         {
             Response::Whole(completion) => {
@@ -238,12 +263,13 @@ impl SideCall {
     }
 
     fn end<T>(&mut self, result: Result<T, ApiError>) -> Result<T, HostError> {
-        self.step.add_usage(&self.reader.turn.usage);
-        self.step.end(if result.is_ok() {
-            StepStatus::Success
-        } else {
-            StepStatus::Error
-        });
+        if let Some(step) = &mut self.step {
+            step.add_usage(&self.reader.turn.usage);
+            step.end(match result {
+                Ok(_) => StepStatus::Success,
+                Err(_) => StepStatus::Error,
+            });
+        }
         let took = u64::try_from(self.started.elapsed().as_micros()).unwrap_or(u64::MAX);
         let took = if result.is_ok() {
             took

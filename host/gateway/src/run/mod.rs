@@ -65,7 +65,7 @@ impl Gateway {
             request.include_usage,
         );
         Reply::new(keeper, move |outlet| async move {
-            let mut output = Output::new(answer, outlet);
+            let mut output = Output::new(answer, outlet, run.tracker.clone());
             let result = match run.respond(request, &mut output).await {
                 Ok(ending) => run.finish(ending, &mut output).await,
                 Err(error) => Err(error),

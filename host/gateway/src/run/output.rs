@@ -1,6 +1,7 @@
 //! The way from a model's words to the caller: output stages, then the answer's encoding.
 
 use std::mem::take;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use sandgate_chat::{Answer, ApiError, Calls, Delta, Ending, TextChunk};
@@ -9,13 +10,13 @@ use super::Run;
 use super::filters::Filters;
 use super::reply::Outlet;
 use crate::Gateway;
+use crate::record::Tracker;
 
 pub(super) struct Output {
     answer: Answer,
     outlet: Outlet,
     buffer: Vec<u8>,
-    /// Whether the caller has had bytes, and so a status.
-    begun: bool,
+    tracker: Arc<Tracker>,
     filters: Option<Box<Filters>>,
     /// Goes before the next text.
     prefix: String,
@@ -23,12 +24,12 @@ pub(super) struct Output {
 }
 
 impl Output {
-    pub fn new(answer: Answer, outlet: Outlet) -> Self {
+    pub fn new(answer: Answer, outlet: Outlet, tracker: Arc<Tracker>) -> Self {
         Self {
             answer,
             outlet,
             buffer: Vec::new(),
-            begun: false,
+            tracker,
             filters: None,
             prefix: String::new(),
             has_text: false,
@@ -120,7 +121,7 @@ impl Output {
     /// Sends what a stream has gathered. Call it before any wait.
     pub async fn flush(&mut self) {
         if !self.buffer.is_empty() {
-            self.begun = true;
+            self.tracker.note_reply();
             self.outlet.send(take(&mut self.buffer).into()).await;
         }
     }
@@ -133,7 +134,7 @@ impl Output {
 
     /// Returns the last bytes of a stream that has begun, or else the error itself.
     pub fn fail(&mut self, error: ApiError) -> Result<Bytes, ApiError> {
-        if !self.begun && self.buffer.is_empty() {
+        if !self.tracker.has_replied() && self.buffer.is_empty() {
             return Err(error);
         }
         self.answer.fail(&error, &mut self.buffer);

@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 use super::Run;
 use super::output::Output;
 use super::stages::settle;
-use crate::models::{Ask, Chunks, Response};
+use crate::models::{Answering, Ask, Attempts, Chunks, Model, Response};
 use crate::record::{StepKind, StepStatus};
 use crate::setup::Bound;
 
@@ -65,18 +65,23 @@ impl Run {
         };
         let rebuild = output.start_round(shown_prefill(conversation));
 
-        let model = &self.gateway.model;
-        let mut step = self.tracker.step(StepKind::Model, &model.name, None);
+        let attempts = Attempts {
+            catalogue: &self.gateway.catalogue,
+            tracker: &self.tracker,
+            kind: StepKind::Model,
+        };
+        let Answering {
+            model,
+            mut step,
+            response,
+        } = attempts.ask(&self.gateway.model, ask).await?;
         let mut reader = TurnReader::new(rebuild);
-        let result = match model.chat(ask).await {
-            Ok(Response::Whole(completion)) => {
-                self.read_whole(completion, &mut reader, output).await
-            }
-            Ok(Response::Streamed(mut chunks)) => {
-                self.read_stream(&mut chunks, &mut reader, relay_calls, output)
+        let result = match response {
+            Response::Whole(completion) => self.read_whole(completion, &mut reader, output).await,
+            Response::Streamed(mut chunks) => {
+                self.read_stream(&model, &mut chunks, &mut reader, relay_calls, output)
                     .await
             }
-            Err(error) => Err(error),
         };
         let result = result.and_then(|()| reader.check_finished());
         step.add_usage(&reader.turn.usage);
@@ -102,6 +107,7 @@ impl Run {
 
     async fn read_stream(
         &self,
+        model: &Model,
         chunks: &mut Chunks,
         reader: &mut TurnReader,
         relay_calls: bool,
@@ -130,7 +136,7 @@ impl Run {
                 Ok(()) => {}
                 // The answer is whole; only its usage may be lost.
                 Err(_) if reader.turn.finish_reason.is_some() => return Ok(()),
-                Err(error) => return Err(self.gateway.model.unreachable(&error)),
+                Err(error) => return Err(model.unreachable(&error)),
             }
         }
     }

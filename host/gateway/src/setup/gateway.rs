@@ -252,11 +252,21 @@ fn model(spec: &GatewaySpec, catalogue: &Catalogue) -> Result<Arc<Model>, Proble
             api: spec.parameters.api.unwrap_or_default(),
             api_version: spec.parameters.api_version.clone(),
             api_key_header: spec.parameters.api_key_header.clone(),
+            fallbacks: spec.parameters.fallbacks.clone(),
+            retries: spec.parameters.retries,
+            timeouts: spec.parameters.timeouts.unwrap_or_default(),
             ..ModelSettings::default()
         };
+        for (index, name) in settings.fallbacks.iter().enumerate() {
+            listed_model(&format!("fallbacks[{index}]"), name, catalogue)?;
+        }
         let egress = catalogue.runtime.egress.clone();
         return Model::new(model_name, &settings, egress, catalogue.reach(spec.source))
             .map(Arc::new);
+    }
+    if !spec.parameters.fallbacks.is_empty() {
+        let why = "are for an own `baseAddress`; an entry of `models` has its own";
+        return Err(Problem::new("fallbacks", why));
     }
     listed_model("modelName", model_name, catalogue)
 }

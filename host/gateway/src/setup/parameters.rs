@@ -36,6 +36,12 @@ pub struct Parameters {
     pub api_version: Option<String>,
     /// The header that carries `apiKey`, if not the API's usual one.
     pub api_key_header: Option<String>,
+    /// For an own `baseAddress`: entries of `models` to ask in turn when it is down.
+    pub fallbacks: Vec<String>,
+    /// How often an own `baseAddress` is asked again after a passing fault. 2 by default.
+    pub retries: Option<u32>,
+    /// How long an own `baseAddress` is waited for.
+    pub timeouts: Option<crate::models::Timeouts>,
     /// From 0 to 2. This and the next seven are defaults, which a request overrides.
     pub temperature: Option<f64>,
     /// From 0 to 1.

@@ -6,10 +6,11 @@ use http::Method;
 use sandgate_store::{Key, Role};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value, json};
+use serde_json::json;
 
 use super::edit::check_name;
 use super::table::{ApiError, Body, Call, List, Paging, Query, Result, Route, Table};
+use crate::quota::Limits;
 use crate::tenant::{Caller, KeySettings, Tenant};
 
 const MAX_KEYS: usize = 10_000;
@@ -81,8 +82,7 @@ struct NewKey {
     gateways: Option<Vec<String>>,
     /// Replaces the `user` of each request.
     external_user_id: Option<String>,
-    /// Not supported: any limit is refused.
-    limits: Option<Map<String, Value>>,
+    limits: Option<Limits>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -95,12 +95,6 @@ struct CreatedKey {
 
 async fn create(call: Call, Body(new): Body<NewKey>) -> Result<CreatedKey> {
     check_name(&new.name)?;
-    if new.limits.is_some_and(|limits| !limits.is_empty()) {
-        return Err(ApiError::invalid(
-            "limits",
-            "this release cannot enforce limits on a key",
-        ));
-    }
     if (new.external_user_id.as_ref())
         .is_some_and(|user| !(1..=MAX_USER_ID_BYTES).contains(&user.len()))
     {
@@ -117,6 +111,7 @@ async fn create(call: Call, Body(new): Body<NewKey>) -> Result<CreatedKey> {
             .map(|names| gateway_ids(&edit.tenant, &names))
             .transpose()?,
         external_user_id: new.external_user_id,
+        limits: new.limits.unwrap_or_default(),
     });
     let (key, secret) = Key::generate(&call.org, Role::Caller, &new.name, settings)?;
     let mut change = edit.begin().await?;

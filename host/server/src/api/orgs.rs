@@ -15,6 +15,7 @@ use super::edit::{check_name, given};
 use super::table::{ApiError, Body, Call, List, Paging, Query, Result, Route, Table};
 use crate::config::{Cidr, Server};
 use crate::plugins::erase_directories;
+use crate::quota::Limits;
 use crate::tenant::{HOOK_KEY_ID, OrgSettings, Tenant};
 
 pub fn routes(table: &mut Table) {
@@ -118,6 +119,9 @@ struct OrgFields {
     allow_plugins: Option<bool>,
     /// The most that it may grant to its own plugins. Never a directory.
     grant_ceiling: Option<Capabilities>,
+    /// What all its keys may use together. It replaces the old limits whole.
+    #[serde(default, deserialize_with = "given")]
+    limits: Option<Option<Limits>>,
 }
 
 impl OrgFields {
@@ -136,6 +140,7 @@ impl OrgFields {
         }
         settings.allow_plugins = self.allow_plugins.unwrap_or(settings.allow_plugins);
         settings.grant_ceiling = self.grant_ceiling.unwrap_or(settings.grant_ceiling);
+        settings.limits = (self.limits).map_or(settings.limits, Option::unwrap_or_default);
         if settings.grant_ceiling.directory.is_some() {
             return Err(ApiError::invalid(
                 "grantCeiling.directory",

@@ -14,7 +14,6 @@ use sandgate_chat::ChatRequest;
 use sandgate_chat::api::ChatCompletions;
 use sandgate_gateway::Reply;
 use sandgate_gateway::activity::Activity;
-use sandgate_gateway::record::Tracker;
 use schemars::SchemaGenerator;
 use serde_json::{Value, json};
 
@@ -56,12 +55,7 @@ async fn chat(call: Call, Chat(body): Chat) -> Result<Response> {
         ChatRequest::parse(body.clone()).map_err(|error| ApiError::bad_request(error.message))?;
     (request.stream, request.include_usage) = (true, true);
     let gateway = gateways::serving(&*call.tenant()?, &request.model)?;
-    let tracker = Tracker::start(
-        call.app.recorder.clone(),
-        call.org.clone(),
-        call.key_id(),
-        "WebChatClient",
-    );
+    let tracker = call.track("WebChatClient")?;
     if gateway.keep_bodies {
         tracker.keep_bodies(&body);
     }

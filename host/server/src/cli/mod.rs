@@ -10,14 +10,15 @@ mod serve;
 mod store;
 mod tool;
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 
 const DEFAULT_CONFIG: &str = "sandgate.toml";
+const LOG_FORMAT: &str = "SANDGATE_LOG_FORMAT";
 
 /// An LLM gateway whose tools, stages and workers are sandboxed WebAssembly components.
 #[derive(Parser)]
@@ -48,6 +49,8 @@ enum Command {
     /// Works with the key that seals secrets.
     #[command(subcommand)]
     MasterKey(store::MasterKey),
+    /// Prints a script that completes these commands in a shell.
+    Completions { shell: clap_complete::Shell },
     /// Compiles a plugin for the process that started this one.
     #[command(hide = true)]
     CompilePlugin,
@@ -83,6 +86,13 @@ impl Cli {
             Command::Remote(remote) => with_runtime(remote.run()),
             Command::Backup(backup) => with_runtime(backup.run()),
             Command::MasterKey(command) => with_runtime(command.run()),
+            Command::Completions { shell } => {
+                // The generator panics on a closed pipe.
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "sandgate", &mut script);
+                std::io::stdout().write_all(&script)?;
+                Ok(ExitCode::SUCCESS)
+            }
             Command::CompilePlugin => sandgate_sandbox::compile_child().map(|()| ExitCode::SUCCESS),
         }
     }
@@ -91,14 +101,19 @@ impl Cli {
 fn with_runtime(
     command: impl Future<Output = anyhow::Result<ExitCode>>,
 ) -> anyhow::Result<ExitCode> {
-    tracing_subscriber::fmt()
-        .with_env_filter(
-            EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info,sqlx=warn")),
-        )
-        .with_writer(std::io::stderr)
-        .with_ansi(std::io::stderr().is_terminal())
-        .with_target(false)
-        .init();
+    let filter = EnvFilter::try_from_default_env();
+    let log = tracing_subscriber::fmt()
+        .with_env_filter(filter.unwrap_or_else(|_| EnvFilter::new("info,sqlx=warn")))
+        .with_writer(std::io::stderr);
+    let format = std::env::var(LOG_FORMAT).unwrap_or_default();
+    match format.trim().to_ascii_lowercase().as_str() {
+        "" | "text" => (log
+            .with_ansi(std::io::stderr().is_terminal())
+            .with_target(false))
+        .init(),
+        "json" => log.json().flatten_event(true).init(),
+        _ => anyhow::bail!("{LOG_FORMAT} must be `text` or `json`"),
+    }
     block_on(command)
 }
 

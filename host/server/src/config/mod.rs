@@ -63,6 +63,9 @@ pub struct Server {
     pub cors_origins: Vec<origin::CorsOrigin>,
     pub trusted_publishers_only: bool,
     pub max_body_mb: Option<u32>,
+    /// Opens `/metrics` and nothing else.
+    pub metrics_key: Option<String>,
+    pub traces: Option<crate::telemetry::TraceSettings>,
     /// What one plugin's published files may take, for each organisation.
     pub files_quota_mb: Option<u32>,
     pub history_days: Option<NonZeroU32>,

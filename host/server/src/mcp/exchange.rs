@@ -15,6 +15,7 @@ use uuid::Uuid;
 
 use super::rpc::{self, Failure, INTERNAL_ERROR, INVALID_PARAMS, METHOD_NOT_FOUND, Request};
 use super::{Replies, STATELESS, VERSIONS, single, tools};
+use crate::quota::{Quotas, Subjects};
 
 const CALL_SOURCE: &str = "Mcp";
 const CAPABILITIES_KEY: &str = "io.modelcontextprotocol/clientCapabilities";
@@ -36,6 +37,8 @@ pub struct Door {
     pub pinned_user: Option<String>,
     /// Stands for the conversation in the call context.
     pub session: Option<String>,
+    /// Whom its calls count against.
+    pub limited: Option<(Arc<Quotas>, Subjects)>,
 }
 
 impl Door {
@@ -52,6 +55,7 @@ impl Door {
             key_id: None,
             pinned_user: None,
             session: None,
+            limited: None,
         })
     }
 
@@ -122,7 +126,17 @@ impl Exchange {
                 if arguments.is_some_and(|raw| !raw.starts_with(b"{")) {
                     return Err(invalid("`arguments` must be an object."));
                 }
-                Method::Call(name, door.track(door.recorder.clone()))
+                let tracker = door.track(door.recorder.clone());
+                if let Some((quotas, subjects)) = &door.limited
+                    && let Err(refusal) = quotas.admit(subjects, &tracker)
+                {
+                    tracker.fail(&refusal);
+                    let mut failure =
+                        request.fail(429, super::rpc::INVALID_REQUEST, refusal.message);
+                    failure.retry_after = refusal.retry_after;
+                    return Err(failure);
+                }
+                Method::Call(name, tracker)
             }
             other => {
                 let message =

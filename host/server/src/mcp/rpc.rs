@@ -54,6 +54,7 @@ pub struct Failure {
     data: Option<Box<Value>>,
     /// What it travels under on HTTP.
     pub status: u16,
+    pub retry_after: Option<Box<str>>,
 }
 
 impl Incoming {
@@ -200,6 +201,7 @@ impl Failure {
             code,
             message: message.into(),
             data: None,
+            retry_after: None,
             status,
         }
     }

@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use super::{KeySettings, Stored};
 use crate::operator::Operator;
+use crate::quota::Subjects;
 
 /// Whoever holds a caller's key.
 pub struct Caller {
@@ -14,6 +15,7 @@ pub struct Caller {
     pub key_id: Arc<str>,
     pub hash: KeyHash,
     pub settings: KeySettings,
+    pub subjects: Subjects,
 }
 
 impl Caller {
@@ -26,6 +28,7 @@ impl Caller {
 /// The file's first, then the store's.
 pub fn build(operator: &Operator, stored: &Stored) -> Vec<Arc<Caller>> {
     let org: Arc<str> = stored.org.id.as_str().into();
+    let of_org = (&org, stored.catalogue.settings.limits);
     let in_file = operator
         .file_for(&org)
         .into_iter()
@@ -37,15 +40,19 @@ pub fn build(operator: &Operator, stored: &Stored) -> Vec<Arc<Caller>> {
             key_id: format!("file-{:08x}", u32::from_be_bytes([a, b, c, d])).into(),
             hash,
             settings: KeySettings::default(),
+            subjects: Subjects::new(of_org, None),
         }
     });
     // A key whose confinement cannot be read opens nothing.
     let caller = |key: &Key| {
+        let settings = KeySettings::deserialize(&key.settings).ok()?;
+        let key_id: Arc<str> = key.id.as_str().into();
         Some(Caller {
             org: org.clone(),
-            key_id: key.id.as_str().into(),
+            subjects: Subjects::new(of_org, Some((&key_id, settings.limits))),
+            key_id,
             hash: key.hash,
-            settings: KeySettings::deserialize(&key.settings).ok()?,
+            settings,
         })
     };
     let in_store = stored.keys.iter().filter(|key| key.role == Role::Caller);

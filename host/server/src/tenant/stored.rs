@@ -9,6 +9,7 @@ use serde_json::{Map, Value, json};
 
 use crate::config::Cidr;
 use crate::plugins::Shelf;
+use crate::quota::Limits;
 use crate::storage::Storage;
 
 /// The id of an organisation's one hook key document.
@@ -45,6 +46,8 @@ pub struct OrgSettings {
     pub allow_plugins: bool,
     /// The most that it may grant to its own plugins.
     pub grant_ceiling: Capabilities,
+    /// What all its keys may use together.
+    pub limits: Limits,
 }
 
 /// What a caller's key is confined to.
@@ -55,6 +58,8 @@ pub struct KeySettings {
     pub gateways: Option<Vec<String>>,
     /// Replaces the `user` of each request.
     pub external_user_id: Option<String>,
+    #[serde(default)]
+    pub limits: Limits,
 }
 
 /// A catalogue tool's document. A disabled tool keeps its configuration.

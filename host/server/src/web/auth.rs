@@ -4,7 +4,9 @@ use http::HeaderMap;
 use http::header::AUTHORIZATION;
 use sandgate_chat::ApiError;
 use sandgate_gateway::Organisation;
+use sandgate_gateway::record::Tracker;
 
+use crate::app::App;
 use crate::snapshot::Snapshot;
 use crate::tenant::Caller;
 
@@ -29,4 +31,16 @@ pub fn caller<'a>(
         };
         ApiError::new(401, "invalid_api_key", message)
     })
+}
+
+/// Counts a request against its caller's limits, and notes the trace that it belongs to.
+pub fn admit(
+    app: &App,
+    caller: &Caller,
+    headers: &HeaderMap,
+    tracker: &Tracker,
+) -> Result<(), ApiError> {
+    let parent = headers.get("traceparent").and_then(|it| it.to_str().ok());
+    tracker.record().trace_parent = parent.filter(|it| it.len() <= 256).map(Into::into);
+    app.quotas.admit(&caller.subjects, tracker)
 }

@@ -119,6 +119,10 @@ impl Visit<'_> {
         api: Api,
         warning: &mut Option<String>,
     ) -> Result<Response, ApiError> {
+        if let Err(refusal) = auth::admit(self.app, self.caller, request.headers(), self.tracker) {
+            body::discard(request.into_body());
+            return Err(refusal);
+        }
         let betas = (api == Api::Messages).then(|| messages::betas(request.headers()));
         let body = body::read(request.into_body(), self.operator.max_body_bytes).await?;
         let (gateway, mut translated) = match api {

@@ -27,7 +27,13 @@ pub async fn create(State(app): State<Arc<App>>, request: Request) -> Response {
     };
     let (org, key_id) = (caller.org.clone(), Some(caller.key_id.clone()));
     let tracker = Tracker::start(app.recorder.clone(), org, key_id, "EmbeddingsApi");
-    let answered = answer(body, &snapshot.operator, caller, organisation, &tracker).await;
+    let answered = match auth::admit(&app, caller, &head.headers, &tracker) {
+        Ok(()) => answer(body, &snapshot.operator, caller, organisation, &tracker).await,
+        Err(refusal) => {
+            body::discard(body);
+            Err(refusal)
+        }
+    };
     let mut response = match answered.inspect_err(|error| tracker.fail(error)) {
         Ok(body) => reply::json(body),
         Err(error) => reply::error(&error),

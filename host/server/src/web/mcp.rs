@@ -94,6 +94,7 @@ fn admit(app: &App, gateway: &str, head: &Parts) -> Result<Door, ApiError> {
     }
     let mut door = Door::to(entry, app.recorder.clone())?;
     door.key_id = Some(caller.key_id.clone());
+    door.limited = Some((app.quotas.clone(), caller.subjects.clone()));
     door.pinned_user = caller.settings.external_user_id.clone();
     door.session = header(&head.headers, &mcp::SESSION_HEADER)
         .filter(|id| (1..=MAX_SESSION_BYTES).contains(&id.len()))
@@ -197,7 +198,8 @@ fn events(replies: Replies) -> Response {
 
 fn failed(failure: &Failure) -> Response {
     let status = StatusCode::from_u16(failure.status).unwrap_or(StatusCode::BAD_REQUEST);
-    (status, reply::json(failure.to_bytes())).into_response()
+    let wait = (failure.retry_after.as_deref()).map(|wait| [(http::header::RETRY_AFTER, wait)]);
+    (status, wait, reply::json(failure.to_bytes())).into_response()
 }
 
 fn refusal(error: ApiError) -> Response {

@@ -6,6 +6,7 @@ mod chat;
 mod cors;
 mod embeddings;
 mod files;
+mod health;
 mod listener;
 mod mcp;
 mod messages;
@@ -32,6 +33,8 @@ use crate::app::App;
 pub fn router(app: Arc<App>) -> Router {
     Router::new()
         .route("/healthz", get(async || "ok\n"))
+        .route("/readyz", get(health::ready))
+        .route("/metrics", get(health::metrics))
         .route("/v1/chat/completions", post(chat::completions))
         .route("/v1/embeddings", post(embeddings::create))
         .route("/mcp/{*gateway}", mcp::endpoint())

@@ -58,10 +58,6 @@ fn helped(model: &Model, helper: &Model, parameters: Value) -> Value {
     )
 }
 
-fn with_the_clock(parameters: Value) -> Value {
-    with(json!({"enabledToolIds": ["current_time"]}), parameters)
-}
-
 /// `KIND NAME: STATUS` for each step in a request's history.
 async fn steps(gateway: &Sandgate, reply: &Reply) -> Vec<String> {
     let path = format!("/requests/{}", reply.header("x-request-id").unwrap());

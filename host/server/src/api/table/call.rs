@@ -6,10 +6,12 @@ use axum::extract::{FromRequestParts, RawPathParams};
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use parking_lot::Mutex;
+use sandgate_gateway::record::Tracker;
 use sandgate_store::{DEFAULT_ORG, KeyHash, hash_key};
 
 use super::{ApiError, Result, Session};
 use crate::app::App;
+use crate::quota::Subjects;
 use crate::snapshot::Snapshot;
 use crate::tenant::Tenant;
 use crate::web::presented_keys;
@@ -144,6 +146,18 @@ impl Call {
 
     pub(super) fn message(&self) -> Option<String> {
         Some(self.warnings.lock().join("\n")).filter(|text| !text.is_empty())
+    }
+
+    /// Starts the record of work that is done for this call, within the organisation's limits.
+    pub fn track(&self, call_source: &'static str) -> Result<Arc<Tracker>> {
+        let limits = self.tenant()?.stored.catalogue.settings.limits;
+        let (recorder, org) = (self.app.recorder.clone(), self.org.clone());
+        let tracker = Tracker::start(recorder, org, self.key_id(), call_source);
+        let admitted = (self.app.quotas).admit(&Subjects::new((&self.org, limits), None), &tracker);
+        admitted
+            .inspect_err(|it| tracker.fail(it))
+            .map_err(ApiError::over_limit)?;
+        Ok(tracker)
     }
 }
 

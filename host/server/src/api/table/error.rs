@@ -21,6 +21,8 @@ pub struct ApiError {
     /// The field at fault, as in `parameters.stages[0].id`.
     #[serde(skip_serializing_if = "Option::is_none")]
     field: Option<String>,
+    #[serde(skip)]
+    retry_after: Option<Box<str>>,
 }
 
 impl ApiError {
@@ -31,6 +33,7 @@ impl ApiError {
             data: (),
             code,
             field: None,
+            retry_after: None,
         }
     }
 
@@ -90,6 +93,17 @@ impl ApiError {
         Err(Self::conflict("limit_reached", message))
     }
 
+    pub fn over_limit(refusal: sandgate_chat::ApiError) -> Self {
+        Self {
+            retry_after: refusal.retry_after,
+            ..Self::new(
+                StatusCode::TOO_MANY_REQUESTS,
+                "rate_limit_exceeded",
+                refusal.message,
+            )
+        }
+    }
+
     /// The cause goes to the log, as it may name the operator's files.
     pub fn internal(cause: impl std::fmt::Display) -> Self {
         tracing::error!("a management request failed: {cause}");
@@ -125,6 +139,8 @@ impl From<Problem> for ApiError {
 
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        (self.status, Json(self)).into_response()
+        let wait = self.retry_after.as_deref();
+        let wait = wait.map(|wait| [(http::header::RETRY_AFTER, wait.to_owned())]);
+        (self.status, wait, Json(self)).into_response()
     }
 }

@@ -1,7 +1,7 @@
 //! `POST /tools/{id}/call`.
 
 use sandgate_chat::{ToolRun, ToolStatus};
-use sandgate_gateway::record::{Outcome, Record, Step, StepKind, StepStatus, Tracker};
+use sandgate_gateway::record::{Outcome, Record, Step, StepKind, StepStatus};
 use sandgate_gateway::tool_text;
 use sandgate_gateway::tools::Trial;
 use schemars::JsonSchema;
@@ -48,12 +48,7 @@ pub async fn call(call: Call, Body(input): Body<ToolCall>) -> Result<ToolCallRes
         .catalogue()
         .tool_source(id, setting)
         .map_err(in_config)?;
-    let tracker = Tracker::start(
-        call.app.recorder.clone(),
-        call.org.clone(),
-        call.key_id(),
-        "ToolTest",
-    );
+    let tracker = call.track("ToolTest")?;
     let arguments = Value::Object(input.arguments.unwrap_or_default()).to_string();
     let trial = Trial::run(
         &source,
@@ -101,6 +96,7 @@ fn note(record: &mut Record, name: &str, trial: &Trial) -> ToolStatus {
         fuel: Some(trial.report.fuel),
         tokens: None,
         denied: trial.report.denied.clone(),
+        guessed_tokens: 0,
     });
     status
 }

@@ -1,0 +1,136 @@
+//! Asks a model until it begins to answer: again after a passing fault, and then its fallbacks.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use sandgate_chat::{ApiError, Conversation};
+
+use super::{Ask, Model, Response};
+use crate::record::{OpenStep, StepKind, StepStatus, Tracker};
+use crate::setup::Catalogue;
+
+const FIRST_BACKOFF: Duration = Duration::from_millis(250);
+/// A server that asks for a longer wait is not asked again: the caller can do that better.
+const MAX_WAIT: Duration = Duration::from_secs(5);
+
+/// A failed call, and whether another could fare better.
+pub(super) struct Failure {
+    pub error: ApiError,
+    pub is_passing: bool,
+}
+
+impl From<ApiError> for Failure {
+    fn from(error: ApiError) -> Self {
+        Self {
+            error,
+            is_passing: false,
+        }
+    }
+}
+
+pub(super) fn is_passing_status(status: u16) -> bool {
+    matches!(status, 408 | 429 | 500 | 502..=504 | 520..=529)
+}
+
+/// A model that has begun to answer. Nothing is repeated once the client has had bytes.
+/// Each attempt before it is a failed step in the history.
+pub(crate) struct Answering {
+    pub model: Arc<Model>,
+    pub step: OpenStep,
+    pub response: Response,
+}
+
+pub(crate) struct Attempts<'a> {
+    pub catalogue: &'a Catalogue,
+    pub tracker: &'a Arc<Tracker>,
+    pub kind: StepKind,
+}
+
+impl Attempts<'_> {
+    /// Fails with the error of the last model that was asked.
+    pub async fn ask(&self, first: &Arc<Model>, ask: Ask<'_>) -> Result<Answering, ApiError> {
+        let (mut model, mut fallbacks) = (first, first.fallbacks.iter());
+        loop {
+            let next = fallbacks.find_map(|name| {
+                (self.catalogue.models.iter()).find(|listed| *listed.name == **name)
+            });
+            // The last model is always asked: there is nothing to spare the caller for.
+            if let Some(next) = next.filter(|_| !model.breaker.lets_through(Instant::now())) {
+                model = next;
+                continue;
+            }
+            match (self.persist(model, ask).await, next) {
+                (Err(failure), Some(next)) if failure.is_passing && !self.tracker.has_replied() => {
+                    model = next
+                }
+                (outcome, _) => return outcome.map_err(|failure| failure.error),
+            }
+        }
+    }
+
+    async fn persist(&self, model: &Arc<Model>, ask: Ask<'_>) -> Result<Answering, Failure> {
+        let mut retries = 0;
+        loop {
+            let mut step = self.tracker.step(self.kind, &model.name, None);
+            let failure = match model.chat(ask).await {
+                Ok(response) => {
+                    model.breaker.close();
+                    let bytes = ask.conversation.map_or(0, Conversation::size) + ask.fields.size();
+                    step.guess_tokens(bytes);
+                    let model = model.clone();
+                    return Ok(Answering {
+                        model,
+                        step,
+                        response,
+                    });
+                }
+                Err(failure) => failure,
+            };
+            step.end(StepStatus::Error);
+            // A rate limit says nothing of the server's health.
+            let is_down = failure.is_passing && failure.error.status != 429;
+            if is_down && model.breaker.count_failure(Instant::now()) {
+                tracing::warn!(model = ?model.name, "a model keeps failing, so its breaker opens");
+            }
+            let goes_on =
+                failure.is_passing && !self.tracker.has_replied() && !model.breaker.is_open();
+            let wait = wait_before(retries, failure.error.retry_after.as_deref());
+            if !goes_on || retries >= model.patience.retries || wait > MAX_WAIT {
+                return Err(failure);
+            }
+            Box::pin(tokio::time::sleep(wait)).await;
+            retries += 1;
+        }
+    }
+}
+
+/// What `Retry-After` asks for, as seconds or as a date, or else a doubling wait with jitter.
+fn wait_before(retry: u32, asked: Option<&str>) -> Duration {
+    let asked = asked.map(str::trim).and_then(|asked| match asked.parse() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        Err(_) => {
+            let at = jiff::fmt::rfc2822::parse(asked).ok()?.timestamp();
+            Some(Duration::try_from(at.duration_since(Timestamp::now())).unwrap_or_default())
+        }
+    });
+    let backoff = (FIRST_BACKOFF * 2_u32.pow(retry)).min(MAX_WAIT);
+    asked.unwrap_or_else(|| backoff.mul_f64(0.5 + fastrand::f64() / 2.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_wait_is_the_servers_own_or_else_doubles_up_to_a_limit() {
+        let seconds = |retry, asked| wait_before(retry, asked).as_secs_f64();
+        assert_eq!(seconds(0, Some(" 1.5")), 1.5);
+        assert_eq!(seconds(0, Some("Sun, 06 Nov 1994 08:49:37 GMT")), 0.0);
+        assert!(seconds(0, Some("Fri, 31 Dec 2100 23:59:59 GMT")) > 1e6);
+        for nonsense in [None, Some("-1"), Some("NaN"), Some("soon")] {
+            assert!((0.5..=1.0).contains(&seconds(2, nonsense)));
+        }
+        assert!((2.5..=5.0).contains(&seconds(10, None)));
+    }
+}

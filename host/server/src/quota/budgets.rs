@@ -1,0 +1,85 @@
+//! The tokens spent in each running period. They are counted in memory, and stored soon after.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use sandgate_store::Store;
+
+/// Whose budget it is, and when its period ends.
+pub type Account = (Arc<str>, i64);
+
+#[derive(Default)]
+pub struct Budgets {
+    spent: HashMap<Account, u64>,
+    unstored: HashMap<Account, u64>,
+}
+
+/// What the store has yet to hear.
+pub struct Changes {
+    added: HashMap<Account, u64>,
+    closed: Vec<Account>,
+}
+
+fn stored_name((subject, end): &Account) -> String {
+    format!("{end}:{subject}")
+}
+
+impl Budgets {
+    pub async fn load(store: &Store) -> sandgate_store::Result<Self> {
+        let read = |(name, tokens): (String, i64)| {
+            let (end, subject) = name.split_once(':')?;
+            Some(((subject.into(), end.parse().ok()?), tokens.try_into().ok()?))
+        };
+        Ok(Self {
+            spent: store
+                .spending()
+                .await?
+                .into_iter()
+                .filter_map(read)
+                .collect(),
+            unstored: HashMap::new(),
+        })
+    }
+
+    pub fn spent(&self, account: &Account) -> u64 {
+        self.spent.get(account).copied().unwrap_or(0)
+    }
+
+    pub fn spend(&mut self, account: Account, tokens: u64) {
+        for book in [&mut self.spent, &mut self.unstored] {
+            let sum = book.entry(account.clone()).or_default();
+            *sum = sum.saturating_add(tokens);
+        }
+    }
+
+    /// Also closes the accounts whose periods have ended.
+    pub fn take_changes(&mut self, now: i64) -> Option<Changes> {
+        if self.unstored.is_empty() {
+            return None;
+        }
+        let closed = self.spent.extract_if(|(_, end), _| *end <= now);
+        Some(Changes {
+            closed: closed.map(|(account, _)| account).collect(),
+            added: std::mem::take(&mut self.unstored),
+        })
+    }
+
+    pub fn put_back(&mut self, changes: Changes) {
+        for (account, tokens) in changes.added {
+            let sum = self.unstored.entry(account).or_default();
+            *sum = sum.saturating_add(tokens);
+        }
+    }
+}
+
+impl Changes {
+    pub async fn write(&self, store: &Store) -> sandgate_store::Result<()> {
+        let row = |(account, tokens): (&Account, &u64)| {
+            // An upstream chooses the count, and the stored sum must not overflow.
+            (stored_name(account), (*tokens).min(1 << 40).cast_signed())
+        };
+        let added: Vec<_> = self.added.iter().map(row).collect();
+        let closed: Vec<_> = self.closed.iter().map(stored_name).collect();
+        store.add_spending(&added, &closed).await
+    }
+}

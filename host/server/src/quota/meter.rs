@@ -1,0 +1,128 @@
+//! What one key or organisation has used lately.
+
+use std::num::NonZeroU64;
+use std::time::Instant;
+
+use super::Limits;
+
+/// A limit that has been reached.
+pub struct Reached {
+    /// Its name among the settings.
+    pub limit: &'static str,
+    pub value: NonZeroU64,
+    pub retry_seconds: u64,
+}
+
+pub struct Meter {
+    /// Each drains at its limit's pace. Tokens and fuel are known only afterwards, so they can
+    /// overshoot, and then take longer to drain.
+    requests: f64,
+    tokens: f64,
+    fuel: f64,
+    drained_at: Instant,
+    open: u64,
+}
+
+impl Meter {
+    pub fn new(now: Instant) -> Self {
+        Self {
+            requests: 0.0,
+            tokens: 0.0,
+            fuel: 0.0,
+            drained_at: now,
+            open: 0,
+        }
+    }
+
+    fn levels(&mut self, limits: &Limits) -> [(&'static str, Option<NonZeroU64>, &mut f64); 3] {
+        [
+            (
+                "requestsPerMinute",
+                limits.requests_per_minute,
+                &mut self.requests,
+            ),
+            (
+                "tokensPerMinute",
+                limits.tokens_per_minute,
+                &mut self.tokens,
+            ),
+            ("fuelPerMinute", limits.fuel_per_minute, &mut self.fuel),
+        ]
+    }
+
+    fn drain(&mut self, limits: &Limits, now: Instant) {
+        let minutes = now.duration_since(self.drained_at).as_secs_f64() / 60.0;
+        self.drained_at = self.drained_at.max(now);
+        for (_, limit, level) in self.levels(limits) {
+            *level = limit.map_or(0.0, |pace| (*level - pace.get() as f64 * minutes).max(0.0));
+        }
+    }
+
+    /// Of the limits that stand in a new request's way, the one that lasts longest.
+    pub fn obstacle(&mut self, limits: &Limits, now: Instant) -> Option<Reached> {
+        self.drain(limits, now);
+        let crowded = limits
+            .concurrent_requests
+            .filter(|most| self.open >= most.get());
+        let crowded = crowded.map(|value| Reached {
+            limit: "concurrentRequests",
+            value,
+            retry_seconds: 1,
+        });
+        let overflowing = self.levels(limits).map(|(limit, value, level)| {
+            let (value, pace) = (value?, value?.get() as f64);
+            let excess = *level + 1.0 - pace;
+            (excess > 0.0).then(|| Reached {
+                limit,
+                value,
+                retry_seconds: (excess / pace * 60.0).ceil() as u64,
+            })
+        });
+        let reached = overflowing.into_iter().flatten().chain(crowded);
+        reached.max_by_key(|it| it.retry_seconds)
+    }
+
+    pub fn begin(&mut self) {
+        self.requests += 1.0;
+        self.open += 1;
+    }
+
+    pub fn end(&mut self, limits: &Limits, tokens: u64, fuel: u64, now: Instant) {
+        self.drain(limits, now);
+        self.tokens += tokens as f64;
+        self.fuel += fuel as f64;
+        self.open -= 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn a_refusal_says_truly_when_to_come_back() {
+        let limits = Limits {
+            requests_per_minute: NonZeroU64::new(2),
+            tokens_per_minute: NonZeroU64::new(100),
+            ..Limits::default()
+        };
+        let start = Instant::now();
+        let at = |seconds| start + Duration::from_secs(seconds);
+        let wait = |meter: &mut Meter, seconds| {
+            let reached = meter.obstacle(&limits, at(seconds));
+            reached.map(|it| (it.limit, it.retry_seconds))
+        };
+        let mut meter = Meter::new(start);
+        for _ in 0..2 {
+            assert_eq!(wait(&mut meter, 0), None);
+            meter.begin();
+        }
+        assert_eq!(wait(&mut meter, 0), Some(("requestsPerMinute", 30)));
+        assert_eq!(wait(&mut meter, 30), None);
+        meter.end(&limits, 299, 0, at(600));
+        assert_eq!(wait(&mut meter, 600), Some(("tokensPerMinute", 120)));
+        assert_eq!(wait(&mut meter, 720), None);
+    }
+}

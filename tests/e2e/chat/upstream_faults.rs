@@ -1,0 +1,131 @@
+//! Timeouts, retries, fallbacks and the breaker.
+
+use super::*;
+
+fn spare() -> Model {
+    Model::new(|_| Turn::text("Spare."))
+}
+
+/// A gateway whose own model falls back to `spare`.
+async fn with_fallback(model: &Model, spare: &Model, parameters: Value) -> Sandgate {
+    let entry = json!({"baseAddress": spare.base_address(), "modelName": "spare", "retries": 0});
+    let parameters = with(json!({"fallbacks": ["@test/spare"]}), parameters);
+    let models = json!({"models": {"@test/spare": entry}});
+    Folder::json(with(config(model, parameters), models))
+        .start()
+        .await
+}
+
+fn busy(retry_after: &str) -> Turn {
+    let body = json!({"error": {"message": "Slow down."}});
+    Turn::raw(Raw::json(429, body).header("retry-after", retry_after))
+}
+
+#[tokio::test]
+async fn a_passing_fault_is_retried_twice_by_default_and_each_try_is_in_the_history() {
+    let model = Model::answering([]);
+    let gateway = Sandgate::serving(&model, json!({"retries": null})).await;
+    for stream in BOTH_WAYS {
+        model.push([Turn::error(503, "Down."), busy("0"), Turn::text("Up.")]);
+        assert_eq!(answer(&gateway, ask("Well?"), stream).await.content, "Up.");
+    }
+    model.push([busy("0"), busy("0"), Turn::error(502, "Still down.")]);
+    let reply = gateway.chat(ask("Well?")).await;
+    assert_eq!(reply.error(502), "Still down.");
+    assert_eq!(model.requests().len(), 9);
+    let path = format!("/requests/{}", reply.header("x-request-id").unwrap());
+    let record = gateway.admin("GET", &path, Value::Null).await.data();
+    assert_eq!(record["steps"].as_array().unwrap().len(), 3);
+}
+
+#[tokio::test]
+async fn a_refusal_or_a_long_wait_goes_to_the_caller_at_once() {
+    let model = Model::answering([Turn::error(400, "Bad."), busy("120")]);
+    let gateway = Sandgate::serving(&model, json!({"retries": 5})).await;
+    gateway.chat(ask("Well?")).await.error(400);
+    let reply = gateway.chat(ask("Well?")).await;
+    assert_eq!(reply.header("retry-after"), Some("120"));
+    assert_eq!(model.requests().len(), 2);
+}
+
+#[tokio::test]
+async fn a_fallback_answers_and_a_model_that_keeps_failing_is_passed_over() {
+    let (model, spare) = (Model::answering([Turn::error(400, "Bad.")]), spare());
+    let gateway = with_fallback(&model, &spare, json!({})).await;
+    gateway.chat(ask("Well?")).await.error(400);
+    assert!(spare.requests().is_empty());
+    for _ in 0..25 {
+        assert_eq!(gateway.chat(ask("Well?")).await.content(), "Spare.");
+    }
+    assert_eq!(spare.request(0).json()["model"], "spare");
+    // Five failures open the breaker, and then each rest lets one more call through.
+    assert!((6..16).contains(&model.requests().len()));
+}
+
+#[tokio::test]
+async fn a_model_that_never_begins_is_given_up() {
+    let never = Gate::default();
+    let model = Model::answering([
+        Turn::text("Late.").after(&never),
+        Turn::raw(Raw::events().wait(&never)),
+    ]);
+    let timeouts = json!({"timeouts": {"firstByteMs": 1000}});
+    let spare = spare();
+    let gateway = with_fallback(&model, &spare, timeouts).await;
+    for stream in BOTH_WAYS {
+        assert_eq!(
+            answer(&gateway, ask("Well?"), stream).await.content,
+            "Spare."
+        );
+    }
+}
+
+#[tokio::test]
+async fn nothing_is_repeated_once_the_client_has_had_bytes() {
+    let (never, spare) = (Gate::default(), spare());
+    let opening = sse([chunk(json!({"content": "The tide"}), None)]);
+    let model = Model::answering([
+        Turn::raw(Raw::events().write(opening).wait(&never)),
+        Turn::text("Looking.").and_call("current_time", json!({})),
+        Turn::error(503, "Down."),
+    ]);
+    let parameters = with_the_clock(json!({"retries": 3, "timeouts": {"idleMs": 2000}}));
+    let gateway = with_fallback(&model, &spare, parameters).await;
+    assert!(
+        gateway
+            .stream(ask("Well?"))
+            .await
+            .error()
+            .contains("in time")
+    );
+    assert_eq!(gateway.stream(ask("Well?")).await.error(), "Down.");
+    assert_eq!((model.requests().len(), spare.requests().len()), (3, 0));
+}
+
+#[tokio::test]
+async fn a_retry_after_a_tool_does_not_run_it_again() {
+    let model = Model::answering([
+        Turn::call("current_time", json!({})),
+        busy("0"),
+        Turn::text("Noon."),
+    ]);
+    let gateway = Sandgate::serving(&model, with_the_clock(json!({"retries": 1}))).await;
+    let answered = answer(&gateway, ask("Well?"), false).await;
+    assert_eq!(answered.ran, ["current_time: success"]);
+    assert_eq!(model.request(1).text(), model.request(2).text());
+}
+
+#[tokio::test]
+async fn a_model_that_is_not_open_to_the_organisation_is_no_fallback() {
+    let (model, spare) = (Model::answering([]), spare());
+    let models = json!({"models": {
+        "@test/main": {"baseAddress": model.base_address(), "modelName": "m", "retries": 0, "fallbacks": ["@test/theirs"]},
+        "@test/theirs": {"baseAddress": spare.base_address(), "modelName": "m", "orgs": ["other"]},
+    }});
+    let parameters = json!({"baseAddress": "@integrated", "modelName": "@test/main"});
+    let gateway = Folder::json(with(config(&model, parameters), models))
+        .start()
+        .await;
+    gateway.chat(ask("Well?")).await.error(500);
+    assert!(spare.requests().is_empty());
+}
