@@ -2,13 +2,17 @@
 
 BUILT := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: build run test lint bench wasm-target
+.PHONY: build dist run test lint bench wasm-target
 
 # Leaves the binary at target/release/sandgate, wherever Cargo's own output goes.
 build: wasm-target
 	cargo build --locked --release --bin sandgate --target-dir "$(BUILT)"
 	@[ "$(BUILT)/release/sandgate" -ef target/release/sandgate ] || { \
 	  mkdir -p target/release && install "$(BUILT)/release/sandgate" target/release/; }
+
+# A release archive and a Debian package, in dist/.
+dist: build
+	scripts/dist.sh target/release/sandgate dist
 
 # Takes CONFIG, DATA, LISTEN and PLUGINS. SANDGATE names a binary to run in place of building one.
 run: $(if $(SANDGATE),,build)

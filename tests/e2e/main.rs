@@ -15,6 +15,7 @@ mod cli;
 mod config;
 mod cors;
 mod current_time;
+mod dist;
 mod embeddings;
 mod evaluate_code;
 mod example_plugin;
