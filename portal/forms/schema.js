@@ -12,6 +12,8 @@ import { isObject } from "./slot.js";
 // References let a small schema describe an endless form.
 const MAX_DEPTH = 5;
 const MAX_OBJECTS = 200;
+// JSON Schema cannot say that a string has several lines, and a one-line box would join pasted ones.
+const LONG_TEXT = /^(code|script|prompt|text|contents?|body|instructions?|template)$/i;
 
 /** @typedef {{root: Schema, depth: number, isSecret: boolean, budget: {objects: number}}} Context */
 
@@ -47,7 +49,7 @@ function properties(schema, given, context) {
   /** @type {Child[][]} */
   const [main, more] = [[], []];
   for (const [name, property] of Object.entries(schema.properties ?? {})) {
-    const inner = resolved(property, context.root);
+    const inner = { rows: LONG_TEXT.test(name) ? 4 : undefined, ...resolved(property, context.root) };
     const field = {
       slot: slot.field(name),
       schema: inner,

@@ -14,7 +14,9 @@ import { isBuildingBlock, needsSettings } from "./tools/kinds.js";
 
 /** @param {Gateway} gateway @param {Tool[]} tools */
 function quickTools(gateway, tools) {
-  const ready = tools.filter((tool) => !isBuildingBlock(tool) && (tool.enabled || !needsSettings(tool)));
+  // Images need a model of the operator's.
+  const needsNothing = (/** @type {Tool} */ tool) => !needsSettings(tool) && tool.id !== "generate_image";
+  const ready = tools.filter((tool) => !isBuildingBlock(tool) && (tool.enabled || needsNothing(tool)));
   /** @param {Tool} tool */
   const give = async (tool) => {
     await call("PUT", path`/tools/${tool.id}`, { enabled: true });

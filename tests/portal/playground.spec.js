@@ -88,13 +88,14 @@ test.describe("with an image model", () => {
   const painter = (url) => ({ baseAddress: `${url}/v1`, modelName: "painter", capabilities: ["image_generation"] });
   test.use({ config: { of: (url) => ({ models: { "@painter": painter(url) } }) } });
 
-  test("an image that Sandgate published is drawn", async ({ portal, page }) => {
+  test("an image that Sandgate published is drawn", async ({ portal, page, outside }) => {
     await portal.addModel("assistant");
     await portal.signIn("#/tools/generate_image");
-    await portal.field("Prompt").fill("A gate");
+    await portal.field("Prompt").fill("A gate\nof sand");
     await portal.click("Run");
     const result = page.getByRole("region", { name: "Result" });
     await expect(result.getByRole("img")).toHaveJSProperty("naturalWidth", 1);
+    expect(outside.last("/v1/images").body.prompt).toBe("A gate\nof sand");
     const url = await result.getByRole("img").getAttribute("src");
     await portal.follow("Playground");
     await portal.field("Message").fill(`![A gate](${url})`);
