@@ -14,6 +14,7 @@ from pathlib import Path
 
 CALLS = 1000
 CASE = {
+    "tool": "count_letter",
     "arguments": {"text": "Raspberry", "letter": "r"},
     "expect": {"json": {"count": 3}},
     # The figures are of the last run, so none pays for setting its case up.
