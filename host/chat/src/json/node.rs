@@ -56,7 +56,7 @@ impl<'a> Node<'a> {
 
     /// Whether the field is there, even as a null.
     pub fn has(&self, name: &str) -> bool {
-        self.0.iter().any(|(key, _)| key == name)
+        self.0.iter().any(|(key, _)| skim::same(key, name))
     }
 
     /// The fields that are not null.
@@ -65,8 +65,10 @@ impl<'a> Node<'a> {
         fields.filter(|(_, value)| *value != b"null")
     }
 
+    #[inline]
     pub fn get(&self, name: &str) -> Option<&'a [u8]> {
-        self.iter().find(|(key, _)| *key == name).map(|it| it.1)
+        let (_, value) = self.0.iter().find(|(key, _)| skim::same(key, name))?;
+        Some(*value).filter(|value| *value != b"null")
     }
 
     /// The text of a label, such as `type`. It is empty for anything but a string.

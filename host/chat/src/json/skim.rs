@@ -35,18 +35,24 @@ pub fn pick_counted<'a, const N: usize, const COUNT: bool>(
     while let Some(name) = next::<false>(&mut rest).and_then(|key| text(key.raw))
         && let Some(value) = next::<COUNT>(&mut rest)
     {
-        if seen.contains(&name) {
+        if seen.iter().any(|key: &Cow<str>| same(key, &name)) {
             return Err(Invalid(format!("duplicate key `{}`", name.escape_debug())));
         }
         if seen.len() == MAX_FIELDS {
             return Err(Invalid(format!("an object has over {MAX_FIELDS} fields")));
         }
-        if let Some(place) = names.iter().position(|wanted| *wanted == name) {
+        if let Some(place) = names.iter().position(|wanted| same(wanted, &name)) {
             picked[place] = Some(value).filter(|value| value.raw != b"null");
         }
         seen.push(name);
     }
     Ok(picked)
+}
+
+/// Compares keys, which seldom share both a length and a last byte, mostly without a call.
+#[inline]
+pub fn same(a: &str, b: &str) -> bool {
+    a.len() == b.len() && a.as_bytes().last() == b.as_bytes().last() && a == b
 }
 
 /// The objects in a value that may be an array.
@@ -61,11 +67,35 @@ pub fn unquoted(raw: &[u8]) -> Option<&[u8]> {
 }
 
 /// The text of a string, copied only if it has an escape.
+#[inline]
 pub fn text(raw: &[u8]) -> Option<Cow<'_, str>> {
-    match unquoted(raw)? {
-        escaped if escaped.contains(&b'\\') => decode_text(raw).map(Cow::Owned),
-        plain => str::from_utf8(plain).ok().map(Cow::Borrowed),
+    let inside = unquoted(raw)?;
+    match common_word(inside) {
+        Some(word) => Some(Cow::Borrowed(word)),
+        None if inside
+            .iter()
+            .fold(false, |any, byte| any | (*byte == b'\\')) =>
+        {
+            decode_text(raw).map(Cow::Owned)
+        }
+        None => str::from_utf8(inside).ok().map(Cow::Borrowed),
     }
+}
+
+/// Nearly every key and label in a conversation is one of these, and matching one is much quicker
+/// than checking its encoding.
+fn common_word(bytes: &[u8]) -> Option<&'static str> {
+    macro_rules! any_of {
+        ($($word:ident)+) => {
+            $(if bytes == stringify!($word).as_bytes() {
+                return Some(stringify!($word));
+            })+
+        };
+    }
+    any_of!(type role content text name id function arguments user assistant tool description);
+    any_of!(tool_calls tool_call_id call_id input output parameters input_schema output_text);
+    any_of!(tool_use tool_use_id tool_result function_call function_call_output);
+    None
 }
 
 /// An array's items, or an object's keys and values in turn.
@@ -74,7 +104,7 @@ pub fn values(container: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || Some(next::<false>(&mut rest)?.raw))
 }
 
-#[inline]
+#[inline(always)]
 fn next<'a, const COUNT: bool>(rest: &mut &'a [u8]) -> Option<Counted<'a>> {
     let is_gap = |byte: &u8| matches!(byte, b',' | b':') || byte.is_ascii_whitespace();
     *rest = &rest[rest.iter().position(|byte| !is_gap(byte))?..];
@@ -89,16 +119,23 @@ fn next<'a, const COUNT: bool>(rest: &mut &'a [u8]) -> Option<Counted<'a>> {
 }
 
 fn value_length(json: &[u8]) -> Option<usize> {
+    if !matches!(json.first()?, b'{' | b'[') {
+        let ends = |byte: &u8| matches!(byte, b',' | b':' | b'}' | b']' | ..=b' ');
+        return Some(json.iter().position(ends).unwrap_or(json.len()));
+    }
     let (mut at, mut depth) = (0, 0_usize);
-    while let Some(byte) = json.get(at) {
-        match (byte, depth) {
-            (b',' | b':' | b'}' | b']' | b' ' | b'\t' | b'\r' | b'\n', 0) => break,
-            (b'"', _) => at += string::length(&json[at..])? - 1,
-            (b'{' | b'[', _) => depth += 1,
-            (b'}' | b']', _) => depth -= 1,
-            _ => {}
+    while let Some(&byte) = json.get(at) {
+        if byte == b'"' {
+            at += string::length(&json[at..])?;
+            continue;
         }
         at += 1;
+        // The two kinds of bracket differ in one bit. Counting them needs no branch.
+        depth += usize::from(byte | 0x20 == b'{');
+        depth -= usize::from(byte | 0x20 == b'}');
+        if depth == 0 {
+            break;
+        }
     }
     Some(at)
 }
