@@ -192,7 +192,7 @@ async fn a_kind_that_is_not_enabled_is_refused_before_any_model_is_asked() {
 async fn a_failure_gives_502_names_its_cause_and_is_not_cached() {
     let bench = Bench::start(json!({"multimodalPreprocess": ["All"]})).await;
     let cut_short = Turn::text("A h").finish_reason("length");
-    for failure in [Turn::error(500, "blind"), Turn::text(" "), cut_short] {
+    for failure in [Turn::error(400, "blind"), Turn::text(" "), cut_short] {
         bench.helper.push([failure]);
         let message = bench.chat(&[image()], json!({})).await.error(502);
         assert!(

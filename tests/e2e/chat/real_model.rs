@@ -9,6 +9,9 @@ use super::*;
 
 /// The engine stops when this process's end of its stdin closes.
 async fn local_model(options: &[&str]) -> (Child, Value) {
+    // The first start installs the engine and the model, which two must not do at once.
+    static STARTING: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
+    let _turn = STARTING.lock().await;
     let mut engine = tokio::process::Command::new(repository("scripts/local-model.sh"))
         .arg("--smallest")
         .args(options)

@@ -85,7 +85,7 @@ async fn requests_are_filtered_and_paged() {
     let parameters = json!({"enabledToolIds": ["current_time"]});
     let config = with(open_config(&model), config(&model, parameters));
     let server = Folder::json(config).start().await;
-    add_gateway(&server, "other", upstream(&model, json!({}))).await;
+    add_gateway(&server, "other", upstream(&model, json!({"retries": 0}))).await;
     let key = server
         .admin("POST", "/keys", json!({"name": "app"}))
         .await
