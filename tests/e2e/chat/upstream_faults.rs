@@ -50,7 +50,8 @@ async fn a_refusal_or_a_long_wait_goes_to_the_caller_at_once() {
 
 #[tokio::test]
 async fn a_fallback_answers_and_a_model_that_keeps_failing_is_passed_over() {
-    let (model, spare) = (Model::answering([Turn::error(400, "Bad.")]), spare());
+    let (model, spare) = (Model::new(|_| Turn::error(503, "Down.")), spare());
+    model.push([Turn::error(400, "Bad.")]);
     let gateway = with_fallback(&model, &spare, json!({})).await;
     gateway.chat(ask("Well?")).await.error(400);
     assert!(spare.requests().is_empty());

@@ -73,11 +73,16 @@ impl Attempts<'_> {
         let mut retries = 0;
         loop {
             let mut step = self.tracker.step(self.kind, &model.name, None);
+            let tools = ask.tools.map_or(0, |tools| tools.len());
+            step.guess_tokens(
+                tools
+                    + ask
+                        .conversation
+                        .map_or(ask.fields.size(), Conversation::size),
+            );
             let failure = match model.chat(ask).await {
                 Ok(response) => {
                     model.breaker.close();
-                    let bytes = ask.conversation.map_or(0, Conversation::size) + ask.fields.size();
-                    step.guess_tokens(bytes);
                     let model = model.clone();
                     return Ok(Answering {
                         model,
@@ -88,8 +93,9 @@ impl Attempts<'_> {
                 Err(failure) => failure,
             };
             step.end(StepStatus::Error);
-            // A rate limit says nothing of the server's health.
-            let is_down = failure.is_passing && failure.error.status != 429;
+            step.guess_tokens(0);
+            // One caller's request can cause these two, and the model may serve many.
+            let is_down = failure.is_passing && !matches!(failure.error.status, 429 | 500);
             if is_down && model.breaker.count_failure(Instant::now()) {
                 tracing::warn!(model = ?model.name, "a model keeps failing, so its breaker opens");
             }

@@ -66,9 +66,23 @@ impl Door {
         }
     }
 
-    fn track(&self, recorder: Arc<dyn Recorder>) -> Arc<Tracker> {
+    /// Starts the record of a request that runs plugins, within the caller's limits.
+    fn admit(
+        &self,
+        request: &Request,
+        recorder: Arc<dyn Recorder>,
+    ) -> Result<Arc<Tracker>, Failure> {
         let org = self.gateway.catalogue.org.clone();
-        Tracker::start(recorder, org, self.key_id.clone(), CALL_SOURCE)
+        let tracker = Tracker::start(recorder, org, self.key_id.clone(), CALL_SOURCE);
+        if let Some((quotas, subjects)) = &self.limited
+            && let Err(refusal) = quotas.admit(subjects, &tracker)
+        {
+            tracker.fail(&refusal);
+            let mut failure = request.fail(429, super::rpc::INVALID_REQUEST, refusal.message);
+            failure.retry_after = refusal.retry_after;
+            return Err(failure);
+        }
+        Ok(tracker)
     }
 }
 
@@ -83,7 +97,7 @@ enum Method {
     Initialize,
     Discover,
     Ping,
-    List,
+    List(Arc<Tracker>),
     Call(String, Arc<Tracker>),
 }
 
@@ -118,7 +132,7 @@ impl Exchange {
                     "This cursor is unknown: all tools are on one page.",
                 ));
             }
-            "tools/list" => Method::List,
+            "tools/list" => Method::List(door.admit(&request, Arc::new(Unrecorded))?),
             "tools/call" => {
                 let name = request.params.text("name");
                 let name = name.ok_or_else(|| invalid("`name` must be a tool's name."))?;
@@ -126,17 +140,7 @@ impl Exchange {
                 if arguments.is_some_and(|raw| !raw.starts_with(b"{")) {
                     return Err(invalid("`arguments` must be an object."));
                 }
-                let tracker = door.track(door.recorder.clone());
-                if let Some((quotas, subjects)) = &door.limited
-                    && let Err(refusal) = quotas.admit(subjects, &tracker)
-                {
-                    tracker.fail(&refusal);
-                    let mut failure =
-                        request.fail(429, super::rpc::INVALID_REQUEST, refusal.message);
-                    failure.retry_after = refusal.retry_after;
-                    return Err(failure);
-                }
-                Method::Call(name, tracker)
+                Method::Call(name, door.admit(&request, door.recorder.clone())?)
             }
             other => {
                 let message =
@@ -214,7 +218,7 @@ impl Exchange {
                 result.set_raw("capabilities", r#"{"tools":{}}"#);
             }
             Method::Ping => {}
-            Method::List => result.set_raw("tools", self.list().await?),
+            Method::List(tracker) => result.set_raw("tools", self.list(tracker.clone()).await?),
             Method::Call(name, tracker) => {
                 let outcome = self.call(name, tracker).await?;
                 result.set("isError", &outcome.is_err());
@@ -234,7 +238,7 @@ impl Exchange {
         if self.stateless || is_discovery {
             result.set("resultType", "complete");
             meta.set(SERVER_KEY, &self.server_info());
-            if is_discovery || matches!(self.method, Method::List) {
+            if is_discovery || matches!(self.method, Method::List(_)) {
                 // Plugins are hot-loaded, and workers choose tools by user.
                 result.set("ttlMs", &0);
                 result.set("cacheScope", "private");
@@ -251,8 +255,7 @@ impl Exchange {
         json!({"name": "sandgate", "title": title, "version": version})
     }
 
-    async fn list(&self) -> Result<Bytes, Failure> {
-        let tracker = self.door.track(Arc::new(Unrecorded));
+    async fn list(&self, tracker: Arc<Tracker>) -> Result<Bytes, Failure> {
         let offered = (self.door.gateway.clone())
             .direct_tools(self.claims(), tracker)
             .await

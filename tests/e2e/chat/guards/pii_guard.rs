@@ -259,6 +259,10 @@ async fn calls_that_the_client_runs_for_a_gateway_are_guarded() {
         let calls = answer(&masking, ask("Go."), stream).await.calls;
         assert_eq!(calls[0]["function"]["arguments"], r#"{"to":"[EMAIL]"}"#);
     }
+    masking
+        .chat(with(ask("Go."), json!({"n": 2})))
+        .await
+        .error(400);
     let message = serving("block").await.chat(ask("Go.")).await.error(400);
     assert!(message.contains("an email address") && !message.contains(EMAIL));
 }

@@ -94,13 +94,13 @@ impl ApiError {
     }
 
     pub fn over_limit(refusal: sandgate_chat::ApiError) -> Self {
+        let code = match refusal.code.as_deref() {
+            Some("insufficient_quota") => "insufficient_quota",
+            _ => "rate_limit_exceeded",
+        };
         Self {
             retry_after: refusal.retry_after,
-            ..Self::new(
-                StatusCode::TOO_MANY_REQUESTS,
-                "rate_limit_exceeded",
-                refusal.message,
-            )
+            ..Self::new(StatusCode::TOO_MANY_REQUESTS, code, refusal.message)
         }
     }
 
