@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
@@ -69,6 +70,15 @@ def await_answer(find_url: Callable[[], str], body: bytes) -> str:
     sys.exit("The gateway did not start")
 
 
+def await_listener(port: int) -> None:
+    for _ in range(START_SECONDS * 10):
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", port)) == 0:
+                return
+        time.sleep(0.1)
+    sys.exit("The upstream did not start")
+
+
 def load(url: str, body_file: Path, seconds: int) -> int:
     """Returns how many requests were answered."""
     script = body_file.with_suffix(".lua")
@@ -129,6 +139,7 @@ def main() -> None:
     )
     results = {}
     try:
+        await_listener(port)
         for name in names:
             with tempfile.TemporaryDirectory() as folder:
                 contender = CONTENDERS[name](Track(f"http://127.0.0.1:{port}", Path(folder), build))
