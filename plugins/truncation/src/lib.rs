@@ -49,7 +49,7 @@ impl Stage for Truncation {
 impl Truncation {
     fn fit(&self, conversation: &Conversation, tokens: u64) -> Result<Verdict> {
         let budget = tokens * CHARACTERS_PER_TOKEN;
-        if conversation.byte_size() <= budget {
+        if conversation.fits_in(budget) {
             return Ok(Verdict::Proceed);
         }
         let outline = conversation.measures()?;

@@ -65,6 +65,10 @@ export class Conversation {
     return Number(this.#call("byteSize"));
   }
 
+  fitsIn(bytes: number): boolean {
+    return this.#call("fitsIn", BigInt(bytes));
+  }
+
   callsArePaired(): boolean {
     return this.#call("callsArePaired");
   }

@@ -66,6 +66,9 @@ class Conversation:
     def byte_size(self) -> int:
         return int(self._raw.byte_size())
 
+    def fits_in(self, size: int) -> bool:
+        return bool(self._raw.fits_in(size))
+
     def calls_are_paired(self) -> bool:
         return bool(checked(self._raw.calls_are_paired))
 

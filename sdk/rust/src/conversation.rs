@@ -35,6 +35,11 @@ impl Conversation<'_> {
         self.0.byte_size()
     }
 
+    /// Whether [`Self::byte_size`] is at most this. Unlike the size, it lets a hook be replayed.
+    pub fn fits_in(&self, bytes: u64) -> bool {
+        self.0.fits_in(bytes)
+    }
+
     /// Whether each tool call is followed at once by one result, and no other result exists.
     /// It costs much less than [`Self::outline`].
     pub fn calls_are_paired(&self) -> Result<bool> {

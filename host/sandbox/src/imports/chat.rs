@@ -65,6 +65,10 @@ impl HostConversation for State {
         Ok(self.read()?.size() as u64)
     }
 
+    fn fits_in(&mut self, _: Handle, bytes: u64) -> wasmtime::Result<bool> {
+        Ok(self.read()?.size() as u64 <= bytes)
+    }
+
     fn calls_are_paired(&mut self, _: Handle) -> Result<bool, Failure> {
         Ok(self.read()?.calls_are_paired()?)
     }
