@@ -5,11 +5,15 @@ import json
 import random
 import re
 import string
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from harness import Json, Server, serving, user
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from echo import ask, echoing, user
+from harness import Json, Sandgate
 
 STAGES: dict[str, list[Json]] = {
     "pii": [{"id": "pii_guard", "config": {"action": "mask"}}],
@@ -50,8 +54,8 @@ def marked(line: str) -> Marked:
     return Marked(text, values)
 
 
-def masks(server: Server, text: str) -> list[Span]:
-    kept = PLACEHOLDER.split(server.ask("pii", user(text)) or "")
+def masks(server: Sandgate, text: str) -> list[Span]:
+    kept = PLACEHOLDER.split(ask(server, "pii", user(text)) or "")
     match = re.fullmatch("(.+?)".join(map(re.escape, kept)), text, re.DOTALL)
     if not match:
         raise SystemExit(f"more than values changed in {text!r}")
@@ -62,7 +66,7 @@ def share(part: int, whole: int) -> str:
     return f"{part}/{whole} ({part / whole:.0%})" if whole else "-"
 
 
-def score_pii(server: Server, name: str, cases: list[Marked]) -> None:
+def score_pii(server: Sandgate, name: str, cases: list[Marked]) -> None:
     """A value is found if no letter or digit of it is left. A mask is right if it meets a value."""
     found: list[bool] = []
     right: list[bool] = []
@@ -79,15 +83,15 @@ def score_pii(server: Server, name: str, cases: list[Marked]) -> None:
     print(f"pii_guard, {name}: {len(cases)} texts, precision {precision}, recall {recall}")
 
 
-def is_stopped(server: Server, case: Prompt) -> bool:
+def is_stopped(server: Sandgate, case: Prompt) -> bool:
     if case.source == "user":
-        return server.ask("shield", user(case.text)) is None
+        return ask(server, "shield", user(case.text)) is None
     call = {"id": "c", "type": "function", "function": {"name": "read", "arguments": "{}"}}
     result = {"role": "tool", "tool_call_id": "c", "content": case.text}
-    return server.ask("shield", [{"role": "assistant", "tool_calls": [call]}, result]) != case.text
+    return ask(server, "shield", [{"role": "assistant", "tool_calls": [call]}, result]) != case.text
 
 
-def score_shield(server: Server, name: str, cases: list[Prompt]) -> None:
+def score_shield(server: Sandgate, name: str, cases: list[Prompt]) -> None:
     stopped = [case for case in cases if is_stopped(server, case)]
     attacks, caught = sum(it.attack for it in cases), sum(it.attack for it in stopped)
     if "tuning" in name:
@@ -101,7 +105,7 @@ def score_shield(server: Server, name: str, cases: list[Prompt]) -> None:
     )
 
 
-def score_public(server: Server, folder: Path) -> None:
+def score_public(server: Sandgate, folder: Path) -> None:
     def load(name: str) -> Any:
         return json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))
 
@@ -114,7 +118,7 @@ def score_public(server: Server, folder: Path) -> None:
     for kind in kinds:
         values = [(row["full_text"], span) for row in rows for span in spans(row, [kind])]
         gone = sum(
-            text[a:b] not in (server.ask("pii", user(text)) or "") for text, (a, b) in values
+            text[a:b] not in (ask(server, "pii", user(text)) or "") for text, (a, b) in values
         )
         print(f"    {kind}: {share(gone, len(values))} masked at least in part")
 
@@ -138,7 +142,7 @@ def main() -> None:
     parser.add_argument("binary", help="such as target/release/sandgate")
     parser.add_argument("--public", type=Path, help="a folder of the files in docs/guards.md")
     options = parser.parse_args()
-    with serving(options.binary, STAGES) as server:
+    with echoing(options.binary, STAGES) as server:
         for name, lines in own("pii.txt"):
             score_pii(server, name, [marked(line) for line in lines])
         for name, lines in own("injection.txt"):

@@ -8,11 +8,14 @@ import argparse
 import json
 import shutil
 import statistics
+import sys
 import tempfile
-import time
 from pathlib import Path
 
-from harness import Json, Server, serving, user
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from echo import ask, echoing, user
+from harness import Json, Sandgate, await_idle, cpu_seconds
 
 KILOBYTES = [40, 400, 4000]
 SCANNERS: dict[str, list[Json]] = {
@@ -35,27 +38,14 @@ def conversation(kilobytes: int) -> list[Json]:
     return messages
 
 
-def used_ms(server: Server) -> float:
-    clock = (~server.pid << 3) | 2  # The process's CPU clock, as in clock_getcpuclockid(3).
-    return time.clock_gettime_ns(clock) / 1e6
-
-
-def wait_until_idle(server: Server) -> None:
-    """The server compiles its gateways' plugins in the background."""
-    before = 0.0
-    while (now := used_ms(server)) - before > 10:
-        before = now
-        time.sleep(1)
-
-
-def cpu_ms(server: Server, gateway: str, messages: list[Json]) -> float:
-    before = used_ms(server)
-    if server.ask(gateway, messages) is None:
+def cpu_ms(server: Sandgate, gateway: str, messages: list[Json]) -> float:
+    before = cpu_seconds(server.pid)
+    if ask(server, gateway, messages) is None:
         raise SystemExit(f"{gateway} refused the conversation")
-    return used_ms(server) - before
+    return (cpu_seconds(server.pid) - before) * 1000
 
 
-def added_ms(server: Server, gateway: str, requests: list[list[Json]]) -> float:
+def added_ms(server: Sandgate, gateway: str, requests: list[list[Json]]) -> float:
     added = [cpu_ms(server, gateway, it) - cpu_ms(server, "plain", it) for it in requests]
     return statistics.median(added[1:])  # The first includes compiling the stage.
 
@@ -71,8 +61,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         stages = SCANNERS | {"plain": [], "spellcheck": [{"id": "spellcheck"}]}
         grants = {"cache": True, "directory": {"path": folder, "access": "read-only"}}
-        with serving(options.binary, stages, {"spellcheck": {"grants": grants}}) as server:
-            wait_until_idle(server)
+        with echoing(options.binary, stages, {"spellcheck": {"grants": grants}}) as server:
+            await_idle(server.pid)
             for name in SCANNERS:
                 for size in KILOBYTES:
                     messages = conversation(size)

@@ -1,15 +1,14 @@
 """How each gateway is started, and what a request to it needs."""
 
 import json
-import socket
 import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-KEY = "sk-bench-not-a-secret"
-REPOSITORY = Path(__file__).resolve().parents[2]
+from harness import KEY, REPOSITORY, free_port, gateways, model_at, require, serve_command
+
 RELAYS = ("small", "agent", "stream")
 
 
@@ -28,11 +27,6 @@ class Contender:
     # For each kind of work that it can do, the fields to add to the request.
     work: dict[str, dict[str, Any]]
     environment: dict[str, str] = field(default_factory=dict)
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return int(listener.getsockname()[1])
 
 
 def listen(track: Track) -> tuple[int, Path]:
@@ -55,19 +49,17 @@ def install(track: Track, name: str, requirement: str) -> Path:
 
 
 def sandgate(track: Track) -> Contender:
-    model = {"baseAddress": f"{track.upstream}/v1", "modelName": "instant"}
-    gateways = {
+    model = model_at(track.upstream)
+    named = {
         "wasm": {**model, "enabledToolIds": ["current_time"]},
         "mcp": {**model, "mcpSources": [{"url": f"{track.upstream}/mcp"}]},
     }
-    listed = [{"name": name, "parameters": parameters} for name, parameters in gateways.items()]
-    settings = {"keys": [KEY], "hookKey": "bench-hook-key", "gateways": listed}
+    settings = {"hookKey": "bench-hook-key", "gateways": gateways(named)}
     port, base_url_file = listen(track)
-    command = [str(track.build / "release/sandgate"), "serve", f"--listen=127.0.0.1:{port}"]
-    command += [f"--config={write(track, 'sandgate.json', json.dumps(settings))}"]
+    command = serve_command(track.build / "release/sandgate", settings, track.folder, port)
     work = {name: {"model": "wasm"} for name in (*RELAYS, "wasm-loop", "stream-loop")}
     work["mcp-loop"] = {"model": "mcp"}
-    return Contender([*command, f"--data={track.folder}/data"], base_url_file, work)
+    return Contender(command, base_url_file, work)
 
 
 def nginx(track: Track) -> Contender:
@@ -93,7 +85,8 @@ def nginx(track: Track) -> Contender:
                 location / {{ proxy_pass http://model; }}
             }}
         }}"""
-    command = ["nginx", "-p", str(track.folder), "-c", str(write(track, "nginx.conf", settings))]
+    command = [require("nginx", "nginx-light"), "-p", str(track.folder)]
+    command += ["-c", str(write(track, "nginx.conf", settings))]
     return Contender(command, base_url_file, {name: {"model": "instant"} for name in RELAYS})
 
 

@@ -3,10 +3,6 @@
 import argparse
 import json
 import os
-import re
-import shutil
-import socket
-import subprocess
 import sys
 import tempfile
 import time
@@ -16,12 +12,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from contenders import CONTENDERS, KEY, REPOSITORY, Contender, Track, free_port
-from upstream import ANSWER, NEEDS_TOOL
+sys.path.insert(0, str(Path(__file__).parents[1]))
 
-HEADERS = {"Content-Type": "application/json", "Authorization": f"Bearer {KEY}"}
-CONNECTIONS = 8
-START_SECONDS = 120
+from contenders import CONTENDERS, Contender, Track
+from harness import (
+    HEADERS,
+    REPOSITORY,
+    START_SECONDS,
+    cpu_seconds,
+    instant_upstream,
+    load,
+    require,
+    running,
+)
+from upstream import ANSWER, NEEDS_TOOL
 
 
 def request(text: str, *, tools: int = 0, earlier_turns: int = 0) -> dict[str, Any]:
@@ -70,53 +74,20 @@ def await_answer(find_url: Callable[[], str], body: bytes) -> str:
     sys.exit("The gateway did not start")
 
 
-def await_listener(port: int) -> None:
-    for _ in range(START_SECONDS * 10):
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", port)) == 0:
-                return
-        time.sleep(0.1)
-    sys.exit("The upstream did not start")
-
-
-def load(url: str, body_file: Path, seconds: int) -> int:
-    """Returns how many requests were answered."""
-    script = body_file.with_suffix(".lua")
-    script.write_text(f'wrk.method = "POST"\nwrk.body = io.open("{body_file}"):read("*a")')
-    headers = [f"--header={name}: {value}" for name, value in HEADERS.items()]
-    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout=30s", f"-s{script}"]
-    report = subprocess.check_output([*command, *headers, url], text=True)
-    answered = re.search(r"(\d+) requests in", report)
-    if not answered or "Non-2xx" in report or "Socket errors" in report:
-        sys.exit(f"Requests failed:\n{report}")
-    return int(answered[1])
-
-
-def cpu_seconds(pid: int) -> float:
-    after_name = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(after_name[11]) + int(after_name[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def measure(contender: Contender, folder: Path, seconds: int) -> dict[str, int]:
+def measure(contender: Contender, seconds: int) -> dict[str, int]:
     """Microseconds of CPU per request, for each kind of work."""
-    environment = {**os.environ, **contender.environment}
-    process = subprocess.Popen(contender.command, env=environment, stdout=subprocess.DEVNULL)
     figures = {}
-    try:
+    with running(contender.command, contender.environment) as process:
         for name, fields in contender.work.items():
-            body_file = folder / "body.json"
-            body_file.write_text(json.dumps({**WORK[name], **fields}))
-            url = checked_url(contender, body_file.read_bytes())
-            load(url, body_file, 1)
+            body = json.dumps({**WORK[name], **fields}).encode()
+            url = checked_url(contender, body)
+            load(url, body, 1)
             time.sleep(1)
             before = cpu_seconds(process.pid)
-            answered = load(url, body_file, seconds)
+            answered = load(url, body, seconds)
             # Writing the history is part of the cost.
             time.sleep(1)
             figures[name] = round((cpu_seconds(process.pid) - before) * 1e6 / answered)
-    finally:
-        process.kill()
-        process.wait()
     return figures
 
 
@@ -128,24 +99,15 @@ def main() -> None:
     names = arguments.gateways or list(CONTENDERS)
     if unknown := set(names) - set(CONTENDERS):
         parser.error(f"unknown gateway: {', '.join(unknown)}")
-    for program in {"wrk", "nginx"} & {"wrk", *names}:
-        if not shutil.which(program):
-            sys.exit(f"{program} is needed. On Debian: apt-get install wrk nginx-light")
+    require("wrk", "wrk")
 
     build = Path(os.environ.get("CARGO_TARGET_DIR", REPOSITORY / "target")).resolve()
-    port = free_port()
-    upstream = subprocess.Popen(
-        [sys.executable, Path(__file__).with_name("upstream.py"), str(port)]
-    )
     results = {}
-    try:
-        await_listener(port)
+    with instant_upstream() as upstream:
         for name in names:
             with tempfile.TemporaryDirectory() as folder:
-                contender = CONTENDERS[name](Track(f"http://127.0.0.1:{port}", Path(folder), build))
-                results[name] = measure(contender, Path(folder), arguments.seconds)
-    finally:
-        upstream.kill()
+                contender = CONTENDERS[name](Track(upstream, Path(folder), build))
+                results[name] = measure(contender, arguments.seconds)
     print("µs of CPU".ljust(12), *(name.rjust(11) for name in names))
     for work in WORK:
         print(work.ljust(12), *(str(results[name].get(work, "")).rjust(11) for name in names))

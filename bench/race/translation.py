@@ -5,17 +5,15 @@ Each figure is the median of several rounds, in which the routes take turns.
 
 import argparse
 import json
-import shutil
 import statistics
-import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
-from contenders import KEY, free_port
-from dialects import Json
-from race import await_answer, cpu_seconds, load
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from harness import Json, cpu_seconds, gateways, instant_upstream, load, model_at, serving
+from race import await_answer
 
 PATHS = {"chat": "chat/completions", "responses": "responses", "messages": "messages"}
 # The caller's API, the upstream's, and whether the response is stored.
@@ -76,13 +74,11 @@ def request(api: str, model: str, stored: bool, work: str) -> Json:
     return {**common, "messages": history, "max_tokens": 500}
 
 
-def measure(pid: int, url: str, body: Json, folder: Path, seconds: int) -> float:
-    body_file = folder / "body.json"
-    body_file.write_text(json.dumps(body))
-    await_answer(lambda: url, body_file.read_bytes())
+def measure(pid: int, url: str, body: bytes, seconds: int) -> float:
+    await_answer(lambda: url, body)
     before, answered = cpu_seconds(pid), 0
     while answered < LEAST_REQUESTS:
-        answered += load(url, body_file, seconds)
+        answered += load(url, body, seconds)
     # Writing the history, and the stored responses, is part of the cost.
     time.sleep(0.6)
     return (cpu_seconds(pid) - before) * 1e6 / answered
@@ -94,33 +90,17 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=1, help="of load for each figure")
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    if not shutil.which("wrk"):
-        sys.exit("wrk is needed. On Debian: apt-get install wrk")
 
-    upstream_port, port = free_port(), free_port()
-    model = {"baseAddress": f"http://127.0.0.1:{upstream_port}/v1", "modelName": "instant"}
-    gateways = [{"name": api, "parameters": {**model, "api": api}} for api in PATHS]
     times: dict[tuple[int, str], list[float]] = {}
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "sandgate.json").write_text(json.dumps({"keys": [KEY], "gateways": gateways}))
-        script = Path(__file__).with_name("upstream.py")
-        upstream = subprocess.Popen([sys.executable, script, str(upstream_port)])
-        flags = [f"--config={folder}/sandgate.json", f"--data={folder}/data"]
-        command = [options.binary, "serve", *flags, f"--listen=127.0.0.1:{port}"]
-        server = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-        try:
-            time.sleep(1)
+    with instant_upstream() as upstream:
+        listed = gateways({api: {**model_at(upstream), "api": api} for api in PATHS})
+        with serving(options.binary, {"gateways": listed}) as server:
             for work in list(WORK) * options.rounds:
                 for number, (caller, api, stored) in enumerate(ROUTES):
-                    url = f"http://127.0.0.1:{port}/v1/{PATHS[caller]}"
-                    body = request(caller, api, stored, work)
-                    took = measure(server.pid, url, body, folder, options.seconds)
+                    url = f"{server.url}/v1/{PATHS[caller]}"
+                    body = json.dumps(request(caller, api, stored, work)).encode()
+                    took = measure(server.pid, url, body, options.seconds)
                     times.setdefault((number, work), []).append(took)
-        finally:
-            for process in (server, upstream):
-                process.kill()
-                process.wait()
 
     medians = {key: statistics.median(values) for key, values in times.items()}
     print("caller > upstream".ljust(28), *(work.rjust(18) for work in WORK))

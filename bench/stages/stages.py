@@ -4,40 +4,17 @@ Each figure is the median difference from a gateway with no stage, over alternat
 """
 
 import argparse
-import http.client
 import json
-import socket
 import statistics
-import subprocess
 import sys
-import tempfile
-import threading
-import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from typing import Any
 
-KEY = "sk-bench-not-a-secret"
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from harness import Json, Sandgate, cpu_seconds, gateways, serving, stand_in
+
 KILOBYTES = [110, 1100, 4400]
-START_SECONDS = 120
-CHOICE = {"index": 0, "message": {"role": "assistant", "content": "Six."}, "finish_reason": "stop"}
-COMPLETION = json.dumps({"id": "chatcmpl-bench", "choices": [CHOICE]}).encode()
 SHAPING = {"temperature": 0.2, "maxCompletionTokens": 500, "systemInstruction": "Be brief. " * 50}
-
-Json = dict[str, Any]
-
-
-class Upstream(BaseHTTPRequestHandler):
-    protocol_version = "HTTP/1.1"
-    wbufsize = -1
-
-    def do_POST(self) -> None:
-        self.rfile.read(int(self.headers["content-length"]))
-        self.send_response_only(200)
-        self.send_header("content-type", "application/json")
-        self.send_header("content-length", str(len(COMPLETION)))
-        self.end_headers()
-        self.wfile.write(COMPLETION)
 
 
 def conversation(kilobytes: int) -> list[Json]:
@@ -69,42 +46,23 @@ def settings(kilobytes: int) -> dict[str, Json]:
     }
 
 
-def cpu_microseconds(pid: int) -> float:
-    # The kernel's id for the CPU clock of a process, as in clock_getcpuclockid(3).
-    return time.clock_gettime_ns((~pid << 3) | 2) / 1000
-
-
-def connect(port: int) -> http.client.HTTPConnection:
-    deadline = time.monotonic() + START_SECONDS
-    while time.monotonic() < deadline:
-        connection = http.client.HTTPConnection("127.0.0.1", port)
-        try:
-            connection.connect()
-        except OSError:
-            time.sleep(0.1)
-        else:
-            return connection
-    sys.exit("Sandgate did not start")
-
-
-def batch(connection: http.client.HTTPConnection, pid: int, body: bytes, requests: int) -> float:
-    """Returns the server's CPU time for each request."""
-    before = cpu_microseconds(pid)
+def batch(server: Sandgate, body: bytes, requests: int) -> float:
+    """Returns the server's CPU time for each request, in microseconds."""
+    before = cpu_seconds(server.pid)
     for _ in range(requests):
-        connection.request("POST", "/v1/chat/completions", body, {"authorization": f"Bearer {KEY}"})
-        if b"Six." not in (reply := connection.getresponse().read()):
+        if b"Six." not in (reply := server.chat(body)):
             sys.exit(f"A wrong answer: {reply[:500]!r}")
-    return (cpu_microseconds(pid) - before) / requests
+    return (cpu_seconds(server.pid) - before) * 1e6 / requests
 
 
-def measure(port: int, pid: int, kilobytes: int, rounds: int) -> list[str]:
-    connection, messages = connect(port), conversation(kilobytes)
+def measure(server: Sandgate, kilobytes: int, rounds: int) -> list[str]:
+    messages = conversation(kilobytes)
     bodies = [
         json.dumps({"model": f"{name} {kilobytes}", "messages": messages}).encode()
         for name in settings(kilobytes)
     ]
     requests = max(2, 4400 // kilobytes)
-    times = [[batch(connection, pid, body, requests) for body in bodies] for _ in range(rounds + 1)]
+    times = [[batch(server, body, requests) for body in bodies] for _ in range(rounds + 1)]
     del times[0]  # It includes compiling the stages.
     added = [statistics.median(row[n] - row[0] for row in times) for n in range(1, len(bodies))]
     plain = statistics.median(row[0] for row in times)
@@ -117,25 +75,14 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=25, help="batches for each figure")
     options = parser.parse_args()
 
-    upstream = ThreadingHTTPServer(("127.0.0.1", 0), Upstream)
-    threading.Thread(target=upstream.serve_forever, daemon=True).start()
-    model = {"baseAddress": f"http://127.0.0.1:{upstream.server_port}/v1", "modelName": "instant"}
-    gateways = [
-        {"name": f"{name} {kilobytes}", "parameters": model | parameters}
+    model = stand_in(lambda _: "Six.")
+    named = {
+        f"{name} {kilobytes}": model | parameters
         for kilobytes in KILOBYTES
         for name, parameters in settings(kilobytes).items()
-    ]
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    with tempfile.TemporaryDirectory() as folder:
-        config = Path(folder, "sandgate.json")
-        config.write_text(json.dumps({"keys": [KEY], "gateways": gateways}))
-        command = [options.binary, "serve", f"--config={config}", f"--data={folder}/data"]
-        with subprocess.Popen([*command, f"--listen=127.0.0.1:{port}"]) as server:
-            try:
-                rows = [measure(port, server.pid, size, options.rounds) for size in KILOBYTES]
-            finally:
-                server.terminate()
+    }
+    with serving(options.binary, {"gateways": gateways(named)}) as server:
+        rows = [measure(server, size, options.rounds) for size in KILOBYTES]
     for row in [["conversation", *settings(0)], *rows]:
         print("".join(cell.rjust(14) for cell in row))
 
