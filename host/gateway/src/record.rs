@@ -174,6 +174,9 @@ pub struct Step {
     pub duration_ms: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fuel: Option<u64>,
+    /// The stage did not run: the host repeated what it did for an earlier request.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub replayed: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<std::collections::BTreeMap<String, u64>>")]
     pub tokens: Option<Tokens>,
@@ -299,6 +302,7 @@ impl Tracker {
             start_ms: milliseconds(started - self.started),
             duration_ms: 0.0,
             fuel: None,
+            replayed: false,
             tokens: None,
             denied: Vec::new(),
             guessed_tokens: 0,
@@ -347,6 +351,7 @@ impl OpenStep {
     pub fn add_report(&self, report: Report) {
         self.edit(|step| {
             *step.fuel.get_or_insert(0) += report.fuel;
+            step.replayed = report.replayed;
             if step.denied.is_empty() {
                 step.denied = report.denied;
             }
@@ -379,5 +384,5 @@ impl Drop for OpenStep {
 }
 
 pub(crate) fn milliseconds(duration: Duration) -> f64 {
-    duration.as_micros() as f64 / 1000.0
+    duration.as_nanos().div_ceil(1000) as f64 / 1000.0
 }

@@ -13,6 +13,7 @@ use crate::imports::{CacheSpace, Mount};
 use crate::limits::Limits;
 use crate::load::Compiled;
 use crate::plugin::hex;
+use crate::replay::Recordings;
 use crate::run::Lane;
 use crate::{Capabilities, ConfigError, Fault, Hook, LimitSettings, Plugin, Sandbox, Scope};
 
@@ -49,6 +50,7 @@ pub(crate) struct Bound {
     pub lane: Lane,
     pub outbound: Outbound,
     pub mount: Option<Mount>,
+    pub recordings: Recordings,
     hooks: Vec<Hook>,
     id: String,
     cache_space: OnceLock<Arc<CacheSpace>>,
@@ -102,11 +104,13 @@ impl Binding {
                 )
             });
         let waits = (wanted.models && grants.models) || (wanted.collections && grants.collections);
+        let masked_config = spec.config.to_string();
         Ok(Self(Arc::new(Bound {
             sandbox: sandbox.clone(),
             org: spec.org.into(),
             plugin_key: format!("{}/{}", spec.owner, plugin.id()).into(),
-            masked_config: spec.config.to_string(),
+            recordings: Recordings::new(masked_config.len()),
+            masked_config,
             limits: Limits::resolve(&spec.limits, &manifest.limits, plugin.is_built_in()),
             lane: if waits { Lane::Waiting } else { Lane::Call },
             plugin,

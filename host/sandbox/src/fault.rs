@@ -25,6 +25,8 @@ pub struct Report {
     pub peak_memory: usize,
     /// What the plugin tried and was refused, for the operator and the author.
     pub denied: Vec<String>,
+    /// Whether an earlier run of the hook was repeated, with no instance.
+    pub replayed: bool,
 }
 
 /// Why a plugin gave no answer. The `Display` form is safe to show to a model.

@@ -16,6 +16,7 @@ mod manifest;
 mod nearest;
 mod plain;
 mod plugin;
+mod replay;
 mod run;
 mod sandbox;
 mod scope;

@@ -282,8 +282,8 @@ impl Conversation {
         self.visible_tools = Some(names);
     }
 
-    pub fn note(&self, key: &str) -> Option<String> {
-        self.notes.get(key).cloned()
+    pub fn note(&self, key: &str) -> Option<&str> {
+        self.notes.get(key).map(String::as_str)
     }
 
     pub fn set_note(&mut self, key: String, value: String) {

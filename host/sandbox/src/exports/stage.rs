@@ -10,6 +10,7 @@ use super::tool::{for_guest, from_guest, result_size};
 use super::{readable, well_formed, within};
 use crate::limits::MB;
 use crate::load::Export;
+use crate::replay::Recording;
 use crate::run::{Instance, Lane};
 use crate::wit::{chat, types};
 use crate::{Binding, CallVerdict, Invocation, ModelStep, Scope, ToolCall, Verdict};
@@ -35,10 +36,7 @@ impl Binding {
         conversation: &mut Conversation,
     ) -> Invocation<Result<Verdict, String>> {
         let params = (lent_conversation(),);
-        verdict(
-            self.stage(scope, conversation, None, Export::OnRequest, params)
-                .await,
-        )
+        self.input_hook(scope, conversation, None, params).await
     }
 
     pub async fn before_round(
@@ -48,10 +46,7 @@ impl Binding {
         round: u32,
     ) -> Invocation<Result<Verdict, String>> {
         let params = (lent_conversation(), round);
-        verdict(
-            self.stage(scope, conversation, None, Export::BeforeRound, params)
-                .await,
-        )
+        (self.input_hook(scope, conversation, Some(round), params)).await
     }
 
     /// The stage waits, off its clock, while `reply` is full. The sender is dropped at the end.
@@ -62,8 +57,12 @@ impl Binding {
         reply: Sender<ReplyPiece>,
     ) -> Invocation<Result<ModelStep, String>> {
         let params = (lent_conversation(), Resource::<chat::Reply>::new_borrow(0));
-        self.stage(scope, conversation, Some(reply), Export::CallModel, params)
-            .await
+        let mut instance = match Instance::new(self, scope, Lane::Waiting).await {
+            Ok(instance) => instance,
+            Err(fault) => return Invocation::failed(fault),
+        };
+        instance.state().staging.reply = Some(reply);
+        (self.stage(&mut instance, conversation, Export::CallModel, params)).await
     }
 
     pub async fn on_tool_arguments(
@@ -95,11 +94,44 @@ impl Binding {
         })
     }
 
-    async fn stage<P, R>(
+    /// `before-round` for a round, and `on-request` for none.
+    async fn input_hook<P>(
         &self,
         scope: &Arc<Scope>,
         conversation: &mut Conversation,
-        reply: Option<Sender<ReplyPiece>>,
+        round: Option<u32>,
+        params: P,
+    ) -> Invocation<Result<Verdict, String>>
+    where
+        P: ComponentNamedList + Lower + Send + Sync,
+    {
+        let recordings = &self.0.recordings;
+        if let Some(recording) = recordings.find(round, conversation) {
+            return replay(&recording, conversation);
+        }
+        let mut instance = match Instance::new(self, scope, self.0.lane).await {
+            Ok(instance) => instance,
+            Err(fault) => return Invocation::failed(fault),
+        };
+        instance.state().recorder = recordings.recorder();
+        let export = round.map_or(Export::OnRequest, |_| Export::BeforeRound);
+        let called = verdict(
+            self.stage(&mut instance, conversation, export, params)
+                .await,
+        );
+        let recorder = std::mem::take(&mut instance.state().recorder);
+        if let Ok(Ok(verdict)) = &called.result
+            && let Some(recording) = recorder.finish(round, verdict, &called.report)
+        {
+            recordings.keep(recording);
+        }
+        called
+    }
+
+    async fn stage<P, R>(
+        &self,
+        instance: &mut Instance,
+        conversation: &mut Conversation,
         export: Export,
         params: P,
     ) -> Invocation<Result<R, String>>
@@ -107,14 +139,8 @@ impl Binding {
         P: ComponentNamedList + Lower + Send + Sync,
         R: Lift + Send + Sync + 'static,
     {
-        let lane = reply.as_ref().map_or(self.0.lane, |_| Lane::Waiting);
-        let mut instance = match Instance::new(self, scope, lane).await {
-            Ok(instance) => instance,
-            Err(fault) => return Invocation::failed(fault),
-        };
         let staging = &mut instance.state().staging;
         std::mem::swap(conversation, &mut staging.conversation);
-        staging.reply = reply;
 
         let called = instance.call(export, params, self.0.limits.timeout).await;
         let staging = &mut instance.state().staging;
@@ -125,6 +151,18 @@ impl Binding {
             }
             Ok(result)
         })
+    }
+}
+
+fn replay(
+    recording: &Recording,
+    conversation: &mut Conversation,
+) -> Invocation<Result<Verdict, String>> {
+    let edited = recording.replay(conversation).map_err(|error| error.0);
+    let size = within(conversation.size(), MAX_CONVERSATION_BYTES);
+    Invocation {
+        result: size.map(|()| edited),
+        report: recording.report(),
     }
 }
 

@@ -8,6 +8,7 @@ use wasmtime::component::Resource;
 
 use super::Failure;
 use crate::limits::MB;
+use crate::replay::{Edit, Fact};
 use crate::run::State;
 use crate::wit::chat::{self, Host, HostConversation, HostReply};
 use crate::{Fault, ReplyPiece};
@@ -66,11 +67,15 @@ impl HostConversation for State {
     }
 
     fn fits_in(&mut self, _: Handle, bytes: u64) -> wasmtime::Result<bool> {
-        Ok(self.read()?.size() as u64 <= bytes)
+        let fits = self.read()?.size() as u64 <= bytes;
+        self.recorder.note_fact(0, || Fact::FitsIn(bytes, fits));
+        Ok(fits)
     }
 
     fn calls_are_paired(&mut self, _: Handle) -> Result<bool, Failure> {
-        Ok(self.read()?.calls_are_paired()?)
+        let paired = self.read()?.calls_are_paired()?;
+        self.recorder.note_fact(0, || Fact::CallsArePaired(paired));
+        Ok(paired)
     }
 
     fn outline(&mut self, _: Handle) -> Result<Vec<chat::Summary>, Failure> {
@@ -147,8 +152,10 @@ impl HostConversation for State {
         rank: i32,
         text: String,
     ) -> wasmtime::Result<()> {
-        let conversation = self.edit(key.len() + text.len())?;
-        conversation.set_instruction(key, rank, text);
+        let bytes = key.len() + text.len();
+        let edit = || Edit::Instruction(key.clone(), rank, text.clone());
+        self.recorder.note_edit(bytes, edit);
+        self.edit(bytes)?.set_instruction(key, rank, text);
         Ok(())
     }
 
@@ -161,6 +168,8 @@ impl HostConversation for State {
     }
 
     fn set_prefill(&mut self, _: Handle, text: String, shown: bool) -> wasmtime::Result<()> {
+        let edit = || Edit::Prefill(text.clone(), shown);
+        self.recorder.note_edit(text.len(), edit);
         self.edit(text.len())?.set_prefill(text, shown);
         Ok(())
     }
@@ -175,7 +184,11 @@ impl HostConversation for State {
     }
 
     fn parameter(&mut self, _: Handle, name: String) -> wasmtime::Result<Option<String>> {
-        Ok(self.read()?.parameter(&name))
+        let value = self.read()?.parameter(&name);
+        let bytes = name.len() + value.as_ref().map_or(0, String::len);
+        let fact = || Fact::Parameter(name, value.clone());
+        self.recorder.note_fact(bytes, fact);
+        Ok(value)
     }
 
     fn parameters(&mut self, _: Handle) -> wasmtime::Result<String> {
@@ -189,11 +202,16 @@ impl HostConversation for State {
         value: Option<String>,
     ) -> Result<(), Failure> {
         let bytes = name.len() + value.as_ref().map_or(0, String::len);
-        Ok(self.edit(bytes)?.set_parameter(&name, value.as_deref())?)
+        self.edit(bytes)?.set_parameter(&name, value.as_deref())?;
+        let edit = || Edit::Parameter(name, value);
+        self.recorder.note_edit(bytes, edit);
+        Ok(())
     }
 
     fn has_caller_tools(&mut self, _: Handle) -> wasmtime::Result<bool> {
-        Ok(self.staging.conversation.has_caller_tools())
+        let has = self.staging.conversation.has_caller_tools();
+        self.recorder.note_fact(0, || Fact::HasCallerTools(has));
+        Ok(has)
     }
 
     fn tools(&mut self, _: Handle) -> wasmtime::Result<String> {
@@ -210,11 +228,18 @@ impl HostConversation for State {
     }
 
     fn note(&mut self, _: Handle, key: String) -> wasmtime::Result<Option<String>> {
-        Ok(self.read()?.note(&key))
+        let value = self.read()?.note(&key).map(str::to_owned);
+        let bytes = key.len() + value.as_ref().map_or(0, String::len);
+        let fact = || Fact::Note(key, value.clone());
+        self.recorder.note_fact(bytes, fact);
+        Ok(value)
     }
 
     fn set_note(&mut self, _: Handle, key: String, value: String) -> wasmtime::Result<()> {
-        self.edit(key.len() + value.len())?.set_note(key, value);
+        let bytes = key.len() + value.len();
+        let edit = || Edit::Note(key.clone(), value.clone());
+        self.recorder.note_edit(bytes, edit);
+        self.edit(bytes)?.set_note(key, value);
         Ok(())
     }
 

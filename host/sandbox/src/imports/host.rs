@@ -6,6 +6,7 @@ use crate::wit::host::{Host, Level};
 
 impl Host for State {
     fn config(&mut self) -> wasmtime::Result<String> {
+        self.recorder.note_constant();
         Ok(self.binding().masked_config.clone())
     }
 

@@ -78,6 +78,7 @@ struct Sender {
 
 impl WasiHttpView for State {
     fn http(&mut self) -> WasiHttpCtxView<'_> {
+        self.recorder.count_call();
         self.revoke_handles_if_late();
         let http = self.http.get_or_insert_with(|| {
             let mut context = WasiHttpCtx::new();

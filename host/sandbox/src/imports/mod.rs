@@ -32,9 +32,12 @@ const MAX_KEY_BYTES: usize = 4 * KB;
 const MAX_SERVICE_CALLS: usize = 1024;
 
 pub(crate) fn linker(engine: &Engine) -> wasmtime::Result<Linker<State>> {
-    let mut linker = Linker::new(engine);
+    let mut linker = Linker::<State>::new(engine);
     wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
-    AnyPlugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| state)?;
+    AnyPlugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| {
+        state.recorder.count_call();
+        state
+    })?;
     // These two replace parts of WASI.
     linker.allow_shadowing(true);
     http::add_to_linker(&mut linker)?;

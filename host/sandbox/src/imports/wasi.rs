@@ -13,6 +13,7 @@ const MAX_RANDOM_BYTES: u64 = MB as u64;
 
 impl WasiView for State {
     fn ctx(&mut self) -> WasiCtxView<'_> {
+        self.recorder.count_call();
         self.revoke_handles_if_late();
         WasiCtxView {
             ctx: self.wasi.get_or_insert_with(|| context(&self.ledger)),

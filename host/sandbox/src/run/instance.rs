@@ -111,6 +111,7 @@ impl Instance {
             fuel: bound.limits.fuel - self.store.get_fuel().unwrap_or(0),
             peak_memory: self.state().memory.used,
             denied: ledger.take_denied(),
+            replayed: false,
         };
         self.state().held = HeldForCall::default();
         ledger.traffic.reset();

@@ -10,6 +10,7 @@ use super::Ledger;
 use super::memory::MemoryMeter;
 use crate::binding::Bound;
 use crate::imports::{Http, Leases, Staging};
+use crate::replay::Recorder;
 
 pub(super) const MAX_HANDLES: usize = 512;
 
@@ -23,6 +24,7 @@ pub(crate) struct State {
     /// The `data` of the tool being called, for `listed:` destinations.
     pub listed: Option<String>,
     pub staging: Staging,
+    pub recorder: Recorder,
     pub held: HeldForCall,
 }
 
@@ -48,6 +50,7 @@ impl State {
             http: None,
             listed: None,
             staging: Staging::default(),
+            recorder: Recorder::default(),
             held: HeldForCall::default(),
         }
     }

@@ -5,6 +5,7 @@ mod instructions;
 mod moderation;
 mod react;
 mod remote_instructions;
+mod replay;
 mod settings;
 mod third_party;
 mod truncation;

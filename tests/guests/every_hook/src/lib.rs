@@ -1,5 +1,8 @@
 //! A stage that leaves its mark in every hook, and fails in the one that it is told to.
 
+use std::hash::{BuildHasher, RandomState};
+use std::time::SystemTime;
+
 use sandgate_sdk::models::{self, Model};
 use sandgate_sdk::{CallVerdict, Conversation, Filtered, ModelStep, Part, Refusal, Reply, Result};
 use sandgate_sdk::{
@@ -15,6 +18,8 @@ struct Marker {
     mark: String,
     fails_in: String,
     retrieves: Option<String>,
+    /// What `before_round` reads, and copies into the parameter `read`.
+    reads: Option<String>,
 }
 
 impl Marker {
@@ -24,6 +29,16 @@ impl Marker {
         }
         Ok(())
     }
+}
+
+fn read(what: &str, conversation: &Conversation) -> Result<Value> {
+    Ok(match what {
+        "clock" => json!(format!("{:?}", SystemTime::now())),
+        "randomness" => json!(RandomState::new().hash_one(0)),
+        "length" => json!(conversation.len()),
+        "size" => json!(conversation.fits_in(1000)),
+        name => json!(conversation.parameter::<Value>(name)?),
+    })
 }
 
 #[stage]
@@ -53,6 +68,9 @@ impl Stage for Marker {
 
     fn before_round(&mut self, conversation: &Conversation, round: u32) -> Result<Verdict> {
         conversation.set_parameter("seed", &round)?;
+        if let Some(what) = &self.reads {
+            conversation.set_parameter("read", &read(what, conversation)?)?;
+        }
         self.pass("before-round")?;
         Ok(Verdict::Proceed)
     }

@@ -86,17 +86,22 @@ fn note(record: &mut Record, name: &str, trial: &Trial) -> ToolStatus {
         latency_ms,
         status,
     });
-    record.steps.push(Step {
-        kind: StepKind::Tool,
-        name: name.into(),
-        hook: None,
-        status: step_status,
-        start_ms: 0.0,
-        duration_ms: latency_ms,
-        fuel: Some(trial.report.fuel),
-        tokens: None,
-        denied: trial.report.denied.clone(),
-        guessed_tokens: 0,
-    });
+    // It began before the model calls that it made.
+    record.steps.insert(
+        0,
+        Step {
+            kind: StepKind::Tool,
+            name: name.into(),
+            hook: None,
+            status: step_status,
+            start_ms: 0.0,
+            duration_ms: latency_ms,
+            fuel: Some(trial.report.fuel),
+            replayed: false,
+            tokens: None,
+            denied: trial.report.denied.clone(),
+            guessed_tokens: 0,
+        },
+    );
     status
 }
