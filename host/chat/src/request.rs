@@ -6,6 +6,7 @@ use bytes::Bytes;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+use crate::conversation::FactReader;
 use crate::json::{self, Fields, Object};
 use crate::{ApiError, Conversation, Message, Origin};
 
@@ -42,8 +43,22 @@ struct BuiltinTools {
 
 impl ChatRequest {
     pub fn parse(body: Bytes) -> Result<Self, ApiError> {
-        let (fields, items) = read_fields(body, true)?;
-        Self::from_fields(fields, items)
+        let (mut reader, mut found) = (FactReader::default(), Vec::new());
+        let read = Fields::read_quickly(&body, Some("messages"), |cursor| {
+            found.push(reader.read(cursor)?.ok());
+            Some(())
+        });
+        let Some(read) = read else {
+            let (fields, items) = read_fields(body.clone(), true)?;
+            return Self::from_fields(fields, items);
+        };
+        let (fields, items) = distinct_fields(read, true)?;
+        let mut request = Self::from_fields(fields, items)?;
+        // A message with no facts is refused only if a stage reads it.
+        for (message, facts) in request.conversation.messages.iter_mut().zip(found) {
+            facts.into_iter().for_each(|facts| message.learn(facts));
+        }
+        Ok(request)
     }
 
     /// `items` are the messages, and `fields` the rest of the request.
@@ -83,26 +98,27 @@ pub(crate) fn read_fields(
     body: Bytes,
     has_messages: bool,
 ) -> Result<(Object, Vec<Bytes>), ApiError> {
-    let malformed = |problem: &dyn std::fmt::Display| {
-        ApiError::new(
-            400,
-            "invalid_json",
-            format!("The request body is not a valid JSON request: {problem}"),
-        )
-    };
     let body = json::without_bom(body);
     let fields = match has_messages {
         true => Fields::read(&body, Some("messages")),
         false => Fields::read_splitting(&body, "input"),
     };
-    let Fields { mut object, items } = fields.map_err(|error| malformed(&error))?;
+    distinct_fields(fields.map_err(malformed)?, has_messages)
+}
+
+fn distinct_fields(fields: Fields, has_messages: bool) -> Result<(Object, Vec<Bytes>), ApiError> {
+    let Fields { mut object, items } = fields;
     // Servers written in Go match keys in any case.
-    json::refuse_duplicates(&object, str::eq_ignore_ascii_case)
-        .map_err(|error| malformed(&error))?;
+    json::refuse_duplicates(&object, str::eq_ignore_ascii_case).map_err(malformed)?;
     if has_messages {
         object.take("messages");
     }
     Ok((object, items.unwrap_or_default()))
+}
+
+fn malformed(problem: impl std::fmt::Display) -> ApiError {
+    let message = format!("The request body is not a valid JSON request: {problem}");
+    ApiError::new(400, "invalid_json", message)
 }
 
 pub(crate) fn model_of(fields: &Object) -> Result<String, ApiError> {

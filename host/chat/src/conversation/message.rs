@@ -7,11 +7,10 @@ use std::sync::OnceLock;
 use bytes::Bytes;
 use serde_json::{Value, json};
 
+use super::facts::{FactReader, Facts, medium};
 use crate::Invalid;
-use crate::json::skim::Counted;
+use crate::json::check::Cursor;
 use crate::json::{self, skim};
-
-const HEAD: [&str; 4] = ["role", "content", "tool_calls", "tool_call_id"];
 
 /// Who put a message in the conversation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,17 +21,18 @@ pub enum Origin {
     ToolLoop,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Role {
     System,
     User,
     Assistant,
     Tool,
+    #[default]
     Other,
 }
 
 impl Role {
-    fn named(name: &str) -> Self {
+    pub(super) fn named(name: &str) -> Self {
         match name {
             "system" | "developer" => Self::System,
             "user" => Self::User,
@@ -70,16 +70,8 @@ pub struct Message {
     origin: Origin,
     /// Retrieved text that the guards have yet to see.
     pub unscreened: bool,
+    /// Stages ask for these in every round, so they are kept.
     facts: OnceLock<Facts>,
-}
-
-/// What one pass over a message finds. Stages ask for it in every round, so it is kept.
-#[derive(Clone, Debug)]
-pub(super) struct Facts {
-    pub measure: Measure,
-    /// Where `tool_calls` and `tool_call_id` stand in the message. Empty for one that is absent.
-    calls: Range<u32>,
-    answers: Range<u32>,
 }
 
 impl Message {
@@ -137,45 +129,31 @@ impl Message {
     }
 
     pub fn is_system(&self) -> bool {
-        (self.facts()).is_ok_and(|facts| facts.measure.role == Role::System)
+        (self.facts()).is_ok_and(|facts| facts.role == Role::System)
     }
 
-    /// Also checks each level that it reads for duplicate keys.
+    /// Takes the facts that were found when its request was checked.
+    pub(crate) fn learn(&mut self, facts: Facts) {
+        self.facts = facts.into();
+    }
+
     pub(super) fn facts(&self) -> Result<&Facts, Invalid> {
         if let Some(facts) = self.facts.get() {
             return Ok(facts);
         }
-        let [role, content, calls, answers] = skim::pick_counted::<4, true>(&self.raw, HEAD)?;
-        let size = |text: Option<Counted>| text.map_or(0, |it| it.characters);
-        let mut measure = Measure {
-            role: Role::named(&role_name(role.map(|it| it.raw))?),
+        let read = FactReader::default().read(&mut Cursor::trusting(&self.raw));
+        let facts = read.ok_or_else(|| Invalid("not valid JSON".to_owned()))??;
+        Ok(self.facts.get_or_init(|| facts))
+    }
+
+    pub(super) fn measure(&self) -> Result<Measure, Invalid> {
+        self.facts().map(|facts| Measure {
+            role: facts.role,
             origin: self.origin,
-            characters: size(content),
-            calls: 0,
-            media: 0,
-        };
-        for part in skim::objects(content.map(|it| it.raw)) {
-            let [kind, text, refusal] =
-                skim::pick_counted::<3, true>(part, ["type", "text", "refusal"])?;
-            measure.characters += size(text) + size(refusal);
-            measure.media += u32::from(medium(kind.map(|it| it.raw)).is_some());
-        }
-        for call in skim::objects(calls.map(|it| it.raw)) {
-            let [function] = skim::pick(call, ["function"])?;
-            let [arguments] =
-                skim::pick_counted::<1, true>(function.unwrap_or(b"{}"), ["arguments"])?;
-            measure.characters += size(arguments);
-            measure.calls += 1;
-        }
-        let place = |value: Option<Counted>| {
-            let start = value.map_or(0, |it| self.offset(it.raw));
-            start as u32..(start + value.map_or(0, |it| it.raw.len())) as u32
-        };
-        Ok(self.facts.get_or_init(|| Facts {
-            measure,
-            calls: place(calls),
-            answers: place(answers),
-        }))
+            characters: facts.characters,
+            calls: facts.calls,
+            media: facts.media,
+        })
     }
 
     fn offset(&self, part: &[u8]) -> usize {
@@ -188,14 +166,17 @@ impl Message {
 
     /// The ids of the calls that it makes.
     pub(super) fn call_ids(&self) -> Result<impl Iterator<Item = Cow<'_, str>>, Invalid> {
-        let id = |call| skim::text(skim::pick(call, ["id"]).ok()?[0]?);
-        let calls = skim::objects(self.part(&self.facts()?.calls));
-        Ok(calls.map(move |call| id(call).unwrap_or_default()))
+        let facts = self.facts()?;
+        // Most turns make one call, whose arguments then need no reading.
+        let only = (facts.calls == 1).then(|| self.part(&facts.last_call_id));
+        let several = skim::objects(self.part(&facts.all_calls).filter(|_| facts.calls > 1));
+        let ids = several.map(|call| skim::pick(call, ["id"]).ok()?[0]);
+        Ok((only.into_iter().chain(ids)).map(|id| id.and_then(skim::text).unwrap_or_default()))
     }
 
     /// The id of the call that it answers.
     pub(super) fn answered_id(&self) -> Result<Option<Cow<'_, str>>, Invalid> {
-        Ok(self.part(&self.facts()?.answers).and_then(skim::text))
+        Ok(self.part(&self.facts()?.answered_id).and_then(skim::text))
     }
 
     /// Puts `before` ahead of the content's first text, and `after` behind its last.
@@ -224,17 +205,21 @@ impl Message {
     }
 
     pub fn summary(&self) -> Result<Summary, Invalid> {
-        let measure = self.facts()?.measure;
+        let measure = self.measure()?;
         let role = match measure.role {
             Role::User => "user".into(),
             Role::Assistant => "assistant".into(),
             Role::Tool => "tool".into(),
-            Role::System | Role::Other => role_name(skim::pick(&self.raw, ["role"])?[0])?,
+            Role::System | Role::Other => {
+                let [role] = skim::pick(&self.raw, ["role"])?;
+                role.and_then(skim::text).unwrap_or_default()
+            }
         };
         let mut media = Vec::new();
         if measure.media > 0 {
             for part in skim::objects(self.content()?) {
-                media.extend(medium(skim::pick(part, ["type"])?[0]).map(Cow::into_owned));
+                let [kind] = skim::pick(part, ["type"])?;
+                media.extend(kind.and_then(medium).map(Cow::into_owned));
             }
         }
         Ok(Summary {
@@ -250,13 +235,4 @@ impl Message {
     pub(super) fn content(&self) -> Result<Option<&[u8]>, Invalid> {
         Ok(skim::pick(&self.raw, ["content"])?[0])
     }
-}
-
-fn role_name(role: Option<&[u8]>) -> Result<Cow<'_, str>, Invalid> {
-    (role.and_then(skim::text)).ok_or_else(|| Invalid("`role` must be a string".to_owned()))
-}
-
-/// A content part's `type`, unless that is one of text.
-fn medium(kind: Option<&[u8]>) -> Option<Cow<'_, str>> {
-    skim::text(kind?).filter(|kind| !matches!(&**kind, "text" | "refusal"))
 }

@@ -1,9 +1,11 @@
 //! The request that stages, workers and the tool loop work on.
 
+mod facts;
 mod message;
 mod passages;
 mod render;
 
+pub(crate) use facts::FactReader;
 pub use message::{Measure, Message, Origin, Role, Summary};
 pub use passages::Passage;
 
@@ -93,7 +95,7 @@ impl Conversation {
     pub fn measures(&self) -> Result<Vec<Measure>, Invalid> {
         let numbered = self.messages.iter().enumerate();
         numbered
-            .map(|(index, message)| Ok(message.facts().map_err(|error| at(index, error))?.measure))
+            .map(|(index, message)| message.measure().map_err(|error| at(index, error)))
             .collect()
     }
 
@@ -102,7 +104,7 @@ impl Conversation {
         let (mut calls, mut results) = (Vec::new(), Vec::new());
         for (index, message) in self.messages.iter().enumerate() {
             let facts = message.facts().map_err(|error| at(index, error))?;
-            if facts.measure.role == Role::Tool {
+            if facts.role == Role::Tool {
                 results.push(message.answered_id()?.unwrap_or_default());
             } else if take_equal(&mut calls, &mut results) {
                 calls.extend(message.call_ids()?);

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use memchr::memchr2;
 use memchr::memmem::Finder;
 
-use super::string;
+use super::{skim, string};
 
 const MAX_DEPTH: usize = 64;
 
@@ -16,6 +16,7 @@ pub struct Cursor<'a> {
     json: &'a [u8],
     at: usize,
     depth: usize,
+    trusts: bool,
 }
 
 impl<'a> Cursor<'a> {
@@ -24,7 +25,20 @@ impl<'a> Cursor<'a> {
             json,
             at: 0,
             depth: 0,
+            trusts: false,
         }
+    }
+
+    /// For JSON that is known to be valid. It steps over values of any depth.
+    pub fn trusting(json: &'a [u8]) -> Self {
+        Self {
+            trusts: true,
+            ..Self::new(json)
+        }
+    }
+
+    pub fn position(&self) -> usize {
+        self.at
     }
 
     /// The first byte of the next token.
@@ -49,6 +63,7 @@ impl<'a> Cursor<'a> {
         let start = self.at;
         match first {
             b'"' => self.at += string::checked_length(&self.json[start..])?,
+            b'{' | b'[' if self.trusts => self.at += skim::value_length(&self.json[start..])?,
             b'{' => self.fields(|cursor, _| cursor.value().map(drop))?,
             b'[' => self.items(|cursor| cursor.value().map(drop))?,
             b't' => self.word(b"true")?,
@@ -57,6 +72,17 @@ impl<'a> Cursor<'a> {
             _ => self.number()?,
         }
         self.json.get(start..self.at)
+    }
+
+    /// Reads one value, and counts its characters if it is a string.
+    #[inline]
+    pub fn characters(&mut self) -> Option<usize> {
+        if self.peek()? != b'"' {
+            return self.value().map(|_| 0);
+        }
+        let (length, characters) = string::measure(&self.json[self.at..])?;
+        self.at += length;
+        Some(characters)
     }
 
     /// Reads an object. `each` is given a key with its quotes, and must read that key's value.

@@ -1,6 +1,6 @@
 //! JSON that is parsed only as deep as it is needed.
 
-mod check;
+pub(crate) mod check;
 mod gather;
 pub(crate) mod node;
 mod object;
@@ -11,7 +11,7 @@ mod text;
 
 pub use gather::Gathered;
 pub use object::Object;
-pub(crate) use object::{Fields, refuse_duplicates};
+pub(crate) use object::{Fields, MAX_FIELDS, refuse_duplicates};
 pub use strict::{check_strict, parse_strict};
 pub use text::{TextDecoder, decode_text};
 
@@ -35,7 +35,9 @@ pub fn write_text(text: &str, out: &mut Vec<u8>) {
 /// The items of a JSON array, as slices of it.
 pub fn split_array(array: &Bytes) -> Result<Vec<Bytes>, Invalid> {
     let mut cursor = check::Cursor::new(array);
-    if let Some(items) = object::items(&mut cursor, array).filter(|_| cursor.is_done()) {
+    if let Some(items) = object::items(&mut cursor, array, object::any_item)
+        && cursor.is_done()
+    {
         return Ok(items);
     }
     let items: Vec<&RawValue> = serde_json::from_slice(array)?;

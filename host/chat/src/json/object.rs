@@ -12,7 +12,7 @@ use super::{decode_text, encode, skim, write_text};
 use crate::Invalid;
 
 /// Keeps field lookups, which are linear, cheap.
-pub(super) const MAX_FIELDS: usize = 1024;
+pub(crate) const MAX_FIELDS: usize = 1024;
 
 #[derive(Clone, Debug, Default)]
 pub struct Object {
@@ -160,7 +160,7 @@ pub(crate) struct Fields {
 
 impl Fields {
     pub fn read(source: &Bytes, array: Option<&str>) -> Result<Self, serde_json::Error> {
-        if let Some(fields) = Self::read_quickly(source, array) {
+        if let Some(fields) = Self::read_quickly(source, array, any_item) {
             return Ok(fields);
         }
         let mut reader = serde_json::Deserializer::from_slice(source);
@@ -171,17 +171,23 @@ impl Fields {
 
     /// For a field that may hold something else, and is then left among the others.
     pub fn read_splitting(source: &Bytes, name: &str) -> Result<Self, serde_json::Error> {
-        Self::read_quickly(source, Some(name)).map_or_else(|| Self::read(source, None), Ok)
+        Self::read_quickly(source, Some(name), any_item)
+            .map_or_else(|| Self::read(source, None), Ok)
     }
 
-    fn read_quickly(source: &Bytes, array: Option<&str>) -> Option<Self> {
+    /// `item` must read one item of the array. None leaves it to [`Self::read`] to name a fault.
+    pub fn read_quickly<'a>(
+        source: &'a Bytes,
+        array: Option<&str>,
+        mut item: impl FnMut(&mut Cursor<'a>) -> Option<()>,
+    ) -> Option<Self> {
         let (mut fields, mut split) = (Vec::with_capacity(8), None);
         let mut cursor = Cursor::new(source);
         cursor.fields(|cursor, key| {
             let name = skim::unquoted(key).filter(|name| !name.contains(&b'\\'))?;
             let name = str::from_utf8(name).ok()?;
             let value = if array == Some(name) {
-                split = Some(items(cursor, source)?);
+                split = Some(items(cursor, source, &mut item)?);
                 Bytes::from_static(b"null")
             } else {
                 source.slice_ref(cursor.value()?)
@@ -196,13 +202,24 @@ impl Fields {
 }
 
 /// The items of the array that the cursor is at, as slices of its `source`.
-pub(super) fn items(cursor: &mut Cursor, source: &Bytes) -> Option<Vec<Bytes>> {
+pub(super) fn items<'a>(
+    cursor: &mut Cursor<'a>,
+    source: &Bytes,
+    mut item: impl FnMut(&mut Cursor<'a>) -> Option<()>,
+) -> Option<Vec<Bytes>> {
     let mut items = Vec::new();
     cursor.items(|cursor| {
-        items.push(source.slice_ref(cursor.value()?));
+        cursor.peek()?;
+        let start = cursor.position();
+        item(cursor)?;
+        items.push(source.slice(start..cursor.position()));
         Some(())
     })?;
     Some(items)
+}
+
+pub(super) fn any_item(cursor: &mut Cursor<'_>) -> Option<()> {
+    cursor.value().map(drop)
 }
 
 struct FieldsVisitor<'a> {

@@ -12,28 +12,12 @@ pub fn pick<'a, const N: usize>(
     object: &'a [u8],
     names: [&str; N],
 ) -> Result<[Option<&'a [u8]>; N], Invalid> {
-    Ok(pick_counted::<N, false>(object, names)?.map(|found| Some(found?.raw)))
-}
-
-/// A raw value, with the characters of its text where they were counted.
-#[derive(Clone, Copy)]
-pub struct Counted<'a> {
-    pub raw: &'a [u8],
-    /// 0 for any value but a string.
-    pub characters: u64,
-}
-
-/// The same, counting characters in the one pass if `COUNT` is set.
-pub fn pick_counted<'a, const N: usize, const COUNT: bool>(
-    object: &'a [u8],
-    names: [&str; N],
-) -> Result<[Option<Counted<'a>>; N], Invalid> {
     let Some(mut rest) = object.strip_prefix(b"{") else {
         return Err(Invalid("expected a JSON object".to_owned()));
     };
     let (mut picked, mut seen) = ([None; N], Vec::new());
-    while let Some(name) = next::<false>(&mut rest).and_then(|key| text(key.raw))
-        && let Some(value) = next::<COUNT>(&mut rest)
+    while let Some(name) = next(&mut rest).and_then(text)
+        && let Some(value) = next(&mut rest)
     {
         if seen.iter().any(|key: &Cow<str>| same(key, &name)) {
             return Err(Invalid(format!("duplicate key `{}`", name.escape_debug())));
@@ -42,7 +26,7 @@ pub fn pick_counted<'a, const N: usize, const COUNT: bool>(
             return Err(Invalid(format!("an object has over {MAX_FIELDS} fields")));
         }
         if let Some(place) = names.iter().position(|wanted| same(wanted, &name)) {
-            picked[place] = Some(value).filter(|value| value.raw != b"null");
+            picked[place] = Some(value).filter(|value| *value != b"null");
         }
         seen.push(name);
     }
@@ -101,24 +85,21 @@ fn common_word(bytes: &[u8]) -> Option<&'static str> {
 /// An array's items, or an object's keys and values in turn.
 pub fn values(container: &[u8]) -> impl Iterator<Item = &[u8]> {
     let mut rest = container.get(1..).unwrap_or_default();
-    std::iter::from_fn(move || Some(next::<false>(&mut rest)?.raw))
+    std::iter::from_fn(move || next(&mut rest))
 }
 
 #[inline(always)]
-fn next<'a, const COUNT: bool>(rest: &mut &'a [u8]) -> Option<Counted<'a>> {
+fn next<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
     let is_gap = |byte: &u8| matches!(byte, b',' | b':') || byte.is_ascii_whitespace();
     *rest = &rest[rest.iter().position(|byte| !is_gap(byte))?..];
-    let (length, characters) = match rest[0] {
-        b'"' if COUNT => string::measure(rest)?,
-        b'"' => (string::length(rest)?, 0),
-        _ => (value_length(rest)?, 0),
+    let length = match rest[0] {
+        b'"' => string::length(rest)?,
+        _ => value_length(rest)?,
     };
-    let raw = rest.split_off(..length).filter(|raw| !raw.is_empty())?;
-    let characters = characters as u64;
-    Some(Counted { raw, characters })
+    rest.split_off(..length).filter(|raw| !raw.is_empty())
 }
 
-fn value_length(json: &[u8]) -> Option<usize> {
+pub(super) fn value_length(json: &[u8]) -> Option<usize> {
     if !matches!(json.first()?, b'{' | b'[') {
         let ends = |byte: &u8| matches!(byte, b',' | b':' | b'}' | b']' | ..=b' ');
         return Some(json.iter().position(ends).unwrap_or(json.len()));

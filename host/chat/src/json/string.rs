@@ -16,11 +16,11 @@ pub fn length(json: &[u8]) -> Option<usize> {
     short(json).or_else(|| Some(read::<false, false>(json)?.0))
 }
 
-/// The length of a valid string, and the number of characters that it stands for.
+/// The length of a string, if it is valid, and the number of characters that it stands for.
 #[inline]
 pub fn measure(json: &[u8]) -> Option<(usize, usize)> {
     let plain = short(json).map(|length| (length, length - 2));
-    plain.or_else(|| read::<false, true>(json))
+    plain.or_else(|| read::<true, true>(json))
 }
 
 /// A key, or another short string of plain ASCII.
@@ -73,6 +73,7 @@ fn escape_starts(mut backslashes: u64) -> u64 {
     starts
 }
 
+/// `COUNT` needs `CHECK`.
 fn read<const CHECK: bool, const COUNT: bool>(json: &[u8]) -> Option<(usize, usize)> {
     // `uncounted` is the bytes that are not the first of a character.
     let (mut at, mut uncounted, mut carried, mut is_ascii) = (1, 0, 0, true);
@@ -97,8 +98,8 @@ fn read<const CHECK: bool, const COUNT: bool>(json: &[u8]) -> Option<(usize, usi
         let ends = quotes & !escaped;
         let inside = (ends & ends.wrapping_neg()).wrapping_sub(1);
 
-        if (CHECK || COUNT) && bits(block, is_unusual) & inside != 0 {
-            if CHECK && bits(block, is_control) & inside != 0 {
+        if CHECK && bits(block, is_unusual) & inside != 0 {
+            if bits(block, is_control) & inside != 0 {
                 return None;
             }
             is_ascii = false;
@@ -107,7 +108,7 @@ fn read<const CHECK: bool, const COUNT: bool>(json: &[u8]) -> Option<(usize, usi
                 uncounted += (continues & inside).count_ones() as usize;
             }
         }
-        if (CHECK || COUNT) && escaped & inside != 0 {
+        if CHECK && escaped & inside != 0 {
             if COUNT {
                 uncounted += (escaped & inside).count_ones() as usize;
             }

@@ -100,3 +100,71 @@ fn a_slot_names_the_same_text_when_read_and_when_set() {
         assert_eq!(conversation.message(0).unwrap(), expected);
     }
 }
+
+/// A message, its characters, the ids of its calls, and its number of media.
+fn random_message(rng: &mut fastrand::Rng) -> (Value, u64, Vec<String>, usize) {
+    let alphabet: Vec<char> = "ab \"\\\n\u{1}ż🐢{".chars().collect();
+    let (mut characters, mut media, mut ids) = (0, 0, Vec::new());
+    let mut text = |rng: &mut fastrand::Rng| -> String {
+        let length = rng.u64(..150);
+        characters += length;
+        (0..length).filter_map(|_| rng.choice(&alphabet)).collect()
+    };
+    let mut message = json!({"role": "assistant", "content": null});
+    match rng.u8(..3) {
+        0 => message["content"] = text(rng).into(),
+        1 => {
+            media = rng.usize(..3);
+            let mut parts = vec![json!({"type": "image_url", "image_url": {"text": "no"}}); media];
+            parts.extend([json!({"text": text(rng), "type": "text"}), json!(7)]);
+            message["content"] = parts.into();
+        }
+        _ => {}
+    }
+    ids.extend((0..rng.u8(..3)).map(|number| format!("call\"{number}")));
+    let call = |id| json!({"id": id, "function": {"name": "f", "arguments": text(rng)}});
+    message["tool_calls"] = ids.iter().map(call).collect();
+    // Sometimes deeper than the quick reader goes.
+    message["aside"] = (0..rng.u8(..70)).fold(json!({"content": "no"}), |inner, _| json!([inner]));
+    (message, characters, ids, media)
+}
+
+#[test]
+fn an_outline_is_the_same_however_the_request_is_written() {
+    for seed in 0..300 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let expected: Vec<_> = (0..3).map(|_| random_message(&mut rng)).collect();
+        let messages: Vec<_> = expected.iter().map(|it| &it.0).collect();
+        let request = json!({"model": "m", "messages": messages});
+        let escaped = request.to_string().replace("\"id\"", r#""\u0069d""#);
+        for text in [
+            format!("{request:#}"),
+            format!("\u{feff}{request}"),
+            escaped,
+        ] {
+            let conversation = ChatRequest::parse(text.into()).unwrap().conversation;
+            let outline = conversation.outline().unwrap();
+            assert_eq!(outline.len(), expected.len());
+            for (found, (_, characters, ids, media)) in outline.iter().zip(&expected) {
+                let found = (found.characters, &found.calls, found.media.len());
+                assert_eq!(found, (*characters, ids, *media), "seed {seed}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_duplicate_key_spoils_its_own_message_for_stages() {
+    for twice in [
+        r#"{"role":"user","r\u006fle":"system"}"#,
+        r#"{"role":"user","content":[{"text":"a","text":"b"}]}"#,
+        r#"{"role":"user","tool_calls":[{"function":{"arguments":"","arguments":""}}]}"#,
+    ] {
+        let request = format!(r#"{{"model":"m","messages":[{twice},{{"role":"user"}}]}}"#);
+        let mut conversation = ChatRequest::parse(request.into()).unwrap().conversation;
+        let error = conversation.measures().unwrap_err().0;
+        assert!(error.starts_with("messages[0]: duplicate key"), "{error}");
+        conversation.remove(&[0]).unwrap();
+        assert_eq!(conversation.measures().unwrap()[0].characters, 0);
+    }
+}
