@@ -16,8 +16,8 @@ use crate::{LoadError, Plugin};
 pub struct SandboxOptions {
     /// Where compiled code is kept between runs. Several processes may share the folder.
     pub cache_dir: Option<PathBuf>,
-    /// The `sandgate` executable. With it, a plugin that is not built in compiles in a child
-    /// process, `<compiler> compile-plugin`, which runs [`compile_child`](crate::compile_child).
+    /// The `sandgate` executable. With it, a plugin compiles in a child process,
+    /// `<compiler> compile-plugin`, which runs [`compile_child`](crate::compile_child).
     pub compiler: Option<PathBuf>,
 }
 

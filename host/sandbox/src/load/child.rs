@@ -1,4 +1,5 @@
-//! Compiles a stranger's plugin in a process that can be limited and killed.
+//! Compiles a plugin in a process that can be limited and killed, and that takes the compiler's
+//! memory with it when it ends.
 //!
 //! The child reads the component on standard input, and writes machine code to standard output
 //! or the reason for a refusal to standard error.
@@ -14,6 +15,7 @@ use tokio::process::Command;
 use super::compile::one_line;
 use super::{LoadError, MAX_PLUGIN_BYTES};
 use crate::limits::MB;
+use crate::plugin::Source;
 use crate::run::engine::{self, Allocation};
 
 const MAX_TIME: Duration = Duration::from_secs(300);
@@ -23,13 +25,16 @@ const MAX_CODE_MB: usize = 512;
 const MAX_THREADS: usize = 4;
 /// Tells a refusal of the component from a failure of the child itself.
 const REFUSED: i32 = 65;
+/// Set for a built-in plugin, which needs no limits and which a request may be waiting for.
+const BUILT_IN: &str = "SANDGATE_COMPILE_BUILT_IN";
 
-pub(super) async fn compile(executable: &Path, wasm: &[u8]) -> Result<Vec<u8>, LoadError> {
+pub(super) async fn compile(executable: &Path, source: &Source) -> Result<Vec<u8>, LoadError> {
     let failed = |error| LoadError::Compiler(format!("{}: {error}", executable.display()));
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let mut child = Command::new(executable)
         .arg("compile-plugin")
         .env_clear()
+        .envs(source.built_in.then_some((BUILT_IN, "1")))
         .env("RAYON_NUM_THREADS", cores.min(MAX_THREADS).to_string())
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
@@ -41,7 +46,7 @@ pub(super) async fn compile(executable: &Path, wasm: &[u8]) -> Result<Vec<u8>, L
     let feed = async {
         if let Some(mut stdin) = stdin {
             // A child that stops reading says why in its exit status.
-            drop(stdin.write_all(wasm).await);
+            drop(stdin.write_all(&source.bytes).await);
         }
     };
     let run = async { tokio::join!(feed, child.wait_with_output()).1 };
@@ -65,7 +70,12 @@ pub(super) async fn compile(executable: &Path, wasm: &[u8]) -> Result<Vec<u8>, L
 /// The whole of `sandgate compile-plugin`. It exits the process if the component is refused.
 pub fn compile_child() -> anyhow::Result<()> {
     #[cfg(unix)]
-    limit_this_process()?;
+    {
+        end_with_parent()?;
+        if std::env::var_os(BUILT_IN).is_none() {
+            limit_this_process()?;
+        }
+    }
     let mut wasm = Vec::new();
     let mut input = std::io::stdin().take(MAX_PLUGIN_BYTES as u64);
     input.read_to_end(&mut wasm)?;
@@ -87,13 +97,27 @@ pub fn compile_child() -> anyhow::Result<()> {
     std::process::exit(REFUSED)
 }
 
+/// A parent that is killed cannot stop its child.
+#[cfg(unix)]
+fn end_with_parent() -> std::io::Result<()> {
+    use std::os::unix::process::parent_id;
+
+    let parent = parent_id();
+    let watch = move || {
+        while parent_id() == parent {
+            std::thread::sleep(Duration::from_millis(100));
+        }
+        std::process::exit(1);
+    };
+    std::thread::Builder::new().spawn(watch).map(drop)
+}
+
 #[cfg(unix)]
 fn limit_this_process() -> std::io::Result<()> {
     use rustix::process::{Resource, Rlimit, getrlimit, nice, setrlimit};
 
     let limits = [
         (Resource::Data, (MAX_MEMORY_MB * MB) as u64),
-        // Ends a child whose parent was killed before it could.
         (Resource::Cpu, MAX_TIME.as_secs() * MAX_THREADS as u64),
         (Resource::Core, 0),
     ];

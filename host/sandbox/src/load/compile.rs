@@ -77,13 +77,22 @@ impl Compiler {
     }
 
     async fn compile(&self, source: &Source) -> Result<Vec<u8>, LoadError> {
-        match &self.executable {
-            Some(executable) if !source.built_in => {
-                let _turn = self.children.acquire().await.map_err(crashed)?;
-                child::compile(executable, &source.bytes).await
-            }
-            _ => compile_here(self.engine.clone(), source.bytes.clone()).await,
+        let here = || compile_here(self.engine.clone(), source.bytes.clone());
+        let Some(executable) = &self.executable else {
+            return here().await;
+        };
+        if source.built_in {
+            // It waits for no stranger's turn, and works where no process can be started.
+            return match child::compile(executable, source).await {
+                Ok(code) => Ok(code),
+                Err(error) => {
+                    tracing::warn!("a built-in plugin compiles in this process: {error}");
+                    here().await
+                }
+            };
         }
+        let _turn = self.children.acquire().await.map_err(crashed)?;
+        child::compile(executable, source).await
     }
 }
 
