@@ -5,7 +5,6 @@ use std::process::ExitCode;
 use anyhow::Context;
 use clap::Args;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tokio::net::TcpListener;
 
 use super::Files;
 use super::store::StoreOptions;
@@ -29,7 +28,7 @@ impl Serve {
     pub async fn run(self) -> anyhow::Result<ExitCode> {
         allow_more_open_files();
         let mut stop = web::Stop::on_signals()?;
-        let listener = TcpListener::bind(&self.listen)
+        let listener = web::bind(&self.listen)
             .await
             .with_context(|| format!("cannot listen on {}", self.listen))?;
         let address = listener.local_addr()?;

@@ -1,5 +1,7 @@
 //! Accepts connections until told to stop, then lets open requests finish.
 
+use std::io;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use axum::Router;
@@ -7,7 +9,7 @@ use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::GracefulShutdown;
 use hyper_util::service::TowerToHyperService;
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpSocket, lookup_host};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinSet;
 
@@ -15,6 +17,9 @@ use tokio::task::JoinSet;
 const HEADER_TIME: Duration = Duration::from_secs(120);
 const DRAIN_TIME: Duration = Duration::from_secs(60);
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+/// The system lowers this to its own limit. Past it, a client waits a second to try again, which
+/// with the usual 128 happens whenever many connect together.
+const BACKLOG: u32 = 65_535;
 
 pub struct Stop {
     terminate: Signal,
@@ -35,6 +40,28 @@ impl Stop {
             _ = self.interrupt.recv() => {}
         }
     }
+}
+
+/// Listens on the first address of `name` that can be had.
+pub async fn bind(name: &str) -> io::Result<TcpListener> {
+    let mut failure = io::Error::other("the name has no address");
+    for address in lookup_host(name).await? {
+        match bind_to(address) {
+            Ok(listener) => return Ok(listener),
+            Err(error) => failure = error,
+        }
+    }
+    Err(failure)
+}
+
+fn bind_to(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = match address {
+        SocketAddr::V4(_) => TcpSocket::new_v4()?,
+        SocketAddr::V6(_) => TcpSocket::new_v6()?,
+    };
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
 }
 
 /// Returns once every request has ended, so that each has left its record.

@@ -16,7 +16,7 @@ mod reply;
 mod responses;
 
 pub use auth::presented_keys;
-pub use listener::{Stop, serve};
+pub use listener::{Stop, bind, serve};
 
 use std::sync::Arc;
 
