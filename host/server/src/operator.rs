@@ -1,6 +1,5 @@
 //! What the operator provides to every organisation: the machine, plugins, models and the network.
 
-use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,7 +10,7 @@ use sandgate_gateway::models::Model;
 use sandgate_gateway::setup::expand::images;
 use sandgate_gateway::setup::expand::skills::Skills;
 use sandgate_gateway::setup::{
-    Catalogue, FileServing, Installed, Problem, Runtime, Source, ToolSetting,
+    Catalogue, FileServing, InstalledPlugins, Problem, Runtime, Source, ToolSetting,
 };
 use sandgate_gateway::tools::Listings;
 use sandgate_retrieval::{Collections, Embedder};
@@ -95,7 +94,7 @@ fn own_executable() -> std::io::Result<PathBuf> {
 pub struct Operator {
     pub config: Config,
     pub runtime: Runtime,
-    pub plugins: BTreeMap<String, Installed>,
+    pub plugins: InstalledPlugins,
     /// What `plugins` is made from.
     pub sources: Arc<Plugins>,
     pub embedder: Arc<Embedder>,
@@ -202,7 +201,7 @@ impl Operator {
 
     pub fn with_plugins(&self, plugins: Plugins) -> Self {
         Self {
-            plugins: plugins.installed(&self.config),
+            plugins: InstalledPlugins::shared(plugins.installed(&self.config)),
             sources: Arc::new(plugins),
             ..self.clone()
         }
@@ -275,7 +274,7 @@ pub fn egress_options(server: &Server) -> EgressOptions {
     }
 }
 
-fn install(config: &Config, plugins: &Plugins) -> Result<BTreeMap<String, Installed>, Problem> {
+fn install(config: &Config, plugins: &Plugins) -> Result<InstalledPlugins, Problem> {
     for (id, settings) in &config.plugins {
         settings.limits.validate().map_err(|error| {
             Problem::new(
@@ -287,5 +286,5 @@ fn install(config: &Config, plugins: &Plugins) -> Result<BTreeMap<String, Instal
             )
         })?;
     }
-    Ok(plugins.installed(config))
+    Ok(InstalledPlugins::shared(plugins.installed(config)))
 }

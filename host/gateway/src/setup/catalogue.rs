@@ -7,7 +7,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use sandgate_egress::{Egress, HookKey, IpNet, Network, Reach};
 use sandgate_retrieval::Collections;
-use sandgate_sandbox::{Binding, BindingSpec, Capabilities, LimitSettings, Plugin, Sandbox};
+use sandgate_sandbox::{Binding, BindingSpec, Sandbox};
 use sandgate_store::Store;
 use serde_json::{Value, json};
 
@@ -15,7 +15,7 @@ use super::expand::Wanted;
 use super::expand::http_tools::Shipped;
 use super::expand::images;
 use super::expand::skills::Skills;
-use super::{Problem, Source, nearest};
+use super::{Installed, InstalledPlugins, Problem, Source, nearest};
 use crate::models::Model;
 use crate::tools::{Listings, ToolSource};
 
@@ -43,18 +43,6 @@ pub struct FileServing {
     pub quota_mb: u32,
 }
 
-/// A plugin, and what it may do.
-#[derive(Clone)]
-pub struct Installed {
-    pub plugin: Arc<Plugin>,
-    /// `built-in`, `operator`, or an organisation's id.
-    pub owner: String,
-    pub grants: Capabilities,
-    pub limits: LimitSettings,
-    /// Where the grants were written.
-    pub granted_in: Source,
-}
-
 /// An enabled tool.
 #[derive(Clone)]
 pub struct ToolSetting {
@@ -67,7 +55,7 @@ pub struct ToolSetting {
 pub struct Catalogue {
     pub org: Arc<str>,
     pub runtime: Runtime,
-    pub plugins: BTreeMap<String, Installed>,
+    pub plugins: InstalledPlugins,
     pub tools: BTreeMap<String, ToolSetting>,
     pub skills: Skills,
     /// The entries of the operator's `models` that are open to this organisation.

@@ -3,11 +3,13 @@
 mod catalogue;
 pub mod expand;
 mod gateway;
+mod installed;
 mod organisation;
 mod parameters;
 
-pub use catalogue::{Catalogue, FileServing, Installed, Runtime, ToolSetting};
+pub use catalogue::{Catalogue, FileServing, Runtime, ToolSetting};
 pub use gateway::{Bound, Gateway, GatewaySpec};
+pub use installed::{Installed, InstalledPlugins};
 pub use organisation::{Entry, Organisation};
 pub use parameters::{MAX_ITEMS, Parameters, PluginUse};
 pub use sandgate_sandbox::nearest;

@@ -28,10 +28,8 @@ pub fn build(operator: &Operator, stored: &Stored) -> Catalogue {
     for (id, kept) in &stored.catalogue.plugins {
         // Its settings and secrets are for its own plugin, whoever else has taken the id since.
         let own = kept.for_owner(settings).filter(|_| settings.allow_plugins);
-        match own.filter(|own| operator.config.check_trust(&own.plugin).is_ok()) {
-            Some(own) => catalogue.plugins.insert(id.clone(), own),
-            None => catalogue.plugins.remove(id),
-        };
+        let own = own.filter(|own| operator.config.check_trust(&own.plugin).is_ok());
+        catalogue.plugins.claim(id.clone(), own);
     }
     let skills = stored.catalogue.skills.iter();
     catalogue.skills = Skills::new(

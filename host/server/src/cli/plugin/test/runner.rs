@@ -6,7 +6,7 @@ use anyhow::anyhow;
 use jiff::tz::TimeZone;
 use sandgate_chat::random_id;
 use sandgate_egress::HookKey;
-use sandgate_gateway::setup::{Installed, Source};
+use sandgate_gateway::setup::{Installed, InstalledPlugins, Source};
 use sandgate_sandbox::{CallContext, Capabilities, Plugin, Scope};
 use serde::Serialize;
 
@@ -96,7 +96,7 @@ async fn last_outcome(
         limits: case.limits,
         granted_in: Source::File,
     };
-    catalogue.plugins = [(plugin.id().to_owned(), installed)].into();
+    catalogue.plugins = InstalledPlugins::shared([(plugin.id().to_owned(), installed)].into());
 
     let mut last = Err(anyhow!("it did not run"));
     for _ in 0..case.repeat.unwrap_or(1) {
