@@ -9,6 +9,7 @@ mod content;
 mod conversation;
 mod counts;
 mod error;
+mod frame;
 pub mod json;
 mod request;
 pub mod sse;

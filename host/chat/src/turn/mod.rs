@@ -93,7 +93,7 @@ pub struct TurnReader {
     pub turn: Turn,
     /// Whether every chunk must be taken apart, because its text may be changed.
     rebuild: bool,
-    frame: text_chunk::Frame,
+    text_chunks: text_chunk::TextChunks,
     decoder: TextDecoder,
     held_bytes: usize,
 }
@@ -112,7 +112,7 @@ impl TurnReader {
             Chunk::Raw(raw) => (raw, None),
         };
         if !self.rebuild
-            && let Some(text) = text.or_else(|| self.frame.read(chunk))
+            && let Some(text) = text.or_else(|| self.text_chunks.read(chunk))
         {
             self.hold(text.content().len())?;
             self.decoder.push(text.content(), &mut self.turn.text);

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
-use crate::json::string;
+use crate::frame::Frame;
 
 /// A chunk that adds text to the first choice and does nothing else.
 #[derive(Debug)]
@@ -67,14 +67,10 @@ impl<'a> TextChunk<'a> {
         else {
             return None;
         };
-        let place = |value: &RawValue| {
-            let start = value.get().as_ptr().addr() - raw.as_ptr().addr();
-            start..start + value.get().len()
-        };
         delta.content.get().starts_with('"').then(|| Self {
             raw,
-            id: place(id),
-            content: place(delta.content),
+            id: place(id.get().as_bytes(), raw),
+            content: place(delta.content.get().as_bytes(), raw),
         })
     }
 
@@ -100,39 +96,31 @@ impl<'a> TextChunk<'a> {
     }
 }
 
-/// The last chunk that was parsed, without its text. Most servers change nothing else from one
-/// chunk to the next, and comparing is much quicker than parsing.
+/// Most servers change only the text from one chunk to the next, and comparing is much quicker
+/// than parsing.
 #[derive(Debug, Default)]
-pub(super) struct Frame {
-    before: Vec<u8>,
-    after: Vec<u8>,
+pub(super) struct TextChunks {
+    frame: Frame,
+    /// Where the id is in the frame.
     id: Range<usize>,
 }
 
-impl Frame {
+impl TextChunks {
     pub fn read<'a>(&mut self, raw: &'a [u8]) -> Option<TextChunk<'a>> {
-        if let Some(chunk) = self.fit(raw) {
-            return Some(chunk);
+        if let Some(text) = self.frame.fit(raw) {
+            return Some(TextChunk::written(raw, self.id.clone(), place(text, raw)));
         }
         let chunk = TextChunk::parse(raw)?;
         if chunk.id.end < chunk.content.start {
-            raw[..chunk.content.start].clone_into(&mut self.before);
-            raw[chunk.content.end..].clone_into(&mut self.after);
+            self.frame.learn(raw, chunk.content());
             self.id = chunk.id.clone();
         }
         Some(chunk)
     }
+}
 
-    fn fit<'a>(&self, raw: &'a [u8]) -> Option<TextChunk<'a>> {
-        let rest = raw.strip_prefix(&self.before[..])?;
-        if self.before.is_empty() || !rest.starts_with(b"\"") {
-            return None;
-        }
-        let length = string::checked_length(rest)?;
-        (rest[length..] == self.after).then(|| TextChunk {
-            raw,
-            id: self.id.clone(),
-            content: self.before.len()..self.before.len() + length,
-        })
-    }
+/// Where a slice of `whole` is.
+fn place(part: &[u8], whole: &[u8]) -> Range<usize> {
+    let start = part.as_ptr().addr() - whole.as_ptr().addr();
+    start..start + part.len()
 }

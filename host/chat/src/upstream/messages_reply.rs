@@ -7,8 +7,8 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::chunks::{Events, NOTHING, Said, Writer, bytes};
-use super::frame::Frame;
 use crate::counts::Counts;
+use crate::frame::Frame;
 use crate::json::node::{Node, close, each, field, put, quote};
 use crate::json::{Gathered, Object, skim};
 use crate::turn::{MAX_CALLS, MAX_TURN_BYTES};
@@ -115,7 +115,7 @@ pub struct Reader {
 
 impl Events for Reader {
     fn read(&mut self, data: &[u8]) -> Result<(Chunk<'_>, bool), Invalid> {
-        if let Some(text) = self.frame.fit(data) {
+        if let Some(text) = self.frame.fit_counted(data) {
             return Ok((self.writer.text(text), false));
         }
         let text = str::from_utf8(data).map_err(|_| Invalid("it is not UTF-8".to_owned()))?;

@@ -1,7 +1,6 @@
 //! Upstreams that speak Messages or Responses, behind the Chat Completions form used inside.
 
 mod chunks;
-mod frame;
 mod messages_reply;
 mod messages_request;
 mod responses_reply;

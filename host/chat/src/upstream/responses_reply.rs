@@ -7,8 +7,8 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::chunks::{Events, NOTHING, Said, Writer, bytes};
-use super::frame::Frame;
 use crate::counts::Counts;
+use crate::frame::Frame;
 use crate::json::node::{Node, close, each, field, put};
 use crate::json::skim;
 use crate::{Chunk, Invalid};
@@ -154,7 +154,7 @@ pub struct Reader {
 impl Events for Reader {
     fn read(&mut self, data: &[u8]) -> Result<(Chunk<'_>, bool), Invalid> {
         if self.in_text
-            && let Some(text) = self.frame.fit(data)
+            && let Some(text) = self.frame.fit_counted(data)
         {
             return Ok((self.writer.text(text), false));
         }

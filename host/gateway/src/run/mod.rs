@@ -147,14 +147,12 @@ impl Run {
             Flow::Proceed | Flow::AskModel => None,
         };
         // Only the first choice's calls are screened.
-        let screens_calls = |tools: &Toolset| {
-            tools.json.is_some() && !self.stages_with(Hook::OnToolArguments).is_empty()
-        };
+        let offered = toolset.as_deref().filter(|tools| tools.json.is_some());
         if choices > 1
             && (output.is_filtered()
                 || !self.stages_with(Hook::CallModel).is_empty()
-                || (toolset.as_deref())
-                    .is_some_and(|tools| tools.has_sources || screens_calls(tools)))
+                || toolset.as_deref().is_some_and(|tools| tools.has_sources)
+                || self.screens_calls(offered))
         {
             return Err(ApiError::invalid(
                 "n",

@@ -31,10 +31,7 @@ impl Run {
             ));
         }
         let beside = (conversation.caller_tools.clone()).filter(|_| served.is_some());
-        // A caller's own tools are passed through, but the gateway's are screened whoever runs them.
-        let screens_calls = toolset.is_some()
-            && beside.is_none()
-            && !self.stages_with(Hook::OnToolArguments).is_empty();
+        let screens_calls = beside.is_none() && self.screens_calls(toolset);
         let mut round = 0;
         loop {
             let capped = served.is_some() && round >= self.gateway.max_steps;
@@ -104,6 +101,11 @@ impl Run {
             stop_forcing(&mut conversation.parameters);
             round += 1;
         }
+    }
+
+    /// A caller's own tools are passed through, but the gateway's are screened whoever runs them.
+    pub(super) fn screens_calls(&self, toolset: Option<&Toolset>) -> bool {
+        toolset.is_some() && !self.stages_with(Hook::OnToolArguments).is_empty()
     }
 
     /// Ends the request. The turn's calls are those that the client is to run.

@@ -3,7 +3,7 @@
 use crate::json::string;
 
 /// The last event that only added text, without that text.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct Frame {
     before: Vec<u8>,
     after: Vec<u8>,
@@ -17,14 +17,29 @@ impl Frame {
         event[start + text.len()..].clone_into(&mut self.after);
     }
 
-    /// The text, as JSON, of an event that differs in nothing else but a counter.
+    /// The text, as JSON, of an event that differs in nothing else.
+    #[inline]
     pub fn fit<'a>(&self, event: &'a [u8]) -> Option<&'a [u8]> {
-        let rest = strip_like(event, &self.before).filter(|_| !self.before.is_empty())?;
-        let length = rest
-            .starts_with(b"\"")
-            .then(|| string::checked_length(rest))??;
-        let (text, rest) = rest.split_at(length);
-        strip_like(rest, &self.after)?.is_empty().then_some(text)
+        self.fit_by(event, |bytes, model| bytes.strip_prefix(model))
+    }
+
+    /// The same for an API that numbers its events. A chunk's `index` must not pass for a counter.
+    pub fn fit_counted<'a>(&self, event: &'a [u8]) -> Option<&'a [u8]> {
+        self.fit_by(event, strip_like)
+    }
+
+    #[inline]
+    fn fit_by<'a>(
+        &self,
+        event: &'a [u8],
+        strip: impl Fn(&'a [u8], &[u8]) -> Option<&'a [u8]>,
+    ) -> Option<&'a [u8]> {
+        let rest = strip(event, &self.before)?;
+        if self.before.is_empty() || !rest.starts_with(b"\"") {
+            return None;
+        }
+        let (text, rest) = rest.split_at(string::checked_length(rest)?);
+        strip(rest, &self.after)?.is_empty().then_some(text)
     }
 }
 
