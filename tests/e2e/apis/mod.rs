@@ -5,6 +5,7 @@ mod agents;
 mod clients;
 mod cutting;
 mod everywhere;
+mod fallbacks;
 mod guards;
 mod hosted;
 mod messages;

@@ -6,11 +6,13 @@ mod carried;
 mod chat_completions;
 mod dropped;
 pub mod messages;
+mod portable;
 pub mod responses;
 mod transcript;
 
 pub use chat_completions::ChatCompletions;
 pub use dropped::Dropped;
+pub use portable::Portable;
 
 use bytes::Bytes;
 

@@ -63,6 +63,18 @@ pub enum Part<'a> {
     Media(Vec<u8>),
 }
 
+/// Says in a result's text that the call failed, for an API that has no field for it.
+pub fn mark_error(parts: &mut Vec<Part>) {
+    match parts.first() {
+        Some(Part::Text(text)) if text.starts_with(b"\"Error") => {}
+        Some(Part::Text(text)) => {
+            let marked = [&b"\"Error: "[..], &text[1..]].concat();
+            parts[0] = Part::Owned(marked);
+        }
+        _ => parts.insert(0, Part::Text(b"\"Error\"")),
+    }
+}
+
 /// An assistant's message, which another API may spread over several items.
 #[derive(Default)]
 pub struct Assistant<'a> {

@@ -74,6 +74,18 @@ const TRANSLATED: [&str; 11] = [
     "response_format",
 ];
 
+/// Whether Chat Completions itself has the field, and not just some server of it.
+pub(crate) fn is_chat_field(name: &str) -> bool {
+    let shared = [
+        "temperature",
+        "top_p",
+        "stop",
+        "parallel_tool_calls",
+        "verbosity",
+    ];
+    TRANSLATED.contains(&name) || CHAT_ONLY.contains(&name) || shared.contains(&name)
+}
+
 impl Api {
     /// The body for an upstream of this API. Fields that are unknown here go on as they are.
     pub fn request(self, outgoing: &Outgoing) -> Result<Bytes, ApiError> {

@@ -50,23 +50,61 @@ pub(crate) struct Attempts<'a> {
 impl Attempts<'_> {
     /// Fails with the error of the last model that was asked.
     pub async fn ask(&self, first: &Arc<Model>, ask: Ask<'_>) -> Result<Answering, ApiError> {
-        let (mut model, mut fallbacks) = (first, first.fallbacks.iter());
-        loop {
-            let next = fallbacks.find_map(|name| {
-                (self.catalogue.models.iter()).find(|listed| *listed.name == **name)
-            });
+        if first.fallbacks.is_empty() {
+            return self.persist(first, ask).await.map_err(|it| it.error);
+        }
+        Box::pin(self.ask_in_turn(first, ask)).await
+    }
+
+    async fn ask_in_turn(&self, first: &Arc<Model>, ask: Ask<'_>) -> Result<Answering, ApiError> {
+        let models = self.line_up(first);
+        let has_moved_on = !Arc::ptr_eq(models[0], first);
+        let mut last_error = None;
+        for (place, &model) in models.iter().enumerate() {
             // The last model is always asked: there is nothing to spare the caller for.
-            if let Some(next) = next.filter(|_| !model.breaker.lets_through(Instant::now())) {
-                model = next;
+            if place + 1 < models.len() && !model.breaker.lets_through(Instant::now()) {
                 continue;
             }
-            match (self.persist(model, ask).await, next) {
-                (Err(failure), Some(next)) if failure.is_passing && !self.tracker.has_replied() => {
-                    model = next
+            let is_alike = model.speaks_like(first) && !has_moved_on;
+            let adapted = match (!is_alike).then(|| model.adapt(&ask)).transpose() {
+                Ok(adapted) => adapted,
+                Err(error) => {
+                    tracing::warn!(model = ?model.name, cause = ?error.message, "a fallback is passed over");
+                    continue;
                 }
-                (outcome, _) => return outcome.map_err(|failure| failure.error),
+            };
+            let ask = match &adapted {
+                Some(adapted) => ask.with(adapted),
+                None => ask,
+            };
+            match self.persist(model, ask).await {
+                Err(failure) if failure.is_passing && !self.tracker.has_replied() => {
+                    last_error = Some(failure.error);
+                }
+                outcome => return outcome.map_err(|failure| failure.error),
             }
         }
+        match last_error {
+            Some(error) => Err(error),
+            // Its breaker is open, but no other can stand in.
+            None => self.persist(first, ask).await.map_err(|it| it.error),
+        }
+    }
+
+    /// The models to ask, at least one. A request stays with a fallback of another API that has
+    /// answered a round, as the first model could not read that turn's signed reasoning.
+    fn line_up<'m>(&'m self, first: &'m Arc<Model>) -> Vec<&'m Arc<Model>> {
+        let listed = |name: &String| (self.catalogue.models.iter()).find(|it| *it.name == **name);
+        let mut models = vec![first];
+        models.extend(first.fallbacks.iter().filter_map(listed));
+        let record = self.tracker.record();
+        let answered = (record.steps.iter())
+            .rfind(|step| step.kind == StepKind::Model && step.status == StepStatus::Success);
+        let start = answered.and_then(|step| {
+            let is_it = |it: &&Arc<Model>| Arc::ptr_eq(&it.name, &step.name) && it.api != first.api;
+            models.iter().position(is_it)
+        });
+        models.split_off(start.unwrap_or(0))
     }
 
     async fn persist(&self, model: &Arc<Model>, ask: Ask<'_>) -> Result<Answering, Failure> {

@@ -1,11 +1,12 @@
 //! What a gateway does for callers and models that do not speak Chat Completions.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use http::HeaderValue;
 use sandgate_chat::api::messages::BETAS_FIELD;
-use sandgate_chat::api::{Api, Target};
+use sandgate_chat::api::{Api, Portable, Target};
 use sandgate_chat::json::Object;
 use sandgate_chat::upstream::Outgoing;
 use sandgate_chat::{ApiError, Conversation};
@@ -94,21 +95,63 @@ impl Gateway {
     }
 }
 
-impl Model {
-    pub(super) fn translated_body(&self, ask: &Ask) -> Result<Bytes, ApiError> {
+impl<'a> Ask<'a> {
+    fn messages(&self) -> Cow<'a, [u8]> {
+        if let Some(given) = self.fields.get("messages") {
+            return Cow::Borrowed(&given[..]);
+        }
         let mut rendered = Vec::new();
-        if let Some(conversation) = ask.conversation {
+        if let Some(conversation) = self.conversation {
             rendered.reserve(conversation.size() + conversation.length() + 256);
             conversation.write_messages(&mut rendered);
         }
-        let given = |name| ask.fields.get(name).map(|raw| &raw[..]);
+        Cow::Owned(rendered)
+    }
+
+    fn tools(&self) -> Option<&'a [u8]> {
+        let tools = self.tools.or(self.fields.get("tools"));
+        tools.map(|raw| &raw[..])
+    }
+
+    pub(super) fn with<'b>(&self, portable: &'b Portable) -> Ask<'b> {
+        Ask {
+            conversation: None,
+            fields: &portable.fields,
+            tools: portable.tools.as_ref(),
+            stream: self.stream,
+        }
+    }
+}
+
+impl Model {
+    pub(super) fn translated_body(&self, ask: &Ask) -> Result<Bytes, ApiError> {
         self.api.request(&Outgoing {
             model: &self.upstream_name,
-            messages: given("messages").unwrap_or(&rendered),
-            tools: ask.tools.map(|raw| &raw[..]).or(given("tools")),
+            messages: &ask.messages(),
+            tools: ask.tools(),
             fields: ask.fields,
             stream: ask.stream,
         })
+    }
+
+    /// Whether a request that was made for `other` suits it as it is.
+    pub(super) fn speaks_like(&self, other: &Self) -> bool {
+        let same_servers = self.address.is_openai() == other.address.is_openai();
+        self.api == other.api && (self.api != Api::Chat || same_servers)
+    }
+
+    /// Rewrites a request that was made for another model. Fails if this one cannot take it.
+    pub(super) fn adapt(&self, ask: &Ask) -> Result<Portable, ApiError> {
+        let target = Target {
+            upstream: self.api,
+            is_openai: self.address.is_openai(),
+            ..Target::default()
+        };
+        let portable = Portable::new(&ask.messages(), ask.tools(), ask.fields, target)?;
+        if self.api != Api::Chat {
+            self.translated_body(&ask.with(&portable))?;
+        }
+        Ok(portable)
     }
 
     /// The value of `anthropic-beta`.

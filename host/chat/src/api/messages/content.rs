@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use crate::Invalid;
-use crate::api::transcript::{Assistant, Part, Transcript};
+use crate::api::transcript::{Assistant, Part, Transcript, mark_error};
 use crate::api::{Api, Dropped, Target};
 use crate::json::node::{Node, close, each, field, put, quote};
 use crate::json::{self, skim};
@@ -76,18 +76,10 @@ impl<'a, 'd> Reader<'a, 'd> {
     fn result(&mut self, block: &Node<'a>) -> Result<(), Invalid> {
         let (mut parts, mut fields) = (self.parts(block.get("content"))?, Vec::new());
         self.keep(block, &["cache_control", "toolset_name"], &mut fields);
-        let mut marked = Vec::new();
         if self.native {
             block.copy(&["is_error"], &mut fields);
         } else if block.is_true("is_error") {
-            match parts.first_mut() {
-                Some(Part::Text(text)) if text.starts_with(b"\"Error") => {}
-                Some(Part::Text(text)) => {
-                    put!(marked, "\"Error: ", text[1..]);
-                    parts[0] = Part::Owned(marked);
-                }
-                _ => parts.insert(0, Part::Text(b"\"Error\"")),
-            }
+            mark_error(&mut parts);
         }
         (self.transcript).result(block.string("tool_use_id")?, parts, &fields);
         Ok(())

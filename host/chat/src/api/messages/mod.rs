@@ -4,6 +4,7 @@ mod content;
 mod reply;
 mod request;
 
+pub(super) use request::read_settings;
 pub use request::{Request, estimate_tokens};
 
 use serde_json::{Value, json};

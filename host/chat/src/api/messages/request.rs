@@ -67,20 +67,10 @@ impl Request {
         }
         let messages = reader.finish();
 
-        let mut added = Object::default();
-        if !native {
-            let [thinking, output, format] =
-                ["thinking", "output_config", "output_format"].map(|name| fields.take(name));
-            read_thinking(thinking.as_deref(), &mut added)
-                .map_err(|problem| ApiError::invalid("thinking", problem))?;
-            read_output(
-                output.as_deref(),
-                format.as_deref(),
-                &mut added,
-                &mut dropped,
-            )
-            .map_err(|problem| ApiError::invalid("output_config", problem))?;
-        }
+        let added = match native {
+            true => Object::default(),
+            false => read_settings(&mut fields, &mut dropped)?,
+        };
         for name in HOSTED_FIELDS {
             fields.take(name).inspect(|_| dropped.add(name));
         }
@@ -112,6 +102,18 @@ impl Request {
             dropped,
         })
     }
+}
+
+/// Takes the fields for thinking and output, and gives those of Chat Completions that say the same.
+pub fn read_settings(fields: &mut Object, dropped: &mut Dropped) -> Result<Object, ApiError> {
+    let mut added = Object::default();
+    let [thinking, output, format] =
+        ["thinking", "output_config", "output_format"].map(|name| fields.take(name));
+    read_thinking(thinking.as_deref(), &mut added)
+        .map_err(|problem| ApiError::invalid("thinking", problem))?;
+    read_output(output.as_deref(), format.as_deref(), &mut added, dropped)
+        .map_err(|problem| ApiError::invalid("output_config", problem))?;
+    Ok(added)
 }
 
 fn read_thinking(thinking: Option<&[u8]>, added: &mut Object) -> Result<(), Invalid> {
