@@ -130,3 +130,73 @@ async fn a_model_that_is_not_open_to_the_organisation_is_no_fallback() {
     gateway.chat(ask("Well?")).await.error(500);
     assert!(spare.requests().is_empty());
 }
+
+#[tokio::test]
+async fn a_gateway_overrides_the_retries_and_timeouts_of_the_entry_that_it_names() {
+    let (never, spare) = (Gate::default(), spare());
+    let model = Model::new(move |request| match request.text().contains("Slowly") {
+        true => Turn::text("Late.").after(&never),
+        false => Turn::text("Main."),
+    });
+    let models = json!({
+        "main": {"baseAddress": model.base_address(), "modelName": "m", "retries": 0, "fallbacks": ["spare"]},
+        "spare": {"baseAddress": spare.base_address(), "modelName": "spare"},
+    });
+    let gateways = [
+        ("patient", json!({"retries": 1})),
+        ("hasty", json!({"timeouts": {"firstByteMs": 50}})),
+        ("out of range", json!({"retries": 99})),
+    ]
+    .map(
+        |(name, own)| json!({"name": name, "parameters": with(own, json!({"modelName": "main"}))}),
+    );
+    let config = json!({"keys": [KEY], "models": models, "gateways": gateways});
+    let server = Folder::json(config).start().await;
+    let said = async |gateway: &str, words: &str| {
+        let request = with(ask(words), json!({ "model": gateway }));
+        server.chat(request).await.content()
+    };
+    model.push([busy("0")]);
+    assert_eq!(said("patient", "Well?").await, "Main.");
+    model.push([busy("0")]);
+    assert_eq!(said("out of range", "Well?").await, "Spare.");
+    for _ in 0..5 {
+        assert_eq!(said("hasty", "Slowly.").await, "Spare.");
+    }
+    server.wait_for_log("its breaker opens").await;
+    assert_eq!(said("patient", "Well?").await, "Main.");
+}
+
+#[tokio::test]
+async fn a_retry_waits_as_long_as_the_server_asks() {
+    let model = Model::answering([busy("1"), Turn::text("Up.")]);
+    let gateway = Sandgate::serving(&model, json!({"retries": 1})).await;
+    let reply = gateway.chat(ask("Well?")).await;
+    let path = format!("/requests/{}", reply.header("x-request-id").unwrap());
+    let record = gateway.admin("GET", &path, Value::Null).await.data();
+    assert!(record["steps"][1]["startMs"].as_f64().unwrap() >= 1000.0);
+}
+
+#[tokio::test]
+async fn a_handshake_that_never_ends_is_given_up() {
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = format!("https://{}/v1", silent.local_addr().unwrap());
+    let parameters = json!({"baseAddress": address, "timeouts": {"connectMs": 100}});
+    let gateway = Sandgate::serving(&spare(), parameters).await;
+    let reply = gateway.chat(ask("Well?")).await;
+    assert!(reply.error(504).contains("in time"));
+    let path = format!("/requests/{}", reply.header("x-request-id").unwrap());
+    let record = gateway.admin("GET", &path, Value::Null).await.data();
+    // Sooner than by the default of 10 s.
+    assert!(record["steps"][0]["durationMs"].as_f64().unwrap() < 10_000.0);
+}
+
+#[tokio::test]
+async fn a_model_that_recovers_is_asked_again_after_its_rest() {
+    let (model, spare) = (Model::new(|_| Turn::text("Up.")), spare());
+    model.push(vec![Turn::error(503, "Down."); 5]);
+    let gateway = with_fallback(&model, &spare, json!({})).await;
+    let is_up = async || gateway.chat(ask("Well?")).await.content() == "Up.";
+    eventually("the breaker to close", &is_up).await;
+    assert!(spare.requests().len() > 5 && is_up().await);
+}

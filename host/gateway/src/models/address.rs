@@ -20,6 +20,7 @@ const AZURE_KEY: HeaderName = HeaderName::from_static("api-key");
 const ANTHROPIC_KEY: HeaderName = HeaderName::from_static("x-api-key");
 const ANTHROPIC_VERSION: &str = "2023-06-01";
 
+#[derive(Clone)]
 pub struct Address {
     /// With no `/` at the end of its path.
     base: Url,

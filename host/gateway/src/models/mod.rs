@@ -77,6 +77,7 @@ impl ModelSettings {
     }
 }
 
+#[derive(Clone)]
 pub struct Model {
     pub name: Arc<str>,
     pub auxiliary: bool,
@@ -92,11 +93,11 @@ pub struct Model {
     egress: Egress,
     reach: Reach,
     /// A moving average over auxiliary calls; 0 until there has been one.
-    latency_micros: AtomicU64,
+    latency_micros: Arc<AtomicU64>,
     /// Those that are not open to the asking organisation are passed over.
     fallbacks: Vec<String>,
     patience: Patience,
-    breaker: Breaker,
+    breaker: Arc<Breaker>,
 }
 
 /// The parts of a Chat Completions request.
@@ -140,11 +141,26 @@ impl Model {
             headers,
             egress,
             reach,
-            latency_micros: AtomicU64::new(0),
+            latency_micros: Arc::default(),
             fallbacks: settings.fallbacks.clone(),
-            patience: Patience::new(settings.timeouts, settings.retries)?,
-            breaker: Breaker::default(),
+            patience: Patience::default().with(settings.timeouts, settings.retries)?,
+            breaker: Arc::default(),
         })
+    }
+
+    /// The same model, for a gateway that has settings of its own.
+    pub(crate) fn with_patience(
+        &self,
+        timeouts: Option<Timeouts>,
+        retries: Option<u32>,
+    ) -> Result<Self, Problem> {
+        let mut model = self.clone();
+        model.patience = self.patience.with(timeouts.unwrap_or_default(), retries)?;
+        // One gateway's short timeouts must not mark the model as down or slow for all.
+        if timeouts.is_some() {
+            (model.breaker, model.latency_micros) = Default::default();
+        }
+        Ok(model)
     }
 
     /// One attempt. It ends when the answer begins, or for a whole reply when that has arrived.

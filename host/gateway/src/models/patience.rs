@@ -36,8 +36,21 @@ pub(super) struct Patience {
     pub retries: u32,
 }
 
+impl Default for Patience {
+    fn default() -> Self {
+        let silence = Duration::from_millis(DEFAULT_SILENCE_MS.into());
+        Self {
+            connect: None,
+            first_byte: silence,
+            idle: silence,
+            retries: DEFAULT_RETRIES,
+        }
+    }
+}
+
 impl Patience {
-    pub fn new(timeouts: Timeouts, retries: Option<u32>) -> Result<Self, Problem> {
+    /// The same, but for the settings that are given.
+    pub fn with(self, timeouts: Timeouts, retries: Option<u32>) -> Result<Self, Problem> {
         let time = |field: &str, given: Option<u32>, most: u32| match given {
             Some(ms) if !(1..=most).contains(&ms) => Err(Problem::new(
                 format!("timeouts.{field}"),
@@ -45,17 +58,16 @@ impl Patience {
             )),
             _ => Ok(given.map(|ms| Duration::from_millis(ms.into()))),
         };
-        let usual = Duration::from_millis(DEFAULT_SILENCE_MS.into());
         if retries > Some(MAX_RETRIES) {
             let problem = format!("must be from 0 to {MAX_RETRIES}");
             return Err(Problem::new("retries", problem));
         }
         Ok(Self {
-            connect: time("connectMs", timeouts.connect_ms, MAX_CONNECT_MS)?,
+            connect: time("connectMs", timeouts.connect_ms, MAX_CONNECT_MS)?.or(self.connect),
             first_byte: time("firstByteMs", timeouts.first_byte_ms, MAX_SILENCE_MS)?
-                .unwrap_or(usual),
-            idle: time("idleMs", timeouts.idle_ms, MAX_SILENCE_MS)?.unwrap_or(usual),
-            retries: retries.unwrap_or(DEFAULT_RETRIES),
+                .unwrap_or(self.first_byte),
+            idle: time("idleMs", timeouts.idle_ms, MAX_SILENCE_MS)?.unwrap_or(self.idle),
+            retries: retries.unwrap_or(self.retries),
         })
     }
 }

@@ -268,7 +268,16 @@ fn model(spec: &GatewaySpec, catalogue: &Catalogue) -> Result<Arc<Model>, Proble
         let why = "are for an own `baseAddress`; an entry of `models` has its own";
         return Err(Problem::new("fallbacks", why));
     }
-    listed_model("modelName", model_name, catalogue)
+    let listed = listed_model("modelName", model_name, catalogue)?;
+    let (timeouts, retries) = (spec.parameters.timeouts, spec.parameters.retries);
+    if timeouts.is_none() && retries.is_none() {
+        return Ok(listed);
+    }
+    // Not refused, since a stored gateway may hold such values.
+    let own = listed.with_patience(timeouts, retries).inspect_err(|problem| {
+        tracing::warn!(gateway = ?spec.name, %problem, "its model's own retries and timeouts apply");
+    });
+    Ok(own.map_or(listed, Arc::new))
 }
 
 fn listed_model(field: &str, name: &str, catalogue: &Catalogue) -> Result<Arc<Model>, Problem> {

@@ -38,9 +38,9 @@ pub struct Parameters {
     pub api_key_header: Option<String>,
     /// For an own `baseAddress`: entries of `models` to ask in turn when it is down.
     pub fallbacks: Vec<String>,
-    /// How often an own `baseAddress` is asked again after a passing fault. 2 by default.
+    /// How often its model is asked again after a passing fault. 2 by default, or the entry's.
     pub retries: Option<u32>,
-    /// How long an own `baseAddress` is waited for.
+    /// How long its model is waited for. Each one given wins over the entry's.
     pub timeouts: Option<crate::models::Timeouts>,
     /// From 0 to 2. This and the next seven are defaults, which a request overrides.
     pub temperature: Option<f64>,
