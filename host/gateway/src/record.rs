@@ -279,7 +279,8 @@ impl Tracker {
 
     pub fn fail(&self, error: &ApiError) {
         let mut record = self.record();
-        if error.status >= 500 {
+        // A run and its door both report a failure that comes before the first bytes.
+        if error.status >= 500 && record.error.is_none() {
             tracing::warn!(id = %record.id, status = error.status, cause = ?error.message, "a request failed");
         }
         record.outcome = Outcome::Error;

@@ -136,3 +136,17 @@ async fn bash_completes_a_command() {
     bash.args(["-c", script]);
     assert_eq!(run(bash).await.ok().trim(), "serve");
 }
+
+#[tokio::test]
+async fn a_tools_fault_and_a_failed_request_are_each_logged_once() {
+    let crash = Turn::call("crash", json!({"message": "inner workings"}));
+    let model = Model::answering([crash, Turn::error(500, "Down."), Turn::error(500, "Last.")]);
+    let config = config(&model, json!({"enabledToolIds": ["hostile"]}));
+    let server = Folder::json(config).plugin("hostile", "hostile").start().await;
+    server.chat(ask("Well?")).await.error(500);
+    server.chat(ask("Well?")).await.error(500);
+    server.wait_for_log("Last.").await;
+    for cause in ["the plugin crashed", "Down."] {
+        assert_eq!(server.log().matches(cause).count(), 1, "{cause}");
+    }
+}

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use sandgate_chat::{ApiError, Call, Message, Part, ToolResult, ToolRun, ToolStatus};
-use sandgate_sandbox::ToolCall;
+use sandgate_sandbox::{Fault, ToolCall};
 
 use super::workers::CallOutcome;
 use super::{Run, results};
@@ -154,7 +154,10 @@ impl Run {
             .await;
         step.add_report(invocation.report);
         let result = invocation.result.unwrap_or_else(|fault| {
-            tracing::warn!(tool = ?offered.name, cause = ?fault.detail(), "a tool call failed");
+            // The sandbox has logged every fault but that of a result that it would not pass on.
+            if let Fault::OutputTooLarge { .. } = fault {
+                tracing::warn!(tool = ?offered.name, %fault, "a tool's result is refused");
+            }
             Err(match offered.source.failure {
                 Some(failure) => format!("{failure}: {fault}"),
                 None => fault.to_string(),

@@ -124,7 +124,7 @@ impl Run {
         step.add_report(invocation.report);
         let outcome = invocation
             .result
-            .unwrap_or_else(|fault| Err(fault.detail()))?;
+            .unwrap_or_else(|fault| Err(fault.to_string()))?;
         if let Outcome::Stop(reason) = &outcome {
             tracing::info!(worker = ?worker.name, event = name, reason = ?format!("{reason:.500}"), "a worker stopped an event");
         }
