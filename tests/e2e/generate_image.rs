@@ -263,3 +263,20 @@ async fn a_full_quota_keeps_what_fits_and_stops_the_spending() {
     assert!(refused.contains("at most 1 MB"), "{refused}");
     assert_eq!(provider.requests().len(), 1);
 }
+
+#[tokio::test]
+async fn a_trials_images_are_recorded_and_charged() {
+    let provider = painter();
+    let server = Folder::json(models(&provider)).start().await;
+    let org = json!({"name": "studio", "limits": {"tokenBudget": 1000}});
+    let org = server.admin("POST", "/orgs", org).await.data();
+    let key = org["adminKey"].as_str().unwrap();
+    let arguments = json!({"arguments": {"prompt": "A heron"}});
+    let trial = || server.admin_as(key, "POST", "/tools/generate_image/call", arguments.clone());
+    let tried = trial().await.data();
+    let path = format!("/requests/{}", tried["requestId"].as_str().unwrap());
+    let record = server.admin_as(key, "GET", &path, Value::Null).await.data();
+    assert_eq!(record["usage"]["total_tokens"], 1020);
+    assert_eq!(record["steps"][1]["name"], "oil");
+    assert_eq!(trial().await.status, 429);
+}

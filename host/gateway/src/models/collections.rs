@@ -1,14 +1,13 @@
 //! What the host does for one organisation's plugins with no request behind it.
 
 use sandgate_chat::Media;
-use sandgate_chat::json::Object;
 use sandgate_retrieval::{Collections, Error, Query};
-use sandgate_sandbox::{HostError, HostFuture, Model as Choice, Services};
+use sandgate_sandbox::{HostError, HostFuture, Services};
 use serde_json::json;
 
 use crate::setup::Catalogue;
 
-/// These need no request, so a tool that is tried alone has them too.
+/// These need no request, so a plugin that only lists its tools has them too.
 impl Services for Catalogue {
     fn search_collections(&self, query: String) -> HostFuture<'_, String> {
         Box::pin(async move {
@@ -40,25 +39,6 @@ impl Services for Catalogue {
         days: u32,
     ) -> HostFuture<'a, String> {
         Box::pin(async move { self.publish(plugin, &file, days).await })
-    }
-
-    /// Only a model that is named: the other choices belong to a gateway.
-    fn generate_images(&self, choice: Choice, request: String) -> HostFuture<'_, String> {
-        Box::pin(async move {
-            let named = (self.models.iter())
-                .find(|model| matches!(&choice, Choice::Named(name) if *model.name == **name));
-            let model = named.ok_or_else(|| {
-                HostError::Failed("outside a gateway, name an entry of `models`".into())
-            })?;
-            let mut fields = Object::parse(&request.into())
-                .map_err(|error| HostError::Invalid(format!("the request: {error}")))?;
-            fields.retain(|name, _| !name.eq_ignore_ascii_case("model"));
-            let reply = model.request("/images/generations", &fields).await;
-            let reply = reply.map_err(|error| {
-                HostError::Failed(format!("the model `{}` failed: {error}", model.name))
-            })?;
-            Ok(String::from_utf8_lossy(&reply).into_owned())
-        })
     }
 }
 

@@ -13,7 +13,7 @@ pub(crate) use attempts::{Answering, Attempts};
 pub use dialect::UpstreamApi;
 pub use patience::Timeouts;
 pub(crate) use response::{Chunks, Response};
-pub(crate) use services::RequestServices;
+pub use services::RequestServices;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;

@@ -12,20 +12,34 @@ use sandgate_chat::{Answer, ApiError, Ending, Media, Piece, TurnReader, Usage};
 use sandgate_sandbox::{HostError, HostFuture, Model as Choice, Services, TextStream};
 
 use super::{Ask, Attempts, Chunks, Model, Response};
-use crate::Gateway;
 use crate::record::{OpenStep, StepKind, StepStatus, Tracker};
+use crate::setup::Catalogue;
 
 /// Counted for a failed call, so that the next one goes to another model.
 const FAILURE_LATENCY_MICROS: u64 = 60_000_000;
 
-pub(crate) struct RequestServices {
-    pub gateway: Arc<Gateway>,
-    pub tracker: Arc<Tracker>,
+pub struct RequestServices {
+    catalogue: Arc<Catalogue>,
+    /// The gateway's. A tool that is tried alone has none.
+    own_model: Option<Arc<Model>>,
+    tracker: Arc<Tracker>,
 }
 
 impl RequestServices {
+    pub fn new(
+        catalogue: Arc<Catalogue>,
+        own_model: Option<Arc<Model>>,
+        tracker: Arc<Tracker>,
+    ) -> Self {
+        Self {
+            catalogue,
+            own_model,
+            tracker,
+        }
+    }
+
     fn choose(&self, choice: &Choice) -> Result<Arc<Model>, HostError> {
-        let models = self.gateway.catalogue.models.iter();
+        let models = self.catalogue.models.iter();
         let quickest = |fits: &dyn Fn(&Model) -> bool| {
             models
                 .clone()
@@ -35,11 +49,13 @@ impl RequestServices {
         };
         let missing =
             |what| HostError::Failed(format!("no model {what} is open to this organisation"));
+        let own = || {
+            let none = || HostError::Failed("outside a gateway, name an entry of `models`".into());
+            self.own_model.clone().ok_or_else(none)
+        };
         match choice {
-            Choice::Gateway => Ok(self.gateway.model.clone()),
-            Choice::Auxiliary => Ok(
-                quickest(&|model| model.auxiliary).unwrap_or_else(|| self.gateway.model.clone())
-            ),
+            Choice::Gateway => own(),
+            Choice::Auxiliary => quickest(&|model| model.auxiliary).map_or_else(own, Ok),
             Choice::Capable(wanted) => quickest(&|model| {
                 model
                     .capabilities
@@ -76,7 +92,7 @@ impl RequestServices {
 
 impl Services for RequestServices {
     fn storage_get<'a>(&'a self, plugin: &'a str, key: String) -> HostFuture<'a, Option<Vec<u8>>> {
-        Box::pin(async move { self.gateway.catalogue.stored_value(plugin, &key).await })
+        Box::pin(async move { self.catalogue.stored_value(plugin, &key).await })
     }
 
     fn storage_set<'a>(
@@ -86,7 +102,7 @@ impl Services for RequestServices {
         value: Vec<u8>,
         idle_days: u32,
     ) -> HostFuture<'a, ()> {
-        let catalogue = &self.gateway.catalogue;
+        let catalogue = &self.catalogue;
         Box::pin(async move { catalogue.store_value(plugin, &key, &value, idle_days).await })
     }
 
@@ -96,7 +112,7 @@ impl Services for RequestServices {
         file: Media,
         days: u32,
     ) -> HostFuture<'a, String> {
-        self.gateway.catalogue.storage_publish(plugin, file, days)
+        self.catalogue.storage_publish(plugin, file, days)
     }
 
     fn resolve_model(&self, choice: Choice) -> HostFuture<'_, String> {
@@ -132,11 +148,11 @@ impl Services for RequestServices {
     }
 
     fn search_collections(&self, query: String) -> HostFuture<'_, String> {
-        self.gateway.catalogue.search_collections(query)
+        self.catalogue.search_collections(query)
     }
 
     fn describe_collection(&self, id: String) -> HostFuture<'_, String> {
-        self.gateway.catalogue.describe_collection(id)
+        self.catalogue.describe_collection(id)
     }
 
     fn generate_images(&self, choice: Choice, request: String) -> HostFuture<'_, String> {
@@ -187,7 +203,7 @@ impl SideCall {
         ask: Ask<'_>,
     ) -> Result<Response, ApiError> {
         let attempts = Attempts {
-            catalogue: &services.gateway.catalogue,
+            catalogue: &services.catalogue,
             tracker: &services.tracker,
             kind: StepKind::Auxiliary,
         };

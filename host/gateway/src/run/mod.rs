@@ -96,10 +96,8 @@ impl Run {
             time_zone: gateway.time_zone.clone(),
         };
         drop(record);
-        let services = RequestServices {
-            gateway: gateway.clone(),
-            tracker: tracker.clone(),
-        };
+        let (catalogue, model) = (gateway.catalogue.clone(), gateway.model.clone());
+        let services = RequestServices::new(catalogue, Some(model), tracker.clone());
         Self {
             gateway,
             scope: Scope::new(context, Arc::new(services)),

@@ -1,6 +1,9 @@
 //! `POST /tools/{id}/call`.
 
+use std::sync::Arc;
+
 use sandgate_chat::{ToolRun, ToolStatus};
+use sandgate_gateway::models::RequestServices;
 use sandgate_gateway::record::{Outcome, Record, Step, StepKind, StepStatus};
 use sandgate_gateway::tool_text;
 use sandgate_gateway::tools::Trial;
@@ -50,19 +53,15 @@ pub async fn call(call: Call, Body(input): Body<ToolCall>) -> Result<ToolCallRes
         .map_err(in_config)?;
     let tracker = call.track("ToolTest")?;
     let arguments = Value::Object(input.arguments.unwrap_or_default()).to_string();
-    let trial = Trial::run(
-        &source,
-        input.name.as_deref(),
-        &arguments,
-        tenant.catalogue().clone(),
-    )
-    .await;
+    let services = RequestServices::new(tenant.catalogue().clone(), None, tracker.clone());
+    let name = input.name.as_deref();
+    let trial = Trial::run(&source, name, &arguments, Arc::new(services)).await;
     let trial = trial.map_err(|why| {
         tracker.fail(&sandgate_chat::ApiError::new(400, "invalid_request", &why));
         ApiError::bad_request(why)
     })?;
     let mut record = tracker.record();
-    let status = note(&mut record, input.name.as_deref().unwrap_or(id), &trial);
+    let status = note(&mut record, name.unwrap_or(id), &trial);
     Ok(ToolCallResult {
         status,
         result: tool_text(&trial.result),
