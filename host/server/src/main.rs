@@ -1,5 +1,6 @@
 //! The `sandgate` binary: routes, keys, configuration and the command line.
 
+mod admission;
 mod api;
 mod app;
 mod cli;

@@ -138,3 +138,31 @@ async fn an_organisations_limits_cover_all_its_keys_and_only_the_operator_sets_t
     let misspelt = server.admin("PATCH", &path, json!({"limits": {"tokenBudgets": 1}}));
     assert!(refusal(misspelt.await, 400).contains("tokenBudgets"));
 }
+
+#[tokio::test]
+async fn an_organisations_rate_and_open_requests_cover_the_playground() {
+    let (gate, model) = (Gate::default(), spending());
+    let server = Folder::json(open_config(&model)).start().await;
+    let org = Org::create(&server, "tenant").await;
+    org.add_gateway(&server, "assistant", upstream(&model, json!({})))
+        .await;
+    let path = format!("/orgs/{}", org.id);
+    let limit = async |limits: Value| {
+        let body = json!({ "limits": limits });
+        server.admin("PATCH", &path, body).await.data()
+    };
+    let play = || org.call(&server, "POST", "/playground", ask("Two."));
+
+    limit(json!({"concurrentRequests": 1})).await;
+    model.push([Turn::text("Late.").after(&gate)]);
+    let (first, ()) = tokio::join!(chat_as(&server, &org.key, ask("One.")), async {
+        eventually("the model's call", async || !model.requests().is_empty()).await;
+        assert_reached(play().await, "concurrentRequests");
+        gate.open();
+    });
+    first.ok();
+
+    limit(json!({"requestsPerMinute": 1})).await;
+    chat_as(&server, &org.key, ask("One.")).await;
+    assert_reached(play().await, "requestsPerMinute");
+}

@@ -142,11 +142,48 @@ async fn a_tools_fault_and_a_failed_request_are_each_logged_once() {
     let crash = Turn::call("crash", json!({"message": "inner workings"}));
     let model = Model::answering([crash, Turn::error(500, "Down."), Turn::error(500, "Last.")]);
     let config = config(&model, json!({"enabledToolIds": ["hostile"]}));
-    let server = Folder::json(config).plugin("hostile", "hostile").start().await;
+    let server = Folder::json(config)
+        .plugin("hostile", "hostile")
+        .start()
+        .await;
     server.chat(ask("Well?")).await.error(500);
     server.chat(ask("Well?")).await.error(500);
     server.wait_for_log("Last.").await;
     for cause in ["the plugin crashed", "Down."] {
         assert_eq!(server.log().matches(cause).count(), 1, "{cause}");
     }
+}
+
+#[tokio::test]
+async fn every_door_joins_the_callers_trace() {
+    let (model, collector) = (agreeable(), StandIn::new(|_| Raw::json(200, json!({}))));
+    let traces = json!({"traces": {"endpoint": collector.url("/"), "sampleRatio": 0}});
+    let settings = with(config(&model, pipeline()), json!({ "server": traces }));
+    let mut server = Folder::json(settings).start().await;
+    let parent = |trace: usize| format!("00-{trace:032x}-00000000000000aa-01");
+    let mcp = |meta: Value| json!({"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": {"name": "current_time", "_meta": meta}});
+    let input = json!({"model": "assistant", "input": "Well?"});
+    let doors = [
+        ("/v1/responses", KEY, input.clone()),
+        ("/v1/messages", KEY, ask("Well?")),
+        ("/v1/embeddings", KEY, input),
+        ("/api/v1/playground", ADMIN_KEY, ask("Well?")),
+        ("/api/v1/tools/current_time/call", ADMIN_KEY, json!({})),
+        ("/mcp/assistant", KEY, mcp(json!({}))),
+        (
+            "/mcp/assistant",
+            KEY,
+            mcp(json!({"traceparent": parent(99)})),
+        ),
+    ];
+    for (trace, (path, key, body)) in (1..).zip(doors) {
+        let request = server.request("POST", path).bearer_auth(key).json(&body);
+        send(request.header("traceparent", parent(trace))).await;
+    }
+    server.stop().await;
+    let exported: String = collector.requests().iter().map(Request::text).collect();
+    for trace in [1, 2, 3, 4, 5, 6, 99] {
+        assert!(exported.contains(&format!("{trace:032x}")), "{trace}");
+    }
+    assert!(exported.contains("embeddings stand-in"));
 }

@@ -15,6 +15,7 @@ use uuid::Uuid;
 
 use super::rpc::{self, Failure, INTERNAL_ERROR, INVALID_PARAMS, METHOD_NOT_FOUND, Request};
 use super::{Replies, STATELESS, VERSIONS, single, tools};
+use crate::admission::{Arrival, TRACE_PARENT};
 use crate::quota::{Quotas, Subjects};
 
 const CALL_SOURCE: &str = "Mcp";
@@ -25,7 +26,7 @@ const USER_KEY: &str = "_aiv_external_user_id";
 const CONVERSATION_KEY: &str = "_aiv_conversation_token";
 const MAX_CONVERSATION_TOKEN_CHARS: usize = 128;
 /// The protocol's own keys that have no prefix.
-const NOT_METADATA: [&str; 4] = ["progressToken", "traceparent", "tracestate", "baggage"];
+const NOT_METADATA: [&str; 4] = ["progressToken", TRACE_PARENT, "tracestate", "baggage"];
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
 
 /// A gateway, and who is at it.
@@ -37,6 +38,8 @@ pub struct Door {
     pub pinned_user: Option<String>,
     /// Stands for the conversation in the call context.
     pub session: Option<String>,
+    /// The HTTP header. One in a request's `_meta` wins.
+    pub trace_parent: Option<String>,
     /// Whom its calls count against.
     pub limited: Option<(Arc<Quotas>, Subjects)>,
 }
@@ -55,6 +58,7 @@ impl Door {
             key_id: None,
             pinned_user: None,
             session: None,
+            trace_parent: None,
             limited: None,
         })
     }
@@ -72,12 +76,17 @@ impl Door {
         request: &Request,
         recorder: Arc<dyn Recorder>,
     ) -> Result<Arc<Tracker>, Failure> {
-        let org = self.gateway.catalogue.org.clone();
-        let tracker = Tracker::start(recorder, org, self.key_id.clone(), CALL_SOURCE);
-        if let Some((quotas, subjects)) = &self.limited
-            && let Err(refusal) = quotas.admit(subjects, &tracker)
-        {
-            tracker.fail(&refusal);
+        let in_meta = request.meta.text(TRACE_PARENT);
+        let arrival = Arrival {
+            recorder,
+            org: self.gateway.catalogue.org.clone(),
+            key_id: self.key_id.clone(),
+            call_source: CALL_SOURCE,
+            trace_parent: in_meta.as_deref().or(self.trace_parent.as_deref()),
+            limited: (self.limited.as_ref()).map(|(quotas, subjects)| (quotas, subjects)),
+        };
+        let (tracker, admitted) = arrival.admit();
+        if let Err(refusal) = admitted {
             let mut failure = request.fail(429, super::rpc::INVALID_REQUEST, refusal.message);
             failure.retry_after = refusal.retry_after;
             return Err(failure);

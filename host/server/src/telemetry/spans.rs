@@ -72,7 +72,7 @@ impl Trace {
                 Some(root),
                 it.start_ms,
                 it.duration_ms,
-                step(it),
+                step(it, record),
             )
         });
         let whole = span(root, self.parent, 0.0, record.duration_ms, request(record));
@@ -112,9 +112,12 @@ fn request(record: &Record) -> Described {
     }
 }
 
-fn step(step: &Step) -> Described {
+fn step(step: &Step, record: &Record) -> Described {
     let failed = step.status == StepStatus::Error;
     let (operation, kind, subject) = match step.kind {
+        StepKind::Model if record.call_source == "EmbeddingsApi" => {
+            ("embeddings", CLIENT, "gen_ai.request.model")
+        }
         StepKind::Model | StepKind::Auxiliary => ("chat", CLIENT, "gen_ai.request.model"),
         StepKind::Tool => ("execute_tool", INTERNAL, "gen_ai.tool.name"),
         StepKind::Stage => ("stage", INTERNAL, "sandgate.plugin.id"),

@@ -4,8 +4,8 @@ use http::HeaderMap;
 use http::header::AUTHORIZATION;
 use sandgate_chat::ApiError;
 use sandgate_gateway::Organisation;
-use sandgate_gateway::record::Tracker;
 
+use crate::admission::{Arrival, trace_parent};
 use crate::app::App;
 use crate::snapshot::Snapshot;
 use crate::tenant::Caller;
@@ -33,14 +33,19 @@ pub fn caller<'a>(
     })
 }
 
-/// Counts a request against its caller's limits, and notes the trace that it belongs to.
-pub fn admit(
-    app: &App,
-    caller: &Caller,
-    headers: &HeaderMap,
-    tracker: &Tracker,
-) -> Result<(), ApiError> {
-    let parent = headers.get("traceparent").and_then(|it| it.to_str().ok());
-    tracker.record().trace_parent = parent.filter(|it| it.len() <= 256).map(Into::into);
-    app.quotas.admit(&caller.subjects, tracker)
+/// A caller's request, about to be admitted.
+pub fn arrival<'a>(
+    app: &'a App,
+    caller: &'a Caller,
+    headers: &'a HeaderMap,
+    call_source: &'static str,
+) -> Arrival<'a> {
+    Arrival {
+        recorder: app.recorder.clone(),
+        org: caller.org.clone(),
+        key_id: Some(caller.key_id.clone()),
+        call_source,
+        trace_parent: trace_parent(headers),
+        limited: Some((&app.quotas, &caller.subjects)),
+    }
 }

@@ -45,16 +45,12 @@ pub async fn serve(app: &App, request: Request, api: Api) -> Response {
             return reply::error_in(api, &error);
         }
     };
-    let tracker = Tracker::start(
-        app.recorder.clone(),
-        caller.org.clone(),
-        Some(caller.key_id.clone()),
-        match api {
-            Api::Chat => "ChatCompletionsApi",
-            Api::Responses => "ResponsesApi",
-            Api::Messages => "MessagesApi",
-        },
-    );
+    let call_source = match api {
+        Api::Chat => "ChatCompletionsApi",
+        Api::Responses => "ResponsesApi",
+        Api::Messages => "MessagesApi",
+    };
+    let (tracker, admitted) = auth::arrival(app, caller, request.headers(), call_source).admit();
     let visit = Visit {
         app,
         operator: &snapshot.operator,
@@ -63,7 +59,13 @@ pub async fn serve(app: &App, request: Request, api: Api) -> Response {
         tracker: &tracker,
     };
     let mut warning = None;
-    let answered = visit.answer(request, api, &mut warning).await;
+    let answered = match admitted {
+        Ok(()) => visit.answer(request, api, &mut warning).await,
+        Err(refusal) => {
+            body::discard(request.into_body());
+            Err(refusal)
+        }
+    };
     let mut response = answered.unwrap_or_else(|error| {
         tracker.fail(&error);
         let mut response = reply::error_in(api, &error);
@@ -119,10 +121,6 @@ impl Visit<'_> {
         api: Api,
         warning: &mut Option<String>,
     ) -> Result<Response, ApiError> {
-        if let Err(refusal) = auth::admit(self.app, self.caller, request.headers(), self.tracker) {
-            body::discard(request.into_body());
-            return Err(refusal);
-        }
         let betas = (api == Api::Messages).then(|| messages::betas(request.headers()));
         let body = body::read(request.into_body(), self.operator.max_body_bytes).await?;
         let (gateway, mut translated) = match api {

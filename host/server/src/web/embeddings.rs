@@ -25,9 +25,8 @@ pub async fn create(State(app): State<Arc<App>>, request: Request) -> Response {
             return reply::error(&error);
         }
     };
-    let (org, key_id) = (caller.org.clone(), Some(caller.key_id.clone()));
-    let tracker = Tracker::start(app.recorder.clone(), org, key_id, "EmbeddingsApi");
-    let answered = match auth::admit(&app, caller, &head.headers, &tracker) {
+    let (tracker, admitted) = auth::arrival(&app, caller, &head.headers, "EmbeddingsApi").admit();
+    let answered = match admitted {
         Ok(()) => answer(body, &snapshot.operator, caller, organisation, &tracker).await,
         Err(refusal) => {
             body::discard(body);

@@ -18,6 +18,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use sandgate_chat::{ApiError, random_id};
 
 use super::{auth, body, cors, models, reply};
+use crate::admission::trace_parent;
 use crate::app::App;
 use crate::mcp::rpc::{self, Failure, Incoming, Message, Request};
 use crate::mcp::{self, Door, Exchange, InFlight, Replies, SESSION_LENGTH};
@@ -95,6 +96,7 @@ fn admit(app: &App, gateway: &str, head: &Parts) -> Result<Door, ApiError> {
     let mut door = Door::to(entry, app.recorder.clone())?;
     door.key_id = Some(caller.key_id.clone());
     door.limited = Some((app.quotas.clone(), caller.subjects.clone()));
+    door.trace_parent = trace_parent(&head.headers).map(str::to_owned);
     door.pinned_user = caller.settings.external_user_id.clone();
     door.session = header(&head.headers, &mcp::SESSION_HEADER)
         .filter(|id| (1..=MAX_SESSION_BYTES).contains(&id.len()))

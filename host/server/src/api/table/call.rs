@@ -10,6 +10,7 @@ use sandgate_gateway::record::Tracker;
 use sandgate_store::{DEFAULT_ORG, KeyHash, hash_key};
 
 use super::{ApiError, Result, Session};
+use crate::admission::{Arrival, trace_parent};
 use crate::app::App;
 use crate::quota::Subjects;
 use crate::snapshot::Snapshot;
@@ -45,6 +46,7 @@ pub struct Call {
     pub(super) key: KeyHash,
     /// Set when a cookie stood for the key.
     pub session: Option<KeyHash>,
+    trace_parent: Option<Arc<str>>,
     reply_headers: Arc<Mutex<HeaderMap>>,
     path: Arc<[(String, String)]>,
     warnings: Arc<Mutex<Vec<String>>>,
@@ -72,6 +74,7 @@ impl Call {
             org: home,
             key,
             session: session.map(|session| session.id),
+            trace_parent: trace_parent(&parts.headers).map(Arc::from),
             reply_headers: Arc::default(),
             path: path
                 .iter()
@@ -151,12 +154,17 @@ impl Call {
     /// Starts the record of work that is done for this call, within the organisation's limits.
     pub fn track(&self, call_source: &'static str) -> Result<Arc<Tracker>> {
         let limits = self.tenant()?.stored.catalogue.settings.limits;
-        let (recorder, org) = (self.app.recorder.clone(), self.org.clone());
-        let tracker = Tracker::start(recorder, org, self.key_id(), call_source);
-        let admitted = (self.app.quotas).admit(&Subjects::new((&self.org, limits), None), &tracker);
-        admitted
-            .inspect_err(|it| tracker.fail(it))
-            .map_err(ApiError::over_limit)?;
+        let subjects = Subjects::new((&self.org, limits), None);
+        let arrival = Arrival {
+            recorder: self.app.recorder.clone(),
+            org: self.org.clone(),
+            key_id: self.key_id(),
+            call_source,
+            trace_parent: self.trace_parent.as_deref(),
+            limited: Some((&self.app.quotas, &subjects)),
+        };
+        let (tracker, admitted) = arrival.admit();
+        admitted.map_err(ApiError::over_limit)?;
         Ok(tracker)
     }
 }

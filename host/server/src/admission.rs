@@ -1,0 +1,45 @@
+//! How a request begins, whichever door it comes by.
+
+use std::sync::Arc;
+
+use http::HeaderMap;
+use sandgate_chat::ApiError;
+use sandgate_gateway::record::{Recorder, Tracker};
+
+use crate::quota::{Quotas, Subjects};
+
+pub const TRACE_PARENT: &str = "traceparent";
+const MAX_TRACE_PARENT_BYTES: usize = 256;
+
+pub struct Arrival<'a> {
+    pub recorder: Arc<dyn Recorder>,
+    pub org: Arc<str>,
+    pub key_id: Option<Arc<str>>,
+    pub call_source: &'static str,
+    pub trace_parent: Option<&'a str>,
+    /// Whom it counts against.
+    pub limited: Option<(&'a Arc<Quotas>, &'a Subjects)>,
+}
+
+impl Arrival<'_> {
+    /// Starts the request's record, and counts it against its limits. A refusal is recorded too.
+    pub fn admit(self) -> (Arc<Tracker>, Result<(), ApiError>) {
+        let tracker = Tracker::start(self.recorder, self.org, self.key_id, self.call_source);
+        let fits = |parent: &&str| parent.len() <= MAX_TRACE_PARENT_BYTES;
+        if let Some(parent) = self.trace_parent.filter(fits) {
+            tracker.record().trace_parent = Some(parent.into());
+        }
+        let admitted = match self.limited {
+            Some((quotas, subjects)) => quotas.admit(subjects, &tracker),
+            None => Ok(()),
+        };
+        if let Err(refusal) = &admitted {
+            tracker.fail(refusal);
+        }
+        (tracker, admitted)
+    }
+}
+
+pub fn trace_parent(headers: &HeaderMap) -> Option<&str> {
+    headers.get(TRACE_PARENT)?.to_str().ok()
+}
