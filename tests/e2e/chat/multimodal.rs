@@ -298,3 +298,25 @@ async fn the_cache_tells_files_apart_whatever_else_their_parts_hold() {
         assert!(text(&sent[0]["text"]).ends_with(words), "{sent}");
     }
 }
+
+#[tokio::test]
+async fn a_converted_attachment_stays_or_goes_with_its_call_in_truncation() {
+    let api = StandIn::new(|_| Raw::new(200, "image/png").write("pixels"));
+    let photo = json!({"name": "photo", "request": {"url": api.url("/")}});
+    // Room for the question and one round.
+    let parameters = json!({
+        "enabledToolIds": ["photo"], "multimodalPreprocess": ["Image"], "contextMaximumSize": 60,
+    });
+    let bench = Bench::with(parameters, json!({ "httpTools": [photo] })).await;
+    bench.model.push(vec![Turn::call("photo", json!({})); 2]);
+    bench.chat(&[words("Go.")], json!({})).await.ok();
+    for round in [1, 2] {
+        let [_, turn, result, attachment] = &bench.model.request(round).messages()[..] else {
+            panic!("{}", bench.model.request(round).text());
+        };
+        assert_eq!(turn["tool_calls"][0]["id"], format!("call_{}_0", round - 1));
+        let id = text(&result["content"]).rsplit(' ').next().unwrap();
+        let described = text(&attachment["content"]);
+        assert!(described.contains(id.trim_end_matches(']')) && described.ends_with("image_url"));
+    }
+}

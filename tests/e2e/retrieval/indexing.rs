@@ -196,3 +196,33 @@ async fn embedder_settings_that_cannot_work_are_named() {
         assert!(output.contains(field), "{output}");
     }
 }
+
+#[tokio::test]
+async fn one_bad_vector_does_not_stall_indexing() {
+    let gate = Gate::default();
+    let held = gate.clone();
+    let endpoint = StandIn::new(move |request| {
+        let (mut reply, texts) = (counts(request), inputs(request));
+        for item in reply["data"].as_array_mut().unwrap() {
+            match &*texts[item["index"].as_u64().unwrap() as usize] {
+                "nulls" => item["embedding"][0] = NONE,
+                "empty" => item["embedding"] = json!([]),
+                _ => {}
+            }
+        }
+        let head = Raw::new(200, "application/json");
+        head.wait(&held).write(reply.to_string())
+    });
+    let shop = Shop::with_embedder(&endpoint).await;
+    // The first is held back, so that the others share a batch.
+    for contents in [SHIPPING, "nulls", RETURNS, "empty"] {
+        shop.put(contents, contents).await;
+    }
+    gate.open();
+    let state = shop.indexed().await;
+    assert_eq!(
+        [&state["indexedDocuments"], &state["failedDocuments"]],
+        [2, 2]
+    );
+    assert_eq!(shop.search("free returns").await, [RETURNS]);
+}
