@@ -18,6 +18,8 @@ mod scan;
 mod sieve;
 mod stream;
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 pub use decoded::Decoded;
@@ -105,15 +107,11 @@ pub fn replace_escaped(text: &str, swap: &mut impl Swap) -> Option<String> {
     let Some(decoded) = Decoded::of(text) else {
         return replace(text, swap);
     };
-    let (mut out, mut copied) = (String::new(), 0);
-    for found in scan::Findings::new(&decoded.text, 0) {
-        if let Some(new) = swap(found.kind, &decoded.text[found.start..found.end]) {
-            out.push_str(&text[copied..decoded.original(found.start)]);
-            out.push_str(&new);
-            copied = decoded.original(found.end);
-        }
-    }
-    (copied > 0).then(|| out + &text[copied..])
+    let findings = scan::Findings::new(&decoded.text, 0).map(|found| {
+        let place = decoded.original(found.start)..decoded.original(found.end);
+        (found.kind, &decoded.text[found.start..found.end], place)
+    });
+    splice_values(text, 0, findings, swap)
 }
 
 /// The text from `from` on, if any finding in it was swapped.
@@ -123,12 +121,23 @@ fn splice(
     findings: impl Iterator<Item = scan::Finding>,
     swap: &mut impl Swap,
 ) -> Option<String> {
+    let values = findings.map(|it| (it.kind, &text[it.start..it.end], it.start..it.end));
+    splice_values(text, from, values, swap)
+}
+
+/// The same for values that `text` may spell in another way, each with its place there.
+fn splice_values<'a>(
+    text: &str,
+    from: usize,
+    values: impl Iterator<Item = (Kind, &'a str, Range<usize>)>,
+    swap: &mut impl Swap,
+) -> Option<String> {
     let (mut out, mut copied) = (String::new(), from);
-    for found in findings {
-        if let Some(new) = swap(found.kind, &text[found.start..found.end]) {
-            out.push_str(&text[copied..found.start]);
+    for (kind, value, place) in values {
+        if let Some(new) = swap(kind, value) {
+            out.push_str(&text[copied..place.start]);
             out.push_str(&new);
-            copied = found.end;
+            copied = place.end;
         }
     }
     (copied > from).then(|| out + &text[copied..])

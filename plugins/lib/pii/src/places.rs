@@ -90,14 +90,14 @@ pub fn in_result(mut result: ToolResult, swap: &mut impl Swap) -> Option<ToolRes
 
 /// Returns a call's arguments with their values swapped, or `None` if none was.
 pub fn in_arguments(arguments: &str, swap: &mut impl Swap) -> Option<String> {
-    if serde_json::from_str::<Value>(arguments).is_err() {
+    let Ok(mut parsed) = serde_json::from_str(arguments) else {
         return replace_escaped(arguments, swap);
-    }
+    };
     let mut edit = |value: &Value| match value {
         Value::String(text) => replace_escaped(text, swap),
         other => replace_escaped(&other.to_string(), swap),
     };
-    edit_json(arguments, &mut edit).map(|value| value.to_string())
+    edit_leaves(&mut parsed, &mut edit).then(|| parsed.to_string())
 }
 
 /// Offers `edit` each string and number of a JSON text. Returns the whole if any was changed.
