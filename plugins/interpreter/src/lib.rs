@@ -112,7 +112,10 @@ fn helper_reacts(
     let mut reader = Reader::default();
     reader.read(request::text_of(&completion));
     match reader.finish(&|name| offer.has(name)).1 {
-        Some(action) => history::act(action, reply).map(|()| true),
+        Some(action) => {
+            request::check_finished(helper, &completion)?;
+            history::act(action, reply).map(|()| true)
+        }
         None => Ok(false),
     }
 }

@@ -6,7 +6,7 @@ use sandgate_sdk::models::{self, Model};
 use sandgate_sdk::serde_json::value::to_raw_value;
 use sandgate_sdk::{Conversation, Origin, Reply, Result, Value, json, scratch, serde_json};
 
-use crate::request::{Json, Request, messages};
+use crate::request::{Json, Request, check_finished, messages};
 
 const TURNS: &str = "turns";
 
@@ -38,6 +38,7 @@ pub fn helper_calls(helper: &Model, conversation: &Conversation, reply: &Reply) 
     if made.is_empty() {
         return Ok(false);
     }
+    check_finished(helper, &completion)?;
     for [name, arguments] in &made {
         reply.call_tool(name, arguments);
     }

@@ -44,6 +44,8 @@ pub struct Reader {
     /// The bytes read since the last line break.
     column: usize,
     has_thought: bool,
+    /// A thought after prose is held with its label: it is prose too, unless it leads somewhere.
+    follows_prose: bool,
 }
 
 impl Reader {
@@ -117,7 +119,9 @@ impl Reader {
                 line_start,
                 label_end,
             };
-        } else if is("thought") && self.state != State::Prose {
+        } else if is("thought") && (self.state == State::Prose || self.follows_prose) {
+            (self.state, self.follows_prose) = (State::Thought, true);
+        } else if is("thought") {
             self.held.truncate(line_start);
             (self.state, self.has_thought, self.column) = (State::Thought, true, 0);
         }
@@ -135,8 +139,9 @@ impl Reader {
         };
         let (before, after) = (&held[..line_start], &held[label_end..]);
         if let Some((name, arguments)) = read_action(after, is_tool) {
+            let labelled = split_at_label(before, "thought:").filter(|_| self.follows_prose);
             let action = Action {
-                thought: tidy(before).to_owned(),
+                thought: tidy(labelled.map_or(before, |(_, thought)| thought)).to_owned(),
                 name: name.to_owned(),
                 arguments: arguments.to_owned(),
             };
@@ -159,7 +164,15 @@ impl Reader {
 
 /// The name and arguments in what follows `Action:`.
 fn read_action<'a>(text: &'a str, is_tool: &dyn Fn(&str) -> bool) -> Option<(&'a str, &'a str)> {
-    let text = split_at_label(text, "\nobservation:").map_or(text, |(action, _)| action);
+    // Nothing is taken from an invented result, or from a second action.
+    let until = |text: &'a str, end| split_at_label(text, end).map_or(text, |(action, _)| action);
+    let ends = [
+        "\nobservation:",
+        "\naction:",
+        "\n**action:",
+        "\n**action**:",
+    ];
+    let text = ends.into_iter().fold(text, until);
     let input = split_at_label(text, "action input");
     let named = input.map_or(text, |(named, _)| named);
     let named = named.trim_start_matches(|it: char| it.is_whitespace() || "*`\"'[".contains(it));
@@ -170,14 +183,15 @@ fn read_action<'a>(text: &'a str, is_tool: &dyn Fn(&str) -> bool) -> Option<(&'a
     if !is_tool(name) && (input.is_none() || is_none(name)) {
         return None;
     }
+    let is_wrapping = |it: char| it.is_whitespace() || "*`\"'].()".contains(it);
+    let unwrapped = rest
+        .trim_start_matches(is_wrapping)
+        .trim_start_matches("json");
     let written = match input {
         Some((_, written)) => written.trim_start_matches([':', '*']).trim(),
-        // As in `Action: tide({"bay": 4})`.
-        None => rest
-            .lines()
-            .next()
-            .unwrap_or_default()
-            .trim_matches(|it: char| it.is_whitespace() || "*`\"'].()".contains(it)),
+        // As in `Action: tide({"bay": 4})`, or on the next line.
+        None if unwrapped.trim_start().starts_with('{') => unwrapped,
+        None => (rest.lines().next().unwrap_or_default()).trim_matches(is_wrapping),
     };
     let written = written.trim_start_matches('`').trim_start_matches("json");
     let mut values = Deserializer::from_str(written).into_iter::<&RawValue>();

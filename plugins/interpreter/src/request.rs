@@ -84,3 +84,17 @@ pub fn text_of(completion: &Value) -> &str {
     let content = &completion["choices"][0]["message"]["content"];
     content.as_str().unwrap_or_default()
 }
+
+/// The calls of a turn that was cut short may lack arguments even where they look whole.
+pub fn check_finished(helper: &Model, completion: &Value) -> Result<()> {
+    match completion["choices"][0]["finish_reason"].as_str() {
+        Some(reason @ ("length" | "content_filter")) => {
+            let model = models::resolve(helper)?;
+            Err(
+                format!("the model `{model}` was cut off (`{reason}`) while it called a tool")
+                    .into(),
+            )
+        }
+        _ => Ok(()),
+    }
+}

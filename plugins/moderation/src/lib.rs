@@ -36,6 +36,14 @@ const TASK: &str = "You are a content moderator. The user's message is a JSON tr
 const DECLINE: &str = "My message was withheld because of its subject. Tell me, briefly and \
     politely, that you cannot help with that subject.";
 
+/// Request fields that hold the caller's text, or offer tools in another way than `tools`.
+const WITHHELD_FIELDS: [&str; 4] = [
+    "prediction",
+    "functions",
+    "function_call",
+    "web_search_options",
+];
+
 struct Moderation(Vec<Check>);
 
 struct Check {
@@ -115,8 +123,9 @@ fn transcript(conversation: &Conversation) -> Result<String> {
 
 fn withhold(conversation: &Conversation, language: Option<&str>) -> Result<()> {
     conversation.remove(&(0..conversation.len()).collect::<Vec<_>>())?;
-    // A predicted output is the caller's text too.
-    conversation.remove_parameter("prediction")?;
+    for name in WITHHELD_FIELDS {
+        conversation.remove_parameter(name)?;
+    }
     let request = match language {
         Some(code) => format!("{DECLINE} Use the language whose ISO 639 code is `{code}`."),
         None => DECLINE.to_owned(),

@@ -117,3 +117,18 @@ async fn the_helper_gets_back_its_reasoning_and_signatures() {
     assert_eq!(again[1], turn);
     assert!(!model.request(0).text().contains("A clock."));
 }
+
+#[tokio::test]
+async fn a_call_that_was_cut_off_does_not_run_and_the_helper_is_named() {
+    for (handler, call) in [
+        ("react.v1", Turn::text("Action: current_time\nAction Inp")),
+        ("ntvcall", Turn::call("current_time", "")),
+    ] {
+        let turns = [call, Turn::text("A long answer")].map(|it| it.finish_reason("length"));
+        let (model, helper) = (agreeable(), Model::answering(turns));
+        let gateway = interpreting(handler, &model, &helper).await;
+        let message = gateway.chat(ask("When?")).await.error(502);
+        assert!(message.contains("`@test/helper` was cut off"), "{message}");
+        assert_eq!(gateway.chat(ask("When?")).await.content(), "Very well.");
+    }
+}

@@ -70,7 +70,11 @@ async fn an_unsafe_conversation_is_withheld_and_the_model_declines() {
         assistant("forbidden"),
     ]);
     let own_tools = json!({"tools": [client_tool("forbidden")], "tool_choice": "required"});
-    for request in [request.clone(), with(request, own_tools)] {
+    let other_fields = json!({
+        "functions": [{"name": "forbidden"}], "function_call": {"name": "forbidden"},
+        "prediction": {"type": "content", "content": "forbidden"},
+    });
+    for request in [json!({}), own_tools, other_fields].map(|more| with(request.clone(), more)) {
         for stream in BOTH_WAYS {
             let got = answer(&gateway, request.clone(), stream).await;
             assert_eq!(
@@ -90,8 +94,12 @@ async fn an_unsafe_conversation_is_withheld_and_the_model_declines() {
     }
     let reply = gateway.chat(ask("Hi")).await;
     assert_eq!(
-        steps(&gateway, &reply).await[0],
-        "stage moderation: stopped"
+        steps(&gateway, &reply).await,
+        [
+            "stage moderation: stopped",
+            "auxiliary @test/helper: success",
+            "model stand-in: success"
+        ]
     );
 }
 

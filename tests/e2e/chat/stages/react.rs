@@ -58,9 +58,13 @@ async fn the_model_uses_a_tool_through_text_and_the_client_sees_only_the_answer(
 #[tokio::test]
 async fn an_answer_is_found_however_the_model_writes_it() {
     let long = "A long and unlabelled answer, żółw.\n".repeat(20);
+    let [thought, answered, plain] = ["Thought: Easy.", "Thought: Easy.\nFinal Answer: 42", "42"]
+        .map(|end| format!("{long}{end}"));
     let cases = [
         ("No labels: just this.", "No labels: just this."),
         (&long, &long),
+        (&thought, &thought),
+        (&answered, &plain),
         ("Let me see.\nFinal Answer: 42", "42"),
         ("Thought: żó. Final answer: **42**", "**42**"),
         ("**Thought:** Easy.\r\n**Final Answer:** 42", "42"),
@@ -109,6 +113,14 @@ async fn an_action_is_found_however_the_model_writes_it_and_a_bad_one_is_sent_ba
         (
             "Action: current_time\nAction Input: {\"timezone\": \"Asia/To",
             "JSON",
+        ),
+        (
+            "Action: current_time\n```json\n{\"timezone\": \"Asia/Tokyo\"}\n```",
+            "+09:00",
+        ),
+        (
+            "Action: current_time\nAction: sundial\nAction Input: {\"timezone\": \"Asia/Tokyo\"}",
+            "UTC",
         ),
         ("Action: sundial\nAction Input: {}", "sundial"),
     ];
