@@ -7,6 +7,7 @@ mod request;
 mod scrub;
 mod secrets;
 mod slot;
+mod spellings;
 mod template;
 
 use std::collections::BTreeMap;

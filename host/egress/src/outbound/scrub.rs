@@ -10,10 +10,8 @@ use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, TRANSFER_ENCODING};
 use http::{HeaderMap, HeaderValue, Response};
 use http_body::{Body, Frame, SizeHint};
 use memchr::memmem::Finder;
-use percent_encoding::utf8_percent_encode;
-use serde_json::Value;
 
-use super::slot::QUERY_ESCAPES;
+use super::spellings;
 use crate::client::read_all;
 use crate::{EgressError, MASK, ResponseBody};
 
@@ -26,7 +24,7 @@ pub(crate) struct Needles(Arc<[Finder<'static>]>);
 
 impl Needles {
     pub fn of<'a>(secrets: impl IntoIterator<Item = &'a str>) -> Self {
-        let mut spellings = Vec::new();
+        let mut all = Vec::new();
         for secret in secrets.into_iter().map(str::trim) {
             // The token of `Bearer token` is as good as the whole.
             let token = secret.split_once(' ').map_or("", |(_, token)| token.trim());
@@ -34,22 +32,13 @@ impl Needles {
                 .into_iter()
                 .filter(|text| text.len() >= MIN_SECRET_BYTES)
             {
-                let quoted = Value::from(text).to_string();
-                let json = quoted.get(1..quoted.len() - 1).unwrap_or_default();
-                let in_url = utf8_percent_encode(text, QUERY_ESCAPES).to_string();
-                spellings.extend([
-                    text.to_owned(),
-                    json.to_owned(),
-                    json.replace('/', "\\/"),
-                    in_url,
-                ]);
+                all.extend(spellings::of(text));
             }
         }
-        spellings.sort();
-        spellings.dedup();
+        all.sort();
+        all.dedup();
         Self(
-            spellings
-                .iter()
+            all.iter()
                 .map(|text| Finder::new(text).into_owned())
                 .collect(),
         )
