@@ -49,6 +49,10 @@ pub enum Fault {
     Trap { detail: String },
     #[error("too many plugin calls are running; try again shortly")]
     Busy,
+    #[error(
+        "this organisation's plugin calls hold all the memory that they may; try again shortly"
+    )]
+    SharedMemoryFull,
     #[error("the plugin could not be loaded")]
     Load(LoadError),
 }

@@ -9,7 +9,7 @@ use crate::imports::{self, Cache, Quotas};
 use crate::journal::Journals;
 use crate::load::{Compiled, Compiler};
 use crate::run::engine::{self, Allocation};
-use crate::run::{Slots, State};
+use crate::run::{MemoryBudget, Slots, State};
 use crate::{LoadError, Plugin};
 
 #[derive(Clone, Debug, Default)]
@@ -29,6 +29,7 @@ pub(crate) struct Shared {
     pub linker: Linker<State>,
     pub compiler: Compiler,
     pub slots: Slots,
+    pub memory: MemoryBudget,
     pub cache: Cache,
     pub quotas: Quotas,
     pub journals: Journals,
@@ -59,6 +60,7 @@ impl Sandbox {
             linker: imports::linker(&engine)?,
             compiler: Compiler::new(engine, options),
             slots: Slots::default(),
+            memory: MemoryBudget::default(),
             cache: Cache::default(),
             quotas: Quotas::default(),
             journals: Journals::default(),
@@ -72,6 +74,11 @@ impl Sandbox {
     /// and goes on when they stop waiting, unless the plugin is dropped.
     pub async fn prepare(&self, plugin: &Plugin) -> Result<(), LoadError> {
         self.compiled(plugin).await.map(drop)
+    }
+
+    /// Bounds the memory of all instances together. None is half of the machine's.
+    pub fn limit_memory(&self, bytes: Option<usize>) {
+        self.0.memory.set_total(bytes);
     }
 
     /// Takes a plugin's code out of the cache on disk. Code that is loaded keeps running.

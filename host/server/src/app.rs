@@ -270,6 +270,8 @@ fn build(
     stored: Vec<Arc<Stored>>,
 ) -> anyhow::Result<Snapshot> {
     let snapshot = Snapshot::build(Operator::new(machine, config, plugins, previous)?, stored)?;
+    let server = &snapshot.operator.config.server;
+    machine.sandbox.limit_memory(server.plugin_memory_bytes());
     snapshot
         .warnings
         .iter()

@@ -1,30 +1,52 @@
 //! One limit over all the memories and tables of an instance.
 
+use std::sync::Arc;
+
 use wasmtime::ResourceLimiter;
 
 use super::engine::{MAX_CORE_INSTANCES, MAX_TABLE_ELEMENTS};
 use crate::Fault;
+use crate::binding::Bound;
+use crate::limits::MB;
+
+/// An instance has this much by its slot, so a small one never touches the shared budget.
+const UNCOUNTED: usize = 2 * MB;
 
 pub(crate) struct MemoryMeter {
-    limit: usize,
+    binding: Arc<Bound>,
     /// Memories and tables never shrink, so this is also the peak.
     pub used: usize,
 }
 
 impl MemoryMeter {
-    pub fn new(limit: usize) -> Self {
-        Self { limit, used: 0 }
+    pub fn new(binding: &Arc<Bound>) -> Self {
+        let binding = binding.clone();
+        Self { binding, used: 0 }
     }
 
     /// Ends the call rather than refuse the growth: a guest that is refused aborts, and its
     /// crash would hide the cause.
     fn grow(&mut self, bytes: usize) -> wasmtime::Result<bool> {
         let used = self.used.saturating_add(bytes);
-        if used > self.limit {
-            return Err(Fault::OutOfMemory { limit: self.limit }.into());
+        let (limit, budget) = (self.binding.limits.memory, &self.binding.sandbox.0.memory);
+        if used > limit {
+            return Err(Fault::OutOfMemory { limit }.into());
+        }
+        let more = used.saturating_sub(self.used.max(UNCOUNTED));
+        if more > 0 && !budget.take(&self.binding.org, more) {
+            return Err(Fault::SharedMemoryFull.into());
         }
         self.used = used;
         Ok(true)
+    }
+}
+
+impl Drop for MemoryMeter {
+    fn drop(&mut self) {
+        if self.used > UNCOUNTED {
+            let budget = &self.binding.sandbox.0.memory;
+            budget.give_back(&self.binding.org, self.used - UNCOUNTED);
+        }
     }
 }
 

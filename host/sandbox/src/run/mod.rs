@@ -5,10 +5,12 @@ pub(crate) mod engine;
 mod instance;
 mod ledger;
 mod memory;
+mod memory_budget;
 mod slots;
 mod state;
 
 pub(crate) use instance::Instance;
 pub(crate) use ledger::Ledger;
+pub(crate) use memory_budget::MemoryBudget;
 pub(crate) use slots::{Lane, Slots};
 pub(crate) use state::State;

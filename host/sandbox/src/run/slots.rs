@@ -16,7 +16,7 @@ pub(crate) const TOTAL_SLOTS: u32 = CALL_SLOTS + WAITING_SLOTS + FILTER_SLOTS;
 
 /// An organisation may hold this many times the slots that it leaves free. One alone gets three
 /// quarters of them, the next three quarters of the rest, and so on.
-const SHARE: u32 = 3;
+pub(super) const SHARE: u32 = 3;
 const MAX_WAIT: Duration = Duration::from_secs(5);
 const MAX_QUEUE: usize = 4096;
 

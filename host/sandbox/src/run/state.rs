@@ -43,7 +43,7 @@ impl State {
         let mut table = ResourceTable::new();
         table.set_max_capacity(MAX_HANDLES);
         Self {
-            memory: MemoryMeter::new(ledger.binding.limits.memory),
+            memory: MemoryMeter::new(&ledger.binding),
             ledger,
             table,
             wasi: None,

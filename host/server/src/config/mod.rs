@@ -63,6 +63,8 @@ pub struct Server {
     pub cors_origins: Vec<origin::CorsOrigin>,
     pub trusted_publishers_only: bool,
     pub max_body_mb: Option<u32>,
+    /// For all instances of plugins together.
+    pub plugin_memory_mb: Option<NonZeroU32>,
     /// Opens `/metrics` and nothing else.
     pub metrics_key: Option<String>,
     pub traces: Option<crate::telemetry::TraceSettings>,
@@ -77,6 +79,10 @@ pub struct Server {
 }
 
 impl Server {
+    pub fn plugin_memory_bytes(&self) -> Option<usize> {
+        self.plugin_memory_mb.map(|it| (it.get() as usize) << 20)
+    }
+
     pub fn response_age(&self) -> std::time::Duration {
         std::time::Duration::from_hours(24) * self.response_days.unwrap_or(30)
     }

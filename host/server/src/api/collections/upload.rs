@@ -174,7 +174,7 @@ async fn extract(call: &Call, file: &File) -> Result<String> {
     let why = match invocation.await.result {
         Ok(Ok(parts)) => return Ok(tool_text(&Ok(parts))),
         Ok(Err(why)) => why,
-        Err(fault @ (Fault::Busy | Fault::Load(_))) => {
+        Err(fault @ (Fault::Busy | Fault::SharedMemoryFull | Fault::Load(_))) => {
             return Err(ApiError::internal(fault.detail()));
         }
         Err(fault) => format!("it could not be read, as {fault}"),
