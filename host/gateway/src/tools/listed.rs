@@ -5,15 +5,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use jsonschema::Validator;
 use sandgate_chat::json;
 use sandgate_sandbox::{Definition, Listing};
+use sandgate_schema::{Refusal, Schema, TOO_COSTLY, ValidationError};
 use serde_json::{Map, Value};
 
 use super::schema;
 
 const MAX_TOOLS: usize = 2000;
 const MAX_SCHEMA_BYTES: usize = 256 << 10;
+/// For all the schemas of a listing, as [`Schema::pattern_size`] counts.
+const MAX_PATTERN_SIZE: u64 = 2_000_000;
 const MAX_WARNINGS: usize = 50;
 const MAX_PROBLEMS_SHOWN: usize = 5;
 const MAX_PROBLEM_CHARS: usize = 300;
@@ -29,7 +31,7 @@ pub struct ListedTool {
     pub definition: Definition,
     /// The schema in a form that providers accept.
     pub offered_schema: Bytes,
-    validator: Validator,
+    validator: Schema,
 }
 
 impl Listed {
@@ -38,14 +40,21 @@ impl Listed {
         if listing.tools.len() > MAX_TOOLS {
             warnings.insert(0, format!("only the first {MAX_TOOLS} tools are offered"));
         }
+        let mut pattern_size = 0;
         for definition in listing.tools.into_iter().take(MAX_TOOLS) {
             let name = definition.name.clone();
             let tool = match names.insert(name.clone()) {
+                true if pattern_size > MAX_PATTERN_SIZE => {
+                    Err("the tools before it have all the patterns that a listing may".to_owned())
+                }
                 true => ListedTool::new(definition),
                 false => Err("it is listed twice".to_owned()),
             };
             match tool {
-                Ok(tool) => tools.push(Arc::new(tool)),
+                Ok(tool) => {
+                    pattern_size += tool.validator.pattern_size();
+                    tools.push(Arc::new(tool));
+                }
                 Err(problem) => {
                     warnings.push(clip(format!("the tool `{name}` is skipped: {problem}")))
                 }
@@ -90,18 +99,21 @@ impl ListedTool {
         if !parsed.is_object() {
             return Err("the arguments must be a JSON object".to_owned());
         }
-        if self.validator.is_valid(&parsed) {
-            return Ok(parsed);
-        }
-        let problems: Vec<String> = (self.validator.iter_errors(&parsed).take(MAX_PROBLEMS_SHOWN))
-            .map(
-                |error| match error.instance_path().as_str().trim_start_matches('/') {
-                    "" => clip(error.masked_with("the arguments object").to_string()),
-                    place => clip(format!("{place}: {}", error.masked_with("the value"))),
+        let describe = |error: &ValidationError| {
+            clip(
+                match error.instance_path().as_str().trim_start_matches('/') {
+                    "" => error.masked_with("the arguments object").to_string(),
+                    place => format!("{place}: {}", error.masked_with("the value")),
                 },
             )
-            .collect();
-        Err(format!("invalid arguments: {}", problems.join("; ")))
+        };
+        let problems = match self.validator.check(&parsed, MAX_PROBLEMS_SHOWN, describe) {
+            Ok(()) => return Ok(parsed),
+            Err(Refusal::TooCostly) => format!("they are {TOO_COSTLY}"),
+            Err(Refusal::Unfit(none)) if none.is_empty() => "they do not fit the schema".to_owned(),
+            Err(Refusal::Unfit(problems)) => problems.join("; "),
+        };
+        Err(format!("invalid arguments: {problems}"))
     }
 }
 

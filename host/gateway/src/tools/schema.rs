@@ -1,7 +1,7 @@
 //! Compiles a tool's schema, and repairs it where providers would refuse it.
 //! Arguments are checked against the original, so a repair may be looser.
 
-use jsonschema::Validator;
+use sandgate_schema::Schema;
 use serde_json::{Map, Value, json};
 
 use super::dialect;
@@ -13,11 +13,8 @@ const SCHEMA_MAPS: [&str; 4] = ["properties", "$defs", "definitions", "patternPr
 const SCHEMA_LISTS: [&str; 5] = ["allOf", "anyOf", "oneOf", "prefixItems", "items"];
 const MAX_MOVED: usize = 64;
 
-pub fn compile(schema: &Value) -> Result<Validator, String> {
-    jsonschema::options()
-        .should_validate_formats(true)
-        .build(schema)
-        .map_err(|error| format!("bad schema: {error}"))
+pub fn compile(schema: &Value) -> Result<Schema, String> {
+    Schema::compile(schema).map_err(|error| format!("bad schema: {error}"))
 }
 
 pub fn repair(original: &Value) -> Value {

@@ -135,6 +135,6 @@ fn limit_this_process() -> std::io::Result<()> {
         }
     }
     // Requests come first, where the system lets that be said.
-    let _ = nice(5);
+    let _ = nice(sandgate_share::BACKGROUND_NICENESS);
     Ok(())
 }

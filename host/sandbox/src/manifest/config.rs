@@ -2,18 +2,16 @@
 
 use std::sync::OnceLock;
 
-use jsonschema::error::ValidationErrorKind;
-use jsonschema::{PatternOptions, ValidationError, Validator};
+use sandgate_schema::{Refusal, Schema, TOO_COSTLY, ValidationError, ValidationErrorKind};
 use serde_json::Value;
 
 use super::{Manifest, bad, secret_paths};
-use crate::limits::MB;
 use crate::load::one_line;
 use crate::{ConfigError, LoadError, nearest};
 
 pub(crate) struct ConfigSchema {
     pub secret_paths: Vec<String>,
-    validator: OnceLock<Result<Option<Validator>, LoadError>>,
+    validator: OnceLock<Result<Option<Schema>, LoadError>>,
 }
 
 impl ConfigSchema {
@@ -25,7 +23,7 @@ impl ConfigSchema {
     }
 
     /// Compiled on first use, so that plugins that nobody binds add nothing to start-up.
-    pub fn validator(&self, manifest: &Manifest) -> Result<Option<&Validator>, LoadError> {
+    pub fn validator(&self, manifest: &Manifest) -> Result<Option<&Schema>, LoadError> {
         let compile = || manifest.config.as_ref().map(compile).transpose();
         match self.validator.get_or_init(compile) {
             Ok(validator) => Ok(validator.as_ref()),
@@ -41,9 +39,13 @@ impl ConfigSchema {
         let empty = Value::Object(serde_json::Map::new());
         let config = if config.is_null() { &empty } else { config };
         match self.validator(manifest) {
-            Ok(Some(validator)) => validator
-                .validate(config)
-                .map_err(|error| describe(&error, manifest)),
+            Ok(Some(schema)) => match schema.check(config, 1, |error| describe(error, manifest)) {
+                Ok(()) => Ok(()),
+                Err(Refusal::TooCostly) => Err(whole(format!("is {TOO_COSTLY}"))),
+                Err(Refusal::Unfit(mut problems)) => Err(problems
+                    .pop()
+                    .unwrap_or_else(|| whole("does not fit its schema".to_owned()))),
+            },
             Ok(None) if config.is_object() => Ok(()),
             Ok(None) => Err(whole("must be an object".to_owned())),
             Err(error) => Err(whole(error.to_string())),
@@ -51,16 +53,8 @@ impl ConfigSchema {
     }
 }
 
-fn compile(schema: &Value) -> Result<Validator, LoadError> {
-    let patterns = PatternOptions::fancy_regex()
-        .backtrack_limit(100_000)
-        .size_limit(MB);
-    jsonschema::options()
-        .offline()
-        .should_validate_formats(true)
-        .with_pattern_options(patterns)
-        .build(schema)
-        .map_err(|error| bad(format!("`config` is not a JSON Schema: {error}")))
+fn compile(schema: &Value) -> Result<Schema, LoadError> {
+    Schema::compile(schema).map_err(|error| bad(format!("`config` is not a JSON Schema: {error}")))
 }
 
 /// Names the field, and never quotes its value, which may be a secret.

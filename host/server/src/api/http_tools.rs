@@ -268,7 +268,7 @@ struct ImportedHttpTools {
 async fn off_thread<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    tokio::task::spawn_blocking(work)
+    sandgate_share::blocking(work)
         .await
         .map_err(ApiError::internal)?
 }

@@ -20,11 +20,13 @@ pub fn presented_keys(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
     bearer.into_iter().chain(plain).map(<[u8]>::trim_ascii)
 }
 
+/// The rest of the request is charged to the caller's organisation.
 pub fn caller<'a>(
     snapshot: &'a Snapshot,
     headers: &HeaderMap,
 ) -> Result<(&'a Caller, &'a Organisation), ApiError> {
-    presented_keys(headers).find_map(|key| snapshot.caller(key)).ok_or_else(|| {
+    let found = presented_keys(headers).find_map(|key| snapshot.caller(key));
+    found.inspect(|(caller, _)| sandgate_share::charge_to(&caller.org)).ok_or_else(|| {
         let message = match presented_keys(headers).next() {
             Some(_) => "The API key is not valid.",
             None => "No API key was given. Send one as `Authorization: Bearer KEY`, or as `x-api-key`.",

@@ -2,10 +2,19 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::pin::Pin;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use axum::Router;
+use axum::body::Body;
+use bytes::Bytes;
+use futures_util::TryFutureExt;
+use http::Request;
+use http_body::{Frame, SizeHint};
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::GracefulShutdown;
 use hyper_util::service::TowerToHyperService;
@@ -78,11 +87,12 @@ pub async fn serve(listener: TcpListener, router: Router, stop: &mut Stop) {
         };
         match accepted.and_then(|(socket, _)| socket.set_nodelay(true).map(|()| socket)) {
             Ok(socket) => {
-                let connection = http.serve_connection(
-                    TokioIo::new(socket),
-                    TowerToHyperService::new(router.clone()),
-                );
-                connections.spawn(graceful.watch(connection));
+                let routes = TowerToHyperService::new(router.clone());
+                let service = service_fn(move |request: Request<Incoming>| {
+                    routes.call(request).map_ok(|reply| reply.map(ChargedBody))
+                });
+                let connection = http.serve_connection(TokioIo::new(socket), service);
+                connections.spawn(sandgate_share::metered(graceful.watch(connection)));
             }
             Err(error) => {
                 tracing::warn!(%error, "a connection could not be accepted");
@@ -99,4 +109,33 @@ pub async fn serve(listener: TcpListener, router: Router, stop: &mut Stop) {
         () = stop.asked() => {}
     }
     connections.shutdown().await;
+}
+
+/// A reply's body, with whose end a connection stops being charged to the caller.
+struct ChargedBody(Body);
+
+impl Drop for ChargedBody {
+    fn drop(&mut self) {
+        sandgate_share::stop_charging();
+    }
+}
+
+impl http_body::Body for ChargedBody {
+    type Data = Bytes;
+    type Error = axum::Error;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
+        Pin::new(&mut self.0).poll_frame(task)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.0.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.0.size_hint()
+    }
 }

@@ -33,7 +33,7 @@ impl Input for SkillLines {
             bytes = first_field(form_type, bytes).await?;
         }
         let call = call.clone();
-        let reading = tokio::task::spawn_blocking(move || read_lines(&call, &bytes));
+        let reading = sandgate_share::blocking(move || read_lines(&call, &bytes));
         reading.await.map_err(ApiError::internal)?.map(Self)
     }
 

@@ -66,6 +66,7 @@ impl Call {
         };
         keys.extend(session.as_ref().map(|session| session.key));
         let (actor, home, key) = identify(&app, &app.snapshot.load(), &keys, &parts.headers)?;
+        sandgate_share::charge_to(&home);
         let path = RawPathParams::from_request_parts(parts, &()).await;
         let path = path.map_err(|_| ApiError::bad_request("the path is not valid UTF-8"))?;
         let mut call = Self {

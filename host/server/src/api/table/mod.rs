@@ -96,7 +96,7 @@ impl Table {
             let (call, input) = admit::<I>(app, request, operator_only, &shown).await?;
             // On its own task, so that a client who leaves cannot stop a change between its
             // commit and its taking effect.
-            let data = tokio::spawn(handler(call.clone(), input)).await;
+            let data = sandgate_share::spawn(handler(call.clone(), input)).await;
             let data = data.map_err(ApiError::internal)??;
             let message = call.message();
             call.set_header(CACHE_CONTROL, HeaderValue::from_static("no-store"));
@@ -120,7 +120,7 @@ impl Table {
         let serve = move |State(app): State<Arc<App>>, request: Request| async move {
             let (mut parts, _) = request.into_parts();
             let call = Call::authorise(app, &mut parts, operator_only).await?;
-            let file = tokio::task::spawn_blocking(move || handler(&call)).await;
+            let file = sandgate_share::blocking(move || handler(&call)).await;
             let headers = [(CACHE_CONTROL, "no-store"), (CONTENT_TYPE, media_type)];
             Ok::<_, ApiError>((headers, file.map_err(ApiError::internal)??))
         };

@@ -1,0 +1,153 @@
+//! The `pattern` keyword, and what a regular expression can cost.
+
+use std::collections::HashMap;
+use std::str::Chars;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use jsonschema::{FancyRegex, Keyword, PatternOptions, ValidationError, Validator};
+use serde_json::{Value, json};
+
+use crate::meter;
+use crate::nodes::Metered;
+
+const MAX_BACKTRACKS: usize = 100_000;
+/// A class with characters beyond ASCII is several ranges of bytes, and a Unicode property is many.
+const WIDE_CLASS: u64 = 8;
+const PROPERTY: u64 = 300;
+const LOOKAROUNDS: [&str; 5] = ["?=", "?!", "?<=", "?<!", "?>"];
+
+pub(crate) fn options() -> PatternOptions<FancyRegex> {
+    PatternOptions::fancy_regex().backtrack_limit(MAX_BACKTRACKS)
+}
+
+/// The patterns of one schema, each compiled once.
+#[derive(Default)]
+pub(crate) struct Patterns(Mutex<HashMap<String, Pattern>>);
+
+type BoxedKeyword = Box<dyn for<'i> Keyword<'i, Metered>>;
+
+impl Patterns {
+    pub fn keyword(&self, pattern: &Value) -> Result<BoxedKeyword, ValidationError<'static>> {
+        let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let text = pattern.as_str();
+        if let Some(found) = text.and_then(|text| known.get(text)) {
+            return Ok(Box::new(found.clone()));
+        }
+        let alone = jsonschema::options().with_pattern_options(options());
+        let compiled = Pattern {
+            validator: Arc::new(alone.build(&json!({ "pattern": pattern }))?),
+            cost: Cost::of(text.unwrap_or_default()),
+        };
+        known.extend(text.map(|text| (text.to_owned(), compiled.clone())));
+        Ok(Box::new(compiled))
+    }
+}
+
+/// The library's own keyword, paid for in advance, as one match can take any time.
+#[derive(Clone)]
+struct Pattern {
+    validator: Arc<Validator>,
+    cost: Cost,
+}
+
+impl<'i> Keyword<'i, Metered> for Pattern {
+    fn validate(&self, value: &'i Value) -> Result<(), ValidationError<'i>> {
+        meter::match_text(self.cost, value.as_str().map_or(0, str::len));
+        let checked = self.validator.validate(value);
+        checked.map_err(|error| -> ValidationError<'i> {
+            ValidationError::custom(error.masked_with("the value").to_string())
+        })
+    }
+
+    fn is_valid(&self, value: &'i Value) -> bool {
+        meter::match_text(self.cost, value.as_str().map_or(0, str::len));
+        self.validator.is_valid(value)
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Cost {
+    pub size: u64,
+    /// Whether it looks around or refers back.
+    pub backtracks: bool,
+}
+
+impl Cost {
+    pub fn of(pattern: &str) -> Self {
+        let mut cost = Self::default();
+        cost.size = cost.written_out(pattern).min(u32::MAX.into());
+        cost
+    }
+
+    /// The most steps that a match can take. One that backtracks may read on from every byte.
+    pub fn steps(self, bytes: usize) -> u64 {
+        let passes = if self.backtracks { bytes as u64 } else { 1 };
+        (self.size.saturating_mul(bytes as u64)).saturating_mul(passes)
+    }
+
+    /// The size of a pattern with each counted repetition written out.
+    fn written_out(&mut self, pattern: &str) -> u64 {
+        // The size of each open group so far, of this one, and of the last item in it.
+        let (mut outer, mut size, mut last) = (Vec::<u64>::new(), 0u64, 0u64);
+        let mut rest = pattern.chars();
+        while let Some(character) = rest.next() {
+            let item = match character {
+                '(' => {
+                    let ahead = rest.as_str();
+                    self.backtracks |= LOOKAROUNDS.iter().any(|it| ahead.starts_with(it));
+                    outer.push(std::mem::take(&mut size));
+                    0
+                }
+                ')' => std::mem::replace(&mut size, outer.pop().unwrap_or(0)),
+                '{' => last.saturating_mul(repetitions(&mut rest)),
+                '*' | '+' | '?' => {
+                    self.backtracks |= rest.as_str().starts_with('+');
+                    size = size.saturating_add(1);
+                    continue;
+                }
+                '[' => self.class(&mut rest),
+                '\\' => self.escape(&mut rest),
+                '.' => WIDE_CLASS,
+                _ => 1,
+            };
+            (size, last) = (size.saturating_add(item), item);
+        }
+        outer.into_iter().fold(size, u64::saturating_add)
+    }
+
+    fn class(&mut self, rest: &mut Chars) -> u64 {
+        let mut size = 1;
+        while let Some(character) = rest.next().filter(|it| *it != ']') {
+            size += match character {
+                '\\' => self.escape(rest) - 1,
+                '^' => WIDE_CLASS,
+                _ => character.len_utf8() as u64 - 1,
+            };
+        }
+        size
+    }
+
+    fn escape(&mut self, rest: &mut Chars) -> u64 {
+        let letter = rest.next().unwrap_or_default();
+        self.backtracks |= matches!(letter, '1'..='9' | 'k' | 'g');
+        // What these have in braces is no count.
+        if "pPux".contains(letter) && rest.as_str().starts_with('{') {
+            rest.find(|it| *it == '}');
+        }
+        match letter {
+            'p' | 'P' => PROPERTY,
+            'D' | 'S' | 'W' | 's' => WIDE_CLASS,
+            _ => 1,
+        }
+    }
+}
+
+/// The larger number of `{2,5}`, whose opening brace has been read.
+fn repetitions(rest: &mut Chars) -> u64 {
+    let text = rest.as_str();
+    let after = text.trim_start_matches(|it: char| it.is_ascii_digit() || it == ',' || it == ' ');
+    let counts = text[..text.len() - after.len()].split(',');
+    *rest = after.strip_prefix('}').unwrap_or(after).chars();
+    let most = counts.filter_map(|it| it.trim().parse().ok()).max();
+    most.unwrap_or(1).max(1)
+}

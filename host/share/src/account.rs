@@ -1,0 +1,92 @@
+//! What an organisation has used lately, and whether that is more than its share.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock};
+use std::time::{Duration, Instant};
+
+use parking_lot::RwLock;
+
+use crate::CORES;
+
+/// An organisation's share is one part in this many of the cores.
+const PARTS: u64 = 4;
+/// How far ahead of its share it may run.
+const BURST: u64 = 100 * MILLISECOND;
+/// A step this long delays others however seldom it comes.
+const LONG_STEP: Duration = Duration::from_millis(8);
+/// How long it stays in the background after it was last over its share.
+const PENALTY: u64 = 2_000 * MILLISECOND;
+/// After this long with only one organisation at work, that one has no share to keep to.
+const ALONE_AFTER: u64 = 10_000 * MILLISECOND;
+const MILLISECOND: u64 = 1_000_000;
+
+static ACCOUNTS: LazyLock<RwLock<HashMap<Box<str>, Arc<Account>>>> = LazyLock::new(RwLock::default);
+static OPENED: AtomicUsize = AtomicUsize::new(0);
+static LAST_CHARGED: AtomicUsize = AtomicUsize::new(0);
+static CONTESTED_UNTIL: AtomicU64 = AtomicU64::new(0);
+
+/// Its times are those of [`nanoseconds`].
+pub(crate) struct Account {
+    /// From 1.
+    pub number: usize,
+    /// When its share will have covered what it has used.
+    paid_at: AtomicU64,
+    over_until: AtomicU64,
+}
+
+impl Account {
+    pub fn of(org: &str) -> Arc<Self> {
+        if let Some(account) = ACCOUNTS.read().get(org) {
+            return account.clone();
+        }
+        let open = || {
+            Arc::new(Self {
+                number: OPENED.fetch_add(1, Relaxed) + 1,
+                paid_at: AtomicU64::new(0),
+                over_until: AtomicU64::new(0),
+            })
+        };
+        let mut accounts = ACCOUNTS.write();
+        accounts.entry(org.into()).or_insert_with(open).clone()
+    }
+
+    pub fn is_over(&self, now: Instant) -> bool {
+        nanoseconds(now) < self.over_until.load(Relaxed)
+    }
+
+    pub fn charge(&self, began: Instant, spent: Duration) {
+        if is_only_one() {
+            return;
+        }
+        let now = nanoseconds(began + spent);
+        if LAST_CHARGED.load(Relaxed) != self.number && LAST_CHARGED.swap(self.number, Relaxed) != 0
+        {
+            CONTESTED_UNTIL.store(now + ALONE_AFTER, Relaxed);
+        }
+        // Two threads may lose a charge between them, which is too small to matter.
+        let cost = spent.as_nanos() as u64 * PARTS / *CORES as u64;
+        let owed = self.paid_at.load(Relaxed).saturating_sub(now) + cost;
+        self.paid_at.store(now + owed.min(2 * BURST), Relaxed);
+        if spent >= LONG_STEP || (owed > BURST && now < CONTESTED_UNTIL.load(Relaxed)) {
+            self.over_until.store(now + PENALTY, Relaxed);
+        }
+    }
+
+    pub fn note_long_step(&self) {
+        if !is_only_one() {
+            let now = nanoseconds(Instant::now());
+            self.over_until.store(now + PENALTY, Relaxed);
+        }
+    }
+}
+
+/// A server that has only ever had requests from one organisation shares nothing.
+fn is_only_one() -> bool {
+    OPENED.load(Relaxed) < 2
+}
+
+fn nanoseconds(time: Instant) -> u64 {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+    time.saturating_duration_since(*START).as_nanos() as u64
+}
