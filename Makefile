@@ -2,7 +2,7 @@
 
 BUILT := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: build dist run test lint bench wasm-target
+.PHONY: build dist run test lint bench bench-scale wasm-target
 
 # Leaves the binary at target/release/sandgate, wherever Cargo's own output goes.
 build: wasm-target
@@ -33,6 +33,11 @@ lint: wasm-target
 # GATEWAYS picks some of nginx, sandgate, tensorzero and litellm.
 bench: build
 	@python=$$(scripts/install.sh interpreter) && exec "$$python" bench/race/race.py $(GATEWAYS)
+
+# ONLY picks some of rest, streams, anonymise, soak and tenants.
+bench-scale: build
+	@python=$$(scripts/install.sh interpreter) && \
+	  exec "$$python" bench/scale/scale.py target/release/sandgate $(ONLY)
 
 wasm-target:
 	@scripts/install.sh wasm

@@ -20,6 +20,7 @@ from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 KEY = "sk-bench-not-a-secret"
 HEADERS = {"Content-Type": "application/json", "Authorization": f"Bearer {KEY}"}
@@ -164,15 +165,17 @@ class Sandgate:
     def chat(self, body: bytes) -> bytes:
         return self.send("POST", "/v1/chat/completions", body, HEADERS)
 
-    def manage(self, method: str, path: str, body: Json | bytes | None = None) -> Any:
-        """Calls the management API as the administrator. Bytes are sent as a component."""
+    def manage(
+        self, method: str, path: str, body: Json | bytes | None = None, org: str = "default"
+    ) -> Any:
+        """Calls the management API as the operator. Bytes are sent as a component."""
         key = (self.folder / "data/admin.key").read_text().strip()
         kind = "application/wasm" if isinstance(body, bytes) else "application/json"
         sent = json.dumps(body).encode() if isinstance(body, dict) else body
-        headers = {"Authorization": f"Bearer {key}", "Content-Type": kind}
+        headers = {"Authorization": f"Bearer {key}", "Content-Type": kind, "X-Sandgate-Org": org}
         reply = json.loads(self.send(method, path, sent, headers) or "null")
-        if isinstance(reply, dict) and reply.get("error"):
-            sys.exit(f"{method} {path}: {reply['error']}")
+        if isinstance(reply, dict) and "code" in reply:
+            sys.exit(f"{method} {path}: {reply}")
         return reply
 
 
@@ -184,26 +187,44 @@ def serve_command(binary: str | Path, settings: Json, folder: Path, port: int) -
 
 
 @contextmanager
-def serving(binary: str | Path, settings: Json, folder: Path | None = None) -> Iterator[Sandgate]:
+def serving(
+    binary: str | Path,
+    settings: Json,
+    folder: Path | None = None,
+    environment: Mapping[str, str] | None = None,
+) -> Iterator[Sandgate]:
     """Starts on new data, or on that which an earlier server left in `folder`."""
     with tempfile.TemporaryDirectory() as temporary:
         port, folder = free_port(), folder or Path(temporary)
-        with running(serve_command(binary, settings, folder, port)) as process:
+        with running(serve_command(binary, settings, folder, port), environment) as process:
             await_listener(port, process)
-            yield Sandgate(port, process.pid, folder)
+            server = Sandgate(port, process.pid, folder)
+            # It listens before it has opened its store.
+            server.send("GET", "/healthz", None, {})
+            yield server
 
 
 def load(
     url: str, body: bytes, seconds: int, connections: int = 8, headers: Mapping[str, str] = HEADERS
 ) -> int:
     """Posts the body again and again with wrk. Returns how many were answered, if none failed."""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "body").write_bytes(body)
-        script = Path(folder, "post.lua")
-        script.write_text(f'wrk.method = "POST"\nwrk.body = io.open("{folder}/body"):read("*a")')
+    return load_in_turn(url, [(headers, body)], seconds, connections)
+
+
+def load_in_turn(
+    url: str, turns: Sequence[tuple[Mapping[str, str], bytes]], seconds: int, connections: int = 8
+) -> int:
+    """The same for several requests, each as its headers and its body."""
+    target = urlsplit(url)
+    with tempfile.NamedTemporaryFile() as requests:
+        for headers, body in turns:
+            fields = {"Host": target.netloc, "Content-Length": str(len(body)), **headers}
+            head = "".join(f"{name}: {value}\r\n" for name, value in fields.items())
+            requests.write(f"POST {target.path} HTTP/1.1\r\n{head}\r\n".encode() + body + b"\0")
+        requests.flush()
         command = [require("wrk", "wrk"), "-t1", f"-c{connections}", f"-d{seconds}s"]
-        command += [f"--header={name}: {value}" for name, value in headers.items()]
-        report = subprocess.check_output([*command, "--timeout=30s", f"-s{script}", url], text=True)
+        command += ["--timeout=30s", f"-s{REPOSITORY}/bench/in_turn.lua", url, requests.name]
+        report = subprocess.check_output(command, text=True)
     answered = re.search(r"(\d+) requests in", report)
     if not answered or "Non-2xx" in report or "Socket errors" in report:
         sys.exit(f"Requests failed:\n{report}")

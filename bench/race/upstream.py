@@ -81,7 +81,7 @@ def answer_chat(body: bytes) -> bytes:
     streamed = b'"stream":true' in body or b'"stream": true' in body
     if NEEDS_TOOL.encode() not in body or b"+09:00" in body:
         return STREAMED_ANSWER if streamed else BUFFERED_ANSWER
-    offered = re.search(rb'"name": ?"([\w-]+_time)"', body)
+    offered = re.search(rb'"name": ?"([\w-]+[_-]time)"', body)
     if not offered or b"tool_call_id" in body:
         return whole(b'{"error": "the tool was not offered, or failed"}', "500 Failed")
     function = {"name": offered[1].decode(), "arguments": '{"timezone": "Asia/Tokyo"}'}
