@@ -2,12 +2,15 @@
 # Packs a binary as a release archive and, where there is dpkg, as a Debian package.
 #
 #   dist.sh BINARY FOLDER
+#
+# GZIP_LEVEL, from 1 to 9, trades size for time.
 set -euo pipefail
 umask 022
 
 binary=$(realpath "${1:?usage: dist.sh BINARY FOLDER}")
 mkdir -p "${2:?usage: dist.sh BINARY FOLDER}"
 out=$(realpath "$2")
+level=${GZIP_LEVEL:-9}
 cd "$(dirname "$0")/.."
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -21,7 +24,7 @@ cp -R README.md LICENSE SECURITY.md docs packaging/sandgate.{service,toml} "$fil
 for shell in bash zsh fish; do
   "$binary" completions "$shell" >"$files/completions/sandgate.$shell"
 done
-tar -czf "$out/$name.tar.gz" -C "$work" "$name"
+tar -cf - -C "$work" "$name" | gzip "-$level" >"$out/$name.tar.gz"
 echo "$out/$name.tar.gz"
 
 if ! command -v dpkg-deb >/dev/null; then
@@ -39,7 +42,8 @@ place completions/sandgate.fish usr/share/fish/vendor_completions.d/sandgate.fis
 place LICENSE usr/share/doc/sandgate/copyright
 cp -R README.md SECURITY.md docs "$root/usr/share/doc/sandgate"
 mkdir "$root/DEBIAN"
-install packaging/{postinst,prerm} "$root/DEBIAN"
+(cd "$root" && find usr -type f -exec md5sum {} + >DEBIAN/md5sums)
+install packaging/{postinst,prerm,postrm} "$root/DEBIAN"
 echo /etc/sandgate/sandgate.toml >"$root/DEBIAN/conffiles"
 architecture=$(dpkg --print-architecture)
 cat >"$root/DEBIAN/control" <<CONTROL
@@ -57,5 +61,5 @@ Description: LLM gateway with sandboxed tools
  reach only what they are granted, and never see a secret.
 CONTROL
 package=$out/sandgate_${version}_$architecture.deb
-dpkg-deb --root-owner-group -Zgzip --build "$root" "$package" >/dev/null
+dpkg-deb --root-owner-group -Zgzip "-z$level" --build "$root" "$package" >/dev/null
 echo "$package"

@@ -17,7 +17,7 @@ files() { git ls-files --cached --others --exclude-standard -- "$@"; }
 check() { echo "$*"; "$@"; }
 
 echo shellcheck
-files '*.sh' .ci/run | xargs shellcheck
+files '*.sh' .ci/run 'packaging/p*' | xargs shellcheck
 
 check ruff check --no-cache
 check ruff format --no-cache --check

@@ -12,6 +12,7 @@ use super::{ADMIN_KEY, DEADLINE, Sandgate, guest};
 
 pub struct Folder {
     root: TempDir,
+    binary: String,
     config_name: String,
     env: Vec<(String, Option<String>)>,
     pub(super) serve_args: Vec<String>,
@@ -31,6 +32,7 @@ impl Folder {
     pub fn with_config(name: &str, config: impl AsRef<[u8]>) -> Self {
         let folder = Self {
             root: TempDir::new().unwrap(),
+            binary: env!("CARGO_BIN_EXE_sandgate").to_owned(),
             config_name: name.to_owned(),
             env: Vec::new(),
             serve_args: Vec::new(),
@@ -47,6 +49,12 @@ impl Folder {
 
     pub fn without_env(mut self, name: &str) -> Self {
         self.env.push((name.to_owned(), None));
+        self
+    }
+
+    /// In place of the one that Cargo built.
+    pub fn binary(mut self, path: &Path) -> Self {
+        self.binary = path.display().to_string();
         self
     }
 
@@ -89,7 +97,7 @@ impl Folder {
 
     /// The binary, to run in this folder with its environment.
     pub fn command(&self) -> Command {
-        self.program(env!("CARGO_BIN_EXE_sandgate"))
+        self.program(&self.binary)
     }
 
     /// Any other program, to run in the same way.

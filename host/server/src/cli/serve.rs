@@ -1,5 +1,6 @@
 //! `sandgate serve`.
 
+use std::os::unix::net::UnixDatagram;
 use std::process::ExitCode;
 
 use anyhow::Context;
@@ -38,9 +39,20 @@ impl Serve {
         machine.store = Some(storage.store.clone());
         let app = App::start(machine, self.files, storage).await?;
         println!("Sandgate is listening on http://{address}");
+        if let Err(error) = tell_systemd() {
+            tracing::warn!(%error, "systemd could not be told that the server is ready");
+        }
         web::serve(listener, web::router(app.clone()), &mut stop).await;
         app.stop().await?;
         Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// With this, `systemctl start` returns once the server serves, and fails if it cannot.
+fn tell_systemd() -> std::io::Result<()> {
+    match std::env::var_os("NOTIFY_SOCKET") {
+        Some(path) => UnixDatagram::unbound()?.send_to(b"READY=1", path).map(drop),
+        None => Ok(()),
     }
 }
 
