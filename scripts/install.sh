@@ -7,10 +7,12 @@
 #   install.sh node DIR PACKAGE_JSON      npm packages, with DIR/node_modules/.bin/node
 #   install.sh chromium                   a browser for the portal's tests; prints its path
 #   install.sh registry                   an OCI registry, CNCF's Distribution; prints its path
+#   install.sh postgres                   PostgreSQL with pgvector; prints the folder of its programs
 #   install.sh conda NAME SPEC...         conda-forge packages; prints their folder
 #
 # A missing or old Python or Node.js comes from conda-forge. Downloads stay in
-# ${XDG_CACHE_HOME:-~/.cache}/sandgate. Only a missing Chromium needs root, to come from apt.
+# ${XDG_CACHE_HOME:-~/.cache}/sandgate, apart from root's PostgreSQL, which is in
+# /var/cache/sandgate. Only a missing Chromium needs root, to come from apt.
 set -euo pipefail
 
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/sandgate
@@ -120,13 +122,24 @@ install_registry() {
   echo "$folder/usr/bin/docker-registry"
 }
 
+# PostgreSQL refuses to run as root, and another user may be unable to enter root's home.
+install_postgres() {
+  if [ "$(id -u)" = 0 ]; then
+    cache=/var/cache/sandgate
+    umask 022
+  fi
+  install_conda postgres 'postgresql>=15' pgvector
+  echo "$prefix/bin"
+}
+
 case "${1-}:$#" in
   wasm:1) install_wasm ;;
   interpreter:1) find_python; echo "$python" ;;
   python:3) install_python "$2" "$3" ;;
   node:3) install_node "$2" "$3" ;;
   registry:1) install_registry ;;
+  postgres:1) install_postgres ;;
   chromium:1) find_chromium ;;
   conda:[3-9]) install_conda "${@:2}"; echo "$prefix" ;;
-  *) fail "usage: install.sh wasm | interpreter | python DIR FILE | node DIR FILE | chromium | registry | conda NAME SPEC..." ;;
+  *) fail "usage: install.sh wasm | interpreter | python DIR FILE | node DIR FILE | chromium | registry | postgres | conda NAME SPEC..." ;;
 esac

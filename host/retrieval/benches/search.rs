@@ -63,7 +63,7 @@ async fn fill(store: &Store) -> Result<()> {
                 outcome: Ok(vector(chunk)?.to_bytes()),
             });
         }
-        store.save_vectors(EMBEDDER, &batch).await?;
+        store.save_vectors(COLLECTION, EMBEDDER, &batch).await?;
     }
     Ok(())
 }

@@ -13,7 +13,7 @@ use tokio::task::AbortHandle;
 use crate::shelf::key;
 use crate::{Embedder, Error, Result, Shelf, indexer};
 
-const MAX_DOCUMENTS: u64 = 1_000_000;
+const MAX_DOCUMENTS: i64 = 1_000_000;
 const MAX_NAME_CHARS: usize = 256;
 const MAX_CONTENTS_BYTES: usize = 1 << 20;
 pub(crate) const MAX_REFERENCE_CHARS: usize = 64;
@@ -27,7 +27,7 @@ pub struct Collections {
     shelves: RwLock<HashMap<String, Vec<Arc<Shelf>>>>,
     /// The embedder in use, and the task that indexes with it.
     indexer: Mutex<Option<(Arc<Embedder>, AbortHandle)>>,
-    pub(crate) wake: Notify,
+    pub(crate) work: Notify,
     /// Why indexing stands still.
     pub(crate) stall: Mutex<Option<String>>,
 }
@@ -50,7 +50,7 @@ impl Collections {
             store,
             shelves: RwLock::new(shelves),
             indexer: Mutex::default(),
-            wake: Notify::new(),
+            work: Notify::new(),
             stall: Mutex::default(),
         }))
     }
@@ -109,6 +109,41 @@ impl Collections {
         self.shelves.write().remove(org);
     }
 
+    /// Takes in what another node has done to an organisation's collections. It must not overlap a
+    /// `put` or a `delete`.
+    pub async fn reread(&self, org: &str) -> sandgate_store::Result<()> {
+        let stored = self.store.collections_of(org).await?;
+        let mut shelves = self.shelves.write();
+        let known = shelves.remove(org).into_iter().flatten();
+        let mut known: HashMap<_, _> = known.map(|shelf| (shelf.id.clone(), shelf)).collect();
+        for collection in stored {
+            let shelf = match known.remove(&collection.id) {
+                Some(shelf) => {
+                    *shelf.collection.write() = Arc::new(collection);
+                    shelf
+                }
+                None => {
+                    let shelf = Shelf::new(collection);
+                    shelf.has_work.store(true, SeqCst);
+                    self.work.notify_one();
+                    shelf
+                }
+            };
+            shelves.entry(org.to_owned()).or_default().push(shelf);
+        }
+        Ok(())
+    }
+
+    /// Looks for documents that another node has queued: in the collection with this id, or in all.
+    pub fn wake(&self, id: Option<&str>) {
+        for shelf in self.shelves.read().values().flatten() {
+            if id.is_none_or(|id| id == shelf.id) {
+                shelf.has_work.store(true, SeqCst);
+            }
+        }
+        self.work.notify_one();
+    }
+
     pub async fn progress(&self, shelf: &Shelf) -> Result<Progress> {
         let counts = self
             .store
@@ -149,11 +184,10 @@ impl Collections {
 
     /// Removes its documents only.
     pub async fn reset(&self, shelf: &Shelf, event: &AuditEvent) -> Result<()> {
-        let mut turn = shelf.turn().await?;
+        let _turn = shelf.turn().await?;
         let mut change = self.store.change().await?;
         change.delete_entries(&shelf.id).await?;
         change.commit(event).await?;
-        turn.documents = Some(0);
         shelf.unload();
         Ok(())
     }
@@ -166,14 +200,7 @@ impl Collections {
         drafts: &[Draft],
         event: &AuditEvent,
     ) -> Result<Vec<Written>> {
-        let mut turn = shelf.turn().await?;
-        let before = match turn.documents {
-            Some(documents) => documents,
-            None => {
-                let counts = self.progress(shelf).await?.counts;
-                counts.queued + counts.indexed + counts.failed
-            }
-        };
+        let _turn = shelf.turn().await?;
         let mut change = self.store.change().await?;
         let written = change.put_entries(&shelf.id, drafts).await?;
         let kept: HashSet<_> = written.iter().map(|written| written.id.as_str()).collect();
@@ -183,15 +210,12 @@ impl Collections {
         for file in files {
             deleted.extend(change.delete_rest_of_file(&shelf.id, file, &kept).await?);
         }
-        let added = written.iter().filter(|written| written.is_new).count();
-        let documents = (before + added as u64).saturating_sub(deleted.len() as u64);
-        if documents > MAX_DOCUMENTS {
+        if change.count_entries(&shelf.id).await? > MAX_DOCUMENTS {
             return Err(Error::Limit(format!(
                 "a collection can have at most {MAX_DOCUMENTS} documents"
             )));
         }
         change.commit(event).await?;
-        turn.documents = Some(documents);
 
         if let Some(loaded) = shelf.loaded() {
             let changed = written
@@ -203,7 +227,7 @@ impl Collections {
             }
         }
         shelf.has_work.store(true, SeqCst);
-        self.wake.notify_one();
+        self.work.notify_one();
         Ok(written)
     }
 
@@ -214,13 +238,12 @@ impl Collections {
         id: &str,
         event: &AuditEvent,
     ) -> Result<bool> {
-        let mut turn = shelf.turn().await?;
+        let _turn = shelf.turn().await?;
         let mut change = self.store.change().await?;
         if !change.delete_entry(&shelf.id, id).await? {
             return Ok(false);
         }
         change.commit(event).await?;
-        turn.documents = turn.documents.map(|documents| documents.saturating_sub(1));
         if let Some(loaded) = shelf.loaded() {
             loaded.index.write().remove(key(id));
         }

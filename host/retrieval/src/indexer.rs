@@ -15,34 +15,60 @@ const BATCH_DOCUMENTS: u32 = 32;
 const BATCH_BYTES: usize = 32 << 10;
 const FIRST_PAUSE: Duration = Duration::from_millis(500);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+/// How soon a collection that another node is indexing is looked at again, in case that one dies.
+const CLAIMED_PAUSE: Duration = Duration::from_secs(1);
+
+enum Batch {
+    Empty,
+    Indexed,
+    /// Another node has the collection.
+    Claimed,
+}
 
 pub async fn run(collections: Arc<Collections>, embedder: Arc<Embedder>) {
-    for shelf in collections.all() {
-        shelf.has_work.store(true, SeqCst);
-    }
+    collections.wake(None);
     let mut pause = FIRST_PAUSE;
     loop {
         let mut waiting = collections.all();
         waiting.retain(|shelf| shelf.has_work.swap(false, SeqCst));
         if waiting.is_empty() {
-            collections.wake.notified().await;
+            collections.work.notified().await;
+            continue;
         }
+        let mut are_all_claimed = true;
         for shelf in waiting {
-            match index_batch(&collections, &embedder, &shelf).await {
-                Ok(false) | Err(Error::NoCollection { .. }) => continue,
-                Ok(true) => {
+            match claim_and_index(&collections, &embedder, &shelf).await {
+                Ok(Batch::Empty) | Err(Error::NoCollection { .. }) => continue,
+                Ok(Batch::Claimed) => {}
+                Ok(Batch::Indexed) => {
                     *collections.stall.lock() = None;
-                    pause = FIRST_PAUSE;
+                    (pause, are_all_claimed) = (FIRST_PAUSE, false);
                 }
                 Err(error) => {
                     *collections.stall.lock() = Some(explain(&error));
                     tokio::time::sleep(pause).await;
-                    pause = LONGEST_PAUSE.min(pause * 2);
+                    (pause, are_all_claimed) = (LONGEST_PAUSE.min(pause * 2), false);
                 }
             }
             shelf.has_work.store(true, SeqCst);
         }
+        if are_all_claimed {
+            let _ = tokio::time::timeout(CLAIMED_PAUSE, collections.work.notified()).await;
+        }
     }
+}
+
+async fn claim_and_index(
+    collections: &Collections,
+    embedder: &Arc<Embedder>,
+    shelf: &Arc<Shelf>,
+) -> Result<Batch> {
+    let Some(claim) = collections.store.claim_indexing(&shelf.id).await? else {
+        return Ok(Batch::Claimed);
+    };
+    let batch = index_batch(collections, embedder, shelf).await;
+    claim.release().await;
+    batch
 }
 
 fn explain(error: &Error) -> String {
@@ -53,18 +79,17 @@ fn explain(error: &Error) -> String {
     "the server could not index them; its log says why".into()
 }
 
-/// Whether there was anything to do.
 async fn index_batch(
     collections: &Collections,
     embedder: &Arc<Embedder>,
     shelf: &Arc<Shelf>,
-) -> Result<bool> {
+) -> Result<Batch> {
     let store = collections.store.clone();
     let mut queued = store
         .queued_entries(&shelf.id, embedder.id(), BATCH_DOCUMENTS)
         .await?;
     if queued.is_empty() {
-        return Ok(false);
+        return Ok(Batch::Empty);
     }
     let mut bytes = 0;
     queued.retain(|(_, contents)| {
@@ -87,7 +112,7 @@ async fn index_batch(
     let (embedder, shelf) = (embedder.clone(), shelf.clone());
     let save = tokio::spawn(async move {
         let _turn = shelf.turn().await?;
-        let saved = store.save_vectors(embedder.id(), &batch).await?;
+        let saved = store.save_vectors(&shelf.id, embedder.id(), &batch).await?;
         if let Some(loaded) = shelf.loaded() {
             let mut index = loaded.index.write();
             for (embedded, _) in batch.iter().zip(saved).filter(|(_, saved)| *saved) {
@@ -99,7 +124,7 @@ async fn index_batch(
                 }
             }
         }
-        Ok(true)
+        Ok(Batch::Indexed)
     });
     save.await?
 }

@@ -27,9 +27,18 @@ pub enum Error {
     #[error(transparent)]
     Embedder(#[from] Failure),
     #[error(transparent)]
-    Store(#[from] sandgate_store::Error),
+    Store(sandgate_store::Error),
     #[error(transparent)]
     Task(#[from] tokio::task::JoinError),
+}
+
+impl From<sandgate_store::Error> for Error {
+    fn from(error: sandgate_store::Error) -> Self {
+        match error {
+            sandgate_store::Error::NoCollection(name) => Self::NoCollection { name },
+            other => Self::Store(other),
+        }
+    }
 }
 
 impl Error {

@@ -1,4 +1,4 @@
-//! Search: a rough scan in memory, then exact scores for the few that it finds.
+//! Search: a rough scan, in memory or by pgvector, then exact scores for the few that it finds.
 
 use std::sync::Arc;
 
@@ -136,33 +136,14 @@ impl Collections {
             query.top.unwrap_or(5) as usize,
             query.min_score.unwrap_or(0.2),
         );
-        let mut indexes = Vec::new();
-        for shelf in shelves {
-            let index = shelf.index(&self.store, embedder).await?;
-            let (stored, given) = (index.read().dimensions(), terms.dimensions());
-            if let Some(stored) = stored.filter(|stored| *stored != given) {
-                return Err(Error::Limit(format!(
-                    "the embedder gives {given} dimensions, and gave {stored} for the collection {}; \
-                     a new `modelName` indexes it again",
-                    shelf.id
-                )));
+        let most = top + SPARE_CANDIDATES;
+        let ids = match self.store.is_shared() {
+            true => self.scan_store(shelves, embedder, &terms, most).await?,
+            false => {
+                self.scan_memory(shelves, embedder, &terms, most, lowest)
+                    .await?
             }
-            indexes.push(index);
-        }
-        let scan = tokio::task::spawn_blocking(move || {
-            let most = top + SPARE_CANDIDATES;
-            let mut found: Vec<(f32, u128)> = Vec::new();
-            for index in indexes {
-                found.extend(index.read().search(&terms, most, lowest - Index::TOLERANCE));
-            }
-            found.sort_by(|a, b| b.0.total_cmp(&a.0));
-            let ids = found
-                .iter()
-                .take(most)
-                .map(|(_, key)| Uuid::from_u128(*key).to_string());
-            (ids.collect::<Vec<_>>(), terms)
-        });
-        let (ids, terms) = scan.await?;
+        };
 
         let mut scored: Vec<(f32, Entry)> = Vec::new();
         for (entry, vectors) in self.store.indexed_entries(&ids, embedder).await? {
@@ -177,6 +158,54 @@ impl Collections {
         scored.truncate(top);
         self.hits(scored, query.include_references == Some(true))
             .await
+    }
+
+    /// Other nodes change the vectors too, so none are kept here.
+    async fn scan_store(
+        &self,
+        shelves: &[Arc<Shelf>],
+        embedder: &str,
+        terms: &Vectors,
+        most: usize,
+    ) -> Result<Vec<String>> {
+        let ids: Vec<&str> = shelves.iter().map(|shelf| shelf.id.as_str()).collect();
+        for (id, stored) in self.store.dimensions(&ids, embedder).await? {
+            check_dimensions(&id, stored as usize, terms)?;
+        }
+        Ok(self
+            .store
+            .nearest_entries(&ids, embedder, terms, most)
+            .await?)
+    }
+
+    async fn scan_memory(
+        &self,
+        shelves: &[Arc<Shelf>],
+        embedder: &str,
+        terms: &Vectors,
+        most: usize,
+        lowest: f32,
+    ) -> Result<Vec<String>> {
+        let mut indexes = Vec::new();
+        for shelf in shelves {
+            let index = shelf.index(&self.store, embedder).await?;
+            if let Some(stored) = index.read().dimensions() {
+                check_dimensions(&shelf.id, stored, terms)?;
+            }
+            indexes.push(index);
+        }
+        let terms = terms.clone();
+        let scan = tokio::task::spawn_blocking(move || {
+            let mut found: Vec<(f32, u128)> = Vec::new();
+            for index in indexes {
+                found.extend(index.read().search(&terms, most, lowest - Index::TOLERANCE));
+            }
+            found.sort_by(|a, b| b.0.total_cmp(&a.0));
+            let best = found.iter().take(most);
+            best.map(|(_, key)| Uuid::from_u128(*key).to_string())
+                .collect::<Vec<_>>()
+        });
+        Ok(scan.await?)
     }
 
     async fn hits(&self, scored: Vec<(f32, Entry)>, with_references: bool) -> Result<Vec<Hit>> {
@@ -202,6 +231,17 @@ impl Collections {
         }
         Ok(hits)
     }
+}
+
+fn check_dimensions(collection: &str, stored: usize, terms: &Vectors) -> Result<()> {
+    let given = terms.dimensions();
+    if stored == given {
+        return Ok(());
+    }
+    Err(Error::Limit(format!(
+        "the embedder gives {given} dimensions, and gave {stored} for the collection {collection}; \
+         a new `modelName` indexes it again"
+    )))
 }
 
 impl From<Entry> for Found {

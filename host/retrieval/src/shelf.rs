@@ -21,15 +21,13 @@ pub struct Shelf {
     pub(crate) has_work: AtomicBool,
     /// Held from a write to the store until the index has followed it, and while the index loads.
     turn: tokio::sync::Mutex<Turn>,
-    /// Loaded by the first search.
+    /// Loaded by the first search, unless the store does the searching.
     loaded: Mutex<Option<Loaded>>,
 }
 
 #[derive(Default)]
 pub(crate) struct Turn {
     pub is_deleted: bool,
-    /// Counted at the first write.
-    pub documents: Option<u64>,
 }
 
 #[derive(Clone)]

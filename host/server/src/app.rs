@@ -1,5 +1,7 @@
 //! The running server's state, and how it follows the configuration file and the store.
 
+mod nodes;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,8 +11,11 @@ use anyhow::Context;
 use arc_swap::ArcSwap;
 use sandgate_gateway::record::Recorder;
 use sandgate_retrieval::Collections;
-use tokio::sync::{Mutex, OwnedMutexGuard};
+use tokio::sync::Mutex;
 
+pub use nodes::Turn;
+
+use self::nodes::Following;
 use crate::cli::Files;
 use crate::config::{self, Config};
 use crate::history::History;
@@ -35,12 +40,10 @@ pub struct App {
     traces: Arc<Exporter>,
     /// Set once the plugins that were in use at the start are compiled.
     warmed_up: Arc<AtomicBool>,
+    pub following: Following,
     machine: Machine,
     turns: Arc<Mutex<()>>,
 }
-
-/// The sole right to replace the snapshot.
-pub type Turn = OwnedMutexGuard<()>;
 
 impl App {
     pub async fn start(
@@ -48,6 +51,7 @@ impl App {
         files: Files,
         storage: Storage,
     ) -> anyhow::Result<Arc<Self>> {
+        let following = Following::begin(&storage.store).await?;
         let collections = Collections::open(storage.store.clone()).await?;
         machine.collections = Some(collections.clone());
         let file = files
@@ -64,6 +68,17 @@ impl App {
             config: &config,
             orgs: stored.clone(),
         };
+        // The folder and the file may change the operator's plugins. Another node that is starting
+        // may hold the turn for as long as it compiles them.
+        let turn = loop {
+            match storage.store.turn().await {
+                Err(error) if error.is_passing() => {
+                    tracing::warn!(%error, "waiting for the database, or for another node");
+                    tokio::time::sleep(Duration::from_secs(1)).await;
+                }
+                turn => break turn?,
+            }
+        };
         let mut found = Plugins::built_in()?.reread(library).await?;
         let folder = match &files.plugins {
             Some(path) => Some(Folder::open(path, library, &world, &mut found).await?),
@@ -78,12 +93,11 @@ impl App {
                 .to_string()
         })?;
         library.record_promotions(&found, &plugins).await?;
+        drop(turn);
         if let Some(url) = &snapshot.operator.config.server.public_url {
             tracing::info!(%url, "callers reach this server at its public URL");
         }
-        collections.use_embedder(&snapshot.operator.embedder);
         let (metrics, traces) = (Arc::<Metrics>::default(), Exporter::start());
-        traces.send_to(snapshot.operator.collector.clone());
         let app = Arc::new(Self {
             snapshot: ArcSwap::from_pointee(snapshot),
             recorder: Arc::new(History {
@@ -97,10 +111,14 @@ impl App {
             warmed_up: Arc::default(),
             storage,
             collections,
+            following,
             turns: Arc::default(),
             machine,
         });
-        app.compile_ahead();
+        app.follow_snapshot();
+        if let Some(notices) = app.storage.store.notices() {
+            tokio::spawn(app.clone().follow(notices));
+        }
         tokio::spawn(storage::prune(app.clone()));
         if let Some((path, bytes)) = file {
             tokio::spawn(app.clone().watch(path, bytes));
@@ -112,12 +130,22 @@ impl App {
         Ok(app)
     }
 
-    pub async fn turn(&self) -> Turn {
-        self.turns.clone().lock_owned().await
+    /// The one way in which the snapshot is replaced.
+    fn put_in_force(&self, next: Snapshot, _: &Turn) {
+        self.snapshot.store(Arc::new(next));
+        self.follow_snapshot();
+    }
+
+    /// Brings what lives outside the snapshot in line with it.
+    fn follow_snapshot(&self) {
+        let operator = self.snapshot.load().operator.clone();
+        self.collections.use_embedder(&operator.embedder);
+        self.traces.send_to(operator.collector.clone());
+        self.compile_ahead();
     }
 
     /// Puts in force what the store holds for one organisation.
-    pub async fn refresh(&self, org: &str, _: &Turn) -> sandgate_store::Result<()> {
+    pub async fn refresh(&self, org: &str, turn: &Turn) -> sandgate_store::Result<()> {
         let (store, snapshot) = (&self.storage.store, self.snapshot.load_full());
         let next = match store.org(org).await? {
             Some(org) => {
@@ -129,8 +157,7 @@ impl App {
                 snapshot.without(org)
             }
         };
-        self.snapshot.store(Arc::new(next));
-        self.compile_ahead();
+        self.put_in_force(next, turn);
         Ok(())
     }
 
@@ -140,7 +167,7 @@ impl App {
     }
 
     /// Puts a change to [`App::plugins`] in force.
-    pub fn serve_plugins(&self, plugins: Plugins, _: &Turn) {
+    pub fn serve_plugins(&self, plugins: Plugins, turn: &Turn) {
         let before = self.snapshot.load_full();
         let next = tokio::task::block_in_place(|| before.with_plugins(plugins));
         for warning in next
@@ -150,25 +177,22 @@ impl App {
         {
             tracing::warn!("{warning}");
         }
-        self.snapshot.store(Arc::new(next));
-        self.compile_ahead();
+        self.put_in_force(next, turn);
     }
 
     /// Puts a configuration and plugins in force that come from no file or store.
     pub async fn replace(&self, config: Config, plugins: &Plugins) -> anyhow::Result<()> {
-        let _turn = self.turn().await;
+        let turn = self.turn_here().await;
         let previous = self.snapshot.load_full();
         let (operator, stored) = (Some(&*previous.operator), previous.stored());
         let next = build(&self.machine, config, plugins, operator, stored)?;
-        self.collections.use_embedder(&next.operator.embedder);
-        self.snapshot.store(Arc::new(next));
-        self.compile_ahead();
+        self.put_in_force(next, &turn);
         Ok(())
     }
 
     /// Lets a change in progress finish, and writes out the history.
     pub async fn stop(&self) -> anyhow::Result<()> {
-        let _turn = self.turn().await;
+        let _turn = self.turn_here().await;
         self.collections.stop();
         let (spent, ()) = tokio::join!(self.quotas.store_spending(), self.traces.flush());
         self.storage.close().await?;
@@ -207,6 +231,7 @@ impl App {
         let (mut applied, mut seen) = (Ok(loaded.clone()), Ok(loaded));
         // An edit may name a plugin that is still being copied or compiled.
         let mut refused_with: Option<Arc<Plugins>> = None;
+        let mut lacked_database = false;
         loop {
             tokio::time::sleep(WATCH_INTERVAL).await;
             let now = tokio::task::block_in_place(|| config::read(&path))
@@ -214,15 +239,16 @@ impl App {
             let may_fit_now = refused_with
                 .as_ref()
                 .is_some_and(|plugins| !Arc::ptr_eq(plugins, &self.plugins()));
-            let is_due = now != applied || may_fit_now;
+            let is_due = now != applied || may_fit_now || lacked_database;
             // Only a file that has stopped changing: half of one can be valid, and have no keys.
             if std::mem::replace(&mut seen, now.clone()) != now || !is_due {
                 continue;
             }
             applied = now.clone();
-            let _turn = self.turn().await;
             let reloaded =
                 async { self.reload(&path, &now.map_err(anyhow::Error::msg)?).await }.await;
+            let cause = reloaded.as_ref().err().and_then(|it| it.downcast_ref());
+            lacked_database = cause.is_some_and(sandgate_store::Error::is_passing);
             refused_with = reloaded.is_err().then(|| self.plugins());
             match reloaded {
                 Ok(()) => tracing::info!(file = %path.display(), "the configuration is reloaded"),
@@ -234,6 +260,11 @@ impl App {
     }
 
     async fn reload(&self, path: &Path, bytes: &[u8]) -> anyhow::Result<()> {
+        let mut turn = self.turn_here().await;
+        // Only an upgrade that waits can lead to a write, so a reload needs no database otherwise.
+        if self.plugins().shelf.values().any(|it| it.pending.is_some()) {
+            self.widen(&mut turn).await?;
+        }
         let (previous, before) = (self.snapshot.load_full(), self.plugins());
         let snapshot = tokio::task::block_in_place(|| {
             let config = Config::parse(path, bytes)?;
@@ -254,10 +285,7 @@ impl App {
             .library
             .record_promotions(&before, &snapshot.operator.sources)
             .await?;
-        self.collections.use_embedder(&snapshot.operator.embedder);
-        self.traces.send_to(snapshot.operator.collector.clone());
-        self.snapshot.store(Arc::new(snapshot));
-        self.compile_ahead();
+        self.put_in_force(snapshot, &turn);
         Ok(())
     }
 }

@@ -37,7 +37,7 @@ impl Storage {
     pub async fn open(data: &Path, location: &Location, sandbox: &Sandbox) -> anyhow::Result<Self> {
         let store = Store::open(location, key_from_environment(MASTER_KEY)?.as_deref()).await?;
         Ok(Self {
-            operator_key: hash_key(operator_key(data)?.as_bytes()),
+            operator_key: hash_key(operator_key(data, location)?.as_bytes()),
             library: Library::new(store.clone(), sandbox.clone()),
             history: Writer::start(store.clone()),
             responses: Responses::start(store.clone()),
@@ -76,9 +76,12 @@ pub fn key_from_environment(name: &str) -> anyhow::Result<Option<String>> {
     Ok((!key.is_empty()).then(|| key.to_owned()))
 }
 
-fn operator_key(data: &Path) -> anyhow::Result<String> {
+fn operator_key(data: &Path, location: &Location) -> anyhow::Result<String> {
     if let Some(key) = key_from_environment(ADMIN_KEY)? {
         return Ok(key);
+    }
+    if location.is_shared() {
+        tracing::warn!("without {ADMIN_KEY}, the operator's key is good on this node only");
     }
     let path = data.join("admin.key");
     let key = match private_file::read_key(&path)? {
@@ -118,6 +121,9 @@ pub async fn prune(app: Arc<App>) {
             Ok(0) => {}
             Ok(removed) => tracing::info!(removed, "old responses are removed"),
             Err(error) => tracing::error!(%error, "the responses could not be pruned"),
+        }
+        if let Err(error) = app.storage.store.prune_nodes().await {
+            tracing::error!(%error, "what other nodes have left could not be pruned");
         }
         tokio::time::sleep(PRUNE_INTERVAL).await;
     }

@@ -62,10 +62,12 @@ impl Store {
              AND ($3 IS NULL OR target = $3) ORDER BY seq DESC {}",
             window.sql()
         );
+        let engine = self.database.engine;
+        let given = |text: &Option<String>| text.as_ref().map(|it| engine.escape(it).into_owned());
         let rows = sqlx::query(AssertSqlSafe(sql))
             .bind(org)
-            .bind(filter.action.as_deref())
-            .bind(filter.target.as_deref())
+            .bind(given(&filter.action))
+            .bind(given(&filter.target))
             .fetch_all(&self.database.readers)
             .await?;
         Ok(window.page(rows.iter().map(entry).collect::<Result<_>>()?))

@@ -1,18 +1,27 @@
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use sqlx::{Any, Transaction};
 
 use crate::Store;
 use crate::audit::{self, AuditEvent};
+use crate::database::Engine;
 use crate::error::Result;
+use crate::nodes::{Node, notices};
 use crate::seal::Keyring;
 
 /// Writes that take effect together, or not at all if this is dropped.
 ///
-/// Every other writer waits for it, the history's too: validate and compile first.
+/// On SQLite every other writer waits for it, the history's too: validate and compile first.
 pub struct Change {
     pub(crate) transaction: Transaction<'static, Any>,
     pub(crate) keyring: Arc<Keyring>,
+    pub(crate) engine: Engine,
+    node: Option<Arc<Node>>,
+    /// Those of whom other nodes now hold something outdated in memory.
+    owners: BTreeSet<String>,
+    /// The collections that have documents to index.
+    pub(crate) queued: BTreeSet<String>,
 }
 
 impl Store {
@@ -20,14 +29,29 @@ impl Store {
         Ok(Change {
             transaction: self.database.write().await?,
             keyring: self.keyring.clone(),
+            engine: self.database.engine,
+            node: self.node.clone(),
+            owners: BTreeSet::new(),
+            queued: BTreeSet::new(),
         })
     }
 }
 
 impl Change {
-    /// When this returns, the writes and `event` are on disk.
+    /// Has other nodes read an organisation, or the operator's plugins, again.
+    pub(crate) fn outdate(&mut self, owner: &str) {
+        self.owners.insert(owner.to_owned());
+    }
+
+    /// When this returns, the writes and `event` are on disk, and other nodes have been told.
     pub async fn commit(mut self, event: &AuditEvent) -> Result<()> {
         audit::append(&mut self.transaction, event).await?;
-        Ok(self.transaction.commit().await?)
+        let Some(node) = self.node else {
+            return Ok(self.transaction.commit().await?);
+        };
+        for collection in &self.queued {
+            notices::send(&mut self.transaction, collection).await?;
+        }
+        node.commit(self.transaction, &self.owners).await
     }
 }

@@ -84,27 +84,31 @@ impl Store {
 
     /// After a rotation, moves documents to the data key that the old master key never wrapped.
     pub(crate) async fn reseal_documents(&self) -> Result<()> {
-        let mut transaction = self.database.write().await?;
-        let rows = sqlx::query("SELECT * FROM documents WHERE substr(sealed, 1, 4) <> $1")
-            .bind(self.keyring.newest().to_vec())
-            .fetch_all(&mut *transaction)
+        let rows = sqlx::query("SELECT * FROM documents WHERE substr(sealed, 1, 4) < $1")
+            .bind(self.keyring.sealing().to_be_bytes().to_vec())
+            .fetch_all(&self.database.readers)
             .await?;
         for row in &rows {
             let place = place(row)?;
             let Ok(plain) = self.keyring.open(place, row.try_get("sealed")?) else {
                 continue;
             };
+            // Unless another node has changed it meanwhile.
+            let mut transaction = self.database.write().await?;
             sqlx::query(
-                "UPDATE documents SET sealed = $1 WHERE org = $2 AND kind = $3 AND id = $4",
+                "UPDATE documents SET sealed = $1 \
+                 WHERE org = $2 AND kind = $3 AND id = $4 AND sealed = $5",
             )
             .bind(self.keyring.seal(place, &plain)?)
             .bind(place.org)
             .bind(place.kind)
             .bind(place.id)
+            .bind(row.try_get::<Vec<u8>, _>("sealed")?)
             .execute(&mut *transaction)
             .await?;
+            transaction.commit().await?;
         }
-        Ok(transaction.commit().await?)
+        Ok(())
     }
 }
 
@@ -119,6 +123,7 @@ fn place(row: &AnyRow) -> Result<Place<'_>> {
 impl Change {
     /// Creates or replaces a document. Fails with [`Error::NameTaken`] if another has its name.
     pub async fn put_document(&mut self, org: &str, kind: Kind, document: &Document) -> Result<()> {
+        self.outdate(org);
         let place = Place {
             org,
             kind: kind.0,
@@ -149,6 +154,7 @@ impl Change {
     }
 
     pub async fn delete_document(&mut self, org: &str, kind: Kind, id: &str) -> Result<()> {
+        self.outdate(org);
         sqlx::query("DELETE FROM documents WHERE org = $1 AND kind = $2 AND id = $3")
             .bind(org)
             .bind(kind.0)

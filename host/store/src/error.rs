@@ -5,12 +5,29 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// No message holds a secret or a database's password.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("the database URL must have the form sqlite:PATH")]
+    #[error("the database URL must have the form sqlite:PATH or postgres://HOST/NAME")]
     UnsupportedUrl,
-    #[error("there is no store at {}; check --data or --database", .0.display())]
-    NoStore(PathBuf),
-    #[error("cannot open the database {}: {cause}", path.display())]
-    Unreadable { path: PathBuf, cause: sqlx::Error },
+    #[error("the database URL {0}")]
+    PostgresUrl(String),
+    #[error("there is no store at {0}; check --data or --database")]
+    NoStore(String),
+    #[error("cannot open the database {place}: {cause}")]
+    Unreadable { place: String, cause: sqlx::Error },
+    #[error("the database's encoding is {0}; create it with ENCODING 'UTF8'")]
+    Encoding(String),
+    #[error(
+        "the database needs pgvector: install it on the server, and run `CREATE EXTENSION vector` \
+         in this database as a superuser. Nothing was changed. PostgreSQL says: {0}"
+    )]
+    NoPgvector(String),
+    #[error("a store moves from SQLite, named by --data or --database, to a postgres:// URL")]
+    MoveDirection,
+    #[error("{place} is not empty: it has the table `{table}`. Nothing was changed")]
+    NotEmpty { place: String, table: String },
+    #[error("the table `{0}` could not be copied, so nothing was: {1}")]
+    Copy(String, String),
+    #[error("another node made a change while this one had lost its turn")]
+    Overtaken,
     #[error("another sandgate is serving from {}; stop it, or choose another --data", .0.display())]
     InUse(PathBuf),
     #[error(
@@ -34,12 +51,21 @@ pub enum Error {
          SANDGATE_NEW_MASTER_KEY"
     )]
     NewMasterKeyNeeded,
+    #[error(
+        "with PostgreSQL the master key must be given: set SANDGATE_MASTER_KEY, to the same key on \
+         every node. For a new store, `openssl rand -base64 32` makes a good one"
+    )]
+    MasterKeyNotGiven,
+    #[error("the master key has been replaced; restart this node with the new one")]
+    MasterKeyReplaced,
     #[error("the new master key is the same as the current one")]
     SameMasterKey,
     #[error("{} already exists", .0.display())]
     Exists(PathBuf),
     #[error("the name {0:?} is taken")]
     NameTaken(String),
+    #[error("there is no collection {0}")]
+    NoCollection(String),
     #[error("the stored {0} is damaged")]
     Damaged(String),
     #[error("could not encrypt a value")]
@@ -53,6 +79,22 @@ pub enum Error {
     },
     #[error("database error: {0}")]
     Database(sqlx::Error),
+}
+
+impl Error {
+    /// Whether the same request may pass later, or on another node.
+    pub fn is_passing(&self) -> bool {
+        match self {
+            Self::Overtaken | Self::MasterKeyReplaced => true,
+            Self::Database(sqlx::Error::Io(_) | sqlx::Error::PoolTimedOut) => true,
+            // A lost connection, a deadlock, a lack of resources, a lock's timeout, or a shutdown.
+            Self::Database(sqlx::Error::Database(error)) => error.code().is_some_and(|code| {
+                let classes = ["08", "40", "53", "55P03", "57"];
+                code.len() == 5 && classes.iter().any(|class| code.starts_with(class))
+            }),
+            _ => false,
+        }
+    }
 }
 
 // By hand, so that a printed chain of causes does not say everything twice.

@@ -82,6 +82,7 @@ impl Store {
 
 impl Change {
     pub async fn add_key(&mut self, key: &Key) -> Result<()> {
+        self.outdate(&key.org);
         sqlx::query("INSERT INTO api_keys VALUES ($1, $2, $3, $4, $5, $6, $7, $8)")
             .bind(&key.id)
             .bind(&key.org)
@@ -97,6 +98,7 @@ impl Change {
     }
 
     pub async fn delete_key(&mut self, org: &str, id: &str) -> Result<()> {
+        self.outdate(org);
         sqlx::query("DELETE FROM api_keys WHERE org = $1 AND id = $2")
             .bind(org)
             .bind(id)

@@ -5,15 +5,20 @@
 
 mod audit;
 mod backup;
+mod batches;
 mod change;
 pub mod collections;
+mod copy;
 mod database;
 mod documents;
 mod error;
 pub mod history;
 mod keys;
+mod location;
 mod master_key;
 mod migrations;
+mod moving;
+pub mod nodes;
 mod orgs;
 mod plugin_values;
 mod plugins;
@@ -30,11 +35,13 @@ use std::sync::Arc;
 pub use audit::{AuditEntry, AuditEvent, AuditFilter};
 pub use backup::backup;
 pub use change::Change;
-pub use database::Location;
+pub use copy::Copied;
 pub use documents::{Document, Kind};
 pub use error::{Error, Result};
 pub use keys::{Key, KeyHash, Role, hash_key};
+pub use location::Location;
 pub use master_key::{Rotation, rotate_master_key};
+pub use moving::move_to_postgres;
 pub use orgs::{DEFAULT_ORG, Org};
 pub use plugin_values::ValueKey;
 pub use plugins::{OPERATOR, PluginState, PluginVersion, StoredPlugin};
@@ -42,26 +49,42 @@ pub use published_files::{NewFile, PublishedFile};
 pub use responses::{Responses, StoredResponse};
 pub use seal::random_bytes;
 
-use database::Database;
+use database::{Database, sqlite};
+use location::Address;
+use nodes::Node;
 use seal::Keyring;
+
+/// The lock under which the schema and the keyring are made or changed.
+const OPENING: &str = "opening";
 
 /// An open store. Clones share its connections.
 #[derive(Clone)]
 pub struct Store {
     database: Database,
     keyring: Arc<Keyring>,
-    _claim: Arc<File>,
+    /// Only on PostgreSQL.
+    node: Option<Arc<Node>>,
+    /// Only on SQLite.
+    _claim: Option<Arc<File>>,
 }
 
 impl Store {
     /// Opens the store for a server, creating or migrating it as needed.
     ///
-    /// Without `master_key`, the key is the one in the data directory, which is generated for a
-    /// new store only. A wrong key or a newer database is refused before anything is written.
+    /// Without `master_key`, a SQLite store's key is the one in the data directory, which is
+    /// generated for a new store only. A wrong key or a newer database is refused before anything is written.
     pub async fn open(location: &Location, master_key: Option<&str>) -> Result<Self> {
-        location.create()?;
-        let claim = location.claim().await?;
+        master_key::require_if_shared(location, master_key)?;
+        private_file::create_directory(&location.data)?;
+        let claim = match &location.address {
+            Address::File(file) => {
+                sqlite::create(file)?;
+                Some(Arc::new(sqlite::claim(file).await?))
+            }
+            Address::Server(_) => None,
+        };
         let database = Database::connect(location).await?;
+        let opening = database.lock(OPENING).await?;
         let version = migrations::version(&database).await?;
         let existing = match version {
             0 => None,
@@ -73,12 +96,15 @@ impl Store {
             None => master_key::initialise(&database, location, master_key).await?,
         };
         let store = Self {
+            node: Node::of(&database, location)?.map(Arc::new),
             database,
             keyring: Arc::new(keyring),
-            _claim: Arc::new(claim),
+            _claim: claim,
         };
         store.ensure_default_org().await?;
+        store.join().await?;
         store.reseal_documents().await?;
+        opening.release().await;
         Ok(store)
     }
 
@@ -87,8 +113,9 @@ impl Store {
         migrations::version(&self.database).await.map(drop)
     }
 
-    /// Waits for work in progress, and leaves the database as one file.
+    /// Waits for work in progress, and leaves a SQLite database as one file.
     pub async fn close(&self) {
+        self.leave().await;
         self.database.close().await;
     }
 }

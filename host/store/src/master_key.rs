@@ -7,11 +7,11 @@ use serde_json::json;
 use sqlx::{Any, Executor};
 
 use crate::audit::{self, AuditEvent};
-use crate::database::{Database, Location, now};
+use crate::database::{Database, now};
 use crate::error::{Error, Result, at};
 use crate::private_file::{self, generate_key, read_key, with_suffix, write_key};
 use crate::seal::Keyring;
-use crate::{DEFAULT_ORG, migrations};
+use crate::{DEFAULT_ORG, Location, OPENING, migrations};
 
 fn key_file(location: &Location) -> PathBuf {
     location.data.join("master.key")
@@ -25,6 +25,14 @@ fn next_key_file(location: &Location) -> PathBuf {
 async fn wrapped(executor: impl Executor<'_, Database = Any>) -> Result<Option<Vec<u8>>> {
     let query = sqlx::query_scalar("SELECT sealed FROM keyring WHERE id = 1");
     Ok(query.fetch_optional(executor).await?)
+}
+
+/// A key in one node's data directory would be of no use to the others.
+pub(crate) fn require_if_shared(location: &Location, given: Option<&str>) -> Result<()> {
+    match location.is_shared() && given.is_none() {
+        true => Err(Error::MasterKeyNotGiven),
+        false => Ok(()),
+    }
 }
 
 /// The store's keyring, or `None` if it has none yet.
@@ -98,13 +106,14 @@ pub struct Rotation {
 
 /// Puts the store under `new`, or under a generated key, in one write.
 ///
-/// It also adds a data key, to which the next server to start moves the configuration. A running
-/// server goes on with the data keys that it has.
+/// It also adds a data key, to which the configuration moves once every server has been restarted.
+/// A running server goes on with the data keys that it has.
 pub async fn rotate_master_key(
     location: &Location,
     current: Option<&str>,
     new: Option<&str>,
 ) -> Result<Rotation> {
+    require_if_shared(location, current)?;
     if current.is_some() && new.is_none() {
         return Err(Error::NewMasterKeyNeeded);
     }
@@ -120,7 +129,7 @@ async fn rotate(
     current: Option<&str>,
     new: Option<&str>,
 ) -> Result<Rotation> {
-    let no_store = || Error::NoStore(location.file.clone());
+    let no_store = || Error::NoStore(location.to_string());
     if migrations::version(database).await? == 0 {
         return Err(no_store());
     }
@@ -133,7 +142,7 @@ async fn rotate(
                 .map_err(at(&location.data))?,
         ),
     };
-    let mut transaction = database.write().await?;
+    let mut transaction = database.write_alone(OPENING).await?;
     let wrapped = wrapped(&mut *transaction).await?.ok_or_else(no_store)?;
     let mut keyring = open(&wrapped, location, current)?;
     let new_key = new.map_or_else(|| generate_key(""), |key| Ok(key.to_owned()))?;

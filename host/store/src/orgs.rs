@@ -47,6 +47,7 @@ impl Store {
 impl Change {
     /// Creates an organisation, or replaces its name and settings.
     pub async fn put_org(&mut self, org: &Org) -> Result<()> {
+        self.outdate(&org.id);
         sqlx::query(
             "INSERT INTO orgs VALUES ($1, $2, $3, $4) \
              ON CONFLICT (id) DO UPDATE SET name = excluded.name, settings = excluded.settings",
@@ -62,6 +63,7 @@ impl Change {
 
     /// Takes its keys, documents and plugins along. See [`Store::erase_history`] for the rest.
     pub async fn delete_org(&mut self, id: &str) -> Result<()> {
+        self.outdate(id);
         for sql in [
             "DELETE FROM plugins WHERE owner = $1",
             "DELETE FROM orgs WHERE id = $1",

@@ -92,7 +92,8 @@ impl Store {
     ) -> Result<bool> {
         let sealed = key.at_place(|place| self.keyring.seal(place, value))?;
         let (size, idle) = (value.len() as i64 + ROW_BYTES, i64::from(idle_days) * DAY);
-        let mut transaction = self.database.write().await?;
+        let account = format!("values {} {}", key.org, key.plugin);
+        let mut transaction = self.database.write_alone(&account).await?;
         let replaced: Option<i64> = sqlx::query_scalar(
             "DELETE FROM plugin_values WHERE org = $1 AND plugin = $2 AND key_hash = $3 \
              RETURNING size",
@@ -125,7 +126,7 @@ impl Store {
     pub async fn prune_plugin_values(&self) -> Result<usize> {
         let mut removed = 0;
         loop {
-            let mut transaction = self.database.write().await?;
+            let mut transaction = self.database.write_alone("pruning").await?;
             let rows: Vec<(String, String, i64)> = sqlx::query_as(
                 "DELETE FROM plugin_values WHERE (org, plugin, key_hash) IN \
                  (SELECT org, plugin, key_hash FROM plugin_values WHERE expires_at <= $1 LIMIT $2) \

@@ -96,6 +96,7 @@ impl Change {
         bytes: &[u8],
         details: &Value,
     ) -> Result<PluginVersion> {
+        self.outdate(owner);
         sqlx::query(
             "INSERT INTO plugins VALUES ($1, $2, NULL, NULL, 'null', 'null') ON CONFLICT DO NOTHING",
         )
@@ -128,6 +129,7 @@ impl Change {
         id: &str,
         state: &PluginState,
     ) -> Result<()> {
+        self.outdate(owner);
         sqlx::query(
             "UPDATE plugins SET active_version = $3, pending_version = $4, grants = $5, \
              limits = $6 WHERE owner = $1 AND id = $2",
@@ -145,6 +147,7 @@ impl Change {
 
     /// Drops all but the `keep` newest versions, and never the active or the pending one.
     pub async fn prune_plugin_versions(&mut self, owner: &str, id: &str, keep: u32) -> Result<()> {
+        self.outdate(owner);
         sqlx::query(
             "DELETE FROM plugin_versions WHERE owner = $1 AND id = $2 \
              AND number NOT IN (SELECT number FROM plugin_versions WHERE owner = $1 AND id = $2 \
@@ -166,6 +169,7 @@ impl Change {
         id: &str,
         number: i64,
     ) -> Result<()> {
+        self.outdate(owner);
         sqlx::query("DELETE FROM plugin_versions WHERE owner = $1 AND id = $2 AND number = $3")
             .bind(owner)
             .bind(id)
@@ -177,6 +181,7 @@ impl Change {
 
     /// With all its versions.
     pub async fn delete_plugin(&mut self, owner: &str, id: &str) -> Result<()> {
+        self.outdate(owner);
         sqlx::query("DELETE FROM plugins WHERE owner = $1 AND id = $2")
             .bind(owner)
             .bind(id)

@@ -104,7 +104,7 @@ impl Store {
     pub async fn prune_published_files(&self) -> Result<usize> {
         let mut removed = 0;
         loop {
-            let mut transaction = self.database.write().await?;
+            let mut transaction = self.database.write_alone("pruning").await?;
             let expired: Vec<(String, String, i64)> = sqlx::query_as(
                 "DELETE FROM published_files WHERE name_hash IN \
                  (SELECT name_hash FROM published_files WHERE expires_at <= $1 LIMIT $2) \

@@ -2,20 +2,20 @@
 
 use std::collections::HashSet;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use parking_lot::Mutex;
 use sqlx::{AssertSqlSafe, Row};
-use tokio::sync::Notify;
 
 use crate::Store;
-use crate::database::{now, placeholders};
+use crate::batches::{Batches, Sink};
+use crate::database::now;
 use crate::error::Result;
 use crate::seal::Place;
 
-/// How long a response waits for others to share its transaction.
-const LINGER: Duration = Duration::from_millis(100);
-const RETRY_PAUSE: Duration = Duration::from_secs(5);
+/// How long a reply may wait until other nodes can read it.
+const SHARE_TIME: Duration = Duration::from_secs(2);
 /// Past this, a request that would add more waits for the disk.
 const MAX_QUEUED_BYTES: usize = 32 << 20;
 const ROWS_PER_STATEMENT: usize = 64;
@@ -51,77 +51,26 @@ impl StoredResponse {
 
 pub struct Responses {
     store: Store,
-    queue: Mutex<Queue>,
-    arrived: Notify,
-    /// Taken from the queue and not yet on disk. Its lock is the turn to write.
-    unwritten: tokio::sync::Mutex<Vec<StoredResponse>>,
+    batches: Arc<Batches<Table>>,
 }
 
-#[derive(Default)]
-struct Queue {
-    waiting: Vec<StoredResponse>,
-    /// Covers `unwritten` too.
-    bytes: usize,
+struct Table {
+    store: Store,
+    /// Set from when a reply gave up waiting until the next write.
+    is_behind: AtomicBool,
 }
 
-impl Responses {
-    /// Starts writing in the background. Call [`Responses::flush`] before closing the store.
-    pub fn start(store: Store) -> Arc<Self> {
-        let responses = Arc::new(Self {
-            store,
-            queue: Mutex::default(),
-            arrived: Notify::new(),
-            unwritten: tokio::sync::Mutex::default(),
-        });
-        let writer = responses.clone();
-        tokio::spawn(async move {
-            loop {
-                writer.arrived.notified().await;
-                tokio::time::sleep(LINGER).await;
-                while let Err(error) = writer.write().await {
-                    tracing::error!("cannot store responses, and will try again: {error}");
-                    tokio::time::sleep(RETRY_PAUSE).await;
-                }
-            }
-        });
-        responses
+impl Sink for Table {
+    type Item = StoredResponse;
+    const NAME: &'static str = "stored responses";
+    const LINGER: Duration = Duration::from_millis(100);
+
+    fn weight(response: &StoredResponse) -> usize {
+        response.size()
     }
 
-    /// Call it before starting on a response, since [`Responses::add`] cannot wait or refuse.
-    pub async fn make_room(self: &Arc<Self>) -> Result<()> {
-        let is_full = self.queue.lock().bytes > MAX_QUEUED_BYTES;
-        if is_full { self.flush().await } else { Ok(()) }
-    }
-
-    pub fn add(&self, response: StoredResponse) {
-        let mut queue = self.queue.lock();
-        queue.bytes += response.size();
-        queue.waiting.push(response);
-        if queue.waiting.len() == 1 {
-            self.arrived.notify_one();
-        }
-    }
-
-    /// Returns once all that was added before the call is on disk.
-    pub async fn flush(self: &Arc<Self>) -> Result<()> {
-        // On its own task, so that a caller who leaves does not interrupt the commit.
-        let responses = self.clone();
-        let written = tokio::spawn(async move { responses.write().await }).await;
-        written.unwrap_or_else(|_| Err(sqlx::Error::WorkerCrashed.into()))
-    }
-
-    async fn write(&self) -> Result<()> {
-        let mut unwritten = self.unwritten.lock().await;
-        unwritten.append(&mut self.queue.lock().waiting);
-        if !unwritten.is_empty() {
-            self.insert(&unwritten).await?;
-            let freed: usize = unwritten.drain(..).map(|it| it.size()).sum();
-            self.queue.lock().bytes -= freed;
-        }
-        Ok(())
-    }
-
-    async fn insert(&self, all: &[StoredResponse]) -> Result<()> {
+    async fn write(&self, all: &[StoredResponse], _is_again: bool) -> Result<()> {
+        let engine = self.store.database.engine;
         let mut transaction = self.store.database.write().await?;
         // An organisation may have been deleted while its responses waited.
         let mut orgs: HashSet<&str> = all.iter().map(|it| &*it.org).collect();
@@ -133,7 +82,7 @@ impl Responses {
         }
         let kept: Vec<_> = all.iter().filter(|it| orgs.contains(&*it.org)).collect();
         for rows in kept.chunks(ROWS_PER_STATEMENT) {
-            let values = placeholders(rows.len(), 8);
+            let values = engine.placeholders(rows.len(), 8);
             let sql = format!("INSERT INTO responses VALUES {values} ON CONFLICT DO NOTHING");
             let mut insert = sqlx::query(AssertSqlSafe(sql));
             for row in rows {
@@ -142,7 +91,7 @@ impl Responses {
                     .bind(&row.id)
                     .bind(&row.org)
                     .bind(&row.gateway)
-                    .bind(&row.user)
+                    .bind(engine.escape(&row.user).into_owned())
                     .bind(now())
                     .bind(row.size() as i64)
                     .bind(seal("response", &row.response)?)
@@ -150,12 +99,51 @@ impl Responses {
             }
             insert.execute(&mut *transaction).await?;
         }
-        Ok(transaction.commit().await?)
+        transaction.commit().await?;
+        self.is_behind.store(false, Relaxed);
+        Ok(())
+    }
+}
+
+impl Responses {
+    /// Starts writing in the background. Call [`Responses::flush`] before closing the store.
+    pub fn start(store: Store) -> Arc<Self> {
+        let batches = Batches::start(Table {
+            store: store.clone(),
+            is_behind: AtomicBool::new(false),
+        });
+        Arc::new(Self { store, batches })
+    }
+
+    /// Call it before starting on a response, since [`Responses::add`] cannot wait or refuse.
+    pub async fn make_room(&self) -> Result<()> {
+        let is_full = self.batches.bytes() > MAX_QUEUED_BYTES;
+        if is_full { self.flush().await } else { Ok(()) }
+    }
+
+    pub fn add(&self, response: StoredResponse) {
+        self.batches.add(|_| Some(response));
+    }
+
+    /// Returns once all that was added before the call is on disk.
+    pub async fn flush(&self) -> Result<()> {
+        self.batches.flush().await
+    }
+
+    /// Waits until other nodes can read what was added, unless the database does not keep up.
+    pub async fn share(&self) {
+        let is_behind = &self.batches.sink.is_behind;
+        if !is_behind.load(Relaxed) {
+            let written = tokio::time::timeout(SHARE_TIME, self.flush()).await;
+            if !matches!(written, Ok(Ok(()))) && self.batches.bytes() > 0 {
+                is_behind.store(true, Relaxed);
+            }
+        }
     }
 
     /// One that is older than `max_age` counts as absent.
     pub async fn get(
-        self: &Arc<Self>,
+        &self,
         org: &str,
         id: &str,
         max_age: Duration,
@@ -180,8 +168,9 @@ impl Responses {
             "SELECT gateway, user_id, response{input} FROM responses \
              WHERE id = $1 AND org = $2 AND created_at > $3"
         );
-        let query = sqlx::query(AssertSqlSafe(sql)).bind(id).bind(org);
-        let query = query.bind(cutoff(max_age));
+        let engine = self.store.database.engine;
+        let query = sqlx::query(AssertSqlSafe(sql)).bind(engine.escape(id).into_owned());
+        let query = query.bind(org).bind(cutoff(max_age));
         let Some(row) = query.fetch_optional(&self.store.database.readers).await? else {
             return Ok(None);
         };
@@ -195,7 +184,7 @@ impl Responses {
             id: id.to_owned(),
             org: org.to_owned(),
             gateway: row.try_get("gateway")?,
-            user: row.try_get("user_id")?,
+            user: engine.unescape(row.try_get("user_id")?),
             response: open("response", "response")?,
             input: match with_input {
                 true => open("input", "response_input")?,
@@ -227,7 +216,7 @@ impl Responses {
         let mut removed = 0;
         for (org, end) in ends {
             loop {
-                let mut transaction = self.store.database.write().await?;
+                let mut transaction = self.store.database.write_alone("pruning").await?;
                 let delete = sqlx::query(
                     "DELETE FROM responses WHERE id IN \
                      (SELECT id FROM responses WHERE org = $1 AND created_at <= $2 LIMIT $3)",

@@ -1,5 +1,7 @@
 //! XChaCha20-Poly1305 under data keys, which the master key wraps.
 
+use std::sync::atomic::{AtomicU32, Ordering};
+
 use chacha20poly1305::XChaCha20Poly1305;
 use chacha20poly1305::aead::{Aead, KeyInit, Payload};
 use sha2::{Digest, Sha256};
@@ -33,47 +35,65 @@ impl Place<'_> {
     }
 }
 
-/// The data keys, oldest first. The newest seals; a sealed value starts with its key's number.
-pub(crate) struct Keyring(Vec<SecretKey>);
+/// The data keys, oldest first. A sealed value starts with its key's number.
+pub(crate) struct Keyring {
+    keys: Vec<SecretKey>,
+    /// The number of the key that seals, unless it is past the newest.
+    sealing: AtomicU32,
+}
 
 impl Keyring {
+    fn of(keys: Vec<SecretKey>) -> Self {
+        let sealing = AtomicU32::new(u32::MAX);
+        Self { keys, sealing }
+    }
+
     pub fn generate() -> Result<Self> {
-        Ok(Self(vec![random_bytes()?]))
+        Ok(Self::of(vec![random_bytes()?]))
     }
 
     pub fn add_key(&mut self) -> Result<()> {
-        self.0.push(random_bytes()?);
+        self.keys.push(random_bytes()?);
         Ok(())
     }
 
     pub fn wrap(&self, master_key: &str) -> Result<Vec<u8>> {
-        encrypt(&derive(master_key), b"keyring", self.0.as_flattened())
+        encrypt(&derive(master_key), b"keyring", self.keys.as_flattened())
     }
 
     /// `None` for the wrong key.
     pub fn from_wrapped(wrapped: &[u8], master_key: &str) -> Option<Self> {
         let keys = decrypt(&derive(master_key), b"keyring", wrapped)?;
-        Some(Self(keys.as_chunks().0.to_vec()))
+        Some(Self::of(keys.as_chunks().0.to_vec()))
     }
 
     pub fn seal(&self, place: Place, plain: &[u8]) -> Result<Vec<u8>> {
-        let key = self.0.last().ok_or(Error::Seal)?;
+        let number = self.sealing();
+        let key = self.keys.get(number as usize).ok_or(Error::Seal)?;
         let sealed = encrypt(key, &place.associated_data(), plain)?;
-        Ok([&self.newest()[..], &sealed].concat())
+        Ok([&number.to_be_bytes()[..], &sealed].concat())
     }
 
     pub fn open(&self, place: Place, sealed: &[u8]) -> Result<Vec<u8>> {
         let attempt = || {
             let (number, rest) = sealed.split_first_chunk()?;
-            let key = self.0.get(u32::from_be_bytes(*number) as usize)?;
+            let key = self.keys.get(u32::from_be_bytes(*number) as usize)?;
             decrypt(key, &place.associated_data(), rest)
         };
         attempt().ok_or_else(|| Error::Damaged(format!("{} {}", place.kind, place.id)))
     }
 
-    /// How values sealed with the newest key start.
-    pub fn newest(&self) -> [u8; 4] {
-        (self.0.len().saturating_sub(1) as u32).to_be_bytes()
+    pub fn newest(&self) -> u32 {
+        self.keys.len().saturating_sub(1) as u32
+    }
+
+    pub fn sealing(&self) -> u32 {
+        self.sealing.load(Ordering::Relaxed).min(self.newest())
+    }
+
+    /// For as long as some node lacks the newest key.
+    pub fn seal_with(&self, number: u32) {
+        self.sealing.store(number, Ordering::Relaxed);
     }
 }
 

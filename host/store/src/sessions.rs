@@ -11,7 +11,7 @@ const MAX_SESSIONS_PER_HOLDER: i64 = 1000;
 impl Store {
     /// Also removes those that have expired, and the holder's oldest if it has too many.
     pub async fn add_session(&self, id: &KeyHash, holder: &str, expires: Timestamp) -> Result<()> {
-        let mut transaction = self.database.write().await?;
+        let mut transaction = self.database.write_alone("sessions").await?;
         sqlx::query(
             "DELETE FROM sessions WHERE expires_at <= $1 OR (holder = $2 AND id NOT IN \
              (SELECT id FROM sessions WHERE holder = $2 ORDER BY expires_at DESC LIMIT $3))",

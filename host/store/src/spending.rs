@@ -4,7 +4,7 @@ use crate::Store;
 use crate::error::Result;
 
 /// Keeps these counters apart from the sequences in the same table.
-const PREFIX: &str = "spent:";
+pub(crate) const PREFIX: &str = "spent:";
 
 impl Store {
     /// Each account, with its tokens.

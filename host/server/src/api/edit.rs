@@ -25,7 +25,7 @@ pub struct Edit {
 
 impl Call {
     pub async fn edit(&self) -> Result<Edit> {
-        let turn = self.app.turn().await;
+        let turn = self.app.turn().await?;
         let tenant = self.tenant()?;
         if let Actor::Admin { key_id } = &self.actor
             && !tenant.stored.keys.iter().any(|key| key.id == **key_id)

@@ -46,6 +46,8 @@ enum Command {
     Remote(remote::Remote),
     /// Copies the store into one file, also while a server is using it.
     Backup(store::Backup),
+    /// Moves a SQLite store into an empty PostgreSQL database.
+    Migrate(store::Migrate),
     /// Works with the key that seals secrets.
     #[command(subcommand)]
     MasterKey(store::MasterKey),
@@ -85,6 +87,7 @@ impl Cli {
             Command::Plugin(plugin) => plugin.run(),
             Command::Remote(remote) => with_runtime(remote.run()),
             Command::Backup(backup) => with_runtime(backup.run()),
+            Command::Migrate(migrate) => with_runtime(migrate.run()),
             Command::MasterKey(command) => with_runtime(command.run()),
             Command::Completions { shell } => {
                 // The generator panics on a closed pipe.

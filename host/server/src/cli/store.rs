@@ -16,7 +16,7 @@ pub struct StoreOptions {
     /// Where the store, generated keys and compiled code are kept
     #[arg(long, value_name = "DIR", default_value = "sandgate-data")]
     pub data: PathBuf,
-    /// The database, as sqlite:PATH [default: sandgate.db in the data directory]
+    /// The database, as sqlite:PATH or postgres://USER@HOST/NAME [default: sandgate.db in the data directory]
     #[arg(long, value_name = "URL")]
     database: Option<String>,
 }
@@ -48,6 +48,42 @@ impl Backup {
             println!("Wrote {file} ({bytes} bytes).");
             println!("It does not hold the master key, and cannot be restored without it.");
         }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+#[derive(Args)]
+pub struct Migrate {
+    /// The database to fill, as postgres://USER@HOST/NAME
+    #[arg(long, value_name = "URL")]
+    to: String,
+    #[command(flatten)]
+    store: StoreOptions,
+    /// Prints JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Migrate {
+    pub async fn run(self) -> anyhow::Result<ExitCode> {
+        let from = self.store.location()?;
+        let to = Location::new(&self.store.data, Some(&self.to))?;
+        let copied = sandgate_store::move_to_postgres(&from, &to).await?;
+        if self.json {
+            let rows = copied.into_iter().map(|(table, rows)| (table, json!(rows)));
+            let rows: serde_json::Map<_, _> = rows.collect();
+            println!("{}", json!({ "to": to.to_string(), "rows": rows }));
+            return Ok(ExitCode::SUCCESS);
+        }
+        for (table, rows) in copied {
+            println!("{rows:>10}  {table}");
+        }
+        println!("The store is now in {to}. {from} is as it was.");
+        println!(
+            "Serve with --database, and with {MASTER_KEY} set to the same master key as before. \
+             A generated one is in {}.",
+            self.store.data.join("master.key").display()
+        );
         Ok(ExitCode::SUCCESS)
     }
 }
@@ -85,7 +121,7 @@ impl MasterKey {
             Some(file) => println!("The master key is replaced. The new one is in {file}."),
             None => println!("The master key is replaced. Set {MASTER_KEY} to the new one."),
         }
-        println!("A running server goes on working; restart it to seal its secrets afresh.");
+        println!("Running servers go on working; restart each to seal the secrets afresh.");
         match retired_file {
             Some(file) => {
                 println!("Earlier backups need the old key: move {file} to a safe place.")

@@ -102,7 +102,7 @@ impl Folder {
             let read = self
                 .read(&name, library, &operator().config, &app.plugins())
                 .await;
-            let turn = app.turn().await;
+            let turn = app.turn_when_possible().await;
             let snapshot = app.snapshot.load_full();
             let mut plugins = Plugins::clone(&app.plugins());
             if self
@@ -120,7 +120,7 @@ impl Folder {
         {
             return;
         }
-        let turn = app.turn().await;
+        let turn = app.turn_here().await;
         let mut plugins = Plugins::clone(&app.plugins());
         let snapshot = app.snapshot.load_full();
         for (id, file) in plugins

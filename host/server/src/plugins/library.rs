@@ -1,6 +1,6 @@
 //! Reads plugins from the store and from uploads, each only once for as long as it is in use.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Weak};
 
 use bytes::Bytes;
@@ -51,6 +51,17 @@ impl Library {
         let compiled = self.sandbox.prepare(plugin).await;
         // Code that compiles and does not link is in the cache by now.
         compiled.inspect_err(|_| self.sandbox.forget(plugin.digest()))
+    }
+
+    /// Frees the compiled code of the versions that another node has removed.
+    pub fn forget_gone(&self, before: &Shelf, after: &Shelf) {
+        let digests = |shelf: &Shelf| -> HashSet<String> {
+            let versions = shelf.values().flat_map(|kept| &kept.record.versions);
+            versions.map(|version| version.digest.clone()).collect()
+        };
+        for digest in digests(before).difference(&digests(after)) {
+            self.sandbox.forget(digest);
+        }
     }
 
     pub async fn shelf(&self, owner: &str) -> Result<Shelf> {

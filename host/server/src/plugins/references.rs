@@ -66,29 +66,42 @@ impl Config {
 pub async fn follow_references(app: &Arc<App>) {
     let (app, (tried, first_round)) = (app.clone(), oneshot::channel::<()>());
     tokio::spawn(async move {
-        let mut failures = HashMap::new();
-        catch_up(&app, &mut failures).await;
+        let (mut failures, mut settled) = (HashMap::new(), HashMap::new());
+        catch_up(&app, &mut failures, &mut settled).await;
         drop(tried);
         loop {
             tokio::time::sleep(POLL_INTERVAL).await;
-            catch_up(&app, &mut failures).await;
+            catch_up(&app, &mut failures, &mut settled).await;
         }
     });
     drop(tokio::time::timeout(MAX_WAIT_AT_START, first_round).await);
 }
 
-async fn catch_up(app: &App, failures: &mut HashMap<String, Failure>) {
+/// The reference that a plugin was installed by.
+fn declared(plugins: &Plugins, id: &str) -> Option<String> {
+    let installed = plugins.shelf.get(id).filter(|kept| kept.active.is_some());
+    installed.and_then(Kept::declared)
+}
+
+/// `settled` has the reference of each plugin that has been found installed as this file says. One
+/// that another node's file has replaced since is left alone, or the two would take turns for ever.
+async fn catch_up(
+    app: &App,
+    failures: &mut HashMap<String, Failure>,
+    settled: &mut HashMap<String, String>,
+) {
     let operator = app.snapshot.load().operator.clone();
     let under = Arc::downgrade(&operator);
     failures.retain(|_, failure| failure.under.ptr_eq(&under));
     for (id, reference) in operator.config.references() {
-        let installed = operator
-            .sources
-            .shelf
-            .get(id)
-            .filter(|kept| kept.active.is_some());
+        let (installed, wanted) = (declared(&operator.sources, id), reference.to_string());
+        if installed.as_ref() == Some(&wanted) {
+            settled.insert(id.to_owned(), wanted.clone());
+        } else if settled.get(id) != Some(&wanted) {
+            settled.remove(id);
+        }
         let failure = failures.get(id);
-        if installed.and_then(Kept::declared) == Some(reference.to_string())
+        if (installed.is_some() && settled.contains_key(id))
             || failure.is_some_and(|it| it.at.elapsed() < it.pause)
         {
             continue;
@@ -102,6 +115,8 @@ async fn catch_up(app: &App, failures: &mut HashMap<String, Failure>) {
             );
             let (at, under) = (Instant::now(), under.clone());
             failures.insert(id.to_owned(), Failure { at, pause, under });
+        } else {
+            settled.insert(id.to_owned(), wanted);
         }
     }
 }
@@ -122,10 +137,13 @@ async fn install(
     admit(&operator.config, &operator.sources, id, &plugin)?;
     library.compile(&plugin).await?;
 
-    let turn = app.turn().await;
+    let turn = app.turn().await?;
     let (snapshot, plugins) = (app.snapshot.load_full(), app.plugins());
     let world = snapshot.world();
-    if world.config.reference_of(id) != Some(reference) {
+    // Another node may have been quicker.
+    if world.config.reference_of(id) != Some(reference)
+        || declared(&plugins, id) == Some(reference.to_string())
+    {
         return Ok(());
     }
     admit(world.config, &plugins, id, &plugin)?;

@@ -26,19 +26,21 @@ fn stored_name((subject, end): &Account) -> String {
 
 impl Budgets {
     pub async fn load(store: &Store) -> sandgate_store::Result<Self> {
-        let read = |(name, tokens): (String, i64)| {
+        let mut budgets = Self::default();
+        budgets.adopt(store.spending().await?);
+        Ok(budgets)
+    }
+
+    /// Takes the store's sums, which hold all but what it has yet to hear.
+    pub fn adopt(&mut self, stored: Vec<(String, i64)>) {
+        let read = |(name, tokens): (String, i64)| -> Option<(Account, u64)> {
             let (end, subject) = name.split_once(':')?;
             Some(((subject.into(), end.parse().ok()?), tokens.try_into().ok()?))
         };
-        Ok(Self {
-            spent: store
-                .spending()
-                .await?
-                .into_iter()
-                .filter_map(read)
-                .collect(),
-            unstored: HashMap::new(),
-        })
+        for (account, tokens) in stored.into_iter().filter_map(read) {
+            let unstored = self.unstored.get(&account).copied().unwrap_or(0);
+            self.spent.insert(account, tokens.saturating_add(unstored));
+        }
     }
 
     pub fn spent(&self, account: &Account) -> u64 {
@@ -73,13 +75,14 @@ impl Budgets {
 }
 
 impl Changes {
-    pub async fn write(&self, store: &Store) -> sandgate_store::Result<()> {
+    /// The tokens to add, and the accounts to delete, as the store names them.
+    pub fn rows(&self) -> (Vec<(String, i64)>, Vec<String>) {
         let row = |(account, tokens): (&Account, &u64)| {
             // An upstream chooses the count, and the stored sum must not overflow.
             (stored_name(account), (*tokens).min(1 << 40).cast_signed())
         };
         let added: Vec<_> = self.added.iter().map(row).collect();
         let closed: Vec<_> = self.closed.iter().map(stored_name).collect();
-        store.add_spending(&added, &closed).await
+        (added, closed)
     }
 }

@@ -13,6 +13,9 @@ pub struct Reached {
     pub retry_seconds: u64,
 }
 
+/// Requests, tokens and fuel.
+pub type Amounts = [f64; 3];
+
 pub struct Meter {
     /// Each drains at its limit's pace. Tokens and fuel are known only afterwards, so they can
     /// overshoot, and then take longer to drain.
@@ -58,12 +61,38 @@ impl Meter {
         }
     }
 
+    /// The name, pace and level of each rate, in the order of [`Amounts`].
+    pub fn rates(
+        &mut self,
+        limits: &Limits,
+        now: Instant,
+    ) -> [(&'static str, Option<f64>, f64); 3] {
+        self.drain(limits, now);
+        (self.levels(limits))
+            .map(|(name, pace, level)| (name, pace.map(|it| it.get() as f64), *level))
+    }
+
+    /// Sets one rate to its level over all nodes, and what this node has yet to add to that.
+    pub fn set(&mut self, limit: &str, shared: f64, unreported: Amounts, now: Instant) {
+        self.drained_at = now;
+        for ((name, _, level), own) in self.levels(&Limits::default()).into_iter().zip(unreported) {
+            if name == limit {
+                *level = shared + own;
+            }
+        }
+    }
+
     /// Of the limits that stand in a new request's way, the one that lasts longest.
-    pub fn obstacle(&mut self, limits: &Limits, now: Instant) -> Option<Reached> {
+    pub fn obstacle(
+        &mut self,
+        limits: &Limits,
+        open_elsewhere: u64,
+        now: Instant,
+    ) -> Option<Reached> {
         self.drain(limits, now);
         let crowded = limits
             .concurrent_requests
-            .filter(|most| self.open >= most.get());
+            .filter(|most| self.open + open_elsewhere >= most.get());
         let crowded = crowded.map(|value| Reached {
             limit: "concurrentRequests",
             value,
@@ -111,7 +140,7 @@ mod tests {
         let start = Instant::now();
         let at = |seconds| start + Duration::from_secs(seconds);
         let wait = |meter: &mut Meter, seconds| {
-            let reached = meter.obstacle(&limits, at(seconds));
+            let reached = meter.obstacle(&limits, 0, at(seconds));
             reached.map(|it| (it.limit, it.retry_seconds))
         };
         let mut meter = Meter::new(start);

@@ -3,6 +3,7 @@
 mod budgets;
 mod limits;
 mod meter;
+mod sharing;
 
 pub use limits::Limits;
 
@@ -18,6 +19,7 @@ use sandgate_store::Store;
 
 use self::budgets::{Account, Budgets};
 use self::meter::{Meter, Reached};
+use self::sharing::{EXCHANGE_INTERVAL, Exchange, Shared};
 
 /// A crash forgets at most this much of what was spent.
 const STORE_INTERVAL: Duration = Duration::from_secs(1);
@@ -77,12 +79,14 @@ pub struct Quotas {
     store: Store,
     books: Mutex<Books>,
     /// Held while spending is stored, so that a shutdown waits for a write in progress.
-    storing: tokio::sync::Mutex<()>,
+    storing: tokio::sync::Mutex<Exchange>,
 }
 
 struct Books {
     meters: HashMap<Arc<str>, Meter>,
     budgets: Budgets,
+    /// Only where other nodes use the store too.
+    shared: Option<Shared>,
 }
 
 impl Books {
@@ -106,12 +110,15 @@ impl Quotas {
         let books = Books {
             meters: HashMap::new(),
             budgets: Budgets::load(&store).await?,
+            shared: store.is_shared().then(Shared::default),
         };
         let quotas = Arc::new(Self {
             store,
             books: Mutex::new(books),
             storing: tokio::sync::Mutex::default(),
         });
+        // A node that joins starts from the rates of the others.
+        quotas.store_spending().await?;
         tokio::spawn(quotas.clone().keep_storing());
         Ok(quotas)
     }
@@ -123,12 +130,19 @@ impl Quotas {
         }
         let (mut books, now) = (self.books.lock(), Instant::now());
         for subject in subjects.0.iter() {
-            let reached = (books.spent_budget(subject))
-                .or_else(|| books.meter(subject, now).obstacle(&subject.limits, now));
+            let elsewhere = (books.shared.as_ref()).map_or(0, |it| it.open_elsewhere(subject, now));
+            let reached = (books.spent_budget(subject)).or_else(|| {
+                books
+                    .meter(subject, now)
+                    .obstacle(&subject.limits, elsewhere, now)
+            });
             reached.map_or(Ok(()), |reached| Err(subject.refusal(&reached)))?;
         }
         for subject in subjects.0.iter() {
             books.meter(subject, now).begin();
+            if let Some(shared) = &mut books.shared {
+                shared.begin(subject);
+            }
         }
         let (quotas, subjects) = (self.clone(), subjects.clone());
         tracker.on_end(move |record| quotas.charge(&subjects, record));
@@ -140,6 +154,9 @@ impl Quotas {
         let (mut books, now) = (self.books.lock(), Instant::now());
         for subject in subjects.0.iter() {
             (books.meter(subject, now)).end(&subject.limits, tokens, fuel, now);
+            if let Some(shared) = &mut books.shared {
+                shared.end(subject, tokens, fuel);
+            }
             if let Some(account) = subject.account().filter(|_| tokens > 0) {
                 books.budgets.spend(account, tokens);
             }
@@ -147,21 +164,32 @@ impl Quotas {
     }
 
     pub async fn store_spending(&self) -> sandgate_store::Result<()> {
-        let _turn = self.storing.lock().await;
+        let mut turn = self.storing.lock().await;
+        if self.store.is_shared() {
+            return self.exchange(&mut turn).await;
+        }
         let now = Timestamp::now().as_second();
         let Some(changes) = self.books.lock().budgets.take_changes(now) else {
             return Ok(());
         };
-        let written = changes.write(&self.store).await;
+        let (added, closed) = changes.rows();
+        let written = self.store.add_spending(&added, &closed).await;
         written.inspect_err(|_| self.books.lock().budgets.put_back(changes))
     }
 
     async fn keep_storing(self: Arc<Self>) {
+        let interval = match self.store.is_shared() {
+            true => EXCHANGE_INTERVAL,
+            false => STORE_INTERVAL,
+        };
+        let mut has_failed = false;
         loop {
-            tokio::time::sleep(STORE_INTERVAL).await;
-            if let Err(error) = self.store_spending().await {
-                tracing::error!(%error, "cannot store what budgets have spent, and will try again");
+            tokio::time::sleep(interval).await;
+            let stored = self.store_spending().await;
+            if let (Err(error), false) = (&stored, has_failed) {
+                tracing::error!(%error, "cannot store what limits have counted, and will try again");
             }
+            has_failed = stored.is_err();
         }
     }
 }

@@ -14,11 +14,23 @@ use super::{auth, reply};
 use crate::app::App;
 
 const STORE_TIME: Duration = Duration::from_secs(2);
+/// While a shared database restarts, every node is cut off at once, and chat must still reach them.
+const CUT_OFF_GRACE: Duration = Duration::from_secs(60);
 
 /// Unlike `/healthz`, it waits for the first compiles and asks the store.
 pub async fn ready(State(app): State<Arc<App>>) -> (StatusCode, &'static str) {
     if !app.has_warmed_up() {
         return (StatusCode::SERVICE_UNAVAILABLE, "plugins are compiling\n");
+    }
+    if app.storage.store.is_shared() {
+        return match app.following.cut_off_for() {
+            None => (StatusCode::OK, "ready\n"),
+            Some(time) if time < CUT_OFF_GRACE => (StatusCode::OK, "ready, without the database\n"),
+            Some(_) => (
+                StatusCode::SERVICE_UNAVAILABLE,
+                "cut off from the database\n",
+            ),
+        };
     }
     match tokio::time::timeout(STORE_TIME, app.storage.store.ping()).await {
         Ok(Ok(())) => (StatusCode::OK, "ready\n"),

@@ -2,16 +2,19 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use axum::extract::{Path, Request, State};
 use axum::response::Response;
 use bytes::Bytes;
+use futures_util::stream::BoxStream;
+use futures_util::{Stream, StreamExt};
 use http::{HeaderMap, Uri};
 use sandgate_chat::api::responses::{self, Keep, output_of, response_id, response_of, split_items};
 use sandgate_chat::api::{Api, Translated};
 use sandgate_chat::{ApiError, json};
 use sandgate_gateway::Gateway;
-use sandgate_store::StoredResponse;
+use sandgate_store::{Responses, StoredResponse};
 use uuid::Uuid;
 
 use super::chat::{self, Visit};
@@ -93,7 +96,38 @@ fn unavailable(error: sandgate_store::Error) -> ApiError {
     )
 }
 
-pub async fn open(visit: &Visit<'_>, body: Bytes) -> Result<(Arc<Gateway>, Translated), ApiError> {
+/// Holds back the end of a reply until its response is stored, so that the client's next request
+/// may go to another node.
+pub struct Handover {
+    store: Arc<Responses>,
+    is_queued: Arc<AtomicBool>,
+}
+
+impl Handover {
+    pub fn guard<T: Send + 'static>(
+        self,
+        pieces: impl Stream<Item = T> + Send + 'static,
+    ) -> BoxStream<'static, T> {
+        let held = pieces.then(move |piece| {
+            let is_last = self.is_queued.swap(false, Ordering::SeqCst);
+            let store = is_last.then(|| self.store.clone());
+            async move {
+                if let Some(store) = store {
+                    store.share().await;
+                }
+                piece
+            }
+        });
+        held.boxed()
+    }
+}
+
+/// Sets `handover` if the response is for a store that other nodes read.
+pub async fn open(
+    visit: &Visit<'_>,
+    body: Bytes,
+    handover: &mut Option<Handover>,
+) -> Result<(Arc<Gateway>, Translated), ApiError> {
     let mut request = responses::Request::parse(body.clone())?;
     let gateway = visit.gateway(&request.model, &body)?;
     resolve_references(visit, &mut request).await?;
@@ -116,7 +150,7 @@ pub async fn open(visit: &Visit<'_>, body: Bytes) -> Result<(Arc<Gateway>, Trans
     let unique = format!("{}{random:016x}", Uuid::now_v7().simple());
     let is_on = gateway.store_responses && !visit.operator.config.server.response_age().is_zero();
     let keep = match request.store && is_on {
-        true => Some(keeper(visit, &gateway, &request, response_id(&unique)).await?),
+        true => Some(keeper(visit, &gateway, &request, response_id(&unique), handover).await?),
         false => None,
     };
     let unkept = request.store && !is_on;
@@ -175,6 +209,7 @@ async fn keeper(
     gateway: &Gateway,
     request: &responses::Request,
     id: String,
+    handover: &mut Option<Handover>,
 ) -> Result<Keep, ApiError> {
     let store = visit.app.storage.responses.clone();
     store.make_room().await.map_err(unavailable)?;
@@ -188,8 +223,14 @@ async fn keeper(
         input: Vec::with_capacity(request.input.iter().map(|it| it.len() + 1).sum::<usize>() + 2),
     };
     json::write_array(&request.input, &mut stored.input);
+    let is_queued = Arc::<AtomicBool>::default();
+    *handover = visit.app.storage.store.is_shared().then(|| Handover {
+        store: store.clone(),
+        is_queued: is_queued.clone(),
+    });
     Ok(Box::new(move |response| {
         stored.response = response;
         store.add(stored);
+        is_queued.store(true, Ordering::SeqCst);
     }))
 }

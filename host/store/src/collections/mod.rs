@@ -1,5 +1,6 @@
 //! Collections of documents for retrieval. Their text is stored in clear, so that it can be filtered.
 
+pub(crate) mod nearest;
 mod read;
 mod vectors;
 mod write;
@@ -7,6 +8,7 @@ mod write;
 use jiff::Timestamp;
 use serde_json::Value;
 use sqlx::Row;
+use sqlx::any::AnyRow;
 
 pub use read::{Condition, Counts};
 pub use vectors::Embedded;
@@ -59,12 +61,23 @@ impl Store {
     pub async fn collections(&self) -> Result<Vec<Collection>> {
         let query = sqlx::query("SELECT * FROM collections ORDER BY created_at, id");
         let rows = query.fetch_all(&self.database.readers).await?;
+        self.read_collections(&rows)
+    }
+
+    /// Oldest first.
+    pub async fn collections_of(&self, org: &str) -> Result<Vec<Collection>> {
+        let query = sqlx::query("SELECT * FROM collections WHERE org = $1 ORDER BY created_at, id");
+        let rows = query.bind(org).fetch_all(&self.database.readers).await?;
+        self.read_collections(&rows)
+    }
+
+    fn read_collections(&self, rows: &[AnyRow]) -> Result<Vec<Collection>> {
         let collections = rows.iter().map(|row| {
             Ok(Collection {
                 id: row.try_get("id")?,
                 org: row.try_get("org")?,
                 name: row.try_get("name")?,
-                context: row.try_get("context")?,
+                context: self.database.engine.unescape(row.try_get("context")?),
                 created_at: time(row, "created_at")?,
                 updated_at: time(row, "updated_at")?,
             })
@@ -76,14 +89,15 @@ impl Store {
 impl Change {
     /// Creates a collection, or replaces its name and context.
     pub async fn put_collection(&mut self, collection: &Collection) -> Result<()> {
+        self.outdate(&collection.org);
         sqlx::query(
-            "INSERT INTO collections VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT (id) DO UPDATE \
+            "INSERT INTO collections VALUES ($1, $2, $3, $4, $5, $6, 0) ON CONFLICT (id) DO UPDATE \
              SET name = excluded.name, context = excluded.context, updated_at = excluded.updated_at",
         )
         .bind(&collection.id)
         .bind(&collection.org)
         .bind(&collection.name)
-        .bind(&collection.context)
+        .bind(self.engine.escape(&collection.context).into_owned())
         .bind(collection.created_at.as_millisecond())
         .bind(collection.updated_at.as_millisecond())
         .execute(&mut *self.transaction)
@@ -93,8 +107,9 @@ impl Change {
 
     /// Takes its documents along.
     pub async fn delete_collection(&mut self, id: &str) -> Result<()> {
-        let query = sqlx::query("DELETE FROM collections WHERE id = $1").bind(id);
-        query.execute(&mut *self.transaction).await?;
+        let query = sqlx::query_scalar("DELETE FROM collections WHERE id = $1 RETURNING org");
+        let orgs: Vec<String> = query.bind(id).fetch_all(&mut *self.transaction).await?;
+        orgs.iter().for_each(|org| self.outdate(org));
         Ok(())
     }
 }

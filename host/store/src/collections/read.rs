@@ -2,7 +2,7 @@ use sqlx::any::AnyRow;
 use sqlx::{AssertSqlSafe, Row};
 
 use super::{Draft, Entry};
-use crate::database::{json, time};
+use crate::database::{Engine, json, time};
 use crate::error::Result;
 use crate::{Page, Store, Window};
 
@@ -21,20 +21,23 @@ pub enum Condition {
 }
 
 impl Condition {
-    fn sql(&self, number: usize) -> (String, String) {
+    fn sql(&self, engine: Engine, number: usize) -> (String, String) {
         let contains = |column: &str, part: &str| {
-            let part = part
+            let part = (engine.escape(part).to_ascii_lowercase())
                 .replace('!', "!!")
                 .replace('%', "!%")
                 .replace('_', "!_");
             (
-                format!("LOWER({column}) LIKE LOWER(${number}) ESCAPE '!'"),
+                format!("LOWER({column}) LIKE ${number} ESCAPE '!'"),
                 format!("%{part}%"),
             )
         };
         match self {
             Self::Tag(tag) => contains("tags", &format!("\n{tag}\n")),
-            Self::Reference(reference) => (format!("reference = ${number}"), reference.clone()),
+            Self::Reference(reference) => (
+                format!("reference = ${number}"),
+                engine.escape(reference).into_owned(),
+            ),
             Self::NamePart(part) => contains("name", part),
             Self::TextPart(part) => contains("contents", part),
             Self::IdPart(part) => contains("id", part),
@@ -55,9 +58,11 @@ impl Store {
         let sql = format!(
             "SELECT {COLUMNS}, contents FROM collection_documents WHERE collection = $1 AND id = $2"
         );
-        let query = sqlx::query(AssertSqlSafe(sql)).bind(collection).bind(id);
+        let engine = self.database.engine;
+        let query = sqlx::query(AssertSqlSafe(sql)).bind(collection);
+        let query = query.bind(engine.escape(id).into_owned());
         let row = query.fetch_optional(&self.database.readers).await?;
-        row.as_ref().map(entry).transpose()
+        row.map(|row| entry(engine, &row)).transpose()
     }
 
     /// Oldest first, each with only the start of its contents.
@@ -70,7 +75,7 @@ impl Store {
         let clauses = conditions
             .iter()
             .zip(2..)
-            .map(|(condition, number)| condition.sql(number));
+            .map(|(condition, number)| condition.sql(self.database.engine, number));
         let (clauses, values): (Vec<_>, Vec<_>) = clauses.unzip();
         let filter: String = clauses
             .iter()
@@ -86,7 +91,9 @@ impl Store {
             .into_iter()
             .fold(query, |query, value| query.bind(value));
         let rows = query.fetch_all(&self.database.readers).await?;
-        let entries = rows.iter().map(|row| entry_with(row, "preview"));
+        let entries = rows
+            .iter()
+            .map(|row| entry_with(self.database.engine, row, "preview"));
         Ok(window.page(entries.collect::<Result<_>>()?))
     }
 
@@ -102,7 +109,8 @@ impl Store {
                 .bind(middle.draft.reference.clone())
                 .bind(middle.id.clone());
             let rows = query.fetch_all(&self.database.readers).await?;
-            rows.iter().map(entry).collect::<Result<Vec<_>>>()
+            let entries = rows.iter().map(|row| entry(self.database.engine, row));
+            entries.collect::<Result<Vec<_>>>()
         };
         let (mut before, mut after) = (side("<", "DESC").await?, side(">", "ASC").await?);
         before.truncate((most / 2).max(most - after.len()));
@@ -133,18 +141,18 @@ impl Store {
     }
 }
 
-pub(super) fn entry(row: &AnyRow) -> Result<Entry> {
-    entry_with(row, "contents")
+pub(super) fn entry(engine: Engine, row: &AnyRow) -> Result<Entry> {
+    entry_with(engine, row, "contents")
 }
 
-fn entry_with(row: &AnyRow, contents: &str) -> Result<Entry> {
+fn entry_with(engine: Engine, row: &AnyRow, contents: &str) -> Result<Entry> {
     let tags: String = row.try_get("tags")?;
     Ok(Entry {
         id: row.try_get("id")?,
         collection: row.try_get("collection")?,
         draft: Draft {
             name: row.try_get("name")?,
-            contents: row.try_get(contents)?,
+            contents: engine.unescape(row.try_get(contents)?),
             reference: row.try_get("reference")?,
             tags: tags
                 .split_terminator('\n')

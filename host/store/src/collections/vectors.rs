@@ -2,11 +2,12 @@
 
 use sqlx::{AssertSqlSafe, Row};
 
-use super::Entry;
 use super::read::{COLUMNS, entry};
+use super::write::resize;
+use super::{Entry, nearest};
 use crate::Store;
-use crate::database::placeholders;
 use crate::error::Result;
+use crate::nodes::Lock;
 
 /// What an embedder made of a document.
 pub struct Embedded {
@@ -18,6 +19,11 @@ pub struct Embedded {
 }
 
 impl Store {
+    /// The right to index a collection, or `None` while another node has it.
+    pub async fn claim_indexing(&self, collection: &str) -> Result<Option<Lock>> {
+        (self.database.try_lock(&format!("indexing {collection}"))).await
+    }
+
     /// The id and contents of some documents that `embedder` has not seen.
     pub async fn queued_entries(
         &self,
@@ -33,12 +39,20 @@ impl Store {
              LIMIT $3",
         );
         let query = query.bind(collection).bind(embedder).bind(i64::from(most));
-        Ok(query.fetch_all(&self.database.readers).await?)
+        let rows: Vec<(String, String)> = query.fetch_all(&self.database.readers).await?;
+        let plain = |(id, stored): (String, String)| (id, self.database.engine.unescape(stored));
+        Ok(rows.into_iter().map(plain).collect())
     }
 
     /// Says of each whether it was saved. One that has changed or gone meanwhile is not.
-    pub async fn save_vectors(&self, embedder: &str, batch: &[Embedded]) -> Result<Vec<bool>> {
+    pub async fn save_vectors(
+        &self,
+        collection: &str,
+        embedder: &str,
+        batch: &[Embedded],
+    ) -> Result<Vec<bool>> {
         let (mut transaction, mut saved) = (self.database.write().await?, Vec::new());
+        resize(&mut transaction, collection, 0).await?;
         for embedded in batch {
             let outcome = embedded.outcome.as_ref();
             let done = sqlx::query(
@@ -49,10 +63,17 @@ impl Store {
             .bind(outcome.cloned().unwrap_or_default())
             .bind(outcome.err().cloned().unwrap_or_default())
             .bind(&embedded.id)
-            .bind(&embedded.contents)
+            .bind(self.database.engine.escape(&embedded.contents).into_owned())
             .execute(&mut *transaction)
             .await?;
-            saved.push(done.rows_affected() > 0);
+            let is_saved = done.rows_affected() > 0;
+            if is_saved && self.is_shared() {
+                nearest::remove(&mut transaction, &[embedded.id.as_str()]).await?;
+                if let Ok(vectors) = outcome {
+                    nearest::add(&mut transaction, &embedded.id, vectors).await?;
+                }
+            }
+            saved.push(is_saved);
         }
         transaction.commit().await?;
         Ok(saved)
@@ -88,16 +109,20 @@ impl Store {
         if ids.is_empty() {
             return Ok(Vec::new());
         }
+        let engine = self.database.engine;
         let sql = format!(
-            "SELECT {COLUMNS}, vectors, contents FROM collection_documents \
-             WHERE embedder = ? AND problem = '' AND id IN {}",
-            placeholders(1, ids.len())
+            "SELECT {COLUMNS}, vectors, contents FROM collection_documents WHERE id IN {}",
+            engine.placeholders(1, ids.len())
         );
-        let query = sqlx::query(AssertSqlSafe(sql)).bind(embedder);
+        let query = sqlx::query(AssertSqlSafe(sql));
         let query = ids.iter().fold(query, |query, id| query.bind(id));
-        let rows = query.fetch_all(&self.database.readers).await?;
-        rows.iter()
-            .map(|row| Ok((entry(row)?, row.try_get("vectors")?)))
-            .collect()
+        let mut found = Vec::new();
+        for row in query.fetch_all(&self.database.readers).await? {
+            let entry = entry(engine, &row)?;
+            if entry.embedder == embedder && entry.problem.is_empty() {
+                found.push((entry, row.try_get("vectors")?));
+            }
+        }
+        Ok(found)
     }
 }

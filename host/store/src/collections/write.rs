@@ -1,11 +1,11 @@
 use std::collections::{HashMap, HashSet};
 
-use sqlx::AssertSqlSafe;
+use sqlx::{AnyConnection, AssertSqlSafe};
 use uuid::Uuid;
 
-use super::Draft;
+use super::{Draft, nearest};
 use crate::Change;
-use crate::database::{now, placeholders};
+use crate::database::{Engine, now};
 use crate::error::{Error, Result};
 
 const ROWS_AT_ONCE: usize = 200;
@@ -20,13 +20,37 @@ pub struct Written {
     pub embedder: String,
 }
 
+/// Adds to the number of a collection's documents, and gives the sum. Every write to its documents
+/// begins with this, as it also makes other nodes' writes wait.
+pub(super) async fn resize(
+    connection: &mut AnyConnection,
+    collection: &str,
+    by: i64,
+) -> Result<i64> {
+    let update = sqlx::query_scalar(
+        "UPDATE collections SET documents = documents + $2 WHERE id = $1 RETURNING documents",
+    );
+    let sum: Option<i64> = update
+        .bind(collection)
+        .bind(by)
+        .fetch_optional(connection)
+        .await?;
+    sum.ok_or_else(|| Error::NoCollection(collection.to_owned()))
+}
+
 impl Change {
+    /// The number of a collection's documents, with those of this change.
+    pub async fn count_entries(&mut self, collection: &str) -> Result<i64> {
+        resize(&mut self.transaction, collection, 0).await
+    }
+
     /// Creates or replaces documents by their names, which must differ. Keeps their order.
     pub async fn put_entries(
         &mut self,
         collection: &str,
         drafts: &[Draft],
     ) -> Result<Vec<Written>> {
+        self.count_entries(collection).await?;
         let (mut written, now) = (Vec::with_capacity(drafts.len()), now());
         for drafts in drafts.chunks(ROWS_AT_ONCE) {
             let sql = format!(
@@ -38,7 +62,7 @@ impl Change {
                  embedder = CASE WHEN collection_documents.contents = excluded.contents \
                  AND collection_documents.problem = '' THEN collection_documents.embedder ELSE '' END \
                  RETURNING name, id, embedder",
-                placeholders(drafts.len(), 10)
+                self.engine.placeholders(drafts.len(), 10)
             );
             let fresh_ids: Vec<_> = drafts.iter().map(|_| Uuid::now_v7().to_string()).collect();
             let mut query = sqlx::query_as(AssertSqlSafe(sql));
@@ -51,7 +75,7 @@ impl Change {
                     .bind(&draft.file)
                     .bind(now)
                     .bind(now)
-                    .bind(&draft.contents);
+                    .bind(self.engine.escape(&draft.contents).into_owned());
             }
             let rows: Vec<(String, String, String)> =
                 query.fetch_all(&mut *self.transaction).await?;
@@ -71,6 +95,16 @@ impl Change {
                 });
             }
         }
+        let added = written.iter().filter(|it| it.is_new).count();
+        resize(&mut self.transaction, collection, added as i64).await?;
+        if self.engine == Engine::Postgres {
+            let changed = written
+                .iter()
+                .filter(|it| !it.is_new && it.embedder.is_empty());
+            let changed: Vec<&str> = changed.map(|it| it.id.as_str()).collect();
+            nearest::remove(&mut self.transaction, &changed).await?;
+        }
+        self.queued.insert(collection.to_owned());
         Ok(written)
     }
 
@@ -93,29 +127,35 @@ impl Change {
         for ids in ids.chunks(ROWS_AT_ONCE) {
             let sql = format!(
                 "DELETE FROM collection_documents WHERE id IN {}",
-                placeholders(1, ids.len())
+                self.engine.placeholders(1, ids.len())
             );
             let query = ids
                 .iter()
                 .fold(sqlx::query(AssertSqlSafe(sql)), |query, id| query.bind(id));
             query.execute(&mut *self.transaction).await?;
         }
+        resize(&mut self.transaction, collection, -(ids.len() as i64)).await?;
         Ok(ids)
     }
 
     /// Whether it existed.
     pub async fn delete_entry(&mut self, collection: &str, id: &str) -> Result<bool> {
+        self.count_entries(collection).await?;
         let query =
             sqlx::query("DELETE FROM collection_documents WHERE collection = $1 AND id = $2");
         let done = query
             .bind(collection)
-            .bind(id)
+            .bind(self.engine.escape(id).into_owned())
             .execute(&mut *self.transaction)
             .await?;
-        Ok(done.rows_affected() > 0)
+        let deleted = done.rows_affected() as i64;
+        resize(&mut self.transaction, collection, -deleted).await?;
+        Ok(deleted > 0)
     }
 
     pub async fn delete_entries(&mut self, collection: &str) -> Result<()> {
+        let all = self.count_entries(collection).await?;
+        resize(&mut self.transaction, collection, -all).await?;
         let query = sqlx::query("DELETE FROM collection_documents WHERE collection = $1");
         query
             .bind(collection)

@@ -2,11 +2,11 @@ use std::collections::HashMap;
 
 use sqlx::any::AnyArguments;
 use sqlx::query::Query;
-use sqlx::{Any, AnyConnection, AssertSqlSafe};
+use sqlx::{Any, AnyConnection, AssertSqlSafe, Transaction};
 
-use super::{BLOCK, EVERY_REQUEST, Entry, bodies_place};
+use super::{BLOCK, EVERY_REQUEST, Entry, LOCK, bodies_place};
 use crate::Store;
-use crate::database::{placeholders, reserve};
+use crate::database::{Engine, reserve};
 use crate::error::Result;
 
 /// The requests of one block that have one term.
@@ -22,12 +22,32 @@ type Postings<'a> = HashMap<(&'a str, i64), HashMap<String, Posting>>;
 impl Store {
     /// Writes requests in one transaction.
     pub async fn add_requests<E: Entry>(&self, entries: &[E]) -> Result<()> {
-        let mut transaction = self.database.write().await?;
+        let transaction = self.database.write_alone(LOCK).await?;
+        self.insert_requests(transaction, entries).await
+    }
+
+    /// For a batch whose commit got no answer. It does nothing if that commit took effect.
+    pub async fn add_requests_again<E: Entry>(&self, entries: &[E]) -> Result<()> {
+        let mut transaction = self.database.write_alone(LOCK).await?;
+        let first = entries.first().map(|entry| entry.id().as_bytes().to_vec());
+        let find = sqlx::query("SELECT seq FROM requests WHERE id = $1").bind(first);
+        if find.fetch_optional(&mut *transaction).await?.is_some() {
+            return Ok(());
+        }
+        self.insert_requests(transaction, entries).await
+    }
+
+    async fn insert_requests<E: Entry>(
+        &self,
+        mut transaction: Transaction<'static, Any>,
+        entries: &[E],
+    ) -> Result<()> {
+        let engine = self.database.engine;
         let first = reserve(&mut transaction, "requests", entries.len() as i64).await?;
         let mut postings = Postings::new();
         let mut seq = first;
         for chunk in chunks(entries) {
-            let mut query = insert("requests", chunk.len(), 6, "");
+            let mut query = insert(engine, "requests", chunk.len(), 6, "");
             for entry in chunk {
                 post(&mut postings, seq, entry);
                 query = query
@@ -41,7 +61,7 @@ impl Store {
             }
             query.execute(&mut *transaction).await?;
         }
-        write_postings(&mut transaction, &postings).await?;
+        write_postings(&mut transaction, engine, &postings).await?;
         Ok(transaction.commit().await?)
     }
 
@@ -81,7 +101,11 @@ fn post<'a>(postings: &mut Postings<'a>, seq: i64, entry: &'a impl Entry) {
     });
 }
 
-async fn write_postings(connection: &mut AnyConnection, postings: &Postings<'_>) -> Result<()> {
+async fn write_postings(
+    connection: &mut AnyConnection,
+    engine: Engine,
+    postings: &Postings<'_>,
+) -> Result<()> {
     const MERGE: &str = "ON CONFLICT (org, term, block) DO UPDATE SET \
         mask = request_terms.mask | excluded.mask, \
         earliest = CASE WHEN excluded.earliest < request_terms.earliest \
@@ -96,7 +120,7 @@ async fn write_postings(connection: &mut AnyConnection, postings: &Postings<'_>)
     }
     rows.sort_unstable_by_key(|&(org, term, block, _)| (org, term, block));
     for chunk in chunks(&rows) {
-        let mut query = insert("request_terms", chunk.len(), 6, MERGE);
+        let mut query = insert(engine, "request_terms", chunk.len(), 6, MERGE);
         for &(org, term, block, posting) in chunk {
             query = query
                 .bind(org)
@@ -112,12 +136,13 @@ async fn write_postings(connection: &mut AnyConnection, postings: &Postings<'_>)
 }
 
 fn insert(
+    engine: Engine,
     table: &str,
     rows: usize,
     columns: usize,
     tail: &str,
 ) -> Query<'static, Any, AnyArguments> {
-    let values = placeholders(rows, columns);
+    let values = engine.placeholders(rows, columns);
     sqlx::query(AssertSqlSafe(format!(
         "INSERT INTO {table} VALUES {values} {tail}"
     )))

@@ -21,6 +21,8 @@ pub use writer::Writer;
 use crate::seal::Place;
 
 const BLOCK: i64 = 64;
+/// Nodes write the history in turn, so that its numbers are in the order of their commits.
+const LOCK: &str = "history";
 
 /// The term that every request has.
 const EVERY_REQUEST: &str = "";

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::BLOCK;
+use super::{BLOCK, LOCK};
 use crate::Store;
 use crate::database::now;
 use crate::error::Result;
@@ -24,7 +24,7 @@ impl Store {
         let (cutoff, floor) = (now() - age, self.next_request_number().await? - count);
         let mut removed = 0;
         loop {
-            let mut transaction = self.database.write().await?;
+            let mut transaction = self.database.write_alone(LOCK).await?;
             let done = sqlx::query(
                 "DELETE FROM requests WHERE (started_at < $1 OR seq + 0 < $2) \
                  AND seq IN (SELECT seq FROM requests ORDER BY seq LIMIT $3)",
@@ -42,7 +42,7 @@ impl Store {
         }
         if removed > 0 {
             // Terms hold user ids, so those of expired requests go even from a block that stays.
-            let mut transaction = self.database.write().await?;
+            let mut transaction = self.database.write_alone(LOCK).await?;
             sqlx::query("DELETE FROM request_terms WHERE block < $1 OR latest < $2")
                 .bind(floor / BLOCK)
                 .bind(cutoff)
@@ -62,7 +62,7 @@ impl Store {
                 .fetch_all(&self.database.readers)
                 .await?;
         for turn in blocks.chunks((ROWS_PER_TURN / BLOCK) as usize) {
-            let mut transaction = self.database.write().await?;
+            let mut transaction = self.database.write_alone(LOCK).await?;
             for block in turn {
                 sqlx::query("DELETE FROM requests WHERE org = $1 AND seq >= $2 AND seq < $3")
                     .bind(org)
@@ -73,7 +73,7 @@ impl Store {
             }
             transaction.commit().await?;
         }
-        let mut transaction = self.database.write().await?;
+        let mut transaction = self.database.write_alone(LOCK).await?;
         let terms = sqlx::query("DELETE FROM request_terms WHERE org = $1").bind(org);
         terms.execute(&mut *transaction).await?;
         Ok(transaction.commit().await?)

@@ -270,7 +270,8 @@ impl From<Error> for ApiError {
                 "embedder_failed",
                 error.to_string(),
             ),
-            Error::Store(_) | Error::Task(_) => Self::internal(error),
+            Error::Store(error) => error.into(),
+            Error::Task(_) => Self::internal(error),
         }
     }
 }

@@ -58,6 +58,7 @@ impl Call {
         parts: &mut Parts,
         operator_only: bool,
     ) -> Result<Self> {
+        app.freshen().await;
         let mut keys: Vec<_> = presented_keys(&parts.headers).map(hash_key).collect();
         // A proxy's own basic authentication is no key, so the portal works behind one.
         let session = match keys.is_empty() {

@@ -116,6 +116,18 @@ impl From<sandgate_store::Error> for ApiError {
     fn from(error: sandgate_store::Error) -> Self {
         match error {
             sandgate_store::Error::NameTaken(name) => Self::name_taken(&name),
+            other if other.is_passing() => {
+                tracing::error!("a management request failed: {other}");
+                let message = "the database cannot be used just now; try again";
+                Self {
+                    retry_after: Some("1".into()),
+                    ..Self::new(
+                        StatusCode::SERVICE_UNAVAILABLE,
+                        "store_unavailable",
+                        message,
+                    )
+                }
+            }
             other => Self::internal(other),
         }
     }

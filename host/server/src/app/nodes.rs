@@ -1,0 +1,208 @@
+//! How a node keeps up with the others that share its database.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicI64;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use sandgate_store::nodes::{self, Notice};
+use sandgate_store::{OPERATOR, Result, Store};
+use tokio::sync::OwnedMutexGuard;
+use tokio::sync::mpsc::Receiver;
+use tokio::time::timeout;
+
+use super::App;
+use crate::plugins::{Shelf, erase_directories};
+use crate::tenant::Tenant;
+
+/// With no notice for this long, a node asks. So it keeps up even where notices never come.
+const POLL_INTERVAL: Duration = Duration::from_millis(400);
+/// A read that has gone silent is given up after this.
+const CATCH_UP_TIME: Duration = Duration::from_secs(60);
+/// How long a management request waits for other nodes' changes.
+const FRESHEN_TIME: Duration = Duration::from_secs(2);
+const RETRY_PAUSE: Duration = Duration::from_secs(1);
+
+/// The sole right to replace this node's snapshot.
+pub struct Turn {
+    /// With it, nothing changes on other nodes either. It is dropped first.
+    everywhere: Option<nodes::Turn>,
+    _here: OwnedMutexGuard<()>,
+}
+
+/// How far this node has followed the store.
+pub struct Following {
+    revision: AtomicI64,
+    cut_off_at: Mutex<Option<Instant>>,
+}
+
+impl Following {
+    /// Call it before reading anything else.
+    pub async fn begin(store: &Store) -> Result<Self> {
+        Ok(Self {
+            revision: AtomicI64::new(store.revision().await?),
+            cut_off_at: Mutex::default(),
+        })
+    }
+
+    /// For how long the database has not told it of changes.
+    pub fn cut_off_for(&self) -> Option<Duration> {
+        self.cut_off_at.lock().map(|at| at.elapsed())
+    }
+}
+
+impl App {
+    /// For a change to the store. The snapshot is then up to date, and stays so.
+    pub async fn turn(&self) -> Result<Turn> {
+        let mut turn = self.turn_here().await;
+        self.widen(&mut turn).await?;
+        Ok(turn)
+    }
+
+    /// For work in the background, which can wait for the database to return.
+    pub async fn turn_when_possible(&self) -> Turn {
+        loop {
+            match self.turn().await {
+                Ok(turn) => return turn,
+                Err(_) => tokio::time::sleep(RETRY_PAUSE).await,
+            }
+        }
+    }
+
+    /// For a change that writes nothing to the store.
+    pub async fn turn_here(&self) -> Turn {
+        Turn {
+            everywhere: None,
+            _here: self.turns.clone().lock_owned().await,
+        }
+    }
+
+    /// Makes a [`App::turn`] of a [`App::turn_here`].
+    pub(super) async fn widen(&self, turn: &mut Turn) -> Result<()> {
+        turn.everywhere = Some(self.storage.store.turn().await?);
+        self.catch_up(turn).await
+    }
+
+    /// Lets a request see what has been acknowledged on another node, if the database answers.
+    pub async fn freshen(&self) {
+        if self.storage.store.is_shared() && self.following.cut_off_for().is_none() {
+            let _ = timeout(FRESHEN_TIME, self.catch_up_if_behind()).await;
+        }
+    }
+
+    /// Runs for as long as the server does.
+    pub(super) async fn follow(self: Arc<Self>, mut notices: Receiver<Notice>) {
+        loop {
+            let notice = match timeout(POLL_INTERVAL, notices.recv()).await {
+                Ok(None) => return,
+                heard => heard.ok().flatten(),
+            };
+            let caught_up = self.catch_up_if_behind().await;
+            match (caught_up, &mut *self.following.cut_off_at.lock()) {
+                (Ok(()), at @ Some(_)) => {
+                    *at = None;
+                    tracing::info!("the database is back, and this node has caught up");
+                }
+                (Err(error), at @ None) => {
+                    *at = Some(Instant::now());
+                    tracing::error!(%error, "this node cannot follow the database, and serves what it has");
+                }
+                _ => {}
+            }
+            match notice {
+                Some(Notice::Queued(collection)) => self.collections.wake(Some(&collection)),
+                Some(Notice::Listening) => self.collections.wake(None),
+                Some(Notice::Changed) | None => {}
+            }
+        }
+    }
+
+    async fn catch_up_if_behind(&self) -> Result<()> {
+        if self.storage.store.revision().await? == self.following.revision.load(SeqCst) {
+            return Ok(());
+        }
+        self.catch_up(&self.turn_here().await).await
+    }
+
+    async fn catch_up(&self, turn: &Turn) -> Result<()> {
+        nodes::within(CATCH_UP_TIME, self.read_changes(turn)).await
+    }
+
+    async fn read_changes(&self, turn: &Turn) -> Result<()> {
+        let (store, known) = (&self.storage.store, self.following.revision.load(SeqCst));
+        let latest = store.revision().await?;
+        if latest == known {
+            return Ok(());
+        }
+        let mut owners = match latest > known {
+            true => store.changed_after(known).await?,
+            // The database has been put back to an earlier state.
+            false => self.all_owners().await?,
+        };
+        // A removed plugin goes before its secrets do, so that no request runs it without them.
+        owners.sort_by_key(|owner| owner != OPERATOR);
+        for owner in &owners {
+            match owner == OPERATOR {
+                true => self.read_plugins(turn).await?,
+                false => self.read_org(owner, turn).await?,
+            }
+        }
+        self.following.revision.store(latest, SeqCst);
+        Ok(())
+    }
+
+    async fn all_owners(&self) -> Result<Vec<String>> {
+        let orgs = self.storage.store.orgs().await?;
+        let mut owners: Vec<String> = orgs.into_iter().map(|org| org.id).collect();
+        owners.extend(self.snapshot.load().tenants().map(|it| it.id().to_owned()));
+        owners.push(OPERATOR.to_owned());
+        owners.sort();
+        owners.dedup();
+        Ok(owners)
+    }
+
+    async fn read_plugins(&self, turn: &Turn) -> Result<()> {
+        let (library, before) = (&self.storage.library, self.plugins());
+        let after = before.reread(library).await?;
+        if after.shelf != before.shelf {
+            library.forget_gone(&before.shelf, &after.shelf);
+            self.serve_plugins(after, turn);
+        }
+        Ok(())
+    }
+
+    async fn read_org(&self, org: &str, turn: &Turn) -> Result<()> {
+        self.collections.reread(org).await?;
+        let before = self.snapshot.load().tenant(org).cloned();
+        self.refresh(org, turn).await?;
+        let after = self.snapshot.load().tenant(org).cloned();
+        let Some(before) = before else { return Ok(()) };
+        let (library, had) = (&self.storage.library, &before.stored.catalogue.plugins);
+        match after {
+            Some(after) => library.forget_gone(had, &after.stored.catalogue.plugins),
+            None => {
+                library.forget_gone(had, &Shelf::new());
+                self.erase_remains(before);
+            }
+        }
+        Ok(())
+    }
+
+    /// What only this node has of an organisation that another has deleted: its directories, and
+    /// the records that were still queued.
+    fn erase_remains(&self, tenant: Arc<Tenant>) {
+        let (store, history) = (self.storage.store.clone(), self.storage.history.clone());
+        tokio::spawn(async move {
+            let (org, root) = (tenant.id(), &tenant.operator.runtime.directory_root);
+            let erase = async {
+                tokio::task::block_in_place(|| erase_directories(root, org))?;
+                history.flush().await?;
+                anyhow::Ok(store.erase_history(org).await?)
+            };
+            if let Err(error) = erase.await {
+                tracing::error!(org, %error, "some of a deleted organisation could not be erased");
+            }
+        });
+    }
+}

@@ -1,0 +1,136 @@
+//! A queue between requests and the database, which is written a batch at a time.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::Notify;
+
+use crate::database::postgres::within;
+use crate::error::Result;
+
+const MAX_BATCH: usize = 4096;
+const WRITE_TIME: Duration = Duration::from_secs(120);
+const RETRY_PAUSE: Duration = Duration::from_secs(1);
+/// While writes fail, the log says so once in this many tries.
+const TRIES_PER_COMPLAINT: u64 = 30;
+
+/// Where a queue's items go.
+pub(crate) trait Sink: Send + Sync + 'static {
+    type Item: Send + Sync + 'static;
+    /// As in "cannot write the history".
+    const NAME: &'static str;
+    /// How long an item waits for others to share its transaction.
+    const LINGER: Duration;
+
+    /// Roughly the bytes that an item holds while it waits.
+    fn weight(item: &Self::Item) -> usize;
+
+    /// Writes all or none. A batch that failed comes again unchanged, and may have been written
+    /// after all, as a connection can be lost between a commit and its answer.
+    fn write(
+        &self,
+        batch: &[Self::Item],
+        is_again: bool,
+    ) -> impl Future<Output = Result<()>> + Send;
+}
+
+pub(crate) struct Batches<S: Sink> {
+    pub sink: S,
+    queue: Mutex<Queue<S::Item>>,
+    arrived: Notify,
+    /// Its lock is the turn to write.
+    unwritten: tokio::sync::Mutex<Unwritten<S::Item>>,
+}
+
+struct Queue<T> {
+    waiting: Vec<T>,
+    /// Covers what is unwritten too.
+    bytes: usize,
+}
+
+/// Taken from the queue and not yet on disk.
+struct Unwritten<T> {
+    items: Vec<T>,
+    /// The length of the batch at their start, if it has been tried.
+    tried: Option<usize>,
+}
+
+impl<S: Sink> Batches<S> {
+    pub fn start(sink: S) -> Arc<Self> {
+        let batches = Arc::new(Self {
+            sink,
+            queue: Mutex::new(Queue {
+                waiting: Vec::new(),
+                bytes: 0,
+            }),
+            arrived: Notify::new(),
+            unwritten: tokio::sync::Mutex::new(Unwritten {
+                items: Vec::new(),
+                tried: None,
+            }),
+        });
+        tokio::spawn(batches.clone().run());
+        batches
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.queue.lock().bytes
+    }
+
+    /// Adds the item that `fit` gives, once it is told how many bytes are queued. It never waits.
+    pub fn add(&self, fit: impl FnOnce(usize) -> Option<S::Item>) {
+        let mut queue = self.queue.lock();
+        let Some(item) = fit(queue.bytes) else { return };
+        queue.bytes += S::weight(&item);
+        queue.waiting.push(item);
+        if queue.waiting.len() == 1 {
+            self.arrived.notify_one();
+        }
+    }
+
+    /// Returns once all that was added before the call is on disk.
+    pub async fn flush(self: &Arc<Self>) -> Result<()> {
+        // On its own task, so that a caller who leaves does not interrupt the commit.
+        let batches = self.clone();
+        let written = tokio::spawn(async move { batches.write().await }).await;
+        written.unwrap_or_else(|_| Err(sqlx::Error::WorkerCrashed.into()))
+    }
+
+    async fn write(&self) -> Result<()> {
+        let mut unwritten = self.unwritten.lock().await;
+        let mut arrived = std::mem::take(&mut self.queue.lock().waiting);
+        unwritten.items.append(&mut arrived);
+        while !unwritten.items.is_empty() {
+            let tried = unwritten.tried;
+            let count = tried.unwrap_or(unwritten.items.len().min(MAX_BATCH));
+            unwritten.tried = Some(count);
+            let writing = self.sink.write(&unwritten.items[..count], tried.is_some());
+            within(WRITE_TIME, writing).await?;
+            unwritten.tried = None;
+            let freed: usize = unwritten
+                .items
+                .drain(..count)
+                .map(|it| S::weight(&it))
+                .sum();
+            self.queue.lock().bytes -= freed;
+        }
+        unwritten.items.shrink_to(MAX_BATCH);
+        Ok(())
+    }
+
+    async fn run(self: Arc<Self>) {
+        loop {
+            self.arrived.notified().await;
+            tokio::time::sleep(S::LINGER).await;
+            let mut failures: u64 = 0;
+            while let Err(error) = self.write().await {
+                if failures.is_multiple_of(TRIES_PER_COMPLAINT) {
+                    tracing::error!("cannot write {}, and will try again: {error}", S::NAME);
+                }
+                failures += 1;
+                tokio::time::sleep(RETRY_PAUSE).await;
+            }
+        }
+    }
+}
