@@ -2,7 +2,7 @@
 
 BUILT := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: build dist run test lint bench bench-scale wasm-target
+.PHONY: build dist run test test-build lint bench bench-scale wasm-target
 
 # Leaves the binary at target/release/sandgate, wherever Cargo's own output goes.
 build: wasm-target
@@ -22,12 +22,16 @@ run: $(if $(SANDGATE),,build)
 test: wasm-target
 	cargo test --locked --workspace --no-fail-fast $(FILTER)
 
+test-build: wasm-target
+	cargo test --locked --workspace --no-run
+
+# evaluate_code is checked where and as host/server/build.rs builds it, to reuse its macros.
 lint: wasm-target
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cd plugins/evaluate_code && cargo fmt --check
-	cargo clippy --locked --manifest-path plugins/evaluate_code/Cargo.toml --target wasm32-wasip2 \
-	  --target-dir "$(BUILT)" -- -D warnings
+	CARGO_ENCODED_RUSTFLAGS= cargo clippy --locked --manifest-path plugins/evaluate_code/Cargo.toml \
+	  --target wasm32-wasip2 --profile plugin --target-dir "$(BUILT)/guests" -- -D warnings
 	scripts/lint.sh "$(BUILT)"
 
 # GATEWAYS picks some of nginx, sandgate, tensorzero and litellm.

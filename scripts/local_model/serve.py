@@ -146,8 +146,17 @@ def main() -> None:
     parser.add_argument("--cache", required=True, type=Path, help="where converted models go")
     parser.add_argument("--smallest", action="store_true", help=f"go straight to {SMALLEST}")
     parser.add_argument("--without-tools", action="store_true", help="serve no tool calling")
+    parser.add_argument("--fetch-only", action="store_true", help="get the model, and exit")
     options = parser.parse_args()
     tools = not options.without_tools
+
+    if options.fetch_only:
+        try:
+            model = smallest(options.cache) if options.smallest else preferred()
+        except Unavailable as error:
+            sys.exit(str(error))
+        say(f"{model.name} is at {model.weights}")
+        return
 
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop, lambda _signal, _frame: sys.exit())
