@@ -7,6 +7,8 @@ mod dialect;
 mod patience;
 mod response;
 mod services;
+mod settings;
+mod side_call;
 mod storage;
 
 pub(crate) use attempts::{Answering, Attempts};
@@ -14,6 +16,7 @@ pub use dialect::UpstreamApi;
 pub use patience::Timeouts;
 pub(crate) use response::{Chunks, Response};
 pub use services::RequestServices;
+pub use settings::ModelSettings;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -26,8 +29,6 @@ use sandgate_chat::api::Api;
 use sandgate_chat::json::{self, Object};
 use sandgate_chat::{ApiError, Conversation};
 use sandgate_egress::{ConnectWithin, Egress, EgressError, MASK, Reach, Repeatable, ResponseBody};
-use schemars::JsonSchema;
-use serde::Deserialize;
 
 use self::address::Address;
 use self::attempts::{Failure, is_passing_status};
@@ -38,44 +39,6 @@ const MAX_FALLBACKS: usize = 8;
 const MAX_ERROR_BYTES: usize = 1 << 20;
 /// Shorter keys are stand-ins, such as `none`, and hiding them would garble a message.
 const MIN_HIDDEN_KEY_BYTES: usize = 8;
-
-/// An entry of the operator's `models` table.
-#[derive(Clone, Default, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct ModelSettings {
-    pub base_address: String,
-    pub model_name: String,
-    pub api_key: Option<String>,
-    /// `chat` (the default), `responses` or `messages`.
-    #[serde(default)]
-    pub api: UpstreamApi,
-    /// Azure's `api-version`. With it, `modelName` is a deployment.
-    pub api_version: Option<String>,
-    /// The header that carries the key, if not the API's usual one.
-    pub api_key_header: Option<String>,
-    /// The organisations that may spend its key; `default` alone unless given. `*` is all.
-    pub orgs: Option<Vec<String>>,
-    /// Whether plugins may use it for side work, such as rewriting a query.
-    #[serde(default)]
-    pub auxiliary: bool,
-    /// What it can do beyond text, such as `image`.
-    #[serde(default)]
-    pub capabilities: Vec<String>,
-    /// Entries of `models` to ask in turn when this one is down.
-    #[serde(default)]
-    pub fallbacks: Vec<String>,
-    /// How often it is asked again after a passing fault. 2 by default.
-    pub retries: Option<u32>,
-    #[serde(default)]
-    pub timeouts: Timeouts,
-}
-
-impl ModelSettings {
-    fn key(&self) -> Option<&str> {
-        let key = self.api_key.as_deref().map(str::trim);
-        key.filter(|key| !key.is_empty())
-    }
-}
 
 #[derive(Clone)]
 pub struct Model {

@@ -1,6 +1,7 @@
 //! Sandgate as an MCP server: a gateway's tools, in both eras of the protocol, on any transport.
 
 mod dispatch;
+mod door;
 mod exchange;
 pub mod relay;
 pub mod rpc;
@@ -8,7 +9,8 @@ pub mod stdio;
 mod tools;
 
 pub use dispatch::{InFlight, Replies, dispatch, last, single};
-pub use exchange::{Door, Exchange};
+pub use door::Door;
+pub use exchange::Exchange;
 
 use http::HeaderName;
 

@@ -1,0 +1,208 @@
+//! A model call that the host makes for a plugin. It counts in the request's usage and history.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+use sandgate_chat::api::ChatCompletions;
+use sandgate_chat::json::Object;
+use sandgate_chat::{Answer, ApiError, Ending, Piece, TurnReader, Usage};
+use sandgate_sandbox::{HostError, TextStream};
+
+use super::{Ask, Attempts, Chunks, Model, Response};
+use crate::record::{OpenStep, StepKind, StepStatus, Tracker};
+use crate::setup::Catalogue;
+
+/// Counted for a failed call, so that the next one goes to another model.
+const FAILURE_LATENCY_MICROS: u64 = 60_000_000;
+
+pub(super) struct SideCall {
+    model: Arc<Model>,
+    tracker: Arc<Tracker>,
+    /// The tracker is told how a call to the gateway's own model ends.
+    is_own_model: bool,
+    /// None until a model has begun to answer.
+    step: Option<OpenStep>,
+    started: Instant,
+    reader: TurnReader,
+}
+
+impl SideCall {
+    pub fn new(model: Arc<Model>, tracker: Arc<Tracker>, is_own_model: bool) -> Self {
+        Self {
+            model,
+            tracker,
+            is_own_model,
+            step: None,
+            started: Instant::now(),
+            reader: TurnReader::new(true),
+        }
+    }
+
+    pub async fn complete(
+        mut self,
+        catalogue: &Catalogue,
+        fields: &Object,
+    ) -> Result<String, HostError> {
+        let completion = self.completion(catalogue, fields).await;
+        self.end(completion)
+    }
+
+    pub async fn stream(
+        mut self,
+        catalogue: &Catalogue,
+        mut fields: Object,
+    ) -> Result<TextStream, HostError> {
+        fields.set_raw("stream_options", r#"{"include_usage":true}"#);
+        let whole = match self.ask(catalogue, &fields, true).await {
+            Ok(Response::Streamed(chunks)) => return Ok(text_stream(self, chunks)),
+            Ok(Response::Whole(completion)) => self.reader.read_completion(completion),
+            Err(error) => Err(error),
+        };
+        let text = self.end(whole)?.text.unwrap_or_default();
+        Ok(stream::iter([Ok(text)]).boxed())
+    }
+
+    pub async fn generate_images(mut self, fields: &Object) -> Result<String, HostError> {
+        self.step = Some((self.tracker).step(StepKind::Auxiliary, &self.model.name, None));
+        let reply = self.model.request("/images/generations", fields).await;
+        let usage = reply.as_ref().ok().and_then(image_usage);
+        self.reader.turn.usage = usage.unwrap_or_default();
+        Ok(String::from_utf8_lossy(&self.end(reply)?).into_owned())
+    }
+
+    async fn ask(
+        &mut self,
+        catalogue: &Catalogue,
+        fields: &Object,
+        stream: bool,
+    ) -> Result<Response, ApiError> {
+        let attempts = Attempts {
+            catalogue,
+            tracker: &self.tracker,
+            kind: StepKind::Auxiliary,
+        };
+        let ask = Ask {
+            conversation: None,
+            fields,
+            tools: None,
+            stream,
+        };
+        let answering = attempts.ask(&self.model, ask).await?;
+        (self.model, self.step) = (answering.model, Some(answering.step));
+        Ok(answering.response)
+    }
+
+    async fn completion(
+        &mut self,
+        catalogue: &Catalogue,
+        fields: &Object,
+    ) -> Result<String, ApiError> {
+        let (encoder, name) = (
+            Box::new(ChatCompletions::default()),
+            self.model.name.to_string(),
+        );
+        let (mut answer, mut out) = (Answer::new(encoder, name, false, false), Vec::new());
+        match self.ask(catalogue, fields, false).await? {
+            Response::Whole(completion) => {
+                answer.write(self.reader.read_completion(completion)?, &mut out)
+            }
+            Response::Streamed(mut chunks) => {
+                while let Some(delta) = self.next_delta(&mut chunks).await? {
+                    answer.write(delta, &mut out);
+                }
+            }
+        }
+        let turn = &mut self.reader.turn;
+        let ending = Ending {
+            finish_reason: turn.finish_reason.clone().unwrap_or_default(),
+            calls: std::mem::take(&mut turn.calls),
+            usage: turn.usage.clone(),
+            ..Ending::default()
+        };
+        answer.finish(ending, &mut out)?;
+        Ok(String::from_utf8_lossy(&Bytes::from(out)).into_owned())
+    }
+
+    async fn next_delta(
+        &mut self,
+        chunks: &mut Chunks,
+    ) -> Result<Option<sandgate_chat::Delta>, ApiError> {
+        loop {
+            while let Some(chunk) = chunks.next_ready() {
+                if !chunk.is_empty()
+                    && let Piece::Delta(delta) = self.reader.read_chunk(chunk)?
+                {
+                    return Ok(Some(delta));
+                }
+            }
+            if chunks.is_over() {
+                return self.reader.check_finished().map(|()| None);
+            }
+            chunks
+                .wait()
+                .await
+                .map_err(|error| self.model.unreachable(&error))?;
+        }
+    }
+
+    fn end<T>(&mut self, result: Result<T, ApiError>) -> Result<T, HostError> {
+        if let Some(step) = &mut self.step {
+            step.add_usage(&self.reader.turn.usage);
+            step.end(match result {
+                Ok(_) => StepStatus::Success,
+                Err(_) => StepStatus::Error,
+            });
+        }
+        let took = u64::try_from(self.started.elapsed().as_micros()).unwrap_or(u64::MAX);
+        let took = if result.is_ok() {
+            took
+        } else {
+            FAILURE_LATENCY_MICROS
+        };
+        let average = match self.model.latency_micros.load(Relaxed) {
+            0 => took,
+            before => before / 4 * 3 + took / 4,
+        };
+        self.model.latency_micros.store(average, Relaxed);
+        let result = result.map_err(|error| self.model.hide_key(error));
+        if self.is_own_model {
+            let reason = self.reader.turn.finish_reason.clone().unwrap_or_default();
+            let ending = result.as_ref().map(|_| reason).map_err(ApiError::clone);
+            *self.tracker.own_model_ending.lock() = Some(ending);
+        }
+        result.map_err(|error| {
+            HostError::Failed(format!("the model `{}` failed: {error}", self.model.name))
+        })
+    }
+}
+
+fn text_stream(call: SideCall, chunks: Box<Chunks>) -> TextStream {
+    let pieces = stream::try_unfold((call, chunks), async |(mut call, mut chunks)| {
+        loop {
+            match call.next_delta(&mut chunks).await {
+                Ok(Some(delta)) => match delta.text.filter(|text| !text.is_empty()) {
+                    Some(text) => return Ok(Some((text, (call, chunks)))),
+                    None => continue,
+                },
+                over => return call.end(over).map(|_| None),
+            }
+        }
+    });
+    pieces.boxed()
+}
+
+/// Image endpoints have other names for the counts.
+fn image_usage(reply: &Bytes) -> Option<Usage> {
+    let usage = Object::parse(reply).ok()?.take_object("usage").ok()??;
+    let count = |name| usage.read::<u64>(name).ok().flatten().unwrap_or(0);
+    let (input, output) = (count("input_tokens"), count("output_tokens"));
+    let tokens = sandgate_chat::Tokens {
+        prompt_tokens: input,
+        completion_tokens: output,
+        total_tokens: input.saturating_add(output),
+    };
+    Some(Usage::from_raw(Some(sandgate_chat::json::encode(&tokens))))
+}

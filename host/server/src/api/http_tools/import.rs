@@ -1,0 +1,110 @@
+//! `POST /http-tools/import`.
+
+use std::collections::BTreeMap;
+
+use axum::extract::Request;
+use sandgate_store::Kind;
+use schemars::{JsonSchema, SchemaGenerator};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{MAX_HTTP_TOOLS, View, checked, stored};
+use crate::api::table::{ApiError, Body, Call, Input, Result, parse_json, read_bytes};
+use crate::openapi_import::{self, Credentials, MAX_DOCUMENT_BYTES, Options, Skipped};
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct OpenApiImport {
+    /// OpenAPI 3.0 or 3.1: an object, or the text of a JSON or YAML file.
+    document: Value,
+    /// Each an `operationId`, `METHOD /path` or `tag:NAME`. All by default.
+    operations: Option<Vec<String>>,
+    /// Replaces the document's `servers`.
+    base_url: Option<String>,
+    /// Starts each tool's name.
+    prefix: Option<String>,
+    /// By the name of a security scheme: its key, its token, or `user:password`.
+    secrets: Option<BTreeMap<String, String>>,
+    /// Shows what would be defined, and saves nothing.
+    dry_run: Option<bool>,
+}
+
+/// Documents are larger than other bodies.
+impl Input for OpenApiImport {
+    async fn read(request: Request, call: &Call, _: &[String]) -> Result<Self> {
+        let (bytes, call) = (read_bytes(request, MAX_DOCUMENT_BYTES).await?, call.clone());
+        off_thread(move || parse_json(&bytes, &call, &[])).await
+    }
+
+    fn describe(operation: &mut Value, schemas: &mut SchemaGenerator) {
+        Body::<Self>::describe(operation, schemas);
+    }
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(super) struct ImportedHttpTools {
+    tools: Vec<View>,
+    skipped: Vec<Skipped>,
+}
+
+async fn off_thread<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    sandgate_share::blocking(work)
+        .await
+        .map_err(ApiError::internal)?
+}
+
+/// Saves all the tools that can be, in one change. None replaces a tool that exists.
+pub(super) async fn import(call: Call, input: OpenApiImport) -> Result<ImportedHttpTools> {
+    let options = Options {
+        base_url: input.base_url,
+        operations: input.operations.unwrap_or_default(),
+        prefix: input.prefix.unwrap_or_default(),
+        credentials: Credentials::Given(input.secrets.unwrap_or_default()),
+    };
+    let (document, tenant) = (input.document, call.tenant()?);
+    let (imported, documents) = off_thread(move || {
+        let root = match document {
+            Value::String(text) => openapi_import::parse(&text)?,
+            root => root,
+        };
+        let mut imported = openapi_import::import(&root, &options)?;
+        let mut documents = Vec::new();
+        for (operation, tool) in std::mem::take(&mut imported.tools) {
+            match checked(&tenant, &tool, None) {
+                Ok(document) => documents.push(document),
+                Err(refusal) => imported.skip(&operation, refusal.message()),
+            }
+        }
+        Ok((imported, documents))
+    })
+    .await?;
+    imported
+        .warnings
+        .iter()
+        .for_each(|warning| call.warn(warning));
+    if input.dry_run != Some(true) && !documents.is_empty() {
+        let edit = call.edit().await?;
+        let others = stored(&edit.tenant);
+        ApiError::check_room(
+            "HTTP-API tools",
+            others.len() + documents.len() - 1,
+            MAX_HTTP_TOOLS,
+        )?;
+        let tools = &edit.tenant.catalogue().tools;
+        if let Some(late) = documents.iter().find(|it| tools.contains_key(&it.id)) {
+            return Err(ApiError::name_taken(&late.id));
+        }
+        edit.put_all(Kind::HTTP_TOOL, &documents, others, "import")
+            .await?;
+    }
+    let tenant = call.tenant()?;
+    let tools = documents
+        .iter()
+        .map(|it| View::new(&tenant, &it.id, &it.body, false));
+    Ok(ImportedHttpTools {
+        tools: tools.collect(),
+        skipped: imported.skipped,
+    })
+}
