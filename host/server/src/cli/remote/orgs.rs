@@ -28,7 +28,7 @@ pub enum Orgs {
         #[command(flatten)]
         fields: Fields,
     },
-    /// Sets name, allowPlugins, grantCeiling, allowPrivate or fetchAllowPrivate.
+    /// Sets name, limits, allowPlugins, grantCeiling, allowPrivate or fetchAllowPrivate.
     Update {
         id: String,
         #[command(flatten)]
