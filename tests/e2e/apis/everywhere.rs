@@ -215,3 +215,29 @@ async fn text_and_arguments_go_out_while_the_upstream_is_still_speaking() {
         live.finish().await;
     }
 }
+
+#[tokio::test]
+async fn react_gives_a_clients_tool_its_round_trip() {
+    let handler = json!({"knownToolHandlerName": "react.v1.selfcall"});
+    let (provider, gateway) = Provider::serving(handler).await;
+    for (door, upstream, stream) in every_way() {
+        provider.say([
+            Said::text("Thought: Look.\nAction: tide\nAction Input: {\"bay\": 4}"),
+            Said::text("Final Answer: At six."),
+        ]);
+        let tools = json!({"tools": [door.tool("tide")]});
+        let request = with(door.ask(upstream.name(), "When?"), tools);
+        let reply = door.reply(&gateway, request.clone(), stream).await;
+        let said = door.read(&reply);
+        assert_eq!((&*said.text, &said.calls[0].2), ("", &json!({"bay": 4})));
+
+        let next = door.answer_calls(request, &reply, "06:10");
+        let reply = door.reply(&gateway, next, stream).await;
+        assert_eq!(door.read(&reply).text, "At six.");
+        let sent = last(&provider).text();
+        assert!(
+            sent.contains("Observation: 06:10") && !sent.contains("\"tool"),
+            "{sent}"
+        );
+    }
+}

@@ -176,3 +176,26 @@ async fn the_gateways_own_model_scores_when_there_is_no_auxiliary_one() {
             .contains("duplicate")
     );
 }
+
+#[tokio::test]
+async fn it_reads_what_guards_have_masked_and_a_withheld_request_skips_retrieval() {
+    let (model, helper) = (agreeable(), Model::new(|_| scores(1.0, 0.0)));
+    // A search of a collection that does not exist would fail the request.
+    let others = json!({"stages": ["anonymise"], "knowledgeCollections": ["absent"]});
+    let gateway = Folder::json(helped(&model, &helper, with(thresholds(), others)))
+        .start()
+        .await;
+    let request = ask("Hurt pat@example.org");
+    let responses = json!({"model": "assistant", "input": request["messages"]});
+    for (path, body) in [
+        ("/v1/chat/completions", &request),
+        ("/v1/messages", &request),
+        ("/v1/responses", &responses),
+    ] {
+        send(gateway.post(path, body)).await.ok();
+        assert!(last_request(&helper).text().contains("Hurt [EMAIL_1]"));
+        assert!(!last_request(&model).text().contains("Hurt"));
+    }
+    helper.push([scores(0.0, 0.0)]);
+    assert!(gateway.chat(request).await.error(502).contains("retrieval"));
+}
