@@ -21,8 +21,12 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 const HEAD_START: Duration = Duration::from_millis(250);
 const MAX_ADDRESSES: usize = 16;
 
+type Resolver = dyn Fn(&str) -> Vec<SocketAddr> + Send + Sync;
+
 pub(super) struct Dialer {
     pub guard: Guard,
+    /// None for the system's.
+    pub resolver: Option<Box<Resolver>>,
     tls: Tls,
     proxy: Option<Proxy>,
 }
@@ -31,6 +35,7 @@ impl Dialer {
     pub fn new(options: &EgressOptions) -> Result<Self, EgressError> {
         Ok(Self {
             guard: Guard::default(),
+            resolver: None,
             tls: Tls::new(options.ca_file.as_deref())?,
             proxy: options.proxy.as_ref().map(Proxy::new).transpose()?,
         })
@@ -137,7 +142,10 @@ impl Dialer {
         port: u16,
         reach: &Reach,
     ) -> Result<Vec<SocketAddr>, EgressError> {
-        let mut addresses = resolve(host, port).await?;
+        let mut addresses = match (host, &self.resolver) {
+            (Host::Domain(name), Some(resolver)) => resolver(name),
+            _ => resolve(host, port).await?,
+        };
         let mut refusal = None;
         addresses.retain(|address| {
             let objection = self.guard.objection(&Peer::new(Some(*address)), reach);

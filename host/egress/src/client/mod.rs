@@ -81,11 +81,25 @@ struct Origin {
 
 impl Egress {
     pub fn new(options: EgressOptions) -> Result<Self, EgressError> {
-        Ok(Self {
-            dialer: Arc::new(Dialer::new(&options)?),
+        Dialer::new(&options).map(Self::dialing)
+    }
+
+    /// A client that asks `resolver` for a name's addresses, in place of the system.
+    pub fn with_resolver(
+        options: EgressOptions,
+        resolver: impl Fn(&str) -> Vec<SocketAddr> + Send + Sync + 'static,
+    ) -> Result<Self, EgressError> {
+        let mut dialer = Dialer::new(&options)?;
+        dialer.resolver = Some(Box::new(resolver));
+        Ok(Self::dialing(dialer))
+    }
+
+    fn dialing(dialer: Dialer) -> Self {
+        Self {
+            dialer: Arc::new(dialer),
             pool: Arc::default(),
             stand_in: None,
-        })
+        }
     }
 
     /// A client that opens no connection, and hands each request to `answer` instead.

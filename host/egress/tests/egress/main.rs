@@ -4,6 +4,7 @@ mod addresses;
 mod client;
 mod grants;
 mod masking;
+mod names;
 mod oauth;
 mod patterns;
 mod plugin;
