@@ -2,7 +2,7 @@
 
 BUILT := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: build dist run test test-build lint bench bench-scale wasm-target
+.PHONY: build dist run test test-build fuzz lint bench bench-scale wasm-target
 
 # Leaves the binary at target/release/sandgate, wherever Cargo's own output goes.
 build: wasm-target
@@ -24,6 +24,12 @@ test: wasm-target
 
 test-build: wasm-target
 	cargo test --locked --workspace --no-run
+
+# The parsers' property tests, each for FUZZ_SECONDS, from a random seed or from FUZZ_SEED.
+fuzz: export FUZZ_SECONDS ?= 30
+fuzz: wasm-target
+	cargo test --locked --workspace --no-fail-fast --test chat
+	cargo test --locked --workspace --no-fail-fast --test e2e fuzz::
 
 # evaluate_code is checked where and as host/server/build.rs builds it, to reuse its macros.
 lint: wasm-target

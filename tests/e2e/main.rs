@@ -20,6 +20,7 @@ mod embeddings;
 mod evaluate_code;
 mod example_plugin;
 mod fetch_url;
+mod fuzz;
 mod generate_image;
 mod http_tools;
 mod make_run;

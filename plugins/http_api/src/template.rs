@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use sandgate_sdk::Value;
 use sandgate_sdk::serde_json::Map;
 
-use crate::pick::child;
+use super::pick::child;
 
 pub type Labels = BTreeMap<String, String>;
 

@@ -8,27 +8,10 @@ use sandgate_sandbox::{Binding, BindingSpec, Hook, LoadError, Plugin, Sandbox, S
 
 use super::Trial;
 use super::embedded::{SANDBOX, bytes, call, options, scope, spec};
-use crate::support::component::{leb, manifest_section, section, sized};
+use crate::support::component::{
+    COMPONENT, CORE_MODULE, leb, manifest_section, section, sized, stub,
+};
 use crate::support::{Value, json, with};
-
-const CORE_MODULE: &[u8] = b"\0asm\x01\0\0\0";
-const COMPONENT: &[u8] = b"\0asm\x0d\0\x01\0";
-
-/// The smallest tool that `Plugin::read` accepts. It would not compile.
-fn stub(manifest: impl ToString) -> Vec<u8> {
-    let export = [
-        &[1, 0][..],
-        &sized(b"sandgate:plugin/tool@1.0.0"),
-        &[5, 0, 0],
-    ]
-    .concat();
-    [
-        COMPONENT,
-        &section(11, &export),
-        &manifest_section(manifest),
-    ]
-    .concat()
-}
 
 /// `hostile`, which also instantiates a core module of these sections, some times.
 fn with_module(sections: &[u8], instances: usize) -> Vec<u8> {
@@ -122,26 +105,6 @@ async fn a_file_that_is_no_plugin_gets_advice() {
         let refusal = refusal(bytes).await;
         assert!(refusal.contains(advice), "{refusal:?} lacks {advice:?}");
     }
-}
-
-#[test]
-fn no_damage_to_a_file_makes_its_reader_panic() {
-    let schema = json!({"$defs": {"a": {"writeOnly": true}}, "items": {"$ref": "#/$defs/a"}});
-    let whole = stub(json!({"id": "stub", "config": schema, "capabilities": {"signing": true}}));
-    let whole = [
-        whole,
-        section(4, &[COMPONENT, &section(1, CORE_MODULE)].concat()),
-    ]
-    .concat();
-    let mut random = fastrand::Rng::with_seed(1);
-    let mut accepted = 0;
-    for _ in 0..20_000 {
-        let mut bytes = whole.clone();
-        bytes[random.usize(..whole.len())] = random.u8(..);
-        bytes.truncate(random.usize(..2 * whole.len()));
-        accepted += usize::from(Plugin::read(bytes.into()).is_ok());
-    }
-    assert!((1..20_000).contains(&accepted));
 }
 
 #[test]

@@ -1,6 +1,8 @@
 use sandgate_chat::{ChatRequest, json};
 use serde_json::{Value, json};
 
+use crate::seeds::seeds;
+
 #[test]
 fn passages_cover_parts_arguments_and_unknown_fields_but_not_media() {
     let message = json!({
@@ -131,7 +133,7 @@ fn random_message(rng: &mut fastrand::Rng) -> (Value, u64, Vec<String>, usize) {
 
 #[test]
 fn an_outline_is_the_same_however_the_request_is_written() {
-    for seed in 0..300 {
+    for seed in seeds(300) {
         let mut rng = fastrand::Rng::with_seed(seed);
         let expected: Vec<_> = (0..3).map(|_| random_message(&mut rng)).collect();
         let messages: Vec<_> = expected.iter().map(|it| &it.0).collect();

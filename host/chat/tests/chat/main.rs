@@ -2,4 +2,6 @@
 
 mod conversation;
 mod parsers;
+#[path = "../../../../tests/seeds.rs"]
+mod seeds;
 mod translation;

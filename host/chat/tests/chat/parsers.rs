@@ -3,6 +3,8 @@ use sandgate_chat::json::{Gathered, Object, TextDecoder};
 use sandgate_chat::{ChatRequest, TurnReader, sse};
 use serde_json::{Value, json};
 
+use crate::seeds::seeds;
+
 fn random_text(rng: &mut fastrand::Rng) -> String {
     let alphabet: Vec<char> = "ab :\"\\żó🐢{}ud8".chars().collect();
     (0..rng.usize(1..12))
@@ -12,7 +14,7 @@ fn random_text(rng: &mut fastrand::Rng) -> String {
 
 #[test]
 fn events_are_the_same_wherever_the_bytes_are_cut() {
-    for seed in 0..500 {
+    for seed in seeds(500) {
         let mut rng = fastrand::Rng::with_seed(seed);
         let newline = ["\n", "\r\n", "\r"][rng.usize(..3)];
         let mut stream = ["", "\u{feff}"][rng.usize(..2)].to_owned();
@@ -46,7 +48,7 @@ fn events_are_the_same_wherever_the_bytes_are_cut() {
 
 #[test]
 fn text_cut_between_the_halves_of_a_pair_is_whole_again() {
-    for seed in 0..500 {
+    for seed in seeds(500) {
         let mut rng = fastrand::Rng::with_seed(seed);
         let text = random_text(&mut rng);
         let units: Vec<String> = text
@@ -63,7 +65,7 @@ fn text_cut_between_the_halves_of_a_pair_is_whole_again() {
 
 #[test]
 fn interleaved_call_fragments_rebuild_every_call() {
-    for seed in 0..300 {
+    for seed in seeds(300) {
         let mut rng = fastrand::Rng::with_seed(seed);
         let arguments: Vec<String> = (0..rng.usize(1..5))
             .map(|_| json!({"note": random_text(&mut rng)}).to_string())
@@ -106,7 +108,7 @@ fn interleaved_call_fragments_rebuild_every_call() {
 #[test]
 fn a_damaged_request_is_accepted_only_if_it_is_still_json() {
     let request = br#"{"model":"m","stream":true,"metadata":{"a":"b"},"messages":[{"role":"user","content":"h\u00e9"}],"tools":[{}]}"#;
-    for seed in 0..5000 {
+    for seed in seeds(5000) {
         let mut rng = fastrand::Rng::with_seed(seed);
         let mut damaged = request.to_vec();
         damaged[rng.usize(..request.len())] = rng.u8(..);
@@ -150,7 +152,7 @@ fn a_label_that_every_fragment_repeats_counts_once() {
 
 #[test]
 fn a_summary_agrees_with_a_full_parse_however_the_json_is_spelt() {
-    for seed in 0..2000 {
+    for seed in seeds(2000) {
         let mut rng = fastrand::Rng::with_seed(seed);
         let [text, arguments, id] = [40, 40, 2].map(|most| -> String {
             let pieces = 0..rng.usize(..most);
@@ -239,7 +241,7 @@ fn deeper(rng: &mut fastrand::Rng, depth: u32) -> String {
 #[test]
 fn the_quick_reader_accepts_exactly_what_serde_does() {
     use sandgate_chat::json::{check_strict, parse_strict, split_array};
-    for seed in 0..5000 {
+    for seed in seeds(5000) {
         let mut rng = fastrand::Rng::with_seed(seed);
         let mut json = random_json(&mut rng, 1).into_bytes();
         for _ in 0..rng.usize(..3) {

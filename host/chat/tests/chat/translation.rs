@@ -8,6 +8,8 @@ use sandgate_chat::upstream::Outgoing;
 use sandgate_chat::{ApiError, json};
 use serde_json::{Value, json};
 
+use crate::seeds::seeds;
+
 fn sample(api: Api) -> Value {
     let (words, schema) = ("a \"b\" \\", json!({"type": "object"}));
     if api == Api::Responses {
@@ -95,8 +97,8 @@ fn upstream_body(door: Api, body: String, upstream: Api) -> Result<Bytes, ApiErr
 
 #[test]
 fn a_damaged_request_is_refused_or_becomes_the_same_json_however_it_is_spaced() {
-    let mut accepted = 0;
-    for seed in 0..900 {
+    let (mut accepted, mut tried) = (0, 0);
+    for seed in seeds(900) {
         let mut rng = fastrand::Rng::with_seed(seed);
         let door = [Api::Responses, Api::Messages][rng.usize(..2)];
         let upstream = [Api::Chat, Api::Responses, Api::Messages][rng.usize(..3)];
@@ -113,6 +115,7 @@ fn a_damaged_request_is_refused_or_becomes_the_same_json_however_it_is_spaced() 
         assert_eq!(tight, spaced, "seed {seed}");
         assert!(matches!(tight, Ok(_) | Err(400)), "seed {seed}");
         accepted += usize::from(tight.is_ok());
+        tried += 1;
     }
-    assert!(accepted > 300, "{accepted}");
+    assert!(accepted > tried / 3, "{accepted} of {tried}");
 }
