@@ -3,6 +3,7 @@
 mod folder;
 mod grants;
 mod load;
+mod nodes;
 mod orgs;
 mod shipping;
 mod upgrades;

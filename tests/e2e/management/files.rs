@@ -142,3 +142,17 @@ async fn its_own_organisation_can_delete_a_file_and_gets_the_room_back() {
     get(&server, &path).await.error(404);
     publish(&server, file).await.unwrap();
 }
+
+#[tokio::test]
+async fn a_file_is_served_by_all_nodes() {
+    let database = postgres::database();
+    let config = with(
+        sampler_config(json!({})),
+        json!({"server": {"publicUrl": PUBLIC}}),
+    );
+    let node = || with_sampler(config.clone()).on_postgres(&database).start();
+    let (a, b) = tokio::join!(node(), node());
+    let order = json!({"type": "text/plain", "text": "A heron"});
+    let path = publish(&a, order).await.unwrap();
+    assert_eq!(get(&b, &path).await.text(), "A heron");
+}

@@ -10,6 +10,7 @@ mod isolation;
 mod keys;
 mod limits;
 mod master_key;
+mod nodes;
 mod orgs;
 mod playground;
 mod plugin_values;
@@ -140,11 +141,7 @@ fn holds(file: &Path, needle: &str) -> bool {
 
 /// Edits the database of a stopped server.
 async fn execute_sql(folder: &Folder, sql: &'static str) {
-    use sqlx::{Connection, Executor};
-    let url = format!("sqlite:{}", folder.path("data/sandgate.db").display());
-    let mut connection = sqlx::SqliteConnection::connect(&url).await.unwrap();
-    assert!(connection.execute(sql).await.unwrap().rows_affected() > 0);
-    connection.close().await.unwrap();
+    assert!(postgres::execute(&folder.database(), sql).await > 0);
 }
 
 /// What a server that must not start says.

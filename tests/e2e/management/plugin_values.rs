@@ -97,3 +97,23 @@ async fn a_damaged_value_or_a_full_quota_costs_only_the_saving() {
     }
     server.wait_for_log("at most 256 MB").await;
 }
+
+#[tokio::test]
+async fn a_result_is_reused_by_all_nodes() {
+    let (model, helper) = (agreeable(), Model::new(|_| Turn::text(DESCRIPTION)));
+    let entry = upstream(&helper, json!({"capabilities": ["image"]}));
+    let config = with(
+        open_config(&model),
+        json!({"models": {"@test/eyes": entry}}),
+    );
+    let database = postgres::database();
+    for _ in 0..2 {
+        let node = Folder::json(config.clone())
+            .on_postgres(&database)
+            .start()
+            .await;
+        node.chat(picture("AAAA")).await.ok();
+    }
+    assert!(model.request(1).text().contains(DESCRIPTION));
+    assert_eq!(helper.requests().len(), 1);
+}

@@ -116,3 +116,17 @@ async fn a_cookie_counts_only_from_the_portal() {
     let reply = send(over_tls.header("origin", "https://gateway.example")).await;
     assert!(reply.header("set-cookie").unwrap().ends_with("; Secure"));
 }
+
+#[tokio::test]
+async fn a_session_holds_on_all_nodes_and_ends_on_all() {
+    let database = postgres::database();
+    let node = || Folder::json(json!({})).on_postgres(&database).start();
+    let (a, b) = tokio::join!(node(), node());
+    let session = sign_in(&a, &Org::create(&a, "Acme").await.admin_key).await;
+    assert_eq!(
+        from_portal(&b, &session, "GET", "/me").await.data()["org"]["name"],
+        "Acme"
+    );
+    from_portal(&b, &session, "DELETE", "/session").await.ok();
+    refusal(from_portal(&a, &session, "GET", "/me").await, 401);
+}

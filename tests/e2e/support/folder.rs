@@ -8,7 +8,7 @@ use std::process::{Command, Stdio};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{ADMIN_KEY, DEADLINE, Sandgate, guest};
+use super::{ADMIN_KEY, DEADLINE, Sandgate, guest, postgres};
 
 pub struct Folder {
     root: TempDir,
@@ -16,6 +16,8 @@ pub struct Folder {
     config_name: String,
     env: Vec<(String, Option<String>)>,
     pub(super) serve_args: Vec<String>,
+    /// Its `--database`, if that is PostgreSQL.
+    pub(super) postgres: Option<String>,
 }
 
 impl Folder {
@@ -36,6 +38,7 @@ impl Folder {
             config_name: name.to_owned(),
             env: Vec::new(),
             serve_args: Vec::new(),
+            postgres: None,
         };
         fs::create_dir(folder.path("plugins")).unwrap();
         folder.write(name, config);
@@ -62,6 +65,20 @@ impl Folder {
     pub fn args<'a>(mut self, args: impl IntoIterator<Item = &'a str>) -> Self {
         self.serve_args.extend(args.into_iter().map(str::to_owned));
         self
+    }
+
+    /// Serves as a node on this database, with [`postgres::MASTER_KEY`] unless it is given another.
+    pub fn on_postgres(mut self, url: &str) -> Self {
+        let key = Some(postgres::MASTER_KEY.to_owned());
+        self.env.insert(0, ("SANDGATE_MASTER_KEY".to_owned(), key));
+        self.postgres = Some(url.to_owned());
+        self
+    }
+
+    /// The URL of its database, of either engine.
+    pub fn database(&self) -> String {
+        let file = || format!("sqlite:{}", self.path("data/sandgate.db").display());
+        self.postgres.clone().unwrap_or_else(file)
     }
 
     /// Puts the component of a crate in `tests/guests` or `examples` at `plugins/{id}.wasm`.
@@ -146,7 +163,13 @@ impl Folder {
         .await
     }
 
-    pub async fn start(self) -> Sandgate {
+    /// With `TEST_DATABASE=postgres`, one that names no database gets a new one there.
+    pub async fn start(mut self) -> Sandgate {
+        let is_named =
+            self.postgres.is_some() || self.serve_args.iter().any(|it| it == "--database");
+        if !is_named && std::env::var("TEST_DATABASE").is_ok_and(|it| it == "postgres") {
+            self = self.on_postgres(&postgres::database());
+        }
         Sandgate::start(self).await
     }
 }

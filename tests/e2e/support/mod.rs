@@ -11,7 +11,9 @@
 mod client;
 pub mod component;
 mod folder;
+mod link;
 mod model;
+pub mod postgres;
 mod raw;
 mod sandgate;
 mod stand_in;
@@ -23,6 +25,7 @@ use std::time::{Duration, Instant};
 
 pub use client::{Reply, http, send};
 pub use folder::{Folder, Output, run};
+pub use link::Link;
 pub use model::{Model, Turn, chunk, sse};
 pub use raw::{Gate, Raw};
 pub use sandgate::{Sandgate, Signal};

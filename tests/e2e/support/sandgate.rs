@@ -140,6 +140,9 @@ impl Process {
         command.arg("--data").arg(folder.path("data"));
         command.arg("--plugins").arg(folder.path("plugins"));
         command.args(&folder.serve_args);
+        if let Some(url) = &folder.postgres {
+            command.args(["--database", url]);
+        }
         command
             .stdin(Stdio::null())
             .stdout(Stdio::piped())

@@ -7,6 +7,17 @@ use sandgate_store::history::{Field, Filter, Retention, Writer};
 use super::entry::Request;
 use super::*;
 
+on_both_engines!(
+    any_filter_finds_what_a_plain_scan_finds,
+    retention_removes_by_age_and_by_count,
+    erasing_one_organisation_leaves_the_others,
+    a_failed_batch_is_kept_for_the_next_try,
+    the_queue_is_bounded_and_recovers,
+    a_filling_queue_gives_up_bodies_before_records,
+    a_sample_is_every_match_or_an_even_share_of_them,
+    a_batch_whose_commit_went_unanswered_is_not_written_twice,
+);
+
 const DAY: Duration = Duration::from_secs(86_400);
 
 async fn listed(store: &Store, org: &str, filter: &Filter, window: Window) -> Vec<String> {
@@ -36,9 +47,7 @@ fn some_terms(random: &mut Rng, percent: u8) -> Vec<(Field, String)> {
     terms
 }
 
-#[tokio::test]
-async fn any_filter_finds_what_a_plain_scan_finds() {
-    let folder = Folder::new();
+async fn any_filter_finds_what_a_plain_scan_finds(folder: Folder) {
     let store = folder.open().await;
     let mut random = Rng::with_seed(7);
     let second = |n: usize| Timestamp::from_second(n as i64).unwrap();
@@ -81,9 +90,7 @@ async fn any_filter_finds_what_a_plain_scan_finds() {
     assert!(matches > 1000);
 }
 
-#[tokio::test]
-async fn retention_removes_by_age_and_by_count() {
-    let folder = Folder::new();
+async fn retention_removes_by_age_and_by_count(folder: Folder) {
     let store = folder.open().await;
     let aged = |days| Request::new("a", Timestamp::now() - DAY * days, vec![]);
     let requests: Vec<_> = (0..6300)
@@ -101,9 +108,7 @@ async fn retention_removes_by_age_and_by_count() {
     assert!(folder.execute("DELETE FROM request_terms").await <= 3);
 }
 
-#[tokio::test]
-async fn erasing_one_organisation_leaves_the_others() {
-    let folder = Folder::new();
+async fn erasing_one_organisation_leaves_the_others(folder: Folder) {
     let store = folder.open().await;
     let of = |n: usize| Request::new(["a", "b"][n % 2], Timestamp::now(), vec![]);
     let requests: Vec<_> = (0..300).map(of).collect();
@@ -113,9 +118,7 @@ async fn erasing_one_organisation_leaves_the_others() {
     assert_eq!(folder.execute("DELETE FROM requests").await, 150);
 }
 
-#[tokio::test]
-async fn a_failed_batch_is_kept_for_the_next_try() {
-    let folder = Folder::new();
+async fn a_failed_batch_is_kept_for_the_next_try(folder: Folder) {
     let store = folder.open().await;
     let writer = Writer::start(store.clone());
     let mut request = Request::new("a", Timestamp::now(), vec![]);
@@ -136,9 +139,7 @@ async fn a_failed_batch_is_kept_for_the_next_try() {
     assert!(store.request("b", request.id).await.unwrap().is_none());
 }
 
-#[tokio::test]
-async fn the_queue_is_bounded_and_recovers() {
-    let folder = Folder::new();
+async fn the_queue_is_bounded_and_recovers(folder: Folder) {
     let store = folder.open().await;
     let writer = Writer::start(store.clone());
     let of_size = |padding| Request {
@@ -152,9 +153,7 @@ async fn the_queue_is_bounded_and_recovers() {
     assert_eq!(count(&store, "a").await, 2);
 }
 
-#[tokio::test]
-async fn a_filling_queue_gives_up_bodies_before_records() {
-    let folder = Folder::new();
+async fn a_filling_queue_gives_up_bodies_before_records(folder: Folder) {
     let store = folder.open().await;
     let writer = Writer::start(store.clone());
     let mut expected = Vec::new();
@@ -171,9 +170,7 @@ async fn a_filling_queue_gives_up_bodies_before_records() {
     }
 }
 
-#[tokio::test]
-async fn a_sample_is_every_match_or_an_even_share_of_them() {
-    let folder = Folder::new();
+async fn a_sample_is_every_match_or_an_even_share_of_them(folder: Folder) {
     let store = folder.open().await;
     let (mut random, now) = (Rng::with_seed(11), Timestamp::now());
     let requests: Vec<_> = (0..3000)
@@ -211,4 +208,13 @@ async fn a_sample_is_every_match_or_an_even_share_of_them() {
             assert!(seen.iter().all(|record| page.items.contains(record)));
         }
     }
+}
+
+async fn a_batch_whose_commit_went_unanswered_is_not_written_twice(folder: Folder) {
+    let store = folder.open().await;
+    let batch = [Request::new("a", Timestamp::now(), vec![])];
+    for _ in 0..2 {
+        store.add_requests_again(&batch).await.unwrap();
+    }
+    assert_eq!(count(&store, "a").await, 1);
 }

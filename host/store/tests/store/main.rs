@@ -1,14 +1,39 @@
 #![cfg(test)]
 
+/// Makes a test on each engine of each function that takes a [`Folder`].
+macro_rules! on_both_engines {
+    ($($test:ident),+ $(,)?) => {
+        mod on_sqlite {
+            $(#[tokio::test]
+            async fn $test() {
+                super::$test(crate::Folder::new()).await;
+            })+
+        }
+
+        mod on_postgres {
+            $(#[tokio::test]
+            async fn $test() {
+                super::$test(crate::Folder::on_postgres()).await;
+            })+
+        }
+    };
+}
+
+mod collections;
 mod entry;
 mod history;
+mod moving;
+mod nodes;
 mod objects;
 mod opening;
+#[path = "../../../../tests/e2e/support/postgres.rs"]
+mod postgres;
 mod responses;
+mod values;
 
+use postgres::MASTER_KEY;
 use sandgate_store::{AuditEvent, DEFAULT_ORG, Document, Kind, Location, Store, Window};
 use serde_json::{Value, json};
-use sqlx::{Connection, Executor};
 use tempfile::TempDir;
 
 const ALL: Window = Window {
@@ -16,11 +41,16 @@ const ALL: Window = Window {
     limit: 100_000,
 };
 
-struct Folder(TempDir);
+/// A data directory, and the URL of its PostgreSQL database if it has one.
+struct Folder(TempDir, Option<String>);
 
 impl Folder {
     fn new() -> Self {
-        Self(TempDir::new().unwrap())
+        Self(TempDir::new().unwrap(), None)
+    }
+
+    fn on_postgres() -> Self {
+        Self(TempDir::new().unwrap(), Some(postgres::database()))
     }
 
     fn path(&self, name: &str) -> std::path::PathBuf {
@@ -28,11 +58,12 @@ impl Folder {
     }
 
     fn location(&self) -> Location {
-        Location::new(self.0.path(), None).unwrap()
+        Location::new(self.0.path(), self.1.as_deref()).unwrap()
     }
 
     async fn open(&self) -> Store {
-        Store::open(&self.location(), None).await.unwrap()
+        let key = self.1.as_ref().map(|_| MASTER_KEY);
+        Store::open(&self.location(), key).await.unwrap()
     }
 
     async fn refusal(&self, key: Option<&str>) -> String {
@@ -42,11 +73,8 @@ impl Folder {
 
     /// Edits the database behind the store's back.
     async fn execute(&self, sql: &'static str) -> u64 {
-        let url = format!("sqlite:{}", self.path("sandgate.db").display());
-        let mut connection = sqlx::AnyConnection::connect(&url).await.unwrap();
-        let done = connection.execute(sql).await.unwrap();
-        connection.close().await.unwrap();
-        done.rows_affected()
+        let file = format!("sqlite:{}", self.path("sandgate.db").display());
+        postgres::execute(self.1.as_ref().unwrap_or(&file), sql).await
     }
 }
 

@@ -2,9 +2,13 @@ use sandgate_store::{AuditFilter, Error, OPERATOR, PluginState};
 
 use super::*;
 
-#[tokio::test]
-async fn a_sealed_document_moved_to_another_place_does_not_open() {
-    let folder = Folder::new();
+on_both_engines!(
+    a_sealed_document_moved_to_another_place_does_not_open,
+    a_change_that_fails_leaves_no_trace,
+    pruning_a_plugin_keeps_the_newest_versions_and_the_active_one,
+);
+
+async fn a_sealed_document_moved_to_another_place_does_not_open(folder: Folder) {
     let store = folder.open().await;
     save(&store, "a", json!("first")).await;
     save(&store, "b", json!("second")).await;
@@ -20,9 +24,7 @@ async fn a_sealed_document_moved_to_another_place_does_not_open() {
     assert!(moved[0].body.is_null());
 }
 
-#[tokio::test]
-async fn a_change_that_fails_leaves_no_trace() {
-    let folder = Folder::new();
+async fn a_change_that_fails_leaves_no_trace(folder: Folder) {
     let store = folder.open().await;
     save(&store, "a", json!(1)).await;
     let mut change = store.change().await.unwrap();
@@ -46,9 +48,7 @@ async fn a_change_that_fails_leaves_no_trace() {
     assert_eq!(audit.unwrap().items.len(), 2);
 }
 
-#[tokio::test]
-async fn pruning_a_plugin_keeps_the_newest_versions_and_the_active_one() {
-    let folder = Folder::new();
+async fn pruning_a_plugin_keeps_the_newest_versions_and_the_active_one(folder: Folder) {
     let store = folder.open().await;
     let mut change = store.change().await.unwrap();
     for n in 1..=5_u8 {

@@ -88,8 +88,16 @@ async fn any_directory_name_will_do() {
 
 #[test]
 fn an_unsupported_url_is_refused_without_its_password() {
-    for url in ["mysql://u:hunter2@db/x", "sqlite::memory:", "sqlite:"] {
+    for url in [
+        "mysql://u:hunter2@db/x",
+        "sqlite::memory:",
+        "sqlite:",
+        "postgres://u:hunter2@db:x/y",
+    ] {
         let error = Location::new("data".as_ref(), Some(url)).unwrap_err();
         assert!(!error.to_string().contains("hunter2"));
     }
+    let url = "postgresql://u:hunter2@db/x?password=hunter2";
+    let location = Location::new("data".as_ref(), Some(url)).unwrap();
+    assert!(!format!("{location} {location:?}").contains("hunter2"));
 }

@@ -4,6 +4,8 @@ use sandgate_store::{Responses, StoredResponse};
 
 use super::*;
 
+on_both_engines!(a_response_is_readable_at_once_and_gone_when_it_expires,);
+
 const DAY: Duration = Duration::from_hours(24);
 
 fn response(org: &str, id: &str) -> StoredResponse {
@@ -17,9 +19,7 @@ fn response(org: &str, id: &str) -> StoredResponse {
     }
 }
 
-#[tokio::test]
-async fn a_response_is_readable_at_once_and_gone_when_it_expires() {
-    let folder = Folder::new();
+async fn a_response_is_readable_at_once_and_gone_when_it_expires(folder: Folder) {
     let responses = Responses::start(folder.open().await);
     // That of an organisation that is gone must not hold up the others.
     for (org, id) in [

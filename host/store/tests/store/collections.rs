@@ -1,0 +1,76 @@
+use sandgate_store::collections::{Collection, Condition, Draft};
+
+use super::*;
+
+on_both_engines!(any_text_is_kept_and_only_ascii_case_is_ignored);
+
+/// Has a NUL, and the characters that stand for one in PostgreSQL.
+pub const ODD: &str = "nul\0 \u{fdd0}\u{fdd1} \u{fdd0}\0 end";
+
+pub async fn fill(store: &Store, texts: &[&str]) {
+    let collection = Collection {
+        id: "shelf".into(),
+        org: DEFAULT_ORG.into(),
+        name: "shelf".into(),
+        context: ODD.into(),
+        created_at: jiff::Timestamp::now(),
+        updated_at: jiff::Timestamp::now(),
+    };
+    let draft = |(number, text): (usize, &&str)| Draft {
+        name: number.to_string(),
+        contents: text.to_string(),
+        ..Draft::default()
+    };
+    let drafts: Vec<_> = texts.iter().enumerate().map(draft).collect();
+    let mut change = store.change().await.unwrap();
+    change.put_collection(&collection).await.unwrap();
+    change.put_entries("shelf", &drafts).await.unwrap();
+    change.commit(&event()).await.unwrap();
+}
+
+pub async fn count(store: &Store) -> i64 {
+    let mut change = store.change().await.unwrap();
+    change.count_entries("shelf").await.unwrap()
+}
+
+async fn any_text_is_kept_and_only_ascii_case_is_ignored(folder: Folder) {
+    let store = folder.open().await;
+    fill(&store, &[ODD, "Żółw TIDE 100%", "żółw tide"]).await;
+    assert_eq!(store.collections().await.unwrap()[0].context, ODD);
+    let queued = store.queued_entries("shelf", "Embedder", 10).await.unwrap();
+    let (id, _) = queued.iter().find(|(_, text)| text == ODD).unwrap();
+    assert_eq!(
+        store
+            .entry("shelf", id)
+            .await
+            .unwrap()
+            .unwrap()
+            .draft
+            .contents,
+        ODD
+    );
+    assert!(store.entry("shelf", "\0").await.unwrap().is_none());
+    for (part, expected) in [
+        ("Tide", &["1", "2"][..]),
+        ("Żó", &["1"]),
+        ("żó", &["2"]),
+        ("%", &["1"]),
+    ] {
+        let filter = [Condition::TextPart(part.into())];
+        let found = store.entries("shelf", &filter, ALL).await.unwrap().items;
+        let names: Vec<_> = found
+            .iter()
+            .map(|entry| entry.draft.name.as_str())
+            .collect();
+        assert_eq!(names, expected, "{part}");
+    }
+
+    fill(&store, &["replaced"]).await;
+    assert_eq!(count(&store).await, 3);
+    let mut change = store.change().await.unwrap();
+    assert!(change.delete_entry("shelf", id).await.unwrap());
+    assert!(!change.delete_entry("shelf", "\0").await.unwrap());
+    assert_eq!(change.count_entries("shelf").await.unwrap(), 2);
+    change.delete_entries("shelf").await.unwrap();
+    assert_eq!(change.count_entries("shelf").await.unwrap(), 0);
+}

@@ -1,0 +1,119 @@
+//! Two stores on one PostgreSQL database.
+
+use sandgate_store::nodes::{Notice, Rate, Report};
+use sandgate_store::{Error, rotate_master_key};
+
+use super::*;
+
+const END_LOCKS: &str = "SELECT pg_terminate_backend(pid, 60000) FROM pg_locks \
+    WHERE locktype = 'advisory' \
+    AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
+
+#[tokio::test]
+async fn a_change_is_announced_and_names_only_its_organisation() {
+    let folder = Folder::on_postgres();
+    let (a, b) = tokio::join!(folder.open(), folder.open());
+    folder
+        .execute("INSERT INTO revisions VALUES ('earlier', 0)")
+        .await;
+    let (mut notices, before) = (b.notices().unwrap(), b.revision().await.unwrap());
+    assert_eq!(notices.recv().await, Some(Notice::Listening));
+    save(&a, "a", json!(1)).await;
+    assert_eq!(notices.recv().await, Some(Notice::Changed));
+    assert_eq!(b.changed_after(before).await.unwrap(), [DEFAULT_ORG]);
+    let now = b.revision().await.unwrap();
+    assert!(b.changed_after(now).await.unwrap().is_empty());
+
+    let end = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity \
+        WHERE datname = current_database() AND application_name = 'sandgate'";
+    folder.execute(end).await;
+    assert_eq!(notices.recv().await, Some(Notice::Listening));
+}
+
+#[tokio::test]
+async fn a_node_that_has_lost_its_turn_cannot_overwrite_the_next_ones_change() {
+    let folder = Folder::on_postgres();
+    let (a, b) = tokio::join!(folder.open(), folder.open());
+    let _lost = a.turn().await.unwrap();
+    save(&a, "a", json!("in its turn")).await;
+    assert_eq!(folder.execute(END_LOCKS).await, 1);
+    let turn = b.turn().await.unwrap();
+    save(&b, "a", json!("newer")).await;
+    drop(turn);
+
+    let mut change = a.change().await.unwrap();
+    let stale = Document::new("a", "a", json!("stale"));
+    change
+        .put_document(DEFAULT_ORG, Kind::GATEWAY, &stale)
+        .await
+        .unwrap();
+    assert!(matches!(
+        change.commit(&event()).await,
+        Err(Error::Overtaken)
+    ));
+    assert_eq!(saved(&b).await, ["newer"]);
+}
+
+#[tokio::test]
+async fn a_node_that_was_away_through_a_rotation_reads_no_further() {
+    let folder = Folder::on_postgres();
+    let (old, location) = (folder.open().await, folder.location());
+    rotate_master_key(&location, Some(MASTER_KEY), Some("new"))
+        .await
+        .unwrap();
+    old.revision().await.unwrap();
+    folder.execute("UPDATE nodes SET newest_key = 1").await;
+    let _new = Store::open(&location, Some("new")).await.unwrap();
+    assert!(matches!(
+        old.revision().await,
+        Err(Error::MasterKeyReplaced)
+    ));
+}
+
+#[tokio::test]
+async fn reports_add_up_and_drain_and_one_that_is_sent_twice_counts_once() {
+    let folder = Folder::on_postgres();
+    let (a, b) = tokio::join!(folder.open(), folder.open());
+    let report = Report {
+        number: 1,
+        rates: vec![Rate {
+            name: "rate".into(),
+            amount: 1000.0,
+            pace: 1.0,
+        }],
+        spent: vec![("key".into(), 5)],
+        open_requests: [("key".to_owned(), 2)].into(),
+        ..Report::default()
+    };
+    for store in [&a, &a, &b] {
+        store.report_usage(&report).await.unwrap();
+    }
+    folder
+        .execute("UPDATE node_reports SET seen_at = now() + INTERVAL '1 hour'")
+        .await;
+    folder
+        .execute("UPDATE gauges SET at = at - INTERVAL '500 minutes'")
+        .await;
+    let usage = a.usage_after(0).await.unwrap();
+    assert_eq!(usage.spent, [("key".to_owned(), 10)]);
+    assert!((1490.0..=1500.0).contains(&usage.levels[0].1), "{usage:?}");
+    assert_eq!(usage.open_requests["key"], 2);
+
+    let closing = Report {
+        number: 2,
+        closed: vec!["key".into()],
+        ..Report::default()
+    };
+    b.report_usage(&closing).await.unwrap();
+    let later = a.usage_after(usage.revision).await.unwrap();
+    assert!(
+        later.levels.is_empty() && later.open_requests.is_empty(),
+        "{later:?}"
+    );
+    assert!(a.spending().await.unwrap().is_empty());
+    folder
+        .execute("UPDATE gauges SET at = at - INTERVAL '40 days'")
+        .await;
+    a.prune_nodes().await.unwrap();
+    assert_eq!(folder.execute("DELETE FROM gauges").await, 0);
+}

@@ -1,0 +1,43 @@
+use sandgate_store::{NewFile, ValueKey};
+
+use super::*;
+
+on_both_engines!(values_and_files_keep_to_their_quotas_until_they_expire);
+
+async fn values_and_files_keep_to_their_quotas_until_they_expire(folder: Folder) {
+    let store = folder.open().await;
+    let (org, plugin, data) = (DEFAULT_ORG, "operator/tide", [7; 1000]);
+    let put = async |key: &str| {
+        let key = ValueKey { org, plugin, key };
+        store.put_plugin_value(key, &data, 1, 2000).await.unwrap()
+    };
+    let publish = async |name: &str| {
+        let file = NewFile {
+            org,
+            plugin,
+            name,
+            media_type: "text/plain",
+            data: &data,
+            days: 1,
+        };
+        store.publish_file(file, 2000).await.unwrap()
+    };
+    assert_eq!(
+        tokio::join!(put("a"), put("a"), put("a")),
+        (true, true, true)
+    );
+    assert!(!put("b").await);
+    let (first, second) = tokio::join!(publish("a"), publish("b"));
+    assert_ne!(first, second);
+
+    folder
+        .execute("UPDATE plugin_values SET expires_at = 0")
+        .await;
+    folder
+        .execute("UPDATE published_files SET expires_at = 0")
+        .await;
+    assert_eq!(store.prune_plugin_values().await.unwrap(), 1);
+    assert_eq!(store.prune_published_files().await.unwrap(), 1);
+    assert!(put("b").await && publish("c").await);
+    assert_eq!(store.published_contents("c").await.unwrap().unwrap(), data);
+}
