@@ -82,6 +82,11 @@ pub enum Error {
 }
 
 impl Error {
+    /// Whether this process has closed the store, as it does when it stops.
+    pub fn is_closed(&self) -> bool {
+        matches!(self, Self::Database(sqlx::Error::PoolClosed))
+    }
+
     /// Whether the same request may pass later, or on another node.
     pub fn is_passing(&self) -> bool {
         match self {

@@ -35,6 +35,8 @@ pub struct Turn {
 pub struct Following {
     revision: AtomicI64,
     cut_off_at: Mutex<Option<Instant>>,
+    /// When the database was last asked for a request's sake. Its lock is the turn to ask.
+    asked_at: tokio::sync::Mutex<Instant>,
 }
 
 impl Following {
@@ -43,6 +45,7 @@ impl Following {
         Ok(Self {
             revision: AtomicI64::new(store.revision().await?),
             cut_off_at: Mutex::default(),
+            asked_at: tokio::sync::Mutex::new(Instant::now()),
         })
     }
 
@@ -86,9 +89,19 @@ impl App {
 
     /// Lets a request see what has been acknowledged on another node, if the database answers.
     pub async fn freshen(&self) {
-        if self.storage.store.is_shared() && self.following.cut_off_for().is_none() {
-            let _ = timeout(FRESHEN_TIME, self.catch_up_if_behind()).await;
+        if !self.storage.store.is_shared() || self.following.cut_off_for().is_some() {
+            return;
         }
+        // Requests share a question, so that a flood of them takes only one connection.
+        let arrived_at = Instant::now();
+        let ask = async {
+            let mut asked_at = self.following.asked_at.lock().await;
+            let now = Instant::now();
+            if *asked_at <= arrived_at && self.catch_up_if_behind().await.is_ok() {
+                *asked_at = now;
+            }
+        };
+        let _ = timeout(FRESHEN_TIME, ask).await;
     }
 
     /// Runs for as long as the server does.
@@ -104,6 +117,7 @@ impl App {
                     *at = None;
                     tracing::info!("the database is back, and this node has caught up");
                 }
+                (Err(error), _) if error.is_closed() => return,
                 (Err(error), at @ None) => {
                     *at = Some(Instant::now());
                     tracing::error!(%error, "this node cannot follow the database, and serves what it has");

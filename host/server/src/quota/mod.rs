@@ -186,6 +186,9 @@ impl Quotas {
         loop {
             tokio::time::sleep(interval).await;
             let stored = self.store_spending().await;
+            if stored.as_ref().is_err_and(|error| error.is_closed()) {
+                return;
+            }
             if let (Err(error), false) = (&stored, has_failed) {
                 tracing::error!(%error, "cannot store what limits have counted, and will try again");
             }

@@ -4,7 +4,7 @@ use sqlx::{AssertSqlSafe, Row};
 use uuid::Uuid;
 
 use super::{BLOCK, EVERY_REQUEST, Field, bodies_place};
-use crate::database::json;
+use crate::database::{Engine, json};
 use crate::error::{Error, Result};
 use crate::{Page, Store, Window};
 
@@ -63,12 +63,16 @@ impl Store {
             None => i64::MAX,
         };
         let (terms, (from, to)) = (filter.stored_terms(), filter.period());
-        let mut query = sqlx::query(AssertSqlSafe(search(terms.len(), window)))
-            .bind(org)
-            .bind(from)
-            .bind(to)
-            .bind(end / BLOCK)
-            .bind(end);
+        let mut query = sqlx::query(AssertSqlSafe(search(
+            self.database.engine,
+            terms.len(),
+            window,
+        )))
+        .bind(org)
+        .bind(from)
+        .bind(to)
+        .bind(end / BLOCK)
+        .bind(end);
         for term in terms {
             query = query.bind(term);
         }
@@ -133,14 +137,22 @@ impl Masks {
 
 /// Walks the first term's blocks from the newest, and reads only requests whose bit every term
 /// has. `CROSS JOIN` holds SQLite to that order, and `+ 0` keeps it from scanning by `$5`.
-fn search(terms: usize, window: Window) -> String {
+fn search(engine: Engine, terms: usize, window: Window) -> String {
     let Masks {
         tables,
         joins,
         mask,
     } = Masks::of(terms, 6);
+    let requests = match engine {
+        Engine::Sqlite => "requests".to_owned(),
+        // For a short period, it would rather compare each of its requests with each block.
+        Engine::Postgres => format!(
+            "LATERAL (SELECT * FROM requests \
+             WHERE seq >= t0.block * {BLOCK} AND seq < (t0.block + 1) * {BLOCK} OFFSET 0)"
+        ),
+    };
     format!(
-        "SELECT r.record FROM request_terms t0{tables} CROSS JOIN requests r \
+        "SELECT r.record FROM request_terms t0{tables} CROSS JOIN {requests} r \
          WHERE t0.org = $1 AND t0.term = $6 AND t0.block <= $4 \
          AND t0.latest >= $2 AND t0.earliest < $3{joins} AND ({mask}) <> 0 \
          AND r.seq >= t0.block * {BLOCK} AND r.seq < (t0.block + 1) * {BLOCK} \
