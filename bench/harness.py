@@ -192,11 +192,13 @@ def serving(
     settings: Json,
     folder: Path | None = None,
     environment: Mapping[str, str] | None = None,
+    flags: Sequence[str] = (),
 ) -> Iterator[Sandgate]:
     """Starts on new data, or on that which an earlier server left in `folder`."""
     with tempfile.TemporaryDirectory() as temporary:
         port, folder = free_port(), folder or Path(temporary)
-        with running(serve_command(binary, settings, folder, port), environment) as process:
+        command = [*serve_command(binary, settings, folder, port), *flags]
+        with running(command, environment) as process:
             await_listener(port, process)
             server = Sandgate(port, process.pid, folder)
             # It listens before it has opened its store.
