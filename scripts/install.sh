@@ -12,7 +12,7 @@
 #
 # A missing or old Python or Node.js comes from conda-forge. Downloads stay in
 # ${XDG_CACHE_HOME:-~/.cache}/sandgate, apart from root's PostgreSQL, which is in
-# /var/cache/sandgate. Only a missing Chromium needs root, to come from apt.
+# /var/cache/sandgate-tests. Only a missing Chromium needs root, to come from apt.
 set -euo pipefail
 
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/sandgate
@@ -125,7 +125,7 @@ install_registry() {
 # PostgreSQL refuses to run as root, and another user may be unable to enter root's home.
 install_postgres() {
   if [ "$(id -u)" = 0 ]; then
-    cache=/var/cache/sandgate
+    cache=/var/cache/sandgate-tests
     umask 022
   fi
   install_conda postgres 'postgresql>=15' pgvector

@@ -117,7 +117,8 @@ impl App {
         });
         app.follow_snapshot();
         if let Some(notices) = app.storage.store.notices() {
-            tokio::spawn(app.clone().follow(notices));
+            tokio::spawn(app.clone().listen(notices));
+            tokio::spawn(app.clone().follow());
         }
         tokio::spawn(storage::prune(app.clone()));
         if let Some((path, bytes)) = file {

@@ -72,7 +72,7 @@ impl Folder {
         let key = Some(postgres::MASTER_KEY.to_owned());
         self.env.insert(0, ("SANDGATE_MASTER_KEY".to_owned(), key));
         self.postgres = Some(url.to_owned());
-        self
+        self.env("SANDGATE_DATABASE", url)
     }
 
     /// The URL of its database, of either engine.

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use sandgate_store::nodes::{self, Notice};
 use sandgate_store::{OPERATOR, Result, Store};
-use tokio::sync::OwnedMutexGuard;
 use tokio::sync::mpsc::Receiver;
+use tokio::sync::{Notify, OwnedMutexGuard};
 use tokio::time::timeout;
 
 use super::App;
@@ -34,6 +34,8 @@ pub struct Turn {
 /// How far this node has followed the store.
 pub struct Following {
     revision: AtomicI64,
+    changed: Notify,
+    reconnected: Notify,
     cut_off_at: Mutex<Option<Instant>>,
     /// When the database was last asked for a request's sake. Its lock is the turn to ask.
     asked_at: tokio::sync::Mutex<Instant>,
@@ -44,6 +46,8 @@ impl Following {
     pub async fn begin(store: &Store) -> Result<Self> {
         Ok(Self {
             revision: AtomicI64::new(store.revision().await?),
+            changed: Notify::new(),
+            reconnected: Notify::new(),
             cut_off_at: Mutex::default(),
             asked_at: tokio::sync::Mutex::new(Instant::now()),
         })
@@ -97,21 +101,40 @@ impl App {
         let ask = async {
             let mut asked_at = self.following.asked_at.lock().await;
             let now = Instant::now();
-            if *asked_at <= arrived_at && self.catch_up_if_behind().await.is_ok() {
+            if *asked_at <= arrived_at {
+                self.catch_up_to(self.storage.store.revision().await?)
+                    .await?;
                 *asked_at = now;
             }
+            Result::<()>::Ok(())
         };
         let _ = timeout(FRESHEN_TIME, ask).await;
     }
 
-    /// Runs for as long as the server does.
-    pub(super) async fn follow(self: Arc<Self>, mut notices: Receiver<Notice>) {
+    /// Runs for as long as the server does, as does [`App::follow`].
+    pub(super) async fn listen(self: Arc<Self>, mut notices: Receiver<Notice>) {
+        while let Some(notice) = notices.recv().await {
+            match notice {
+                Notice::Changed => self.following.changed.notify_one(),
+                Notice::Queued(collection) => self.collections.wake(Some(&collection)),
+                Notice::Listening => {
+                    self.following.changed.notify_one();
+                    self.following.reconnected.notify_waiters();
+                    self.collections.wake(None);
+                }
+            }
+        }
+    }
+
+    pub(super) async fn follow(self: Arc<Self>) {
         loop {
-            let notice = match timeout(POLL_INTERVAL, notices.recv()).await {
-                Ok(None) => return,
-                heard => heard.ok().flatten(),
+            let _ = timeout(POLL_INTERVAL, self.following.changed.notified()).await;
+            let revision = tokio::select! {
+                revision = self.storage.store.revision() => revision,
+                // The question may be in a pause between its own tries to connect.
+                () = self.following.reconnected.notified() => continue,
             };
-            let caught_up = self.catch_up_if_behind().await;
+            let caught_up = async { self.catch_up_to(revision?).await }.await;
             match (caught_up, &mut *self.following.cut_off_at.lock()) {
                 (Ok(()), at @ Some(_)) => {
                     *at = None;
@@ -124,16 +147,11 @@ impl App {
                 }
                 _ => {}
             }
-            match notice {
-                Some(Notice::Queued(collection)) => self.collections.wake(Some(&collection)),
-                Some(Notice::Listening) => self.collections.wake(None),
-                Some(Notice::Changed) | None => {}
-            }
         }
     }
 
-    async fn catch_up_if_behind(&self) -> Result<()> {
-        if self.storage.store.revision().await? == self.following.revision.load(SeqCst) {
+    async fn catch_up_to(&self, revision: i64) -> Result<()> {
+        if revision == self.following.revision.load(SeqCst) {
             return Ok(());
         }
         self.catch_up(&self.turn_here().await).await

@@ -3,12 +3,14 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use anyhow::Context;
 use clap::{Args, Subcommand};
 use sandgate_store::Location;
 use serde_json::json;
 
 use crate::storage::{MASTER_KEY, key_from_environment};
 
+const DATABASE: &str = "SANDGATE_DATABASE";
 const NEW_MASTER_KEY: &str = "SANDGATE_NEW_MASTER_KEY";
 
 #[derive(Args)]
@@ -16,14 +18,23 @@ pub struct StoreOptions {
     /// Where the store, generated keys and compiled code are kept
     #[arg(long, value_name = "DIR", default_value = "sandgate-data")]
     pub data: PathBuf,
-    /// The database, as sqlite:PATH or postgres://USER@HOST/NAME [default: sandgate.db in the data directory]
+    /// The database, as sqlite:PATH or postgres://USER@HOST/NAME [default: SANDGATE_DATABASE, or
+    /// else sandgate.db in the data directory]
     #[arg(long, value_name = "URL")]
     database: Option<String>,
 }
 
 impl StoreOptions {
-    pub fn location(&self) -> sandgate_store::Result<Location> {
-        Location::new(&self.data, self.database.as_deref())
+    /// The variable is read here, since as a flag's value it would conflict with `mcp --url`.
+    pub fn location(&self) -> anyhow::Result<Location> {
+        let variable = std::env::var_os(DATABASE).unwrap_or_default();
+        let variable =
+            (variable.to_str()).with_context(|| format!("{DATABASE} is not valid UTF-8"))?;
+        let variable = Some(variable.trim()).filter(|url| !url.is_empty());
+        Ok(Location::new(
+            &self.data,
+            self.database.as_deref().or(variable),
+        )?)
     }
 }
 
@@ -66,7 +77,8 @@ pub struct Migrate {
 
 impl Migrate {
     pub async fn run(self) -> anyhow::Result<ExitCode> {
-        let from = self.store.location()?;
+        // The variable may name the target already.
+        let from = Location::new(&self.store.data, self.store.database.as_deref())?;
         let to = Location::new(&self.store.data, Some(&self.to))?;
         let copied = sandgate_store::move_to_postgres(&from, &to).await?;
         if self.json {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use sqlx::postgres::{PgConnectOptions, PgListener, PgPoolOptions};
-use sqlx::{AnyConnection, Executor};
+use sqlx::{AnyConnection, ConnectOptions, Connection, Executor};
 use tokio::sync::mpsc;
 
 use crate::Store;
@@ -13,7 +13,7 @@ use crate::error::Result;
 const CHANNEL: &str = "sandgate";
 /// After this much silence, the connection is tested.
 const QUIET: Duration = Duration::from_secs(2);
-const RETRY_PAUSE: Duration = Duration::from_millis(200);
+const RETRY_PAUSE: Duration = Duration::from_millis(100);
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Notice {
@@ -51,6 +51,9 @@ impl Store {
 
 /// Returns when the connection or the receiver is gone.
 async fn listen(options: PgConnectOptions, sender: &mpsc::Sender<Notice>) -> sqlx::Result<()> {
+    // A pool would pause ever longer while the server is down, and so be late to see it return.
+    let probe = async { options.connect().await?.close().await };
+    within(CONTROL_TIME, probe).await?;
     let pool = PgPoolOptions::new()
         .max_connections(1)
         .acquire_timeout(CONTROL_TIME)

@@ -59,11 +59,7 @@ async fn a_store_moves_to_postgres_and_back_by_a_backup() {
         .await;
     assert_whole(&moved).await;
 
-    moved
-        .folder
-        .cli(["backup", "copy.db", "--database", &database])
-        .await
-        .ok();
+    moved.folder.cli(["backup", "copy.db"]).await.ok();
     let folder = Folder::json(open_config(&model)).env(VARIABLE, &master_key);
     folder.write(
         "data/sandgate.db",
