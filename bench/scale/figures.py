@@ -6,6 +6,9 @@ from typing import Any
 
 from harness import Json
 
+# For the server to give back the memory that it has freed.
+SETTLE_SECONDS = 6
+
 
 @dataclass
 class Figure:

@@ -2,10 +2,11 @@
 
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from figures import Figure, question
+from figures import SETTLE_SECONDS, Figure, question
 from harness import await_idle, gateways, instant_upstream, model_at, resident_megabytes, serving
 from upstream import ANSWER, NEEDS_TOOL
 
@@ -29,5 +30,6 @@ def at_rest(binary: str) -> Iterator[Figure]:
                 if ANSWER.encode() not in reply:
                     sys.exit(f"A wrong answer: {reply[:500]!r}")
                 await_idle(server.pid)
+                time.sleep(SETTLE_SECONDS)
                 resident = resident_megabytes(server.pid)
                 yield Figure(f"At rest after {start}", resident, "MB", TARGET_MEGABYTES)

@@ -12,7 +12,7 @@ import sys
 import time
 from collections.abc import AsyncIterator, Iterator
 
-from figures import Figure, question
+from figures import SETTLE_SECONDS, Figure, question
 from harness import (
     KEY,
     Json,
@@ -134,8 +134,8 @@ def measure(binary: str, size: int, stages: list[str], target: int) -> Iterator[
         yield Figure(
             f"{name}, at the peak", resident_megabytes(server.pid, peak=True), "MB", target
         )
-        time.sleep(5)
-        yield Figure("  5 s after the last has ended", resident_megabytes(server.pid), "MB")
+        time.sleep(SETTLE_SECONDS)
+        yield Figure("  after the last has ended", resident_megabytes(server.pid), "MB")
 
 
 def streams(binary: str) -> Iterator[Figure]:

@@ -1,6 +1,7 @@
 //! The `sandgate` binary: routes, keys, configuration and the command line.
 
 mod admission;
+mod allocator;
 mod api;
 mod app;
 mod cli;
@@ -21,9 +22,6 @@ mod web;
 use std::process::ExitCode;
 
 use clap::Parser;
-
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     match cli::Cli::parse().run() {

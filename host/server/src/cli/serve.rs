@@ -12,7 +12,7 @@ use super::store::StoreOptions;
 use crate::app::App;
 use crate::operator::Machine;
 use crate::storage::Storage;
-use crate::web;
+use crate::{allocator, web};
 
 #[derive(Args)]
 pub struct Serve {
@@ -42,6 +42,7 @@ impl Serve {
         if let Err(error) = tell_systemd() {
             tracing::warn!(%error, "systemd could not be told that the server is ready");
         }
+        tokio::spawn(allocator::release_freed_memory());
         web::serve(listener, web::router(app.clone()), &mut stop).await;
         app.stop().await?;
         Ok(ExitCode::SUCCESS)
