@@ -19,6 +19,7 @@ use weight::Weight;
 
 /// The most that the patterns of one schema may come to, written out.
 const MAX_PATTERN_SIZE: u64 = 200_000;
+const MAX_COMPILED_VALUES: u64 = 1_000_000;
 /// References that could chain further than this get a stack of [`ROOMY_STACK`] bytes.
 const SHALLOW_CHAIN: usize = 256;
 const ROOMY_STACK: usize = 256 << 20;
@@ -63,6 +64,10 @@ impl Schema {
             return Err(format!(
                 "its patterns, with their repetitions written out, are over {MAX_PATTERN_SIZE} characters"
             ));
+        }
+        if weight.compiled_values() > MAX_COMPILED_VALUES {
+            let cause = "too many references lead between subschemas that have an `$id`";
+            return Err(format!("{cause}; use references like `#/$defs/Name`"));
         }
         let build = || {
             let patterns = Patterns::default();

@@ -19,18 +19,39 @@ pub(crate) struct Weight {
     pub names: Cost,
     /// How deep references could lead without going into the value.
     pub chain: usize,
+    /// References that lead out of a subschema with an `$id` of its own.
+    crossings: u64,
+    values: u64,
 }
 
 impl Weight {
     pub fn of(schema: &Value) -> Self {
         let mut weight = Self::default();
-        weight.add(schema, 1, &mut HashSet::new());
+        weight.add(schema, 1, None, &mut HashSet::new());
         weight
     }
 
-    fn add<'a>(&mut self, schema: &'a Value, depth: usize, seen: &mut HashSet<&'a str>) {
+    /// The most values that compiling may visit: a part is compiled anew for each order in which
+    /// references can cross to it.
+    pub fn compiled_values(&self) -> u64 {
+        (1..=self.crossings).fold(self.values, u64::saturating_mul)
+    }
+
+    /// `id` is that of the subschema that it is in, if that is not the whole schema.
+    fn add<'a>(
+        &mut self,
+        schema: &'a Value,
+        depth: usize,
+        id: Option<&'a str>,
+        seen: &mut HashSet<&'a str>,
+    ) {
+        self.values += 1;
+        let mut ids = ["$id", "id"]
+            .into_iter()
+            .filter_map(|name| schema.get(name)?.as_str());
+        let id = ids.find(|own| depth > 1 && !own.starts_with('#')).or(id);
         for item in schema.as_array().into_iter().flatten() {
-            self.add(item, depth, seen);
+            self.add(item, depth, id, seen);
         }
         for (name, value) in schema.as_object().into_iter().flatten() {
             match (name.as_str(), value) {
@@ -44,10 +65,16 @@ impl Weight {
                         self.names.backtracks |= cost.backtracks;
                     }
                 }
-                (name, Value::String(_)) if REFERENCES.contains(&name) => self.chain += depth,
+                (name, Value::String(target)) if REFERENCES.contains(&name) => {
+                    self.chain += depth;
+                    let is_own =
+                        |id: &str| target.starts_with('#') || (target == id && !id.contains('/'));
+                    let stays = id.is_none_or(|id| name == "$ref" && is_own(id));
+                    self.crossings += u64::from(!stays);
+                }
                 _ => {}
             }
-            self.add(value, depth + 1, seen);
+            self.add(value, depth + 1, id, seen);
         }
     }
 
