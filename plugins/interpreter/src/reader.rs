@@ -173,7 +173,14 @@ fn read_action<'a>(text: &'a str, is_tool: &dyn Fn(&str) -> bool) -> Option<(&'a
         "\n**action**:",
     ];
     let text = ends.into_iter().fold(text, until);
-    let input = split_at_label(text, "action input");
+    // In `tide({"note": "action input"})` those words are no label.
+    let is_in_json = |at: usize| {
+        text[..at].find('{').is_some_and(|start| {
+            let mut values = Deserializer::from_str(&text[start..]).into_iter::<&RawValue>();
+            matches!(values.next(), Some(Ok(json)) if start + json.get().len() > at)
+        })
+    };
+    let input = split_at_label(text, "action input").filter(|(named, _)| !is_in_json(named.len()));
     let named = input.map_or(text, |(named, _)| named);
     let named = named.trim_start_matches(|it: char| it.is_whitespace() || "*`\"'[".contains(it));
     let is_in_name = |it: char| it.is_alphanumeric() || "_-.".contains(it);
