@@ -22,7 +22,7 @@ files '*.sh' .ci/run 'packaging/p*' | xargs shellcheck
 check ruff check --no-cache
 check ruff format --no-cache --check
 # Folder by folder, since separate programs may give their modules the same name.
-export MYPYPATH=bench:bench/race
+export MYPYPATH=bench:tests/hostile:bench/race
 for folder in $(files '*.py' ':!tests/' ':!*/tests/*' | sed -E 's#/?[^/]*$##' | sort -u); do
   check mypy --cache-dir "$tools/lint-mypy" "$folder"/*.py
 done

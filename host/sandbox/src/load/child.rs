@@ -19,7 +19,6 @@ use crate::plugin::Source;
 use crate::run::engine::{self, Allocation};
 
 const MAX_TIME: Duration = Duration::from_secs(300);
-const MAX_MEMORY_MB: usize = 4096;
 const MAX_CODE_MB: usize = 512;
 /// Each thread adds to the peak of memory, and takes a core from requests.
 const MAX_THREADS: usize = 4;
@@ -27,6 +26,11 @@ const MAX_THREADS: usize = 4;
 const REFUSED: i32 = 65;
 /// Set for a built-in plugin, which needs no limits and which a request may be waiting for.
 const BUILT_IN: &str = "SANDGATE_COMPILE_BUILT_IN";
+
+/// Honest code needs memory in proportion to its size, so a small bomb ends early.
+fn memory_limit_mb(wasm: &[u8]) -> usize {
+    (1024 + 256 * wasm.len() / MB).min(4096)
+}
 
 pub(super) async fn compile(executable: &Path, source: &Source) -> Result<Vec<u8>, LoadError> {
     let failed = |error| LoadError::Compiler(format!("{}: {error}", executable.display()));
@@ -36,6 +40,8 @@ pub(super) async fn compile(executable: &Path, source: &Source) -> Result<Vec<u8
         .env_clear()
         .envs(source.built_in.then_some((BUILT_IN, "1")))
         .env("RAYON_NUM_THREADS", cores.min(MAX_THREADS).to_string())
+        // The allocator reserves a gigabyte at a time otherwise, which counts against the limit.
+        .env("MIMALLOC_ARENA_RESERVE", "32MiB")
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
@@ -61,7 +67,8 @@ pub(super) async fn compile(executable: &Path, source: &Source) -> Result<Vec<u8
         Some(REFUSED) => Err(LoadError::Invalid(said)),
         Some(_) => Err(LoadError::Compiler(format!("{}: {said}", output.status))),
         None => Err(LoadError::Invalid(format!(
-            "the compiler, which may use {MAX_MEMORY_MB} MB of memory, ended with {}. {said}",
+            "the compiler, which may use {} MB of memory for a file of this size, ended with {}. {said}",
+            memory_limit_mb(&source.bytes),
             output.status
         ))),
     }
@@ -70,15 +77,14 @@ pub(super) async fn compile(executable: &Path, source: &Source) -> Result<Vec<u8
 /// The whole of `sandgate compile-plugin`. It exits the process if the component is refused.
 pub fn compile_child() -> anyhow::Result<()> {
     #[cfg(unix)]
-    {
-        end_with_parent()?;
-        if std::env::var_os(BUILT_IN).is_none() {
-            limit_this_process()?;
-        }
-    }
+    end_with_parent()?;
     let mut wasm = Vec::new();
     let mut input = std::io::stdin().take(MAX_PLUGIN_BYTES as u64);
     input.read_to_end(&mut wasm)?;
+    #[cfg(unix)]
+    if std::env::var_os(BUILT_IN).is_none() {
+        limit_this_process(memory_limit_mb(&wasm))?;
+    }
 
     let engine = engine::new(Allocation::OnDemand)?;
     let refusal = match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
@@ -113,11 +119,11 @@ fn end_with_parent() -> std::io::Result<()> {
 }
 
 #[cfg(unix)]
-fn limit_this_process() -> std::io::Result<()> {
+fn limit_this_process(memory_mb: usize) -> std::io::Result<()> {
     use rustix::process::{Resource, Rlimit, getrlimit, nice, setrlimit};
 
     let limits = [
-        (Resource::Data, (MAX_MEMORY_MB * MB) as u64),
+        (Resource::Data, (memory_mb * MB) as u64),
         (Resource::Cpu, MAX_TIME.as_secs() * MAX_THREADS as u64),
         (Resource::Core, 0),
     ];
