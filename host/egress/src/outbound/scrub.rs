@@ -69,7 +69,7 @@ impl Scrubber {
         if self.is_active() {
             if !body.is_end_stream() {
                 if is_compressed(&head.headers) {
-                    return Err(EgressError::Io(
+                    return Err(EgressError::Invalid(
                         "the reply is compressed despite `Accept-Encoding: identity`, so it cannot be checked for secrets".into(),
                     ));
                 }
