@@ -22,6 +22,7 @@ mod example_plugin;
 mod fetch_url;
 mod fuzz;
 mod generate_image;
+mod hostile;
 mod http_tools;
 mod make_run;
 mod management;
