@@ -43,7 +43,7 @@ impl Serve {
             tracing::warn!(%error, "systemd could not be told that the server is ready");
         }
         tokio::spawn(allocator::release_freed_memory());
-        web::serve(listener, web::router(app.clone()), &mut stop).await;
+        web::serve(listener, app.clone(), &mut stop).await;
         app.stop().await?;
         Ok(ExitCode::SUCCESS)
     }

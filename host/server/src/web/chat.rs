@@ -8,7 +8,7 @@ use axum::response::Response;
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 use http::header::{CACHE_CONTROL, CONTENT_TYPE};
-use http::{HeaderName, HeaderValue};
+use http::{HeaderName, HeaderValue, Method};
 use sandgate_chat::api::{Api, ChatCompletions, Dropped, Translated};
 use sandgate_chat::{ApiError, ChatRequest};
 use sandgate_gateway::record::Tracker;
@@ -22,6 +22,23 @@ use crate::tenant::Caller;
 const SHOULD_RETRY: HeaderName = HeaderName::from_static("x-should-retry");
 /// Tells nginx not to hold a stream back.
 const ACCEL_BUFFERING: HeaderName = HeaderName::from_static("x-accel-buffering");
+
+pub const COMPLETIONS: &str = "/v1/chat/completions";
+pub const RESPONSES: &str = "/v1/responses";
+pub const MESSAGES: &str = "/v1/messages";
+
+/// The API of a request that can go straight to [`serve`], as the router's layers would add
+/// nothing to it but their cost.
+pub fn shortcut<B>(app: &App, request: &http::Request<B>) -> Option<Api> {
+    let api = match request.uri().path() {
+        COMPLETIONS => Api::Chat,
+        RESPONSES => Api::Responses,
+        MESSAGES => Api::Messages,
+        _ => return None,
+    };
+    let has_cors = !(app.snapshot.load().operator.config.server.cors_origins).is_empty();
+    (request.method() == Method::POST && !has_cors).then_some(api)
+}
 
 pub async fn completions(State(app): State<Arc<App>>, request: Request) -> Response {
     serve(&app, request, Api::Chat).await

@@ -3,13 +3,14 @@
 use std::io;
 use std::net::SocketAddr;
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use axum::Router;
 use axum::body::Body;
 use bytes::Bytes;
 use futures_util::TryFutureExt;
+use futures_util::future::Either;
 use http::Request;
 use http_body::{Frame, SizeHint};
 use hyper::body::Incoming;
@@ -21,6 +22,9 @@ use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, TcpSocket, lookup_host};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinSet;
+
+use super::chat;
+use crate::app::App;
 
 /// Also closes an idle connection, so it is longer than load balancers keep theirs.
 const HEADER_TIME: Duration = Duration::from_secs(120);
@@ -74,7 +78,8 @@ fn bind_to(address: SocketAddr) -> io::Result<TcpListener> {
 }
 
 /// Returns once every request has ended, so that each has left its record.
-pub async fn serve(listener: TcpListener, router: Router, stop: &mut Stop) {
+pub async fn serve(listener: TcpListener, app: Arc<App>, stop: &mut Stop) {
+    let router = super::router(app.clone());
     let (graceful, mut connections) = (GracefulShutdown::new(), JoinSet::new());
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new())
@@ -88,8 +93,17 @@ pub async fn serve(listener: TcpListener, router: Router, stop: &mut Stop) {
         match accepted.and_then(|(socket, _)| socket.set_nodelay(true).map(|()| socket)) {
             Ok(socket) => {
                 let routes = TowerToHyperService::new(router.clone());
+                let app = app.clone();
                 let service = service_fn(move |request: Request<Incoming>| {
-                    routes.call(request).map_ok(|reply| reply.map(ChargedBody))
+                    let reply = match chat::shortcut(&app, &request) {
+                        Some(api) => {
+                            let (app, request) = (app.clone(), request.map(Body::new));
+                            let answer = async move { Ok(chat::serve(&app, request, api).await) };
+                            Either::Left(Box::pin(answer))
+                        }
+                        None => Either::Right(routes.call(request)),
+                    };
+                    reply.map_ok(|reply| reply.map(ChargedBody))
                 });
                 let connection = http.serve_connection(TokioIo::new(socket), service);
                 connections.spawn(sandgate_share::metered(graceful.watch(connection)));

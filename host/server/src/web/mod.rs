@@ -30,21 +30,21 @@ use sandgate_chat::api::Api;
 
 use crate::app::App;
 
-pub fn router(app: Arc<App>) -> Router {
+fn router(app: Arc<App>) -> Router {
     Router::new()
         .route("/healthz", get(async || "ok\n"))
         .route("/readyz", get(health::ready))
         .route("/metrics", get(health::metrics))
-        .route("/v1/chat/completions", post(chat::completions))
+        .route(chat::COMPLETIONS, post(chat::completions))
         .route("/v1/embeddings", post(embeddings::create))
         .route("/mcp/{*gateway}", mcp::endpoint())
         .route("/files/{name}", get(files::get))
-        .route("/v1/responses", post(responses::create))
+        .route(chat::RESPONSES, post(responses::create))
         .route(
             "/v1/responses/{id}",
             get(responses::get).delete(responses::delete),
         )
-        .route("/v1/messages", post(messages::create))
+        .route(chat::MESSAGES, post(messages::create))
         .route("/v1/messages/count_tokens", post(messages::count_tokens))
         .route("/v1/models", get(models::list))
         .route("/v1/models/{*model}", get(models::one))

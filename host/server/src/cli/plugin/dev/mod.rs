@@ -84,7 +84,7 @@ impl Dev {
             caller: None,
         };
         let watched = tokio::select! {
-            () = web::serve(listener, web::router(app.clone()), &mut stop) => Ok(()),
+            () = web::serve(listener, app.clone(), &mut stop) => Ok(()),
             ended = session.watch() => ended,
         };
         app.stop().await?;
