@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use jiff::Timestamp;
-use sandgate_chat::{ToolRun, Usage};
+use sandgate_chat::ToolRun;
 use sandgate_gateway::record::{Bodies, Outcome, Record, Recorder, Step, StepKind};
 use sandgate_store::history::{Entry, Field, Writer};
 use schemars::JsonSchema;
@@ -34,9 +33,7 @@ impl Recorder for History {
             error.code.iter_mut().for_each(clip);
             (error.details, error.param) = (None, None);
         }
-        // It is a slice of the upstream's whole reply, which it would keep in memory.
-        let usage = record.usage.raw().map(|raw| Bytes::copy_from_slice(raw));
-        record.usage = Usage::from_raw(usage);
+        record.usage.drop_details();
         self.metrics.count(&record);
         self.traces.add(&record);
         self.writer.record(Finished(record));
@@ -198,7 +195,6 @@ impl Entry for Finished {
         let bodies = record.bodies.as_ref();
         let denials = record.steps.iter().flat_map(|step| &step.denied);
         size_of::<Record>()
-            + record.usage.raw().map_or(0, Bytes::len)
             + denials.map(String::len).sum::<usize>()
             + 256 * (record.steps.len() + record.tools.len())
             + record.external_user_id.as_ref().map_or(0, String::len)

@@ -31,10 +31,19 @@ impl Stage for Instructions {
         {
             conversation.set_instruction("systemInstruction", RANK, text);
         }
-        if let Some(template) = &self.user_prompt_template {
+        let template = self.user_prompt_template.as_deref().unwrap_or_default();
+        if let Some((before, after)) = template.rsplit_once(PLACEHOLDER) {
+            let repeats_prompt = before.contains(PLACEHOLDER);
             for (index, message) in (0..).zip(conversation.measures()?) {
-                if message.role == Role::User && message.origin == Origin::Caller {
-                    fill(template, conversation, index)?;
+                if message.role != Role::User || message.origin != Origin::Caller {
+                    continue;
+                }
+                // A message's texts are wrapped once, so that each keeps its place among the media.
+                if repeats_prompt {
+                    let before = before.replace(PLACEHOLDER, &text_of(conversation, index)?);
+                    conversation.wrap_text(index, &before, after)?;
+                } else {
+                    conversation.wrap_text(index, before, after)?;
                 }
             }
         }
@@ -45,14 +54,7 @@ impl Stage for Instructions {
     }
 }
 
-/// Wraps a message's texts once, so that each keeps its place among the media.
-fn fill(template: &str, conversation: &Conversation, index: u32) -> Result<()> {
-    let Some((before, after)) = template.rsplit_once(PLACEHOLDER) else {
-        return Ok(());
-    };
-    if !before.contains(PLACEHOLDER) {
-        return Ok(conversation.wrap_text(index, before, after)?);
-    }
+fn text_of(conversation: &Conversation, index: u32) -> Result<String> {
     let message: Value = conversation.message(index)?;
     let texts: Vec<&str> = match &message["content"] {
         Value::Array(parts) => (parts.iter().filter(|part| part["type"] == "text"))
@@ -60,6 +62,5 @@ fn fill(template: &str, conversation: &Conversation, index: u32) -> Result<()> {
             .collect(),
         other => other.as_str().into_iter().collect(),
     };
-    let before = before.replace(PLACEHOLDER, &texts.join("\n"));
-    Ok(conversation.wrap_text(index, &before, after)?)
+    Ok(texts.join("\n"))
 }

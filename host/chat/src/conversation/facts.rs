@@ -14,7 +14,9 @@ pub(crate) struct Facts {
     pub characters: u64,
     pub calls: u32,
     pub media: u32,
-    /// Where `tool_calls`, the id of the last call and `tool_call_id` stand in the message.
+    /// Where `content`, `tool_calls`, the id of the last call and `tool_call_id` stand in the
+    /// message.
+    pub content: Range<u32>,
     pub all_calls: Range<u32>,
     pub last_call_id: Range<u32>,
     pub answered_id: Range<u32>,
@@ -42,8 +44,7 @@ impl<'a> FactReader<'a> {
         self.object(cursor, |this, cursor, key| {
             match key {
                 "role" => role = skim::text(cursor.value()?).map(|name| Role::named(&name)),
-                "content" if cursor.peek()? == b'[' => this.objects(cursor, Self::part)?,
-                "content" => this.text(cursor)?,
+                "content" => this.facts.content = this.place(cursor, Self::content)?,
                 "tool_calls" => {
                     let calls = |this: &mut Self, cursor: &mut _| this.objects(cursor, Self::call);
                     this.facts.all_calls = this.place(cursor, calls)?;
@@ -59,6 +60,13 @@ impl<'a> FactReader<'a> {
             (None, None) => Err(Invalid("`role` must be a string".to_owned())),
             (None, Some(role)) => Ok(Facts { role, ..facts }),
         })
+    }
+
+    fn content(&mut self, cursor: &mut Cursor<'a>) -> Option<()> {
+        match cursor.peek()? {
+            b'[' => self.objects(cursor, Self::part),
+            _ => self.text(cursor),
+        }
     }
 
     fn part(&mut self, cursor: &mut Cursor<'a>) -> Option<()> {

@@ -102,6 +102,16 @@ impl Message {
         ))
     }
 
+    pub fn tool_result(call_id: &str, content: &str) -> Self {
+        let mut raw = Vec::with_capacity(128 + content.len());
+        raw.extend_from_slice(br#"{"role":"tool","tool_call_id":"#);
+        json::write_text(call_id, &mut raw);
+        raw.extend_from_slice(br#","content":"#);
+        json::write_text(content, &mut raw);
+        raw.push(b'}');
+        Self::from_raw(raw.into(), Origin::ToolLoop)
+    }
+
     /// A user message of outside text.
     pub fn retrieved(text: &str) -> Self {
         let message = json!({"role": "user", "content": text});
@@ -182,25 +192,25 @@ impl Message {
     /// Puts `before` ahead of the content's first text, and `after` behind its last.
     pub(super) fn wrap_text(&mut self, before: &str, after: &str) -> Result<(), Invalid> {
         let content = self.content()?;
-        let mut texts: Vec<&[u8]> = content.and_then(skim::unquoted).into_iter().collect();
+        let plain = content.and_then(skim::unquoted);
+        let (mut first, mut last) = (plain, plain);
         for part in skim::objects(content) {
             let [kind, text] = skim::pick(part, ["type", "text"])?;
             let is_text = kind.and_then(skim::text).as_deref() == Some("text");
-            texts.extend(text.and_then(skim::unquoted).filter(|_| is_text));
+            let text = text.and_then(skim::unquoted).filter(|_| is_text);
+            (first, last) = (first.or(text), text.or(last));
         }
-        let (Some(first), Some(last)) = (texts.first(), texts.last()) else {
+        let (Some(first), Some(last)) = (first, last) else {
             return Ok(());
         };
         let (start, end) = (self.offset(first), self.offset(last) + last.len());
-        let (before, after) = (json::encode(before), json::encode(after));
-        let pieces = [
-            &self.raw[..start],
-            skim::unquoted(&before).unwrap_or_default(),
-            &self.raw[start..end],
-            skim::unquoted(&after).unwrap_or_default(),
-            &self.raw[end..],
-        ];
-        self.set_raw(pieces.concat().into());
+        let mut raw = Vec::with_capacity(self.raw.len() + before.len() + after.len() + 16);
+        raw.extend_from_slice(&self.raw[..start]);
+        json::write_unquoted(before, &mut raw);
+        raw.extend_from_slice(&self.raw[start..end]);
+        json::write_unquoted(after, &mut raw);
+        raw.extend_from_slice(&self.raw[end..]);
+        self.set_raw(raw.into());
         Ok(())
     }
 
@@ -233,6 +243,6 @@ impl Message {
     }
 
     pub(super) fn content(&self) -> Result<Option<&[u8]>, Invalid> {
-        Ok(skim::pick(&self.raw, ["content"])?[0])
+        Ok(self.part(&self.facts()?.content))
     }
 }

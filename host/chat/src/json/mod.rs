@@ -8,6 +8,7 @@ pub(crate) mod skim;
 mod strict;
 pub(crate) mod string;
 mod text;
+mod words;
 
 pub use gather::Gathered;
 pub use object::Object;
@@ -30,6 +31,14 @@ pub fn encode(value: &(impl Serialize + ?Sized)) -> Bytes {
 pub fn write_text(text: &str, out: &mut Vec<u8>) {
     // Writing to a Vec cannot fail.
     let _ = serde_json::to_writer(out, text);
+}
+
+/// Appends what would stand between the quotes of `text` as a JSON string.
+pub(crate) fn write_unquoted(text: &str, out: &mut Vec<u8>) {
+    let start = out.len();
+    write_text(text, out);
+    out.pop();
+    out.remove(start);
 }
 
 /// The items of a JSON array, as slices of it.
@@ -61,7 +70,7 @@ pub fn write_array<T: AsRef<[u8]>>(items: impl IntoIterator<Item = T>, out: &mut
 
 /// A JSON array of raw items.
 pub fn join_array<T: AsRef<[u8]>>(items: impl IntoIterator<Item = T>) -> Bytes {
-    let mut out = Vec::new();
+    let mut out = Vec::with_capacity(256);
     write_array(items, &mut out);
     out.into()
 }

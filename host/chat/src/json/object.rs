@@ -1,5 +1,6 @@
 //! One level of a JSON object, with its values left as they came.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use bytes::Bytes;
@@ -8,7 +9,7 @@ use serde::{Deserializer, Serialize};
 use serde_json::value::RawValue;
 
 use super::check::Cursor;
-use super::{decode_text, encode, skim, write_text};
+use super::{decode_text, encode, skim, words, write_text};
 use crate::Invalid;
 
 /// Keeps field lookups, which are linear, cheap.
@@ -16,14 +17,21 @@ pub(crate) const MAX_FIELDS: usize = 1024;
 
 #[derive(Clone, Debug, Default)]
 pub struct Object {
-    fields: Vec<(String, Bytes)>,
+    fields: Vec<(Key, Bytes)>,
+}
+
+/// Borrowed for a common word, which also needs no escaping.
+type Key = Cow<'static, str>;
+
+fn key(name: &str) -> Key {
+    words::key(name.as_bytes()).map_or_else(|| name.to_owned().into(), Cow::Borrowed)
 }
 
 impl Object {
     /// Refuses a duplicate key, since two readers could pick different values for it.
     pub fn parse(source: &Bytes) -> Result<Self, Invalid> {
         let object = Fields::read(source, None)?.object;
-        refuse_duplicates(&object, |a, b| a == b)?;
+        refuse_duplicates(&object, skim::same)?;
         Ok(object)
     }
 
@@ -32,15 +40,13 @@ impl Object {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Bytes)> {
-        self.fields
-            .iter()
-            .map(|(name, value)| (name.as_str(), value))
+        self.fields.iter().map(|(name, value)| (&**name, value))
     }
 
     /// The field's raw value. A null counts as absent.
     pub fn get(&self, name: &str) -> Option<&Bytes> {
         self.iter()
-            .find(|(key, _)| *key == name)
+            .find(|(key, _)| skim::same(key, name))
             .map(|(_, value)| value)
             .filter(|value| !is_null(value))
     }
@@ -58,7 +64,10 @@ impl Object {
 
     /// Removes a field and returns it. A null counts as absent.
     pub fn take(&mut self, name: &str) -> Option<Bytes> {
-        let index = self.fields.iter().position(|(key, _)| key == name)?;
+        let index = self
+            .fields
+            .iter()
+            .position(|(key, _)| skim::same(key, name))?;
         Some(self.fields.remove(index).1).filter(|value| !is_null(value))
     }
 
@@ -69,9 +78,13 @@ impl Object {
 
     /// Sets a field to `value`, which must be JSON. An existing field keeps its place.
     pub fn set_raw(&mut self, name: &str, value: impl Into<Bytes>) {
-        match self.fields.iter_mut().find(|(key, _)| key == name) {
+        match self
+            .fields
+            .iter_mut()
+            .find(|(key, _)| skim::same(key, name))
+        {
             Some((_, old)) => *old = value.into(),
-            None => self.fields.push((name.to_owned(), value.into())),
+            None => self.fields.push((key(name), value.into())),
         }
     }
 
@@ -113,7 +126,14 @@ impl Object {
     /// Appends `"name":value,` for each field.
     pub fn write_fields(&self, out: &mut Vec<u8>) {
         for (name, value) in &self.fields {
-            write_text(name, out);
+            match name {
+                Cow::Owned(name) => write_text(name, out),
+                Cow::Borrowed(word) => {
+                    out.push(b'"');
+                    out.extend_from_slice(word.as_bytes());
+                    out.push(b'"');
+                }
+            }
             out.push(b':');
             out.extend_from_slice(value);
             out.push(b',');
@@ -123,10 +143,15 @@ impl Object {
     pub fn to_bytes(&self) -> Bytes {
         let mut out = Vec::with_capacity(self.size());
         out.push(b'{');
-        self.write_fields(&mut out);
+        self.write_last_fields(&mut out);
+        out.into()
+    }
+
+    /// Appends its fields to an object that is open, and closes that.
+    pub fn write_last_fields(&self, out: &mut Vec<u8>) {
+        self.write_fields(out);
         out.pop_if(|last| *last == b',');
         out.push(b'}');
-        out.into()
     }
 }
 
@@ -184,15 +209,19 @@ impl Fields {
         let (mut fields, mut split) = (Vec::with_capacity(8), None);
         let mut cursor = Cursor::new(source);
         cursor.fields(|cursor, key| {
-            let name = skim::unquoted(key).filter(|name| !name.contains(&b'\\'))?;
-            let name = str::from_utf8(name).ok()?;
-            let value = if array == Some(name) {
+            let name = skim::unquoted(key)?;
+            let name: Key = match words::key(name) {
+                Some(word) => word.into(),
+                None if name.contains(&b'\\') => return None,
+                None => str::from_utf8(name).ok()?.to_owned().into(),
+            };
+            let value = if array == Some(&*name) {
                 split = Some(items(cursor, source, &mut item)?);
                 Bytes::from_static(b"null")
             } else {
                 source.slice_ref(cursor.value()?)
             };
-            (fields.len() < MAX_FIELDS).then(|| fields.push((name.to_owned(), value)))
+            (fields.len() < MAX_FIELDS).then(|| fields.push((name, value)))
         })?;
         cursor.is_done().then_some(Self {
             object: Object { fields },
@@ -252,7 +281,7 @@ impl<'de> Visitor<'de> for FieldsVisitor<'_> {
             } else {
                 slice(map.next_value()?)
             };
-            fields.push((name, value));
+            fields.push((name.into(), value));
         }
         Ok(Fields {
             object: Object { fields },

@@ -4,7 +4,7 @@
 use std::borrow::Cow;
 
 use super::object::MAX_FIELDS;
-use super::{decode_text, string};
+use super::{decode_text, string, words};
 use crate::Invalid;
 
 /// The raw values of the named fields. A null counts as absent, and a duplicate key is refused.
@@ -54,7 +54,7 @@ pub fn unquoted(raw: &[u8]) -> Option<&[u8]> {
 #[inline]
 pub fn text(raw: &[u8]) -> Option<Cow<'_, str>> {
     let inside = unquoted(raw)?;
-    match common_word(inside) {
+    match words::common(inside) {
         Some(word) => Some(Cow::Borrowed(word)),
         None if inside
             .iter()
@@ -64,22 +64,6 @@ pub fn text(raw: &[u8]) -> Option<Cow<'_, str>> {
         }
         None => str::from_utf8(inside).ok().map(Cow::Borrowed),
     }
-}
-
-/// Nearly every key and label in a conversation is one of these, and matching one is much quicker
-/// than checking its encoding.
-fn common_word(bytes: &[u8]) -> Option<&'static str> {
-    macro_rules! any_of {
-        ($($word:ident)+) => {
-            $(if bytes == stringify!($word).as_bytes() {
-                return Some(stringify!($word));
-            })+
-        };
-    }
-    any_of!(type role content text name id function arguments user assistant tool description);
-    any_of!(tool_calls tool_call_id call_id input output parameters input_schema output_text);
-    any_of!(tool_use tool_use_id tool_result function_call function_call_output);
-    None
 }
 
 /// An array's items, or an object's keys and values in turn.

@@ -64,16 +64,23 @@ impl Call {
     }
 
     fn with_arguments(&self, arguments: &str) -> Bytes {
-        let mut call = self.head();
-        if self.other_kind.is_none() {
-            let mut function = Object::default();
-            function.set("name", &self.name);
-            function.set("arguments", arguments);
-            function.overlay(self.function_extra.to_object());
-            call.set_raw("function", function.to_bytes());
+        let mut out = Vec::with_capacity(128 + arguments.len());
+        out.extend_from_slice(br#"{"id":"#);
+        json::write_text(&self.id, &mut out);
+        if let Some(kind) = &self.other_kind {
+            out.extend_from_slice(br#","type":"#);
+            json::write_text(kind, &mut out);
+        } else {
+            out.extend_from_slice(br#","type":"function","function":{"name":"#);
+            json::write_text(&self.name, &mut out);
+            out.extend_from_slice(br#","arguments":"#);
+            json::write_text(arguments, &mut out);
+            out.push(b',');
+            self.function_extra.to_object().write_last_fields(&mut out);
         }
-        call.overlay(self.extra.to_object());
-        call.to_bytes()
+        out.push(b',');
+        self.extra.to_object().write_last_fields(&mut out);
+        out.into()
     }
 
     fn head(&self) -> Object {

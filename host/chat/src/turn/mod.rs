@@ -72,19 +72,22 @@ pub struct Turn {
 impl Turn {
     /// The assistant message that goes back to the model with its calls' results.
     pub fn to_message(&self) -> Message {
-        let mut message = Object::default();
-        message.set_raw("role", "\"assistant\"");
-        message.set("content", &Some(&self.text).filter(|text| !text.is_empty()));
+        let mut out = Vec::with_capacity(512 + self.text.len());
+        out.extend_from_slice(br#"{"role":"assistant","content":"#);
+        match self.text.is_empty() {
+            true => out.extend_from_slice(b"null"),
+            false => json::write_text(&self.text, &mut out),
+        }
+        out.push(b',');
         let mut fields = self.fields.to_object();
         // These describe a reply, and strict servers refuse them in a request.
         fields.retain(|name, _| !matches!(name, "annotations" | "content_parts"));
         fields.drop_nulls();
-        message.overlay(fields);
-        message.set_raw(
-            "tool_calls",
-            json::join_array(self.calls.iter().map(Call::to_history)),
-        );
-        Message::from_raw(message.to_bytes(), Origin::ToolLoop)
+        fields.write_fields(&mut out);
+        out.extend_from_slice(br#""tool_calls":"#);
+        json::write_array(self.calls.iter().map(Call::to_history), &mut out);
+        out.push(b'}');
+        Message::from_raw(out.into(), Origin::ToolLoop)
     }
 }
 

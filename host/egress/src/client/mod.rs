@@ -131,14 +131,13 @@ impl Egress {
             return Ok(answer(request)?.map(ResponseBody::whole));
         }
         let (origin, mut request) = to_wire_form(request)?;
+        // Taken out, so that a spare copy of the request need not have them.
+        let options = std::mem::take(request.extensions_mut());
         let allowed = |peer: &_| self.dialer.guard.allows(peer, reach);
         let (connection, response) = 'sent: {
             if let Some(mut idle) = self.pool.take(&origin, allowed) {
                 let is_get = request.method() == Method::GET;
-                let marked = request
-                    .extensions()
-                    .get::<Repeatable>()
-                    .map(|_| Instant::now());
+                let marked = options.get::<Repeatable>().map(|_| Instant::now());
                 let spare = (is_get || marked.is_some()).then(|| request.clone());
                 let mut failure = match idle.exchange(request).await {
                     Ok(response) => break 'sent (idle, response),
@@ -154,7 +153,7 @@ impl Egress {
                 };
             }
             // Boxed, so that the future of the common, pooled case stays small.
-            let time = request.extensions().get::<ConnectWithin>().map(|it| it.0);
+            let time = options.get::<ConnectWithin>().map(|it| it.0);
             let mut fresh = Box::pin(self.dialer.connect(origin, reach, time)).await?;
             let response = fresh
                 .exchange(request)

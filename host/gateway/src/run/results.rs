@@ -17,10 +17,7 @@ pub(super) fn to_messages<'a>(calls: impl Iterator<Item = (&'a Call, Finished)>)
             attachments.push(content_part(kind, media));
             format!("[{kind} attached as {id}]")
         });
-        messages.push(Message::from_value(
-            &json!({"role": "tool", "tool_call_id": call.id, "content": content}),
-            Origin::ToolLoop,
-        ));
+        messages.push(Message::tool_result(&call.id, &content));
         added.extend(finished.messages);
     }
     if !attachments.is_empty() {
