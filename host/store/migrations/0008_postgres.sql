@@ -45,5 +45,7 @@ CREATE TABLE collection_vectors (
     embedder   TEXT NOT NULL,
     embedding  VECTOR NOT NULL
 );
+-- A vector of over 500 dimensions would otherwise be kept apart, and cost each search a look-up.
+ALTER TABLE collection_vectors ALTER COLUMN embedding SET STORAGE MAIN;
 CREATE INDEX collection_vectors_by_document ON collection_vectors (document);
 CREATE INDEX collection_vectors_by_collection ON collection_vectors (collection, embedder, document);

@@ -250,7 +250,7 @@ async fn a_gateway_that_no_longer_builds_costs_only_itself() {
     server.folder.write_config(open_config(&model));
     execute_sql(
         &server.folder,
-        "UPDATE documents SET sealed = x'00' WHERE name = 'damaged'",
+        "UPDATE documents SET sealed = substr(sealed, 1, 1) WHERE name = 'damaged'",
     )
     .await;
     server.restart().await;

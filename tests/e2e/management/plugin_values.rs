@@ -87,8 +87,7 @@ async fn a_damaged_value_or_a_full_quota_costs_only_the_saving() {
     let (model, helper) = (agreeable(), Model::new(|_| Turn::text(DESCRIPTION)));
     let mut server = describing(&model, &helper).await;
     server.chat(picture("AAAA")).await.ok();
-    let sql =
-        "UPDATE plugin_values SET sealed = x'00'; UPDATE plugin_value_totals SET size = 256 << 20";
+    let sql = "UPDATE plugin_values SET sealed = substr(sealed, 1, 1); UPDATE plugin_value_totals SET size = 256 << 20";
     after_editing(&mut server, sql).await;
     // A value may still replace one of its own size.
     for (data, calls) in [("AAAA", 2), ("AAAA", 2), ("BBBB", 3), ("BBBB", 4)] {

@@ -1,13 +1,24 @@
 //! Search through pgvector. The scan is exact: an approximate index would make a search's results
 //! depend on the engine.
 
+use std::collections::HashSet;
+
 use sandgate_embed::Vectors;
-use sqlx::AnyConnection;
+use sqlx::{Any, AnyConnection, AssertSqlSafe};
 
 use crate::Store;
 use crate::error::Result;
 
 const ADDED_AT_ONCE: i64 = 200;
+const CLOSEST_PAIRS: usize = 2000;
+
+/// Each row of each document against each term. All have length 1, so the negated inner product
+/// orders them as the cosine does.
+const PAIRS: &str = "WITH terms AS MATERIALIZED (SELECT CAST(literal AS vector) AS term \
+        FROM unnest(string_to_array($1, ';')) AS literal) \
+    SELECT document, embedding <#> term AS distance FROM collection_vectors, terms \
+    WHERE collection = ANY (string_to_array($2, ',')) AND embedder = $3 \
+    AND vector_dims(embedding) = $4";
 
 /// Each row as pgvector reads it, with `;` between them.
 fn literals(vectors: &Vectors) -> String {
@@ -87,20 +98,32 @@ impl Store {
         terms: &Vectors,
         most: usize,
     ) -> Result<Vec<String>> {
-        // All vectors have length 1, so the negated inner product orders them as the cosine does.
-        let query = sqlx::query_scalar(
-            "WITH terms AS MATERIALIZED (SELECT CAST(literal AS vector) AS term \
-                 FROM unnest(string_to_array($1, ';')) AS literal) \
-             SELECT document FROM collection_vectors, terms \
-             WHERE collection = ANY (string_to_array($2, ',')) AND embedder = $3 \
-             AND vector_dims(embedding) = $4 \
-             GROUP BY document ORDER BY MIN(embedding <#> term), document LIMIT $5",
-        )
-        .bind(literals(terms))
-        .bind(collections.join(","))
-        .bind(embedder)
-        .bind(terms.dimensions() as i64)
-        .bind(most as i64);
-        Ok(query.fetch_all(&self.database.readers).await?)
+        let scan = |sql: String, limit: usize| {
+            sqlx::query_scalar::<Any, String>(AssertSqlSafe(sql))
+                .bind(literals(terms))
+                .bind(collections.join(","))
+                .bind(embedder)
+                .bind(terms.dimensions() as i64)
+                .bind(limit as i64)
+        };
+        // Keeping the closest pairs is far quicker than grouping them all, and mostly enough.
+        let closest = format!(
+            "SELECT document FROM ({PAIRS} ORDER BY 2, 1 LIMIT $5) AS pairs ORDER BY distance, document"
+        );
+        let mut ids = (scan(closest, CLOSEST_PAIRS).fetch_all(&self.database.readers)).await?;
+        let (are_all, mut seen) = (ids.len() < CLOSEST_PAIRS, HashSet::new());
+        ids.retain(|id| seen.insert(id.clone()));
+        if are_all || ids.len() >= most {
+            ids.truncate(most);
+            return Ok(ids);
+        }
+        // `OFFSET 0` keeps the vectors themselves out of the sort.
+        let grouped = format!(
+            "SELECT document FROM ({PAIRS} OFFSET 0) AS pairs \
+             GROUP BY document ORDER BY MIN(distance), document LIMIT $5"
+        );
+        Ok(scan(grouped, most)
+            .fetch_all(&self.database.readers)
+            .await?)
     }
 }

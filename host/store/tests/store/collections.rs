@@ -1,4 +1,5 @@
-use sandgate_store::collections::{Collection, Condition, Draft};
+use sandgate_embed::Vectors;
+use sandgate_store::collections::{Collection, Condition, Draft, Embedded};
 
 use super::*;
 
@@ -73,4 +74,33 @@ async fn any_text_is_kept_and_only_ascii_case_is_ignored(folder: Folder) {
     assert_eq!(change.count_entries("shelf").await.unwrap(), 2);
     change.delete_entries("shelf").await.unwrap();
     assert_eq!(change.count_entries("shelf").await.unwrap(), 0);
+}
+
+#[tokio::test]
+async fn a_long_document_does_not_crowd_others_out_of_a_search_by_pgvector() {
+    let folder = Folder::on_postgres();
+    let store = folder.open().await;
+    fill(&store, &["long", "far", "near"]).await;
+    let vectors = |row: [f32; 2], rows: usize| Vectors::new(2, row.repeat(rows)).unwrap();
+    let queued = store.queued_entries("shelf", "e", 3).await.unwrap();
+    let embedded = |text: &str, vectors: Vectors| Embedded {
+        id: queued.iter().find(|it| it.1 == text).unwrap().0.clone(),
+        contents: text.into(),
+        outcome: Ok(vectors.to_bytes()),
+    };
+    let batch = [
+        embedded("long", vectors([1.0, 0.0], 3000)),
+        embedded("near", vectors([1.0, 1.0], 1)),
+        embedded("far", vectors([0.0, 1.0], 1)),
+    ];
+    store.save_vectors("shelf", "e", &batch).await.unwrap();
+    for (term, expected) in [([1.0, 0.0], [0, 1]), ([0.0, 1.0], [2, 1])] {
+        let found = store
+            .nearest_entries(&["shelf"], "e", &vectors(term, 1), 2)
+            .await;
+        assert_eq!(
+            found.unwrap(),
+            expected.map(|place: usize| batch[place].id.clone())
+        );
+    }
 }
