@@ -16,7 +16,9 @@ const BURST: u64 = 100 * MILLISECOND;
 /// A step this long delays others however seldom it comes.
 const LONG_STEP: Duration = Duration::from_millis(8);
 /// How long it stays in the background after it was last over its share.
-const PENALTY: u64 = 2_000 * MILLISECOND;
+const FIRST_PENALTY: u64 = 2_000 * MILLISECOND;
+/// Others feel the step by which it goes over, so each return within this time doubles the stay.
+const LONGEST_PENALTY: u64 = 64_000 * MILLISECOND;
 /// After this long with only one organisation at work, that one has no share to keep to.
 const ALONE_AFTER: u64 = 10_000 * MILLISECOND;
 const MILLISECOND: u64 = 1_000_000;
@@ -33,6 +35,7 @@ pub(crate) struct Account {
     /// When its share will have covered what it has used.
     paid_at: AtomicU64,
     over_until: AtomicU64,
+    penalty: AtomicU64,
 }
 
 impl Account {
@@ -45,6 +48,7 @@ impl Account {
                 number: OPENED.fetch_add(1, Relaxed) + 1,
                 paid_at: AtomicU64::new(0),
                 over_until: AtomicU64::new(0),
+                penalty: AtomicU64::new(0),
             })
         };
         let mut accounts = ACCOUNTS.write();
@@ -69,15 +73,26 @@ impl Account {
         let owed = self.paid_at.load(Relaxed).saturating_sub(now) + cost;
         self.paid_at.store(now + owed.min(2 * BURST), Relaxed);
         if spent >= LONG_STEP || (owed > BURST && now < CONTESTED_UNTIL.load(Relaxed)) {
-            self.over_until.store(now + PENALTY, Relaxed);
+            self.go_over(now);
         }
     }
 
     pub fn note_long_step(&self) {
         if !is_only_one() {
-            let now = nanoseconds(Instant::now());
-            self.over_until.store(now + PENALTY, Relaxed);
+            self.go_over(nanoseconds(Instant::now()));
         }
+    }
+
+    fn go_over(&self, now: u64) {
+        let last = self.penalty.load(Relaxed);
+        let penalty = match now.saturating_sub(self.over_until.load(Relaxed)) {
+            0 => last,
+            1..=LONGEST_PENALTY => 2 * last,
+            _ => 0,
+        };
+        let penalty = penalty.clamp(FIRST_PENALTY, LONGEST_PENALTY);
+        self.penalty.store(penalty, Relaxed);
+        self.over_until.store(now + penalty, Relaxed);
     }
 }
 

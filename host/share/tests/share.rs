@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sandgate_share::{blocking, charge_to, heavy, settle, spawn, stop_charging, thread_cpu_time};
 use tokio::sync::oneshot;
@@ -54,6 +54,15 @@ async fn a_long_step_moves_only_its_own_organisation_and_only_for_a_while() {
         while is_in_background() {
             sleep(Duration::from_millis(100)).await;
         }
+        let again = Instant::now();
+        go_over("long").await;
+        while is_in_background() {
+            sleep(Duration::from_millis(100)).await;
+        }
+        assert!(
+            again.elapsed() >= Duration::from_secs(4),
+            "the second stay is longer"
+        );
     });
     task.await.unwrap();
 }
