@@ -14,5 +14,6 @@ install python "$target/clients-python" tests/clients/requirements.txt
 install node "$target/clients-node" tests/clients/package.json
 install chromium
 install registry
+install postgres
 scripts/local-model.sh --smallest --fetch-only || status=1
 exit $status
