@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -87,8 +88,9 @@ def await_ready(server: Sandgate) -> None:
     for _ in range(START_SECONDS * 100):
         server.connection.request("GET", "/readyz")
         with server.connection.getresponse() as reply:
-            if reply.read() is not None and reply.status == 200:
-                return
+            reply.read()
+        if reply.status == 200:
+            return
         time.sleep(0.01)
     sys.exit("Sandgate did not get ready")
 
@@ -109,7 +111,7 @@ def request_seconds(server: Sandgate, keys: list[str], text: str) -> float:
     before = cpu_seconds(server.pid)
     answered = load_in_turn(f"{server.url}/v1/chat/completions", turns, 1)
     # Writing the history is part of the cost.
-    time.sleep(0.3)
+    time.sleep(0.4)
     return (cpu_seconds(server.pid) - before) / answered
 
 
@@ -119,14 +121,23 @@ def per_request(alone: Sandgate, key: str, crowded: Sandgate, keys: list[str]) -
         reply = crowded.send("POST", "/v1/chat/completions", body, headers(each))
         if ANSWER.encode() not in reply:
             sys.exit(f"A wrong answer: {reply[:500]!r}")
+
+    def both(callers: list[str], text: str) -> tuple[float, float]:
+        """Loaded at the same time, so that whatever else the machine does falls on both."""
+        with ThreadPoolExecutor() as threads:
+            plain = threads.submit(request_seconds, alone, [key], text)
+            return request_seconds(crowded, callers, text), plain.result()
+
     for work, text in WORK.items():
-        loads = [(alone, [key]), (crowded, keys[:1]), (crowded, keys)]
-        rows = [[request_seconds(*load, text) for load in loads] for _ in range(ROUNDS)]
-        one, every = (statistics.median(row[n] / row[0] for row in rows) for n in (1, 2))
-        plain = statistics.median(row[0] for row in rows)
+        one, every = ([both(callers, text) for _ in range(ROUNDS)] for callers in (keys[:1], keys))
+        plain = statistics.median(plain for _, plain in one)
         yield Figure(f"CPU for `{work}` with one organisation and plugin", plain * 1e6, "µs")
-        yield Figure(f"  among {len(keys):,} organisations", one, "x", TARGET_RATIO)
-        yield Figure("  with all of them calling in turn", every, "x")
+        yield Figure(f"  among {len(keys):,} organisations", ratio(one), "x", TARGET_RATIO)
+        yield Figure("  with all of them calling in turn", ratio(every), "x")
+
+
+def ratio(pairs: list[tuple[float, float]]) -> float:
+    return statistics.median(crowded / alone for crowded, alone in pairs)
 
 
 def tenants(binary: str, orgs: int = ORGS) -> Iterator[Figure]:
