@@ -19,6 +19,14 @@ check() { echo "$*"; "$@"; }
 echo shellcheck
 files '*.sh' .ci/run 'packaging/p*' | xargs shellcheck
 
+echo unit tests that would never run
+for manifest in $(files '*Cargo.toml' | xargs grep -lx 'test = false'); do
+  if grep -rnF '#[cfg(test)]' "$(dirname "$manifest")/src"; then
+    echo "Take \`test = false\` out of $manifest" >&2
+    exit 1
+  fi
+done
+
 check ruff check --no-cache
 check ruff format --no-cache --check
 # Folder by folder, since separate programs may give their modules the same name.
