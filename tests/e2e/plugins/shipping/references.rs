@@ -234,3 +234,27 @@ async fn the_guard_covers_the_registry_its_redirects_and_its_token_endpoint() {
     }
     assert_eq!((registry.requests().len(), elsewhere.connections()), (2, 0));
 }
+
+#[tokio::test]
+async fn nodes_whose_files_differ_during_a_roll_out_settle_on_the_later_reference() {
+    let (registry, acme) = (Registry::open().await, Author::new("Acme").await);
+    let [old, new, absent] = ["tiny:one", "tiny:two", "zz:none"].map(|it| registry.reference(it));
+    acme.push(&plain("one"), &old).await;
+    acme.push(&plain("two"), &new).await;
+    let database = postgres::database();
+    let node = |reference: &str| {
+        let config = json!({"plugins": {"tiny": { "reference": reference }}});
+        own_home(folder_with(config)).on_postgres(&database).start()
+    };
+    let a = node(&old).await;
+    until(operator(&a), "version", "one").await;
+    let _b = node(&new).await;
+    until(operator(&a), "version", "two").await;
+
+    // When it fails at this one, it has looked at `tiny` again.
+    let plugins = json!({"tiny": { "reference": old }, "zz": { "reference": absent }});
+    a.folder.write_config(json!({ "plugins": plugins }));
+    a.wait_for_log("plugins.zz.reference is not installed")
+        .await;
+    assert_eq!(versions(&operator(&a).plugin().await), ["two", "one"]);
+}
