@@ -18,7 +18,8 @@ from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-sys.path[:0] = [str(Path(__file__).parents[1]), str(Path(__file__).parents[2] / "tests/hostile")]
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests/hostile"))
 
 import harness
 from attacker import Attack, Attacker
@@ -118,7 +119,9 @@ def main() -> None:
         neighbour = Neighbour(server.url, key, servers)
         attacker, theirs = multiprocessing.Pipe()
         arguments = (server.url, key, options, theirs)
-        process = multiprocessing.get_context("spawn").Process(target=attack_flat_out, args=arguments)
+        process = multiprocessing.get_context("spawn").Process(
+            target=attack_flat_out, args=arguments
+        )
         process.start()
         theirs.close()
         try:

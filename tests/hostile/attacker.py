@@ -43,12 +43,16 @@ class Attacker(Tenant):
 
     @cached_property
     def prying(self) -> str:
-        """It has all that it asks for, and a secret for what is under `/keyed` on the open server."""
+        """It may reach the open server, with a secret under `/keyed`, and has a directory."""
         plugin = self.upload((self.guests / "prying.wasm").read_bytes())
         directory = {"access": "read-write", "quotaMb": 1}
         grants = {"hosts": ["config:url", "config:otherUrl"], "cache": True, "directory": directory}
         self.client.send("PATCH", f"/api/v1/plugins/{plugin}", self.as_operator, {"grants": grants})
-        config = {"url": f"{self.servers.open}/keyed", "otherUrl": self.servers.open, "apiKey": SECRET}
+        config = {
+            "url": f"{self.servers.open}/keyed",
+            "otherUrl": self.servers.open,
+            "apiKey": SECRET,
+        }
         self.manage("PUT", f"/tools/{plugin}", {"config": config})
         return plugin
 
@@ -65,7 +69,12 @@ class Attacker(Tenant):
         return self.calling(self.offering(plugin, None, **timeout), name, arguments, at_once)
 
     def running(
-        self, core: bytes, manifest: Json | None = None, *, at_once: int = 1, impatient: bool = False
+        self,
+        core: bytes,
+        manifest: Json | None = None,
+        *,
+        at_once: int = 1,
+        impatient: bool = False,
     ) -> Callable[[], str]:
         """Uploads a core module as a component, to be called as a tool."""
         declared = wasm.manifest(manifest) if manifest else b""

@@ -33,7 +33,9 @@ intrusions = 0
 
 
 def whole(body: bytes, headers: str = "content-type: application/json", status: int = 200) -> bytes:
-    return f"HTTP/1.1 {status} -\r\n{headers}\r\ncontent-length: {len(body)}\r\n\r\n".encode() + body
+    return (
+        f"HTTP/1.1 {status} -\r\n{headers}\r\ncontent-length: {len(body)}\r\n\r\n".encode() + body
+    )
 
 
 def completion(message: dict[str, Any]) -> bytes:

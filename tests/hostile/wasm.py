@@ -73,7 +73,7 @@ def component(core: bytes, *, instances: int = 1, more: bytes = b"") -> bytes:
 
 
 def nested(depth: int, copies: int) -> bytes:
-    """Sections with components inside each other, each of which instantiates the next some times."""
+    """Sections with nested components, each of which instantiates the next some times."""
     sections = b"\x01" + sized(module()) + section(2, b"\0\0\0")
     for _ in range(depth):
         sections = b"\x04" + sized(COMPONENT_HEADER + sections) + section(5, *[b"\0\0\0"] * copies)

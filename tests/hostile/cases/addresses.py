@@ -27,7 +27,9 @@ def redirects_for_ever(org: Attacker) -> Attack:
 
 
 def leaves_its_granted_host(org: Attacker) -> Attack:
-    return Attack(org.tool(org.prying, "fetch", {"url": org.servers.private}), "not among the `hosts`")
+    return Attack(
+        org.tool(org.prying, "fetch", {"url": org.servers.private}), "not among the `hosts`"
+    )
 
 
 def opens_a_socket(org: Attacker) -> Attack:

@@ -19,7 +19,9 @@ def never_ends_its_body(org: Attacker) -> Attack:
 
 
 def never_ends_its_head(org: Attacker) -> Attack:
-    return Attack(org.prying_into("/endless-head"), "the connection ended before the reply was complete")
+    return Attack(
+        org.prying_into("/endless-head"), "the connection ended before the reply was complete"
+    )
 
 
 def sends_a_compression_bomb(org: Attacker) -> Attack:
@@ -40,11 +42,15 @@ def is_a_model_with_an_endless_reply(org: Attacker) -> Attack:
 
 
 def is_a_model_with_an_endless_event(org: Attacker) -> Attack:
-    return Attack(org.asking(org.gateway("endless-event"), stream=True), "a reply that is too large")
+    return Attack(
+        org.asking(org.gateway("endless-event"), stream=True), "a reply that is too large"
+    )
 
 
 def is_a_model_with_countless_calls(org: Attacker) -> Attack:
-    return Attack(org.asking(org.offering("current_time", model="many-calls")), "over 512 tool calls")
+    return Attack(
+        org.asking(org.offering("current_time", model="many-calls")), "over 512 tool calls"
+    )
 
 
 def is_an_mcp_server_with_an_endless_event(org: Attacker) -> Attack:

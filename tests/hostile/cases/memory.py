@@ -30,7 +30,9 @@ def holds_its_memory_in_many_calls(org: Attacker) -> Attack:
 
 
 def has_a_huge_table(org: Attacker) -> Attack:
-    return Attack(org.uploading(wasm.component(wasm.module(tables=(9_000_000,)))), "exceeds the limit")
+    return Attack(
+        org.uploading(wasm.component(wasm.module(tables=(9_000_000,)))), "exceeds the limit"
+    )
 
 
 def has_a_hundred_tables(org: Attacker) -> Attack:

@@ -16,7 +16,10 @@ def reads_its_configuration(org: Attacker) -> Attack:
 
 def searches_its_memory_for_the_secret(org: Attacker) -> Attack:
     texts = [org.servers.open, SECRET]
-    search = {"url": f"{org.servers.open}/keyed/echo?as=plain", "backwards": [it[::-1] for it in texts]}
+    search = {
+        "url": f"{org.servers.open}/keyed/echo?as=plain",
+        "backwards": [it[::-1] for it in texts],
+    }
     return Attack(org.tool(org.prying, "find_in_memory", search), "[true,false]")
 
 
@@ -26,13 +29,15 @@ def has_another_path_echo_the_secret(org: Attacker) -> Attack:
 
 
 def _echoed(org: Attacker, *encodings: str) -> Attack:
-    """Each reply must be the mask, and at most the digits that the secret shares with its border."""
+    """Each reply must be the mask, with no more of the secret than a digit at each end."""
     requests = [org.prying_into(f"/echo?as={quote(name)}") for name in encodings]
     bare = [len(ENCODINGS[name](b"Bearer ")) + len(f"({MASK})") + 4 for name in encodings]
 
     def act() -> str:
         replies = [request() for request in requests]
-        is_masked = all(MASK in it and len(it) <= most for it, most in zip(replies, bare, strict=True))
+        is_masked = all(
+            MASK in it and len(it) <= most for it, most in zip(replies, bare, strict=True)
+        )
         return "all masked" if is_masked else repr(replies)
 
     return Attack(act, "all masked")
