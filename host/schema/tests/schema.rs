@@ -20,7 +20,9 @@ fn patterns_in_common_use_are_checked() {
             "0123abcd-0000-1111-2222".to_owned(),
         ),
         (r"^[\p{L} ]{1,100}$", "Żółw morski".to_owned()),
-        (r"^.{1,4096}$", "x".repeat(4096)),
+        (r"^.{1,4096}$", "潮".repeat(4096)),
+        (r"^[^!]{1,8000}$", "x".repeat(8000)),
+        (r"^(?!\s*$).+", "x".repeat(100_000)),
         (r"^[A-Za-z0-9+/]*={0,2}$", "QUJD".repeat(1 << 20)),
     ];
     for (pattern, text) in cases {
@@ -28,6 +30,19 @@ fn patterns_in_common_use_are_checked() {
         let unfit = Err(Refusal::Unfit(vec!["/1".to_owned()]));
         assert_eq!(check(schema.clone(), json!([text])), Ok(()), "{pattern}");
         assert_eq!(check(schema, json!([7, "\n!"])), unfit, "{pattern}");
+    }
+}
+
+#[test]
+fn a_pattern_that_may_start_anywhere_is_charged_in_full() {
+    for pattern in [
+        r"^a|.{1,4096}$",
+        r"^.*.{1,4096}$",
+        r"^x*(?!\s*$).+",
+        r"^(.?){4096}$",
+    ] {
+        let checked = check(json!({ "pattern": pattern }), json!("x".repeat(100_000)));
+        assert_eq!(checked, Err(Refusal::TooCostly), "{pattern}");
     }
 }
 
