@@ -159,7 +159,10 @@ fn replay(
     conversation: &mut Conversation,
 ) -> Invocation<Result<Verdict, String>> {
     let edited = recording.replay(conversation).map_err(|error| error.0);
-    let size = within(conversation.size(), MAX_CONVERSATION_BYTES);
+    let size = match recording.has_edits() {
+        true => within(conversation.size(), MAX_CONVERSATION_BYTES),
+        false => Ok(()),
+    };
     Invocation {
         result: size.map(|()| edited),
         report: recording.report(),

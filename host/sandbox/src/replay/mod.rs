@@ -66,6 +66,10 @@ impl Recording {
         Ok(self.verdict.clone())
     }
 
+    pub fn has_edits(&self) -> bool {
+        !self.edits.is_empty()
+    }
+
     /// That of the recorded run, so limits on fuel count a replay as a run.
     pub fn report(&self) -> Report {
         Report {
