@@ -126,4 +126,16 @@ async fn one_at_openai_gets_its_name_for_the_token_limit_and_no_other_servers_fi
     gateway.chat(request).await.ok();
     let expected = json!({"model": "spare", "max_completion_tokens": 50});
     assert_eq!(last(&spare).json(), with(ask("When?"), expected));
+
+    let call = json!({"name": "tide", "arguments": "{}"});
+    let messages = json!([
+        {"role": "user", "content": "When?", "name": "pat"},
+        {"role": "assistant", "content": "", "function_call": call},
+        {"role": "function", "content": "Six.", "name": "tide"},
+        {"role": "assistant", "content": "At six.", "name": "harbour"},
+        {"role": "user", "content": "Thanks."},
+    ]);
+    let request = with(ask(""), json!({"messages": messages}));
+    gateway.chat(request).await.ok();
+    assert_eq!(last(&spare).json()["messages"], messages);
 }

@@ -66,9 +66,14 @@ fn rewrite_messages(messages: &[u8], target: Target) -> Result<Bytes, Invalid> {
     let mut transcript = Transcript::new(target, messages.len());
     each("messages", Some(messages), |message, _| {
         let mut parts = parts(message.get("content"))?;
+        let (is_chat, mut name) = (target.upstream == Api::Chat, Vec::new());
+        if is_chat {
+            message.copy(&["name"], &mut name);
+        }
         match &*message.word("role") {
             "system" | "developer" => transcript.system(parts),
-            "user" => transcript.message("user", &parts, b""),
+            "user" => transcript.message("user", &parts, &name),
+            "function" if is_chat => transcript.message("function", &parts, &name),
             "tool" => {
                 if message.is_true("is_error") {
                     mark_error(&mut parts);
@@ -76,8 +81,14 @@ fn rewrite_messages(messages: &[u8], target: Target) -> Result<Bytes, Invalid> {
                 transcript.result(message.string("tool_call_id")?, parts, b"");
             }
             "assistant" => {
-                let turn = assistant(&message, parts, target.upstream)?;
-                transcript.assistant(turn, "thinking_blocks");
+                let mut turn = assistant(&message, parts, target.upstream)?;
+                turn.fields.extend(name);
+                if is_chat && message.has("function_call") {
+                    message.copy(&["function_call"], &mut turn.fields);
+                    transcript.message("assistant", &turn.parts, &turn.fields);
+                } else {
+                    transcript.assistant(turn, "thinking_blocks");
+                }
             }
             role => return Err(Invalid(format!("the role `{role:.64}` is unknown"))),
         }
