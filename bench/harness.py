@@ -8,6 +8,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -29,6 +30,9 @@ START_SECONDS = 120
 
 Json = dict[str, Any]
 
+# A benchmark that is stopped takes its servers with it.
+signal.signal(signal.SIGTERM, lambda *_: sys.exit("Stopped"))
+
 
 def cpu_seconds(pid: int) -> float:
     """Of all the threads of a process, and none of its children."""
@@ -36,10 +40,10 @@ def cpu_seconds(pid: int) -> float:
     return time.clock_gettime((~pid << 3) | 2)
 
 
-def resident_megabytes(pid: int, *, peak: bool = False) -> float:
-    """In millions of bytes, with the pages of mapped files."""
+def resident_megabytes(pid: int, field: str = "VmRSS") -> float:
+    """In millions of bytes. `VmHWM` is the peak, and `RssFile` the part mapped from files."""
     status = Path(f"/proc/{pid}/status").read_text()
-    return int(status.partition("VmHWM:" if peak else "VmRSS:")[2].split()[0]) * 1024 / 1e6
+    return int(status.partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
 
 
 def await_idle(pid: int) -> None:

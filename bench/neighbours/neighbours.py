@@ -135,7 +135,7 @@ def main() -> None:
             cores = (harness.cpu_seconds(server.pid) - cpu_before) / options.seconds
             attacker.send("stop")
             counts = attacker.recv()
-            peak = harness.resident_megabytes(server.pid, peak=True)
+            peak = harness.resident_megabytes(server.pid, "VmHWM")
         finally:
             attacker.close()
             process.join()

@@ -33,3 +33,5 @@ def at_rest(binary: str) -> Iterator[Figure]:
                 time.sleep(SETTLE_SECONDS)
                 resident = resident_megabytes(server.pid)
                 yield Figure(f"At rest after {start}", resident, "MB", TARGET_MEGABYTES)
+                mapped = resident_megabytes(server.pid, "RssFile")
+                yield Figure("  of which pages of the binary and compiled plugins", mapped, "MB")

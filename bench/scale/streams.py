@@ -131,9 +131,7 @@ def measure(binary: str, size: int, stages: list[str], target: int) -> Iterator[
         await_idle(server.pid)
         asyncio.run(Crowd(size, masked=bool(stages)).run(model_port, server.port))
         name = " with ".join([f"{size:,} open streams", *stages])
-        yield Figure(
-            f"{name}, at the peak", resident_megabytes(server.pid, peak=True), "MB", target
-        )
+        yield Figure(f"{name}, at the peak", resident_megabytes(server.pid, "VmHWM"), "MB", target)
         time.sleep(SETTLE_SECONDS)
         yield Figure("  after the last has ended", resident_megabytes(server.pid), "MB")
 
