@@ -40,7 +40,8 @@ def soak(binary: str, requests: int = REQUESTS) -> Iterator[Figure]:
             answered, samples = 0, []
             while answered < requests:
                 answered += load_in_turn(f"{server.url}/v1/chat/completions", turns, SAMPLE_SECONDS)
-                samples.append((answered, resident_megabytes(server.pid)))
+                # The kernel may drop pages of the binary at any time, which would hide a leak.
+                samples.append((answered, resident_megabytes(server.pid, "RssAnon")))
             await_idle(server.pid)
             database = f"file:{server.folder}/data/sandgate.db?mode=ro"
             with closing(sqlite3.connect(database, uri=True)) as store:
@@ -54,6 +55,6 @@ def soak(binary: str, requests: int = REQUESTS) -> Iterator[Figure]:
         return statistics.median(resident for _, resident in nearest)
 
     early, late = around(0.15), around(1)
-    yield Figure(f"Under load, after {answered * 0.15:,.0f} requests", early, "MB")
+    yield Figure(f"Without mapped files, after {answered * 0.15:,.0f} requests", early, "MB")
     yield Figure(f"  after {answered:,}", late, "MB")
     yield Figure("  growth", late - early, "MB", TARGET_GROWTH_MEGABYTES)
