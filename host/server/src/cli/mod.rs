@@ -104,9 +104,12 @@ impl Cli {
 fn with_runtime(
     command: impl Future<Output = anyhow::Result<ExitCode>>,
 ) -> anyhow::Result<ExitCode> {
-    let filter = EnvFilter::try_from_default_env();
+    let filter = EnvFilter::try_from_default_env()
+        .unwrap_or_else(|_| EnvFilter::new("info,sqlx=warn"))
+        // It logs a malformed line of the password file whole.
+        .add_directive("sqlx_postgres::options::pgpass=off".parse()?);
     let log = tracing_subscriber::fmt()
-        .with_env_filter(filter.unwrap_or_else(|_| EnvFilter::new("info,sqlx=warn")))
+        .with_env_filter(filter)
         .with_writer(std::io::stderr);
     let format = std::env::var(LOG_FORMAT).unwrap_or_default();
     match format.trim().to_ascii_lowercase().as_str() {

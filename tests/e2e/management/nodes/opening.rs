@@ -99,3 +99,22 @@ async fn the_master_key_is_rotated_while_nodes_restart_one_by_one() {
     assert_eq!(secret_of(&a, &model, "after").await, "Bearer third");
     assert_eq!(secret_of(&a, &model, "before").await, "Bearer first");
 }
+
+#[tokio::test]
+async fn a_malformed_line_of_the_password_file_is_not_logged() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let (model, mut url) = (agreeable(), Url::parse(&postgres::database()).unwrap());
+    let password = url.password().unwrap().to_owned();
+    let lines = format!("127.0.0.1:*:*:hunter2\n*:*:*:*:{password}\n");
+    url.set_password(None).unwrap();
+    let plain = || node(&model, url.as_str()).without_env("PGPASSWORD");
+    for folder in [plain(), plain().env("RUST_LOG", "info,sqlx_postgres=trace")] {
+        folder.write("pgpass", lines.clone());
+        let file = folder.path("pgpass");
+        std::fs::set_permissions(&file, PermissionsExt::from_mode(0o600)).unwrap();
+        let mut server = folder.env("PGPASSFILE", file.display()).start().await;
+        assert!(server.stop().await.success());
+        assert!(!server.log().contains("hunter2"), "{}", server.log());
+    }
+}
