@@ -25,12 +25,16 @@ pub struct StoreOptions {
 }
 
 impl StoreOptions {
-    /// The variable is read here, since as a flag's value it would conflict with `mcp --url`.
     pub fn location(&self) -> anyhow::Result<Location> {
+        self.location_heeding(|_| true)
+    }
+
+    /// The variable is read here, since as a flag's value it would conflict with `mcp --url`.
+    fn location_heeding(&self, is_heeded: fn(&str) -> bool) -> anyhow::Result<Location> {
         let variable = std::env::var_os(DATABASE).unwrap_or_default();
         let variable =
             (variable.to_str()).with_context(|| format!("{DATABASE} is not valid UTF-8"))?;
-        let variable = Some(variable.trim()).filter(|url| !url.is_empty());
+        let variable = Some(variable.trim()).filter(|url| !url.is_empty() && is_heeded(url));
         Ok(Location::new(
             &self.data,
             self.database.as_deref().or(variable),
@@ -78,7 +82,7 @@ pub struct Migrate {
 impl Migrate {
     pub async fn run(self) -> anyhow::Result<ExitCode> {
         // The variable may name the target already.
-        let from = Location::new(&self.store.data, self.store.database.as_deref())?;
+        let from = (self.store).location_heeding(|url| !url.starts_with("postgres"))?;
         let to = Location::new(&self.store.data, Some(&self.to))?;
         let copied = sandgate_store::move_to_postgres(&from, &to).await?;
         if self.json {

@@ -67,3 +67,23 @@ async fn a_store_moves_to_postgres_and_back_by_a_backup() {
     );
     assert_whole(&folder.start().await).await;
 }
+
+#[tokio::test]
+async fn the_variable_names_the_store_to_move_unless_it_names_postgres() {
+    let mut stale = Folder::json(json!({})).start().await;
+    stale.stop().await;
+    let mut live = Folder::json(json!({})).start().await;
+    Org::create(&live, "Acme").await;
+    live.stop().await;
+    let (first, second) = (postgres::database(), postgres::database());
+    for (variable, target, orgs) in [
+        (live.folder.database(), &first, 2),
+        (second.clone(), &second, 1),
+    ] {
+        let mut migrate = stale.folder.command();
+        migrate.args(["migrate", "--data", "data", "--to", target.as_str()]);
+        migrate.env("SANDGATE_DATABASE", variable);
+        run(migrate).await.ok();
+        assert_eq!(postgres::execute(target, "SELECT FROM orgs").await, orgs);
+    }
+}
