@@ -46,3 +46,22 @@ async fn a_file_in_both_nodes_folders_is_stored_once() {
         1
     );
 }
+
+#[tokio::test]
+async fn a_file_that_the_database_could_not_take_is_tried_again() {
+    let database = postgres::database();
+    let server = folder_with(json!({})).on_postgres(&database).start().await;
+    let refuse = "CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS \
+        $$ BEGIN RAISE disk_full; END $$; \
+        CREATE TRIGGER refuse BEFORE INSERT ON plugin_versions EXECUTE FUNCTION refuse()";
+    postgres::execute(&database, refuse).await;
+    server.folder.write("plugins/tiny.wasm", plain("one"));
+    server.wait_for_log("is not loaded").await;
+    postgres::execute(&database, "DROP FUNCTION refuse CASCADE").await;
+    eventually("the file to be stored", async || {
+        postgres::execute(&database, "SELECT FROM plugin_versions").await == 1
+    })
+    .await;
+    operator(&server).configure(json!({})).await;
+    assert_eq!(operator(&server).label().await, "one");
+}

@@ -6,7 +6,7 @@ use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail, ensure};
 use bytes::Bytes;
@@ -22,6 +22,7 @@ use crate::config::Config;
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 /// So that deleting a file and copying another in fails no request.
 const POLLS_UNTIL_GONE: u32 = 8;
+const RETRY_PAUSE: Duration = Duration::from_secs(2);
 
 /// Differs whenever a file's contents may.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,6 +46,8 @@ enum Progress {
     Outbid(String),
     /// This id, from this publisher, is refused until the operator says otherwise.
     Distrusted(String, Option<Publisher>),
+    /// The database could not take it then, but may later.
+    Postponed(Instant),
     Done,
 }
 
@@ -154,6 +157,9 @@ impl Folder {
                 stamp if stamp == file.stamp => file.polls = file.polls.saturating_add(1),
                 stamp => *file = fresh(stamp),
             }
+            if matches!(file.progress, Progress::Postponed(at) if at.elapsed() >= RETRY_PAUSE) {
+                file.progress = Progress::Unread;
+            }
             file.stamp.is_some() || file.polls < POLLS_UNTIL_GONE
         });
         for (name, stamp) in found {
@@ -170,7 +176,7 @@ impl Folder {
             Progress::Distrusted(id, publisher) => config
                 .admit(plugins.shelf.get(id), publisher.as_ref())
                 .is_ok(),
-            Progress::Done => false,
+            Progress::Postponed(_) | Progress::Done => false,
         };
         let mut settled = self
             .files
@@ -237,6 +243,12 @@ impl Folder {
         let path = self.path.join(name);
         let taken = async { self.store(name, &read?, library, world, plugins).await }.await;
         taken.unwrap_or_else(|error| {
+            let cause = error.downcast_ref::<sandgate_store::Error>();
+            if cause.is_some_and(sandgate_store::Error::is_passing)
+                && let Some(file) = self.files.get_mut(name)
+            {
+                file.progress = Progress::Postponed(Instant::now());
+            }
             let stays = plugins.files.values().any(|file| file == name);
             let stays = if stays {
                 "; the version before it keeps serving"
