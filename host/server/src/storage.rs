@@ -55,10 +55,9 @@ impl Storage {
 
     /// Call it once no request is open.
     pub async fn close(&self) -> anyhow::Result<()> {
-        let flushed = self.history.flush().await;
-        let flushed = flushed.and(self.responses.flush().await);
+        let (history, responses) = tokio::join!(self.history.flush(), self.responses.flush());
         self.store.close().await;
-        Ok(flushed?)
+        Ok(history.and(responses)?)
     }
 }
 

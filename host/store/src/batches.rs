@@ -1,13 +1,15 @@
 //! A queue between requests and the database, which is written a batch at a time.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 use crate::database::postgres::within;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 const MAX_BATCH: usize = 4096;
 const WRITE_TIME: Duration = Duration::from_secs(120);
@@ -39,6 +41,8 @@ pub(crate) struct Batches<S: Sink> {
     pub sink: S,
     queue: Mutex<Queue<S::Item>>,
     arrived: Notify,
+    /// How many attempts to write have begun.
+    attempts: AtomicU64,
     /// Its lock is the turn to write.
     unwritten: tokio::sync::Mutex<Unwritten<S::Item>>,
 }
@@ -54,6 +58,8 @@ struct Unwritten<T> {
     items: Vec<T>,
     /// The length of the batch at their start, if it has been tried.
     tried: Option<usize>,
+    /// The number and the error of the last attempt, if it failed.
+    failed: Option<(u64, Arc<Error>)>,
 }
 
 impl<S: Sink> Batches<S> {
@@ -65,9 +71,11 @@ impl<S: Sink> Batches<S> {
                 bytes: 0,
             }),
             arrived: Notify::new(),
+            attempts: AtomicU64::new(0),
             unwritten: tokio::sync::Mutex::new(Unwritten {
                 items: Vec::new(),
                 tried: None,
+                failed: None,
             }),
         });
         tokio::spawn(batches.clone().run());
@@ -97,8 +105,23 @@ impl<S: Sink> Batches<S> {
         written.unwrap_or_else(|_| Err(sqlx::Error::WorkerCrashed.into()))
     }
 
+    /// Waiters share a failure, or in an outage their waits would add up. One that began before
+    /// the call does not count, as the database may be back since.
     async fn write(&self) -> Result<()> {
+        let earlier = self.attempts.load(SeqCst);
         let mut unwritten = self.unwritten.lock().await;
+        if let Some((attempt, error)) = &unwritten.failed
+            && *attempt > earlier
+        {
+            return Err(Error::Shared(error.clone()));
+        }
+        let attempt = self.attempts.fetch_add(1, SeqCst) + 1;
+        let written = self.attempt(&mut unwritten).await.map_err(Arc::new);
+        unwritten.failed = written.clone().err().map(|error| (attempt, error));
+        written.map_err(Error::Shared)
+    }
+
+    async fn attempt(&self, unwritten: &mut Unwritten<S::Item>) -> Result<()> {
         let mut arrived = std::mem::take(&mut self.queue.lock().waiting);
         unwritten.items.append(&mut arrived);
         while !unwritten.items.is_empty() {

@@ -1,4 +1,5 @@
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -79,18 +80,27 @@ pub enum Error {
     },
     #[error("database error: {0}")]
     Database(sqlx::Error),
+    #[error("the database is behind, and too many responses wait to be stored")]
+    Behind,
+    /// That of a write for which several were waiting.
+    #[error("{0}")]
+    Shared(Arc<Error>),
 }
 
 impl Error {
     /// Whether this process has closed the store, as it does when it stops.
     pub fn is_closed(&self) -> bool {
-        matches!(self, Self::Database(sqlx::Error::PoolClosed))
+        match self {
+            Self::Shared(error) => error.is_closed(),
+            _ => matches!(self, Self::Database(sqlx::Error::PoolClosed)),
+        }
     }
 
     /// Whether the same request may pass later, or on another node.
     pub fn is_passing(&self) -> bool {
         match self {
-            Self::Overtaken | Self::MasterKeyReplaced => true,
+            Self::Overtaken | Self::MasterKeyReplaced | Self::Behind => true,
+            Self::Shared(error) => error.is_passing(),
             Self::Database(sqlx::Error::Io(_) | sqlx::Error::PoolTimedOut) => true,
             // A lost connection, a deadlock, a lack of resources, a lock's timeout, or a shutdown.
             Self::Database(sqlx::Error::Database(error)) => error.code().is_some_and(|code| {

@@ -118,7 +118,11 @@ impl Responses {
     /// Call it before starting on a response, since [`Responses::add`] cannot wait or refuse.
     pub async fn make_room(&self) -> Result<()> {
         let is_full = self.batches.bytes() > MAX_QUEUED_BYTES;
-        if is_full { self.flush().await } else { Ok(()) }
+        match (is_full, self.batches.sink.is_behind.load(Relaxed)) {
+            (false, _) => Ok(()),
+            (true, false) => self.flush().await,
+            (true, true) => Err(crate::Error::Behind),
+        }
     }
 
     pub fn add(&self, response: StoredResponse) {
