@@ -63,11 +63,7 @@ impl App {
             .map(|(path, bytes)| Config::parse(path, bytes))
             .transpose()?
             .unwrap_or_default();
-        let (library, stored) = (&storage.library, storage.load_all().await?);
-        let world = World {
-            config: &config,
-            orgs: stored.clone(),
-        };
+        let (library, mut stored) = (&storage.library, storage.load_all().await?);
         // The folder and the file may change the operator's plugins. Another node that is starting
         // may hold the turn for as long as it compiles them.
         let turn = loop {
@@ -78,6 +74,13 @@ impl App {
                 }
                 turn => break turn?,
             }
+        };
+        if !following.is_at(storage.store.revision().await?) {
+            stored = storage.load_all().await?;
+        }
+        let world = World {
+            config: &config,
+            orgs: stored.clone(),
         };
         let mut found = Plugins::built_in()?.reread(library).await?;
         let folder = match &files.plugins {

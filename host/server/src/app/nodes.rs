@@ -1,8 +1,8 @@
 //! How a node keeps up with the others that share its database.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicI64;
 use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicI64, AtomicU64};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -34,6 +34,10 @@ pub struct Turn {
 /// How far this node has followed the store.
 pub struct Following {
     revision: AtomicI64,
+    /// How often it has lost the database, which may have come back in an earlier state.
+    breaks: AtomicU64,
+    /// How many of those it has caught up on.
+    mended_breaks: AtomicU64,
     changed: Notify,
     reconnected: Notify,
     cut_off_at: Mutex<Option<Instant>>,
@@ -46,11 +50,19 @@ impl Following {
     pub async fn begin(store: &Store) -> Result<Self> {
         Ok(Self {
             revision: AtomicI64::new(store.revision().await?),
+            breaks: AtomicU64::new(0),
+            mended_breaks: AtomicU64::new(0),
             changed: Notify::new(),
             reconnected: Notify::new(),
             cut_off_at: Mutex::default(),
             asked_at: tokio::sync::Mutex::new(Instant::now()),
         })
+    }
+
+    /// Whether there is nothing to read while the store is at this revision.
+    pub(super) fn is_at(&self, revision: i64) -> bool {
+        revision == self.revision.load(SeqCst)
+            && self.breaks.load(SeqCst) == self.mended_breaks.load(SeqCst)
     }
 
     /// For how long the database has not told it of changes.
@@ -113,11 +125,15 @@ impl App {
 
     /// Runs for as long as the server does, as does [`App::follow`].
     pub(super) async fn listen(self: Arc<Self>, mut notices: Receiver<Notice>) {
+        let mut has_listened = false;
         while let Some(notice) = notices.recv().await {
             match notice {
                 Notice::Changed => self.following.changed.notify_one(),
                 Notice::Queued(collection) => self.collections.wake(Some(&collection)),
                 Notice::Listening => {
+                    if std::mem::replace(&mut has_listened, true) {
+                        self.following.breaks.fetch_add(1, SeqCst);
+                    }
                     self.following.changed.notify_one();
                     self.following.reconnected.notify_waiters();
                     self.collections.wake(None);
@@ -143,6 +159,7 @@ impl App {
                 (Err(error), _) if error.is_closed() => return,
                 (Err(error), at @ None) => {
                     *at = Some(Instant::now());
+                    self.following.breaks.fetch_add(1, SeqCst);
                     tracing::error!(%error, "this node cannot follow the database, and serves what it has");
                 }
                 _ => {}
@@ -151,7 +168,7 @@ impl App {
     }
 
     async fn catch_up_to(&self, revision: i64) -> Result<()> {
-        if revision == self.following.revision.load(SeqCst) {
+        if self.following.is_at(revision) {
             return Ok(());
         }
         self.catch_up(&self.turn_here().await).await
@@ -163,14 +180,16 @@ impl App {
 
     async fn read_changes(&self, turn: &Turn) -> Result<()> {
         let (store, known) = (&self.storage.store, self.following.revision.load(SeqCst));
+        let breaks = self.following.breaks.load(SeqCst);
+        let is_unbroken = breaks == self.following.mended_breaks.load(SeqCst);
         let latest = store.revision().await?;
-        if latest == known {
-            return Ok(());
-        }
-        let mut owners = match latest > known {
-            true => store.changed_after(known).await?,
-            // The database has been put back to an earlier state.
-            false => self.all_owners().await?,
+        let mut owners = if latest == known {
+            Vec::new()
+        } else if latest > known && is_unbroken {
+            store.changed_after(known).await?
+        } else {
+            // The database may have been put back to an earlier state, and changed since.
+            self.all_owners().await?
         };
         // A removed plugin goes before its secrets do, so that no request runs it without them.
         owners.sort_by_key(|owner| owner != OPERATOR);
@@ -181,6 +200,7 @@ impl App {
             }
         }
         self.following.revision.store(latest, SeqCst);
+        self.following.mended_breaks.store(breaks, SeqCst);
         Ok(())
     }
 

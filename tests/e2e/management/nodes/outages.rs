@@ -98,3 +98,20 @@ async fn chat_goes_on_while_the_database_restarts_and_all_of_it_is_counted() {
     let spent = format!("SELECT FROM counters WHERE name LIKE 'spent:%' AND value = {chats} * 10");
     assert_eq!(count(&spent).await, 1);
 }
+
+#[tokio::test]
+async fn a_key_that_a_restore_took_away_goes_though_another_node_writes_first() {
+    let (model, database) = (agreeable(), postgres::database());
+    let link = Link::to(&database).await;
+    let a = node(&model, &database).start().await;
+    let b = node(&model, &link.url).start().await;
+    let lost = limited_key(&a, &b, json!({})).await;
+
+    link.cut();
+    b.wait_for_log(CUT_OFF).await;
+    postgres::execute(&database, "DELETE FROM api_keys; DELETE FROM revisions").await;
+    Org::create(&a, "Later").await;
+    postgres::execute(&database, "DELETE FROM revisions WHERE owner = 'default'").await;
+    link.mend();
+    until_status(&b, &lost, "assistant", 401).await;
+}
