@@ -5,7 +5,7 @@ use sqlx::{Any, Transaction};
 
 use crate::Store;
 use crate::audit::{self, AuditEvent};
-use crate::database::Engine;
+use crate::database::{Engine, STATEMENT_TIME};
 use crate::error::Result;
 use crate::nodes::{Node, notices};
 use crate::seal::Keyring;
@@ -44,7 +44,12 @@ impl Change {
     }
 
     /// When this returns, the writes and `event` are on disk, and other nodes have been told.
-    pub async fn commit(mut self, event: &AuditEvent) -> Result<()> {
+    pub async fn commit(self, event: &AuditEvent) -> Result<()> {
+        let engine = self.engine;
+        engine.within(STATEMENT_TIME, self.finish(event)).await
+    }
+
+    async fn finish(mut self, event: &AuditEvent) -> Result<()> {
         audit::append(&mut self.transaction, event).await?;
         let Some(node) = self.node else {
             return Ok(self.transaction.commit().await?);

@@ -5,7 +5,7 @@ use serde_json::Value;
 use sqlx::Row;
 use sqlx::any::AnyRow;
 
-use crate::database::time;
+use crate::database::{BULK_TIME, STATEMENT_TIME, time};
 use crate::error::{Error, Result};
 use crate::seal::Place;
 use crate::{Change, Store};
@@ -56,13 +56,14 @@ impl Document {
 impl Store {
     /// Oldest first.
     pub async fn documents(&self, org: &str, kind: Kind) -> Result<Vec<Document>> {
-        let rows = sqlx::query(
+        let statement = sqlx::query(
             "SELECT * FROM documents WHERE org = $1 AND kind = $2 ORDER BY created_at, id",
         )
         .bind(org)
         .bind(kind.0)
-        .fetch_all(&self.database.readers)
-        .await?;
+        .fetch_all(&self.database.loaders);
+        let engine = self.database.engine;
+        let rows = engine.within(BULK_TIME, statement).await?;
         rows.iter().map(|row| self.document(row)).collect()
     }
 
@@ -130,7 +131,7 @@ impl Change {
             id: &document.id,
         };
         let plain = document.body.to_string();
-        let written = sqlx::query(
+        let statement = sqlx::query(
             "INSERT INTO documents VALUES ($1, $2, $3, $4, $5, $6, $7) \
              ON CONFLICT (org, kind, id) DO UPDATE SET name = excluded.name, \
              sealed = excluded.sealed, updated_at = excluded.updated_at",
@@ -142,8 +143,8 @@ impl Change {
         .bind(self.keyring.seal(place, plain.as_bytes())?)
         .bind(document.created_at.as_millisecond())
         .bind(document.updated_at.as_millisecond())
-        .execute(&mut *self.transaction)
-        .await;
+        .execute(&mut *self.transaction);
+        let written = self.engine.within(STATEMENT_TIME, statement).await;
         match written {
             Ok(_) => Ok(()),
             Err(sqlx::Error::Database(error)) if error.is_unique_violation() => {
@@ -155,12 +156,13 @@ impl Change {
 
     pub async fn delete_document(&mut self, org: &str, kind: Kind, id: &str) -> Result<()> {
         self.outdate(org);
-        sqlx::query("DELETE FROM documents WHERE org = $1 AND kind = $2 AND id = $3")
-            .bind(org)
-            .bind(kind.0)
-            .bind(id)
-            .execute(&mut *self.transaction)
-            .await?;
+        let statement =
+            sqlx::query("DELETE FROM documents WHERE org = $1 AND kind = $2 AND id = $3")
+                .bind(org)
+                .bind(kind.0)
+                .bind(id)
+                .execute(&mut *self.transaction);
+        self.engine.within(STATEMENT_TIME, statement).await?;
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ use sqlx::Row;
 use sqlx::any::AnyRow;
 use uuid::Uuid;
 
-use crate::database::{json, time};
+use crate::database::{STATEMENT_TIME, json, time};
 use crate::error::{Error, Result};
 use crate::private_file::generate_key;
 use crate::{Change, Store};
@@ -75,7 +75,9 @@ impl Store {
     /// An organisation's keys of both roles, oldest first.
     pub async fn keys(&self, org: &str) -> Result<Vec<Key>> {
         let query = sqlx::query("SELECT * FROM api_keys WHERE org = $1 ORDER BY id").bind(org);
-        let rows = query.fetch_all(&self.database.readers).await?;
+        let statement = query.fetch_all(&self.database.loaders);
+        let engine = self.database.engine;
+        let rows = engine.within(STATEMENT_TIME, statement).await?;
         rows.iter().map(key).collect()
     }
 }
@@ -83,7 +85,7 @@ impl Store {
 impl Change {
     pub async fn add_key(&mut self, key: &Key) -> Result<()> {
         self.outdate(&key.org);
-        sqlx::query("INSERT INTO api_keys VALUES ($1, $2, $3, $4, $5, $6, $7, $8)")
+        let statement = sqlx::query("INSERT INTO api_keys VALUES ($1, $2, $3, $4, $5, $6, $7, $8)")
             .bind(&key.id)
             .bind(&key.org)
             .bind(key.role.as_str())
@@ -92,18 +94,18 @@ impl Change {
             .bind(&key.hint)
             .bind(key.settings.to_string())
             .bind(key.created_at.as_millisecond())
-            .execute(&mut *self.transaction)
-            .await?;
+            .execute(&mut *self.transaction);
+        self.engine.within(STATEMENT_TIME, statement).await?;
         Ok(())
     }
 
     pub async fn delete_key(&mut self, org: &str, id: &str) -> Result<()> {
         self.outdate(org);
-        sqlx::query("DELETE FROM api_keys WHERE org = $1 AND id = $2")
+        let statement = sqlx::query("DELETE FROM api_keys WHERE org = $1 AND id = $2")
             .bind(org)
             .bind(id)
-            .execute(&mut *self.transaction)
-            .await?;
+            .execute(&mut *self.transaction);
+        self.engine.within(STATEMENT_TIME, statement).await?;
         Ok(())
     }
 }

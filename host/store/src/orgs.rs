@@ -3,7 +3,7 @@ use serde_json::Value;
 use sqlx::Row;
 use sqlx::any::AnyRow;
 
-use crate::database::{json, now, time};
+use crate::database::{STATEMENT_TIME, json, now, time};
 use crate::error::Result;
 use crate::{Change, Store};
 
@@ -23,13 +23,17 @@ impl Store {
     /// Oldest first.
     pub async fn orgs(&self) -> Result<Vec<Org>> {
         let query = sqlx::query("SELECT * FROM orgs ORDER BY created_at, id");
-        let rows = query.fetch_all(&self.database.readers).await?;
+        let statement = query.fetch_all(&self.database.loaders);
+        let engine = self.database.engine;
+        let rows = engine.within(STATEMENT_TIME, statement).await?;
         rows.iter().map(org).collect()
     }
 
     pub async fn org(&self, id: &str) -> Result<Option<Org>> {
         let query = sqlx::query("SELECT * FROM orgs WHERE id = $1").bind(id);
-        let row = query.fetch_optional(&self.database.readers).await?;
+        let statement = query.fetch_optional(&self.database.loaders);
+        let engine = self.database.engine;
+        let row = engine.within(STATEMENT_TIME, statement).await?;
         row.as_ref().map(org).transpose()
     }
 
@@ -48,7 +52,7 @@ impl Change {
     /// Creates an organisation, or replaces its name and settings.
     pub async fn put_org(&mut self, org: &Org) -> Result<()> {
         self.outdate(&org.id);
-        sqlx::query(
+        let statement = sqlx::query(
             "INSERT INTO orgs VALUES ($1, $2, $3, $4) \
              ON CONFLICT (id) DO UPDATE SET name = excluded.name, settings = excluded.settings",
         )
@@ -56,8 +60,8 @@ impl Change {
         .bind(&org.name)
         .bind(org.settings.to_string())
         .bind(org.created_at.as_millisecond())
-        .execute(&mut *self.transaction)
-        .await?;
+        .execute(&mut *self.transaction);
+        self.engine.within(STATEMENT_TIME, statement).await?;
         Ok(())
     }
 
@@ -69,7 +73,8 @@ impl Change {
             "DELETE FROM orgs WHERE id = $1",
         ] {
             let query = sqlx::query(sql).bind(id);
-            query.execute(&mut *self.transaction).await?;
+            let statement = query.execute(&mut *self.transaction);
+            self.engine.within(STATEMENT_TIME, statement).await?;
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 use sqlx::Row;
 use sqlx::any::AnyRow;
 
-use crate::database::{json, now, time};
+use crate::database::{BULK_TIME, STATEMENT_TIME, json, now, time};
 use crate::error::Result;
 use crate::{Change, Store};
 
@@ -48,14 +48,15 @@ pub struct PluginVersion {
 impl Store {
     /// One owner's plugins, by id, without their bytes.
     pub async fn plugins(&self, owner: &str) -> Result<Vec<StoredPlugin>> {
-        let rows = sqlx::query(
+        let statement = sqlx::query(
             "SELECT p.*, v.number, v.digest, v.size, v.details, v.created_at FROM plugins p \
              JOIN plugin_versions v ON v.owner = p.owner AND v.id = p.id \
              WHERE p.owner = $1 ORDER BY p.id, v.number",
         )
         .bind(owner)
-        .fetch_all(&self.database.readers)
-        .await?;
+        .fetch_all(&self.database.loaders);
+        let engine = self.database.engine;
+        let rows = engine.within(STATEMENT_TIME, statement).await?;
         let mut plugins = Vec::<StoredPlugin>::new();
         for row in &rows {
             let id: String = row.try_get("id")?;
@@ -82,7 +83,9 @@ impl Store {
             "SELECT bytes FROM plugin_versions WHERE owner = $1 AND id = $2 AND number = $3",
         );
         let query = query.bind(owner).bind(id).bind(number);
-        Ok(query.fetch_optional(&self.database.readers).await?)
+        let statement = query.fetch_optional(&self.database.loaders);
+        let engine = self.database.engine;
+        Ok(engine.within(BULK_TIME, statement).await?)
     }
 }
 
@@ -97,16 +100,16 @@ impl Change {
         details: &Value,
     ) -> Result<PluginVersion> {
         self.outdate(owner);
-        sqlx::query(
+        let statement = sqlx::query(
             "INSERT INTO plugins VALUES ($1, $2, NULL, NULL, 'null', 'null') ON CONFLICT DO NOTHING",
         )
         .bind(owner)
         .bind(id)
-        .execute(&mut *self.transaction)
-        .await?;
+        .execute(&mut *self.transaction);
+        self.engine.within(STATEMENT_TIME, statement).await?;
         let digest = Sha256::digest(bytes);
         let digest: String = digest.iter().map(|byte| format!("{byte:02x}")).collect();
-        let row = sqlx::query(
+        let statement = sqlx::query(
             "INSERT INTO plugin_versions SELECT $1, $2, COALESCE(MAX(number), 0) + 1, \
              $3, $4, $5, $6, $7 FROM plugin_versions WHERE owner = $1 AND id = $2 \
              RETURNING number, digest, size, details, created_at",
@@ -118,8 +121,8 @@ impl Change {
         .bind(details.to_string())
         .bind(now())
         .bind(bytes)
-        .fetch_one(&mut *self.transaction)
-        .await?;
+        .fetch_one(&mut *self.transaction);
+        let row = self.engine.within(BULK_TIME, statement).await?;
         version(&row)
     }
 
@@ -130,7 +133,7 @@ impl Change {
         state: &PluginState,
     ) -> Result<()> {
         self.outdate(owner);
-        sqlx::query(
+        let statement = sqlx::query(
             "UPDATE plugins SET active_version = $3, pending_version = $4, grants = $5, \
              limits = $6 WHERE owner = $1 AND id = $2",
         )
@@ -140,15 +143,15 @@ impl Change {
         .bind(state.pending)
         .bind(state.grants.to_string())
         .bind(state.limits.to_string())
-        .execute(&mut *self.transaction)
-        .await?;
+        .execute(&mut *self.transaction);
+        self.engine.within(STATEMENT_TIME, statement).await?;
         Ok(())
     }
 
     /// Drops all but the `keep` newest versions, and never the active or the pending one.
     pub async fn prune_plugin_versions(&mut self, owner: &str, id: &str, keep: u32) -> Result<()> {
         self.outdate(owner);
-        sqlx::query(
+        let statement = sqlx::query(
             "DELETE FROM plugin_versions WHERE owner = $1 AND id = $2 \
              AND number NOT IN (SELECT number FROM plugin_versions WHERE owner = $1 AND id = $2 \
                  ORDER BY number DESC LIMIT $3) \
@@ -158,8 +161,8 @@ impl Change {
         .bind(owner)
         .bind(id)
         .bind(i64::from(keep))
-        .execute(&mut *self.transaction)
-        .await?;
+        .execute(&mut *self.transaction);
+        self.engine.within(STATEMENT_TIME, statement).await?;
         Ok(())
     }
 
@@ -170,23 +173,24 @@ impl Change {
         number: i64,
     ) -> Result<()> {
         self.outdate(owner);
-        sqlx::query("DELETE FROM plugin_versions WHERE owner = $1 AND id = $2 AND number = $3")
-            .bind(owner)
-            .bind(id)
-            .bind(number)
-            .execute(&mut *self.transaction)
-            .await?;
+        let statement =
+            sqlx::query("DELETE FROM plugin_versions WHERE owner = $1 AND id = $2 AND number = $3")
+                .bind(owner)
+                .bind(id)
+                .bind(number)
+                .execute(&mut *self.transaction);
+        self.engine.within(STATEMENT_TIME, statement).await?;
         Ok(())
     }
 
     /// With all its versions.
     pub async fn delete_plugin(&mut self, owner: &str, id: &str) -> Result<()> {
         self.outdate(owner);
-        sqlx::query("DELETE FROM plugins WHERE owner = $1 AND id = $2")
+        let statement = sqlx::query("DELETE FROM plugins WHERE owner = $1 AND id = $2")
             .bind(owner)
             .bind(id)
-            .execute(&mut *self.transaction)
-            .await?;
+            .execute(&mut *self.transaction);
+        self.engine.within(STATEMENT_TIME, statement).await?;
         Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::database::now;
+use crate::database::{STATEMENT_TIME, now};
 use crate::error::Result;
 use crate::plugin_values::{DAY, ROW_BYTES, add_to_total};
 use crate::seal::Place;
@@ -129,17 +129,18 @@ impl Store {
 impl Change {
     /// Gives false if the organisation has no such file.
     pub async fn delete_published_file(&mut self, org: &str, name: &str) -> Result<bool> {
-        let deleted: Option<(String, i64)> = sqlx::query_as(
+        let statement = sqlx::query_as(
             "DELETE FROM published_files WHERE name_hash = $1 AND org = $2 RETURNING account, size",
         )
         .bind(hash(name).0)
         .bind(org)
-        .fetch_optional(&mut *self.transaction)
-        .await?;
+        .fetch_optional(&mut *self.transaction);
+        let deleted: Option<(String, i64)> = self.engine.within(STATEMENT_TIME, statement).await?;
         let Some((account, size)) = deleted else {
             return Ok(false);
         };
-        add_to_total(&mut self.transaction, org, &account, -size).await?;
+        let statement = add_to_total(&mut self.transaction, org, &account, -size);
+        self.engine.within(STATEMENT_TIME, statement).await?;
         Ok(true)
     }
 }

@@ -1,4 +1,4 @@
-//! A relay between one node and its database, which a test can cut.
+//! A relay between one node and its database, which a test can cut or freeze.
 
 use std::sync::Arc;
 
@@ -13,6 +13,7 @@ pub struct Link {
     pub url: String,
     /// Opening it ends the connections made so far, and refuses new ones.
     cut: Arc<Mutex<Gate>>,
+    frozen: Arc<Mutex<Gate>>,
 }
 
 impl Link {
@@ -23,14 +24,21 @@ impl Link {
         let port = listener.local_addr().unwrap().port();
         url.set_port(Some(port)).unwrap();
         let cut = Arc::<Mutex<Gate>>::default();
-        let current = cut.clone();
+        let frozen = Arc::<Mutex<Gate>>::default();
+        let current = (cut.clone(), frozen.clone());
         tokio::spawn(async move {
             while let Ok((mut node, _)) = listener.accept().await {
-                let cut = current.lock().clone();
+                let cut = current.0.lock().clone();
+                let frozen = current.1.lock().clone();
                 let relay = async move {
                     let mut database = TcpStream::connect(target).await?;
                     node.set_nodelay(true).and(database.set_nodelay(true))?;
-                    tokio::io::copy_bidirectional(&mut node, &mut database).await
+                    tokio::select! {
+                        biased;
+                        () = frozen.opened() => {}
+                        copied = tokio::io::copy_bidirectional(&mut node, &mut database) => return copied,
+                    }
+                    std::future::pending::<std::io::Result<(u64, u64)>>().await
                 };
                 tokio::spawn(async move {
                     tokio::select! {
@@ -42,11 +50,16 @@ impl Link {
             }
         });
         let url = url.into();
-        Self { url, cut }
+        Self { url, cut, frozen }
     }
 
     pub fn cut(&self) {
         self.cut.lock().open();
+    }
+
+    /// The connections made so far stay open and carry nothing more. New ones pass.
+    pub fn freeze(&self) {
+        std::mem::take(&mut *self.frozen.lock()).open();
     }
 
     pub fn mend(&self) {

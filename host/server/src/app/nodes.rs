@@ -18,7 +18,7 @@ use crate::tenant::Tenant;
 
 /// With no notice for this long, a node asks. So it keeps up even where notices never come.
 const POLL_INTERVAL: Duration = Duration::from_millis(400);
-/// A read that has gone silent is given up after this.
+/// Catching up is given up after this, which includes the wait for a change on this node.
 const CATCH_UP_TIME: Duration = Duration::from_secs(60);
 /// How long a management request waits for other nodes' changes.
 const FRESHEN_TIME: Duration = Duration::from_secs(2);
@@ -171,7 +171,8 @@ impl App {
         if self.following.is_at(revision) {
             return Ok(());
         }
-        self.catch_up(&self.turn_here().await).await
+        let read = async { self.read_changes(&self.turn_here().await).await };
+        nodes::within(CATCH_UP_TIME, read).await
     }
 
     async fn catch_up(&self, turn: &Turn) -> Result<()> {

@@ -14,7 +14,7 @@ pub use read::{Condition, Counts};
 pub use vectors::Embedded;
 pub use write::Written;
 
-use crate::database::time;
+use crate::database::{STATEMENT_TIME, time};
 use crate::error::Result;
 use crate::{Change, Store};
 
@@ -60,14 +60,18 @@ impl Store {
     /// Those of every organisation, oldest first.
     pub async fn collections(&self) -> Result<Vec<Collection>> {
         let query = sqlx::query("SELECT * FROM collections ORDER BY created_at, id");
-        let rows = query.fetch_all(&self.database.readers).await?;
+        let statement = query.fetch_all(&self.database.loaders);
+        let engine = self.database.engine;
+        let rows = engine.within(STATEMENT_TIME, statement).await?;
         self.read_collections(&rows)
     }
 
     /// Oldest first.
     pub async fn collections_of(&self, org: &str) -> Result<Vec<Collection>> {
         let query = sqlx::query("SELECT * FROM collections WHERE org = $1 ORDER BY created_at, id");
-        let rows = query.bind(org).fetch_all(&self.database.readers).await?;
+        let statement = query.bind(org).fetch_all(&self.database.loaders);
+        let engine = self.database.engine;
+        let rows = engine.within(STATEMENT_TIME, statement).await?;
         self.read_collections(&rows)
     }
 
@@ -90,7 +94,7 @@ impl Change {
     /// Creates a collection, or replaces its name and context.
     pub async fn put_collection(&mut self, collection: &Collection) -> Result<()> {
         self.outdate(&collection.org);
-        sqlx::query(
+        let statement = sqlx::query(
             "INSERT INTO collections VALUES ($1, $2, $3, $4, $5, $6, 0) ON CONFLICT (id) DO UPDATE \
              SET name = excluded.name, context = excluded.context, updated_at = excluded.updated_at",
         )
@@ -100,15 +104,16 @@ impl Change {
         .bind(self.engine.escape(&collection.context).into_owned())
         .bind(collection.created_at.as_millisecond())
         .bind(collection.updated_at.as_millisecond())
-        .execute(&mut *self.transaction)
-        .await?;
+        .execute(&mut *self.transaction);
+        self.engine.within(STATEMENT_TIME, statement).await?;
         Ok(())
     }
 
     /// Takes its documents along.
     pub async fn delete_collection(&mut self, id: &str) -> Result<()> {
         let query = sqlx::query_scalar("DELETE FROM collections WHERE id = $1 RETURNING org");
-        let orgs: Vec<String> = query.bind(id).fetch_all(&mut *self.transaction).await?;
+        let statement = query.bind(id).fetch_all(&mut *self.transaction);
+        let orgs: Vec<String> = self.engine.within(STATEMENT_TIME, statement).await?;
         orgs.iter().for_each(|org| self.outdate(org));
         Ok(())
     }

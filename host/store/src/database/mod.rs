@@ -5,6 +5,8 @@ pub(crate) mod postgres;
 pub(crate) mod sqlite;
 pub(crate) mod text;
 
+use std::time::Duration;
+
 use jiff::Timestamp;
 use serde_json::Value;
 use sqlx::any::AnyRow;
@@ -13,6 +15,11 @@ use sqlx::{Any, AnyConnection, AnyPool, AssertSqlSafe, Row, Transaction};
 use crate::error::{Error, Result};
 use crate::location::{Address, Location};
 
+/// For one statement that is made under a turn, for which other changes and catching up wait.
+pub(crate) const STATEMENT_TIME: Duration = Duration::from_secs(30);
+/// For one that carries a plugin, or all of an organisation's documents of a kind.
+pub(crate) const BULK_TIME: Duration = Duration::from_secs(120);
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Engine {
     Sqlite,
@@ -20,6 +27,18 @@ pub(crate) enum Engine {
 }
 
 impl Engine {
+    /// Gives up on a server that has gone silent. A file cannot.
+    pub async fn within<T, E: From<sqlx::Error>>(
+        self,
+        time: Duration,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, E> {
+        match self {
+            Self::Sqlite => work.await,
+            Self::Postgres => postgres::within(time, work).await,
+        }
+    }
+
     /// The `VALUES` of a multi-row insert, as a statement's only parameters. SQLite binds `$n` in
     /// quadratic time, and `?` in linear.
     pub fn placeholders(self, rows: usize, columns: usize) -> String {
@@ -52,6 +71,8 @@ impl Engine {
 pub(crate) struct Database {
     pub engine: Engine,
     pub readers: AnyPool,
+    /// For what a server holds in memory, so that no search delays the revocation of a key.
+    pub loaders: AnyPool,
     writers: AnyPool,
     /// For what nodes tell each other, so that it never queues behind a search or an upload.
     pub control: Option<AnyPool>,
@@ -72,7 +93,8 @@ impl Database {
             Engine::Sqlite => "BEGIN IMMEDIATE",
             Engine::Postgres => "BEGIN",
         };
-        Ok(self.writers.begin_with(begin).await?)
+        let begun = self.writers.begin_with(begin);
+        Ok(self.engine.within(STATEMENT_TIME, begun).await?)
     }
 
     /// A write that overlaps no other of the same name, on any node.
@@ -87,7 +109,7 @@ impl Database {
 
     pub async fn close(&self) {
         let closing = async {
-            for pool in [&self.readers, &self.writers]
+            for pool in [&self.readers, &self.loaders, &self.writers]
                 .into_iter()
                 .chain(&self.control)
             {

@@ -125,6 +125,7 @@ impl Server {
         Ok(Database {
             engine: Engine::Postgres,
             readers: pool(6, CONNECT_TIME),
+            loaders: pool(2, CONNECT_TIME),
             writers: pool(4, CONNECT_TIME),
             control: Some(pool(4, CONTROL_TIME)),
         })

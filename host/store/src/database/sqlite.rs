@@ -97,6 +97,7 @@ pub async fn connect(file: &Path) -> Result<Database> {
     Ok(Database {
         engine: Engine::Sqlite,
         readers: pool(4),
+        loaders: pool(2),
         // One connection, so that writers queue fairly here instead of polling SQLite's lock.
         writers: pool(1),
         control: None,

@@ -49,7 +49,7 @@ impl Database {
         let Some(control) = &self.control else {
             return Ok(Lock(None));
         };
-        let mut transaction = control.begin().await?;
+        let mut transaction = within(2 * HEARTBEAT, control.begin()).await?;
         let take = sqlx::query("SELECT pg_advisory_xact_lock($1)").bind(lock_number(name));
         within(WAIT, take.execute(&mut *transaction)).await?;
         Ok(Lock::hold(transaction))
@@ -60,7 +60,7 @@ impl Database {
         let Some(control) = &self.control else {
             return Ok(Some(Lock(None)));
         };
-        let mut transaction = control.begin().await?;
+        let mut transaction = within(2 * HEARTBEAT, control.begin()).await?;
         let take = sqlx::query_scalar("SELECT pg_try_advisory_xact_lock($1)");
         let take = take.bind(lock_number(name)).fetch_one(&mut *transaction);
         let is_taken: bool = within(HEARTBEAT, take).await?;

@@ -115,3 +115,38 @@ async fn a_key_that_a_restore_took_away_goes_though_another_node_writes_first() 
     link.mend();
     until_status(&b, &lost, "assistant", 401).await;
 }
+
+#[tokio::test]
+async fn a_write_whose_connection_goes_silent_fails_and_its_node_goes_on_following() {
+    let (model, database) = (agreeable(), postgres::database());
+    let link = Link::to(&database).await;
+    let a = node(&model, &database).start().await;
+    let mut b = node(&model, &link.url).start().await;
+    let key = a
+        .admin("POST", "/keys", json!({"name": "app"}))
+        .await
+        .data();
+    until_known(&b, &text(&key["key"])).await;
+    let execute = async |sql: &str| postgres::execute(&database, sql).await;
+    let hold = "CREATE TABLE released (); CREATE FUNCTION hold() RETURNS trigger \
+        LANGUAGE plpgsql AS $$ BEGIN WHILE NOT EXISTS (SELECT FROM released) \
+        LOOP PERFORM pg_sleep(0.1); END LOOP; RETURN NULL; END $$; \
+        CREATE TRIGGER hold AFTER INSERT ON orgs EXECUTE FUNCTION hold()";
+    execute(hold).await;
+
+    let revoke = async {
+        let held = "SELECT FROM pg_stat_activity \
+            WHERE datname = current_database() AND wait_event = 'PgSleep'";
+        eventually("the write to begin", async || execute(held).await > 0).await;
+        link.freeze();
+        execute("INSERT INTO released DEFAULT VALUES").await;
+        let path = format!("/keys/{}", text(&key["id"]));
+        a.admin("DELETE", &path, NONE).await.ok();
+        until_status(&b, &text(&key["key"]), "assistant", 401).await;
+    };
+    let (silent, ()) = tokio::join!(b.admin("POST", "/orgs", json!({"name": "Lost"})), revoke);
+    refusal(silent, 503);
+    Org::create(&b, "Later").await;
+    assert_eq!(execute("SELECT FROM orgs").await, 2);
+    assert!(b.stop().await.success());
+}
