@@ -169,17 +169,22 @@ impl Collections {
         Ok(shelf)
     }
 
+    /// It is quick, and waits for no upload. Follow it with [`Collections::erase`].
     pub async fn delete(&self, shelf: &Shelf, event: &AuditEvent) -> Result<()> {
-        let mut turn = shelf.turn().await?;
         let mut change = self.store.change().await?;
         change.delete_collection(&shelf.id).await?;
         change.commit(event).await?;
-        turn.is_deleted = true;
         let collection = shelf.collection();
         if let Some(own) = self.shelves.write().get_mut(&collection.org) {
             own.retain(|other| other.id != shelf.id);
         }
         Ok(())
+    }
+
+    /// The long part of deleting.
+    pub async fn erase(&self, shelf: &Shelf) -> Result<()> {
+        shelf.turn().await?.is_deleted = true;
+        Ok(self.store.erase_removed(&shelf.id).await?)
     }
 
     /// Removes its documents only.

@@ -121,6 +121,9 @@ pub async fn prune(app: Arc<App>) {
             Ok(removed) => tracing::info!(removed, "old responses are removed"),
             Err(error) => tracing::error!(%error, "the responses could not be pruned"),
         }
+        if let Err(error) = app.storage.store.prune_removed().await {
+            tracing::error!(%error, "what has been deleted could not be erased");
+        }
         if let Err(error) = app.storage.store.prune_nodes().await {
             tracing::error!(%error, "what other nodes have left could not be pruned");
         }

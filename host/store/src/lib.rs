@@ -24,6 +24,7 @@ mod plugin_values;
 mod plugins;
 pub mod private_file;
 mod published_files;
+mod removals;
 mod responses;
 mod seal;
 mod sessions;

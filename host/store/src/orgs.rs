@@ -22,7 +22,9 @@ pub struct Org {
 impl Store {
     /// Oldest first.
     pub async fn orgs(&self) -> Result<Vec<Org>> {
-        let query = sqlx::query("SELECT * FROM orgs ORDER BY created_at, id");
+        let query = sqlx::query(
+            "SELECT * FROM orgs WHERE id NOT IN (SELECT id FROM removals) ORDER BY created_at, id",
+        );
         let statement = query.fetch_all(&self.database.loaders);
         let engine = self.database.engine;
         let rows = engine.within(STATEMENT_TIME, statement).await?;
@@ -30,7 +32,9 @@ impl Store {
     }
 
     pub async fn org(&self, id: &str) -> Result<Option<Org>> {
-        let query = sqlx::query("SELECT * FROM orgs WHERE id = $1").bind(id);
+        let query =
+            sqlx::query("SELECT * FROM orgs WHERE id = $1 AND id NOT IN (SELECT id FROM removals)")
+                .bind(id);
         let statement = query.fetch_optional(&self.database.loaders);
         let engine = self.database.engine;
         let row = engine.within(STATEMENT_TIME, statement).await?;
@@ -65,18 +69,13 @@ impl Change {
         Ok(())
     }
 
-    /// Takes its keys, documents and plugins along. See [`Store::erase_history`] for the rest.
+    /// Takes its plugins along. Follow it with [`Store::erase_removed`].
     pub async fn delete_org(&mut self, id: &str) -> Result<()> {
         self.outdate(id);
-        for sql in [
-            "DELETE FROM plugins WHERE owner = $1",
-            "DELETE FROM orgs WHERE id = $1",
-        ] {
-            let query = sqlx::query(sql).bind(id);
-            let statement = query.execute(&mut *self.transaction);
-            self.engine.within(STATEMENT_TIME, statement).await?;
-        }
-        Ok(())
+        let query = sqlx::query("DELETE FROM plugins WHERE owner = $1").bind(id);
+        let statement = query.execute(&mut *self.transaction);
+        self.engine.within(STATEMENT_TIME, statement).await?;
+        self.mark_removed(id).await
     }
 }
 

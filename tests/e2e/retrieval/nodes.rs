@@ -106,3 +106,47 @@ async fn a_store_that_has_moved_to_pgvector_gives_the_same_results() {
         assert_eq!(moved.query(query).await.data(), hits);
     }
 }
+
+#[tokio::test]
+async fn erasing_a_collection_holds_up_no_change_and_outlives_its_node() {
+    let (endpoint, database) = (StandIn::new(word_counts), postgres::database());
+    let node = || Folder::json(embedder_at(&endpoint, "words")).on_postgres(&database);
+    let (a, server) = tokio::join!(Shop::start(node()), node().start());
+    let id = a.id.clone();
+    let b = Shop { server, id };
+    a.put("returns", RETURNS).await;
+    a.indexed().await;
+    let execute = async |sql: &str| postgres::execute(&database, sql).await;
+    let hold = "CREATE TABLE released (); CREATE FUNCTION hold() RETURNS trigger \
+        LANGUAGE plpgsql AS $$ BEGIN WHILE NOT EXISTS (SELECT FROM released) \
+        LOOP PERFORM pg_sleep(0.1); END LOOP; RETURN NULL; END $$; \
+        CREATE TRIGGER hold AFTER DELETE ON collection_documents EXECUTE FUNCTION hold()";
+    execute(hold).await;
+
+    let meanwhile = async {
+        let held = "SELECT FROM pg_stat_activity \
+            WHERE datname = current_database() AND wait_event = 'PgSleep'";
+        eventually("the erasing to begin", async || execute(held).await > 0).await;
+        for shop in [&a, &b] {
+            let key = json!({"name": fastrand::u64(..).to_string()});
+            shop.server.admin("POST", "/keys", key).await.ok();
+            refused(
+                shop.query(json!({"term": "free"})).await,
+                404,
+                "no collection",
+            );
+        }
+    };
+    tokio::select! {
+        _ = a.call("DELETE", "", NONE) => panic!("it replied before it had erased"),
+        () = meanwhile => {}
+    }
+    drop(a);
+    execute("INSERT INTO released DEFAULT VALUES").await;
+    let _next = node().start().await;
+    eventually("another node to erase it", async || {
+        execute("SELECT FROM collection_documents").await == 0
+    })
+    .await;
+    assert_eq!(execute("SELECT FROM removals").await, 0);
+}

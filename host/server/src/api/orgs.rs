@@ -288,6 +288,10 @@ async fn delete(call: Call, (): ()) -> Result<()> {
             "Some of its directories are still on disk: {error}"
         ));
     }
+    if let Err(error) = call.app.storage.store.erase_removed(id).await {
+        tracing::error!(%error, "a deleted organisation could not be erased yet");
+        call.warn("Its data will be erased later; the server's log says why");
+    }
     call.app.storage.history.flush().await?;
     Ok(call.app.storage.store.erase_history(id).await?)
 }

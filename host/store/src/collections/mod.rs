@@ -59,7 +59,10 @@ pub struct Entry {
 impl Store {
     /// Those of every organisation, oldest first.
     pub async fn collections(&self) -> Result<Vec<Collection>> {
-        let query = sqlx::query("SELECT * FROM collections ORDER BY created_at, id");
+        let query = sqlx::query(
+            "SELECT * FROM collections WHERE id NOT IN (SELECT id FROM removals) \
+             AND org NOT IN (SELECT id FROM removals) ORDER BY created_at, id",
+        );
         let statement = query.fetch_all(&self.database.loaders);
         let engine = self.database.engine;
         let rows = engine.within(STATEMENT_TIME, statement).await?;
@@ -68,7 +71,10 @@ impl Store {
 
     /// Oldest first.
     pub async fn collections_of(&self, org: &str) -> Result<Vec<Collection>> {
-        let query = sqlx::query("SELECT * FROM collections WHERE org = $1 ORDER BY created_at, id");
+        let query = sqlx::query(
+            "SELECT * FROM collections WHERE org = $1 AND id NOT IN (SELECT id FROM removals) \
+             AND org NOT IN (SELECT id FROM removals) ORDER BY created_at, id",
+        );
         let statement = query.bind(org).fetch_all(&self.database.loaders);
         let engine = self.database.engine;
         let rows = engine.within(STATEMENT_TIME, statement).await?;
@@ -109,12 +115,12 @@ impl Change {
         Ok(())
     }
 
-    /// Takes its documents along.
+    /// Follow it with [`Store::erase_removed`].
     pub async fn delete_collection(&mut self, id: &str) -> Result<()> {
-        let query = sqlx::query_scalar("DELETE FROM collections WHERE id = $1 RETURNING org");
+        let query = sqlx::query_scalar("SELECT org FROM collections WHERE id = $1");
         let statement = query.bind(id).fetch_all(&mut *self.transaction);
         let orgs: Vec<String> = self.engine.within(STATEMENT_TIME, statement).await?;
         orgs.iter().for_each(|org| self.outdate(org));
-        Ok(())
+        self.mark_removed(id).await
     }
 }

@@ -34,7 +34,7 @@ async fn assert_whole(folder: &Folder) {
 #[tokio::test]
 async fn a_store_of_an_older_release_moves_whole_and_comes_back_in_a_backup() {
     let (source, target, restored) = (stocked().await, Folder::on_postgres(), Folder::new());
-    let back = "ALTER TABLE collections DROP COLUMN documents; \
+    let back = "ALTER TABLE collections DROP COLUMN documents; DROP TABLE removals; \
         DELETE FROM schema_versions WHERE version > 6";
     source.execute(back).await;
     move_to_postgres(&source.location(), &target.location())

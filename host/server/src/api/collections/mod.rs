@@ -209,7 +209,13 @@ async fn delete(call: Call, (): ()) -> Result<()> {
     warn_of_gateways(&call, &edit.tenant, is_this);
     let details = json!({ "name": shelf.collection().name });
     let event = event(&call, "collection.delete", &shelf.id, details);
-    Ok(collections.delete(&shelf, &event).await?)
+    collections.delete(&shelf, &event).await?;
+    drop(edit);
+    if let Err(error) = collections.erase(&shelf).await {
+        tracing::error!(%error, "a deleted collection could not be erased yet");
+        call.warn("Its documents will be erased later; the server's log says why");
+    }
+    Ok(())
 }
 
 /// Names each gateway that uses a name which is about to lead nowhere.
