@@ -8,8 +8,11 @@ import tempfile
 import time
 import urllib.error
 import urllib.request
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -26,6 +29,8 @@ from harness import (
     running,
 )
 from upstream import ANSWER, NEEDS_TOOL
+
+HISTORY_SECONDS = 0.5
 
 
 def request(text: str, *, tools: int = 0, earlier_turns: int = 0) -> dict[str, Any]:
@@ -74,27 +79,39 @@ def await_answer(find_url: Callable[[], str], body: bytes) -> str:
     sys.exit("The gateway did not start")
 
 
-def measure(contender: Contender, seconds: int) -> dict[str, int]:
-    """Microseconds of CPU per request, for each kind of work."""
-    figures = {}
-    with running(contender.command, contender.environment) as process:
-        for name, fields in contender.work.items():
-            body = json.dumps({**WORK[name], **fields}).encode()
-            url = checked_url(contender, body)
-            load(url, body, 1)
-            time.sleep(1)
-            before = cpu_seconds(process.pid)
-            answered = load(url, body, seconds)
-            # Writing the history is part of the cost.
-            time.sleep(1)
-            figures[name] = round((cpu_seconds(process.pid) - before) * 1e6 / answered)
-    return figures
+@dataclass
+class Entry:
+    """One kind of work on one running gateway."""
+
+    gateway: str
+    work: str
+    pid: int
+    url: str
+    body: bytes
+    microseconds: list[float] = field(default_factory=list)
+
+    def measure(self, seconds: int) -> None:
+        before = cpu_seconds(self.pid)
+        answered = load(self.url, self.body, seconds)
+        # Writing the history is part of the cost.
+        time.sleep(HISTORY_SECONDS)
+        self.microseconds.append((cpu_seconds(self.pid) - before) * 1e6 / answered)
+
+
+def warmed_up(name: str, contender: Contender, pid: int) -> Iterator[Entry]:
+    for work, fields in contender.work.items():
+        body = json.dumps({**WORK[work], **fields}).encode()
+        url = checked_url(contender, body)
+        load(url, body, 1)
+        yield Entry(name, work, pid, url, body)
+    time.sleep(HISTORY_SECONDS)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("gateways", nargs="*", help=f"any of {', '.join(CONTENDERS)}")
-    parser.add_argument("--seconds", type=int, default=4)
+    parser.add_argument("--seconds", type=int, default=2, help="of each load")
+    parser.add_argument("--rounds", type=int, default=5, help="of which the median counts")
     arguments = parser.parse_args()
     names = arguments.gateways or list(CONTENDERS)
     if unknown := set(names) - set(CONTENDERS):
@@ -102,15 +119,20 @@ def main() -> None:
     require("wrk", "wrk")
 
     build = Path(os.environ.get("CARGO_TARGET_DIR", REPOSITORY / "target")).resolve()
-    results = {}
-    with instant_upstream() as upstream:
+    entries: list[Entry] = []
+    with instant_upstream() as upstream, ExitStack() as stack:
         for name in names:
-            with tempfile.TemporaryDirectory() as folder:
-                contender = CONTENDERS[name](Track(upstream, Path(folder), build))
-                results[name] = measure(contender, arguments.seconds)
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            contender = CONTENDERS[name](Track(upstream, folder, build))
+            process = stack.enter_context(running(contender.command, contender.environment))
+            entries += warmed_up(name, contender, process.pid)
+        # In turns, as a shared machine's speed drifts by more than some of the differences.
+        for entry in entries * arguments.rounds:
+            entry.measure(arguments.seconds)
+    medians = {(it.gateway, it.work): round(median(it.microseconds)) for it in entries}
     print("µs of CPU".ljust(12), *(name.rjust(11) for name in names))
     for work in WORK:
-        print(work.ljust(12), *(str(results[name].get(work, "")).rjust(11) for name in names))
+        print(work.ljust(12), *(str(medians.get((name, work), "")).rjust(11) for name in names))
 
 
 if __name__ == "__main__":
