@@ -89,10 +89,7 @@ fn run() -> Result<()> {
             .map_err(|error| format!("plugins/{name} made no {file}; is it a cdylib? ({error})"))?;
         // A copy, because another build may replace the original before rustc reads it.
         write_if_changed(&out_dir.join(&file), &bytes)?;
-        let digest: String = Sha256::digest(&bytes)
-            .iter()
-            .map(|byte| format!("{byte:02x}"))
-            .collect();
+        let digest = hex::encode(Sha256::digest(&bytes));
         writeln!(source, "    (include_bytes!({file:?}), {digest:?}),")?;
     }
     source.push_str("];\n");

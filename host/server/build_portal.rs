@@ -1,6 +1,5 @@
 //! Lists the portal's files for `web::portal`.
 
-use std::fmt::Write;
 use std::fs;
 use std::path::Path;
 
@@ -24,10 +23,7 @@ pub fn table(folder: &Path) -> Result<String> {
                     continue;
                 }
             };
-            let mut etag = String::new();
-            for byte in Sha256::digest(fs::read(&file)?).iter().take(12) {
-                write!(etag, "{byte:02x}")?;
-            }
+            let etag = hex::encode(&Sha256::digest(fs::read(&file)?)[..12]);
             let (path, etag) = (file.strip_prefix(folder)?, format!("\"{etag}\""));
             entries.push(format!(
                 "File {{ path: {path:?}, media_type: {media_type:?}, etag: {etag:?}, bytes: include_bytes!({file:?}) }},\n"

@@ -12,7 +12,6 @@ use sha2::{Digest, Sha256};
 use crate::imports::{CacheSpace, Mount};
 use crate::limits::Limits;
 use crate::load::Compiled;
-use crate::plugin::hex;
 use crate::replay::Recordings;
 use crate::run::Lane;
 use crate::{Capabilities, ConfigError, Fault, Hook, LimitSettings, Plugin, Sandbox, Scope};
@@ -202,7 +201,7 @@ fn identify(salt: &[u8], spec: &BindingSpec) -> String {
 fn salted(salt: &[u8], value: impl Hash) -> String {
     let mut hasher = Sha256Hasher(Sha256::new_with_prefix(salt));
     value.hash(&mut hasher);
-    hex(&hasher.0.finalize()[..16])
+    hex::encode(&hasher.0.finalize()[..16])
 }
 
 /// Lets `Hash` feed a digest. It keeps fields apart by their lengths or terminators.

@@ -43,7 +43,7 @@ impl Plugin {
         if bytes.len() > MAX_PLUGIN_BYTES {
             return Err(LoadError::TooLarge);
         }
-        let digest = hex(&Sha256::digest(&bytes));
+        let digest = hex::encode(Sha256::digest(&bytes));
         Self::new(bytes, digest, file_name, false)
     }
 
@@ -170,8 +170,4 @@ impl fmt::Debug for Plugin {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Plugin({}, {})", self.id(), self.digest())
     }
-}
-
-pub(crate) fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }

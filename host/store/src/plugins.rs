@@ -107,8 +107,7 @@ impl Change {
         .bind(id)
         .execute(&mut *self.transaction);
         self.engine.within(STATEMENT_TIME, statement).await?;
-        let digest = Sha256::digest(bytes);
-        let digest: String = digest.iter().map(|byte| format!("{byte:02x}")).collect();
+        let digest = hex::encode(Sha256::digest(bytes));
         let statement = sqlx::query(
             "INSERT INTO plugin_versions SELECT $1, $2, COALESCE(MAX(number), 0) + 1, \
              $3, $4, $5, $6, $7 FROM plugin_versions WHERE owner = $1 AND id = $2 \

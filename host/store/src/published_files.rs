@@ -40,8 +40,7 @@ fn place<'a>(org: &'a str, name_hash: &'a str) -> Place<'a> {
 /// As bytes, and as text that an error may show.
 fn hash(name: &str) -> (Vec<u8>, String) {
     let hash = hash_key(name.as_bytes());
-    let hex = hash.iter().map(|byte| format!("{byte:02x}")).collect();
-    (hash.to_vec(), hex)
+    (hash.to_vec(), hex::encode(hash))
 }
 
 impl Store {

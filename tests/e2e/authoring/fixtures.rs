@@ -43,10 +43,7 @@ async fn an_old_tool_stage_and_worker_still_serve() {
     let folder = Folder::json(with(config(&model, parameters), sections));
     for (kind, digest) in FIXTURES {
         let bytes = fs::read(repository(&format!("tests/fixtures/{kind}.wasm"))).unwrap();
-        let found: String = Sha256::digest(&bytes)
-            .iter()
-            .map(|byte| format!("{byte:02x}"))
-            .collect();
+        let found = hex::encode(Sha256::digest(&bytes));
         assert_eq!(found, digest, "{kind}.wasm must never be rebuilt");
         folder.write(&format!("plugins/{kind}.wasm"), bytes);
     }

@@ -77,10 +77,7 @@ fn hub(storage: String, damaged: bool) -> StandIn {
                 .into_response();
         }
         let name = request.path.splitn(6, '/').last().unwrap();
-        let digest: String = Sha256::digest(&files[name])
-            .iter()
-            .map(|byte| format!("{byte:02x}"))
-            .collect();
+        let digest = hex::encode(Sha256::digest(&files[name]));
         let headers = [
             ("x-repo-commit", COMMIT.to_owned()),
             ("x-linked-etag", format!("\"{digest}\"")),

@@ -11,15 +11,14 @@ use super::slot::QUERY_ESCAPES;
 pub(super) fn of(secret: &str) -> Vec<Vec<u8>> {
     let quoted = Value::from(secret).to_string();
     let json = quoted.get(1..quoted.len() - 1).unwrap_or_default();
-    let hex: String = secret.bytes().map(|byte| format!("{byte:02x}")).collect();
     let mut texts = vec![
         secret.to_owned(),
         json.to_owned(),
         json.replace('/', "\\/"),
         utf8_percent_encode(secret, QUERY_ESCAPES).to_string(),
         utf8_percent_encode(secret, NON_ALPHANUMERIC).to_string(),
-        hex.to_uppercase(),
-        hex,
+        hex::encode_upper(secret),
+        hex::encode(secret),
     ];
     for base64 in (0..3).map(|offset| inside_base64(secret, offset)) {
         texts.extend([base64.replace('+', "-").replace('/', "_"), base64]);

@@ -14,8 +14,6 @@ use tokio::io::AsyncWriteExt;
 use tokio::time::timeout;
 use url::Url;
 
-use super::hex;
-
 const DEFAULT_ENDPOINT: &str = "https://huggingface.co";
 const MAX_REDIRECTS: usize = 5;
 const MAX_FILE_BYTES: usize = 1 << 30;
@@ -180,7 +178,7 @@ async fn save(mut body: ResponseBody, blob: &Path, etag: &str) -> Result<()> {
     file.flush().await?;
     file.sync_all().await?;
     // A large file's ETag is its SHA-256.
-    if etag.len() == 64 && hex(&hash.finalize()) != etag {
+    if etag.len() == 64 && hex::encode(hash.finalize()) != etag {
         fs::remove_file(draft).await?;
         return Err("it does not match its SHA-256".into());
     }

@@ -12,7 +12,7 @@ use sandgate_embed::{Model, Vectors, WEIGHTS};
 use sha2::{Digest, Sha256};
 use tokio::sync::{Mutex, Semaphore, oneshot};
 
-use super::{Failure, Urgency, hex, hub, problem};
+use super::{Failure, Urgency, hub, problem};
 
 const DEFAULT_MODEL: &str = "sentence-transformers/all-MiniLM-L6-v2";
 const SAMPLES: u64 = 64;
@@ -167,5 +167,5 @@ fn fingerprint(path: &Path) -> std::io::Result<String> {
         let length = file.read_at(&mut sample, size / SAMPLES * number)?;
         hash.update(&sample[..length]);
     }
-    Ok(hex(&hash.finalize()[..16]))
+    Ok(hex::encode(&hash.finalize()[..16]))
 }

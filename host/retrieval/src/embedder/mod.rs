@@ -127,7 +127,3 @@ fn problem(field: &str, message: impl ToString) -> ConfigError {
         message: message.to_string(),
     }
 }
-
-fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}

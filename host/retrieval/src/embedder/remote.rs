@@ -12,7 +12,7 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 use url::Url;
 
-use super::{EmbedderSettings, Failure, hex, problem};
+use super::{EmbedderSettings, Failure, problem};
 use crate::split;
 
 /// Fits a model that takes 512 tokens, in most scripts.
@@ -88,7 +88,7 @@ impl Remote {
     /// Two servers may give one name to different models, so the address counts too.
     pub fn id(&self) -> String {
         let address = Sha256::digest(&self.url[..url::Position::AfterPath]);
-        format!("remote:{}:{}", hex(&address[..8]), self.model)
+        format!("remote:{}:{}", hex::encode(&address[..8]), self.model)
     }
 
     pub async fn embed(&self, texts: &[String]) -> Result<Vec<Vectors>, Failure> {

@@ -12,9 +12,7 @@ pub use session::{Route, Session};
 use sha2::{Digest, Sha256};
 
 fn digest_of(bytes: &[u8]) -> String {
-    let hash = Sha256::digest(bytes);
-    let hex: String = hash.iter().map(|byte| format!("{byte:02x}")).collect();
-    format!("sha256:{hex}")
+    format!("sha256:{}", hex::encode(Sha256::digest(bytes)))
 }
 
 fn is_digest(text: &str) -> bool {

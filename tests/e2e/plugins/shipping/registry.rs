@@ -66,10 +66,7 @@ impl Registry {
 
     /// Where it keeps these bytes, be they a layer or a manifest.
     pub fn file_of(&self, bytes: &[u8]) -> PathBuf {
-        let hex: String = Sha256::digest(bytes)
-            .iter()
-            .map(|byte| format!("{byte:02x}"))
-            .collect();
+        let hex = hex::encode(Sha256::digest(bytes));
         let path = format!("docker/registry/v2/blobs/sha256/{}/{hex}/data", &hex[..2]);
         self.storage().join(path)
     }

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
-use super::toolchain::{self, command, hex, run};
+use super::toolchain::{self, command, run};
 use super::{Rebuild, manifest};
 use crate::cli::plugin::kit;
 use crate::cli::plugin::project::{Language, Project};
@@ -208,7 +208,7 @@ fn source_digest(project: &Project) -> anyhow::Result<String> {
             add(file.path.as_os_str().as_encoded_bytes(), &contents);
         }
     }
-    Ok(hex(&digest.finalize()))
+    Ok(hex::encode(digest.finalize()))
 }
 
 /// Bytes after their length, as WebAssembly writes a name or a section.

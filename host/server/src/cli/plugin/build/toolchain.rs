@@ -93,7 +93,7 @@ async fn installed(
     install: impl AsyncFnOnce(&Path) -> anyhow::Result<()>,
 ) -> anyhow::Result<PathBuf> {
     let cache = user_cache().context("there is no folder for toolchains: set HOME")?;
-    let version = hex(&Sha256::digest(pinned)[..4]);
+    let version = hex::encode(&Sha256::digest(pinned)[..4]);
     let folder = std::path::absolute(cache.join(format!("toolchains/{name}-{version}")))?;
     let (done, _turn) = (
         folder.join(".installed"),
@@ -121,10 +121,6 @@ pub async fn lock(path: &Path) -> anyhow::Result<File> {
     let file = fs::create_dir_all(path.parent().unwrap_or(path)).and_then(|()| File::create(path));
     let file = file.with_context(|| format!("cannot write {}", path.display()))?;
     Ok(tokio::task::spawn_blocking(move || file.lock().map(|()| file)).await??)
-}
-
-pub fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// All that it prints goes to standard error, which leaves standard output to reports.
