@@ -43,14 +43,18 @@ struct BuiltinTools {
 
 impl ChatRequest {
     pub fn parse(body: Bytes) -> Result<Self, ApiError> {
+        let body = json::without_bom(body);
         let (mut reader, mut found) = (FactReader::default(), Vec::new());
         let read = Fields::read_quickly(&body, Some("messages"), |cursor| {
             found.push(reader.read(cursor)?.ok());
             Some(())
         });
-        let Some(read) = read else {
-            let (fields, items) = read_fields(body.clone(), true)?;
-            return Self::from_fields(fields, items);
+        let read = match read {
+            Some(read) => read,
+            None => {
+                found.clear();
+                Fields::read_slowly(&body, Some("messages")).map_err(malformed)?
+            }
         };
         let (fields, items) = distinct_fields(read, true)?;
         let mut request = Self::from_fields(fields, items)?;

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use super::facts::{FactReader, Facts, medium};
 use crate::Invalid;
 use crate::json::check::Cursor;
+use crate::json::node::put;
 use crate::json::{self, skim};
 
 /// Who put a message in the conversation.
@@ -104,9 +105,9 @@ impl Message {
 
     pub fn tool_result(call_id: &str, content: &str) -> Self {
         let mut raw = Vec::with_capacity(128 + content.len());
-        raw.extend_from_slice(br#"{"role":"tool","tool_call_id":"#);
+        put!(raw, r#"{"role":"tool","tool_call_id":"#);
         json::write_text(call_id, &mut raw);
-        raw.extend_from_slice(br#","content":"#);
+        put!(raw, r#","content":"#);
         json::write_text(content, &mut raw);
         raw.push(b'}');
         Self::from_raw(raw.into(), Origin::ToolLoop)

@@ -9,6 +9,7 @@ use serde::{Deserializer, Serialize};
 use serde_json::value::RawValue;
 
 use super::check::Cursor;
+use super::node::{close, put};
 use super::{decode_text, encode, skim, words, write_text};
 use crate::Invalid;
 
@@ -128,15 +129,9 @@ impl Object {
         for (name, value) in &self.fields {
             match name {
                 Cow::Owned(name) => write_text(name, out),
-                Cow::Borrowed(word) => {
-                    out.push(b'"');
-                    out.extend_from_slice(word.as_bytes());
-                    out.push(b'"');
-                }
+                Cow::Borrowed(word) => put!(out, "\"", **word, "\""),
             }
-            out.push(b':');
-            out.extend_from_slice(value);
-            out.push(b',');
+            put!(out, ":", *value, ",");
         }
     }
 
@@ -150,8 +145,7 @@ impl Object {
     /// Appends its fields to an object that is open, and closes that.
     pub fn write_last_fields(&self, out: &mut Vec<u8>) {
         self.write_fields(out);
-        out.pop_if(|last| *last == b',');
-        out.push(b'}');
+        close("}", out);
     }
 }
 
@@ -185,9 +179,12 @@ pub(crate) struct Fields {
 
 impl Fields {
     pub fn read(source: &Bytes, array: Option<&str>) -> Result<Self, serde_json::Error> {
-        if let Some(fields) = Self::read_quickly(source, array, any_item) {
-            return Ok(fields);
-        }
+        Self::read_quickly(source, array, any_item)
+            .map_or_else(|| Self::read_slowly(source, array), Ok)
+    }
+
+    /// Takes what the quick reader gives up on, and names any fault.
+    pub fn read_slowly(source: &Bytes, array: Option<&str>) -> Result<Self, serde_json::Error> {
         let mut reader = serde_json::Deserializer::from_slice(source);
         let fields = reader.deserialize_map(FieldsVisitor { source, array })?;
         reader.end()?;
@@ -200,7 +197,7 @@ impl Fields {
             .map_or_else(|| Self::read(source, None), Ok)
     }
 
-    /// `item` must read one item of the array. None leaves it to [`Self::read`] to name a fault.
+    /// `item` must read one item of the array. None leaves it to [`Self::read_slowly`].
     pub fn read_quickly<'a>(
         source: &'a Bytes,
         array: Option<&str>,

@@ -4,6 +4,7 @@ use bytes::Bytes;
 use serde::de::IgnoredAny;
 
 use crate::Invalid;
+use crate::json::node::put;
 use crate::json::{self, Gathered, Object, TextDecoder};
 
 pub const MAX_CALLS: usize = 512;
@@ -65,15 +66,15 @@ impl Call {
 
     fn with_arguments(&self, arguments: &str) -> Bytes {
         let mut out = Vec::with_capacity(128 + arguments.len());
-        out.extend_from_slice(br#"{"id":"#);
+        put!(out, r#"{"id":"#);
         json::write_text(&self.id, &mut out);
         if let Some(kind) = &self.other_kind {
-            out.extend_from_slice(br#","type":"#);
+            put!(out, r#","type":"#);
             json::write_text(kind, &mut out);
         } else {
-            out.extend_from_slice(br#","type":"function","function":{"name":"#);
+            put!(out, r#","type":"function","function":{"name":"#);
             json::write_text(&self.name, &mut out);
-            out.extend_from_slice(br#","arguments":"#);
+            put!(out, r#","arguments":"#);
             json::write_text(arguments, &mut out);
             out.push(b',');
             self.function_extra.to_object().write_last_fields(&mut out);

@@ -9,6 +9,7 @@ pub use text_chunk::TextChunk;
 
 use bytes::Bytes;
 
+use crate::json::node::put;
 use crate::json::{self, Gathered, Object, TextDecoder};
 use crate::{ApiError, Invalid, Message, Origin, Usage};
 
@@ -73,9 +74,9 @@ impl Turn {
     /// The assistant message that goes back to the model with its calls' results.
     pub fn to_message(&self) -> Message {
         let mut out = Vec::with_capacity(512 + self.text.len());
-        out.extend_from_slice(br#"{"role":"assistant","content":"#);
+        put!(out, r#"{"role":"assistant","content":"#);
         match self.text.is_empty() {
-            true => out.extend_from_slice(b"null"),
+            true => put!(out, "null"),
             false => json::write_text(&self.text, &mut out),
         }
         out.push(b',');
@@ -84,7 +85,7 @@ impl Turn {
         fields.retain(|name, _| !matches!(name, "annotations" | "content_parts"));
         fields.drop_nulls();
         fields.write_fields(&mut out);
-        out.extend_from_slice(br#""tool_calls":"#);
+        put!(out, r#""tool_calls":"#);
         json::write_array(self.calls.iter().map(Call::to_history), &mut out);
         out.push(b'}');
         Message::from_raw(out.into(), Origin::ToolLoop)
