@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use http::HeaderMap;
 use sandgate_chat::ApiError;
-use sandgate_gateway::record::{Recorder, Tracker};
+use sandgate_gateway::record::{Record, Recorder, Tracker};
 
 use crate::quota::{Quotas, Subjects};
 
@@ -38,6 +38,14 @@ impl Arrival<'_> {
         }
         (tracker, admitted)
     }
+}
+
+/// For listing tools and counting tokens. Clients do that all the time, and it would bury their
+/// calls in the history.
+pub struct Unrecorded;
+
+impl Recorder for Unrecorded {
+    fn record(&self, _: Record) {}
 }
 
 pub fn trace_parent(headers: &HeaderMap) -> Option<&str> {

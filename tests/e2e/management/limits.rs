@@ -32,6 +32,7 @@ async fn a_key_is_held_to_its_rate_on_every_door_and_others_are_not() {
         "/v1/chat/completions",
         "/v1/responses",
         "/v1/messages",
+        "/v1/messages/count_tokens",
         "/v1/embeddings",
         "/mcp/assistant",
     ] {

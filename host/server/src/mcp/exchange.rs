@@ -7,13 +7,13 @@ use bytes::Bytes;
 use futures_util::{FutureExt, StreamExt, stream};
 use sandgate_chat::json::{self, Object};
 use sandgate_chat::{ApiError, Claims, ToolResult};
-use sandgate_gateway::record::{Record, Recorder, Tracker};
+use sandgate_gateway::record::Tracker;
 use serde_json::{Value, json};
 use uuid::Uuid;
 
 use super::rpc::{self, Failure, INTERNAL_ERROR, INVALID_PARAMS, METHOD_NOT_FOUND, Request};
 use super::{Door, Replies, STATELESS, VERSIONS, tools};
-use crate::admission::TRACE_PARENT;
+use crate::admission::{TRACE_PARENT, Unrecorded};
 
 const CAPABILITIES_KEY: &str = "io.modelcontextprotocol/clientCapabilities";
 const SERVER_KEY: &str = "io.modelcontextprotocol/serverInfo";
@@ -24,13 +24,6 @@ const MAX_CONVERSATION_TOKEN_CHARS: usize = 128;
 /// The protocol's own keys that have no prefix.
 const NOT_METADATA: [&str; 4] = ["progressToken", TRACE_PARENT, "tracestate", "baggage"];
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
-
-/// Clients list tools all the time, and that would bury the calls in the history.
-struct Unrecorded;
-
-impl Recorder for Unrecorded {
-    fn record(&self, _: Record) {}
-}
 
 enum Method {
     Initialize,

@@ -12,6 +12,7 @@ use sandgate_gateway::Gateway;
 
 use super::chat::{self, Visit};
 use super::{auth, body, models, reply};
+use crate::admission::{Arrival, Unrecorded};
 use crate::app::App;
 
 pub async fn create(State(app): State<Arc<App>>, request: Request) -> Response {
@@ -42,7 +43,15 @@ pub async fn count_tokens(State(app): State<Arc<App>>, request: Request) -> Resp
 
 async fn count(app: &App, request: Request) -> Result<Response, ApiError> {
     let (snapshot, (head, body)) = (app.snapshot.load_full(), request.into_parts());
-    let (caller, organisation) = match auth::caller(&snapshot, &head.headers) {
+    let admitted = auth::caller(&snapshot, &head.headers).and_then(|(caller, organisation)| {
+        let arrival = Arrival {
+            recorder: Arc::new(Unrecorded),
+            ..auth::arrival(app, caller, &head.headers, "MessagesApi")
+        };
+        let (open, admitted) = arrival.admit();
+        admitted.map(|()| (caller, organisation, open))
+    });
+    let (caller, organisation, _open) = match admitted {
         Ok(found) => found,
         Err(error) => {
             body::discard(body);
