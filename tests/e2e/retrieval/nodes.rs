@@ -117,16 +117,10 @@ async fn erasing_a_collection_holds_up_no_change_and_outlives_its_node() {
     a.put("returns", RETURNS).await;
     a.indexed().await;
     let execute = async |sql: &str| postgres::execute(&database, sql).await;
-    let hold = "CREATE TABLE released (); CREATE FUNCTION hold() RETURNS trigger \
-        LANGUAGE plpgsql AS $$ BEGIN WHILE NOT EXISTS (SELECT FROM released) \
-        LOOP PERFORM pg_sleep(0.1); END LOOP; RETURN NULL; END $$; \
-        CREATE TRIGGER hold AFTER DELETE ON collection_documents EXECUTE FUNCTION hold()";
-    execute(hold).await;
+    let hold = Hold::after(&database, "DELETE ON collection_documents").await;
 
     let meanwhile = async {
-        let held = "SELECT FROM pg_stat_activity \
-            WHERE datname = current_database() AND wait_event = 'PgSleep'";
-        eventually("the erasing to begin", async || execute(held).await > 0).await;
+        hold.reached().await;
         for shop in [&a, &b] {
             let key = json!({"name": fastrand::u64(..).to_string()});
             shop.server.admin("POST", "/keys", key).await.ok();
@@ -142,7 +136,7 @@ async fn erasing_a_collection_holds_up_no_change_and_outlives_its_node() {
         () = meanwhile => {}
     }
     drop(a);
-    execute("INSERT INTO released DEFAULT VALUES").await;
+    hold.release().await;
     let _next = node().start().await;
     eventually("another node to erase it", async || {
         execute("SELECT FROM collection_documents").await == 0

@@ -11,6 +11,7 @@
 mod client;
 pub mod component;
 mod folder;
+mod hold;
 mod link;
 mod model;
 pub mod postgres;
@@ -25,6 +26,7 @@ use std::time::{Duration, Instant};
 
 pub use client::{Reply, http, send};
 pub use folder::{Folder, Output, run};
+pub use hold::Hold;
 pub use link::Link;
 pub use model::{Model, Turn, chunk, sse};
 pub use raw::{Gate, Raw};

@@ -128,18 +128,12 @@ async fn a_write_whose_connection_goes_silent_fails_and_its_node_goes_on_followi
         .data();
     until_known(&b, &text(&key["key"])).await;
     let execute = async |sql: &str| postgres::execute(&database, sql).await;
-    let hold = "CREATE TABLE released (); CREATE FUNCTION hold() RETURNS trigger \
-        LANGUAGE plpgsql AS $$ BEGIN WHILE NOT EXISTS (SELECT FROM released) \
-        LOOP PERFORM pg_sleep(0.1); END LOOP; RETURN NULL; END $$; \
-        CREATE TRIGGER hold AFTER INSERT ON orgs EXECUTE FUNCTION hold()";
-    execute(hold).await;
+    let hold = Hold::after(&database, "INSERT ON orgs").await;
 
     let revoke = async {
-        let held = "SELECT FROM pg_stat_activity \
-            WHERE datname = current_database() AND wait_event = 'PgSleep'";
-        eventually("the write to begin", async || execute(held).await > 0).await;
+        hold.reached().await;
         link.freeze();
-        execute("INSERT INTO released DEFAULT VALUES").await;
+        hold.release().await;
         let path = format!("/keys/{}", text(&key["id"]));
         a.admin("DELETE", &path, NONE).await.ok();
         until_status(&b, &text(&key["key"]), "assistant", 401).await;
