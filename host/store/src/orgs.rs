@@ -69,7 +69,8 @@ impl Change {
         Ok(())
     }
 
-    /// Takes its plugins along. Follow it with [`Store::erase_removed`].
+    /// Takes its plugins along. Follow it with [`Store::erase_history`] and
+    /// [`Store::erase_removed`].
     pub async fn delete_org(&mut self, id: &str) -> Result<()> {
         self.outdate(id);
         let query = sqlx::query("DELETE FROM plugins WHERE owner = $1").bind(id);

@@ -16,7 +16,7 @@ impl Change {
 
 impl Store {
     /// Erases a deleted organisation or collection with all that is in it.
-    /// See [`Store::erase_history`] for the rest.
+    /// An organisation's history must go first, while the mark still tells [`Store::prune_removed`].
     pub async fn erase_removed(&self, id: &str) -> Result<()> {
         let mut transaction = self.database.write().await?;
         let unmark = sqlx::query("DELETE FROM removals WHERE id = $1").bind(id);
@@ -37,6 +37,7 @@ impl Store {
         let query = sqlx::query_scalar("SELECT id FROM removals");
         let ids: Vec<String> = query.fetch_all(&self.database.readers).await?;
         for id in &ids {
+            self.erase_history(id).await?;
             self.erase_removed(id).await?;
         }
         Ok(())

@@ -288,12 +288,17 @@ async fn delete(call: Call, (): ()) -> Result<()> {
             "Some of its directories are still on disk: {error}"
         ));
     }
-    if let Err(error) = call.app.storage.store.erase_removed(id).await {
+    let storage = &call.app.storage;
+    let erase = async {
+        storage.history.flush().await?;
+        storage.store.erase_history(id).await?;
+        storage.store.erase_removed(id).await
+    };
+    if let Err(error) = erase.await {
         tracing::error!(%error, "a deleted organisation could not be erased yet");
         call.warn("Its data will be erased later; the server's log says why");
     }
-    call.app.storage.history.flush().await?;
-    Ok(call.app.storage.store.erase_history(id).await?)
+    Ok(())
 }
 
 async fn rotate_admin_key(call: Call, (): ()) -> Result<AdminKey> {

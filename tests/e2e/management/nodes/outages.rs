@@ -144,3 +144,36 @@ async fn a_write_whose_connection_goes_silent_fails_and_its_node_goes_on_followi
     assert_eq!(execute("SELECT FROM orgs").await, 2);
     assert!(b.stop().await.success());
 }
+
+#[tokio::test]
+async fn erasing_an_organisation_holds_up_no_change_and_outlives_its_node() {
+    let (model, database) = (agreeable(), postgres::database());
+    let a = node(&model, &database).start().await;
+    let gone = Org::create(&a, "Gone").await;
+    gone.add_gateway(&a, "assistant", upstream(&model, json!({})))
+        .await;
+    chat_as(&a, &gone.key, ask("One.")).await.ok();
+    let hold = Hold::after(&database, "DELETE ON requests FOR EACH ROW").await;
+
+    let meanwhile = async {
+        hold.reached().await;
+        Org::create(&a, "Later").await;
+        chat_as(&a, &gone.key, ask("Two.")).await.error(401);
+    };
+    let path = format!("/orgs/{}", gone.id);
+    tokio::select! {
+        _ = a.admin("DELETE", &path, NONE) => panic!("it replied before it had erased"),
+        () = meanwhile => {}
+    }
+    drop(a);
+    hold.release().await;
+    let _next = node(&model, &database).start().await;
+    let remains = format!(
+        "SELECT FROM orgs WHERE id = '{0}' UNION ALL SELECT FROM requests WHERE org = '{0}'",
+        gone.id
+    );
+    eventually("another node to erase it", async || {
+        postgres::execute(&database, &remains).await == 0
+    })
+    .await;
+}
