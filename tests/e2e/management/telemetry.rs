@@ -98,15 +98,41 @@ async fn a_trace_has_a_span_for_each_step_under_the_callers_own() {
     assert!(spans[2]["attributes"].as_array().unwrap().contains(&input));
 }
 
+async fn readiness(server: &Sandgate) -> Reply {
+    send(server.request("GET", "/readyz")).await
+}
+
 #[tokio::test]
-async fn it_becomes_ready_and_logs_json_when_asked() {
+async fn it_is_not_ready_while_a_plugin_compiles() {
+    let (model, cache) = (agreeable(), tempfile::tempdir().unwrap());
+    let folder = Folder::json(config(&model, json!({"enabledToolIds": ["current_time"]})));
+    let folder = folder.env("SANDGATE_CACHE_DIR", cache.path().display());
+    let mut server = folder.start().await;
+    eventually("readiness", async || readiness(&server).await.status == 200).await;
+
+    // As if another process were compiling it.
+    let mut entries = std::fs::read_dir(cache.path()).unwrap();
+    let code = entries.next().unwrap().unwrap().path();
+    let claim = std::fs::File::create(code.with_extension("cwasm-lock")).unwrap();
+    claim.lock().unwrap();
+    let aside = server.folder.path("compiled");
+    std::fs::rename(&code, &aside).unwrap();
+    server.restart().await;
+    let waiting = readiness(&server).await;
+    assert_eq!(waiting.status, 503);
+    assert_eq!(waiting.text(), "plugins are compiling\n");
+    assert_eq!(send(server.request("GET", "/healthz")).await.status, 200);
+
+    std::fs::rename(&aside, &code).unwrap();
+    claim.unlock().unwrap();
+    eventually("readiness", async || readiness(&server).await.status == 200).await;
+}
+
+#[tokio::test]
+async fn it_logs_json_when_asked() {
     let model = Model::answering([Turn::error(500, "line\n\"break\"")]);
     let folder = Folder::json(config(&model, pipeline())).env("SANDGATE_LOG_FORMAT", "JSON");
     let server = folder.start().await;
-    eventually("readiness", async || {
-        send(server.request("GET", "/readyz")).await.status == 200
-    })
-    .await;
     server.chat(ask("Well?")).await.error(500);
     server.wait_for_log("a request failed").await;
     let log = server.log();
