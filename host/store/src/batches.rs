@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio::sync::Notify;
@@ -11,7 +11,11 @@ use tokio::sync::Notify;
 use crate::database::postgres::within;
 use crate::error::{Error, Result};
 
-const MAX_BATCH: usize = 4096;
+const MAX_BATCH: usize = 8192;
+/// After a costly write, the next batch gathers for this many times as long, if it may.
+const PACE: u32 = 50;
+/// A queue with this much in it gains nothing by waiting.
+const AMPLE_BYTES: usize = 8 << 20;
 const WRITE_TIME: Duration = Duration::from_secs(120);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 /// While writes fail, the log says so once in this many tries.
@@ -24,6 +28,8 @@ pub(crate) trait Sink: Send + Sync + 'static {
     const NAME: &'static str;
     /// How long an item waits for others to share its transaction.
     const LINGER: Duration;
+    /// How long it may wait while writes are costly. A multiple of that.
+    const LONGEST_LINGER: Duration = Self::LINGER;
 
     /// Roughly the bytes that an item holds while it waits.
     fn weight(item: &Self::Item) -> usize;
@@ -143,16 +149,28 @@ impl<S: Sink> Batches<S> {
     }
 
     async fn run(self: Arc<Self>) {
+        let mut last_write = Duration::ZERO;
         loop {
             self.arrived.notified().await;
-            tokio::time::sleep(S::LINGER).await;
-            let mut failures: u64 = 0;
+            self.linger(S::LONGEST_LINGER.min(last_write * PACE)).await;
+            let (mut failures, began) = (0_u64, Instant::now());
             while let Err(error) = self.write().await {
                 if failures.is_multiple_of(TRIES_PER_COMPLAINT) {
                     tracing::error!("cannot write {}, and will try again: {error}", S::NAME);
                 }
                 failures += 1;
                 tokio::time::sleep(RETRY_PAUSE).await;
+            }
+            last_write = began.elapsed();
+        }
+    }
+
+    async fn linger(&self, wanted: Duration) {
+        for _ in 0..(wanted.as_millis() / S::LINGER.as_millis()).max(1) {
+            tokio::time::sleep(S::LINGER).await;
+            let queue = self.queue.lock();
+            if queue.waiting.len() >= MAX_BATCH || queue.bytes >= AMPLE_BYTES {
+                return;
             }
         }
     }

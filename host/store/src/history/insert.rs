@@ -46,9 +46,12 @@ impl Store {
         let first = reserve(&mut transaction, "requests", entries.len() as i64).await?;
         let mut postings = Postings::new();
         let mut seq = first;
-        for chunk in chunks(entries) {
+        // Together, an organisation's requests share their masks. The sort keeps their own order.
+        let mut entries: Vec<&E> = entries.iter().collect();
+        entries.sort_by(|a, b| a.org().cmp(b.org()));
+        for chunk in chunks(&entries) {
             let mut query = insert(engine, "requests", chunk.len(), 6, "");
-            for entry in chunk {
+            for &entry in chunk {
                 post(&mut postings, seq, entry);
                 query = query
                     .bind(seq)

@@ -63,6 +63,8 @@ impl<E: Entry> Sink for History<E> {
     type Item = E;
     const NAME: &'static str = "the history";
     const LINGER: Duration = Duration::from_millis(250);
+    /// A write rewrites a few pages for each organisation in it, however few its requests.
+    const LONGEST_LINGER: Duration = Duration::from_secs(1);
 
     fn weight(entry: &E) -> usize {
         entry.weight()
