@@ -18,6 +18,9 @@ pub(crate) const MAX_CORE_INSTANCES: u32 = 256;
 const GUEST_STACK: usize = MB;
 /// Host functions run on the guest's stack, below whatever it has used.
 const HOST_STACK: usize = 2 * MB;
+/// A slot that last ran the same plugin has its memory mapped already. Past this many, plugins take
+/// over each other's.
+const WARM_SLOTS: u32 = 512;
 const TICK: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -59,6 +62,7 @@ fn pool() -> PoolingAllocationConfig {
         .total_memories(TOTAL_SLOTS)
         .total_tables(TOTAL_SLOTS * TABLES_PER_SLOT)
         .total_core_instances(TOTAL_SLOTS * MAX_CORE_INSTANCES)
+        .max_unused_warm_slots(WARM_SLOTS)
         .max_core_instances_per_component(MAX_CORE_INSTANCES)
         .max_memories_per_module(MAX_SLOTS)
         .max_tables_per_module(MAX_SLOTS * TABLES_PER_SLOT)
