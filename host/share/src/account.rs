@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use parking_lot::RwLock;
 
 use crate::CORES;
+use crate::clock::nanoseconds;
 
 /// An organisation's share is one part in this many of the cores.
 const PARTS: u64 = 4;
@@ -15,6 +16,8 @@ const PARTS: u64 = 4;
 const BURST: u64 = 100 * MILLISECOND;
 /// A step this long delays others however seldom it comes.
 const LONG_STEP: Duration = Duration::from_millis(8);
+/// A shorter one delays others only while the server is crowded.
+const SHORT_STEP: Duration = Duration::from_micros(500);
 /// How long it stays in the background after it was last over its share.
 const FIRST_PENALTY: u64 = 2_000 * MILLISECOND;
 /// Others feel the step by which it goes over, so each return within this time doubles the stay.
@@ -59,7 +62,7 @@ impl Account {
         nanoseconds(now) < self.over_until.load(Relaxed)
     }
 
-    pub fn charge(&self, began: Instant, spent: Duration) {
+    pub fn charge(&self, began: Instant, spent: Duration, is_crowded: bool) {
         if is_only_one() {
             return;
         }
@@ -67,6 +70,10 @@ impl Account {
         if LAST_CHARGED.load(Relaxed) != self.number && LAST_CHARGED.swap(self.number, Relaxed) != 0
         {
             CONTESTED_UNTIL.store(now + ALONE_AFTER, Relaxed);
+        }
+        // Work that keeps nobody waiting is free, as each step costs more in the background.
+        if spent < SHORT_STEP && !is_crowded && !self.is_over(began) {
+            return;
         }
         // Two threads may lose a charge between them, which is too small to matter.
         let cost = spent.as_nanos() as u64 * PARTS / *CORES as u64;
@@ -99,9 +106,4 @@ impl Account {
 /// A server that has only ever had requests from one organisation shares nothing.
 fn is_only_one() -> bool {
     OPENED.load(Relaxed) < 2
-}
-
-fn nanoseconds(time: Instant) -> u64 {
-    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-    time.saturating_duration_since(*START).as_nanos() as u64
 }

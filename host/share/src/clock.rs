@@ -1,6 +1,7 @@
 //! How much CPU a step of a task took.
 
 use std::cell::Cell;
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use rustix::time::{ClockId, clock_gettime};
@@ -16,6 +17,12 @@ pub fn thread_cpu_time() -> Duration {
     clock_gettime(ClockId::ThreadCPUTime)
         .try_into()
         .unwrap_or_default()
+}
+
+/// A time that fits an atomic.
+pub(crate) fn nanoseconds(time: Instant) -> u64 {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+    time.saturating_duration_since(*START).as_nanos() as u64
 }
 
 pub(crate) struct Stopwatch {

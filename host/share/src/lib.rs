@@ -7,6 +7,8 @@
 mod account;
 mod background;
 mod clock;
+mod relay;
+mod runtime;
 mod task;
 
 use std::sync::LazyLock;
@@ -15,6 +17,8 @@ use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::task::{JoinError, JoinHandle, block_in_place};
 
 pub use clock::thread_cpu_time;
+pub use relay::Relay;
+pub use runtime::runtime;
 pub use task::{charge_to, metered, settle, stop_charging};
 
 static CORES: LazyLock<usize> =

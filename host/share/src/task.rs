@@ -13,6 +13,11 @@ use tokio::sync::oneshot;
 use crate::account::Account;
 use crate::background;
 use crate::clock::Stopwatch;
+use crate::relay::Relay;
+use crate::runtime::count_step;
+
+/// A request wakes itself once as it reads its body. A guest that yields does so every time.
+const POLLS_PER_STEP: usize = 2;
 
 #[derive(Default)]
 struct Payer {
@@ -77,6 +82,7 @@ where
     let mut task = Task {
         future: Box::pin(future),
         account: current_account(),
+        relay: Relay::outermost(),
     };
     async move {
         loop {
@@ -108,6 +114,7 @@ where
 struct Task<F> {
     future: Pin<Box<F>>,
     account: Option<Arc<Account>>,
+    relay: Relay,
 }
 
 enum Outcome<T> {
@@ -128,10 +135,13 @@ impl<F: Future> Task<F> {
             is_leaving: false,
             is_in_foreground: here.is_none(),
         }));
-        let polled = self.future.as_mut().poll(cx);
+        let poll = |cx: &mut Context<'_>| self.future.as_mut().poll(cx);
+        let polled = self.relay.drive(cx, POLLS_PER_STEP, poll);
         let payer = PAYER.take().unwrap_or_default();
+        let spent = watch.spent();
+        let is_crowded = count_step(watch.began, spent);
         if let Some(account) = &payer.account {
-            account.charge(watch.began, watch.spent());
+            account.charge(watch.began, spent, is_crowded);
         }
         self.account = payer.account.filter(|_| !payer.is_leaving);
         match polled {

@@ -72,6 +72,26 @@ async fn modest_request_of_its_own() -> bool {
     tokio::spawn(modest_request()).await.unwrap()
 }
 
+#[test]
+fn a_pile_of_short_steps_moves_its_organisation() {
+    let pile_up = || async {
+        charge_to("piling");
+        while !is_in_background() {
+            compute(Duration::from_micros(100));
+            yield_now().await;
+        }
+    };
+    sandgate_share::runtime().unwrap().block_on(async {
+        let tasks: Vec<_> = (0..256).map(|_| spawn(pile_up())).collect();
+        let began = Instant::now();
+        while !tasks.iter().all(|task| task.is_finished()) {
+            assert!(began.elapsed().as_secs() < 180, "it never moved");
+            modest_request().await;
+            sleep(Duration::from_millis(50)).await;
+        }
+    });
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn waiting_costs_nothing() {
     modest_request().await;

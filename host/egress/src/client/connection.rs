@@ -5,17 +5,15 @@
 
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, Ordering};
-use std::task::{Context, Poll, Wake, Waker};
+use std::task::{Context, Poll};
 
 use bytes::Bytes;
-use futures_util::task::AtomicWaker;
 use http::{Request, Response};
 use http_body_util::Full;
 use hyper::body::Incoming;
 use hyper::client::conn::{TrySendError, http1};
 use hyper_util::rt::TokioIo;
+use sandgate_share::Relay;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::task::coop::unconstrained;
 
@@ -38,11 +36,12 @@ pub(super) struct Connection {
     pub origin: Origin,
     pub peer: Peer,
     sender: http1::SendRequest<Full<Bytes>>,
-    /// `None` once closed. Dropping it is what tells hyper's channels so.
-    driver: Option<http1::Connection<TokioIo<Stream>, Full<Bytes>>>,
-    relay: Arc<Relay>,
-    waker: Waker,
+    driver: Driver,
+    relay: Relay,
 }
+
+/// `None` once closed. Dropping it is what tells hyper's channels so.
+struct Driver(Option<http1::Connection<TokioIo<Stream>, Full<Bytes>>>);
 
 impl Connection {
     pub async fn start(
@@ -55,15 +54,12 @@ impl Connection {
             .allow_obsolete_multiline_headers_in_responses(true)
             .handshake(TokioIo::new(stream))
             .await?;
-        let relay = Arc::new(Relay::default());
-        let waker = Waker::from(relay.clone());
         Ok(Box::new(Self {
             origin,
             peer,
             sender,
-            driver: Some(driver),
-            relay,
-            waker,
+            driver: Driver(Some(driver)),
+            relay: Relay::default(),
         }))
     }
 
@@ -82,72 +78,31 @@ impl Connection {
         task: &Context<'_>,
         mut wanted: impl FnMut(&mut Context<'_>) -> Poll<T>,
     ) -> Poll<T> {
-        for _ in 0..MAX_ROUNDS {
-            self.relay.state.store(POLLING, Ordering::Release);
-            self.turn();
-            let outcome = wanted(&mut Context::from_waker(&self.waker));
-            if outcome.is_ready() || self.relay.park(task.waker()) {
-                return outcome;
-            }
-        }
-        task.waker().wake_by_ref();
-        Poll::Pending
+        self.relay.drive(task, MAX_ROUNDS, |cx| {
+            self.driver.turn(cx);
+            wanted(cx)
+        })
     }
 
     /// Whether it can take a request now. Notices a close by the server.
     pub fn is_idle(&mut self) -> bool {
-        self.relay.state.store(POLLING, Ordering::Release);
-        self.relay.task.take();
         // A task that has used up its turn would otherwise be told that nothing has happened.
-        let look = unconstrained(poll_fn(|_| {
-            self.turn();
+        let look = unconstrained(poll_fn(|cx| {
+            self.driver.turn(cx);
             Poll::Ready(())
         }));
-        let _ = pin!(look).poll(&mut Context::from_waker(Waker::noop()));
-        self.driver.is_some() && self.sender.is_ready()
+        self.relay.look(|cx| _ = pin!(look).poll(cx));
+        self.driver.0.is_some() && self.sender.is_ready()
     }
+}
 
-    fn turn(&mut self) {
+impl Driver {
+    fn turn(&mut self, cx: &mut Context<'_>) {
         // An error here also reaches the reply or its body, which is where it is reported.
-        if let Some(driver) = &mut self.driver
-            && Pin::new(driver)
-                .poll(&mut Context::from_waker(&self.waker))
-                .is_ready()
+        if let Some(driver) = &mut self.0
+            && Pin::new(driver).poll(cx).is_ready()
         {
-            self.driver = None;
-        }
-    }
-}
-
-const POLLING: u8 = 0;
-const WOKEN: u8 = 1;
-const PARKED: u8 = 2;
-
-/// The waker that hyper sees. It wakes the task only if that is really waiting.
-#[derive(Default)]
-struct Relay {
-    state: AtomicU8,
-    task: AtomicWaker,
-}
-
-impl Relay {
-    /// False if there was a wake-up during this round, which must then be repeated.
-    fn park(&self, task: &Waker) -> bool {
-        self.task.register(task);
-        self.state
-            .compare_exchange(POLLING, PARKED, Ordering::AcqRel, Ordering::Acquire)
-            .is_ok()
-    }
-}
-
-impl Wake for Relay {
-    fn wake(self: Arc<Self>) {
-        self.wake_by_ref();
-    }
-
-    fn wake_by_ref(self: &Arc<Self>) {
-        if self.state.swap(WOKEN, Ordering::AcqRel) == PARKED {
-            self.task.wake();
+            self.0 = None;
         }
     }
 }

@@ -124,7 +124,7 @@ fn with_runtime(
 }
 
 fn block_on(command: impl Future<Output = anyhow::Result<ExitCode>>) -> anyhow::Result<ExitCode> {
-    let runtime = tokio::runtime::Runtime::new()?;
+    let runtime = sandgate_share::runtime()?;
     let result = runtime.block_on(command);
     // A compile that nobody waits for any more must not hold up the exit.
     runtime.shutdown_background();
