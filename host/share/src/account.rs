@@ -107,3 +107,22 @@ impl Account {
 fn is_only_one() -> bool {
     OPENED.load(Relaxed) < 2
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn short_steps_count_only_while_the_server_is_crowded() {
+        let (neighbour, start) = (Account::of("neighbour"), Instant::now());
+        let goes_over = |org: &str, step: Duration, is_crowded: bool| {
+            let account = Account::of(org);
+            neighbour.charge(start, Duration::ZERO, false);
+            (0..1_000 * *CORES).for_each(|_| account.charge(start, step, is_crowded));
+            account.is_over(start)
+        };
+        assert!(!goes_over("short", SHORT_STEP / 2, false));
+        assert!(goes_over("short in a crowd", SHORT_STEP / 2, true));
+        assert!(goes_over("longer", SHORT_STEP, false));
+    }
+}

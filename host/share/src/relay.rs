@@ -6,10 +6,11 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
+use std::time::Instant;
 
 use futures_util::task::AtomicWaker;
 
-use crate::runtime::{count_wake, wake_after_batch};
+use crate::runtime::{count_wake, crowd, wake_after_batch};
 
 const POLLING: u8 = 0;
 const WOKEN: u8 = 1;
@@ -63,9 +64,9 @@ impl Relay {
                 return outcome;
             }
         }
-        // Parked, so that the yield counts as any other wake-up does.
-        self.shared.state.swap(PARKED, Ordering::AcqRel);
-        wake_after_batch(&self.waker);
+        // A task that computes needs a core, and would wait behind the others at every yield.
+        crowd(Instant::now());
+        wake_after_batch(task.waker());
         Poll::Pending
     }
 

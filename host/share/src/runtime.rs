@@ -55,7 +55,7 @@ pub(crate) fn count_step(began: Instant, spent: Duration) -> bool {
     USUAL_STEP.set(sum / STEPS_AVERAGED);
     let ended = began + spent;
     if USUAL_STEP.get() * WOKEN_SINCE_STEP.take().saturating_sub(1) >= LONGEST_WAIT {
-        CROWDED_UNTIL.store(nanoseconds(ended + CROWDED_FOR), Relaxed);
+        crowd(ended);
     }
     let is_crowded = nanoseconds(ended) < CROWDED_UNTIL.load(Relaxed);
     match WORK_SINCE_BATCH.take() + spent {
@@ -63,6 +63,10 @@ pub(crate) fn count_step(began: Instant, spent: Duration) -> bool {
         _ => wake_after_batch(Waker::noop()),
     }
     is_crowded
+}
+
+pub(crate) fn crowd(now: Instant) {
+    CROWDED_UNTIL.store(nanoseconds(now + CROWDED_FOR), Relaxed);
 }
 
 /// Has this thread take a batch once it has run its other tasks, and then wake.

@@ -136,7 +136,9 @@ impl<F: Future> Task<F> {
             is_in_foreground: here.is_none(),
         }));
         let poll = |cx: &mut Context<'_>| self.future.as_mut().poll(cx);
-        let polled = self.relay.drive(cx, POLLS_PER_STEP, poll);
+        // In the background a wake-up is cheap, and it is the task's chance to come back.
+        let polls = if here.is_some() { 1 } else { POLLS_PER_STEP };
+        let polled = self.relay.drive(cx, polls, poll);
         let payer = PAYER.take().unwrap_or_default();
         let spent = watch.spent();
         let is_crowded = count_step(watch.began, spent);

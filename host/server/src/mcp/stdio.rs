@@ -56,7 +56,9 @@ async fn read(
         match replies {
             // Waiting here holds back a client that sends and does not read.
             Some(replies) if is_full => forward(replies, out.clone()).await,
-            Some(replies) => drop(open.spawn(forward(replies, out.clone()))),
+            Some(replies) => {
+                drop(open.spawn(sandgate_share::metered(forward(replies, out.clone()))))
+            }
             None => {}
         }
     }
