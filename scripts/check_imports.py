@@ -16,7 +16,8 @@ ROWS = [
     ["oci", "openapi", "retrieval", "sandbox"],
     ["gateway"],
     ["control"],
-    ["server"],
+    ["web"],
+    ["admin", "server"],
     ["cli"],
 ]
 COMMENT = re.compile(r"^\s*//.*", re.MULTILINE)

@@ -1,4 +1,5 @@
-//! The management API, under `/api/v1`. Each resource has a module that adds its routes.
+//! The portal, and the management API under `/api/v1`.
+//! Each resource has a module that adds its routes.
 
 mod audit;
 mod collections;
@@ -12,6 +13,7 @@ mod models;
 mod orgs;
 mod playground;
 mod plugins;
+pub mod portal;
 mod requests;
 mod session;
 mod skills;
@@ -23,7 +25,7 @@ use std::sync::Arc;
 use axum::Router;
 use sandgate_control::app::App;
 
-pub fn router() -> Router<Arc<App>> {
+pub fn router(portal: Vec<portal::File>) -> Router<Arc<App>> {
     let mut table = table::Table::new();
     orgs::routes(&mut table);
     keys::routes(&mut table);
@@ -40,5 +42,5 @@ pub fn router() -> Router<Arc<App>> {
     models::routes(&mut table);
     playground::routes(&mut table);
     session::routes(&mut table);
-    table.into_router()
+    table.into_router().merge(portal::router(portal))
 }

@@ -49,7 +49,7 @@ impl Serve {
             tracing::warn!(%error, "systemd could not be told that the server is ready");
         }
         sandgate_cpu_share::supervise("freeing-memory", allocator::release_freed_memory);
-        sandgate_server::serve(listener, app.clone(), assets::portal(), &mut stop).await;
+        sandgate_server::serve(listener, assets::routes(&app), &mut stop).await;
         app.stop().await?;
         Ok(ExitCode::SUCCESS)
     }

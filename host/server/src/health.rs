@@ -13,7 +13,7 @@ use sandgate_control::telemetry::Metrics;
 use sandgate_store::hash_key;
 use tokio::time::timeout;
 
-use crate::web::{auth, reply};
+use sandgate_web::{auth, reply};
 
 const STORE_TIME: Duration = Duration::from_secs(2);
 /// While a shared database restarts, every node is cut off at once, and chat must still reach them.

@@ -3,7 +3,6 @@
 use std::io;
 use std::net::SocketAddr;
 use std::pin::Pin;
-use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
@@ -17,12 +16,10 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::GracefulShutdown;
-use sandgate_control::app::App;
 use tokio::net::{TcpListener, TcpSocket, TcpStream, lookup_host};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinSet;
 
-use crate::portal;
 use crate::router::Routes;
 
 /// Also closes an idle connection, so it is longer than load balancers keep theirs.
@@ -77,13 +74,7 @@ fn bind_to(address: SocketAddr) -> io::Result<TcpListener> {
 }
 
 /// Returns once every request has ended, so that each has left its record.
-pub async fn serve(
-    listener: TcpListener,
-    app: Arc<App>,
-    portal: Vec<portal::File>,
-    stop: &mut StopSignals,
-) {
-    let routes = Routes::new(app, portal);
+pub async fn serve(listener: TcpListener, routes: Routes, stop: &mut StopSignals) {
     let (graceful, mut connections) = (GracefulShutdown::new(), JoinSet::new());
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new())

@@ -17,9 +17,9 @@ use sandgate_chat::api::Api;
 use sandgate_control::app::App;
 
 use crate::inference::{chat, embeddings, files, messages, models, responses};
-use crate::web::cors::Cors;
-use crate::web::{body, reply};
-use crate::{admin, health, mcp, portal};
+use crate::{health, mcp};
+use sandgate_web::cors::Cors;
+use sandgate_web::{body, reply};
 
 /// Answers every request that the server gets.
 #[derive(Clone)]
@@ -29,8 +29,9 @@ pub struct Routes {
 }
 
 impl Routes {
-    pub fn new(app: Arc<App>, portal: Vec<portal::File>) -> Self {
-        let router = TowerToHyperService::new(router(app.clone(), portal));
+    /// `management` has the routes of the management API and the portal.
+    pub fn new(app: Arc<App>, management: Router<Arc<App>>) -> Self {
+        let router = TowerToHyperService::new(router(app.clone(), management));
         Self { app, router }
     }
 
@@ -48,7 +49,7 @@ impl Routes {
     }
 }
 
-fn router(app: Arc<App>, portal: Vec<portal::File>) -> Router {
+fn router(app: Arc<App>, management: Router<Arc<App>>) -> Router {
     Router::new()
         .route("/healthz", get(async || "ok\n"))
         .route("/readyz", get(health::ready))
@@ -66,10 +67,9 @@ fn router(app: Arc<App>, portal: Vec<portal::File>) -> Router {
         .route("/v1/messages/count_tokens", post(messages::count_tokens))
         .route("/v1/models", get(models::list))
         .route("/v1/models/{*model}", get(models::one))
-        .merge(portal::router(portal))
         .fallback(async |request| no_route(request, 404, "unknown_url"))
+        .merge(management)
         .method_not_allowed_fallback(async |request| no_route(request, 405, "method_not_allowed"))
-        .merge(admin::router())
         .with_state(app)
 }
 

@@ -41,7 +41,7 @@ async fn a_server_is_not_ready_while_a_task_is_down() {
     let storage = Storage::open(data, &location, &resources.sandbox);
     let storage = storage.await.unwrap();
     let app = App::start(resources, Default::default(), Default::default(), storage);
-    let routes = Routes::new(app.await.unwrap(), Vec::new());
+    let routes = Routes::new(app.await.unwrap(), axum::Router::new());
     let until_readyz_says = async |status: u16, text: &str| {
         eventually(text, async || {
             let request = axum::http::Request::get("/readyz").body(Body::empty());

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::{event, filter, find, non_empty, upload};
-use crate::admin::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table};
+use crate::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table};
 
 pub fn routes(table: &mut Table) {
     const ALL: &str = "/collections/{id}/documents";

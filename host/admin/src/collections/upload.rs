@@ -22,7 +22,7 @@ use serde_json::{Value, json};
 use tokio::task::block_in_place;
 
 use super::{event, find};
-use crate::admin::table::{AdminCall, AdminError, Input, Result, read_bytes};
+use crate::table::{AdminCall, AdminError, Input, Result, read_bytes};
 
 const MAX_FILES: usize = 1000;
 const USAGE: &str = "send multipart/form-data, with JSON Lines in `documents` or files in `files`";

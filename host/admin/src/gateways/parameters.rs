@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 use url::{Host, Url};
 
 use super::secrets;
-use crate::admin::table::AdminCall;
+use crate::table::AdminCall;
 
 /// Spells `enabled_tool_ids` as it is stored, so that a patch replaces it under either name.
 pub fn normalised(parameters: &Value) -> Map<String, Value> {

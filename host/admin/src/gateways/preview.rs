@@ -13,7 +13,7 @@ use tokio::task::block_in_place;
 use uuid::Uuid;
 
 use super::{find_stored, parameters};
-use crate::admin::table::{AdminCall, Body, Result};
+use crate::table::{AdminCall, Body, Result};
 
 #[derive(Deserialize, JsonSchema)]
 #[schemars(rename = "GatewayDraft")]

@@ -6,7 +6,7 @@ use sandgate_gateway::config::{Catalogue, MAX_ITEMS, Problem};
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::admin::tools::mask_config;
+use crate::tools::mask_config;
 
 /// Parameters that hold a remote endpoint, or a list of them.
 const ENDPOINTS: [&str; 5] = [

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{MAX_HTTP_TOOLS, View, checked, stored};
-use crate::admin::table::{AdminCall, AdminError, Body, Input, Result, parse_json, read_bytes};
+use crate::table::{AdminCall, AdminError, Body, Input, Result, parse_json, read_bytes};
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]

@@ -11,8 +11,8 @@ use sandgate_sandbox::LoadError;
 use sandgate_store::{DEFAULT_ORG, OPERATOR, PluginState};
 
 use super::view::{View, Viewer};
-use crate::admin::edit::Edit;
-use crate::admin::table::{AdminCall, AdminError, Result};
+use crate::edit::Edit;
+use crate::table::{AdminCall, AdminError, Result};
 
 /// Holds the configuration lock while a plugin is changed.
 pub struct PluginEdit<'a> {

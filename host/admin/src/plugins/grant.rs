@@ -11,7 +11,7 @@ use serde_json::json;
 use super::change::PluginEdit;
 use super::check;
 use super::view::View;
-use crate::admin::table::{AdminCall, AdminError, Body, Result};
+use crate::table::{AdminCall, AdminError, Body, Result};
 
 const MAX_HOSTS: usize = 1024;
 

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::view::Viewer;
-use crate::admin::table::{AdminCall, AdminError, List, Paging, Query, Result};
+use crate::table::{AdminCall, AdminError, List, Paging, Query, Result};
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]

@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::change;
-use crate::admin::table::{AdminCall, AdminError, Result};
+use crate::table::{AdminCall, AdminError, Result};
 
 #[derive(Deserialize, JsonSchema)]
 #[schemars(rename = "PluginReference")]

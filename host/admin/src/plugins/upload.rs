@@ -17,9 +17,7 @@ use tokio::sync::OwnedMutexGuard;
 use super::change::{self, PluginEdit};
 use super::pull::Pull;
 use super::view::View;
-use crate::admin::table::{
-    AdminCall, AdminError, Input, Result, parse_json, parse_query, read_bytes,
-};
+use crate::table::{AdminCall, AdminError, Input, Result, parse_json, parse_query, read_bytes};
 
 /// For an organisation's own plugins. The bytes are those of the versions that serve or wait.
 const MAX_PLUGINS: usize = 32;
@@ -51,7 +49,7 @@ impl Input for Upload {
             .tenant()
             .and_then(|tenant| check_may_upload(call, &tenant))
         {
-            crate::web::body::discard(request.into_body());
+            sandgate_web::body::discard(request.into_body());
             return Err(refusal);
         }
         let _lock = call

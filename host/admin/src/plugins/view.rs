@@ -15,7 +15,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::admin::table::{AdminCall, AdminError, Result};
+use crate::table::{AdminCall, AdminError, Result};
 
 /// `file`, `reference`, `grants`, `limits`, `pending` and `versions` are shown to its owner and the operator.
 #[derive(Default, Serialize, JsonSchema)]

@@ -10,7 +10,7 @@ use sandgate_store::history::Filter;
 use serde_json::Value;
 
 use super::{Search, catch_up};
-use crate::admin::table::{AdminCall, Query, Result};
+use crate::table::{AdminCall, Query, Result};
 
 const ROWS_PER_READ: u32 = 1000;
 

@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Search, catch_up};
-use crate::admin::table::{AdminCall, AdminError, Query, Result};
+use crate::table::{AdminCall, AdminError, Query, Result};
 
 const MAX_READ: usize = 50_000;
 const MAX_INTERVALS: i64 = 90;

@@ -11,7 +11,7 @@ use schemars::SchemaGenerator;
 use serde_json::{Value, json};
 
 use super::{MAX_SKILLS, parse};
-use crate::admin::table::{AdminCall, AdminError, Input, Result, read_bytes};
+use crate::table::{AdminCall, AdminError, Input, Result, read_bytes};
 
 pub const MEDIA_TYPE: &str = "application/jsonl";
 /// Holds the export of an organisation that is at its limit.

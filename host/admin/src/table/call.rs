@@ -14,7 +14,7 @@ use sandgate_gateway::request::record::Tracker;
 use sandgate_store::{DEFAULT_ORG, KeyHash, hash_key};
 
 use super::{AdminError, Result, Session};
-use crate::web::auth::{presented_keys, trace_parent};
+use sandgate_web::auth::{presented_keys, trace_parent};
 
 const ORG_HEADER: &str = "x-sandgate-org";
 const MAX_WARNINGS: usize = 50;

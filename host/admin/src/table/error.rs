@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use uuid::Uuid;
 
-use crate::web::reply;
+use sandgate_web::reply;
 
 pub type Result<T, E = AdminError> = std::result::Result<T, E>;
 

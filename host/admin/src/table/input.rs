@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
 use super::{AdminCall, AdminError, Result};
-use crate::web::body;
+use sandgate_web::body;
 
 const MAX_JSON_BYTES: usize = 4 << 20;
 

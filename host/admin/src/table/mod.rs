@@ -12,9 +12,10 @@ use std::sync::Arc;
 
 use axum::extract::{Request, State};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{MethodFilter, MethodRouter, any, get, on};
+use axum::routing::{MethodFilter, any, get, on};
 use axum::{Json, Router};
 use bytes::Bytes;
+use futures_util::future::BoxFuture;
 use http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use http::{HeaderValue, Method, StatusCode};
 use schemars::JsonSchema;
@@ -64,20 +65,15 @@ impl Route {
         F: Future<Output = Result<O>> + Send + 'static,
     {
         table.document.add::<I, O>(&self);
-        let (shown, operator_only) = (shown_fields::<O>(), self.operator_only);
-        let serve = move |State(app): State<Arc<App>>, request: Request| async move {
-            let (call, input) =
-                authorise_and_read::<I>(app, request, operator_only, &shown).await?;
-            // On its own task, so that a client who leaves cannot stop a change between its
-            // commit and its taking effect.
-            let data = sandgate_cpu_share::spawn(handler(call.clone(), input)).await;
-            let data = data.map_err(AdminError::internal)??;
-            let message = call.message();
-            call.set_header(CACHE_CONTROL, HeaderValue::from_static("no-store"));
-            let headers = call.take_headers();
-            Ok::<Response, AdminError>((headers, Json(Reply { message, data })).into_response())
+        let start = move |call: AdminCall, input| {
+            let data = handler(call.clone(), input);
+            on_own_task(Box::pin(async move {
+                let (data, message) = (data.await?, call.message());
+                call.set_header(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+                Ok((call.take_headers(), Json(Reply { message, data })).into_response())
+            }))
         };
-        table.route(&self, on(self.method_filter(), serve));
+        table.route(self, reading(shown_fields::<O>(), start));
     }
 
     /// Like [`Self::add_to`], for a reply that is a file or a stream. It stops when the client leaves.
@@ -91,22 +87,42 @@ impl Route {
         F: Future<Output = Result<Response>> + Send + 'static,
     {
         table.document.add_download::<I>(&self, media_type);
-        let operator_only = self.operator_only;
-        let serve = move |State(app): State<Arc<App>>, request: Request| async move {
-            let (call, input) = authorise_and_read::<I>(app, request, operator_only, &[]).await?;
+        let start = move |call, input| -> Replying {
             let headers = [(CACHE_CONTROL, "no-store"), (CONTENT_TYPE, media_type)];
-            Ok::<_, AdminError>((headers, handler(call, input).await?))
+            let reply = handler(call, input);
+            Box::pin(async move { Ok((headers, reply.await?).into_response()) })
         };
-        table.route(&self, on(self.method_filter(), serve));
+        table.route(self, reading(Arc::default(), start));
     }
 
     fn full_path(&self) -> String {
         format!("/api/v1{}", self.path)
     }
+}
 
-    fn method_filter(&self) -> MethodFilter {
-        MethodFilter::try_from(self.method.clone()).unwrap_or(MethodFilter::GET)
-    }
+/// Boxed, so that the router's and the runtime's code is compiled once and not for each route.
+type Replying = BoxFuture<'static, Result<Response>>;
+type Handler = Arc<dyn Fn(AdminCall, Request) -> Replying + Send + Sync>;
+
+/// Reads the input, and then starts the route's work.
+fn reading<I: Input>(
+    shown: Arc<[String]>,
+    start: impl Fn(AdminCall, I) -> Replying + Copy + Send + Sync + 'static,
+) -> Handler {
+    Arc::new(move |call, request| {
+        let shown = shown.clone();
+        Box::pin(async move {
+            let request = input::refuse_unread::<I>(request).await?;
+            let input = I::read(request, &call, &shown).await?;
+            start(call, input).await
+        })
+    })
+}
+
+/// So that a client who leaves cannot stop a change between its commit and its taking effect.
+fn on_own_task(work: Replying) -> Replying {
+    let task = sandgate_cpu_share::spawn(work);
+    Box::pin(async { task.await.map_err(AdminError::internal)? })
 }
 
 pub struct Table {
@@ -128,8 +144,17 @@ impl Table {
         }
     }
 
-    fn route(&mut self, route: &Route, handler: MethodRouter<Arc<App>>) {
-        self.router = std::mem::take(&mut self.router).route(&route.full_path(), handler);
+    /// The key is checked before any of the input is read.
+    fn route(&mut self, route: Route, handler: Handler) {
+        let operator_only = route.operator_only;
+        let serve = move |State(app): State<Arc<App>>, request: Request| async move {
+            let (mut parts, body) = request.into_parts();
+            let call = AdminCall::authorise(app, &mut parts, operator_only).await;
+            let (call, body) = sandgate_web::body::unless_refused(call, body)?;
+            handler(call, Request::from_parts(parts, body)).await
+        };
+        let method = MethodFilter::try_from(route.method.clone()).unwrap_or(MethodFilter::GET);
+        self.router = std::mem::take(&mut self.router).route(&route.full_path(), on(method, serve));
     }
 
     pub fn into_router(self) -> Router<Arc<App>> {
@@ -149,21 +174,6 @@ impl Table {
             .route("/api/v1/{*rest}", any(unknown))
             .route("/openapi.json", get(describe))
     }
-}
-
-/// Checks the key, and only then reads the input.
-async fn authorise_and_read<I: Input>(
-    app: Arc<App>,
-    request: Request,
-    operator_only: bool,
-    shown: &[String],
-) -> Result<(AdminCall, I)> {
-    let (mut parts, body) = request.into_parts();
-    let call = AdminCall::authorise(app, &mut parts, operator_only).await;
-    let (call, body) = crate::web::body::unless_refused(call, body)?;
-    let request = input::refuse_unread::<I>(Request::from_parts(parts, body)).await?;
-    let input = I::read(request, &call, shown).await?;
-    Ok((call, input))
 }
 
 /// The fields that a `GET` shows, if `T` is an object that can be got. A generated key is not

@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::{in_config, known_id, setting};
-use crate::admin::table::{AdminCall, Result};
+use crate::table::{AdminCall, Result};
 
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "ToolDefinitions")]

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{in_config, known_id, setting};
-use crate::admin::table::{AdminCall, AdminError, Body, Result};
+use crate::table::{AdminCall, AdminError, Body, Result};
 
 #[derive(Deserialize, JsonSchema)]
 pub struct ToolCall {

@@ -16,7 +16,7 @@ use sandgate_gateway::Gateway;
 
 use super::received::Received;
 use super::{messages, responses};
-use crate::web::reply;
+use sandgate_web::reply;
 
 const SHOULD_RETRY: HeaderName = HeaderName::from_static("x-should-retry");
 /// Tells nginx not to hold a stream back.

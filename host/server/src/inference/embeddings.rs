@@ -14,7 +14,7 @@ use sandgate_gateway::request::principal::GatewayAccess;
 use sandgate_gateway::request::record::Refusal;
 
 use super::received::Received;
-use crate::web::reply;
+use sandgate_web::reply;
 
 pub async fn create(State(app): State<Arc<App>>, request: Request) -> Response {
     let answered = async {

@@ -12,7 +12,7 @@ use sandgate_control::app::App;
 use sandgate_gateway::Gateway;
 
 use super::received::Received;
-use crate::web::reply;
+use sandgate_web::reply;
 
 pub const CALL_SOURCE: &str = "MessagesApi";
 

@@ -10,7 +10,7 @@ use sandgate_control::app::App;
 use sandgate_gateway::config::GatewayEntry;
 use serde_json::{Value, json};
 
-use crate::web::{auth, reply};
+use sandgate_web::{auth, reply};
 
 pub async fn list(State(app): State<Arc<App>>, headers: HeaderMap) -> Response {
     respond(auth::caller(&app, &headers).map(|admission| {

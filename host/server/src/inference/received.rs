@@ -10,7 +10,7 @@ use sandgate_control::app::App;
 use sandgate_gateway::Gateway;
 use sandgate_gateway::request::record::{Refusal, Tracker};
 
-use crate::web::{auth, body};
+use sandgate_web::{auth, body};
 
 pub struct Received {
     pub admission: Admission,

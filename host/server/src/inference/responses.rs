@@ -18,7 +18,7 @@ use tokio::sync::oneshot;
 use uuid::Uuid;
 
 use super::received::Received;
-use crate::web::{auth, reply};
+use sandgate_web::{auth, reply};
 
 /// Each one is a read from the store.
 const MAX_REFERRED_RESPONSES: usize = 1024;

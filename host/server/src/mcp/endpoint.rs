@@ -8,7 +8,7 @@ use sandgate_gateway::Gateway;
 use sandgate_gateway::request::record::{Refusal, Tracker};
 
 use super::rpc::{Request, RpcError};
-use crate::web::auth::TRACE_PARENT;
+use sandgate_web::auth::TRACE_PARENT;
 
 const CALL_SOURCE: &str = "Mcp";
 

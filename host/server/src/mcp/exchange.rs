@@ -14,7 +14,7 @@ use uuid::Uuid;
 
 use super::rpc::{self, INTERNAL_ERROR, INVALID_PARAMS, METHOD_NOT_FOUND, Request, RpcError};
 use super::{Endpoint, Replies, STATELESS, VERSIONS, single, tools};
-use crate::web::auth::TRACE_PARENT;
+use sandgate_web::auth::TRACE_PARENT;
 
 const CAPABILITIES_KEY: &str = "io.modelcontextprotocol/clientCapabilities";
 const SERVER_KEY: &str = "io.modelcontextprotocol/serverInfo";

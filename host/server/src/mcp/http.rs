@@ -20,7 +20,7 @@ use sandgate_gateway::request::record::Refusal;
 use super::http_reply::{accepts_events, events, whole};
 use crate::mcp::rpc::{self, Incoming, Message, Request, RpcError};
 use crate::mcp::{self, Endpoint, Exchange, InFlight, SESSION_LENGTH};
-use crate::web::{auth, body, cors, reply};
+use sandgate_web::{auth, body, cors, reply};
 
 const MAX_SESSION_BYTES: usize = 128;
 

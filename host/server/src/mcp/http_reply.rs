@@ -12,7 +12,7 @@ use sandgate_chat::sse::PING;
 use sandgate_gateway::Heartbeat;
 
 use crate::mcp::{self, Replies};
-use crate::web::reply;
+use sandgate_web::reply;
 
 const EVENT_STREAM: &str = "text/event-stream";
 

@@ -79,7 +79,7 @@ impl Dev {
             caller: None,
         };
         let watched = tokio::select! {
-            () = sandgate_server::serve(listener, app.clone(), crate::assets::portal(), &mut stop) => Ok(()),
+            () = sandgate_server::serve(listener, crate::assets::routes(&app), &mut stop) => Ok(()),
             ended = session.watch() => ended,
         };
         app.stop().await?;

@@ -15,7 +15,7 @@ use sandgate_control::app::App;
 use sandgate_store::{PublishedFile, Store};
 
 use self::transfers::Transfers;
-use crate::web::reply;
+use sandgate_web::reply;
 
 static TRANSFERS: Transfers = Transfers::within(512);
 const MEMORY_WAIT: Duration = Duration::from_secs(10);
