@@ -5,6 +5,7 @@ use std::panic::AssertUnwindSafe;
 use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use tokio::task::AbortHandle;
 
@@ -33,6 +34,14 @@ pub fn supervise<F>(
 where
     F: Future<Output = ()> + Send + 'static,
 {
+    keep_running(name, Box::new(move || start().boxed()))
+}
+
+/// Not generic, so that the runtime's code for a task is compiled once.
+fn keep_running(
+    name: &'static str,
+    mut start: Box<dyn FnMut() -> BoxFuture<'static, ()> + Send>,
+) -> AbortHandle {
     update(name, |_| {});
     let task = tokio::spawn(async move {
         let mut pause = FIRST_PAUSE;

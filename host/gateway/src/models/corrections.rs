@@ -20,10 +20,20 @@ impl Model {
         body: Bytes,
         betas: Option<HeaderValue>,
     ) -> Result<(http::Response<ResponseBody>, RenamedArguments), CallFailure> {
-        let is_messages = self.api == Api::Messages;
-        let refusals = is_messages.then(|| *self.refusals.lock());
+        if self.api != Api::Messages {
+            return Ok((self.post(uri, body, betas).await?, Default::default()));
+        }
+        Box::pin(self.post_messages(uri, body, betas)).await
+    }
+
+    async fn post_messages(
+        &self,
+        uri: Uri,
+        body: Bytes,
+        betas: Option<HeaderValue>,
+    ) -> Result<(http::Response<ResponseBody>, RenamedArguments), CallFailure> {
         let (mut request, mut corrections) =
-            (CorrectedRequest::new(body, refusals.unwrap_or_default()), 0);
+            (CorrectedRequest::new(body, *self.refusals.lock()), 0);
         loop {
             let betas = with_beta(betas.as_ref(), request.beta());
             let failure = match self.post(uri.clone(), request.body.clone(), betas).await {
@@ -31,9 +41,7 @@ impl Model {
                 Err(failure) => failure,
             };
             let mut refusals = *self.refusals.lock();
-            if !is_messages
-                || corrections == MAX_CORRECTIONS
-                || !request.correct_for(&failure.error, &mut refusals)
+            if corrections == MAX_CORRECTIONS || !request.correct_for(&failure.error, &mut refusals)
             {
                 return Err(failure);
             }
