@@ -38,7 +38,7 @@ impl Import {
             operations: self.operations,
             credentials: Credentials::Variables(format!("HTTP_TOOL_{prefix}")),
             prefix,
-            check: |tool| http_tools::check(tool).map_err(|problem| problem.to_string()),
+            check: http_tools::check_imported,
         };
         let imported = sandgate_openapi::parse(&text)
             .and_then(|root| sandgate_openapi::import(&root, &options))

@@ -64,7 +64,7 @@ pub(super) async fn import(call: AdminCall, input: OpenApiImport) -> Result<Impo
         operations: input.operations.unwrap_or_default(),
         prefix: input.prefix.unwrap_or_default(),
         credentials: Credentials::Given(input.secrets.unwrap_or_default()),
-        check: |tool| http_tools::check(tool).map_err(|problem| problem.to_string()),
+        check: http_tools::check_imported,
     };
     let (document, tenant) = (input.document, call.tenant()?);
     let (imported, documents) = off_thread(move || {

@@ -52,8 +52,13 @@ pub fn check_in(tool: &HttpTool, catalogue: &Catalogue, source: Source) -> Check
         .map(drop)
 }
 
+/// Checks a tool that the OpenAPI import has drafted, which skips it with the reason given.
+pub fn check_imported(tool: &HttpTool) -> Result<(), String> {
+    check(tool).map_err(|problem| problem.to_string())
+}
+
 /// Checks what needs no catalogue.
-pub fn check(tool: &HttpTool) -> Checked {
+fn check(tool: &HttpTool) -> Checked {
     let rule = "must be 1 to 64 letters, digits, `_` or `-`, starting with a letter";
     ensure(is_portable(&tool.name), "name", rule)?;
     let empty = Map::new();

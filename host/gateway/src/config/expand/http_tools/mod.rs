@@ -3,7 +3,7 @@
 mod check;
 mod shipped;
 
-pub use check::{check, check_in};
+pub use check::{check_imported, check_in};
 pub use sandgate_openapi::HttpTool;
 pub use shipped::{SHIPPED, Shipped};
 
