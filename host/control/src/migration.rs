@@ -3,44 +3,39 @@
 //! Gateways are sealed, so SQL cannot do this. Every start looks for them, because during a rolling
 //! upgrade a node of the earlier release can still save one.
 
-use sandgate_store::{AuditEvent, Document, Kind, Result, Store};
+use std::sync::Arc;
+
+use sandgate_store::{AuditEvent, Kind, Result, Store};
 use serde_json::json;
 
-use crate::config::retired::{self, Retired};
+use crate::config::retired;
+use crate::stored::StoredOrg;
 
-pub async fn migrate_gateways(store: &Store) -> Result<()> {
-    for org in store.orgs().await? {
-        if outdated(store, &org.id).await?.is_empty() {
-            continue;
-        }
-        // Read again under the lock, so that another node's edit is not overwritten.
-        let _lock = store.lock_changes().await?;
-        for (gateway, retired) in outdated(store, &org.id).await? {
+/// Says whether any changed. `orgs` must be current and the change lock held, so that another
+/// node's edit is not overwritten.
+pub async fn migrate_gateways(store: &Store, orgs: &[Arc<StoredOrg>]) -> Result<bool> {
+    let mut has_changed = false;
+    for stored in orgs {
+        let org = &stored.org.id;
+        for mut gateway in stored.gateways.clone() {
+            let retired = retired::rewrite(&mut gateway.body);
+            if retired.is_empty() {
+                continue;
+            }
             let fields: Vec<_> = retired.iter().map(|old| &old.field).collect();
             let event = AuditEvent {
-                org: org.id.clone(),
+                org: org.clone(),
                 actor: "operator".into(),
                 action: "gateway.migrate".into(),
                 target: gateway.id.clone(),
                 details: json!({ "name": gateway.name, "fields": fields }),
             };
             let mut change = store.change().await?;
-            change
-                .put_document(&org.id, Kind::GATEWAY, &gateway)
-                .await?;
+            change.put_document(org, Kind::GATEWAY, &gateway).await?;
             change.commit(&event).await?;
-            tracing::info!(org = org.id, gateway = ?gateway.name, ?fields, "replaced old parameters");
+            tracing::info!(org, gateway = ?gateway.name, ?fields, "replaced old parameters");
+            has_changed = true;
         }
     }
-    Ok(())
-}
-
-/// The gateways that had old names, as they are after the rewrite.
-async fn outdated(store: &Store, org: &str) -> Result<Vec<(Document, Vec<Retired>)>> {
-    let gateways = store.documents(org, Kind::GATEWAY).await?.into_iter();
-    let rewritten = gateways.filter_map(|mut gateway| {
-        let retired = retired::rewrite(&mut gateway.body);
-        (!retired.is_empty()).then_some((gateway, retired))
-    });
-    Ok(rewritten.collect())
+    Ok(has_changed)
 }

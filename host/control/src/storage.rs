@@ -10,7 +10,6 @@ use sandgate_store::{KeyHash, Location, Responses, Store, hash_key, private_file
 
 use crate::disk::Disk;
 use crate::history::FinishedRequest;
-use crate::migration::migrate_gateways;
 use crate::plugins::PluginLibrary;
 use crate::stored::StoredOrg;
 
@@ -32,7 +31,6 @@ pub struct Storage {
 impl Storage {
     pub async fn open(data: &Path, location: &Location, sandbox: &Sandbox) -> anyhow::Result<Self> {
         let store = Store::open(location, key_from_environment(MASTER_KEY)?.as_deref()).await?;
-        migrate_gateways(&store).await?;
         Ok(Self {
             disk: Disk::of(location),
             operator_key: hash_key(operator_key(data, location)?.as_bytes()),
@@ -46,9 +44,8 @@ impl Storage {
     pub async fn load_all(&self) -> anyhow::Result<Vec<Arc<StoredOrg>>> {
         let mut all = Vec::new();
         for org in self.store.orgs().await? {
-            all.push(Arc::new(
-                StoredOrg::load(&self.store, &self.library, org).await?,
-            ));
+            let stored = StoredOrg::load(&self.store, &self.library, org).await?;
+            all.push(Arc::new(stored));
         }
         Ok(all)
     }

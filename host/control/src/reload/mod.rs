@@ -6,7 +6,7 @@ mod plugin_folder;
 mod plugin_references;
 mod pruning;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -20,8 +20,9 @@ use self::plugin_folder::Folder;
 use self::plugin_references::follow_references;
 use crate::admission::indexing_meters;
 use crate::app::{App, SyncState, build};
-use crate::config;
+use crate::config::{self, Config};
 use crate::history::History;
+use crate::migration::migrate_gateways;
 use crate::operator::ProcessResources;
 use crate::plugins::Plugins;
 use crate::quota::Quotas;
@@ -48,16 +49,16 @@ impl App {
         let collections = Collections::open(storage.store.clone()).await?;
         resources.collections = Some(collections.clone());
         resources.store = Some(storage.store.clone());
-        let file = files
-            .config
-            .as_deref()
-            .map(|path| config::read(path).map(|bytes| (path.to_owned(), bytes)))
-            .transpose()?;
-        let config = file
-            .as_ref()
-            .map(|(path, bytes)| parse_config(path, bytes, None))
-            .transpose()?
-            .unwrap_or_default();
+        let (config, file) = match files.config.as_deref() {
+            Some(path) => {
+                let bytes = config::read(path)?;
+                (
+                    parse_config(path, &bytes, None)?,
+                    Some((path.to_owned(), bytes)),
+                )
+            }
+            None => (Config::default(), None),
+        };
         let (library, mut stored) = (&storage.library, storage.load_all().await?);
         // The folder and the file may change the operator's plugins. Another node that is starting
         // may hold the lock for as long as it compiles them.
@@ -73,6 +74,9 @@ impl App {
         if !sync.is_at(storage.store.revision().await?) {
             stored = storage.load_all().await?;
         }
+        if migrate_gateways(&storage.store, &stored).await? {
+            stored = storage.load_all().await?;
+        }
         let settings = AllSettings {
             config: &config,
             orgs: stored.clone(),
@@ -83,14 +87,8 @@ impl App {
             None => None,
         };
         let plugins = found.promoted(&settings);
-        let snapshot = build(&resources, config, &plugins, None, stored).with_context(|| {
-            files
-                .config
-                .as_deref()
-                .unwrap_or(Path::new(""))
-                .display()
-                .to_string()
-        })?;
+        let snapshot = build(&resources, config, &plugins, None, stored)
+            .with_context(|| files.config.unwrap_or_default().display().to_string())?;
         library.record_promotions(&found, &plugins).await?;
         drop(lock);
         if let Some(url) = &snapshot.operator.config.server.public_url {
