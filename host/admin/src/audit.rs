@@ -41,20 +41,11 @@ struct Search {
 }
 
 async fn list(call: AdminCall, Query(search): Query<Search>) -> Result<List<AuditEntry>> {
-    let Search {
-        action,
-        target,
-        page,
-        page_size,
-    } = search;
-    let (filter, paging) = (AuditFilter { action, target }, Paging { page, page_size });
-    let page = call
-        .app
-        .storage
-        .store
-        .audit(&call.org, &filter, paging.window()?)
-        .await?;
-    Ok(paging.show(page, |entry| AuditEntry {
+    let (action, target) = (search.action, search.target);
+    let filter = AuditFilter { action, target };
+    let paging = Paging::new(search.page, search.page_size);
+    let page = call.store().audit(&call.org, &filter, paging.window()?);
+    Ok(paging.show(page.await?, |entry| AuditEntry {
         created_at: entry.at.to_string(),
         actor: entry.event.actor,
         action: entry.event.action,

@@ -42,39 +42,12 @@ impl AdminCall {
 
 impl Edit {
     pub async fn begin(&self) -> Result<Change> {
-        Ok(self.call.app.storage.store.change().await?)
+        Ok(self.call.store().change().await?)
     }
 
-    /// `details` goes into the audit log in clear: give names of fields, never their values.
-    pub async fn commit(
-        &self,
-        change: Change,
-        action: &str,
-        target: &str,
-        details: Value,
-    ) -> Result<()> {
-        self.commit_to(&self.call.org, change, action, target, details)
-            .await
-    }
-
-    /// For a change to another organisation than the call's own.
-    pub async fn commit_to(
-        &self,
-        org: &str,
-        change: Change,
-        action: &str,
-        target: &str,
-        details: Value,
-    ) -> Result<()> {
-        let event = AuditEvent {
-            org: org.to_owned(),
-            actor: self.call.actor.to_string(),
-            action: action.to_owned(),
-            target: target.to_owned(),
-            details,
-        };
+    pub async fn commit(&self, change: Change, event: AuditEvent) -> Result<()> {
         change.commit(&event).await?;
-        self.refresh(org).await
+        self.refresh(&event.org).await
     }
 
     /// Publishes what the store holds for an organisation. A commit does this for its own.
@@ -82,60 +55,39 @@ impl Edit {
         Ok(self.call.app.refresh(org, &self.lock).await?)
     }
 
-    /// Saves one document among `others` of its kind, and logs which fields were set.
-    pub async fn put(
-        &self,
-        kind: Kind,
-        document: &Document,
-        others: &[Document],
-        verb: &str,
-        fields: Vec<String>,
-    ) -> Result<()> {
-        check_sizes(kind, std::slice::from_ref(document), others)?;
-        let mut change = self.begin().await?;
-        change.put_document(&self.call.org, kind, document).await?;
-        let details = json!({ "name": document.name, "fields": fields });
-        self.commit(
-            change,
-            &format!("{}.{verb}", kind.as_str()),
-            &document.id,
-            details,
-        )
-        .await
+    /// Saves one document, and logs which fields were set.
+    pub async fn put(&self, kind: Kind, new: &Document, verb: &str, set: &[String]) -> Result<()> {
+        let details = json!({ "name": new.name, "fields": set });
+        let event = self.event(kind, verb, &new.id, details);
+        self.save(kind, std::slice::from_ref(new), event).await
     }
 
     /// Saves several documents in one change, and logs their names.
-    pub async fn put_all(
-        &self,
-        kind: Kind,
-        documents: &[Document],
-        others: &[Document],
-        verb: &str,
-    ) -> Result<()> {
-        check_sizes(kind, documents, others)?;
-        let mut change = self.begin().await?;
-        for document in documents {
-            change.put_document(&self.call.org, kind, document).await?;
-        }
+    pub async fn import(&self, kind: Kind, documents: &[Document]) -> Result<()> {
         let names: Vec<_> = documents.iter().map(|document| &document.name).collect();
-        let action = format!("{}.{verb}", kind.as_str());
-        self.commit(change, &action, &self.call.org, json!({ "names": names }))
-            .await
+        let event = self.event(kind, "import", &self.call.org, json!({ "names": names }));
+        self.save(kind, documents, event).await
     }
 
-    pub async fn delete(&self, kind: Kind, document: &Document) -> Result<()> {
+    pub async fn delete(&self, kind: Kind, old: &Document) -> Result<()> {
+        let event = self.event(kind, "delete", &old.id, json!({ "name": old.name }));
         let mut change = self.begin().await?;
-        change
-            .delete_document(&self.call.org, kind, &document.id)
-            .await?;
-        let details = json!({ "name": document.name });
-        self.commit(
-            change,
-            &format!("{}.delete", kind.as_str()),
-            &document.id,
-            details,
-        )
-        .await
+        change.delete_document(&event.org, kind, &old.id).await?;
+        self.commit(change, event).await
+    }
+
+    async fn save(&self, kind: Kind, documents: &[Document], event: AuditEvent) -> Result<()> {
+        check_sizes(kind, documents, self.tenant.stored.documents(kind))?;
+        let mut change = self.begin().await?;
+        for document in documents {
+            change.put_document(&event.org, kind, document).await?;
+        }
+        self.commit(change, event).await
+    }
+
+    fn event(&self, kind: Kind, verb: &str, target: &str, details: Value) -> AuditEvent {
+        let action = format!("{}.{verb}", kind.as_str());
+        self.call.event(&action, target, details)
     }
 }
 

@@ -25,5 +25,6 @@ async fn delete(call: AdminCall, Body(file): Body<FileToDelete>) -> Result<()> {
     if !change.delete_published_file(&call.org, name).await? {
         return Err(AdminError::not_found("file"));
     }
-    edit.commit(change, "file.delete", name, json!({})).await
+    let event = call.event("file.delete", name, json!({}));
+    edit.commit(change, event).await
 }

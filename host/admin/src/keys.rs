@@ -62,11 +62,8 @@ impl View {
     fn find(tenant: &Tenant, id: &str) -> Result<Self> {
         let caller = tenant.callers.iter().find(|caller| *caller.key_id == *id);
         let caller = caller.ok_or_else(|| AdminError::not_found("key"))?;
-        Ok(Self::of(
-            tenant,
-            caller,
-            tenant.stored.keys.iter().find(|key| key.id == id),
-        ))
+        let stored = tenant.stored.keys.iter().find(|key| key.id == id);
+        Ok(Self::of(tenant, caller, stored))
     }
 }
 
@@ -102,19 +99,17 @@ async fn create(call: AdminCall, Body(new): Body<NewKey>) -> Result<CreatedKey> 
     }
     let edit = call.edit().await?;
     AdminError::check_room("keys", edit.tenant.callers.len(), MAX_KEYS)?;
+    let gateways = new.gateways.map(|names| gateway_ids(&edit.tenant, &names));
     let settings = json!(KeySettings {
-        gateways: new
-            .gateways
-            .map(|names| gateway_ids(&edit.tenant, &names))
-            .transpose()?,
+        gateways: gateways.transpose()?,
         external_user_id: new.external_user_id,
         limits: new.limits.unwrap_or_default(),
     });
     let (key, secret) = Key::generate(&call.org, Role::Caller, &new.name, settings)?;
     let mut change = edit.begin().await?;
     change.add_key(&key).await?;
-    edit.commit(change, "key.create", &key.id, json!({ "name": key.name }))
-        .await?;
+    let event = call.event("key.create", &key.id, json!({ "name": key.name }));
+    edit.commit(change, event).await?;
     let view = View::find(&*call.tenant()?, &key.id)?;
     Ok(CreatedKey { view, key: secret })
 }
@@ -131,14 +126,8 @@ fn gateway_ids(tenant: &Tenant, names: &[String]) -> Result<Vec<String>> {
     for (index, name) in names.iter().enumerate() {
         let unknown =
             || AdminError::invalid(format!("gateways[{index}]"), "there is no such gateway");
-        ids.push(
-            tenant
-                .organisation
-                .find(name)
-                .ok_or_else(unknown)?
-                .id
-                .clone(),
-        );
+        let gateway = tenant.organisation.find(name).ok_or_else(unknown)?;
+        ids.push(gateway.id.clone());
     }
     ids.sort();
     ids.dedup();
@@ -147,12 +136,8 @@ fn gateway_ids(tenant: &Tenant, names: &[String]) -> Result<Vec<String>> {
 
 async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View>> {
     let tenant = call.tenant()?;
-    let stored: HashMap<_, _> = tenant
-        .stored
-        .keys
-        .iter()
-        .map(|key| (key.id.as_str(), key))
-        .collect();
+    let keys = tenant.stored.keys.iter();
+    let stored: HashMap<_, _> = keys.map(|key| (key.id.as_str(), key)).collect();
     paging.cut(&tenant.callers, |caller| {
         View::of(&tenant, caller, stored.get(&*caller.key_id).copied())
     })
@@ -170,6 +155,6 @@ async fn revoke(call: AdminCall, (): ()) -> Result<()> {
     }
     let mut change = edit.begin().await?;
     change.delete_key(&call.org, &key.id).await?;
-    edit.commit(change, "key.revoke", &key.id, json!({ "name": key.name }))
-        .await
+    let event = call.event("key.revoke", &key.id, json!({ "name": key.name }));
+    edit.commit(change, event).await
 }

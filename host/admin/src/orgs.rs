@@ -10,7 +10,9 @@ use sandgate_control::settings::OrgSettings;
 use sandgate_control::stored::HOOK_KEY_ID;
 use sandgate_control::tenant::Tenant;
 use sandgate_sandbox::Capabilities;
-use sandgate_store::{Change, DEFAULT_ORG, Document, Key, Kind, Org, Role, random_bytes};
+use sandgate_store::{
+    AuditEvent, Change, DEFAULT_ORG, Document, Key, Kind, Org, Role, random_bytes,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -176,17 +178,17 @@ async fn create(call: AdminCall, Body(fields): Body<OrgFields>) -> Result<Create
         settings: Value::Null,
         created_at: Timestamp::now(),
     };
-    let details = fields.apply(
-        &mut org,
-        OrgSettings::default(),
-        &edit.tenant.operator.config.server,
-    )?;
+    let server = &edit.tenant.operator.config.server;
+    let details = fields.apply(&mut org, OrgSettings::default(), server)?;
     let mut change = edit.begin().await?;
     change.put_org(&org).await?;
     let admin_key = add_admin_key(&mut change, &id).await?;
     let hook_key = put_hook_key(&mut change, &id).await?;
-    edit.commit_to(&id, change, "org.create", &id, details)
-        .await?;
+    let event = AuditEvent {
+        org: id.clone(),
+        ..call.event("org.create", &id, details)
+    };
+    edit.commit(change, event).await?;
     let org = View::of(&*call.on_org(&id)?.tenant()?);
     Ok(CreatedOrg {
         org,
@@ -209,18 +211,13 @@ async fn view(call: AdminCall, (): ()) -> Result<View> {
 async fn update(call: AdminCall, Body(fields): Body<OrgFields>) -> Result<View> {
     let call = call.on_org(call.param("id"))?;
     let edit = call.edit().await?;
-    let Tenant {
-        stored, operator, ..
-    } = &*edit.tenant;
+    let (stored, server) = (&edit.tenant.stored, &edit.tenant.operator.config.server);
     let mut org = stored.org.clone();
-    let details = fields.apply(
-        &mut org,
-        stored.catalogue.settings.clone(),
-        &operator.config.server,
-    )?;
+    let details = fields.apply(&mut org, stored.catalogue.settings.clone(), server)?;
     let mut change = edit.begin().await?;
     change.put_org(&org).await?;
-    edit.commit(change, "org.update", &org.id, details).await?;
+    let event = call.event("org.update", &org.id, details);
+    edit.commit(change, event).await?;
     Ok(View::of(&*call.tenant()?))
 }
 
@@ -237,8 +234,8 @@ async fn delete(call: AdminCall, (): ()) -> Result<()> {
     change.delete_org(id).await?;
     // Logged where the operator can still read it.
     let details = json!({ "name": edit.tenant.stored.org.name });
-    edit.commit_to(DEFAULT_ORG, change, "org.delete", id, details)
-        .await?;
+    let event = call.on_org(DEFAULT_ORG)?.event("org.delete", id, details);
+    edit.commit(change, event).await?;
     edit.refresh(id).await?;
     let root = edit.tenant.operator.runtime.directory_root.clone();
     drop(edit);
@@ -261,38 +258,29 @@ async fn delete(call: AdminCall, (): ()) -> Result<()> {
 }
 
 async fn rotate_admin_key(call: AdminCall, (): ()) -> Result<AdminKey> {
-    let id = call.param("id");
-    let edit = call.on_org(id)?.edit().await?;
+    let call = call.on_org(call.param("id"))?;
+    let edit = call.edit().await?;
     let mut change = edit.begin().await?;
-    for old in edit
-        .tenant
-        .stored
-        .keys
-        .iter()
-        .filter(|key| key.role == Role::Admin)
-    {
-        change.delete_key(id, &old.id).await?;
+    let keys = &edit.tenant.stored.keys;
+    for old in keys.iter().filter(|key| key.role == Role::Admin) {
+        change.delete_key(&call.org, &old.id).await?;
     }
-    let key = add_admin_key(&mut change, id).await?;
-    edit.commit(change, "admin_key.rotate", id, json!({}))
-        .await?;
+    let key = add_admin_key(&mut change, &call.org).await?;
+    let event = call.event("admin_key.rotate", &call.org, json!({}));
+    edit.commit(change, event).await?;
     Ok(key)
 }
 
 async fn rotate_hook_key(call: AdminCall, (): ()) -> Result<HookKey> {
-    let id = call.param("id");
-    let edit = call.on_org(id)?.edit().await?;
-    if edit
-        .tenant
-        .file()
-        .is_some_and(|file| file.hook_key.is_some())
-    {
+    let call = call.on_org(call.param("id"))?;
+    let edit = call.edit().await?;
+    if edit.tenant.file().is_some_and(|it| it.hook_key.is_some()) {
         return Err(AdminError::read_only("this hook key"));
     }
     let mut change = edit.begin().await?;
-    let key = put_hook_key(&mut change, id).await?;
-    edit.commit(change, "hook_key.rotate", id, json!({}))
-        .await?;
+    let key = put_hook_key(&mut change, &call.org).await?;
+    let event = call.event("hook_key.rotate", &call.org, json!({}));
+    edit.commit(change, event).await?;
     Ok(key)
 }
 

@@ -1,7 +1,6 @@
 //! `/session`: signing in to the portal, and out.
 
 use http::HeaderMap;
-use http::header::SET_COOKIE;
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -28,15 +27,11 @@ async fn sign_in(call: AdminCall, headers: HeaderMap) -> Result<View> {
             "a cookie cannot renew itself; send the key",
         ));
     }
-    let session = Session::open(&call, &headers).await?;
-    call.set_header(SET_COOKIE, session.set_cookie);
-    Ok(View {
-        proof: session.proof,
-        expires_at: session.expires.to_string(),
-    })
+    let (proof, expires) = Session::open(&call, &headers).await?;
+    let expires_at = expires.to_string();
+    Ok(View { proof, expires_at })
 }
 
 async fn sign_out(call: AdminCall, headers: HeaderMap) -> Result<()> {
-    call.set_header(SET_COOKIE, Session::close(&call, &headers).await?);
-    Ok(())
+    Session::close(&call, &headers).await
 }

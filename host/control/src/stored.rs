@@ -97,13 +97,23 @@ impl StoredOrg {
         }
     }
 
-    pub fn gateway(&self, id: &str) -> Option<&Document> {
-        self.gateways.iter().find(|gateway| gateway.id == id)
+    /// Those of one kind, oldest first. The hook key is not kept as a document.
+    pub fn documents(&self, kind: Kind) -> &[Document] {
+        match kind {
+            Kind::GATEWAY => &self.gateways,
+            Kind::TOOL => &self.catalogue.tools,
+            Kind::HTTP_TOOL => &self.catalogue.http_tools,
+            Kind::SKILL => &self.catalogue.skills,
+            _ => &[],
+        }
+    }
+
+    pub fn document(&self, kind: Kind, id: &str) -> Option<&Document> {
+        self.documents(kind).iter().find(|it| it.id == id)
     }
 
     pub fn tool(&self, id: &str) -> Option<ToolState> {
-        let document = self.catalogue.tools.iter().find(|tool| tool.id == id)?;
-        ToolState::deserialize(&document.body).ok()
+        ToolState::deserialize(&self.document(Kind::TOOL, id)?.body).ok()
     }
 }
 

@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::{event, filter, find, non_empty, upload};
+use super::{filter, find, non_empty, upload};
 use crate::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table};
 
 pub fn routes(table: &mut Table) {
@@ -101,7 +101,7 @@ impl View {
     }
 
     async fn read(call: &AdminCall, collection: &str, id: &str) -> Result<Self> {
-        let entry = call.app.storage.store.entry(collection, id).await?;
+        let entry = call.store().entry(collection, id).await?;
         let entry = entry.ok_or_else(|| AdminError::not_found("document"))?;
         Ok(Self::of(entry, call.app.collections.embedder()?.id()))
     }
@@ -117,16 +117,9 @@ async fn put(call: AdminCall, Body(fields): Body<DocumentFields>) -> Result<View
         metadata: fields.metadata.unwrap_or_default().into(),
         file: String::new(),
     };
-    check_draft(
-        &draft,
-        ["name", "contents", "reference", "tags", "metadata"],
-    )?;
-    let event = event(
-        &call,
-        "document.put",
-        &open.id,
-        json!({ "name": draft.name }),
-    );
+    let names = ["name", "contents", "reference", "tags", "metadata"];
+    check_draft(&draft, names)?;
+    let event = call.event("document.put", &open.id, json!({ "name": draft.name }));
     let written = (call.app.collections.put_documents(&open, &[draft], &event)).await?;
     let id = written.first().map_or("", |written| &written.id);
     View::read(&call, &open.id, id).await
@@ -136,11 +129,10 @@ async fn list(call: AdminCall, Query(listing): Query<Listing>) -> Result<List<Vi
     let (open, embedder) = (find(&call)?, call.app.collections.embedder()?);
     let conditions = filter::parse(listing.filter.as_deref().unwrap_or_default())
         .map_err(|why| AdminError::invalid("filter", why))?;
-    let paging = Paging {
-        page: listing.page,
-        page_size: listing.page_size,
-    };
-    let page = (call.app.storage.store).entries(&open.id, &conditions, paging.window()?);
+    let paging = Paging::new(listing.page, listing.page_size);
+    let page = call
+        .store()
+        .entries(&open.id, &conditions, paging.window()?);
     Ok(paging.show(page.await?, |entry| {
         let mut view = View::of(entry, embedder.id());
         view.preview = view.contents.take();
@@ -154,18 +146,9 @@ async fn view(call: AdminCall, (): ()) -> Result<View> {
 
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let (open, id) = (find(&call)?, call.param("documentId"));
-    let event = event(
-        &call,
-        "document.delete",
-        &open.id,
-        json!({ "documentId": id }),
-    );
-    match call
-        .app
-        .collections
-        .delete_document(&open, id, &event)
-        .await?
-    {
+    let event = call.event("document.delete", &open.id, json!({ "documentId": id }));
+    let collections = &call.app.collections;
+    match collections.delete_document(&open, id, &event).await? {
         true => Ok(()),
         false => Err(AdminError::not_found("document")),
     }

@@ -10,11 +10,10 @@ use http::StatusCode;
 use jiff::Timestamp;
 use sandgate_control::tenant::Tenant;
 use sandgate_retrieval::{Error, Hit, OpenCollection, Progress};
-use sandgate_store::AuditEvent;
 use sandgate_store::collections::Collection;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::json;
 use uuid::Uuid;
 
 use super::edit::{check_name, given};
@@ -140,7 +139,7 @@ async fn save(
     if collection.context.len() > MAX_CONTEXT_BYTES {
         return Err(AdminError::invalid("context", "must be at most 64 KB"));
     }
-    let event = event(call, action, &old.id, json!({ "name": collection.name }));
+    let event = call.event(action, &old.id, json!({ "name": collection.name }));
     Ok(call.app.collections.put(collection, &event).await?)
 }
 
@@ -165,7 +164,7 @@ async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let is_this = |name: &str| (collections.find(&call.org, name)).is_ok_and(|it| it.id == open.id);
     warn_of_gateways(&call, &edit.tenant, is_this);
     let details = json!({ "name": open.collection().name });
-    let event = event(&call, "collection.delete", &open.id, details);
+    let event = call.event("collection.delete", &open.id, details);
     collections.delete(&open, &event).await?;
     drop(edit);
     if let Err(error) = collections.erase(&open).await {
@@ -190,17 +189,14 @@ fn warn_of_gateways(call: &AdminCall, tenant: &Tenant, is_lost: impl Fn(&str) ->
 
 async fn reset(call: AdminCall, (): ()) -> Result<()> {
     let open = find(&call)?;
-    let event = event(&call, "collection.reset", &open.id, json!({}));
+    let event = call.event("collection.reset", &open.id, json!({}));
     Ok(call.app.collections.reset(&open, &event).await?)
 }
 
 async fn search(call: AdminCall, Body(query): Body<sandgate_retrieval::Query>) -> Result<Vec<Hit>> {
     let tracker = call.track_unrecorded()?;
-    Ok((call
-        .app
-        .collections
-        .search(&call.org, &query, tracker.meter()))
-    .await?)
+    let (org, collections) = (&call.org, &call.app.collections);
+    Ok(collections.search(org, &query, tracker.meter()).await?)
 }
 
 /// By its id only: names need not be unique.
@@ -211,33 +207,18 @@ fn find(call: &AdminCall) -> Result<Arc<OpenCollection>> {
         .ok_or_else(|| AdminError::not_found("collection"))
 }
 
-fn event(call: &AdminCall, action: &str, target: &str, details: Value) -> AuditEvent {
-    AuditEvent {
-        org: call.org.to_string(),
-        actor: call.actor.to_string(),
-        action: action.to_owned(),
-        target: target.to_owned(),
-        details,
-    }
-}
-
 fn non_empty(text: String) -> Option<String> {
     Some(text).filter(|text| !text.is_empty())
 }
 
 impl From<Error> for AdminError {
     fn from(error: Error) -> Self {
+        let text = error.to_string();
         match error {
             Error::Invalid { field, message } => Self::invalid(field, message),
-            Error::NoCollection { .. } => {
-                Self::new(StatusCode::NOT_FOUND, "not_found", error.to_string())
-            }
+            Error::NoCollection { .. } => Self::new(StatusCode::NOT_FOUND, "not_found", text),
             Error::Limit(message) => Self::conflict("limit_reached", message),
-            Error::Embedder(_) => Self::new(
-                StatusCode::BAD_GATEWAY,
-                "embedder_failed",
-                error.to_string(),
-            ),
+            Error::Embedder(_) => Self::new(StatusCode::BAD_GATEWAY, "embedder_failed", text),
             Error::Store(error) => error.into(),
             Error::Task(_) => Self::internal(error),
         }

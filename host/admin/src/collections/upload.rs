@@ -7,7 +7,6 @@ use axum::extract::Request;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use bytes::Bytes;
-use http::StatusCode;
 use http::header::CONTENT_TYPE;
 use sandgate_gateway::config::Source;
 use sandgate_gateway::config::expand::retrieval::TEXT_EXTRACTOR;
@@ -21,7 +20,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::task::block_in_place;
 
-use super::{event, find};
+use super::find;
 use crate::table::{AdminCall, AdminError, Input, Result, read_bytes};
 
 const MAX_FILES: usize = 1000;
@@ -54,10 +53,8 @@ impl Input for Files {
         let body = read_bytes(request, limit).await?;
         find(call)?;
         let boundary = boundary.ok_or_else(|| AdminError::bad_request(USAGE))?;
-        let mut form = multer::Multipart::new(
-            futures_util::stream::iter([Ok::<_, Infallible>(body)]),
-            boundary,
-        );
+        let body = futures_util::stream::iter([Ok::<_, Infallible>(body)]);
+        let mut form = multer::Multipart::new(body, boundary);
         let broken = |error: multer::Error| {
             AdminError::bad_request(format!("the form cannot be read: {error}"))
         };
@@ -146,7 +143,7 @@ pub async fn upload(call: AdminCall, Files(files): Files) -> Result<Vec<Uploaded
     }
     let names: Vec<_> = files.iter().map(|file| &file.name).collect();
     let details = json!({ "files": names, "documents": upload.drafts.len() });
-    let event = event(&call, "document.upload", &shelf.id, details);
+    let event = call.event("document.upload", &shelf.id, details);
     let written = (call.app.collections).put_documents(&shelf, &upload.drafts, &event);
     let documents = written.await?.into_iter().map(|written| UploadedDocument {
         name: written.name,
@@ -182,5 +179,5 @@ async fn extract(call: &AdminCall, file: &File, meter: &Meter) -> Result<String>
 }
 
 fn unreadable(message: String) -> AdminError {
-    AdminError::new(StatusCode::BAD_REQUEST, "unreadable_file", message)
+    AdminError::refused("unreadable_file", message)
 }

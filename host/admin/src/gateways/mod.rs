@@ -4,7 +4,6 @@ mod parameters;
 mod preview;
 mod secrets;
 
-use jiff::Timestamp;
 use sandgate_control::tenant::{Tenant, stored_gateway};
 use sandgate_gateway::config::{GatewayEntry, Parameters, Problem};
 use sandgate_store::{Document, Kind};
@@ -51,13 +50,10 @@ struct View {
 
 impl View {
     fn of(tenant: &Tenant, entry: &GatewayEntry) -> Self {
-        let stored = tenant.stored.gateway(&entry.id);
+        let stored = tenant.stored.document(Kind::GATEWAY, &entry.id);
         let in_file = || {
             let file = tenant.file()?;
-            let index = file
-                .gateways
-                .iter()
-                .position(|gateway| gateway.name == entry.name)?;
+            let index = file.gateways.iter().position(|it| it.name == entry.name)?;
             Some(&file.written["gateways"][index]["parameters"])
         };
         let written = stored.map(|document| &document.body).or_else(in_file);
@@ -83,14 +79,12 @@ impl View {
 
 /// By its id, its name or its slug.
 fn find<'a>(tenant: &'a Tenant, id: &str) -> Result<&'a GatewayEntry> {
-    tenant
-        .organisation
-        .find(id)
-        .ok_or_else(|| AdminError::not_found("gateway"))
+    let found = tenant.organisation.find(id);
+    found.ok_or_else(|| AdminError::not_found("gateway"))
 }
 
 fn find_stored<'a>(tenant: &'a Tenant, id: &str) -> Result<&'a Document> {
-    let document = tenant.stored.gateway(&find(tenant, id)?.id);
+    let document = tenant.stored.document(Kind::GATEWAY, &find(tenant, id)?.id);
     document.ok_or_else(|| AdminError::read_only("this gateway"))
 }
 
@@ -121,15 +115,8 @@ async fn update(call: AdminCall, Body(patch): Body<GatewayPatch>) -> Result<View
     let edit = call.edit().await?;
     let old = find_stored(&edit.tenant, call.param("id"))?;
     let name = patch.name.unwrap_or_else(|| old.name.clone());
-    save(
-        &call,
-        &edit,
-        old,
-        name,
-        patch.parameters.unwrap_or_default(),
-        "update",
-    )
-    .await
+    let parameters = patch.parameters.unwrap_or_default();
+    save(&call, &edit, old, name, parameters, "update").await
 }
 
 async fn save(
@@ -146,24 +133,12 @@ async fn save(
         return Err(AdminError::name_taken(&name));
     }
     let body = block_in_place(|| parameters::patched(call, &old.body, patch, tenant.catalogue()));
-    let document = Document {
-        id: old.id.clone(),
-        name,
-        body: body.map_err(|problem| problem.under("parameters"))?,
-        created_at: old.created_at,
-        updated_at: Timestamp::now(),
-    };
+    let body = body.map_err(|problem| problem.under("parameters"))?;
+    let document = Document::new(&old.id, name, body);
     let fields = parameters::changed(&old.body, &document.body);
     let entry = block_in_place(|| stored_gateway(&document, tenant.catalogue()));
     check(call, &entry, tenant.organisation.find(&old.id), &fields)?;
-    edit.put(
-        Kind::GATEWAY,
-        &document,
-        &tenant.stored.gateways,
-        verb,
-        fields,
-    )
-    .await?;
+    edit.put(Kind::GATEWAY, &document, verb, &fields).await?;
     let tenant = call.tenant()?;
     Ok(View::of(&tenant, find(&tenant, &document.id)?))
 }

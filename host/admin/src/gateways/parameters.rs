@@ -1,5 +1,6 @@
 //! A gateway's parameters as JSON: what is stored, and how a patch changes it.
 
+use std::collections::BTreeSet;
 use std::net::{IpAddr, Ipv4Addr};
 
 use sandgate_control::config::retired::{self, Syntax};
@@ -77,15 +78,8 @@ fn literal_address(url: &Value) -> Option<IpAddr> {
 
 /// The names of the parameters that differ.
 pub fn changed(old: &Value, new: &Value) -> Vec<String> {
-    let names = [old, new]
-        .into_iter()
-        .filter_map(Value::as_object)
-        .flat_map(Map::keys);
-    let mut names: Vec<_> = names
-        .filter(|name| old[name] != new[name])
-        .cloned()
-        .collect();
-    names.sort();
-    names.dedup();
-    names
+    let both = old.as_object().into_iter().chain(new.as_object());
+    let names: BTreeSet<_> = both.flat_map(Map::keys).collect();
+    let changed = names.into_iter().filter(|name| old[name] != new[name]);
+    changed.cloned().collect()
 }

@@ -182,12 +182,10 @@ impl<'a> StoredItems<'a> {
     fn find(&self, item: &Value, place: Option<usize>) -> &'a Value {
         let wanted = (self.key)(item);
         let mut ranked = Vec::new();
-        for (index, (_, shown)) in self
-            .shown
-            .iter()
-            .enumerate()
-            .filter(|(_, (key, _))| *key == wanted)
-        {
+        for (index, (key, shown)) in self.shown.iter().enumerate() {
+            if *key != wanted {
+                continue;
+            }
             let equal = [shown["name"] == item["name"], url_of(shown) == url_of(item)];
             let is_untouched = equal == [true; 2] && shown == item;
             ranked.push(((is_untouched, equal, place == Some(index)), index));
@@ -209,12 +207,8 @@ fn destination(endpoint: &Value) -> Value {
 }
 
 fn origin(url: &Value) -> Option<String> {
-    Some(
-        Url::parse(url.as_str()?.trim())
-            .ok()?
-            .origin()
-            .ascii_serialization(),
-    )
+    let url = Url::parse(url.as_str()?.trim()).ok()?;
+    Some(url.origin().ascii_serialization())
 }
 
 fn items(parameter: &Value) -> &[Value] {

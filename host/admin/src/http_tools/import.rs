@@ -83,24 +83,18 @@ pub(super) async fn import(call: AdminCall, input: OpenApiImport) -> Result<Impo
         Ok((imported, documents))
     })
     .await?;
-    imported
-        .warnings
-        .iter()
-        .for_each(|warning| call.warn(warning));
+    for warning in &imported.warnings {
+        call.warn(warning);
+    }
     if input.dry_run != Some(true) && !documents.is_empty() {
         let edit = call.edit().await?;
-        let others = stored(&edit.tenant);
-        AdminError::check_room(
-            "HTTP-API tools",
-            others.len() + documents.len() - 1,
-            MAX_HTTP_TOOLS,
-        )?;
+        let total = stored(&edit.tenant).len() + documents.len();
+        AdminError::check_room("HTTP-API tools", total - 1, MAX_HTTP_TOOLS)?;
         let tools = &edit.tenant.catalogue().tools;
         if let Some(late) = documents.iter().find(|it| tools.contains_key(&it.id)) {
             return Err(AdminError::name_taken(&late.id));
         }
-        edit.put_all(Kind::HTTP_TOOL, &documents, others, "import")
-            .await?;
+        edit.import(Kind::HTTP_TOOL, &documents).await?;
     }
     let tenant = call.tenant()?;
     let tools = documents

@@ -2,7 +2,6 @@
 
 mod import;
 
-use jiff::Timestamp;
 use sandgate_control::config::typed;
 use sandgate_control::tenant::Tenant;
 use sandgate_gateway::config::Source;
@@ -71,10 +70,8 @@ fn all(tenant: &Tenant) -> impl Iterator<Item = (&str, &Value, bool)> {
 
 /// The file's definition of a tool, before `${NAME}` is expanded.
 pub fn in_file<'a>(tenant: &'a Tenant, id: &str) -> Option<&'a Value> {
-    let mut in_file = all(tenant).take_while(|(.., read_only)| *read_only);
-    in_file
-        .find(|(name, ..)| *name == id)
-        .map(|(_, definition, _)| definition)
+    let found = all(tenant).find(|(name, _, read_only)| *read_only && *name == id);
+    found.map(|(_, definition, _)| definition)
 }
 
 fn stored(tenant: &Tenant) -> &[Document] {
@@ -82,13 +79,11 @@ fn stored(tenant: &Tenant) -> &[Document] {
 }
 
 fn find_stored<'a>(tenant: &'a Tenant, id: &str) -> Result<&'a Document> {
-    stored(tenant)
-        .iter()
-        .find(|it| it.id == id)
-        .ok_or_else(|| match in_file(tenant, id) {
-            Some(_) => AdminError::read_only("this tool"),
-            None => AdminError::not_found("HTTP-API tool"),
-        })
+    let found = tenant.stored.document(Kind::HTTP_TOOL, id);
+    found.ok_or_else(|| match in_file(tenant, id) {
+        Some(_) => AdminError::read_only("this tool"),
+        None => AdminError::not_found("HTTP-API tool"),
+    })
 }
 
 /// Checks a definition that replaces `old`, or a new one, and gives what to store.
@@ -103,33 +98,28 @@ fn checked(tenant: &Tenant, tool: &HttpTool, old: Option<&Document>) -> Result<D
     let plugin = &catalogue.installed(PLUGIN)?.plugin;
     let restored = plugin.restore_secrets(&mut body, old.map_or(&Value::Null, |old| &old.body));
     restored.map_err(|error| AdminError::invalid(error.field, error.message))?;
-    Ok(Document {
-        created_at: old.map_or_else(Timestamp::now, |old| old.created_at),
-        ..Document::new(&tool.name, &tool.name, body)
-    })
+    Ok(Document::new(&tool.name, &tool.name, body))
 }
 
-async fn save(call: &AdminCall, edit: &Edit, document: Document, verb: &str) -> Result<View> {
-    let fields = document
-        .body
-        .as_object()
-        .into_iter()
-        .flat_map(|it| it.keys().cloned());
-    edit.put(
-        Kind::HTTP_TOOL,
-        &document,
-        stored(&edit.tenant),
-        verb,
-        fields.collect(),
-    )
-    .await?;
+/// Saves a definition that replaces `old`, or a new one.
+async fn save(
+    call: &AdminCall,
+    edit: &Edit,
+    tool: &HttpTool,
+    old: Option<&Document>,
+) -> Result<View> {
+    let document = checked(&edit.tenant, tool, old)?;
+    let fields = document.body.as_object().into_iter().flat_map(Map::keys);
+    let fields: Vec<_> = fields.cloned().collect();
+    let verb = if old.is_some() { "update" } else { "create" };
+    edit.put(Kind::HTTP_TOOL, &document, verb, &fields).await?;
     View::of(&*call.tenant()?, &document.id)
 }
 
 async fn create(call: AdminCall, Body(tool): Body<HttpTool>) -> Result<View> {
     let edit = call.edit().await?;
     AdminError::check_room("HTTP-API tools", stored(&edit.tenant).len(), MAX_HTTP_TOOLS)?;
-    save(&call, &edit, checked(&edit.tenant, &tool, None)?, "create").await
+    save(&call, &edit, &tool, None).await
 }
 
 /// Fields of a definition. Each one given replaces the stored one whole, and null unsets it.
@@ -154,13 +144,7 @@ async fn update(call: AdminCall, Body(patch): Body<HttpToolPatch>) -> Result<Vie
             "cannot change, as gateways name the tool by it",
         ));
     }
-    save(
-        &call,
-        &edit,
-        checked(&edit.tenant, &tool, Some(old))?,
-        "update",
-    )
-    .await
+    save(&call, &edit, &tool, Some(old)).await
 }
 
 async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View>> {

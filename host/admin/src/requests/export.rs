@@ -60,12 +60,7 @@ async fn page(
         offset: 0,
         limit: ROWS_PER_READ,
     };
-    let page = call
-        .app
-        .storage
-        .store
-        .requests(&call.org, &filter, window)
-        .await;
+    let page = call.store().requests(&call.org, &filter, window).await;
     let page = page.map_err(io::Error::other)?;
     let mut writer = csv::WriterBuilder::new()
         .terminator(csv::Terminator::CRLF)
@@ -97,12 +92,8 @@ fn items(list: &Value) -> impl Iterator<Item = &Value> {
 }
 
 fn joined<'a>(texts: impl Iterator<Item = &'a Value>) -> String {
-    inert(
-        &texts
-            .filter_map(Value::as_str)
-            .collect::<Vec<_>>()
-            .join(" | "),
-    )
+    let texts: Vec<_> = texts.filter_map(Value::as_str).collect();
+    inert(&texts.join(" | "))
 }
 
 /// Puts an apostrophe before what a spreadsheet would run as a formula. Where the list separator is

@@ -120,36 +120,23 @@ filtering! {
 }
 
 async fn list(call: AdminCall, Query(listing): Query<Listing>) -> Result<List<Request>> {
-    let paging = Paging {
-        page: listing.page,
-        page_size: listing.page_size,
-    };
+    let paging = Paging::new(listing.page, listing.page_size);
     let before = listing.before.as_deref().map(str::parse).transpose();
     let filter = Filter {
         before: before.map_err(|_| AdminError::invalid("before", "must be a request's id"))?,
         ..listing.filter(&call)?
     };
     catch_up(&call).await;
-    let page = call
-        .app
-        .storage
-        .store
-        .requests(&call.org, &filter, paging.window()?)
-        .await?;
-    Ok(paging.show(page, |record| Request { record }))
+    let page = call.store().requests(&call.org, &filter, paging.window()?);
+    Ok(paging.show(page.await?, |record| Request { record }))
 }
 
 async fn view(call: AdminCall, (): ()) -> Result<RequestWithBodies> {
     let unknown = || AdminError::not_found("request");
     let id = call.param("id").parse().map_err(|_| unknown())?;
     catch_up(&call).await;
-    let found = call
-        .app
-        .storage
-        .store
-        .request(&call.org, id)
-        .await?
-        .ok_or_else(unknown)?;
+    let found = call.store().request(&call.org, id).await?;
+    let found = found.ok_or_else(unknown)?;
     let parsed = |text: Value| {
         text.as_str()
             .and_then(|text| serde_json::from_str(text).ok())

@@ -100,9 +100,8 @@ impl Tally {
 
 pub(super) async fn show(call: AdminCall, Query(search): Query<Search>) -> Result<Statistics> {
     let mut filter = search.filter(&call)?;
-    let to = *filter
-        .to
-        .get_or_insert(Timestamp::now() + SignedDuration::from_millis(1));
+    let soon = Timestamp::now() + SignedDuration::from_millis(1);
+    let to = *filter.to.get_or_insert(soon);
     let day_before = to.checked_sub(SignedDuration::from_secs(DAY));
     let from = *filter
         .from
@@ -133,10 +132,10 @@ pub(super) async fn show(call: AdminCall, Query(search): Query<Search>) -> Resul
         }
     };
     catch_up(&call).await;
-    let store = &call.app.storage.store;
-    let weight = store
-        .sample_requests(&call.org, &filter, MAX_READ, add)
-        .await? as u64;
+    let sampling = call
+        .store()
+        .sample_requests(&call.org, &filter, MAX_READ, add);
+    let weight = sampling.await? as u64;
     let intervals = tallies.into_iter().zip(0..).map(|(tally, index)| Interval {
         start: Timestamp::from_second(start + index * seconds)
             .unwrap_or(from)

@@ -129,20 +129,18 @@ async fn save(call: &AdminCall, id: Option<&str>, given: Map<String, Value>) -> 
     let mut fields = before.as_object().cloned().unwrap_or_default();
     fields.extend(given);
     let new = document(&parse(fields)?, old);
-    if others
-        .iter()
-        .any(|it| it.name == new.name && it.id != new.id)
-    {
+    let clashes = |other: &Document| other.name == new.name && other.id != new.id;
+    if others.iter().any(clashes) {
         let message = format!("slug: {:?} is taken", new.name);
         return Err(AdminError::conflict("name_taken", message));
     }
-    let changed = ["slug", "description", "instructions", "options"]
+    let changed: Vec<_> = ["slug", "description", "instructions", "options"]
         .into_iter()
         .filter(|name| before[name] != new.body[name])
         .map(str::to_owned)
         .collect();
     let verb = if old.is_some() { "update" } else { "create" };
-    edit.put(Kind::SKILL, &new, others, verb, changed).await?;
+    edit.put(Kind::SKILL, &new, verb, &changed).await?;
     warn_of_losses(call, &edit.tenant)?;
     Ok(View::of(&new))
 }
@@ -207,8 +205,7 @@ async fn import(call: AdminCall, SkillLines(skills): SkillLines) -> Result<Vec<I
         .collect();
     let total = others.len() + imported.iter().filter(|it| it.created).count();
     AdminError::check_room("skills", total.saturating_sub(1), MAX_SKILLS)?;
-    edit.put_all(Kind::SKILL, &documents, others, "import")
-        .await?;
+    edit.import(Kind::SKILL, &documents).await?;
     Ok(imported)
 }
 

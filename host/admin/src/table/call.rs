@@ -11,7 +11,8 @@ use sandgate_control::app::App;
 use sandgate_control::snapshot::Snapshot;
 use sandgate_control::tenant::Tenant;
 use sandgate_gateway::request::record::Tracker;
-use sandgate_store::{DEFAULT_ORG, KeyHash, hash_key};
+use sandgate_store::{AuditEvent, DEFAULT_ORG, KeyHash, Store, hash_key};
+use serde_json::Value;
 
 use super::{AdminError, Result, Session};
 use sandgate_web::auth::{presented_keys, trace_parent};
@@ -69,6 +70,7 @@ impl AdminCall {
         sandgate_cpu_share::charge_to(&home);
         let path = RawPathParams::from_request_parts(parts, &()).await;
         let path = path.map_err(|_| AdminError::bad_request("the path is not valid UTF-8"))?;
+        let path = path.iter().map(|(name, value)| (name.into(), value.into()));
         let mut call = Self {
             app,
             actor,
@@ -77,10 +79,7 @@ impl AdminCall {
             session: session.map(|session| session.id),
             trace_parent: trace_parent(&parts.headers).map(Arc::from),
             reply_headers: Arc::default(),
-            path: path
-                .iter()
-                .map(|(name, value)| (name.into(), value.into()))
-                .collect(),
+            path: path.collect(),
             warnings: Arc::default(),
         };
         if operator_only && !call.is_operator() {
@@ -115,6 +114,22 @@ impl AdminCall {
     pub fn tenant(&self) -> Result<Arc<Tenant>> {
         let tenant = self.app.snapshot.load().tenant(&self.org).cloned();
         tenant.ok_or_else(|| AdminError::not_found("organisation"))
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.app.storage.store
+    }
+
+    /// A line for its organisation's audit log. `details` is stored in clear: give names of fields,
+    /// never their values.
+    pub fn event(&self, action: &str, target: &str, details: Value) -> AuditEvent {
+        AuditEvent {
+            org: self.org.to_string(),
+            actor: self.actor.to_string(),
+            action: action.to_owned(),
+            target: target.to_owned(),
+            details,
+        }
     }
 
     /// The value of `{name}` in the route's path.

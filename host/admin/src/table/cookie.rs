@@ -6,13 +6,12 @@
 //! A session is stored under a hash of both and of its key's hash, so replacing the key ends it, and
 //! the store holds nothing to test guesses of the operator's key against.
 
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use http::header::{COOKIE, HOST, ORIGIN};
+use http::header::{COOKIE, HOST, ORIGIN, SET_COOKIE};
 use http::{HeaderMap, HeaderValue};
 use jiff::{SignedDuration, Timestamp};
 use sandgate_control::app::App;
-use sandgate_store::{KeyHash, Role, hash_key, random_bytes};
+use sandgate_store::private_file::generate_key;
+use sandgate_store::{KeyHash, Role, hash_key};
 
 use super::{Actor, AdminCall, AdminError, Result};
 
@@ -24,12 +23,6 @@ const LIFETIME: SignedDuration = SignedDuration::from_hours(12);
 pub struct Session {
     pub id: KeyHash,
     pub key: KeyHash,
-}
-
-pub struct NewSession {
-    pub set_cookie: HeaderValue,
-    pub proof: String,
-    pub expires: Timestamp,
 }
 
 impl Session {
@@ -53,34 +46,28 @@ impl Session {
         Ok(holds.then_some(Self { id, key }))
     }
 
-    pub async fn open(call: &AdminCall, headers: &HeaderMap) -> Result<NewSession> {
+    /// Sets the cookie, and gives the proof and when the session ends.
+    pub async fn open(call: &AdminCall, headers: &HeaderMap) -> Result<(String, Timestamp)> {
         let holder = match call.actor {
             Actor::Operator => OPERATOR,
             Actor::Admin { .. } => &*call.org,
         };
-        let token = URL_SAFE_NO_PAD.encode(random_bytes::<32>()?);
-        let proof = URL_SAFE_NO_PAD.encode(random_bytes::<32>()?);
+        let token = generate_key("")?;
+        let proof = generate_key("")?;
         let id = identify(&token, proof.as_bytes(), &call.key);
         let expires = Timestamp::now() + LIFETIME;
-        call.app
-            .storage
-            .store
-            .add_session(&id, holder, expires)
-            .await?;
-        let set_cookie = set_cookie(&format!("{holder}.{token}"), LIFETIME.as_secs(), headers)?;
-        Ok(NewSession {
-            set_cookie,
-            proof,
-            expires,
-        })
+        call.store().add_session(&id, holder, expires).await?;
+        let value = format!("{holder}.{token}");
+        set_cookie(call, &value, LIFETIME.as_secs(), headers)?;
+        Ok((proof, expires))
     }
 
-    /// Ends the call's session, and gives the `Set-Cookie` that removes its cookie.
-    pub async fn close(call: &AdminCall, headers: &HeaderMap) -> Result<HeaderValue> {
+    /// Ends the call's session, and removes its cookie.
+    pub async fn close(call: &AdminCall, headers: &HeaderMap) -> Result<()> {
         if let Some(id) = &call.session {
-            call.app.storage.store.delete_session(id).await?;
+            call.store().delete_session(id).await?;
         }
-        set_cookie("", 0, headers)
+        set_cookie(call, "", 0, headers)
     }
 }
 
@@ -115,7 +102,7 @@ fn identify(token: &str, proof: &[u8], key: &KeyHash) -> KeyHash {
 }
 
 /// With no `Path`, it is sent to `/api/v1` under whatever prefix a proxy adds.
-fn set_cookie(value: &str, seconds: i64, headers: &HeaderMap) -> Result<HeaderValue> {
+fn set_cookie(call: &AdminCall, value: &str, seconds: i64, headers: &HeaderMap) -> Result<()> {
     let origin = headers.get(ORIGIN).map(HeaderValue::as_bytes);
     let secure = match origin.is_some_and(|origin| origin.starts_with(b"https:")) {
         true => "; Secure",
@@ -123,5 +110,6 @@ fn set_cookie(value: &str, seconds: i64, headers: &HeaderMap) -> Result<HeaderVa
     };
     let name = cookie_name(headers);
     let cookie = format!("{name}={value}; Max-Age={seconds}; HttpOnly; SameSite=Strict{secure}");
-    HeaderValue::from_str(&cookie).map_err(AdminError::internal)
+    call.set_header(SET_COOKIE, cookie.parse().map_err(AdminError::internal)?);
+    Ok(())
 }

@@ -50,20 +50,19 @@ impl AdminError {
         &self.message
     }
 
+    pub fn refused(code: &'static str, message: impl Into<String>) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, code, message)
+    }
+
     pub fn bad_request(message: impl Into<String>) -> Self {
-        Self::new(StatusCode::BAD_REQUEST, "invalid_request", message)
+        Self::refused("invalid_request", message)
     }
 
     pub fn invalid(field: impl Into<String>, why: impl std::fmt::Display) -> Self {
         let field = field.into();
-        let error = Self::new(
-            StatusCode::BAD_REQUEST,
-            "invalid_value",
-            format!("{field}: {why}"),
-        );
         Self {
-            field: Some(field),
-            ..error
+            field: Some(field.clone()),
+            ..Self::refused("invalid_value", format!("{field}: {why}"))
         }
     }
 
@@ -140,13 +139,10 @@ impl From<sandgate_store::Error> for AdminError {
                     true => "the database cannot be written, as its disk is full or read-only",
                     false => "the database cannot be used just now; try again",
                 };
+                let status = StatusCode::SERVICE_UNAVAILABLE;
                 Self {
                     retry_after: Some("1".into()),
-                    ..Self::new(
-                        StatusCode::SERVICE_UNAVAILABLE,
-                        "store_unavailable",
-                        message,
-                    )
+                    ..Self::new(status, "store_unavailable", message)
                 }
             }
             other => Self::internal(other),

@@ -102,10 +102,8 @@ pub fn parse_query<T: DeserializeOwned + JsonSchema>(query: &str) -> Result<T> {
         let kinds = &schema["properties"][&*name]["type"];
         let is_text = kinds == "string" || kinds[0] == "string";
         let parsed = serde_json::from_str(&text).ok().filter(|_| !is_text);
-        if fields
-            .insert(name.to_string(), parsed.unwrap_or_else(|| text.into()))
-            .is_some()
-        {
+        let value = parsed.unwrap_or_else(|| text.into());
+        if fields.insert(name.to_string(), value).is_some() {
             return Err(AdminError::invalid(name, "is given twice"));
         }
     }

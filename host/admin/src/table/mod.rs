@@ -162,11 +162,8 @@ impl Table {
         let describe = async move || ([(CONTENT_TYPE, "application/json")], document);
         let wrong_method = async || {
             let message = "this route does not take that method; see /openapi.json";
-            AdminError::new(
-                StatusCode::METHOD_NOT_ALLOWED,
-                "method_not_allowed",
-                message,
-            )
+            let status = StatusCode::METHOD_NOT_ALLOWED;
+            AdminError::new(status, "method_not_allowed", message)
         };
         let unknown = async || AdminError::not_found("route; see /openapi.json");
         self.router

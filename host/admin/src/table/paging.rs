@@ -14,9 +14,9 @@ const MAX_PAGE_SIZE: u32 = 1000;
 #[serde(rename_all = "camelCase")]
 pub struct Paging {
     /// From 1.
-    pub page: Option<NonZeroU32>,
+    page: Option<NonZeroU32>,
     /// 100 by default, and at most 1000.
-    pub page_size: Option<NonZeroU32>,
+    page_size: Option<NonZeroU32>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -35,6 +35,10 @@ struct PageInfo {
 }
 
 impl Paging {
+    pub fn new(page: Option<NonZeroU32>, page_size: Option<NonZeroU32>) -> Self {
+        Self { page, page_size }
+    }
+
     fn number(self) -> u32 {
         self.page.map_or(1, NonZeroU32::get)
     }

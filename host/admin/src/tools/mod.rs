@@ -132,12 +132,8 @@ fn setting(tenant: &Tenant, id: &str) -> ToolSetting {
         config: tenant.stored.tool(id).unwrap_or_default().config.into(),
         source: Source::Api,
     };
-    tenant
-        .catalogue()
-        .tools
-        .get(id)
-        .cloned()
-        .unwrap_or_else(stored)
+    let in_force = tenant.catalogue().tools.get(id);
+    in_force.cloned().unwrap_or_else(stored)
 }
 
 fn in_config(problem: Problem) -> Problem {
@@ -197,10 +193,8 @@ async fn put(call: AdminCall, Body(fields): Body<ToolFields>) -> Result<View> {
             return Err(in_config(problem).into());
         }
         if catalogue.shipped(id).is_none() {
-            let restored = catalogue
-                .installed(id)?
-                .plugin
-                .restore_secrets(&mut new, &setting.config);
+            let plugin = &catalogue.installed(id)?.plugin;
+            let restored = plugin.restore_secrets(&mut new, &setting.config);
             restored.map_err(|error| in_config(error.into()))?;
         }
         setting.config = new;
@@ -211,24 +205,14 @@ async fn put(call: AdminCall, Body(fields): Body<ToolFields>) -> Result<View> {
             .tool_source(id, setting.clone())
             .map_err(in_config)?;
     }
-    let document = Document::new(
-        id,
-        id,
-        json!({ "enabled": enabled, "config": setting.config }),
-    );
+    let state = json!({ "enabled": enabled, "config": setting.config });
+    let document = Document::new(id, id, state);
     let verb = match (shown.enabled, enabled) {
         (false, true) => "enable",
         (true, false) => "disable",
         _ => "update",
     };
-    edit.put(
-        Kind::TOOL,
-        &document,
-        &tenant.stored.catalogue.tools,
-        verb,
-        changed,
-    )
-    .await?;
+    edit.put(Kind::TOOL, &document, verb, &changed).await?;
     Ok(View::of(&*call.tenant()?, id))
 }
 
@@ -236,14 +220,7 @@ async fn reset(call: AdminCall, (): ()) -> Result<()> {
     let edit = call.edit().await?;
     let id = known_id(&call, &edit.tenant)?;
     let shown = View::of(&edit.tenant, id);
-    match edit
-        .tenant
-        .stored
-        .catalogue
-        .tools
-        .iter()
-        .find(|tool| tool.id == id)
-    {
+    match edit.tenant.stored.document(Kind::TOOL, id) {
         Some(document) => edit.delete(Kind::TOOL, document).await,
         None if shown.enabled => Err(defined_elsewhere(&shown)),
         None => Ok(()),
@@ -265,18 +242,9 @@ pub fn check_may_disable(call: &AdminCall, tenant: &Tenant, id: &str) -> Result<
     if named_in_file(&tenant.operator, tenant.id()).contains(id) {
         return Err(AdminError::read_only("a gateway that enables this tool"));
     }
-    for gateway in tenant
-        .organisation
-        .gateways
-        .iter()
-        .flat_map(|entry| &entry.gateway)
-    {
-        if gateway
-            .tools
-            .sources()
-            .iter()
-            .any(|source| source.catalogue_id() == Some(id))
-        {
+    for gateway in tenant.serving() {
+        let sources = gateway.tools.sources();
+        if sources.iter().any(|it| it.catalogue_id() == Some(id)) {
             call.warn(format_args!(
                 "The gateway {:?} now serves without this tool",
                 gateway.name

@@ -40,17 +40,14 @@ pub struct ToolCallResult {
 /// The tool need not be enabled, so that a configuration can be tried before it serves.
 pub async fn call(call: AdminCall, Body(input): Body<ToolCall>) -> Result<ToolCallResult> {
     let tenant = call.tenant()?;
-    let id = known_id(&call, &tenant)?;
+    let (id, catalogue) = (known_id(&call, &tenant)?, tenant.catalogue());
     let setting = setting(&tenant, id);
-    let installed = tenant.catalogue().plugins.get(&setting.plugin);
+    let installed = catalogue.plugins.get(&setting.plugin);
     let is_own = installed.is_some_and(|installed| installed.owner == *call.org);
-    let source = tenant
-        .catalogue()
-        .tool_source(id, setting)
-        .map_err(in_config)?;
+    let source = catalogue.tool_source(id, setting).map_err(in_config)?;
     let tracker = call.track("ToolTest")?;
     let arguments = Value::Object(input.arguments.unwrap_or_default()).to_string();
-    let services = RequestServices::new(tenant.catalogue().clone(), None, tracker.clone());
+    let services = RequestServices::new(catalogue.clone(), None, tracker.clone());
     let name = input.name.as_deref();
     let scope = test_scope(Arc::new(services));
     let trial = Trial::run(&scope, Some(&tracker), &source, name, &arguments).await;

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use sandgate_gateway::request::principal::{GatewayAccess, Identity};
-use sandgate_store::{Key, KeyHash, Role, hash_key};
+use sandgate_store::{Key, KeyHash, Kind, Role, hash_key};
 use serde::Deserialize;
 
 use super::file_gateway_id;
@@ -38,13 +38,13 @@ pub fn build(operator: &Operator, stored: &StoredOrg) -> Vec<Arc<Caller>> {
             pinned_user: settings.external_user_id.clone(),
         };
         let of_org = (&org, stored.catalogue.settings.limits);
-        Caller {
+        Arc::new(Caller {
             subjects: Subjects::new(of_org, Some((&key_id, settings.limits))),
             identity: Arc::new(identity),
             key_id,
             hash,
             settings,
-        }
+        })
     };
     let file = operator.file_for(&org);
     let in_file = file.iter().flat_map(|file| &file.keys).map(|key| {
@@ -60,7 +60,7 @@ pub fn build(operator: &Operator, stored: &StoredOrg) -> Vec<Arc<Caller>> {
             for id in std::mem::take(ids) {
                 let moved = moves.get(&id);
                 ids.extend(moved.cloned());
-                match moved.is_some() && stored.gateway(&id).is_none() {
+                match moved.is_some() && stored.document(Kind::GATEWAY, &id).is_none() {
                     true => former_gateways.push(id),
                     false => ids.push(id),
                 }
@@ -72,10 +72,7 @@ pub fn build(operator: &Operator, stored: &StoredOrg) -> Vec<Arc<Caller>> {
         Some(new_caller(id, key.hash, settings, former_gateways))
     };
     let in_store = stored.keys.iter().filter(|key| key.role == Role::Caller);
-    in_file
-        .chain(in_store.filter_map(caller))
-        .map(Arc::new)
-        .collect()
+    in_file.chain(in_store.filter_map(caller)).collect()
 }
 
 /// The old and the new id of each gateway that has moved into or out of the file. A gateway there

@@ -6,8 +6,8 @@ mod catalogue;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use sandgate_gateway::Organisation;
 use sandgate_gateway::config::{Catalogue, GatewayEntry, GatewaySpec, Problem, Source};
+use sandgate_gateway::{Gateway, Organisation};
 use sandgate_store::Document;
 use sha2::{Digest, Sha256};
 
@@ -106,6 +106,11 @@ impl Tenant {
 
     pub fn catalogue(&self) -> &Arc<Catalogue> {
         &self.organisation.catalogue
+    }
+
+    /// The gateways that can serve.
+    pub fn serving(&self) -> impl Iterator<Item = &Arc<Gateway>> {
+        self.organisation.gateways.iter().flat_map(|it| &it.gateway)
     }
 
     /// The configuration file, if it describes this organisation.
