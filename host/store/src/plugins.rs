@@ -45,6 +45,12 @@ pub struct PluginVersion {
     pub created_at: Timestamp,
 }
 
+impl StoredPlugin {
+    pub fn version(&self, number: Option<i64>) -> Option<&PluginVersion> {
+        self.versions.iter().find(|it| Some(it.number) == number)
+    }
+}
+
 impl Store {
     /// One owner's plugins, by id, without their bytes.
     pub async fn plugins(&self, owner: &str) -> Result<Vec<StoredPlugin>> {

@@ -53,12 +53,8 @@ impl<'a> PluginEdit<'a> {
         verb: &str,
     ) -> Result<View> {
         if *state != loaded.record.state {
-            self.call
-                .app
-                .storage
-                .library
-                .set(&self.author, loaded, state, verb)
-                .await?;
+            let library = &self.call.app.storage.library;
+            library.set(&self.author, loaded, state, verb).await?;
             self.publish().await?;
         }
         self.reply(loaded.id())
@@ -69,10 +65,8 @@ impl<'a> PluginEdit<'a> {
             return self.edit.refresh(&self.author.owner).await;
         }
         let app = &self.call.app;
-        app.serve_plugins(
-            app.plugins().reread(&app.storage.library).await?,
-            &self.edit.lock,
-        );
+        let plugins = app.plugins().reread(&app.storage.library).await?;
+        app.serve_plugins(plugins, &self.edit.lock);
         Ok(())
     }
 
@@ -115,17 +109,12 @@ pub fn check_not_from_files(tenant: &Tenant, id: &str) -> Result<()> {
     if tenant.operator.config.reference_of(id).is_some() {
         return Err(AdminError::read_only(&format!("the `reference` of `{id}`")));
     }
-    tenant
-        .operator
-        .sources
-        .files
-        .get(id)
-        .map_or(Ok(()), |file| {
-            let message = format!(
-                "`{id}` comes from {file:?} in the plugins folder; replace or delete that file"
-            );
-            Err(AdminError::conflict("read_only", message))
-        })
+    let Some(file) = tenant.operator.sources.files.get(id) else {
+        return Ok(());
+    };
+    let message =
+        format!("`{id}` comes from {file:?} in the plugins folder; replace or delete that file");
+    Err(AdminError::conflict("read_only", message))
 }
 
 impl From<TrustError> for AdminError {
@@ -144,7 +133,7 @@ impl From<LoadError> for AdminError {
     fn from(error: LoadError) -> Self {
         match error {
             LoadError::Compiler(_) => Self::internal(error),
-            _ => Self::new(StatusCode::BAD_REQUEST, "invalid_plugin", error.to_string()),
+            _ => Self::refused("invalid_plugin", error.to_string()),
         }
     }
 }

@@ -3,6 +3,7 @@
 use sandgate_control::config::PluginSettings;
 use sandgate_control::plugins::{LoadedPlugin, grants};
 use sandgate_control::upgrades::Remedy;
+use sandgate_gateway::config::Problem;
 use sandgate_sandbox::{Capabilities, LimitSettings};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -65,9 +66,7 @@ pub async fn grant_all(call: AdminCall, Body(given): Body<GrantAll>) -> Result<V
     let missing = Capabilities::missing(wanted, &installed.grants);
     if in_file(&change, &loaded).grants.is_some() {
         // The file may withhold on purpose, so only what is newly asked for stands in the way.
-        let asks_more = obstacles
-            .iter()
-            .any(|obstacle| obstacle.remedy == Remedy::Grant);
+        let asks_more = obstacles.iter().any(|it| it.remedy == Remedy::Grant);
         if asks_more || (loaded.pending.is_none() && !missing.is_empty()) {
             let message = format!(
                 "the configuration file sets this plugin's grants; add there: {}",
@@ -103,9 +102,7 @@ pub async fn update(call: AdminCall, Body(patch): Body<PluginPatch>) -> Result<V
         check_grants(&call, &change, &loaded, &grants)?;
         next.record.state.grants = json!(grants);
     }
-    let in_force = settings
-        .installed(&loaded)
-        .map(|installed| installed.limits);
+    let in_force = settings.installed(&loaded).map(|it| it.limits);
     if let Some(limits) = patch.limits.filter(|new| Some(*new) != in_force) {
         if !call.is_operator() {
             return Err(AdminError::forbidden(
@@ -115,9 +112,7 @@ pub async fn update(call: AdminCall, Body(patch): Body<PluginPatch>) -> Result<V
         if file.limits != LimitSettings::default() {
             return Err(AdminError::read_only("how this plugin is limited"));
         }
-        limits
-            .validate()
-            .map_err(|error| AdminError::invalid(error.field, error.message))?;
+        limits.validate().map_err(Problem::from)?;
         next.record.state.limits = json!(limits);
     }
     if next.pending.is_some() && settings.pending_obstacles(&next).is_empty() {
@@ -162,10 +157,8 @@ fn check_grants(
     if loaded.is_operators() {
         return Ok(());
     }
-    let (_, above) = grants::split_at(
-        &change.edit.tenant.stored.catalogue.settings.grant_ceiling,
-        new,
-    );
+    let ceiling = &change.edit.tenant.stored.catalogue.settings.grant_ceiling;
+    let (_, above) = grants::split_at(ceiling, new);
     match above.is_empty() {
         true => Ok(()),
         false => Err(AdminError::forbidden(format!(

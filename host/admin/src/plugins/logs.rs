@@ -24,11 +24,8 @@ pub async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<
         ));
     }
     let tenant = call.tenant()?;
-    let lines = tenant
-        .operator
-        .runtime
-        .sandbox
-        .log_lines(&call.org, &owner, id);
+    let sandbox = &tenant.operator.runtime.sandbox;
+    let lines = sandbox.log_lines(&call.org, &owner, id);
     paging.cut(lines, |line| LogLine {
         created_at: line.at.to_string(),
         level: line.level,

@@ -8,6 +8,7 @@ mod upload;
 mod view;
 
 use change::PluginEdit;
+use sandgate_control::plugins::LoadedPlugin;
 use sandgate_control::upgrades::{Obstacle, PluginUse, Remedy};
 use sandgate_gateway::config::Source;
 use sandgate_store::PluginState;
@@ -62,52 +63,37 @@ async fn roll_back(
     let no_such = || AdminError::invalid("number", "no such version is kept");
     let library = &call.app.storage.library;
     // Compiled before the configuration lock is taken, as every other change waits for that.
-    let (number, target) = {
-        let loaded = change::find(&call, &*call.tenant()?)?;
-        let (record, serving) = (
-            &loaded.record,
-            loaded.active.as_ref().map(|plugin| plugin.digest()),
-        );
-        let mut earlier = record
-            .versions
-            .iter()
-            .rev()
-            .filter(|it| Some(it.number) < record.state.active);
-        let previous = earlier
-            .find(|it| Some(&*it.digest) != serving)
-            .map(|it| it.number);
-        let number = number.or(previous);
-        let number = number.ok_or_else(|| {
-            AdminError::conflict("no_earlier_version", "no earlier version is kept")
-        })?;
-        (
-            number,
-            library
-                .version(record, Some(number))
-                .await?
-                .ok_or_else(no_such)?,
-        )
-    };
+    let loaded = change::find(&call, &*call.tenant()?)?;
+    let number = number.or_else(|| previous_version(&loaded));
+    let number = number
+        .ok_or_else(|| AdminError::conflict("no_earlier_version", "no earlier version is kept"))?;
+    let target = library.version(&loaded.record, Some(number)).await?;
+    let target = target.ok_or_else(no_such)?;
     library.compile(&target).await?;
 
     let change = PluginEdit::open(&call).await?;
     let loaded = change.plugin()?;
-    if !(loaded.record.versions.iter())
-        .any(|it| it.number == number && it.digest == target.digest())
-    {
+    let kept = loaded.record.version(Some(number));
+    if kept.is_none_or(|kept| kept.digest != target.digest()) {
         return Err(no_such());
     }
     let available = if force { Remedy::Force } else { Remedy::Grant };
-    check(
-        available,
-        &change.all_settings().obstacles(&loaded, &target),
-    )?;
+    let obstacles = change.all_settings().obstacles(&loaded, &target);
+    check(available, &obstacles)?;
     let state = PluginState {
         active: Some(number),
         pending: None,
         ..loaded.record.state.clone()
     };
     change.set(&loaded, &state, "rollback").await
+}
+
+/// The newest that is older than the one that serves, and differs from it.
+fn previous_version(loaded: &LoadedPlugin) -> Option<i64> {
+    let serving = loaded.active.as_ref().map(|plugin| plugin.digest());
+    let versions = loaded.record.versions.iter();
+    let mut earlier = versions.filter(|it| Some(it.number) < loaded.record.state.active);
+    Some(earlier.rfind(|it| Some(&*it.digest) != serving)?.number)
 }
 
 /// Refuses a change of version if an obstacle needs more than the `available` remedy.
@@ -119,22 +105,20 @@ fn check(available: Remedy, obstacles: &[Obstacle]) -> Result<()> {
             "Use `force` to go on",
         ),
     };
-    reasons.map_or(Ok(()), |reasons| {
-        Err(AdminError::conflict(
-            "incompatible_version",
-            format!("that version cannot serve: {reasons}. {advice}"),
-        ))
-    })
+    let Some(reasons) = reasons else {
+        return Ok(());
+    };
+    let message = format!("that version cannot serve: {reasons}. {advice}");
+    Err(AdminError::conflict("incompatible_version", message))
 }
 
 async fn discard(call: AdminCall, (): ()) -> Result<View> {
     let change = PluginEdit::open(&call).await?;
     let loaded = change.plugin()?;
     let mut state = loaded.record.state.clone();
-    state
-        .pending
-        .take()
-        .ok_or_else(|| AdminError::not_found("waiting upgrade"))?;
+    if state.pending.take().is_none() {
+        return Err(AdminError::not_found("waiting upgrade"));
+    }
     change.set(&loaded, &state, "discard").await
 }
 
@@ -168,12 +152,8 @@ async fn remove(call: AdminCall, Query(Removal { force }): Query<Removal>) -> Re
         Some(names) => return Err(in_use(names, "take it out of them, or use `force`")),
         None => {}
     }
-    let touched = call
-        .app
-        .storage
-        .library
-        .remove(&change.author, &settings, &loaded)
-        .await?;
+    let library = &call.app.storage.library;
+    let touched = library.remove(&change.author, &settings, &loaded).await?;
     // The plugin goes first, so that no request runs it without its secrets.
     change.publish().await?;
     for org in touched {

@@ -1,7 +1,6 @@
 //! `POST /plugins` with a reference.
 
 use bytes::Bytes;
-use http::StatusCode;
 use sandgate_gateway::config::Source;
 use sandgate_oci::{Login, Reference, Route, Session};
 use sandgate_store::OPERATOR;
@@ -41,8 +40,6 @@ impl Pull {
         let pulled = Session::new(&self.reference, route)
             .pull(sandgate_sandbox::MAX_PLUGIN_BYTES)
             .await;
-        pulled.map_err(|error| {
-            AdminError::new(StatusCode::BAD_REQUEST, "pull_failed", format!("{error:#}"))
-        })
+        pulled.map_err(|error| AdminError::refused("pull_failed", format!("{error:#}")))
     }
 }

@@ -45,19 +45,12 @@ impl Input for Upload {
     const READS_QUERY: bool = true;
 
     async fn read(request: Request, call: &AdminCall, _: &[String]) -> Result<Self> {
-        if let Err(refusal) = call
-            .tenant()
-            .and_then(|tenant| check_may_upload(call, &tenant))
-        {
+        if let Err(refusal) = call.tenant().and_then(|it| check_may_upload(call, &it)) {
             sandgate_web::body::discard(request.into_body());
             return Err(refusal);
         }
-        let _lock = call
-            .app
-            .storage
-            .library
-            .lock_uploads(change::owner(call))
-            .await;
+        let library = &call.app.storage.library;
+        let _lock = library.lock_uploads(change::owner(call)).await;
         let query = parse_query(request.uri().query().unwrap_or_default());
         let bytes = read_bytes(request, MAX_PLUGIN_BYTES).await?;
         let Naming { name } = query?;
@@ -108,18 +101,11 @@ pub async fn install(call: AdminCall, upload: Upload) -> Result<View> {
     let change = PluginEdit::open(&call).await?;
     let loaded = check_installable(&call, &change.edit.tenant, &plugin)?;
 
-    if !loaded
-        .as_ref()
-        .is_some_and(|loaded| is_latest(loaded, &plugin, &origin))
-    {
+    let loaded = loaded.as_ref();
+    if !loaded.is_some_and(|loaded| is_latest(loaded, &plugin, &origin)) {
+        let (author, settings) = (&change.author, change.all_settings());
         library
-            .add(
-                &change.author,
-                &change.all_settings(),
-                loaded.as_ref(),
-                &plugin,
-                origin,
-            )
+            .add(author, &settings, loaded, &plugin, origin)
             .await?;
         change.publish().await?;
     }
@@ -128,13 +114,11 @@ pub async fn install(call: AdminCall, upload: Upload) -> Result<View> {
 
 /// Whether installing it again would change nothing.
 fn is_latest(loaded: &LoadedPlugin, plugin: &Plugin, origin: &Origin) -> bool {
-    let (state, latest) = (
-        &loaded.record.state,
-        loaded.pending.as_ref().or(loaded.active.as_ref()),
-    );
-    loaded.file().or(loaded.declared()).is_none()
+    let state = &loaded.record.state;
+    let latest = loaded.pending.as_ref().or(loaded.active.as_ref());
+    loaded.is_from_api()
         && latest.is_some_and(|latest| latest.digest() == plugin.digest())
-        && loaded.origin_of(state.pending.or(state.active)).reference == origin.reference
+        && loaded.reference_of(state.pending.or(state.active)) == origin.reference
 }
 
 fn check_may_upload(call: &AdminCall, tenant: &Tenant) -> Result<()> {
@@ -169,10 +153,8 @@ fn claim_id(
 ) -> Result<Option<LoadedPlugin>> {
     let (id, operator) = (plugin.id(), &tenant.operator);
     let reserved = |holder| {
-        AdminError::conflict(
-            "id_reserved",
-            format!("the id `{id}` is reserved for {holder}; give the plugin another"),
-        )
+        let message = format!("the id `{id}` is reserved for {holder}; give the plugin another");
+        AdminError::conflict("id_reserved", message)
     };
     let own = &tenant.stored.catalogue.plugins;
     if !own.contains_key(id) && operator.sources.fixed.contains_key(id) {

@@ -9,7 +9,7 @@ use sandgate_control::snapshot::Snapshot;
 use sandgate_control::tenant::Tenant;
 use sandgate_control::upgrades::{Obstacle, PluginRole, PluginUse};
 use sandgate_gateway::config::Installed;
-use sandgate_sandbox::{Capabilities, LimitSettings, Manifest, Plugin, PublicKey};
+use sandgate_sandbox::{Capabilities, LimitSettings, Plugin, PublicKey};
 use sandgate_store::PluginVersion;
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -119,14 +119,8 @@ impl Publisher {
 
 impl Release {
     fn of(plugin: &Plugin, granted: &Capabilities, trust: &Config) -> Self {
-        let Manifest {
-            version,
-            description,
-            capabilities,
-            secrets,
-            config,
-            ..
-        } = plugin.manifest();
+        let manifest = plugin.manifest();
+        let asked = grants::each(&manifest.capabilities);
         let ask = |one| Ask {
             text: grants::words(one),
             granted: grants::covers(granted, one),
@@ -135,16 +129,16 @@ impl Release {
             .into_iter()
             .filter(|role| role.is_exported_by(plugin));
         Self {
-            version: version.clone(),
-            description: description.clone(),
+            version: manifest.version.clone(),
+            description: manifest.description.clone(),
             digest: plugin.digest().to_owned(),
             publisher: plugin.publisher().map(|it| Publisher::of(it, trust)),
             reference: None,
             kinds: roles.map(PluginRole::name).collect(),
-            capabilities: capabilities.clone(),
-            asks: grants::each(capabilities).iter().map(ask).collect(),
-            secrets: secrets.iter().map(grants::secret_words).collect(),
-            config_schema: config.clone(),
+            capabilities: manifest.capabilities.clone(),
+            asks: asked.iter().map(ask).collect(),
+            secrets: manifest.secrets.iter().map(grants::secret_words).collect(),
+            config_schema: manifest.config.clone(),
         }
     }
 
@@ -211,10 +205,8 @@ impl Viewer {
         let tenant = tenant.ok_or_else(|| AdminError::not_found("organisation"))?;
         let mut used_by = BTreeMap::<_, BTreeSet<_>>::new();
         for (id, uses) in PluginUse::in_org(&tenant.stored, &tenant.operator.config) {
-            used_by.insert(
-                id,
-                uses.into_iter().filter_map(|used| used.gateway).collect(),
-            );
+            let gateways = uses.into_iter().filter_map(|used| used.gateway);
+            used_by.insert(id, gateways.collect());
         }
         // Parameters such as `mcpSources` use a plugin without naming it.
         for entry in &tenant.organisation.gateways {
@@ -233,21 +225,10 @@ impl Viewer {
 
     pub fn ids(&self) -> BTreeSet<&str> {
         let own = self.tenant.stored.catalogue.plugins.keys();
-        let stored = self
-            .tenant
-            .operator
-            .sources
-            .stored
-            .keys()
-            .filter(|_| self.is_operator);
-        self.tenant
-            .catalogue()
-            .plugins
-            .keys()
-            .chain(own)
-            .chain(stored)
-            .map(String::as_str)
-            .collect()
+        let shared = &self.tenant.operator.sources;
+        let stored = shared.stored.keys().filter(|_| self.is_operator);
+        let all = self.tenant.catalogue().plugins.keys();
+        all.chain(own).chain(stored).map(String::as_str).collect()
     }
 
     pub fn find(&self, id: &str) -> Result<View> {
@@ -257,11 +238,10 @@ impl Viewer {
 
     pub fn view(&self, id: &str) -> View {
         let (shared, settings) = (&self.tenant.operator.sources, self.snapshot.all_settings());
+        let config = settings.config;
         let own = self.tenant.stored.catalogue.plugins.get(id);
-        let loaded = own.or(shared
-            .stored
-            .get(id)
-            .filter(|_| !shared.fixed.contains_key(id)));
+        let stored = shared.stored.get(id);
+        let loaded = own.or(stored.filter(|_| !shared.fixed.contains_key(id)));
         let serving = self.tenant.catalogue().plugins.get(id);
         let mut view = View {
             id: id.to_owned(),
@@ -277,42 +257,32 @@ impl Viewer {
         };
         let sees_details = self.is_operator || own.is_some();
         let installed = serving.cloned().or_else(|| settings.installed(loaded?));
-        if let Some(Installed {
-            plugin,
-            owner,
-            grants,
-            limits,
-            ..
-        }) = installed.clone()
-        {
-            (view.release, view.owner) = (Release::of(&plugin, &grants, settings.config), owner);
-            (view.grants, view.limits) = sees_details.then_some((grants, limits)).unzip();
+        if let Some(it) = &installed {
+            view.release = Release::of(&it.plugin, &it.grants, config);
+            view.owner = it.owner.clone();
+            view.grants = sees_details.then(|| it.grants.clone());
+            view.limits = sees_details.then_some(it.limits);
         }
         if let Some(loaded) = loaded.filter(|_| sees_details) {
+            let (state, granted) = (
+                &loaded.record.state,
+                view.grants.clone().unwrap_or_default(),
+            );
             view.file = loaded
                 .file()
                 .map(|first| shared.files.get(id).cloned().unwrap_or(first));
-            view.versions = loaded
-                .record
-                .versions
-                .iter()
-                .rev()
-                .map(|it| Version::of(it, loaded, settings.config))
-                .collect();
-            view.release.reference = loaded.origin_of(loaded.record.state.active).reference;
+            let versions = loaded.record.versions.iter().rev();
+            view.versions = versions.map(|it| Version::of(it, loaded, config)).collect();
+            view.release.reference = loaded.reference_of(state.active);
             view.pending = loaded.pending.as_ref().map(|plugin| Pending {
                 release: Release {
-                    reference: loaded.origin_of(loaded.record.state.pending).reference,
-                    ..Release::of(
-                        plugin,
-                        &view.grants.clone().unwrap_or_default(),
-                        settings.config,
-                    )
+                    reference: loaded.reference_of(state.pending),
+                    ..Release::of(plugin, &granted, config)
                 },
                 reasons: reasons(settings.pending_obstacles(loaded)),
             });
         }
-        let is_distrusted = |it: &Installed| settings.config.check_trust(&it.plugin).is_err();
+        let is_distrusted = |it: &Installed| config.check_trust(&it.plugin).is_err();
         view.status = match serving {
             None if installed.is_none() => "damaged",
             None if installed.as_ref().is_some_and(is_distrusted) => "untrusted",

@@ -40,11 +40,8 @@ impl PluginLibrary {
     /// Checks the file's form, its signature and its manifest. It compiles nothing.
     pub fn read(&self, bytes: Bytes, file_name: Option<&str>) -> Result<Arc<Plugin>, LoadError> {
         let plugin = block_in_place(|| Plugin::read_named(bytes, file_name))?;
-        Ok(shared(
-            &self.in_use,
-            &key(plugin.id(), plugin.digest()),
-            plugin.clone(),
-        ))
+        let key = key(plugin.id(), plugin.digest());
+        Ok(shared(&self.in_use, &key, plugin))
     }
 
     pub async fn compile(&self, plugin: &Plugin) -> Result<(), LoadError> {
@@ -69,14 +66,12 @@ impl PluginLibrary {
         for record in self.store.plugins(owner).await? {
             let active = self.version(&record, record.state.active).await?;
             let pending = self.version(&record, record.state.pending).await?;
-            stored.insert(
-                record.id.clone(),
-                LoadedPlugin {
-                    record,
-                    active,
-                    pending,
-                },
-            );
+            let loaded = LoadedPlugin {
+                record,
+                active,
+                pending,
+            };
+            stored.insert(loaded.id().to_owned(), loaded);
         }
         Ok(stored)
     }
@@ -87,21 +82,12 @@ impl PluginLibrary {
         record: &StoredPlugin,
         number: Option<i64>,
     ) -> Result<Option<Arc<Plugin>>> {
-        let StoredPlugin {
-            owner,
-            id,
-            versions,
-            ..
-        } = record;
-        let Some(version) = versions.iter().find(|it| Some(it.number) == number) else {
+        let (owner, id) = (&record.owner, &record.id);
+        let Some(version) = record.version(number) else {
             return Ok(None);
         };
-        if let Some(plugin) = self
-            .in_use
-            .lock()
-            .get(&key(id, &version.digest))
-            .and_then(Weak::upgrade)
-        {
+        let key = key(id, &version.digest);
+        if let Some(plugin) = self.in_use.lock().get(&key).and_then(Weak::upgrade) {
             return Ok(Some(plugin));
         }
         let bytes = self.store.plugin_bytes(owner, id, version.number).await?;

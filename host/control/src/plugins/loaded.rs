@@ -71,14 +71,21 @@ impl LoadedPlugin {
 
     /// The file that its newest version came from.
     pub fn file(&self) -> Option<String> {
-        VersionDetails::of(self.record.versions.last()?).origin.file
+        self.newest_origin()?.file
     }
 
     /// The configuration file's `reference` that its newest version came from.
     pub fn declared(&self) -> Option<String> {
-        VersionDetails::of(self.record.versions.last()?)
-            .origin
-            .declared
+        self.newest_origin()?.declared
+    }
+
+    /// Whether its newest version was installed through the API.
+    pub fn is_from_api(&self) -> bool {
+        self.file().or(self.declared()).is_none()
+    }
+
+    fn newest_origin(&self) -> Option<Origin> {
+        Some(VersionDetails::of(self.record.versions.last()?).origin)
     }
 
     /// The publisher that must have signed an upgrade. Rolling back to an unsigned version does not change that.
@@ -87,15 +94,10 @@ impl LoadedPlugin {
         newest_first.find_map(|version| VersionDetails::of(version).publisher)
     }
 
-    pub fn origin_of(&self, number: Option<i64>) -> Origin {
-        let version = self
-            .record
-            .versions
-            .iter()
-            .find(|it| Some(it.number) == number);
-        version
-            .map(|it| VersionDetails::of(it).origin)
-            .unwrap_or_default()
+    /// Where a version was pulled from, pinned by digest.
+    pub fn reference_of(&self, number: Option<i64>) -> Option<String> {
+        let version = self.record.version(number)?;
+        VersionDetails::of(version).origin.reference
     }
 
     /// What was granted through the API.
@@ -114,10 +116,9 @@ impl LoadedPlugin {
         Some(Installed {
             plugin: self.active.clone()?,
             owner: self.owner().to_owned(),
-            granted_in: if settings.grants.is_some() {
-                Source::File
-            } else {
-                Source::Api
+            granted_in: match settings.grants {
+                Some(_) => Source::File,
+                None => Source::Api,
             },
             grants: settings.grants.unwrap_or_else(|| self.grants()),
             limits: limits.unwrap_or_else(|| self.limits()),

@@ -66,31 +66,28 @@ impl Plugins {
             || (loaded.declared().is_some() && config.reference_of(loaded.id()).is_none())
     }
 
+    fn with_source(&self, config: &Config) -> impl Iterator<Item = &LoadedPlugin> {
+        let all = self.stored.values();
+        all.filter(move |loaded| !self.lacks_source(loaded, config))
+    }
+
     /// A warning for each that does not serve because of who has signed it, by id.
     pub fn distrusted(&self, config: &Config) -> BTreeMap<String, String> {
-        let loaded = self
-            .stored
-            .values()
-            .filter(|loaded| !self.lacks_source(loaded, config));
-        let all = loaded
-            .flat_map(|loaded| &loaded.active)
-            .chain(self.fixed.values());
-        all.filter_map(|plugin| {
+        let loaded = self.with_source(config).flat_map(|loaded| &loaded.active);
+        let warning = |plugin: &Arc<Plugin>| {
             let (id, why) = (plugin.id(), config.check_trust(plugin).err()?);
-            Some((
-                id.to_owned(),
-                format!("the plugin `{id}` does not serve: {why}"),
-            ))
-        })
-        .collect()
+            let text = format!("the plugin `{id}` does not serve: {why}");
+            Some((id.to_owned(), text))
+        };
+        loaded
+            .chain(self.fixed.values())
+            .filter_map(warning)
+            .collect()
     }
 
     /// The plugins that serve, with their grants and limits.
     pub fn installed(&self, config: &Config) -> BTreeMap<String, Installed> {
-        let loaded = self
-            .stored
-            .values()
-            .filter(|loaded| !self.lacks_source(loaded, config));
+        let loaded = self.with_source(config);
         let loaded = loaded.filter_map(|loaded| loaded.for_everyone(config));
         let fixed = self.fixed.values().map(|plugin| {
             let settings = config.plugins.get(plugin.id()).cloned().unwrap_or_default();

@@ -76,14 +76,14 @@ impl Folder {
         loop {
             tokio::time::sleep(POLL_INTERVAL).await;
             let polled = block_in_place(|| self.poll());
-            match (
-                &polled,
-                std::mem::replace(&mut was_readable, polled.is_ok()),
-            ) {
-                (Ok(()), _) => self.catch_up(&app).await,
-                (Err(error), true) => tracing::error!("its plugins stay as they are: {error:#}"),
-                (Err(_), false) => {}
+            match &polled {
+                Ok(()) => self.catch_up(&app).await,
+                Err(error) if was_readable => {
+                    tracing::error!("its plugins stay as they are: {error:#}")
+                }
+                Err(_) => {}
             }
+            was_readable = polled.is_ok();
         }
     }
 
@@ -97,32 +97,22 @@ impl Folder {
             let lock = app.lock_config_when_possible().await;
             let snapshot = app.snapshot.load_full();
             let mut plugins = Plugins::clone(&app.plugins());
-            if self
-                .take(&name, read, library, &snapshot.all_settings(), &mut plugins)
-                .await
-            {
+            let settings = snapshot.all_settings();
+            let taking = self.take(&name, read, library, &settings, &mut plugins);
+            if taking.await {
                 app.serve_plugins(plugins, &lock);
             }
         }
-        if app
-            .plugins()
-            .files
-            .values()
-            .all(|name| self.files.contains_key(name))
-        {
+        let is_gone = |name: &String| !self.files.contains_key(name);
+        if !app.plugins().files.values().any(is_gone) {
             return;
         }
         let lock = app.lock_config_locally().await;
         let mut plugins = Plugins::clone(&app.plugins());
         let snapshot = app.snapshot.load_full();
-        for (id, file) in plugins
-            .files
-            .extract_if(.., |_, name| !self.files.contains_key(name))
-        {
-            let uses = plugins
-                .stored
-                .get(&id)
-                .map(|loaded| snapshot.all_settings().uses_of(loaded));
+        for (id, file) in plugins.files.extract_if(.., |_, name| is_gone(name)) {
+            let loaded = plugins.stored.get(&id);
+            let uses = loaded.map(|loaded| snapshot.all_settings().uses_of(loaded));
             let used_by =
                 PluginUse::name_all(uses.iter().flatten().filter(|it| it.gateway.is_some()));
             tracing::warn!(
@@ -177,13 +167,16 @@ impl Folder {
         Some(name)
     }
 
+    fn note(&mut self, name: &str, progress: Progress) {
+        if let Some(file) = self.files.get_mut(name) {
+            file.progress = progress;
+        }
+    }
+
     /// Describes what already has this id, unless that is the file `name`.
     fn holder(&self, id: &str, name: &str, config: &Config, plugins: &Plugins) -> Option<String> {
-        let is_there = |other: &&String| {
-            self.files
-                .get(*other)
-                .is_some_and(|file| file.stamp.is_some())
-        };
+        let is_there =
+            |other: &&String| self.files.get(*other).is_some_and(|it| it.stamp.is_some());
         if plugins.fixed.contains_key(id) {
             Some("a built-in plugin".to_owned())
         } else if config.reference_of(id).is_some() && !plugins.files.contains_key(id) {
@@ -191,16 +184,12 @@ impl Folder {
         } else if plugins
             .stored
             .get(id)
-            .is_some_and(|loaded| loaded.file().or(loaded.declared()).is_none())
+            .is_some_and(LoadedPlugin::is_from_api)
         {
             Some("a plugin that was installed through the API".to_owned())
         } else {
-            let other = plugins
-                .files
-                .get(id)
-                .filter(|other| *other != name)
-                .filter(is_there)?;
-            Some(format!("another file, {other:?}"))
+            let other = plugins.files.get(id).filter(is_there)?;
+            (other != name).then(|| format!("another file, {other:?}"))
         }
     }
 
@@ -234,16 +223,12 @@ impl Folder {
         let taken = async { self.store(name, &read?, library, settings, plugins).await }.await;
         taken.unwrap_or_else(|error| {
             let cause = error.downcast_ref::<sandgate_store::Error>();
-            if cause.is_some_and(sandgate_store::Error::is_passing)
-                && let Some(file) = self.files.get_mut(name)
-            {
-                file.progress = Progress::Postponed(Instant::now());
+            if cause.is_some_and(sandgate_store::Error::is_passing) {
+                self.note(name, Progress::Postponed(Instant::now()));
             }
-            let stays = plugins.files.values().any(|file| file == name);
-            let stays = if stays {
-                "; the version before it keeps serving"
-            } else {
-                ""
+            let stays = match plugins.files.values().any(|file| file == name) {
+                true => "; the version before it keeps serving",
+                false => "",
             };
             tracing::error!("{} is not loaded: {error:#}{stays}", path.display());
             false
@@ -260,18 +245,14 @@ impl Folder {
     ) -> anyhow::Result<bool> {
         let id = plugin.id();
         if let Some(holder) = self.holder(id, name, settings.config, plugins) {
-            if let Some(file) = self.files.get_mut(name) {
-                file.progress = Progress::IdTaken(id.to_owned());
-            }
+            self.note(name, Progress::IdTaken(id.to_owned()));
             bail!("its id `{id}` belongs to {holder}");
         }
         let loaded = plugins.stored.get(id);
         if !is_newest(loaded, plugin) {
             if let Err(distrust) = settings.config.check_publisher(loaded, plugin.publisher()) {
-                if let Some(file) = self.files.get_mut(name) {
-                    file.progress =
-                        Progress::Distrusted(id.to_owned(), plugin.publisher().cloned());
-                }
+                let publisher = plugin.publisher().cloned();
+                self.note(name, Progress::Distrusted(id.to_owned(), publisher));
                 bail!(distrust);
             }
             // Done by now, unless trust has come since the file was read.

@@ -10,13 +10,13 @@ use std::time::{Duration, Instant};
 use anyhow::{bail, ensure};
 use sandgate_egress::Egress;
 use sandgate_oci::{Reference, Session};
-use sandgate_sandbox::{Plugin, Sandbox};
+use sandgate_sandbox::{MAX_PLUGIN_BYTES, Plugin, Sandbox};
 use tokio::sync::oneshot;
 
 use crate::app::App;
 use crate::config::{Config, egress_options};
 use crate::operator::Operator;
-use crate::plugins::{LoadedPlugin, Origin, Plugins};
+use crate::plugins::{Origin, Plugins};
 use crate::upgrades::{Author, Obstacle};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
@@ -24,11 +24,16 @@ const MAX_WAIT_AT_START: Duration = Duration::from_secs(30);
 const FIRST_RETRY: Duration = Duration::from_secs(2);
 const LAST_RETRY: Duration = Duration::from_secs(600);
 
-struct FailedPull {
-    at: Instant,
-    pause: Duration,
-    /// The operator's settings at the time. A change may fix the pull, so it ends the pause.
+/// What has become of the references so far.
+#[derive(Default)]
+struct Progress {
+    /// When each pull last failed, and how long to pause after that.
+    failures: HashMap<String, (Instant, Duration)>,
+    /// The operator's settings at those failures. A change may fix a pull, so it ends the pauses.
     settings_then: Weak<Operator>,
+    /// The reference of each plugin that has been found installed as this file says. One that another
+    /// node's file has replaced since is left alone, or the two would take turns for ever.
+    settled: HashMap<String, String>,
 }
 
 /// Follows the file for as long as the server runs. Returns once each reference has been tried.
@@ -38,12 +43,12 @@ pub async fn follow_references(app: &Arc<App>) {
     app.keep_running("plugin-references", move |app| {
         let tried = tried.take();
         async move {
-            let (mut failures, mut settled) = (HashMap::new(), HashMap::new());
-            catch_up(&app, &mut failures, &mut settled).await;
+            let mut progress = Progress::default();
+            catch_up(&app, &mut progress).await;
             drop(tried);
             loop {
                 tokio::time::sleep(POLL_INTERVAL).await;
-                catch_up(&app, &mut failures, &mut settled).await;
+                catch_up(&app, &mut progress).await;
             }
         }
     });
@@ -52,23 +57,17 @@ pub async fn follow_references(app: &Arc<App>) {
 
 /// The reference that a plugin was installed by.
 fn declared(plugins: &Plugins, id: &str) -> Option<String> {
-    let installed = plugins
-        .stored
-        .get(id)
-        .filter(|loaded| loaded.active.is_some());
-    installed.and_then(LoadedPlugin::declared)
+    let loaded = plugins.stored.get(id)?;
+    loaded.active.as_ref().and(loaded.declared())
 }
 
-/// `settled` has the reference of each plugin that has been found installed as this file says. One
-/// that another node's file has replaced since is left alone, or the two would take turns for ever.
-async fn catch_up(
-    app: &App,
-    failures: &mut HashMap<String, FailedPull>,
-    settled: &mut HashMap<String, String>,
-) {
+async fn catch_up(app: &App, progress: &mut Progress) {
     let operator = app.snapshot.load().operator.clone();
-    let settings_then = Arc::downgrade(&operator);
-    failures.retain(|_, failure| failure.settings_then.ptr_eq(&settings_then));
+    let (failures, settled) = (&mut progress.failures, &mut progress.settled);
+    if !progress.settings_then.ptr_eq(&Arc::downgrade(&operator)) {
+        progress.settings_then = Arc::downgrade(&operator);
+        failures.clear();
+    }
     for (id, reference) in operator.config.references() {
         let (installed, wanted) = (declared(&operator.sources, id), reference.to_string());
         if installed.as_ref() == Some(&wanted) {
@@ -78,26 +77,18 @@ async fn catch_up(
         }
         let failure = failures.get(id);
         if (installed.is_some() && settled.contains_key(id))
-            || failure.is_some_and(|it| it.at.elapsed() < it.pause)
+            || failure.is_some_and(|(at, pause)| at.elapsed() < *pause)
         {
             continue;
         }
-        let pause = failure.map_or(FIRST_RETRY, |it| LAST_RETRY.min(2 * it.pause));
+        let pause = failure.map_or(FIRST_RETRY, |(_, pause)| LAST_RETRY.min(2 * *pause));
         if let Err(error) = install(app, &operator, id, reference).await {
             let retry_in_s = pause.as_secs();
             tracing::error!(
                 retry_in_s,
                 "plugins.{id}.reference is not installed: {error:#}"
             );
-            let (at, settings_then) = (Instant::now(), settings_then.clone());
-            failures.insert(
-                id.to_owned(),
-                FailedPull {
-                    at,
-                    pause,
-                    settings_then,
-                },
-            );
+            failures.insert(id.to_owned(), (Instant::now(), pause));
         } else {
             settled.insert(id.to_owned(), wanted);
         }
@@ -111,11 +102,10 @@ async fn install(
     reference: &Reference,
 ) -> anyhow::Result<()> {
     let library = &app.storage.library;
-    let route = operator
-        .config
-        .route_to(reference, operator.runtime.egress.clone(), true);
+    let egress = operator.runtime.egress.clone();
+    let route = operator.config.route_to(reference, egress, true);
     let (bytes, pinned) = Session::new(reference, route)
-        .pull(sandgate_sandbox::MAX_PLUGIN_BYTES)
+        .pull(MAX_PLUGIN_BYTES)
         .await?;
     let plugin = library.read(bytes, Some(id))?;
     // Once before it is compiled, and again when nothing else can change.
@@ -137,15 +127,9 @@ async fn install(
         declared: Some(reference.to_string()),
         file: None,
     };
-    let obstacles = library
-        .add(
-            &Author::files(),
-            &settings,
-            plugins.stored.get(id),
-            &plugin,
-            origin,
-        )
-        .await?;
+    let (author, loaded) = (Author::files(), plugins.stored.get(id));
+    let adding = library.add(&author, &settings, loaded, &plugin, origin);
+    let obstacles = adding.await?;
     app.serve_plugins(plugins.reread(library).await?, &lock);
     Obstacle::log_arrival(&obstacles, &plugin, &pinned.to_string());
     Ok(())
@@ -174,13 +158,10 @@ impl Plugins {
         let mut problems = Vec::new();
         for (id, reference) in config.references() {
             let pull = async {
-                let route = config.route_to(
-                    reference,
-                    Egress::new(egress_options(&config.server))?,
-                    true,
-                );
+                let egress = Egress::new(egress_options(&config.server))?;
+                let route = config.route_to(reference, egress, true);
                 let (bytes, _) = Session::new(reference, route)
-                    .pull(sandgate_sandbox::MAX_PLUGIN_BYTES)
+                    .pull(MAX_PLUGIN_BYTES)
                     .await?;
                 let plugin = Plugin::read_named(bytes, Some(id))?;
                 check_installable(config, self, id, &plugin)?;

@@ -29,6 +29,10 @@ pub struct Obstacle {
 }
 
 impl Obstacle {
+    fn new(remedy: Remedy, text: String) -> Self {
+        Self { remedy, text }
+    }
+
     /// Describes those that the `available` remedy does not overcome.
     pub fn beyond(available: Option<Remedy>, all: &[Self]) -> Option<String> {
         let left = all.iter().filter(|it| Some(it.remedy) > available);
@@ -62,37 +66,25 @@ impl AllSettings<'_> {
 
     /// What a plugin's pending version waits for.
     pub fn pending_obstacles(&self, loaded: &LoadedPlugin) -> Vec<Obstacle> {
-        loaded
-            .pending
-            .as_ref()
-            .map_or_else(Vec::new, |new| self.obstacles(loaded, new))
+        let pending = loaded.pending.as_ref();
+        pending.map_or_else(Vec::new, |new| self.obstacles(loaded, new))
     }
 
     pub fn obstacles(&self, loaded: &LoadedPlugin, new: &Plugin) -> Vec<Obstacle> {
-        let Some(Installed {
-            plugin: old,
-            grants,
-            ..
-        }) = self.installed(loaded)
-        else {
+        let Some(installed) = self.installed(loaded) else {
             return Vec::new();
         };
+        let (old, grants) = (installed.plugin, installed.grants);
         // A capability that the old version asked for and was denied does not hold the upgrade up.
         let known = grants::add(&grants, &old.manifest().capabilities);
         let mut obstacles = Vec::new();
         if let Err(distrust) = self.config.check_trust(new) {
-            obstacles.push(Obstacle {
-                remedy: Remedy::Edit,
-                text: distrust.to_string(),
-            });
+            obstacles.push(Obstacle::new(Remedy::Edit, distrust.to_string()));
         }
         for one in grants::each(&new.manifest().capabilities) {
             if !grants::covers(&known, &one) {
                 let text = format!("it also asks for {}", grants::words(&one));
-                obstacles.push(Obstacle {
-                    remedy: Remedy::Grant,
-                    text,
-                });
+                obstacles.push(Obstacle::new(Remedy::Grant, text));
             }
         }
         let uses = self.uses_of(loaded);
@@ -105,11 +97,8 @@ impl AllSettings<'_> {
             }
         }
         for ((remedy, what), uses) in affected {
-            let text = format!(
-                "{what}, for {}",
-                PluginUse::name_all(uses).unwrap_or_default()
-            );
-            obstacles.push(Obstacle { remedy, text });
+            let names = PluginUse::name_all(uses).unwrap_or_default();
+            obstacles.push(Obstacle::new(remedy, format!("{what}, for {names}")));
         }
         obstacles
     }
@@ -129,12 +118,8 @@ fn moved_secrets<'a>(
             .is_none_or(|path| holds_secret(old, config, path))
     };
     let moved = new.manifest().secrets.iter().filter(is_new).filter(is_set);
-    moved.map(|rule| {
-        (
-            Remedy::Consent,
-            format!("from now on {}", grants::secret_words(rule)),
-        )
-    })
+    let words = moved.map(grants::secret_words);
+    words.map(|words| (Remedy::Consent, format!("from now on {words}")))
 }
 
 /// A field that stops being a secret would be handed to the plugin, and shown by the API.

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use crate::config::Config;
 use crate::plugins::LoadedPlugin;
-use crate::stored::StoredOrg;
+use crate::stored::{StoredOrg, ToolState};
 
 /// All the settings that a change to a plugin can touch.
 pub struct AllSettings<'a> {
@@ -87,12 +87,8 @@ impl AllSettings<'_> {
     }
 
     pub fn uses_of(&self, loaded: &LoadedPlugin) -> Vec<PluginUse> {
-        let in_org = |org| {
-            PluginUse::in_org(org, self.config)
-                .remove(loaded.id())
-                .unwrap_or_default()
-        };
-        self.orgs_of(loaded).flat_map(in_org).collect()
+        let in_org = |org| PluginUse::in_org(org, self.config).remove(loaded.id());
+        self.orgs_of(loaded).filter_map(in_org).flatten().collect()
     }
 }
 
@@ -101,39 +97,23 @@ impl PluginUse {
     pub fn in_org(org: &Arc<StoredOrg>, file: &Config) -> HashMap<String, Vec<Self>> {
         let file = Some(file).filter(|_| org.org.id == DEFAULT_ORG);
         let mut uses = HashMap::<_, Vec<_>>::new();
-        let mut add = |id: &str, gateway: Option<&str>, role, config, source, enabled| {
-            let (org, gateway) = (org.clone(), gateway.map(str::to_owned));
-            let found = Self {
-                org,
-                gateway,
-                role,
-                config,
-                source,
-                enabled,
-            };
-            uses.entry(id.to_owned()).or_default().push(found);
+        let mut add = |id: &str, found| uses.entry(id.to_owned()).or_default().push(found);
+        let found = |gateway: Option<&String>, role, config, source| Self {
+            org: org.clone(),
+            gateway: gateway.cloned(),
+            role,
+            config,
+            source,
+            enabled: true,
         };
         for (id, config) in file.iter().flat_map(|file| &file.tools) {
-            add(
-                id,
-                None,
-                PluginRole::Tool,
-                Some(json!(config)),
-                Source::File,
-                true,
-            );
+            let config = Some(json!(config));
+            add(id, found(None, PluginRole::Tool, config, Source::File));
         }
         for Document { id, .. } in &org.catalogue.tools {
-            let tool = org.tool(id).unwrap_or_default();
-            let (enabled, config) = (tool.enabled, tool.config);
-            add(
-                id,
-                None,
-                PluginRole::Tool,
-                Some(config.into()),
-                Source::Api,
-                enabled,
-            );
+            let ToolState { enabled, config } = org.tool(id).unwrap_or_default();
+            let found = found(None, PluginRole::Tool, Some(config.into()), Source::Api);
+            add(id, Self { enabled, ..found });
         }
         let in_file = file.iter().flat_map(|file| &file.http_tools);
         let stored = org.catalogue.http_tools.iter().map(|tool| &tool.id);
@@ -141,11 +121,8 @@ impl PluginUse {
         let in_file = file.iter().flat_map(|file| &file.gateways);
         let in_file = in_file.map(|it| (&it.name, it.parameters.clone(), Source::File));
         let stored = org.gateways.iter().filter_map(|document| {
-            Some((
-                &document.name,
-                Parameters::deserialize(&document.body).ok()?,
-                Source::Api,
-            ))
+            let parameters = Parameters::deserialize(&document.body).ok()?;
+            Some((&document.name, parameters, Source::Api))
         });
         for (name, parameters, source) in in_file.chain(stored) {
             for (_, tool) in expand::catalogue_tools(&parameters) {
@@ -160,21 +137,15 @@ impl PluginUse {
                 let is_bare = source == Source::File && shared.is_none();
                 let config = (is_bare || !tool.config.is_empty())
                     .then(|| tool.applied_to(shared.unwrap_or_default().into()));
-                add(id, Some(name), PluginRole::Tool, config, source, true);
+                add(id, found(Some(name), PluginRole::Tool, config, source));
             }
             for (role, list) in [
                 (PluginRole::Stage, parameters.stages),
                 (PluginRole::Worker, parameters.workers),
             ] {
                 for used in list {
-                    add(
-                        &used.id,
-                        Some(name),
-                        role,
-                        Some(used.config.clone().unwrap_or_default()),
-                        source,
-                        true,
-                    );
+                    let config = Some(used.config.clone().unwrap_or_default());
+                    add(&used.id, found(Some(name), role, config, source));
                 }
             }
         }

@@ -3,7 +3,6 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
 use sandgate_egress::MASK;
 use sandgate_sandbox::Plugin;
 use sandgate_store::{
@@ -37,13 +36,12 @@ impl Author {
     }
 
     fn event(&self, verb: &str, id: &str, details: Value) -> AuditEvent {
+        let org = match self.owner.as_str() {
+            OPERATOR => DEFAULT_ORG,
+            org => org,
+        };
         AuditEvent {
-            org: if self.owner == OPERATOR {
-                DEFAULT_ORG
-            } else {
-                &self.owner
-            }
-            .to_owned(),
+            org: org.to_owned(),
             actor: self.actor.clone(),
             action: format!("plugin.{verb}"),
             target: id.to_owned(),
@@ -65,13 +63,9 @@ impl PluginLibrary {
     ) -> Result<Vec<Obstacle>> {
         let (owner, id) = (&author.owner, plugin.id());
         let obstacles = loaded.map_or_else(Vec::new, |loaded| settings.obstacles(loaded, plugin));
+        let version = plugin.manifest().version.chars().take(MAX_VERSION_CHARS);
         let details = json!(VersionDetails {
-            version: plugin
-                .manifest()
-                .version
-                .chars()
-                .take(MAX_VERSION_CHARS)
-                .collect(),
+            version: version.collect(),
             publisher: plugin.publisher().cloned(),
             origin,
         });
@@ -87,18 +81,12 @@ impl PluginLibrary {
             (_, []) => ("upgrade", Some(added.number), None),
             _ => ("hold", old.active, Some(added.number)),
         };
-        set_state(
-            &mut change,
-            owner,
-            id,
-            &old,
-            &PluginState {
-                active,
-                pending,
-                ..old.clone()
-            },
-        )
-        .await?;
+        let new = PluginState {
+            active,
+            pending,
+            ..old.clone()
+        };
+        set_state(&mut change, owner, id, &old, &new).await?;
 
         let older = loaded
             .iter()
@@ -129,33 +117,19 @@ impl PluginLibrary {
         state: &PluginState,
         verb: &str,
     ) -> Result<()> {
+        let (id, old) = (loaded.id(), &loaded.record.state);
         let mut change = self.store.change().await?;
-        set_state(
-            &mut change,
-            &author.owner,
-            loaded.id(),
-            &loaded.record.state,
-            state,
-        )
-        .await?;
+        set_state(&mut change, &author.owner, id, old, state).await?;
         let details =
             json!({ "number": state.active, "grants": state.grants, "limits": state.limits });
-        self.finish(
-            change,
-            author.event(verb, loaded.id(), details),
-            Some(loaded),
-        )
-        .await
+        let event = author.event(verb, id, details);
+        self.finish(change, event, Some(loaded)).await
     }
 
     /// Stores what [`Plugins::promoted`] changed.
     pub async fn record_promotions(&self, before: &Plugins, after: &Plugins) -> Result<()> {
-        for (old, new) in before
-            .stored
-            .values()
-            .zip(after.stored.values())
-            .filter(|(old, new)| old != new)
-        {
+        let pairs = before.stored.values().zip(after.stored.values());
+        for (old, new) in pairs.filter(|(old, new)| old != new) {
             self.set(&Author::files(), old, &new.record.state, "upgrade")
                 .await?;
             tracing::info!(plugin = old.id(), "an upgrade that was waiting now serves");
@@ -175,31 +149,19 @@ impl PluginLibrary {
         let mut touched = Vec::new();
         for stored in settings.orgs_of(loaded) {
             let org = &stored.org.id;
-            if stored
-                .catalogue
-                .tools
-                .iter()
-                .any(|tool| tool.id == loaded.id())
-            {
+            if stored.document(Kind::TOOL, loaded.id()).is_some() {
                 change.delete_document(org, Kind::TOOL, loaded.id()).await?;
                 touched.push(org.clone());
             }
-            for gateway in stored
-                .gateways
-                .iter()
-                .filter_map(|it| without_secrets(it, loaded))
-            {
+            let gateways = stored.gateways.iter();
+            for gateway in gateways.filter_map(|it| without_secrets(it, loaded)) {
                 change.put_document(org, Kind::GATEWAY, &gateway).await?;
                 touched.push(org.clone());
             }
         }
         change.delete_plugin(&author.owner, loaded.id()).await?;
-        self.finish(
-            change,
-            author.event("remove", loaded.id(), json!({})),
-            Some(loaded),
-        )
-        .await?;
+        let event = author.event("remove", loaded.id(), json!({}));
+        self.finish(change, event, Some(loaded)).await?;
         touched.dedup();
         Ok(touched)
     }
@@ -234,9 +196,8 @@ async fn set_state(
     old: &PluginState,
     new: &PluginState,
 ) -> Result<()> {
-    if let Some(number) = old
-        .pending
-        .filter(|it| ![new.active, new.pending].contains(&Some(*it)))
+    if let Some(number) = old.pending
+        && ![new.active, new.pending].contains(&old.pending)
     {
         change.delete_plugin_version(owner, id, number).await?;
     }
@@ -261,11 +222,7 @@ fn without_secrets(gateway: &Document, loaded: &LoadedPlugin) -> Option<Document
         }
         drop_masks(config);
     }
-    (body != gateway.body).then(|| Document {
-        body,
-        updated_at: Timestamp::now(),
-        ..gateway.clone()
-    })
+    (body != gateway.body).then(|| Document::new(&gateway.id, &gateway.name, body))
 }
 
 fn drop_masks(value: &mut Value) {
