@@ -119,9 +119,8 @@ impl Operator {
         previous: Option<&Self>,
     ) -> Result<Self, Problem> {
         let options = egress_options(&config.server);
-        let egress = match previous
-            .filter(|previous| egress_options(&previous.config.server) == options)
-        {
+        let same_network = previous.filter(|old| egress_options(&old.config.server) == options);
+        let egress = match same_network {
             Some(previous) => previous.runtime.egress.clone(),
             None => {
                 let egress = Egress::new(options).map_err(|error| Problem::new("server", error))?;
@@ -148,13 +147,8 @@ impl Operator {
             }
             let model = Model::new(name, settings, egress.clone(), Reach::Operator)
                 .map_err(|problem| problem.under(&format!("models.{name}")))?;
-            models.push((
-                Arc::new(model),
-                settings
-                    .orgs
-                    .clone()
-                    .unwrap_or_else(|| vec![DEFAULT_ORG.to_owned()]),
-            ));
+            let (orgs, only_default) = (settings.orgs.clone(), vec![DEFAULT_ORG.to_owned()]);
+            models.push((Arc::new(model), orgs.unwrap_or(only_default)));
         }
         // The default image model is the first in the file, and the table is in order of name.
         let written = config.written["models"].as_object();
@@ -163,10 +157,7 @@ impl Operator {
             images::makes_images(model).then(|| place(&model.name))
         });
         // A model that is loaded stays loaded.
-        let unchanged = previous.filter(|previous| {
-            previous.config.embedder == config.embedder
-                && egress_options(&previous.config.server) == egress_options(&config.server)
-        });
+        let unchanged = same_network.filter(|old| old.config.embedder == config.embedder);
         let (embedder, embeddings) = match unchanged {
             Some(previous) => (previous.embedder.clone(), previous.embeddings.clone()),
             None => (config.embedder.build(egress.clone())).map_err(|it| it.under("embedder"))?,
@@ -214,23 +205,17 @@ impl Operator {
 
     /// What an organisation has before anything is set through the API.
     pub fn catalogue(&self, org: &str) -> Catalogue {
-        let is_default = org == DEFAULT_ORG;
-        let tools = self
-            .config
-            .tools
-            .iter()
-            .filter(|_| is_default)
-            .map(|(id, config)| {
-                (
-                    id.clone(),
-                    ToolSetting {
-                        plugin: id.clone(),
-                        config: config.clone().into(),
-                        source: Source::File,
-                    },
-                )
-            });
-        let http_tools = (self.config.http_tools.iter().filter(|_| is_default))
+        let file = self.file_for(org);
+        let tools = file.into_iter().flat_map(|file| &file.tools);
+        let tools = tools.map(|(id, config)| {
+            let setting = ToolSetting {
+                plugin: id.clone(),
+                config: config.clone().into(),
+                source: Source::File,
+            };
+            (id.clone(), setting)
+        });
+        let http_tools = (file.into_iter().flat_map(|file| &file.http_tools))
             .map(|tool| (tool.name.clone(), setting(json!(tool), Source::File)));
         let models = self
             .models
@@ -244,7 +229,7 @@ impl Operator {
             tools: tools.chain(http_tools).collect(),
             skills: Skills::default(),
             models: models.map(|(model, _)| model.clone()).collect(),
-            hook_key: self.hook_key.clone().filter(|_| is_default),
+            hook_key: self.hook_key.clone().filter(|_| file.is_some()),
             allow_private: ranges(&self.config.server.allow_private),
             fetch_allow_private: ranges(&self.config.server.fetch_allow_private),
             bound_tools: Default::default(),
@@ -280,15 +265,8 @@ fn file_serving(server: &Server, own_address: Option<SocketAddr>) -> FileServing
 
 fn install(config: &Config, plugins: &Plugins) -> Result<InstalledPlugins, Problem> {
     for (id, settings) in &config.plugins {
-        settings.limits.validate().map_err(|error| {
-            Problem::new(
-                format!(
-                    "plugins.{id}.limits.{}",
-                    error.field.trim_start_matches("limits.")
-                ),
-                error.message,
-            )
-        })?;
+        let checked = settings.limits.validate();
+        checked.map_err(|error| Problem::from(error).under(&format!("plugins.{id}")))?;
     }
     Ok(InstalledPlugins::shared(plugins.installed(config)))
 }

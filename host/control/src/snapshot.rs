@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::bail;
 use sandgate_gateway::Organisation;
-use sandgate_gateway::config::expand::skills;
+use sandgate_gateway::config::expand::{http_tools, skills};
 use sandgate_gateway::config::{Problem, Source};
 use sandgate_store::{KeyHash, Role, hash_key};
 
@@ -52,13 +52,8 @@ impl Snapshot {
                 .into_iter()
                 .partition(is_awaited);
         if !problems.is_empty() {
-            bail!(
-                problems
-                    .iter()
-                    .map(Problem::to_string)
-                    .collect::<Vec<_>>()
-                    .join("\n")
-            );
+            let lines: Vec<_> = problems.iter().map(Problem::to_string).collect();
+            bail!(lines.join("\n"));
         }
         let mut snapshot = Self {
             warnings: (distrusted.into_values())
@@ -115,12 +110,8 @@ impl Snapshot {
         for caller in &tenant.callers {
             self.callers.insert(caller.hash, caller.clone());
         }
-        for key in tenant
-            .stored
-            .keys
-            .iter()
-            .filter(|key| key.role == Role::Admin)
-        {
+        let keys = &tenant.stored.keys;
+        for key in keys.iter().filter(|key| key.role == Role::Admin) {
             let (org, key_id) = (org.clone(), key.id.as_str().into());
             self.admins.insert(key.hash, Admin { org, key_id });
         }
@@ -159,54 +150,36 @@ impl Snapshot {
 fn file_problems(operator: &Operator, organisation: &Organisation) -> Vec<Problem> {
     let (config, catalogue) = (&operator.config, &organisation.catalogue);
     let mut problems = Vec::new();
+    let mut add = |place: String, found: Vec<Problem>| {
+        problems.extend(found.into_iter().map(|problem| problem.under(&place)));
+    };
     for (index, key) in config.keys.iter().enumerate() {
         if key.trim().is_empty() || key.trim().contains(char::is_control) {
-            problems.push(Problem::new(
-                format!("keys[{index}]"),
-                "must be printable text, and not empty",
-            ));
+            let problem = Problem::new("", "must be printable text, and not empty");
+            add(format!("keys[{index}]"), vec![problem]);
         }
     }
     for id in config.plugins.keys() {
-        problems.extend(
-            catalogue
-                .installed(id)
-                .err()
-                .map(|problem| problem.under(&format!("plugins.{id}"))),
-        );
+        let missing = catalogue.installed(id).err();
+        add(format!("plugins.{id}"), Vec::from_iter(missing));
     }
-    for (id, setting) in catalogue
-        .tools
-        .iter()
-        .filter(|(id, _)| config.tools.contains_key(*id))
-    {
-        let unusable = catalogue.tool_source(id, setting.clone()).err();
-        let found = (unusable.into_iter()).chain(catalogue.unknown_settings(id, &setting.config));
-        problems.extend(found.map(|problem| problem.under(&format!("tools.{id}"))));
+    let tools = catalogue.tools.iter();
+    for (id, setting) in tools.filter(|(id, _)| config.tools.contains_key(*id)) {
+        let mut found = Vec::from_iter(catalogue.tool_source(id, setting.clone()).err());
+        found.extend(catalogue.unknown_settings(id, &setting.config));
+        add(format!("tools.{id}"), found);
     }
     let mut tool_names: HashSet<_> = config.tools.keys().collect();
     for (index, tool) in config.http_tools.iter().enumerate() {
         let checked = match tool_names.insert(&tool.name) {
-            true => sandgate_gateway::config::expand::http_tools::check_in(
-                tool,
-                catalogue,
-                Source::File,
-            ),
+            true => http_tools::check_in(tool, catalogue, Source::File),
             false => Err(Problem::new("name", "another tool has this name")),
         };
-        problems.extend(
-            checked
-                .err()
-                .map(|it| it.under(&format!("httpTools[{index}]"))),
-        );
+        add(format!("httpTools[{index}]"), Vec::from_iter(checked.err()));
     }
     let mut names = HashSet::new();
-    for (index, entry) in organisation
-        .gateways
-        .iter()
-        .take(config.gateways.len())
-        .enumerate()
-    {
+    let in_file = organisation.gateways.iter().take(config.gateways.len());
+    for (index, entry) in in_file.enumerate() {
         let mut found = entry.gateway.as_ref().map_or_else(
             |problem| vec![problem.clone()],
             |gateway| gateway.unusable_tools.clone(),
@@ -215,16 +188,10 @@ fn file_problems(operator: &Operator, organisation: &Organisation) -> Vec<Proble
         found.retain(|problem| !skills::is_missing(problem));
         found.extend_from_slice(&entry.ignored);
         if !names.insert(&entry.name) {
-            found.push(Problem::new(
-                "name",
-                format!("another gateway is already named `{}`", entry.name),
-            ));
+            let why = format!("another gateway is already named `{}`", entry.name);
+            found.push(Problem::new("name", why));
         }
-        problems.extend(
-            found
-                .into_iter()
-                .map(|problem| problem.under(&format!("gateways[{index}]"))),
-        );
+        add(format!("gateways[{index}]"), found);
     }
     problems
 }

@@ -80,14 +80,7 @@ fn operator_key(data: &Path, location: &Location) -> anyhow::Result<String> {
         tracing::warn!("without {ADMIN_KEY}, the operator's key is good on this node only");
     }
     let path = data.join("admin.key");
-    let key = match private_file::read_key(&path)? {
-        Some(key) => key,
-        None => {
-            let key = private_file::generate_key("sg-operator-")?;
-            private_file::write_key(&path, &key)?;
-            key
-        }
-    };
+    let key = private_file::read_or_create_key(&path, "sg-operator-")?;
     tracing::info!("the operator's key is in {}", path.display());
     Ok(key)
 }

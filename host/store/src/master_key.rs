@@ -83,17 +83,9 @@ pub(crate) async fn initialise(
     location: &Location,
     given: Option<&str>,
 ) -> Result<Keyring> {
-    let file = key_file(location);
     let key = match given {
         Some(key) => key.to_owned(),
-        None => match read_key(&file)? {
-            Some(key) => key,
-            None => {
-                let key = generate_key("")?;
-                write_key(&file, &key)?;
-                key
-            }
-        },
+        None => private_file::read_or_create_key(&key_file(location), "")?,
     };
     let keyring = Keyring::generate()?;
     let statement = sqlx::query("INSERT INTO keyring VALUES (1, $1)").bind(keyring.wrap(&key)?);

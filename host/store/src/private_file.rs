@@ -31,6 +31,15 @@ pub fn read_key(path: &Path) -> Result<Option<String>> {
     }
 }
 
+/// The key in a file, or a new one that is on disk by the time it is returned.
+pub fn read_or_create_key(path: &Path, prefix: &str) -> Result<String> {
+    if let Some(key) = read_key(path)? {
+        return Ok(key);
+    }
+    let key = generate_key(prefix)?;
+    write_key(path, &key).map(|()| key)
+}
+
 pub fn write_key(path: &Path, key: &str) -> Result<()> {
     let partial = with_suffix(path, ".partial");
     let mut file = open(&partial)?;

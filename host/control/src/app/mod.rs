@@ -45,12 +45,9 @@ impl App {
         self.apply_snapshot();
         // Under the lock, so that no plugin can take a freed id first.
         tokio::task::block_in_place(|| {
-            let (root, operator) = (&next.operator.runtime.directory_root, &previous.operator);
-            erase_for_removed(
-                root,
-                &operator.sources.stored,
-                &next.operator.sources.stored,
-            );
+            let root = &next.operator.runtime.directory_root;
+            let (old, new) = (&previous.operator.sources, &next.operator.sources);
+            erase_for_removed(root, &old.stored, &new.stored);
             for old in previous.tenants() {
                 if let Some(new) = next.tenant(old.id()) {
                     let (old, new) = (&old.stored.catalogue, &new.stored.catalogue);
@@ -95,11 +92,8 @@ impl App {
     pub fn serve_plugins(&self, plugins: Plugins, lock: &ConfigLock) {
         let before = self.snapshot.load_full();
         let next = tokio::task::block_in_place(|| before.with_plugins(plugins));
-        for warning in next
-            .warnings
-            .iter()
-            .filter(|it| !before.warnings.contains(it))
-        {
+        let is_new = |warning: &&String| !before.warnings.contains(warning);
+        for warning in next.warnings.iter().filter(is_new) {
             tracing::warn!("{warning}");
         }
         self.publish(next, lock);
@@ -131,10 +125,7 @@ impl App {
     /// Compiles the plugins that gateways use, so that no first request has to wait for it.
     pub fn compile_ahead(&self) {
         let snapshot = self.snapshot.load();
-        let gateways = snapshot
-            .tenants()
-            .flat_map(|tenant| &tenant.organisation.gateways)
-            .filter_map(|entry| entry.gateway.as_ref().ok());
+        let gateways = snapshot.tenants().flat_map(|tenant| tenant.serving());
         let mut used: Vec<_> = gateways
             .flat_map(|gateway| gateway.bindings())
             .map(|binding| binding.plugin().clone())
@@ -166,9 +157,8 @@ pub(crate) fn build(
     let snapshot = Snapshot::build(Operator::new(resources, config, plugins, previous)?, stored)?;
     let server = &snapshot.operator.config.server;
     resources.sandbox.limit_memory(server.plugin_memory_bytes());
-    snapshot
-        .warnings
-        .iter()
-        .for_each(|warning| tracing::warn!("{warning}"));
+    for warning in &snapshot.warnings {
+        tracing::warn!("{warning}");
+    }
     Ok(snapshot)
 }

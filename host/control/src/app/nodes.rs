@@ -29,6 +29,7 @@ pub struct ConfigLock {
 }
 
 /// How far this node has caught up with the changes in the store.
+#[derive(Default)]
 pub struct SyncState {
     revision: AtomicI64,
     /// How often it has lost the database, which may have come back in an earlier state.
@@ -40,7 +41,7 @@ pub struct SyncState {
     pub(crate) reconnected: Notify,
     pub(crate) cut_off_at: Mutex<Option<Instant>>,
     /// When a request last made this node check for changes. It is locked during a check.
-    asked_at: tokio::sync::Mutex<Instant>,
+    asked_at: tokio::sync::Mutex<Option<Instant>>,
 }
 
 impl SyncState {
@@ -48,13 +49,7 @@ impl SyncState {
     pub async fn begin(store: &Store) -> Result<Self> {
         Ok(Self {
             revision: AtomicI64::new(store.revision().await?),
-            disconnects: AtomicU64::new(0),
-            handled_disconnects: AtomicU64::new(0),
-            has_listened: AtomicBool::new(false),
-            changed: Notify::new(),
-            reconnected: Notify::new(),
-            cut_off_at: Mutex::default(),
-            asked_at: tokio::sync::Mutex::new(Instant::now()),
+            ..Self::default()
         })
     }
 
@@ -99,7 +94,7 @@ impl App {
     /// Extends a local lock to all nodes, and catches up with their changes.
     pub(crate) async fn extend_lock(&self, lock: &mut ConfigLock) -> Result<()> {
         lock.everywhere = Some(self.storage.store.lock_changes().await?);
-        self.catch_up(lock).await
+        nodes::within(CATCH_UP_TIME, self.read_changes(lock)).await
     }
 
     /// Lets a request see what has been acknowledged on another node, if the database answers.
@@ -112,10 +107,10 @@ impl App {
         let ask = async {
             let mut asked_at = self.sync.asked_at.lock().await;
             let now = Instant::now();
-            if *asked_at <= arrived_at {
+            if *asked_at <= Some(arrived_at) {
                 self.catch_up_to(self.storage.store.revision().await?)
                     .await?;
-                *asked_at = now;
+                *asked_at = Some(now);
             }
             Result::<()>::Ok(())
         };
@@ -128,10 +123,6 @@ impl App {
         }
         let read = async { self.read_changes(&self.lock_config_locally().await).await };
         nodes::within(CATCH_UP_TIME, read).await
-    }
-
-    async fn catch_up(&self, lock: &ConfigLock) -> Result<()> {
-        nodes::within(CATCH_UP_TIME, self.read_changes(lock)).await
     }
 
     async fn read_changes(&self, lock: &ConfigLock) -> Result<()> {

@@ -195,13 +195,8 @@ impl Config {
             environment::expand(&mut tree, "")?;
             let (mut config, unknown) = typed::from_value::<Self>(&tree)?;
             if !unknown.is_empty() {
-                bail!(
-                    unknown
-                        .iter()
-                        .map(ToString::to_string)
-                        .collect::<Vec<_>>()
-                        .join("\n")
-                );
+                let lines: Vec<_> = unknown.iter().map(ToString::to_string).collect();
+                bail!(lines.join("\n"));
             }
             config.written = written;
             config.anchor_paths(path.parent().unwrap_or(path));

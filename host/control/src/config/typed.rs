@@ -107,13 +107,8 @@ pub fn from_value<T: DeserializeOwned + JsonSchema>(
         schemars::schema_for!(T).to_value()
     };
     if paths.len() > MAX_UNKNOWN_KEYS {
-        let first = paths
-            .first()
-            .map(|path| describe(&schema, path).to_string());
-        let why = format!(
-            "over {MAX_UNKNOWN_KEYS} keys are unknown, such as {}",
-            first.unwrap_or_default()
-        );
+        let first = describe(&schema, &paths[0]);
+        let why = format!("over {MAX_UNKNOWN_KEYS} keys are unknown, such as {first}");
         return Err(Problem::new("", why));
     }
     let unknown: Vec<_> = paths.iter().map(|path| describe(&schema, path)).collect();

@@ -28,14 +28,12 @@ pub fn scan(folder: &Path) -> anyhow::Result<BTreeMap<String, Stamp>> {
             return None;
         }
         let file = entry.path().metadata().ok().filter(Metadata::is_file)?;
-        Some((
-            name,
-            Stamp {
-                inode: file.ino(),
-                size: file.size(),
-                changed: (file.ctime(), file.ctime_nsec()),
-            },
-        ))
+        let stamp = Stamp {
+            inode: file.ino(),
+            size: file.size(),
+            changed: (file.ctime(), file.ctime_nsec()),
+        };
+        Some((name, stamp))
     };
     Ok(entries.flatten().filter_map(stamped).collect())
 }

@@ -19,9 +19,7 @@ pub type Amounts = [f64; 3];
 pub struct Rates {
     /// Leaky buckets, each drained at its per-minute limit. Tokens and fuel are known only
     /// afterwards, so they can overshoot, and then take longer to drain.
-    requests: f64,
-    tokens: f64,
-    fuel: f64,
+    used: Amounts,
     drained_at: Instant,
     open: u64,
 }
@@ -29,27 +27,18 @@ pub struct Rates {
 impl Rates {
     pub fn new(now: Instant) -> Self {
         Self {
-            requests: 0.0,
-            tokens: 0.0,
-            fuel: 0.0,
+            used: Amounts::default(),
             drained_at: now,
             open: 0,
         }
     }
 
     fn levels(&mut self, limits: &Limits) -> [(&'static str, Option<NonZeroU64>, &mut f64); 3] {
+        let [requests, tokens, fuel] = &mut self.used;
         [
-            (
-                "requestsPerMinute",
-                limits.requests_per_minute,
-                &mut self.requests,
-            ),
-            (
-                "tokensPerMinute",
-                limits.tokens_per_minute,
-                &mut self.tokens,
-            ),
-            ("fuelPerMinute", limits.fuel_per_minute, &mut self.fuel),
+            ("requestsPerMinute", limits.requests_per_minute, requests),
+            ("tokensPerMinute", limits.tokens_per_minute, tokens),
+            ("fuelPerMinute", limits.fuel_per_minute, fuel),
         ]
     }
 
@@ -101,8 +90,8 @@ impl Rates {
         let reached = self
             .overflowing(limits)
             .into_iter()
-            .flatten()
-            .chain(crowded);
+            .chain([crowded])
+            .flatten();
         reached.max_by_key(|it| it.retry_seconds)
     }
 
@@ -125,14 +114,16 @@ impl Rates {
     }
 
     pub fn begin(&mut self) {
-        self.requests += 1.0;
+        let [requests, ..] = &mut self.used;
+        *requests += 1.0;
         self.open += 1;
     }
 
     pub fn spend(&mut self, limits: &Limits, tokens: u64, fuel: u64, now: Instant) {
         self.drain(limits, now);
-        self.tokens += tokens as f64;
-        self.fuel += fuel as f64;
+        let [_, used_tokens, used_fuel] = &mut self.used;
+        *used_tokens += tokens as f64;
+        *used_fuel += fuel as f64;
     }
 
     pub fn end(&mut self) {

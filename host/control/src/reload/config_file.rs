@@ -9,7 +9,7 @@ use sandgate_store::{DEFAULT_ORG, Document, Names};
 
 use crate::app::{App, build};
 use crate::config::{self, Config};
-use crate::plugins::Plugins;
+use crate::plugins::{LoadedPlugin, Plugins};
 use crate::upgrades::AllSettings;
 
 /// Polling also sees a file that is replaced by a rename or through a symlink, as in Kubernetes.
@@ -70,12 +70,8 @@ impl App {
     async fn reload(&self, path: &Path, bytes: &[u8]) -> anyhow::Result<()> {
         let mut lock = self.lock_config_locally().await;
         // Only an upgrade that waits can lead to a write, so a reload needs no database otherwise.
-        if self
-            .plugins()
-            .stored
-            .values()
-            .any(|it| it.pending.is_some())
-        {
+        let is_waiting = |loaded: &LoadedPlugin| loaded.pending.is_some();
+        if self.plugins().stored.values().any(is_waiting) {
             self.extend_lock(&mut lock).await?;
         }
         let (previous, before) = (self.snapshot.load_full(), self.plugins());
@@ -86,13 +82,8 @@ impl App {
                 config: &config,
                 ..previous.all_settings()
             });
-            build(
-                &self.resources,
-                config,
-                &plugins,
-                Some(&previous.operator),
-                previous.stored(),
-            )
+            let (operator, stored) = (Some(&*previous.operator), previous.stored());
+            build(&self.resources, config, &plugins, operator, stored)
         })?;
         self.storage
             .library

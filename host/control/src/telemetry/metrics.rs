@@ -145,16 +145,13 @@ impl Collector for Tables {
             }
             Ok(())
         };
-        counter("input_tokens", "Tokens that models read.", |it| {
-            it.input_tokens
-        })?;
-        counter("output_tokens", "Tokens that models wrote.", |it| {
-            it.output_tokens
-        })?;
+        let help = "Tokens that models read.";
+        counter("input_tokens", help, |it| it.input_tokens)?;
+        let help = "Tokens that models wrote.";
+        counter("output_tokens", help, |it| it.output_tokens)?;
         counter("fuel", "Fuel that plugins used.", |it| it.fuel)?;
-        counter("denials", "What the sandbox refused to plugins.", |it| {
-            it.denials
-        })?;
+        let help = "What the sandbox refused to plugins.";
+        counter("denials", help, |it| it.denials)?;
         background_tasks(&mut page)
     }
 }

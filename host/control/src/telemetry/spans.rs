@@ -67,13 +67,8 @@ impl Trace {
             span
         };
         let steps = record.steps.iter().map(|it| {
-            span(
-                fastrand::u64(1..),
-                Some(root),
-                it.start_ms,
-                it.duration_ms,
-                step(it, record),
-            )
+            let (id, fields) = (fastrand::u64(1..), step(it, record));
+            span(id, Some(root), it.start_ms, it.duration_ms, fields)
         });
         let whole = span(root, self.parent, 0.0, record.duration_ms, request(record));
         std::iter::once(whole).chain(steps).collect()

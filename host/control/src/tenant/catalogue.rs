@@ -69,10 +69,8 @@ pub fn build(operator: &Operator, stored: &StoredOrg) -> Catalogue {
 
 /// The tools that the file enables by naming them in a gateway.
 pub fn named_in_file(operator: &Operator, org: &str) -> BTreeSet<String> {
-    let gateways = operator
-        .file_for(org)
-        .into_iter()
-        .flat_map(|file| &file.gateways);
+    let file = operator.file_for(org);
+    let gateways = file.iter().flat_map(|file| &file.gateways);
     let named = gateways.flat_map(|gateway| expand::catalogue_tools(&gateway.parameters));
     named.map(|(_, tool)| tool.id.clone()).collect()
 }

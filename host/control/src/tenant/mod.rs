@@ -49,11 +49,8 @@ impl Tenant {
             .collect();
 
         let mut entries = Vec::new();
-        for gateway in operator
-            .file_for(&stored.org.id)
-            .iter()
-            .flat_map(|file| &file.gateways)
-        {
+        let file = operator.file_for(&stored.org.id);
+        for gateway in file.iter().flat_map(|file| &file.gateways) {
             let id = file_gateway_id(&gateway.name);
             entries.push(built(&id).unwrap_or_else(|| {
                 let spec = GatewaySpec {
@@ -67,23 +64,16 @@ impl Tenant {
         }
         for document in &stored.gateways {
             let unchanged = old_documents.get(&document.id) == Some(&document);
-            entries.push(
-                built(&document.id)
-                    .filter(|_| unchanged)
-                    .unwrap_or_else(|| {
-                        let entry = stored_gateway(document, &catalogue);
-                        if let Err(problem) = &entry.gateway {
-                            let (org, problem) = (&stored.org.id, problem.to_string());
-                            tracing::warn!(
-                                org,
-                                gateway = entry.name,
-                                problem,
-                                "a gateway cannot serve"
-                            );
-                        }
-                        entry
-                    }),
-            );
+            let kept = built(&document.id).filter(|_| unchanged);
+            entries.push(kept.unwrap_or_else(|| {
+                let entry = stored_gateway(document, &catalogue);
+                if let Err(problem) = &entry.gateway {
+                    let (org, gateway) = (&stored.org.id, &entry.name);
+                    let problem = problem.to_string();
+                    tracing::warn!(org, gateway, problem, "a gateway cannot serve");
+                }
+                entry
+            }));
         }
         warm_hook_key(&catalogue, &entries);
         Self {
@@ -141,29 +131,23 @@ pub fn stored_gateway(document: &Document, catalogue: &Arc<Catalogue>) -> Gatewa
     };
     match parameters {
         Ok((parameters, unknown)) => {
-            let source = Source::Api;
-            let mut entry = GatewayEntry::build(
-                &GatewaySpec {
-                    id,
-                    name,
-                    parameters,
-                    source,
-                },
-                catalogue,
-            );
+            let spec = GatewaySpec {
+                id,
+                name,
+                parameters,
+                source: Source::Api,
+            };
+            let mut entry = GatewayEntry::build(&spec, catalogue);
             let unknown = unknown.iter().map(|key| key.problem().under("parameters"));
             entry.ignored.extend(unknown);
             entry
         }
-        Err(problem) => {
-            let gateway = Err(problem.under("parameters"));
-            GatewayEntry {
-                id,
-                name,
-                gateway,
-                ignored: Vec::new(),
-            }
-        }
+        Err(problem) => GatewayEntry {
+            id,
+            name,
+            gateway: Err(problem.under("parameters")),
+            ignored: Vec::new(),
+        },
     }
 }
 

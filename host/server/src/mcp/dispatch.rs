@@ -21,12 +21,8 @@ pub fn single(message: Bytes) -> Replies {
 }
 
 /// The response, unless the request was cancelled.
-pub async fn last(mut replies: Replies) -> Option<Bytes> {
-    let mut last = None;
-    while let Some(message) = replies.next().await {
-        last = Some(message);
-    }
-    last
+pub async fn last(replies: Replies) -> Option<Bytes> {
+    replies.fold(None, |_, message| ready(Some(message))).await
 }
 
 /// Requests under way, by client and id.

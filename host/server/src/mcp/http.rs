@@ -26,18 +26,12 @@ const MAX_SESSION_BYTES: usize = 128;
 
 pub fn route() -> MethodRouter<Arc<App>> {
     let in_flight = InFlight::default();
-    any(
-        move |State(app): State<Arc<App>>,
-              Path(gateway): Path<String>,
-              request: axum::extract::Request| {
-            serve(app, gateway, request, in_flight.clone())
-        },
-    )
+    any(move |app, gateway, request| serve(app, gateway, request, in_flight.clone()))
 }
 
 async fn serve(
-    app: Arc<App>,
-    gateway: String,
+    State(app): State<Arc<App>>,
+    Path(gateway): Path<String>,
     request: axum::extract::Request,
     in_flight: InFlight,
 ) -> Response {

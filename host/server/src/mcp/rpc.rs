@@ -82,10 +82,8 @@ impl Message {
         let mut fields = match Object::parse(&raw) {
             Ok(fields) => fields,
             Err(problem) => {
-                return Self::Invalid(match serde_json::from_slice::<IgnoredAny>(&raw) {
-                    Ok(_) => invalid(problem),
-                    Err(error) => unreadable(error),
-                });
+                let error = serde_json::from_slice::<IgnoredAny>(&raw).err();
+                return Self::Invalid(error.map_or_else(|| invalid(problem), unreadable));
             }
         };
         let id = token(&fields, "id");
