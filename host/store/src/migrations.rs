@@ -74,15 +74,14 @@ pub(crate) async fn advance(
         (version BIGINT PRIMARY KEY, applied_at BIGINT NOT NULL)";
     connection.execute(versions).await?;
     for version in from + 1..=to {
-        let sql = match (&MIGRATIONS[version as usize - 1], engine) {
-            (Migration::Both(sql), Engine::Sqlite) => Some((*sql).to_owned()),
-            (Migration::Postgres(_), Engine::Sqlite) => None,
-            (Migration::Both(sql) | Migration::Postgres(sql), Engine::Postgres) => {
-                Some(for_postgres(sql))
+        match (&MIGRATIONS[version as usize - 1], engine) {
+            (Migration::Postgres(_), Engine::Sqlite) => {}
+            (Migration::Both(sql), Engine::Sqlite) => {
+                connection.execute(*sql).await?;
             }
-        };
-        if let Some(sql) = sql {
-            connection.execute(AssertSqlSafe(sql)).await?;
+            (Migration::Both(sql) | Migration::Postgres(sql), Engine::Postgres) => {
+                connection.execute(AssertSqlSafe(for_postgres(sql))).await?;
+            }
         }
         sqlx::query("INSERT INTO schema_versions VALUES ($1, $2)")
             .bind(version)

@@ -30,24 +30,15 @@ impl Store {
     }
 
     pub async fn org(&self, id: &str) -> Result<Option<Org>> {
-        let query =
-            sqlx::query("SELECT * FROM orgs WHERE id = $1 AND id NOT IN (SELECT id FROM removals)")
-                .bind(id);
-        self.database
-            .load(query)
-            .await?
-            .first()
-            .map(org)
-            .transpose()
+        let sql = "SELECT * FROM orgs WHERE id = $1 AND id NOT IN (SELECT id FROM removals)";
+        let rows = self.database.load(sqlx::query(sql).bind(id)).await?;
+        rows.first().map(org).transpose()
     }
 
     pub(crate) async fn ensure_default_org(&self) -> Result<()> {
-        let insert =
-            sqlx::query("INSERT INTO orgs VALUES ($1, $1, '{}', $2) ON CONFLICT DO NOTHING");
-        self.database
-            .execute(insert.bind(DEFAULT_ORG).bind(now()))
-            .await
-            .map(drop)
+        let sql = "INSERT INTO orgs VALUES ($1, $1, '{}', $2) ON CONFLICT DO NOTHING";
+        let insert = sqlx::query(sql).bind(DEFAULT_ORG).bind(now());
+        self.database.execute(insert).await.map(drop)
     }
 }
 

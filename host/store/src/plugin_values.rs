@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use sqlx::{Any, AnyConnection, Row, Transaction};
 
-use crate::database::now;
+use crate::database::{Statement, now};
 use crate::error::Result;
 use crate::seal::Place;
 use crate::{Store, hash_key};
@@ -26,9 +26,18 @@ pub struct ValueKey<'a> {
     pub key: &'a str,
 }
 
-impl ValueKey<'_> {
-    fn hash(self) -> Vec<u8> {
-        hash_key(self.key.as_bytes()).to_vec()
+impl<'a> ValueKey<'a> {
+    /// A statement whose first three parameters are the organisation, the plugin and the key's hash.
+    fn query(self, sql: &'static str) -> Statement<'a> {
+        let hash = hash_key(self.key.as_bytes()).to_vec();
+        sqlx::query(sql).bind(self.org).bind(self.plugin).bind(hash)
+    }
+
+    /// The value's row, unless it has expired by `now`.
+    fn find(self, now: i64) -> Statement<'a> {
+        let sql = "SELECT idle, expires_at, sealed FROM plugin_values \
+                   WHERE org = $1 AND plugin = $2 AND key_hash = $3 AND expires_at > $4";
+        self.query(sql).bind(now)
     }
 
     /// The lock under which a plugin's values are written.
@@ -49,16 +58,7 @@ impl Store {
     /// Reads a value, and starts its idle time anew. A damaged one counts as absent.
     pub async fn plugin_value(&self, key: ValueKey<'_>) -> Result<Option<Vec<u8>>> {
         let now = now();
-        let found = sqlx::query(
-            "SELECT idle, expires_at, sealed FROM plugin_values \
-             WHERE org = $1 AND plugin = $2 AND key_hash = $3 AND expires_at > $4",
-        )
-        .bind(key.org)
-        .bind(key.plugin)
-        .bind(key.hash())
-        .bind(now)
-        .fetch_optional(&self.database.readers)
-        .await?;
+        let found = key.find(now).fetch_optional(&self.database.readers).await?;
         let Some(row) = found else { return Ok(None) };
         let sealed: &[u8] = row.try_get("sealed")?;
         let Ok(value) = key.at_place(|place| self.keyring.open(place, sealed)) else {
@@ -71,15 +71,11 @@ impl Store {
         };
         let (idle, expires_at): (i64, i64) = (row.try_get("idle")?, row.try_get("expires_at")?);
         if expires_at < now + idle {
-            let statement = sqlx::query(
+            let renew = key.query(
                 "UPDATE plugin_values SET expires_at = idle + $4 \
                  WHERE org = $1 AND plugin = $2 AND key_hash = $3",
-            )
-            .bind(key.org)
-            .bind(key.plugin)
-            .bind(key.hash())
-            .bind(now + GRACE);
-            self.database.execute(statement).await?;
+            );
+            self.database.execute(renew.bind(now + GRACE)).await?;
         }
         Ok(Some(value))
     }
@@ -107,16 +103,10 @@ impl Store {
         change: impl FnOnce(Option<Vec<u8>>) -> Vec<u8>,
     ) -> Result<Option<Vec<u8>>> {
         let mut transaction = self.database.write_alone(&key.lock_name()).await?;
-        let present: Option<Vec<u8>> = sqlx::query_scalar(
-            "SELECT sealed FROM plugin_values \
-             WHERE org = $1 AND plugin = $2 AND key_hash = $3 AND expires_at > $4",
-        )
-        .bind(key.org)
-        .bind(key.plugin)
-        .bind(key.hash())
-        .bind(now())
-        .fetch_optional(&mut *transaction)
-        .await?;
+        let row = key.find(now()).fetch_optional(&mut *transaction).await?;
+        let present = row
+            .map(|row| row.try_get::<Vec<u8>, _>("sealed"))
+            .transpose()?;
         let open = |sealed: Vec<u8>| key.at_place(|place| self.keyring.open(place, &sealed)).ok();
         let value = change(present.and_then(open));
         let sealed = key.at_place(|place| self.keyring.seal(place, &value))?;
@@ -166,24 +156,17 @@ async fn replace(
     quota: u32,
 ) -> Result<bool> {
     let (size, idle) = (length as i64 + ROW_BYTES, i64::from(idle_days) * DAY);
-    let replaced: Option<i64> = sqlx::query_scalar(
+    let delete = key.query(
         "DELETE FROM plugin_values WHERE org = $1 AND plugin = $2 AND key_hash = $3 \
-             RETURNING size",
-    )
-    .bind(key.org)
-    .bind(key.plugin)
-    .bind(key.hash())
-    .fetch_optional(&mut *transaction)
-    .await?;
-    let growth = size - replaced.unwrap_or(0);
+         RETURNING size",
+    );
+    let replaced = delete.fetch_optional(&mut *transaction).await?;
+    let growth = size - replaced.map_or(Ok(0), |row| row.try_get::<i64, _>(0))?;
     if add_to_total(&mut transaction, key.org, key.plugin, growth).await? > i64::from(quota) {
         transaction.rollback().await?;
         return Ok(false);
     }
-    sqlx::query("INSERT INTO plugin_values VALUES ($1, $2, $3, $4, $5, $6, $7)")
-        .bind(key.org)
-        .bind(key.plugin)
-        .bind(key.hash())
+    key.query("INSERT INTO plugin_values VALUES ($1, $2, $3, $4, $5, $6, $7)")
         .bind(size)
         .bind(idle)
         .bind(now() + idle + GRACE)

@@ -2,7 +2,7 @@ use sqlx::any::AnyRow;
 use sqlx::{AssertSqlSafe, Row};
 
 use super::{Draft, StoredDocument};
-use crate::database::{Engine, json, time};
+use crate::database::{Engine, Statement, json, time};
 use crate::error::Result;
 use crate::{Page, Store, Window};
 
@@ -72,28 +72,21 @@ impl Store {
         conditions: &[Condition],
         window: Window,
     ) -> Result<Page<StoredDocument>> {
-        let clauses = conditions
-            .iter()
-            .zip(2..)
-            .map(|(condition, number)| condition.sql(self.database.engine, number));
-        let (clauses, values): (Vec<_>, Vec<_>) = clauses.unzip();
-        let filter: String = clauses
-            .iter()
-            .flat_map(|clause| [" AND ", clause.as_str()])
-            .collect();
+        let (engine, mut filter, mut values) = (self.database.engine, String::new(), Vec::new());
+        for (condition, number) in conditions.iter().zip(2..) {
+            let (clause, value) = condition.sql(engine, number);
+            filter += &format!(" AND {clause}");
+            values.push(value);
+        }
         let sql = format!(
             "SELECT {COLUMNS}, substr(contents, 1, {PREVIEW_CHARS}) AS preview \
              FROM collection_documents WHERE collection = $1{filter} ORDER BY id {}",
             window.sql()
         );
         let query = sqlx::query(AssertSqlSafe(sql)).bind(collection);
-        let query = values
-            .into_iter()
-            .fold(query, |query, value| query.bind(value));
+        let query = values.into_iter().fold(query, Statement::bind);
         let rows = query.fetch_all(&self.database.readers).await?;
-        let entries = rows
-            .iter()
-            .map(|row| entry_with(self.database.engine, row, "preview"));
+        let entries = rows.iter().map(|row| entry_with(engine, row, "preview"));
         Ok(window.page(entries.collect::<Result<_>>()?))
     }
 

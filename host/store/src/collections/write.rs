@@ -129,9 +129,8 @@ impl Change {
                 "DELETE FROM collection_documents WHERE id IN {}",
                 self.engine.placeholders(1, ids.len())
             );
-            let query = ids
-                .iter()
-                .fold(sqlx::query(AssertSqlSafe(sql)), |query, id| query.bind(id));
+            let query = sqlx::query(AssertSqlSafe(sql));
+            let query = ids.iter().fold(query, |query, id| query.bind(id));
             query.execute(&mut *self.transaction).await?;
         }
         add_to_count(&mut self.transaction, collection, -(ids.len() as i64)).await?;

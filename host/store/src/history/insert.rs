@@ -35,7 +35,7 @@ impl Store {
         let mut entries: Vec<&E> = entries.iter().collect();
         entries.sort_by(|a, b| a.org().cmp(b.org()));
         for chunk in chunks(&entries) {
-            let mut query = insert(engine, "requests", chunk.len(), 6, "");
+            let mut query = insert(engine, "requests", chunk.len(), "");
             for &entry in chunk {
                 post(&mut postings, seq, entry);
                 query = query
@@ -108,7 +108,7 @@ async fn write_postings(
     }
     rows.sort_unstable_by_key(|&(org, term, block, _)| (org, term, block));
     for chunk in chunks(&rows) {
-        let mut query = insert(engine, "request_terms", chunk.len(), 6, MERGE);
+        let mut query = insert(engine, "request_terms", chunk.len(), MERGE);
         for &(org, term, block, posting) in chunk {
             query = query
                 .bind(org)
@@ -123,17 +123,11 @@ async fn write_postings(
     Ok(())
 }
 
-fn insert(
-    engine: Engine,
-    table: &str,
-    rows: usize,
-    columns: usize,
-    tail: &str,
-) -> Statement<'static> {
-    let values = engine.placeholders(rows, columns);
-    sqlx::query(AssertSqlSafe(format!(
-        "INSERT INTO {table} VALUES {values} {tail}"
-    )))
+/// For either table of the history: both have six columns.
+fn insert(engine: Engine, table: &str, rows: usize, tail: &str) -> Statement<'static> {
+    let values = engine.placeholders(rows, 6);
+    let sql = format!("INSERT INTO {table} VALUES {values} {tail}");
+    sqlx::query(AssertSqlSafe(sql))
 }
 
 /// Pieces whose lengths are powers of two, so that a few prepared statements serve every batch.

@@ -81,6 +81,11 @@ fn bodies_place<'a>(org: &'a str, id: &'a str) -> Place<'a> {
     }
 }
 
+/// How many requests these blocks hold.
+fn count(blocks: &[(i64, i64)]) -> u64 {
+    blocks.iter().map(|it| u64::from(it.1.count_ones())).sum()
+}
+
 /// The numbers of the requests in these blocks, in order.
 fn numbers(blocks: &[(i64, i64)]) -> impl Iterator<Item = i64> {
     blocks.iter().flat_map(|&(block, mask)| {

@@ -63,16 +63,9 @@ impl Store {
             None => i64::MAX,
         };
         let (terms, (from, to)) = (filter.stored_terms(), filter.period());
-        let mut query = sqlx::query(AssertSqlSafe(search(
-            self.database.engine,
-            terms.len(),
-            window,
-        )))
-        .bind(org)
-        .bind(from)
-        .bind(to)
-        .bind(end / BLOCK)
-        .bind(end);
+        let sql = search(self.database.engine, terms.len(), window);
+        let mut query = sqlx::query(AssertSqlSafe(sql)).bind(org);
+        query = query.bind(from).bind(to).bind(end / BLOCK).bind(end);
         for term in terms {
             query = query.bind(term);
         }
@@ -107,42 +100,26 @@ impl Store {
     }
 }
 
-/// SQL that joins the blocks of further terms to those of the first, `t0`, and ANDs their masks.
-pub(super) struct Masks {
-    pub tables: String,
-    pub joins: String,
-    pub mask: String,
-}
-
-impl Masks {
-    /// `$1` is the organisation, and the terms are the parameters from `first` on.
-    pub fn of(terms: usize, first: usize) -> Self {
-        let (mut tables, mut joins, mut mask) =
-            (String::new(), String::new(), "t0.mask".to_owned());
-        for n in 1..terms {
-            tables += &format!(" CROSS JOIN request_terms t{n}");
-            joins += &format!(
-                " AND t{n}.org = $1 AND t{n}.term = ${} AND t{n}.block = t0.block + 0",
-                n + first
-            );
-            mask += &format!(" & t{n}.mask");
-        }
-        Self {
-            tables,
-            joins,
-            mask,
-        }
+/// SQL that joins the blocks of further terms to those of the first, `t0`: the tables, their
+/// conditions, and the AND of their masks. `$1` is the organisation, and the terms are the
+/// parameters from `first` on.
+pub(super) fn join_terms(terms: usize, first: usize) -> (String, String, String) {
+    let (mut tables, mut joins, mut mask) = (String::new(), String::new(), "t0.mask".to_owned());
+    for n in 1..terms {
+        tables += &format!(" CROSS JOIN request_terms t{n}");
+        joins += &format!(
+            " AND t{n}.org = $1 AND t{n}.term = ${} AND t{n}.block = t0.block + 0",
+            n + first
+        );
+        mask += &format!(" & t{n}.mask");
     }
+    (tables, joins, mask)
 }
 
 /// Walks the first term's blocks from the newest, and reads only requests whose bit every term
 /// has. `CROSS JOIN` holds SQLite to that order, and `+ 0` keeps it from scanning by `$5`.
 fn search(engine: Engine, terms: usize, window: Window) -> String {
-    let Masks {
-        tables,
-        joins,
-        mask,
-    } = Masks::of(terms, 6);
+    let (tables, joins, mask) = join_terms(terms, 6);
     let requests = match engine {
         Engine::Sqlite => "requests".to_owned(),
         // For a short period, it would rather compare each of its requests with each block.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{BLOCK, EVERY_REQUEST, LOCK, numbers};
+use super::{BLOCK, EVERY_REQUEST, LOCK, count, numbers};
 use crate::Store;
 use crate::database::now;
 use crate::error::Result;
@@ -57,9 +57,7 @@ impl Store {
         }
         let mut counts = Vec::new();
         for org in self.orgs_with_history().await? {
-            let blocks = self.blocks_of(&org, first).await?;
-            let count = blocks.iter().map(|(_, mask)| u64::from(mask.count_ones()));
-            counts.push((count.sum::<u64>(), org));
+            counts.push((count(&self.blocks_of(&org, first).await?), org));
         }
         // Smallest first, so that what one leaves of its share goes to the others.
         counts.sort();

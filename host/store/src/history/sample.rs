@@ -2,8 +2,8 @@
 
 use sqlx::{AssertSqlSafe, Row};
 
-use super::query::Masks;
-use super::{Filter, numbers};
+use super::query::join_terms;
+use super::{Filter, count, numbers};
 use crate::Store;
 use crate::error::Result;
 
@@ -21,11 +21,7 @@ impl Store {
     ) -> Result<usize> {
         let (from, to) = filter.period();
         let terms = filter.stored_terms();
-        let Masks {
-            tables,
-            joins,
-            mask,
-        } = Masks::of(terms.len(), 4);
+        let (tables, joins, mask) = join_terms(terms.len(), 4);
         let mut query = sqlx::query_as(AssertSqlSafe(format!(
             "SELECT t0.block AS block, {mask} AS mask FROM request_terms t0{tables} \
              WHERE t0.org = $1 AND t0.term = $4 AND t0.latest >= $2 AND t0.earliest < $3{joins} \
@@ -59,10 +55,7 @@ impl Store {
 /// One request from each run of `stride`, at a place that varies, so that periodic traffic does
 /// not bias the sample.
 fn pick(blocks: &[(i64, i64)], most: usize) -> (usize, Vec<String>) {
-    let count: usize = blocks
-        .iter()
-        .map(|(_, mask)| mask.count_ones() as usize)
-        .sum();
+    let count = count(blocks) as usize;
     let stride = count.div_ceil(most.max(1)).max(1);
     let place = |run: usize| ((run as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 33) as usize;
     let all = numbers(blocks).enumerate();
