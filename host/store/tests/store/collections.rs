@@ -39,16 +39,8 @@ async fn any_text_is_kept_and_only_ascii_case_is_ignored(folder: Folder) {
     assert_eq!(store.collections().await.unwrap()[0].context, ODD);
     let queued = store.queued_entries("shelf", "Embedder", 10).await.unwrap();
     let (id, _) = queued.iter().find(|(_, text)| text == ODD).unwrap();
-    assert_eq!(
-        store
-            .entry("shelf", id)
-            .await
-            .unwrap()
-            .unwrap()
-            .draft
-            .contents,
-        ODD
-    );
+    let entry = store.entry("shelf", id).await.unwrap().unwrap();
+    assert_eq!(entry.draft.contents, ODD);
     assert!(store.entry("shelf", "\0").await.unwrap().is_none());
     for (part, expected) in [
         ("Tide", &["1", "2"][..]),
@@ -58,10 +50,7 @@ async fn any_text_is_kept_and_only_ascii_case_is_ignored(folder: Folder) {
     ] {
         let filter = [Condition::TextPart(part.into())];
         let found = store.entries("shelf", &filter, ALL).await.unwrap().items;
-        let names: Vec<_> = found
-            .iter()
-            .map(|entry| entry.draft.name.as_str())
-            .collect();
+        let names: Vec<_> = found.iter().map(|it| it.draft.name.as_str()).collect();
         assert_eq!(names, expected, "{part}");
     }
 

@@ -28,8 +28,19 @@ async fn listed(store: &Store, org: &str, filter: &Filter, window: Window) -> Ve
     ids.map(str::to_owned).collect()
 }
 
+fn recent(org: &'static str) -> Request {
+    Request::new(org, Timestamp::now(), vec![])
+}
+
 async fn count(store: &Store, org: &str) -> usize {
     listed(store, org, &Filter::default(), ALL).await.len()
+}
+
+fn keep(max_requests: u64) -> Retention {
+    Retention {
+        max_age: DAY * 7,
+        max_requests,
+    }
 }
 
 fn some_terms(random: &mut Rng, percent: u8) -> Vec<(Field, String)> {
@@ -99,10 +110,6 @@ async fn retention_removes_by_age_and_by_count(folder: Folder) {
         .map(|n| aged(if n < 6000 { 9 } else { 1 }))
         .collect();
     store.add_requests(&requests).await.unwrap();
-    let keep = |max_requests| Retention {
-        max_age: DAY * 7,
-        max_requests,
-    };
     assert_eq!(store.prune_history(keep(u64::MAX)).await.unwrap(), 6000);
     assert_eq!(count(&store, "a").await, 300);
     assert_eq!(store.prune_history(keep(100)).await.unwrap(), 200);
@@ -112,13 +119,9 @@ async fn retention_removes_by_age_and_by_count(folder: Folder) {
 
 async fn past_the_count_whoever_has_most_loses_first(folder: Folder) {
     let store = folder.open().await;
-    let keep = |max_requests| Retention {
-        max_age: DAY,
-        max_requests,
-    };
     let mut newest = Vec::new();
     for (org, requests) in [("quiet", 10), ("busy", 150), ("flood", 1000)] {
-        let of_org = |_| Request::new(org, Timestamp::now(), vec![]);
+        let of_org = |_| recent(org);
         newest = (0..requests).map(of_org).collect();
         store.add_requests(&newest).await.unwrap();
     }
@@ -146,7 +149,7 @@ async fn one_organisation_cannot_fill_the_queue(folder: Folder) {
         for _ in 0..requests {
             writer.record(Request {
                 padding: 1 << 20,
-                ..Request::new(org, Timestamp::now(), vec![])
+                ..recent(org)
             });
         }
     }
@@ -157,7 +160,7 @@ async fn one_organisation_cannot_fill_the_queue(folder: Folder) {
 
 async fn erasing_one_organisation_leaves_the_others(folder: Folder) {
     let store = folder.open().await;
-    let of = |n: usize| Request::new(["a", "b"][n % 2], Timestamp::now(), vec![]);
+    let of = |n: usize| recent(["a", "b"][n % 2]);
     let requests: Vec<_> = (0..300).map(of).collect();
     store.add_requests(&requests).await.unwrap();
     store.erase_history("a").await.unwrap();
@@ -168,7 +171,7 @@ async fn erasing_one_organisation_leaves_the_others(folder: Folder) {
 async fn a_failed_batch_is_kept_for_the_next_try(folder: Folder) {
     let store = folder.open().await;
     let writer = Writer::start(store.clone());
-    let mut request = Request::new("a", Timestamp::now(), vec![]);
+    let mut request = recent("a");
     request.bodies = Some("hello".into());
     folder
         .execute("ALTER TABLE request_terms RENAME TO away")
@@ -191,7 +194,7 @@ async fn the_queue_is_bounded_and_recovers(folder: Folder) {
     let writer = Writer::start(store.clone());
     let of_size = |padding| Request {
         padding,
-        ..Request::new("a", Timestamp::now(), vec![])
+        ..recent("a")
     };
     for size in [1, 64 << 20, 1] {
         writer.record(of_size(size));
@@ -205,7 +208,7 @@ async fn a_filling_queue_gives_up_bodies_before_records(folder: Folder) {
     let writer = Writer::start(store.clone());
     let mut expected = Vec::new();
     for (size, is_kept) in [(1, true), (50 << 20, false), (64 << 20, false), (1, true)] {
-        let mut request = Request::new("a", Timestamp::now(), vec![]);
+        let mut request = recent("a");
         request.bodies = Some("x".repeat(size));
         expected.push((request.id, is_kept));
         writer.record(request);
@@ -232,17 +235,7 @@ async fn a_sample_is_every_match_or_an_even_share_of_them(folder: Folder) {
             terms,
             ..Filter::default()
         };
-        let page = store
-            .requests(
-                "a",
-                &filter,
-                Window {
-                    offset: 0,
-                    limit: 3000,
-                },
-            )
-            .await
-            .unwrap();
+        let page = store.requests("a", &filter, ALL).await.unwrap();
         for most in [3000, 40] {
             let mut seen: Vec<serde_json::Value> = Vec::new();
             let visit = |record: &str| seen.push(serde_json::from_str(record).unwrap());
@@ -259,7 +252,7 @@ async fn a_sample_is_every_match_or_an_even_share_of_them(folder: Folder) {
 
 async fn a_batch_whose_commit_went_unanswered_is_not_written_twice(folder: Folder) {
     let store = folder.open().await;
-    let batch = [Request::new("a", Timestamp::now(), vec![])];
+    let batch = [recent("a")];
     for _ in 0..2 {
         store.add_requests(&batch).await.unwrap();
     }

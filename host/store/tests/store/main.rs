@@ -32,7 +32,9 @@ mod responses;
 mod values;
 
 use postgres::MASTER_KEY;
-use sandgate_store::{AuditEvent, DEFAULT_ORG, Document, Kind, Location, Store, Window};
+use sandgate_store::{
+    AuditEvent, Change, DEFAULT_ORG, Document, Error, Kind, Location, Store, Window,
+};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -66,6 +68,12 @@ impl Folder {
         Store::open(&self.location(), key).await.unwrap()
     }
 
+    /// Under the key that a store on PostgreSQL has.
+    async fn open_with_key(&self) -> Store {
+        let location = self.location();
+        Store::open(&location, Some(MASTER_KEY)).await.unwrap()
+    }
+
     async fn refusal(&self, key: Option<&str>) -> String {
         let opened = Store::open(&self.location(), key).await;
         opened.err().unwrap().to_string()
@@ -88,11 +96,16 @@ fn event() -> AuditEvent {
     }
 }
 
+async fn put(change: &mut Change, id: &str, name: &str, body: Value) -> Result<(), Error> {
+    let document = Document::new(id, name, body);
+    change
+        .put_document(DEFAULT_ORG, Kind::GATEWAY, &document)
+        .await
+}
+
 async fn save(store: &Store, id: &str, body: Value) {
     let mut change = store.change().await.unwrap();
-    let document = Document::new(id, id, body);
-    let put = change.put_document(DEFAULT_ORG, Kind::GATEWAY, &document);
-    put.await.unwrap();
+    put(&mut change, id, id, body).await.unwrap();
     change.commit(&event()).await.unwrap();
 }
 

@@ -6,9 +6,7 @@ use super::*;
 /// A SQLite store with a sealed document and a collection.
 async fn stocked() -> Folder {
     let folder = Folder::new();
-    let store = Store::open(&folder.location(), Some(MASTER_KEY))
-        .await
-        .unwrap();
+    let store = folder.open_with_key().await;
     save(&store, "a", json!("secret")).await;
     let texts = [vec![ODD], vec!["plain"; 600]].concat();
     fill(&store, &texts).await;
@@ -17,9 +15,7 @@ async fn stocked() -> Folder {
 }
 
 async fn assert_whole(folder: &Folder) {
-    let store = Store::open(&folder.location(), Some(MASTER_KEY))
-        .await
-        .unwrap();
+    let store = folder.open_with_key().await;
     assert_eq!(saved(&store).await, ["secret"]);
     assert_eq!(store.collections().await.unwrap()[0].context, ODD);
     let queued = store
@@ -37,14 +33,11 @@ async fn a_store_of_an_older_release_moves_whole_and_comes_back_in_a_backup() {
     let back = "ALTER TABLE collections DROP COLUMN documents; DROP TABLE removals; \
         DELETE FROM schema_versions WHERE version > 6";
     source.execute(back).await;
-    move_to_postgres(&source.location(), &target.location())
-        .await
-        .unwrap();
+    let (from, to) = (source.location(), target.location());
+    move_to_postgres(&from, &to).await.unwrap();
     assert_whole(&target).await;
     assert_whole(&source).await;
-    backup(&target.location(), &restored.path("sandgate.db"))
-        .await
-        .unwrap();
+    backup(&to, &restored.path("sandgate.db")).await.unwrap();
     assert_whole(&restored).await;
 }
 

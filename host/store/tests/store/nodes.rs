@@ -1,7 +1,7 @@
 //! Two stores on one PostgreSQL database.
 
 use sandgate_store::nodes::{Notice, Rate, Report};
-use sandgate_store::{Error, Responses, rotate_master_key};
+use sandgate_store::{Responses, rotate_master_key};
 
 use super::*;
 
@@ -42,11 +42,7 @@ async fn a_node_that_has_lost_its_turn_cannot_overwrite_the_next_ones_change() {
     drop(lock);
 
     let mut change = a.change().await.unwrap();
-    let stale = Document::new("a", "a", json!("stale"));
-    change
-        .put_document(DEFAULT_ORG, Kind::GATEWAY, &stale)
-        .await
-        .unwrap();
+    put(&mut change, "a", "a", json!("stale")).await.unwrap();
     assert!(matches!(
         change.commit(&event()).await,
         Err(Error::Overtaken)

@@ -1,4 +1,4 @@
-use sandgate_store::{AuditFilter, Error, OPERATOR, PluginState};
+use sandgate_store::{AuditFilter, OPERATOR, PluginState};
 
 use super::*;
 
@@ -28,17 +28,8 @@ async fn a_change_that_fails_leaves_no_trace(folder: Folder) {
     let store = folder.open().await;
     save(&store, "a", json!(1)).await;
     let mut change = store.change().await.unwrap();
-    let (fine, clash) = (
-        Document::new("b", "b", json!(2)),
-        Document::new("c", "a", json!(3)),
-    );
-    change
-        .put_document(DEFAULT_ORG, Kind::GATEWAY, &fine)
-        .await
-        .unwrap();
-    let refused = change
-        .put_document(DEFAULT_ORG, Kind::GATEWAY, &clash)
-        .await;
+    put(&mut change, "b", "b", json!(2)).await.unwrap();
+    let refused = put(&mut change, "c", "a", json!(3)).await;
     assert!(matches!(refused, Err(Error::NameTaken(_))));
     drop(change);
 
