@@ -40,7 +40,7 @@ pub fn read_or_create_key(path: &Path, prefix: &str) -> Result<String> {
     write_key(path, &key).map(|()| key)
 }
 
-pub fn write_key(path: &Path, key: &str) -> Result<()> {
+pub(crate) fn write_key(path: &Path, key: &str) -> Result<()> {
     let partial = with_suffix(path, ".partial");
     let mut file = open(&partial)?;
     file.set_len(0)

@@ -70,7 +70,8 @@ fn all(tenant: &Tenant) -> impl Iterator<Item = (&str, &Value, bool)> {
 
 /// The file's definition of a tool, before `${NAME}` is expanded.
 pub fn in_file<'a>(tenant: &'a Tenant, id: &str) -> Option<&'a Value> {
-    let found = all(tenant).find(|(name, _, read_only)| *read_only && *name == id);
+    let mut in_file = all(tenant).take_while(|(.., read_only)| *read_only);
+    let found = in_file.find(|(name, ..)| *name == id);
     found.map(|(_, definition, _)| definition)
 }
 

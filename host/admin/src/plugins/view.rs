@@ -264,10 +264,8 @@ impl Viewer {
             view.limits = sees_details.then_some(it.limits);
         }
         if let Some(loaded) = loaded.filter(|_| sees_details) {
-            let (state, granted) = (
-                &loaded.record.state,
-                view.grants.clone().unwrap_or_default(),
-            );
+            let state = &loaded.record.state;
+            let granted = view.grants.clone().unwrap_or_default();
             view.file = loaded
                 .file()
                 .map(|first| shared.files.get(id).cloned().unwrap_or(first));

@@ -132,9 +132,8 @@ pub(super) async fn show(call: AdminCall, Query(search): Query<Search>) -> Resul
         }
     };
     catch_up(&call).await;
-    let sampling = call
-        .store()
-        .sample_requests(&call.org, &filter, MAX_READ, add);
+    let store = call.store();
+    let sampling = store.sample_requests(&call.org, &filter, MAX_READ, add);
     let weight = sampling.await? as u64;
     let intervals = tallies.into_iter().zip(0..).map(|(tally, index)| Interval {
         start: Timestamp::from_second(start + index * seconds)

@@ -90,8 +90,8 @@ impl Rates {
         let reached = self
             .overflowing(limits)
             .into_iter()
-            .chain([crowded])
-            .flatten();
+            .flatten()
+            .chain(crowded);
         reached.max_by_key(|it| it.retry_seconds)
     }
 

@@ -52,16 +52,14 @@ impl App {
         let (config, file) = match files.config.as_deref() {
             Some(path) => {
                 let bytes = config::read(path)?;
-                (
-                    parse_config(path, &bytes, None)?,
-                    Some((path.to_owned(), bytes)),
-                )
+                let config = parse_config(path, &bytes, None)?;
+                (config, Some((path.to_owned(), bytes)))
             }
             None => (Config::default(), None),
         };
         let (library, mut stored) = (&storage.library, storage.load_all().await?);
-        // The folder and the file may change the operator's plugins. Another node that is starting
-        // may hold the lock for as long as it compiles them.
+        // The migration may change gateways, and the folder and the file the operator's plugins.
+        // Another node that is starting may hold the lock for as long as it compiles those.
         let lock = loop {
             match storage.store.lock_changes().await {
                 Err(error) if error.is_passing() => {
