@@ -17,38 +17,30 @@ pub struct TokenCounts {
 
 impl TokenCounts {
     pub fn from_chat(usage: &Node) -> Self {
-        let mut counts = Self::from_openai(
-            usage,
-            ["prompt_tokens", "completion_tokens"],
-            "prompt_tokens_details",
-            "completion_tokens_details",
-        );
+        let details = ["prompt_tokens_details", "completion_tokens_details"];
+        let mut counts = Self::from_openai(usage, ["prompt_tokens", "completion_tokens"], details);
         // DeepSeek's name for it.
         counts.cache_read = (counts.cache_read).max(usage.count("prompt_cache_hit_tokens"));
         counts
     }
 
     pub fn from_responses(usage: &Node) -> Self {
-        Self::from_openai(
-            usage,
-            ["input_tokens", "output_tokens"],
-            "input_tokens_details",
-            "output_tokens_details",
-        )
+        let details = ["input_tokens_details", "output_tokens_details"];
+        Self::from_openai(usage, ["input_tokens", "output_tokens"], details)
     }
 
-    fn from_openai(usage: &Node, names: [&str; 2], of_input: &str, of_output: &str) -> Self {
+    fn from_openai(usage: &Node, names: [&str; 2], details: [&str; 2]) -> Self {
         let [input, output] = names.map(|name| usage.count(name));
-        let details = usage.child(of_input).unwrap_or_default();
+        let [of_input, of_output] = details.map(|name| usage.child(name).unwrap_or_default());
         Self {
             input,
             output,
             total: usage
                 .count("total_tokens")
                 .max(input.saturating_add(output)),
-            cache_read: details.count("cached_tokens"),
-            cache_write: details.count("cache_write_tokens"),
-            reasoning: (usage.child(of_output).unwrap_or_default()).count("reasoning_tokens"),
+            cache_read: of_input.count("cached_tokens"),
+            cache_write: of_input.count("cache_write_tokens"),
+            reasoning: of_output.count("reasoning_tokens"),
         }
     }
 

@@ -6,6 +6,11 @@
 pub struct Invalid(pub String);
 
 impl Invalid {
+    #[cold]
+    pub(crate) fn duplicate_key(name: &str) -> Self {
+        Self(format!("duplicate key `{}`", name.escape_debug()))
+    }
+
     /// Names the field or the item in which the problem is.
     pub(crate) fn under(self, place: &str) -> Self {
         Self(format!("{place}: {}", self.0))

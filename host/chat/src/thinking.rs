@@ -4,7 +4,7 @@
 //! that came before it. So a block that does not open its turn says what it follows.
 
 use crate::Delta;
-use crate::json::node::{Node, number, put};
+use crate::json::node::{Node, close, number_field, put};
 use crate::json::{self, skim};
 
 /// The field of a block that holds its [`ThinkingPlace`].
@@ -35,11 +35,10 @@ impl ThinkingPlace {
         let Some(open) = block.strip_suffix(b"}").filter(|_| !self.is_start()) else {
             return put!(out, block, ",");
         };
-        put!(out, open, ",\"", PLACE, r#"":{"text":"#);
-        number(self.text, out);
-        put!(out, r#","calls":"#);
-        number(self.calls, out);
-        put!(out, "}},");
+        put!(out, open, ",\"", PLACE, "\":{");
+        number_field("text", self.text, out);
+        number_field("calls", self.calls, out);
+        close("}},", out);
     }
 }
 

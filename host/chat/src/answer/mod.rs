@@ -101,15 +101,13 @@ impl Answer {
         choice.retain(|name, _| !matches!(name, "index" | "delta" | "finish_reason"));
         let mut text = String::new();
         self.decoder.push(chunk.content(), &mut text);
-        self.write(
-            Delta {
-                envelope,
-                choice,
-                text: Some(text),
-                ..Delta::default()
-            },
-            out,
-        );
+        let delta = Delta {
+            envelope,
+            choice,
+            text: Some(text),
+            ..Delta::default()
+        };
+        self.write(delta, out);
     }
 
     pub fn write(&mut self, mut delta: Delta, out: &mut Vec<u8>) {
@@ -156,8 +154,7 @@ impl Answer {
         if let Some(text) = &delta.text {
             delta.fields.set("content", text);
         }
-        let choices = self.first_choice(delta.choice, delta.fields, None);
-        self.send(choices, out);
+        self.send_first(delta.choice, delta.fields, None, out);
     }
 
     /// Streams the fragments of calls that the client is to run.
@@ -167,8 +164,7 @@ impl Answer {
         {
             let mut fields = Object::default();
             fields.set_raw("tool_calls", fragments);
-            let choices = self.first_choice(Object::default(), fields, None);
-            self.send(choices, out);
+            self.send_first(Object::default(), fields, None, out);
         }
     }
 
@@ -187,12 +183,8 @@ impl Answer {
         if !self.include_usage && !ending.tools.is_empty() {
             ending.report_usage(&mut self.envelope);
         }
-        let choices = self.first_choice(
-            self.choice.to_object(),
-            Object::default(),
-            Some(&ending.finish_reason),
-        );
-        self.send(choices, out);
+        let reason = Some(&*ending.finish_reason);
+        self.send_first(self.choice.to_object(), Object::default(), reason, out);
         if self.include_usage && (ending.usage.raw().is_some() || !ending.tools.is_empty()) {
             self.envelope.overlay(closing);
             ending.report_activity(&mut self.envelope);
@@ -225,12 +217,8 @@ impl Answer {
             );
         }
         message.overlay(fields);
-        let first = choice_json(
-            self.choice.to_object(),
-            "message",
-            &message,
-            Some(&ending.finish_reason),
-        );
+        let reason = Some(&*ending.finish_reason);
+        let first = choice_json(self.choice.to_object(), "message", &message, reason);
         self.identify("\"chat.completion\"");
         self.envelope.set_raw(
             "choices",
@@ -241,19 +229,15 @@ impl Answer {
         self.envelope.to_bytes()
     }
 
-    /// The `choices` of a chunk.
-    fn first_choice(
-        &mut self,
-        choice: Object,
-        fields: Object,
-        finish_reason: Option<&str>,
-    ) -> Bytes {
+    /// Sends a chunk of the first choice.
+    fn send_first(&mut self, choice: Object, fields: Object, end: Option<&str>, out: &mut Vec<u8>) {
         let mut delta = Object::default();
         if !std::mem::replace(&mut self.role_sent, true) {
             delta.set_raw("role", "\"assistant\"");
         }
         delta.overlay(fields);
-        json::join_array([choice_json(choice, "delta", &delta, finish_reason)])
+        let first = choice_json(choice, "delta", &delta, end);
+        self.send(json::join_array([first]), out);
     }
 
     fn send(&mut self, choices: Bytes, out: &mut Vec<u8>) {

@@ -73,7 +73,7 @@ impl ReplyEnd {
 }
 
 /// One API's way to write blocks. For a buffered reply, only `finish` writes to `out`.
-pub trait BlockWriter: Send {
+pub trait BlockWriter: Default + Send {
     const API: Api;
     const PING: &'static [u8] = crate::sse::PING;
 

@@ -14,6 +14,7 @@ use crate::json::{self, TextDecoder, skim};
 use crate::thinking::{self, PLACE, ThinkingPlace};
 use crate::{ApiError, Invalid, TextChunk};
 
+#[derive(Default)]
 pub struct BlockEncoder<D> {
     writer: D,
     upstream: Api,
@@ -37,16 +38,7 @@ impl<D: BlockWriter> BlockEncoder<D> {
         Self {
             writer,
             upstream,
-            begun: false,
-            open: None,
-            waiting: VecDeque::new(),
-            stuck: false,
-            call_ids: Vec::new(),
-            has_reasoning: false,
-            carrier: CarriedWriter::default(),
-            decoder: TextDecoder::default(),
-            close: ReplyEnd::default(),
-            problem: None,
+            ..Self::default()
         }
     }
 
@@ -275,12 +267,13 @@ impl<D: BlockWriter> BlockEncoder<D> {
     fn push_whole_characters(&mut self, raw: &[u8], out: &mut Vec<u8>) {
         let mut text = String::new();
         self.decoder.push(raw, &mut text);
-        let whole = json::encode(&text);
-        self.push(
-            BlockKind::Text,
-            skim::unquoted(&whole).unwrap_or_default(),
-            out,
-        );
+        self.push_string(&json::encode(&text), out);
+    }
+
+    /// `raw` is a JSON string.
+    fn push_string(&mut self, raw: &[u8], out: &mut Vec<u8>) {
+        let escaped = skim::unquoted(raw).unwrap_or_default();
+        self.push(BlockKind::Text, escaped, out);
     }
 }
 
@@ -303,11 +296,7 @@ impl<D: BlockWriter> Encoder for BlockEncoder<D> {
         let is_surrogate = |at: usize| matches!(raw.get(at + 1..), Some([b'u', b'd' | b'D', ..]));
         match memchr::memchr_iter(b'\\', raw).any(is_surrogate) {
             true => self.push_whole_characters(raw, out),
-            false => self.push(
-                BlockKind::Text,
-                skim::unquoted(raw).unwrap_or_default(),
-                out,
-            ),
+            false => self.push_string(raw, out),
         }
     }
 

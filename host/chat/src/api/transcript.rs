@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::carried::Carried;
 use super::{Api, Dropped, Target};
-use crate::json::node::{Node, close, field, list_field, put};
+use crate::json::node::{Node, close, field, list_field, put, text_field};
 use crate::json::{Object, skim};
 use crate::protocol::messages::is_attribution;
 
@@ -91,6 +91,7 @@ pub struct Assistant<'a> {
     pub fields: Vec<u8>,
 }
 
+#[derive(Default)]
 pub struct Transcript<'a> {
     target: Target,
     out: Vec<u8>,
@@ -110,11 +111,7 @@ impl<'a> Transcript<'a> {
         Self {
             target,
             out: Vec::with_capacity(capacity + capacity / 8 + 64),
-            places: Vec::new(),
-            held: Vec::new(),
-            unanswered: 0,
-            prompt: Vec::new(),
-            attachments: Vec::new(),
+            ..Self::default()
         }
     }
 
@@ -181,14 +178,7 @@ impl<'a> Transcript<'a> {
         let echoes = self.target.upstream == Api::Chat && !turn.calls.is_empty();
         if echoes && (!turn.reasoning.is_empty() || turn.carried.has_reasoning()) {
             let text = turn.reasoning.join(&br"\n\n"[..]);
-            put!(
-                fields,
-                "\"",
-                turn.carried.reasoning_field(),
-                "\":\"",
-                text,
-                "\","
-            );
+            text_field(turn.carried.reasoning_field(), text, &mut fields);
         }
         turn.carried.write_message_fields(&mut fields);
         if !turn.calls.is_empty() {
@@ -287,14 +277,7 @@ pub fn open_function(name: &[u8], tool: &Node, schema: Option<&[u8]>, out: &mut 
 
 /// A `tool_choice` of one function, whose name is given as JSON.
 pub fn chosen_function(name: &[u8]) -> Vec<u8> {
-    let mut choice = Vec::new();
-    put!(
-        choice,
-        r#"{"type":"function","function":{"name":"#,
-        name,
-        "}}"
-    );
-    choice
+    [br#"{"type":"function","function":{"name":"#, name, b"}}"].concat()
 }
 
 /// Collects a request's `tools` in the Chat Completions form.

@@ -31,7 +31,7 @@ impl<'a> Node<'a> {
         let (mut node, mut inside) = (Self(Vec::with_capacity(6)), skim::values(raw));
         while let (Some(name), Some(value)) = (inside.next().and_then(skim::text), inside.next()) {
             if node.has(&name) {
-                return Err(Invalid(format!("duplicate key `{}`", name.escape_debug())));
+                return Err(Invalid::duplicate_key(&name));
             }
             if node.0.len() == MAX_FIELDS {
                 return Err(Invalid(format!("an object has over {MAX_FIELDS} fields")));
@@ -155,6 +155,17 @@ pub fn field(name: &str, value: Option<&[u8]>, out: &mut Vec<u8>) {
     if let Some(value) = value {
         put!(out, "\"", name, "\":", value, ",");
     }
+}
+
+/// Writes a field whose text is already escaped.
+pub fn text_field(name: &str, escaped: impl AsRef<[u8]>, out: &mut Vec<u8>) {
+    put!(out, "\"", name, "\":\"", escaped, "\",");
+}
+
+pub fn number_field(name: &str, value: u64, out: &mut Vec<u8>) {
+    put!(out, "\"", name, "\":");
+    number(value, out);
+    put!(out, ",");
 }
 
 /// Writes a field that holds a list, if that has any items.

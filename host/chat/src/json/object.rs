@@ -46,10 +46,12 @@ impl Object {
 
     /// The field's raw value. A null counts as absent.
     pub fn get(&self, name: &str) -> Option<&Bytes> {
-        self.iter()
-            .find(|(key, _)| skim::same(key, name))
-            .map(|(_, value)| value)
-            .filter(|value| !is_null(value))
+        Some(&self.fields[self.position(name)?].1).filter(|value| !is_null(value))
+    }
+
+    #[inline]
+    fn position(&self, name: &str) -> Option<usize> {
+        self.iter().position(|(key, _)| skim::same(key, name))
     }
 
     /// The field's text, if it is a string.
@@ -63,10 +65,7 @@ impl Object {
 
     /// Removes a field and returns it. A null counts as absent.
     pub fn take(&mut self, name: &str) -> Option<Bytes> {
-        let index = self
-            .fields
-            .iter()
-            .position(|(key, _)| skim::same(key, name))?;
+        let index = self.position(name)?;
         Some(self.fields.remove(index).1).filter(|value| !is_null(value))
     }
 
@@ -77,12 +76,8 @@ impl Object {
 
     /// Sets a field to `value`, which must be JSON. An existing field keeps its place.
     pub fn set_raw(&mut self, name: &str, value: impl Into<Bytes>) {
-        match self
-            .fields
-            .iter_mut()
-            .find(|(key, _)| skim::same(key, name))
-        {
-            Some((_, old)) => *old = value.into(),
+        match self.position(name) {
+            Some(index) => self.fields[index].1 = value.into(),
             None => self.fields.push((key(name), value.into())),
         }
     }
@@ -115,11 +110,7 @@ impl Object {
 
     /// About how many bytes it takes to write.
     pub fn size(&self) -> usize {
-        2 + self
-            .fields
-            .iter()
-            .map(|(name, value)| name.len() + value.len() + 4)
-            .sum::<usize>()
+        (self.iter()).fold(2, |sum, (name, value)| sum + name.len() + value.len() + 4)
     }
 
     /// Appends `"name":value,` for each field.
@@ -155,14 +146,9 @@ pub(crate) fn refuse_duplicates(
     object: &Object,
     same: impl Fn(&str, &str) -> bool,
 ) -> Result<(), Invalid> {
-    for (index, (name, _)) in object.fields.iter().enumerate() {
-        if object
-            .fields
-            .iter()
-            .take(index)
-            .any(|(earlier, _)| same(earlier, name))
-        {
-            return Err(Invalid(format!("duplicate key `{}`", name.escape_debug())));
+    for (index, (name, _)) in object.iter().enumerate() {
+        if object.iter().take(index).any(|(key, _)| same(key, name)) {
+            return Err(Invalid::duplicate_key(name));
         }
     }
     Ok(())

@@ -56,25 +56,10 @@ impl TextDecoder {
 
 /// The length of a `\uD800` to `\uDBFF` escape at the end, or 0.
 fn trailing_high_surrogate(inner: &[u8]) -> usize {
-    match inner {
-        [
-            before @ ..,
-            b'\\',
-            b'u',
-            b'd' | b'D',
-            b'8' | b'9' | b'a' | b'b' | b'A' | b'B',
-            _,
-            _,
-        ] if before
-            .iter()
-            .rev()
-            .take_while(|byte| **byte == b'\\')
-            .count()
-            % 2
-            == 0 =>
-        {
-            6
-        }
-        _ => 0,
-    }
+    let [before @ .., b'\\', b'u', b'd' | b'D', digit, _, _] = inner else {
+        return 0;
+    };
+    let backslashes = before.iter().rev().take_while(|byte| **byte == b'\\');
+    let is_high = b"89abAB".contains(digit) && backslashes.count() % 2 == 0;
+    if is_high { 6 } else { 0 }
 }

@@ -106,10 +106,7 @@ impl<'de, const STRICT: bool> Visitor<'de> for TreeVisitor<STRICT> {
         let mut fields = Map::with_capacity(entries.len());
         for (name, Tree(value)) in entries {
             if STRICT && fields.contains_key(&name) {
-                return Err(A::Error::custom(format!(
-                    "duplicate key `{}`",
-                    name.escape_debug()
-                )));
+                return Err(A::Error::custom(Invalid::duplicate_key(&name)));
             }
             fields.insert(name, value);
         }

@@ -29,7 +29,7 @@ pub struct Call {
 }
 
 /// How much of a call the client has.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 struct SentLengths {
     index: usize,
     name: usize,
@@ -84,36 +84,24 @@ impl Call {
         out.into()
     }
 
-    fn head(&self) -> Object {
-        let mut head = Object::default();
-        head.set("id", &self.id);
-        head.set("type", self.other_kind.as_deref().unwrap_or("function"));
-        head
-    }
-
     /// What the client does not have yet. `index` is used if it has nothing.
     fn take_fragment(&mut self, index: usize) -> Option<Bytes> {
-        let sent = self.sent.unwrap_or(SentLengths {
-            index,
-            name: 0,
-            arguments: 0,
-        });
-        let (name, arguments) = (
-            self.name.get(sent.name..)?,
-            self.arguments.get(sent.arguments..)?,
-        );
-        let first = self.sent.is_none();
+        let (first, sent) = (self.sent.is_none(), self.sent.unwrap_or_default());
+        let index = if first { index } else { sent.index };
+        let name = self.name.get(sent.name..)?;
+        let arguments = self.arguments.get(sent.arguments..)?;
         if !first && name.is_empty() && arguments.is_empty() && self.unsent_extra.is_empty() {
             return None;
         }
         let (mut fragment, mut function) = (Object::default(), Object::default());
-        fragment.set("index", &sent.index);
+        fragment.set("index", &index);
         if first || !name.is_empty() {
             function.set("name", name);
         }
         function.set("arguments", arguments);
         if first {
-            fragment.overlay(self.head());
+            fragment.set("id", &self.id);
+            fragment.set("type", self.other_kind.as_deref().unwrap_or("function"));
             function.overlay(self.function_extra.to_object());
         }
         if self.other_kind.is_none() {
@@ -126,9 +114,9 @@ impl Call {
             unsent
         });
         self.sent = Some(SentLengths {
+            index,
             name: self.name.len(),
             arguments: self.arguments.len(),
-            ..sent
         });
         Some(fragment.to_bytes())
     }

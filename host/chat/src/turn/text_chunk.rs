@@ -49,28 +49,20 @@ impl<'a> TextChunk<'a> {
     }
 
     fn parse(raw: &'a [u8]) -> Option<Self> {
-        let TextChunkFields {
-            id,
-            choices: (choice,),
-            usage: None,
-            error: None,
-        } = serde_json::from_str(str::from_utf8(raw).ok()?).ok()?
-        else {
-            return None;
-        };
-        let Choice {
-            index: 0,
-            delta,
-            finish_reason: None,
-            error: None,
-        } = choice
-        else {
-            return None;
-        };
-        delta.content.get().starts_with('"').then(|| Self {
+        let fields: TextChunkFields = serde_json::from_str(str::from_utf8(raw).ok()?).ok()?;
+        let (choice,) = fields.choices;
+        let text = choice.delta.content.get().as_bytes();
+        let others = [
+            fields.usage,
+            fields.error,
+            choice.finish_reason,
+            choice.error,
+        ];
+        let is_only_text = choice.index == 0 && others.iter().all(Option::is_none);
+        (is_only_text && text.starts_with(b"\"")).then(|| Self {
             raw,
-            id: place(id.get().as_bytes(), raw),
-            content: place(delta.content.get().as_bytes(), raw),
+            id: place(fields.id.get().as_bytes(), raw),
+            content: place(text, raw),
         })
     }
 

@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::RenamedArguments;
 use crate::counts::TokenCounts;
-use crate::json::node::{close, field, list_field, number, put};
+use crate::json::node::{close, field, list_field, number_field, put, text_field};
 use crate::{Chunk, Invalid, TextChunk, unix_seconds};
 
 /// Reads one stream's events.
@@ -41,9 +41,8 @@ pub struct ReplyFields {
 impl ReplyFields {
     /// Opens a call's fragment, to which its own fields are to be added.
     pub fn open_call(&mut self, index: u64) -> &mut Vec<u8> {
-        put!(self.calls, r#"{"index":"#);
-        number(index, &mut self.calls);
-        put!(self.calls, ",");
+        put!(self.calls, "{");
+        number_field("index", index, &mut self.calls);
         &mut self.calls
     }
 
@@ -67,13 +66,11 @@ impl ReplyFields {
         if !self.content.is_empty() || body == "message" && has_nothing_else {
             put!(out, r#""content":""#, self.content, "\",");
         }
-        for (name, text) in [
-            ("reasoning_content", &self.reasoning),
-            ("refusal", &self.refusal),
-        ] {
-            if !text.is_empty() {
-                put!(out, "\"", name, "\":\"", text, "\",");
-            }
+        if !self.reasoning.is_empty() {
+            text_field("reasoning_content", &self.reasoning, out);
+        }
+        if !self.refusal.is_empty() {
+            text_field("refusal", &self.refusal, out);
         }
         list_field("thinking_blocks", &self.thinking_blocks, out);
         list_field("reasoning_details", &self.reasoning_details, out);
@@ -86,13 +83,18 @@ impl ReplyFields {
             Some(reason) => put!(out, r#""finish_reason":""#, reason, "\"}],"),
             None => put!(out, r#""finish_reason":null}],"#),
         }
-        if let Some(counts) = &self.counts {
-            put!(out, r#""usage":{"#);
-            counts.write_chat(out);
-            close("},", out);
-        }
+        write_end(self.counts, out);
+    }
+}
+
+/// Writes what follows the choices.
+fn write_end(counts: Option<TokenCounts>, out: &mut Vec<u8>) {
+    if let Some(counts) = counts {
+        put!(out, r#""usage":{"#);
+        counts.write_chat(out);
         close("}", out);
     }
+    close("}", out);
 }
 
 /// Writes up to the first choice's own fields, and returns where the id is.
@@ -106,9 +108,8 @@ fn write_head(
     let start = out.len();
     put!(out, id.unwrap_or(b"\"\""));
     let place = start..out.len();
-    put!(out, r#","object":""#, object, r#"","created":"#);
-    number(unix_seconds(), out);
-    put!(out, ",");
+    put!(out, r#","object":""#, object, "\",");
+    number_field("created", unix_seconds(), out);
     field("model", model, out);
     put!(out, r#""choices":[{"index":0,"#);
     place
@@ -150,12 +151,7 @@ impl ChunkWriter {
     pub fn opening(&mut self, counts: Option<TokenCounts>) -> Chunk<'_> {
         self.start();
         put!(self.out, r#""delta":{"role":"assistant","content":""}}],"#);
-        if let Some(counts) = counts {
-            put!(self.out, r#""usage":{"#);
-            counts.write_chat(&mut self.out);
-            close("}", &mut self.out);
-        }
-        close("}", &mut self.out);
+        write_end(counts, &mut self.out);
         Chunk::Raw(&self.out)
     }
 

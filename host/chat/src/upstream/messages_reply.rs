@@ -57,12 +57,8 @@ fn write_call(
     let out = output.open_call(index);
     block.copy(&["id"], out);
     field("namespace", block.get("toolset_name"), out);
-    put!(
-        out,
-        r#""type":"function","function":{"name":"#,
-        block.string("name")?
-    );
-    put!(out, r#","arguments":"#);
+    put!(out, r#""type":"function","function":{"name":"#);
+    put!(out, block.string("name")?, r#","arguments":"#);
     quote(input.unwrap_or_default(), out);
     close("}},", out);
     Ok(())
@@ -81,11 +77,8 @@ fn read_stop(fields: &Node, output: &mut ReplyFields) {
         }
     };
     // As vLLM names the sequence that was met.
-    field(
-        "stop_reason",
-        fields.get("stop_sequence"),
-        &mut output.choice,
-    );
+    let sequence = fields.get("stop_sequence");
+    field("stop_reason", sequence, &mut output.choice);
 }
 
 #[derive(Deserialize)]
@@ -104,23 +97,21 @@ struct TextDelta<'a> {
     text: Option<&'a RawValue>,
 }
 
+struct OpenCall {
+    index: u64,
+    /// The `input` that it started with, until a delta takes its place.
+    input: Vec<u8>,
+}
+
 enum OpenBlock {
-    Call {
-        index: u64,
-        /// The `input` that it started with, until a delta takes its place.
-        input: Vec<u8>,
-    },
-    /// A call whose arguments have other names for the model. They are passed on at its end.
-    RenamedCall {
-        index: u64,
-        tool: String,
-        /// As for any call.
-        input: Vec<u8>,
-        /// The deltas, still escaped.
-        pieces: Vec<u8>,
-    },
-    /// Thinking, or a block of a type unknown here. It is passed on whole at its end.
-    Held { fields: Gathered, is_thinking: bool },
+    Call(OpenCall),
+    /// A call whose arguments have other names for the model, with its tool and its deltas, still
+    /// escaped. They are passed on at its end.
+    RenamedCall(OpenCall, String, Vec<u8>),
+    /// Thinking, which is passed on whole at its end.
+    Thinking(Gathered),
+    /// The same for a block of a type unknown here.
+    Unknown(Gathered),
 }
 
 #[derive(Default)]
@@ -216,23 +207,19 @@ impl MessagesTranslator {
                 write_call(&block, index, None, output)?;
                 self.place.calls += 1;
                 let input = block.get("input").unwrap_or(b"{}").to_vec();
+                let call = OpenCall { index, input };
                 match self.renamed.has(&tool) {
-                    true => OpenBlock::RenamedCall {
-                        index,
-                        tool: tool.into_owned(),
-                        input,
-                        pieces: Vec::new(),
-                    },
-                    false => OpenBlock::Call { index, input },
+                    true => OpenBlock::RenamedCall(call, tool.into_owned(), Vec::new()),
+                    false => OpenBlock::Call(call),
                 }
             }
             kind => {
                 put!(output.reasoning, block.escaped("thinking"));
                 let mut fields = Gathered::default();
                 fields.add(&self.hold(raw)?);
-                OpenBlock::Held {
-                    fields,
-                    is_thinking: matches!(kind, "thinking" | "redacted_thinking"),
+                match kind {
+                    "thinking" | "redacted_thinking" => OpenBlock::Thinking(fields),
+                    _ => OpenBlock::Unknown(fields),
                 }
             }
         };
@@ -254,7 +241,7 @@ impl MessagesTranslator {
             return Ok(());
         };
         let delta = Node::read(raw)?;
-        if let OpenBlock::Call { index, input } = &mut self.open[place].1 {
+        if let OpenBlock::Call(OpenCall { index, input }) = &mut self.open[place].1 {
             let piece = delta.escaped("partial_json");
             if !piece.is_empty() {
                 input.clear();
@@ -265,12 +252,12 @@ impl MessagesTranslator {
         let mut more = self.hold(raw)?;
         more.take("type");
         match &mut self.open[place].1 {
-            OpenBlock::Held { fields, .. } => {
+            OpenBlock::Thinking(fields) | OpenBlock::Unknown(fields) => {
                 put!(output.reasoning, delta.escaped("thinking"));
                 fields.add(&more);
             }
-            OpenBlock::RenamedCall { pieces, .. } => put!(pieces, delta.escaped("partial_json")),
-            OpenBlock::Call { .. } => {}
+            OpenBlock::RenamedCall(_, _, pieces) => put!(pieces, delta.escaped("partial_json")),
+            OpenBlock::Call(_) => {}
         }
         Ok(())
     }
@@ -278,30 +265,22 @@ impl MessagesTranslator {
     fn stop(&mut self, index: u64, output: &mut ReplyFields) {
         let place = self.open.iter().position(|(known, _)| *known == index);
         match place.map(|place| self.open.swap_remove(place).1) {
-            Some(OpenBlock::Call { index, input }) if !input.is_empty() => {
+            Some(OpenBlock::Call(OpenCall { index, input })) if !input.is_empty() => {
                 add_input(index, &input, output);
             }
-            Some(OpenBlock::RenamedCall {
-                index,
-                tool,
-                input,
-                pieces,
-            }) => {
+            Some(OpenBlock::RenamedCall(OpenCall { index, input }, tool, pieces)) => {
                 let input = match pieces.is_empty() {
                     true => input.into(),
                     false => unescape(&pieces).into(),
                 };
                 add_input(index, &self.renamed.restore(&tool, input), output);
             }
-            Some(OpenBlock::Held {
-                fields,
-                is_thinking,
-            }) => {
+            Some(OpenBlock::Thinking(fields)) => {
                 let block = fields.to_object().to_bytes();
-                match is_thinking {
-                    true => self.place.write(&block, &mut output.thinking_blocks),
-                    false => put!(output.content_parts, block, ","),
-                }
+                self.place.write(&block, &mut output.thinking_blocks);
+            }
+            Some(OpenBlock::Unknown(fields)) => {
+                put!(output.content_parts, fields.to_object().to_bytes(), ",");
             }
             _ => {}
         }

@@ -9,12 +9,21 @@ use serde_json::value::RawValue;
 use super::chunks::{ChunkWriter, EventTranslator, NOTHING, ReplyFields, bytes};
 use crate::counts::TokenCounts;
 use crate::frame::EventTemplate;
-use crate::json::node::{Node, close, each, field, put};
+use crate::json::node::{Node, close, each, field, put, text_field};
 use crate::json::skim;
 use crate::{Chunk, Invalid};
 
 /// Sets apart two messages, or two parts of reasoning. It is escaped.
 const GAP: &str = r"\n\n";
+
+/// What goes before a text, given whether one has come before. From now on one has.
+fn gap(follows: &mut bool) -> &'static str {
+    if std::mem::replace(follows, true) {
+        GAP
+    } else {
+        ""
+    }
+}
 
 pub fn completion(response: &Node) -> Result<Bytes, Invalid> {
     if !response.has("output") || matches!(&*response.word("status"), "queued" | "in_progress") {
@@ -47,12 +56,8 @@ pub fn completion(response: &Node) -> Result<Bytes, Invalid> {
 
 fn read_message(item: &Node, mut gap: &str, output: &mut ReplyFields) -> Result<(), Invalid> {
     each("content", item.get("content"), |part, _| {
-        if !part.escaped("text").is_empty() {
-            put!(
-                output.content,
-                std::mem::take(&mut gap),
-                part.escaped("text")
-            );
+        if let text @ [_, ..] = part.escaped("text") {
+            put!(output.content, std::mem::take(&mut gap), text);
         }
         put!(output.refusal, part.escaped("refusal"));
         Ok(())
@@ -62,12 +67,7 @@ fn read_message(item: &Node, mut gap: &str, output: &mut ReplyFields) -> Result<
 fn read_reasoning(item: &Node, mut follows: bool, output: &mut ReplyFields) -> Result<(), Invalid> {
     for name in ["summary", "content"] {
         each(name, item.get(name), |part, _| {
-            let gap = if std::mem::replace(&mut follows, true) {
-                GAP
-            } else {
-                ""
-            };
-            put!(output.reasoning, gap, part.escaped("text"));
+            put!(output.reasoning, gap(&mut follows), part.escaped("text"));
             Ok(())
         })?;
     }
@@ -85,23 +85,9 @@ fn write_call(
     let out = output.open_call(index);
     field("id", item.get("call_id").or(item.get("id")), out);
     item.copy(&["namespace"], out);
-    put!(
-        out,
-        r#""type":""#,
-        kind,
-        "\",\"",
-        kind,
-        r#"":{"name":"#,
-        item.string("name")?
-    );
-    put!(
-        out,
-        ",\"",
-        text,
-        "\":\"",
-        if whole { item.escaped(text) } else { b"" },
-        "\""
-    );
+    text_field("type", kind, out);
+    put!(out, "\"", kind, r#"":{"name":"#, item.string("name")?, ",");
+    text_field(text, if whole { item.escaped(text) } else { b"" }, out);
     close("}},", out);
     Ok(())
 }
@@ -116,24 +102,17 @@ fn call_names(is_custom: bool) -> (&'static str, &'static str) {
 
 fn read_ending(response: &Node, has_calls: bool, output: &mut ReplyFields) -> Result<(), Invalid> {
     let why = response.child("incomplete_details")?.word("reason");
+    let finished = if has_calls { "tool_calls" } else { "stop" };
     output.finish_reason = Some(match &*response.word("status") {
         "incomplete" if why == "content_filter" => "content_filter",
         "incomplete" => "length",
         "failed" | "cancelled" => "error",
-        _ if has_calls => "tool_calls",
-        _ => "stop",
+        "" | "completed" | "in_progress" => finished,
+        _ => {
+            put!(output.other_reason, response.escaped("status"));
+            finished
+        }
     });
-    let known = [
-        "",
-        "completed",
-        "in_progress",
-        "incomplete",
-        "failed",
-        "cancelled",
-    ];
-    if !known.contains(&&*response.word("status")) {
-        put!(output.other_reason, response.escaped("status"));
-    }
     if response.get("usage").is_some() {
         output.counts = Some(TokenCounts::from_responses(&response.child("usage")?));
     }
@@ -207,18 +186,12 @@ impl EventTranslator for ResponsesTranslator {
                 return Ok(NOTHING);
             }
             "reasoning_summary_text.delta" | "reasoning_text.delta" => {
-                let starts = std::mem::take(&mut self.starts_part) || !self.in_reasoning;
-                put!(
-                    output.reasoning,
-                    if starts && self.had_reasoning {
-                        GAP
-                    } else {
-                        ""
-                    },
-                    piece
-                );
+                if std::mem::take(&mut self.starts_part) || !self.in_reasoning {
+                    put!(output.reasoning, gap(&mut self.had_reasoning));
+                }
+                put!(output.reasoning, piece);
                 field("item_id", fields.get("item_id"), &mut output.choice);
-                (self.in_reasoning, self.had_reasoning) = (true, true);
+                self.in_reasoning = true;
             }
             "function_call_arguments.delta" | "custom_tool_call_input.delta" => {
                 self.extend_call(fields.count("output_index"), piece, &mut output);
@@ -247,11 +220,7 @@ impl ResponsesTranslator {
     fn start_text(&mut self, choice: &mut Vec<u8>) -> &'static str {
         self.in_text = true;
         choice.append(&mut self.phase);
-        if std::mem::replace(&mut self.had_text, true) {
-            GAP
-        } else {
-            ""
-        }
+        gap(&mut self.had_text)
     }
 
     fn open_call(&mut self, output_index: u64) -> Option<(u64, &mut OpenCall)> {
@@ -304,19 +273,15 @@ impl ResponsesTranslator {
                     read_reasoning(&item, self.had_reasoning, output)?;
                     self.had_reasoning |= !output.reasoning.is_empty();
                 }
-                put!(
-                    output.reasoning_details,
-                    event.get("item").unwrap_or_default(),
-                    ","
-                );
+                let raw = event.get("item").unwrap_or_default();
+                put!(output.reasoning_details, raw, ",");
             }
             kind @ ("function_call" | "custom_tool_call") => {
                 if self.open_call(output_index).is_none() {
                     self.start_item(event, output)?;
                 }
-                if self
-                    .open_call(output_index)
-                    .is_some_and(|it| !it.1.has_text)
+                if let Some((_, call)) = self.open_call(output_index)
+                    && !call.has_text
                 {
                     let (_, text) = call_names(kind == "custom_tool_call");
                     self.extend_call(output_index, item.escaped(text), output);

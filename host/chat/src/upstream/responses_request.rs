@@ -89,13 +89,10 @@ fn write_input(messages: &[u8], out: &mut Vec<u8>) -> Result<(), Invalid> {
                 write_content("content", content, "input_text", out)?;
             }
             "tool" => {
-                let is_custom = custom_calls.contains(&message.word("tool_call_id"));
-                let kind = if is_custom {
-                    "custom_tool_call"
-                } else {
-                    "function_call"
-                };
-                put!(out, r#"{"type":""#, kind, r#"_output","#);
+                match custom_calls.contains(&message.word("tool_call_id")) {
+                    true => put!(out, r#"{"type":"custom_tool_call_output","#),
+                    false => put!(out, r#"{"type":"function_call_output","#),
+                }
                 field("call_id", Some(message.string("tool_call_id")?), out);
                 write_content("output", content, "input_text", out)?;
             }
@@ -130,12 +127,8 @@ fn write_reasoning(message: &Node, out: &mut Vec<u8>) -> Result<(), Invalid> {
         if item.word("type") == "reasoning"
             && (has_content || item.get("encrypted_content").is_some())
         {
-            put!(
-                out,
-                r#"{"summary":"#,
-                item.get("summary").unwrap_or(b"[]"),
-                ","
-            );
+            put!(out, "{");
+            field("summary", item.get("summary").or(Some(b"[]")), out);
             item.copy(&["type", "id", "content", "encrypted_content"], out);
             close("},", out);
         }
@@ -148,14 +141,8 @@ fn write_call(call: &Node, out: &mut Vec<u8>) -> Result<(), Invalid> {
         true => ("custom_tool_call", "custom", "input"),
         false => ("function_call", "function", "arguments"),
     };
-    put!(
-        out,
-        r#"{"type":""#,
-        kind,
-        r#"","call_id":"#,
-        call.string("id")?,
-        ","
-    );
+    put!(out, r#"{"type":""#, kind, "\",");
+    field("call_id", Some(call.string("id")?), out);
     call.copy(&["namespace"], out);
     call.child(inner)?.copy(&["name", text], out);
     close("},", out);
@@ -178,13 +165,8 @@ fn write_content(
     each("content", content, |part, _| {
         match &*part.word("type") {
             kind @ ("text" | "refusal") => {
-                put!(
-                    out,
-                    r#"{"type":""#,
-                    text_type,
-                    r#"","text":"#,
-                    part.string(kind)?
-                );
+                put!(out, r#"{"type":""#, text_type, "\",");
+                field("text", Some(part.string(kind)?), out);
             }
             "image_url" => {
                 let image = part.child("image_url")?;
@@ -254,16 +236,11 @@ fn write_choice(choice: Option<&[u8]>, out: &mut Vec<u8>) -> Result<(), Invalid>
         return Ok(());
     };
     let write_one = |tool: &Node, raw: &[u8], out: &mut Vec<u8>| -> Result<(), Invalid> {
-        let kind = tool.word("type");
-        match tool.child(&kind)?.get("name") {
-            Some(name) => put!(
-                out,
-                r#"{"type":"#,
-                tool.string("type")?,
-                r#","name":"#,
-                name,
-                "},"
-            ),
+        match tool.child(&tool.word("type"))?.get("name") {
+            Some(name) => {
+                put!(out, r#"{"type":"#, tool.string("type")?);
+                put!(out, r#","name":"#, name, "},");
+            }
             None => put!(out, raw, ","),
         }
         Ok(())

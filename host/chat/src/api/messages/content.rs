@@ -160,12 +160,9 @@ impl<'a, 'd> ContentReader<'a, 'd> {
             "document" => self.document(block, parts)?,
             // Guards read every value under `arguments`, whatever its field is called.
             kind if self.native && is_plain_block(kind, block)? => {
-                put!(
-                    out,
-                    r#"{"type":"#,
-                    block.string("type")?,
-                    r#","arguments":{"#
-                );
+                put!(out, "{");
+                block.copy(&["type"], &mut out);
+                put!(out, r#""arguments":{"#);
                 block.copy_except(&["type", "cache_control"], &mut out);
                 close("},", &mut out);
                 parts.push(self.medium(block, out));
@@ -176,12 +173,8 @@ impl<'a, 'd> ContentReader<'a, 'd> {
                 self.inner_text(block.get("content"), parts)?;
             }
             "tool_reference" => {
-                put!(
-                    out,
-                    "\"The tool ",
-                    block.escaped("tool_name"),
-                    " is ready.\""
-                );
+                let name = block.escaped("tool_name");
+                put!(out, "\"The tool ", name, " is ready.\"");
                 parts.push(ContentPart::Owned(out));
             }
             kind => self.dropped.add_kind("block", kind),

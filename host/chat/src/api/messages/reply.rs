@@ -6,6 +6,9 @@ use crate::api::block::{Block, BlockKind, BlockWriter, ReplyEnd};
 use crate::json::node::{Node, close, field, number, put, quoted_object};
 use crate::{ApiError, json, random_id, sse};
 
+const UNFINISHED: &str = r#""content":[],"stop_reason":null,"stop_sequence":null,"usage":{"input_tokens":0,"output_tokens":0}"#;
+
+#[derive(Default)]
 pub struct MessageWriter {
     streamed: bool,
     /// The message's fields up to its `content`.
@@ -21,10 +24,7 @@ impl MessageWriter {
     pub fn new(streamed: bool) -> Self {
         Self {
             streamed,
-            head: Vec::new(),
-            content: Vec::new(),
-            index: 0,
-            delta_start: Vec::new(),
+            ..Self::default()
         }
     }
 
@@ -44,20 +44,12 @@ impl BlockWriter for MessageWriter {
 
     fn begin(&mut self, model: &[u8], out: &mut Vec<u8>) {
         put!(self.head, r#"{"id":"msg_"#, random_id(24));
-        put!(
-            self.head,
-            r#"","type":"message","role":"assistant","model":"#,
-            model,
-            ","
-        );
+        put!(self.head, r#"","type":"message","role":"assistant","#);
+        field("model", Some(model), &mut self.head);
         if self.streamed {
             let mut data = Vec::with_capacity(256);
             put!(data, r#"{"type":"message_start","message":"#, self.head);
-            put!(
-                data,
-                r#""content":[],"stop_reason":null,"stop_sequence":null,"#
-            );
-            put!(data, r#""usage":{"input_tokens":0,"output_tokens":0}}}"#);
+            put!(data, UNFINISHED, "}}");
             sse::write_event(Some("message_start"), &data, out);
         }
     }
@@ -121,12 +113,8 @@ impl BlockWriter for MessageWriter {
         }
         put!(data, r#""stop_reason":"#);
         json::write_text(reason, &mut data);
-        put!(data, r#","stop_sequence":"#);
-        put!(
-            data,
-            sequence.unwrap_or(b"null"),
-            if self.streamed { "}," } else { "," }
-        );
+        put!(data, r#","stop_sequence":"#, sequence.unwrap_or(b"null"));
+        put!(data, if self.streamed { "}," } else { "," });
         put!(data, r#""usage":{"#);
         end.counts.write_messages(&mut data);
         field("tools", end.tools.as_deref(), &mut data);

@@ -90,11 +90,9 @@ impl Request {
 
         let mut request = ChatRequest::from_fields(fields, messages)?;
         (request.include_usage, request.hosted_search) = (true, searches);
+        let reply = MessageWriter::new(request.stream);
         Ok(Translated {
-            encoder: Box::new(BlockEncoder::new(
-                MessageWriter::new(request.stream),
-                target.upstream,
-            )),
+            encoder: Box::new(BlockEncoder::new(reply, target.upstream)),
             request,
             dropped,
         })

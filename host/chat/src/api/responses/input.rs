@@ -9,22 +9,21 @@ use crate::json::node::{Node, close, each, field, put, quote};
 use crate::json::{self, skim};
 use crate::{ApiError, Invalid};
 
-/// Adds the list of each `additional_tools` item to `tools`.
+/// Gives the messages, and the list of each `additional_tools` item.
 pub fn read<'a>(
     instructions: Option<&'a [u8]>,
     items: &'a [Bytes],
     earlier: usize,
     target: Target,
-    tools: &mut Vec<&'a [u8]>,
     dropped: &mut Dropped,
-) -> Result<Vec<Bytes>, ApiError> {
+) -> Result<(Vec<Bytes>, Vec<&'a [u8]>), ApiError> {
     let size = items.iter().map(Bytes::len).sum::<usize>() + instructions.map_or(0, <[u8]>::len);
     let mut reader = InputReader {
         target,
         native: target.upstream == Api::Responses,
         transcript: Transcript::new(target, size),
         turn: None,
-        tools,
+        tools: Vec::new(),
         dropped,
     };
     if let Some(text) = instructions {
@@ -46,7 +45,7 @@ pub fn read<'a>(
     if messages.is_empty() {
         return Err(ApiError::invalid("input", "must hold a message"));
     }
-    Ok(messages)
+    Ok((messages, reader.tools))
 }
 
 pub fn is_reference(item: &Node) -> bool {
@@ -63,7 +62,7 @@ struct InputReader<'a, 'd> {
     transcript: Transcript<'a>,
     /// The assistant's turn that is being put together from consecutive items.
     turn: Option<Assistant<'a>>,
-    tools: &'d mut Vec<&'a [u8]>,
+    tools: Vec<&'a [u8]>,
     dropped: &'d mut Dropped,
 }
 

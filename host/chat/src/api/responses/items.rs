@@ -86,15 +86,10 @@ impl OutputItem {
                 if block.kind == BlockKind::Carried {
                     field("encrypted_content", native, out);
                 }
-                let is_message = self.kind == ItemKind::Message;
-                put!(
-                    out,
-                    if is_message {
-                        r#""content":["#
-                    } else {
-                        r#""summary":["#
-                    }
-                );
+                match self.kind {
+                    ItemKind::Message => put!(out, r#""content":["#),
+                    _ => put!(out, r#""summary":["#),
+                }
                 if !whole.is_empty() {
                     write_part(block, whole, out);
                 }

@@ -9,11 +9,12 @@ use super::tools::RenamedTools;
 use super::{Keep, response_id};
 use crate::api::Api;
 use crate::api::block::{Block, BlockKind, BlockWriter, ReplyEnd};
-use crate::json::node::{close, field, number, put};
+use crate::json::node::{close, field, number, number_field, put, text_field};
 use crate::{ApiError, json, sse, unix_seconds};
 
 const UNFINISHED: &[u8] = br#""error":null,"incomplete_details":null,"usage":null,"#;
 
+#[derive(Default)]
 pub struct ResponseWriter {
     streamed: bool,
     unique: String,
@@ -49,13 +50,7 @@ impl ResponseWriter {
             head: echo,
             renamed,
             keep,
-            output: Vec::new(),
-            index: 0,
-            sequence: 0,
-            item: OutputItem::default(),
-            place: Vec::new(),
-            delta_start: Vec::new(),
-            has_part: false,
+            ..Self::default()
         }
     }
 
@@ -63,14 +58,8 @@ impl ResponseWriter {
     fn event(&mut self, name: &str, out: &mut Vec<u8>, write: impl FnOnce(&Self, &mut Vec<u8>)) {
         put!(out, "event: response.", name, "\ndata: ");
         let start = out.len();
-        put!(
-            out,
-            r#"{"type":"response."#,
-            name,
-            r#"","sequence_number":"#
-        );
-        number(self.sequence, out);
-        put!(out, ",");
+        put!(out, r#"{"type":"response."#, name, "\",");
+        number_field("sequence_number", self.sequence, out);
         write(self, out);
         close("}", out);
         sse::end_event(start, out);
@@ -79,9 +68,8 @@ impl ResponseWriter {
 
     fn item_event(&mut self, name: &str, item: &[u8], out: &mut Vec<u8>) {
         self.event(name, out, |reply, out| {
-            put!(out, r#""output_index":"#);
-            number(reply.index, out);
-            put!(out, r#","item":"#, item);
+            number_field("output_index", reply.index, out);
+            field("item", Some(item), out);
         });
     }
 
@@ -136,14 +124,8 @@ impl BlockWriter for ResponseWriter {
     const API: Api = Api::Responses;
 
     fn begin(&mut self, model: &[u8], out: &mut Vec<u8>) {
-        put!(
-            self.head,
-            r#""background":false,"model":"#,
-            model,
-            r#","created_at":"#
-        );
-        number(unix_seconds(), &mut self.head);
-        put!(self.head, ",");
+        put!(self.head, r#""background":false,"model":"#, model, ",");
+        number_field("created_at", unix_seconds(), &mut self.head);
         if self.streamed {
             self.status_event("created", "in_progress", UNFINISHED, out);
             self.status_event("in_progress", "in_progress", UNFINISHED, out);
@@ -161,33 +143,19 @@ impl BlockWriter for ResponseWriter {
         self.item_event("output_item.added", &item, out);
         self.has_part = false;
         self.place.clear();
-        put!(
-            self.place,
-            r#""item_id":"#,
-            self.item.id,
-            r#","output_index":"#
-        );
-        number(self.index, &mut self.place);
-        put!(
-            self.place,
-            match self.item.kind {
-                ItemKind::Message => r#","content_index":0,"#,
-                ItemKind::Reasoning => r#","summary_index":0,"#,
-                _ => ",",
-            }
-        );
+        field("item_id", Some(&self.item.id), &mut self.place);
+        number_field("output_index", self.index, &mut self.place);
+        match self.item.kind {
+            ItemKind::Message => put!(self.place, r#""content_index":0,"#),
+            ItemKind::Reasoning => put!(self.place, r#""summary_index":0,"#),
+            _ => {}
+        }
         let (stem, _) = self.text_names(block);
         let start = &mut self.delta_start;
         start.clear();
         put!(start, "event: response.", stem, ".delta\ndata: ");
-        put!(
-            start,
-            r#"{"type":"response."#,
-            stem,
-            r#".delta","#,
-            self.place
-        );
-        put!(start, logprobs(block), r#""sequence_number":"#);
+        put!(start, r#"{"type":"response."#, stem, r#".delta","#);
+        put!(start, self.place, logprobs(block), r#""sequence_number":"#);
     }
 
     fn append(&mut self, block: &Block, piece: &[u8], out: &mut Vec<u8>) {
@@ -214,7 +182,7 @@ impl BlockWriter for ResponseWriter {
                 let (stem, name) = self.text_names(block);
                 self.event(&[stem, ".done"].concat(), out, |reply, out| {
                     put!(out, reply.place, logprobs(block));
-                    put!(out, "\"", name, "\":\"", text, "\"");
+                    text_field(name, &text, out);
                 });
                 self.part_event("done", block, &text, out);
             }
@@ -232,12 +200,8 @@ impl BlockWriter for ResponseWriter {
             _ => ("completed", "null".into()),
         };
         let (mut fields, mut response) = (Vec::with_capacity(320), Vec::new());
-        put!(
-            fields,
-            r#""error":null,"incomplete_details":"#,
-            details,
-            r#","usage":{"#
-        );
+        put!(fields, r#""error":null,"incomplete_details":"#, details);
+        put!(fields, r#","usage":{"#);
         end.counts.write_responses(&mut fields);
         field("tools", end.tools.as_deref(), &mut fields);
         close("},", &mut fields);
@@ -264,12 +228,8 @@ impl BlockWriter for ResponseWriter {
         });
         let cause = json::encode(&json!({"code": code, "message": error.message}));
         let mut fields = Vec::new();
-        put!(
-            fields,
-            r#""error":"#,
-            cause,
-            r#","incomplete_details":null,"usage":null,"#
-        );
+        field("error", Some(&cause), &mut fields);
+        put!(fields, r#""incomplete_details":null,"usage":null,"#);
         self.status_event("failed", "failed", &fields, out);
     }
 }

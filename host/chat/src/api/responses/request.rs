@@ -134,15 +134,8 @@ impl Request {
         ]
         .map(|name| fields.take(name));
         let instructions = instructions.as_deref();
-        let (items, mut lists) = (&self.input, Vec::new());
-        let messages = input::read(
-            instructions,
-            items,
-            earlier,
-            target,
-            &mut lists,
-            &mut dropped,
-        )?;
+        let (messages, lists) =
+            input::read(instructions, &self.input, earlier, target, &mut dropped)?;
         let joined =
             (!lists.is_empty()).then(|| join_tools(tools.as_deref().into_iter().chain(lists)));
         let joined =

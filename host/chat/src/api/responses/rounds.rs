@@ -37,11 +37,7 @@ impl Round {
             Api::Responses => matches!(name, "tool_calls" | "reasoning_details"),
             Api::Messages => name == "tool_calls",
         });
-        let mut completion = Vec::new();
-        put!(
-            completion,
-            r#"{"choices":[{"finish_reason":"tool_calls","message":"#
-        );
+        let mut completion = br#"{"choices":[{"finish_reason":"tool_calls","message":"#.to_vec();
         put!(completion, message.to_bytes(), "}]}");
         let reply = ResponseWriter::new(false, "round", Vec::new(), Default::default(), None);
         let response = BlockEncoder::new(reply, upstream).completion(completion.into())?;
@@ -57,11 +53,8 @@ impl Round {
             stream: false,
         })?;
         let request = Object::parse(&request).map_err(ApiError::unreadable_reply)?;
-        Ok(request
-            .get("input")
-            .into_iter()
-            .flat_map(split_items)
-            .collect())
+        let input = request.get("input").map(split_items);
+        Ok(input.into_iter().flatten().collect())
     }
 }
 

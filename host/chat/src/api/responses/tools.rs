@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 use crate::Invalid;
 use crate::api::Dropped;
 use crate::api::transcript::{ToolList, WEB_SEARCH, chosen_function, open_function};
-use crate::json::node::{Node, close, each, field, put};
+use crate::json::node::{Node, close, each, field, put, text_field};
 use crate::json::{self, skim};
 
 const MAX_NAME_BYTES: usize = 64;
@@ -124,26 +124,15 @@ fn write_renamed(
     let format = tool.child("format")?;
     let mut grammar = Vec::new();
     if format.get("definition").is_some() {
-        put!(
-            grammar,
-            "`input` must follow this ",
-            format.escaped("syntax")
-        );
-        put!(grammar, r" grammar:\n", format.escaped("definition"));
+        let (syntax, rules) = (format.escaped("syntax"), format.escaped("definition"));
+        put!(grammar, "`input` must follow this ", syntax);
+        put!(grammar, r" grammar:\n", rules);
     }
     let mut paragraphs = vec![purpose, tool.escaped("description"), &grammar];
     paragraphs.retain(|text| !text.is_empty());
-    put!(
-        out,
-        r#"{"type":"function","function":{"name":"#,
-        json::encode(&name)
-    );
-    put!(
-        out,
-        r#","description":""#,
-        paragraphs.join(&br"\n\n"[..]),
-        "\","
-    );
+    put!(out, r#"{"type":"function","function":{"#);
+    field("name", Some(&json::encode(&name)), out);
+    text_field("description", paragraphs.join(&br"\n\n"[..]), out);
     match original.is_custom {
         true => field("parameters", Some(CUSTOM_SCHEMA.as_bytes()), out),
         false => tool.copy(&["parameters", "strict"], out),
