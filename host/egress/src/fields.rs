@@ -9,6 +9,11 @@ pub(crate) struct Field<'a> {
 }
 
 impl<'a> Field<'a> {
+    pub fn root(value: &'a Value) -> Self {
+        let steps = Vec::new();
+        Self { steps, value }
+    }
+
     pub fn name(&self) -> String {
         self.steps.join(".")
     }
@@ -62,10 +67,7 @@ pub(crate) fn select<'a>(root: &'a Value, path: &str) -> Vec<Field<'a>> {
 /// Like [`select`], but a `*` over a list that `anchor` lies in means just the anchor's item. That
 /// pairs `steps.*.token` with the `steps.*.url` of the same step.
 pub(crate) fn select_near<'a>(root: &'a Value, path: &str, anchor: &[String]) -> Vec<Field<'a>> {
-    let mut found = vec![Field {
-        steps: Vec::new(),
-        value: root,
-    }];
+    let mut found = vec![Field::root(root)];
     for name in path.split('.') {
         let descend = |parent: Field<'a>| {
             let name = match anchor.strip_prefix(parent.steps.as_slice()) {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fmt;
 use std::sync::{Arc, LazyLock, OnceLock};
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::UNIX_EPOCH;
 
 use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD, Engine};
 use hmac::{Hmac, KeyInit, Mac};
@@ -82,16 +82,14 @@ impl HookKey {
         if known.len().is_multiple_of(MAX_UNUSED) {
             known.retain(|_, key| Arc::strong_count(&key.0) > 1);
         }
-        let key = KeyState {
+        let key = Self(Arc::new(KeyState {
             text: text.into(),
             mac,
             nonce: OnceLock::new(),
             hashing: Default::default(),
-        };
-        Ok(known
-            .entry(text.into())
-            .or_insert(Self(Arc::new(key)))
-            .clone())
+        }));
+        known.insert(text.into(), key.clone());
+        Ok(key)
     }
 
     /// Starts computing the nonce in the background, so that the first call need not wait for it.
@@ -124,16 +122,10 @@ impl HookKey {
     /// Adds the nonce and signature headers for the final `body`.
     pub(crate) fn sign(&self, nonce: &Nonce, headers: &mut HeaderMap, body: &[u8]) {
         let id = format!("msg_{}", uuid::Uuid::new_v4().simple());
-        let timestamp = SystemTime::now()
-            .duration_since(UNIX_EPOCH)
-            .unwrap_or_default()
-            .as_secs();
-        let mac = self
-            .0
-            .mac
-            .clone()
-            .chain_update(format!("{id}.{timestamp}."))
-            .chain_update(body);
+        let timestamp = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+        let mut mac = self.0.mac.clone();
+        mac.update(format!("{id}.{timestamp}.").as_bytes());
+        mac.update(body);
         let signature = format!("v1,{}", BASE64_STANDARD.encode(mac.finalize().into_bytes()));
         let mut set = |name, value| headers.insert(HeaderName::from_static(name), value);
         set("x-request-nonce", nonce.header.clone());

@@ -112,10 +112,7 @@ fn secrets(config: &Value, paths: &[String], wanted: impl Fn(&str) -> bool) -> V
 
 /// Of every URL anywhere in a value.
 fn origins(value: Option<&Value>) -> HashSet<Origin> {
-    let strings = strings_under(Vec::from_iter(value.map(|value| Field {
-        steps: Vec::new(),
-        value,
-    })));
+    let strings = strings_under(Vec::from_iter(value.map(Field::root)));
     let scopes = strings
         .iter()
         .filter_map(|field| Scope::of_template(field.value.as_str()?.trim()).ok());
@@ -151,15 +148,9 @@ impl ConfigEdit<'_> {
             }
             let now = rule.recipients(self.new, steps)?;
             let before = rule.recipients(self.old, steps).unwrap_or_default();
-            let known: HashSet<Origin> = before
-                .fixed
-                .iter()
-                .map(|scope| scope.url.origin())
-                .collect();
-            if now
-                .fixed
-                .iter()
-                .any(|scope| !known.contains(&scope.url.origin()))
+            let origin = |scope: &Scope| scope.url.origin();
+            let known: HashSet<Origin> = before.fixed.iter().map(origin).collect();
+            if now.fixed.iter().any(|it| !known.contains(&origin(it)))
                 || (!now.listed.is_empty() && self.names_new_origin(&[]))
                 || (rule.oauth && token_source(self.new, steps) != token_source(self.old, steps))
             {

@@ -34,14 +34,7 @@ impl HostPattern {
     }
 
     pub(crate) fn is_wildcard(&self) -> bool {
-        matches!(
-            self.0,
-            Form::Any
-                | Form::Url(Scope {
-                    subdomains: true,
-                    ..
-                })
-        )
+        self.0 == Form::Any || matches!(&self.0, Form::Url(scope) if scope.subdomains)
     }
 }
 
@@ -112,13 +105,8 @@ impl fmt::Display for HostPattern {
             Form::Listed(path) => write!(f, "listed:{path}"),
             Form::Url(Scope { url, subdomains }) => {
                 let star = if *subdomains { "*." } else { "" };
-                write!(
-                    f,
-                    "{}://{star}{}{}",
-                    url.scheme(),
-                    url.authority(),
-                    url.path().trim_end_matches('/')
-                )
+                let path = url.path().trim_end_matches('/');
+                write!(f, "{}://{star}{}{path}", url.scheme(), url.authority())
             }
         }
     }

@@ -50,10 +50,7 @@ impl SecretRule {
     }
 
     fn check(&self) -> Result<(), String> {
-        let slots = [&self.header, &self.query, &self.json]
-            .into_iter()
-            .flatten()
-            .count();
+        let slots = self.slot_names().count();
         let listed = self.to.iter().any(|to| matches!(to.0, Form::Listed(_)));
         let problem = if !is_path(&self.from) || (self.from.starts_with('$') && self.from != NONCE)
         {
@@ -90,12 +87,12 @@ impl SecretRule {
         }
     }
 
+    fn slot_names(&self) -> impl Iterator<Item = &String> {
+        self.header.iter().chain(&self.query).chain(&self.json)
+    }
+
     pub(crate) fn slot_name(&self) -> &str {
-        self.header
-            .as_deref()
-            .or(self.query.as_deref())
-            .or(self.json.as_deref())
-            .unwrap_or_default()
+        self.slot_names().next().map_or("", String::as_str)
     }
 
     pub(crate) fn is_map(&self) -> bool {

@@ -1,6 +1,5 @@
 //! A reply's body, which drives its connection and gives it back at the end.
 
-use std::fmt;
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
@@ -26,10 +25,8 @@ const DRAIN_BYTES: usize = 256;
 pub struct ResponseBody {
     /// `None` after the end or a failure.
     reading: Option<Reading>,
-    /// Reported after the data that came before it.
-    failure: Option<EgressError>,
-    /// All of a body that no connection stands behind.
-    whole: Option<Bytes>,
+    /// A failure, which follows the data before it, or all of a body that has no connection.
+    last: Option<Result<Bytes, EgressError>>,
 }
 
 struct Reading {
@@ -94,22 +91,27 @@ impl ResponseBody {
         };
         Self {
             reading,
-            failure: None,
-            whole: None,
+            last: None,
         }
     }
 
     pub(super) fn whole(data: Bytes) -> Self {
         Self {
             reading: None,
-            failure: None,
-            whole: Some(data).filter(|data| !data.is_empty()),
+            last: (!data.is_empty()).then_some(Ok(data)),
         }
     }
 
     /// The whole body, or [`EgressError::TooLarge`] as soon as it is known to pass `limit` bytes.
-    pub async fn read_all(self, limit: usize) -> Result<Bytes, EgressError> {
-        read_all(self, limit).await
+    pub async fn read_all(mut self, limit: usize) -> Result<Bytes, EgressError> {
+        let mut data = Gathered::default();
+        while self.size_hint().lower().saturating_add(data.len() as u64) <= limit as u64 {
+            match self.frame().await {
+                Some(frame) => data.push(frame?.into_data().unwrap_or_default()),
+                None => return Ok(data.finish()),
+            }
+        }
+        Err(EgressError::TooLarge { limit })
     }
 }
 
@@ -133,19 +135,18 @@ impl Body for ResponseBody {
                 }
                 Stop::Failed(error) => {
                     self.reading = None;
-                    self.failure = Some(error.into());
+                    self.last = Some(Err(error.into()));
                 }
             }
             if !data.is_empty() {
                 return Poll::Ready(Some(Ok(Frame::data(data))));
             }
         }
-        let whole = self.whole.take().map(|data| Ok(Frame::data(data)));
-        Poll::Ready(whole.or_else(|| self.failure.take().map(Err)))
+        Poll::Ready(self.last.take().map(|last| last.map(Frame::data)))
     }
 
     fn is_end_stream(&self) -> bool {
-        self.reading.is_none() && self.failure.is_none() && self.whole.is_none()
+        self.reading.is_none() && self.last.is_none()
     }
 
     fn size_hint(&self) -> SizeHint {
@@ -166,28 +167,6 @@ impl Drop for ResponseBody {
             Stop::End => reading.lease.give_back(),
             Stop::Waiting => drop(runtime.spawn(reading.drain())),
             Stop::Full | Stop::Failed(_) => {}
-        }
-    }
-}
-
-impl fmt::Debug for ResponseBody {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ResponseBody").finish_non_exhaustive()
-    }
-}
-
-pub(crate) async fn read_all(
-    mut body: impl Body<Data = Bytes, Error = EgressError> + Unpin,
-    limit: usize,
-) -> Result<Bytes, EgressError> {
-    let mut data = Gathered::default();
-    loop {
-        if body.size_hint().lower().saturating_add(data.len() as u64) > limit as u64 {
-            return Err(EgressError::TooLarge { limit });
-        }
-        match body.frame().await {
-            Some(frame) => data.push(frame?.into_data().unwrap_or_default()),
-            None => return Ok(data.finish()),
         }
     }
 }

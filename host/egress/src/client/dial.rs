@@ -50,14 +50,11 @@ impl Dialer {
         // The URL parser knows every spelling of an address, such as `0x7f.1`.
         let host = Host::parse(origin.authority.host())
             .map_err(|_| EgressError::invalid("the URL's host is not valid"))?;
-        let port = match origin
-            .authority
-            .as_str()
-            .strip_prefix(origin.authority.host())
-        {
+        let authority = &origin.authority;
+        let port = match authority.as_str().strip_prefix(authority.host()) {
             Some("" | ":") if origin.tls => Some(443),
             Some("" | ":") => Some(80),
-            _ => origin.authority.port_u16(),
+            _ => authority.port_u16(),
         };
         let port = port.ok_or_else(|| EgressError::invalid("the URL's port is not valid"))?;
         let connecting = async {

@@ -22,7 +22,6 @@ use http_body_util::Full;
 use url::Url;
 
 pub use self::body::ResponseBody;
-pub(crate) use self::body::read_all;
 use self::dial::Dialer;
 use self::pool::Pool;
 pub use self::proxy::tunnel_target;
@@ -161,12 +160,8 @@ impl Egress {
                 .map_err(|failure| failure.into_error())?;
             (fresh, response)
         };
-        let (head, incoming) = response.into_parts();
-        let lease = self.pool.lease(connection, &head.headers);
-        Ok(Response::from_parts(
-            head,
-            ResponseBody::new(incoming, lease),
-        ))
+        let lease = self.pool.lease(connection, response.headers());
+        Ok(response.map(|incoming| ResponseBody::new(incoming, lease)))
     }
 }
 

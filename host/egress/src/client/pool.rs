@@ -46,11 +46,8 @@ struct Idle {
 impl Idle {
     fn expired(&self, now: Instant) -> bool {
         let early = |timeout: Duration| timeout - (timeout / 2).min(Duration::from_secs(1));
-        now - self.since
-            >= self
-                .server_timeout
-                .map_or(MAX_IDLE_TIME, early)
-                .min(MAX_IDLE_TIME)
+        let limit = self.server_timeout.map_or(MAX_IDLE_TIME, early);
+        now - self.since >= limit.min(MAX_IDLE_TIME)
     }
 
     /// A close that has arrived is seen on checkout. One that crosses a POST on the wire loses it,
@@ -76,15 +73,10 @@ impl Lease {
         if self.connection.is_idle()
             && let Some(pool) = self.pool.upgrade()
         {
-            let Self {
-                connection,
-                server_timeout,
-                ..
-            } = self;
             pool.put(Idle {
-                connection,
+                connection: self.connection,
                 since: Instant::now(),
-                server_timeout,
+                server_timeout: self.server_timeout,
             });
         }
     }
@@ -177,16 +169,10 @@ async fn sweep_until_empty(pool: Weak<Pool>) {
 
 /// From `Keep-Alive: timeout=5, max=100`.
 fn keep_alive_timeout(reply: &HeaderMap) -> Option<Duration> {
-    reply
-        .get("keep-alive")?
-        .to_str()
-        .ok()?
-        .split(',')
-        .find_map(|parameter| {
-            let (name, seconds) = parameter.split_once('=')?;
-            let seconds = seconds.trim().parse().ok()?;
-            name.trim()
-                .eq_ignore_ascii_case("timeout")
-                .then_some(Duration::from_secs(seconds))
-        })
+    let header = reply.get("keep-alive")?.to_str().ok()?;
+    let mut parameters = header.split(',').filter_map(|it| it.split_once('='));
+    parameters.find_map(|(name, seconds)| {
+        let timeout = Duration::from_secs(seconds.trim().parse().ok()?);
+        (name.trim().eq_ignore_ascii_case("timeout")).then_some(timeout)
+    })
 }

@@ -131,11 +131,7 @@ impl Destinations {
             }
             ungranted = Some(pattern);
         }
-        for entry in self
-            .configured
-            .iter()
-            .filter(|entry| entry.scope.contains(url))
-        {
+        for entry in self.configured.iter().filter(|it| it.scope.contains(url)) {
             if granted_by_url || self.granted.contains(&entry.pattern) {
                 return permit(&network.configured, entry.hook_key.clone());
             }
@@ -166,11 +162,11 @@ impl Destinations {
     ) -> EgressError {
         let origin = url.origin().ascii_serialization();
         let names_origin = |pattern: &HostPattern| matches!(&pattern.0, Form::Url(scope) if scope.contains_origin(url));
-        let missing = match ungranted.map(|pattern| &pattern.0).zip(ungranted) {
-            Some((Form::Url(_), _)) => {
+        let missing = match ungranted {
+            Some(HostPattern(Form::Url(_))) => {
                 "the plugin asks for it, but no grant in `hosts` covers it".into()
             }
-            Some((_, pattern)) => format!("the plugin needs the grant `{pattern}` in `hosts`"),
+            Some(pattern) => format!("the plugin needs the grant `{pattern}` in `hosts`"),
             None if on_source_origin || self.wanted.iter().any(names_origin) => {
                 "this path is outside the plugin's `hosts`".into()
             }

@@ -36,13 +36,10 @@ pub(super) struct Challenge {
 
 impl Challenge {
     pub fn of(reply: &HeaderMap) -> Self {
-        let headers = || {
-            reply
-                .get_all(WWW_AUTHENTICATE)
-                .iter()
-                .filter_map(|value| value.to_str().ok())
+        let find = |name| {
+            let mut headers = reply.get_all(WWW_AUTHENTICATE).iter();
+            headers.find_map(|header| challenge_parameter(header.to_str().ok()?, name))
         };
-        let find = |name| headers().find_map(|header| challenge_parameter(header, name));
         Self {
             metadata_url: find("resource_metadata"),
             scope: find("scope"),
@@ -60,12 +57,8 @@ pub fn challenge_parameter(header: &str, wanted: &str) -> Option<String> {
             Some(quoted) => quoted.split_once('"')?,
             None => after.split_once(',').unwrap_or((after, "")),
         };
-        if before
-            .trim_end()
-            .rsplit([' ', ','])
-            .next()?
-            .eq_ignore_ascii_case(wanted)
-        {
+        let name = before.trim_end().rsplit([' ', ',']).next()?;
+        if name.eq_ignore_ascii_case(wanted) {
             return Some(value.trim().to_owned());
         }
     }
@@ -73,10 +66,9 @@ pub fn challenge_parameter(header: &str, wanted: &str) -> Option<String> {
 
 /// The URL as RFC 8707 wants it: no query, and no slash after a bare host.
 pub(super) fn resource_name(source: &Url) -> String {
-    let path = if source.path() == "/" {
-        ""
-    } else {
-        source.path()
+    let path = match source.path() {
+        "/" => "",
+        path => path,
     };
     format!("{}{path}", source.origin().ascii_serialization())
 }
@@ -192,14 +184,8 @@ impl Discovery<'_> {
         places.dedup();
         for place in places {
             let (url, reach) = self.learn(&place)?;
-            match fetch_json(
-                self.network,
-                Request::get(url.as_str()),
-                Bytes::new(),
-                reach,
-            )
-            .await
-            {
+            let request = Request::get(url.as_str());
+            match fetch_json(self.network, request, Bytes::new(), reach).await {
                 Ok((status, document)) if status.is_success() && !document[field].is_null() => {
                     return Ok(Some(document));
                 }

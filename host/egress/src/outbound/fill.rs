@@ -67,7 +67,7 @@ fn set_field(
         return Ok(());
     };
     let value = value.map(|text| Value::from(text).to_string());
-    let Some(edited) = edit(body, tokens, value)? else {
+    let Some(edited) = edit(body, tokens, value).transpose()? else {
         return Ok(());
     };
     outgoing.body = edited.into();
@@ -92,52 +92,38 @@ fn edit(
     json: &str,
     tokens: &[String],
     value: Option<String>,
-) -> Result<Option<String>, EgressError> {
+) -> Option<Result<String, EgressError>> {
     let Some((token, deeper)) = tokens.split_first() else {
-        return Ok(value);
+        return value.map(Ok);
     };
     if json.trim_start().starts_with('[') {
-        let Ok(items) = serde_json::from_str::<Vec<&RawValue>>(json) else {
-            return Ok(None);
-        };
-        let mut items: Vec<&str> = items.into_iter().map(RawValue::get).collect();
-        let Some(item) = token
-            .parse()
-            .ok()
-            .and_then(|index: usize| items.get_mut(index))
-        else {
-            return Ok(None);
-        };
+        let items: Vec<&RawValue> = serde_json::from_str(json).ok()?;
+        let index: usize = token.parse().ok()?;
         // Removing an item would move the others.
         let value = value.or_else(|| deeper.is_empty().then(|| "null".into()));
-        let Some(edited) = edit(item, deeper, value)? else {
-            return Ok(None);
-        };
-        *item = &edited;
-        return Ok(Some(format!("[{}]", items.join(","))));
+        return Some(edit(items.get(index)?.get(), deeper, value)?.map(|edited| {
+            let mut items: Vec<&str> = items.into_iter().map(RawValue::get).collect();
+            items[index] = &edited;
+            format!("[{}]", items.join(","))
+        }));
     }
-    let Ok(Members(mut members)) = serde_json::from_str(json) else {
-        return Ok(None);
-    };
-    let Some(index) = members.iter().position(|(key, _)| key == token) else {
-        return Ok(None);
-    };
+    let Members(mut members) = serde_json::from_str(json).ok()?;
+    let index = members.iter().position(|(key, _)| key == token)?;
     if members.iter().skip(index + 1).any(|(key, _)| key == token) {
-        return Err(EgressError::invalid(
-            "the JSON body repeats a key on the way to a secret's field",
-        ));
+        let problem = "the JSON body repeats a key on the way to a secret's field";
+        return Some(Err(EgressError::invalid(problem)));
     }
-    let edited = edit(members[index].1, deeper, value)?;
+    let edited = edit(members[index].1, deeper, value);
     match &edited {
-        Some(edited) => members[index].1 = edited,
+        Some(Ok(edited)) => members[index].1 = edited,
         None if deeper.is_empty() => drop(members.remove(index)),
-        None => return Ok(None),
+        _ => return edited,
     }
     let members: Vec<_> = members
         .into_iter()
         .map(|(key, raw)| format!("{}:{raw}", Value::from(key)))
         .collect();
-    Ok(Some(format!("{{{}}}", members.join(","))))
+    Some(Ok(format!("{{{}}}", members.join(","))))
 }
 
 /// An object's members, repeated keys included, with their values unparsed.

@@ -141,17 +141,13 @@ impl OAuth {
         network: &Network,
         challenge: Option<&Challenge>,
     ) -> Result<Option<Arc<Token>>, EgressError> {
-        if let Some(token) = state
-            .token
-            .as_ref()
-            .filter(|token| Instant::now() < token.renew_at)
+        if let Some(token) = &state.token
+            && Instant::now() < token.renew_at
         {
             return Ok(Some(token.clone()));
         }
-        if let Some((_, error)) = state
-            .failure
-            .as_ref()
-            .filter(|(at, _)| at.elapsed() < FAILURE_PAUSE)
+        if let Some((at, error)) = &state.failure
+            && at.elapsed() < FAILURE_PAUSE
         {
             return Err(error.clone());
         }
@@ -290,17 +286,10 @@ impl OAuth {
                 .append_pair("client_secret", &self.client_secret);
         } else {
             // RFC 6749 has both parts form-encoded first.
-            let encode =
-                |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
-            let pair = format!(
-                "{}:{}",
-                encode(&self.client_id),
-                encode(&self.client_secret)
-            );
-            request = request.header(
-                AUTHORIZATION,
-                format!("Basic {}", BASE64_STANDARD.encode(pair)),
-            );
+            let pair = [&self.client_id, &self.client_secret]
+                .map(|text| String::from_iter(form_urlencoded::byte_serialize(text.as_bytes())));
+            let encoded = BASE64_STANDARD.encode(pair.join(":"));
+            request = request.header(AUTHORIZATION, format!("Basic {encoded}"));
         }
         (request, form.finish())
     }

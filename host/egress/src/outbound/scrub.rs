@@ -1,6 +1,5 @@
 //! Takes the secrets that a request carried out of its reply, should the server echo them.
 
-use std::fmt;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
@@ -8,9 +7,7 @@ use bytes::Bytes;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, TRANSFER_ENCODING};
 use http::{HeaderMap, HeaderValue, Response};
 use http_body::{Body, Frame, SizeHint};
-use memchr::memmem::Finder;
 
-use crate::client::read_all;
 use crate::secret::SecretMatcher;
 use crate::{EgressError, MASK, ResponseBody};
 
@@ -75,28 +72,18 @@ impl Scrubber {
         ))
     }
 
-    fn finders(&self) -> impl Iterator<Item = &Finder<'static>> {
-        self.matchers.iter().flat_map(|matcher| matcher.0.iter())
-    }
-
     /// Deals with `data` up to the returned index, and gives that part anew if it held a secret.
     /// With `more` to come, it stops where a secret may be starting.
     fn scrub(&self, data: &[u8], more: bool) -> (Option<Vec<u8>>, usize) {
-        let undecided = self
-            .finders()
-            .filter(|_| more)
-            .filter_map(|finder| partial_start(data, finder.needle()))
-            .min();
-        let mut settled = undecided.unwrap_or(data.len());
-        let mut found: Vec<(usize, usize)> = self
-            .finders()
-            .flat_map(|finder| {
-                finder
-                    .find_iter(data)
-                    .map(|start| (start, start + finder.needle().len()))
-            })
-            .filter(|(start, _)| *start < settled)
-            .collect();
+        let (mut settled, mut found) = (data.len(), Vec::new());
+        for finder in self.matchers.iter().flat_map(|matcher| matcher.0.iter()) {
+            let needle = finder.needle();
+            if more && let Some(start) = partial_start(data, needle) {
+                settled = settled.min(start);
+            }
+            found.extend(finder.find_iter(data).map(|at| (at, at + needle.len())));
+        }
+        found.retain(|(start, _)| *start < settled);
         if found.is_empty() {
             return (None, settled);
         }
@@ -127,16 +114,13 @@ fn partial_start(data: &[u8], needle: &[u8]) -> Option<usize> {
 
 /// Goes by known codings, since servers also put such things as `utf-8` and `none` there.
 fn is_compressed(headers: &HeaderMap) -> bool {
-    let names = [CONTENT_ENCODING, TRANSFER_ENCODING];
-    names
-        .iter()
-        .flat_map(|name| headers.get_all(name))
-        .any(|value| {
-            let value = String::from_utf8_lossy(value.as_bytes()).to_ascii_lowercase();
-            ["br", "compress", "deflate", "gzip", "zstd"]
-                .iter()
-                .any(|coding| value.contains(coding))
-        })
+    const CODINGS: [&str; 5] = ["br", "compress", "deflate", "gzip", "zstd"];
+    let contents = headers.get_all(CONTENT_ENCODING).iter();
+    let mut values = contents.chain(headers.get_all(TRANSFER_ENCODING));
+    values.any(|value| {
+        let value = String::from_utf8_lossy(value.as_bytes()).to_ascii_lowercase();
+        CODINGS.iter().any(|coding| value.contains(coding))
+    })
 }
 
 /// A reply's body as a plugin may see it. Only bytes that could start a secret are held back, so a
@@ -145,13 +129,6 @@ pub struct PluginBody {
     body: ResponseBody,
     scrubber: Scrubber,
     held: Bytes,
-}
-
-impl PluginBody {
-    /// The whole body, or [`EgressError::TooLarge`] as soon as it is known to pass `limit` bytes.
-    pub async fn read_all(self, limit: usize) -> Result<Bytes, EgressError> {
-        read_all(self, limit).await
-    }
 }
 
 impl Body for PluginBody {
@@ -194,11 +171,5 @@ impl Body for PluginBody {
         } else {
             self.body.size_hint()
         }
-    }
-}
-
-impl fmt::Debug for PluginBody {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("PluginBody").finish_non_exhaustive()
     }
 }

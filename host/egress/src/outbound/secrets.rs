@@ -47,15 +47,10 @@ impl Secrets {
                 .map_err(|why| ConfigError::new(&rule.from, why))?;
             let mut fields = select(config, &rule.from);
             if fields.is_empty() || rule.from == NONCE {
-                fields = vec![Field {
-                    steps: Vec::new(),
-                    value: &Value::Null,
-                }];
+                fields = vec![Field::root(&Value::Null)];
             }
-            for field in fields
-                .iter()
-                .filter(|field| rule.applies(config, &field.steps))
-            {
+            fields.retain(|field| rule.applies(config, &field.steps));
+            for field in &fields {
                 secrets.add(rule, field, rule.recipients(config, &field.steps)?)?;
             }
         }
@@ -77,29 +72,21 @@ impl Secrets {
             return Ok(());
         }
         let to = Arc::new(to);
+        let refuse = |why: &str| Err(ConfigError::new(field.name(), why));
         if !rule.is_map() {
             self.slots
                 .push(SecretSlot::new(rule, rule.slot_name(), field, to)?);
         } else if let Some(map) = field.value.as_object() {
             if map.len() > MAX_HEADERS {
-                return Err(ConfigError::new(
-                    field.name(),
-                    format!("may have at most {MAX_HEADERS} entries"),
-                ));
+                return refuse(&format!("may have at most {MAX_HEADERS} entries"));
             }
             for (name, value) in map {
-                self.slots.push(SecretSlot::new(
-                    rule,
-                    name,
-                    &field.child(name.clone(), value),
-                    to.clone(),
-                )?);
+                let entry = field.child(name.clone(), value);
+                self.slots
+                    .push(SecretSlot::new(rule, name, &entry, to.clone())?);
             }
         } else if !field.value.is_null() {
-            return Err(ConfigError::new(
-                field.name(),
-                "must be a map of names to values",
-            ));
+            return refuse("must be a map of names to values");
         }
         Ok(())
     }

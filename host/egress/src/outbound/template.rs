@@ -37,20 +37,18 @@ impl Template {
         let mut literal = parts.next().unwrap_or_default().to_owned();
         let mut pieces = Vec::new();
         for part in parts {
-            let placeholder = part.split_once('}').and_then(|(name, rest)| match name {
-                "externalUserId" => Some((Piece::UserId, rest)),
-                _ => Some((
-                    Piece::Metadata(name.strip_prefix("metadata.")?.to_owned()),
-                    rest,
-                )),
-            });
-            match placeholder {
-                Some((piece, rest)) => pieces.extend([
-                    Piece::Text(std::mem::replace(&mut literal, rest.into())),
-                    piece,
-                ]),
-                None => literal.extend(["{", part]),
-            }
+            let (piece, rest) = match part.split_once('}') {
+                Some(("externalUserId", rest)) => (Piece::UserId, rest),
+                Some((name, rest)) if let Some(name) = name.strip_prefix("metadata.") => {
+                    (Piece::Metadata(name.to_owned()), rest)
+                }
+                _ => {
+                    literal.extend(["{", part]);
+                    continue;
+                }
+            };
+            let before = std::mem::replace(&mut literal, rest.into());
+            pieces.extend([Piece::Text(before), piece]);
         }
         pieces.push(Piece::Text(literal));
         Self(pieces)

@@ -79,19 +79,13 @@ fn a_listener_is_known_by_every_address_that_reaches_it() {
 
 #[test]
 fn a_proxy_is_given_the_checked_address_unless_the_operator_wrote_the_url() {
-    let target =
-        |address: &str, reach| tunnel_target("api.example", address.parse().unwrap(), &reach);
-    assert_eq!(
-        target("11.0.0.1:443", Reach::Operator).unwrap(),
-        "api.example:443"
-    );
-    assert_eq!(
-        target("11.0.0.1:443", Reach::default()).unwrap(),
-        "11.0.0.1:443"
-    );
-    assert_eq!(
-        target("[2a00::1]:80", Reach::default()).unwrap(),
-        "[2a00::1]:80"
-    );
-    assert_eq!(target("10.0.0.1:443", Reach::Operator), None);
+    for (address, reach, expected) in [
+        ("11.0.0.1:443", Reach::Operator, Some("api.example:443")),
+        ("11.0.0.1:443", Reach::default(), Some("11.0.0.1:443")),
+        ("[2a00::1]:80", Reach::default(), Some("[2a00::1]:80")),
+        ("10.0.0.1:443", Reach::Operator, None),
+    ] {
+        let target = tunnel_target("api.example", address.parse().unwrap(), &reach);
+        assert_eq!(target.as_deref(), expected);
+    }
 }

@@ -12,7 +12,7 @@ use crate::server::*;
 #[tokio::test]
 async fn host_and_framing_are_set_by_the_client() {
     let server = Server::ok().await;
-    let mut request = post(&server.url("/a?b=c"), "hello");
+    let mut request = server.post("/a?b=c", "hello");
     for (name, value) in [
         ("host", "other"),
         ("content-length", "2"),
@@ -20,7 +20,7 @@ async fn host_and_framing_are_set_by_the_client() {
     ] {
         request.headers_mut().insert(name, value.parse().unwrap());
     }
-    let sending = tokio::spawn(async { fetch(&egress(), request, &Reach::Operator).await });
+    let sending = tokio::spawn(async { try_fetch(&egress(), request, &Reach::Operator).await });
     assert_eq!(sending.await.unwrap().unwrap(), "ok");
     let seen = server.last();
     assert_eq!(
@@ -30,20 +30,15 @@ async fn host_and_framing_are_set_by_the_client() {
     assert_eq!(seen.header("host").unwrap(), server.address.to_string());
     assert_eq!(seen.header("transfer-encoding"), None);
 
-    fetch(&egress(), post(&server.url("?q"), ""), &Reach::Operator)
-        .await
-        .unwrap();
+    fetch(&egress(), server.post("?q", ""), &Reach::Operator).await;
     assert_eq!(server.last().target, "/?q");
     assert_eq!(server.last().header("content-length"), Some("0"));
 }
 
 #[tokio::test]
 async fn a_redirect_is_returned_and_not_followed() {
-    let server = Server::start(|_| reply(302, "location: /next\r\n", "")).await;
-    let response = egress()
-        .send(get(&server.url("/")), &Reach::Operator)
-        .await
-        .unwrap();
+    let server = Server::always(reply(302, "location: /next\r\n", "")).await;
+    let response = open(&egress(), server.get("/")).await;
     assert_eq!((response.status().as_u16(), server.seen().len()), (302, 1));
 }
 
@@ -60,9 +55,7 @@ async fn loopback_is_refused_in_every_spelling_with_no_connection_made() {
         "[::ffff:7f00:1]",
     ] {
         let url = format!("http://{host}:{}/hidden?key=hidden", server.address.port());
-        let error = fetch(&egress(), get(&url), &Reach::default())
-            .await
-            .unwrap_err();
+        let error = failure(&egress(), &url, &Reach::default()).await;
         assert!(
             matches!(error, EgressError::Refused { .. }),
             "{host}: {error}"
@@ -72,27 +65,18 @@ async fn loopback_is_refused_in_every_spelling_with_no_connection_made() {
     settle().await;
     assert_eq!(server.connections(), 0);
     let by_name = format!("http://localhost:{}/", server.address.port());
-    assert_eq!(
-        fetch(&egress(), get(&by_name), &loopback()).await.unwrap(),
-        "ok"
-    );
+    assert_eq!(fetch(&egress(), get(&by_name), &loopback()).await, "ok");
 }
 
 #[tokio::test]
 async fn the_own_port_stays_closed_when_its_range_is_open() {
     let server = Server::ok().await;
     let egress = egress();
-    fetch(&egress, get(&server.url("/")), &loopback())
-        .await
-        .unwrap();
+    fetch(&egress, server.get("/"), &loopback()).await;
     egress.set_own_address(([0, 0, 0, 0], server.address.port()).into());
-    let error = fetch(&egress, get(&server.url("/")), &loopback())
-        .await
-        .unwrap_err();
+    let error = failure(&egress, &server.url("/"), &loopback()).await;
     assert!(error.to_string().contains("own address"), "{error}");
-    fetch(&egress, get(&server.url("/")), &Reach::Operator)
-        .await
-        .unwrap();
+    fetch(&egress, server.get("/"), &Reach::Operator).await;
 }
 
 #[tokio::test]
@@ -100,12 +84,8 @@ async fn failures_are_told_apart() {
     let bound = tokio::net::TcpSocket::new_v4().unwrap();
     bound.bind(([127, 0, 0, 1], 0).into()).unwrap();
     let not_listening = format!("http://{}/", bound.local_addr().unwrap());
-    let garbage = Server::start(|_| vec![Step::Write("220 mail\r\n\r\n".into())]).await;
-    let fail = async |url: &str| {
-        fetch(&egress(), get(url), &Reach::Operator)
-            .await
-            .unwrap_err()
-    };
+    let garbage = Server::always(vec![Step::Write("220 mail\r\n\r\n".into())]).await;
+    let fail = async |url: &str| failure(&egress(), url, &Reach::Operator).await;
     assert!(matches!(
         fail(&not_listening).await,
         EgressError::Connect { .. }
@@ -129,9 +109,7 @@ async fn failures_are_told_apart() {
 async fn a_handshake_that_never_ends_times_out() {
     let silent = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("https://{}/", silent.local_addr().unwrap());
-    let error = fetch(&egress(), get(&url), &Reach::Operator)
-        .await
-        .unwrap_err();
+    let error = failure(&egress(), &url, &Reach::Operator).await;
     assert!(matches!(error, EgressError::Timeout { .. }), "{error}");
 }
 
@@ -147,11 +125,7 @@ async fn chunks_that_have_arrived_come_as_one_frame_without_a_wake_up() {
     let wire: String = events.iter().map(|event| chunk(event)).collect();
     let server =
         Server::start(move |_| vec![Step::Write(format!("{CHUNKED}{wire}")), Step::Wait]).await;
-    let mut body = egress()
-        .send(get(&server.url("/")), &Reach::Operator)
-        .await
-        .unwrap()
-        .into_body();
+    let mut body = open(&egress(), server.get("/")).await.into_body();
     settle().await;
 
     let wakes = Arc::new(Count(0.into()));
@@ -165,18 +139,8 @@ async fn chunks_that_have_arrived_come_as_one_frame_without_a_wake_up() {
 
 #[tokio::test]
 async fn a_cut_reply_gives_its_data_and_then_an_error() {
-    let server = Server::start(|_| {
-        vec![
-            Step::Write(format!("{CHUNKED}{}", chunk("The tide"))),
-            Step::Close,
-        ]
-    })
-    .await;
-    let mut body = egress()
-        .send(get(&server.url("/")), &Reach::Operator)
-        .await
-        .unwrap()
-        .into_body();
+    let server = Server::always(vec![opening("The tide"), Step::Close]).await;
+    let mut body = open(&egress(), server.get("/")).await.into_body();
     assert_eq!(
         body.frame().await.unwrap().unwrap().into_data().unwrap(),
         "The tide"
@@ -187,19 +151,10 @@ async fn a_cut_reply_gives_its_data_and_then_an_error() {
 
 #[tokio::test]
 async fn a_reply_may_end_by_closing() {
-    let server = Server::start(|_| {
-        vec![
-            Step::Write("HTTP/1.0 200 OK\r\n\r\nall of it".into()),
-            Step::Close,
-        ]
-    })
-    .await;
-    assert_eq!(
-        fetch(&egress(), get(&server.url("/")), &Reach::Operator)
-            .await
-            .unwrap(),
-        "all of it"
-    );
+    let whole = Step::Write("HTTP/1.0 200 OK\r\n\r\nall of it".into());
+    let server = Server::always(vec![whole, Step::Close]).await;
+    let body = fetch(&egress(), server.get("/"), &Reach::Operator).await;
+    assert_eq!(body, "all of it");
 }
 
 #[tokio::test]
@@ -209,29 +164,17 @@ async fn reading_stops_at_the_limit() {
             Step::Write("HTTP/1.1 200 OK\r\ncontent-length: 6\r\n\r\n".into()),
             Step::Wait,
         ],
-        "/endless" => vec![
-            Step::Write(format!("{CHUNKED}{}", chunk("123456"))),
-            Step::Wait,
-        ],
+        "/endless" => vec![opening("123456"), Step::Wait],
         _ => reply(200, "", "12345"),
     })
     .await;
     let read = async |path| {
-        egress()
-            .send(get(&server.url(path)), &Reach::Operator)
-            .await?
-            .into_body()
-            .read_all(5)
-            .await
+        let reply = open(&egress(), server.get(path)).await;
+        reply.into_body().read_all(5).await
     };
-    assert_eq!(
-        read("/declared").await,
-        Err(EgressError::TooLarge { limit: 5 })
-    );
-    assert_eq!(
-        read("/endless").await,
-        Err(EgressError::TooLarge { limit: 5 })
-    );
+    for path in ["/declared", "/endless"] {
+        assert_eq!(read(path).await, Err(EgressError::TooLarge { limit: 5 }));
+    }
     assert_eq!(read("/fits").await.unwrap(), "12345");
 }
 
@@ -256,12 +199,7 @@ async fn concurrent_exchanges_of_any_size_keep_their_bytes() {
             let mut random = fastrand::Rng::with_seed(seed);
             for power in 0..19 {
                 let text = format!("{:x}", random.u32(..)).repeat(1 << power);
-                assert!(
-                    fetch(&egress, post(&url, &text), &Reach::Operator)
-                        .await
-                        .unwrap()
-                        == text
-                );
+                assert!(fetch(&egress, post(&url, &text), &Reach::Operator).await == text);
             }
         })
     });

@@ -1,15 +1,11 @@
-use sandgate_egress::{EgressError, Outbound};
+use sandgate_egress::{EgressError, Outbound, PluginCall};
 use serde_json::json;
 
 use crate::plugin::*;
 use crate::server::*;
 
-async fn outcome(
-    outbound: &Outbound,
-    url: &str,
-    call: sandgate_egress::PluginCall<'_>,
-) -> &'static str {
-    match send(outbound, get(url), call).await {
+async fn outcome(outbound: &Outbound, url: &str, call: PluginCall<'_>) -> &'static str {
+    match try_send(outbound, get(url), call).await {
         Ok(_) => "sent",
         Err(EgressError::NotGranted { .. }) => "not granted",
         Err(EgressError::Refused { .. }) => "refused",
@@ -20,7 +16,7 @@ async fn outcome(
 #[tokio::test]
 async fn no_spelling_of_a_path_leaves_its_prefix() {
     let server = Server::ok().await;
-    let outbound = build(json!({"hosts": [server.url("/v1")]}), network()).unwrap();
+    let outbound = confined(json!({"hosts": [server.url("/v1")]}));
     for path in [
         "/",
         "/v10",
@@ -53,8 +49,7 @@ async fn no_spelling_of_a_path_leaves_its_prefix() {
             get(&format!("HTTP://me:pw@{}{path}", server.address)),
             CALL,
         )
-        .await
-        .unwrap();
+        .await;
         assert_eq!(server.last().target, sent);
         assert_eq!(
             server.last().header("host").unwrap(),
@@ -82,11 +77,8 @@ async fn a_url_must_be_both_asked_for_and_granted() {
             "not granted",
         ),
     ] {
-        let outbound = build(
-            json!({"hosts": hosts, "granted": granted, "config": {"url": url}}),
-            network(),
-        )
-        .unwrap();
+        let outbound =
+            confined(json!({"hosts": hosts, "granted": granted, "config": {"url": url}}));
         assert_eq!(
             outcome(&outbound, &url, CALL).await,
             expected,
@@ -98,13 +90,9 @@ async fn a_url_must_be_both_asked_for_and_granted() {
 #[tokio::test]
 async fn a_refusal_names_the_origin_and_the_missing_grant() {
     let plugin = json!({"hosts": ["config:url"], "granted": [], "config": {"url": "https://a.invalid/hook"}});
-    let error = send(
-        &build(plugin, network()).unwrap(),
-        get("https://a.invalid/hook?k=v"),
-        CALL,
-    )
-    .await
-    .unwrap_err();
+    let error = try_send(&confined(plugin), get("https://a.invalid/hook?k=v"), CALL)
+        .await
+        .unwrap_err();
     assert_eq!(
         error.to_string(),
         "https://a.invalid is not granted: the plugin needs the grant `config:url` in `hosts`"
@@ -121,11 +109,7 @@ async fn a_configured_url_ends_at_its_query_or_first_placeholder() {
         String::new(),
     ];
     let steps = urls.map(|url| json!({"url": url}));
-    let outbound = build(
-        json!({"hosts": ["config:steps.*.url"], "config": {"steps": steps}}),
-        network(),
-    )
-    .unwrap();
+    let outbound = confined(json!({"hosts": ["config:steps.*.url"], "config": {"steps": steps}}));
     for (path, expected) in [
         ("/users/u7/posts", "sent"),
         ("/find?q=x", "sent"),
@@ -160,7 +144,7 @@ fn a_bad_configured_url_names_its_field_and_not_its_value() {
 async fn a_listed_url_shares_its_sources_reach_only_on_its_origin() {
     let (source, other) = (Server::ok().await, Server::ok().await);
     let plugin = json!({"hosts": ["config:url", "listed:callbackUrl"], "config": {"url": source.url("/list")}});
-    let outbound = build(plugin, network()).unwrap();
+    let outbound = confined(plugin);
     for (listed, url, expected) in [
         (source.url("/call"), source.url("/call"), "sent"),
         (source.url("/call"), source.url("/else"), "not granted"),
@@ -180,8 +164,8 @@ async fn a_listed_url_shares_its_sources_reach_only_on_its_origin() {
 #[tokio::test]
 async fn a_guest_cannot_set_the_hosts_headers_or_trace() {
     let server = Server::ok().await;
-    let outbound = build(json!({"hosts": ["*"]}), open_network()).unwrap();
-    let mut request = get(&server.url("/"));
+    let outbound = unconfined(json!({"hosts": ["*"]}));
+    let mut request = server.get("/");
     for name in [
         "host",
         "connection",
@@ -193,7 +177,7 @@ async fn a_guest_cannot_set_the_hosts_headers_or_trace() {
     ] {
         request.headers_mut().insert(name, "guest".parse().unwrap());
     }
-    send(&outbound, request.clone(), CALL).await.unwrap();
+    send(&outbound, request.clone(), CALL).await;
     let kept: Vec<_> = server
         .last()
         .headers
@@ -203,7 +187,7 @@ async fn a_guest_cannot_set_the_hosts_headers_or_trace() {
     assert_eq!(kept, [("x-own".into(), "guest".into())]);
     *request.method_mut() = http::Method::TRACE;
     assert!(matches!(
-        send(&outbound, request, CALL).await,
+        try_send(&outbound, request, CALL).await,
         Err(EgressError::Invalid(_))
     ));
 }
@@ -211,15 +195,9 @@ async fn a_guest_cannot_set_the_hosts_headers_or_trace() {
 #[tokio::test]
 async fn a_get_with_a_body_leaves_no_connection_for_others() {
     let server = Server::ok().await;
-    let outbound = build(json!({"hosts": ["*"]}), open_network()).unwrap();
+    let outbound = unconfined(json!({"hosts": ["*"]}));
     for _ in 0..2 {
-        send(
-            &outbound,
-            get(&server.url("/")).map(|_| "body".into()),
-            CALL,
-        )
-        .await
-        .unwrap();
+        send(&outbound, server.get("/").map(|_| "body".into()), CALL).await;
     }
     assert_eq!(server.connections(), 2);
 }

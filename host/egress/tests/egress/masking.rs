@@ -33,6 +33,11 @@ fn keyed() -> Value {
     json!({"provider": "a", "key": "k", "baseUrl": null})
 }
 
+/// A URL, and a key for it in the field `name`.
+fn hook(name: &str) -> Value {
+    json!({"url": "https://a.com", name: "k"})
+}
+
 /// Reads `old` as a client would, changes one field, and saves it.
 fn save(old: &Value, pointer: &str, value: &str) -> Result<Value, String> {
     let (rules, paths) = rules();
@@ -75,11 +80,7 @@ fn saving_what_was_read_keeps_the_secrets() {
             "/hooks/1/url",
             "https://b.com",
         ),
-        (
-            json!({"url": "https://a.com", "hookKey": "k"}),
-            "/url",
-            "https://a.com/b",
-        ),
+        (hook("hookKey"), "/url", "https://a.com/b"),
     ] {
         let mut expected = old.clone();
         *expected.pointer_mut(pointer).unwrap() = value.into();
@@ -89,19 +90,10 @@ fn saving_what_was_read_keeps_the_secrets() {
 
 #[test]
 fn a_secret_does_not_follow_a_changed_destination() {
+    let (header, secret) = ("steps.0.headers.x.key", "oauth.clientSecret");
     for (old, pointer, value, field) in [
-        (
-            steps(),
-            "/steps/0/url",
-            "https://b.com/x",
-            "steps.0.headers.x.key",
-        ),
-        (
-            steps(),
-            "/steps/0/url",
-            "http://a.com/x",
-            "steps.0.headers.x.key",
-        ),
+        (steps(), "/steps/0/url", "https://b.com/x", header),
+        (steps(), "/steps/0/url", "http://a.com/x", header),
         (keyed(), "/baseUrl", "https://c.com", "key"),
         (keyed(), "/provider", "b", "key"),
         (
@@ -111,26 +103,11 @@ fn a_secret_does_not_follow_a_changed_destination() {
             "key",
         ),
         (json!({"key": null}), "/key", MASK, "key"),
-        (oauth(), "/url", "https://a.com:8443", "oauth.clientSecret"),
-        (
-            oauth(),
-            "/oauth/tokenUrl",
-            "https://id.com/other",
-            "oauth.clientSecret",
-        ),
-        (oauth(), "/oauth/tokenUrl", "", "oauth.clientSecret"),
-        (
-            json!({"url": "https://a.com", "hookKey": "k"}),
-            "/url",
-            "https://b.com",
-            "hookKey",
-        ),
-        (
-            json!({"url": "https://a.com", "callbackKey": "k"}),
-            "/url",
-            "https://b.com",
-            "callbackKey",
-        ),
+        (oauth(), "/url", "https://a.com:8443", secret),
+        (oauth(), "/oauth/tokenUrl", "https://id.com/other", secret),
+        (oauth(), "/oauth/tokenUrl", "", secret),
+        (hook("hookKey"), "/url", "https://b.com", "hookKey"),
+        (hook("callbackKey"), "/url", "https://b.com", "callbackKey"),
     ] {
         assert_eq!(
             save(&old, pointer, value),

@@ -3,76 +3,43 @@
 // Other systems have only one loopback address.
 #![cfg(target_os = "linux")]
 
-use std::collections::VecDeque;
 use std::io::ErrorKind;
 use std::net::{SocketAddr, TcpListener};
-use std::sync::Arc;
 
 use parking_lot::Mutex;
 use sandgate_egress::{Egress, EgressError, EgressOptions, Reach};
 
 use crate::server::*;
 
-/// A server that is within reach and keeps no connection, and a listener that is not.
-struct Addresses {
-    open: Arc<Server>,
-    closed: TcpListener,
-}
-
-impl Addresses {
-    async fn new() -> Self {
-        let open = Server::start(|_| reply(200, "connection: close\r\n", "ok")).await;
-        let closed = TcpListener::bind("127.0.0.2:0").unwrap();
-        closed.set_nonblocking(true).unwrap();
-        Self { open, closed }
-    }
-
-    fn both(&self) -> (SocketAddr, SocketAddr) {
-        (self.open.address, self.closed.local_addr().unwrap())
-    }
-
-    fn assert_untouched(&self) {
-        assert_eq!(
-            self.closed.accept().unwrap_err().kind(),
-            ErrorKind::WouldBlock
-        );
-    }
-}
-
-/// A client whose name server gives these answers in turn.
-fn answering(answers: Vec<Vec<SocketAddr>>) -> Egress {
-    let answers = Mutex::new(VecDeque::from(answers));
-    let resolver = move |_: &str| answers.lock().pop_front().unwrap();
-    Egress::with_resolver(EgressOptions::default(), resolver).unwrap()
-}
-
-async fn visit(egress: &Egress) -> Result<bytes::Bytes, EgressError> {
+/// `answers` gets an address within reach and one that is not, and gives two answers for a name.
+/// The first must connect and the second be refused, with no connection to the address out of reach.
+async fn check(answers: fn(SocketAddr, SocketAddr) -> [Vec<SocketAddr>; 2]) {
+    let open = Server::always(reply(200, "connection: close\r\n", "ok")).await;
+    let closed = TcpListener::bind("127.0.0.2:0").unwrap();
+    closed.set_nonblocking(true).unwrap();
+    let answers = Mutex::new(answers(open.address, closed.local_addr().unwrap()).into_iter());
+    let resolver = move |_: &str| answers.lock().next().unwrap();
+    let egress = Egress::with_resolver(EgressOptions::default(), resolver).unwrap();
     let reach = Reach::Public(["127.0.0.1/32".parse().unwrap()].into());
-    fetch(egress, get("http://fickle.test/"), &reach).await
+    let url = "http://fickle.test/";
+    assert_eq!(fetch(&egress, get(url), &reach).await, "ok");
+    let error = failure(&egress, url, &reach).await;
+    assert!(matches!(error, EgressError::Refused { .. }), "{error}");
+    assert_eq!(closed.accept().unwrap_err().kind(), ErrorKind::WouldBlock);
 }
 
 #[tokio::test]
 async fn a_name_that_turns_private_is_refused_from_then_on() {
-    let addresses = Addresses::new().await;
-    let (open, closed) = addresses.both();
-    let egress = answering(vec![vec![open], vec![closed]]);
     // A second look-up between the check and the connection would get the second answer.
-    assert_eq!(visit(&egress).await.unwrap(), "ok");
-    let error = visit(&egress).await.unwrap_err();
-    assert!(matches!(error, EgressError::Refused { .. }), "{error}");
-    addresses.assert_untouched();
+    check(|open, closed| [vec![open], vec![closed]]).await;
 }
 
 #[tokio::test]
 async fn a_private_address_among_others_is_never_tried() {
-    let addresses = Addresses::new().await;
-    let (open, closed) = addresses.both();
-    let mapped = format!("[::ffff:127.0.0.2]:{}", closed.port())
-        .parse()
-        .unwrap();
-    let egress = answering(vec![vec![closed, mapped, open], vec![mapped]]);
-    assert_eq!(visit(&egress).await.unwrap(), "ok");
-    let error = visit(&egress).await.unwrap_err();
-    assert!(matches!(error, EgressError::Refused { .. }), "{error}");
-    addresses.assert_untouched();
+    check(|open, closed| {
+        let mapped = format!("[::ffff:127.0.0.2]:{}", closed.port());
+        let mapped = mapped.parse().unwrap();
+        [vec![closed, mapped, open], vec![mapped]]
+    })
+    .await;
 }

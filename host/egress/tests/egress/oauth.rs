@@ -12,6 +12,8 @@ use crate::server::*;
 /// `me` and `p:w d`, each form-encoded.
 const BASIC: &str = "Basic bWU6cCUzQXcrZA==";
 
+type Parties = (Arc<Server>, Arc<Server>, Outbound);
+
 fn client(source: &Server, token_url: Option<String>, network: Network) -> Outbound {
     let plugin = json!({
         "hosts": ["config:url"],
@@ -22,7 +24,7 @@ fn client(source: &Server, token_url: Option<String>, network: Network) -> Outbo
 }
 
 async fn call(outbound: &Outbound, source: &Server) -> Result<bytes::Bytes, EgressError> {
-    send(outbound, post(&source.url("/mcp"), "{}"), CALL).await
+    try_send(outbound, source.post("/mcp", "{}"), CALL).await
 }
 
 /// Issues `access-token-1`, `-2`… to a client that authenticates in the one way that it takes.
@@ -73,6 +75,14 @@ async fn resource(metadata_path: &'static str, metadata: Value, oldest: usize) -
     .await
 }
 
+/// An [`issuer`], a [`resource`], and a client that is told where its tokens come from.
+async fn with_token_url(in_form: bool, expires_in: Value, oldest: usize) -> Parties {
+    let issuer = issuer("", in_form, expires_in).await;
+    let source = resource("", Value::Null, oldest).await;
+    let outbound = client(&source, Some(issuer.url("/token")), network());
+    (issuer, source, outbound)
+}
+
 fn posts(server: &Server) -> usize {
     server
         .seen()
@@ -84,11 +94,7 @@ fn posts(server: &Server) -> usize {
 #[tokio::test]
 async fn concurrent_calls_share_one_token_and_one_renewal() {
     for (oldest, tokens) in [(1, 1), (2, 2)] {
-        let (issuer, source) = (
-            issuer("", false, json!(3600)).await,
-            resource("", Value::Null, oldest).await,
-        );
-        let outbound = client(&source, Some(issuer.url("/token")), network());
+        let (issuer, source, outbound) = with_token_url(false, json!(3600), oldest).await;
         for body in join_all((0..20).map(|_| call(&outbound, &source))).await {
             assert_eq!(body.unwrap(), MASK);
         }
@@ -103,29 +109,15 @@ async fn concurrent_calls_share_one_token_and_one_renewal() {
 
 #[tokio::test]
 async fn a_second_401_goes_to_the_plugin() {
-    let (issuer, source) = (
-        issuer("", false, Value::Null).await,
-        resource("", Value::Null, 99).await,
-    );
-    let outbound = client(&source, Some(issuer.url("/token")), network());
-    assert_eq!(
-        outbound
-            .send(post(&source.url("/mcp"), "{}"), CALL)
-            .await
-            .unwrap()
-            .status(),
-        401
-    );
+    let (_, source, outbound) = with_token_url(false, Value::Null, 99).await;
+    let reply = outbound.send(source.post("/mcp", "{}"), CALL).await;
+    assert_eq!(reply.unwrap().status(), 401);
     assert_eq!(posts(&source), 2);
 }
 
 #[tokio::test]
 async fn a_token_is_renewed_before_it_expires_and_the_form_is_tried_after_basic() {
-    let (issuer, source) = (
-        issuer("", true, json!("0.2")).await,
-        resource("", Value::Null, 1).await,
-    );
-    let outbound = client(&source, Some(issuer.url("/token")), network());
+    let (_, source, outbound) = with_token_url(true, json!("0.2"), 1).await;
     call(&outbound, &source).await.unwrap();
     let renewal_due = Instant::now() + Duration::from_millis(150);
     while source.last().header("authorization") != Some("Bearer access-token-2") {

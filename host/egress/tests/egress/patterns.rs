@@ -91,37 +91,20 @@ fn whatever_parses_reads_back_the_same() {
 #[test]
 fn a_rule_is_checked_by_itself() {
     let rule = |json| serde_json::from_value::<SecretRule>(json).unwrap();
-    for (bad, cause) in [
-        (json!({"from": "key", "to": ["a.com"]}), "exactly one"),
-        (
-            json!({"from": "key", "to": ["a.com"], "header": "a", "oauth": true}),
-            "exactly one",
-        ),
-        (
-            json!({"from": "key", "to": [], "header": "a"}),
-            "destination",
-        ),
-        (
-            json!({"from": "key", "to": ["*"], "header": "a"}),
-            "wildcard",
-        ),
-        (
-            json!({"from": "key", "to": ["*.a.com"], "header": "a"}),
-            "wildcard",
-        ),
-        (
-            json!({"from": "key", "to": ["a.com"], "header": "Host"}),
-            "only the host",
-        ),
-        (
-            json!({"from": "key", "to": ["a.com"], "json": "key"}),
-            "JSON pointer",
-        ),
-        (
-            json!({"from": "$key", "to": ["a.com"], "query": "k"}),
-            "`from`",
-        ),
+    for (changes, cause) in [
+        (json!({"header": null}), "exactly one"),
+        (json!({"oauth": true}), "exactly one"),
+        (json!({"to": []}), "destination"),
+        (json!({"to": ["*"]}), "wildcard"),
+        (json!({"to": ["*.a.com"]}), "wildcard"),
+        (json!({"header": "Host"}), "only the host"),
+        (json!({"header": null, "json": "key"}), "JSON pointer"),
+        (json!({"from": "$key"}), "`from`"),
     ] {
+        let mut bad = json!({"from": "key", "to": ["a.com"], "header": "a"});
+        for (name, value) in changes.as_object().unwrap() {
+            bad[name] = value.clone();
+        }
         assert!(rule(bad).validate().unwrap_err().contains(cause), "{cause}");
     }
     let oauth = json!({"from": "oauth", "to": ["config:url"], "oauth": true});

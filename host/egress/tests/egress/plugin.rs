@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use http::Request;
+use http_body_util::BodyExt;
 use sandgate_egress::{
     ConfigError, EgressError, HookKey, HostPattern, Network, Outbound, OutboundSpec, PluginCall,
     Reach, SecretRule,
@@ -55,13 +56,20 @@ pub fn build(plugin: Value, network: Network) -> Result<Outbound, ConfigError> {
     })
 }
 
+/// A valid plugin on [`network`].
+pub fn confined(plugin: Value) -> Outbound {
+    build(plugin, network()).unwrap()
+}
+
+/// A valid plugin on [`open_network`].
+pub fn unconfined(plugin: Value) -> Outbound {
+    build(plugin, open_network()).unwrap()
+}
+
 /// A plugin with one rule, which sends to the configuration's `url`.
-pub fn with_rule(mut rule: Value, config: Value) -> Result<Outbound, ConfigError> {
+pub fn with_rule(mut rule: Value, config: Value) -> Value {
     rule["to"] = json!(["config:url"]);
-    build(
-        json!({"hosts": ["config:url"], "secrets": [rule], "config": config}),
-        network(),
-    )
+    json!({"hosts": ["config:url"], "secrets": [rule], "config": config})
 }
 
 pub fn listing(data: &Value) -> PluginCall<'_> {
@@ -71,15 +79,16 @@ pub fn listing(data: &Value) -> PluginCall<'_> {
     }
 }
 
-pub async fn send(
+/// The body of the reply to a request that must succeed.
+pub async fn send(outbound: &Outbound, request: Request<Bytes>, call: PluginCall<'_>) -> Bytes {
+    try_send(outbound, request, call).await.unwrap()
+}
+
+pub async fn try_send(
     outbound: &Outbound,
     request: Request<Bytes>,
     call: PluginCall<'_>,
 ) -> Result<Bytes, EgressError> {
-    outbound
-        .send(request, call)
-        .await?
-        .into_body()
-        .read_all(usize::MAX)
-        .await
+    let reply = outbound.send(request, call).await?;
+    Ok(reply.into_body().collect().await?.to_bytes())
 }

@@ -6,22 +6,18 @@ use sandgate_egress::{Egress, EgressError, Reach, Repeatable};
 
 use crate::server::*;
 
-async fn post_to(egress: &Egress, server: &Server) -> Result<bytes::Bytes, EgressError> {
-    fetch(egress, post(&server.url("/"), "{}"), &Reach::Operator).await
+async fn post_to(egress: &Egress, server: &Server) {
+    fetch(egress, server.post("/", "{}"), &Reach::Operator).await;
 }
 
 async fn drop_after_first_frame(egress: &Egress, server: &Server) {
-    let mut body = egress
-        .send(get(&server.url("/")), &Reach::Operator)
-        .await
-        .unwrap()
-        .into_body();
+    let mut body = open(egress, server.get("/")).await.into_body();
     body.frame().await.unwrap().unwrap();
 }
 
 fn late_ending(_: &Seen) -> Vec<Step> {
     vec![
-        Step::Write(format!("{CHUNKED}{}", chunk("data: [DONE]\n\n"))),
+        opening("data: [DONE]\n\n"),
         Step::Wait,
         Step::Write(LAST_CHUNK.into()),
     ]
@@ -40,15 +36,8 @@ async fn one_connection_serves_replies_of_every_framing() {
     .await;
     let egress = egress();
     for path in ["/", "/empty", "/chunked", "/"] {
-        fetch(&egress, get(&server.url(path)), &Reach::Operator)
-            .await
-            .unwrap();
-        drop(
-            egress
-                .send(get(&server.url(path)), &Reach::Operator)
-                .await
-                .unwrap(),
-        );
+        fetch(&egress, server.get(path), &Reach::Operator).await;
+        drop(open(&egress, server.get(path)).await);
     }
     assert_eq!((server.seen().len(), server.connections()), (8, 1));
 }
@@ -56,12 +45,10 @@ async fn one_connection_serves_replies_of_every_framing() {
 #[tokio::test]
 async fn a_pooled_connection_is_checked_against_each_reach() {
     let (server, egress) = (Server::ok().await, egress());
-    post_to(&egress, &server).await.unwrap();
-    let refused = fetch(&egress, get(&server.url("/")), &Reach::default()).await;
+    post_to(&egress, &server).await;
+    let refused = try_fetch(&egress, server.get("/"), &Reach::default()).await;
     assert!(matches!(refused, Err(EgressError::Refused { .. })));
-    fetch(&egress, get(&server.url("/")), &loopback())
-        .await
-        .unwrap();
+    fetch(&egress, server.get("/"), &loopback()).await;
     assert_eq!((server.seen().len(), server.connections()), (2, 1));
 }
 
@@ -86,18 +73,13 @@ async fn a_body_dropped_in_mid_stream_closes_the_connection() {
 
 #[tokio::test]
 async fn a_connection_that_the_server_closed_is_not_used() {
-    let server = Server::start(|_| {
-        reply(200, "", "ok")
-            .into_iter()
-            .chain([Step::Wait, Step::Close])
-            .collect()
-    })
-    .await;
+    let server =
+        Server::always([reply(200, "", "ok"), vec![Step::Wait, Step::Close]].concat()).await;
     let egress = egress();
-    post_to(&egress, &server).await.unwrap();
+    post_to(&egress, &server).await;
     server.proceed();
     server.wait_for_closed(1).await;
-    post_to(&egress, &server).await.unwrap();
+    post_to(&egress, &server).await;
     assert_eq!((server.seen().len(), server.connections()), (2, 2));
 }
 
@@ -111,14 +93,14 @@ async fn a_lost_get_is_repeated_and_a_lost_post_never() {
         })
         .await;
         let egress = egress();
-        post_to(&egress, &server).await.unwrap();
+        post_to(&egress, &server).await;
         let request = if is_get {
-            get(&server.url("/"))
+            server.get("/")
         } else {
-            post(&server.url("/"), "{}")
+            server.post("/", "{}")
         };
         assert_eq!(
-            fetch(&egress, request, &Reach::Operator).await.is_ok(),
+            try_fetch(&egress, request, &Reach::Operator).await.is_ok(),
             is_get
         );
         assert_eq!(server.seen().len(), requests);
@@ -136,11 +118,11 @@ async fn a_repeatable_post_goes_out_again_only_from_a_kept_connection() {
         .await;
         let egress = egress();
         for _ in 0..lost {
-            post_to(&egress, &server).await.unwrap();
+            post_to(&egress, &server).await;
         }
-        let mut request = post(&server.url("/"), "{}");
+        let mut request = server.post("/", "{}");
         request.extensions_mut().insert(Repeatable);
-        let outcome = fetch(&egress, request, &Reach::Operator).await;
+        let outcome = try_fetch(&egress, request, &Reach::Operator).await;
         assert_eq!((outcome.is_ok(), server.seen().len()), (arrives, requests));
     }
 }
@@ -152,9 +134,9 @@ async fn a_connection_is_left_before_its_server_would_close_it() {
         let connections = loop {
             let server = Server::start(move |_| reply(200, hint, "ok")).await;
             let (egress, began) = (egress(), Instant::now());
-            post_to(&egress, &server).await.unwrap();
+            post_to(&egress, &server).await;
             tokio::time::sleep(Duration::from_millis(idle)).await;
-            post_to(&egress, &server).await.unwrap();
+            post_to(&egress, &server).await;
             // After 3 s the connection counts as safe again, so a slower try proves nothing.
             if began.elapsed() < Duration::from_secs(3) {
                 break server.connections();
@@ -166,10 +148,8 @@ async fn a_connection_is_left_before_its_server_would_close_it() {
 
 #[tokio::test]
 async fn idle_connections_close_without_further_requests() {
-    let (server, egress) = (
-        Server::start(|_| reply(200, "keep-alive: timeout=2\r\n", "")).await,
-        egress(),
-    );
-    post_to(&egress, &server).await.unwrap();
+    let server = Server::always(reply(200, "keep-alive: timeout=2\r\n", "")).await;
+    let egress = egress();
+    post_to(&egress, &server).await;
     server.wait_for_closed(1).await;
 }

@@ -57,7 +57,7 @@ async fn a_value_goes_only_under_its_own_name_to_its_own_url() {
     let server = Server::ok().await;
     let mut config = json!({"url": server.url("/a?key=k1&key=k2"), "other": server.url("/b")});
     let plugin = json!({"hosts": ["config:url", "config:other"], "config": config});
-    let outbound = build(plugin, network()).unwrap();
+    let outbound = confined(plugin);
     outbound.mask_urls(&mut config);
     assert_eq!(config["url"], server.url("/a?key=********&key=********2"));
     for (asked, sent) in [
@@ -68,9 +68,7 @@ async fn a_value_goes_only_under_its_own_name_to_its_own_url() {
         ("/a?echo=********", "/a?echo=********"),
         ("/b?key=********", "/b?key=********"),
     ] {
-        send(&outbound, get(&server.url(asked)), CALL)
-            .await
-            .unwrap();
+        send(&outbound, server.get(asked), CALL).await;
         assert_eq!(server.last().target, sent);
     }
 }

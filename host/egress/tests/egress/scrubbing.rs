@@ -16,11 +16,10 @@ fn outbound(server: &Server) -> Outbound {
         "X-Session": "customer-{externalUserId}",
         "Accept": "application/json",
     });
-    with_rule(
+    confined(with_rule(
         json!({"from": "headers", "header": "*", "templates": true}),
         json!({"url": server.url(""), "headers": headers}),
-    )
-    .unwrap()
+    ))
 }
 
 #[tokio::test]
@@ -30,7 +29,7 @@ async fn echoed_secrets_are_masked_and_ordinary_values_kept() {
     let ordinary = "acme-industries-2024 short customer-7 application/json Bearer sk-sk";
     let secret =
         format!("Bearer {TOKEN}|{TOKEN}|sk-sk-live\\/0123|sk-sk-live%2F0123|9f8e7d6c5b4a3210|");
-    let mut request = post(&server.url("/"), &format!("{secret}{ordinary}"));
+    let mut request = server.post("/", &format!("{secret}{ordinary}"));
     request
         .headers_mut()
         .insert("accept-encoding", "gzip".parse().unwrap());
@@ -40,7 +39,7 @@ async fn echoed_secrets_are_masked_and_ordinary_values_kept() {
         .unwrap()
         .into_parts();
     assert_eq!(
-        body.read_all(1000).await.unwrap(),
+        body.collect().await.unwrap().to_bytes(),
         format!("{}{ordinary}", format!("{MASK}|").repeat(5))
     );
     assert_eq!(head.headers["x-echo"], format!("was {MASK}"));
@@ -84,22 +83,16 @@ async fn the_result_is_the_same_wherever_the_reply_is_cut() {
                 server.proceed();
             }
         };
-        let (body, ()) = tokio::join!(send(&outbound, post(&server.url("/"), cut), CALL), pace);
+        let (body, ()) = tokio::join!(try_send(&outbound, server.post("/", cut), CALL), pace);
         assert_eq!(body.unwrap(), text.replace(TOKEN, MASK), "{cut}");
     }
 }
 
 #[tokio::test]
 async fn a_complete_event_is_not_held_back() {
-    let server = Server::start(|_| {
-        vec![
-            Step::Write(format!("{CHUNKED}{}", chunk("data: sk-\n\n"))),
-            Step::Wait,
-        ]
-    })
-    .await;
+    let server = Server::always(vec![opening("data: sk-\n\n"), Step::Wait]).await;
     let mut body = outbound(&server)
-        .send(get(&server.url("/")), CALL)
+        .send(server.get("/"), CALL)
         .await
         .unwrap()
         .into_body();
@@ -111,18 +104,14 @@ async fn a_complete_event_is_not_held_back() {
 
 #[tokio::test]
 async fn a_compressed_reply_is_refused_only_if_it_could_hide_a_secret() {
-    let server = Server::start(|_| reply(200, "content-encoding: GZIP\r\n", "bytes")).await;
-    let error = send(&outbound(&server), get(&server.url("/")), CALL)
+    let server = Server::always(reply(200, "content-encoding: GZIP\r\n", "bytes")).await;
+    let error = try_send(&outbound(&server), server.get("/"), CALL)
         .await
         .unwrap_err();
     assert!(error.to_string().contains("compressed"), "{error}");
-    let plain = build(json!({"hosts": ["*"]}), open_network()).unwrap();
+    let plain = unconfined(json!({"hosts": ["*"]}));
     assert_eq!(
-        plain
-            .send(get(&server.url("/")), CALL)
-            .await
-            .unwrap()
-            .headers()["content-length"],
+        plain.send(server.get("/"), CALL).await.unwrap().headers()["content-length"],
         "5"
     );
 }

@@ -10,21 +10,18 @@ use crate::server::*;
 async fn a_secret_goes_only_to_its_destination_and_replaces_the_guests_value() {
     let (api, other) = (Server::ok().await, Server::ok().await);
     let rule = json!({"from": "key", "to": [api.url("/v1")], "header": "Authorization", "prefix": "Bearer "});
-    let outbound = build(
-        json!({"hosts": ["*"], "secrets": [rule], "config": {"key": "sk-1\n"}}),
-        open_network(),
-    )
-    .unwrap();
-    let mut request = get(&api.url("/v1/search"));
+    let outbound =
+        unconfined(json!({"hosts": ["*"], "secrets": [rule], "config": {"key": "sk-1\n"}}));
+    let mut request = api.get("/v1/search");
     for value in ["a", "b"] {
         request
             .headers_mut()
             .append("authorization", value.parse().unwrap());
     }
-    send(&outbound, request, CALL).await.unwrap();
+    send(&outbound, request, CALL).await;
     assert_eq!(api.last().header("authorization"), Some("Bearer sk-1"));
     for (server, path) in [(&api, "/v2"), (&api, "/v1/..%2fecho"), (&other, "/v1")] {
-        send(&outbound, get(&server.url(path)), CALL).await.unwrap();
+        send(&outbound, server.get(path), CALL).await;
         assert_eq!(server.last().header("authorization"), None, "{path}");
     }
 }
@@ -42,13 +39,9 @@ async fn when_picks_the_rule_and_the_first_destination_with_a_value_counts() {
         (Some(custom.url("")), &custom, &default),
     ] {
         let config = json!({"key": "k", "provider": "b", "baseUrl": base});
-        let outbound = build(
-            json!({"hosts": ["*"], "secrets": secrets, "config": config}),
-            open_network(),
-        )
-        .unwrap();
+        let outbound = unconfined(json!({"hosts": ["*"], "secrets": secrets, "config": config}));
         for server in [receiver, bystander] {
-            send(&outbound, get(&server.url("/")), CALL).await.unwrap();
+            send(&outbound, server.get("/"), CALL).await;
         }
         assert_eq!(
             (receiver.last().header("x-a"), receiver.last().header("x-b")),
@@ -68,9 +61,9 @@ async fn each_item_of_a_list_sends_its_own_secret() {
     let rule = json!({"from": "steps.*.key", "to": ["config:steps.*.url"], "header": "x-key"});
     let plugin =
         json!({"hosts": ["config:steps.*.url"], "secrets": [rule], "config": {"steps": steps}});
-    let outbound = build(plugin, network()).unwrap();
+    let outbound = confined(plugin);
     for server in servers {
-        send(&outbound, get(&server.url("/")), CALL).await.unwrap();
+        send(&outbound, server.get("/"), CALL).await;
         assert_eq!(
             server.last().header("x-key").unwrap(),
             server.address.to_string()
@@ -81,18 +74,15 @@ async fn each_item_of_a_list_sends_its_own_secret() {
 #[tokio::test]
 async fn a_query_slot_is_filled_once_and_other_parameters_keep_their_spelling() {
     let server = Server::ok().await;
-    let outbound = with_rule(
+    let outbound = confined(with_rule(
         json!({"from": "key", "query": "key"}),
         json!({"url": server.url(""), "key": "a&b c"}),
-    )
-    .unwrap();
+    ));
     for (asked, sent) in [
         ("/?key=x&q=1+%2b&k%65y=y&key", "/?q=1+%2b&key=a%26b%20c"),
         ("/", "/?key=a%26b%20c"),
     ] {
-        send(&outbound, get(&server.url(asked)), CALL)
-            .await
-            .unwrap();
+        send(&outbound, server.get(asked), CALL).await;
         assert_eq!(server.last().target, sent);
     }
 }
@@ -101,12 +91,11 @@ async fn a_query_slot_is_filled_once_and_other_parameters_keep_their_spelling() 
 async fn a_json_slot_is_filled_only_where_the_plugin_wrote_it() {
     let server = Server::ok().await;
     let sent = async |key: Option<&str>, body: &str| {
-        let outbound = with_rule(
+        let outbound = confined(with_rule(
             json!({"from": "key", "json": "/a/0/k"}),
             json!({"url": server.url(""), "key": key}),
-        )
-        .unwrap();
-        send(&outbound, post(&server.url("/"), body), CALL)
+        ));
+        try_send(&outbound, server.post("/", body), CALL)
             .await
             .map(|_| server.last().body)
     };
@@ -145,11 +134,10 @@ async fn a_json_slot_is_filled_only_where_the_plugin_wrote_it() {
 async fn a_templated_header_stays_one_value_and_tells_callers_apart() {
     let server = Server::ok().await;
     let config = json!({"url": server.url(""), "headers": {"X-User": "{externalUserId}", "X-Team": "{x}/{metadata.team}{metadata.none}"}});
-    let outbound = with_rule(
+    let outbound = confined(with_rule(
         json!({"from": "headers", "header": "*", "templates": true}),
         config.clone(),
-    )
-    .unwrap();
+    ));
     let metadata = BTreeMap::from([("team".to_owned(), "{externalUserId}".to_owned())]);
     let mut fingerprints = std::collections::HashSet::new();
     for (user, sent) in [
@@ -164,7 +152,7 @@ async fn a_templated_header_stays_one_value_and_tells_callers_apart() {
             metadata: &metadata,
             listed: None,
         };
-        send(&outbound, get(&server.url("/")), call).await.unwrap();
+        send(&outbound, server.get("/"), call).await;
         assert_eq!(server.last().header("x-user"), Some(sent));
         assert_eq!(server.last().header("x-team"), Some("{x}/{externalUserId}"));
         assert!(fingerprints.insert(outbound.caller_fingerprint(call)));
@@ -177,7 +165,7 @@ async fn a_templated_header_stays_one_value_and_tells_callers_apart() {
             ..CALL
         })
     );
-    let plain = with_rule(json!({"from": "headers", "header": "*"}), config).unwrap();
+    let plain = confined(with_rule(json!({"from": "headers", "header": "*"}), config));
     assert!(outbound.varies_by_caller() && !plain.varies_by_caller());
     assert_eq!(plain.caller_fingerprint(CALL), "");
 }
@@ -190,12 +178,10 @@ async fn a_sources_secret_follows_a_listing_only_on_its_origin() {
         "secrets": [{"from": "key", "to": ["listed:callbackUrl", "config:url"], "header": "x-key"}],
         "config": {"url": source.url("/list"), "key": "k"},
     });
-    let outbound = build(plugin, open_network()).unwrap();
+    let outbound = unconfined(plugin);
     for (server, expected) in [(&source, Some("k")), (&other, None)] {
         let url = server.url("/call");
-        send(&outbound, get(&url), listing(&json!({"callbackUrl": url})))
-            .await
-            .unwrap();
+        send(&outbound, get(&url), listing(&json!({"callbackUrl": url}))).await;
         assert_eq!(server.last().header("x-key"), expected);
     }
 }
@@ -211,7 +197,8 @@ fn a_bad_header_names_its_field_and_not_its_value() {
         (json!("hidden"), "headers"),
     ] {
         let config = json!({"url": "https://a.invalid", "headers": headers});
-        let error = with_rule(json!({"from": "headers", "header": "*"}), config).unwrap_err();
+        let plugin = with_rule(json!({"from": "headers", "header": "*"}), config);
+        let error = build(plugin, network()).unwrap_err();
         assert_eq!(error.field, field);
         assert!(!error.message.contains("hidden"));
     }

@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::Request;
+use http::{Request, Response};
 use parking_lot::Mutex;
-use sandgate_egress::{Egress, EgressError, EgressOptions, Reach};
+use sandgate_egress::{Egress, EgressError, EgressOptions, Reach, ResponseBody};
 use serde_json::Value;
 use tokio::io::{
     AsyncBufRead, AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader,
@@ -63,6 +63,7 @@ impl Seen {
     }
 }
 
+#[derive(Clone)]
 pub enum Step {
     Write(String),
     /// Until the test calls [`Server::proceed`], or the client leaves.
@@ -89,6 +90,11 @@ pub fn chunk(data: &str) -> String {
     format!("{:x}\r\n{data}\r\n", data.len())
 }
 
+/// The head of a chunked reply, and its first chunk.
+pub fn opening(data: &str) -> Step {
+    Step::Write(format!("{CHUNKED}{}", chunk(data)))
+}
+
 type Script = dyn Fn(&Seen) -> Vec<Step> + Send + Sync;
 
 pub struct Server {
@@ -102,7 +108,11 @@ pub struct Server {
 
 impl Server {
     pub async fn ok() -> Arc<Self> {
-        Self::start(|_| reply(200, "", "ok")).await
+        Self::always(reply(200, "", "ok")).await
+    }
+
+    pub async fn always(steps: Vec<Step>) -> Arc<Self> {
+        Self::start(move |_| steps.clone()).await
     }
 
     pub async fn start(script: impl Fn(&Seen) -> Vec<Step> + Send + Sync + 'static) -> Arc<Self> {
@@ -162,6 +172,14 @@ impl Server {
         format!("http://{}{path}", self.address)
     }
 
+    pub fn get(&self, path: &str) -> Request<Bytes> {
+        get(&self.url(path))
+    }
+
+    pub fn post(&self, path: &str, body: &str) -> Request<Bytes> {
+        post(&self.url(path), body)
+    }
+
     pub fn proceed(&self) {
         self.gate.add_permits(1);
     }
@@ -216,15 +234,25 @@ pub fn post(url: &str, body: &str) -> Request<Bytes> {
         .unwrap()
 }
 
-pub async fn fetch(
+/// The reply to a request of the operator's, with its body unread.
+pub async fn open(egress: &Egress, request: Request<Bytes>) -> Response<ResponseBody> {
+    egress.send(request, &Reach::Operator).await.unwrap()
+}
+
+/// The body of the reply to a request that must succeed.
+pub async fn fetch(egress: &Egress, request: Request<Bytes>, reach: &Reach) -> Bytes {
+    try_fetch(egress, request, reach).await.unwrap()
+}
+
+pub async fn failure(egress: &Egress, url: &str, reach: &Reach) -> EgressError {
+    try_fetch(egress, get(url), reach).await.unwrap_err()
+}
+
+pub async fn try_fetch(
     egress: &Egress,
     request: Request<Bytes>,
     reach: &Reach,
 ) -> Result<Bytes, EgressError> {
-    egress
-        .send(request, reach)
-        .await?
-        .into_body()
-        .read_all(usize::MAX)
-        .await
+    let reply = egress.send(request, reach).await?;
+    reply.into_body().read_all(usize::MAX).await
 }

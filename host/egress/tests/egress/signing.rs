@@ -18,7 +18,7 @@ fn plugin(config: Value) -> Value {
 }
 
 fn signer(config: Value) -> Outbound {
-    build(plugin(config), open_network()).unwrap()
+    unconfined(plugin(config))
 }
 
 fn assert_signed(seen: &Seen, hook_key: &str, mac_key: &[u8]) {
@@ -61,12 +61,7 @@ async fn the_final_body_is_signed_and_one_nonce_serves_every_use_of_a_key() {
     let key = format!("whsec_{}", BASE64_STANDARD.encode([7; 32]));
     for _ in 0..2 {
         let outbound = signer(json!({"url": server.url(""), "hookKey": key}));
-        assert_eq!(
-            send(&outbound, post(&server.url("/"), BODY), CALL)
-                .await
-                .unwrap(),
-            MASK
-        );
+        assert_eq!(send(&outbound, server.post("/", BODY), CALL).await, MASK);
         assert_signed(&server.last(), &key, &[7; 32]);
     }
     let seen = server.seen();
@@ -110,13 +105,7 @@ async fn the_listing_wins_over_the_configuration_and_that_over_the_organisation(
     ] {
         config["url"] = source.url("").into();
         data["callbackUrl"] = callback.url("/").into();
-        send(
-            &signer(config),
-            post(&callback.url("/"), BODY),
-            listing(&data),
-        )
-        .await
-        .unwrap();
+        send(&signer(config), callback.post("/", BODY), listing(&data)).await;
         match key {
             Some(key) => assert_signed(&callback.last(), key, key.as_bytes()),
             None => assert_unsigned(&callback.last()),
@@ -138,15 +127,11 @@ async fn nothing_is_signed_without_the_capability_a_key_or_a_configured_url() {
         build(ungranted, network()),
         build(plugin(config.clone()), keyless),
     ] {
-        send(&outbound.unwrap(), post(&server.url("/hook"), BODY), CALL)
-            .await
-            .unwrap();
+        send(&outbound.unwrap(), server.post("/hook", BODY), CALL).await;
         assert_unsigned(&server.last());
         assert_eq!(server.last().body, r#"{"n":1}"#);
     }
-    send(&signer(config), post(&server.url("/chosen"), BODY), CALL)
-        .await
-        .unwrap();
+    send(&signer(config), server.post("/chosen", BODY), CALL).await;
     assert_unsigned(&server.last());
 }
 
@@ -156,11 +141,10 @@ async fn a_key_may_have_up_to_72_bytes() {
     let key = "é".repeat(36);
     send(
         &signer(json!({"url": server.url(""), "hookKey": key})),
-        post(&server.url("/"), BODY),
+        server.post("/", BODY),
         CALL,
     )
-    .await
-    .unwrap();
+    .await;
     assert_signed(&server.last(), &key, key.as_bytes());
     assert!(!format!("{:?}", HookKey::new(&key)).contains('é'));
     for bad in [format!("{key}x"), "whsec_not base64".into()] {

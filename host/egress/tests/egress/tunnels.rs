@@ -94,24 +94,18 @@ async fn tls_needs_a_trusted_certificate_for_the_right_name() {
     let url = |host| format!("https://{host}:{}/", server.address.port());
     let trusting = client(None, Some(&ca));
     for text in ["small".to_owned(), "large".repeat(200_000)] {
-        assert!(
-            fetch(&trusting, post(&url("localhost"), &text), &loopback())
-                .await
-                .unwrap()
-                == text
-        );
+        assert!(fetch(&trusting, post(&url("localhost"), &text), &loopback()).await == text);
     }
     assert_eq!(server.connections(), 1);
     for (egress, host) in [(&trusting, "127.0.0.1"), (&egress(), "localhost")] {
-        let error = fetch(egress, get(&url(host)), &loopback())
-            .await
-            .unwrap_err();
+        let error = failure(egress, &url(host), &loopback()).await;
         assert!(matches!(error, EgressError::Tls { .. }), "{error}");
     }
 }
 
 #[test]
 fn bad_options_are_refused_at_once() {
+    let refusal = |options| Egress::new(options).unwrap_err().to_string();
     let folder = TempDir::new().unwrap();
     std::fs::write(folder.path().join("text"), "no certificate").unwrap();
     for name in ["text", "missing"] {
@@ -119,24 +113,14 @@ fn bad_options_are_refused_at_once() {
             ca_file: Some(folder.path().join(name)),
             proxy: None,
         };
-        assert!(
-            Egress::new(options)
-                .unwrap_err()
-                .to_string()
-                .starts_with("caFile")
-        );
+        assert!(refusal(options).starts_with("caFile"));
     }
     let options = EgressOptions {
         proxy: "socks5://me:hidden@proxy.invalid:1".parse().ok(),
         ca_file: None,
     };
     assert!(!format!("{options:?}").contains("hidden"));
-    assert!(
-        Egress::new(options)
-            .unwrap_err()
-            .to_string()
-            .starts_with("proxy")
-    );
+    assert!(refusal(options).starts_with("proxy"));
 }
 
 #[tokio::test]
@@ -145,21 +129,11 @@ async fn the_proxy_resolves_names_only_for_the_operator() {
     let (address, asked) = proxy(server.address).await;
     let egress = client(Some(format!("http://me:p%40ss@{address}")), Some(&ca));
     for _ in 0..2 {
-        assert_eq!(
-            fetch(
-                &egress,
-                post("https://upstream.invalid/", "hi"),
-                &Reach::Operator
-            )
-            .await
-            .unwrap(),
-            "hi"
-        );
+        let request = post("https://upstream.invalid/", "hi");
+        assert_eq!(fetch(&egress, request, &Reach::Operator).await, "hi");
     }
     assert_eq!(server.last().header("proxy-authorization"), None);
-    let error = fetch(&egress, get("https://upstream.invalid/"), &loopback())
-        .await
-        .unwrap_err();
+    let error = failure(&egress, "https://upstream.invalid/", &loopback()).await;
     assert!(matches!(error, EgressError::Dns { .. }), "{error}");
     assert_eq!(*asked.lock(), ["CONNECT upstream.invalid:443"]);
 }
@@ -169,13 +143,9 @@ async fn private_addresses_skip_the_proxy_and_its_refusal_is_named() {
     let server = Server::ok().await;
     let (address, asked) = proxy(server.address).await;
     let egress = client(Some(format!("http://me:hidden@{address}")), None);
-    fetch(&egress, get(&server.url("/")), &loopback())
-        .await
-        .unwrap();
+    fetch(&egress, server.get("/"), &loopback()).await;
     assert!(asked.lock().is_empty());
-    let error = fetch(&egress, get("http://upstream.invalid/"), &Reach::Operator)
-        .await
-        .unwrap_err();
+    let error = failure(&egress, "http://upstream.invalid/", &Reach::Operator).await;
     assert_eq!(
         error.to_string(),
         "could not connect to upstream.invalid:80: through the proxy: it answered 407"
