@@ -81,11 +81,7 @@ impl Index {
         };
         let terms: Vec<_> = query.rows().map(quantise).collect();
         let mut found = Vec::new();
-        for document in self
-            .documents
-            .iter()
-            .filter(|document| !document.is_removed)
-        {
+        for document in self.live() {
             let (codes, scales) = self.rows(document);
             let mut best = f32::MIN;
             for (row, scale) in codes.chunks_exact(self.dimensions).zip(scales) {
@@ -104,6 +100,10 @@ impl Index {
             keep_best(&mut found, most);
         }
         found
+    }
+
+    fn live(&self) -> impl Iterator<Item = &IndexedDocument> {
+        self.documents.iter().filter(|it| !it.is_removed)
     }
 
     fn push_document(&mut self, key: u128, rows: usize) {
@@ -129,11 +129,7 @@ impl Index {
             dimensions: self.dimensions,
             ..Self::default()
         };
-        for document in self
-            .documents
-            .iter()
-            .filter(|document| !document.is_removed)
-        {
+        for document in self.live() {
             let (codes, scales) = self.rows(document);
             next.push_document(document.key, document.rows);
             next.codes.extend(codes);

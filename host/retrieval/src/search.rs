@@ -140,10 +140,8 @@ impl Collections {
         terms: Vectors,
         query: &Query,
     ) -> Result<Vec<Hit>> {
-        let (top, lowest) = (
-            query.top.unwrap_or(5) as usize,
-            query.min_score.unwrap_or(0.2),
-        );
+        let top = query.top.unwrap_or(5) as usize;
+        let lowest = query.min_score.unwrap_or(0.2);
         let most = top + SPARE_CANDIDATES;
         let ids = match self.store.is_shared() {
             true => self.scan_store(searched, embedder, &terms, most).await?,
@@ -155,12 +153,11 @@ impl Collections {
 
         let mut scored: Vec<(f32, StoredDocument)> = Vec::new();
         for (entry, vectors) in self.store.indexed_entries(&ids, embedder).await? {
-            let score = unpack(&vectors).map(|vectors| vectors.similarity(&terms));
-            scored.extend(
-                score
-                    .filter(|score| score + ROUNDING >= lowest)
-                    .map(|score| (score, entry)),
-            );
+            if let Some(score) = unpack(&vectors).map(|vectors| vectors.similarity(&terms))
+                && score + ROUNDING >= lowest
+            {
+                scored.push((score, entry));
+            }
         }
         scored.sort_by(|a, b| b.0.total_cmp(&a.0).then_with(|| a.1.id.cmp(&b.1.id)));
         scored.truncate(top);

@@ -146,21 +146,17 @@ async fn embed(
     texts: Vec<String>,
     meter: &dyn TokenMeter,
 ) -> Result<Vec<Result<Vectors, EmbedderError>>, EmbedderError> {
-    match embedder
-        .embed(texts.clone(), Urgency::Background, meter)
-        .await
-    {
+    let embed = |texts| embedder.embed(texts, Urgency::Background, meter);
+    match embed(texts.clone()).await {
         Err(failure) if failure.may_be_the_text => {}
         all => return Ok(all?.into_iter().map(Ok).collect()),
     }
     let mut outcomes = Vec::new();
     for text in texts {
-        match embedder.embed(vec![text], Urgency::Background, meter).await {
+        match embed(vec![text]).await {
             Err(failure) if failure.may_be_the_text => {
                 // The text is at fault only if a harmless one passes.
-                embedder
-                    .embed(vec!["test".into()], Urgency::Background, meter)
-                    .await?;
+                embed(vec!["test".into()]).await?;
                 outcomes.push(Err(failure));
             }
             one => outcomes.extend(one?.into_iter().map(Ok)),

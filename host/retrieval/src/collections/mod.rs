@@ -83,12 +83,10 @@ impl Collections {
     }
 
     pub fn embedder(&self) -> Result<Arc<Embedder>> {
-        let embedder = self
-            .indexer
-            .lock()
-            .as_ref()
-            .map(|(embedder, _)| embedder.clone());
-        embedder.ok_or_else(|| Error::Limit("the server is stopping".into()))
+        match &*self.indexer.lock() {
+            Some((embedder, _)) => Ok(embedder.clone()),
+            None => Err(Error::Limit("the server is stopping".into())),
+        }
     }
 
     /// Oldest first.

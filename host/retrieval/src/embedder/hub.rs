@@ -126,12 +126,8 @@ impl Repository<'_> {
                 Some(next) if head.status.is_redirection() => url = url.join(next.to_str()?)?,
                 _ if head.status == 200 => return Ok((hub, body)),
                 _ => {
-                    return Err(format!(
-                        "{} answered {}",
-                        url.origin().ascii_serialization(),
-                        head.status
-                    )
-                    .into());
+                    let origin = url.origin().ascii_serialization();
+                    return Err(format!("{origin} answered {}", head.status).into());
                 }
             }
         }

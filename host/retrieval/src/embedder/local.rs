@@ -33,33 +33,23 @@ enum ModelSource {
 }
 
 impl LocalModel {
-    /// With its id.
-    pub fn from_hub(egress: Egress) -> (String, Self) {
-        (
-            format!("hub:{DEFAULT_MODEL}"),
-            Self::new(DEFAULT_MODEL.into(), ModelSource::Hub(egress)),
-        )
-    }
-
-    /// With its id, which follows the weights and not the path.
-    pub fn in_folder(folder: &Path) -> Result<(String, Self), ConfigError> {
+    /// With its id, which for a folder follows the weights and not the path.
+    pub fn new(folder: Option<&Path>, egress: Egress) -> Result<(String, Self), ConfigError> {
+        let Some(folder) = folder else {
+            let model = Self::of(DEFAULT_MODEL.into(), ModelSource::Hub(egress));
+            return Ok((format!("hub:{DEFAULT_MODEL}"), model));
+        };
         let weights = folder.join(WEIGHTS);
         let fingerprint = fingerprint(&weights).map_err(|error| ConfigError {
             field: "path".to_owned(),
             message: format!("cannot read {}: {error}", weights.display()),
         })?;
-        let name = folder
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into();
-        Ok((
-            format!("folder:{fingerprint}"),
-            Self::new(name, ModelSource::Folder(folder.to_owned())),
-        ))
+        let name = folder.file_name().unwrap_or_default().to_string_lossy();
+        let model = Self::of(name.into(), ModelSource::Folder(folder.to_owned()));
+        Ok((format!("folder:{fingerprint}"), model))
     }
 
-    fn new(name: String, source: ModelSource) -> Self {
+    fn of(name: String, source: ModelSource) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         Self {
             name,
@@ -158,10 +148,8 @@ async fn in_background<T: Send + 'static>(
 fn fingerprint(path: &Path) -> std::io::Result<String> {
     let file = File::open(path)?;
     let size = file.metadata()?.len();
-    let (mut hash, mut sample) = (
-        Sha256::new_with_prefix(size.to_le_bytes()),
-        [0; SAMPLE_BYTES],
-    );
+    let mut hash = Sha256::new_with_prefix(size.to_le_bytes());
+    let mut sample = [0; SAMPLE_BYTES];
     for number in 0..SAMPLES {
         let length = file.read_at(&mut sample, size / SAMPLES * number)?;
         hash.update(&sample[..length]);

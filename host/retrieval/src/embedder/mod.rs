@@ -58,8 +58,7 @@ enum Backend {
 impl Embedder {
     /// The model in `folder`, or else the default one. It is fetched and loaded for the first text.
     pub fn local(folder: Option<&Path>, egress: Egress) -> Result<Self, ConfigError> {
-        let (id, local) =
-            folder.map_or_else(|| Ok(LocalModel::from_hub(egress)), LocalModel::in_folder)?;
+        let (id, local) = LocalModel::new(folder, egress)?;
         let backend = Backend::Local(Arc::new(local));
         Ok(Self { id, backend })
     }

@@ -20,11 +20,8 @@ struct Line {
 }
 
 pub fn lines(text: &str, sink: &mut dyn FnMut(Draft) -> Result<(), String>) -> Result<(), String> {
-    for (line, number) in text
-        .lines()
-        .zip(1_usize..)
-        .filter(|(line, _)| !line.trim().is_empty())
-    {
+    let numbered = text.lines().zip(1_usize..);
+    for (line, number) in numbered.filter(|(line, _)| !line.trim().is_empty()) {
         (draft(line).and_then(&mut *sink)).map_err(|why| format!("line {number}: {why:.300}"))?;
     }
     Ok(())
@@ -55,19 +52,14 @@ pub fn rows(text: &str, sink: &mut dyn FnMut(String) -> Result<(), String>) -> R
     let header = reader.headers().map_err(|error| error.to_string())?.clone();
     for record in reader.records() {
         let record = record.map_err(|error| error.to_string())?;
-        let cells = record
-            .iter()
-            .map(str::trim)
-            .enumerate()
-            .filter(|(_, value)| !value.is_empty());
-        let lines: Vec<_> = cells
-            .map(
-                |(column, value)| match header.get(column).map_or("", str::trim) {
-                    "" => value.to_owned(),
-                    name => format!("{name}: {value}"),
-                },
-            )
-            .collect();
+        let mut lines = Vec::new();
+        for (column, value) in record.iter().map(str::trim).enumerate() {
+            match header.get(column).map_or("", str::trim) {
+                _ if value.is_empty() => {}
+                "" => lines.push(value.to_owned()),
+                name => lines.push(format!("{name}: {value}")),
+            }
+        }
         if !lines.is_empty() {
             let line = record.position().map_or(0, csv::Position::line);
             sink(lines.join("\n")).map_err(|why| format!("line {line}: {why}"))?;
