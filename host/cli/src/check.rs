@@ -37,13 +37,7 @@ impl Check {
         let config = parse_config(path, &config::read(path)?, None)?;
         let in_store = self.look_in_store(&config).await?;
         let resources = ProcessResources::without_server()?;
-        let (mut plugins, mut problems) = sandgate_control::plugins::load(
-            crate::assets::built_in_plugins()?,
-            &resources.sandbox,
-            self.files.plugins.as_deref(),
-        )
-        .await?;
-        problems.extend(plugins.pull_references(&resources.sandbox, &config).await);
+        let (plugins, mut problems) = self.files.load_plugins(&resources.sandbox, &config).await?;
         let in_file = || path.display().to_string();
         let operator = Operator::new(&resources, config, &plugins, None).with_context(in_file)?;
         let snapshot = Snapshot::build(operator, Vec::new()).with_context(in_file)?;

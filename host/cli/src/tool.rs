@@ -13,6 +13,7 @@ use sandgate_gateway::{Trial, test_scope, tool_text};
 use sandgate_sandbox::NoServices;
 
 use crate::files::FileOptions;
+use crate::remote::NamedCall;
 
 #[derive(Subcommand)]
 pub enum Tool {
@@ -24,11 +25,8 @@ pub enum Tool {
 
 #[derive(Args)]
 pub struct Call {
-    /// The tool's id; `ID/NAME` picks one of a plugin's several tools
-    id: String,
-    /// The arguments, as a JSON object
-    #[arg(default_value = "{}", value_name = "JSON")]
-    arguments: String,
+    #[command(flatten)]
+    call: NamedCall,
     #[command(flatten)]
     files: FileOptions,
 }
@@ -44,30 +42,17 @@ impl Tool {
 
 impl Call {
     async fn run(self) -> anyhow::Result<ExitCode> {
-        let config = self
-            .files
-            .config()
-            .map(Config::load)
-            .transpose()?
-            .unwrap_or_default();
+        let config = self.files.config().map(Config::load);
+        let config = config.transpose()?.unwrap_or_default();
         let resources = ProcessResources::without_server()?;
-        let (mut plugins, mut problems) = sandgate_control::plugins::load(
-            crate::assets::built_in_plugins()?,
-            &resources.sandbox,
-            self.files.plugins.as_deref(),
-        )
-        .await?;
-        problems.extend(plugins.pull_references(&resources.sandbox, &config).await);
+        let (plugins, mut problems) = self.files.load_plugins(&resources.sandbox, &config).await?;
         problems.extend(plugins.distrusted(&config).into_values());
         problems
             .iter()
             .for_each(|problem| tracing::warn!("{problem}"));
         let catalogue = Operator::new(&resources, config, &plugins, None)?.catalogue(DEFAULT_ORG);
 
-        let (id, name) = self
-            .id
-            .split_once('/')
-            .map_or((&*self.id, None), |(id, name)| (id, Some(name)));
+        let (id, name) = self.call.id_and_name();
         let setting = catalogue.tools.get(id);
         let unknown = setting.and_then(|it| catalogue.unknown_settings(id, &it.config).pop());
         if let Some(problem) = unknown {
@@ -77,14 +62,12 @@ impl Call {
             .enabled_tool(id, Source::File)
             .map_err(|problem| anyhow!(problem.message))?;
         let scope = test_scope(Arc::new(NoServices));
-        let trial = Trial::run(&scope, None, &source, name, &self.arguments)
+        let trial = Trial::run(&scope, None, &source, name, &self.call.arguments)
             .await
             .map_err(|problem| anyhow!(problem))?;
-        trial
-            .report
-            .denied
-            .iter()
-            .for_each(|denial| errln!("denied: {denial}"));
+        for denial in &trial.report.denied {
+            errln!("denied: {denial}");
+        }
         if let Err(error) = &trial.result {
             bail!("{}", trial.fault_detail.as_ref().unwrap_or(error));
         }

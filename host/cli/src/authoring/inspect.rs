@@ -13,7 +13,7 @@ use sandgate_sandbox::{Binding, BindingSpec, Definition, NoServices, Plugin, San
 use serde_json::{Value, json};
 
 use super::terminal::megabytes;
-use crate::remote::{Fields, Output};
+use crate::remote::{Fields, Output, items, words};
 
 #[derive(Args)]
 pub struct Inspect {
@@ -111,11 +111,7 @@ async fn list(
 }
 
 fn describe(plugin: &Plugin, report: &Value) -> String {
-    let words = |value: &Value| value.as_str().unwrap_or_default().to_owned();
-    let list = |value: &Value, separator| {
-        let items: Vec<_> = value.as_array().into_iter().flatten().map(words).collect();
-        items.join(separator)
-    };
+    let list = |value: &Value, separator| Vec::from_iter(items(value).map(words)).join(separator);
     let manifest = plugin.manifest();
     let mut text = format!(
         "{} {} ({})\n{}\n{}, sha256:{}\n",
@@ -136,11 +132,8 @@ fn describe(plugin: &Plugin, report: &Value) -> String {
     let asks = Some(list(&report["asks"], "\n")).filter(|asks| !asks.is_empty());
     section("It asks for", asks.unwrap_or("nothing".to_owned()));
     section("Secrets", list(&report["secrets"], "\n"));
-    let limits = report["manifest"]["limits"]
-        .as_object()
-        .into_iter()
-        .flatten();
-    let limits: Vec<_> = limits.map(|(name, n)| format!("{name} = {n}")).collect();
+    let limits = report["manifest"]["limits"].as_object().into_iter();
+    let limits = Vec::from_iter(limits.flatten().map(|(name, n)| format!("{name} = {n}")));
     section("Limits", limits.join("\n"));
     section("Hooks", list(&json!(manifest.stage.hooks), "\n"));
     if plugin.is_worker() {
@@ -149,7 +142,7 @@ fn describe(plugin: &Plugin, report: &Value) -> String {
     }
     let config = manifest.config.as_ref().map(|schema| format!("{schema:#}"));
     section("Configuration", config.unwrap_or_default());
-    for tool in report["tools"].as_array().into_iter().flatten() {
+    for tool in items(&report["tools"]) {
         let body = format!("{}\n{:#}", words(&tool["description"]), tool["inputSchema"]);
         section(&format!("Tool {}", words(&tool["name"])), body);
     }

@@ -18,7 +18,6 @@ use anyhow::{Context, anyhow};
 use build::Rebuild;
 use clap::Subcommand;
 use project::Project;
-use sandgate_control::plugins::{file_name, read_file};
 use sandgate_sandbox::{Plugin, Sandbox};
 
 use self::publish::Publish;
@@ -56,7 +55,7 @@ impl Author {
                 Self::Test(test) => return test.run().await,
                 Self::Dev(dev) => dev.run().await?,
                 Self::Inspect(inspect) => inspect.run().await?,
-                Self::Publish(publish) => return publish.run().await,
+                Self::Publish(publish) => publish.run().await?,
             }
             Ok(ExitCode::SUCCESS)
         });
@@ -67,16 +66,12 @@ impl Author {
 
 /// The plugin in a `.wasm` file, or in a folder, which is built first. It is ready to run.
 async fn load(path: &Path, sandbox: &Sandbox) -> anyhow::Result<Arc<Plugin>> {
-    let place = || path.display().to_string();
     let plugin = match path.is_dir() {
         true => build::build(&Project::open(path)?, Rebuild::IfChanged).await?,
-        false => {
-            let bytes = read_file(path).await.with_context(place)?;
-            Plugin::read_named(bytes, file_name(path)).with_context(place)?
-        }
+        false => publish::open(path).await?,
     };
     let waiting = "Compiling it to machine code, which is kept for the next time";
     let prepared = terminal::if_slow(waiting, sandbox.prepare(&plugin)).await;
-    prepared.with_context(place)?;
+    prepared.with_context(|| path.display().to_string())?;
     Ok(plugin)
 }

@@ -18,11 +18,11 @@ use sandgate_egress::{Egress, EgressOptions};
 use sandgate_server::StopSignals;
 use sandgate_server::mcp::rpc::INTERNAL_ERROR;
 use sandgate_server::mcp::{Endpoint, Exchange, SESSION_LENGTH, single};
-use url::Url;
 
 use self::relay::Relay;
 use super::store::StoreOptions;
 use crate::files::FileOptions;
+use crate::remote::{server_url, with_path};
 
 const CALLER_KEY: &str = "SANDGATE_API_KEY";
 
@@ -76,17 +76,8 @@ impl Mcp {
     }
 
     fn relay_to(self, server: &str) -> anyhow::Result<Relay> {
-        let scheme = if server.contains("://") {
-            ""
-        } else {
-            "http://"
-        };
-        let mut url = Url::parse(&format!("{scheme}{server}")).context("--url is not a URL")?;
-        (url.path_segments_mut())
-            .map_err(|()| anyhow!("--url must start with http:// or https://"))?
-            .pop_if_empty()
-            .push("mcp")
-            .extend(self.gateway);
+        let gateway = self.gateway.unwrap_or_default();
+        let url = with_path(server_url(server)?, &["mcp", &gateway])?;
         let key = std::env::var(CALLER_KEY).unwrap_or_default();
         ensure!(!key.trim().is_empty(), "set {CALLER_KEY} to a caller's key");
         Ok(Relay {

@@ -11,10 +11,11 @@ use http::{HeaderValue, Method, Request};
 use http_body_util::{BodyExt, Limited};
 use sandgate_egress::{Egress, EgressOptions, Reach};
 use sandgate_store::{DEFAULT_ORG, private_file};
-use serde_json::Value;
+use serde_json::{Map, Value};
 use url::{Host, Url};
 
-use super::output::{Output, escape_lines};
+use super::fields::patch;
+use super::output::{Column, Output, escape_lines};
 
 const ADMIN_KEY: &str = "SANDGATE_ADMIN_KEY";
 /// Long enough for an upload to arrive and be compiled.
@@ -65,11 +66,7 @@ pub type Query<'a> = [(&'a str, Option<String>)];
 
 impl Client {
     pub async fn new(connection: Connection) -> anyhow::Result<Self> {
-        let base = match connection.url.contains("://") {
-            true => Url::parse(&connection.url),
-            false => Url::parse(&format!("http://{}", connection.url)),
-        };
-        let base = base.context("--url is not a URL")?;
+        let base = server_url(&connection.url)?;
         let key = format!("Bearer {}", admin_key(&connection, &base)?);
         let mut client = Self {
             output: Output {
@@ -107,13 +104,38 @@ impl Client {
         self.request(Method::GET, path, &[], None).await
     }
 
-    pub async fn delete(&self, path: &[&str], query: &Query<'_>) -> anyhow::Result<Value> {
-        self.request(Method::DELETE, path, query, None).await
+    pub async fn delete(&self, path: &[&str]) -> anyhow::Result<Value> {
+        self.request(Method::DELETE, path, &[], None).await
+    }
+
+    pub async fn post(&self, path: &[&str], body: impl Into<Value>) -> anyhow::Result<Value> {
+        self.send(Method::POST, path, body.into()).await
     }
 
     pub async fn send(&self, method: Method, path: &[&str], body: Value) -> anyhow::Result<Value> {
         let body = ("application/json", body.to_string().into());
         self.request(method, path, &[], Some(body)).await
+    }
+
+    /// Reads an object, and patches the fields in which `change` makes it differ.
+    pub async fn edit(
+        &self,
+        path: &[&str],
+        change: impl FnOnce(&Value) -> anyhow::Result<Map<String, Value>>,
+    ) -> anyhow::Result<Value> {
+        let old = self.get(path).await?;
+        let changes = patch(&old, change(&old)?);
+        self.send(Method::PATCH, path, changes.into()).await
+    }
+
+    /// Deletes an object, and says that it has.
+    pub async fn remove(&self, path: &[&str], verb: &str, name: &str) -> anyhow::Result<()> {
+        self.delete(path).await?;
+        self.output.done(verb, name)
+    }
+
+    pub async fn print_list(&self, resource: &str, columns: &[Column]) -> anyhow::Result<()> {
+        self.output.list(self.list(resource).await?, columns)
     }
 
     /// All items, from every page.
@@ -133,14 +155,9 @@ impl Client {
         let path: Vec<_> = resource.split('/').collect();
         let mut items = Vec::<Value>::new();
         for page in 1_usize.. {
+            let last = items.last().and_then(|last| last["id"].as_str());
             let place = match cursor {
-                Some(name) => (
-                    name,
-                    items
-                        .last()
-                        .and_then(|last| last["id"].as_str())
-                        .map(str::to_owned),
-                ),
+                Some(name) => (name, last.map(str::to_owned)),
                 None => ("page", Some(page.to_string())),
             };
             let size = ("pageSize", Some(most.clamp(1, PAGE_SIZE).to_string()));
@@ -167,9 +184,8 @@ impl Client {
         query: &Query<'_>,
         body: Option<(&str, Bytes)>,
     ) -> anyhow::Result<Value> {
-        let request = Request::builder()
-            .method(method)
-            .uri(self.url(path, query)?.as_str());
+        let url = self.url(path, query)?;
+        let request = Request::builder().method(method).uri(url.as_str());
         let mut request = request.header(AUTHORIZATION, &self.authorization);
         if let Some(org) = &self.org {
             request = request.header("x-sandgate-org", org);
@@ -181,17 +197,11 @@ impl Client {
         let server = self.base.origin().ascii_serialization();
         let exchange = async {
             let sent = self.egress.send(request, &Reach::Operator).await;
-            let (head, body) = sent
-                .with_context(|| {
-                    format!("cannot reach {server}; start `sandgate serve`, or give --url")
-                })?
-                .into_parts();
+            let advice = || format!("cannot reach {server}; start `sandgate serve`, or give --url");
+            let (head, body) = sent.with_context(advice)?.into_parts();
             let body = Limited::new(body, MAX_REPLY_BYTES).collect().await;
-            anyhow::Ok((
-                head.status,
-                body.map_err(|error| anyhow!("the reply broke off: {error}"))?
-                    .to_bytes(),
-            ))
+            let body = body.map_err(|error| anyhow!("the reply broke off: {error}"))?;
+            anyhow::Ok((head.status, body.to_bytes()))
         };
         let answered = tokio::time::timeout(TIMEOUT, exchange).await;
         let (status, body) = answered.with_context(|| format!("{server} did not answer"))??;
@@ -220,12 +230,7 @@ impl Client {
             !path.iter().any(|part| ["", ".", ".."].contains(part)),
             "give an id: this name cannot stand in a URL"
         );
-        let mut url = self.base.clone();
-        (url.path_segments_mut()
-            .map_err(|()| anyhow!("--url must start with http:// or https://"))?)
-        .pop_if_empty()
-        .extend(["api", "v1"])
-        .extend(path);
+        let mut url = with_path(self.base.clone(), &[&["api", "v1"], path].concat())?;
         for (name, value) in query {
             if let Some(value) = value {
                 url.query_pairs_mut().append_pair(name, value);
@@ -233,6 +238,20 @@ impl Client {
         }
         Ok(url)
     }
+}
+
+/// What `--url` gives, which is HTTP unless it says otherwise.
+pub fn server_url(text: &str) -> anyhow::Result<Url> {
+    let scheme = if text.contains("://") { "" } else { "http://" };
+    Url::parse(&format!("{scheme}{text}")).context("--url is not a URL")
+}
+
+pub fn with_path(mut server: Url, path: &[&str]) -> anyhow::Result<Url> {
+    let no_path = |()| anyhow!("--url must start with http:// or https://");
+    (server.path_segments_mut().map_err(no_path)?)
+        .pop_if_empty()
+        .extend(path);
+    Ok(server)
 }
 
 /// The id of the one item with this id or name.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, bail, ensure};
+use anyhow::{Context, anyhow, bail, ensure};
 use bytes::Bytes;
 use clap::Subcommand;
 use http::Method;
@@ -13,6 +13,7 @@ use super::client::id_by_name;
 use super::output::{Column, cell, table};
 use super::{Action, Client};
 
+const COLLECTIONS: &str = "collections";
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 const COLUMNS: &[Column] = &[
     ("ID", "/id"),
@@ -44,13 +45,6 @@ pub enum Collections {
         #[arg(long)]
         context: Option<String>,
     },
-    #[command(flatten)]
-    CollectionAction(CollectionAction),
-}
-
-/// Each takes a collection's id or name first.
-#[derive(Subcommand)]
-pub enum CollectionAction {
     /// Shows a collection, or one of its documents.
     Show {
         collection: String,
@@ -108,35 +102,26 @@ pub enum CollectionAction {
 
 impl Action for Collections {
     async fn run(self, client: &Client) -> anyhow::Result<()> {
+        let output = client.output;
+        let find = async |name: &str| {
+            let mut all = client.list(COLLECTIONS).await?;
+            for item in &mut all {
+                item["name"] = item["collectionName"].clone();
+            }
+            id_by_name(&all, "collection", name)
+        };
         match self {
-            Self::List => client
-                .output
-                .list(client.list("collections").await?, COLUMNS),
+            Self::List => client.print_list(COLLECTIONS, COLUMNS).await,
             Self::Create { name, context } => {
                 let body = json!({ "collectionName": name, "context": context });
-                (client.output).object(&client.send(Method::POST, &["collections"], body).await?)
+                output.object(&client.post(&[COLLECTIONS], body).await?)
             }
-            Self::CollectionAction(action) => action.run(client).await,
-        }
-    }
-}
-
-impl CollectionAction {
-    async fn run(self, client: &Client) -> anyhow::Result<()> {
-        let mut all = client.list("collections").await?;
-        all.iter_mut()
-            .for_each(|item| item["name"] = item["collectionName"].clone());
-        let (find, output) = (
-            |name: &str| id_by_name(&all, "collection", name),
-            client.output,
-        );
-        match self {
             Self::Show {
                 collection,
                 document,
             } => {
-                let id = find(&collection)?;
-                let mut path = vec!["collections", &id];
+                let id = find(&collection).await?;
+                let mut path = vec![COLLECTIONS, &id];
                 path.extend(document.iter().flat_map(|document| ["documents", document]));
                 output.object(&client.get(&path).await?)
             }
@@ -145,30 +130,21 @@ impl CollectionAction {
                 name,
                 context,
             } => {
+                let path = [COLLECTIONS, &find(&collection).await?];
                 let fields = [("collectionName", name), ("context", context)].into_iter();
-                let body = fields
-                    .filter_map(|(field, value)| Some((field, value?)))
-                    .collect();
-                output.object(
-                    &client
-                        .send(Method::PUT, &["collections", &find(&collection)?], body)
-                        .await?,
-                )
+                let given = fields.filter_map(|(field, value)| Some((field, value?)));
+                output.object(&client.send(Method::PUT, &path, given.collect()).await?)
             }
             Self::Upload {
                 collection,
                 files,
                 no_wait,
-            } => upload(client, &find(&collection)?, &files, !no_wait).await,
+            } => upload(client, &find(&collection).await?, &files, !no_wait).await,
             Self::Documents { collection, filter } => {
-                let (resource, filter) = (
-                    format!("collections/{}/documents", find(&collection)?),
-                    [("filter", filter)],
-                );
-                output.list(
-                    client.search(&resource, &filter, usize::MAX, None).await?,
-                    DOCUMENTS,
-                )
+                let resource = format!("collections/{}/documents", find(&collection).await?);
+                let filter = [("filter", filter)];
+                let found = client.search(&resource, &filter, usize::MAX, None).await?;
+                output.list(found, DOCUMENTS)
             }
             Self::Query {
                 collection,
@@ -176,33 +152,27 @@ impl CollectionAction {
                 top,
                 min_score,
             } => {
-                let query = json!({ "collections": [find(&collection)?], "term": term, "top": top, "minScore": min_score });
-                let hits = client.send(Method::POST, &["query"], query).await?;
+                let ids = [find(&collection).await?];
+                let query =
+                    json!({ "collections": ids, "term": term, "top": top, "minScore": min_score });
+                let hits = client.post(&["query"], query).await?;
                 output.show(&hits, || table(&hits, HITS))
             }
             Self::DeleteDocument {
                 collection,
                 document,
             } => {
-                client
-                    .delete(
-                        &["collections", &find(&collection)?, "documents", &document],
-                        &[],
-                    )
-                    .await?;
-                output.done(format_args!("Deleted {document}."))
+                let id = find(&collection).await?;
+                let path = [COLLECTIONS, &id, "documents", &document];
+                client.remove(&path, "Deleted", &document).await
             }
             Self::Reset { collection } => {
-                client
-                    .delete(&["collections", &find(&collection)?, "reset-only"], &[])
-                    .await?;
-                output.done(format_args!("Emptied {collection}."))
+                let path = [COLLECTIONS, &find(&collection).await?, "reset-only"];
+                client.remove(&path, "Emptied", &collection).await
             }
             Self::Delete { collection } => {
-                client
-                    .delete(&["collections", &find(&collection)?], &[])
-                    .await?;
-                output.done(format_args!("Deleted {collection}."))
+                let path = [COLLECTIONS, &find(&collection).await?];
+                client.remove(&path, "Deleted", &collection).await
             }
         }
     }
@@ -214,9 +184,7 @@ async fn upload(client: &Client, id: &str, files: &[PathBuf], wait: bool) -> any
     for file in files {
         let name = file.file_name().unwrap_or_default().to_string_lossy();
         let uploaded = match names.contains(&name) {
-            true => Err(anyhow::anyhow!(
-                "it would replace an earlier file of this name"
-            )),
+            true => Err(anyhow!("it would replace an earlier file of this name")),
             false => upload_file(client, id, file, &name).await,
         };
         match uploaded {
@@ -228,13 +196,11 @@ async fn upload(client: &Client, id: &str, files: &[PathBuf], wait: bool) -> any
             Err(error) => failures.push(format!("{} is not uploaded: {error:#}", file.display())),
         }
     }
-    if wait && !documents.is_empty() {
-        failures.extend(
-            wait_for_index(client, id)
-                .await
-                .err()
-                .map(|error| format!("{error:#}")),
-        );
+    if wait
+        && !documents.is_empty()
+        && let Err(error) = wait_for_index(client, id).await
+    {
+        failures.push(format!("{error:#}"));
     }
     ensure!(failures.is_empty(), failures.join("\n"));
     let summary = format!("Uploaded {} documents.", documents.len());
@@ -256,17 +222,16 @@ async fn upload_file(
     let tail = format!("\r\n--{boundary}--\r\n");
     let form = Bytes::from([head.as_bytes(), &contents, tail.as_bytes()].concat());
     let content_type = format!("multipart/form-data; boundary={boundary}");
-    let path = ["collections", id, "documents"];
-    let made = client
-        .request(Method::POST, &path, &[], Some((&content_type, form)))
-        .await?;
+    let path = [COLLECTIONS, id, "documents"];
+    let body = Some((&*content_type, form));
+    let made = client.request(Method::POST, &path, &[], body).await?;
     serde_json::from_value(made).context("the server's reply is not a list")
 }
 
 async fn wait_for_index(client: &Client, id: &str) -> anyhow::Result<()> {
     let mut shown = String::new();
     loop {
-        let state = client.get(&["collections", id]).await?["state"].take();
+        let state = client.get(&[COLLECTIONS, id]).await?["state"].take();
         let [queued, indexed, failed] = ["queuedDocuments", "indexedDocuments", "failedDocuments"]
             .map(|name| state[name].as_u64().unwrap_or(0));
         let mut line = format!("Indexed {indexed} of {}", queued + indexed + failed);

@@ -6,7 +6,7 @@ use http::Method;
 use serde_json::{Value, json};
 
 use super::Client;
-use super::output::{Column, cell, table};
+use super::output::{Column, cell, items, table};
 
 const COLUMNS: &[Column] = &[
     ("TOOL", "/name"),
@@ -42,10 +42,6 @@ impl Diagnose {
         ensure!(is_whole, "not all of the gateway's tools could be listed");
         Ok(())
     }
-}
-
-fn items(list: &Value) -> impl Iterator<Item = &Value> {
-    list.as_array().into_iter().flatten()
 }
 
 fn describe(report: &Value) -> String {

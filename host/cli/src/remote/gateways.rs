@@ -49,29 +49,25 @@ pub enum Gateways {
 impl Action for Gateways {
     async fn run(self, client: &Client) -> anyhow::Result<()> {
         let shown = match self {
-            Self::List => return client.output.list(client.list(GATEWAYS).await?, COLUMNS),
+            Self::List => return client.print_list(GATEWAYS, COLUMNS).await,
             Self::Show { id } => client.get(&[GATEWAYS, &id]).await?,
             Self::Tools(diagnose) => return diagnose.run(client).await,
             Self::Create { name, parameters } => {
                 let gateway = json!({ "name": name, "parameters": parameters.over(&Value::Null)? });
-                client.send(Method::POST, &[GATEWAYS], gateway).await?
+                client.post(&[GATEWAYS], gateway).await?
             }
             Self::Update {
                 id,
                 name,
                 parameters,
             } => {
-                let old = client.get(&[GATEWAYS, &id]).await?["parameters"].take();
-                let changes =
-                    json!({ "name": name, "parameters": patch(&old, parameters.over(&old)?) });
-                client
-                    .send(Method::PATCH, &[GATEWAYS, &id], changes)
-                    .await?
+                let path = [GATEWAYS, &id];
+                let old = client.get(&path).await?["parameters"].take();
+                let parameters = patch(&old, parameters.over(&old)?);
+                let changes = json!({ "name": name, "parameters": parameters });
+                client.send(Method::PATCH, &path, changes).await?
             }
-            Self::Delete { id } => {
-                client.delete(&[GATEWAYS, &id], &[]).await?;
-                return client.output.done(format_args!("Deleted {id}."));
-            }
+            Self::Delete { id } => return client.remove(&[GATEWAYS, &id], "Deleted", &id).await,
         };
         client.output.object(&shown)
     }

@@ -76,29 +76,18 @@ pub struct RequestFilters {
 impl Action for Requests {
     async fn run(self, client: &Client) -> anyhow::Result<()> {
         match self {
-            Self::List(RequestFilters {
-                gateway,
-                status,
-                key,
-                user,
-                tool,
-                from,
-                to,
-                limit,
-            }) => {
+            Self::List(only) => {
                 let filters = [
-                    ("gateway", gateway),
-                    ("status", status),
-                    ("key", key),
-                    ("user", user),
-                    ("tool", tool),
-                    ("from", from),
-                    ("to", to),
+                    ("gateway", only.gateway),
+                    ("status", only.status),
+                    ("key", only.key),
+                    ("user", only.user),
+                    ("tool", only.tool),
+                    ("from", only.from),
+                    ("to", only.to),
                 ];
-                let found = client
-                    .search("requests", &filters, limit, Some("before"))
-                    .await?;
-                client.output.list(found, REQUESTS)
+                let found = client.search("requests", &filters, only.limit, Some("before"));
+                client.output.list(found.await?, REQUESTS)
             }
             Self::Show { id } => {
                 let request = client.get(&["requests", &id]).await?;
@@ -136,9 +125,7 @@ impl Action for Audit {
             limit,
         } = self;
         let filters = [("action", action), ("target", target)];
-        client.output.list(
-            client.search("audit", &filters, limit, None).await?,
-            CHANGES,
-        )
+        let found = client.search("audit", &filters, limit, None).await?;
+        client.output.list(found, CHANGES)
     }
 }

@@ -3,12 +3,11 @@
 use std::path::PathBuf;
 
 use clap::Subcommand;
-use http::Method;
 use sandgate_control::config;
 use serde_json::Value;
 
-use super::fields::{Fields, patch};
-use super::output::{Column, cell, table};
+use super::fields::Fields;
+use super::output::{Column, cell, items, table};
 use super::{Action, Client};
 
 const HTTP_TOOLS: &str = "http-tools";
@@ -47,46 +46,27 @@ pub enum HttpTools {
 impl Action for HttpTools {
     async fn run(self, client: &Client) -> anyhow::Result<()> {
         let shown = match self {
-            Self::List => return client.output.list(client.list(HTTP_TOOLS).await?, COLUMNS),
+            Self::List => return client.print_list(HTTP_TOOLS, COLUMNS).await,
             Self::Show { id } => client.get(&[HTTP_TOOLS, &id]).await?,
             Self::Create(fields) => {
-                client
-                    .send(
-                        Method::POST,
-                        &[HTTP_TOOLS],
-                        fields.over(&Value::Null)?.into(),
-                    )
-                    .await?
+                let tool = fields.over(&Value::Null)?;
+                client.post(&[HTTP_TOOLS], tool).await?
             }
             Self::Import { document, fields } => {
                 let mut body = fields.over(&Value::Null)?;
                 body.insert("document".into(), config::read_text(&document)?.into());
-                let made = client
-                    .send(Method::POST, &[HTTP_TOOLS, "import"], body.into())
-                    .await?;
-                for skipped in made["skipped"].as_array().into_iter().flatten() {
-                    errln!(
-                        "skipped {}: {}",
-                        cell(&skipped["operation"]),
-                        cell(&skipped["reason"])
-                    );
+                let made = client.post(&[HTTP_TOOLS, "import"], body).await?;
+                for skipped in items(&made["skipped"]) {
+                    let (operation, reason) = (&skipped["operation"], &skipped["reason"]);
+                    errln!("skipped {}: {}", cell(operation), cell(reason));
                 }
                 return client.output.show(&made, || table(&made["tools"], COLUMNS));
             }
             Self::Update { id, fields } => {
-                let old = client.get(&[HTTP_TOOLS, &id]).await?;
-                client
-                    .send(
-                        Method::PATCH,
-                        &[HTTP_TOOLS, &id],
-                        patch(&old, fields.over(&old)?).into(),
-                    )
-                    .await?
+                let path = [HTTP_TOOLS, &id];
+                client.edit(&path, |old| fields.over(old)).await?
             }
-            Self::Delete { id } => {
-                client.delete(&[HTTP_TOOLS, &id], &[]).await?;
-                return client.output.done(format_args!("Deleted {id}."));
-            }
+            Self::Delete { id } => return client.remove(&[HTTP_TOOLS, &id], "Deleted", &id).await,
         };
         client.output.object(&shown)
     }

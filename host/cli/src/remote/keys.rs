@@ -1,7 +1,6 @@
 //! `sandgate keys`.
 
 use clap::Subcommand;
-use http::Method;
 use serde_json::Value;
 
 use super::client::id_by_name;
@@ -43,11 +42,9 @@ pub enum Keys {
 impl Action for Keys {
     async fn run(self, client: &Client) -> anyhow::Result<()> {
         let find = async |id: &str| id_by_name(&client.list("keys").await?, "key", id);
-        match self {
-            Self::List => client.output.list(client.list("keys").await?, COLUMNS),
-            Self::Show { id } => client
-                .output
-                .object(&client.get(&["keys", &find(&id).await?]).await?),
+        let shown = match self {
+            Self::List => return client.print_list("keys", COLUMNS).await,
+            Self::Show { id } => client.get(&["keys", &find(&id).await?]).await?,
             Self::Create {
                 name,
                 gateway,
@@ -58,14 +55,13 @@ impl Action for Keys {
                 key.insert("name".into(), name.into());
                 key.extend((!gateway.is_empty()).then(|| ("gateways".into(), gateway.into())));
                 key.extend(user.map(|user| ("externalUserId".into(), user.into())));
-                client
-                    .output
-                    .object(&client.send(Method::POST, &["keys"], key.into()).await?)
+                client.post(&["keys"], key).await?
             }
             Self::Revoke { id } => {
-                client.delete(&["keys", &find(&id).await?], &[]).await?;
-                client.output.done(format_args!("Revoked {id}."))
+                let path = ["keys", &find(&id).await?];
+                return client.remove(&path, "Revoked", &id).await;
             }
-        }
+        };
+        client.output.object(&shown)
     }
 }

@@ -19,8 +19,10 @@ use std::process::ExitCode;
 use clap::{Args, Subcommand};
 use client::{Client, Connection};
 
+pub use client::{server_url, with_path};
 pub use fields::Fields;
-pub use output::{Output, escape_lines};
+pub use output::{Output, escape_lines, items, words};
+pub use tools::NamedCall;
 
 #[derive(Subcommand)]
 pub enum Remote {
@@ -59,10 +61,8 @@ pub struct WithConnection<T: Subcommand> {
 }
 
 async fn run<T: Action>(command: WithConnection<T>) -> anyhow::Result<()> {
-    command
-        .action
-        .run(&Client::new(command.connection).await?)
-        .await
+    let client = Client::new(command.connection).await?;
+    command.action.run(&client).await
 }
 
 impl Remote {

@@ -2,10 +2,9 @@
 
 use anyhow::ensure;
 use clap::Subcommand;
-use http::Method;
 use serde_json::{Value, json};
 
-use super::fields::{Fields, patch};
+use super::fields::Fields;
 use super::output::Column;
 use super::{Action, Client};
 
@@ -50,37 +49,28 @@ pub enum Orgs {
 impl Action for Orgs {
     async fn run(self, client: &Client) -> anyhow::Result<()> {
         let rotate = async |id: String, key| {
-            client
-                .send(
-                    Method::POST,
-                    &["orgs", &client.org_id(&id).await?, key],
-                    json!({}),
-                )
-                .await
+            let path = ["orgs", &client.org_id(&id).await?, key];
+            client.post(&path, json!({})).await
         };
         let shown = match self {
-            Self::List => return client.output.list(client.list("orgs").await?, COLUMNS),
+            Self::List => return client.print_list("orgs", COLUMNS).await,
             Self::Show { id } => client.get(&["orgs", &client.org_id(&id).await?]).await?,
             Self::Create { name, fields } => {
                 let mut org = fields.over(&Value::Null)?;
                 org.insert("name".into(), name.into());
-                client.send(Method::POST, &["orgs"], org.into()).await?
+                client.post(&["orgs"], org).await?
             }
             Self::Update { id, fields } => {
                 let path = ["orgs", &client.org_id(&id).await?];
-                let old = client.get(&path).await?;
-                let changes = patch(&old, fields.over(&old)?);
-                client.send(Method::PATCH, &path, changes.into()).await?
+                client.edit(&path, |old| fields.over(old)).await?
             }
             Self::Delete { id, yes } => {
                 ensure!(
                     yes,
                     "this deletes the organisation's keys, gateways, plugins and history; add --yes"
                 );
-                client
-                    .delete(&["orgs", &client.org_id(&id).await?], &[])
-                    .await?;
-                return client.output.done(format_args!("Deleted {id}."));
+                let path = ["orgs", &client.org_id(&id).await?];
+                return client.remove(&path, "Deleted", &id).await;
             }
             Self::RotateAdminKey { id } => rotate(id, "admin-key").await?,
             Self::RotateHookKey { id } => rotate(id, "hook-key").await?,

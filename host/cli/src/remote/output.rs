@@ -1,6 +1,5 @@
 //! Tables for people, and JSON for scripts. Control characters in the server's text are escaped.
 
-use std::fmt::Write as _;
 use std::io::{ErrorKind, Write};
 
 use serde_json::Value;
@@ -39,8 +38,8 @@ impl Output {
         self.show(object, || properties(object))
     }
 
-    pub fn done(self, text: impl ToString) -> anyhow::Result<()> {
-        self.show(&Value::Null, || text.to_string())
+    pub fn done(self, verb: &str, name: &str) -> anyhow::Result<()> {
+        self.show(&Value::Null, || format!("{verb} {name}."))
     }
 
     /// Gives a script the error's `code` and `field`.
@@ -60,19 +59,23 @@ fn print(text: &str) -> anyhow::Result<()> {
     }
 }
 
-pub fn table(items: &Value, columns: &[Column]) -> String {
-    let row = |item: &Value| -> Vec<String> {
-        let cells = columns
-            .iter()
-            .map(|(_, pointer)| cell(item.pointer(pointer).unwrap_or(&Value::Null)));
-        cells.map(shortened).collect()
-    };
-    let headings = columns
-        .iter()
-        .map(|(heading, _)| heading.to_string())
-        .collect();
-    let rows = items.as_array().into_iter().flatten().map(row);
-    aligned(&std::iter::once(headings).chain(rows).collect::<Vec<_>>())
+/// The items of what should be a list.
+pub fn items(list: &Value) -> impl Iterator<Item = &Value> {
+    list.as_array().into_iter().flatten()
+}
+
+/// What should be a string, or nothing.
+pub fn words(value: &Value) -> &str {
+    value.as_str().unwrap_or_default()
+}
+
+pub fn table(list: &Value, columns: &[Column]) -> String {
+    let mut rows = vec![Vec::from_iter(columns.iter().map(|it| it.0.to_owned()))];
+    for item in items(list) {
+        let value = |(_, pointer): &Column| item.pointer(pointer).unwrap_or(&Value::Null);
+        rows.push(columns.iter().map(value).map(cell).map(shortened).collect());
+    }
+    aligned(&rows)
 }
 
 /// A line for each value, under its dotted name.
@@ -126,26 +129,16 @@ fn shortened(mut text: String) -> String {
 
 fn aligned(rows: &[Vec<String>]) -> String {
     let widest = |column: usize| {
-        rows.iter()
-            .filter_map(|row| row.get(column))
-            .map(|cell| cell.width())
-            .max()
+        let widths = rows.iter().filter_map(|row| Some(row.get(column)?.width()));
+        Some(widths.max()?.min(2 * MAX_CELL_CHARS + 1))
     };
-    let widths: Vec<_> = (0..)
-        .map_while(widest)
-        .map(|width| width.min(2 * MAX_CELL_CHARS + 1))
-        .collect();
+    let widths: Vec<_> = (0..).map_while(widest).collect();
+    let padded = |(cell, width): (&String, &usize)| {
+        cell.clone() + &" ".repeat(width.saturating_sub(cell.width()) + 2)
+    };
     let line = |row: &Vec<String>| {
-        let padded = |(cell, width): (&String, &usize)| {
-            cell.clone() + &" ".repeat(width.saturating_sub(cell.width()) + 2)
-        };
-        row.iter()
-            .zip(&widths)
-            .map(padded)
-            .collect::<String>()
-            .trim_end()
-            .to_owned()
-            + "\n"
+        let line: String = row.iter().zip(&widths).map(padded).collect();
+        format!("{}\n", line.trim_end())
     };
     rows.iter().map(line).collect()
 }
@@ -156,36 +149,26 @@ fn is_terminal_control(c: char) -> bool {
         || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-fn escaped(
-    text: &str,
-    keep: &[char],
-    escape: impl Fn(&mut String, char) -> std::fmt::Result,
-) -> String {
+fn escaped(text: &str, keep: &[char], escape: fn(char) -> String) -> String {
     let mut safe = String::with_capacity(text.len());
     for c in text.chars() {
         match is_terminal_control(c) && !keep.contains(&c) {
-            true => escape(&mut safe, c).unwrap_or_default(),
+            true => safe += &escape(c),
             false => safe.push(c),
         }
     }
     safe
 }
 
-fn write_escape(safe: &mut String, c: char) -> std::fmt::Result {
-    write!(safe, "{}", c.escape_default())
-}
-
 fn escape_line(text: &str) -> String {
-    escaped(text, &[], write_escape)
+    escaped(text, &[], |c| c.escape_default().collect())
 }
 
 pub fn escape_lines(text: &str) -> String {
-    escaped(text, &['\n', '\t'], write_escape)
+    escaped(text, &['\n', '\t'], |c| c.escape_default().collect())
 }
 
 /// JSON itself escapes only the first 32 characters. The others can stand only inside strings.
 fn escape_json(json: &str) -> String {
-    escaped(json, &['\n'], |safe, c| {
-        write!(safe, "\\u{:04x}", u32::from(c))
-    })
+    escaped(json, &['\n'], |c| format!("\\u{:04x}", u32::from(c)))
 }

@@ -10,7 +10,7 @@ use sandgate_oci::Reference;
 use serde_json::{Value, json};
 
 use super::fields::Fields;
-use super::output::{Column, cell, properties, table};
+use super::output::{Column, cell, items, properties, table};
 use super::{Action, Client};
 use crate::login::LoginOptions;
 
@@ -92,13 +92,9 @@ pub enum Plugins {
 
 impl Action for Plugins {
     async fn run(self, client: &Client) -> anyhow::Result<()> {
-        let post = async |id: &str, verb, body| {
-            client
-                .send(Method::POST, &["plugins", id, verb], body)
-                .await
-        };
+        let post = async |id: &str, verb, body| client.post(&["plugins", id, verb], body).await;
         let plugin = match self {
-            Self::List => return client.output.list(client.list("plugins").await?, COLUMNS),
+            Self::List => return client.print_list("plugins", COLUMNS).await,
             Self::Show { id } => client.get(&["plugins", &id]).await?,
             Self::Install {
                 source,
@@ -119,23 +115,21 @@ impl Action for Plugins {
                 post(&id, "grant", json!({ "digest": digest, "force": force })).await?
             }
             Self::Update { id, fields } => {
-                let old = client.get(&["plugins", &id]).await?;
-                let mut new =
-                    fields.over(&json!({ "grants": old["grants"], "limits": old["limits"] }))?;
+                let path = ["plugins", &id];
+                let old = client.get(&path).await?;
+                let settings = json!({ "grants": old["grants"], "limits": old["limits"] });
+                let mut new = fields.over(&settings)?;
                 new.retain(|name, value| *value != old[name]);
-                client
-                    .send(Method::PATCH, &["plugins", &id], new.into())
-                    .await?
+                client.send(Method::PATCH, &path, new.into()).await?
             }
-            Self::Discard { id } => client.delete(&["plugins", &id, "pending"], &[]).await?,
+            Self::Discard { id } => client.delete(&["plugins", &id, "pending"]).await?,
             Self::Rollback { id, to, force } => {
                 post(&id, "rollback", json!({ "number": to, "force": force })).await?
             }
             Self::Remove { id, force } => {
-                client
-                    .delete(&["plugins", &id], &[("force", Some(force.to_string()))])
-                    .await?;
-                return client.output.done(format_args!("Removed {id}."));
+                let (path, query) = (["plugins", &id], [("force", Some(force.to_string()))]);
+                client.request(Method::DELETE, &path, &query, None).await?;
+                return client.output.done("Removed", &id);
             }
         };
         client.output.show(&plugin, || describe(&plugin))
@@ -151,10 +145,8 @@ async fn install(
     let text = source.to_string_lossy();
     let (name, body) = if source.exists() || text.to_ascii_lowercase().ends_with(".wasm") {
         let wasm = read_file(source).await.with_context(|| text.to_string())?;
-        (
-            name.or(file_name(source).map(str::to_owned)),
-            ("application/wasm", wasm),
-        )
+        let name = name.or(file_name(source).map(str::to_owned));
+        (name, ("application/wasm", wasm))
     } else {
         let reference: Reference = (text.parse())
             .map_err(|why| anyhow!("there is no file {text}, and a reference {why}"))?;
@@ -185,52 +177,36 @@ fn describe(plugin: &Value) -> String {
         "grants",
         "limits",
     ];
-    let mut text = properties(
-        &names
-            .into_iter()
-            .map(|name| (name, plugin[name].clone()))
-            .collect(),
-    );
-
-    let items = |list: &Value| list.as_array().cloned().unwrap_or_default();
+    let fields = names.map(|name| (name, plugin[name].clone()));
+    let mut text = properties(&Value::from_iter(fields));
     let mut section = |heading: &str, lines: Vec<String>| {
         if !lines.is_empty() {
             text += &format!("\n{heading}\n  {}\n", lines.join("\n  "));
         }
     };
     let ask = |ask: &Value| {
-        let state = if ask["granted"] == true {
-            "granted    "
-        } else {
-            "NOT GRANTED"
+        let state = match ask["granted"] == true {
+            true => "granted",
+            false => "NOT GRANTED",
         };
-        format!("{state}  {}", cell(&ask["text"]))
+        format!("{state:<11}  {}", cell(&ask["text"]))
     };
-    section(
-        "It asks for:",
-        items(&plugin["asks"]).iter().map(ask).collect(),
-    );
-    section(
-        "Its secrets:",
-        items(&plugin["secrets"]).iter().map(cell).collect(),
-    );
+    section("It asks for:", items(&plugin["asks"]).map(ask).collect());
+    let cells = |list: &Value| Vec::from_iter(items(list).map(cell));
+    section("Its secrets:", cells(&plugin["secrets"]));
     let pending = &plugin["pending"];
     if pending.is_object() {
-        let mut lines: Vec<_> = items(&pending["reasons"]).iter().map(cell).collect();
+        let mut lines = cells(&pending["reasons"]);
         lines.push(format!("digest {}", cell(&pending["digest"])));
-        section(
-            &format!("Version {} is waiting:", cell(&pending["version"])),
-            lines,
-        );
+        let version = cell(&pending["version"]);
+        section(&format!("Version {version} is waiting:"), lines);
     }
-    if !items(&plugin["versions"]).is_empty() {
+    if plugin["versions"].get(0).is_some() {
         text += &format!("\n{}", table(&plugin["versions"], VERSIONS));
     }
     if pending.is_object() || plugin["status"] == "needs-grant" {
-        text += &format!(
-            "\nTo grant all this: sandgate plugins grant {}\n",
-            cell(&plugin["id"])
-        );
+        let id = cell(&plugin["id"]);
+        text += &format!("\nTo grant all this: sandgate plugins grant {id}\n");
     }
     text
 }

@@ -10,7 +10,7 @@ use sandgate_gateway::config::expand::skills::Skill;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use super::fields::{Fields, patch};
+use super::fields::Fields;
 use super::output::{Column, table};
 use super::{Action, Client};
 
@@ -72,24 +72,22 @@ impl SkillFields {
 impl Action for Skills {
     async fn run(self, client: &Client) -> anyhow::Result<()> {
         let shown = match self {
-            Self::List => return client.output.list(client.list(SKILLS).await?, COLUMNS),
+            Self::List => return client.print_list(SKILLS, COLUMNS).await,
             Self::Show { id } => client.get(&[SKILLS, &id]).await?,
             Self::Create { slug, fields } => {
                 let mut skill = fields.over(&Value::Null)?;
                 skill.insert("slug".into(), slug.into());
-                client.send(Method::POST, &[SKILLS], skill.into()).await?
+                client.post(&[SKILLS], skill).await?
             }
             Self::Update { id, fields } => {
-                let old = client.get(&[SKILLS, &id]).await?;
-                let mut new = fields.over(&old)?;
-                new.entry("slug").or_insert_with(|| old["slug"].clone());
-                let changes = patch(&old, new).into();
-                client.send(Method::PATCH, &[SKILLS, &id], changes).await?
+                let change = |old: &Value| {
+                    let mut new = fields.over(old)?;
+                    new.entry("slug").or_insert_with(|| old["slug"].clone());
+                    Ok(new)
+                };
+                client.edit(&[SKILLS, &id], change).await?
             }
-            Self::Delete { id } => {
-                client.delete(&[SKILLS, &id], &[]).await?;
-                return client.output.done(format_args!("Deleted {id}."));
-            }
+            Self::Delete { id } => return client.remove(&[SKILLS, &id], "Deleted", &id).await,
             Self::Import { file } => {
                 let lines = std::fs::read(&file)
                     .with_context(|| format!("cannot read {}", file.display()))?;

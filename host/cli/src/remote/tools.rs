@@ -1,12 +1,12 @@
 //! `sandgate tools`.
 
 use anyhow::{Context, ensure};
-use clap::Subcommand;
+use clap::{Args, Subcommand};
 use http::Method;
 use serde_json::{Value, json};
 
 use super::fields::Fields;
-use super::output::{Column, cell};
+use super::output::{Column, cell, items, words};
 use super::{Action, Client};
 
 const COLUMNS: &[Column] = &[
@@ -34,58 +34,60 @@ pub enum Tools {
     /// Disables a tool, and forgets its configuration.
     Reset { id: String },
     /// Runs a tool on the server, with its stored configuration and no model.
-    Call {
-        /// The tool's id; `ID/NAME` picks one of a plugin's several tools
-        id: String,
-        /// The arguments, as a JSON object
-        #[arg(default_value = "{}", value_name = "JSON")]
-        arguments: String,
-    },
+    Call(NamedCall),
+}
+
+#[derive(Args)]
+pub struct NamedCall {
+    /// The tool's id; `ID/NAME` picks one of a plugin's several tools
+    id: String,
+    /// The arguments, as a JSON object
+    #[arg(default_value = "{}", value_name = "JSON")]
+    pub arguments: String,
+}
+
+impl NamedCall {
+    pub fn id_and_name(&self) -> (&str, Option<&str>) {
+        let (id, name) = self.id.split_once('/').unzip();
+        (id.unwrap_or(&self.id), name)
+    }
 }
 
 impl Action for Tools {
     async fn run(self, client: &Client) -> anyhow::Result<()> {
         match self {
-            Self::List => client.output.list(client.list("tools").await?, COLUMNS),
+            Self::List => client.print_list("tools", COLUMNS).await,
             Self::Show { id } => client.output.object(&client.get(&["tools", &id]).await?),
             Self::Enable { id, config } => {
                 let mut fields = json!({ "enabled": true });
                 if !config.is_empty() {
-                    fields["config"] = config
-                        .over(&client.get(&["tools", &id]).await?["config"])?
-                        .into();
+                    let old = client.get(&["tools", &id]).await?;
+                    fields["config"] = config.over(&old["config"])?.into();
                 }
                 let tool = client.send(Method::PUT, &["tools", &id], fields).await?;
                 client.output.show(&tool, || format!("Enabled {id}."))
             }
             Self::Disable { id } => {
-                let tool = client
-                    .send(Method::PUT, &["tools", &id], json!({ "enabled": false }))
-                    .await?;
+                let fields = json!({ "enabled": false });
+                let tool = client.send(Method::PUT, &["tools", &id], fields).await?;
                 client.output.show(&tool, || format!("Disabled {id}."))
             }
-            Self::Reset { id } => {
-                client.delete(&["tools", &id], &[]).await?;
-                client.output.done(format_args!("Reset {id}."))
-            }
-            Self::Call { id, arguments } => call(client, &id, &arguments).await,
+            Self::Reset { id } => client.remove(&["tools", &id], "Reset", &id).await,
+            Self::Call(named) => call(client, &named).await,
         }
     }
 }
 
-async fn call(client: &Client, id: &str, arguments: &str) -> anyhow::Result<()> {
-    let arguments: Value = serde_json::from_str(arguments).context("the arguments are not JSON")?;
-    let (id, name) = id
-        .split_once('/')
-        .map_or((id, None), |(id, name)| (id, Some(name)));
+async fn call(client: &Client, call: &NamedCall) -> anyhow::Result<()> {
+    let arguments = serde_json::from_str::<Value>(&call.arguments);
+    let arguments = arguments.context("the arguments are not JSON")?;
+    let (id, name) = call.id_and_name();
     let body = json!({ "name": name, "arguments": arguments });
-    let trial = client
-        .send(Method::POST, &["tools", id, "call"], body)
-        .await?;
-    for denial in trial["denied"].as_array().into_iter().flatten() {
+    let trial = client.post(&["tools", id, "call"], body).await?;
+    for denial in items(&trial["denied"]) {
         errln!("denied: {}", cell(denial));
     }
-    let result = trial["result"].as_str().unwrap_or_default();
+    let result = words(&trial["result"]);
     let succeeded = trial["status"] == "success";
     if succeeded || client.output.json {
         client.output.show(&trial, || result.to_owned())?;

@@ -161,16 +161,11 @@ fn manifest_of(project: &Project, exports: &Exports) -> anyhow::Result<String> {
             true => config::parse(&path, &config::read(&path)?)?,
             false => json!({}),
         };
+        let id = project.root.file_name().unwrap_or_default();
         let package = manifest::Package {
             is_stage: !exports.hooks.is_empty(),
             is_worker: exports.worker,
-            ..super::package(
-                &project
-                    .root
-                    .file_name()
-                    .unwrap_or_default()
-                    .to_string_lossy(),
-            )
+            ..super::package(&id.to_string_lossy())
         };
         // The shared reader words these in terms of Rust's macros.
         ensure!(

@@ -95,10 +95,8 @@ async fn installed(
     let cache = user_cache().context("there is no folder for toolchains: set HOME")?;
     let version = hex::encode(&Sha256::digest(pinned)[..4]);
     let folder = std::path::absolute(cache.join(format!("toolchains/{name}-{version}")))?;
-    let (done, _turn) = (
-        folder.join(".installed"),
-        lock(&folder.with_extension("lock")).await?,
-    );
+    let _turn = lock(&folder.with_extension("lock")).await?;
+    let done = folder.join(".installed");
     if !(done.exists() && folder.join(program).exists()) {
         errln!("Installing {name}, once, into {}", folder.display());
         start_afresh(&folder)?;

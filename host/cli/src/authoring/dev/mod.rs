@@ -14,6 +14,7 @@ use clap::Args;
 use questions::Caller;
 use sandgate_control::app::App;
 use sandgate_control::operator::{ProcessResources, user_cache};
+use sandgate_control::plugins::Plugins;
 use sandgate_control::reload::Files;
 use sandgate_control::storage::Storage;
 use sandgate_store::Location;
@@ -42,6 +43,7 @@ struct Session {
     project: Project,
     setup: Setup,
     app: Arc<App>,
+    built_in: Plugins,
     address: SocketAddr,
     key: String,
     /// Set once a gateway serves.
@@ -53,12 +55,9 @@ impl Dev {
         let project = Project::open(&self.folder)?;
         self.setup.settle_model(&project).await?;
         let mut stop = sandgate_server::StopSignals::on_signals()?;
-        let listener = TcpListener::bind(&self.listen).await.with_context(|| {
-            format!(
-                "cannot listen on {}; choose another with --listen",
-                self.listen
-            )
-        })?;
+        let listen = &self.listen;
+        let advice = || format!("cannot listen on {listen}; choose another with --listen");
+        let listener = TcpListener::bind(listen).await.with_context(advice)?;
         let (address, data) = (listener.local_addr()?, project.work("dev"));
         // With the machine code that `test` and `inspect` have made.
         let resources =
@@ -67,7 +66,7 @@ impl Dev {
             Storage::open(&data, &Location::new(&data, None)?, &resources.sandbox).await?;
         // There is no file, as the configuration depends on the plugin and comes with each build.
         let built_in = crate::assets::built_in_plugins()?;
-        let app = App::start(resources, built_in, Files::default(), storage).await?;
+        let app = App::start(resources, built_in.clone(), Files::default(), storage).await?;
         println!("Sandgate is listening on http://{address}");
 
         let session = Session {
@@ -75,6 +74,7 @@ impl Dev {
             project,
             setup: self.setup,
             app: app.clone(),
+            built_in,
             address,
             caller: None,
         };
@@ -108,7 +108,7 @@ impl Session {
     async fn reload(&mut self) -> anyhow::Result<()> {
         let sandbox = self.app.snapshot.load().operator.runtime.sandbox.clone();
         let plugin = super::load(&self.project.root, &sandbox).await?;
-        let (id, mut plugins) = (plugin.id(), crate::assets::built_in_plugins()?);
+        let (id, mut plugins) = (plugin.id(), self.built_in.clone());
         ensure!(
             !plugins.has(id),
             "its id `{id}` belongs to a built-in plugin"

@@ -49,10 +49,8 @@ async fn list(address: &str, key: Option<&str>) -> anyhow::Result<Vec<Listed>> {
     if let Some(key) = key {
         request = request.header(AUTHORIZATION, format!("Bearer {}", key.trim()));
     }
-    let (egress, request) = (
-        Egress::new(EgressOptions::default())?,
-        request.body(Bytes::new())?,
-    );
+    let egress = Egress::new(EgressOptions::default())?;
+    let request = request.body(Bytes::new())?;
     let response = egress.send(request, &Reach::Operator).await?;
     let status = response.status();
     ensure!(status.is_success(), "it answered {status}");

@@ -11,7 +11,7 @@ use sandgate_egress::{Egress, Reach};
 use serde_json::{Value, json};
 use tokio::io::{AsyncBufReadExt, BufReader};
 
-use crate::remote::escape_lines;
+use crate::remote::{escape_lines, items, words};
 
 const MAX_REPLY_BYTES: usize = 64 << 20;
 
@@ -70,15 +70,13 @@ impl Caller {
         let reply = self.egress.send(request, &Reach::Operator).await?;
         let body = reply.into_body().read_all(MAX_REPLY_BYTES).await?;
         let reply: Value = serde_json::from_slice(&body)?;
-        let words = |value: &Value| value.as_str().unwrap_or_default().to_owned();
         if let Some(error) = reply.get("error") {
-            bail!(words(&error["message"]));
+            bail!("{}", words(&error["message"]));
         }
-        let runs = reply["inferada"]["tools"].as_array().into_iter().flatten();
-        let runs = runs.map(|run| {
+        let runs = items(&reply["inferada"]["tools"]).map(|run| {
             let (name, status) = (words(&run["name"]), words(&run["status"]));
             format!("[{name}: {status}, {} ms]\n", run["latency_ms"])
         });
-        Ok(runs.collect::<String>() + &words(&reply["choices"][0]["message"]["content"]))
+        Ok(runs.collect::<String>() + words(&reply["choices"][0]["message"]["content"]))
     }
 }

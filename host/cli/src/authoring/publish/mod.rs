@@ -4,7 +4,6 @@ mod key_file;
 mod transfer;
 
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 use std::sync::Arc;
 
 use anyhow::{Context, ensure};
@@ -55,7 +54,7 @@ pub struct Expected {
 }
 
 impl Publish {
-    pub async fn run(self) -> anyhow::Result<ExitCode> {
+    pub async fn run(self) -> anyhow::Result<()> {
         match self {
             Self::Keygen { name, key } => outln!("{}", key.generate(&name)?),
             Self::Sign { file, key, output } => {
@@ -69,18 +68,14 @@ impl Publish {
             }
             Self::Verify { file, expected } => {
                 let plugin = open(&file).await?;
-                ensure!(
-                    plugin.publisher().is_some(),
-                    "{} is not signed",
-                    file.display()
-                );
-                expected.check(plugin.publisher())?;
+                let unsigned = || format!("{} is not signed", file.display());
+                expected.check(Some(plugin.publisher().with_context(unsigned)?))?;
                 outln!("{}", describe(&plugin));
             }
             Self::Push(push) => push.run().await?,
             Self::Pull(pull) => pull.run().await?,
         }
-        Ok(ExitCode::SUCCESS)
+        Ok(())
     }
 }
 
@@ -102,7 +97,7 @@ fn public_key(text: &str) -> Result<PublicKey, String> {
     text.to_owned().try_into()
 }
 
-async fn open(file: &Path) -> anyhow::Result<Arc<Plugin>> {
+pub async fn open(file: &Path) -> anyhow::Result<Arc<Plugin>> {
     let read = async { anyhow::Ok(Plugin::read_named(read_file(file).await?, file_name(file))?) };
     read.await.with_context(|| file.display().to_string())
 }

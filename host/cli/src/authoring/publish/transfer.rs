@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 use clap::Args;
+use sandgate_control::plugins::file_name;
 use sandgate_egress::{Egress, EgressOptions, Reach};
 use sandgate_oci::{Reference, Route, Session};
 use sandgate_sandbox::Plugin;
@@ -54,15 +55,13 @@ impl Push {
             "push to a tag: the digest follows from what is pushed"
         );
         let plugin = open(&self.file).await?;
-        let reference = self
-            .reference
-            .or_tag(&plugin.manifest().version)
-            .or_tag("latest");
+        let version = &plugin.manifest().version;
+        let reference = self.reference.or_tag(version).or_tag("latest");
         let (imports, exports) = plugin.imports_and_exports();
         let artifact = sandgate_oci::Artifact {
             bytes: plugin.bytes().clone(),
             title: plugin.id(),
-            version: &plugin.manifest().version,
+            version,
             description: &plugin.manifest().description,
             imports,
             exports,
@@ -81,16 +80,12 @@ impl Pull {
         let (bytes, pinned) = Session::new(&self.reference, self.registry.route()?)
             .pull(sandgate_sandbox::MAX_PLUGIN_BYTES)
             .await?;
-        let name = self
-            .output
-            .as_deref()
-            .and_then(sandgate_control::plugins::file_name);
+        let name = self.output.as_deref().and_then(file_name);
         let plugin = Plugin::read_named(bytes, name.or(Some(pinned.name())));
         let plugin = plugin.with_context(|| pinned.to_string())?;
         self.expected.check(plugin.publisher())?;
-        let path = self
-            .output
-            .unwrap_or_else(|| format!("{}.wasm", plugin.id()).into());
+        let usual = || format!("{}.wasm", plugin.id()).into();
+        let path = self.output.unwrap_or_else(usual);
         write_whole(&path, plugin.bytes())?;
         errln!("{}, and is now in {}", describe(&plugin), path.display());
         outln!("{pinned}");

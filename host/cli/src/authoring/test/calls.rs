@@ -12,24 +12,29 @@ use sandgate_sandbox::{
     Binding, CallVerdict, Hook, Invocation, ModelStep, Outcome, Refusal, ReplyPiece, Report, Scope,
     ToolCall, Verdict,
 };
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::cases::{Case, Object};
 use super::expect::text_fields;
+use crate::remote::items;
 
 /// What a case's calls into the plugin used.
-#[derive(Default)]
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Usage {
+    /// Why the plugin gave no answer, with any backtrace.
+    pub fault: Option<String>,
     pub fuel: u64,
     pub memory_bytes: usize,
     pub ms: f64,
+    #[serde(skip)]
     pub denied: Vec<String>,
-    pub fault: Option<String>,
 }
 
 pub struct Calls<'a> {
     case: &'a Case,
-    scope: Arc<Scope>,
+    scope: &'a Arc<Scope>,
     pub usage: Usage,
 }
 
@@ -37,7 +42,7 @@ pub struct Calls<'a> {
 type Ended = Result<Value, String>;
 
 impl<'a> Calls<'a> {
-    pub fn new(case: &'a Case, scope: Arc<Scope>) -> Self {
+    pub fn new(case: &'a Case, scope: &'a Arc<Scope>) -> Self {
         let usage = Usage::default();
         Self { case, scope, usage }
     }
@@ -75,7 +80,7 @@ impl<'a> Calls<'a> {
         let name = self.case.tool.as_deref();
         let name = name.map(|name| name.strip_prefix(&prefix).unwrap_or(name));
         let arguments = self.case.arguments();
-        let trial = Trial::run(&self.scope, None, &source, name, &arguments).await;
+        let trial = Trial::run(self.scope, None, &source, name, &arguments).await;
         let trial = trial.map_err(|why| anyhow!("tool: {why}"))?;
         self.count(trial.report, trial.latency_ms);
         self.usage.fault = trial.fault_detail;
@@ -88,7 +93,7 @@ impl<'a> Calls<'a> {
             "the plugin has no {} hook, or its `config` switches that off",
             json!(hook)
         );
-        let (scope, case) = (&self.scope.clone(), self.case);
+        let (scope, case) = (self.scope, self.case);
         let call = case.tool.clone().map(|name| ToolCall {
             name,
             arguments: case.arguments(),
@@ -112,11 +117,10 @@ impl<'a> Calls<'a> {
             Hook::OnOutput => return Ok(self.output(binding).await),
         };
         let tools = parsed(&conversation.tools());
-        let tools = tools.as_array().into_iter().flatten();
         let after = json!({
             "messages": parsed(&conversation.rendered()),
             "parameters": serde_json::from_slice::<Value>(&conversation.parameters.to_bytes())?,
-            "tools": tools.map(|tool| &tool["function"]["name"]).collect::<Vec<_>>(),
+            "tools": items(&tools).map(|tool| &tool["function"]["name"]).collect::<Vec<_>>(),
         });
         Ok(ended.map(|fields| merged(fields, after)))
     }
@@ -141,7 +145,7 @@ impl<'a> Calls<'a> {
     }
 
     async fn call_model(&mut self, binding: &Binding, conversation: &mut Conversation) -> Ended {
-        let (scope, (sender, mut pieces)) = (self.scope.clone(), tokio::sync::mpsc::channel(16));
+        let (sender, mut pieces) = tokio::sync::mpsc::channel(16);
         let (mut text, mut calls) = (String::new(), Vec::new());
         let gather = async {
             while let Some(piece) = pieces.recv().await {
@@ -153,7 +157,7 @@ impl<'a> Calls<'a> {
                 }
             }
         };
-        let called = self.metered(binding.call_model(&scope, conversation, sender));
+        let called = self.metered(binding.call_model(self.scope, conversation, sender));
         Ok(match tokio::join!(called, gather).0? {
             ModelStep::Replied => json!({"verdict": "replied", "text": text, "calls": calls}),
             ModelStep::Delegate(fields) => {
@@ -163,41 +167,30 @@ impl<'a> Calls<'a> {
     }
 
     async fn tool_arguments(&mut self, binding: &Binding, call: &ToolCall) -> Ended {
-        let scope = self.scope.clone();
-        Ok(
-            match self
-                .metered(binding.on_tool_arguments(&scope, call))
-                .await?
-            {
-                CallVerdict::Proceed => {
-                    json!({"verdict": "proceed", "arguments": parsed(&call.arguments)})
-                }
-                CallVerdict::Rewrite(new) => {
-                    json!({"verdict": "rewrite", "arguments": parsed(&new)})
-                }
-                CallVerdict::Block(message) => json!({"verdict": "block", "message": message}),
-            },
-        )
+        let called = binding.on_tool_arguments(self.scope, call);
+        let (verdict, arguments) = match self.metered(called).await? {
+            CallVerdict::Proceed => ("proceed", parsed(&call.arguments)),
+            CallVerdict::Rewrite(new) => ("rewrite", parsed(&new)),
+            CallVerdict::Block(why) => return Ok(json!({"verdict": "block", "message": why})),
+        };
+        Ok(json!({"verdict": verdict, "arguments": arguments}))
     }
 
     async fn tool_result(&mut self, binding: &Binding, call: Option<&ToolCall>) -> Ended {
-        let (scope, text) = (self.scope.clone(), Part::Text(self.case.result.clone()));
+        let text = Part::Text(self.case.result.clone());
         let given = self.case.failure.clone().map_or(Ok(vec![text]), Err);
-        let changed = self
-            .metered(binding.on_tool_result(&scope, call, &given))
-            .await?;
-        let verdict = if changed.is_some() {
-            "replace"
-        } else {
-            "proceed"
+        let called = binding.on_tool_result(self.scope, call, &given);
+        let (verdict, result) = match self.metered(called).await? {
+            Some(changed) => ("replace", changed),
+            None => ("proceed", given),
         };
-        let fields = result_fields(changed.as_ref().unwrap_or(&given));
+        let fields = result_fields(&result);
         Ok(merged(json!({ "verdict": verdict }), fields))
     }
 
     /// As in a stream, the last push is an empty one.
     async fn output(&mut self, binding: &Binding) -> Ended {
-        let filter = binding.open_filter(&self.scope).await;
+        let filter = binding.open_filter(self.scope).await;
         let mut filter = filter.map_err(|fault| fault.to_string())?;
         let pushes = match binding.plugin().manifest().stage.whole_reply {
             true => vec![(self.case.pieces.concat(), true)],
@@ -216,21 +209,17 @@ impl<'a> Calls<'a> {
                 }
             }
         }
-        Ok(merged(
-            verdict,
-            json!({"text": given.concat(), "pieces": given}),
-        ))
+        let fields = json!({"text": given.concat(), "pieces": given});
+        Ok(merged(verdict, fields))
     }
 
     async fn event(&mut self, binding: &Binding, name: &str) -> anyhow::Result<Ended> {
-        let (scope, case) = (self.scope.clone(), self.case);
+        let (scope, case) = (self.scope, self.case);
         let data = match name {
             "message.received" => json!({"messages": self.messages()}),
             "tool.called" => {
-                let tool = case
-                    .tool
-                    .as_ref()
-                    .context("this event's case needs a `tool`")?;
+                let tool = case.tool.as_ref();
+                let tool = tool.context("this event's case needs a `tool`")?;
                 json!({"toolName": tool, "toolArguments": parsed(&case.arguments())})
             }
             _ => anyhow::bail!("`event` must be message.received or tool.called"),
@@ -245,7 +234,7 @@ impl<'a> Calls<'a> {
         let event = json!({"name": name, "data": merged(data, caller)});
         let envelope = json!({"gatewayId": "test", "moment": context.moment(), "event": event});
         let envelope = envelope.to_string();
-        let handled = self.metered(binding.handle_event(&scope, name, &envelope));
+        let handled = self.metered(binding.handle_event(scope, name, &envelope));
         Ok(handled.await.map(|outcome| match outcome {
             Outcome::Proceed => json!({"verdict": "proceed"}),
             Outcome::Stop(message) => json!({"verdict": "stop", "message": message}),
@@ -284,14 +273,8 @@ fn verdict_fields(verdict: Verdict) -> Value {
     }
 }
 
-fn refusal_fields(
-    Refusal {
-        status,
-        code,
-        message,
-    }: Refusal,
-) -> Value {
-    json!({"verdict": "refuse", "status": status, "code": code, "message": message})
+fn refusal_fields(it: Refusal) -> Value {
+    json!({"verdict": "refuse", "status": it.status, "code": it.code, "message": it.message})
 }
 
 fn result_fields(result: &ToolResult) -> Value {

@@ -137,10 +137,7 @@ impl Canned {
         problems.chain(unsent).chain(unasked).collect()
     }
 
-    fn answer<T>(&self, shape: impl FnOnce(Value) -> T) -> HostFuture<'_, T>
-    where
-        T: Send + 'static,
-    {
+    fn answer<T: Send + 'static>(&self, shape: impl FnOnce(Value) -> T) -> HostFuture<'_, T> {
         let mut left = self.0.lock();
         let answer = left.answers.pop_front().map(shape).ok_or_else(|| {
             let problem = "a model was asked, and nothing in `answers` is left".to_owned();

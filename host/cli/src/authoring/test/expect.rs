@@ -1,6 +1,8 @@
 //! Compares an outcome with what a case expects of it.
 
-use serde_json::{Map, Value};
+use serde_json::Value;
+
+use super::cases::Object;
 
 const MAX_SHOWN_BYTES: usize = 2000;
 
@@ -32,11 +34,7 @@ pub fn differences(place: &str, expected: &Value, actual: &Value) -> Vec<String>
     }
 }
 
-pub fn of_fields(
-    place: &str,
-    wanted: &Map<String, Value>,
-    fields: &Map<String, Value>,
-) -> Vec<String> {
+pub fn of_fields(place: &str, wanted: &Object, fields: &Object) -> Vec<String> {
     let compare = |(name, expected): (&String, &Value)| {
         let place = format!("{place}.{name}");
         match fields.get(name) {
@@ -50,7 +48,7 @@ pub fn of_fields(
     wanted.iter().flat_map(compare).collect()
 }
 
-fn is_search(tests: &Map<String, Value>) -> bool {
+fn is_search(tests: &Object) -> bool {
     !tests.is_empty() && tests.keys().all(|key| key == "contains" || key == "lacks")
 }
 
@@ -73,8 +71,8 @@ pub fn shown(value: &Value) -> String {
 }
 
 /// Text, and its value too if it is JSON.
-pub fn text_fields(text: &str) -> Map<String, Value> {
-    let mut fields = Map::from_iter([("text".to_owned(), text.into())]);
+pub fn text_fields(text: &str) -> Object {
+    let mut fields = Object::from_iter([("text".to_owned(), text.into())]);
     fields.extend(serde_json::from_str(text).map(|json| ("json".to_owned(), json)));
     fields
 }

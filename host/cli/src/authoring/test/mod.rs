@@ -17,7 +17,7 @@ use sandgate_sandbox::Plugin;
 use serde_json::json;
 
 use super::terminal::{indented, megabytes};
-use crate::remote::{Output, escape_lines};
+use crate::remote::{Output, escape_lines, items};
 
 pub use cases::Cases;
 use runner::Verdict;
@@ -97,18 +97,17 @@ fn describe(verdict: &Verdict, verbose: bool) -> String {
         "{:<5} {} ({:.2} ms, {} fuel, {})",
         if verdict.passed { "ok" } else { "FAIL" },
         verdict.name,
-        verdict.ms,
-        with_separators(verdict.fuel),
-        megabytes(verdict.memory_bytes),
+        verdict.usage.ms,
+        with_separators(verdict.usage.fuel),
+        megabytes(verdict.usage.memory_bytes),
     )];
     if verdict.passed && !verbose {
         return lines.concat();
     }
     let mut outcome = verdict.outcome.clone();
     let mut list = |name: &str| {
-        let items = outcome.shift_remove(name).unwrap_or_default();
-        let items = items.as_array().into_iter().flatten();
-        let texts = items.filter_map(|item| Some(format!("{name}: {}", item.as_str()?)));
+        let list = outcome.shift_remove(name).unwrap_or_default();
+        let texts = items(&list).filter_map(|item| Some(format!("{name}: {}", item.as_str()?)));
         texts.collect::<Vec<_>>()
     };
     let (denied, log) = (list("denied"), list("log"));
@@ -120,7 +119,7 @@ fn describe(verdict: &Verdict, verbose: bool) -> String {
         .chain(denied)
         .chain(ungranted.map(|grant| format!("not granted: {grant}")))
         .chain(log)
-        .chain(verdict.fault.clone());
+        .chain(verdict.usage.fault.clone());
     lines.extend(details.map(|detail| indented(&detail)));
     lines.join("\n")
 }

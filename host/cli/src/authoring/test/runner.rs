@@ -29,11 +29,8 @@ pub struct Verdict {
     pub outcome: Object,
     /// What the manifest asks for, and the case withholds.
     pub ungranted: Vec<String>,
-    /// Why the plugin gave no answer, with any backtrace.
-    pub fault: Option<String>,
-    pub fuel: u64,
-    pub memory_bytes: usize,
-    pub ms: f64,
+    #[serde(flatten)]
+    pub usage: Usage,
 }
 
 pub async fn run(operator: &Operator, plugin: &Arc<Plugin>, case: &Case) -> Verdict {
@@ -55,14 +52,7 @@ pub async fn run(operator: &Operator, plugin: &Arc<Plugin>, case: &Case) -> Verd
                 let differences = expect::of_fields("expect", &case.expect, &outcome);
                 verdict.problems.extend(differences);
             }
-            verdict = Verdict {
-                outcome,
-                fault: usage.fault,
-                fuel: usage.fuel,
-                memory_bytes: usage.memory_bytes,
-                ms: usage.ms,
-                ..verdict
-            };
+            (verdict.outcome, verdict.usage) = (outcome, usage);
         }
         Err(error) => verdict.problems.push(format!("{error:#}")),
     }
@@ -107,7 +97,8 @@ async fn last_outcome(
             conversation_token: random_id(20),
             time_zone: TimeZone::UTC,
         };
-        let mut calls = Calls::new(case, Scope::new(context, canned.clone()));
+        let scope = Scope::new(context, canned.clone());
+        let mut calls = Calls::new(case, &scope);
         let (outcome, log) = terminal::capturing_log(calls.run(&catalogue, plugin.id())).await;
         let mut outcome = outcome?;
         outcome.insert("denied".to_owned(), calls.usage.denied.clone().into());
