@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use sandgate_egress::{Egress, HookKey, Reach};
 use sandgate_gateway::config::expand::http_tools::setting;
-use sandgate_gateway::config::expand::images;
 use sandgate_gateway::config::expand::skills::Skills;
 use sandgate_gateway::config::{
     Catalogue, FileServing, InstalledPlugins, Problem, Runtime, Source, ToolSetting,
@@ -153,9 +152,7 @@ impl Operator {
         // The default image model is the first in the file, and the table is in order of name.
         let written = config.written["models"].as_object();
         let place = |name: &str| written.and_then(|all| all.keys().position(|key| key == name));
-        models.sort_by_cached_key(|(model, _)| {
-            images::makes_images(model).then(|| place(&model.name))
-        });
+        models.sort_by_cached_key(|(model, _)| model.makes_images().then(|| place(&model.name)));
         // A model that is loaded stays loaded.
         let unchanged = same_network.filter(|old| old.config.embedder == config.embedder);
         let (embedder, embeddings) = match unchanged {

@@ -8,6 +8,7 @@ mod mcp;
 mod multimodal;
 pub mod pipeline;
 pub mod retrieval;
+mod rules;
 pub mod skills;
 
 pub use mcp::{McpSource, mcp_source};
@@ -64,15 +65,12 @@ impl PlannedBinding {
     }
 
     fn listed(field: String, entry: &PluginEntry) -> Self {
+        let config = entry.config.clone().unwrap_or_else(|| json!({}));
         Self {
             fail_open: entry.fail_open,
             position: entry.position.unwrap_or(GATEWAY_STAGES),
             guards: true,
-            ..Self::new(
-                field,
-                &entry.id,
-                entry.config.clone().unwrap_or_else(|| json!({})),
-            )
+            ..Self::new(field, &entry.id, config)
         }
     }
 }

@@ -69,7 +69,11 @@ impl Embeddings {
             Self::Local(embedder) => embed_here(embedder, request)
                 .await
                 .map_err(CallFailure::from),
-            Self::Upstream(model) => embed_upstream(model, request).await,
+            Self::Upstream(model) => {
+                let convert = |raw| request.format.convert(raw);
+                let embedded = client::embed(model, &request.fields, request.count, convert).await;
+                embedded.map(|(vectors, tokens)| (vectors, tokens.unwrap_or(0)))
+            }
         };
         let (vectors, tokens) = embedded.map_err(|failure| {
             failure.end_step(&mut step);
@@ -117,13 +121,4 @@ async fn embed_here(embedder: &Embedder, request: &EmbeddingRequest) -> Result<E
         }
     }
     Ok((vectors, tokens))
-}
-
-async fn embed_upstream(
-    model: &Model,
-    request: &EmbeddingRequest,
-) -> Result<Embedded, CallFailure> {
-    let convert = |raw| request.format.convert(raw);
-    let (vectors, tokens) = client::embed(model, &request.fields, request.count, convert).await?;
-    Ok((vectors, tokens.unwrap_or(0)))
 }

@@ -38,12 +38,8 @@ impl EmbeddingRequest {
         let format = read(&fields, "encoding_format", "`float` or `base64`")?;
         let dimensions = read(&fields, "dimensions", "a whole number above 0")?;
         // In any case, since servers written in Go would take `Model` for the model to bill.
-        let is_ours = |name: &str| {
-            ["model", "user"]
-                .iter()
-                .any(|it| it.eq_ignore_ascii_case(name))
-        };
-        fields.retain(|name, _| !is_ours(name));
+        let ours = ["model", "user"];
+        fields.retain(|name, _| !ours.iter().any(|it| it.eq_ignore_ascii_case(name)));
         fields.drop_nulls();
         Ok(Self {
             model: model.unwrap_or_else(|| EMBEDDER.to_owned()),

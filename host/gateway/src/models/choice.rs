@@ -8,8 +8,9 @@ use sandgate_sandbox::{HostError, Model as Choice};
 
 use super::Model;
 
+/// Not `image`, which says that a model reads images.
 /// No chat model can replace a model with this capability, so every gateway may use those.
-const IMAGE_GENERATION: &str = "image_generation";
+pub(crate) const IMAGE_GENERATION: &str = "image_generation";
 /// Starts the name by which a plugin can ask again for a model that is no entry of `models`.
 const OWN: &str = "@own/";
 
@@ -32,7 +33,7 @@ impl GatewayModels {
             || self.named.contains(name)
             || !self.has_own_address && self.own.name == *name
             || self.own.fallbacks.iter().any(|it| *it == **name)
-            || has_capability(entry, IMAGE_GENERATION)
+            || entry.makes_images()
     }
 }
 
@@ -76,6 +77,12 @@ fn under_own_name(own: &Model) -> Arc<Model> {
     let mut model = own.clone();
     model.name = format!("{OWN}{}", own.name).into();
     Arc::new(model)
+}
+
+impl Model {
+    pub fn makes_images(&self) -> bool {
+        has_capability(self, IMAGE_GENERATION)
+    }
 }
 
 fn has_capability(model: &Model, wanted: &str) -> bool {

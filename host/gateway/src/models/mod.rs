@@ -16,7 +16,7 @@ mod translation;
 
 pub(crate) use attempts::{Answering, Attempts};
 pub use choice::GatewayModels;
-pub(crate) use choice::choose;
+pub(crate) use choice::{IMAGE_GENERATION, choose};
 pub(crate) use failure::CallFailure;
 pub use policy::Timeouts;
 pub(crate) use response::{Chunks, Response};

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use sandgate_knowledge::Search;
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use url::Url;
 
+use super::rules::ensure;
 use super::{PlannedBinding, numbered, retrieval};
 use crate::config::shorthand::UrlOr;
 use crate::config::{Parameters, Problem};
@@ -38,7 +39,7 @@ pub struct ProtocolFunction {
 }
 
 /// An endpoint that lists protocol functions.
-#[derive(Clone, Deserialize, JsonSchema)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(extend("type" = ["string", "object"]))]
 pub struct FunctionSource {
@@ -78,20 +79,12 @@ pub fn function_sources(parameters: &Parameters) -> Result<Vec<PlannedBinding>, 
     let redirects = parameters.treat_redirect_as_success;
     let inline = numbered("protocolFunctions", &parameters.protocol_functions)
         .map(|(field, function)| function.planned(field, redirects));
-    let sources = numbered(
-        "protocolFunctionSources",
-        &parameters.protocol_function_sources,
-    );
+    let sources = &parameters.protocol_function_sources;
+    let sources = numbered("protocolFunctionSources", sources);
     let listed = sources.zip(1..).map(|((field, UrlOr(source)), number)| {
         check_url(&source.url, &field)?;
-        let config = json!({
-            "url": source.url,
-            "cacheDuration": source.cache_duration,
-            "headers": source.headers,
-            "hookKey": source.hook_key,
-            "sendNonce": source.send_nonce,
-            "treatRedirectAsSuccess": redirects,
-        });
+        let mut config = json!(source);
+        config["treatRedirectAsSuccess"] = redirects.into();
         Ok(functions(field, format!("source{number}"), config))
     });
     inline.chain(listed).collect()
@@ -129,13 +122,26 @@ pub fn remote_worker(parameters: &Parameters) -> Result<Option<PlannedBinding>, 
 
 impl ProtocolFunction {
     fn planned(&self, field: String, redirects: bool) -> Result<PlannedBinding, Problem> {
+        let planned = self.plan(redirects).map_err(|it| it.under(&field))?;
+        Ok(PlannedBinding { field, ..planned })
+    }
+
+    fn plan(&self, redirects: bool) -> Result<PlannedBinding, Problem> {
+        let is_allowed = |c: char| c.is_alphanumeric() || c == '_' || c == '$';
+        let is_identifier = (3..=64).contains(&self.name.chars().count())
+            && !self.name.starts_with(char::is_numeric)
+            && self.name.chars().all(is_allowed);
+        let rule = "must be a JavaScript identifier of 3 to 64 characters, such as get_order";
+        ensure(is_identifier, "name", rule)?;
+        let schema = self.content_format.as_ref();
         if let Some(search) = self.search() {
-            let planned = self
-                .searching(search)
-                .map_err(|problem| problem.under(&field))?;
-            return Ok(PlannedBinding { field, ..planned });
+            let search = search.map_err(|why| Problem::new("callbackUrl", why))?;
+            return retrieval::function(search, &self.name, self.description.as_deref(), schema);
         }
-        self.check().map_err(|problem| problem.under(&field))?;
+        check_url(&self.callback_url, "callbackUrl")?;
+        if let Some(schema) = schema {
+            check_schema(schema).map_err(|why| Problem::new("contentFormat", why))?;
+        }
         let config = json!({
             "name": self.name,
             "description": self.description,
@@ -146,44 +152,12 @@ impl ProtocolFunction {
             "sendNonce": self.send_nonce,
             "treatRedirectAsSuccess": redirects,
         });
-        Ok(functions(field, "function".to_owned(), config))
+        Ok(functions(String::new(), "function".to_owned(), config))
     }
 
     /// What it searches, if its URL is `aivax://query-collection`.
     pub(super) fn search(&self) -> Option<Result<Search, String>> {
         sandgate_knowledge::from_callback(&self.callback_url)
-    }
-
-    fn searching(&self, search: Result<Search, String>) -> Result<PlannedBinding, Problem> {
-        self.check_name()?;
-        let search = search.map_err(|why| Problem::new("callbackUrl", why))?;
-        retrieval::function(
-            search,
-            &self.name,
-            self.description.as_deref(),
-            self.content_format.as_ref(),
-        )
-    }
-
-    fn check_name(&self) -> Result<(), Problem> {
-        let is_allowed = |c: char| c.is_alphanumeric() || c == '_' || c == '$';
-        if !(3..=64).contains(&self.name.chars().count())
-            || self.name.starts_with(char::is_numeric)
-            || !self.name.chars().all(is_allowed)
-        {
-            let rule = "must be a JavaScript identifier of 3 to 64 characters, such as get_order";
-            return Err(Problem::new("name", rule));
-        }
-        Ok(())
-    }
-
-    fn check(&self) -> Result<(), Problem> {
-        self.check_name()?;
-        check_url(&self.callback_url, "callbackUrl")?;
-        let schema = self.content_format.as_ref();
-        schema.map_or(Ok(()), |schema| {
-            check_schema(schema).map_err(|why| Problem::new("contentFormat", why))
-        })
     }
 }
 

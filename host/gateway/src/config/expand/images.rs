@@ -3,15 +3,9 @@
 use serde_json::Value;
 
 use crate::config::{Catalogue, Problem, ToolSetting};
-use crate::models::Model;
+use crate::models::IMAGE_GENERATION;
 
 pub const TOOL: &str = "generate_image";
-/// Not `image`, which says that a model reads images.
-const CAPABILITY: &str = "image_generation";
-
-pub fn makes_images(model: &Model) -> bool {
-    (model.capabilities.iter()).any(|has| has.eq_ignore_ascii_case(CAPABILITY))
-}
 
 /// Chooses which model the tool asks, and fails if there is none. Other tools pass unchanged.
 pub fn with_model(mut setting: ToolSetting, catalogue: &Catalogue) -> Result<ToolSetting, Problem> {
@@ -29,12 +23,12 @@ pub fn with_model(mut setting: ToolSetting, catalogue: &Catalogue) -> Result<Too
 
 fn model(named: Option<&str>, catalogue: &Catalogue) -> Result<String, Problem> {
     let found = (catalogue.models.iter())
-        .find(|model| makes_images(model) && named.is_none_or(|name| *model.name == *name));
+        .find(|model| model.makes_images() && named.is_none_or(|name| *model.name == *name));
     found.map(|model| model.name.to_string()).ok_or_else(|| {
         let named = named.map_or(String::new(), |name| format!(" `{name:.200}`"));
         let message = format!(
             "no image model{named} is open to this organisation; it needs an entry of `models` \
-             with the capability `{CAPABILITY}`"
+             with the capability `{IMAGE_GENERATION}`"
         );
         Problem::new("", message)
     })

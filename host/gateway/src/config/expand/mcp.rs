@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::rules::at_most;
 use super::{PlannedBinding, numbered};
 use crate::config::Problem;
 
@@ -53,10 +54,7 @@ pub struct OAuthClient {
 }
 
 pub(super) fn sources(sources: &[McpSource]) -> Result<Vec<PlannedBinding>, Problem> {
-    if sources.len() > MAX_SOURCES {
-        let why = format!("must have at most {MAX_SOURCES} items");
-        return Err(Problem::new("mcpSources", why));
-    }
+    at_most("mcpSources", sources, MAX_SOURCES)?;
     let planned = numbered("mcpSources", sources).map(|(field, it)| mcp_source(field, json!(it)));
     Ok(planned.collect())
 }

@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use super::rules::one_of;
 use super::{PlannedBinding, numbered};
 use crate::config::{Parameters, Problem};
 
@@ -35,9 +36,7 @@ pub(super) fn stage(parameters: &Parameters, has_guards: bool) -> Result<Planned
 fn flags(field: &str, given: &[String]) -> Result<Vec<&'static str>, Problem> {
     let mut flags = Vec::new();
     for (field, flag) in numbered(field, given) {
-        let unknown = || Problem::new(field, format!("must be one of {}", FLAGS.join(", ")));
-        let known = FLAGS.into_iter().find(|it| it.eq_ignore_ascii_case(flag));
-        flags.push(known.ok_or_else(unknown)?);
+        flags.push(one_of(&field, flag, &FLAGS)?);
     }
     flags.sort_unstable();
     flags.dedup();

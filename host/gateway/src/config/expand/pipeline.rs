@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::callbacks::check_url;
+use super::rules::{ensure, one_of, within};
 use super::{PlannedBinding, numbered};
 use crate::config::shorthand::UrlOr;
 use crate::config::{Parameters, Problem};
@@ -78,7 +79,8 @@ fn defaults(parameters: &Parameters) -> Result<Option<PlannedBinding>, Problem> 
     within("topP", parameters.top_p, 0.0, 1.0)?;
     within("presencePenalty", parameters.presence_penalty, -2.0, 2.0)?;
     within("frequencyPenalty", parameters.frequency_penalty, -2.0, 2.0)?;
-    above_zero("maxCompletionTokens", parameters.max_completion_tokens)?;
+    let tokens = parameters.max_completion_tokens;
+    ensure(tokens != Some(0), "maxCompletionTokens", "must be above 0")?;
     let stop = match &parameters.stop {
         Some(Stop::One(text)) if !text.is_empty() => json!(text),
         Some(Stop::Many(texts)) if !texts.is_empty() => json!(texts),
@@ -91,7 +93,7 @@ fn defaults(parameters: &Parameters) -> Result<Option<PlannedBinding>, Problem> 
         "top_p": parameters.top_p.map(number),
         "presence_penalty": parameters.presence_penalty.map(number),
         "frequency_penalty": parameters.frequency_penalty.map(number),
-        "max_completion_tokens": parameters.max_completion_tokens,
+        "max_completion_tokens": tokens,
         "stop": stop,
         "reasoning_effort": level(&parameters.reasoning_effort),
         "verbosity": level(&parameters.verbosity),
@@ -101,12 +103,8 @@ fn defaults(parameters: &Parameters) -> Result<Option<PlannedBinding>, Problem> 
 
 fn instructions(parameters: &Parameters) -> Result<Option<PlannedBinding>, Problem> {
     let template = given(&parameters.user_prompt_template);
-    if template.is_some_and(|template| !template.contains("{prompt}")) {
-        return Err(Problem::new(
-            "userPromptTemplate",
-            "must contain `{prompt}`",
-        ));
-    }
+    let is_usable = template.is_none_or(|template| template.contains("{prompt}"));
+    ensure(is_usable, "userPromptTemplate", "must contain `{prompt}`")?;
     let prefill = given(&parameters.assistant_prefill);
     let config = json!({
         "systemInstruction": given(&parameters.system_instruction),
@@ -119,9 +117,10 @@ fn instructions(parameters: &Parameters) -> Result<Option<PlannedBinding>, Probl
 
 fn truncation(parameters: &Parameters) -> Result<Option<PlannedBinding>, Problem> {
     let size = parameters.context_maximum_size;
-    above_zero("contextMaximumSize", size)?;
-    let action = &parameters.context_overflow_action;
-    let action = one_of("contextOverflowAction", action, &OVERFLOW_ACTIONS)?;
+    ensure(size != Some(0), "contextMaximumSize", "must be above 0")?;
+    let spelt = |action| one_of("contextOverflowAction", action, &OVERFLOW_ACTIONS);
+    let action = given(&parameters.context_overflow_action);
+    let action = action.map(spelt).transpose()?;
     let config = json!({
         "contextMaximumSize": size,
         "contextOverflowAction": size.and(action),
@@ -131,9 +130,9 @@ fn truncation(parameters: &Parameters) -> Result<Option<PlannedBinding>, Problem
 }
 
 fn interpreter(parameters: &Parameters) -> Result<Option<PlannedBinding>, Problem> {
-    let handler = &parameters.known_tool_handler_name;
+    let handler = given(&parameters.known_tool_handler_name).unwrap_or("native");
     let handler = one_of("knownToolHandlerName", handler, &TOOL_HANDLERS)?;
-    let handler = handler.filter(|name| *name != "native");
+    let handler = (handler != "native").then_some(handler);
     let config = json!({
         "knownToolHandlerName": handler,
         "toolHandlerModelName": handler.and(given(&parameters.tool_handler_model_name)),
@@ -144,12 +143,8 @@ fn interpreter(parameters: &Parameters) -> Result<Option<PlannedBinding>, Proble
 fn moderation(parameters: &Parameters) -> Result<Option<PlannedBinding>, Problem> {
     let config = json!(parameters.moderation_parameters);
     for (name, threshold) in config.as_object().into_iter().flatten() {
-        within(
-            &format!("moderationParameters.{name}"),
-            threshold.as_f64(),
-            0.0,
-            1.0,
-        )?;
+        let field = format!("moderationParameters.{name}");
+        within(&field, threshold.as_f64(), 0.0, 1.0)?;
     }
     let planned = stage("moderation", MODERATION, config);
     Ok(planned.map(|planned| PlannedBinding {
@@ -169,7 +164,7 @@ fn stage(plugin: &str, position: i32, mut config: Value) -> Option<PlannedBindin
 }
 
 /// A form sends an empty string for a field that was left blank.
-fn given(text: &Option<String>) -> Option<&str> {
+pub(super) fn given(text: &Option<String>) -> Option<&str> {
     text.as_deref().filter(|text| !text.is_empty())
 }
 
@@ -178,36 +173,5 @@ fn number(value: f64) -> Value {
     match value.fract() == 0.0 {
         true => json!(value as i64),
         false => json!(value),
-    }
-}
-
-/// The name as `names` spells it.
-fn one_of(
-    field: &str,
-    value: &Option<String>,
-    names: &[&'static str],
-) -> Result<Option<&'static str>, Problem> {
-    let spelt = |value: &str| {
-        let known = names.iter().find(|name| name.eq_ignore_ascii_case(value));
-        let unknown = || Problem::new(field, format!("must be one of {}", names.join(", ")));
-        known.copied().ok_or_else(unknown)
-    };
-    given(value).map(spelt).transpose()
-}
-
-fn within(field: &str, value: Option<f64>, least: f64, most: f64) -> Result<(), Problem> {
-    match value.is_none_or(|value| (least..=most).contains(&value)) {
-        true => Ok(()),
-        false => Err(Problem::new(
-            field,
-            format!("must be from {least} to {most}"),
-        )),
-    }
-}
-
-fn above_zero(field: &str, value: Option<u32>) -> Result<(), Problem> {
-    match value {
-        Some(0) => Err(Problem::new(field, "must be above 0")),
-        _ => Ok(()),
     }
 }

@@ -8,6 +8,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
+use super::pipeline::given;
+use super::rules::{at_most, one_of, within};
 use super::{PlannedBinding, numbered};
 use crate::config::{Parameters, Problem};
 
@@ -32,39 +34,24 @@ pub struct QueryStrategyParameters {
 }
 
 pub(super) fn stage(parameters: &Parameters) -> Result<Option<PlannedBinding>, Problem> {
-    let usual = Search::default();
-    let search = Search {
-        collections: parameters.knowledge_collections.clone(),
-        top: parameters
-            .knowledge_base_maximum_results
-            .unwrap_or(usual.top),
-        min_score: parameters
-            .knowledge_base_minimum_score
-            .unwrap_or(usual.min_score),
-        include_references: parameters.knowledge_use_references == Some(true),
-    };
-    if !(1..=MAX_TOP).contains(&search.top) {
-        return Err(Problem::new(
-            "knowledgeBaseMaximumResults",
-            format!("must be from 1 to {MAX_TOP}"),
-        ));
-    }
-    if !(0.0..=1.0).contains(&search.min_score) {
-        return Err(Problem::new(
-            "knowledgeBaseMinimumScore",
-            "must be from 0 to 1",
-        ));
-    }
-    if search.collections.len() > MAX_COLLECTIONS {
-        return Err(Problem::new(
-            "knowledgeCollections",
-            format!("must have at most {MAX_COLLECTIONS} items"),
-        ));
-    }
-    let strategy = strategy(parameters.query_strategy.as_deref().unwrap_or_default())?;
-    if search.collections.is_empty() {
+    let collections = &parameters.knowledge_collections;
+    let top = parameters.knowledge_base_maximum_results;
+    let min_score = parameters.knowledge_base_minimum_score;
+    within("knowledgeBaseMaximumResults", top, 1, MAX_TOP)?;
+    within("knowledgeBaseMinimumScore", min_score, 0.0, 1.0)?;
+    at_most("knowledgeCollections", collections, MAX_COLLECTIONS)?;
+    let strategy = given(&parameters.query_strategy).unwrap_or("Plain");
+    let strategy = one_of("queryStrategy", strategy, &STRATEGIES)?;
+    if collections.is_empty() {
         return Ok(None);
     }
+    let usual = Search::default();
+    let search = Search {
+        collections: collections.clone(),
+        top: top.unwrap_or(usual.top),
+        min_score: min_score.unwrap_or(usual.min_score),
+        include_references: parameters.knowledge_use_references == Some(true),
+    };
     let mut config = json!({
         "search": search,
         "strategy": strategy,
@@ -118,16 +105,4 @@ pub fn named_collections(parameters: &Parameters) -> Vec<(String, String)> {
         }
     }
     named
-}
-
-fn strategy(given: &str) -> Result<&'static str, Problem> {
-    let found = STRATEGIES
-        .into_iter()
-        .find(|name| given.is_empty() || name.eq_ignore_ascii_case(given));
-    found.ok_or_else(|| {
-        Problem::new(
-            "queryStrategy",
-            format!("must be one of {}", STRATEGIES.join(", ")),
-        )
-    })
 }

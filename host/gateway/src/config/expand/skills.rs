@@ -7,6 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::rules::at_most;
 use super::{PlannedBinding, numbered};
 use crate::config::{MAX_ITEMS, Parameters, Problem};
 use crate::tools::ToolSource;
@@ -48,13 +49,8 @@ impl Skill {
             return Err(Problem::new("description", why));
         }
         let tools = &self.options.allowed_tools_names;
-        check_length("options.allowedToolsNames", tools)
+        at_most("options.allowedToolsNames", tools, MAX_ITEMS)
     }
-}
-
-fn check_length(field: &str, list: &[String]) -> Result<(), Problem> {
-    let too_long = || Problem::new(field, format!("must have at most {MAX_ITEMS} items"));
-    (list.len() <= MAX_ITEMS).then_some(()).ok_or_else(too_long)
 }
 
 /// An organisation's skills, by id and by slug.
@@ -105,8 +101,9 @@ pub(super) fn stage(
     parameters: &Parameters,
     skills: &Skills,
 ) -> Result<Option<PlannedBinding>, Problem> {
-    check_length("skills", &parameters.skills)?;
-    check_length("alwaysVisibleTools", &parameters.always_visible_tools)?;
+    let always_visible = &parameters.always_visible_tools;
+    at_most("skills", &parameters.skills, MAX_ITEMS)?;
+    at_most("alwaysVisibleTools", always_visible, MAX_ITEMS)?;
     let mut seen = HashSet::new();
     let chosen: Vec<_> = (parameters.skills.iter())
         .filter_map(|name| skills.0.get(name))
@@ -126,7 +123,7 @@ pub(super) fn stage(
     let config = json!({
         "skills": chosen,
         "hideToolsWithoutSkill": parameters.hide_tools_without_skill,
-        "alwaysVisibleTools": parameters.always_visible_tools,
+        "alwaysVisibleTools": always_visible,
     });
     Ok(Some(PlannedBinding {
         position: POSITION,

@@ -8,6 +8,7 @@ use serde_json::{Map, Value, json};
 
 use super::{Shipped, setting};
 use crate::config::expand::callbacks::check_url;
+use crate::config::expand::rules::{Checked, at_most, ensure};
 use crate::config::{Catalogue, Problem, Source, nearest};
 use crate::tools::{check_schema, is_portable};
 
@@ -28,28 +29,15 @@ const HOST_HEADERS: [&str; 9] = [
     "upgrade",
 ];
 
-type Checked = Result<(), Problem>;
-
-fn ensure(holds: bool, field: &str, rule: impl ToString) -> Checked {
-    match holds {
-        true => Ok(()),
-        false => Err(Problem::new(field, rule)),
-    }
-}
-
 /// Checks all of it, its secrets too, as a tool of this catalogue.
 pub fn check_in(tool: &HttpTool, catalogue: &Catalogue, source: Source) -> Checked {
     check(tool)?;
-    let is_free = !catalogue.plugins.contains_key(&tool.name) && tool.name != "import";
-    let taken = format!("`{}` is reserved, or the id of a plugin", tool.name);
-    ensure(
-        is_free && Shipped::find(&tool.name).is_none(),
-        "name",
-        taken,
-    )?;
-    catalogue
-        .tool_source(&tool.name, setting(json!(tool), source))
-        .map(drop)
+    let name = &tool.name;
+    let is_taken = catalogue.plugins.contains_key(name) || Shipped::find(name).is_some();
+    let taken = format!("`{name}` is reserved, or the id of a plugin");
+    ensure(!is_taken && name != "import", "name", taken)?;
+    let setting = setting(json!(tool), source);
+    catalogue.tool_source(name, setting).map(drop)
 }
 
 /// Checks a tool that the OpenAPI import has drafted, which skips it with the reason given.
@@ -66,9 +54,7 @@ fn check(tool: &HttpTool) -> Checked {
     check_schema(schema).map_err(|why| Problem::new("inputSchema", why))?;
     let is_object = schema.get("type").is_none_or(|kind| kind == "object");
     ensure(is_object, "inputSchema.type", "must be `object`")?;
-    let too_many = format!("must have at most {MAX_STEPS} items");
-    ensure(tool.steps.len() <= MAX_STEPS, "steps", too_many)?;
-
+    at_most("steps", &tool.steps, MAX_STEPS)?;
     let mut scope = Scope::new(tool, schema);
     for (index, step) in tool.steps.iter().enumerate() {
         let is_new = is_portable(&step.name) && !scope.known.contains(&*step.name);
@@ -97,18 +83,10 @@ struct Scope<'a> {
 
 impl<'a> Scope<'a> {
     fn new(tool: &'a HttpTool, schema: &'a Map<String, Value>) -> Self {
-        let properties = || {
-            schema
-                .get("properties")
-                .and_then(Value::as_object)
-                .into_iter()
-                .flatten()
-        };
-        let required = schema
-            .get("required")
-            .and_then(Value::as_array)
-            .into_iter()
-            .flatten();
+        let properties = schema.get("properties").and_then(Value::as_object);
+        let properties = || properties.into_iter().flatten();
+        let required = schema.get("required").and_then(Value::as_array);
+        let required = required.into_iter().flatten();
         let defaulted = properties().filter(|(_, property)| !property["default"].is_null());
         Self {
             tool,
@@ -135,11 +113,8 @@ impl<'a> Scope<'a> {
             if let Some(filter) = filter {
                 let is_known = FILTERS.contains(&filter) || self.tool.labels.contains_key(filter);
                 let filters = FILTERS.join(", ");
-                ensure(
-                    is_known,
-                    field,
-                    format_args!("`{filter:.64}` is not {filters} or a table of `labels`"),
-                )?;
+                let rule = format_args!("`{filter:.64}` is not {filters} or a table of `labels`");
+                ensure(is_known, field, rule)?;
             }
         }
         Ok(())
@@ -182,11 +157,8 @@ impl<'a> Scope<'a> {
     fn request(&self, request: &HttpRequest, secrets: &HttpSecrets) -> Checked {
         let method = request.method.as_ref().map(|it| it.to_ascii_uppercase());
         let is_known = method.as_deref().is_none_or(|it| METHODS.contains(&it));
-        ensure(
-            is_known,
-            "request.method",
-            format!("must be one of {}", METHODS.join(", ")),
-        )?;
+        let rule = format!("must be one of {}", METHODS.join(", "));
+        ensure(is_known, "request.method", rule)?;
         self.url(&request.url)?;
         self.fields(&request.query, "request.query")?;
         for (name, value) in &request.headers {
@@ -194,11 +166,8 @@ impl<'a> Scope<'a> {
         }
         let body_type = request.body_type.unwrap_or_default();
         let has_json = request.body.is_some() && body_type == BodyType::Json;
-        ensure(
-            has_json || secrets.json.is_empty(),
-            "secrets.json",
-            "needs a JSON `request.body`",
-        )?;
+        let rule = "needs a JSON `request.body`";
+        ensure(has_json || secrets.json.is_empty(), "secrets.json", rule)?;
         let Some(body) = &request.body else {
             return Ok(());
         };
@@ -211,11 +180,8 @@ impl<'a> Scope<'a> {
     fn url(&self, url: &str) -> Checked {
         const FIELD: &str = "request.url";
         let authority = url.split(['/', '?']).nth(2).unwrap_or_default();
-        ensure(
-            !authority.contains('{'),
-            FIELD,
-            "may have placeholders only in its path and query",
-        )?;
+        let rule = "may have placeholders only in its path and query";
+        ensure(!authority.contains('{'), FIELD, rule)?;
         check_url(url, FIELD)?;
         ensure(!url.contains('#'), FIELD, "must not have a `#` fragment")?;
         self.text(url, FIELD)?;
@@ -229,32 +195,19 @@ impl<'a> Scope<'a> {
 
     fn header(&self, name: &str, value: &str) -> Checked {
         let field = &format!("request.headers.{}", name.escape_debug());
-        let parsed = HeaderName::try_from(name)
-            .map_err(|_| Problem::new(field, "is not a valid header name"))?;
-        let name = parsed.as_str();
-        ensure(
-            !HOST_HEADERS.contains(&name),
-            field,
-            "is a header that only the host may set",
-        )?;
-        ensure(
-            HeaderValue::from_str(value).is_ok(),
-            field,
-            "must not hold a line break",
-        )?;
+        let parsed = HeaderName::try_from(name);
         let is_fixed = placeholders(value).next().is_none();
-        let is_credential = is_fixed && CREDENTIAL_HEADERS.contains(&name);
-        ensure(
-            !is_credential,
-            field,
-            "is a credential, so it belongs in `secrets.headers`",
-        )?;
-        ensure(
-            is_fixed || name != "content-type",
-            field,
-            "cannot hold a placeholder",
-        )?;
-        self.text(value, field)
+        let why = match parsed.as_ref().map(HeaderName::as_str) {
+            Err(_) => "is not a valid header name",
+            Ok(name) if HOST_HEADERS.contains(&name) => "is a header that only the host may set",
+            _ if HeaderValue::from_str(value).is_err() => "must not hold a line break",
+            Ok(name) if is_fixed && CREDENTIAL_HEADERS.contains(&name) => {
+                "is a credential, so it belongs in `secrets.headers`"
+            }
+            Ok("content-type") if !is_fixed => "cannot hold a placeholder",
+            Ok(_) => return self.text(value, field),
+        };
+        Err(Problem::new(field, why))
     }
 }
 
@@ -279,9 +232,7 @@ fn check_body_type(request: &HttpRequest, body: &Value, body_type: BodyType) -> 
     ensure(fits, "request.body", rule)?;
     let mut headers = request.headers.iter();
     let declared = headers.find(|(name, _)| name.eq_ignore_ascii_case("content-type"));
-    let declared = declared
-        .map(|(_, value)| value.to_ascii_lowercase())
-        .unwrap_or_default();
+    let declared = declared.map_or(String::new(), |(_, value)| value.to_ascii_lowercase());
     let kinds = [
         ("json", BodyType::Json),
         ("xml", BodyType::Xml),
@@ -290,11 +241,8 @@ fn check_body_type(request: &HttpRequest, body: &Value, body_type: BodyType) -> 
     let agrees = kinds
         .iter()
         .all(|(word, kind)| !declared.contains(word) || *kind == body_type);
-    ensure(
-        agrees,
-        "request.bodyType",
-        "must agree with the Content-Type header",
-    )
+    let rule = "must agree with the Content-Type header";
+    ensure(agrees, "request.bodyType", rule)
 }
 
 /// The first name and the filter of each placeholder, as the plugin reads them.

@@ -1,6 +1,6 @@
 //! Definitions that are in every catalogue. Their only settings are their base URLs.
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use super::{HttpTool, setting};
 use crate::config::expand::callbacks::check_url;
@@ -30,13 +30,10 @@ impl Shipped {
     }
 
     pub fn config_schema(&self) -> Value {
-        let property = |(name, default): &(&str, &str)| {
-            (
-                (*name).to_owned(),
-                json!({"type": "string", "default": default}),
-            )
-        };
-        let properties: Map<_, _> = self.base_urls.iter().map(property).collect();
+        let mut properties = json!({});
+        for (name, default) in self.base_urls {
+            properties[name] = json!({"type": "string", "default": default});
+        }
         json!({"type": "object", "additionalProperties": false, "properties": properties})
     }
 
@@ -48,10 +45,8 @@ impl Shipped {
             let Some((_, default)) = self.base_urls.iter().find(|(known, _)| known == name) else {
                 let near = nearest(name, self.base_urls.iter().map(|(known, _)| *known));
                 let near = near.unwrap_or_default();
-                return Err(Problem::new(
-                    name,
-                    format!("is not a setting of this tool; the nearest is `{near}`"),
-                ));
+                let why = format!("is not a setting of this tool; the nearest is `{near}`");
+                return Err(Problem::new(name, why));
             };
             let base = value
                 .as_str()
