@@ -78,14 +78,9 @@ impl Session<'_> {
             "the file is over the limit of {} MB",
             max_bytes >> 20
         );
-        let request =
-            RegistryRequest::new(Method::GET, self.url(&format!("blobs/{}", layer.digest()?)));
-        let bytes = self
-            .fetch(&request)
-            .await?
-            .into_body()
-            .read_all(layer.size)
-            .await?;
+        let request = self.request(Method::GET, &format!("blobs/{}", layer.digest()?));
+        let body = self.fetch(&request).await?.into_body();
+        let bytes = body.read_all(layer.size).await?;
         ensure!(
             tokio::task::block_in_place(|| digest_of(&bytes)) == layer.digest,
             "the component does not match its digest: it has changed in the registry, or on the way"
@@ -95,25 +90,18 @@ impl Session<'_> {
 
     /// The manifest and its digest, which is computed here because the registry could lie.
     async fn manifest(&mut self, version: &str) -> anyhow::Result<(Manifest, String)> {
-        let mut request =
-            RegistryRequest::new(Method::GET, self.url(&format!("manifests/{version}")));
+        let mut request = self.request(Method::GET, &format!("manifests/{version}"));
         request.header = Some((ACCEPT, ACCEPTED));
-        let bytes = self
-            .fetch(&request)
-            .await?
-            .into_body()
-            .read_all(MAX_MANIFEST_BYTES)
-            .await?;
+        let body = self.fetch(&request).await?.into_body();
+        let bytes = body.read_all(MAX_MANIFEST_BYTES).await?;
         let digest = digest_of(&bytes);
         ensure!(
             !is_digest(version) || version == digest,
             "the manifest does not match its digest: it has changed in the registry, or on the way"
         );
         let manifest = serde_json::from_slice(&bytes).ok();
-        Ok((
-            manifest.context("the reply is not an OCI manifest")?,
-            digest,
-        ))
+        let manifest = manifest.context("the reply is not an OCI manifest")?;
+        Ok((manifest, digest))
     }
 
     async fn upload(&mut self, artifact: &Artifact<'_>) -> anyhow::Result<Reference> {
@@ -137,13 +125,11 @@ impl Session<'_> {
                 "org.opencontainers.image.description": artifact.description,
             },
         });
+        let path = format!("manifests/{}", self.reference.version());
         let request = RegistryRequest {
             header: Some((CONTENT_TYPE, MANIFEST)),
             body: manifest.to_string().into(),
-            ..RegistryRequest::new(
-                Method::PUT,
-                self.url(&format!("manifests/{}", self.reference.version())),
-            )
+            ..self.request(Method::PUT, &path)
         };
         self.fetch(&request).await?;
         Ok(self.reference.pinned(digest_of(&request.body)))
@@ -153,19 +139,15 @@ impl Session<'_> {
     async fn put_blob(&mut self, media_type: &str, body: Bytes) -> anyhow::Result<Value> {
         let digest = digest_of(&body);
         let descriptor = json!({ "mediaType": media_type, "digest": digest, "size": body.len() });
-        let probe = RegistryRequest::new(Method::HEAD, self.url(&format!("blobs/{digest}")));
+        let probe = self.request(Method::HEAD, &format!("blobs/{digest}"));
         if !self.send(&probe).await?.status().is_success() {
-            let begin = RegistryRequest::new(Method::POST, self.url("blobs/uploads/"));
+            let begin = self.request(Method::POST, "blobs/uploads/");
             let mut url = location(&self.fetch(&begin).await?, &begin.url)?;
             url.query_pairs_mut().append_pair("digest", &digest);
-            let header = Some((CONTENT_TYPE, "application/octet-stream"));
-            self.fetch(&RegistryRequest {
-                method: Method::PUT,
-                url,
-                header,
-                body,
-            })
-            .await?;
+            let mut upload = RegistryRequest::new(Method::PUT, url);
+            upload.header = Some((CONTENT_TYPE, "application/octet-stream"));
+            upload.body = body;
+            self.fetch(&upload).await?;
         }
         Ok(descriptor)
     }

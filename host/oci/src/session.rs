@@ -69,22 +69,17 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// The URL of `path` within the repository.
-    pub(super) fn url(&self, path: &str) -> Url {
+    /// A request for `path` within the repository.
+    pub(super) fn request(&self, method: Method, path: &str) -> RegistryRequest<'static> {
         let mut url = self.reference.origin.clone();
         url.set_path(&format!("/v2/{}/{path}", self.reference.repository));
-        url
+        RegistryRequest::new(method, url)
     }
 
     /// Logs in when the registry asks for that, which it does again once a token has expired.
     pub(super) async fn send(&mut self, request: &RegistryRequest<'_>) -> anyhow::Result<Reply> {
-        let (reply, from) = self
-            .follow(
-                request,
-                &self.reference.origin,
-                self.authorization.as_deref(),
-            )
-            .await?;
+        let (origin, known) = (&self.reference.origin, self.authorization.as_deref());
+        let (reply, from) = self.follow(request, origin, known).await?;
         if reply.status() != StatusCode::UNAUTHORIZED || !self.is_registry(&from) {
             return Ok(reply);
         }
@@ -101,14 +96,8 @@ impl<'a> Session<'a> {
             (None, Some(login)) => login.basic(),
             (None, None) => return Ok(reply),
         });
-        Ok(self
-            .follow(
-                request,
-                &self.reference.origin,
-                self.authorization.as_deref(),
-            )
-            .await?
-            .0)
+        let renewed = self.authorization.as_deref();
+        Ok(self.follow(request, origin, renewed).await?.0)
     }
 
     /// Like `send`, but any status other than 2xx is an error.
@@ -120,10 +109,8 @@ impl<'a> Session<'a> {
     async fn token(&self, challenge: &str) -> anyhow::Result<String> {
         let realm =
             challenge_parameter(challenge, "realm").context("the registry names no realm")?;
-        let mut request = RegistryRequest::new(
-            Method::GET,
-            resolve_location(&self.reference.origin, &realm)?,
-        );
+        let realm = resolve_location(&self.reference.origin, &realm)?;
+        let mut request = RegistryRequest::new(Method::GET, realm);
         let scope = format!("repository:{}:{}", self.reference.repository, self.actions);
         let service = challenge_parameter(challenge, "service");
         let mut fields = vec![("scope", scope.as_str())];
@@ -148,16 +135,8 @@ impl<'a> Session<'a> {
                 login.map(Login::basic)
             }
         };
-        let (reply, _) = self
-            .follow(&request, &request.url, basic.as_deref())
-            .await?;
-        let body = self
-            .successful(reply)
-            .await?
-            .into_body()
-            .read_all(MAX_JSON_REPLY_BYTES)
-            .await?;
-        let reply: Value = serde_json::from_slice(&body).unwrap_or_default();
+        let answered = self.follow(&request, &request.url, basic.as_deref());
+        let reply = json_of(self.successful(answered.await?.0).await?).await?;
         let token = reply["token"].as_str().or(reply["access_token"].as_str());
         Ok(format!("Bearer {}", token.context("the reply holds none")?))
     }
@@ -192,22 +171,16 @@ impl<'a> Session<'a> {
             .method(&request.method)
             .uri(url.as_str())
             .header(USER_AGENT, concat!("sandgate/", env!("CARGO_PKG_VERSION")));
-        for (name, value) in request
-            .header
-            .clone()
-            .into_iter()
-            .chain(authorization.map(|it| (AUTHORIZATION, it)))
-        {
+        let authorization = authorization.map(|it| (AUTHORIZATION, it));
+        for (name, value) in request.header.clone().into_iter().chain(authorization) {
             builder = builder.header(name, value);
         }
         let reach = match self.is_registry(url) {
             true => &self.route.reach,
             false => &self.route.reach_elsewhere,
         };
-        let sent = self
-            .route
-            .egress
-            .send(builder.body(request.body.clone())?, reach);
+        let outgoing = builder.body(request.body.clone())?;
+        let sent = self.route.egress.send(outgoing, reach);
         if request.method == Method::PUT {
             return Ok(sent.await?);
         }
@@ -220,16 +193,10 @@ impl<'a> Session<'a> {
         if status.is_success() {
             return Ok(reply);
         }
-        let body = reply.into_body().read_all(MAX_JSON_REPLY_BYTES).await;
-        let body: Value = serde_json::from_slice(&body.unwrap_or_default()).unwrap_or_default();
-        let message = body["errors"][0]["message"]
-            .as_str()
-            .map_or_else(String::new, |message| {
-                format!(
-                    " ({:?})",
-                    message.chars().take(MAX_ERROR_CHARS).collect::<String>()
-                )
-            });
+        let body = json_of(reply).await.unwrap_or_default();
+        let quoted = |message: &str| format!(" ({:?})", format!("{message:.MAX_ERROR_CHARS$}"));
+        let message = body["errors"][0]["message"].as_str();
+        let message = message.map(quoted).unwrap_or_default();
         let advice = match (status.as_u16(), &self.route.login) {
             (401 | 403, None) => "; it needs a login, or has no such repository",
             (401 | 403, Some(_)) => "; the login is wrong, or has no right to this repository",
@@ -244,6 +211,12 @@ impl<'a> Session<'a> {
     }
 }
 
+/// Null if the body is not JSON.
+async fn json_of(reply: Reply) -> anyhow::Result<Value> {
+    let body = reply.into_body().read_all(MAX_JSON_REPLY_BYTES).await?;
+    Ok(serde_json::from_slice(&body).unwrap_or_default())
+}
+
 fn bearer_challenge(reply: &Reply) -> Option<String> {
     let all = reply.headers().get_all(WWW_AUTHENTICATE).iter();
     all.filter_map(|value| value.to_str().ok())
@@ -252,14 +225,10 @@ fn bearer_challenge(reply: &Reply) -> Option<String> {
 }
 
 pub(super) fn location(reply: &Reply, asked: &Url) -> anyhow::Result<Url> {
-    let location = reply
-        .headers()
-        .get(LOCATION)
-        .and_then(|it| it.to_str().ok());
-    resolve_location(
-        asked,
-        location.context("the registry's reply has no `Location`")?,
-    )
+    let header = reply.headers().get(LOCATION);
+    let to = header.and_then(|it| it.to_str().ok());
+    let to = to.context("the registry's reply has no `Location`")?;
+    resolve_location(asked, to)
 }
 
 /// Resolves a URL that a registry has named, and refuses a downgrade from HTTPS.

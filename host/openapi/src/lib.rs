@@ -103,7 +103,7 @@ fn operations<'a>(
     root: &'a Value,
     imported: &mut Imported,
 ) -> Result<Vec<Operation<'a>>, ConfigError> {
-    let paths = root["paths"].as_object().into_iter().flatten();
+    let paths = document::fields(&root["paths"]);
     let mut operations = Vec::new();
     for (path, item) in paths.filter(|(path, _)| !path.starts_with("x-")) {
         match document::resolve(root, item) {

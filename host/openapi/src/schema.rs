@@ -3,7 +3,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::document::{items, resolve, target};
+use super::document::{fields, items, resolve, target};
 
 /// How deep references are followed. Each is tried in turn, until the schema fits.
 const DEPTHS: [usize; 4] = [8, 4, 2, 1];
@@ -35,6 +35,8 @@ const KEPT: [&str; 19] = [
     "uniqueItems",
     "minProperties",
 ];
+
+type Object = Map<String, Value>;
 
 enum Failure {
     TooLarge,
@@ -85,11 +87,8 @@ impl<'a> Converter<'a> {
     /// Pays for a value before it is copied.
     fn spend_on(&mut self, value: &Value) -> Result<(), Failure> {
         self.spend(value.as_str().map_or(0, str::len))?;
-        items(value)
-            .iter()
-            .try_for_each(|item| self.spend_on(item))?;
-        let mut fields = value.as_object().into_iter().flatten();
-        fields.try_for_each(|(name, field)| {
+        items(value).iter().try_for_each(|it| self.spend_on(it))?;
+        fields(value).try_for_each(|(name, field)| {
             self.spend(name.len()).and_then(|()| self.spend_on(field))
         })
     }
@@ -121,24 +120,18 @@ impl<'a> Converter<'a> {
         Ok(out.into())
     }
 
-    fn follow(
-        &mut self,
-        reference: &'a str,
-        nesting: usize,
-    ) -> Result<Map<String, Value>, Failure> {
+    fn follow(&mut self, reference: &'a str, nesting: usize) -> Result<Object, Failure> {
         let target = target(self.root, reference).map_err(Failure::Broken)?;
-        let converted = if self.open.contains(&reference) || self.open.len() >= self.depth {
+        if self.open.contains(&reference) || self.open.len() >= self.depth {
             self.spend_on(&target["type"])?;
-            let mut outline =
-                Map::from_iter(target.get("type").map(|kind| ("type".into(), kind.clone())));
+            let kind = target.get("type").map(|kind| ("type".into(), kind.clone()));
+            let mut outline = Map::from_iter(kind);
             modernise(&mut outline, target["nullable"] == true);
-            outline.into()
-        } else {
-            self.open.push(reference);
-            let converted = self.convert(target, nesting)?;
-            self.open.pop();
-            converted
-        };
+            return Ok(outline);
+        }
+        self.open.push(reference);
+        let converted = self.convert(target, nesting)?;
+        self.open.pop();
         Ok(match converted {
             Value::Object(fields) => fields,
             _ => Map::new(),
@@ -148,7 +141,7 @@ impl<'a> Converter<'a> {
     fn convert_children(
         &mut self,
         schema: &'a Value,
-        out: &mut Map<String, Value>,
+        out: &mut Object,
         nesting: usize,
     ) -> Result<(), Failure> {
         for keyword in ["items", "additionalProperties"] {
@@ -171,7 +164,7 @@ impl<'a> Converter<'a> {
                 out.insert(written.to_owned(), branches.into());
             }
         }
-        for (name, property) in schema["properties"].as_object().into_iter().flatten() {
+        for (name, property) in fields(&schema["properties"]) {
             self.spend(name.len())?;
             let resolved = resolve(self.root, property).unwrap_or(property);
             // The server sets these.
@@ -189,7 +182,7 @@ impl<'a> Converter<'a> {
 }
 
 /// Respells what OpenAPI 3.0 spells its own way.
-fn modernise(schema: &mut Map<String, Value>, nullable: bool) {
+fn modernise(schema: &mut Object, nullable: bool) {
     for (exclusive, bound) in [
         ("exclusiveMinimum", "minimum"),
         ("exclusiveMaximum", "maximum"),

@@ -6,7 +6,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use sandgate_egress::ConfigError;
 use serde_json::Value;
 
-use super::document::{items, resolve, text};
+use super::document::{fields, items, resolve, text};
 use crate::tool::HttpSecrets;
 
 const MAX_REQUIREMENTS: usize = 32;
@@ -19,6 +19,9 @@ pub enum Credentials {
     /// document cannot ask for some other variable.
     Variables(String),
 }
+
+/// The secrets that meet a requirement, and the names of the schemes that have no value.
+type Met = Result<(HttpSecrets, Vec<String>), String>;
 
 enum Slot<'a> {
     Header(&'a str),
@@ -37,11 +40,8 @@ impl Credentials {
         let Some(unknown) = given.keys().find(|name| schemes.get(name).is_none()) else {
             return Ok(());
         };
-        let known = schemes
-            .as_object()
-            .into_iter()
-            .flat_map(|all| all.keys().take(20));
-        let known = Vec::from_iter(known.map(|name| format!("{name:.64}")));
+        let known = fields(schemes).take(20);
+        let known = Vec::from_iter(known.map(|(name, _)| format!("{name:.64}")));
         let why = format!("is not among the document's security schemes, which are {known:?}");
         Err(ConfigError::new(format!("secrets.{unknown}"), why))
     }
@@ -49,10 +49,7 @@ impl Credentials {
     fn value(&self, scheme: &str, slot: &Slot) -> Option<String> {
         Some(match self {
             Self::Given(given) => {
-                let value = given
-                    .get(scheme)
-                    .map(|it| it.trim())
-                    .filter(|it| !it.is_empty())?;
+                let value = Some(given.get(scheme)?.trim()).filter(|it| !it.is_empty())?;
                 match slot {
                     Slot::Basic => BASE64_STANDARD.encode(value),
                     Slot::Bearer => value.trim_start_matches("Bearer ").to_owned(),
@@ -70,34 +67,23 @@ impl Credentials {
     }
 
     /// Meets one of an operation's requirements: with values if it can, or else with the fewest
-    /// slots left empty. Also names the schemes of those.
-    pub(super) fn secrets(
-        &self,
-        root: &Value,
-        security: &Value,
-    ) -> Result<(HttpSecrets, Vec<String>), String> {
+    /// slots left empty.
+    pub(super) fn secrets(&self, root: &Value, security: &Value) -> Met {
         let requirements = items(security).iter().take(MAX_REQUIREMENTS);
         let met = requirements.map(|requirement| {
-            let is_anonymous = requirement.as_object().is_none_or(|it| it.is_empty());
+            let is_anonymous = fields(requirement).next().is_none();
             (self.meet(root, requirement), is_anonymous)
         });
         let best = met.min_by_key(|(met, is_anonymous)| {
-            (
-                met.as_ref().map_or(usize::MAX, |(_, unset)| unset.len()),
-                *is_anonymous,
-            )
+            let unset = met.as_ref().map_or(usize::MAX, |(_, unset)| unset.len());
+            (unset, *is_anonymous)
         });
         best.map_or(Ok(Default::default()), |(met, _)| met)
     }
 
-    fn meet(
-        &self,
-        root: &Value,
-        requirement: &Value,
-    ) -> Result<(HttpSecrets, Vec<String>), String> {
+    fn meet(&self, root: &Value, requirement: &Value) -> Met {
         let (mut secrets, mut unset) = (HttpSecrets::default(), Vec::new());
-        let schemes = requirement.as_object().into_iter().flat_map(|it| it.keys());
-        for scheme in schemes.take(MAX_REQUIREMENTS) {
+        for (scheme, _) in fields(requirement).take(MAX_REQUIREMENTS) {
             let slot = slot(root, scheme)?;
             let value = self.value(scheme, &slot);
             unset.extend(value.is_none().then(|| format!("{scheme:.64}")));
@@ -112,10 +98,8 @@ impl Credentials {
                     (&mut secrets.headers, "Cookie", format!("{earlier}{name}="))
                 }
             };
-            slots.insert(
-                name.to_owned(),
-                value.map_or(String::new(), |value| prefix + &value),
-            );
+            let value = value.map_or(String::new(), |value| prefix + &value);
+            slots.insert(name.to_owned(), value);
         }
         Ok((secrets, unset))
     }

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{Draft, MAX_NAME_BYTES, Operation, fill};
-use crate::document::{items, resolve, text};
+use crate::document::{fields, items, resolve, text};
 use crate::tool::BodyType;
 
 const MAX_PARAMETERS: usize = 256;
@@ -58,13 +58,11 @@ impl<'a> Operation<'a> {
                     "its path parameter `{name}` is not a value or list of style `simple`"
                 ));
             }
-            let known = draft
-                .arguments
-                .iter()
-                .find(|(_, source)| std::ptr::eq(*source, parameter));
-            let known = known.map(|(argument, _)| argument.clone());
-            let argument =
-                known.unwrap_or_else(|| draft.argument(name, parameter, &parameter["schema"]));
+            let mut known = draft.arguments.iter();
+            let argument = match known.find(|(_, source)| std::ptr::eq(*source, parameter)) {
+                Some((argument, _)) => argument.clone(),
+                None => draft.argument(name, parameter, &parameter["schema"]),
+            };
             Ok(format!("{{{argument}}}"))
         })
     }
@@ -79,11 +77,7 @@ impl<'a> Operation<'a> {
         parameter: &'a Value,
         draft: &mut Draft<'a>,
     ) -> Result<(), String> {
-        let (name, place, style) = (
-            text(parameter, "name"),
-            text(parameter, "in"),
-            text(parameter, "style"),
-        );
+        let [name, place, style] = ["name", "in", "style"].map(|field| text(parameter, field));
         let secrets = &draft.tool.secrets;
         let is_named = |other: &str| other.eq_ignore_ascii_case(name);
         let is_reserved = NOT_ARGUMENTS.into_iter().any(is_named)
@@ -126,12 +120,8 @@ impl<'a> Operation<'a> {
     /// An exploded object is a query parameter for each field that the document names, and no other.
     fn add_fields(&self, parameter: &'a Value, draft: &mut Draft<'a>) -> Option<()> {
         let fields = resolve(self.root, &parameter["schema"]).ok()?["properties"].as_object()?;
-        let is_plain = |name: &String| {
-            name.len() <= MAX_NAME_BYTES
-                && name
-                    .chars()
-                    .all(|c| c.is_alphanumeric() || "_-".contains(c))
-        };
+        let is_allowed = |c: char| c.is_alphanumeric() || "_-".contains(c);
+        let is_plain = |name: &String| name.len() <= MAX_NAME_BYTES && name.chars().all(is_allowed);
         if draft.tool.request.query.len() + fields.len() > MAX_PARAMETERS
             || !fields.keys().all(is_plain)
         {
@@ -149,7 +139,7 @@ impl<'a> Operation<'a> {
         if matches!(self.method, "get" | "head") {
             return Err("a GET or HEAD request cannot have a body".to_owned());
         }
-        let offered = body["content"].as_object().into_iter().flatten().take(32);
+        let offered = fields(&body["content"]).take(32);
         let usable = offered.filter_map(|(media_type, content)| {
             let (rank, body_type) = match media_type.split(';').next()?.trim() {
                 "application/json" | "application/*" | "*/*" => (0, BodyType::Json),
@@ -168,10 +158,8 @@ impl<'a> Operation<'a> {
         request.body = Some(placeholder.into());
         request.body_type = Some(body_type).filter(|kind| *kind != BodyType::Json);
         if rank == 1 {
-            request.headers.insert(
-                "Content-Type".into(),
-                format!("{media_type:.MAX_NAME_BYTES$}"),
-            );
+            let media_type = format!("{media_type:.MAX_NAME_BYTES$}");
+            request.headers.insert("Content-Type".into(), media_type);
         }
         Ok(())
     }

@@ -11,8 +11,6 @@ use crate::tool::HttpTool;
 const MAX_NAME_BYTES: usize = 256;
 const MAX_URL_BYTES: usize = 4096;
 
-static ANYTHING: Value = Value::Null;
-
 pub struct Operation<'a> {
     pub root: &'a Value,
     /// The path item that holds it.
@@ -98,11 +96,8 @@ impl<'a> Operation<'a> {
             self.unless_optional(added, body, &mut draft)?;
         }
         if self.answers_in_json() {
-            draft
-                .tool
-                .request
-                .headers
-                .insert("Accept".into(), "application/json".into());
+            let headers = &mut draft.tool.request.headers;
+            headers.insert("Accept".into(), "application/json".into());
         }
         draft.tool.input_schema = Some(input_schema(self.root, &draft)?);
         (options.check)(&draft.tool)?;
@@ -142,7 +137,7 @@ impl<'a> Operation<'a> {
         let mut holders = [self.spec, self.item, self.root].into_iter();
         let server = holders
             .find_map(|holder| holder["servers"].get(0))
-            .unwrap_or(&ANYTHING);
+            .unwrap_or(&Value::Null);
         let url = fill(text(server, "url"), |name| {
             match &server["variables"][name]["default"] {
                 Value::String(default) => Ok(default.clone()),
