@@ -1,6 +1,7 @@
 //! What a manifest asks for, and what an operator grants. Both have the same form.
 
 use std::fmt;
+use std::ops::Not;
 use std::path::PathBuf;
 
 use sandgate_egress::HostPattern;
@@ -20,27 +21,23 @@ pub struct Capabilities {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub directory: Option<Directory>,
     /// Whether its requests carry the nonce and signature headers.
-    #[serde(skip_serializing_if = "is_false")]
+    #[serde(skip_serializing_if = "Not::not")]
     pub signing: bool,
     /// Whether it may keep values in memory.
-    #[serde(skip_serializing_if = "is_false")]
+    #[serde(skip_serializing_if = "Not::not")]
     pub cache: bool,
     /// Whether it may store values and publish files.
-    #[serde(skip_serializing_if = "is_false")]
+    #[serde(skip_serializing_if = "Not::not")]
     pub storage: bool,
     /// Whether it may call models.
-    #[serde(skip_serializing_if = "is_false")]
+    #[serde(skip_serializing_if = "Not::not")]
     pub models: bool,
     /// Whether it may search collections.
-    #[serde(skip_serializing_if = "is_false")]
+    #[serde(skip_serializing_if = "Not::not")]
     pub collections: bool,
     /// Whether it may read the request's user and metadata.
-    #[serde(skip_serializing_if = "is_false")]
+    #[serde(skip_serializing_if = "Not::not")]
     pub context: bool,
-}
-
-fn is_false(flag: &bool) -> bool {
-    !flag
 }
 
 impl Capabilities {

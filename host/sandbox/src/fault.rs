@@ -6,7 +6,7 @@ use wasmtime::{Trap, WasmBacktrace};
 use wasmtime_wasi::{I32Exit, ResourceTableError};
 
 use crate::LoadError;
-use crate::limits::{KB, MB};
+use crate::limits::{KB, MAX_TRANSFER, MB};
 use crate::text::clipped;
 
 const MAX_DETAIL: usize = 8 * KB;
@@ -70,7 +70,7 @@ impl Fault {
     }
 
     /// Names the cause of an error that came out of Wasmtime.
-    pub(crate) fn from_trap(error: &wasmtime::Error, stderr: &str, transfer_limit: usize) -> Self {
+    pub(crate) fn from_trap(error: &wasmtime::Error, stderr: &str) -> Self {
         if let Some(fault) = error.downcast_ref::<Self>() {
             return fault.clone();
         }
@@ -87,7 +87,7 @@ impl Fault {
         // Wasmtime keeps the type of this error private.
         if detail.contains("fuel allocated for hostcalls") {
             return Self::OutputTooLarge {
-                limit: transfer_limit,
+                limit: MAX_TRANSFER,
             };
         }
         if !stderr.is_empty() {

@@ -61,8 +61,7 @@ impl LimitSettings {
                 Some(value) if value > most => format!("must be at most {most}"),
                 _ => continue,
             };
-            let field = format!("limits.{name}");
-            return Err(ConfigError { field, message });
+            return Err(ConfigError::new(format!("limits.{name}"), message));
         }
         Ok(())
     }

@@ -11,7 +11,7 @@ use crate::component::{Outline, verify};
 use crate::load::LazyCode;
 use crate::manifest::ConfigSchema;
 use crate::source::Source;
-use crate::{ConfigError, Hook, LoadError, MAX_PLUGIN_BYTES, Manifest, Publisher, plain};
+use crate::{ConfigError, LoadError, MAX_PLUGIN_BYTES, Manifest, Publisher, plain};
 
 /// Reading one compiles nothing. Its code is made on first use, and freed when it is dropped.
 pub struct Plugin {
@@ -126,10 +126,6 @@ impl Plugin {
 
     pub fn is_worker(&self) -> bool {
         self.is_worker
-    }
-
-    pub fn has_hook(&self, hook: Hook) -> bool {
-        self.manifest().stage.hooks.contains(&hook)
     }
 
     pub fn wants_event(&self, name: &str) -> bool {

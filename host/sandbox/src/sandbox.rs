@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use crate::budget::Slots;
 use crate::engine::{self, Allocation};
-use crate::guest::{self, SharedState};
-use crate::load::{Compiled, Compiler, Loader};
+use crate::guest::SharedState;
+use crate::load::{Compiled, Compiler};
 use crate::{LoadError, LogLine, Plugin};
 
 #[derive(Clone, Debug, Default)]
@@ -23,7 +23,7 @@ pub struct SandboxOptions {
 pub struct Sandbox(pub(crate) Arc<SandboxInner>);
 
 pub(crate) struct SandboxInner {
-    loader: Arc<Loader>,
+    compiler: Arc<Compiler>,
     pub slots: Slots,
     pub shared: Arc<SharedState>,
 }
@@ -49,10 +49,7 @@ impl Sandbox {
         getrandom::fill(&mut shared.salt)
             .map_err(|error| anyhow::anyhow!("no randomness: {error}"))?;
         Ok(Self(Arc::new(SandboxInner {
-            loader: Arc::new(Loader {
-                linker: guest::linker(&engine)?,
-                compiler: Compiler::new(engine, options.cache_dir, options.compiler),
-            }),
+            compiler: Arc::new(Compiler::new(engine, options.cache_dir, options.compiler)?),
             slots: Slots::default(),
             shared: Arc::new(shared),
         })))
@@ -73,7 +70,7 @@ impl Sandbox {
 
     /// Takes a plugin's code out of the cache on disk. Code that is loaded keeps running.
     pub fn forget(&self, digest: &str) {
-        self.0.loader.compiler.forget(digest);
+        self.0.compiler.forget(digest);
     }
 
     /// What a plugin logged, was refused and failed with in one organisation's calls, newest first.
@@ -86,6 +83,6 @@ impl Sandbox {
         &self,
         plugin: &'a Plugin,
     ) -> Result<&'a Arc<Compiled>, LoadError> {
-        plugin.code.get(&self.0.loader, &plugin.source).await
+        plugin.code.get(&self.0.compiler, &plugin.source).await
     }
 }

@@ -111,7 +111,8 @@ async fn a_file_that_is_no_plugin_gets_advice() {
 fn a_manifest_is_read_without_compiling() {
     let plugin = Plugin::read(bytes("hostile").into()).unwrap();
     assert!(plugin.is_tool() && plugin.is_stage() && !plugin.is_worker());
-    assert!(plugin.has_hook(Hook::OnOutput) && !plugin.has_hook(Hook::BeforeRound));
+    let hooks = &plugin.manifest().stage.hooks;
+    assert!(hooks.contains(&Hook::OnOutput) && !hooks.contains(&Hook::BeforeRound));
 
     let directory = json!({"access": "read-write", "path": "/chosen", "quotaMb": 9999});
     let wants = json!({"hosts": ["config:steps.*.url"], "signing": true, "directory": directory});

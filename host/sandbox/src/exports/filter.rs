@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Instance;
-use super::{check_size, clip_error, well_formed};
+use super::{Instance, check_size, clip_error, well_formed};
 use crate::budget::SlotKind;
 use crate::limits::MB;
 use crate::load::Export;

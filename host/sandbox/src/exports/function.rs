@@ -5,18 +5,15 @@ use std::time::Duration;
 
 use sandgate_chat::{Part, ToolResult};
 
-use super::Instance;
-use super::check_size;
+use super::{Instance, check_size};
 use crate::{Binding, Fault, Invocation, Listing, LoadError, Scope, plain};
 
 impl Binding {
     /// The listing comes from the types, so no instance runs.
     pub(super) async fn list_functions(&self) -> Invocation<Result<Listing, String>> {
         Invocation::without_running(self.compiled().await.and_then(|code| {
-            let functions = code
-                .functions
-                .as_ref()
-                .ok_or(Fault::Load(LoadError::NoExports))?;
+            let functions = code.functions.as_ref();
+            let functions = functions.ok_or(Fault::Load(LoadError::NoExports))?;
             Ok(Ok(functions.listing.clone()))
         }))
     }

@@ -34,18 +34,11 @@ impl Instance {
         scope: &Arc<Scope>,
         slot_kind: SlotKind,
     ) -> Result<Self, Fault> {
-        let environment = &binding.0.environment;
-        let code = binding
-            .compiled()
-            .await
-            .inspect_err(|it| log(environment, it))?;
-        let slots = binding
-            .0
-            .sandbox
-            .0
-            .slots
-            .take(slot_kind, &environment.org, code.slots);
-        let slots = slots.await.inspect_err(|it| log(environment, it))?;
+        let (environment, sandbox) = (&binding.0.environment, &binding.0.sandbox.0);
+        let logged = |fault: &Fault| log(environment, fault);
+        let code = binding.compiled().await.inspect_err(logged)?;
+        let slots = sandbox.slots.take(slot_kind, &environment.org, code.slots);
+        let slots = slots.await.inspect_err(logged)?;
 
         let state = GuestState::new(CallState::new(environment, scope));
         let mut store = Store::new(code.pre.engine(), state);
@@ -79,10 +72,9 @@ impl Instance {
         (R,): ComponentNamedList + Lift,
     {
         let call = self.store.data().call.clone();
-        call.clock.start(time);
         let ended = {
             let guest = pin!(self.enter(export, params));
-            call.clock.limit(guest).await
+            call.clock.limit(time, guest).await
         };
         self.finish(&call, ended)
     }
@@ -95,10 +87,9 @@ impl Instance {
         time: Duration,
     ) -> Invocation<Option<Val>> {
         let call = self.store.data().call.clone();
-        call.clock.start(time);
         let ended = {
             let guest = pin!(self.enter_function(index, params));
-            call.clock.limit(guest).await
+            call.clock.limit(time, guest).await
         };
         self.finish(&call, ended)
     }
@@ -114,7 +105,7 @@ impl Instance {
         let result = ended.and_then(|returned| {
             returned.map_err(|error| match call.clock.check() {
                 Err(timeout) => timeout,
-                Ok(()) => Fault::from_trap(&error, &stderr, MAX_TRANSFER),
+                Ok(()) => Fault::from_trap(&error, &stderr),
             })
         });
         let report = Report {
@@ -155,10 +146,8 @@ impl Instance {
         R: Send + Sync + 'static,
         (R,): ComponentNamedList + Lift,
     {
-        let index = *self
-            .code
-            .export(export)
-            .ok_or_else(|| Fault::Load(LoadError::NotExported(export.interface())))?;
+        let missing = || Fault::Load(LoadError::NotExported(export.interface()));
+        let index = *self.code.export(export).ok_or_else(missing)?;
         let guest = self.refuel().await?;
         let function = guest.get_typed_func::<P, (R,)>(&mut self.store, index)?;
         Ok(function.call_async(&mut self.store, params).await?.0)
@@ -185,12 +174,11 @@ impl Instance {
         self.owes_fuel = true;
         store.fuel_async_yield_interval(Some(FUEL_BETWEEN_YIELDS))?;
         store.set_epoch_deadline(1);
-        Ok(match self.guest {
-            Some(guest) => guest,
-            None => *self
-                .guest
-                .insert(self.code.pre.instantiate_async(store).await?),
-        })
+        if let Some(guest) = self.guest {
+            return Ok(guest);
+        }
+        let guest = self.code.pre.instantiate_async(store).await?;
+        Ok(*self.guest.insert(guest))
     }
 }
 

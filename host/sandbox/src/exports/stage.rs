@@ -6,9 +6,8 @@ use sandgate_chat::{Conversation, ToolResult};
 use tokio::sync::mpsc::Sender;
 use wasmtime::component::{ComponentNamedList, Lift, Lower, Resource};
 
-use super::Instance;
 use super::tool::{for_guest, from_guest, result_size};
-use super::{check_size, clip_error, well_formed};
+use super::{Instance, check_size, clip_error, well_formed};
 use crate::budget::SlotKind;
 use crate::limits::MB;
 use crate::load::Export;
@@ -50,10 +49,8 @@ impl Binding {
         conversation: &mut Conversation,
         reply: Sender<ReplyPiece>,
     ) -> Invocation<Result<ModelStep, String>> {
-        let params = (
-            borrowed_conversation(),
-            Resource::<chat::Reply>::new_borrow(0),
-        );
+        let borrowed_reply = Resource::<chat::Reply>::new_borrow(0);
+        let params = (borrowed_conversation(), borrowed_reply);
         let mut instance = match Instance::new(self, scope, SlotKind::Waiting).await {
             Ok(instance) => instance,
             Err(fault) => return Invocation::failed(fault),
@@ -104,7 +101,7 @@ impl Binding {
     {
         let recordings = &self.0.recordings;
         if let Some(recording) = recordings.find(round, conversation) {
-            scope.charge_fuel(recording.report().fuel);
+            scope.charge_fuel(recording.report.fuel);
             return replay(&recording, conversation);
         }
         let mut instance = match Instance::new(self, scope, self.0.slot_kind).await {
@@ -113,10 +110,11 @@ impl Binding {
         };
         instance.state().recorder = recordings.recorder();
         let export = round.map_or(Export::OnRequest, |_| Export::BeforeRound);
-        let called = clip_refusal(
-            self.stage(&mut instance, conversation, export, params)
-                .await,
-        );
+        let called = self.stage(&mut instance, conversation, export, params);
+        let called = called.await.and_then(|verdict| match verdict {
+            Ok(Verdict::Refuse(refusal)) => Ok(Ok(Verdict::Refuse(well_formed(refusal)))),
+            other => Ok(other),
+        });
         let recorder = std::mem::take(&mut instance.state().recorder);
         if let Ok(Ok(verdict)) = &called.result
             && let Some(recording) = recorder.finish(round, verdict, &called.report)
@@ -163,19 +161,10 @@ fn replay(
     };
     Invocation {
         result: size.map(|()| edited),
-        report: recording.report(),
+        report: recording.report.clone(),
     }
 }
 
 fn borrowed_conversation() -> Resource<chat::Conversation> {
     Resource::new_borrow(0)
-}
-
-fn clip_refusal(
-    called: Invocation<Result<Verdict, String>>,
-) -> Invocation<Result<Verdict, String>> {
-    called.and_then(|verdict| match verdict {
-        Ok(Verdict::Refuse(refusal)) => Ok(Ok(Verdict::Refuse(well_formed(refusal)))),
-        other => Ok(other),
-    })
 }

@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use sandgate_chat::{Media, Part, ToolResult};
 
-use super::Instance;
-use super::check_size;
+use super::{Instance, check_size};
 use crate::limits::MB;
 use crate::load::Export;
 use crate::wit::types;

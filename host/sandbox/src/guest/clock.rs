@@ -21,11 +21,6 @@ struct Reading {
 }
 
 impl Clock {
-    pub fn start(&self, allowed: Duration) {
-        let deadline = Some(Instant::now() + allowed);
-        *self.0.lock() = Reading { allowed, deadline };
-    }
-
     /// Fails once the time is up.
     pub fn check(&self) -> Result<(), Fault> {
         let Reading { allowed, deadline } = *self.0.lock();
@@ -45,15 +40,20 @@ impl Clock {
     }
 
     /// Runs a guest until it ends or its time does. One that never suspends costs no timer.
-    pub async fn limit<F: Future>(&self, mut guest: Pin<&mut F>) -> Result<F::Output, Fault> {
+    pub async fn limit<F: Future>(
+        &self,
+        allowed: Duration,
+        mut guest: Pin<&mut F>,
+    ) -> Result<F::Output, Fault> {
+        let deadline = Some(Instant::now() + allowed);
+        *self.0.lock() = Reading { allowed, deadline };
         let mut timer = pin!(None::<Sleep>);
         poll_fn(|cx| {
             if let Poll::Ready(value) = guest.as_mut().poll(cx) {
                 return Poll::Ready(Ok(value));
             }
             self.check()?;
-            let Reading { allowed, deadline } = *self.0.lock();
-            let Some(deadline) = deadline else {
+            let Some(deadline) = self.0.lock().deadline else {
                 return Poll::Pending;
             };
             if Option::as_ref(&timer).map(Sleep::deadline) != Some(deadline) {

@@ -22,11 +22,6 @@ const MAX_LOCK_WAIT: Duration = Duration::from_secs(120);
 /// A lock or a partial file this old belongs to a process that was killed.
 const ABANDONED_AFTER: Duration = Duration::from_secs(3600);
 
-pub(super) struct CodeCache {
-    dir: PathBuf,
-    engine_hash: u64,
-}
-
 #[derive(Clone)]
 pub(super) struct CacheEntry {
     dir: PathBuf,
@@ -39,23 +34,14 @@ pub(super) struct CompileLock {
     _locked: File,
 }
 
-impl CodeCache {
-    pub fn new(dir: PathBuf, engine: &Engine) -> Self {
+impl CacheEntry {
+    pub fn new(dir: PathBuf, digest: &str, engine: &Engine) -> Self {
         let mut hasher = DefaultHasher::new();
         engine.precompile_compatibility_hash().hash(&mut hasher);
-        let engine_hash = hasher.finish();
-        Self { dir, engine_hash }
+        let name = format!("{digest}-{:016x}.cwasm", hasher.finish());
+        Self { dir, name }
     }
 
-    pub fn entry(&self, digest: &str) -> CacheEntry {
-        CacheEntry {
-            dir: self.dir.clone(),
-            name: format!("{digest}-{:016x}.cwasm", self.engine_hash),
-        }
-    }
-}
-
-impl CacheEntry {
     fn path(&self) -> PathBuf {
         self.dir.join(&self.name)
     }
@@ -133,20 +119,16 @@ impl CacheEntry {
         create_private_dir(&self.dir).ok()?;
         let file = File::create(&path).ok()?;
         let began = Instant::now();
-        loop {
-            match file.try_lock() {
-                Ok(()) => {
-                    return Some(CompileLock {
-                        path,
-                        _locked: file,
-                    });
-                }
-                Err(TryLockError::WouldBlock) if began.elapsed() < MAX_LOCK_WAIT => {
-                    tokio::time::sleep(Duration::from_millis(25)).await;
-                }
-                Err(_) => return None,
+        while let Err(error) = file.try_lock() {
+            if !matches!(error, TryLockError::WouldBlock) || began.elapsed() >= MAX_LOCK_WAIT {
+                return None;
             }
+            tokio::time::sleep(Duration::from_millis(25)).await;
         }
+        Some(CompileLock {
+            path,
+            _locked: file,
+        })
     }
 }
 

@@ -123,11 +123,8 @@ fn limit_this_process(memory_mb: usize) -> std::io::Result<()> {
         (Resource::Core, 0),
     ];
     for (resource, most) in limits {
-        let most = Some(
-            getrlimit(resource)
-                .current
-                .map_or(most, |now| now.min(most)),
-        );
+        let now = getrlimit(resource).current;
+        let most = Some(now.map_or(most, |now| now.min(most)));
         let (current, maximum) = (most, most);
         match setrlimit(resource, Rlimit { current, maximum }) {
             // macOS refuses a data limit below the address space that a process starts with.

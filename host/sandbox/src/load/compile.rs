@@ -1,17 +1,19 @@
-//! Gets a plugin's machine code, from the cache or the compiler.
+//! Gets a plugin's machine code, from the cache or the compiler, and links it.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Instant;
 
 use bytes::Bytes;
 use tokio::sync::{Semaphore, oneshot};
 use tokio::task::spawn_blocking;
 use wasmtime::Engine;
-use wasmtime::component::Component;
+use wasmtime::component::{Component, Linker};
 
-use super::cache::{CacheEntry, CodeCache};
-use super::child;
+use super::cache::CacheEntry;
+use super::{Compiled, child};
 use crate::LoadError;
+use crate::guest::{self, GuestState};
 use crate::source::Source;
 use crate::text::one_line;
 
@@ -19,23 +21,38 @@ const CHILDREN_AT_ONCE: usize = 2;
 
 pub(crate) struct Compiler {
     engine: Engine,
-    cache: Option<CodeCache>,
+    linker: Linker<GuestState>,
+    cache_dir: Option<PathBuf>,
     executable: Option<PathBuf>,
     children: Semaphore,
 }
 
 impl Compiler {
-    pub fn new(engine: Engine, cache_dir: Option<PathBuf>, executable: Option<PathBuf>) -> Self {
-        Self {
-            cache: cache_dir.map(|dir| CodeCache::new(dir, &engine)),
+    pub fn new(
+        engine: Engine,
+        cache_dir: Option<PathBuf>,
+        executable: Option<PathBuf>,
+    ) -> wasmtime::Result<Self> {
+        Ok(Self {
+            linker: guest::linker(&engine)?,
             engine,
+            cache_dir,
             executable,
             children: Semaphore::new(CHILDREN_AT_ONCE),
-        }
+        })
     }
 
-    pub async fn component(&self, source: &Source) -> Result<Component, LoadError> {
-        let entry = self.cache.as_ref().map(|cache| cache.entry(&source.digest));
+    pub async fn prepare(self: Arc<Self>, source: Arc<Source>) -> Result<Arc<Compiled>, LoadError> {
+        let component = self.component(&source).await?;
+        let link = move || {
+            source.config.validator(&source.manifest)?;
+            Compiled::link(&self.linker, &component, &source).map(Arc::new)
+        };
+        spawn_blocking(link).await.map_err(crashed)?
+    }
+
+    async fn component(&self, source: &Source) -> Result<Component, LoadError> {
+        let entry = self.entry(&source.digest);
         let mut lock = None;
         if let Some(entry) = &entry {
             if let Some(component) = self.cached(entry).await {
@@ -65,9 +82,14 @@ impl Compiler {
     }
 
     pub fn forget(&self, digest: &str) {
-        if let Some(cache) = &self.cache {
-            cache.entry(digest).remove();
+        if let Some(entry) = self.entry(digest) {
+            entry.remove();
         }
+    }
+
+    fn entry(&self, digest: &str) -> Option<CacheEntry> {
+        let dir = self.cache_dir.clone()?;
+        Some(CacheEntry::new(dir, digest, &self.engine))
     }
 
     async fn cached(&self, entry: &CacheEntry) -> Option<Component> {

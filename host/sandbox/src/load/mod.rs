@@ -9,4 +9,4 @@ mod once;
 pub use child::compile_child;
 pub(crate) use compile::Compiler;
 pub(crate) use link::{Compiled, Export};
-pub(crate) use once::{LazyCode, Loader};
+pub(crate) use once::LazyCode;

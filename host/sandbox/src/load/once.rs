@@ -6,18 +6,11 @@ use futures_util::FutureExt;
 use futures_util::future::{self, BoxFuture};
 use parking_lot::Mutex;
 use tokio_util::task::AbortOnDropHandle;
-use wasmtime::component::Linker;
 
 use super::compile::crashed;
 use super::{Compiled, Compiler};
 use crate::LoadError;
-use crate::guest::GuestState;
 use crate::source::Source;
-
-pub(crate) struct Loader {
-    pub compiler: Compiler,
-    pub linker: Linker<GuestState>,
-}
 
 type Job = future::Shared<BoxFuture<'static, Result<Arc<Compiled>, LoadError>>>;
 
@@ -31,34 +24,25 @@ pub(crate) struct LazyCode {
 impl LazyCode {
     pub async fn get(
         &self,
-        loader: &Arc<Loader>,
+        compiler: &Arc<Compiler>,
         source: &Arc<Source>,
     ) -> Result<&Arc<Compiled>, LoadError> {
         if let Some(compiled) = self.ready.get() {
             return Ok(compiled);
         }
-        let compiled = self.job(loader, source).await?;
+        let compiled = self.job(compiler, source).await?;
         Ok(self.ready.get_or_init(|| compiled))
     }
 
     /// A plugin's own fault is remembered, so that it does not cost a compile on every call.
-    fn job(&self, loader: &Arc<Loader>, source: &Arc<Source>) -> Job {
+    fn job(&self, compiler: &Arc<Compiler>, source: &Arc<Source>) -> Job {
         let mut job = self.job.lock();
         job.take_if(|job| matches!(job.peek(), Some(Err(LoadError::Compiler(_)))));
         let start = || {
-            let task = tokio::spawn(prepare(loader.clone(), source.clone()));
+            let task = tokio::spawn(compiler.clone().prepare(source.clone()));
             let task = AbortOnDropHandle::new(task);
             async { task.await.map_err(crashed)? }.boxed().shared()
         };
         job.get_or_insert_with(start).clone()
     }
-}
-
-async fn prepare(loader: Arc<Loader>, source: Arc<Source>) -> Result<Arc<Compiled>, LoadError> {
-    let component = loader.compiler.component(&source).await?;
-    let link = move || {
-        source.config.validator(&source.manifest)?;
-        Compiled::link(&loader.linker, &component, &source).map(Arc::new)
-    };
-    tokio::task::spawn_blocking(link).await.map_err(crashed)?
 }

@@ -32,23 +32,21 @@ impl ConfigSchema {
     }
 
     pub fn check(&self, manifest: &Manifest, config: &Value) -> Result<(), ConfigError> {
-        let whole = |message| ConfigError {
-            field: "config".to_owned(),
-            message,
-        };
+        let whole = |message: &str| ConfigError::new("config", message);
         let empty = Value::Object(serde_json::Map::new());
         let config = if config.is_null() { &empty } else { config };
         match self.validator(manifest) {
             Ok(Some(schema)) => match schema.check(config, 1, |error| describe(error, manifest)) {
                 Ok(()) => Ok(()),
-                Err(Refusal::TooCostly) => Err(whole(format!("is {TOO_COSTLY}"))),
-                Err(Refusal::Unfit(mut problems)) => Err(problems
-                    .pop()
-                    .unwrap_or_else(|| whole("does not fit its schema".to_owned()))),
+                Err(Refusal::TooCostly) => Err(whole(&format!("is {TOO_COSTLY}"))),
+                Err(Refusal::Unfit(mut problems)) => {
+                    let unfit = || whole("does not fit its schema");
+                    Err(problems.pop().unwrap_or_else(unfit))
+                }
             },
             Ok(None) if config.is_object() => Ok(()),
-            Ok(None) => Err(whole("must be an object".to_owned())),
-            Err(error) => Err(whole(error.to_string())),
+            Ok(None) => Err(whole("must be an object")),
+            Err(error) => Err(whole(&error.to_string())),
         }
     }
 }
@@ -70,11 +68,8 @@ fn describe(error: &ValidationError, manifest: &Manifest) -> ConfigError {
         ValidationErrorKind::AdditionalProperties { unexpected } => {
             steps.extend(unexpected.first().cloned());
             let key = unexpected.first();
-            unknown_setting(
-                "",
-                key.and_then(|key| nearest_setting(key, error, manifest)),
-            )
-            .message
+            let near = key.and_then(|key| nearest_setting(key, error, manifest));
+            unknown_setting("", near).message
         }
         _ => error.masked_with("the value").to_string(),
     };
@@ -82,8 +77,7 @@ fn describe(error: &ValidationError, manifest: &Manifest) -> ConfigError {
         true => "config".to_owned(),
         false => one_line(&steps.join(".")),
     };
-    let message = one_line(&message);
-    ConfigError { field, message }
+    ConfigError::new(field, one_line(&message))
 }
 
 fn nearest_setting<'a>(
@@ -93,10 +87,7 @@ fn nearest_setting<'a>(
 ) -> Option<&'a str> {
     let keyword = error.schema_path().to_string();
     let object = keyword.strip_suffix("/additionalProperties")?;
-    let known = manifest
-        .config
-        .as_ref()?
-        .pointer(object)?
-        .get("properties")?;
+    let known = manifest.config.as_ref()?.pointer(object)?;
+    let known = known.get("properties")?;
     nearest(key, known.as_object()?.keys().map(String::as_str))
 }

@@ -40,12 +40,9 @@ pub(super) fn of(manifest: &Manifest) -> Result<Vec<String>, String> {
 fn hook_keys(manifest: &Manifest) -> Vec<String> {
     let mut paths = vec!["hookKey".to_owned()];
     for field in url_paths(&manifest.capabilities.hosts, &[]) {
-        let holders = field.match_indices('.').map(|(end, _)| &field[..end]);
-        paths.extend(
-            holders
-                .take(MAX_DEPTH)
-                .map(|path| format!("{path}.hookKey")),
-        );
+        for (end, _) in field.match_indices('.').take(MAX_DEPTH) {
+            paths.push(format!("{}.hookKey", &field[..end]));
+        }
     }
     paths
 }
@@ -61,15 +58,13 @@ fn mentions_write_only(schema: &Value) -> bool {
 fn write_only(root: &Value) -> Result<Vec<String>, String> {
     let mut walk = Walk {
         root,
-        steps: Vec::new(),
-        references: Vec::new(),
-        visits: 0,
-        found: Vec::new(),
+        ..Walk::default()
     };
     walk.visit(root, 0)?;
     Ok(walk.found)
 }
 
+#[derive(Default)]
 struct Walk<'a> {
     root: &'a Value,
     steps: Vec<&'a str>,

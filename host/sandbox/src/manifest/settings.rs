@@ -40,11 +40,8 @@ impl Manifest {
         let mut bytes = 0;
         let is_whole = self.walk(config, &mut |object, schemas, _| {
             for name in schemas.named().flat_map(Map::keys) {
-                let default = schemas
-                    .of(name)?
-                    .all
-                    .into_iter()
-                    .find_map(|it| it.get("default"));
+                let of_field = schemas.of(name)?;
+                let default = of_field.all.iter().find_map(|it| it.get("default"));
                 if let Some(default) = default.filter(|_| !object.contains_key(name)) {
                     bytes += name.len() + default.to_string().len();
                     if bytes > MAX_DEFAULTS_BYTES {
@@ -55,10 +52,7 @@ impl Manifest {
             }
             Some(())
         });
-        is_whole.ok_or_else(|| ConfigError {
-            field: "config".to_owned(),
-            message: "is too large to be given its defaults".to_owned(),
-        })
+        is_whole.ok_or_else(|| ConfigError::new("config", "is too large to be given its defaults"))
     }
 
     /// The keys that are not among the `properties` of an object that says nothing of others.
@@ -73,10 +67,8 @@ impl Manifest {
                 if known.iter().any(|it| it.contains_key(key)) || for_the_host.contains(key) {
                     continue;
                 }
-                let near = nearest(
-                    key,
-                    known.iter().flat_map(|it| it.keys()).map(String::as_str),
-                );
+                let names = known.iter().flat_map(|it| it.keys());
+                let near = nearest(key, names.map(String::as_str));
                 unknown.push(unknown_setting(&format!("{place}{key}"), near));
                 if unknown.len() == MAX_UNKNOWN_KEYS {
                     return None;
@@ -116,10 +108,8 @@ impl Manifest {
 pub(crate) fn unknown_setting(field: &str, nearest: Option<&str>) -> ConfigError {
     let hint = nearest.map(|near| format!("; the nearest known key is `{near}`"));
     let hint = hint.unwrap_or_default();
-    ConfigError {
-        field: one_line(field),
-        message: one_line(&format!("is not a setting of this plugin{hint}")),
-    }
+    let message = format!("is not a setting of this plugin{hint}");
+    ConfigError::new(one_line(field), one_line(&message))
 }
 
 /// Takes an object, its schemas, and its dotted path with a dot at the end.
@@ -148,12 +138,8 @@ fn walk(
         }
         Value::Object(object) => {
             for (name, field) in object.iter_mut().filter(|(_, it)| has_parts(it)) {
-                walk(
-                    field,
-                    &schemas.of(name)?,
-                    &format!("{place:.256}{name}."),
-                    visit,
-                )?;
+                let inner = schemas.of(name)?;
+                walk(field, &inner, &format!("{place:.256}{name}."), visit)?;
             }
             visit(object, schemas, place)
         }
@@ -211,20 +197,15 @@ impl<'a> Schemas<'a> {
 
     /// Those of an object's field.
     fn of(&self, name: &str) -> Option<Self> {
-        spend(
-            self.steps,
-            self.all.len() * (1 + name.len() / BYTES_PER_STEP),
-        )?;
+        let cost = self.all.len() * (1 + name.len() / BYTES_PER_STEP);
+        spend(self.steps, cost)?;
         let of_field = |schema: &'a Value| {
             let other = schema.get("additionalProperties");
             let other = other.filter(|_| schema["patternProperties"].is_null());
             schema["properties"].get(name).or(other)
         };
-        Self::new(
-            self.root,
-            self.steps,
-            self.all.iter().copied().filter_map(of_field),
-        )
+        let given = self.all.iter().copied().filter_map(of_field);
+        Self::new(self.root, self.steps, given)
     }
 
     fn names_every_key(&self) -> bool {

@@ -21,10 +21,8 @@ impl Docs {
         let section = outline.custom("package-docs");
         let json =
             section.and_then(|section| section.get(1..).filter(|it| it.len() <= MAX_SECTION_BYTES));
-        Self(
-            json.and_then(|json| serde_json::from_slice(json).ok())
-                .unwrap_or_default(),
-        )
+        let docs = json.and_then(|json| serde_json::from_slice(json).ok());
+        Self(docs.unwrap_or_default())
     }
 
     pub fn summary(&self) -> Option<String> {
@@ -46,12 +44,8 @@ impl Docs {
             &world["interfaces"],
             &self.0["interfaces"],
         ];
-        Comments(
-            sections
-                .iter()
-                .find_map(|section| section.get(name))
-                .unwrap_or(&Value::Null),
-        )
+        let found = sections.iter().find_map(|section| section.get(name));
+        Comments(found.unwrap_or(&Value::Null))
     }
 }
 

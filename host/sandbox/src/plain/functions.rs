@@ -8,8 +8,7 @@ use wasmtime::component::{Component, ComponentExportIndex};
 use super::docs::{Comments, Docs};
 use super::schema::Schemas;
 use crate::component::Outline;
-use crate::text::clipped;
-use crate::text::one_line;
+use crate::text::{clipped, one_line};
 use crate::{Definition, Listing, LoadError};
 
 const MAX_FUNCTIONS: usize = 2000;
@@ -36,11 +35,8 @@ struct ExportedFunction<'a> {
 
 impl Functions {
     pub fn find(component: &Component, outline: &Outline) -> Result<Self, LoadError> {
-        let (engine, ty, docs) = (
-            component.engine(),
-            component.component_type(),
-            Docs::of(outline),
-        );
+        let (engine, ty) = (component.engine(), component.component_type());
+        let docs = Docs::of(outline);
         let instances: Vec<_> = (ty.exports(engine))
             .filter_map(|(name, export)| match export.ty {
                 ComponentItem::ComponentInstance(instance)

@@ -139,10 +139,8 @@ impl<'a> Schemas<'a> {
         for (name, ty) in fields {
             self.charge(name.len())?;
             let schema = self.of(&ty)?;
-            properties.insert(
-                name.to_owned(),
-                self.described(schema, comment(&comments["items"][name]))?,
-            );
+            let schema = self.described(schema, comment(&comments["items"][name]))?;
+            properties.insert(name.to_owned(), schema);
             if !matches!(ty, Type::Option(_)) {
                 required.push(name);
             }
@@ -212,11 +210,8 @@ fn members(ty: &Type) -> Vec<String> {
 
 /// The names of the members that have a comment.
 fn commented(comments: &Value) -> impl Iterator<Item = &str> {
-    let items = comments["items"].as_object();
-    items
-        .into_iter()
-        .flat_map(|all| all.keys())
-        .map(String::as_str)
+    let items = comments["items"].as_object().into_iter().flatten();
+    items.map(|(name, _)| name.as_str())
 }
 
 fn integer<T: Into<i64>>(least: T, most: T) -> Value {

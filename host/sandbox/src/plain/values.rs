@@ -54,28 +54,19 @@ impl Reader {
             Type::String => Val::String(self.copy(json.as_str()?)?),
             Type::List(list) => {
                 let (ty, items) = (list.ty(), json.as_array()?.iter());
-                Val::List(
-                    items
-                        .map(|item| self.read(&ty, item))
-                        .collect::<Option<_>>()?,
-                )
+                let items = items.map(|item| self.read(&ty, item));
+                Val::List(items.collect::<Option<_>>()?)
             }
             Type::Tuple(tuple) => {
-                let items = json
-                    .as_array()
-                    .filter(|it| it.len() == tuple.types().len())?;
-                let items = tuple
-                    .types()
-                    .zip(items)
-                    .map(|(ty, item)| self.read(&ty, item));
+                let (types, items) = (tuple.types(), json.as_array()?);
+                (items.len() == types.len()).then_some(())?;
+                let items = types.zip(items).map(|(ty, item)| self.read(&ty, item));
                 Val::Tuple(items.collect::<Option<_>>()?)
             }
             Type::Record(record) if json.is_object() => {
                 let fields = record.fields().map(|field| {
-                    Some((
-                        self.copy(field.name)?,
-                        self.read(&field.ty, &json[field.name])?,
-                    ))
+                    let name = self.copy(field.name)?;
+                    Some((name, self.read(&field.ty, &json[field.name])?))
                 });
                 Val::Record(fields.collect::<Option<_>>()?)
             }

@@ -45,7 +45,8 @@ pub(crate) struct Recording {
     facts: Vec<Fact>,
     edits: Vec<Edit>,
     verdict: Verdict,
-    report: Report,
+    /// That of the recorded run, so limits on fuel count a replay as a run.
+    pub report: Report,
     bytes: usize,
 }
 
@@ -68,14 +69,6 @@ impl Recording {
 
     pub fn has_edits(&self) -> bool {
         !self.edits.is_empty()
-    }
-
-    /// That of the recorded run, so limits on fuel count a replay as a run.
-    pub fn report(&self) -> Report {
-        Report {
-            replayed: true,
-            ..self.report.clone()
-        }
     }
 }
 

@@ -78,7 +78,10 @@ impl Recorder {
             facts: self.facts,
             edits: self.edits,
             verdict: verdict.clone(),
-            report: report.clone(),
+            report: Report {
+                replayed: true,
+                ..report.clone()
+            },
             bytes,
         })
     }

@@ -2,18 +2,7 @@
 
 use wasmtime::component::ResourceTableError;
 
-/// Why the host did not do what a plugin asked. The plugin reads the sentence.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum HostError {
-    #[error("{0}")]
-    Denied(String),
-    #[error("{0}")]
-    Invalid(String),
-    #[error("{0}")]
-    Limit(String),
-    #[error("{0}")]
-    Failed(String),
-}
+use super::HostError;
 
 /// How a host function fails.
 pub enum ImportError {

@@ -34,13 +34,15 @@ mod generated {
     });
 }
 
-pub use error::HostError;
 pub(crate) use error::ImportError;
 pub(crate) use generated::AnyPlugin;
 pub(crate) use generated::exports::sandgate::plugin::{stage, tool, worker};
 pub(crate) use generated::sandgate::plugin::{
     cache, chat, collections, host, models, scratch, storage, types,
 };
+
+/// Why the host did not do what a plugin asked. The plugin reads the sentence.
+pub use generated::sandgate::plugin::types::Error as HostError;
 
 /// The prefix of the names of the package's interfaces.
 pub(crate) const PACKAGE: &str = "sandgate:plugin/";

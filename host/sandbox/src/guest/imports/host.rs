@@ -16,10 +16,8 @@ impl Host for GuestState {
 
     fn log(&mut self, level: Level, message: String) -> wasmtime::Result<()> {
         self.check_deadline()?;
-        self.call
-            .log
-            .lock()
-            .line(self.environment(), level, &message);
+        let mut log = self.call.log.lock();
+        log.line(self.environment(), level, &message);
         Ok(())
     }
 

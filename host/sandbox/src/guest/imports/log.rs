@@ -1,10 +1,7 @@
 //! A plugin's log, standard output and standard error: bounded, escaped, and sent to `tracing`
 //! under the target `plugin`.
 
-use std::io;
-use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use tokio::io::AsyncWrite;
@@ -94,11 +91,8 @@ impl Log {
             Channel::Err => Level::Warn,
         };
         if !line.trim_ascii().is_empty() {
-            self.line(
-                environment,
-                level,
-                String::from_utf8_lossy(&line).trim_end(),
-            );
+            let text = String::from_utf8_lossy(&line);
+            self.line(environment, level, text.trim_end());
         }
     }
 
@@ -114,13 +108,6 @@ impl Log {
 #[derive(Clone)]
 pub(super) struct LogStream(pub Arc<CallState>, pub Channel);
 
-impl LogStream {
-    fn record(&self, bytes: &[u8]) {
-        let Self(call, channel) = self;
-        call.log.lock().write(&call.environment, *channel, bytes);
-    }
-}
-
 impl IsTerminal for LogStream {
     fn is_terminal(&self) -> bool {
         false
@@ -132,8 +119,9 @@ impl StdoutStream for LogStream {
         Box::new(self.clone())
     }
 
+    /// Only WASI 0.3 asks for this, and no plugin can import that.
     fn async_stream(&self) -> Box<dyn AsyncWrite + Send + Sync> {
-        Box::new(self.clone())
+        Box::new(tokio::io::sink())
     }
 }
 
@@ -144,7 +132,8 @@ impl Pollable for LogStream {
 
 impl OutputStream for LogStream {
     fn write(&mut self, bytes: Bytes) -> StreamResult<()> {
-        self.record(&bytes);
+        let Self(call, channel) = self;
+        call.log.lock().write(&call.environment, *channel, &bytes);
         Ok(())
     }
 
@@ -154,20 +143,5 @@ impl OutputStream for LogStream {
 
     fn check_write(&mut self) -> StreamResult<usize> {
         Ok(MAX_BYTES)
-    }
-}
-
-impl AsyncWrite for LogStream {
-    fn poll_write(self: Pin<&mut Self>, _: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        self.record(bytes);
-        Poll::Ready(Ok(bytes.len()))
-    }
-
-    fn poll_flush(self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {
-        Poll::Ready(Ok(()))
-    }
-
-    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {
-        Poll::Ready(Ok(()))
     }
 }

@@ -22,10 +22,10 @@ pub(crate) use directory::{Mount, Quotas};
 pub(crate) use http::{Http, Traffic};
 pub(crate) use log::Log;
 
-use crate::HostError;
 use crate::guest::GuestState;
 use crate::limits::{KB, MB};
 use crate::wit::{AnyPlugin, ImportError, types};
+use crate::{Capabilities, HostError};
 
 const MAX_KEY_BYTES: usize = 4 * KB;
 /// Calls to `storage` and `collections` in one invocation.
@@ -46,27 +46,20 @@ pub(crate) fn linker(engine: &Engine) -> wasmtime::Result<Linker<GuestState>> {
 }
 
 impl types::Host for GuestState {
-    fn convert_error(&mut self, failure: ImportError) -> wasmtime::Result<types::Error> {
-        Ok(match failure {
-            ImportError::Trap(error) => return Err(error),
-            ImportError::Error(HostError::Denied(reason)) => {
-                self.call.deny(&reason);
-                types::Error::Denied(reason)
-            }
-            ImportError::Error(HostError::Invalid(reason)) => types::Error::Invalid(reason),
-            ImportError::Error(HostError::Limit(reason)) => types::Error::Limit(reason),
-            ImportError::Error(HostError::Failed(reason)) => types::Error::Failed(reason),
-        })
+    fn convert_error(&mut self, failure: ImportError) -> wasmtime::Result<HostError> {
+        if let ImportError::Error(HostError::Denied(reason)) = &failure {
+            self.call.deny(reason);
+        }
+        match failure {
+            ImportError::Error(error) => Ok(error),
+            ImportError::Trap(error) => Err(error),
+        }
     }
 }
 
 impl GuestState {
     /// Lets a call into a capability through, if the binding has it and there is time left.
-    fn require(
-        &self,
-        name: &str,
-        has: fn(&crate::Capabilities) -> bool,
-    ) -> Result<(), ImportError> {
+    fn require(&self, name: &str, has: fn(&Capabilities) -> bool) -> Result<(), ImportError> {
         self.check_deadline()?;
         let environment = self.environment();
         let reason = if !has(&environment.source.manifest.capabilities) {

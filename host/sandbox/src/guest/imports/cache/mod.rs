@@ -62,12 +62,8 @@ impl GuestState {
         self.require("cache", |has| has.cache)?;
         check_key(key)?;
         let environment = self.environment();
-        let find = || {
-            environment
-                .shared
-                .cache
-                .space(&environment.org, &environment.plugin_key)
-        };
+        let cache = &environment.shared.cache;
+        let find = || cache.space(&environment.org, &environment.plugin_key);
         Ok(environment.cache_space.get_or_init(find))
     }
 }

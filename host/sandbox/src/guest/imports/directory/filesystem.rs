@@ -109,11 +109,8 @@ impl HostDescriptor for GuestState {
 
     async fn set_size(&mut self, fd: Fd, size: u64) -> FsResult<()> {
         let file = self.writable_file(&fd)?;
-        Ok(self
-            .lock_folder()
-            .await?
-            .grow(file, Growth::Resize(size))
-            .await?)
+        let lock = self.lock_folder().await?;
+        Ok(lock.grow(file, Growth::Resize(size)).await?)
     }
 
     async fn create_directory_at(&mut self, fd: Fd, path: String) -> FsResult<()> {

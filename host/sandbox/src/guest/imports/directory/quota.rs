@@ -33,10 +33,7 @@ impl Quotas {
         quotas.retain(|_, quota| quota.strong_count() > 0);
         let quota = Arc::new(Mutex::new(Usage {
             path: path.to_owned(),
-            bytes: 0,
-            entries: 0,
-            measured: None,
-            open: Vec::new(),
+            ..Usage::default()
         }));
         quotas.insert(path.to_owned(), Arc::downgrade(&quota));
         quota
@@ -45,6 +42,7 @@ impl Quotas {
 
 pub(super) type Quota = Mutex<Usage>;
 
+#[derive(Default)]
 pub(super) struct Usage {
     path: PathBuf,
     bytes: u64,
