@@ -1,5 +1,6 @@
 //! A Chat Completions request, taken apart as far as routing it needs.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
@@ -7,6 +8,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::conversation::FactReader;
+use crate::json::check::Cursor;
+use crate::json::string::noting_surrogates;
 use crate::json::{self, Object, SplitObject};
 use crate::{ApiError, Conversation, Message, Origin};
 
@@ -43,21 +46,36 @@ struct BuiltinTools {
 
 impl ChatRequest {
     pub fn parse(body: Bytes) -> Result<Self, ApiError> {
-        let body = json::received(body);
-        let (mut reader, mut found) = (FactReader::default(), Vec::new());
-        let read = SplitObject::read_quickly(&body, Some("messages"), |cursor| {
-            found.push(reader.read(cursor)?.ok());
-            Some(())
+        let body = json::without_bom(body);
+        let (mut reader, mut found, mut only_functions) =
+            (FactReader::default(), Vec::new(), false);
+        let (read, has_surrogates) = noting_surrogates(|| {
+            let message = |cursor: &mut _| reader.read(cursor).map(|facts| found.push(facts.ok()));
+            SplitObject::read_quickly(&body, Some("messages"), message, |name, cursor| {
+                match (name, cursor.peek()?) {
+                    ("tools", b'[') => only_functions = are_functions(cursor)?,
+                    _ => _ = cursor.value()?,
+                }
+                Some(())
+            })
         });
+        if (has_surrogates || read.is_none())
+            && let Cow::Owned(mended) = json::mend(&body)
+        {
+            return Self::parse(mended.into());
+        }
         let read = match read {
             Some(read) => read,
             None => {
-                found.clear();
+                (found, only_functions) = (Vec::new(), false);
                 SplitObject::read_slowly(&body, Some("messages")).map_err(malformed)?
             }
         };
         let (fields, items) = distinct_fields(read, true)?;
         let mut request = Self::from_fields(fields, items)?;
+        if only_functions {
+            request.conversation.function_tools = request.conversation.caller_tools.clone();
+        }
         // A message with no facts is refused only if a stage reads it.
         for (message, facts) in request.conversation.messages.iter_mut().zip(found) {
             facts.into_iter().for_each(|facts| message.learn(facts));
@@ -95,6 +113,25 @@ impl ChatRequest {
             conversation: Conversation::new(messages, fields, caller_tools),
         })
     }
+}
+
+/// Reads a list of tools, and gives whether each is `{"type": "function", "function": …}` and no more.
+fn are_functions(cursor: &mut Cursor) -> Option<bool> {
+    let mut are_all = true;
+    cursor.items(|cursor| {
+        let (mut types, mut functions, mut others) = (0, 0, 0);
+        cursor.fields(|cursor, key| {
+            match (key, cursor.value()?) {
+                (br#""type""#, br#""function""#) => types += 1,
+                (br#""function""#, _) => functions += 1,
+                _ => others += 1,
+            }
+            Some(())
+        })?;
+        are_all &= (types, functions, others) == (1, 1, 0);
+        Some(())
+    })?;
+    Some(are_all)
 }
 
 /// A request's top level, and the items of its `messages`, or else of its `input` if that is a list.

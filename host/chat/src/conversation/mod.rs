@@ -30,6 +30,9 @@ pub struct Conversation {
     /// The caller's `tools` array, byte for byte.
     #[serde(with = "json::stored::optional")]
     pub caller_tools: Option<Bytes>,
+    /// `caller_tools` as they came, if they were found to be plain functions.
+    #[serde(skip)]
+    pub(crate) function_tools: Option<Bytes>,
     /// The gateway's tools, as a Chat Completions array. They are set for each round.
     #[serde(skip)]
     pub offered_tools: Option<Bytes>,

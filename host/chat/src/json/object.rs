@@ -163,7 +163,7 @@ pub(crate) struct SplitObject {
 
 impl SplitObject {
     pub fn read(source: &Bytes, array: Option<&str>) -> Result<Self, serde_json::Error> {
-        Self::read_quickly(source, array, any_item)
+        Self::read_quickly(source, array, any_item, any_field)
             .map_or_else(|| Self::read_slowly(source, array), Ok)
     }
 
@@ -177,15 +177,17 @@ impl SplitObject {
 
     /// For a field that may hold something else, and is then left among the others.
     pub fn read_splitting(source: &Bytes, name: &str) -> Result<Self, serde_json::Error> {
-        Self::read_quickly(source, Some(name), any_item)
+        Self::read_quickly(source, Some(name), any_item, any_field)
             .map_or_else(|| Self::read(source, None), Ok)
     }
 
-    /// `item` must read one item of the array. None leaves it to [`Self::read_slowly`].
+    /// `item` must read one item of the array, and `field` the value of any other field.
+    /// None leaves it to [`Self::read_slowly`].
     pub fn read_quickly<'a>(
         source: &'a Bytes,
         array: Option<&str>,
         mut item: impl FnMut(&mut Cursor<'a>) -> Option<()>,
+        mut field: impl FnMut(&str, &mut Cursor<'a>) -> Option<()>,
     ) -> Option<Self> {
         let (mut fields, mut split) = (Vec::with_capacity(8), None);
         let mut cursor = Cursor::new(source);
@@ -200,7 +202,10 @@ impl SplitObject {
                 split = Some(items(cursor, source, &mut item)?);
                 Bytes::from_static(b"null")
             } else {
-                source.slice_ref(cursor.value()?)
+                cursor.peek()?;
+                let start = cursor.position();
+                field(&name, cursor)?;
+                source.slice(start..cursor.position())
             };
             (fields.len() < MAX_FIELDS).then(|| fields.push((name, value)))
         })?;
@@ -229,6 +234,10 @@ pub(super) fn items<'a>(
 
 pub(super) fn any_item(cursor: &mut Cursor<'_>) -> Option<()> {
     cursor.value().map(drop)
+}
+
+fn any_field(_: &str, cursor: &mut Cursor<'_>) -> Option<()> {
+    any_item(cursor)
 }
 
 /// The items of a list, of which there may be [`MAX_VALUES`].

@@ -1,8 +1,20 @@
 //! Reads past a JSON string, many bytes at a time. Nearly all of a request is strings.
 
+use std::cell::Cell;
+
 use wide::{i8x16, u8x16};
 
 const BLOCK: usize = 64;
+
+thread_local! {
+    static PASSED_SURROGATE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Also gives whether `check` passed an escape that may be a surrogate. That saves a search for them.
+pub fn noting_surrogates<T>(check: impl FnOnce() -> T) -> (T, bool) {
+    PASSED_SURROGATE.set(false);
+    (check(), PASSED_SURROGATE.get())
+}
 
 /// The length of the string that `json` starts with, quotes included, if it is valid.
 #[inline]
@@ -134,6 +146,9 @@ fn rare_escape(escape: &[u8]) -> Option<usize> {
         [b'r' | b'b' | b'f' | b'/', ..] => Some(0),
         [b'u', rest @ ..] => {
             let digits: &[u8; 4] = rest.first_chunk()?;
+            if digits[0] | 0x20 == b'd' {
+                PASSED_SURROGATE.set(true);
+            }
             let ends_a_pair = digits[0] | 0x20 == b'd' && digits[1] | 0x20 >= b'c';
             (digits.iter().all(u8::is_ascii_hexdigit)).then_some(4 + usize::from(ends_a_pair))
         }

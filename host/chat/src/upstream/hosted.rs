@@ -167,12 +167,16 @@ pub fn confine_chat(
     tools: Option<&[u8]>,
 ) -> Result<Option<Object>, ApiError> {
     let given = |name| fields.get(name).map(|raw| &raw[..]);
-    each("tools", tools.or(given("tools")), |tool, _| {
-        match &*tool.word("type") {
+    let known = conversation.and_then(|it| it.function_tools.as_deref());
+    let is_unread = |list: &&[u8]| known.is_none_or(|known| !std::ptr::eq(known, *list));
+    each(
+        "tools",
+        tools.or(given("tools")).filter(is_unread),
+        |tool, _| match &*tool.word("type") {
             "" | "function" | "custom" => Ok(()),
             kind => Err(unsupported("tool", kind)),
-        }
-    })
+        },
+    )
     .map_err(|problem| ApiError::new(400, "invalid_value", problem.0))?;
     let own = conversation.into_iter().flat_map(|it| &it.messages);
     let own = own.map(|it| (!it.is_known_to_have_no_parts()).then(|| &it.raw()[..]));
