@@ -23,7 +23,8 @@ const ROWS_PER_STATEMENT: usize = 64;
 pub(super) struct GroupCommit {
     store: Store,
     room: Arc<Semaphore>,
-    waiting: Mutex<Vec<(StoredResponse, Waiter)>>,
+    /// Already sealed, so that the commit, which all wait for, does no more than write.
+    waiting: Mutex<Vec<(StoredResponse, usize, Waiter)>>,
     /// Held for one commit.
     writing: tokio::sync::Mutex<()>,
 }
@@ -44,12 +45,15 @@ impl GroupCommit {
     }
 
     /// After an error the row may or may not be on disk, and it is not tried again.
-    pub async fn add(self: &Arc<Self>, row: StoredResponse) -> Result<()> {
+    pub async fn add(self: &Arc<Self>, mut row: StoredResponse) -> Result<()> {
+        let (size, keyring) = (row.size(), &self.store.keyring);
+        row.response = keyring.seal(row.place("response"), &row.response)?;
+        row.input = keyring.seal(row.place("response_input"), &row.input)?;
         let written = async {
-            let weight = row.size().min(MAX_QUEUED_BYTES) as u32;
+            let weight = size.min(MAX_QUEUED_BYTES) as u32;
             let _room = self.room.clone().acquire_many_owned(weight).await.ok()?;
             let (outcome, written) = oneshot::channel();
-            self.queue(row, Waiter { outcome, _room });
+            self.queue(row, size, Waiter { outcome, _room });
             written.await.ok()
         };
         match tokio::time::timeout(MAX_WAIT, written).await {
@@ -60,9 +64,9 @@ impl GroupCommit {
     }
 
     /// The first row of a group starts its commit, on a task that no caller can cancel.
-    fn queue(self: &Arc<Self>, row: StoredResponse, waiter: Waiter) {
+    fn queue(self: &Arc<Self>, row: StoredResponse, size: usize, waiter: Waiter) {
         let mut waiting = self.waiting.lock();
-        waiting.push((row, waiter));
+        waiting.push((row, size, waiter));
         if waiting.len() == 1 {
             tokio::spawn(self.clone().commit());
         }
@@ -71,12 +75,13 @@ impl GroupCommit {
     async fn commit(self: Arc<Self>) {
         let _writing = self.writing.lock().await;
         let mut group = std::mem::take(&mut *self.waiting.lock());
-        group.retain(|(_, waiter)| !waiter.outcome.is_closed());
+        group.retain(|(.., waiter)| !waiter.outcome.is_closed());
         if group.is_empty() {
             return;
         }
-        let (rows, waiters): (Vec<_>, Vec<_>) = group.into_iter().unzip();
-        let outcome = within(BULK_TIME, self.store.insert_responses(&rows)).await;
+        let split = |(row, size, waiter)| ((row, size), waiter);
+        let (rows, waiters): (Vec<_>, Vec<_>) = group.into_iter().map(split).unzip();
+        let outcome = within(BULK_TIME, self.store.insert_responses(rows)).await;
         let outcome = outcome.map_err(Arc::new);
         for waiter in waiters {
             let _has_left = waiter.outcome.send(outcome.clone());
@@ -85,34 +90,33 @@ impl GroupCommit {
 }
 
 impl Store {
-    /// Writes all or none.
-    async fn insert_responses(&self, all: &[StoredResponse]) -> Result<()> {
+    /// Writes all or none. Each is sealed, and has its size before that.
+    async fn insert_responses(&self, mut all: Vec<(StoredResponse, usize)>) -> Result<()> {
         let engine = self.database.engine;
         let mut transaction = self.database.write().await?;
         // An organisation may have been deleted while its responses waited.
-        let mut orgs: HashSet<&str> = all.iter().map(|it| &*it.org).collect();
-        for org in orgs.clone() {
-            let find = sqlx::query("SELECT id FROM orgs WHERE id = $1").bind(org);
+        let orgs: HashSet<_> = all.iter().map(|(row, _)| row.org.clone()).collect();
+        for org in orgs {
+            let find = sqlx::query("SELECT id FROM orgs WHERE id = $1").bind(&org);
             if find.fetch_optional(&mut *transaction).await?.is_none() {
-                orgs.remove(org);
+                all.retain(|(row, _)| row.org != org);
             }
         }
-        let kept: Vec<_> = all.iter().filter(|it| orgs.contains(&*it.org)).collect();
-        for rows in kept.chunks(ROWS_PER_STATEMENT) {
-            let values = engine.placeholders(rows.len(), 8);
+        let mut rows = all.into_iter();
+        while rows.len() > 0 {
+            let values = engine.placeholders(rows.len().min(ROWS_PER_STATEMENT), 8);
             let sql = format!("INSERT INTO responses VALUES {values}");
             let mut insert = sqlx::query(AssertSqlSafe(sql));
-            for row in rows {
-                let seal = |kind, plain| self.keyring.seal(row.place(kind), plain);
+            for (row, size) in rows.by_ref().take(ROWS_PER_STATEMENT) {
                 insert = insert
-                    .bind(&row.id)
-                    .bind(&row.org)
-                    .bind(&row.gateway)
+                    .bind(row.id)
+                    .bind(row.org)
+                    .bind(row.gateway)
                     .bind(engine.escape(&row.user).into_owned())
                     .bind(now())
-                    .bind(row.size() as i64)
-                    .bind(seal("response", &row.response)?)
-                    .bind(seal("response_input", &row.input)?);
+                    .bind(size as i64)
+                    .bind(row.response)
+                    .bind(row.input);
             }
             insert.execute(&mut *transaction).await?;
         }
