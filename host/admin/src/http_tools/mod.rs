@@ -13,7 +13,7 @@ use serde_json::{Map, Value, json};
 
 use super::edit::Edit;
 use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table};
-use super::tools::{check_may_disable, mask_config};
+use super::tools::{check_may_disable, http_tool_in_file, mask_config};
 
 const MAX_HTTP_TOOLS: usize = 2000;
 
@@ -68,20 +68,13 @@ fn all(tenant: &Tenant) -> impl Iterator<Item = (&str, &Value, bool)> {
     in_file.chain(stored(tenant).iter().map(|it| (&*it.id, &it.body, false)))
 }
 
-/// The file's definition of a tool, before `${NAME}` is expanded.
-pub fn in_file<'a>(tenant: &'a Tenant, id: &str) -> Option<&'a Value> {
-    let mut in_file = all(tenant).take_while(|(.., read_only)| *read_only);
-    let found = in_file.find(|(name, ..)| *name == id);
-    found.map(|(_, definition, _)| definition)
-}
-
 fn stored(tenant: &Tenant) -> &[Document] {
     &tenant.stored.catalogue.http_tools
 }
 
 fn find_stored<'a>(tenant: &'a Tenant, id: &str) -> Result<&'a Document> {
     let found = tenant.stored.document(Kind::HTTP_TOOL, id);
-    found.ok_or_else(|| match in_file(tenant, id) {
+    found.ok_or_else(|| match http_tool_in_file(tenant, id) {
         Some(_) => AdminError::read_only("this tool"),
         None => AdminError::not_found("HTTP-API tool"),
     })
@@ -162,7 +155,7 @@ async fn view(call: AdminCall, (): ()) -> Result<View> {
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let edit = call.edit().await?;
     let document = find_stored(&edit.tenant, call.param("id"))?;
-    if in_file(&edit.tenant, &document.id).is_none() {
+    if http_tool_in_file(&edit.tenant, &document.id).is_none() {
         check_may_disable(&call, &edit.tenant, &document.id)?;
     }
     edit.delete(Kind::HTTP_TOOL, document).await

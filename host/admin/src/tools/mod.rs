@@ -122,7 +122,13 @@ fn known_id<'a>(call: &'a AdminCall, tenant: &Tenant) -> Result<&'a str> {
 /// The tool's settings as the file has them, before `${NAME}` is expanded.
 fn in_file<'a>(tenant: &'a Tenant, id: &str) -> Option<&'a Value> {
     let configured = tenant.file()?.written["tools"].get(id);
-    configured.or_else(|| super::http_tools::in_file(tenant, id))
+    configured.or_else(|| http_tool_in_file(tenant, id))
+}
+
+pub fn http_tool_in_file<'a>(tenant: &'a Tenant, id: &str) -> Option<&'a Value> {
+    let file = tenant.file()?;
+    let place = file.http_tools.iter().position(|tool| tool.name == id)?;
+    Some(&file.written["httpTools"][place])
 }
 
 /// The settings in force, or those that enabling the tool would put in force.
