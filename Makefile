@@ -58,9 +58,9 @@ bench: $(if $(SANDGATE),,dist-build)
 	  exec "$$python" bench/race/race.py "$(or $(SANDGATE),$(BUILT)/dist/sandgate)" $(GATEWAYS)
 
 # ONLY picks some of rest, streams, anonymise, soak and tenants.
-bench-scale: build
+bench-scale: dist-build
 	@python=$$(scripts/install.sh interpreter) && \
-	  exec "$$python" bench/scale/scale.py target/release/sandgate $(ONLY)
+	  exec "$$python" bench/scale/scale.py "$(BUILT)/dist/sandgate" $(ONLY)
 
 wasm-target:
 	@scripts/install.sh wasm
