@@ -27,7 +27,7 @@ pub use content::{Media, Part, ToolResult};
 pub use conversation::{Conversation, Measure, Message, Origin, Passage, Prefill, Role, Summary};
 pub use error::ApiError;
 pub use invalid::Invalid;
-pub use request::{ChatRequest, Claims};
+pub use request::{ChatRequest, Claims, Decision};
 pub use turn::{Call, Calls, Chunk, ChunkKind, Delta, Piece, TextChunk, Turn, TurnReader};
 pub use usage::{BYTES_PER_TOKEN, Tokens, Usage};
 

@@ -29,6 +29,21 @@ pub struct ChatRequest {
     /// Whether it asks for the provider's web search, which the gateway's own replaces.
     pub hosted_search: bool,
     pub conversation: Conversation,
+    /// Decisions on held calls that came in another form than a user's message.
+    pub decisions: Vec<Decision>,
+    /// Whether the encoder shows held calls as items, so that no question is written.
+    pub approval_items: bool,
+    /// It adds only users' messages to a stored conversation that held no outside text.
+    pub continues_unmarked: bool,
+}
+
+/// What a caller says of a held call.
+#[derive(Debug, PartialEq)]
+pub struct Decision {
+    /// The approval's id, or its code.
+    pub reference: String,
+    /// None asks only to go on, after someone else has decided.
+    pub approve: Option<bool>,
 }
 
 /// What the caller says about the call. None of it goes to a model.
@@ -111,6 +126,9 @@ impl ChatRequest {
             builtin_tools: builtin_tools.and_then(|chosen| chosen.tools),
             hosted_search: false,
             conversation: Conversation::new(messages, fields, caller_tools),
+            decisions: Vec::new(),
+            approval_items: false,
+            continues_unmarked: false,
         })
     }
 }

@@ -73,6 +73,9 @@ pub struct RequestRecord<'a> {
     usage: RequestUsage<'a>,
     /// Each model call, tool, stage and worker, in the order in which they began.
     steps: &'a [Step],
+    /// What first brought outside text into the conversation. Absent if nothing did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    marked_by: Option<&'a str>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -123,6 +126,7 @@ impl<'a> RequestRecord<'a> {
                 tools: &record.tools,
             },
             steps: &record.steps,
+            marked_by: record.marked_by.as_deref(),
         }
     }
 }

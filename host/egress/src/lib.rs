@@ -23,7 +23,7 @@ pub use error::{ConfigError, EgressError};
 pub use hook_key::HookKey;
 pub use ipnet::IpNet;
 pub use masking::{mask, mask_urls, restore, restore_urls, url_paths};
-pub use outbound::{
+pub use outbound::{LinkCheck, Restriction, 
     IssuerPin, IssuerPins, Network, Outbound, OutboundSpec, PluginBody, PluginCall,
     challenge_parameter,
 };

@@ -23,6 +23,11 @@ pub(crate) enum Form {
 }
 
 impl HostPattern {
+    /// Whether it is `*`.
+    pub fn is_any(&self) -> bool {
+        self.0 == Form::Any
+    }
+
     /// Whether a grant of `self` includes all of `other`. `*` does not cover `config:` or `listed:`,
     /// which can bring signatures and private addresses with them.
     pub fn covers(&self, other: &Self) -> bool {

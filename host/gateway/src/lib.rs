@@ -15,6 +15,6 @@ pub mod tools;
 pub use config::{Gateway, Organisation};
 pub use result_text::tool_text;
 pub use run::{
-    AnswerSaver, Diagnosis, DirectTools, Heartbeat, PausedRun, PendingCall, Reply, RequestServices,
-    Trial, test_scope,
+    AnswerSaver, Diagnosis, DirectOutcome, DirectTools, Heartbeat, Reply, RequestServices, Trial,
+    approval_not_found, approvals_json, describe_call, store_failure, test_scope,
 };

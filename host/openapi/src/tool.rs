@@ -35,6 +35,21 @@ pub struct HttpTool {
     /// A template of what a model gets, in which `{reply}` is what was picked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub result: Option<Value>,
+    /// Whether its results are free of outside text, so that they do not mark a conversation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trusted: Option<bool>,
+    /// Whether a call has no effect. By default that is so if it only uses GET and HEAD.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub read_only: Option<bool>,
+    /// The arguments that say where its effect goes, such as `to` or `payee.iban`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub targets: Option<Vec<String>>,
+    /// Values that count as vouched for, in which `*` matches a run of characters.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub allow: Option<Vec<String>>,
+    /// Whether every call is held for approval.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub always_ask: Option<bool>,
     /// Tables from codes to words, for `{value|TABLE}`.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub labels: BTreeMap<String, BTreeMap<String, String>>,

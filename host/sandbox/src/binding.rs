@@ -118,6 +118,11 @@ impl Binding {
         &self.0.plugin
     }
 
+    /// What the operator has granted. The plugin has what its manifest also asks for.
+    pub fn grants(&self) -> &Capabilities {
+        &self.0.environment.grants
+    }
+
     /// Whether the plugin has this hook, and the configuration leaves it on.
     pub fn has_hook(&self, hook: Hook) -> bool {
         self.0.hooks.contains(&hook)

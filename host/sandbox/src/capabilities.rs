@@ -56,7 +56,7 @@ impl Capabilities {
         hosts.chain(directory).chain(flags).collect()
     }
 
-    pub(crate) fn access(&self) -> Option<Access> {
+    pub fn access(&self) -> Option<Access> {
         self.directory.as_ref().map(|directory| directory.access)
     }
 

@@ -28,6 +28,8 @@ pub struct Report {
     pub denied: Vec<String>,
     /// Whether an earlier run of the hook was repeated, with no instance.
     pub replayed: bool,
+    /// Why the plugin wants a person to decide on the tool call, if it does.
+    pub asks_approval: Option<String>,
 }
 
 /// Why a plugin gave no answer. The `Display` form is safe to show to a model.

@@ -39,7 +39,7 @@ pub use manifest::{Hook, Manifest, StageManifest, WorkerManifest};
 pub use plugin::Plugin;
 pub use sandbox::{Sandbox, SandboxOptions};
 pub use sandgate_egress::ConfigError;
-pub use scope::{CallContext, Scope};
+pub use scope::{CallContext, SavedScratch, Scope};
 pub use services::{FuelMeter, HostFuture, NoServices, Services, TextStream};
 pub use text::nearest;
 pub use wit::HostError;

@@ -3,9 +3,13 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use parking_lot::Mutex;
+use sandgate_egress::Restriction;
+use serde::{Deserialize, Serialize};
 
 use crate::{FuelMeter, NoServices, Services};
 
@@ -43,7 +47,9 @@ pub struct Scope {
     pub(crate) services: Arc<dyn Services>,
     fuel_meter: Option<Arc<dyn FuelMeter>>,
     /// By the plugin's `owner/id`.
-    pub(crate) scratch: Mutex<BTreeMap<Arc<str>, ScratchSpace>>,
+    scratch: Mutex<BTreeMap<Arc<str>, ScratchSpace>>,
+    /// For a scope that serves one call: the request's, and what the call may reach.
+    restricted: Option<(Arc<Scope>, Arc<Restriction>)>,
 }
 
 /// The values that one plugin keeps for the length of a request.
@@ -54,6 +60,10 @@ pub(crate) struct ScratchSpace {
     pub lock: Arc<tokio::sync::Mutex<()>>,
 }
 
+/// By plugin: the size that counts against its limit, and its values in base64.
+#[derive(Serialize, Deserialize)]
+pub struct SavedScratch(BTreeMap<Arc<str>, (usize, HashMap<String, String>)>);
+
 impl Scope {
     pub fn new(context: CallContext, services: Arc<dyn Services>) -> Arc<Self> {
         Arc::new(Self {
@@ -61,6 +71,7 @@ impl Scope {
             fuel_meter: services.fuel_meter(),
             services,
             scratch: Mutex::default(),
+            restricted: None,
         })
     }
 
@@ -71,7 +82,54 @@ impl Scope {
             services: Arc::new(NoServices),
             fuel_meter: self.fuel_meter.clone(),
             scratch: Mutex::default(),
+            restricted: None,
         })
+    }
+
+    /// The same request, for one call whose HTTP requests are restricted.
+    pub fn restricted(self: &Arc<Self>, restriction: Restriction) -> Arc<Self> {
+        Arc::new(Self {
+            context: Mutex::new(self.context()),
+            services: self.services.clone(),
+            fuel_meter: self.fuel_meter.clone(),
+            scratch: Mutex::default(),
+            restricted: Some((self.clone(), Arc::new(restriction))),
+        })
+    }
+
+    pub(crate) fn restriction(&self) -> Option<&Arc<Restriction>> {
+        self.restricted.as_ref().map(|(_, it)| it)
+    }
+
+    pub(crate) fn scratch(&self) -> &Mutex<BTreeMap<Arc<str>, ScratchSpace>> {
+        match &self.restricted {
+            Some((request, _)) => request.scratch(),
+            None => &self.scratch,
+        }
+    }
+
+    /// The plugins' scratch values, for a request that another process may finish.
+    pub fn save_scratch(&self) -> SavedScratch {
+        let spaces = self.scratch().lock();
+        let saved = spaces.iter().map(|(plugin, space)| {
+            let encoded = |(key, value): (&String, _)| (key.clone(), STANDARD.encode(value));
+            let values = space.values.iter().map(encoded).collect();
+            (plugin.clone(), (space.bytes, values))
+        });
+        SavedScratch(saved.collect())
+    }
+
+    pub fn restore_scratch(&self, saved: SavedScratch) {
+        let spaces = saved.0.into_iter().map(|(plugin, (bytes, values))| {
+            let decoded = |(key, value)| Some((key, STANDARD.decode(value).ok()?));
+            let space = ScratchSpace {
+                values: values.into_iter().filter_map(decoded).collect(),
+                bytes,
+                lock: Arc::default(),
+            };
+            (plugin, space)
+        });
+        *self.scratch().lock() = spaces.collect();
     }
 
     pub(crate) fn charge_fuel(&self, fuel: u64) {

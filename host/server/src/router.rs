@@ -16,7 +16,7 @@ use sandgate_chat::ApiError;
 use sandgate_chat::api::Api;
 use sandgate_control::app::App;
 
-use crate::inference::{chat, embeddings, files, messages, models, responses};
+use crate::inference::{approvals, chat, embeddings, files, messages, models, responses};
 use crate::{health, mcp};
 use sandgate_web::cors::Cors;
 use sandgate_web::{body, reply};
@@ -55,6 +55,7 @@ fn router(app: Arc<App>, management: Router<Arc<App>>) -> Router {
         .route("/readyz", get(health::ready))
         .route("/metrics", get(health::metrics))
         .route("/v1/chat/completions", post(chat::completions))
+        .route("/v1/approvals/{id}", post(approvals::decide))
         .route("/v1/embeddings", post(embeddings::create))
         .route("/mcp/{*gateway}", mcp::http::route())
         .route("/files/{name}", get(files::get))

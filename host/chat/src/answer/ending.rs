@@ -1,5 +1,6 @@
 //! How an answer ends: why, at what cost, and with which tools run.
 
+use bytes::Bytes;
 use serde::Serialize;
 
 use crate::json::{self, Object};
@@ -31,10 +32,12 @@ pub struct Ending {
     pub tools_ms: f64,
     /// The time of the model calls made for plugins, if there were any.
     pub auxiliary_ms: Option<f64>,
+    /// The calls that wait for a decision, as a JSON array.
+    pub approvals: Option<Bytes>,
 }
 
 impl Ending {
-    /// Adds `timings` and `inferada`, keeping what an upstream put in them.
+    /// Adds `approvals`, and `timings` and `inferada` with what an upstream put in them.
     pub(super) fn report_activity(&self, envelope: &mut Object) {
         if !self.tools.is_empty() {
             set_inside(envelope, "timings", "tools_ms", &self.tools_ms);
@@ -42,6 +45,9 @@ impl Ending {
         }
         if let Some(time) = &self.auxiliary_ms {
             set_inside(envelope, "timings", "auxiliary_ms", time);
+        }
+        if let Some(approvals) = &self.approvals {
+            envelope.set_raw("approvals", approvals.clone());
         }
     }
 

@@ -91,6 +91,13 @@ impl Answer {
     }
 
     fn rebuild(&mut self, chunk: &TextChunk, out: &mut Vec<u8>) {
+        let mut delta = Delta::default();
+        (self.decoder).push(chunk.content(), delta.text.insert(String::new()));
+        self.rewrite(chunk, delta, out);
+    }
+
+    /// Passes on a chunk of text with the text and the fields of `delta` in place of its own.
+    pub fn rewrite(&mut self, chunk: &TextChunk, mut delta: Delta, out: &mut Vec<u8>) {
         let mut envelope = Object::parse(&Bytes::copy_from_slice(chunk.raw())).unwrap_or_default();
         let choices = envelope
             .take("choices")
@@ -99,14 +106,7 @@ impl Answer {
             .and_then(|all| Object::parse(all.first()?).ok())
             .unwrap_or_default();
         choice.retain(|name, _| !matches!(name, "index" | "delta" | "finish_reason"));
-        let mut text = String::new();
-        self.decoder.push(chunk.content(), &mut text);
-        let delta = Delta {
-            envelope,
-            choice,
-            text: Some(text),
-            ..Delta::default()
-        };
+        (delta.envelope, delta.choice) = (envelope, choice);
         self.write(delta, out);
     }
 
@@ -117,6 +117,8 @@ impl Answer {
             }
             self.has_text = true;
         }
+        // Only Sandgate may ask for an approval.
+        delta.envelope.take("approvals");
         self.envelope.overlay(std::mem::take(&mut delta.envelope));
         if self.streamed {
             return self.stream(delta, out);

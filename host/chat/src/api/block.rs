@@ -64,6 +64,7 @@ pub struct ReplyEnd {
     pub tools: Option<Vec<u8>>,
     /// The fields `timings` and `inferada`.
     pub activity: Vec<u8>,
+    pub approvals: Option<Vec<u8>>,
 }
 
 impl ReplyEnd {

@@ -43,8 +43,8 @@ impl<D: BlockWriter> BlockEncoder<D> {
     }
 
     fn read(&mut self, chunk: &[u8], body: &str, out: &mut Vec<u8>) -> Result<(), Invalid> {
-        let names = ["model", "choices", "usage", "timings", "inferada"];
-        let [model, choices, usage, timings, inferada] = skim::pick(chunk, names)?;
+        let names = ["model", "choices", "usage", "timings", "inferada", "approvals"];
+        let [model, choices, usage, timings, inferada, approvals] = skim::pick(chunk, names)?;
         if !std::mem::replace(&mut self.begun, true) {
             self.writer.begin(model.unwrap_or(b"\"\""), out);
         }
@@ -52,6 +52,9 @@ impl<D: BlockWriter> BlockEncoder<D> {
             let usage = Node::optional(usage)?;
             self.close.counts = TokenCounts::from_chat(&usage);
             self.close.tools = usage.get("tools").map(<[u8]>::to_vec);
+        }
+        if let Some(approvals) = approvals {
+            self.close.approvals = Some(approvals.to_vec());
         }
         if timings.is_some() || inferada.is_some() {
             self.close.activity.clear();

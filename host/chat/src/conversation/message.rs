@@ -73,6 +73,9 @@ pub struct Message {
     origin: Origin,
     /// Retrieved text that the guards have yet to see.
     pub unscreened: bool,
+    /// A tool's result that may only repeat what the model wrote, so it is no source of links.
+    #[serde(default)]
+    pub is_echo: bool,
     /// Stages ask for these in every round, so they are kept.
     #[serde(skip)]
     facts: OnceLock<MessageFacts>,
@@ -85,6 +88,7 @@ impl Message {
             raw,
             origin,
             unscreened: false,
+            is_echo: false,
             facts: OnceLock::new(),
         }
     }
@@ -146,6 +150,36 @@ impl Message {
         (self.facts()).is_ok_and(|facts| facts.role == Role::System)
     }
 
+    /// `Other` also for a message that cannot be read.
+    pub fn role(&self) -> Role {
+        // A translated message starts with its role, and so needs no reading.
+        if self.facts.get().is_none()
+            && let Some(rest) = self.raw.strip_prefix(br#"{"role":"#)
+            && let Some(name) = json::string::length(rest).and_then(|end| skim::text(&rest[..end]))
+        {
+            return Role::named(&name);
+        }
+        self.facts().map_or(Role::Other, |facts| facts.role)
+    }
+
+    /// The texts of its content that take at most `max_bytes` as JSON.
+    pub fn texts(&self, max_bytes: usize) -> impl Iterator<Item = Cow<'_, str>> {
+        let content = self.content().ok().flatten();
+        let parts = skim::objects(content).filter_map(|part| skim::pick(part, ["text"]).ok()?[0]);
+        let all = content.into_iter().chain(parts);
+        all.filter(move |raw| raw.len() <= max_bytes).filter_map(skim::text)
+    }
+
+    /// The id and the function's name of each call that it makes.
+    pub fn calls(&self) -> impl Iterator<Item = (Cow<'_, str>, Cow<'_, str>)> {
+        let all = (self.facts().ok()).and_then(|facts| self.part(&facts.all_calls));
+        skim::objects(all).filter_map(|call| {
+            let [id, function] = skim::pick(call, ["id", "function"]).ok()?;
+            let [name] = skim::pick(function?, ["name"]).ok()?;
+            Some((skim::text(id?)?, skim::text(name?)?))
+        })
+    }
+
     /// Takes the facts that were found when its request was checked.
     pub(crate) fn learn(&mut self, facts: MessageFacts) {
         self.facts = facts.into();
@@ -195,7 +229,7 @@ impl Message {
     }
 
     /// The id of the call that it answers.
-    pub(super) fn answered_id(&self) -> Result<Option<Cow<'_, str>>, Invalid> {
+    pub fn answered_id(&self) -> Result<Option<Cow<'_, str>>, Invalid> {
         Ok(self.part(&self.facts()?.answered_id).and_then(skim::text))
     }
 

@@ -35,6 +35,8 @@ pub(super) struct Permit<'a> {
     pub on_source_origin: bool,
     /// Whether the tool's data names the URL.
     pub is_listed: bool,
+    /// Whether only the grant `*` covers it.
+    pub is_any_host: bool,
 }
 
 impl Destinations {
@@ -97,6 +99,7 @@ impl Destinations {
                 hook_key,
                 on_source_origin,
                 is_listed: false,
+                is_any_host: false,
             })
         };
         let mut ungranted = None;
@@ -127,6 +130,7 @@ impl Destinations {
                     hook_key: key.transpose().map_err(bad_listing)?.flatten(),
                     on_source_origin,
                     is_listed: true,
+                    is_any_host: false,
                 });
             }
             ungranted = Some(pattern);
@@ -137,7 +141,7 @@ impl Destinations {
             }
             ungranted = Some(&entry.pattern);
         }
-        let is_any = |pattern: &HostPattern| pattern.0 == Form::Any;
+        let is_any = HostPattern::is_any;
         if let Some(pattern) = self
             .wanted
             .iter()
@@ -147,7 +151,8 @@ impl Destinations {
                 return permit(&network.granted, None);
             }
             if self.granted.iter().any(is_any) {
-                return permit(&network.model_chosen, None);
+                let is_any_host = is_any(pattern) && !self.wanted.iter().any(spells_out);
+                return permit(&network.model_chosen, None).map(|it| Permit { is_any_host, ..it });
             }
             ungranted = ungranted.or(Some(pattern));
         }

@@ -7,6 +7,7 @@ mod oauth;
 mod pin;
 mod query_secrets;
 mod request;
+mod restriction;
 mod scrub;
 mod secrets;
 mod template;
@@ -28,6 +29,7 @@ use self::oauth::{OAuth, Token};
 pub use self::pin::{IssuerPin, IssuerPins};
 use self::query_secrets::QuerySecrets;
 use self::request::OutgoingRequest;
+pub use self::restriction::{LinkCheck, Restriction};
 pub use self::scrub::PluginBody;
 use self::secrets::Secrets;
 use crate::{ConfigError, Egress, EgressError, HookKey, HostPattern, Reach, SecretRule};
@@ -139,18 +141,27 @@ impl Outbound {
             secrets,
             query_secrets,
         } = &*self.0;
+        let restriction = request.extensions().get::<Arc<Restriction>>().cloned();
         let mut outgoing = OutgoingRequest::new(request)?;
         let permit = destinations.permit(&outgoing.url, call, network)?;
+        let restricted = restriction.map(|it| (it, outgoing.url.clone()));
+        if let Some((restriction, url)) = &restricted {
+            restriction.check(&outgoing.method, url, &outgoing.body, permit.is_any_host)?;
+        }
         let nonce = match &permit.hook_key {
             Some(key) => Some(key.nonce().await?),
             None => None,
         };
         query_secrets.fill(&mut outgoing, permit.is_listed);
         secrets.fill(&mut outgoing, call, nonce, permit.on_source_origin)?;
-        match secrets.oauth_for(&outgoing.url) {
-            Some(oauth) => Box::pin(self.send_authorized(outgoing, &permit, oauth)).await,
-            None => self.dispatch(outgoing, &permit, None).await,
+        let reply = match secrets.oauth_for(&outgoing.url) {
+            Some(oauth) => Box::pin(self.send_authorized(outgoing, &permit, oauth)).await?,
+            None => self.dispatch(outgoing, &permit, None).await?,
+        };
+        if let Some((restriction, url)) = &restricted {
+            restriction.note_reply(url, &reply);
         }
+        Ok(reply)
     }
 
     async fn send_authorized(

@@ -14,7 +14,7 @@ pub(super) const MAX_HEADERS: usize = 256;
 
 #[derive(Clone)]
 pub(super) struct OutgoingRequest {
-    method: Method,
+    pub method: Method,
     /// Normalised: this is what is checked, and what is sent.
     pub url: Url,
     pub headers: HeaderMap,

@@ -14,6 +14,7 @@ use serde_json::{Value, json};
 use super::expand::http_tools::Shipped;
 use super::expand::skills::Skills;
 use super::expand::{self, PlannedBinding, images};
+use super::flow::take_labels;
 use super::issuer_pins::StoredPins;
 use super::{Installed, InstalledPlugins, Problem, Source, nearest};
 use crate::models::Model;
@@ -121,7 +122,9 @@ impl Catalogue {
     }
 
     /// Binds a plugin that offers tools.
-    pub fn tool_source(&self, label: &str, setting: ToolSetting) -> Result<ToolSource, Problem> {
+    pub fn tool_source(&self, label: &str, mut setting: ToolSetting) -> Result<ToolSource, Problem> {
+        let manifest = (self.plugins.get(&setting.plugin)).map(|it| it.plugin.manifest());
+        let labels = take_labels(&mut setting.config, manifest)?;
         let setting = match self.shipped(&setting.plugin) {
             Some(shipped) => shipped.expand(&setting)?,
             None => images::with_model(setting, self)?,
@@ -133,11 +136,10 @@ impl Catalogue {
             ));
         }
         let binding = self.bind(&setting.plugin, setting.config, setting.source)?;
-        Ok(ToolSource::new(
-            label,
-            Arc::new(binding),
-            &self.runtime.listings,
-        ))
+        let mut source = ToolSource::new(label, Arc::new(binding), &self.runtime.listings);
+        source.kind = expand::kind_of(source.binding().plugin());
+        source.labels = Arc::new(labels);
+        Ok(source)
     }
 
     /// Binds the tools that a gateway's parameter or a worker's action asks for.

@@ -12,10 +12,12 @@ mod rules;
 pub mod skills;
 
 pub use mcp::{McpSource, mcp_source};
+use sandgate_sandbox::Plugin;
 use serde_json::{Value, json};
 
 use self::skills::Skills;
 use super::{Parameters, PluginEntry, Problem, ToolEntry};
+use crate::tools::ToolKind;
 
 /// Where `stages` run unless they say otherwise.
 const GATEWAY_STAGES: i32 = 400;
@@ -81,6 +83,20 @@ pub(super) fn gets_nonce(plugin: &str, config: &Value) -> bool {
     !matches!(plugin, "mcp" | "remote_instructions") || config["sendNonce"] == true
 }
 
+/// Any plugin can call itself by any id, so only a built-in is known by its own.
+pub(super) fn kind_of(plugin: &Plugin) -> ToolKind {
+    match plugin.id() {
+        _ if !plugin.is_built_in() => ToolKind::Other,
+        "web_search" | "fetch_url" => ToolKind::Web,
+        http_tools::PLUGIN => ToolKind::HttpApi,
+        "mcp" => ToolKind::Mcp,
+        "protocol_functions" => ToolKind::Function,
+        "retrieval" => ToolKind::Collection,
+        "skills" | "remote_instructions" | images::TOOL => ToolKind::Local,
+        _ => ToolKind::Other,
+    }
+}
+
 /// The catalogue id that a flag in a request's `builtin_tools` stands for.
 pub fn builtin_flag(flag: &str) -> Option<&'static str> {
     let found = BUILTIN_FLAGS
@@ -122,9 +138,8 @@ pub fn stages(parameters: &Parameters, skills: &Skills) -> Result<Vec<PlannedBin
 pub fn workers(parameters: &Parameters) -> Result<Vec<PlannedBinding>, Problem> {
     let plugins = numbered("workers", &parameters.workers)
         .map(|(field, worker)| PlannedBinding::listed(field, worker));
-    Ok(plugins
-        .chain(callbacks::remote_worker(parameters)?)
-        .collect())
+    let remote = callbacks::remote_worker("workerUrl", &parameters.worker_url, parameters)?;
+    Ok(plugins.chain(remote).collect())
 }
 
 fn numbered<'a, T>(field: &'a str, items: &'a [T]) -> impl Iterator<Item = (String, &'a T)> {

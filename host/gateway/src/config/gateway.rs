@@ -5,14 +5,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::tz::TimeZone;
-use sandgate_sandbox::Binding;
+use sandgate_sandbox::{Binding, Hook};
 
 use super::expand::{self, PlannedBinding};
 use super::guards::{allows_mcp, is_guarded};
 use super::worker_key::WorkerKey;
-use super::{Catalogue, Installed, Parameters, Problem, Source, named_models, nearest};
+use super::{Catalogue, Flow, Installed, Parameters, Problem, Source, named_models, nearest};
 use crate::models::{GatewayModels, Model, ModelSettings};
-use crate::tools::{ClientTool, StoredNames, ToolSource, Tools};
+use crate::tools::{ClientTool, Labelling, StoredNames, ToolSource, Tools};
 
 const MAX_NAME_CHARS: usize = 128;
 
@@ -40,6 +40,8 @@ pub struct BoundPlugin {
     pub(crate) trusted_origin: Option<url::Origin>,
     /// The hook key for the tools that a worker adds.
     pub(crate) key: WorkerKey,
+    /// Whether text that this stage retrieves marks the conversation.
+    pub(crate) retrieves_outside: bool,
 }
 
 pub struct Gateway {
@@ -52,6 +54,7 @@ pub struct Gateway {
     pub workers: Vec<BoundPlugin>,
     /// Catalogue tools and skills that it names but cannot use. It serves without them.
     pub unusable_tools: Vec<Problem>,
+    pub flow: Flow,
     pub keep_bodies: bool,
     pub allow_mcp: bool,
     pub store_responses: bool,
@@ -106,10 +109,27 @@ impl Gateway {
                 .map(|planned| bind(planned, role, spec.source, catalogue))
                 .collect()
         };
-        let stages = bind_all(planned_stages, Role::Stage)?;
+        let labelling = Labelling::new(parameters.flow.mode, &parameters.flow.tools);
+        let mut stages = bind_all(planned_stages, Role::Stage)?;
+        for stage in &mut stages {
+            let (binding, hooks) = (&stage.binding, [Hook::OnRequest, Hook::BeforeRound]);
+            stage.retrieves_outside = hooks.into_iter().any(|hook| binding.has_hook(hook))
+                && labelling.retrieves_outside(expand::kind_of(binding.plugin()), binding);
+        }
         let (sources, mut unusable_tools) = tool_sources(spec, &stages, catalogue)?;
         unusable_tools.extend(expand::skills::missing(parameters, &catalogue.skills));
         let workers = bind_all(planned_workers, Role::Worker)?;
+        let webhook = &parameters.flow.webhook_url;
+        let webhook = expand::callbacks::remote_worker("flow.webhookUrl", webhook, parameters)?;
+        let flow = Flow {
+            mode: parameters.flow.mode,
+            approver: parameters.flow.approver,
+            wait: parameters.flow.wait(),
+            webhook: bind_all(Vec::from_iter(webhook), Role::Worker)?.pop(),
+            system_instruction: parameters.system_instruction.as_deref().map(Arc::from),
+            has_outside_source: sources.iter().any(|it| labelling.may_bring_outside(it)),
+            has_outside_stage: stages.iter().any(|stage| stage.retrieves_outside),
+        };
         let allow_mcp = allows_mcp(parameters, &stages);
         let guarded = is_guarded(&stages, &workers);
         let client_tools = parameters.tools.iter().enumerate().map(|(index, tool)| {
@@ -129,10 +149,12 @@ impl Gateway {
                     catalogue.org.clone(),
                     &spec.id,
                 ),
+                labelling,
             ),
             stages,
             workers,
             unusable_tools,
+            flow,
             keep_bodies: parameters.keep_bodies,
             allow_mcp,
             reachable_tools: expand::skills::reachable_tools(parameters, &catalogue.skills),
@@ -156,6 +178,7 @@ impl Gateway {
             .iter()
             .filter(|stage| stage.only_with.is_none())
             .chain(&self.workers)
+            .chain(&self.flow.webhook)
             .map(|bound| &bound.binding);
         self.tools
             .sources()
@@ -211,6 +234,7 @@ fn bind(
         only_with: planned.only_with,
         trusted_origin,
         key,
+        retrieves_outside: false,
     })
 }
 
@@ -231,11 +255,10 @@ fn tool_sources(
         .iter()
         .filter(|stage| stage.binding.plugin().is_tool())
     {
-        sources.push(ToolSource::new(
-            &stage.name,
-            stage.binding.clone(),
-            &catalogue.runtime.listings,
-        ));
+        let listings = &catalogue.runtime.listings;
+        let mut source = ToolSource::new(&stage.name, stage.binding.clone(), listings);
+        source.kind = expand::kind_of(stage.binding.plugin());
+        sources.push(source);
     }
     for planned in expand::tool_sources(&spec.parameters)? {
         sources.push(catalogue.planned_tools(planned, spec.source)?);

@@ -2,6 +2,7 @@
 
 mod catalogue;
 pub mod expand;
+mod flow;
 mod gateway;
 mod guards;
 mod ignored;
@@ -15,6 +16,7 @@ mod tool_overrides;
 mod worker_key;
 
 pub use catalogue::{Catalogue, FileServing, Runtime, ToolSetting};
+pub use flow::{Approver, Flow, FlowSettings};
 pub use gateway::{BoundPlugin, Gateway, GatewaySpec};
 pub use installed::{Installed, InstalledPlugins};
 pub use organisation::{GatewayEntry, Organisation};

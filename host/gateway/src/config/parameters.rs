@@ -106,6 +106,8 @@ pub struct Parameters {
     pub max_steps: Option<u32>,
     /// The time allowed for one tool call, up to 30,000; 10,000 by default.
     pub tool_timeout_ms: Option<u64>,
+    /// Which calls are held once the conversation holds outside text, and who decides on them.
+    pub flow: super::FlowSettings,
     /// Whether a request may bring its own `tools`. True by default.
     pub allow_caller_tools: Option<bool>,
     /// Whether its tools are offered to MCP clients. By default they are, unless that would bypass a
@@ -189,6 +191,7 @@ impl Parameters {
         if self.tool_timeout_ms == Some(0) {
             return Err(Problem::new("toolTimeoutMs", "must be above 0"));
         }
+        self.flow.check().map_err(|problem| problem.under("flow"))?;
         let lists = [
             ("enabledToolIds", self.enabled_tool_ids.len()),
             ("tools", self.tools.len()),

@@ -20,6 +20,13 @@ pub enum ToolEvent {
         name: String,
         arguments: String,
     },
+    /// It has not run. If it is approved, it starts again under a new number.
+    Held {
+        call: usize,
+        rule: String,
+        reason: String,
+        marked_by: Option<String>,
+    },
     Success {
         call: usize,
         result: String,
@@ -59,6 +66,15 @@ impl Activity {
             arguments,
         });
         call
+    }
+
+    pub(crate) fn held(&self, call: usize, rule: &str, reason: &str, marked_by: Option<String>) {
+        self.0.lock().events.push(ToolEvent::Held {
+            call,
+            rule: rule.to_owned(),
+            reason: reason.to_owned(),
+            marked_by,
+        });
     }
 
     pub(crate) fn ended(&self, call: usize, outcome: &ToolResult, latency_ms: f64) {

@@ -1,5 +1,6 @@
 //! What happened in one request, for the history.
 
+use std::borrow::Cow;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
@@ -15,7 +16,7 @@ use uuid::Uuid;
 
 use crate::request::activity::Activity;
 use crate::request::meter::{Meter, Payer};
-use crate::request::principal::Principal;
+use crate::request::principal::{Identity, Principal};
 
 /// For each of a request and its reply.
 const MAX_KEPT_BYTES: usize = 1 << 20;
@@ -70,6 +71,8 @@ pub struct Record {
     /// Whether a tool was started, so that repeating the request could repeat a side effect.
     pub started_tool: bool,
     pub steps: Vec<Step>,
+    /// What first brought outside text into the conversation.
+    pub marked_by: Option<Cow<'static, str>>,
     pub bodies: Option<Box<Bodies>>,
     /// The caller's `traceparent` header.
     pub trace_parent: Option<Arc<str>>,
@@ -123,6 +126,8 @@ pub enum StepStatus {
     Changed,
     /// A stage or worker stopped the request, or a call.
     Stopped,
+    /// A tool call was held, and did not run.
+    Held,
     Error,
     Abandoned,
 }
@@ -145,6 +150,7 @@ impl StepStatus {
             Self::Success => "success",
             Self::Changed => "changed",
             Self::Stopped => "stopped",
+            Self::Held => "held",
             Self::Error => "error",
             Self::Abandoned => "abandoned",
         }
@@ -177,6 +183,18 @@ pub struct Step {
     /// What a model call counted for, judged by its size, where its usage was missing or cut short.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub estimated_tokens: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub held: Option<Box<HeldCall>>,
+}
+
+/// Why a call was held. Its arguments are only in the approval, which is sealed.
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct HeldCall {
+    pub rule: String,
+    pub reason: String,
+    /// Null where nobody is asked.
+    pub approval_id: Option<String>,
 }
 
 /// Why a request was turned away, and where the history has it.
@@ -261,6 +279,10 @@ impl Tracker {
         self.record.lock()
     }
 
+    pub(crate) fn identity(&self) -> &Identity {
+        self.principal.identity()
+    }
+
     pub fn meter(&self) -> &Meter {
         self.principal.meter()
     }
@@ -332,6 +354,7 @@ impl Tracker {
             tokens: None,
             denied: Vec::new(),
             estimated_tokens: None,
+            held: None,
         });
         OpenStep {
             tracker: self.clone(),
@@ -401,6 +424,11 @@ impl OpenStep {
             step.estimated_tokens = estimate;
             step.duration_ms += milliseconds(elapsed);
         });
+    }
+
+    pub fn end_held(&mut self, held: HeldCall) {
+        self.edit(|step| step.held = Some(Box::new(held)));
+        self.end(StepStatus::Held);
     }
 
     pub fn add_report(&self, report: Report) {

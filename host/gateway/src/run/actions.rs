@@ -74,15 +74,30 @@ fn message(message: &Value) -> Result<Message, String> {
     Message::parse(&message.to_string()).map_err(|error| format!("invalid action: {error}"))
 }
 
-/// The result that a worker gives in a tool's place, and the messages to follow it.
-pub(super) fn tool_answer(action: &str) -> Result<(String, Vec<Message>), String> {
+/// A worker's action on `tool.called`.
+pub(super) enum ToolAction {
+    /// A result in the tool's place, and the messages to follow it.
+    Answer(String, Vec<Message>),
+    /// Why a person is to decide.
+    Ask(String),
+}
+
+#[derive(Deserialize)]
+struct ApprovalWish {
+    reason: Option<String>,
+}
+
+pub(super) fn tool_action(action: &str) -> Result<ToolAction, String> {
+    if let Ok(ApprovalWish { reason }) = parse(action, "tool.called.ask") {
+        return Ok(ToolAction::Ask(reason.unwrap_or_default()));
+    }
     let answer: ToolAnswer = parse(action, "tool.called.response")?;
     let text = match answer.result {
         Value::String(text) => text,
         Value::Null => String::new(),
         other => other.to_string(),
     };
-    Ok((
+    Ok(ToolAction::Answer(
         text,
         answer
             .messages

@@ -5,6 +5,7 @@ use sandgate_chat::{ApiError, Call};
 use sandgate_sandbox::{Hook, ToolCall};
 
 use super::Run;
+use super::stages::ArgumentVerdict;
 use crate::tools::Toolset;
 
 impl Run {
@@ -21,7 +22,11 @@ impl Run {
             arguments: json::mend_text(call.arguments_or_empty()),
         });
         let objection = match json::check_size(screened.arguments.as_bytes()) {
-            Ok(()) => self.screen_arguments(&mut screened, true).await?,
+            Ok(()) => match self.screen_arguments(&mut screened, true).await? {
+                ArgumentVerdict::Block(reason) => Some(reason),
+                // The caller runs this call, and so decides on it anyway.
+                ArgumentVerdict::Proceed | ArgumentVerdict::Ask(_) => None,
+            },
             Err(problem) => Some(problem.0),
         };
         let objection = objection.or_else(|| match custom {

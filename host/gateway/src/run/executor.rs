@@ -1,17 +1,21 @@
-//! The one path of a server-side tool call: access, stages, schema, workers, the call, result
-//! stages, the record. Whatever goes wrong with a call becomes its result, unless a stage fails.
+//! The one path of a server-side tool call: access, stages, schema, flow control, workers, the call,
+//! result stages, the record. Whatever goes wrong with a call becomes its result, unless a stage fails.
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
-use sandgate_chat::{ApiError, Message, Part, ToolResult, ToolRun, ToolStatus, json};
+use sandgate_chat::{ApiError, Message, ToolResult, ToolRun, ToolStatus, json};
 use sandgate_sandbox::{DEFAULT_TIMEOUT, Fault, Report, Scope, ToolCall};
 use serde::{Deserialize, Serialize};
 
 use super::Run;
-use super::workers::WorkerVerdict;
-use crate::request::record::{Outcome, StepKind, StepStatus, Tracker, milliseconds};
+use super::approvals::Hold;
+use super::clearance::Clearance;
+use super::flow::Marked;
+use super::results::CallResult;
+use crate::config::Approver;
+use crate::request::record::{HeldCall, Outcome, StepKind, StepStatus, Tracker, milliseconds};
 use crate::tools::{OfferedTool, ToolId, Toolset};
 
 const MAX_CONCURRENT_CALLS: usize = 32;
@@ -25,19 +29,46 @@ pub(super) struct ToolExecutor<'a> {
     pub scope: &'a Arc<Scope>,
     /// Has the stages and workers. A trial has none.
     pub run: Option<&'a Run>,
+    /// What the model had read when it made the calls, if that was marked.
+    pub marked: Option<&'a Arc<Marked>>,
     /// None outside a server.
     pub tracker: Option<&'a Arc<Tracker>>,
 }
 
-/// A call that the model has made, and that has not run.
+/// A call of a round that is not over.
 #[derive(Serialize, Deserialize)]
-pub struct PendingCall {
+pub(super) struct PendingCall {
     pub id: String,
     /// The name that the model used.
     pub name: String,
     pub arguments: String,
     /// The tool that had this name then. No other runs in its place.
-    pub(super) tool: Option<ToolId>,
+    pub tool: Option<ToolId>,
+    pub state: CallState,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) enum CallState {
+    #[default]
+    New,
+    Held(Box<Hold>),
+    Approved(Box<Hold>),
+    Done(CallResult),
+}
+
+#[allow(clippy::large_enum_variant, reason = "nearly every call is done")]
+pub(super) enum Attempt {
+    Done(CallOutcome),
+    Held(Box<Hold>),
+}
+
+impl Attempt {
+    fn outcome(&self) -> Option<&CallOutcome> {
+        match self {
+            Self::Done(outcome) => Some(outcome),
+            Self::Held(_) => None,
+        }
+    }
 }
 
 pub(super) struct CallOutcome {
@@ -53,27 +84,33 @@ pub(super) struct CallDetails {
     pub report: Report,
     /// Why the plugin gave no answer, with any backtrace.
     pub fault: Option<String>,
+    /// Whether the result may only repeat what the model wrote.
+    pub is_echo: bool,
 }
 
 impl ToolExecutor<'_> {
-    /// Runs a round's calls at the same time. The outcomes are in call order.
-    pub async fn run_round(&self, calls: &[PendingCall]) -> Result<Vec<CallOutcome>, ApiError> {
+    /// Runs a round's new and approved calls at the same time, and gives each with its place.
+    pub async fn run_round(&self, calls: &[PendingCall]) -> Result<Vec<(usize, Attempt)>, ApiError> {
         let started = Instant::now();
         let mut runs = Vec::new();
         for (place, call) in calls.iter().enumerate() {
+            let approved = match &call.state {
+                CallState::New => None,
+                CallState::Approved(hold) => Some(&**hold),
+                CallState::Held(_) | CallState::Done(_) => continue,
+            };
             runs.push(async move {
-                let outcome = self.execute(&call.name, call.tool, &call.arguments).await?;
-                Ok::<_, ApiError>((place, outcome))
+                let attempt = self.execute(&call.name, call.tool, &call.arguments, approved);
+                Ok::<_, ApiError>((place, attempt.await?))
             });
         }
-        let mut outcomes: Vec<(usize, CallOutcome)> = stream::iter(runs)
+        let mut attempts: Vec<(usize, Attempt)> = stream::iter(runs)
             .buffer_unordered(MAX_CONCURRENT_CALLS)
             .try_collect()
             .await?;
-        outcomes.sort_by_key(|(place, _)| *place);
-        let outcomes: Vec<_> = outcomes.into_iter().map(|(_, it)| it).collect();
-        self.record(started, &outcomes);
-        Ok(outcomes)
+        attempts.sort_by_key(|(place, _)| *place);
+        self.record(started, attempts.iter().filter_map(|(_, it)| it.outcome()));
+        Ok(attempts)
     }
 
     /// Runs a call that is the whole request, so its result is also the request's outcome.
@@ -81,17 +118,18 @@ impl ToolExecutor<'_> {
         &self,
         tool: &OfferedTool,
         arguments: &str,
-    ) -> Result<CallOutcome, ApiError> {
+        approved: Option<&Hold>,
+    ) -> Result<Attempt, ApiError> {
         let started = Instant::now();
-        let outcome = self.execute(&tool.name, Some(tool.id()), arguments).await?;
-        self.record(started, std::slice::from_ref(&outcome));
+        let attempt = (self.execute(&tool.name, Some(tool.id()), arguments, approved)).await?;
+        self.record(started, attempt.outcome().into_iter());
         if let Some(tracker) = self.tracker {
-            tracker.record().outcome = match outcome.result {
-                Ok(_) => Outcome::Success,
-                Err(_) => Outcome::Error,
+            tracker.record().outcome = match attempt.outcome().is_some_and(|it| it.result.is_err()) {
+                true => Outcome::Error,
+                false => Outcome::Success,
             };
         }
-        Ok(outcome)
+        Ok(attempt)
     }
 
     async fn execute(
@@ -99,20 +137,46 @@ impl ToolExecutor<'_> {
         name: &str,
         id: Option<ToolId>,
         arguments: &str,
-    ) -> Result<CallOutcome, ApiError> {
+        approved: Option<&Hold>,
+    ) -> Result<Attempt, ApiError> {
         let started = Instant::now();
         let mut call = ToolCall {
             name: name.chars().take(MAX_NAME_CHARS).collect(),
-            arguments: json::mend_text(arguments),
+            arguments: json::mend_text(approved.map_or(arguments, |hold| &hold.arguments)),
         };
         let activity = self.tracker.and_then(|tracker| tracker.activity.get());
         let watched = activity.map(|it| (it, it.started(&call.name, arguments)));
         let mut details = CallDetails::default();
         let found = self.tools.find(name);
-        let mut result = match found.filter(|it| Some(it.id()) == id && (self.is_allowed)(it)) {
-            Some(tool) => self.check_and_call(tool, &mut call, &mut details).await?,
+        let found = found.filter(|it| Some(it.id()) == id && (self.is_allowed)(it));
+        let mut result = match found {
             None => Err(self.unknown_tool(&call.name)),
+            Some(tool) => match self.clear(tool, &mut call, approved).await? {
+                Clearance::Run(restricted) => {
+                    let scope = restricted.as_ref().unwrap_or(self.scope);
+                    self.run.inspect(|run| run.mark_by_result(tool));
+                    self.call(tool, scope, &call.arguments, &mut details).await
+                }
+                Clearance::Answered(result, messages) => {
+                    self.run.inspect(|run| run.mark_by_result(tool));
+                    details.messages = messages;
+                    result
+                }
+                Clearance::Refused(reason) => Err(reason),
+                Clearance::Held(hold) => {
+                    let is_asked = self.run.is_some_and(|run| run.approver() != Approver::Nobody);
+                    self.record_hold(tool, &hold, is_asked);
+                    if let Some((activity, number)) = watched {
+                        activity.held(number, &hold.rule, &hold.reason, hold.marked_by.clone());
+                    }
+                    if is_asked {
+                        return Ok(Attempt::Held(hold));
+                    }
+                    Err(hold.refusal())
+                }
+            },
         };
+        details.is_echo = result.is_err() || found.is_some_and(|tool| tool.label.echoes);
         let latency_ms = milliseconds(started.elapsed());
         if let Some(run) = self.run {
             result = run.screen_result(Some(&call), result).await?;
@@ -131,51 +195,17 @@ impl ToolExecutor<'_> {
                 Err(_) => ToolStatus::Error,
             },
         };
-        Ok(CallOutcome {
+        Ok(Attempt::Done(CallOutcome {
             result,
             summary,
             details,
-        })
-    }
-
-    async fn check_and_call(
-        &self,
-        offered: &OfferedTool,
-        call: &mut ToolCall,
-        details: &mut CallDetails,
-    ) -> Result<ToolResult, ApiError> {
-        if let Err(problem) = json::check_size(call.arguments.as_bytes()) {
-            return Ok(Err(format!("the arguments are too large: {problem}")));
-        }
-        // Stages come before the schema, as they may restore a masked value that it requires.
-        if let Some(run) = self.run
-            && let Some(reason) = run.screen_arguments(call, false).await?
-        {
-            return Ok(Err(reason));
-        }
-        if let Err(problem) = offered.tool.check_arguments(&call.arguments) {
-            return Ok(Err(problem));
-        }
-        if let Some(run) = self.run.filter(|run| !run.gateway.workers.is_empty()) {
-            match Box::pin(run.tool_called(&call.name, &call.arguments)).await {
-                WorkerVerdict::Run => {}
-                WorkerVerdict::Blocked => {
-                    let reason = "the call was blocked, and the tool did not run";
-                    return Ok(Err(reason.to_owned()));
-                }
-                WorkerVerdict::Answered(text, messages) => {
-                    run.tracker.record().started_tool = true;
-                    details.messages = messages;
-                    return Ok(Ok(vec![Part::Text(text)]));
-                }
-            }
-        }
-        Ok(self.call(offered, &call.arguments, details).await)
+        }))
     }
 
     async fn call(
         &self,
         offered: &OfferedTool,
+        scope: &Arc<Scope>,
         arguments: &str,
         details: &mut CallDetails,
     ) -> ToolResult {
@@ -186,7 +216,7 @@ impl ToolExecutor<'_> {
         let (binding, definition) = (offered.source.binding(), &offered.tool.definition);
         let (name, data) = (&definition.name, definition.data.as_deref());
         let timeout = (self.run).map_or(DEFAULT_TIMEOUT, |run| run.gateway.tool_timeout);
-        let invocation = (binding.call_tool(self.scope, name, arguments, data, timeout)).await;
+        let invocation = (binding.call_tool(scope, name, arguments, data, timeout)).await;
         details.report = invocation.report;
         let result = invocation.result.unwrap_or_else(|fault| {
             // The sandbox logs every other fault itself.
@@ -209,12 +239,22 @@ impl ToolExecutor<'_> {
         result
     }
 
-    fn record(&self, started: Instant, outcomes: &[CallOutcome]) {
+    fn record_hold(&self, tool: &OfferedTool, hold: &Hold, is_asked: bool) {
+        if let Some(tracker) = self.tracker {
+            tracker.step(StepKind::Tool, &tool.name, None).end_held(HeldCall {
+                rule: hold.rule.clone(),
+                reason: hold.reason.clone(),
+                approval_id: is_asked.then(|| hold.approval_id.clone()),
+            });
+        }
+    }
+
+    fn record<'o>(&self, started: Instant, outcomes: impl Iterator<Item = &'o CallOutcome>) {
         let Some(tracker) = self.tracker else { return };
         let mut record = tracker.record();
         let total = record.tools_ms + milliseconds(started.elapsed());
         record.tools_ms = (total * 1000.0).round() / 1000.0;
-        (record.tools).extend(outcomes.iter().map(|outcome| outcome.summary.clone()));
+        (record.tools).extend(outcomes.map(|outcome| outcome.summary.clone()));
     }
 
     fn unknown_tool(&self, name: &str) -> String {
@@ -234,12 +274,14 @@ impl Run {
         &'a self,
         tools: &'a Toolset,
         is_allowed: &'a (dyn Fn(&OfferedTool) -> bool + Sync),
+        marked: Option<&'a Arc<Marked>>,
     ) -> ToolExecutor<'a> {
         ToolExecutor {
             tools,
             is_allowed,
             scope: &self.scope,
             run: Some(self),
+            marked,
             tracker: Some(&self.tracker),
         }
     }

@@ -12,7 +12,7 @@ use crate::config::BoundPlugin;
 use crate::request::record::{OpenStep, StepKind, StepStatus};
 
 /// Fields beside `content` in which a model writes for the caller.
-const SIDE_TEXTS: [&str; 3] = ["reasoning_content", "reasoning", "refusal"];
+pub(super) const SIDE_TEXTS: [&str; 3] = ["reasoning_content", "reasoning", "refusal"];
 /// All that passes a guard unread. Servers have many fields that repeat an answer, such as token
 /// ids and transcripts, and a caller can ask for them.
 const UNREAD_IN_ENVELOPE: [&str; 8] = [

@@ -1,12 +1,15 @@
 //! Runs one request through a gateway: workers, stages, then rounds of model and tools.
 
 mod actions;
+mod approvals;
 mod checks;
+mod clearance;
 mod client_calls;
 mod diagnosis;
 mod direct;
 mod executor;
 mod filters;
+mod flow;
 mod heartbeat;
 mod output;
 mod pause;
@@ -23,11 +26,10 @@ mod tool_loop;
 mod trial;
 mod workers;
 
+pub use approvals::{approval_not_found, approvals_json, describe_call, store_failure};
 pub use diagnosis::Diagnosis;
-pub use direct::DirectTools;
-pub use executor::PendingCall;
+pub use direct::{DirectOutcome, DirectTools};
 pub use heartbeat::Heartbeat;
-pub use pause::PausedRun;
 pub use reply::Reply;
 pub use saver::AnswerSaver;
 pub use services::RequestServices;
@@ -55,6 +57,8 @@ struct Run {
     /// The request's fields that turn a stage on.
     switches: Vec<&'static str>,
     has_caller_tools: bool,
+    /// Whether the encoder shows held calls, so that no question is written.
+    approval_items: bool,
     tracker: Arc<Tracker>,
 }
 
@@ -62,31 +66,6 @@ impl Gateway {
     /// Answers a request. Nothing runs until the reply is polled, and dropping it cancels everything.
     pub fn answer(
         self: Arc<Self>,
-        request: ChatRequest,
-        encoder: Box<dyn Encoder>,
-        saver: Option<AnswerSaver>,
-        tracker: Arc<Tracker>,
-    ) -> Reply {
-        self.reply(None, request, encoder, saver, tracker)
-    }
-
-    /// Runs the calls at which a request paused, and goes on with its loop.
-    /// `request` decides only the form of the answer, such as whether it is streamed.
-    pub fn resume(
-        self: Arc<Self>,
-        mut paused: PausedRun,
-        mut request: ChatRequest,
-        encoder: Box<dyn Encoder>,
-        saver: Option<AnswerSaver>,
-        tracker: Arc<Tracker>,
-    ) -> Reply {
-        request.claims = std::mem::take(&mut paused.claims);
-        self.reply(Some(Box::new(paused)), request, encoder, saver, tracker)
-    }
-
-    fn reply(
-        self: Arc<Self>,
-        paused: Option<Box<PausedRun>>,
         mut request: ChatRequest,
         encoder: Box<dyn Encoder>,
         saver: Option<AnswerSaver>,
@@ -106,12 +85,9 @@ impl Gateway {
             let mut output = Output::new(answer, sender, run.tracker.clone());
             output.save_with(saver);
             let answered = async {
-                let ending = match paused {
-                    None => run.respond(request, &mut output).await?,
-                    Some(paused) => Box::pin(run.resume(*paused, request, &mut output)).await?,
-                };
+                let ending = run.respond(request, &mut output).await?;
                 let last = run.finish(ending, &mut output).await?;
-                output.save().await.map(|()| last)
+                output.save(&run).await.map(|()| last)
             };
             answered.await.or_else(|error| {
                 run.tracker.fail(&error);
@@ -146,6 +122,7 @@ impl Run {
             scope: Scope::new(context, Arc::new(services)),
             switches: Vec::new(),
             has_caller_tools: false,
+            approval_items: false,
             tracker,
         }
     }
@@ -158,19 +135,33 @@ impl Run {
 
     async fn respond(
         &mut self,
-        request: ChatRequest,
+        mut request: ChatRequest,
         output: &mut Output,
     ) -> Result<Ending, ApiError> {
+        self.approval_items = request.approval_items;
+        let mut decisions = std::mem::take(&mut request.decisions);
+        let can_hold = !self.gateway.tools.sources().is_empty() || !self.gateway.workers.is_empty();
+        if decisions.is_empty() && can_hold {
+            decisions = approvals::decisions_in(&request.conversation.messages);
+        }
+        if !decisions.is_empty() {
+            return Box::pin(self.resume(&decisions, request, output)).await;
+        }
         let ChatRequest {
             mut conversation,
             builtin_tools,
             choices,
             hosted_search,
+            continues_unmarked,
             ..
         } = request;
         self.has_caller_tools = conversation.has_caller_tools();
         self.switch_on(|field| conversation.parameters.get(field).is_some());
         self.check_request(&conversation)?;
+        if !continues_unmarked {
+            self.mark_by_caller_results(&conversation.messages);
+        }
+        let sent = self.keep_sent(&conversation);
         output.filter_with(self);
         let mut selection = ToolSelection {
             builtin_tools,
@@ -185,13 +176,18 @@ impl Run {
         if self.has_stages() {
             verdict = Box::pin(self.input_stages(&mut conversation, None)).await?;
         }
-        let toolset = match verdict {
-            InputVerdict::Answer(text) => return output.answer_with(self, text).await,
-            InputVerdict::Proceed if hosted_search || !self.has_caller_tools => {
-                Box::pin(self.loop_toolset(changes, &selection)).await
-            }
-            InputVerdict::Proceed | InputVerdict::AskModel => None,
+        let asks_for_tools = hosted_search || !self.has_caller_tools;
+        let toolset = match verdict == InputVerdict::Proceed && asks_for_tools {
+            true => Box::pin(self.loop_toolset(changes, &selection)).await,
+            false => None,
         };
+        if self.has_outside_tool(toolset.as_deref(), selection.is_usual()) && !self.is_marked() {
+            let sent = sent.as_deref().unwrap_or(&conversation.messages);
+            output.remember_under(self.check_earlier_answers(sent, continues_unmarked));
+        }
+        if let InputVerdict::Answer(text) = verdict {
+            return output.answer_with(self, text).await;
+        }
         // Only the first choice's calls are screened.
         let offered = toolset.as_deref().filter(|tools| tools.json.is_some());
         if choices > 1
@@ -205,9 +201,14 @@ impl Run {
                 "must be 1 when server-side tools, an interpreter or output stages are in use",
             ));
         }
+        if choices > 1 && self.is_marked() {
+            let problem = "must be 1 once the conversation holds a tool's result or other outside \
+                text, unless the gateway has `flow.mode = \"off\"`";
+            return Err(ApiError::invalid("n", problem));
+        }
         let (toolset, direct) = (toolset.as_deref(), verdict == InputVerdict::AskModel);
-        let state = LoopState::new(conversation, selection, toolset, direct)?;
-        self.tool_loop(state, toolset, output).await
+        let state = LoopState::new(conversation, sent, selection, toolset, direct)?;
+        self.tool_loop(state, None, toolset, output).await
     }
 
     /// Returns the last bytes of the reply.
@@ -220,6 +221,7 @@ impl Run {
             output.release_prefill(self).await?;
         }
         output.release_held_text(self).await?;
+        output.remember(self);
         let mut record = self.tracker.record();
         ending.usage = record.usage.clone();
         ending.tools.clone_from(&record.tools);

@@ -1,13 +1,15 @@
-//! Passes a model's output through the output stages, and encodes it for the caller.
+//! Passes a model's output through the output stages and flow control, and encodes it for the caller.
 
 use std::mem::take;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use sandgate_chat::json::TextDecoder;
 use sandgate_chat::{Answer, ApiError, Calls, Delta, Ending, TextChunk};
 
 use super::Run;
 use super::filters::Filters;
+use super::flow::{AnswerKey, InertAnswer, Marked};
 use super::reply::ReplySender;
 use super::saver::PendingSave;
 use crate::request::record::Tracker;
@@ -18,10 +20,20 @@ pub(super) struct Output {
     buffer: Vec<u8>,
     tracker: Arc<Tracker>,
     filters: Option<Box<Filters>>,
+    /// Comes after the stages, which may restore a masked value into a link.
+    inert: Option<Box<InertAnswer>>,
+    /// The text so far, where a conversation that is unmarked could become marked.
+    kept: Option<Box<KeptText>>,
+    decoder: TextDecoder,
     /// Goes before the next text.
     prefix: String,
     has_text: bool,
     pub pending_save: Option<PendingSave>,
+}
+
+struct KeptText {
+    key: AnswerKey,
+    text: String,
 }
 
 impl Output {
@@ -32,6 +44,9 @@ impl Output {
             buffer: Vec::new(),
             tracker,
             filters: None,
+            inert: None,
+            kept: None,
+            decoder: TextDecoder::default(),
             prefix: String::new(),
             has_text: false,
             pending_save: None,
@@ -46,6 +61,34 @@ impl Output {
         self.filters.is_some()
     }
 
+    /// With a key, the answer is remembered if the conversation stays unmarked.
+    pub fn remember_under(&mut self, key: Option<AnswerKey>) {
+        let text = String::new();
+        self.kept = key.map(|key| Box::new(KeptText { key, text }));
+    }
+
+    pub fn remember(&mut self, run: &Run) {
+        if let Some(kept) = self.kept.take().filter(|_| !run.is_marked()) {
+            kept.key.remember(&kept.text);
+        }
+    }
+
+    /// Says what the model has read before the next round.
+    pub fn set_marked(&mut self, marked: Option<Arc<Marked>>) {
+        match (marked, &mut self.inert) {
+            (Some(marked), Some(inert)) => inert.marked = marked,
+            (Some(marked), None) => {
+                let earlier = self.kept.take().map(|kept| kept.text).unwrap_or_default();
+                self.inert = Some(Box::new(InertAnswer::new(marked, &earlier)));
+            }
+            (None, _) => {}
+        }
+    }
+
+    pub fn marked(&self) -> Option<&Arc<Marked>> {
+        self.inert.as_ref().map(|inert| &inert.marked)
+    }
+
     pub fn is_streamed(&self) -> bool {
         self.answer.is_streamed()
     }
@@ -53,8 +96,9 @@ impl Output {
     /// Returns whether the round's text may change, so that no chunk can be relayed as it is.
     pub fn start_round(&mut self, shown_prefill: &str) -> bool {
         self.prefix.clear();
-        if !self.is_filtered() {
+        if !self.is_filtered() && self.inert.is_none() {
             self.answer.start_round();
+            self.kept.iter_mut().for_each(|kept| kept.text.push_str("\n\n"));
         } else if self.has_text {
             // A filter may still hold the end of the last round, which has to come first.
             self.prefix.push_str("\n\n");
@@ -63,11 +107,47 @@ impl Output {
         self.is_filtered() || !self.prefix.is_empty()
     }
 
+    /// Lets out what flow control holds, as no more text may come for a long time.
+    pub fn end_round(&mut self) {
+        if let Some(inert) = &mut self.inert {
+            let held = inert.flush();
+            if held.text.is_some() || !held.fields.is_empty() {
+                self.answer.write(held, &mut self.buffer);
+            }
+        }
+    }
+
     pub fn relay(&mut self, chunk: &TextChunk) {
-        self.answer.relay(chunk, &mut self.buffer);
+        self.has_text |= chunk.content() != b"\"\"";
+        if let Some(kept) = &mut self.kept {
+            self.decoder.push(chunk.content(), &mut kept.text);
+        }
+        let Some(inert) = &mut self.inert else {
+            return self.answer.relay(chunk, &mut self.buffer);
+        };
+        let mut text = String::new();
+        self.decoder.push(chunk.content(), &mut text);
+        // Half of a surrogate pair is in one chunk and its character in the next.
+        let is_plain = !chunk.content().windows(2).any(|pair| pair == br"\u");
+        let mut delta = Delta::default();
+        if inert.holds_reasoning() {
+            delta.text = Some(text);
+            inert.apply(&mut delta);
+        } else {
+            let passed = inert.text(&text);
+            if is_plain && passed == text {
+                return self.answer.relay(chunk, &mut self.buffer);
+            }
+            delta.text = Some(passed);
+        }
+        self.answer.rewrite(chunk, delta, &mut self.buffer);
     }
 
     pub fn relay_calls(&mut self, calls: &mut Calls) {
+        // Two of the APIs cannot go back to a text once a call has begun.
+        if !calls.is_empty() {
+            self.end_round();
+        }
         self.answer.relay_calls(calls, false, &mut self.buffer);
     }
 
@@ -79,7 +159,39 @@ impl Output {
         if let Some(filters) = &mut self.filters {
             Box::pin(filters.apply(run, &mut delta)).await?;
         }
+        self.write_filtered(delta);
+        Ok(())
+    }
+
+    fn write_filtered(&mut self, mut delta: Delta) {
+        if let Some(inert) = &mut self.inert {
+            inert.apply(&mut delta);
+        }
+        if let (Some(kept), Some(text)) = (&mut self.kept, &delta.text) {
+            kept.text.push_str(text);
+        }
         self.answer.write(delta, &mut self.buffer);
+    }
+
+    /// Ends the model's part of the answer, and adds Sandgate's own text, which no stage changes.
+    pub async fn end_with_question(&mut self, run: &Run, question: Option<String>) -> Result<(), ApiError> {
+        self.release_held_text(run).await?;
+        self.filters = None;
+        self.prefix.clear();
+        let Some(question) = question else {
+            return Ok(());
+        };
+        // The model's text must not hide the question, or make its arguments live.
+        let closing = match (&self.inert, &self.kept) {
+            (Some(inert), _) => inert.closing(),
+            (None, Some(kept)) => sandgate_flow::InertText::continuing(&kept.text).closing(),
+            (None, None) => String::new(),
+        };
+        let gap = if self.has_text { "\n\n" } else { "" };
+        self.write_filtered(Delta {
+            text: Some(format!("{closing}{gap}{question}")),
+            ..Delta::default()
+        });
         Ok(())
     }
 
@@ -115,8 +227,9 @@ impl Output {
     pub async fn release_held_text(&mut self, run: &Run) -> Result<(), ApiError> {
         if let Some(filters) = &mut self.filters {
             let held = Box::pin(filters.finish(run)).await?;
-            self.answer.write(held, &mut self.buffer);
+            self.write_filtered(held);
         }
+        self.end_round();
         Ok(())
     }
 

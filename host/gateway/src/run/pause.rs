@@ -1,38 +1,39 @@
-//! Ends a request before the model's calls run, and goes on from there in a later one.
+//! Stores a request whose calls are held, and goes on from there in a later one.
 
-use std::sync::Arc;
-
-use sandgate_chat::{ApiError, ChatRequest, Claims, Ending};
+use sandgate_chat::{ApiError, ChatRequest, Claims, Decision, Ending, json};
+use sandgate_sandbox::{CallContext, SavedScratch};
+use sandgate_store::Approval;
 use serde::{Deserialize, Serialize};
 
 use super::Run;
+use super::approvals::{approvals_json, is_pending, question};
 use super::output::Output;
 use super::tool_loop::{LoopState, PendingRound};
 
-/// All that another process needs to go on with a request. It holds the conversation, and any
-/// secrets of the tools that workers added, so it must be stored sealed.
+/// All that another process needs to go on with a request, but the first request's record and output.
 ///
-/// It leaves out plugins' scratch values, and the first request's record and output.
+/// It is stored, so a later release must read it: a new field needs a default.
 #[derive(Serialize, Deserialize)]
-pub struct PausedRun {
-    gateway_id: Arc<str>,
-    pub(super) claims: Claims,
+struct PausedRun<State, Round> {
+    claims: Claims,
     switches: Vec<String>,
     has_caller_tools: bool,
-    state: LoopState,
-    pending: PendingRound,
+    marked_by: Option<String>,
+    scratch: SavedScratch,
+    state: State,
+    round: Round,
 }
 
 impl Run {
+    /// Gives the request's ending, unless the calls were decided while it waited.
     pub(super) async fn pause(
         &self,
-        state: LoopState,
-        pending: PendingRound,
+        state: &LoopState,
+        round: &mut PendingRound,
         output: &mut Output,
-    ) -> Result<Ending, ApiError> {
+    ) -> Result<Option<Ending>, ApiError> {
         let context = self.scope.context();
-        output.sender.set_paused(PausedRun {
-            gateway_id: self.gateway.id.clone(),
+        let paused = json::encode(&PausedRun {
             claims: Claims {
                 user: context.external_user_id.clone(),
                 metadata: context.metadata.clone(),
@@ -40,24 +41,72 @@ impl Run {
             },
             switches: self.switches.iter().map(|&it| it.to_owned()).collect(),
             has_caller_tools: self.has_caller_tools,
+            marked_by: self.marked_by(),
+            scratch: self.scope.save_scratch(),
             state,
-            pending,
+            round: &*round,
         });
-        output.answer_with(self, String::new()).await
+        let mut approvals = self.hold(&round.held(), &paused, None).await?;
+        drop(paused);
+        self.await_operator(&approvals, true).await?;
+        if let Some(first) = approvals.first().filter(|it| it.for_operator) {
+            approvals = self.approvals_of(first).await?;
+        }
+        match approvals.first() {
+            Some(first) if !approvals.iter().any(is_pending) => {
+                self.take_paused(first).await?;
+                round.apply(&approvals);
+                Ok(None)
+            }
+            _ => self.ask(approvals, output).await.map(Some),
+        }
     }
 
+    async fn ask(&self, mut approvals: Vec<Approval>, output: &mut Output) -> Result<Ending, ApiError> {
+        approvals.retain(is_pending);
+        let text = (!self.approval_items).then(|| question(&approvals));
+        output.end_with_question(self, text).await?;
+        Ok(Ending {
+            finish_reason: "stop".to_owned(),
+            approvals: Some(approvals_json(&approvals)),
+            ..Ending::default()
+        })
+    }
+
+    /// Answers a request that decides on held calls. It sets only the form of the answer, such as
+    /// whether that is streamed.
     pub(super) async fn resume(
         &mut self,
-        paused: PausedRun,
+        decisions: &[Decision],
         request: ChatRequest,
         output: &mut Output,
     ) -> Result<Ending, ApiError> {
-        if paused.gateway_id != self.gateway.id {
-            return Err(cannot_resume("it was paused in another gateway"));
+        let decided = self.decide(decisions).await?;
+        if decided.fingerprint.is_some() {
+            return Err(cannot_resume("an MCP client made the call, and must make it again"));
         }
-        let (mut state, switches) = (paused.state, paused.switches);
+        (self.await_operator(std::slice::from_ref(&decided), false)).await?;
+        let approvals = self.approvals_of(&decided).await?;
+        if approvals.iter().any(is_pending) {
+            let marked_by = approvals.iter().find_map(|it| it.marked_by.clone());
+            marked_by.into_iter().for_each(|by| self.mark(|| by.into()));
+            return self.ask(approvals, output).await;
+        }
+        let paused: PausedRun<LoopState, PendingRound> =
+            serde_json::from_slice(&self.take_paused(&decided).await?)
+                .map_err(|_| cannot_resume("what was stored of it cannot be read"))?;
+        let (mut state, mut round) = (paused.state, paused.round);
+        round.apply(&approvals);
+
         self.has_caller_tools = paused.has_caller_tools;
-        self.switch_on(|field| switches.iter().any(|it| it == field));
+        self.switch_on(|field| paused.switches.iter().any(|it| it == field));
+        (paused.marked_by.into_iter()).for_each(|by| self.mark(|| by.into()));
+        self.scope.restore_scratch(paused.scratch);
+        self.scope.set_context(CallContext {
+            metadata: paused.claims.metadata,
+            conversation_token: paused.claims.idempotency_key.unwrap_or_default(),
+            ..CallContext::clone(&self.scope.context())
+        });
         output.filter_with(self);
         // One of the two requests may be streamed and the other not.
         let parameters = &mut state.conversation.parameters;
@@ -68,12 +117,18 @@ impl Run {
         let changes = self.replay_actions(&state.selection)?;
         let toolset = self.loop_toolset(changes, &state.selection).await;
         let toolset = toolset.as_deref();
-        (self.run_pending(&mut state, paused.pending, toolset, output)).await?;
-        self.tool_loop(state, toolset, output).await
+        if self.has_outside_tool(toolset, state.selection.is_usual()) && !self.is_marked() {
+            // The model reads the stored conversation, and none of this request's answers.
+            output.remember_under(self.check_earlier_answers(&request.conversation.messages, true));
+        }
+        self.tool_loop(state, Some(round), toolset, output).await
     }
 }
 
 pub(super) fn cannot_resume(why: &str) -> ApiError {
     let message = format!("The request cannot be resumed: {why}.");
-    ApiError::new(409, "cannot_resume", message)
+    ApiError {
+        should_retry: Some(false),
+        ..ApiError::new(409, "cannot_resume", message)
+    }
 }

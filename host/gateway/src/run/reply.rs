@@ -13,7 +13,7 @@ use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use sandgate_chat::ApiError;
 
-use super::{Heartbeat, PausedRun, PendingCall};
+use super::Heartbeat;
 use crate::request::record::Tracker;
 
 /// A buffered reply is one item. Only the first item can be an error: a later failure is an event.
@@ -34,24 +34,12 @@ pub(super) struct ReplySender(Arc<Mutex<Shared>>);
 struct Shared {
     bytes: Option<Bytes>,
     has_pinged: bool,
-    pause_if: Option<PauseRule>,
-    paused: Option<Box<PausedRun>>,
 }
-
-type PauseRule = Box<dyn Fn(&[PendingCall]) -> bool + Send>;
 
 impl ReplySender {
     /// After a ping the HTTP status has been sent, though another model may still be asked.
     pub fn has_pinged(&self) -> bool {
         self.0.lock().has_pinged
-    }
-
-    pub fn should_pause(&self, calls: &[PendingCall]) -> bool {
-        (self.0.lock().pause_if.as_ref()).is_some_and(|applies| applies(calls))
-    }
-
-    pub fn set_paused(&self, paused: PausedRun) {
-        self.0.lock().paused = Some(Box::new(paused));
     }
 
     /// Waits until the reply has taken the bytes.
@@ -87,16 +75,6 @@ impl Reply {
             ping,
             heartbeat: Heartbeat::default(),
         }
-    }
-
-    /// Ends the answer before a round of server-side calls that `applies` accepts. None of them runs.
-    pub fn pause_if(&mut self, applies: impl Fn(&[PendingCall]) -> bool + Send + 'static) {
-        self.sender.0.lock().pause_if = Some(Box::new(applies));
-    }
-
-    /// Where the request paused, if it has.
-    pub fn take_paused(&mut self) -> Option<PausedRun> {
-        self.sender.0.lock().paused.take().map(|paused| *paused)
     }
 }
 

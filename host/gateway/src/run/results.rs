@@ -3,23 +3,54 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use sandgate_chat::{Media, Message, Origin, random_id};
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::executor::{CallOutcome, PendingCall};
-use crate::result_text::describe;
+use crate::result_text::{describe, tool_text};
 
-/// A tool message cannot hold media, so they follow in one user message.
-pub(super) fn to_messages(calls: &[PendingCall], outcomes: Vec<CallOutcome>) -> Vec<Message> {
-    let (mut messages, mut attachments, mut added) = (Vec::new(), Vec::new(), Vec::new());
-    for (call, outcome) in calls.iter().zip(outcomes) {
+#[derive(Serialize, Deserialize)]
+pub(super) struct CallResult {
+    message: Message,
+    attachments: Vec<Value>,
+    /// From a worker that answered in the tool's place.
+    added: Vec<Message>,
+}
+
+impl CallResult {
+    pub fn new(call: &PendingCall, outcome: CallOutcome) -> Self {
+        let mut attachments = Vec::new();
         let content = describe(&outcome.result, |kind, media| {
             let id = format!("{kind}_{}", random_id(8));
             attachments.push(json!({"type": "text", "text": format!("Attachment {id}, from the tool {}:", call.name)}));
             attachments.push(content_part(kind, media));
             format!("[{kind} attached as {id}]")
         });
-        messages.push(Message::tool_result(&call.id, &content));
-        added.extend(outcome.details.messages);
+        let mut message = Message::tool_result(&call.id, &content);
+        message.is_echo = outcome.details.is_echo;
+        Self {
+            message,
+            attachments,
+            added: outcome.details.messages,
+        }
+    }
+
+    pub fn error(call: &PendingCall, error: &str) -> Self {
+        Self {
+            message: Message::tool_result(&call.id, &tool_text(&Err(error.to_owned()))),
+            attachments: Vec::new(),
+            added: Vec::new(),
+        }
+    }
+}
+
+/// A tool message cannot hold media, so they follow in one user message.
+pub(super) fn to_messages(results: impl Iterator<Item = CallResult>) -> Vec<Message> {
+    let (mut messages, mut attachments, mut added) = (Vec::new(), Vec::new(), Vec::new());
+    for result in results {
+        messages.push(result.message);
+        attachments.extend(result.attachments);
+        added.extend(result.added);
     }
     if !attachments.is_empty() {
         messages.push(Message::from_value(

@@ -4,12 +4,13 @@ use futures_util::future::BoxFuture;
 use sandgate_chat::api::responses::Round;
 use sandgate_chat::{ApiError, Message};
 
+use super::Run;
 use super::output::Output;
 
-/// Gets the rounds of server-side tools. If it fails the request fails, so that a caller never
-/// gets the id of an answer that was not stored.
+/// Gets the rounds of server-side tools, and whether the conversation is known to be unmarked.
+/// If it fails the request fails, so that a caller never gets the id of an answer that was not stored.
 pub type AnswerSaver =
-    Box<dyn FnOnce(Vec<Round>) -> BoxFuture<'static, Result<(), ApiError>> + Send>;
+    Box<dyn FnOnce(Vec<Round>, bool) -> BoxFuture<'static, Result<(), ApiError>> + Send>;
 
 pub(super) struct PendingSave {
     saver: AnswerSaver,
@@ -30,9 +31,9 @@ impl Output {
     }
 
     /// Call it once the answer is finished, and before its last bytes go out.
-    pub async fn save(&mut self) -> Result<(), ApiError> {
+    pub async fn save(&mut self, run: &Run) -> Result<(), ApiError> {
         match self.pending_save.take() {
-            Some(PendingSave { saver, rounds }) => saver(rounds).await,
+            Some(PendingSave { saver, rounds }) => saver(rounds, run.controls_flow() && !run.is_marked()).await,
             None => Ok(()),
         }
     }

@@ -29,6 +29,13 @@ pub(super) struct WorkerAction {
     pub json: String,
 }
 
+impl ToolSelection {
+    /// Whether the request gets the gateway's own tools, no more and no fewer.
+    pub fn is_usual(&self) -> bool {
+        self.builtin_tools.is_none() && !self.search_only && self.actions.is_empty()
+    }
+}
+
 impl Run {
     pub(super) async fn toolset(
         &self,
@@ -64,7 +71,8 @@ impl Run {
             let source = self.gateway.web_search().filter(|_| !changes.cleared)?;
             let listed = source.state(&self.scope).await.listed;
             let sources = std::slice::from_ref(source);
-            return Some(Arc::new(Toolset::new(sources, &[listed], &[], None)));
+            let labelling = &self.gateway.tools.labelling;
+            return Some(Arc::new(Toolset::new(sources, &[listed], &[], None, labelling)));
         }
         match self.has_caller_tools {
             true => None,

@@ -5,7 +5,7 @@ use sandgate_chat::json::{self, Object};
 use serde::Deserialize;
 
 /// The fields of a message that hold such blocks.
-const LISTS: [&str; 2] = ["thinking_blocks", "reasoning_details"];
+pub(super) const LISTS: [&str; 2] = ["thinking_blocks", "reasoning_details"];
 const TEXTS: [&str; 4] = ["thinking", "text", "summary", "content"];
 /// Signatures and ciphertext, which only the provider can read.
 const OPAQUE: [&str; 3] = ["signature", "data", "encrypted_content"];
@@ -33,9 +33,7 @@ impl SignedBlocks {
             for mut block in items.iter().flatten().flat_map(Object::parse) {
                 let known = [&TEXTS[..], &OPAQUE, &LABELS];
                 block.retain(|name, _| known.iter().any(|names| names.contains(&name)));
-                let is_set = |name: &&str| block.get(name).is_some_and(|it| it != "\"\"");
-                ends |= OPAQUE.iter().any(is_set)
-                    || block.get("type").is_some_and(|it| it == "\"reasoning\"");
+                ends |= ends_reasoning(&block);
                 self.0.push((list, block));
             }
         }
@@ -60,16 +58,28 @@ impl SignedBlocks {
     }
 }
 
-/// What follows the block's texts in `passed`. None if one of them is not there.
-fn after_texts<'a>(mut passed: &'a str, block: &Object) -> Option<&'a str> {
+pub(super) fn ends_reasoning(block: &Object) -> bool {
+    let is_set = |name: &&str| block.get(name).is_some_and(|it| it != "\"\"");
+    OPAQUE.iter().any(is_set) || block.get("type").is_some_and(|it| it == "\"reasoning\"")
+}
+
+/// None if one of them is in an unknown form.
+pub(super) fn texts(block: &Object) -> Option<Vec<String>> {
+    let mut texts = Vec::new();
     for raw in TEXTS.into_iter().filter_map(|name| block.get(name)) {
-        if let Some(text) = json::decode_text(raw) {
-            passed = passed.split_once(&text)?.1;
-            continue;
-        }
-        for part in json::read::<Vec<TextPart>>(raw).ok()? {
-            passed = passed.split_once(&part.text)?.1;
+        match json::decode_text(raw) {
+            Some(text) => texts.push(text),
+            None => {
+                let parts = json::read::<Vec<TextPart>>(raw).ok()?;
+                texts.extend(parts.into_iter().map(|part| part.text));
+            }
         }
     }
-    Some(passed)
+    Some(texts)
+}
+
+/// What follows the block's texts in `passed`. None if one of them is not there.
+fn after_texts<'a>(passed: &'a str, block: &Object) -> Option<&'a str> {
+    let after = |rest: &'a str, text: &String| Some(rest.split_once(text)?.1);
+    texts(block)?.iter().try_fold(passed, after)
 }

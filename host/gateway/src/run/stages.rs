@@ -17,6 +17,14 @@ pub(super) enum InputVerdict {
     AskModel,
 }
 
+pub(super) enum ArgumentVerdict {
+    Proceed,
+    /// Why a person is to decide.
+    Ask(String),
+    /// The error for the model.
+    Block(String),
+}
+
 impl Run {
     fn stages(&self) -> impl Iterator<Item = &BoundPlugin> {
         let is_on = |stage: &&BoundPlugin| {
@@ -84,6 +92,9 @@ impl Run {
                 Verdict::Proceed => StepStatus::Changed,
                 _ => StepStatus::Stopped,
             });
+            if conversation.unscreened && stage.retrieves_outside {
+                self.mark(|| format!("text that the stage `{}` retrieved", stage.name).into());
+            }
             self.screen_retrieved(conversation).await?;
             match verdict {
                 Verdict::Proceed => {}
@@ -143,12 +154,12 @@ impl Run {
         conversation.set_passages(index, texts).map_err(unreadable)
     }
 
-    /// Returns the error for the model, if a stage blocks the call.
     pub(super) async fn screen_arguments(
         &self,
         call: &mut ToolCall,
         for_the_client: bool,
-    ) -> Result<Option<String>, ApiError> {
+    ) -> Result<ArgumentVerdict, ApiError> {
+        let mut verdict = ArgumentVerdict::Proceed;
         for stage in self.stages_with(Hook::OnToolArguments) {
             if for_the_client && !self.reads_the_answer(stage) {
                 continue;
@@ -156,7 +167,10 @@ impl Run {
             let mut step =
                 self.tracker
                     .step(StepKind::Stage, &stage.name, Some("on-tool-arguments"));
-            let invocation = stage.binding.on_tool_arguments(&self.scope, call).await;
+            let mut invocation = stage.binding.on_tool_arguments(&self.scope, call).await;
+            if let Some(reason) = invocation.report.asks_approval.take() {
+                verdict = ArgumentVerdict::Ask(asked_by("stage", stage, &reason));
+            }
             match stage_result(stage, &mut step, invocation)? {
                 None => {}
                 Some(CallVerdict::Proceed) => step.end(StepStatus::Success),
@@ -166,11 +180,11 @@ impl Run {
                 }
                 Some(CallVerdict::Block(reason)) => {
                     step.end(StepStatus::Stopped);
-                    return Ok(Some(reason));
+                    return Ok(ArgumentVerdict::Block(reason));
                 }
             }
         }
-        Ok(None)
+        Ok(verdict)
     }
 
     pub(super) async fn screen_result(
@@ -223,6 +237,15 @@ pub(super) fn stage_result<T>(
             "stage_failed",
             format!("The stage `{}` failed: {cause}", stage.name),
         )),
+    }
+}
+
+/// A plugin's reason may repeat the model's words, so it is shown as code.
+pub(super) fn asked_by(role: &str, plugin: &BoundPlugin, reason: &str) -> String {
+    let reason = reason.replace('`', "'").replace(char::is_control, " ");
+    match reason.trim() {
+        "" => format!("The {role} `{}` asks for approval.", plugin.name),
+        reason => format!("The {role} `{}` asks for approval: `{reason:.512}`.", plugin.name),
     }
 }
 

@@ -3,24 +3,31 @@
 //! A round only appends to the one before, on which signed thinking and prefix caches depend.
 
 use std::mem::take;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use sandgate_chat::json::{self, Object};
 use sandgate_chat::{ApiError, Conversation, Ending, Message, Turn, finish};
+use sandgate_store::{Approval, ApprovalStatus};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::executor::PendingCall;
+use super::approvals::{DENIED, Hold};
+use super::executor::{Attempt, CallState, PendingCall};
+use super::flow::Marked;
 use super::output::Output;
+use super::results::{self, CallResult};
 use super::selection::ToolSelection;
 use super::stages::InputVerdict;
-use super::{Run, results};
+use super::Run;
 use crate::tools::{OfferedTool, Toolset};
 
 /// All that the loop carries from one step to the next.
 #[derive(Serialize, Deserialize)]
 pub(super) struct LoopState {
     pub conversation: Conversation,
+    /// The caller's messages, if plugins may have changed those in `conversation`.
+    sent: Option<Vec<Message>>,
     pub selection: ToolSelection,
     /// The caller's own tools, if the gateway's search is offered beside them.
     #[serde(with = "json::stored::optional")]
@@ -46,9 +53,36 @@ pub(super) struct PendingRound {
     calls: Vec<PendingCall>,
 }
 
+impl PendingRound {
+    /// Each with its tool's name.
+    pub fn held(&self) -> Vec<(&str, &Hold)> {
+        let held = self.calls.iter().filter_map(|call| match &call.state {
+            CallState::Held(hold) => Some((&*call.name, &**hold)),
+            _ => None,
+        });
+        held.collect()
+    }
+
+    /// A held call runs only if one of these approves it.
+    pub fn apply(&mut self, approvals: &[Approval]) {
+        for call in &mut self.calls {
+            let is_approved = |hold: &Hold| {
+                let mut approved = (approvals.iter()).filter(|it| it.status == ApprovalStatus::Approved);
+                approved.any(|it| it.id == hold.approval_id)
+            };
+            call.state = match take(&mut call.state) {
+                CallState::Held(hold) if is_approved(&hold) => CallState::Approved(hold),
+                CallState::Held(_) => CallState::Done(CallResult::error(call, DENIED)),
+                other => other,
+            };
+        }
+    }
+}
+
 impl LoopState {
     pub fn new(
         conversation: Conversation,
+        sent: Option<Vec<Message>>,
         selection: ToolSelection,
         toolset: Option<&Toolset>,
         direct: bool,
@@ -65,6 +99,7 @@ impl LoopState {
         Ok(Self {
             own_tools: conversation.caller_tools.clone().filter(|_| is_served),
             conversation,
+            sent,
             selection,
             round: 0,
             direct,
@@ -74,23 +109,31 @@ impl LoopState {
 }
 
 impl Run {
+    /// `resumed` is a round that was paused, and whose held calls are decided.
     pub(super) async fn tool_loop(
         &self,
         mut state: LoopState,
+        mut resumed: Option<PendingRound>,
         toolset: Option<&Toolset>,
         output: &mut Output,
     ) -> Result<Ending, ApiError> {
         loop {
-            let pending = match self.step(&mut state, toolset, output).await? {
-                Next::Continue => continue,
-                Next::Await(pending) => pending,
-                Next::Done(ending) => return Ok(ending),
+            let pending = match resumed.take() {
+                Some(pending) => {
+                    output.set_marked(self.marked(&state.conversation, state.sent.as_deref(), toolset));
+                    pending
+                }
+                None => match self.step(&mut state, toolset, output).await? {
+                    Next::Continue => continue,
+                    Next::Await(pending) => pending,
+                    Next::Done(ending) => return Ok(ending),
+                },
             };
             output.flush().await;
-            if output.sender.should_pause(&pending.calls) {
-                return Box::pin(self.pause(state, pending, output)).await;
+            let run = Box::pin(self.run_pending(&mut state, pending, toolset, output));
+            if let Some(ending) = run.await? {
+                return Ok(ending);
             }
-            Box::pin(self.run_pending(&mut state, pending, toolset, output)).await?;
         }
     }
 
@@ -122,6 +165,7 @@ impl Run {
                 InputVerdict::AskModel => state.direct = true,
             }
         }
+        output.set_marked(self.marked(conversation, state.sent.as_deref(), toolset));
         let direct = state.direct;
         if direct {
             (conversation.caller_tools, conversation.offered_tools) = (None, None);
@@ -132,6 +176,7 @@ impl Run {
         let screens_calls = self.screens_calls(toolset);
         let round = self.round(conversation, relay_calls && !screens_calls, direct, output);
         let mut turn = round.await?;
+        output.end_round();
 
         let Some(tools) = served.filter(|_| !tools_off && !was_cut_short(&turn)) else {
             let is_own = |name: &str| served.is_some_and(|tools| tools.find(name).is_none());
@@ -165,29 +210,62 @@ impl Run {
             },
             id: take(&mut call.id),
             name: take(&mut call.name),
+            state: CallState::New,
         });
         let calls = calls.collect();
         Ok(Next::Await(PendingRound { message, calls }))
     }
 
-    /// Runs the calls, and appends them and their results to the conversation.
-    pub(super) async fn run_pending(
+    /// Runs the calls, and appends them and their results to the conversation. Gives the request's
+    /// ending instead if some are held, and it is for a later request to go on.
+    async fn run_pending(
         &self,
         state: &mut LoopState,
-        PendingRound { message, calls }: PendingRound,
+        mut round: PendingRound,
         toolset: Option<&Toolset>,
         output: &mut Output,
-    ) -> Result<(), ApiError> {
-        let (conversation, no_tools) = (&mut state.conversation, Toolset::default());
-        let is_allowed = |tool: &OfferedTool| is_visible(conversation, &tool.name);
-        let executor = self.executor(toolset.unwrap_or(&no_tools), &is_allowed);
-        let results = results::to_messages(&calls, executor.run_round(&calls).await?);
-        output.note_round(&message, &results);
-        conversation.messages.push(message);
+    ) -> Result<Option<Ending>, ApiError> {
+        // Calls are judged by what the model had read when it made them.
+        let marked = output.marked().cloned();
+        while self.try_calls(state, &mut round, toolset, marked.as_ref()).await? {
+            if let Some(ending) = Box::pin(self.pause(state, &mut round, output)).await? {
+                return Ok(Some(ending));
+            }
+        }
+        let done = round.calls.into_iter().filter_map(|call| match call.state {
+            CallState::Done(result) => Some(result),
+            _ => None,
+        });
+        let (results, conversation) = (results::to_messages(done), &mut state.conversation);
+        output.note_round(&round.message, &results);
+        conversation.messages.push(round.message);
         conversation.messages.extend(results);
         stop_forcing(&mut conversation.parameters);
         state.round += 1;
-        Ok(())
+        Ok(None)
+    }
+
+    /// Runs the calls that have no result yet, and returns whether any is held.
+    async fn try_calls(
+        &self,
+        state: &LoopState,
+        round: &mut PendingRound,
+        toolset: Option<&Toolset>,
+        marked: Option<&Arc<Marked>>,
+    ) -> Result<bool, ApiError> {
+        let no_tools = Toolset::default();
+        let is_allowed = |tool: &OfferedTool| is_visible(&state.conversation, &tool.name);
+        let executor = self.executor(toolset.unwrap_or(&no_tools), &is_allowed, marked);
+        let mut is_any_held = false;
+        for (place, attempt) in executor.run_round(&round.calls).await? {
+            let call = &mut round.calls[place];
+            is_any_held |= matches!(attempt, Attempt::Held(_));
+            call.state = match attempt {
+                Attempt::Done(outcome) => CallState::Done(CallResult::new(call, outcome)),
+                Attempt::Held(hold) => CallState::Held(hold),
+            };
+        }
+        Ok(is_any_held)
     }
 
     /// Ends the request. The turn's calls are those that the client is to run.

@@ -7,9 +7,9 @@ use sandgate_chat::{ToolResult, random_id};
 use sandgate_sandbox::{CallContext, Report, Scope, Services};
 
 use super::CONVERSATION_TOKEN_LENGTH;
-use super::executor::ToolExecutor;
+use super::executor::{Attempt, ToolExecutor};
 use crate::request::record::Tracker;
-use crate::tools::{OfferedTool, ToolSource, Toolset};
+use crate::tools::{Labelling, OfferedTool, ToolSource, Toolset};
 
 pub struct Trial {
     /// What a model would get.
@@ -69,6 +69,7 @@ impl Trial {
         };
         let tools = Toolset::of_one(OfferedTool {
             name: name.unwrap_or(id).into(),
+            label: Labelling::default().of_tool(source, tool, id),
             tool: tool.clone(),
             source: source.clone(),
         });
@@ -77,10 +78,14 @@ impl Trial {
             is_allowed: &|_| true,
             scope,
             run: None,
+            marked: None,
             tracker,
         };
-        let outcome = executor.run_alone(&tools.server_tools[0], arguments).await;
-        let outcome = outcome.map_err(|error| error.message)?;
+        let outcome = executor.run_alone(&tools.server_tools[0], arguments, None);
+        let outcome = match outcome.await.map_err(|error| error.message)? {
+            Attempt::Done(outcome) => outcome,
+            Attempt::Held(hold) => return Err(hold.reason),
+        };
         Ok(Self {
             result: outcome.result,
             fault_detail: outcome.details.fault,

@@ -5,8 +5,9 @@ use sandgate_chat::{ApiError, Conversation, Message};
 use sandgate_sandbox::Outcome;
 
 use super::Run;
-use super::actions::{self, ToolChanges};
+use super::actions::{self, ToolAction, ToolChanges};
 use super::selection::{ToolSelection, WorkerAction};
+use super::stages::asked_by;
 use crate::config::BoundPlugin;
 use crate::request::record::{OpenStep, StepKind, StepStatus};
 
@@ -16,6 +17,8 @@ const TOOL_CALLED: &str = "tool.called";
 pub(super) enum WorkerVerdict {
     Run,
     Blocked,
+    /// Why a person is to decide, and the place of the next worker.
+    Ask(String, usize),
     /// The result, and messages to follow it.
     Answered(String, Vec<Message>),
 }
@@ -35,7 +38,8 @@ impl Run {
             let mut step =
                 self.tracker
                     .step(StepKind::Worker, &worker.name, Some(MESSAGE_RECEIVED));
-            let handled = match self.send_event(worker, MESSAGE_RECEIVED, data, &step).await {
+            let sent = self.send_event(worker, MESSAGE_RECEIVED, data, &step).await;
+            let handled = match sent.map(|(outcome, _)| outcome) {
                 Ok(Outcome::Proceed) => Ok(StepStatus::Success),
                 Ok(Outcome::Act(json)) => {
                     let rewritten = self.rewrite(worker, &json, conversation, &mut changes);
@@ -67,8 +71,17 @@ impl Run {
     }
 
     /// `arguments` is checked JSON. It goes as the tool will get it, so that no number is rounded.
-    pub(super) async fn tool_called(&self, name: &str, arguments: &str) -> WorkerVerdict {
-        for (_, worker) in self.workers_for(TOOL_CALLED) {
+    /// A call that is approved goes on at the worker `resumed_at`.
+    pub(super) async fn tool_called(
+        &self,
+        name: &str,
+        arguments: &str,
+        resumed_at: Option<usize>,
+    ) -> WorkerVerdict {
+        for (place, worker) in self.workers_for(TOOL_CALLED) {
+            if Some(place) < resumed_at {
+                continue;
+            }
             let mut data = Object::default();
             data.set("toolName", name);
             data.set_raw("toolArguments", arguments.trim().to_owned());
@@ -76,21 +89,26 @@ impl Run {
                 .tracker
                 .step(StepKind::Worker, &worker.name, Some(TOOL_CALLED));
             let handled = match self.send_event(worker, TOOL_CALLED, data, &step).await {
-                Ok(Outcome::Proceed) => Ok(StepStatus::Success),
-                Ok(Outcome::Act(action)) => match actions::tool_answer(&action) {
-                    Ok((text, messages)) => {
+                Ok((Outcome::Proceed, asked)) => Ok(asked),
+                Ok((Outcome::Act(action), _)) => match actions::tool_action(&action) {
+                    Ok(ToolAction::Ask(reason)) => Ok(Some(reason)),
+                    Ok(ToolAction::Answer(text, messages)) => {
                         step.end(StepStatus::Changed);
                         return WorkerVerdict::Answered(text, messages);
                     }
                     Err(cause) => Err(cause),
                 },
-                Ok(Outcome::Stop(_)) => {
+                Ok((Outcome::Stop(_), _)) => {
                     step.end(StepStatus::Stopped);
                     return WorkerVerdict::Blocked;
                 }
                 Err(cause) => Err(cause),
             };
-            if !end_step(worker, &mut step, handled) {
+            if let (Ok(Some(reason)), None) = (&handled, resumed_at) {
+                step.end(StepStatus::Success);
+                return WorkerVerdict::Ask(asked_by("worker", worker, reason), place + 1);
+            }
+            if !end_step(worker, &mut step, handled.map(|_| StepStatus::Success)) {
                 return WorkerVerdict::Blocked;
             }
         }
@@ -106,13 +124,14 @@ impl Run {
         workers.filter(move |(_, worker)| worker.binding.plugin().wants_event(event))
     }
 
-    async fn send_event(
+    /// Also gives the reason of a worker that asks for approval.
+    pub(super) async fn send_event(
         &self,
         worker: &BoundPlugin,
         name: &str,
         mut data: Object,
         step: &OpenStep,
-    ) -> Result<Outcome, String> {
+    ) -> Result<(Outcome, Option<String>), String> {
         let context = self.scope.context();
         data.set("origin", context.call_source);
         data.set("externalUserId", &context.external_user_id);
@@ -125,10 +144,11 @@ impl Run {
         envelope.set_raw("event", event.to_bytes());
 
         let envelope = envelope.to_bytes();
-        let invocation = worker
+        let mut invocation = worker
             .binding
             .handle_event(&self.scope, name, &String::from_utf8_lossy(&envelope))
             .await;
+        let asked = invocation.report.asks_approval.take();
         step.add_report(invocation.report);
         let outcome = invocation
             .result
@@ -136,7 +156,7 @@ impl Run {
         if let Outcome::Stop(reason) = &outcome {
             tracing::info!(worker = ?worker.name, event = name, reason = ?format!("{reason:.500}"), "a worker stopped an event");
         }
-        Ok(outcome)
+        Ok((outcome, asked))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Which tools a gateway offers: their sources, listings, names and schemas.
 
 mod drafts;
+mod label;
 mod listed;
 mod name_table;
 mod names;
@@ -9,6 +10,8 @@ mod source;
 mod stored_names;
 mod toolset;
 
+pub use label::{Basis, FlowMode, Label, ToolLabels};
+pub(crate) use label::{Labelling, ToolKind, with_labels};
 pub use listed::{Listed, ListedTool, check_schema};
 pub(crate) use name_table::ToolId;
 pub(crate) use names::is_portable;
@@ -33,6 +36,7 @@ pub struct Tools {
     sources: Vec<ToolSource>,
     client_tools: Vec<ClientTool>,
     names: StoredNames,
+    pub(crate) labelling: Arc<Labelling>,
     cache: ToolsetCache,
 }
 
@@ -55,6 +59,7 @@ impl Tools {
         mut sources: Vec<ToolSource>,
         client_tools: Vec<ClientTool>,
         names: StoredNames,
+        labelling: Arc<Labelling>,
     ) -> Self {
         let mut alike = HashMap::<_, usize>::new();
         for source in &mut sources {
@@ -84,6 +89,7 @@ impl Tools {
             sources,
             client_tools,
             names,
+            labelling,
             cache,
         }
     }
@@ -107,7 +113,7 @@ impl Tools {
 
     fn build(&self, listings: &[Arc<Listed>]) -> Toolset {
         let table = self.names.table();
-        Toolset::new(&self.sources, listings, &self.client_tools, Some(&*table))
+        Toolset::new(&self.sources, listings, &self.client_tools, Some(&*table), &self.labelling)
     }
 
     pub(crate) async fn toolset_of(&self, listings: &[Arc<Listed>]) -> Toolset {
@@ -126,7 +132,7 @@ impl Tools {
     ) -> Toolset {
         let Some(is_chosen) = own else {
             let listings = listings_of(&sources, scope).await;
-            return Toolset::new(&sources, &listings, &client_tools, None);
+            return Toolset::new(&sources, &listings, &client_tools, None, &self.labelling);
         };
         let (mut listings, own_listings) = join(
             listings_of(&sources, scope),
@@ -146,6 +152,7 @@ impl Tools {
             &listings,
             &client_tools,
             Some(&*self.names.table()),
+            &self.labelling,
         )
     }
 

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use sandgate_sandbox::{Binding, Scope};
 use tokio::sync::watch;
 
-use super::Listed;
+use super::{Listed, ToolKind, ToolLabels};
 
 const RETRY_AFTER: Duration = Duration::from_secs(30);
 /// How long requests wait for a new listing when they could use the old one.
@@ -82,6 +82,9 @@ pub struct ToolSource {
     pub(super) identity: Option<u64>,
     /// What a model is told first when a call times out or crashes.
     pub(crate) failure: Option<&'static str>,
+    pub(crate) kind: ToolKind,
+    /// What the operator says of all its tools.
+    pub(crate) labels: Arc<ToolLabels>,
     binding: Arc<Binding>,
     slot: Arc<ListingSlot>,
     listings: Listings,
@@ -95,6 +98,8 @@ impl ToolSource {
             description: label.into(),
             identity: None,
             failure: None,
+            kind: ToolKind::default(),
+            labels: Arc::default(),
             slot: listings.slot(binding.id()),
             binding,
             listings: listings.clone(),

@@ -8,7 +8,7 @@ use sandgate_chat::json;
 use serde_json::Value;
 
 use super::name_table::{NameTable, all_tools};
-use super::{Listed, ListedTool, ToolSource, names};
+use super::{Label, Labelling, Listed, ListedTool, ToolSource, names};
 
 /// A tool that the model is offered and the client runs.
 #[derive(Clone)]
@@ -37,6 +37,7 @@ pub struct OfferedTool {
     pub name: Arc<str>,
     pub tool: Arc<ListedTool>,
     pub source: ToolSource,
+    pub label: Label,
 }
 
 #[derive(Default)]
@@ -46,6 +47,8 @@ pub struct Toolset {
     pub server_tools: Vec<OfferedTool>,
     /// Whether calls are Sandgate's to answer, even if no source could be listed.
     pub has_sources: bool,
+    /// Whether a tool brings outside text, or a source that lists nothing now may have had one.
+    pub(crate) has_outside_tool: bool,
     places: HashMap<Arc<str>, usize>,
     client_names: HashSet<String>,
 }
@@ -65,6 +68,7 @@ impl Toolset {
         listings: &[Arc<Listed>],
         client_tools: &[ClientTool],
         table: Option<&NameTable>,
+        labelling: &Labelling,
     ) -> Self {
         let mut client_names = HashSet::new();
         let client_tools: Vec<_> = client_tools
@@ -97,8 +101,10 @@ impl Toolset {
                 }
                 (None, _) => names::alternatives(source.label(), own).find(is_free),
             };
+            let name = name.unwrap_or_default();
             server_tools.push(OfferedTool {
-                name: name.unwrap_or_default().into(),
+                label: labelling.of_tool(source, tool, &name),
+                name: name.into(),
                 tool: tool.clone(),
                 source: source.clone(),
             });
@@ -108,7 +114,10 @@ impl Toolset {
             .iter()
             .map(OfferedTool::to_json)
             .chain(client_tools.iter().map(|tool| tool.json.clone()));
+        let mut unlisted = (sources.iter().zip(listings)).filter(|(_, it)| it.tools.is_empty());
         Self {
+            has_outside_tool: server_tools.iter().any(|tool| !tool.label.trusted.0)
+                || unlisted.any(|(source, _)| labelling.may_bring_outside(source)),
             json: (!taken.is_empty()).then(|| json::join_array(definitions)),
             places: server_tools
                 .iter()

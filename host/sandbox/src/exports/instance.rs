@@ -113,6 +113,7 @@ impl Instance {
             peak_memory: self.state().memory_used,
             denied: call.take_denied(),
             replayed: false,
+            asks_approval: self.state().held.asks_approval.take(),
         };
         self.state().held = HeldForCall::default();
         call.traffic.reset();

@@ -35,6 +35,7 @@ pub(crate) struct HeldForCall {
     pub model_calls: usize,
     pub service_calls: usize,
     pub stored_bytes: usize,
+    pub asks_approval: Option<String>,
 }
 
 impl GuestState {

@@ -38,7 +38,7 @@ pub(crate) use error::ImportError;
 pub(crate) use generated::AnyPlugin;
 pub(crate) use generated::exports::sandgate::plugin::{stage, tool, worker};
 pub(crate) use generated::sandgate::plugin::{
-    cache, chat, collections, host, models, scratch, storage, types,
+    approval, cache, chat, collections, host, models, scratch, storage, types,
 };
 
 /// Why the host did not do what a plugin asked. The plugin reads the sentence.

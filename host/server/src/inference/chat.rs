@@ -12,7 +12,7 @@ use sandgate_chat::api::{Api, ChatCompletions, Dropped, Translated};
 use sandgate_chat::{ApiError, ChatRequest};
 use sandgate_control::admission::Recording;
 use sandgate_control::app::App;
-use sandgate_gateway::Gateway;
+use sandgate_gateway::{Gateway, Reply};
 
 use super::received::Received;
 use super::{messages, responses};
@@ -45,8 +45,16 @@ async fn serve(app: &App, request: Request, api: Api, call_source: &'static str)
         Ok(received) => received,
         Err(refusal) => return reply::refusal(api, &refusal),
     };
-    let (tracker, mut warning) = (&received.tracker, None);
+    let mut warning = None;
     let answered = answer(app, &received, api, betas.flatten(), &mut warning).await;
+    let mut response = finish(&received, api, answered);
+    reply::warn(&mut response, warning);
+    response
+}
+
+/// Records a failure, and names the request's record.
+pub(super) fn finish(received: &Received, api: Api, answered: Result<Response, ApiError>) -> Response {
+    let tracker = &received.tracker;
     let mut response = answered.unwrap_or_else(|error| {
         tracker.fail(&error);
         let mut response = reply::error_in(api, &error);
@@ -57,7 +65,6 @@ async fn serve(app: &App, request: Request, api: Api, call_source: &'static str)
         }
         response
     });
-    reply::warn(&mut response, warning);
     reply::name_record(&mut response, tracker.record_id());
     response
 }
@@ -80,7 +87,11 @@ async fn answer(
     *warning = dropped.warning();
     let streamed = request.stream;
     let (request, encoder) = (translated.request, translated.encoder);
-    let mut pieces = gateway.answer(request, encoder, keeper, received.tracker.clone());
+    let pieces = gateway.answer(request, encoder, keeper, received.tracker.clone());
+    respond(pieces, streamed).await
+}
+
+pub(super) async fn respond(mut pieces: Reply, streamed: bool) -> Result<Response, ApiError> {
     // The status waits for the first bytes, so that an early failure gets its own status.
     let first = pieces.next().await.transpose()?.unwrap_or_default();
     if !streamed {

@@ -1,5 +1,6 @@
 //! The routes that callers use: the three chat APIs, embeddings, models and published files.
 
+pub mod approvals;
 pub mod chat;
 pub mod embeddings;
 pub mod files;

@@ -97,13 +97,14 @@ pub async fn open(
     let mut request = responses::Request::parse(received.body.clone())?;
     let gateway = received.gateway(&request.model)?;
     resolve_references(app, admission, &mut request).await?;
-    let mut earlier = Vec::new();
+    let (mut earlier, mut continues_unmarked) = (Vec::new(), false);
     if let Some(id) = &request.previous_response_id {
         let found = find(app, admission, id, true).await?;
         let found = found.ok_or_else(|| ApiError {
             param: Some("previous_response_id".to_owned()),
             ..ApiError::new(400, "previous_response_not_found", missing(id))
         })?;
+        continues_unmarked = found.unmarked && request.has_only_user_input();
         earlier = responses::inherited_items(&found.input.into(), &found.response.into());
     }
     let inherited = earlier.len();
@@ -121,6 +122,7 @@ pub async fn open(
         .unzip();
     let unkept = request.store && !is_on;
     let mut translated = request.translate(gateway.target(), &unique, inherited, keep)?;
+    translated.request.continues_unmarked = continues_unmarked;
     if unkept {
         translated.dropped.add("store");
     }
@@ -190,11 +192,12 @@ fn storing(
         input: Vec::new(),
     };
     let (sender, finished) = oneshot::channel();
-    let saver: AnswerSaver = Box::new(move |rounds| {
+    let saver: AnswerSaver = Box::new(move |rounds, unmarked| {
         Box::pin(async move {
             for round in rounds {
                 input.extend(round.items(upstream)?);
             }
+            stored.unmarked = unmarked;
             stored.input = json::join_array(input).into();
             stored.response = finished.await.map_err(unavailable)?;
             store.add(stored).await.map_err(unavailable)

@@ -9,6 +9,7 @@ use sandgate_chat::json::{self, Object};
 use sandgate_chat::{ApiError, Claims, ToolResult};
 use sandgate_control::admission::Recording;
 use sandgate_gateway::request::record::Tracker;
+use sandgate_gateway::{DirectOutcome, describe_call};
 use serde_json::{Value, json};
 use uuid::Uuid;
 
@@ -230,7 +231,11 @@ impl Exchange {
         };
         let arguments = self.request.params.get("arguments");
         let arguments = String::from_utf8_lossy(arguments.map_or(&b"{}"[..], |raw| &raw[..]));
-        Ok(offered.call(tool, &arguments).await.unwrap_or_else(stopped))
+        Ok(match offered.call(tool, &arguments).await {
+            Ok(DirectOutcome::Done(result)) => result,
+            Ok(DirectOutcome::Held(approval)) => Err(describe_call(&approval)),
+            Err(error) => stopped(error),
+        })
     }
 
     /// Reads `_meta` in the form in which Sandgate itself sends it to MCP servers.

@@ -120,6 +120,7 @@ impl BlockWriter for MessageWriter {
         field("tools", end.tools.as_deref(), &mut data);
         close("},", &mut data);
         put!(data, end.activity);
+        field("approvals", end.approvals.as_deref(), &mut data);
         close("}", &mut data);
         if self.streamed {
             sse::write_event(Some("message_delta"), &data, out);

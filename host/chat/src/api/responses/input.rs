@@ -2,6 +2,7 @@
 
 use bytes::Bytes;
 
+use super::APPROVAL_PREFIX;
 use super::tools::flat_name;
 use crate::api::transcript::{Assistant, ContentPart, Transcript};
 use crate::api::{Api, Dropped, Target};
@@ -76,6 +77,9 @@ impl<'a> InputReader<'a, '_> {
     fn item(&mut self, raw: &'a [u8]) -> Result<(), Invalid> {
         let item = Node::read(raw)?;
         match &*item.word("type") {
+            // They are between the caller and Sandgate.
+            "mcp_approval_request" | "mcp_approval_response" => {}
+            _ if is_reference(&item) && item.word("id").starts_with(APPROVAL_PREFIX) => {}
             // Stored items were resolved earlier, so this one names a provider's reasoning.
             _ if is_reference(&item) && item.word("id").starts_with("rs_") => {
                 self.dropped.add("reasoning item_reference");

@@ -1,6 +1,7 @@
 //! OpenAI's Responses API, as callers speak it.
 
 mod additional;
+mod approvals;
 mod input;
 mod items;
 mod reply;
@@ -8,6 +9,7 @@ mod request;
 mod rounds;
 mod tools;
 
+pub use approvals::APPROVAL_PREFIX;
 pub use request::{Keep, Request};
 pub use rounds::{Round, inherited_items};
 

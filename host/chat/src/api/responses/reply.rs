@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::json;
 
+use super::approvals::request_items;
 use super::items::{ItemKind, OutputItem, unwrap_input, write_part};
 use super::tools::RenamedTools;
 use super::{Keep, response_id};
@@ -33,6 +34,8 @@ pub struct ResponseWriter {
     delta_start: Vec<u8>,
     /// Whether the open item's part has been announced.
     has_part: bool,
+    /// Whether held calls become items.
+    pub(super) approval_items: bool,
 }
 
 impl ResponseWriter {
@@ -193,6 +196,15 @@ impl BlockWriter for ResponseWriter {
     }
 
     fn finish(&mut self, end: &ReplyEnd, out: &mut Vec<u8>) -> Result<(), ApiError> {
+        let as_items = end.approvals.as_deref().filter(|_| self.approval_items);
+        for item in request_items(as_items) {
+            if self.streamed {
+                self.item_event("output_item.added", &item, out);
+                self.item_event("output_item.done", &item, out);
+            }
+            put!(self.output, item, ",");
+            self.index += 1;
+        }
         let cut = |reason| ("incomplete", json::encode(&json!({"reason": reason})));
         let (status, details) = match &*end.finish_reason {
             "length" => cut("max_output_tokens"),
@@ -206,6 +218,7 @@ impl BlockWriter for ResponseWriter {
         field("tools", end.tools.as_deref(), &mut fields);
         close("},", &mut fields);
         put!(fields, end.activity);
+        field("approvals", end.approvals.as_deref(), &mut fields);
         self.write_response(status, &fields, &mut response);
         if let Some(keep) = self.keep.take() {
             keep(response.clone());

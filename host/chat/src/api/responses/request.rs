@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::additional::join_tools;
 use super::reply::ResponseWriter;
 use super::tools::{read_choice, read_tools};
-use super::{input, split_items};
+use super::{approvals, input, split_items};
 use crate::api::blocks::BlockEncoder;
 use crate::api::transcript::keep_fields;
 use crate::api::{Api, Dropped, Target, Translated, set_token_limit};
@@ -106,6 +106,16 @@ impl Request {
             .collect()
     }
 
+    /// Whether its input has only what a user or an application wrote.
+    pub fn has_only_user_input(&self) -> bool {
+        self.input.iter().all(|item| {
+            Node::read(item).is_ok_and(|item| {
+                matches!(&*item.word("role"), "user" | "system" | "developer")
+                    || item.word("type") == "mcp_approval_response"
+            })
+        })
+    }
+
     /// `unique` goes into the ids. The first `earlier` items are not this request's own.
     pub fn translate(
         self,
@@ -116,6 +126,8 @@ impl Request {
     ) -> Result<Translated, ApiError> {
         let (mut fields, mut dropped) = (self.fields, Dropped::default());
         let native = target.upstream == Api::Responses;
+        let approval_items = approvals::wants_items(&mut fields)?;
+        let decisions = approvals::decisions(self.input.get(earlier..).unwrap_or_default())?;
         let mut echo = Vec::with_capacity(fields.size() + 512);
         for (name, default) in ECHOED {
             let value = fields.get(name).map_or(default.as_bytes(), |raw| raw);
@@ -170,7 +182,9 @@ impl Request {
 
         let mut request = ChatRequest::from_fields(fields, messages)?;
         (request.include_usage, request.hosted_search) = (true, searches);
-        let reply = ResponseWriter::new(request.stream, unique, echo, renamed, keep);
+        (request.decisions, request.approval_items) = (decisions, approval_items);
+        let mut reply = ResponseWriter::new(request.stream, unique, echo, renamed, keep);
+        reply.approval_items = approval_items;
         Ok(Translated {
             encoder: Box::new(BlockEncoder::new(reply, target.upstream)),
             request,

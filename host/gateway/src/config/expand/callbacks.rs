@@ -12,48 +12,52 @@ use super::rules::ensure;
 use super::{PlannedBinding, numbered, retrieval};
 use crate::config::shorthand::UrlOr;
 use crate::config::{Parameters, Problem};
-use crate::tools::check_schema;
+use crate::tools::{ToolLabels, check_schema, with_labels};
 
 const FUNCTIONS: &str = "protocol_functions";
 
 type Headers = Option<BTreeMap<String, String>>;
 
-/// A tool that an HTTP endpoint runs.
-#[derive(Clone, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct ProtocolFunction {
-    /// The tool's name: a JavaScript identifier of 3 to 64 characters.
-    name: String,
-    /// What the model is told about the tool.
-    description: Option<String>,
-    /// The URL that each call is posted to, or `aivax://query-collection?…` to search a collection.
-    callback_url: String,
-    /// The JSON Schema of its arguments. By default it takes none.
-    content_format: Option<Map<String, Value>>,
-    /// Headers to send with each call. The values are secrets.
-    headers: Headers,
-    /// A key that authenticates calls to it, in place of the organisation's hook key.
-    hook_key: Option<String>,
-    /// Whether calls to it carry a nonce and a signature. True by default.
-    send_nonce: Option<bool>,
+with_labels! {
+    /// A tool that an HTTP endpoint runs.
+    #[derive(Clone, Serialize, Deserialize, JsonSchema)]
+    #[serde(rename_all = "camelCase")]
+    pub struct ProtocolFunction {
+        /// The tool's name: a JavaScript identifier of 3 to 64 characters.
+        name: String,
+        /// What the model is told about the tool.
+        description: Option<String>,
+        /// The URL that each call is posted to, or `aivax://query-collection?…` to search a collection.
+        callback_url: String,
+        /// The JSON Schema of its arguments. By default it takes none.
+        content_format: Option<Map<String, Value>>,
+        /// Headers to send with each call. The values are secrets.
+        headers: Headers,
+        /// A key that authenticates calls to it, in place of the organisation's hook key.
+        hook_key: Option<String>,
+        /// Whether calls to it carry a nonce and a signature. True by default.
+        send_nonce: Option<bool>,
+    }
 }
 
-/// An endpoint that lists protocol functions.
-#[derive(Clone, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-#[schemars(extend("type" = ["string", "object"]))]
-pub struct FunctionSource {
-    /// The URL of the list.
-    url: String,
-    /// How many seconds the list is kept; 600 by default.
-    cache_duration: Option<u32>,
-    /// Headers to send to it, and to its functions on the same origin. The values are secrets.
-    headers: Headers,
-    /// A key that authenticates calls to it, in place of the organisation's hook key.
-    hook_key: Option<String>,
-    /// By default the organisation's nonce and signature go only to its own origin. With true they also
-    /// go to its functions elsewhere, and with false none are sent.
-    send_nonce: Option<bool>,
+with_labels! {
+    /// An endpoint that lists protocol functions.
+    #[derive(Clone, Serialize, Deserialize, JsonSchema)]
+    #[serde(rename_all = "camelCase")]
+    #[schemars(extend("type" = ["string", "object"]))]
+    pub struct FunctionSource {
+        /// The URL of the list.
+        url: String,
+        /// How many seconds the list is kept; 600 by default.
+        cache_duration: Option<u32>,
+        /// Headers to send to it, and to its functions on the same origin. The values are secrets.
+        headers: Headers,
+        /// A key that authenticates calls to it, in place of the organisation's hook key.
+        hook_key: Option<String>,
+        /// By default the organisation's nonce and signature go only to its own origin. With true they also
+        /// go to its functions elsewhere, and with false none are sent.
+        send_nonce: Option<bool>,
+    }
 }
 
 /// An endpoint that is told of every event.
@@ -101,11 +105,16 @@ pub fn protocol_function(
     function.planned(field, redirects)
 }
 
-pub fn remote_worker(parameters: &Parameters) -> Result<Option<PlannedBinding>, Problem> {
-    let Some(UrlOr(worker)) = &parameters.worker_url else {
+/// The endpoint that the parameter `field` names, if it is set.
+pub fn remote_worker(
+    field: &str,
+    endpoint: &Option<UrlOr<RemoteWorker>>,
+    parameters: &Parameters,
+) -> Result<Option<PlannedBinding>, Problem> {
+    let Some(UrlOr(worker)) = endpoint else {
         return Ok(None);
     };
-    check_url(&worker.url, "workerUrl")?;
+    check_url(&worker.url, field)?;
     let config = json!({
         "url": worker.url,
         "headers": worker.headers,
@@ -116,7 +125,7 @@ pub fn remote_worker(parameters: &Parameters) -> Result<Option<PlannedBinding>, 
     Ok(Some(PlannedBinding {
         fail_open: worker.fail_open,
         guards: true,
-        ..PlannedBinding::new("workerUrl", "remote_worker", without_nulls(config))
+        ..PlannedBinding::new(field, "remote_worker", without_nulls(config))
     }))
 }
 
@@ -133,25 +142,21 @@ impl ProtocolFunction {
             && self.name.chars().all(is_allowed);
         let rule = "must be a JavaScript identifier of 3 to 64 characters, such as get_order";
         ensure(is_identifier, "name", rule)?;
-        let schema = self.content_format.as_ref();
+        let (schema, mut config) = (self.content_format.as_ref(), json!(self));
         if let Some(search) = self.search() {
             let search = search.map_err(|why| Problem::new("callbackUrl", why))?;
-            return retrieval::function(search, &self.name, self.description.as_deref(), schema);
+            let description = self.description.as_deref();
+            let mut planned = retrieval::function(search, &self.name, description, schema)?;
+            for name in ToolLabels::FIELDS {
+                planned.config[name] = config[name].take();
+            }
+            return Ok(planned);
         }
         check_url(&self.callback_url, "callbackUrl")?;
         if let Some(schema) = schema {
             check_schema(schema).map_err(|why| Problem::new("contentFormat", why))?;
         }
-        let config = json!({
-            "name": self.name,
-            "description": self.description,
-            "callbackUrl": self.callback_url,
-            "contentFormat": self.content_format,
-            "headers": self.headers,
-            "hookKey": self.hook_key,
-            "sendNonce": self.send_nonce,
-            "treatRedirectAsSuccess": redirects,
-        });
+        config["treatRedirectAsSuccess"] = redirects.into();
         Ok(functions(String::new(), "function".to_owned(), config))
     }
 

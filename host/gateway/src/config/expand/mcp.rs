@@ -9,31 +9,34 @@ use serde_json::{Value, json};
 use super::rules::at_most;
 use super::{PlannedBinding, numbered};
 use crate::config::Problem;
+use crate::tools::with_labels;
 
 const PLUGIN: &str = "mcp";
 const MAX_SOURCES: usize = 100;
 
-/// An MCP server that speaks Streamable HTTP.
-#[derive(Clone, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct McpSource {
-    /// A label for logs and diagnoses, and the prefix for a tool whose name is taken. `mcp` by default.
-    pub name: Option<String>,
-    /// The server's Streamable HTTP endpoint.
-    pub url: String,
-    /// Headers to send with every request. A value may hold `{externalUserId}` or `{metadata.NAME}`.
-    pub headers: Option<BTreeMap<String, String>>,
-    /// How many seconds its list of tools is kept; 600 by default.
-    pub cache_duration: Option<u32>,
-    /// The tools to offer, by the server's names for them. All by default.
-    pub allowed_tools: Option<Vec<String>>,
-    /// The OAuth client with which to get tokens for the server.
-    pub oauth: Option<OAuthClient>,
-    /// A key that authenticates calls to it, in place of the organisation's hook key.
-    pub hook_key: Option<String>,
-    /// Whether calls to it carry a nonce and a signature. By default they do only if it has its own
-    /// `hookKey`.
-    pub send_nonce: Option<bool>,
+with_labels! {
+    /// An MCP server that speaks Streamable HTTP.
+    #[derive(Clone, Serialize, Deserialize, JsonSchema)]
+    #[serde(rename_all = "camelCase")]
+    pub struct McpSource {
+        /// A label for logs and diagnoses, and the prefix for a tool whose name is taken. `mcp` by default.
+        pub name: Option<String>,
+        /// The server's Streamable HTTP endpoint.
+        pub url: String,
+        /// Headers to send with every request. A value may hold `{externalUserId}` or `{metadata.NAME}`.
+        pub headers: Option<BTreeMap<String, String>>,
+        /// How many seconds its list of tools is kept; 600 by default.
+        pub cache_duration: Option<u32>,
+        /// The tools to offer, by the server's names for them. All by default.
+        pub allowed_tools: Option<Vec<String>>,
+        /// The OAuth client with which to get tokens for the server.
+        pub oauth: Option<OAuthClient>,
+        /// A key that authenticates calls to it, in place of the organisation's hook key.
+        pub hook_key: Option<String>,
+        /// Whether calls to it carry a nonce and a signature. By default they do only if it has its own
+        /// `hookKey`.
+        pub send_nonce: Option<bool>,
+    }
 }
 
 /// A client for OAuth's client credentials grant.

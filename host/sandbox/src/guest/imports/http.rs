@@ -147,7 +147,10 @@ impl Sender {
         }
         // Secrets and signatures need the whole body.
         let (head, body) = request.into_parts();
-        let request = Request::from_parts(head, self.collect(body).await?);
+        let mut request = Request::from_parts(head, self.collect(body).await?);
+        if let Some(restriction) = self.call.scope.restriction() {
+            request.extensions_mut().insert(restriction.clone());
+        }
         let context = self.call.scope.context();
         let plugin_call = PluginCall {
             external_user_id: context.external_user_id.as_deref(),

@@ -1,5 +1,6 @@
 //! What a plugin can import: a module per capability.
 
+mod approval;
 mod cache;
 mod chat;
 mod collections;

@@ -14,7 +14,7 @@ const ENTRY_BYTES: usize = 96;
 
 impl GuestState {
     fn scratch(&self) -> MappedMutexGuard<'_, ScratchSpace> {
-        let spaces = self.call.scope.scratch.lock();
+        let spaces = self.call.scope.scratch().lock();
         let plugin = self.environment().plugin_key.clone();
         MutexGuard::map(spaces, |spaces| spaces.entry(plugin).or_default())
     }

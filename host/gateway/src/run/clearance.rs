@@ -1,0 +1,91 @@
+//! The checks that a call must pass before its tool runs.
+
+use std::sync::Arc;
+
+use sandgate_chat::{ApiError, Message, Part, ToolResult, json};
+use sandgate_sandbox::{Scope, ToolCall};
+
+use super::approvals::Hold;
+use super::executor::ToolExecutor;
+use super::stages::ArgumentVerdict;
+use super::workers::WorkerVerdict;
+use crate::tools::OfferedTool;
+
+pub(super) enum Clearance {
+    /// With a scope of its own, if its HTTP requests are restricted.
+    Run(Option<Arc<Scope>>),
+    Refused(String),
+    /// By a worker in the tool's place, with messages to follow the result.
+    Answered(ToolResult, Vec<Message>),
+    Held(Box<Hold>),
+}
+
+impl ToolExecutor<'_> {
+    /// An `approved` call goes on from the check that held it, and is not held again.
+    pub(super) async fn clear(
+        &self,
+        offered: &OfferedTool,
+        call: &mut ToolCall,
+        approved: Option<&Hold>,
+    ) -> Result<Clearance, ApiError> {
+        if let Err(problem) = json::check_size(call.arguments.as_bytes()) {
+            return Ok(Clearance::Refused(format!("the arguments are too large: {problem}")));
+        }
+        let mut asked = None;
+        // Stages come before the schema, as they may restore a masked value that it requires.
+        if let Some(run) = self.run.filter(|_| approved.is_none()) {
+            match run.screen_arguments(call, false).await? {
+                ArgumentVerdict::Proceed => {}
+                ArgumentVerdict::Ask(reason) => asked = Some(reason),
+                ArgumentVerdict::Block(reason) => return Ok(Clearance::Refused(reason)),
+            }
+        }
+        let arguments = match offered.tool.check_arguments(&call.arguments) {
+            Ok(arguments) => arguments,
+            Err(problem) => return Ok(Clearance::Refused(problem)),
+        };
+        let Some(run) = self.run else {
+            return Ok(Clearance::Run(None));
+        };
+        let hold = |rule: &str, reason: String, next_worker| {
+            Ok(Clearance::Held(Box::new(Hold {
+                approval_id: Hold::new_id(),
+                rule: rule.to_owned(),
+                reason,
+                marked_by: self.marked.and_then(|_| run.marked_by()),
+                arguments: call.arguments.clone(),
+                next_worker,
+            })))
+        };
+        let label = &offered.label;
+        // Before the workers, as one may carry out the call in the tool's place.
+        if approved.is_none() {
+            if let Some(Err(objection)) = self.marked.map(|it| it.judge(label, &arguments)) {
+                return hold(objection.rule(), objection.to_string(), 0);
+            }
+            if label.always_ask {
+                return hold("always-ask", "Every call of this tool needs approval.".to_owned(), 0);
+            }
+            if let Some(reason) = asked {
+                return hold("stage", reason, 0);
+            }
+        }
+        if !run.gateway.workers.is_empty() {
+            let resumed_at = approved.map(|hold| hold.next_worker);
+            match Box::pin(run.tool_called(&call.name, &call.arguments, resumed_at)).await {
+                WorkerVerdict::Run => {}
+                WorkerVerdict::Ask(reason, next_worker) => return hold("worker", reason, next_worker),
+                WorkerVerdict::Blocked => {
+                    let reason = "the call was blocked, and the tool did not run";
+                    return Ok(Clearance::Refused(reason.to_owned()));
+                }
+                WorkerVerdict::Answered(text, messages) => {
+                    run.tracker.record().started_tool = true;
+                    return Ok(Clearance::Answered(Ok(vec![Part::Text(text)]), messages));
+                }
+            }
+        }
+        let restriction = (self.marked).and_then(|it| it.restriction(label, &arguments, approved.is_some()));
+        Ok(Clearance::Run(restriction.map(|it| self.scope.restricted(it))))
+    }
+}

@@ -1,0 +1,213 @@
+//! What flow control takes a tool to be. What its grants prove comes first, then what it says of
+//! itself, and the operator's word overrides both.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use sandgate_chat::json;
+use sandgate_egress::HostPattern;
+use sandgate_sandbox::{Access, Binding};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{ListedTool, ToolSource};
+
+/// Adds the operator's labels to a struct of settings. `#[serde(flatten)]` would hide a misspelt
+/// key from the configuration's check.
+macro_rules! with_labels {
+    ($(#[$attribute:meta])* pub struct $name:ident { $($fields:tt)* }) => {
+        $(#[$attribute])*
+        pub struct $name {
+            $($fields)*
+            /// Whether its results are free of outside text, so that they do not mark a conversation.
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub trusted: Option<bool>,
+            /// Whether a call has no effect.
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub read_only: Option<bool>,
+            /// The arguments that say where its effect goes, such as `to` or `payee.iban`.
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub targets: Option<Vec<String>>,
+            /// Values that count as vouched for, in which `*` matches a run of characters.
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub allow: Option<Vec<String>>,
+            /// Whether every call is held for approval.
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub always_ask: Option<bool>,
+        }
+    };
+}
+pub(crate) use with_labels;
+
+with_labels! {
+    /// What the operator says of a tool.
+    #[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
+    #[serde(rename_all = "camelCase")]
+    pub struct ToolLabels {}
+}
+
+impl ToolLabels {
+    pub(crate) const FIELDS: [&str; 5] = ["trusted", "readOnly", "targets", "allow", "alwaysAsk"];
+}
+
+/// How much a gateway takes on trust.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum FlowMode {
+    #[default]
+    Guarded,
+    Strict,
+    Off,
+}
+
+/// What the host knows of a plugin beyond its grants. Only a built-in is more than `Other`.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum ToolKind {
+    #[default]
+    Other,
+    Web,
+    HttpApi,
+    Mcp,
+    Function,
+    Collection,
+    /// It gives only what the operator wrote, or what the operator's model made.
+    Local,
+}
+
+/// Where a part of a label comes from.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub enum Basis {
+    Grants,
+    /// The kind of a built-in tool.
+    Default,
+    Hint,
+    Operator,
+}
+
+#[derive(Clone)]
+pub struct Label {
+    pub trusted: (bool, Basis),
+    pub read_only: (bool, Basis),
+    pub always_ask: bool,
+    pub targets: Vec<String>,
+    pub allow: Vec<String>,
+    /// It is read-only because the host holds it to GET and HEAD.
+    pub held_to_reads: bool,
+    /// It has the host `*`, which a marked conversation narrows to the links that were seen.
+    pub reaches_any_host: bool,
+    /// It has no data but its arguments, so a link in its result may be the model's own.
+    pub echoes: bool,
+}
+
+/// A gateway's mode, and its labels by tool name.
+#[derive(Default)]
+pub(crate) struct Labelling {
+    pub mode: FlowMode,
+    /// The most specific pattern is last, and wins.
+    patterns: Vec<(String, ToolLabels)>,
+}
+
+impl Labelling {
+    pub fn new(mode: FlowMode, tools: &BTreeMap<String, ToolLabels>) -> Arc<Self> {
+        let mut patterns = Vec::from_iter(tools.clone());
+        patterns.sort_by_key(|(it, _)| (!it.contains('*'), it.replace('*', "").len()));
+        Arc::new(Self { mode, patterns })
+    }
+
+    /// `name` is the one that the model sees.
+    pub fn of_tool(&self, source: &ToolSource, tool: &ListedTool, name: &str) -> Label {
+        let annotations = tool.definition.annotations.as_deref().unwrap_or("{}");
+        let hints = json::read(annotations.as_bytes()).unwrap_or_default();
+        let mut label = self.by_kind(source.kind, source.binding(), &hints);
+        label.apply(&source.labels);
+        self.apply_patterns(&mut label, name);
+        label
+    }
+
+    /// Whether a source could offer a tool that brings outside text, whatever it lists.
+    pub fn may_bring_outside(&self, source: &ToolSource) -> bool {
+        let mut label = self.by_kind(source.kind, source.binding(), &Value::Null);
+        label.apply(&source.labels);
+        self.apply_patterns(&mut label, source.catalogue_id().unwrap_or_default());
+        let distrusts = |(_, labels): &(_, ToolLabels)| labels.trusted == Some(false);
+        !label.trusted.0 || self.patterns.iter().any(distrusts)
+    }
+
+    /// Whether the text that a stage retrieves is outside text.
+    pub fn retrieves_outside(&self, kind: ToolKind, stage: &Binding) -> bool {
+        let mut label = self.by_kind(kind, stage, &Value::Null);
+        self.apply_patterns(&mut label, stage.plugin().id());
+        !label.trusted.0
+    }
+
+    fn apply_patterns(&self, label: &mut Label, name: &str) {
+        let fitting = (self.patterns.iter()).filter(|(it, _)| sandgate_flow::matches(it, name));
+        fitting.for_each(|(_, labels)| label.apply(labels));
+    }
+
+    fn by_kind(&self, kind: ToolKind, binding: &Binding, hints: &Value) -> Label {
+        let (wanted, granted) = (&binding.plugin().manifest().capabilities, binding.grants());
+        let has_hosts = !wanted.hosts.is_empty() && !granted.hosts.is_empty();
+        let directory = wanted.access().min(granted.access());
+        let writes = directory == Some(Access::ReadWrite);
+        let searches = wanted.collections && granted.collections;
+        let is_strict = self.mode == FlowMode::Strict;
+        let says_reads = hints["readOnlyHint"] == true;
+        let hinted = |is_hinted: bool| match is_hinted && !is_strict {
+            true => (true, Basis::Hint),
+            false => (false, Basis::Default),
+        };
+        let (yes, no) = ((true, Basis::Default), (false, Basis::Default));
+        let unless_strict = (!is_strict, Basis::Default);
+        let (trusted, read_only) = match kind {
+            ToolKind::Web => (no, yes),
+            // The built-in plugin sets this hint from the methods of the tool's requests.
+            ToolKind::HttpApi => (no, (says_reads, Basis::Default)),
+            ToolKind::Mcp => (hinted(hints["openWorldHint"] == false), hinted(says_reads)),
+            ToolKind::Function => (unless_strict, (says_reads, Basis::Default)),
+            ToolKind::Collection => (unless_strict, yes),
+            ToolKind::Local => (yes, yes),
+            ToolKind::Other => (
+                (!(has_hosts || writes || searches && is_strict), Basis::Grants),
+                match has_hosts && !writes && says_reads && !is_strict {
+                    true => (true, Basis::Hint),
+                    false => (!has_hosts && !writes, Basis::Grants),
+                },
+            ),
+        };
+        let is_other = kind == ToolKind::Other;
+        let has_any = |hosts: &[HostPattern]| hosts.iter().any(HostPattern::is_any);
+        Label {
+            trusted,
+            read_only,
+            always_ask: false,
+            targets: Vec::new(),
+            allow: Vec::new(),
+            held_to_reads: is_other && read_only.1 == Basis::Hint,
+            reaches_any_host: kind != ToolKind::Local
+                && has_any(&wanted.hosts)
+                && has_any(&granted.hosts),
+            echoes: is_other && !has_hosts && !searches && directory.is_none(),
+        }
+    }
+}
+
+impl Label {
+    fn apply(&mut self, labels: &ToolLabels) {
+        if let Some(trusted) = labels.trusted {
+            self.trusted = (trusted, Basis::Operator);
+        }
+        if let Some(read_only) = labels.read_only {
+            (self.read_only, self.held_to_reads) = ((read_only, Basis::Operator), false);
+        }
+        self.always_ask = labels.always_ask.unwrap_or(self.always_ask);
+        if let Some(targets) = &labels.targets {
+            self.targets.clone_from(targets);
+        }
+        if let Some(allow) = &labels.allow {
+            self.allow.clone_from(allow);
+        }
+    }
+}
