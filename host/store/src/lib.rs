@@ -3,6 +3,7 @@
 //! Reads are methods of [`Store`]. Writes are methods of a [`Change`], which commits together with
 //! its line in the audit log.
 
+mod approvals;
 mod audit;
 mod backup;
 mod change;
@@ -33,6 +34,7 @@ mod write_failures;
 use std::fs::File;
 use std::sync::Arc;
 
+pub use approvals::{Approval, ApprovalFilter, ApprovalStatus, Owner};
 pub use audit::{AuditEntry, AuditEvent, AuditFilter};
 pub use backup::backup;
 pub use change::Change;

@@ -21,6 +21,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration::Both(include_str!("../migrations/0007_collection_sizes.sql")),
     Migration::Postgres(include_str!("../migrations/0008_postgres.sql")),
     Migration::Both(include_str!("../migrations/0009_removals.sql")),
+    Migration::Both(include_str!("../migrations/0010_approvals.sql")),
 ];
 
 pub(crate) const LATEST: i64 = MIGRATIONS.len() as i64;

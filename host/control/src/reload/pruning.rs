@@ -24,6 +24,8 @@ pub async fn prune(app: Arc<App>) {
         log("idle values of plugins", "the store", values);
         let files = store.prune_published_files().await;
         log("expired files", "the store", files);
+        let approvals = store.prune_approvals().await;
+        log("expired approvals", "the store", approvals);
         let (max_age, max_bytes) = (server.response_age(), server.response_bytes());
         let responses = app.storage.responses.prune(max_age, max_bytes);
         log("old responses", "the store", responses.await);

@@ -190,6 +190,7 @@ fn storing(
         user: identity.pinned_user.clone().unwrap_or_default(),
         response: Vec::new(),
         input: Vec::new(),
+        unmarked: false,
     };
     let (sender, finished) = oneshot::channel();
     let saver: AnswerSaver = Box::new(move |rounds, unmarked| {

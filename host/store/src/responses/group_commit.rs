@@ -104,7 +104,7 @@ impl Store {
         }
         let mut rows = all.into_iter();
         while rows.len() > 0 {
-            let values = engine.placeholders(rows.len().min(ROWS_PER_STATEMENT), 8);
+            let values = engine.placeholders(rows.len().min(ROWS_PER_STATEMENT), 9);
             let sql = format!("INSERT INTO responses VALUES {values}");
             let mut insert = sqlx::query(AssertSqlSafe(sql));
             for (row, size) in rows.by_ref().take(ROWS_PER_STATEMENT) {
@@ -116,7 +116,8 @@ impl Store {
                     .bind(now())
                     .bind(size as i64)
                     .bind(row.response)
-                    .bind(row.input);
+                    .bind(row.input)
+                    .bind(i64::from(row.unmarked));
             }
             insert.execute(&mut *transaction).await?;
         }

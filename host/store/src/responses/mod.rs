@@ -27,6 +27,8 @@ pub struct StoredResponse {
     pub response: Vec<u8>,
     /// Empty when it was not asked for.
     pub input: Vec<u8>,
+    /// Whether it is known to have been written before any outside text was read.
+    pub unmarked: bool,
 }
 
 impl StoredResponse {
@@ -69,7 +71,7 @@ impl Responses {
     ) -> Result<Option<StoredResponse>> {
         let input = if with_input { ", input" } else { "" };
         let sql = format!(
-            "SELECT gateway, user_id, response{input} FROM responses \
+            "SELECT gateway, user_id, unmarked, response{input} FROM responses \
              WHERE id = $1 AND org = $2 AND created_at > $3"
         );
         let engine = self.store.database.engine;
@@ -94,6 +96,7 @@ impl Responses {
                 true => open("input", "response_input")?,
                 false => Vec::new(),
             },
+            unmarked: row.try_get::<i64, _>("unmarked")? != 0,
         }))
     }
 

@@ -19,6 +19,7 @@ macro_rules! on_both_engines {
     };
 }
 
+mod approvals;
 mod collections;
 mod entry;
 mod history;

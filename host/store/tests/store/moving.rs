@@ -31,6 +31,8 @@ async fn assert_whole(folder: &Folder) {
 async fn a_store_of_an_older_release_moves_whole_and_comes_back_in_a_backup() {
     let (source, target, restored) = (stocked().await, Folder::on_postgres(), Folder::new());
     let back = "ALTER TABLE collections DROP COLUMN documents; DROP TABLE removals; \
+        DROP TABLE paused_runs; DROP TABLE approvals; DROP TABLE approval_totals; \
+        ALTER TABLE responses DROP COLUMN unmarked; \
         DELETE FROM schema_versions WHERE version > 6";
     source.execute(back).await;
     let (from, to) = (source.location(), target.location());

@@ -16,6 +16,7 @@ pub fn response(org: &str, id: &str) -> StoredResponse {
         user: String::new(),
         response: id.into(),
         input: b"[]".into(),
+        unmarked: id == "new",
     }
 }
 
@@ -31,6 +32,7 @@ async fn a_response_is_readable_at_once_and_gone_when_it_expires(folder: Folder)
     tokio::try_join!(lost, old, new).unwrap();
     let read = async |id| responses.get(DEFAULT_ORG, id, DAY, true).await.unwrap();
     assert_eq!(read("old").await.unwrap().response, b"old");
+    assert!(read("new").await.unwrap().unmarked && !read("old").await.unwrap().unmarked);
 
     let age = "UPDATE responses SET created_at = created_at - 86400001 WHERE id = 'old'";
     assert_eq!(folder.execute(age).await, 1);
