@@ -1,6 +1,7 @@
 //! The portal, and the management API under `/api/v1`.
 //! Each resource has a module that adds its routes.
 
+mod approvals;
 mod audit;
 mod collections;
 mod diagnosis;
@@ -37,6 +38,7 @@ pub fn router(portal: Vec<portal::File>) -> Router<Arc<App>> {
     collections::routes(&mut table);
     skills::routes(&mut table);
     files::routes(&mut table);
+    approvals::routes(&mut table);
     requests::routes(&mut table);
     audit::routes(&mut table);
     models::routes(&mut table);

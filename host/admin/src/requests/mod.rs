@@ -82,7 +82,7 @@ macro_rules! filtering {
         impl $name {
             fn filter(self, call: &AdminCall) -> Result<Filter> {
                 let tenant = call.tenant()?;
-                let gateway = self.gateway.map(|name| gateway_id(&tenant, name));
+                let gateway = self.gateway.map(|name| gateway_id(&tenant, "gateway", name));
                 let key = self.key.map(|name| key_id(&tenant, name));
                 let terms = [
                     (Field::User, self.user),
@@ -164,13 +164,13 @@ async fn catch_up(call: &AdminCall) {
 }
 
 /// A deleted gateway is still found by its id.
-fn gateway_id(tenant: &Tenant, given: String) -> Result<String> {
+pub fn gateway_id(tenant: &Tenant, field: &str, given: String) -> Result<String> {
     match (tenant.organisation.find(&given), given.parse::<Uuid>()) {
         (Some(entry), _) => Ok(entry.id.clone()),
         (None, Ok(id)) => Ok(id.to_string()),
         (None, Err(_)) => {
             let why = "there is no such gateway; give the id of one that was deleted";
-            Err(AdminError::invalid("gateway", why))
+            Err(AdminError::invalid(field, why))
         }
     }
 }
