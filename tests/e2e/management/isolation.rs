@@ -65,7 +65,9 @@ async fn every_route_refuses_a_callers_key_and_another_organisations_header() {
 }
 
 /// Makes one of everything, and gives the id of each by its collection.
-async fn furnish(server: &Sandgate, org: &Org, model: &Model) -> Vec<(&'static str, String)> {
+async fn furnish(server: &mut Sandgate, org: &Org, model: &Model) -> Vec<(&'static str, String)> {
+    let approval = approvals::held(org, "their-own-approval");
+    approvals::put_in_store(server, std::slice::from_ref(&approval)).await;
     let gateway = org
         .add_gateway(server, "private", upstream(model, json!({})))
         .await;
@@ -106,6 +108,7 @@ async fn furnish(server: &Sandgate, org: &Org, model: &Model) -> Vec<(&'static s
         ("plugins", "their_own".to_owned()),
         ("collections", collection),
         ("documents", document),
+        ("approvals", approval.id),
     ]
 }
 
@@ -117,12 +120,12 @@ fn filled(path: &str, id: &str, ids: &[(&str, String)]) -> String {
 #[tokio::test]
 async fn every_route_refuses_another_organisations_ids() {
     let model = agreeable();
-    let server = Folder::json(open_config(&model)).start().await;
+    let mut server = Folder::json(open_config(&model)).start().await;
     let (owner, intruder) = (
         Org::create(&server, "Owner").await,
         Org::create(&server, "Intruder").await,
     );
-    let ids = furnish(&server, &owner, &model).await;
+    let ids = furnish(&mut server, &owner, &model).await;
     let audit_before = owner.call(&server, "GET", "/audit", NONE).await.data();
 
     for Operation { method, path, .. } in operations(&server).await {
@@ -148,7 +151,11 @@ async fn every_route_refuses_another_organisations_ids() {
             if method == "GET" {
                 owner.call(&server, "GET", &path, NONE).await.data();
             }
-            let mut reply = intruder.call(&server, &method, &path, body()).await;
+            let body = match (collection, method.as_str()) {
+                ("approvals", "POST") => json!({"approve": true}),
+                _ => body(),
+            };
+            let mut reply = intruder.call(&server, &method, &path, body).await;
             if reply.text().contains("name: unknown key") {
                 reply = intruder.call(&server, &method, &path, json!({})).await;
             }
@@ -184,9 +191,9 @@ async fn every_route_refuses_another_organisations_ids() {
 #[tokio::test]
 async fn replies_match_the_schemas_in_the_openapi_document() {
     let model = agreeable();
-    let server = Folder::json(open_config(&model)).start().await;
+    let mut server = Folder::json(open_config(&model)).start().await;
     let org = Org::create(&server, "Acme").await;
-    let mut ids = furnish(&server, &org, &model).await;
+    let mut ids = furnish(&mut server, &org, &model).await;
     ids.push(("tools", "current_time".into()));
     let document = document(&server).await;
     for operation in operations(&server)

@@ -1,5 +1,6 @@
 //! Organisations, the management API, secrets, history and the store.
 
+mod approvals;
 mod audit;
 mod durability;
 mod endpoints;

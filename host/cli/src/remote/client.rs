@@ -1,5 +1,6 @@
 //! Calls to the management API.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -11,7 +12,10 @@ use http::{HeaderValue, Method, Request};
 use http_body_util::{BodyExt, Limited};
 use sandgate_egress::{Egress, EgressOptions, Reach};
 use sandgate_store::{DEFAULT_ORG, private_file};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
+use serde_json::value::RawValue;
 use url::{Host, Url};
 
 use super::fields::patch;
@@ -63,6 +67,14 @@ pub struct Client {
 
 /// Query parameters. Those without a value are left out.
 pub type Query<'a> = [(&'a str, Option<String>)];
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Page<T> {
+    items: Vec<T>,
+    #[serde(default)]
+    page_info: Value,
+}
 
 impl Client {
     pub async fn new(connection: Connection) -> anyhow::Result<Self> {
@@ -152,22 +164,45 @@ impl Client {
         most: usize,
         cursor: Option<&str>,
     ) -> anyhow::Result<Vec<Value>> {
+        let place = |page: usize, last: Option<&Value>| match cursor {
+            Some(name) => (
+                name,
+                last.and_then(|it| it["id"].as_str()).map(str::to_owned),
+            ),
+            None => ("page", Some(page.to_string())),
+        };
+        self.pages(resource, filters, most, place).await
+    }
+
+    /// Like [`Self::search`] by numbered pages, for items that a `Value` would not keep exactly.
+    pub async fn search_as<T: DeserializeOwned>(
+        &self,
+        resource: &str,
+        filters: &Query<'_>,
+        most: usize,
+    ) -> anyhow::Result<Vec<T>> {
+        let place = |page: usize, _: Option<&T>| ("page", Some(page.to_string()));
+        self.pages(resource, filters, most, place).await
+    }
+
+    /// `place` gives the parameter that names a page, from its number and the item before it.
+    async fn pages<'a, T: DeserializeOwned>(
+        &self,
+        resource: &str,
+        filters: &Query<'a>,
+        most: usize,
+        place: impl Fn(usize, Option<&T>) -> (&'a str, Option<String>),
+    ) -> anyhow::Result<Vec<T>> {
         let path: Vec<_> = resource.split('/').collect();
-        let mut items = Vec::<Value>::new();
-        for page in 1_usize.. {
-            let last = items.last().and_then(|last| last["id"].as_str());
-            let place = match cursor {
-                Some(name) => (name, last.map(str::to_owned)),
-                None => ("page", Some(page.to_string())),
-            };
+        let mut items = Vec::new();
+        for number in 1_usize.. {
             let size = ("pageSize", Some(most.clamp(1, PAGE_SIZE).to_string()));
-            let query = [filters, &[place, size]].concat();
-            let mut data = self.request(Method::GET, &path, &query, None).await?;
-            let Value::Array(found) = data["items"].take() else {
-                bail!("the server's reply is not a list");
-            };
-            let is_last = found.is_empty() || data["pageInfo"]["hasMoreItems"] != true;
-            items.extend(found);
+            let query = [filters, &[place(number, items.last()), size]].concat();
+            let data = self.request_raw(Method::GET, &path, &query, None).await?;
+            let page: Page<T> =
+                serde_json::from_str(data.get()).context("the server's reply is not a list")?;
+            let is_last = page.items.is_empty() || page.page_info["hasMoreItems"] != true;
+            items.extend(page.items);
             if is_last || items.len() >= most {
                 break;
             }
@@ -184,8 +219,21 @@ impl Client {
         query: &Query<'_>,
         body: Option<(&str, Bytes)>,
     ) -> anyhow::Result<Value> {
-        let url = self.url(path, query)?;
-        let request = Request::builder().method(method).uri(url.as_str());
+        let data = self.request_raw(method, path, query, body).await?;
+        serde_json::from_str(data.get()).context("the server's reply cannot be read")
+    }
+
+    /// The same, with `data` as the server wrote it.
+    pub async fn request_raw(
+        &self,
+        method: Method,
+        path: &[&str],
+        query: &Query<'_>,
+        body: Option<(&str, Bytes)>,
+    ) -> anyhow::Result<Box<RawValue>> {
+        let request = Request::builder()
+            .method(method)
+            .uri(self.url(path, query)?.as_str());
         let mut request = request.header(AUTHORIZATION, &self.authorization);
         if let Some(org) = &self.org {
             request = request.header("x-sandgate-org", org);
@@ -206,19 +254,23 @@ impl Client {
         let answered = tokio::time::timeout(TIMEOUT, exchange).await;
         let (status, body) = answered.with_context(|| format!("{server} did not answer"))??;
 
-        let mut reply: Value = serde_json::from_slice(&body).unwrap_or_default();
-        let Some(data) = reply.get_mut("data").map(Value::take) else {
+        let mut reply: HashMap<String, Box<RawValue>> =
+            serde_json::from_slice(&body).unwrap_or_default();
+        let Some(data) = reply.remove("data") else {
             bail!("{server} answered {status}, and not as Sandgate's API does; check --url");
         };
-        let message = reply["message"].as_str().unwrap_or_default();
+        let message: String = (reply.get("message"))
+            .and_then(|it| serde_json::from_str(it.get()).ok())
+            .unwrap_or_default();
         if !status.is_success() {
+            let reply: Value = serde_json::from_slice(&body).unwrap_or_default();
             self.output.error_reply(&reply)?;
             match status.as_u16() {
                 401 => bail!("{server} does not know this key; check {ADMIN_KEY}"),
                 _ => bail!("{message}"),
             }
         }
-        for warning in escape_lines(message).lines() {
+        for warning in escape_lines(&message).lines() {
             errln!("warning: {warning}");
         }
         Ok(data)

@@ -1,5 +1,6 @@
 //! Commands that manage a running server, through its API.
 
+mod approvals;
 mod client;
 mod collections;
 mod diagnosis;
@@ -42,6 +43,8 @@ pub enum Remote {
     Collections(WithConnection<collections::Collections>),
     /// Manages skills on a running server.
     Skills(WithConnection<skills::Skills>),
+    /// Approves or denies the tool calls that a running server holds.
+    Approvals(WithConnection<approvals::Approvals>),
     /// Reads a running server's request history.
     Requests(WithConnection<history::Requests>),
     /// Reads a running server's log of management changes.
@@ -76,6 +79,7 @@ impl Remote {
             Self::Plugins(command) => run(command).await,
             Self::Collections(command) => run(command).await,
             Self::Skills(command) => run(command).await,
+            Self::Approvals(command) => run(command).await,
             Self::Requests(command) => run(command).await,
             Self::Audit(command) => run(command).await,
         };

@@ -2,6 +2,7 @@
 
 use std::io::{ErrorKind, Write};
 
+use serde::Serialize;
 use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
@@ -18,8 +19,17 @@ pub struct Output {
 impl Output {
     /// Prints `data` for scripts, or `text` for people. Values in `text` come from [`cell`].
     pub fn show(self, data: &Value, text: impl FnOnce() -> String) -> anyhow::Result<()> {
+        self.show_as(data, text)
+    }
+
+    /// The same, for data that a `Value` would not keep exactly.
+    pub fn show_as(
+        self,
+        data: &impl Serialize,
+        text: impl FnOnce() -> String,
+    ) -> anyhow::Result<()> {
         print(&match self.json {
-            true => escape_json(&format!("{data:#}")),
+            true => escape_json(&serde_json::to_string_pretty(data)?),
             false => escape_lines(&text()),
         })
     }
@@ -168,7 +178,11 @@ pub fn escape_lines(text: &str) -> String {
     escaped(text, &['\n', '\t'], |c| c.escape_default().collect())
 }
 
-/// JSON itself escapes only the first 32 characters. The others can stand only inside strings.
+/// JSON itself escapes only the first 32 characters. The others can stand only inside strings,
+/// and white space only outside them.
 fn escape_json(json: &str) -> String {
-    escaped(json, &['\n'], |c| format!("\\u{:04x}", u32::from(c)))
+    escaped(json, &['\n'], |c| match c {
+        '\t' | '\r' => " ".to_owned(),
+        _ => format!("\\u{:04x}", u32::from(c)),
+    })
 }
