@@ -23,9 +23,9 @@ pub use error::{ConfigError, EgressError};
 pub use hook_key::HookKey;
 pub use ipnet::IpNet;
 pub use masking::{mask, mask_urls, restore, restore_urls, url_paths};
-pub use outbound::{LinkCheck, Restriction, 
-    IssuerPin, IssuerPins, Network, Outbound, OutboundSpec, PluginBody, PluginCall,
-    challenge_parameter,
+pub use outbound::{
+    IssuerPin, IssuerPins, LinkCheck, Network, Outbound, OutboundSpec, PluginBody, PluginCall,
+    Restriction, challenge_parameter,
 };
 pub use pattern::HostPattern;
 pub use query::{hide_query_in, mask_url, restore_url};

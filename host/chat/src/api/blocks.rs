@@ -43,7 +43,14 @@ impl<D: BlockWriter> BlockEncoder<D> {
     }
 
     fn read(&mut self, chunk: &[u8], body: &str, out: &mut Vec<u8>) -> Result<(), Invalid> {
-        let names = ["model", "choices", "usage", "timings", "inferada", "approvals"];
+        let names = [
+            "model",
+            "choices",
+            "usage",
+            "timings",
+            "inferada",
+            "approvals",
+        ];
         let [model, choices, usage, timings, inferada, approvals] = skim::pick(chunk, names)?;
         if !std::mem::replace(&mut self.begun, true) {
             self.writer.begin(model.unwrap_or(b"\"\""), out);

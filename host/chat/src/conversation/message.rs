@@ -167,7 +167,8 @@ impl Message {
         let content = self.content().ok().flatten();
         let parts = skim::objects(content).filter_map(|part| skim::pick(part, ["text"]).ok()?[0]);
         let all = content.into_iter().chain(parts);
-        all.filter(move |raw| raw.len() <= max_bytes).filter_map(skim::text)
+        all.filter(move |raw| raw.len() <= max_bytes)
+            .filter_map(skim::text)
     }
 
     /// The id and the function's name of each call that it makes.

@@ -14,8 +14,8 @@ use sandgate_egress::{Egress, EgressOptions, Reach};
 use sandgate_store::{DEFAULT_ORG, private_file};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use serde_json::{Map, Value};
 use serde_json::value::RawValue;
+use serde_json::{Map, Value};
 use url::{Host, Url};
 
 use super::fields::patch;

@@ -122,7 +122,11 @@ impl Catalogue {
     }
 
     /// Binds a plugin that offers tools.
-    pub fn tool_source(&self, label: &str, mut setting: ToolSetting) -> Result<ToolSource, Problem> {
+    pub fn tool_source(
+        &self,
+        label: &str,
+        mut setting: ToolSetting,
+    ) -> Result<ToolSource, Problem> {
         let manifest = (self.plugins.get(&setting.plugin)).map(|it| it.plugin.manifest());
         let labels = take_labels(&mut setting.config, manifest)?;
         let setting = match self.shipped(&setting.plugin) {

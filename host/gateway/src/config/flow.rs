@@ -99,7 +99,10 @@ pub(super) fn take_labels(
 }
 
 fn check_labels(labels: &ToolLabels) -> Result<(), Problem> {
-    check_list("targets", labels.targets.as_deref().unwrap_or_default().iter())?;
+    check_list(
+        "targets",
+        labels.targets.as_deref().unwrap_or_default().iter(),
+    )?;
     check_list("allow", labels.allow.as_deref().unwrap_or_default().iter())
 }
 

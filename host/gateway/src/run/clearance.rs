@@ -29,7 +29,9 @@ impl ToolExecutor<'_> {
         approved: Option<&Hold>,
     ) -> Result<Clearance, ApiError> {
         if let Err(problem) = json::check_size(call.arguments.as_bytes()) {
-            return Ok(Clearance::Refused(format!("the arguments are too large: {problem}")));
+            return Ok(Clearance::Refused(format!(
+                "the arguments are too large: {problem}"
+            )));
         }
         let mut asked = None;
         // Stages come before the schema, as they may restore a masked value that it requires.
@@ -64,7 +66,11 @@ impl ToolExecutor<'_> {
                 return hold(objection.rule(), objection.to_string(), 0);
             }
             if label.always_ask {
-                return hold("always-ask", "Every call of this tool needs approval.".to_owned(), 0);
+                return hold(
+                    "always-ask",
+                    "Every call of this tool needs approval.".to_owned(),
+                    0,
+                );
             }
             if let Some(reason) = asked {
                 return hold("stage", reason, 0);
@@ -74,7 +80,9 @@ impl ToolExecutor<'_> {
             let resumed_at = approved.map(|hold| hold.next_worker);
             match Box::pin(run.tool_called(&call.name, &call.arguments, resumed_at)).await {
                 WorkerVerdict::Run => {}
-                WorkerVerdict::Ask(reason, next_worker) => return hold("worker", reason, next_worker),
+                WorkerVerdict::Ask(reason, next_worker) => {
+                    return hold("worker", reason, next_worker);
+                }
                 WorkerVerdict::Blocked => {
                     let reason = "the call was blocked, and the tool did not run";
                     return Ok(Clearance::Refused(reason.to_owned()));
@@ -85,7 +93,10 @@ impl ToolExecutor<'_> {
                 }
             }
         }
-        let restriction = (self.marked).and_then(|it| it.restriction(label, &arguments, approved.is_some()));
-        Ok(Clearance::Run(restriction.map(|it| self.scope.restricted(it))))
+        let restriction =
+            (self.marked).and_then(|it| it.restriction(label, &arguments, approved.is_some()));
+        Ok(Clearance::Run(
+            restriction.map(|it| self.scope.restricted(it)),
+        ))
     }
 }

@@ -70,7 +70,11 @@ impl DirectTools {
 
     /// Runs a call as the tool loop would, and sets the request's outcome. A call that is the
     /// operator's to decide waits for that.
-    pub async fn call(&self, tool: &OfferedTool, arguments: &str) -> Result<DirectOutcome, ApiError> {
+    pub async fn call(
+        &self,
+        tool: &OfferedTool,
+        arguments: &str,
+    ) -> Result<DirectOutcome, ApiError> {
         let (run, is_open) = (&self.run, |tool: &OfferedTool| self.is_open(tool));
         let marked = match self.has_outside_tool {
             true => self.session.marked(run, &self.toolset).await?,
@@ -79,7 +83,10 @@ impl DirectTools {
         let executor = run.executor(&self.toolset, &is_open, marked.as_ref());
         let mut approved = None;
         let result = loop {
-            let hold = match executor.run_alone(tool, arguments, approved.as_ref()).await? {
+            let hold = match executor
+                .run_alone(tool, arguments, approved.as_ref())
+                .await?
+            {
                 Attempt::Done(outcome) => break outcome.result,
                 Attempt::Held(hold) => hold,
             };
@@ -106,7 +113,10 @@ impl DirectTools {
         let (run, owner) = (&self.run, self.run.owner());
         let call = json::encode(&(&self.session.key, tool.id(), &hold.arguments));
         let fingerprint = Sha256::digest(call);
-        let earlier = run.store()?.unused_approval_of_call(&owner, &fingerprint).await;
+        let earlier = run
+            .store()?
+            .unused_approval_of_call(&owner, &fingerprint)
+            .await;
         let (approvals, are_new) = match earlier.map_err(store_failure)? {
             Some(earlier) => (vec![earlier], false),
             None => {
@@ -121,7 +131,12 @@ impl DirectTools {
         };
         let newest = newest.ok_or_else(|| cannot_resume("its approval has expired"))?;
         let mut record = run.tracker.record();
-        if let Some(held) = record.steps.iter_mut().rev().find_map(|it| it.held.as_mut()) {
+        if let Some(held) = record
+            .steps
+            .iter_mut()
+            .rev()
+            .find_map(|it| it.held.as_mut())
+        {
             held.approval_id = Some(newest.id.clone());
         }
         Ok(newest)

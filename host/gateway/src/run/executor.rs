@@ -90,7 +90,10 @@ pub(super) struct CallDetails {
 
 impl ToolExecutor<'_> {
     /// Runs a round's new and approved calls at the same time, and gives each with its place.
-    pub async fn run_round(&self, calls: &[PendingCall]) -> Result<Vec<(usize, Attempt)>, ApiError> {
+    pub async fn run_round(
+        &self,
+        calls: &[PendingCall],
+    ) -> Result<Vec<(usize, Attempt)>, ApiError> {
         let started = Instant::now();
         let mut runs = Vec::new();
         for (place, call) in calls.iter().enumerate() {
@@ -124,7 +127,8 @@ impl ToolExecutor<'_> {
         let attempt = (self.execute(&tool.name, Some(tool.id()), arguments, approved)).await?;
         self.record(started, attempt.outcome().into_iter());
         if let Some(tracker) = self.tracker {
-            tracker.record().outcome = match attempt.outcome().is_some_and(|it| it.result.is_err()) {
+            tracker.record().outcome = match attempt.outcome().is_some_and(|it| it.result.is_err())
+            {
                 true => Outcome::Error,
                 false => Outcome::Success,
             };
@@ -164,7 +168,9 @@ impl ToolExecutor<'_> {
                 }
                 Clearance::Refused(reason) => Err(reason),
                 Clearance::Held(hold) => {
-                    let is_asked = self.run.is_some_and(|run| run.approver() != Approver::Nobody);
+                    let is_asked = self
+                        .run
+                        .is_some_and(|run| run.approver() != Approver::Nobody);
                     self.record_hold(tool, &hold, is_asked);
                     if let Some((activity, number)) = watched {
                         activity.held(number, &hold.rule, &hold.reason, hold.marked_by.clone());
@@ -241,11 +247,13 @@ impl ToolExecutor<'_> {
 
     fn record_hold(&self, tool: &OfferedTool, hold: &Hold, is_asked: bool) {
         if let Some(tracker) = self.tracker {
-            tracker.step(StepKind::Tool, &tool.name, None).end_held(HeldCall {
-                rule: hold.rule.clone(),
-                reason: hold.reason.clone(),
-                approval_id: is_asked.then(|| hold.approval_id.clone()),
-            });
+            tracker
+                .step(StepKind::Tool, &tool.name, None)
+                .end_held(HeldCall {
+                    rule: hold.rule.clone(),
+                    reason: hold.reason.clone(),
+                    approval_id: is_asked.then(|| hold.approval_id.clone()),
+                });
         }
     }
 

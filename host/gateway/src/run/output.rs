@@ -98,7 +98,9 @@ impl Output {
         self.prefix.clear();
         if !self.is_filtered() && self.inert.is_none() {
             self.answer.start_round();
-            self.kept.iter_mut().for_each(|kept| kept.text.push_str("\n\n"));
+            self.kept
+                .iter_mut()
+                .for_each(|kept| kept.text.push_str("\n\n"));
         } else if self.has_text {
             // A filter may still hold the end of the last round, which has to come first.
             self.prefix.push_str("\n\n");
@@ -174,7 +176,11 @@ impl Output {
     }
 
     /// Ends the model's part of the answer, and adds Sandgate's own text, which no stage changes.
-    pub async fn end_with_question(&mut self, run: &Run, question: Option<String>) -> Result<(), ApiError> {
+    pub async fn end_with_question(
+        &mut self,
+        run: &Run,
+        question: Option<String>,
+    ) -> Result<(), ApiError> {
         self.release_held_text(run).await?;
         self.filters = None;
         self.prefix.clear();

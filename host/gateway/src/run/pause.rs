@@ -62,7 +62,11 @@ impl Run {
         }
     }
 
-    async fn ask(&self, mut approvals: Vec<Approval>, output: &mut Output) -> Result<Ending, ApiError> {
+    async fn ask(
+        &self,
+        mut approvals: Vec<Approval>,
+        output: &mut Output,
+    ) -> Result<Ending, ApiError> {
         approvals.retain(is_pending);
         let text = (!self.approval_items).then(|| question(&approvals));
         output.end_with_question(self, text).await?;
@@ -83,7 +87,9 @@ impl Run {
     ) -> Result<Ending, ApiError> {
         let decided = self.decide(decisions).await?;
         if decided.fingerprint.is_some() {
-            return Err(cannot_resume("an MCP client made the call, and must make it again"));
+            return Err(cannot_resume(
+                "an MCP client made the call, and must make it again",
+            ));
         }
         (self.await_operator(std::slice::from_ref(&decided), false)).await?;
         let approvals = self.approvals_of(&decided).await?;

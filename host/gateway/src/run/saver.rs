@@ -33,7 +33,9 @@ impl Output {
     /// Call it once the answer is finished, and before its last bytes go out.
     pub async fn save(&mut self, run: &Run) -> Result<(), ApiError> {
         match self.pending_save.take() {
-            Some(PendingSave { saver, rounds }) => saver(rounds, run.controls_flow() && !run.is_marked()).await,
+            Some(PendingSave { saver, rounds }) => {
+                saver(rounds, run.controls_flow() && !run.is_marked()).await
+            }
             None => Ok(()),
         }
     }

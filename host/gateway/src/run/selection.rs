@@ -72,7 +72,13 @@ impl Run {
             let listed = source.state(&self.scope).await.listed;
             let sources = std::slice::from_ref(source);
             let labelling = &self.gateway.tools.labelling;
-            return Some(Arc::new(Toolset::new(sources, &[listed], &[], None, labelling)));
+            return Some(Arc::new(Toolset::new(
+                sources,
+                &[listed],
+                &[],
+                None,
+                labelling,
+            )));
         }
         match self.has_caller_tools {
             true => None,

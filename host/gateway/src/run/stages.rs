@@ -245,7 +245,10 @@ pub(super) fn asked_by(role: &str, plugin: &BoundPlugin, reason: &str) -> String
     let reason = reason.replace('`', "'").replace(char::is_control, " ");
     match reason.trim() {
         "" => format!("The {role} `{}` asks for approval.", plugin.name),
-        reason => format!("The {role} `{}` asks for approval: `{reason:.512}`.", plugin.name),
+        reason => format!(
+            "The {role} `{}` asks for approval: `{reason:.512}`.",
+            plugin.name
+        ),
     }
 }
 

@@ -12,6 +12,7 @@ use sandgate_store::{Approval, ApprovalStatus};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::Run;
 use super::approvals::{DENIED, Hold};
 use super::executor::{Attempt, CallState, PendingCall};
 use super::flow::Marked;
@@ -19,7 +20,6 @@ use super::output::Output;
 use super::results::{self, CallResult};
 use super::selection::ToolSelection;
 use super::stages::InputVerdict;
-use super::Run;
 use crate::tools::{OfferedTool, Toolset};
 
 /// All that the loop carries from one step to the next.
@@ -67,7 +67,8 @@ impl PendingRound {
     pub fn apply(&mut self, approvals: &[Approval]) {
         for call in &mut self.calls {
             let is_approved = |hold: &Hold| {
-                let mut approved = (approvals.iter()).filter(|it| it.status == ApprovalStatus::Approved);
+                let mut approved =
+                    (approvals.iter()).filter(|it| it.status == ApprovalStatus::Approved);
                 approved.any(|it| it.id == hold.approval_id)
             };
             call.state = match take(&mut call.state) {
@@ -120,7 +121,11 @@ impl Run {
         loop {
             let pending = match resumed.take() {
                 Some(pending) => {
-                    output.set_marked(self.marked(&state.conversation, state.sent.as_deref(), toolset));
+                    output.set_marked(self.marked(
+                        &state.conversation,
+                        state.sent.as_deref(),
+                        toolset,
+                    ));
                     pending
                 }
                 None => match self.step(&mut state, toolset, output).await? {
@@ -227,7 +232,10 @@ impl Run {
     ) -> Result<Option<Ending>, ApiError> {
         // Calls are judged by what the model had read when it made them.
         let marked = output.marked().cloned();
-        while self.try_calls(state, &mut round, toolset, marked.as_ref()).await? {
+        while self
+            .try_calls(state, &mut round, toolset, marked.as_ref())
+            .await?
+        {
             if let Some(ending) = Box::pin(self.pause(state, &mut round, output)).await? {
                 return Ok(Some(ending));
             }

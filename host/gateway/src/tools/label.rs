@@ -170,7 +170,10 @@ impl Labelling {
             ToolKind::Collection => (unless_strict, yes),
             ToolKind::Local => (yes, yes),
             ToolKind::Other => (
-                (!(has_hosts || writes || searches && is_strict), Basis::Grants),
+                (
+                    !(has_hosts || writes || searches && is_strict),
+                    Basis::Grants,
+                ),
                 match has_hosts && !writes && says_reads && !is_strict {
                     true => (true, Basis::Hint),
                     false => (!has_hosts && !writes, Basis::Grants),

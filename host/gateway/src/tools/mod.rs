@@ -113,7 +113,13 @@ impl Tools {
 
     fn build(&self, listings: &[Arc<Listed>]) -> Toolset {
         let table = self.names.table();
-        Toolset::new(&self.sources, listings, &self.client_tools, Some(&*table), &self.labelling)
+        Toolset::new(
+            &self.sources,
+            listings,
+            &self.client_tools,
+            Some(&*table),
+            &self.labelling,
+        )
     }
 
     pub(crate) async fn toolset_of(&self, listings: &[Arc<Listed>]) -> Toolset {

@@ -26,7 +26,11 @@ struct Body {
     stream_options: Option<Map<String, Value>>,
 }
 
-pub async fn decide(State(app): State<Arc<App>>, Path(id): Path<String>, request: Request) -> Response {
+pub async fn decide(
+    State(app): State<Arc<App>>,
+    Path(id): Path<String>,
+    request: Request,
+) -> Response {
     match Received::read(&app, request, "ApprovalsApi", Recording::On).await {
         Ok(received) => chat::finish(&received, Api::Chat, answer(&app, &received, id).await),
         Err(refusal) => reply::refusal(Api::Chat, &refusal),
@@ -49,7 +53,8 @@ async fn answer(app: &App, received: &Received, id: String) -> Result<Response, 
     let approval = approval.ok_or_else(|| approval_not_found(&id))?;
     match (body.approve, approval.for_operator) {
         (Some(true), true) => {
-            let message = "Only an operator can approve this call. Send `{}` to go on once it is decided.";
+            let message =
+                "Only an operator can approve this call. Send `{}` to go on once it is decided.";
             return Err(ApiError::new(403, "operator_approval_required", message));
         }
         (None, false) => return Err(ApiError::invalid("approve", "must be true or false")),

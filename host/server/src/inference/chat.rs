@@ -53,7 +53,11 @@ async fn serve(app: &App, request: Request, api: Api, call_source: &'static str)
 }
 
 /// Records a failure, and names the request's record.
-pub(super) fn finish(received: &Received, api: Api, answered: Result<Response, ApiError>) -> Response {
+pub(super) fn finish(
+    received: &Received,
+    api: Api,
+    answered: Result<Response, ApiError>,
+) -> Response {
     let tracker = &received.tracker;
     let mut response = answered.unwrap_or_else(|error| {
         tracker.fail(&error);

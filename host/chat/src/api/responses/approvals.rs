@@ -17,7 +17,10 @@ pub fn wants_items(fields: &mut Object) -> Result<bool, ApiError> {
     match take::<String>(fields, "approvals", EXPECTED)?.as_deref() {
         None | Some("text") => Ok(false),
         Some("items") => Ok(true),
-        Some(_) => Err(ApiError::invalid("approvals", format!("must be {EXPECTED}"))),
+        Some(_) => Err(ApiError::invalid(
+            "approvals",
+            format!("must be {EXPECTED}"),
+        )),
     }
 }
 
@@ -42,13 +45,15 @@ pub fn decisions(input: &[Bytes]) -> Result<Vec<Decision>, ApiError> {
 
 /// An item for each entry of a reply's `approvals`.
 pub fn request_items(approvals: Option<&[u8]>) -> impl Iterator<Item = Vec<u8>> {
-    skim::objects(approvals).flat_map(Node::read).map(|approval| {
-        let mut item = br#"{"type":"mcp_approval_request","server_label":"sandgate","#.to_vec();
-        field("id", approval.get("id"), &mut item);
-        field("name", approval.get("tool"), &mut item);
-        put!(item, r#""arguments":"#);
-        quote(approval.get("arguments").unwrap_or(b"{}"), &mut item);
-        put!(item, "}");
-        item
-    })
+    skim::objects(approvals)
+        .flat_map(Node::read)
+        .map(|approval| {
+            let mut item = br#"{"type":"mcp_approval_request","server_label":"sandgate","#.to_vec();
+            field("id", approval.get("id"), &mut item);
+            field("name", approval.get("tool"), &mut item);
+            put!(item, r#""arguments":"#);
+            quote(approval.get("arguments").unwrap_or(b"{}"), &mut item);
+            put!(item, "}");
+            item
+        })
 }

@@ -29,7 +29,11 @@ pub(super) fn new_code() -> String {
 }
 
 fn alphabet(place: usize) -> &'static [u8] {
-    if place.is_multiple_of(2) { LETTERS } else { DIGITS }
+    if place.is_multiple_of(2) {
+        LETTERS
+    } else {
+        DIGITS
+    }
 }
 
 fn is_code(word: &str) -> bool {
@@ -62,13 +66,17 @@ fn read(text: &str) -> Option<Vec<Decision>> {
             () => return None,
         }
     }
-    let contradicts = |a: &Decision| (decisions.iter()).any(|b| a.reference == b.reference && a != b);
+    let contradicts =
+        |a: &Decision| (decisions.iter()).any(|b| a.reference == b.reference && a != b);
     (!decisions.is_empty() && !decisions.iter().any(contradicts)).then_some(decisions)
 }
 
 impl Run {
     /// Records the decisions, which must be about one round. Gives one approval of that round.
-    pub(in crate::run) async fn decide(&self, decisions: &[Decision]) -> Result<Approval, ApiError> {
+    pub(in crate::run) async fn decide(
+        &self,
+        decisions: &[Decision],
+    ) -> Result<Approval, ApiError> {
         if decisions.len() > MAX_DECISIONS {
             let message = format!("A request can decide on at most {MAX_DECISIONS} calls.");
             return Err(ApiError::new(400, "invalid_value", message));
@@ -110,7 +118,10 @@ impl Run {
 
     /// The same decision twice is no fault, as the first request may have died before it went on.
     async fn record_decision(&self, approval: &Approval, approve: bool) -> Result<(), ApiError> {
-        let actor = format!("caller:{}", approval.owner.key_id.as_deref().unwrap_or("operator"));
+        let actor = format!(
+            "caller:{}",
+            approval.owner.key_id.as_deref().unwrap_or("operator")
+        );
         if (self.store()?.decide(approval, approve, &actor).await).map_err(store_failure)? {
             return Ok(());
         }

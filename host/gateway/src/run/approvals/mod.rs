@@ -5,8 +5,8 @@ mod question;
 
 pub use decisions::approval_not_found;
 pub(super) use decisions::decisions_in;
-pub use question::{approvals_json, describe_call};
 pub(super) use question::question;
+pub use question::{approvals_json, describe_call};
 
 use std::time::Duration;
 
@@ -50,12 +50,16 @@ impl Hold {
 
     /// What the model is told where nobody can be asked.
     pub fn refusal(&self) -> String {
-        format!("the call was held, and the tool did not run. {}", self.reason)
+        format!(
+            "the call was held, and the tool did not run. {}",
+            self.reason
+        )
     }
 }
 
 /// What the model is told of a call that was denied.
-pub(super) const DENIED: &str = "the call was denied, and the tool did not run. Do not try it again.";
+pub(super) const DENIED: &str =
+    "the call was denied, and the tool did not run. Do not try it again.";
 
 impl Run {
     pub(super) fn store(&self) -> Result<&Store, ApiError> {
@@ -149,14 +153,22 @@ impl Run {
         let Some(webhook) = &self.gateway.flow.webhook else {
             return;
         };
-        let mut step = (self.tracker).step(StepKind::Worker, &webhook.name, Some(APPROVAL_REQUESTED));
+        let mut step =
+            (self.tracker).step(StepKind::Worker, &webhook.name, Some(APPROVAL_REQUESTED));
         let mut data = Object::default();
         data.set_raw("approval", question::to_json(approval));
-        let cause = match self.send_event(webhook, APPROVAL_REQUESTED, data, &step).await {
+        let cause = match self
+            .send_event(webhook, APPROVAL_REQUESTED, data, &step)
+            .await
+        {
             Ok((Outcome::Stop(cause), _)) | Err(cause) => cause,
             Ok(_) => return step.end(StepStatus::Success),
         };
-        tracing::warn!(approval = approval.id, ?cause, "an approval was not announced");
+        tracing::warn!(
+            approval = approval.id,
+            ?cause,
+            "an approval was not announced"
+        );
         step.end(StepStatus::Error);
     }
 
@@ -167,7 +179,9 @@ impl Run {
 
     /// What was stored with a round that is decided. Only one request ever gets it.
     pub(super) async fn take_paused(&self, approval: &Approval) -> Result<Vec<u8>, ApiError> {
-        let taken = self.store()?.take_paused(&approval.owner.org, &approval.run_id);
+        let taken = self
+            .store()?
+            .take_paused(&approval.owner.org, &approval.run_id);
         taken.await.map_err(store_failure)?.ok_or_else(already_used)
     }
 }
@@ -177,7 +191,10 @@ pub(super) fn is_pending(approval: &Approval) -> bool {
 }
 
 fn already_used() -> ApiError {
-    conflict("approval_used", "This approval has been used already. It works only once.")
+    conflict(
+        "approval_used",
+        "This approval has been used already. It works only once.",
+    )
 }
 
 /// OpenAI's clients would otherwise send the request again.

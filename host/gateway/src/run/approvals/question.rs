@@ -44,12 +44,19 @@ pub(super) fn to_json(approval: &Approval) -> Bytes {
     fields.set("code", &approval.code);
     fields.set("tool", &approval.tool);
     // Outside its strings, a line break in JSON is only spacing. An event must not have one.
-    fields.set_raw("arguments", approval.arguments.trim().replace(['\n', '\r'], " "));
+    fields.set_raw(
+        "arguments",
+        approval.arguments.trim().replace(['\n', '\r'], " "),
+    );
     fields.set("reason", &approval.reason);
     fields.set("expiresAt", &approval.expires_at);
     fields.set("rule", &approval.rule);
     fields.set("markedBy", &approval.marked_by);
-    let approver = if approval.for_operator { "operator" } else { "caller" };
+    let approver = if approval.for_operator {
+        "operator"
+    } else {
+        "caller"
+    };
     fields.set("approver", approver);
     fields.set("status", &approval.status);
     fields.to_bytes()

@@ -57,7 +57,11 @@ impl Text {
         }
         self.pending.push_str(given);
         self.is_changed = !self.pending.starts_with(passed);
-        let done = if self.is_changed { self.pending.len() } else { passed.len() };
+        let done = if self.is_changed {
+            self.pending.len()
+        } else {
+            passed.len()
+        };
         self.pending.drain(..done);
     }
 }
@@ -83,7 +87,11 @@ impl InertAnswer {
 
     /// Whether reasoning is held, which must go out before any more content.
     pub fn holds_reasoning(&self) -> bool {
-        !self.blocks.is_empty() || self.side_texts.iter().any(|it| it.is_changed || !it.pending.is_empty())
+        !self.blocks.is_empty()
+            || self
+                .side_texts
+                .iter()
+                .any(|it| it.is_changed || !it.pending.is_empty())
     }
 
     pub fn apply(&mut self, delta: &mut Delta) {

@@ -96,7 +96,8 @@ impl Marked {
             (self.system_instruction.iter()).for_each(|text| evidence.add_user_text(text));
             (self.instructions.iter()).for_each(|(_, text)| evidence.add_result(text));
             // What the model wrote in earlier rounds is not among them.
-            let sources = (self.added.iter()).filter(|it| !it.is_echo && it.role() != Role::Assistant);
+            let sources =
+                (self.added.iter()).filter(|it| !it.is_echo && it.role() != Role::Assistant);
             let texts = sources.flat_map(|message| message.texts(usize::MAX));
             texts.for_each(|text| evidence.add_result(&text));
             evidence

@@ -58,7 +58,11 @@ impl Session {
     }
 
     /// Marks the request if the session is, and then gives what the client's model has read.
-    pub async fn marked(&self, run: &Run, tools: &Toolset) -> Result<Option<Arc<Marked>>, ApiError> {
+    pub async fn marked(
+        &self,
+        run: &Run,
+        tools: &Toolset,
+    ) -> Result<Option<Arc<Marked>>, ApiError> {
         let mark = run.store()?.plugin_value(self.value(run)).await;
         let Some(by) = mark.map_err(store_failure)? else {
             return Ok(None);
@@ -79,7 +83,8 @@ impl Session {
     ) -> Result<(), ApiError> {
         if let Some(by) = run.marked_by().filter(|_| !was_marked) {
             let store = run.store()?;
-            let put = store.put_plugin_value(self.value(run), by.as_bytes(), IDLE_DAYS, QUOTA_BYTES);
+            let put =
+                store.put_plugin_value(self.value(run), by.as_bytes(), IDLE_DAYS, QUOTA_BYTES);
             if !put.await.map_err(store_failure)? {
                 let message = "This organisation has too many MCP sessions that hold outside text.";
                 return Err(ApiError::new(429, "too_many_sessions", message));
