@@ -24,6 +24,12 @@ const SECTIONS = [
     one: () => import("./pages/history/request.js"),
   },
   {
+    id: "approvals",
+    name: "Approvals",
+    list: () => import("./pages/approvals/list.js"),
+    one: () => import("./pages/approvals/approval.js"),
+  },
+  {
     id: "models",
     name: "Models",
     group: "Build",

@@ -87,6 +87,42 @@ interface Diagnosis {
   unusableTools: { field: string; error: string }[];
 }
 
+interface LabelledTool {
+  name: string;
+  source: string;
+  trusted: boolean;
+  trustedBy: string;
+  readOnly: boolean;
+  readOnlyBy: string;
+  targets: string[];
+  allow: string[];
+  held: string;
+  pin: string;
+}
+
+/** The last two are JSON text. */
+interface ToolListing {
+  description: string | null;
+  inputSchema?: string;
+  annotations?: string;
+}
+
+interface PinChange {
+  source: string;
+  tool: string;
+  kind: "changed" | "added";
+  pinned: ToolListing | null;
+  listed: ToolListing;
+}
+
+interface FlowReport {
+  mode: string;
+  tools: LabelledTool[];
+  hosts: { host: string; usedBy: string[] }[];
+  changes: PinChange[];
+  revision: string;
+}
+
 interface Release {
   version: string;
   description: string;
@@ -131,6 +167,31 @@ interface Step {
   estimatedTokens?: number;
   tokens?: { total_tokens: number };
   denied?: string[];
+  held?: Hold & { approvalId: string | null };
+}
+
+/** Why a call was held. */
+interface Hold {
+  rule: string;
+  reason: string;
+  markedBy?: string | null;
+}
+
+/** An answer's `approvals` lack the optional fields. */
+interface Approval extends Hold {
+  id: string;
+  code: string;
+  tool: string;
+  /** JSON text. */
+  arguments: string;
+  approver: "operator" | "caller";
+  status: "pending" | "approved" | "denied";
+  expiresAt: string;
+  gatewayId?: string;
+  gatewayName?: string;
+  externalUserId?: string | null;
+  requestId?: string | null;
+  createdAt?: string;
 }
 
 interface RequestRecord {
@@ -150,6 +211,7 @@ interface RequestRecord {
   fuel: number;
   usage: { prompt_tokens: number; completion_tokens: number; total_tokens: number; tools: { name: string }[] };
   steps: Step[];
+  markedBy?: string;
   bodies?: { request: Json; response: Json; truncated: boolean } | null;
 }
 

@@ -1,6 +1,7 @@
 // The management API, with the session's cookie.
 
 import { toast } from "../ui/toast.js";
+import { parseKeeping } from "./json-text.js";
 
 export class ApiError extends Error {
   /** @param {number} status @param {{message?: string, code?: string, field?: string}} refusal */
@@ -69,9 +70,9 @@ export function send(method, route, body, signal) {
   );
 }
 
-/** @param {Response} response @returns {Promise<Json>} */
-async function dataOf(response) {
-  const { message, data } = await response.json();
+/** @param {Response} response @param {string[]} [asText] @returns {Promise<Json>} */
+async function dataOf(response, asText) {
+  const { message, data } = asText ? parseKeeping(await response.text(), asText) : await response.json();
   if (message) toast(message, "warn");
   return data;
 }
@@ -81,6 +82,9 @@ export const call = async (method, route, body) => dataOf(await send(method, rou
 
 /** @param {string} route */
 export const get = (route) => call("GET", route);
+
+/** Gives the fields with these names as JSON text, exactly as they came. @param {string} route @param {string[]} names */
+export const getKeeping = async (route, names) => dataOf(await send("GET", route), names);
 
 /** Every page of a list. @param {string} route @returns {Promise<Json[]>} */
 export async function all(route) {

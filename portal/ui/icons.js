@@ -7,6 +7,7 @@ const PATHS = {
   overview: "M4 4h7v9H4zM15 4h5v5h-5zM15 13h5v7h-5zM4 17h7v3H4z",
   playground: "M4 5h16v11H10l-4 4v-4H4zM8 9h8M8 12h5",
   history: "M3 12h4l3-7 4 14 3-7h4",
+  approvals: "M4 13l3-8h10l3 8v6H4zM4 13h5l1 2h4l1-2h5",
   models: "M12 3l8 4.5v9L12 21l-8-4.5v-9zM4 7.5l8 4.5 8-4.5M12 12v9",
   tools: "M3 8h18v12H3zM9 8V4h6v4M3 13h18M9 12v3M15 12v3",
   collections: "M4 4h4v16H4zM8 7h4v13H8zM14 7l3.5-1L21 19l-3.5 1z",
