@@ -5,6 +5,7 @@ import { copyButton } from "../../ui/buttons.js";
 import { card, codeBlock, facts, header, notice, status, titled } from "../../ui/parts.js";
 import { table } from "../../ui/table.js";
 import { outcomeOf, sourceOf } from "./columns.js";
+import { flowNotes, heldCalls, markNotice } from "./flow.js";
 
 /** @type {Record<string, string>} */
 const COLOURS = { model: "violet", auxiliary: "violet pale", tool: "accent", stage: "teal", worker: "teal pale" };
@@ -16,7 +17,8 @@ function tokensOf({ tokens, estimatedTokens }) {
 }
 
 /** @param {RequestRecord} request */
-function timeline({ steps, durationMs }) {
+function timeline(request) {
+  const [{ steps, durationMs }, flowNote] = [request, flowNotes(request)];
   /** @param {Step} step */
   const bar = (step) => {
     const [element, whole] = [h("i", step.status === "error" ? "bad" : COLOURS[step.kind]), durationMs || 1];
@@ -37,6 +39,7 @@ function timeline({ steps, durationMs }) {
   const name = (step) => [
     titled(step.name, [capital(step.kind), step.hook && ` · ${step.hook}`]),
     step.denied?.map((what) => h("p", "denied", withCode(`Denied: ${what}`))),
+    flowNote(step),
   ];
   return table(
     "Timeline",
@@ -85,6 +88,7 @@ export async function page(id) {
       actions: copyButton("Copy as JSON", () => pretty(request)),
     }),
     error && notice("bad", [error.code && [h("code", "", error.code), " "], error.message]),
+    markNotice(request),
     h(
       "div",
       "card",
@@ -105,6 +109,7 @@ export async function page(id) {
       { about: "Fuel counts the Wasm instructions that a plugin ran." },
       request.steps.length ? timeline(request) : h("p", "none", "It ended before any step began."),
     ),
+    heldCalls(request),
     bodies(request),
   ];
 }

@@ -1,12 +1,15 @@
 // One answer, drawn as it streams: text, reasoning and tool calls in the order in which they came.
 
+/** @import { ReplyApprovals } from "./approvals.js" */
 import { path, send } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
 import { duration, plural, pretty } from "../../core/format.js";
+import { exactJson } from "../../ui/exact.js";
 import { icon } from "../../ui/icons.js";
 import { markdown } from "../../ui/markdown.js";
 import { codeBlock, disclosure, notice, status } from "../../ui/parts.js";
 import { messageOf } from "../../ui/toast.js";
+import { whyHeld } from "../approvals/card.js";
 import { events } from "./stream.js";
 
 /** @param {string} name @param {string} given */
@@ -15,15 +18,24 @@ function toolCall(name, given) {
   const element = disclosure(
     [icon("tools"), h("code", "", name), state],
     h("strong", "", "Arguments"),
-    codeBlock(pretty(given)),
+    exactJson(given),
   );
   element.classList.add("call");
-  /** @param {{status: string, result?: string, latencyMs?: number}} event */
-  const end = ({ status: outcome, result, latencyMs }) => {
-    fill(state, latencyMs !== undefined && h("span", "muted", duration(latencyMs)), status(outcome));
-    if (result !== undefined) element.lastElementChild?.append(h("strong", "", "Result"), codeBlock(pretty(result)));
+  /** @param {...Child} content */
+  const add = (...content) => element.lastElementChild?.append(h("div", "stack", content));
+  let isHeld = false;
+  /** @param {Hold} hold */
+  const hold = (hold) => {
+    isHeld = true;
+    fill(state, status("held"));
+    add(h("strong", "", "Why it was held"), whyHeld(hold));
   };
-  return { element, end };
+  /** Where nobody is asked, a held call also ends with an error. @param {{status: string, result?: string, latencyMs?: number}} event */
+  const end = ({ status: outcome, result, latencyMs }) => {
+    if (!isHeld) fill(state, latencyMs !== undefined && h("span", "muted", duration(latencyMs)), status(outcome));
+    if (result !== undefined) add(h("strong", "", "Result"), codeBlock(pretty(result)));
+  };
+  return { element, hold, end };
 }
 
 /** A run of text that is drawn again at most once a frame. @param {HTMLElement} element @param {() => void} onDrawn */
@@ -44,14 +56,17 @@ function passage(element, onDrawn) {
 /**
  * Fills `element`, and gives the answer's text, or null if it failed.
  * @param {HTMLElement} element @param {Json} request @param {AbortSignal} signal @param {() => void} onDrawn
+ * @param {ReplyApprovals} held
  */
-export async function answer(element, request, signal, onDrawn) {
+export async function answer(element, request, signal, onDrawn, held) {
   const started = performance.now();
   /** @type {Map<number, ReturnType<typeof toolCall>>} */
   const running = new Map();
   /** @type {Record<string, (more: string) => void>} */
   let open = {};
   let [text, id, notes, hasFailed] = ["", "", /** @type {string[]} */ ([]), false];
+  /** @type {Approval[] | null} */
+  let asked = [];
 
   /** @param {Json} event */
   const onTool = (event) => {
@@ -60,14 +75,18 @@ export async function answer(element, request, signal, onDrawn) {
       running.set(event.call, call);
       element.append(call.element);
       open = {};
+    } else if (event.status === "held") {
+      running.get(event.call)?.hold(event);
+      held.watch(id);
     } else {
       running.get(event.call)?.end(event);
       running.delete(event.call);
     }
   };
   /** @param {Json} chunk */
-  const onChunk = ({ error, usage, choices }) => {
+  const onChunk = ({ error, usage, choices, approvals }) => {
     if (error) throw new Error(error.message);
+    asked = approvals ?? asked;
     const { delta, finish_reason: reason } = choices?.[0] ?? {};
     const [thought, said] = [delta?.reasoning_content ?? delta?.reasoning, delta?.content ?? delta?.refusal];
     if (typeof thought === "string" && thought) {
@@ -104,11 +123,13 @@ export async function answer(element, request, signal, onDrawn) {
       onDrawn();
     }
   } catch (error) {
+    asked = null;
     hasFailed = !signal.aborted;
     if (hasFailed) element.append(notice("bad", messageOf(error)));
     else notes.push("Stopped");
   }
   for (const call of running.values()) call.end({ status: "abandoned" });
+  held.end(asked);
   const link = id && [" · ", h("a", { href: path`#/history/${id}` }, "Timeline")];
   element.append(h("p", "muted small", [duration(performance.now() - started), ...notes].join(" · "), link));
   element.ariaBusy = null;

@@ -10,6 +10,7 @@ import { card, chips, empty, header } from "../../ui/parts.js";
 import { snippets } from "../../ui/snippets.js";
 import { toolNames } from "../models/upstream.js";
 import { answer } from "./answer.js";
+import { chatApprovals } from "./approvals.js";
 
 const NEAR_END_PX = 80;
 
@@ -53,6 +54,7 @@ function requestOf(messages) {
 }
 
 const follow = () => chat.followsEnd && log.scrollTo(0, log.scrollHeight);
+const approvals = chatApprovals(sayForUser, follow);
 
 /** @param {KeyboardEvent} event */
 function onkeydown(event) {
@@ -65,26 +67,41 @@ function onkeydown(event) {
 async function onsubmit(event) {
   event.preventDefault();
   if (chat.running) return chat.running.abort();
-  const [content, { messages }] = [input.value, chat];
+  const content = input.value;
   if (!content.trim()) return;
+  input.value = "";
+  if ((await say(content)).text === null) input.value ||= content;
+}
+
+/** For a button. What is typed in the box stays there. @param {string} content */
+async function sayForUser(content) {
+  if (chat.running) throw new Error("Wait for the answer first, or stop it.");
+  input.focus({ preventScroll: true });
+  const { text, wasStopped } = await say(content);
+  return text !== null && !wasStopped;
+}
+
+/** @param {string} content @returns {Promise<{text: string | null, wasStopped: boolean}>} */
+async function say(content) {
+  const [{ messages }, model] = [chat, chat.gateway?.id ?? ""];
   const [question, reply] = [{ role: "user", content }, h("div", "reply")];
   turns.append(h("p", "question", content), reply);
   chat.running = new AbortController();
   chat.followsEnd = true;
-  input.value = "";
   fill(submit, "Stop");
   follow();
-  const request = { ...requestOf([...messages, question]), model: chat.gateway?.id };
-  const text = await answer(reply, request, chat.running.signal, follow);
+  const [request, { signal }] = [{ ...requestOf([...messages, question]), model }, chat.running];
+  const text = await answer(reply, request, signal, follow, approvals.inReply(reply, model));
   if (text) messages.push(question, { role: "assistant", content: text });
-  else if (text === null) input.value ||= content;
   chat.running = null;
   fill(submit, "Send");
+  return { text, wasStopped: signal.aborted };
 }
 
 function clear() {
   chat.running?.abort();
   chat.messages = [];
+  approvals.clear();
   fill(turns);
 }
 
@@ -144,6 +161,7 @@ export async function page(_, query) {
     gateways.map((it) => h("option", { value: it.id, selected: it === chat.gateway }, it.name)),
   );
   requestAnimationFrame(follow);
+  approvals.check();
   return [
     header("Playground", {
       actions: [select, button("New chat", clear, { icon: "again" }), button("View code", showCode, { icon: "code" })],

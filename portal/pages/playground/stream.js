@@ -1,5 +1,14 @@
 // The events of `POST /playground`, up to its `[DONE]`.
 
+import { parseKeeping } from "../../core/json-text.js";
+import { AS_TEXT } from "../approvals/api.js";
+
+/** @param {string} text */
+function parse(text) {
+  const data = JSON.parse(text);
+  return data.approvals ? parseKeeping(text, AS_TEXT) : data;
+}
+
 /** @param {Response} response @returns {AsyncGenerator<{type: string, data: Json}>} */
 export async function* events(response) {
   const reader = /** @type {ReadableStream} */ (response.body).pipeThrough(new TextDecoderStream()).getReader();
@@ -16,7 +25,7 @@ export async function* events(response) {
           .join("\n");
       const data = field("data:");
       if (data === "[DONE]") return;
-      if (data) yield { type: field("event:"), data: JSON.parse(data) };
+      if (data) yield { type: field("event:"), data: parse(data) };
     }
   }
   throw new Error("The answer broke off.");

@@ -9,12 +9,15 @@ export const MARKUP = '<img src=x onerror=alert(1)><b id="injected">x</b>';
 
 const PIXEL = "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==";
 
-/** `call NAME {…}` makes the model call a tool and repeat its result, `fail` fails, and all else is echoed. */
+/**
+ * `call NAME {…}` makes the model call a tool and repeat its result, even if a result says it. `fail`
+ * fails, and all else is echoed.
+ */
 function model({ messages, stream }, response) {
   const last = messages.at(-1);
   if (last.content === "fail") return send(response, { error: { message: `Overloaded ${MARKUP}` } }, 529);
-  const [, name, given] = (last.role === "user" && /^call (\S+) (.*)$/.exec(last.content)) || [];
-  const call = { index: 0, id: "c1", type: "function", function: { name, arguments: given } };
+  const [, name, given] = /^call (\S+) (.*)$/.exec(last.content) ?? [];
+  const call = { index: 0, id: `c${messages.length}`, type: "function", function: { name, arguments: given } };
   const message = name
     ? { tool_calls: [call] }
     : { content: `${last.role === "tool" ? "The tool said" : "You said"}: ${last.content}` };
@@ -56,7 +59,7 @@ function embedding(text, index) {
   return { index, embedding: vector };
 }
 
-function mcp({ id, method }, request, response) {
+function mcp(tools, { id, method }, request, response) {
   if (request.headers.authorization !== "Bearer right") return send(response, {}, 401);
   if (id === undefined) return response.writeHead(202).end();
   const result = {
@@ -65,7 +68,7 @@ function mcp({ id, method }, request, response) {
       capabilities: { tools: {} },
       serverInfo: { name: "crm", version: "1" },
     },
-    "tools/list": { tools: [{ name: "find_customer", description: MARKUP, inputSchema: { type: "object" } }] },
+    "tools/list": { tools },
   }[method];
   send(response, {
     jsonrpc: "2.0",
@@ -92,6 +95,10 @@ export async function startOutside() {
     requests: [],
     /** What the registry has as `acme/tiny:1`. */
     artifact: null,
+    /** What the MCP server lists. */
+    mcpTools: [{ name: "find_customer", description: MARKUP, inputSchema: { type: "object" } }],
+    /** What `/mail` answers. */
+    mail: "",
     /** Replies of the shop and the embedder wait for this. */
     gate: Promise.resolve(),
     /** Gives the function that lets them go. */
@@ -110,7 +117,8 @@ export async function startOutside() {
     if (request.url === "/v1/messages") return anthropicModel(response);
     if (request.url === "/v1/images/generations") return send(response, { created: 1, data: [{ b64_json: PIXEL }] });
     if (request.url.startsWith("/v2/")) return registry(outside.artifact, request, response);
-    if (request.url === "/mcp") return mcp(body, request, response);
+    if (request.url === "/mcp") return mcp(outside.mcpTools, body, request, response);
+    if (request.url === "/mail") return response.writeHead(200, { "content-type": "text/plain" }).end(outside.mail);
     if (request.url === "/page")
       return response.writeHead(200, { "content-type": "text/html" }).end("<title>Another site</title>");
     await outside.gate;
