@@ -35,9 +35,9 @@ export function clearErrors(within) {
   for (const summary of within.querySelectorAll(".form-error")) fill(summary);
 }
 
-/** Marks the first box whose JSON cannot be read, and says whether there is one. @param {HTMLElement} within */
+/** Marks the first box whose text cannot be put in the form's value, and says whether there is one. @param {HTMLElement} within */
 export function markUnreadable(within) {
-  const control = /** @type {HTMLTextAreaElement | null} */ (within.querySelector("textarea:invalid"));
+  const control = /** @type {HTMLInputElement | null} */ (within.querySelector(":is(input, textarea):invalid"));
   if (!control) return false;
   clearErrors(within);
   mark(/** @type {HTMLElement} */ (control.closest(".field")), control.validationMessage);

@@ -9,6 +9,7 @@ import { button, link } from "../../ui/buttons.js";
 import { confirm } from "../../ui/dialog.js";
 import { card, header, notice, readOnlyNotice } from "../../ui/parts.js";
 import { toast } from "../../ui/toast.js";
+import { flowSection } from "./flow.js";
 import { pipeline } from "./pipeline.js";
 import { toolsSection } from "./tools.js";
 import { NAME, upstreamFields } from "./upstream.js";
@@ -91,6 +92,7 @@ export async function page(id) {
         ],
         Tools: (root) => toolsSection(parameters(root), gateway, tools),
         Pipeline: (root) => pipeline(parameters(root), { models, plugins, collections, skills }),
+        "Flow control": (root) => flowSection(parameters(root), gateway),
       },
       withJson: true,
       guarded: true,

@@ -1,6 +1,7 @@
-// The settings of the servers that a gateway calls: MCP servers, functions, workers, instructions.
+// The settings of the servers that a gateway calls: MCP servers, functions, workers, instructions, webhooks.
 
 import { is } from "../../forms/schema.js";
+import { SOURCE_LABELS } from "./labels.js";
 
 const advanced = true;
 const url = is.text("URL", undefined, { placeholder: "https://" });
@@ -38,6 +39,7 @@ export const MCP_SOURCES = listOf("MCP servers", "MCP server", {
     allowedTools: is.lines("Allowed tools", "All of them, if this is empty.", { advanced }),
     cacheDuration,
     ...signingOnRequest,
+    ...SOURCE_LABELS,
     oauth: {
       title: "OAuth client credentials",
       advanced,
@@ -66,18 +68,27 @@ export const FUNCTIONS = listOf("Protocol functions", "function", {
     },
     headers: { ...headers, advanced },
     ...signing,
+    ...SOURCE_LABELS,
   },
 });
 
 export const FUNCTION_SOURCES = listOf("Function sources", "function source", {
   shorthand: "url",
-  properties: { url, headers, cacheDuration, ...signing, sendNonce: signingOfListed },
+  properties: { url, headers, cacheDuration, ...signing, sendNonce: signingOfListed, ...SOURCE_LABELS },
 });
 
 export const INSTRUCTION_SOURCES = listOf("Remote instructions", "instruction source", {
   shorthand: "url",
   properties: { url, cacheDuration, ...signingOnRequest },
 });
+
+/** @type {Schema} */
+export const APPROVAL_WEBHOOK = {
+  title: "Webhook",
+  description: "An endpoint that is told of each call that waits for the operator.",
+  shorthand: "url",
+  properties: { url: { ...url, title: "Webhook URL" }, headers: { ...headers, advanced }, ...signing },
+};
 
 export const FAIL_OPEN = is.flag("Go on if it fails", "Otherwise a failure stops the request.");
 
