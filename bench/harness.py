@@ -113,27 +113,35 @@ def instant_upstream() -> Iterator[str]:
         yield url
 
 
-def stand_in(answer: Callable[[bytes], str]) -> Json:
-    """A gateway's parameters for a model in this process, which says `answer` of each request."""
+def answering(answer: Callable[[bytes], bytes]) -> str:
+    """The URL of a server in this process, which replies to each POST with `answer` of its body."""
 
-    class Model(BaseHTTPRequestHandler):
+    class Handler(BaseHTTPRequestHandler):
         protocol_version = "HTTP/1.1"
         wbufsize = -1
 
         def do_POST(self) -> None:
-            text = answer(self.rfile.read(int(self.headers["content-length"])))
-            message = {"role": "assistant", "content": text}
-            choice = {"index": 0, "message": message, "finish_reason": "stop"}
-            reply = json.dumps({"id": "chatcmpl-bench", "choices": [choice]}).encode()
+            reply = answer(self.rfile.read(int(self.headers["content-length"])))
             self.send_response_only(200)
             self.send_header("content-type", "application/json")
             self.send_header("content-length", str(len(reply)))
             self.end_headers()
             self.wfile.write(reply)
 
-    server = ThreadingHTTPServer(("127.0.0.1", 0), Model)
+    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    return model_at(f"http://127.0.0.1:{server.server_port}")
+    return f"http://127.0.0.1:{server.server_port}"
+
+
+def completion(message: Json) -> bytes:
+    reason = "tool_calls" if "tool_calls" in message else "stop"
+    choice = {"index": 0, "message": {"role": "assistant", **message}, "finish_reason": reason}
+    return json.dumps({"id": "chatcmpl-bench", "choices": [choice]}).encode()
+
+
+def stand_in(answer: Callable[[bytes], str]) -> Json:
+    """A gateway's parameters for a model in this process, which says `answer` of each request."""
+    return model_at(answering(lambda request: completion({"content": answer(request)})))
 
 
 def model_at(url: str) -> Json:
