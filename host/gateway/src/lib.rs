@@ -16,5 +16,5 @@ pub use config::{Gateway, Organisation};
 pub use result_text::tool_text;
 pub use run::{
     AnswerSaver, Diagnosis, DirectOutcome, DirectTools, Heartbeat, Reply, RequestServices, Trial,
-    approval_not_found, approvals_json, describe_call, store_failure, test_scope,
+    Waited, approval_not_found, approvals_json, describe_call, store_failure, test_scope,
 };

@@ -9,15 +9,15 @@ use std::sync::Arc;
 
 use anyhow::{Context, anyhow, bail, ensure};
 use clap::Args;
-use sandgate_chat::random_id;
+use futures_util::FutureExt;
 use sandgate_control::admission::{Admission, Credential};
 use sandgate_control::app::App;
 use sandgate_control::operator::{DEFAULT_ORG, MAX_BODY_MB, ProcessResources};
 use sandgate_control::storage::Storage;
 use sandgate_egress::{Egress, EgressOptions};
 use sandgate_server::StopSignals;
-use sandgate_server::mcp::rpc::INTERNAL_ERROR;
-use sandgate_server::mcp::{Endpoint, Exchange, SESSION_LENGTH, single};
+use sandgate_server::mcp::rpc::{INTERNAL_ERROR, Request, Response};
+use sandgate_server::mcp::{Endpoint, Exchange, Session, single};
 
 use self::relay::Relay;
 use super::store::StoreOptions;
@@ -50,7 +50,11 @@ impl Mcp {
                 let relay = Arc::new(self.relay_to(&url)?);
                 // The server holds each message to its own limit.
                 let limit = (MAX_BODY_MB as usize) << 20;
-                stdio::serve(limit, &mut stop, |request| relay.answer(request)).await?;
+                let start = |request: Request, session: Session| relay.answer(request, session);
+                let take = |response: Response, session: Session| {
+                    relay.clone().pass_on(response, session).boxed()
+                };
+                stdio::serve(limit, &mut stop, start, take).await?;
             }
             None => self.serve_here(&mut stop).await?,
         }
@@ -88,7 +92,6 @@ impl Mcp {
             url,
             authorization: (format!("Bearer {}", key.trim()).try_into())
                 .with_context(|| format!("{CALLER_KEY} is not printable text"))?,
-            session: random_id(SESSION_LENGTH),
         })
     }
 }
@@ -100,15 +103,22 @@ async fn serve(app: &App, gateway: Option<String>, stop: &mut StopSignals) -> an
         (None, []) => bail!("there is no gateway; give a --config that has one"),
         (None, names) => bail!("name one of these gateways: {}", names.join(", ")),
     };
-    let session = random_id(SESSION_LENGTH);
-    open(app, &name, &session)?;
+    open(app, &name, None)?;
     let limit = app.snapshot.load().operator.max_body_bytes;
     // Found anew for each request, since the file and the plugins are reloaded.
-    let served = stdio::serve(limit, stop, |request| match open(app, &name, &session) {
-        Ok(endpoint) => Exchange::answer(endpoint, request),
+    let start = |request: Request, session: Session| match open(app, &name, Some(session)) {
+        Ok(endpoint) => Exchange::answer(endpoint, request, true),
         Err(error) => single((request.fail(503, INTERNAL_ERROR, error.to_string())).to_bytes()),
-    });
-    Ok(served.await?)
+    };
+    let take = |response: Response, session: Session| {
+        pass_on(open(app, &name, Some(session)), response).boxed()
+    };
+    Ok(stdio::serve(limit, stop, start, take).await?)
+}
+
+async fn pass_on(endpoint: anyhow::Result<Endpoint>, response: Response) -> anyhow::Result<()> {
+    let taken = endpoint?.take_response(&response).await;
+    taken.map_err(|failure| anyhow!("{}", failure.message()))
 }
 
 /// Whoever can run the command can read the store, and so needs no key.
@@ -118,8 +128,8 @@ fn admit(app: &App) -> anyhow::Result<Admission> {
     admission.context("the store has no default organisation")
 }
 
-fn open(app: &App, name: &str, session: &str) -> anyhow::Result<Endpoint> {
-    match Endpoint::open(admit(app)?, name, Some(session.to_owned())) {
+fn open(app: &App, name: &str, session: Option<Session>) -> anyhow::Result<Endpoint> {
+    match Endpoint::open(admit(app)?, name, session) {
         Err(refusal) if refusal.error.status == 404 => {
             let known = gateway_names(&admit(app)?).join(", ");
             bail!("there is no gateway `{name}` among these: {known}")

@@ -1,13 +1,18 @@
 //! A gateway's tools for a caller that has a model of its own.
 
+mod held;
+mod questions;
+
+pub use questions::Waited;
+
 use std::sync::Arc;
 
-use sandgate_chat::{ApiError, Claims, Conversation, Decision, ToolResult, json};
+use sandgate_chat::{ApiError, Claims, Conversation, Decision, ToolResult};
 use sandgate_store::{Approval, ApprovalStatus};
-use sha2::{Digest, Sha256};
 
+use self::held::Call;
 use super::Run;
-use super::approvals::{DENIED, Hold, is_pending, store_failure};
+use super::approvals::{DENIED, Hold, is_pending};
 use super::executor::Attempt;
 use super::flow::Session;
 use super::pause::cannot_resume;
@@ -69,11 +74,12 @@ impl DirectTools {
     }
 
     /// Runs a call as the tool loop would, and sets the request's outcome. A call that is the
-    /// operator's to decide waits for that.
+    /// operator's to decide waits for that. `answer` counts only if it is about this very call.
     pub async fn call(
         &self,
         tool: &OfferedTool,
         arguments: &str,
+        answer: Option<&Decision>,
     ) -> Result<DirectOutcome, ApiError> {
         let (run, is_open) = (&self.run, |tool: &OfferedTool| self.is_open(tool));
         let marked = match self.has_outside_tool {
@@ -81,17 +87,27 @@ impl DirectTools {
             false => None,
         };
         let executor = run.executor(&self.toolset, &is_open, marked.as_ref());
+        let call = Call {
+            run,
+            session: &self.session.key,
+            tool,
+            arguments,
+        };
+        let mut earlier = Box::pin(call.earlier_approval(answer)).await?;
         let mut approved = None;
         let result = loop {
-            let hold = match executor
-                .run_alone(tool, arguments, approved.as_ref())
-                .await?
-            {
-                Attempt::Done(outcome) => break outcome.result,
-                Attempt::Held(hold) => hold,
+            let (approval, is_new) = match earlier.take() {
+                Some(approval) => (approval, false),
+                None => match (executor.run_alone(tool, arguments, approved.as_ref())).await? {
+                    Attempt::Done(outcome) => break outcome.result,
+                    Attempt::Held(hold) => Box::pin(call.approval_for(&hold)).await?,
+                },
             };
-            let approval = Box::pin(self.approval_of(tool, &hold)).await?;
+            // It stays so if the client leaves during the wait.
+            run.tracker.record().outcome = Outcome::Abandoned;
+            let approval = Box::pin(call.await_operator(approval, is_new)).await?;
             if is_pending(&approval) {
+                run.tracker.record().outcome = Outcome::Success;
                 return Ok(DirectOutcome::Held(Box::new(approval)));
             }
             let stored = run.take_paused(&approval).await?;
@@ -106,45 +122,6 @@ impl DirectTools {
             (self.session.add(run, tool, &result, marked.is_some())).await?;
         }
         Ok(DirectOutcome::Done(result))
-    }
-
-    /// The approval that this very call already has, or a new one.
-    async fn approval_of(&self, tool: &OfferedTool, hold: &Hold) -> Result<Approval, ApiError> {
-        let (run, owner) = (&self.run, self.run.owner());
-        let call = json::encode(&(&self.session.key, tool.id(), &hold.arguments));
-        let fingerprint = Sha256::digest(call);
-        let earlier = run
-            .store()?
-            .unused_approval_of_call(&owner, &fingerprint)
-            .await;
-        let (approvals, are_new) = match earlier.map_err(store_failure)? {
-            Some(earlier) => (vec![earlier], false),
-            None => {
-                let (held, stored) = ([(&*tool.name, hold)], json::encode(hold));
-                (run.hold(&held, &stored, Some(&fingerprint)).await?, true)
-            }
-        };
-        run.await_operator(&approvals, are_new).await?;
-        let newest = match approvals.first() {
-            Some(approval) => run.approvals_of(approval).await?.pop(),
-            None => None,
-        };
-        let newest = newest.ok_or_else(|| cannot_resume("its approval has expired"))?;
-        let mut record = run.tracker.record();
-        if let Some(held) = record
-            .steps
-            .iter_mut()
-            .rev()
-            .find_map(|it| it.held.as_mut())
-        {
-            held.approval_id = Some(newest.id.clone());
-        }
-        Ok(newest)
-    }
-
-    /// Returns once the call is decided, or the gateway's time to wait is over.
-    pub async fn await_decision(&self, approval: &Approval) -> Result<(), ApiError> {
-        self.run.await_decisions(approval).await
     }
 }
 

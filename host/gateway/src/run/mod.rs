@@ -28,7 +28,7 @@ mod workers;
 
 pub use approvals::{approval_not_found, approvals_json, describe_call, store_failure};
 pub use diagnosis::Diagnosis;
-pub use direct::{DirectOutcome, DirectTools};
+pub use direct::{DirectOutcome, DirectTools, Waited};
 pub use heartbeat::Heartbeat;
 pub use reply::Reply;
 pub use saver::AnswerSaver;

@@ -13,7 +13,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::rpc::{Incoming, Message, Request};
 
-/// Any notifications, then the response. Dropping it cancels the work.
+/// Any notifications and questions, then the response. Dropping it cancels the work.
 pub type Replies = BoxStream<'static, Bytes>;
 
 pub fn single(message: Bytes) -> Replies {
@@ -21,7 +21,7 @@ pub fn single(message: Bytes) -> Replies {
 }
 
 /// The response, unless the request was cancelled.
-pub async fn last(replies: Replies) -> Option<Bytes> {
+async fn last(replies: Replies) -> Option<Bytes> {
     replies.fold(None, |_, message| ready(Some(message))).await
 }
 
@@ -74,7 +74,8 @@ pub fn dispatch(
             in_flight.cancel(client, id);
             None
         }
-        Message::Ignored => None,
+        // A transport takes a lone response itself. No version with elicitation has batches.
+        Message::Response(_) | Message::Ignored => None,
     };
     let members: Vec<_> = match incoming {
         Incoming::One(message) => return one(message),

@@ -7,6 +7,7 @@ use sandgate_control::admission::{Admission, Recording};
 use sandgate_gateway::Gateway;
 use sandgate_gateway::request::record::{Refusal, Tracker};
 
+use super::Session;
 use super::rpc::{Request, RpcError};
 use sandgate_web::auth::TRACE_PARENT;
 
@@ -17,8 +18,8 @@ const CALL_SOURCE: &str = "Mcp";
 pub struct Endpoint {
     pub(super) admission: Admission,
     pub(super) gateway: Arc<Gateway>,
-    /// The conversation token in the call context, unless a request gives its own.
-    pub(super) session: Option<String>,
+    /// Its name is the conversation token in the call context, unless a request gives its own.
+    pub(super) session: Option<Session>,
 }
 
 impl Endpoint {
@@ -26,7 +27,7 @@ impl Endpoint {
     pub fn open(
         admission: Admission,
         name: &str,
-        session: Option<String>,
+        session: Option<Session>,
     ) -> Result<Self, Box<Refusal>> {
         let name = match admission.find(name) {
             Ok(_) => name,

@@ -1,23 +1,23 @@
 //! One MCP request, and its answer.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::{FutureExt, StreamExt, stream};
+use futures_util::{FutureExt, StreamExt};
 use sandgate_chat::json::{self, Object};
-use sandgate_chat::{ApiError, Claims, ToolResult};
+use sandgate_chat::{Claims, Decision};
 use sandgate_control::admission::Recording;
 use sandgate_gateway::request::record::Tracker;
-use sandgate_gateway::{DirectOutcome, describe_call};
 use serde_json::{Value, json};
 use uuid::Uuid;
 
-use super::rpc::{self, INTERNAL_ERROR, INVALID_PARAMS, METHOD_NOT_FOUND, Request, RpcError};
-use super::{Endpoint, Replies, STATELESS, VERSIONS, single, tools};
+use super::interim::{self, Interim};
+use super::rpc::{
+    CAPABILITIES_KEY, INTERNAL_ERROR, INVALID_PARAMS, METHOD_NOT_FOUND, Request, RpcError,
+};
+use super::{Endpoint, Replies, STATELESS, VERSIONS, elicitation, single, tools};
 use sandgate_web::auth::TRACE_PARENT;
 
-const CAPABILITIES_KEY: &str = "io.modelcontextprotocol/clientCapabilities";
 const SERVER_KEY: &str = "io.modelcontextprotocol/serverInfo";
 const RECORD_KEY: &str = "sandgate/requestId";
 const USER_KEY: &str = "_aiv_external_user_id";
@@ -25,7 +25,6 @@ const CONVERSATION_KEY: &str = "_aiv_conversation_token";
 const MAX_CONVERSATION_TOKEN_CHARS: usize = 128;
 /// The protocol's own keys that have no prefix.
 const NOT_METADATA: [&str; 4] = ["progressToken", TRACE_PARENT, "tracestate", "baggage"];
-const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
 
 enum Method {
     Initialize,
@@ -37,17 +36,19 @@ enum Method {
 
 /// A request that is well formed. Nothing runs until its replies are polled.
 pub struct Exchange {
-    endpoint: Endpoint,
-    request: Request,
+    pub(super) endpoint: Endpoint,
+    pub(super) request: Request,
     method: Method,
-    stateless: bool,
+    pub(super) stateless: bool,
+    /// What a repeated call answers to an `input_required` result.
+    pub(super) input_response: Option<Decision>,
 }
 
 impl Exchange {
-    /// The replies to a request, with progress if it asks for that.
-    pub fn answer(endpoint: Endpoint, request: Request) -> Replies {
+    /// The replies to a request, or its refusal.
+    pub fn answer(endpoint: Endpoint, request: Request, may_stream: bool) -> Replies {
         match Self::begin(endpoint, request) {
-            Ok(exchange) => exchange.replies(true),
+            Ok(exchange) => exchange.replies(may_stream),
             Err(failure) => single(failure.to_bytes()),
         }
     }
@@ -65,6 +66,10 @@ impl Exchange {
         if stateless && !capabilities.is_some_and(|raw| raw.starts_with(b"{")) {
             return Err(invalid(&format!("`_meta` must have `{CAPABILITIES_KEY}`.")));
         }
+        let input_response = match stateless && request.is_call() {
+            true => elicitation::answer_in(&request)?,
+            false => None,
+        };
         let method = match request.method.as_str() {
             "initialize" => Method::Initialize,
             "server/discover" => Method::Discover,
@@ -99,6 +104,7 @@ impl Exchange {
             request,
             method,
             stateless,
+            input_response,
         })
     }
 
@@ -110,35 +116,20 @@ impl Exchange {
         }
     }
 
-    /// Progress is the seconds for which a call has run. It keeps a client from timing out.
-    pub fn replies(self, with_progress: bool) -> Replies {
-        let wanted = with_progress && self.request.is_call();
-        let token = self.request.progress_token().filter(|_| wanted);
-        let response = self.respond().boxed();
-        let Some(token) = token else {
-            return response.into_stream().boxed();
-        };
-        let running = (response, tokio::time::interval(PROGRESS_INTERVAL), 0_u64);
-        let replies = stream::unfold(Some(running), move |running| {
-            let token = token.clone();
-            async move {
-                let (mut response, mut ticks, seconds) = running?;
-                tokio::select! {
-                    biased;
-                    _ = ticks.tick() => {}
-                    response = &mut response => return Some((response, None)),
-                }
-                Some((
-                    progress(token, seconds),
-                    Some((response, ticks, seconds + 1)),
-                ))
-            }
-        });
-        replies.boxed()
+    /// With `may_stream`, progress and questions may come before a call's response.
+    pub fn replies(self, may_stream: bool) -> Replies {
+        let may_stream = may_stream && self.request.is_call();
+        let token = self.request.progress_token().filter(|_| may_stream);
+        let session = self.endpoint.session.as_ref();
+        let may_ask = may_stream && !self.stateless && session.is_some_and(|it| it.can_be_asked);
+        if token.is_none() && !may_ask {
+            return self.respond(None).boxed().into_stream().boxed();
+        }
+        interim::replies(token, |interim| self.respond(may_ask.then_some(interim)))
     }
 
-    async fn respond(self) -> Bytes {
-        let reply = match self.result().await {
+    async fn respond(self, questions: Option<Interim>) -> Bytes {
+        let reply = match self.result(questions.as_ref()).await {
             Ok(result) => self.request.reply(&self.completed(result)),
             Err(failure) => failure.to_bytes(),
         };
@@ -148,14 +139,11 @@ impl Exchange {
         reply
     }
 
-    async fn result(&self) -> Result<Object, RpcError> {
+    async fn result(&self, questions: Option<&Interim>) -> Result<Object, RpcError> {
         let mut result = Object::default();
         match &self.method {
             Method::Initialize => {
-                let [_, newest, older @ ..] = VERSIONS;
-                let asked = self.request.params.text("protocolVersion");
-                let agreed = older.into_iter().find(|it| Some(*it) == asked.as_deref());
-                result.set("protocolVersion", agreed.unwrap_or(newest));
+                result.set("protocolVersion", self.request.agreed_version());
                 result.set_raw("capabilities", r#"{"tools":{}}"#);
                 result.set("serverInfo", &self.server_info());
             }
@@ -165,24 +153,23 @@ impl Exchange {
             }
             Method::Ping => {}
             Method::List(tracker) => result.set_raw("tools", self.list(tracker.clone()).await?),
-            Method::Call(name, tracker) => {
-                let outcome = self.call(name, tracker).await?;
-                result.set("isError", &outcome.is_err());
-                result.set("content", &tools::content(outcome));
-            }
+            Method::Call(name, tracker) => result = self.call(name, tracker, questions).await?,
         }
         Ok(result)
     }
 
     /// Adds the fields that every result has in the request's protocol version.
     fn completed(&self, mut result: Object) -> Object {
-        let mut meta = Object::default();
+        let meta = result.take_object("_meta").ok().flatten();
+        let mut meta = meta.unwrap_or_default();
         if let Some(id) = self.record_id() {
             meta.set(RECORD_KEY, &id);
         }
         let is_discovery = matches!(self.method, Method::Discover);
         if self.stateless || is_discovery {
-            result.set("resultType", "complete");
+            if result.get("resultType").is_none() {
+                result.set("resultType", "complete");
+            }
             meta.set(SERVER_KEY, &self.server_info());
             if is_discovery || matches!(self.method, Method::List(_)) {
                 // Plugins are hot-loaded, and workers choose tools by user.
@@ -209,37 +196,8 @@ impl Exchange {
         Ok(json::join_array(offered.list().map(tools::definition)))
     }
 
-    /// Whatever stops a tool that exists is its result, which the client's model gets to read.
-    async fn call(&self, name: &str, tracker: &Arc<Tracker>) -> Result<ToolResult, RpcError> {
-        let gateway = self.endpoint.gateway.clone();
-        if gateway.keep_bodies {
-            tracker.keep_bodies(&self.request.raw);
-        }
-        let stopped = |error: ApiError| -> ToolResult {
-            tracker.fail(&error);
-            Err(error.message)
-        };
-        let offered = match gateway.direct_tools(self.claims(), tracker.clone()).await {
-            Ok(offered) => offered,
-            Err(error) => return Ok(stopped(error)),
-        };
-        let Some(tool) = offered.find(name) else {
-            let message = format!("There is no tool `{name:.128}`. tools/list has their names.");
-            let failure = self.request.fail(200, INVALID_PARAMS, message);
-            tracker.fail(&ApiError::new(404, "unknown_tool", failure.message()));
-            return Err(failure);
-        };
-        let arguments = self.request.params.get("arguments");
-        let arguments = String::from_utf8_lossy(arguments.map_or(&b"{}"[..], |raw| &raw[..]));
-        Ok(match offered.call(tool, &arguments).await {
-            Ok(DirectOutcome::Done(result)) => result,
-            Ok(DirectOutcome::Held(approval)) => Err(describe_call(&approval)),
-            Err(error) => stopped(error),
-        })
-    }
-
     /// Reads `_meta` in the form in which Sandgate itself sends it to MCP servers.
-    fn claims(&self) -> Claims {
+    pub(super) fn claims(&self) -> Claims {
         let meta = &self.request.meta;
         let is_metadata = |key: &str| {
             !key.starts_with("_aiv") && !key.contains('/') && !NOT_METADATA.contains(&key)
@@ -247,19 +205,12 @@ impl Exchange {
         let metadata = (meta.iter().filter(|(key, _)| is_metadata(key)))
             .filter_map(|(key, value)| Some((key.to_owned(), json::decode_text(value)?)));
         let fits = |it: &String| (1..=MAX_CONVERSATION_TOKEN_CHARS).contains(&it.chars().count());
-        let tokens = [meta.text(CONVERSATION_KEY), self.endpoint.session.clone()];
+        let session = self.endpoint.session.as_ref().map(|it| it.name.clone());
+        let tokens = [meta.text(CONVERSATION_KEY), session];
         Claims {
             user: meta.text(USER_KEY),
             metadata: metadata.collect(),
             idempotency_key: tokens.into_iter().flatten().find(fits),
         }
     }
-}
-
-fn progress(token: Bytes, seconds: u64) -> Bytes {
-    let mut params = Object::default();
-    params.set_raw("progressToken", token);
-    params.set("progress", &seconds);
-    params.set("message", &format!("Running for {seconds} s"));
-    rpc::notification("notifications/progress", &params)
 }

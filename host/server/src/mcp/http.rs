@@ -1,7 +1,7 @@
 //! `/mcp/{gateway}`: MCP's Streamable HTTP transport.
 //!
-//! A session is only a name, under which a client's calls are correlated and cancelled. Nothing is
-//! kept for one, so none is lost in a restart.
+//! A session is only a name, under which a client's calls are correlated and cancelled. A node keeps
+//! nothing for one, so none is lost in a restart.
 
 use std::sync::Arc;
 
@@ -12,17 +12,15 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use http::header::{ALLOW, WWW_AUTHENTICATE};
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
-use sandgate_chat::{ApiError, random_id};
+use sandgate_chat::ApiError;
 use sandgate_control::admission::Admission;
 use sandgate_control::app::App;
 use sandgate_gateway::request::record::Refusal;
 
 use super::http_reply::{accepts_events, events, whole};
 use crate::mcp::rpc::{self, Incoming, Message, Request, RpcError};
-use crate::mcp::{self, Endpoint, Exchange, InFlight, SESSION_LENGTH};
+use crate::mcp::{self, Endpoint, Exchange, InFlight, Session};
 use sandgate_web::{auth, body, cors, reply};
-
-const MAX_SESSION_BYTES: usize = 128;
 
 pub fn route() -> MethodRouter<Arc<App>> {
     let in_flight = InFlight::default();
@@ -36,9 +34,7 @@ async fn serve(
     in_flight: InFlight,
 ) -> Response {
     let (head, body) = request.into_parts();
-    let session = header(&head.headers, &mcp::SESSION_HEADER)
-        .filter(|id| (1..=MAX_SESSION_BYTES).contains(&id.len()))
-        .map(str::to_owned);
+    let session = header(&head.headers, &mcp::SESSION_HEADER).and_then(Session::from_id);
     let opened = admit(&app, &head).map_err(Refusal::unrecorded);
     let opened = opened.and_then(|admission| Endpoint::open(admission, &gateway, session));
     let (endpoint, body) = match body::unless_refused(opened, body) {
@@ -51,18 +47,24 @@ async fn serve(
         Err(error) => return refused(*Refusal::unrecorded(error)),
     };
     // Without a session, nothing tells this client's ids from another's that has the same key.
-    let session = (endpoint.session.clone()).unwrap_or_else(|| random_id(SESSION_LENGTH));
+    let session = (endpoint.session.clone()).unwrap_or_else(Session::random);
     let key_id = admission.principal.identity().key_id.as_deref();
-    let client = format!("{}/{session}", key_id.unwrap_or_default());
+    let client = format!("{}/{}", key_id.unwrap_or_default(), session.name);
     match incoming {
         Incoming::One(Message::Invalid(failure)) => failed(&failure),
         Incoming::One(Message::Request(request)) => {
             let answered = answer(endpoint, request, &head.headers, &in_flight, &client).await;
             answered.unwrap_or_else(|failure| failed(&failure))
         }
+        Incoming::One(Message::Response(response)) => {
+            match endpoint.take_response(&response).await {
+                Ok(()) => StatusCode::ACCEPTED.into_response(),
+                Err(failure) => failed(&failure),
+            }
+        }
         other => {
             let start = |request| match check_headers(&head.headers, &request) {
-                Ok(()) => Exchange::answer(endpoint.clone(), request),
+                Ok(()) => Exchange::answer(endpoint.clone(), request, false),
                 Err(failure) => mcp::single(failure.to_bytes()),
             };
             match mcp::dispatch(other, &in_flight, &client, start) {
@@ -94,17 +96,21 @@ async fn answer(
     check_headers(headers, &request)?;
     let accepts_events = accepts_events(headers);
     let streamed = accepts_events && request.is_call() && request.progress_token().is_some();
-    let (id, opens_session) = (request.id.clone(), request.method == "initialize");
+    let mut opened = request.is_initialize().then(Session::random);
+    if let Some(session) = &mut opened {
+        session.learn_from(&request);
+    }
+    let id = request.id.clone();
     let exchange = Exchange::begin(endpoint, request)?;
     let record = exchange.record_id();
-    let replies = in_flight.cancellable(client, id, exchange.replies(streamed));
+    let replies = in_flight.cancellable(client, id, exchange.replies(accepts_events));
     let mut response = match streamed {
         true => events(replies, false),
         false => whole(replies, accepts_events).await,
     };
     reply::name_record(&mut response, record);
-    if opens_session && let Ok(session) = random_id(SESSION_LENGTH).try_into() {
-        response.headers_mut().insert(mcp::SESSION_HEADER, session);
+    if let Some(id) = opened.and_then(|session| HeaderValue::try_from(session.id()).ok()) {
+        response.headers_mut().insert(mcp::SESSION_HEADER, id);
     }
     Ok(response)
 }
@@ -120,7 +126,7 @@ fn check_headers(headers: &HeaderMap, request: &Request) -> Result<(), RpcError>
         return Err(mismatch(&mcp::VERSION_HEADER));
     }
     // `initialize` agrees on a version in its body.
-    let Some(named) = named.filter(|_| request.method != "initialize") else {
+    let Some(named) = named.filter(|_| !request.is_initialize()) else {
         return Ok(());
     };
     request.check_version(named)?;

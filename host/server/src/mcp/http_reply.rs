@@ -5,13 +5,13 @@ use std::task::Poll;
 
 use axum::body::Body;
 use axum::response::{IntoResponse, Response};
-use futures_util::{FutureExt, StreamExt, stream};
+use futures_util::{StreamExt, stream};
 use http::header::{ACCEPT, CACHE_CONTROL, CONTENT_TYPE};
 use http::{HeaderMap, HeaderName};
 use sandgate_chat::sse::PING;
 use sandgate_gateway::Heartbeat;
 
-use crate::mcp::{self, Replies};
+use crate::mcp::{self, Replies, rpc};
 use sandgate_web::reply;
 
 const EVENT_STREAM: &str = "text/event-stream";
@@ -21,17 +21,19 @@ pub fn accepts_events(headers: &HeaderMap) -> bool {
         .any(|accepted| accepted.to_str().is_ok_and(|it| it.contains(EVENT_STREAM)))
 }
 
-/// The response alone. With `may_stream`, one that takes long comes at the end of a stream.
-pub async fn whole(replies: Replies, may_stream: bool) -> Response {
-    let mut last = mcp::last(replies).boxed();
-    let response = match tokio::time::timeout(Heartbeat::MAX_SILENCE, &mut last).await {
-        Ok(response) => response,
-        Err(_) if may_stream => {
-            return events(last.map(stream::iter).flatten_stream().boxed(), true);
-        }
-        Err(_) => last.await,
+/// The response alone, unless a question comes first. With `may_stream`, a response that takes long
+/// comes at the end of a stream.
+pub async fn whole(mut replies: Replies, may_stream: bool) -> Response {
+    let in_time = tokio::time::timeout(Heartbeat::MAX_SILENCE, replies.next()).await;
+    let first = match in_time {
+        Ok(first) => first,
+        Err(_) if may_stream => return events(replies, true),
+        Err(_) => replies.next().await,
     };
-    match response {
+    match first {
+        Some(question) if rpc::has_method(&question) => {
+            events(mcp::single(question).chain(replies).boxed(), false)
+        }
         Some(response) => reply::json(response),
         // Only a stream can end without a response, as that of a cancelled request must.
         None => events(stream::empty().boxed(), false),

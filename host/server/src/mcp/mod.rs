@@ -1,16 +1,22 @@
 //! Sandgate as an MCP server: a gateway's tools, in each version of the protocol, on any transport.
 
+mod call;
 mod dispatch;
+mod elicitation;
 mod endpoint;
 mod exchange;
+mod held;
 pub(crate) mod http;
 mod http_reply;
+mod interim;
 pub mod rpc;
+mod session;
 mod tools;
 
-pub use dispatch::{InFlight, Replies, dispatch, last, single};
+pub use dispatch::{InFlight, Replies, dispatch, single};
 pub use endpoint::Endpoint;
 pub use exchange::Exchange;
+pub use session::Session;
 
 use ::http::HeaderName;
 
@@ -24,9 +30,6 @@ pub const VERSIONS: [&str; 5] = [
     "2025-03-26",
     "2024-11-05",
 ];
-
-/// Of a session's id. It is no secret: the key is what admits a request.
-pub const SESSION_LENGTH: usize = 20;
 
 pub const SESSION_HEADER: HeaderName = HeaderName::from_static("mcp-session-id");
 pub const VERSION_HEADER: HeaderName = HeaderName::from_static("mcp-protocol-version");

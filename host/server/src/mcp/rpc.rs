@@ -20,6 +20,8 @@ pub const HEADER_MISMATCH: i32 = -32020;
 const UNSUPPORTED_VERSION: i32 = -32022;
 
 pub const VERSION_KEY: &str = "io.modelcontextprotocol/protocolVersion";
+pub const CAPABILITIES_KEY: &str = "io.modelcontextprotocol/clientCapabilities";
+pub const CANCELLED: &str = "notifications/cancelled";
 
 const MAX_BATCH: usize = 32;
 const MAX_TOKEN_BYTES: usize = 1024;
@@ -32,9 +34,10 @@ pub enum Incoming {
 
 pub enum Message {
     Request(Request),
+    Response(Response),
     /// With the id of the request to cancel.
     Cancel(Bytes),
-    /// Any other notification, or a response.
+    /// Any other notification, or a response with an id that Sandgate never gives.
     Ignored,
     Invalid(RpcError),
 }
@@ -45,6 +48,14 @@ pub struct Request {
     pub method: String,
     pub params: Object,
     pub meta: Object,
+    pub raw: Bytes,
+}
+
+/// A client's response to a request of Sandgate's.
+pub struct Response {
+    pub id: String,
+    /// None for an error.
+    pub result: Option<Bytes>,
     pub raw: Bytes,
 }
 
@@ -97,10 +108,17 @@ impl Message {
         }
         let has = |wanted: &str| fields.iter().any(|(name, _)| name == wanted);
         let Some(method) = fields.text("method") else {
-            return match has("result") || has("error") {
-                true => Ok(Self::Ignored),
-                false => Err(invalid("`method` must be a string")),
-            };
+            if !has("result") && !has("error") {
+                return Err(invalid("`method` must be a string"));
+            }
+            let result = fields
+                .get("result")
+                .filter(|_| fields.get("error").is_none());
+            let result = result.cloned();
+            return Ok(match id.and_then(|id| json::decode_text(&id)) {
+                Some(id) => Self::Response(Response { id, result, raw }),
+                None => Self::Ignored,
+            });
         };
         if id.is_none() && has("id") {
             return Err(invalid(format!(
@@ -117,7 +135,7 @@ impl Message {
                 meta,
                 raw,
             }),
-            None if method == "notifications/cancelled" => {
+            None if method == CANCELLED => {
                 token(&params, "requestId").map_or(Self::Ignored, Self::Cancel)
             }
             None => Self::Ignored,
@@ -153,6 +171,18 @@ impl Request {
     /// The version that it names itself, as requests in the stateless version do.
     pub fn version(&self) -> Option<String> {
         self.meta.text(VERSION_KEY)
+    }
+
+    /// For `initialize`: the version that it asks for, or else the newest that has a handshake.
+    pub fn agreed_version(&self) -> &'static str {
+        let [_, newest, older @ ..] = VERSIONS;
+        let asked = self.params.text("protocolVersion");
+        let agreed = older.into_iter().find(|it| Some(*it) == asked.as_deref());
+        agreed.unwrap_or(newest)
+    }
+
+    pub fn is_initialize(&self) -> bool {
+        self.method == "initialize"
     }
 
     pub fn is_call(&self) -> bool {
@@ -234,10 +264,25 @@ impl RpcError {
 }
 
 pub fn notification(method: &str, params: &Object) -> Bytes {
+    with_method(method, params).to_bytes()
+}
+
+pub fn request(id: &str, method: &str, params: &Object) -> Bytes {
+    let mut message = with_method(method, params);
+    message.set("id", id);
+    message.to_bytes()
+}
+
+/// Tells what [`notification`] and [`request`] make from a response, without reading a long one.
+pub fn has_method(message: &[u8]) -> bool {
+    message.starts_with(br#"{"jsonrpc":"2.0","method":"#)
+}
+
+fn with_method(method: &str, params: &Object) -> Object {
     let mut message = envelope();
     message.set("method", method);
     message.set_raw("params", params.to_bytes());
-    message.to_bytes()
+    message
 }
 
 fn envelope() -> Object {

@@ -2,7 +2,8 @@
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
-use sandgate_chat::{Media, Part, ToolResult, json};
+use sandgate_chat::json::{self, Object};
+use sandgate_chat::{Media, Part, ToolResult};
 use sandgate_gateway::tools::{ListedTool, OfferedTool};
 use serde_json::{Map, Value, json};
 
@@ -58,7 +59,14 @@ fn drop_header_marks(schema: &mut Value) {
     }
 }
 
-pub fn content(result: ToolResult) -> Vec<Value> {
+pub fn result(outcome: ToolResult) -> Object {
+    let mut result = Object::default();
+    result.set("isError", &outcome.is_err());
+    result.set("content", &content(outcome));
+    result
+}
+
+fn content(result: ToolResult) -> Vec<Value> {
     let parts = result.unwrap_or_else(|error| vec![Part::Text(error)]);
     let block = |(index, part)| match part {
         Part::Text(text) => json!({"type": "text", "text": text}),
