@@ -1,6 +1,10 @@
 """Lists and calls tools with the official MCP client, and prints what the client made of them.
 
 Usage: mcp_client.py MODE URL, or mcp_client.py MODE PROGRAM ARGUMENT... for stdio.
+
+It tours the sampler's tools, unless PLAN holds `{"calls": [[NAME, ARGUMENTS], ...], "answers":
+[ACTION, ...]}`. It then makes those calls, and gives those answers in turn when it is asked. With
+null for `answers` it has no elicitation.
 """
 
 import asyncio
@@ -11,6 +15,7 @@ import sys
 import httpx2
 from mcp import Client, MCPError, StdioServerParameters
 from mcp.client.streamable_http import streamable_http_client
+from mcp.types import ElicitResult
 
 
 def dump(model):
@@ -42,6 +47,19 @@ async def tour(client):
     return seen
 
 
+async def follow(server, mode, calls, answers):
+    questions = []
+
+    async def on_question(_context, params):
+        questions.append(params.message)
+        return ElicitResult(action=answers[len(questions) - 1])
+
+    callback = None if answers is None else on_question
+    async with Client(server, mode=mode, elicitation_callback=callback) as client:
+        results = [dump(await client.call_tool(*call)) for call in calls]
+        return {"version": client.protocol_version, "questions": questions, "results": results}
+
+
 async def main(mode, target, *arguments):
     headers = {"Authorization": f"Bearer {os.environ['SANDGATE_API_KEY']}"}
     async with httpx2.AsyncClient(headers=headers, timeout=170, trust_env=False) as http:
@@ -51,8 +69,12 @@ async def main(mode, target, *arguments):
             )
         else:
             server = streamable_http_client(target, http_client=http)
-        async with Client(server, mode=mode) as client:
-            print(json.dumps(await tour(client)))
+        if "PLAN" in os.environ:
+            seen = await follow(server, mode, **json.loads(os.environ["PLAN"]))
+        else:
+            async with Client(server, mode=mode) as client:
+                seen = await tour(client)
+        print(json.dumps(seen))
 
 
 asyncio.run(main(*sys.argv[1:]))

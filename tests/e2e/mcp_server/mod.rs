@@ -1,5 +1,6 @@
 //! Sandgate as an MCP server.
 
+mod approvals;
 mod clients;
 mod guards;
 mod pipeline;
