@@ -1,3 +1,4 @@
+import * as hostApproval from "sandgate:plugin/approval@1.0.0";
 import * as documents from "sandgate:plugin/collections@1.0.0";
 import * as host from "sandgate:plugin/host@1.0.0";
 import { checked } from "./errors.ts";
@@ -33,6 +34,17 @@ export const log = {
   info: (message: unknown): void => host.log("info", String(message)),
   warn: (message: unknown): void => host.log("warn", String(message)),
   error: (message: unknown): void => host.log("error", String(message)),
+};
+
+/** Has a person decide on a server-side tool call. */
+export const approval = {
+  /**
+   * Holds the call for the gateway's approver, who is shown `reason`. It returns at once.
+   *
+   * It counts in a stage's `onToolArguments` and a worker's `tool.called`, unless the plugin then
+   * stops the call or answers it. Anywhere else it does nothing.
+   */
+  ask: (reason: string): void => hostApproval.ask(String(reason)),
 };
 
 /** The organisation's document collections. Needs the `collections` capability. */

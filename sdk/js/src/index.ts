@@ -10,7 +10,7 @@
 export type { Conversation, Message, Reply } from "./conversation.ts";
 export { HostError, PluginError } from "./errors.ts";
 export type { Context } from "./host.ts";
-export { bindingId, collections, config, context, log } from "./host.ts";
+export { approval, bindingId, collections, config, context, log } from "./host.ts";
 export type { Model } from "./models.ts";
 export { models } from "./models.ts";
 export type { Part } from "./parts.ts";

@@ -39,3 +39,7 @@ declare module "sandgate:plugin/collections@1.0.0" {
   export function search(query: string): string;
   export function describe(id: string): string;
 }
+
+declare module "sandgate:plugin/approval@1.0.0" {
+  export function ask(reason: string): void;
+}

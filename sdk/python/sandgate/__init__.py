@@ -13,7 +13,7 @@ Top-level code runs once, when the plugin is built, and each call starts from th
 left. Outside Sandgate the package still imports, for unit tests; whatever needs the host raises.
 '''
 
-from . import cache, collections, http, log, models, scratch, storage
+from . import approval, cache, collections, http, log, models, scratch, storage
 from ._conversation import Conversation, Measure, Passage, Reply, Summary
 from ._errors import Error, HostError
 from ._host import Context, binding_id, config, context
@@ -51,6 +51,7 @@ __all__ = [
     "ToolCall",
     "ToolResult",
     "ToolSet",
+    "approval",
     "binding_id",
     "cache",
     "collections",

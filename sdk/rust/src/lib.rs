@@ -32,6 +32,7 @@
 
 #![warn(missing_docs)]
 
+pub mod approval;
 pub mod bindings;
 pub mod cache;
 pub mod collections;

@@ -132,6 +132,38 @@ fn fuel_and_memory_follow_the_work() {
 }
 
 #[test]
+fn a_wish_for_approval_is_shown_and_can_be_expected() {
+    for (plugin, call) in [
+        ("doorman", "event = 'tool.called'"),
+        ("every_hook", "hook = 'on-tool-arguments'"),
+    ] {
+        let case = |config: &str, expected: &str| {
+            format!("[[cases]]\n{call}\ntool = 'pay'\n{config}\nexpect.approval = {expected}\n")
+        };
+        let (plugin, asks) = (guest(plugin), "config.asks = 'Too much.'");
+        let right = [case(asks, "'Too much.'"), case("", "false")].concat();
+        assert_has(
+            &test_with(&plugin, right, &["--verbose"]).ok(),
+            &[r#""approval":"Too much.""#, "2 passed"],
+        );
+        let wrong = [case(asks, "false"), case("", "'Too much.'")].concat();
+        assert_has(
+            &test_with(&plugin, wrong, &[]).failed(),
+            &[
+                r#"expect.approval: expected false, got "Too much.""#,
+                r#"expect.approval: expected "Too much.", got false"#,
+            ],
+        );
+    }
+    // The gateway would not hold these, so neither shows a wish.
+    let cases = "config.asks = 'Why?'\n\
+                 [[cases]]\nevent = 'message.received'\n\
+                 [[cases]]\nevent = 'tool.called'\ntool = 'pay'\nconfig.'tool.called' = 'stop'";
+    let report = test_with(&guest("doorman"), cases, &["--verbose"]).ok();
+    assert!(!report.contains("Why?"), "{report}");
+}
+
+#[test]
 fn a_case_has_its_own_files() {
     let cases = "[[cases]]\ntool = 'files'\narguments = { action = 'read', path = 'a/b.txt' }\n";
     let cases = format!(

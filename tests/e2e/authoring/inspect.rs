@@ -19,6 +19,19 @@ fn a_plugin_is_described_before_it_is_configured() {
 }
 
 #[test]
+fn asking_for_approval_needs_no_grant() {
+    let (worker, import) = (
+        fs::read(guest("doorman")).unwrap(),
+        b"sandgate:plugin/approval@",
+    );
+    assert!(worker.windows(import.len()).any(|it| it == import));
+    assert_has(
+        &inspect(worker).ok(),
+        &["(worker)", "It asks for:\n  nothing"],
+    );
+}
+
+#[test]
 fn a_file_that_cannot_load_gets_advice() {
     let whole = fs::read(guest("tide")).unwrap();
     let renamed = |old: &str, new: &str| {

@@ -1,6 +1,7 @@
 //! Protocol functions and workers: the calls that Sandgate makes to its users' endpoints.
 
 mod actions;
+mod approvals;
 mod example;
 mod functions;
 mod nonces;

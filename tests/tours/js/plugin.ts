@@ -136,6 +136,7 @@ class Everything extends stageTemplate.stage {
   }
 
   onToolArguments(call: sg.ToolCall) {
+    if (call.name === "pay") sg.approval.ask("It costs 5 €.");
     return call.name === "wipe" ? sg.block("never") : sg.rewrite({ ...call.arguments, b: 2 });
   }
 
@@ -153,6 +154,7 @@ class Everything extends stageTemplate.stage {
 
 function worker(event: sg.Event) {
   if (event.name !== "tool.called") return workerTemplate.worker(event);
+  if (event.data.toolName === "pay") return sg.approval.ask("It cannot be undone.");
   return sg.act({ type: "tool.called.response", data: { result: event.data.toolName } });
 }
 

@@ -133,6 +133,8 @@ class Everything(stage_template.plugin.stage):
         reply.call_tool("search", {"for": "tides"})
 
     def on_tool_arguments(self, call):
+        if call.name == "pay":
+            sg.approval.ask("It costs 5 €.")
         return sg.Block("never") if call.name == "wipe" else sg.Rewrite(call.arguments | {"b": 2})
 
     def on_tool_result(self, call, result):
@@ -148,6 +150,8 @@ class Everything(stage_template.plugin.stage):
 
 
 def worker(event):
+    if event.data.get("toolName") == "pay":
+        return sg.approval.ask("It cannot be undone.")
     if event.name == "tool.called":
         return sg.Act({"type": "tool.called.response", "data": {"result": event.data["toolName"]}})
     return worker_template.plugin.worker(event)

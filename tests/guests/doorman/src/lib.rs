@@ -1,12 +1,15 @@
 //! A worker that does, for each event, what its configuration says.
 
-use sandgate_sdk::{Event, Outcome, Result, Value, Worker, bail, config, json, plugin};
+use sandgate_sdk::{Event, Outcome, Result, Value, Worker, approval, bail, config, json, plugin};
 
 struct Doorman;
 
 impl Worker for Doorman {
     fn handle(event: Event) -> Result<Outcome> {
         let orders: Value = config()?;
+        if let Some(reason) = orders["asks"].as_str() {
+            approval::ask(reason);
+        }
         let order = &orders[&event.name];
         match order.as_str() {
             None if order.is_null() => Ok(Outcome::Proceed),

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 use sandgate_sdk::models::{self, Model};
 use sandgate_sdk::{CallVerdict, Conversation, Filtered, ModelStep, Part, Refusal, Reply, Result};
 use sandgate_sdk::{
-    Stage, ToolCall, ToolResult, Value, Verdict, bail, config, json, plugin, stage,
+    Stage, ToolCall, ToolResult, Value, Verdict, approval, bail, config, json, plugin, stage,
 };
 use serde::Deserialize;
 
@@ -20,10 +20,15 @@ struct Marker {
     retrieves: Option<String>,
     /// What `before_round` reads, and copies into the parameter `read`.
     reads: Option<String>,
+    /// Its reason to ask for approval, which it does in every hook.
+    asks: Option<String>,
 }
 
 impl Marker {
     fn pass(&self, hook: &str) -> Result<()> {
+        if let Some(reason) = &self.asks {
+            approval::ask(reason);
+        }
         if self.fails_in == hook {
             bail!("told to fail in {hook}");
         }

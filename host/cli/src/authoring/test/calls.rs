@@ -36,6 +36,8 @@ pub struct Calls<'a> {
     case: &'a Case,
     scope: &'a Arc<Scope>,
     pub usage: Usage,
+    /// The reason for which the latest call into the plugin asked for approval.
+    asked: Option<String>,
 }
 
 /// An outcome's fields, or the plugin's error.
@@ -43,8 +45,12 @@ type Ended = Result<Value, String>;
 
 impl<'a> Calls<'a> {
     pub fn new(case: &'a Case, scope: &'a Arc<Scope>) -> Self {
-        let usage = Usage::default();
-        Self { case, scope, usage }
+        Self {
+            case,
+            scope,
+            usage: Usage::default(),
+            asked: None,
+        }
     }
 
     /// Fails if the case does not fit the plugin.
@@ -173,7 +179,12 @@ impl<'a> Calls<'a> {
             CallVerdict::Rewrite(new) => ("rewrite", parsed(&new)),
             CallVerdict::Block(why) => return Ok(json!({"verdict": "block", "message": why})),
         };
-        Ok(json!({"verdict": verdict, "arguments": arguments}))
+        Ok(json!({"verdict": verdict, "arguments": arguments, "approval": self.approval()}))
+    }
+
+    /// False where it did not ask, as TOML has no null for a case to expect.
+    fn approval(&self) -> Value {
+        self.asked.clone().map_or(Value::Bool(false), Value::String)
     }
 
     async fn tool_result(&mut self, binding: &Binding, call: Option<&ToolCall>) -> Ended {
@@ -234,8 +245,12 @@ impl<'a> Calls<'a> {
         let event = json!({"name": name, "data": merged(data, caller)});
         let envelope = json!({"gatewayId": "test", "moment": context.moment(), "event": event});
         let envelope = envelope.to_string();
-        let handled = self.metered(binding.handle_event(scope, name, &envelope));
-        Ok(handled.await.map(|outcome| match outcome {
+        let called = binding.handle_event(scope, name, &envelope);
+        let handled = self.metered(called).await;
+        Ok(handled.map(|outcome| match outcome {
+            Outcome::Proceed if name == "tool.called" => {
+                json!({"verdict": "proceed", "approval": self.approval()})
+            }
             Outcome::Proceed => json!({"verdict": "proceed"}),
             Outcome::Stop(message) => json!({"verdict": "stop", "message": message}),
             Outcome::Act(action) => json!({"verdict": "act", "action": parsed(&action)}),
@@ -256,6 +271,7 @@ impl<'a> Calls<'a> {
     }
 
     fn count(&mut self, report: Report, ms: f64) {
+        self.asked = report.asks_approval;
         let usage = &mut self.usage;
         usage.fuel += report.fuel;
         usage.memory_bytes = usage.memory_bytes.max(report.peak_memory);
