@@ -1,11 +1,37 @@
-//! A request that pauses before its calls, and goes on in another gateway.
+//! A request that pauses at a held call, and goes on in another gateway with the same store.
 
 use std::sync::Arc;
 
-use sandgate_chat::api::ChatCompletions;
 use sandgate_gateway::{Gateway, Reply};
+use sandgate_store::{Location, Store};
+use tempfile::TempDir;
 
 use crate::support::*;
+
+/// All that the gateways of a test share.
+struct Database {
+    store: Store,
+    _data: TempDir,
+}
+
+impl Database {
+    async fn new() -> Self {
+        let data = TempDir::new().unwrap();
+        let location = Location::new(data.path(), None).unwrap();
+        Self {
+            store: Store::open(&location, None).await.unwrap(),
+            _data: data,
+        }
+    }
+
+    /// It holds each call of `refund`.
+    fn gateway(&self, id: &str, model: &Model, parameters: Value) -> Arc<Gateway> {
+        let mut catalogue = catalogue();
+        catalogue.runtime.store = Some(self.store.clone());
+        let asking = json!({"flow": {"tools": {"refund": {"alwaysAsk": true}}}});
+        gateway_in(catalogue, id, model, with(parameters, asking))
+    }
+}
 
 /// Looks an order up, refunds it, and answers.
 fn refunding() -> Model {
@@ -42,19 +68,17 @@ fn caller() -> Value {
     json!({"user": "pat", "metadata": {"plan": "gold"}, "idempotency_key": "once", "seed": 7})
 }
 
-/// The state before the refund, as it would be stored.
-async fn pause(gateway: Arc<Gateway>, fields: Value) -> String {
-    let mut reply = ask(&gateway, fields);
-    reply.pause_if(|calls| calls.iter().any(|call| call.name == "refund"));
-    let body = read(&mut reply).await.unwrap();
-    assert!(body.contains(r#""finish_reason":"stop""#) && !body.contains("refund"));
-    serde_json::to_string(&reply.take_paused().unwrap()).unwrap()
+/// Gives the code of the held refund.
+async fn pause(gateway: &Arc<Gateway>, fields: Value) -> String {
+    let body = read(&mut ask(gateway, fields)).await.unwrap();
+    assert!(body.contains(r#""finish_reason":"stop""#) && !body.contains("tool_calls"));
+    let (_, rest) = body.split_once(r#""code":""#).expect(&body);
+    rest.split_once('"').unwrap().0.to_owned()
 }
 
-fn resume(gateway: Arc<Gateway>, stored: &str, fields: Value) -> Reply {
-    let paused = serde_json::from_str(stored).unwrap();
-    let (encoder, tracker) = (ChatCompletions::default(), tracker(&Arc::default()));
-    gateway.resume(paused, request(fields), Box::new(encoder), None, tracker)
+fn resume(gateway: &Arc<Gateway>, code: &str, fields: Value) -> Reply {
+    let approving = json!({"role": "user", "content": format!("approve {code}")});
+    ask(gateway, with(fields, json!({"messages": [approving]})))
 }
 
 fn bodies(model: &Model) -> Vec<String> {
@@ -85,11 +109,16 @@ async fn a_resumed_request_does_what_an_unbroken_one_does() {
         ["/look", "/refund", "/look"]
     );
 
-    let (model, shop) = (refunding(), shop());
-    let stored = pause(gateway(&model, with_worker(&shop)), caller()).await;
-    assert_eq!(paths(&shop), ["/worker", "/worker", "/look"]);
+    let (model, shop, database) = (refunding(), shop(), Database::new().await);
+    let gateway = || database.gateway("assistant", &model, with_worker(&shop));
+    let code = pause(&gateway(), caller()).await;
+    // The other call of the round has run.
+    assert_eq!(
+        paths(&shop),
+        ["/worker", "/worker", "/look", "/worker", "/look"]
+    );
 
-    let mut reply = resume(gateway(&model, with_worker(&shop)), &stored, json!({}));
+    let mut reply = resume(&gateway(), &code, json!({"user": "pat"}));
     assert_eq!(message(&mut reply).await, expected);
     assert_eq!(bodies(&model), bodies(&unbroken_model));
     assert_eq!(received(&shop), received(&unbroken_shop));
@@ -98,10 +127,10 @@ async fn a_resumed_request_does_what_an_unbroken_one_does() {
 #[tokio::test]
 async fn the_later_request_decides_whether_the_answer_is_streamed() {
     for (first, later) in [(true, false), (false, true)] {
-        let (model, shop) = (refunding(), shop());
-        let gateway = gateway(&model, with_worker(&shop));
-        let stored = pause(gateway.clone(), json!({"stream": first})).await;
-        let body = read(&mut resume(gateway, &stored, json!({"stream": later})))
+        let (model, shop, database) = (refunding(), shop(), Database::new().await);
+        let gateway = database.gateway("assistant", &model, with_worker(&shop));
+        let code = pause(&gateway, json!({"stream": first})).await;
+        let body = read(&mut resume(&gateway, &code, json!({"stream": later})))
             .await
             .unwrap();
         assert!(body.contains("Refunded."), "{body}");
@@ -112,23 +141,25 @@ async fn the_later_request_decides_whether_the_answer_is_streamed() {
 
 #[tokio::test]
 async fn rounds_before_the_pause_count_towards_the_cap() {
-    let (model, shop) = (refunding(), shop());
-    let gateway = gateway(&model, with(with_worker(&shop), json!({"maxSteps": 2})));
-    let stored = pause(gateway.clone(), json!({})).await;
-    message(&mut resume(gateway, &stored, json!({}))).await;
+    let (model, shop, database) = (refunding(), shop(), Database::new().await);
+    let parameters = with(with_worker(&shop), json!({"maxSteps": 2}));
+    let gateway = database.gateway("assistant", &model, parameters);
+    let code = pause(&gateway, json!({})).await;
+    message(&mut resume(&gateway, &code, json!({}))).await;
     assert_eq!(model.request(2).json()["tool_choice"], "none");
 }
 
 #[tokio::test]
 async fn a_call_does_not_go_to_another_tool_that_has_taken_its_name() {
-    let (model, shop) = (refunding(), shop());
+    let (model, shop, database) = (refunding(), shop(), Database::new().await);
     let own = json!({"protocolFunctions": [function(&shop, "look"), function(&shop, "refund")]});
-    let stored = pause(gateway(&model, own), json!({})).await;
+    let code = pause(&database.gateway("assistant", &model, own), json!({})).await;
 
     let list = json!({"functions": [function(&shop, "refund")]});
     let source = StandIn::new(move |_| Raw::json(200, list.clone()));
     let changed = json!({"protocolFunctions": [function(&shop, "look")], "protocolFunctionSources": [source.url("/")]});
-    message(&mut resume(gateway(&model, changed), &stored, json!({}))).await;
+    let changed = database.gateway("assistant", &model, changed);
+    message(&mut resume(&changed, &code, json!({}))).await;
     let last = model.request(2);
     assert_eq!(last.tool_names(), ["look", "refund"]);
     assert!(last.tool_results()[1].starts_with("Error: there is no tool `refund`"));
@@ -138,17 +169,19 @@ async fn a_call_does_not_go_to_another_tool_that_has_taken_its_name() {
 #[tokio::test]
 async fn another_gateway_or_another_worker_cannot_resume_it() {
     let (model, shop, stranger) = (refunding(), shop(), shop());
-    let stored = pause(gateway(&model, with_worker(&shop)), json!({})).await;
-    for (id, worker, why) in [
-        ("other", &shop, "another gateway"),
-        ("assistant", &stranger, "workers"),
+    let database = Database::new().await;
+    let own = database.gateway("assistant", &model, with_worker(&shop));
+    let code = pause(&own, json!({})).await;
+    for (id, worker, status, why) in [
+        ("other", &shop, 404, "no held call"),
+        ("assistant", &stranger, 409, "workers"),
     ] {
-        let gateway = gateway_in(catalogue(), id, &model, with_worker(worker));
-        let error = read(&mut resume(gateway, &stored, json!({})))
+        let gateway = database.gateway(id, &model, with_worker(worker));
+        let error = read(&mut resume(&gateway, &code, json!({})))
             .await
             .unwrap_err();
         assert!(
-            error.status == 409 && error.message.contains(why),
+            error.status == status && error.message.contains(why),
             "{error}"
         );
     }
