@@ -25,6 +25,8 @@ def echoing(
 ) -> Iterator[Sandgate]:
     """Serves a gateway for each list of stages."""
     model = stand_in(lambda request: str(json.loads(request)["messages"][-1]["content"]))
+    # A guard is judged by whether the answer differs, so nothing else may change a result's links.
+    model = model | {"flow": {"mode": "off"}}
     listed = gateways({name: model | {"stages": each} for name, each in stages.items()})
     with serving(binary, {"gateways": listed, "plugins": plugins or {}}) as server:
         yield server

@@ -37,7 +37,9 @@ impl Trial {
                 |turn: Turn, (name, arguments): &(String, Value)| turn.and_call(name, arguments);
             calls.iter().fold(Turn::default(), add)
         });
-        let parameters = json!({"enabledToolIds": [plugin], "toolTimeoutMs": 30000});
+        // The answer must repeat each result letter for letter, links and all.
+        let flow = json!({"tools": {"*": {"trusted": true}}});
+        let parameters = json!({"enabledToolIds": [plugin], "toolTimeoutMs": 30000, "flow": flow});
         let sections = json!({"plugins": {plugin: settings}, "tools": {plugin: plugin_config}});
         let folder = Folder::json(with(config(&model, parameters), sections));
         (folder.plugin(plugin, plugin), model)

@@ -4,14 +4,15 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::*;
 
-/// `echo` answers with its arguments as the result.
+/// `echo` answers with its arguments as the result. It is trusted, so that the answer can repeat
+/// any link or markup.
 pub async fn echoing() -> (Server, Harbour) {
     let server = Server::offering(&["echo"]);
     server.on("tools/call", |it| {
         answer(it, it.json()["params"]["arguments"].take())
     });
-    let harbour = Harbour::of(&server).await;
-    (server, harbour)
+    let source = with(server.source(), json!({"trusted": true}));
+    (server, Harbour::with(json!([source])).await)
 }
 
 #[tokio::test]
