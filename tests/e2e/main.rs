@@ -21,6 +21,7 @@ mod embeddings;
 mod evaluate_code;
 mod example_plugin;
 mod fetch_url;
+mod flow;
 mod fuzz;
 mod generate_image;
 mod hostile;

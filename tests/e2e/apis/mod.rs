@@ -16,7 +16,7 @@ mod messages;
 mod native;
 mod overload;
 mod pings;
-mod provider;
+pub mod provider;
 mod providers;
 mod responses;
 mod stored;
@@ -31,11 +31,11 @@ use self::Api::*;
 use self::provider::{Provider, Said};
 use crate::support::*;
 
-const BOTH_WAYS: [bool; 2] = [false, true];
-const APIS: [Api; 3] = [Chat, Responses, Messages];
+pub const BOTH_WAYS: [bool; 2] = [false, true];
+pub const APIS: [Api; 3] = [Chat, Responses, Messages];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Api {
+pub enum Api {
     Chat,
     Responses,
     Messages,
@@ -43,16 +43,16 @@ enum Api {
 
 impl Api {
     /// The value of a model's `api`, and the name of its gateway in [`Provider::gateways`].
-    fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         ["chat", "responses", "messages"][self as usize]
     }
 
-    fn path(self) -> &'static str {
+    pub fn path(self) -> &'static str {
         ["/v1/chat/completions", "/v1/responses", "/v1/messages"][self as usize]
     }
 
     /// A request of one user message.
-    fn ask(self, model: &str, text: &str) -> Value {
+    pub fn ask(self, model: &str, text: &str) -> Value {
         let messages = json!([{"role": "user", "content": text}]);
         match self {
             Chat => json!({"model": model, "messages": messages}),
@@ -61,7 +61,7 @@ impl Api {
         }
     }
 
-    fn tool(self, name: &str) -> Value {
+    pub fn tool(self, name: &str) -> Value {
         let schema = json!({"type": "object", "properties": {"bay": {"type": "integer"}}});
         match self {
             Chat => json!({"type": "function", "function": {"name": name, "parameters": schema}}),
@@ -71,7 +71,7 @@ impl Api {
     }
 
     /// The next request of a client that has run the calls of `reply`.
-    fn answer_calls(self, mut request: Value, reply: &Value, result: &str) -> Value {
+    pub fn answer_calls(self, mut request: Value, reply: &Value, result: &str) -> Value {
         let ids = self.read(reply).calls.into_iter().map(|call| call.0);
         let field = if self == Responses {
             "input"
@@ -103,7 +103,7 @@ impl Api {
     }
 
     /// The whole reply. A stream is put together as a client would, and checked on the way.
-    async fn reply(self, gateway: &Sandgate, request: Value, stream: bool) -> Value {
+    pub async fn reply(self, gateway: &Sandgate, request: Value, stream: bool) -> Value {
         if !stream {
             return self.send(gateway, request).await.ok();
         }
@@ -115,7 +115,7 @@ impl Api {
         }
     }
 
-    async fn send(self, gateway: &Sandgate, request: impl ToString) -> Reply {
+    pub async fn send(self, gateway: &Sandgate, request: impl ToString) -> Reply {
         send(gateway.post(self.path(), request)).await
     }
 
@@ -131,7 +131,7 @@ impl Api {
     }
 
     /// What a whole reply means, in no API's terms.
-    fn read(self, reply: &Value) -> Said {
+    pub fn read(self, reply: &Value) -> Said {
         let mut said = Said::default();
         let (usage, count) = (&reply["usage"], |value: &Value| value.as_u64().unwrap_or(0));
         let call = |id: &Value, name: &Value, arguments: Value| (text(id), text(name), arguments);
@@ -201,7 +201,7 @@ impl Api {
 }
 
 /// Each caller's API with each upstream's, buffered and streamed.
-fn every_way() -> impl Iterator<Item = (Api, Api, bool)> {
+pub fn every_way() -> impl Iterator<Item = (Api, Api, bool)> {
     let pairs = APIS
         .into_iter()
         .flat_map(|door| APIS.map(|upstream| (door, upstream)));
@@ -209,16 +209,16 @@ fn every_way() -> impl Iterator<Item = (Api, Api, bool)> {
 }
 
 /// Empty for anything but a string.
-fn text(value: &Value) -> String {
+pub fn text(value: &Value) -> String {
     value.as_str().unwrap_or_default().to_owned()
 }
 
 /// Empty for anything but a list.
-fn list(value: &Value) -> &[Value] {
+pub fn list(value: &Value) -> &[Value] {
     value.as_array().map_or(&[], Vec::as_slice)
 }
 
-fn last(server: &StandIn) -> Request {
+pub fn last(server: &StandIn) -> Request {
     server.requests().pop().expect("the model was asked")
 }
 
@@ -227,7 +227,7 @@ fn warning(reply: &Reply) -> &str {
 }
 
 /// A Chat Completions stream of these deltas.
-fn deltas(deltas: impl IntoIterator<Item = Value>, finish_reason: &str) -> Turn {
+pub fn deltas(deltas: impl IntoIterator<Item = Value>, finish_reason: &str) -> Turn {
     let chunks = deltas.into_iter().map(|delta| chunk(delta, None));
     let events = sse(chunks.chain([chunk(json!({}), Some(finish_reason))]));
     Turn::raw(Raw::events().write(events + "data: [DONE]\n\n"))

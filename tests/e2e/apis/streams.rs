@@ -139,7 +139,7 @@ fn item(added: &Value, events: &mut Events) -> Value {
         }
         ("message", Some(_)) => Some(("output_text", "text", "/content/0/text")),
         ("reasoning", Some(_)) => Some(("reasoning_summary_text", "text", "/summary/0/text")),
-        ("reasoning", None) => None,
+        ("reasoning" | "mcp_approval_request", None) => None,
         ("function_call", None) => Some(("function_call_arguments", "arguments", "/arguments")),
         ("custom_tool_call", None) => Some(("custom_tool_call_input", "input", "/input")),
         _ => panic!("{added} is followed by {part:?}"),

@@ -6,7 +6,7 @@ mod example;
 mod functions;
 mod nonces;
 mod saving;
-mod signing;
+pub mod signing;
 mod sources;
 mod workers;
 

@@ -128,7 +128,7 @@ impl Org {
     }
 }
 
-fn files_under(folder: &Path) -> Vec<PathBuf> {
+pub fn files_under(folder: &Path) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(folder).unwrap();
     let paths = entries.map(|entry| entry.unwrap().path());
     let expand = |path: PathBuf| {
@@ -141,7 +141,7 @@ fn files_under(folder: &Path) -> Vec<PathBuf> {
     paths.flat_map(expand).collect()
 }
 
-fn holds(file: &Path, needle: &str) -> bool {
+pub fn holds(file: &Path, needle: &str) -> bool {
     String::from_utf8_lossy(&std::fs::read(file).unwrap()).contains(needle)
 }
 

@@ -11,7 +11,7 @@ mod owners;
 mod real_servers;
 mod resources;
 mod results;
-mod server;
+pub mod server;
 mod transport;
 
 use server::{Server, answer, event, failure, said, tool};

@@ -37,7 +37,7 @@ fn counts(request: &Request) -> Value {
     json!({"object": "list", "data": data})
 }
 
-fn word_counts(request: &Request) -> Raw {
+pub fn word_counts(request: &Request) -> Raw {
     Raw::json(200, counts(request))
 }
 
