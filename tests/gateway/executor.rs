@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use sandgate_gateway::request::record::{Outcome, Record};
-use sandgate_gateway::{Trial, test_scope, tool_text};
+use sandgate_gateway::{DirectOutcome, Trial, test_scope, tool_text};
 use sandgate_sandbox::NoServices;
 
 use crate::support::*;
@@ -41,7 +41,10 @@ async fn the_loop_and_a_direct_caller_pass_the_same_checks_in_order() {
     let result = direct
         .call(direct.find("send").unwrap(), &arguments.to_string())
         .await;
-    assert_eq!(tool_text(&result.unwrap()), "[EMAIL]");
+    let DirectOutcome::Done(result) = result.unwrap() else {
+        panic!("the call was held");
+    };
+    assert_eq!(tool_text(&result), "[EMAIL]");
     drop(direct);
 
     assert!(shop.requests().iter().all(|it| !it.text().contains(MAIL)));
