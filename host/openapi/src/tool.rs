@@ -38,9 +38,6 @@ pub struct HttpTool {
     /// Whether its results are free of outside text, so that they do not mark a conversation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trusted: Option<bool>,
-    /// Whether a call has no effect. By default that is so if it only uses GET and HEAD.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub read_only: Option<bool>,
     /// The arguments that say where its effect goes, such as `to` or `payee.iban`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub targets: Option<Vec<String>>,

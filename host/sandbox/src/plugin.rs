@@ -144,8 +144,8 @@ impl Plugin {
         if manifest.config.is_some() || !self.is_built_in() {
             return manifest.unknown_settings(config);
         }
-        let first = config.as_object().and_then(|it| it.keys().next());
-        Vec::from_iter(first.map(|key| crate::manifest::unknown_setting(key, None)))
+        let keys = config.as_object().into_iter().flat_map(|it| it.keys());
+        Vec::from_iter(keys.map(|key| crate::manifest::unknown_setting(key, None)))
     }
 
     /// Dotted paths, where `*` is every item. Each string at or under one is a secret.

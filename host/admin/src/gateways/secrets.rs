@@ -17,6 +17,9 @@ const ENDPOINTS: [&str; 5] = [
     "workerUrl",
 ];
 
+/// The endpoint in `flow`.
+const WEBHOOK: &str = "webhookUrl";
+
 /// Parameters that hold a list of plugins, each with its `config`.
 const PLUGINS: [&str; 2] = ["stages", "workers"];
 
@@ -68,6 +71,9 @@ pub fn mask(parameters: &mut Value, catalogue: &Catalogue) {
             mask_endpoint(endpoint);
         }
     }
+    if let Some(flow) = parameters.get_mut("flow") {
+        (items_mut(flow, WEBHOOK).into_iter()).for_each(|(_, endpoint)| mask_endpoint(endpoint));
+    }
     for name in PLUGINS {
         for (_, item) in items_mut(parameters, name) {
             mask_plugin(item, catalogue);
@@ -88,6 +94,13 @@ pub fn restore(new: &mut Value, old: &Value, catalogue: &Catalogue) -> Result<()
     for name in ENDPOINTS {
         let earlier = StoredItems::new(&old[name], mask_endpoint, destination);
         restore_list(new, name, &earlier, restore_endpoint)?;
+    }
+    if let Some(flow) = new.get_mut("flow") {
+        if flow.is_array() {
+            return Err(Problem::new("flow", "must be an object, not a list"));
+        }
+        let earlier = StoredItems::new(&old["flow"][WEBHOOK], mask_endpoint, destination);
+        restore_list(flow, WEBHOOK, &earlier, restore_endpoint).map_err(|it| it.under("flow"))?;
     }
     for name in PLUGINS {
         let hide = |item: &mut Value| mask_plugin(item, catalogue);

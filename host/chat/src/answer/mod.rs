@@ -77,6 +77,11 @@ impl Answer {
         self.needs_blank_line = self.has_text;
     }
 
+    /// Takes back [`Self::start_round`], for a writer that sets rounds apart itself.
+    pub fn continue_round(&mut self) {
+        self.needs_blank_line = false;
+    }
+
     /// Passes on a chunk of text, changing nothing but its id.
     pub fn relay(&mut self, chunk: &TextChunk, out: &mut Vec<u8>) {
         let Some(id) = self

@@ -127,8 +127,8 @@ impl Catalogue {
         label: &str,
         mut setting: ToolSetting,
     ) -> Result<ToolSource, Problem> {
-        let manifest = (self.plugins.get(&setting.plugin)).map(|it| it.plugin.manifest());
-        let labels = take_labels(&mut setting.config, manifest)?;
+        let plugin = self.plugins.get(&setting.plugin).map(|it| &*it.plugin);
+        let labels = take_labels(&mut setting.config, plugin)?;
         let setting = match self.shipped(&setting.plugin) {
             Some(shipped) => shipped.expand(&setting)?,
             None => images::with_model(setting, self)?,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sandgate_sandbox::Manifest;
+use sandgate_sandbox::Plugin;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -25,7 +25,7 @@ pub struct FlowSettings {
     pub mode: FlowMode,
     /// Who decides on a held call: `caller` (the default), `operator` or `nobody`.
     pub approver: Approver,
-    /// How long a request waits for the operator's decision, up to 3,600; 120 by default.
+    /// How long a request waits for the operator's decision, or an MCP user's, up to 3,600; 120 by default.
     pub approval_wait_seconds: Option<u32>,
     /// An endpoint that is told of each call that waits for the operator.
     pub webhook_url: Option<UrlOr<RemoteWorker>>,
@@ -74,12 +74,15 @@ impl FlowSettings {
 }
 
 /// Takes the labels out of a tool's configuration. A field that the plugin declares is its own. A
-/// plugin with no schema may read any field, so it keeps them all.
+/// stranger's plugin with no schema may read any field, so it keeps them all.
 pub(super) fn take_labels(
     config: &mut Value,
-    manifest: Option<&Manifest>,
+    plugin: Option<&Plugin>,
 ) -> Result<ToolLabels, Problem> {
-    let schema = manifest.map_or(Some(&Value::Null), |it| it.config.as_ref());
+    let schema = match plugin.map(|it| (it.manifest().config.as_ref(), it.is_built_in())) {
+        None | Some((None, true)) => Some(&Value::Null),
+        Some((schema, _)) => schema,
+    };
     let mut labels = Map::new();
     for name in ToolLabels::FIELDS {
         let value = match (config.as_object_mut(), schema) {

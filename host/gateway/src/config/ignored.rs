@@ -5,12 +5,16 @@ use sandgate_sandbox::MAX_TIMEOUT;
 use serde_json::Value;
 
 use super::{Catalogue, MAX_ITEMS, Parameters, Problem};
+use crate::tools::ToolLabels;
 
 impl Catalogue {
     /// The keys of a configuration that the plugin `id` does not know.
     pub fn unknown_settings(&self, id: &str, config: &Value) -> Vec<Problem> {
         let installed = self.plugins.get(id).into_iter();
         let unknown = installed.flat_map(|it| it.plugin.unknown_settings(config));
+        let is_tool = self.plugins.get(id).is_some_and(|it| it.plugin.is_tool());
+        let is_label = |field: &str| is_tool && ToolLabels::FIELDS.contains(&field);
+        let unknown = unknown.filter(|error| !is_label(&error.field));
         unknown.map(Problem::from).collect()
     }
 }

@@ -3,7 +3,7 @@
 use sandgate_chat::{Conversation, Message, json};
 use sandgate_sandbox::CallContext;
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::Value;
 
 use super::Run;
@@ -11,6 +11,7 @@ use crate::config::expand::{self, PlannedBinding, callbacks};
 use crate::config::{BoundPlugin, Source};
 use crate::tools::{ClientTool, ToolSource};
 
+const ASK: &str = "tool.called.ask";
 const MAX_REWRITES: usize = 1000;
 /// Where an added tool's settings can name a server.
 const URL_FIELDS: [&str; 4] = ["/callbackUrl", "/url", "/oauth/tokenUrl", "/oauth/issuer"];
@@ -34,6 +35,7 @@ impl ToolChanges {
 struct Action<T> {
     #[serde(rename = "type")]
     kind: String,
+    #[serde(default)]
     data: T,
 }
 
@@ -88,8 +90,10 @@ struct ApprovalWish {
 }
 
 pub(super) fn tool_action(action: &str) -> Result<ToolAction, String> {
-    if let Ok(ApprovalWish { reason }) = parse(action, "tool.called.ask") {
-        return Ok(ToolAction::Ask(reason.unwrap_or_default()));
+    let is_ask = |it: Action<Option<IgnoredAny>>| it.kind.eq_ignore_ascii_case(ASK);
+    if json::read(action.as_bytes()).is_ok_and(is_ask) {
+        let wish: Option<ApprovalWish> = parse(action, ASK)?;
+        return Ok(ToolAction::Ask(wish.and_then(|it| it.reason).unwrap_or_default()));
     }
     let answer: ToolAnswer = parse(action, "tool.called.response")?;
     let text = match answer.result {

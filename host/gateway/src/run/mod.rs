@@ -186,8 +186,10 @@ impl Run {
             output.remember_under(self.check_earlier_answers(sent, continues_unmarked));
         }
         if let InputVerdict::Answer(text) = verdict {
+            output.set_marked(self.marked(&conversation, sent.as_deref(), None));
             return output.answer_with(self, text).await;
         }
+        output.keep_text_if(self.may_ask(toolset.as_deref()));
         // Only the first choice's calls are screened.
         let offered = toolset.as_deref().filter(|tools| tools.json.is_some());
         if choices > 1

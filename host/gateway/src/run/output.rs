@@ -22,7 +22,7 @@ pub(super) struct Output {
     filters: Option<Box<Filters>>,
     /// Comes after the stages, which may restore a masked value into a link.
     inert: Option<Box<InertAnswer>>,
-    /// The text so far, where a conversation that is unmarked could become marked.
+    /// The text so far, where a conversation that is unmarked could become marked, or a call be held.
     kept: Option<Box<KeptText>>,
     decoder: TextDecoder,
     /// Goes before the next text.
@@ -31,8 +31,9 @@ pub(super) struct Output {
     pub pending_save: Option<PendingSave>,
 }
 
+#[derive(Default)]
 struct KeptText {
-    key: AnswerKey,
+    key: Option<AnswerKey>,
     text: String,
 }
 
@@ -63,13 +64,23 @@ impl Output {
 
     /// With a key, the answer is remembered if the conversation stays unmarked.
     pub fn remember_under(&mut self, key: Option<AnswerKey>) {
-        let text = String::new();
-        self.kept = key.map(|key| Box::new(KeptText { key, text }));
+        self.keep_text_if(key.is_some());
+        if let Some(kept) = &mut self.kept {
+            kept.key = key;
+        }
+    }
+
+    pub fn keep_text_if(&mut self, is_needed: bool) {
+        if is_needed {
+            self.kept.get_or_insert_default();
+        }
     }
 
     pub fn remember(&mut self, run: &Run) {
-        if let Some(kept) = self.kept.take().filter(|_| !run.is_marked()) {
-            kept.key.remember(&kept.text);
+        if let Some(kept) = self.kept.take().filter(|_| !run.is_marked())
+            && let Some(key) = kept.key
+        {
+            key.remember(&kept.text);
         }
     }
 
@@ -79,6 +90,7 @@ impl Output {
             (Some(marked), Some(inert)) => inert.marked = marked,
             (Some(marked), None) => {
                 let earlier = self.kept.take().map(|kept| kept.text).unwrap_or_default();
+                self.answer.continue_round();
                 self.inert = Some(Box::new(InertAnswer::new(marked, &earlier)));
             }
             (None, _) => {}

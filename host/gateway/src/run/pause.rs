@@ -114,6 +114,10 @@ impl Run {
             ..CallContext::clone(&self.scope.context())
         });
         output.filter_with(self);
+        // A stored response holds this request's conversation, which nothing here has checked.
+        if !request.continues_unmarked {
+            output.save_as_marked();
+        }
         // One of the two requests may be streamed and the other not.
         let parameters = &mut state.conversation.parameters;
         match request.conversation.parameters.get("stream_options") {
@@ -127,6 +131,7 @@ impl Run {
             // The model reads the stored conversation, and none of this request's answers.
             output.remember_under(self.check_earlier_answers(&request.conversation.messages, true));
         }
+        output.keep_text_if(self.may_ask(toolset));
         self.tool_loop(state, Some(round), toolset, output).await
     }
 }

@@ -15,12 +15,20 @@ pub type AnswerSaver =
 pub(super) struct PendingSave {
     saver: AnswerSaver,
     rounds: Vec<Round>,
+    may_be_unmarked: bool,
 }
 
 impl Output {
     pub fn save_with(&mut self, saver: Option<AnswerSaver>) {
-        let rounds = Vec::new();
-        self.pending_save = saver.map(|saver| PendingSave { saver, rounds });
+        self.pending_save = saver.map(|saver| PendingSave {
+            saver,
+            rounds: Vec::new(),
+            may_be_unmarked: true,
+        });
+    }
+
+    pub fn save_as_marked(&mut self) {
+        (self.pending_save.iter_mut()).for_each(|save| save.may_be_unmarked = false);
     }
 
     pub fn note_round(&mut self, calls: &Message, results: &[Message]) {
@@ -32,11 +40,10 @@ impl Output {
 
     /// Call it once the answer is finished, and before its last bytes go out.
     pub async fn save(&mut self, run: &Run) -> Result<(), ApiError> {
-        match self.pending_save.take() {
-            Some(PendingSave { saver, rounds }) => {
-                saver(rounds, run.controls_flow() && !run.is_marked()).await
-            }
-            None => Ok(()),
-        }
+        let Some(save) = self.pending_save.take() else {
+            return Ok(());
+        };
+        let is_unmarked = save.may_be_unmarked && run.controls_flow() && !run.is_marked();
+        (save.saver)(save.rounds, is_unmarked).await
     }
 }

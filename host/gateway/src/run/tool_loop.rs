@@ -165,6 +165,7 @@ impl Run {
             match Box::pin(self.input_stages(conversation, Some(state.round))).await? {
                 InputVerdict::Proceed => {}
                 InputVerdict::Answer(text) => {
+                    output.set_marked(self.marked(conversation, state.sent.as_deref(), toolset));
                     return output.answer_with(self, text).await.map(Next::Done);
                 }
                 InputVerdict::AskModel => state.direct = true,

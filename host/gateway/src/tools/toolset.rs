@@ -49,6 +49,7 @@ pub struct Toolset {
     pub has_sources: bool,
     /// Whether a tool brings outside text, or a source that lists nothing now may have had one.
     pub(crate) has_outside_tool: bool,
+    pub(crate) has_tool_that_asks: bool,
     places: HashMap<Arc<str>, usize>,
     client_names: HashSet<String>,
 }
@@ -118,6 +119,7 @@ impl Toolset {
         Self {
             has_outside_tool: server_tools.iter().any(|tool| !tool.label.trusted.0)
                 || unlisted.any(|(source, _)| labelling.may_bring_outside(source)),
+            has_tool_that_asks: server_tools.iter().any(|tool| tool.label.always_ask),
             json: (!taken.is_empty()).then(|| json::join_array(definitions)),
             places: server_tools
                 .iter()

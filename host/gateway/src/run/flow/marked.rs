@@ -106,12 +106,17 @@ impl Marked {
 
     /// A stored response brings back the results of the gateway's own tools, echoes and errors too.
     fn read_sent(&self, evidence: &mut Evidence) {
-        let mut echoes = HashSet::new();
+        let (mut echoes, mut follows_result) = (HashSet::new(), false);
         for message in &self.sent {
             let texts = message.texts(usize::MAX);
             match message.role() {
+                // A result's attachments and a worker's messages are stored in this place.
+                Role::User | Role::System if follows_result => {
+                    texts.for_each(|text| evidence.add_result(&text));
+                }
                 Role::User | Role::System => texts.for_each(|text| evidence.add_user_text(&text)),
                 Role::Assistant => {
+                    follows_result = false;
                     // Clients join an answer's parts, so a fence may span them.
                     evidence.add_answer(&texts.collect::<String>());
                     let is_echoing = |name: &str| self.echoing.iter().any(|it| **it == *name);
@@ -119,6 +124,7 @@ impl Marked {
                     echoes = calls.map(|(id, _)| id).collect();
                 }
                 Role::Tool | Role::Other => {
+                    follows_result = true;
                     let id = message.answered_id().ok().flatten();
                     if !id.is_some_and(|id| echoes.contains(&id)) {
                         let results = texts.filter(|text| !text.starts_with("Error: "));

@@ -14,6 +14,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use sandgate_chat::{Conversation, Message, Role};
+use sandgate_sandbox::Hook;
 
 use super::Run;
 use crate::tools::{FlowMode, OfferedTool, Toolset};
@@ -52,6 +53,16 @@ impl Run {
             && (flow.has_outside_stage
                 || toolset.is_some_and(|tools| tools.has_outside_tool)
                 || flow.has_outside_source && !(is_usual && toolset.is_some()))
+    }
+
+    /// Whether a call could be held even in a conversation that is unmarked.
+    pub(super) fn may_ask(&self, toolset: Option<&Toolset>) -> bool {
+        toolset.is_some_and(|tools| {
+            tools.has_tool_that_asks
+                || tools.has_sources
+                    && (!self.gateway.workers.is_empty()
+                        || self.stages_with(Hook::OnToolArguments).next().is_some())
+        })
     }
 
     /// Call it before any plugin can remove a message.
