@@ -11,7 +11,7 @@ HOST = Path(__file__).resolve().parent.parent / "host"
 # A crate imports only from the rows before its own.
 ROWS = [
     ["text"],
-    ["assets", "chat", "cpu-share", "embed"],
+    ["assets", "chat", "cpu-share", "embed", "flow"],
     ["egress", "schema", "store"],
     ["oci", "openapi", "retrieval", "sandbox"],
     ["gateway"],
