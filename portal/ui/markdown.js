@@ -5,7 +5,9 @@
 import { h } from "../core/dom.js";
 import { codeBlock } from "./parts.js";
 
-const INLINE = /`([^`\n]{1,2000})`|\*\*([^*\n]{1,2000})\*\*|!?\[([^\]\n]{0,500})\]\((https?:\/\/[^\s)]{1,2000})\)/g;
+// Code is read as CommonMark reads it, because flow control leaves the links in code as they are.
+const INLINE = /(?<!`)(`+)(?!`)([^]+?)(?<!`)\1(?!`)|\*\*([^*\n]{1,2000})\*\*|!?\[([^\]\n]{0,500})\]\((https?:\/\/[^\s)]{1,2000})\)/g;
+const FENCE = /^[\s>]*(?:(?:[-*+]|\d{1,9}[.)]) +)*(`{3,}(?!.*`)|~{3,})/;
 const ITEM = /^\s{0,8}(?:[-*]|(\d{1,9})\.) +/;
 
 /** @param {string} href */
@@ -17,7 +19,7 @@ function inline(text) {
   /** @type {Child[]} */
   const parts = [];
   let end = 0;
-  for (const { 0: whole, 1: code, 2: bold, 3: label, 4: href, index } of text.matchAll(INLINE)) {
+  for (const { 0: whole, 2: code, 3: bold, 4: label, 5: href, index } of text.matchAll(INLINE)) {
     parts.push(text.slice(end, index));
     if (code) parts.push(h("code", "", code));
     else if (bold) parts.push(h("strong", "", bold));
@@ -39,16 +41,19 @@ export function markdown(text) {
     return lines.slice(start, at);
   };
   /** @param {string} line */
-  const isFence = (line) => line.trimStart().startsWith("```");
+  const isFence = (line) => FENCE.test(line);
   while (at < lines.length) {
     const line = lines[at];
     const item = ITEM.exec(line);
-    if (isFence(line)) {
+    const fence = FENCE.exec(line);
+    if (fence) {
+      const indent = fence[0].length - fence[1].length;
+      const closing = new RegExp(`^[\\s>]{0,${indent + 3}}${fence[1]}+\\s*$`);
       at++;
-      blocks.push(codeBlock(take((it) => !isFence(it)).join("\n")));
+      blocks.push(codeBlock(take((it) => !closing.test(it)).join("\n")));
       at++;
     } else if (item) {
-      const items = take((it) => ITEM.test(it)).map((it) => h("li", "", inline(it.replace(ITEM, ""))));
+      const items = take((it) => ITEM.test(it) && !isFence(it)).map((it) => h("li", "", inline(it.replace(ITEM, ""))));
       blocks.push(item[1] ? h("ol", { start: item[1] }, items) : h("ul", "", items));
     } else if (/^#{1,6} /.test(line)) {
       blocks.push(h("p", "", h("strong", "", inline(lines[at++].replace(/^#+ /, "")))));

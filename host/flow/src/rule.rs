@@ -30,12 +30,18 @@ impl Rule<'_> {
         evidence: impl Fn() -> &'e Evidence,
     ) -> Result<(), Objection> {
         let evidence = LazyCell::new(evidence);
-        if !self.read_only {
-            self.judge_targets(arguments, &|| *evidence)?;
-        }
+        let targets = match self.read_only {
+            true => HashSet::new(),
+            false => self.judge_targets(arguments, &|| *evidence)?,
+        };
+        // A lone `*` opens the tool to every target, and not to every link in what it sends them.
+        let is_allowed = |link: &str| {
+            let mut fitting = self.allow.iter().filter(|it| allow::fits(it, link));
+            !self.read_only && fitting.any(|it| it != "*" || targets.contains(link))
+        };
         let must_be_vouched = !self.read_only || self.only_user_links;
         let passes = |link: &str| match must_be_vouched {
-            true => !self.read_only && self.allows(link) || evidence.is_from_user(link),
+            true => is_allowed(link) || evidence.is_from_user(link),
             false => evidence.has_seen(link),
         };
         match argument_with_bad_link(arguments, passes) {
@@ -45,11 +51,12 @@ impl Rule<'_> {
         }
     }
 
+    /// Gives the targets' values.
     fn judge_targets<'e>(
         &self,
         arguments: &Value,
         evidence: &dyn Fn() -> &'e Evidence,
-    ) -> Result<(), Objection> {
+    ) -> Result<HashSet<String>, Objection> {
         if self.targets.is_empty() {
             return Err(Objection::NoTargets);
         }
@@ -82,7 +89,7 @@ impl Rule<'_> {
         if judged.is_empty() {
             Err(Objection::NoTargetValue)
         } else {
-            Ok(())
+            Ok(judged)
         }
     }
 

@@ -25,8 +25,17 @@ enum Hop {
 
 /// The final URL, and what is there.
 pub fn read(mut url: Url) -> Result<(Url, Extracted)> {
-    for _ in 0..=MAX_REDIRECTS {
-        match visit(&url).map_err(|error| format!("Cannot read {:.300}: {error}", url.as_str()))? {
+    let first = url.clone();
+    for hops in 0..=MAX_REDIRECTS {
+        let hop = match visit(&url) {
+            // The host cannot see a refresh. Once a result has shown its link, that may be fetched.
+            Err(error) if hops > 0 && error.to_string().contains("holds outside text") => {
+                let text = format!("The page forwards to {url} and has nothing else.");
+                return Ok((first, extract(text.as_bytes(), Some("text/plain"), None)?));
+            }
+            hop => hop.map_err(|error| format!("Cannot read {:.300}: {error}", url.as_str()))?,
+        };
+        match hop {
             Hop::Arrived(page) => return Ok((url, page)),
             Hop::Redirected(next) => {
                 url =

@@ -93,7 +93,9 @@ pub(super) fn tool_action(action: &str) -> Result<ToolAction, String> {
     let is_ask = |it: Action<Option<IgnoredAny>>| it.kind.eq_ignore_ascii_case(ASK);
     if json::read(action.as_bytes()).is_ok_and(is_ask) {
         let wish: Option<ApprovalWish> = parse(action, ASK)?;
-        return Ok(ToolAction::Ask(wish.and_then(|it| it.reason).unwrap_or_default()));
+        return Ok(ToolAction::Ask(
+            wish.and_then(|it| it.reason).unwrap_or_default(),
+        ));
     }
     let answer: ToolAnswer = parse(action, "tool.called.response")?;
     let text = match answer.result {

@@ -206,6 +206,8 @@ impl Output {
             (None, None) => String::new(),
         };
         let gap = if self.has_text { "\n\n" } else { "" };
+        self.inert = None;
+        self.answer.continue_round();
         self.write_filtered(Delta {
             text: Some(format!("{closing}{gap}{question}")),
             ..Delta::default()

@@ -27,18 +27,13 @@ struct Text {
     /// What went in and has not come out, for as long as all that came out was the same.
     pending: String,
     is_changed: bool,
-    /// A held end went out early. Text that joined it could add to a link that was seen.
-    was_cut: bool,
 }
 
 impl Text {
     fn push(&mut self, text: &str, marked: &Marked) -> String {
         let mut out = String::with_capacity(text.len());
-        let is_seen = |link: &str| marked.has_seen(link);
-        if !text.is_empty() && take(&mut self.was_cut) && !text.starts_with(char::is_whitespace) {
-            self.filter.push(" ", &is_seen, &mut out);
-        }
-        self.filter.push(text, &is_seen, &mut out);
+        self.filter
+            .push(text, &|link| marked.has_seen(link), &mut out);
         self.compare(text, &out);
         out
     }
@@ -46,7 +41,6 @@ impl Text {
     fn flush(&mut self, marked: &Marked) -> String {
         let mut out = String::new();
         self.filter.flush(&|link| marked.has_seen(link), &mut out);
-        self.was_cut |= !out.is_empty();
         self.compare("", &out);
         out
     }
