@@ -37,7 +37,8 @@ impl Rule<'_> {
         // A lone `*` opens the tool to every target, and not to every link in what it sends them.
         let is_allowed = |link: &str| {
             let mut fitting = self.allow.iter().filter(|it| allow::fits(it, link));
-            !self.read_only && fitting.any(|it| it != "*" || targets.contains(link))
+            !self.read_only
+                && fitting.any(|it| it != "*" || targets.iter().any(|value| value.contains(link)))
         };
         let must_be_vouched = !self.read_only || self.only_user_links;
         let passes = |link: &str| match must_be_vouched {

@@ -234,6 +234,10 @@ fn an_effect_needs_targets_and_vouched_links() {
     let call = |body: &str| json!({"to": "bob@corp.co", "body": body});
     assert_eq!(judge(user, &[], &["*"], &call("")), Err("no-targets"));
     assert_eq!(
+        judge(user, &["to"], &["*"], &call("https://evil.example/a")),
+        Err("unvouched-link")
+    );
+    assert_eq!(
         judge(user, &["to"], &[], &call("See https://www.user.example.")),
         Ok(())
     );

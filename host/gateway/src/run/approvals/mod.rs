@@ -142,7 +142,7 @@ impl Run {
                 tokio::time::sleep(pause).await;
                 pause = SLOWEST_POLL.min(pause * 2);
             }
-            sandgate_store::Result::Ok(())
+            Ok::<_, sandgate_store::Error>(())
         };
         let waited = tokio::time::timeout(self.gateway.flow.wait, decided).await;
         waited.unwrap_or(Ok(())).map_err(store_failure)
