@@ -22,6 +22,8 @@ impl Kind {
     pub const HTTP_TOOL: Self = Self("http_tool");
     pub const SKILL: Self = Self("skill");
     pub const HOOK_KEY: Self = Self("hook_key");
+    /// By a gateway's id: a value that is new each time that changes to its tools are accepted.
+    pub const ACCEPTANCE: Self = Self("acceptance");
 
     pub fn as_str(self) -> &'static str {
         self.0

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use sqlx::{Any, AnyConnection, Row, Transaction};
 
-use crate::database::{Statement, now};
+use crate::database::postgres::lock_number;
+use crate::database::{Engine, STATEMENT_TIME, Statement, now};
 use crate::error::Result;
 use crate::seal::Place;
-use crate::{Store, hash_key};
+use crate::{Change, Store, hash_key};
 
 pub(crate) const DAY: i64 = 86_400_000;
 /// A value lives this much longer than it must, so that most reads need no write.
@@ -146,9 +147,69 @@ impl Store {
     }
 }
 
+impl Change {
+    /// Removes a value, and gives it unless it is damaged. No one else writes the plugin's values
+    /// until the change ends.
+    pub async fn take_plugin_value(&mut self, key: ValueKey<'_>) -> Result<Option<Vec<u8>>> {
+        self.lock_values(key).await?;
+        let removed = remove(&mut self.transaction, key);
+        let sealed = self.engine.within(STATEMENT_TIME, removed).await?;
+        let open = |sealed: Vec<u8>| key.at_place(|place| self.keyring.open(place, &sealed)).ok();
+        Ok(sealed.and_then(open))
+    }
+
+    /// Gives false if the plugin's values would then pass `quota` bytes. The change must then be
+    /// dropped.
+    pub async fn put_plugin_value(
+        &mut self,
+        key: ValueKey<'_>,
+        value: &[u8],
+        idle_days: u32,
+        quota: u32,
+    ) -> Result<bool> {
+        let sealed = key.at_place(|place| self.keyring.seal(place, value))?;
+        self.lock_values(key).await?;
+        let written = write(
+            &mut self.transaction,
+            key,
+            sealed,
+            value.len(),
+            idle_days,
+            quota,
+        );
+        self.engine.within(STATEMENT_TIME, written).await
+    }
+
+    /// On SQLite, a change already keeps out every other writer.
+    async fn lock_values(&mut self, key: ValueKey<'_>) -> Result<()> {
+        if self.engine == Engine::Sqlite {
+            return Ok(());
+        }
+        let lock = sqlx::query("SELECT pg_advisory_xact_lock($1)");
+        self.execute(lock.bind(lock_number(&key.lock_name()))).await
+    }
+}
+
 /// Commits the value, or gives false and rolls back if it would pass the quota.
 async fn replace(
     mut transaction: Transaction<'static, Any>,
+    key: ValueKey<'_>,
+    sealed: Vec<u8>,
+    length: usize,
+    idle_days: u32,
+    quota: u32,
+) -> Result<bool> {
+    let fits = write(&mut transaction, key, sealed, length, idle_days, quota).await?;
+    match fits {
+        true => transaction.commit().await?,
+        false => transaction.rollback().await?,
+    }
+    Ok(fits)
+}
+
+/// Gives false if the value would pass the quota. The transaction must then be rolled back.
+async fn write(
+    connection: &mut AnyConnection,
     key: ValueKey<'_>,
     sealed: Vec<u8>,
     length: usize,
@@ -160,10 +221,9 @@ async fn replace(
         "DELETE FROM plugin_values WHERE org = $1 AND plugin = $2 AND key_hash = $3 \
          RETURNING size",
     );
-    let replaced = delete.fetch_optional(&mut *transaction).await?;
+    let replaced = delete.fetch_optional(&mut *connection).await?;
     let growth = size - replaced.map_or(Ok(0), |row| row.try_get::<i64, _>(0))?;
-    if add_to_total(&mut transaction, key.org, key.plugin, growth).await? > i64::from(quota) {
-        transaction.rollback().await?;
+    if add_to_total(&mut *connection, key.org, key.plugin, growth).await? > i64::from(quota) {
         return Ok(false);
     }
     key.query("INSERT INTO plugin_values VALUES ($1, $2, $3, $4, $5, $6, $7)")
@@ -171,10 +231,23 @@ async fn replace(
         .bind(idle)
         .bind(now() + idle + GRACE)
         .bind(sealed)
-        .execute(&mut *transaction)
+        .execute(connection)
         .await?;
-    transaction.commit().await?;
     Ok(true)
+}
+
+/// Gives the value as it was sealed.
+async fn remove(connection: &mut AnyConnection, key: ValueKey<'_>) -> Result<Option<Vec<u8>>> {
+    let delete = key.query(
+        "DELETE FROM plugin_values WHERE org = $1 AND plugin = $2 AND key_hash = $3 \
+         RETURNING size, sealed",
+    );
+    let Some(row) = delete.fetch_optional(&mut *connection).await? else {
+        return Ok(None);
+    };
+    let (size, sealed): (i64, Vec<u8>) = (row.try_get("size")?, row.try_get("sealed")?);
+    add_to_total(connection, key.org, key.plugin, -size).await?;
+    Ok(Some(sealed))
 }
 
 /// Gives the new total.

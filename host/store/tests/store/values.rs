@@ -2,7 +2,32 @@ use sandgate_store::{NewFile, ValueKey};
 
 use super::*;
 
-on_both_engines!(values_and_files_keep_to_their_quotas_until_they_expire);
+on_both_engines!(
+    values_and_files_keep_to_their_quotas_until_they_expire,
+    a_change_takes_and_puts_values_only_if_it_is_committed,
+);
+
+async fn a_change_takes_and_puts_values_only_if_it_is_committed(folder: Folder) {
+    let store = folder.open().await;
+    let (org, plugin, data) = (DEFAULT_ORG, "operator/tide", [7; 1000]);
+    let [old, new] = ["old", "new"].map(|key| ValueKey { org, plugin, key });
+    assert!(store.put_plugin_value(old, &data, 1, 2000).await.unwrap());
+
+    let mut change = store.change().await.unwrap();
+    assert!(!change.put_plugin_value(new, &data, 1, 2000).await.unwrap());
+    drop(change);
+    for commits in [false, true] {
+        let mut change = store.change().await.unwrap();
+        assert_eq!(change.take_plugin_value(old).await.unwrap().unwrap(), data);
+        assert!(change.take_plugin_value(old).await.unwrap().is_none());
+        assert!(change.put_plugin_value(new, &data, 1, 2000).await.unwrap());
+        if commits {
+            change.commit(&event()).await.unwrap();
+        }
+        assert_eq!(store.plugin_value(old).await.unwrap().is_none(), commits);
+        assert_eq!(store.plugin_value(new).await.unwrap().is_some(), commits);
+    }
+}
 
 async fn values_and_files_keep_to_their_quotas_until_they_expire(folder: Folder) {
     let store = folder.open().await;
