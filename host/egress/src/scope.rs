@@ -94,6 +94,24 @@ impl Scope {
                 .is_some_and(|label| label.len() > 1 && label.ends_with('.'))
     }
 
+    /// With its port unless that is the usual one, and with `*.` if it stands for subdomains.
+    pub fn host(&self) -> String {
+        let star = if self.subdomains { "*." } else { "" };
+        format!("{star}{}", self.url.authority())
+    }
+
+    /// The narrower of two hosts, if one includes the other. Paths play no part.
+    pub fn common_host(&self, other: &Self) -> Option<String> {
+        let includes = |wide: &Self, narrow: &Self| {
+            wide.subdomains == narrow.subdomains && same_origin(&wide.url, &narrow.url)
+                || wide.subdomains && wide.contains_origin(&narrow.url)
+        };
+        match includes(self, other) {
+            true => Some(other.host()),
+            false => includes(other, self).then(|| self.host()),
+        }
+    }
+
     pub fn covers(&self, other: &Self) -> bool {
         match (self.subdomains, other.subdomains) {
             (false, true) => false,

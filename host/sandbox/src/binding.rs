@@ -123,6 +123,11 @@ impl Binding {
         &self.0.environment.grants
     }
 
+    /// The hosts that it can send requests to, for a tool with this `data`. `*` is any host.
+    pub fn hosts(&self, data: Option<&Value>) -> Vec<String> {
+        self.0.environment.outbound.hosts(data)
+    }
+
     /// Whether the plugin has this hook, and the configuration leaves it on.
     pub fn has_hook(&self, hook: Hook) -> bool {
         self.0.hooks.contains(&hook)

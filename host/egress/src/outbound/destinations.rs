@@ -159,6 +159,39 @@ impl Destinations {
         Err(self.refusal(url, ungranted, on_source_origin))
     }
 
+    /// The hosts of all that [`Self::permit`] can permit to a tool with this `data`.
+    pub fn hosts(&self, data: Option<&Value>) -> Vec<String> {
+        let mut hosts = Vec::new();
+        for pattern in &self.wanted {
+            let asked: Vec<Scope> = match &pattern.0 {
+                Form::Any => {
+                    hosts.extend(self.granted.iter().filter_map(|grant| match &grant.0 {
+                        Form::Any => Some("*".to_owned()),
+                        Form::Url(scope) => Some(scope.host()),
+                        Form::Config(_) | Form::Listed(_) => None,
+                    }));
+                    continue;
+                }
+                Form::Url(scope) => vec![scope.clone()],
+                Form::Config(_) => {
+                    let entries = self.configured.iter().filter(|it| it.pattern == *pattern);
+                    entries.map(|entry| entry.scope.clone()).collect()
+                }
+                Form::Listed(path) => {
+                    let listed = data.and_then(|data| Scope::in_fields(data, path, &[]).ok());
+                    listed.into_iter().flatten().map(|it| it.1).collect()
+                }
+            };
+            for scope in &asked {
+                hosts.extend(self.granted.iter().filter_map(|grant| match &grant.0 {
+                    Form::Url(granted) => granted.common_host(scope),
+                    _ => grant.covers(pattern).then(|| scope.host()),
+                }));
+            }
+        }
+        hosts
+    }
+
     fn refusal(
         &self,
         url: &Url,

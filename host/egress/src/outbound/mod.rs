@@ -106,6 +106,11 @@ impl Outbound {
         self.0.query_secrets.hide_in(config);
     }
 
+    /// The hosts that a plugin can send requests to, for a tool with this `data`. `*` is any host.
+    pub fn hosts(&self, data: Option<&Value>) -> Vec<String> {
+        self.0.destinations.hosts(data)
+    }
+
     /// Whether requests depend on the caller, so that sessions and listings must not be shared.
     pub fn varies_by_caller(&self) -> bool {
         self.0.secrets.varying().next().is_some()

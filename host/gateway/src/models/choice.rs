@@ -26,6 +26,23 @@ pub struct GatewayModels {
 }
 
 impl GatewayModels {
+    /// Every model that can be sent a conversation, if its plugins may ask models or if not.
+    /// `listed` are the organisation's entries of `models`.
+    pub(crate) fn reachable<'a>(
+        &'a self,
+        listed: &'a [Arc<Model>],
+        plugins_ask: bool,
+    ) -> Vec<&'a Model> {
+        let mut asked: Vec<&Model> = vec![&*self.own];
+        let entries = || listed.iter().map(|entry| &**entry);
+        asked.extend(entries().filter(|entry| plugins_ask && self.allows(entry)));
+        let names: HashSet<&str> = (asked.iter().copied())
+            .flat_map(|model| model.fallbacks.iter().map(String::as_str))
+            .collect();
+        asked.extend(entries().filter(|entry| names.contains(&*entry.name)));
+        asked
+    }
+
     /// Whether a plugin may ask for this entry of `models` by name.
     fn allows(&self, entry: &Model) -> bool {
         let name = &entry.name;
@@ -80,6 +97,11 @@ fn under_own_name(own: &Model) -> Arc<Model> {
 }
 
 impl Model {
+    /// With its port, unless that is the usual one.
+    pub(crate) fn host(&self) -> String {
+        (self.chat_uri.authority()).map_or_else(String::new, ToString::to_string)
+    }
+
     pub fn makes_images(&self) -> bool {
         has_capability(self, IMAGE_GENERATION)
     }
