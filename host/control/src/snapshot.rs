@@ -25,7 +25,7 @@ pub struct Admin {
 #[derive(Clone)]
 pub struct Snapshot {
     pub operator: Arc<Operator>,
-    /// What the file names and is not there yet.
+    /// What the file names and is not there yet, and its labels that have no effect.
     pub warnings: Vec<String>,
     /// By the key's SHA-256, so that a lookup's timing says nothing of the key.
     callers: HashMap<KeyHash, Arc<Caller>>,
@@ -58,6 +58,7 @@ impl Snapshot {
         let mut snapshot = Self {
             warnings: (distrusted.into_values())
                 .chain(awaited.iter().map(Problem::to_string))
+                .chain(unused_labels(&file_only.organisation))
                 .collect(),
             callers: HashMap::new(),
             admins: HashMap::new(),
@@ -145,6 +146,16 @@ impl Snapshot {
     pub fn stored(&self) -> Vec<Arc<StoredOrg>> {
         self.tenants().map(|tenant| tenant.stored.clone()).collect()
     }
+}
+
+/// `organisation` has the file's gateways alone.
+fn unused_labels(organisation: &Organisation) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (index, entry) in organisation.gateways.iter().enumerate() {
+        let problems = entry.gateway.iter().flat_map(|it| &it.unused_labels);
+        warnings.extend(problems.map(|problem| format!("gateways[{index}].{problem}")));
+    }
+    warnings
 }
 
 fn file_problems(operator: &Operator, organisation: &Organisation) -> Vec<Problem> {

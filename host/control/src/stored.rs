@@ -20,6 +20,8 @@ pub struct StoredOrg {
     pub gateways: Vec<Document>,
     /// Loaded only while a key names one, as it may have moved into the file.
     pub deleted_gateways: Vec<Named>,
+    /// For each gateway whose tools' changes have ever been accepted, a token of the latest time.
+    pub acceptances: Vec<Document>,
     pub catalogue: StoredCatalogue,
 }
 
@@ -69,6 +71,7 @@ impl StoredOrg {
             keys,
             gateways,
             deleted_gateways,
+            acceptances: store.documents(&org.id, Kind::ACCEPTANCE).await?,
             catalogue: StoredCatalogue {
                 settings,
                 tools: store.documents(&org.id, Kind::TOOL).await?,
@@ -93,6 +96,7 @@ impl StoredOrg {
             keys: Vec::new(),
             gateways: Vec::new(),
             deleted_gateways: Vec::new(),
+            acceptances: Vec::new(),
             catalogue: StoredCatalogue::default(),
         }
     }
@@ -110,6 +114,17 @@ impl StoredOrg {
 
     pub fn document(&self, kind: Kind, id: &str) -> Option<&Document> {
         self.documents(kind).iter().find(|it| it.id == id)
+    }
+
+    /// The ids of the gateways whose pins are no longer those of `earlier`.
+    pub(crate) fn accepted_since(&self, earlier: &Self) -> HashSet<String> {
+        let tokens = |org: &Self| -> HashSet<(String, String)> {
+            let all = org.acceptances.iter();
+            all.map(|it| (it.id.clone(), it.body.to_string())).collect()
+        };
+        let (now, before) = (tokens(self), tokens(earlier));
+        let changed = now.symmetric_difference(&before);
+        changed.map(|(id, _)| id.clone()).collect()
     }
 
     pub fn tool(&self, id: &str) -> Option<ToolState> {

@@ -14,6 +14,7 @@ pub mod tools;
 
 pub use config::{Gateway, Organisation};
 pub use result_text::tool_text;
+pub use run::FlowReport;
 pub use run::{
     AnswerSaver, Diagnosis, DirectOutcome, DirectTools, Heartbeat, Reply, RequestServices, Trial,
     Waited, approval_not_found, approvals_json, describe_call, store_failure, test_scope,

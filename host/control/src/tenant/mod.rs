@@ -29,12 +29,14 @@ pub struct Tenant {
 
 impl Tenant {
     /// Never fails: what does not build is kept with its problem. Gateways that are the same as in
-    /// `previous` carry over, with their tokens and listings.
+    /// `previous` carry over, with their tokens, listings and pins.
     pub fn build(
         operator: &Arc<Operator>,
         stored: Arc<StoredOrg>,
         previous: Option<&Self>,
     ) -> Self {
+        let accepted = previous.map(|old| stored.accepted_since(&old.stored));
+        let accepted = accepted.unwrap_or_default();
         let previous = previous.filter(|old| {
             Arc::ptr_eq(&old.operator, operator) && old.stored.catalogue == stored.catalogue
         });
@@ -42,7 +44,10 @@ impl Tenant {
             Some(old) => old.organisation.catalogue.clone(),
             None => Arc::new(catalogue::build(operator, &stored)),
         };
-        let built = |id: &str| previous?.organisation.find(id).cloned();
+        let built = |id: &str| {
+            let old = previous.filter(|_| !accepted.contains(id))?;
+            old.organisation.find(id).cloned()
+        };
         let old_documents: HashMap<_, _> = (previous.iter())
             .flat_map(|old| &old.stored.gateways)
             .map(|document| (&document.id, document))
@@ -74,6 +79,11 @@ impl Tenant {
                 }
                 entry
             }));
+        }
+        for entry in entries.iter().filter(|it| accepted.contains(&it.id)) {
+            if let Ok(gateway) = &entry.gateway {
+                gateway.tools.expire_remote_listings();
+            }
         }
         warm_hook_key(&catalogue, &entries);
         Self {

@@ -18,7 +18,7 @@ use super::flow::take_labels;
 use super::issuer_pins::StoredPins;
 use super::{Installed, InstalledPlugins, Problem, Source, nearest};
 use crate::models::Model;
-use crate::tools::{Listings, ToolSource};
+use crate::tools::{Listings, Remote, ToolSource};
 
 /// What every organisation shares.
 #[derive(Clone)]
@@ -139,9 +139,11 @@ impl Catalogue {
                 format!("the plugin `{}` offers no tools", setting.plugin),
             ));
         }
+        let kind = expand::kind_of(&self.installed(&setting.plugin)?.plugin);
+        let remote = Remote::of(kind, &setting.config);
         let binding = self.bind(&setting.plugin, setting.config, setting.source)?;
         let mut source = ToolSource::new(label, Arc::new(binding), &self.runtime.listings);
-        source.kind = expand::kind_of(source.binding().plugin());
+        (source.kind, source.remote) = (kind, remote);
         source.labels = Arc::new(labels);
         Ok(source)
     }

@@ -9,10 +9,11 @@ use sandgate_sandbox::{Binding, Hook};
 
 use super::expand::{self, PlannedBinding};
 use super::guards::{allows_mcp, is_guarded};
+use super::unused_labels::unused_labels;
 use super::worker_key::WorkerKey;
 use super::{Catalogue, Flow, Installed, Parameters, Problem, Source, named_models, nearest};
 use crate::models::{GatewayModels, Model, ModelSettings};
-use crate::tools::{ClientTool, Labelling, StoredNames, ToolSource, Tools};
+use crate::tools::{ClientTool, Labelling, Pins, StoredNames, ToolSource, Tools};
 
 const MAX_NAME_CHARS: usize = 128;
 
@@ -54,6 +55,8 @@ pub struct Gateway {
     pub workers: Vec<BoundPlugin>,
     /// Catalogue tools and skills that it names but cannot use. It serves without them.
     pub unusable_tools: Vec<Problem>,
+    /// Its labels that are certain to have no effect.
+    pub unused_labels: Vec<Problem>,
     pub flow: Flow,
     pub keep_bodies: bool,
     pub allow_mcp: bool,
@@ -130,6 +133,9 @@ impl Gateway {
             has_outside_source: sources.iter().any(|it| labelling.may_bring_outside(it)),
             has_outside_stage: stages.iter().any(|stage| stage.retrieves_outside),
         };
+        // A worker may add any tool, and an unusable one may come back.
+        let has_others = !workers.is_empty() || !unusable_tools.is_empty();
+        let unused_labels = unused_labels(parameters, &labelling, &sources, &stages, has_others);
         let allow_mcp = allows_mcp(parameters, &stages);
         let guarded = is_guarded(&stages, &workers);
         let client_tools = parameters.tools.iter().enumerate().map(|(index, tool)| {
@@ -149,11 +155,17 @@ impl Gateway {
                     catalogue.org.clone(),
                     &spec.id,
                 ),
+                Pins::new(
+                    catalogue.runtime.store.clone(),
+                    catalogue.org.clone(),
+                    &spec.id,
+                ),
                 labelling,
             ),
             stages,
             workers,
             unusable_tools,
+            unused_labels,
             flow,
             keep_bodies: parameters.keep_bodies,
             allow_mcp,

@@ -13,6 +13,7 @@ mod organisation;
 mod parameters;
 mod shorthand;
 mod tool_overrides;
+mod unused_labels;
 mod worker_key;
 
 pub use catalogue::{Catalogue, FileServing, Runtime, ToolSetting};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use sandgate_sandbox::{CallContext, Hook};
+use sandgate_sandbox::{CallContext, Hook, Scope};
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
@@ -12,7 +12,7 @@ use serde_json::Value;
 use super::test_scope;
 use crate::config::Gateway;
 use crate::request::meter::Meter;
-use crate::tools::{SourceState, ToolSource};
+use crate::tools::{OfferedTool, SourceState, ToolSource, Toolset};
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -75,26 +75,19 @@ impl Diagnosis {
     pub async fn of(
         gateway: &Gateway,
         external_user_id: Option<String>,
-        mut metadata: BTreeMap<String, String>,
+        metadata: BTreeMap<String, String>,
         meter: &Meter,
     ) -> Self {
-        metadata.extend(gateway.metadata.clone());
-        let scope = test_scope(Arc::new(meter.clone()));
-        scope.set_context(CallContext {
-            external_user_id,
-            metadata,
-            time_zone: gateway.time_zone.clone(),
-            ..CallContext::clone(&scope.context())
-        });
+        let scope = caller_scope(gateway, external_user_id, metadata, meter);
         let sources = gateway.tools.sources();
         let states = join_all(sources.iter().map(|source| source.refresh(&scope))).await;
         let listings: Vec<_> = states.iter().map(|state| state.listed.clone()).collect();
-        let toolset = gateway.tools.toolset_of(&listings).await;
+        let (toolset, _) = gateway.tools.toolset_of(&listings).await;
 
-        let mut offered = toolset.server_tools.iter().map(|offered| ToolNames {
+        let names = |offered: &OfferedTool| ToolNames {
             name: offered.name.to_string(),
             original_name: offered.tool.definition.name.clone(),
-        });
+        };
         let report = |(source, state): (&ToolSource, &SourceState)| SourceReport {
             name: source.label().to_string(),
             plugin: source.binding().plugin().id().to_owned(),
@@ -104,8 +97,13 @@ impl Diagnosis {
                 (_, true) => SourceStatus::Failed,
             },
             error: state.error.as_deref().map(str::to_owned),
-            warnings: state.listed.warnings.clone(),
-            tools: offered.by_ref().take(state.listed.tools.len()).collect(),
+            warnings: (withheld(&toolset, source).into_iter())
+                .chain(state.listed.warnings.clone())
+                .collect(),
+            tools: (toolset.server_tools.iter())
+                .filter(|offered| offered.is_from(source))
+                .map(names)
+                .collect(),
         };
         let unusable = gateway.missing().into_iter().map(|problem| UnusableTool {
             field: problem.field,
@@ -125,6 +123,30 @@ impl Diagnosis {
             unusable_tools: unusable.chain(too_many).collect(),
         }
     }
+}
+
+/// The scope in which to list tools as for a request with this `user` and `metadata`.
+pub(super) fn caller_scope(
+    gateway: &Gateway,
+    external_user_id: Option<String>,
+    mut metadata: BTreeMap<String, String>,
+    meter: &Meter,
+) -> Arc<Scope> {
+    metadata.extend(gateway.metadata.clone());
+    let scope = test_scope(Arc::new(meter.clone()));
+    scope.set_context(CallContext {
+        external_user_id,
+        metadata,
+        time_zone: gateway.time_zone.clone(),
+        ..CallContext::clone(&scope.context())
+    });
+    scope
+}
+
+fn withheld(toolset: &Toolset, source: &ToolSource) -> Option<String> {
+    let count = (toolset.withheld.iter().filter(|it| it.is_from(source))).count();
+    (count > 0)
+        .then(|| format!("tools that are withheld until their changes are accepted: {count}"))
 }
 
 /// Skills can hide tools, and a stage in the model's place can describe them in the prompt.

@@ -9,7 +9,7 @@ use super::Run;
 use super::actions::ToolChanges;
 use super::pause::cannot_resume;
 use crate::config::expand;
-use crate::tools::{ToolSource, Toolset};
+use crate::tools::{KnownPins, ToolSource, Toolset};
 
 /// What a request and its workers chose. Another process can build the same toolset from it.
 #[derive(Default, Serialize, Deserialize)]
@@ -78,6 +78,7 @@ impl Run {
                 &[],
                 None,
                 labelling,
+                &KnownPins::default(),
             )));
         }
         match self.has_caller_tools {

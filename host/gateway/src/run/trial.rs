@@ -9,7 +9,7 @@ use sandgate_sandbox::{CallContext, Report, Scope, Services};
 use super::CONVERSATION_TOKEN_LENGTH;
 use super::executor::{Attempt, ToolExecutor};
 use crate::request::record::Tracker;
-use crate::tools::{Labelling, OfferedTool, ToolSource, Toolset};
+use crate::tools::{Labelling, OfferedTool, PinState, ToolSource, Toolset};
 
 pub struct Trial {
     /// What a model would get.
@@ -69,7 +69,7 @@ impl Trial {
         };
         let tools = Toolset::of_one(OfferedTool {
             name: name.unwrap_or(id).into(),
-            label: Labelling::default().of_tool(source, tool, id),
+            label: Labelling::default().of_tool(source, tool, id, PinState::None),
             tool: tool.clone(),
             source: source.clone(),
         });

@@ -11,7 +11,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{ListedTool, ToolSource};
+use super::{ListedTool, PinState, ToolSource};
 
 /// Adds the operator's labels to a struct of settings. `#[serde(flatten)]` would hide a misspelt
 /// key from the configuration's check.
@@ -99,6 +99,9 @@ pub struct Label {
     pub reaches_any_host: bool,
     /// It has no data but its arguments, so a link in its result may be the model's own.
     pub echoes: bool,
+    pub pin: PinState,
+    /// Its hints are dropped, because it has a change that is not accepted.
+    pub drops_hints: bool,
 }
 
 /// A gateway's mode, and its labels by tool name.
@@ -106,7 +109,7 @@ pub struct Label {
 pub(crate) struct Labelling {
     pub mode: FlowMode,
     /// The most specific pattern is last, and wins.
-    patterns: Vec<(String, ToolLabels)>,
+    pub(super) patterns: Vec<(String, ToolLabels)>,
 }
 
 impl Labelling {
@@ -117,13 +120,25 @@ impl Labelling {
     }
 
     /// `name` is the one that the model sees.
-    pub fn of_tool(&self, source: &ToolSource, tool: &ListedTool, name: &str) -> Label {
-        let annotations = tool.definition.annotations.as_deref().unwrap_or("{}");
-        let hints = json::read(annotations.as_bytes()).unwrap_or_default();
+    pub fn of_tool(
+        &self,
+        source: &ToolSource,
+        tool: &ListedTool,
+        name: &str,
+        pin: PinState,
+    ) -> Label {
+        let drops_hints = pin.is_unaccepted() && self.mode != FlowMode::Off;
+        let annotations = (tool.definition.annotations.as_deref()).filter(|_| !drops_hints);
+        let hints = json::read(annotations.unwrap_or("{}").as_bytes()).unwrap_or_default();
         let mut label = self.by_kind(source.kind, source.binding(), &hints);
+        (label.pin, label.drops_hints) = (pin, drops_hints);
         label.apply(&source.labels);
         self.apply_patterns(&mut label, name);
         label
+    }
+
+    pub fn withholds(&self, pin: PinState) -> bool {
+        self.mode == FlowMode::Strict && pin.is_unaccepted()
     }
 
     /// Whether a source could offer a tool that brings outside text, whatever it lists.
@@ -193,6 +208,8 @@ impl Labelling {
                 && has_any(&wanted.hosts)
                 && has_any(&granted.hosts),
             echoes: is_other && !has_hosts && !searches && directory.is_none(),
+            pin: PinState::None,
+            drops_hints: false,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! A listing made ready to use: schemas compiled, definitions serialised.
 
 use std::collections::HashSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -33,6 +33,8 @@ pub struct ListedTool {
     /// The schema in a form that providers accept.
     pub offered_schema: Bytes,
     pub(super) name_hash: u64,
+    /// Made only for a tool that is pinned.
+    pub(super) digest: OnceLock<String>,
     validator: Schema,
 }
 
@@ -89,6 +91,7 @@ impl ListedTool {
             .or_else(|error| schema::compile(&repaired).map_err(|_| error))?;
         Ok(Self {
             name_hash: stable_hash(&definition.name),
+            digest: OnceLock::new(),
             definition,
             offered_schema: json::encode(&repaired),
             validator,

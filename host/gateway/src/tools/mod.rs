@@ -1,10 +1,12 @@
-//! Which tools a gateway offers: their sources, listings, names and schemas.
+//! Which tools a gateway offers: their sources, listings, names, schemas and pins.
 
 mod drafts;
 mod label;
+mod label_check;
 mod listed;
 mod name_table;
 mod names;
+mod pins;
 mod schema;
 mod source;
 mod stored_names;
@@ -12,9 +14,12 @@ mod toolset;
 
 pub use label::{Basis, FlowMode, Label, ToolLabels};
 pub(crate) use label::{Labelling, ToolKind, with_labels};
+pub(crate) use label_check::KnownTool;
 pub use listed::{Listed, ListedTool, check_schema};
 pub(crate) use name_table::ToolId;
 pub(crate) use names::is_portable;
+pub(crate) use pins::{AddedSource, KnownPins, Pins, Remote};
+pub use pins::{PinChange, PinChanges, PinState, erase_pins, pins_over_quota};
 pub use source::{Listings, SourceState, ToolSource};
 pub(crate) use stored_names::StoredNames;
 pub use toolset::{ClientTool, OfferedTool, Toolset};
@@ -27,6 +32,8 @@ use futures_util::future::{join, join_all};
 use parking_lot::Mutex;
 use sandgate_sandbox::Scope;
 
+use self::pins::Purpose;
+
 /// For one gateway whose tools differ by caller.
 const MAX_CACHED_TOOLSET_BYTES: u64 = 16 << 20;
 const KEEP_UNUSED_TOOLSET: Duration = Duration::from_secs(600);
@@ -36,6 +43,7 @@ pub struct Tools {
     sources: Vec<ToolSource>,
     client_tools: Vec<ClientTool>,
     names: StoredNames,
+    pins: Pins,
     pub(crate) labelling: Arc<Labelling>,
     cache: ToolsetCache,
 }
@@ -52,6 +60,8 @@ struct CachedToolset {
     due: Option<Instant>,
     /// The sum of the sources' counts of listings when it was made.
     listing_count: u64,
+    /// When to build it again, if the store did not give all of its pins.
+    retry_at: Option<Instant>,
 }
 
 impl Tools {
@@ -59,8 +69,10 @@ impl Tools {
         mut sources: Vec<ToolSource>,
         client_tools: Vec<ClientTool>,
         names: StoredNames,
+        pins: Pins,
         labelling: Arc<Labelling>,
     ) -> Self {
+        pins::number_own_sources(&mut sources);
         let mut alike = HashMap::<_, usize>::new();
         for source in &mut sources {
             let count = alike.entry(source.description.clone()).or_default();
@@ -73,7 +85,10 @@ impl Tools {
             .any(|source| source.binding().varies_by_caller());
         let weight = |_: &Vec<usize>, current: &Arc<CachedToolset>| {
             let json = current.toolset.json.as_deref().unwrap_or_default();
-            u32::try_from(1024 + json.len()).unwrap_or(u32::MAX)
+            let withheld = current.toolset.withheld.iter().map(|it| &it.tool);
+            let withheld =
+                withheld.map(|it| it.definition.description.len() + it.offered_schema.len());
+            u32::try_from(1024 + json.len() + withheld.sum::<usize>()).unwrap_or(u32::MAX)
         };
         let cache = match varies_by_caller {
             false => ToolsetCache::Shared(Mutex::new(None)),
@@ -89,6 +104,7 @@ impl Tools {
             sources,
             client_tools,
             names,
+            pins,
             labelling,
             cache,
         }
@@ -102,16 +118,31 @@ impl Tools {
         &self.client_tools
     }
 
-    /// For a preview, which reads the stored names of the gateway that it would replace and adds none.
+    /// For a preview, which reads the stored names and pins of the gateway that it would replace, and
+    /// adds none.
     pub fn record_no_names(&self) {
         self.names.make_read_only();
+        self.pins.make_read_only();
     }
 
     async fn name_tools(&self, listings: &[Arc<Listed>]) {
         Box::pin((self.names).assign(&self.sources, listings, &self.client_tools)).await;
     }
 
-    fn build(&self, listings: &[Arc<Listed>]) -> Toolset {
+    async fn check_pins(
+        &self,
+        sources: &[ToolSource],
+        listings: &[Arc<Listed>],
+        purpose: Purpose,
+    ) -> KnownPins {
+        if sources.iter().all(|source| source.remote.is_none()) {
+            return KnownPins::default();
+        }
+        let names = self.names.table();
+        Box::pin(self.pins.check(sources, listings, &names, purpose)).await
+    }
+
+    fn build(&self, listings: &[Arc<Listed>], pins: &KnownPins) -> Toolset {
         let table = self.names.table();
         Toolset::new(
             &self.sources,
@@ -119,12 +150,18 @@ impl Tools {
             &self.client_tools,
             Some(&*table),
             &self.labelling,
+            pins,
         )
     }
 
-    pub(crate) async fn toolset_of(&self, listings: &[Arc<Listed>]) -> Toolset {
+    /// For a person to look at. Also gives each source whose pins were not read or stored, and why.
+    pub(crate) async fn toolset_of(
+        &self,
+        listings: &[Arc<Listed>],
+    ) -> (Toolset, Vec<(Arc<str>, String)>) {
         self.name_tools(listings).await;
-        self.build(listings)
+        let pins = (self.check_pins(&self.sources, listings, Purpose::Review)).await;
+        (self.build(listings, &pins), pins.failures)
     }
 
     /// The tools of one request: those that workers add, then those of the gateway's sources that
@@ -138,7 +175,15 @@ impl Tools {
     ) -> Toolset {
         let Some(is_chosen) = own else {
             let listings = listings_of(&sources, scope).await;
-            return Toolset::new(&sources, &listings, &client_tools, None, &self.labelling);
+            let pins = self.check_pins(&sources, &listings, Purpose::Request).await;
+            return Toolset::new(
+                &sources,
+                &listings,
+                &client_tools,
+                None,
+                &self.labelling,
+                &pins,
+            );
         };
         let (mut listings, own_listings) = join(
             listings_of(&sources, scope),
@@ -153,12 +198,14 @@ impl Tools {
             }
         }
         client_tools.extend_from_slice(&self.client_tools);
+        let pins = self.check_pins(&sources, &listings, Purpose::Request).await;
         Toolset::new(
             &sources,
             &listings,
             &client_tools,
             Some(&*self.names.table()),
             &self.labelling,
+            &pins,
         )
     }
 
@@ -176,38 +223,47 @@ impl Tools {
         let states = join_all(self.sources.iter().map(|source| source.state(scope))).await;
         let due = states.iter().filter_map(|state| state.due).min();
         let listings: Vec<_> = states.into_iter().map(|state| state.listed).collect();
-        let addresses = |all: &[Arc<Listed>]| -> Vec<usize> {
-            all.iter().map(|one| Arc::as_ptr(one).addr()).collect()
-        };
         let key = addresses(&listings);
-        let is_cached = match &self.cache {
-            ToolsetCache::ByListings(all) => all.contains_key(&key),
-            ToolsetCache::Shared(current) => {
-                (current.lock().as_ref()).is_some_and(|old| addresses(&old.listings) == key)
-            }
-        };
-        if !is_cached {
+        let (mut same, mut pins) = (self.cached(&key), KnownPins::default());
+        if same.is_none() {
             self.name_tools(&listings).await;
+            pins = (self.check_pins(&self.sources, &listings, Purpose::Request)).await;
+            // Another request may have built it meanwhile.
+            same = self.cached(&key);
         }
-        let make = |same: Option<Arc<Toolset>>| {
-            let build = || Arc::new(self.build(&listings));
-            Arc::new(CachedToolset {
-                toolset: same.unwrap_or_else(build),
-                listings,
-                due,
-                listing_count,
-            })
+        let (toolset, retry_at) = match &same {
+            Some(same) => (same.toolset.clone(), same.retry_at),
+            None => (Arc::new(self.build(&listings, &pins)), pins.retry_at),
         };
+        let new = Arc::new(CachedToolset {
+            toolset: toolset.clone(),
+            listings,
+            due: due.into_iter().chain(retry_at).min(),
+            listing_count,
+            retry_at,
+        });
         match &self.cache {
-            ToolsetCache::ByListings(all) => all.get_with(key, || make(None)).toolset.clone(),
-            ToolsetCache::Shared(current) => {
-                let mut current = current.lock();
-                let same = current.take().filter(|old| addresses(&old.listings) == key);
-                let new = make(same.map(|old| old.toolset.clone()));
-                current.insert(new).toolset.clone()
-            }
+            ToolsetCache::ByListings(all) if same.is_none() => all.insert(key, new),
+            ToolsetCache::ByListings(_) => {}
+            ToolsetCache::Shared(current) => *current.lock() = Some(new),
         }
+        toolset
     }
+
+    /// What was built from the listings at these addresses, unless it is due to be built again.
+    fn cached(&self, key: &[usize]) -> Option<Arc<CachedToolset>> {
+        let found = match &self.cache {
+            ToolsetCache::ByListings(all) => all.get(key),
+            ToolsetCache::Shared(current) => current.lock().clone(),
+        };
+        found.filter(|it| {
+            addresses(&it.listings) == key && it.retry_at.is_none_or(|at| Instant::now() < at)
+        })
+    }
+}
+
+fn addresses(listings: &[Arc<Listed>]) -> Vec<usize> {
+    listings.iter().map(|one| Arc::as_ptr(one).addr()).collect()
 }
 
 async fn listings_of(sources: &[ToolSource], scope: &Scope) -> Vec<Arc<Listed>> {

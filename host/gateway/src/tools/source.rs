@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use sandgate_sandbox::{Binding, Scope};
 use tokio::sync::watch;
 
-use super::{Listed, ToolKind, ToolLabels};
+use super::{Listed, Remote, ToolKind, ToolLabels};
 
 const RETRY_AFTER: Duration = Duration::from_secs(30);
 /// How long requests wait for a new listing when they could use the old one.
@@ -85,6 +85,8 @@ pub struct ToolSource {
     pub(crate) kind: ToolKind,
     /// What the operator says of all its tools.
     pub(crate) labels: Arc<ToolLabels>,
+    /// Set if a server lists its tools, which are then pinned.
+    pub(crate) remote: Option<Arc<Remote>>,
     binding: Arc<Binding>,
     slot: Arc<ListingSlot>,
     listings: Listings,
@@ -100,6 +102,7 @@ impl ToolSource {
             failure: None,
             kind: ToolKind::default(),
             labels: Arc::default(),
+            remote: None,
             slot: listings.slot(binding.id()),
             binding,
             listings: listings.clone(),
@@ -164,6 +167,13 @@ impl ToolSource {
         slot.state()
     }
 
+    /// Makes the listing that all callers share due now.
+    pub(super) fn expire_listing(&self) {
+        if let Some(state) = &mut self.slot.progress.lock().state {
+            state.due = Some(Instant::now());
+        }
+    }
+
     fn slot_for(&self, scope: &Scope) -> Arc<ListingSlot> {
         match self.binding.varies_by_caller() {
             true => self.listings.slot(&self.binding.id_for(scope)),
@@ -198,12 +208,20 @@ impl ToolSource {
 
     async fn list(&self, scope: &Arc<Scope>) -> Result<Listed, String> {
         let invocation = self.binding.list_tools(scope).await;
+        let is_pinned = self.remote.is_some();
+        let prepare = move |listing| {
+            let listed = Listed::new(listing);
+            for tool in listed.tools.iter().filter(|_| is_pinned) {
+                tool.digest();
+            }
+            listed
+        };
         let listed = match invocation
             .result
             .unwrap_or_else(|fault| Err(fault.detail()))
         {
-            // Compiling schemas can take a while.
-            Ok(listing) => sandgate_cpu_share::blocking(|| Listed::new(listing))
+            // Compiling schemas and hashing them can take a while.
+            Ok(listing) => sandgate_cpu_share::blocking(move || prepare(listing))
                 .await
                 .map_err(|error| error.to_string()),
             Err(error) => Err(error),

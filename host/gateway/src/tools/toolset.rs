@@ -8,7 +8,7 @@ use sandgate_chat::json;
 use serde_json::Value;
 
 use super::name_table::{NameTable, all_tools};
-use super::{Label, Labelling, Listed, ListedTool, ToolSource, names};
+use super::{KnownPins, Label, Labelling, Listed, ListedTool, ToolSource, names};
 
 /// A tool that the model is offered and the client runs.
 #[derive(Clone)]
@@ -45,6 +45,8 @@ pub struct Toolset {
     /// The Chat Completions `tools` array; none when it would be empty.
     pub json: Option<Bytes>,
     pub server_tools: Vec<OfferedTool>,
+    /// The tools that are not offered until their changes are accepted.
+    pub(crate) withheld: Vec<OfferedTool>,
     /// Whether calls are Sandgate's to answer, even if no source could be listed.
     pub has_sources: bool,
     /// Whether a tool brings outside text, or a source that lists nothing now may have had one.
@@ -70,13 +72,28 @@ impl Toolset {
         client_tools: &[ClientTool],
         table: Option<&NameTable>,
         labelling: &Labelling,
+        pins: &KnownPins,
     ) -> Self {
         let mut client_names = HashSet::new();
         let client_tools: Vec<_> = client_tools
             .iter()
             .filter(|tool| client_names.insert(tool.name.clone()))
             .collect();
-        let all = all_tools(sources, listings);
+        let offer = |source: &ToolSource, tool: &Arc<ListedTool>, name: &str| OfferedTool {
+            label: labelling.of_tool(source, tool, name, pins.state(source, tool)),
+            name: name.into(),
+            tool: tool.clone(),
+            source: source.clone(),
+        };
+        let (mut all, mut withheld) = (all_tools(sources, listings), Vec::new());
+        all.retain(|&(source, tool)| {
+            let is_withheld = labelling.withholds(pins.state(source, tool));
+            if is_withheld {
+                let name = table.and_then(|table| table.name_of(source, tool));
+                withheld.push(offer(source, tool, name.unwrap_or(&tool.definition.name)));
+            }
+            !is_withheld
+        });
 
         // Recorded and own names go first, so that a made-up one never takes a tool's real name.
         let mut taken = client_names.clone();
@@ -102,13 +119,7 @@ impl Toolset {
                 }
                 (None, _) => names::alternatives(source.label(), own).find(is_free),
             };
-            let name = name.unwrap_or_default();
-            server_tools.push(OfferedTool {
-                label: labelling.of_tool(source, tool, &name),
-                name: name.into(),
-                tool: tool.clone(),
-                source: source.clone(),
-            });
+            server_tools.push(offer(source, tool, &name.unwrap_or_default()));
         }
 
         let definitions = server_tools
@@ -117,7 +128,7 @@ impl Toolset {
             .chain(client_tools.iter().map(|tool| tool.json.clone()));
         let mut unlisted = (sources.iter().zip(listings)).filter(|(_, it)| it.tools.is_empty());
         Self {
-            has_outside_tool: server_tools.iter().any(|tool| !tool.label.trusted.0)
+            has_outside_tool: (server_tools.iter().chain(&withheld)).any(|it| !it.label.trusted.0)
                 || unlisted.any(|(source, _)| labelling.may_bring_outside(source)),
             has_tool_that_asks: server_tools.iter().any(|tool| tool.label.always_ask),
             json: (!taken.is_empty()).then(|| json::join_array(definitions)),
@@ -128,6 +139,7 @@ impl Toolset {
                 .collect(),
             has_sources: !sources.is_empty(),
             server_tools,
+            withheld,
             client_names,
         }
     }
@@ -142,6 +154,11 @@ impl Toolset {
 }
 
 impl OfferedTool {
+    /// `source` is one of the gateway's own.
+    pub(crate) fn is_from(&self, source: &ToolSource) -> bool {
+        self.source.identity == source.identity
+    }
+
     fn to_json(&self) -> Bytes {
         let mut out = br#"{"type":"function","function":{"name":"#.to_vec();
         json::write_text(&self.name, &mut out);

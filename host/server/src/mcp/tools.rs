@@ -17,7 +17,7 @@ pub fn definition(offered: &OfferedTool) -> Bytes {
     let mut annotations: Map<String, Value> = json::read(given.as_bytes()).unwrap_or_default();
     annotations.retain(|name, value| match name.as_str() {
         "title" => value.is_string(),
-        name => !name.ends_with("Hint") || value.is_boolean(),
+        name => !name.ends_with("Hint") || value.is_boolean() && !offered.label.drops_hints,
     });
     if let Some(title) = annotations.get("title") {
         tool["title"] = title.clone();

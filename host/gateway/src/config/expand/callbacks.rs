@@ -12,9 +12,10 @@ use super::rules::ensure;
 use super::{PlannedBinding, numbered, retrieval};
 use crate::config::shorthand::UrlOr;
 use crate::config::{Parameters, Problem};
-use crate::tools::{ToolLabels, check_schema, with_labels};
+use crate::tools::{KnownTool, ToolLabels, check_schema, with_labels};
 
 const FUNCTIONS: &str = "protocol_functions";
+const INLINE_LABEL: &str = "function";
 
 type Headers = Option<BTreeMap<String, String>>;
 
@@ -157,7 +158,19 @@ impl ProtocolFunction {
             check_schema(schema).map_err(|why| Problem::new("contentFormat", why))?;
         }
         config["treatRedirectAsSuccess"] = redirects.into();
-        Ok(functions(String::new(), "function".to_owned(), config))
+        Ok(functions(String::new(), INLINE_LABEL.to_owned(), config))
+    }
+
+    /// The tool that it becomes, unless it is a search.
+    pub(in crate::config) fn known_tool(&self) -> Option<KnownTool> {
+        let schema = match &self.content_format {
+            None => json!({"properties": {}}),
+            Some(schema) if schema.get("type").is_none_or(|kind| kind == "object") => json!(schema),
+            // The plugin wraps it.
+            Some(_) => Value::Null,
+        };
+        let known = || KnownTool::configured(INLINE_LABEL, &self.name, schema);
+        self.search().is_none().then(known)
     }
 
     /// What it searches, if its URL is `aivax://query-collection`.
