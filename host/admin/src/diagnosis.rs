@@ -16,11 +16,11 @@ pub fn routes(table: &mut Table) {
 /// Matters only to a source whose headers depend on the caller.
 #[derive(Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
-struct Caller {
+pub struct Caller {
     /// As a request's `user`.
-    external_user_id: Option<String>,
+    pub external_user_id: Option<String>,
     /// As a request's `metadata`, in JSON.
-    metadata: Option<BTreeMap<String, String>>,
+    pub metadata: Option<BTreeMap<String, String>>,
 }
 
 async fn diagnose(call: AdminCall, Query(caller): Query<Caller>) -> Result<Diagnosis> {

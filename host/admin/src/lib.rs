@@ -7,6 +7,7 @@ mod collections;
 mod diagnosis;
 mod edit;
 mod files;
+mod flow;
 mod gateways;
 mod http_tools;
 mod keys;
@@ -32,6 +33,7 @@ pub fn router(portal: Vec<portal::File>) -> Router<Arc<App>> {
     keys::routes(&mut table);
     gateways::routes(&mut table);
     diagnosis::routes(&mut table);
+    flow::routes(&mut table);
     tools::routes(&mut table);
     http_tools::routes(&mut table);
     plugins::routes(&mut table);

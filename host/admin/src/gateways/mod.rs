@@ -6,6 +6,7 @@ mod secrets;
 
 use sandgate_control::tenant::{Tenant, stored_gateway};
 use sandgate_gateway::config::{GatewayEntry, Parameters, Problem};
+use sandgate_gateway::tools::erase_pins;
 use sandgate_store::{Document, Kind};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -151,7 +152,8 @@ fn check(
     old: Option<&GatewayEntry>,
     changed: &[String],
 ) -> Result<()> {
-    let missing = new.gateway.clone()?.missing();
+    let gateway = new.gateway.clone()?;
+    let missing = gateway.missing();
     let known = old.map(GatewayEntry::problems).unwrap_or_default();
     let is_changed = |problem: &Problem| {
         let parameter = problem.field.split(['.', '[']).nth(1);
@@ -163,7 +165,8 @@ fn check(
     if let Some(problem) = refused {
         return Err(problem.clone().into());
     }
-    (missing.iter().chain(&new.ignored)).for_each(|problem| call.warn(problem));
+    let warnings = missing.iter().chain(&new.ignored);
+    (warnings.chain(&gateway.unused_labels)).for_each(|problem| call.warn(problem));
     Ok(())
 }
 
@@ -181,6 +184,10 @@ async fn view(call: AdminCall, (): ()) -> Result<View> {
 
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let edit = call.edit().await?;
-    edit.delete(Kind::GATEWAY, find_stored(&edit.tenant, call.param("id"))?)
-        .await
+    let old = find_stored(&edit.tenant, call.param("id"))?;
+    let mut change = edit.begin().await?;
+    (change.delete_document(&call.org, Kind::GATEWAY, &old.id)).await?;
+    erase_pins(&mut change, &call.org, &old.id).await?;
+    let event = call.event("gateway.delete", &old.id, json!({ "name": old.name }));
+    edit.commit(change, event).await
 }

@@ -111,7 +111,7 @@ async fn decide(client: &Client, id: &str, approve: bool) -> anyhow::Result<()> 
 }
 
 /// Spells out the characters that take no room, and so could hide text from whoever decides.
-fn visible(text: &str) -> String {
+pub fn visible(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for c in text.chars() {
         match c {

@@ -25,7 +25,7 @@ pub struct Diagnose {
     metadata: Vec<(String, String)>,
 }
 
-fn pair(text: &str) -> anyhow::Result<(String, String)> {
+pub fn pair(text: &str) -> anyhow::Result<(String, String)> {
     let (name, value) = text.split_once('=').context("expected NAME=VALUE")?;
     Ok((name.to_owned(), value.to_owned()))
 }

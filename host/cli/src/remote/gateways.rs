@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::diagnosis::Diagnose;
 use super::fields::{Fields, patch};
+use super::flow::Flow;
 use super::output::Column;
 use super::{Action, Client};
 
@@ -27,6 +28,8 @@ pub enum Gateways {
     Show { id: String },
     /// Asks a gateway's tool sources for their tools, and shows what its model is offered.
     Tools(Diagnose),
+    /// Shows its tools' labels, the hosts that it reaches, and the changes to its remote tools.
+    Flow(Flow),
     /// Creates a gateway. The fields are its parameters.
     Create {
         name: String,
@@ -52,6 +55,7 @@ impl Action for Gateways {
             Self::List => return client.print_list(GATEWAYS, COLUMNS).await,
             Self::Show { id } => client.get(&[GATEWAYS, &id]).await?,
             Self::Tools(diagnose) => return diagnose.run(client).await,
+            Self::Flow(flow) => return flow.run(client).await,
             Self::Create { name, parameters } => {
                 let gateway = json!({ "name": name, "parameters": parameters.over(&Value::Null)? });
                 client.post(&[GATEWAYS], gateway).await?

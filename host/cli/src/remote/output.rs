@@ -137,7 +137,7 @@ fn shortened(mut text: String) -> String {
     text
 }
 
-fn aligned(rows: &[Vec<String>]) -> String {
+pub fn aligned(rows: &[Vec<String>]) -> String {
     let widest = |column: usize| {
         let widths = rows.iter().filter_map(|row| Some(row.get(column)?.width()));
         Some(widths.max()?.min(2 * MAX_CELL_CHARS + 1))
