@@ -22,6 +22,7 @@ mod evaluate_code;
 mod example_plugin;
 mod fetch_url;
 mod flow;
+mod flow_report;
 mod fuzz;
 mod generate_image;
 mod hostile;
