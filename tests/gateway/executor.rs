@@ -39,7 +39,7 @@ async fn the_loop_and_a_direct_caller_pass_the_same_checks_in_order() {
         .await
         .unwrap();
     let result = direct
-        .call(direct.find("send").unwrap(), &arguments.to_string())
+        .call(direct.find("send").unwrap(), &arguments.to_string(), None)
         .await;
     let DirectOutcome::Done(result) = result.unwrap() else {
         panic!("the call was held");

@@ -71,10 +71,7 @@ async fn list(call: AdminCall, Query(search): Query<Search>) -> Result<List<View
         },
         gateway_id: gateway.transpose()?,
     };
-    let paging = Paging {
-        page: search.page,
-        page_size: search.page_size,
-    };
+    let paging = Paging::new(search.page, search.page_size);
     let store = &call.app.storage.store;
     let page = store
         .approvals(&call.org, &filter, paging.window()?)

@@ -133,7 +133,22 @@ impl Labelling {
         let mut label = self.by_kind(source.kind, source.binding(), &hints);
         (label.pin, label.drops_hints) = (pin, drops_hints);
         label.apply(&source.labels);
+        // Another source can have a tool renamed, which must not free it of a label.
+        let own_name = &tool.definition.name;
+        let mut as_named = label.clone();
+        self.apply_patterns(&mut as_named, own_name);
         self.apply_patterns(&mut label, name);
+        if name != own_name && !self.patterns.iter().any(|(it, _)| it == name) {
+            label.always_ask |= as_named.always_ask;
+            for (part, own) in [
+                (&mut label.trusted, as_named.trusted),
+                (&mut label.read_only, as_named.read_only),
+            ] {
+                if own == (false, Basis::Operator) {
+                    *part = own;
+                }
+            }
+        }
         label
     }
 
