@@ -246,12 +246,14 @@ impl ToolExecutor<'_> {
     }
 
     fn record_hold(&self, tool: &OfferedTool, hold: &Hold, is_asked: bool) {
+        // A plugin's own words may quote the arguments, and the history is not sealed.
+        let reason = hold.reason.split(": `").next().unwrap_or_default();
         if let Some(tracker) = self.tracker {
             tracker
                 .step(StepKind::Tool, &tool.name, None)
                 .end_held(HeldCall {
                     rule: hold.rule.clone(),
-                    reason: hold.reason.clone(),
+                    reason: reason.to_owned(),
                     approval_id: is_asked.then(|| hold.approval_id.clone()),
                 });
         }

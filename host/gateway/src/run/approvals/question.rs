@@ -24,7 +24,7 @@ pub(in crate::run) fn question(pending: &[Approval]) -> String {
 pub fn describe_call(approval: &Approval) -> String {
     let (tool, arguments) = (&approval.tool, code_block(&approval.arguments));
     let mark = (approval.marked_by.as_ref())
-        .map(|by| format!(" The conversation holds outside text, from {by}."));
+        .map(|by| format!(" The outside text came from {by}."));
     format!(
         "Sandgate has held a call of `{tool}`, which has not run:\n\n{}\n\n{}{}",
         arguments.trim_end(),

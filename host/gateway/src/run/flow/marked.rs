@@ -73,7 +73,11 @@ impl Marked {
         is_approved: bool,
     ) -> Option<Restriction> {
         let links = label.reaches_any_host.then(|| -> LinkCheck {
-            let (marked, mut given) = (self.clone(), links_in_arguments(arguments));
+            let (marked, mut given) = (self.clone(), Vec::new());
+            // A read-only call also passes with a bare name that a search has merely repeated.
+            if is_approved || !label.read_only.0 {
+                given = links_in_arguments(arguments);
+            }
             // A person has read the whole value, even if it does not look like a link.
             let values = arguments.as_object().into_iter().flat_map(|it| it.values());
             let values = values.filter_map(Value::as_str).filter(|_| is_approved);
