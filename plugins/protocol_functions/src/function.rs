@@ -37,6 +37,7 @@ impl Function {
         if let Some(search) = sandgate_knowledge::from_callback(&self.callback_url) {
             let schema = sandgate_knowledge::schema(self.content_format.as_ref())?;
             return Definition::new(self.name, self.description.unwrap_or_default(), &schema)?
+                .with_annotations(&json!({"readOnlyHint": true}))?
                 .with_data(&crate::search::Data { search: search? });
         }
         if !is_http_url(&self.callback_url) {

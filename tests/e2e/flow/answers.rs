@@ -83,6 +83,19 @@ async fn rounds_are_joined_by_one_blank_line_across_the_mark() {
     }
 }
 
+/// A client may show each round's text alone.
+#[tokio::test]
+async fn a_fence_that_one_round_leaves_open_does_not_cover_the_next() {
+    let shop = Shop::open(json!({})).await;
+    for stream in BOTH_WAYS {
+        let opening = Turn::text("```\ncode").and_call("look_up", "{}");
+        shop.model.push([read_mail(), opening, Turn::text(IMAGE)]);
+        let reply = Chat.reply(&shop.server, ask("Go."), stream).await;
+        let text = Chat.read(&reply).text;
+        assert_inert(text.strip_prefix("```\ncode\n```").unwrap());
+    }
+}
+
 #[tokio::test]
 async fn a_stream_stays_live_up_to_a_link_that_is_not_finished() {
     let model = Model::answering([]);

@@ -4,6 +4,7 @@
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
+use super::fragments::{self, Fragments};
 use crate::link::{self, Key};
 use crate::{boundary, escape, find, inert};
 
@@ -17,6 +18,7 @@ pub enum Source {
 #[derive(Default)]
 pub struct Index {
     plain: Links,
+    fragments: Fragments,
     rest: Mutex<Rest>,
 }
 
@@ -35,12 +37,17 @@ impl Index {
         let text = [text, "\n"].concat();
         if source != Source::Answer {
             self.plain.add_all(&text);
+            self.fragments.add(&text);
         }
         let rest = self.rest.get_mut().unwrap_or_else(PoisonError::into_inner);
         rest.unread.push((source, text));
     }
 
     pub fn any_holds(indexes: &[&Self], link: &str) -> bool {
+        let fragment = link.split_once('#').and_then(|it| fragments::unusual(it.1));
+        if fragment.is_some_and(|it| !indexes.iter().any(|index| index.fragments.holds(it))) {
+            return false;
+        }
         let key = link::normalise_safely(link).unwrap_or_else(|| link::as_written(link));
         indexes.iter().any(|it| it.plain.holds(&key))
             || indexes.iter().any(|it| it.rest_holds(&key))

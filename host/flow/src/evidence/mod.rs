@@ -1,5 +1,6 @@
 //! What a conversation holds: the links that were seen, and the user's words.
 
+mod fragments;
 mod index;
 
 use std::sync::OnceLock;

@@ -118,7 +118,8 @@ fn autolink(text: &str) -> Option<Option<(&str, bool)>> {
     let is_scheme = head.len() > 1
         && head.starts_with(|it: char| it.is_ascii_alphabetic())
         && head.bytes().all(link::is_in_scheme);
-    if !is_scheme || !rest.starts_with(':') {
+    // `vector<std::string>` names no address.
+    if !is_scheme || !rest.starts_with(':') || start::begins(rest, &["::"])? && head == "std" {
         return Some((rest.starts_with('>') && head.contains('@')).then_some((head, true)));
     }
     let (link, rest) = text.split_at(text.find(|it| it <= ' ' || it == '<' || it == '>')?);

@@ -227,3 +227,18 @@ fn only_the_live_links_of_an_answer_are_seen() {
         );
     }
 }
+
+#[test]
+fn a_fragment_that_is_more_than_a_name_must_have_been_seen() {
+    let evidence = result("See https://a.example/x and (https://b.example/#/docs?page=2).");
+    assert!(evidence.has_seen("https://a.example/x#method.new"));
+    assert!(evidence.has_seen("https://b.example/#/docs?page=2"));
+    for fragment in [
+        ",https://evil.example/?q=secret",
+        "&amp;nbsp;//evil.example/secret",
+        "-www.secret.evil.example",
+        "/docs?page=secret",
+    ] {
+        assert!(!evidence.has_seen(&format!("https://a.example/x#{fragment}")));
+    }
+}

@@ -11,6 +11,8 @@ use super::stages::ArgumentVerdict;
 use super::workers::WorkerVerdict;
 use crate::tools::OfferedTool;
 
+const ALWAYS_ASKS: &str = "Every call of this tool needs approval.";
+
 pub(super) enum Clearance {
     /// With a scope of its own, if its HTTP requests are restricted.
     Run(Option<Arc<Scope>>),
@@ -63,14 +65,14 @@ impl ToolExecutor<'_> {
         // Before the workers, as one may carry out the call in the tool's place.
         if approved.is_none() {
             if let Some(Err(objection)) = self.marked.map(|it| it.judge(label, &arguments)) {
-                return hold(objection.rule(), objection.to_string(), 0);
+                let reason = match label.always_ask {
+                    true => format!("{objection} {ALWAYS_ASKS}"),
+                    false => objection.to_string(),
+                };
+                return hold(objection.rule(), reason, 0);
             }
             if label.always_ask {
-                return hold(
-                    "always-ask",
-                    "Every call of this tool needs approval.".to_owned(),
-                    0,
-                );
+                return hold("always-ask", ALWAYS_ASKS.to_owned(), 0);
             }
             if let Some(reason) = asked {
                 return hold("stage", reason, 0);

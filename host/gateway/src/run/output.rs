@@ -28,6 +28,8 @@ pub(super) struct Output {
     /// Goes before the next text.
     prefix: String,
     has_text: bool,
+    /// Whether the model has made calls that the caller is not shown.
+    pub follows_calls: bool,
     pub pending_save: Option<PendingSave>,
 }
 
@@ -50,6 +52,7 @@ impl Output {
             decoder: TextDecoder::default(),
             prefix: String::new(),
             has_text: false,
+            follows_calls: false,
             pending_save: None,
         }
     }
@@ -108,6 +111,9 @@ impl Output {
     /// Returns whether the round's text may change, so that no chunk can be relayed as it is.
     pub fn start_round(&mut self, shown_prefill: &str) -> bool {
         self.prefix.clear();
+        if !self.is_filtered() {
+            self.end_content();
+        }
         if !self.is_filtered() && self.inert.is_none() {
             self.answer.start_round();
             self.kept
@@ -177,7 +183,16 @@ impl Output {
         Ok(())
     }
 
+    fn end_content(&mut self) {
+        if let Some(end) = self.inert.as_mut().and_then(|inert| inert.end_content()) {
+            self.answer.write(end, &mut self.buffer);
+        }
+    }
+
     fn write_filtered(&mut self, mut delta: Delta) {
+        if self.inert.is_some() && InertAnswer::has_reasoning(&delta) {
+            self.end_content();
+        }
         if let Some(inert) = &mut self.inert {
             inert.apply(&mut delta);
         }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Run;
 use super::approvals::{approvals_json, is_pending, question};
+use super::flow::has_results;
 use super::output::Output;
 use super::tool_loop::{LoopState, PendingRound};
 
@@ -114,10 +115,6 @@ impl Run {
             ..CallContext::clone(&self.scope.context())
         });
         output.filter_with(self);
-        // A stored response holds this request's conversation, which nothing here has checked.
-        if !request.continues_unmarked {
-            output.save_as_marked();
-        }
         // One of the two requests may be streamed and the other not.
         let parameters = &mut state.conversation.parameters;
         match request.conversation.parameters.get("stream_options") {
@@ -130,6 +127,13 @@ impl Run {
         if self.has_outside_tool(toolset, state.selection.is_usual()) && !self.is_marked() {
             // The model reads the stored conversation, and none of this request's answers.
             output.remember_under(self.check_earlier_answers(&request.conversation.messages, true));
+        }
+        // A stored response holds this request's conversation, which the mark says nothing of.
+        let sent = &request.conversation.messages;
+        if !request.continues_unmarked
+            && (has_results(sent) || self.has_outside_tool(toolset, state.selection.is_usual()))
+        {
+            output.save_as_marked();
         }
         output.keep_text_if(self.may_ask(toolset));
         self.tool_loop(state, Some(round), toolset, output).await

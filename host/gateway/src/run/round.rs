@@ -110,18 +110,8 @@ impl Run {
         output: &mut Output,
     ) -> Result<(), ApiError> {
         let delta = reader.read_completion(completion)?;
-        output
-            .write(self, self.without_orphaned_thinking(delta, relay_calls))
-            .await
-    }
-
-    /// Thinking is bound to the calls before it, so the caller gets no signature that needs a
-    /// call which Sandgate keeps to itself.
-    fn without_orphaned_thinking(&self, mut delta: Delta, relay_calls: bool) -> Delta {
-        if !relay_calls && delta.has_signed_thinking() {
-            delta.drop_thinking_after_calls(!self.tracker.record().tools.is_empty());
-        }
-        delta
+        let delta = without_orphaned_thinking(delta, relay_calls, output);
+        output.write(self, delta).await
     }
 
     async fn read_stream(
@@ -141,9 +131,8 @@ impl Run {
                 match reader.read_chunk(chunk)? {
                     Piece::Text(text) => output.relay(&text),
                     Piece::Delta(delta) => {
-                        output
-                            .write(self, self.without_orphaned_thinking(delta, relay_calls))
-                            .await?;
+                        let delta = without_orphaned_thinking(delta, relay_calls, output);
+                        output.write(self, delta).await?;
                         if relay_calls {
                             output.relay_calls(&mut reader.turn.calls);
                         }
@@ -249,4 +238,13 @@ impl Run {
 fn shown_prefill(conversation: &Conversation) -> &str {
     let shown = conversation.prefill.as_ref().filter(|it| it.shown);
     shown.map_or("", |prefill| &prefill.text)
+}
+
+/// Thinking is bound to the calls before it, so the caller gets no signature that needs a
+/// call which Sandgate keeps to itself.
+fn without_orphaned_thinking(mut delta: Delta, relay_calls: bool, output: &Output) -> Delta {
+    if !relay_calls && delta.has_signed_thinking() {
+        delta.drop_thinking_after_calls(output.follows_calls);
+    }
+    delta
 }

@@ -2,7 +2,8 @@
 
 use futures_util::future::BoxFuture;
 use sandgate_chat::api::responses::Round;
-use sandgate_chat::{ApiError, Message};
+use sandgate_chat::json::Object;
+use sandgate_chat::{ApiError, Message, Role};
 
 use super::Run;
 use super::output::Output;
@@ -16,6 +17,20 @@ pub(super) struct PendingSave {
     saver: AnswerSaver,
     rounds: Vec<Round>,
     may_be_unmarked: bool,
+}
+
+/// A later request cannot tell who wrote a message, but one that directly follows a result vouches
+/// for nothing. So a worker's messages are stored as the user's, which keep that place.
+fn as_stored(message: &Message) -> Message {
+    let is_text = matches!(message.role(), Role::System | Role::Assistant)
+        && message.calls().next().is_none();
+    match is_text.then(|| Object::parse(message.raw())) {
+        Some(Ok(mut fields)) => {
+            fields.set("role", "user");
+            Message::from_raw(fields.to_bytes(), message.origin())
+        }
+        _ => message.clone(),
+    }
 }
 
 impl Output {
@@ -32,8 +47,9 @@ impl Output {
     }
 
     pub fn note_round(&mut self, calls: &Message, results: &[Message]) {
+        self.follows_calls = true;
         if let Some(pending_save) = &mut self.pending_save {
-            let (calls, results) = (calls.clone(), results.to_vec());
+            let (calls, results) = (calls.clone(), results.iter().map(as_stored).collect());
             pending_save.rounds.push(Round { calls, results });
         }
     }

@@ -1,5 +1,7 @@
 //! What a caller says of held calls, and whether it may.
 
+use std::collections::HashMap;
+
 use sandgate_chat::api::responses::APPROVAL_PREFIX;
 use sandgate_chat::{ApiError, Decision, Message, Role};
 use sandgate_store::{Approval, ApprovalStatus};
@@ -66,9 +68,10 @@ fn read(text: &str) -> Option<Vec<Decision>> {
             () => return None,
         }
     }
-    let contradicts =
-        |a: &Decision| (decisions.iter()).any(|b| a.reference == b.reference && a != b);
-    (!decisions.is_empty() && !decisions.iter().any(contradicts)).then_some(decisions)
+    let mut said = HashMap::new();
+    let agree =
+        (decisions.iter()).all(|it| *said.entry(&it.reference).or_insert(it.approve) == it.approve);
+    (!decisions.is_empty() && agree).then_some(decisions)
 }
 
 impl Run {

@@ -23,8 +23,7 @@ pub(in crate::run) fn question(pending: &[Approval]) -> String {
 /// The tool, its exact arguments as inert text, and why it is held.
 pub fn describe_call(approval: &Approval) -> String {
     let (tool, arguments) = (&approval.tool, code_block(&approval.arguments));
-    let mark = (approval.marked_by.as_ref())
-        .map(|by| format!(" The outside text came from {by}."));
+    let mark = (approval.marked_by.as_ref()).map(|by| format!(" The outside text came from {by}."));
     format!(
         "Sandgate has held a call of `{tool}`, which has not run:\n\n{}\n\n{}{}",
         arguments.trim_end(),

@@ -19,6 +19,8 @@ pub(in crate::run) struct InertAnswer {
     side_texts: [Text; SIDE_TEXTS.len()],
     /// Signed blocks repeat the reasoning, so they wait while a part of it does.
     blocks: Vec<(&'static str, Bytes)>,
+    /// The blocks' own text, as some servers give reasoning only there.
+    block_text: Text,
 }
 
 #[derive(Default)]
@@ -43,6 +45,17 @@ impl Text {
         self.filter.flush(&|link| marked.has_seen(link), &mut out);
         self.compare("", &out);
         out
+    }
+
+    /// Also closes an open fence. A client may show each block of an answer alone, and what looked
+    /// like code in the next one would then be live.
+    fn end_block(&mut self, marked: &Marked) -> String {
+        let (rest, closing) = (self.flush(marked), self.filter.closing());
+        if !closing.is_empty() {
+            (self.filter, self.is_changed) = (InertText::default(), true);
+            return format!("{rest}{closing}\n");
+        }
+        rest
     }
 
     fn compare(&mut self, given: &str, passed: &str) {
@@ -71,6 +84,7 @@ impl InertAnswer {
             },
             side_texts: Default::default(),
             blocks: Vec::new(),
+            block_text: Text::default(),
         }
     }
 
@@ -82,10 +96,30 @@ impl InertAnswer {
     /// Whether reasoning is held, which must go out before any more content.
     pub fn holds_reasoning(&self) -> bool {
         !self.blocks.is_empty()
-            || self
-                .side_texts
-                .iter()
-                .any(|it| it.is_changed || !it.pending.is_empty())
+            || (self.reasoning()).any(|it| it.is_changed || !it.pending.is_empty())
+    }
+
+    fn reasoning(&self) -> impl Iterator<Item = &Text> {
+        self.side_texts.iter().chain([&self.block_text])
+    }
+
+    /// What must end the content so far, before something else follows it.
+    pub fn end_content(&mut self) -> Option<Delta> {
+        let text = self.content.end_block(&self.marked);
+        (!text.is_empty()).then(|| Delta {
+            text: Some(text),
+            ..Delta::default()
+        })
+    }
+
+    pub fn has_reasoning(delta: &Delta) -> bool {
+        let mut names = SIDE_TEXTS.into_iter().chain(signed::LISTS);
+        names.any(|name| {
+            delta
+                .fields
+                .get(name)
+                .is_some_and(|it| it.len() > 2 && it != "null")
+        })
     }
 
     pub fn apply(&mut self, delta: &mut Delta) {
@@ -112,6 +146,9 @@ impl InertAnswer {
             for block in json::split_array(raw).unwrap_or_default() {
                 let fields = Object::parse(&block).unwrap_or_default();
                 ends_reasoning |= signed::ends_reasoning(&fields);
+                for text in signed::texts(&fields).unwrap_or_default() {
+                    self.block_text.push(&text, &self.marked);
+                }
                 self.blocks.push((list, block));
             }
             delta.fields.take(list);
@@ -140,8 +177,9 @@ impl InertAnswer {
     }
 
     fn flush_reasoning(&mut self, delta: &mut Delta) {
+        self.block_text.end_block(&self.marked);
         for (name, side) in SIDE_TEXTS.into_iter().zip(&mut self.side_texts) {
-            let rest = side.flush(&self.marked);
+            let rest = side.end_block(&self.marked);
             if !rest.is_empty() {
                 let text = delta.fields.text(name).unwrap_or_default() + &rest;
                 delta.fields.set(name, &text);
@@ -151,33 +189,22 @@ impl InertAnswer {
 
     /// A signature would not fit reasoning that was changed, so its block is dropped.
     fn release_blocks(&mut self, delta: &mut Delta, ends_reasoning: bool) {
-        if self.side_texts.iter().any(|side| side.is_changed) {
+        if self.reasoning().any(|it| it.is_changed) {
             self.blocks.clear();
         }
         if ends_reasoning {
             (self.side_texts.iter_mut()).for_each(|side| side.is_changed = false);
+            self.block_text.is_changed = false;
         }
-        if self.blocks.is_empty() || self.side_texts.iter().any(|it| !it.pending.is_empty()) {
+        if self.blocks.is_empty() || self.reasoning().any(|it| !it.pending.is_empty()) {
             return;
         }
-        let mut blocks = take(&mut self.blocks);
-        blocks.retain(|(_, block)| self.shows_only_seen_links(block));
+        let blocks = take(&mut self.blocks);
         for list in signed::LISTS {
             let own = blocks.iter().filter(|(name, _)| *name == list);
             if own.clone().next().is_some() {
                 (delta.fields).set_raw(list, json::join_array(own.map(|(_, block)| block)));
             }
         }
-    }
-
-    /// Some servers give reasoning only in such blocks.
-    fn shows_only_seen_links(&self, block: &Bytes) -> bool {
-        let texts = signed::texts(&Object::parse(block).unwrap_or_default());
-        texts.into_iter().flatten().all(|text| {
-            let mut filter = Text::default();
-            filter.push(&text, &self.marked);
-            filter.flush(&self.marked);
-            !filter.is_changed
-        })
     }
 }

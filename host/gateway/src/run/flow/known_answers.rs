@@ -57,11 +57,17 @@ impl Run {
             let texts = question.into_iter().flat_map(|it| it.texts(usize::MAX));
             asker.clone().with(texts)
         };
-        let mut question = None;
+        // A question is hashed only once an answer or the end needs it.
+        let (mut question, mut key) = (None, None);
         for message in sent {
             match message.role() {
-                Role::User => question = Some(message),
-                Role::Assistant if !are_vouched && !key_for(question).is_known(message) => {
+                Role::User => (question, key) = (Some(message), None),
+                Role::Assistant
+                    if !are_vouched
+                        && !key
+                            .get_or_insert_with(|| key_for(question))
+                            .is_known(message) =>
+                {
                     self.mark(|| "an earlier answer".into());
                     return None;
                 }

@@ -19,6 +19,11 @@ use sandgate_sandbox::Hook;
 use super::Run;
 use crate::tools::{FlowMode, OfferedTool, Toolset};
 
+pub(super) fn has_results(messages: &[Message]) -> bool {
+    // `Other` covers the older role `function`.
+    (messages.iter()).any(|message| matches!(message.role(), Role::Tool | Role::Other))
+}
+
 impl Run {
     pub(super) fn controls_flow(&self) -> bool {
         self.gateway.flow.mode != FlowMode::Off
@@ -67,9 +72,7 @@ impl Run {
 
     /// Call it before any plugin can remove a message.
     pub(super) fn mark_by_caller_results(&self, messages: &[Message]) {
-        // `Other` covers the older role `function`.
-        let is_result = |message: &Message| matches!(message.role(), Role::Tool | Role::Other);
-        if self.controls_flow() && messages.iter().any(is_result) {
+        if self.controls_flow() && has_results(messages) {
             self.mark(|| "a tool result that the caller sent".into());
         }
     }
