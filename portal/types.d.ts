@@ -116,6 +116,7 @@ interface PinChange {
 }
 
 interface FlowReport {
+  warnings: string[];
   mode: string;
   tools: LabelledTool[];
   hosts: { host: string; usedBy: string[] }[];

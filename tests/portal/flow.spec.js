@@ -72,7 +72,9 @@ test("a changed tool is shown as a difference, and only what was shown is accept
 });
 
 test("a tool keeps its labels when its settings are saved", async ({ portal, page, sandgate, outside }) => {
-  await sandgate.api("POST", "/http-tools", { name: "get_order", request: { url: outside.url }, ...LABELS });
+  // An HTTP-API tool is read-only by its methods, and takes no such label.
+  const { readOnly: _, ...httpLabels } = LABELS;
+  await sandgate.api("POST", "/http-tools", { name: "get_order", request: { url: outside.url }, ...httpLabels });
   await sandgate.api("PUT", "/tools/web_search", { config: { provider: "tavily", apiKey: "unused", ...LABELS } });
   const saved = async (id) => (await sandgate.api("GET", `/tools/${id}`)).config;
 
@@ -80,7 +82,7 @@ test("a tool keeps its labels when its settings are saved", async ({ portal, pag
   await portal.field("Description").fill("Finds an order.");
   await portal.click("Save changes");
   await expect.poll(() => saved("get_order")).toMatchObject({ description: "Finds an order." });
-  expect(await saved("get_order")).toMatchObject(LABELS);
+  expect(await saved("get_order")).toMatchObject(httpLabels);
 
   await expect(page.locator("form[data-dirty], [aria-busy], [inert]")).toHaveCount(0);
   await page.goto(`${sandgate.url}/#/tools/web_search`);

@@ -56,6 +56,7 @@ const HOSTS = [
 /** @param {FlowReport} report @param {(tools?: string[]) => Promise<void>} accept */
 const parts = (report, accept) => [
   report.mode === "off" && notice("warn", "Flow control is off, so outside text can drive every tool."),
+  report.warnings.map((warning) => notice("warn", speltOut(warning))),
   report.changes.length > 0 && pinChanges(report, accept),
   card(
     "Tools and their labels",
