@@ -89,12 +89,10 @@ export const addHttpTool = () =>
     },
   });
 
-/** @param {Tool} entry Its entry in the catalogue. */
-export async function httpToolForm(entry) {
-  const route = path`/http-tools/${entry.id}`;
-  const { id: _, readOnly, ...definition } = await get(route);
-  // In that reply `readOnly` says that the file defines the tool, and hides the label of that name.
-  const value = { ...definition, readOnly: entry.config.readOnly };
+/** @param {string} name */
+export async function httpToolForm(name) {
+  const route = path`/http-tools/${name}`;
+  const { id: _, readOnly, ...value } = await get(route);
   const submit = async (/** @type {Json} */ tool) => {
     await call("PATCH", route, patchOf(value, withArguments(tool)));
     toast("Saved");

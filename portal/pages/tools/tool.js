@@ -13,7 +13,7 @@ import { trial } from "./trial.js";
 
 /** @param {Tool} tool */
 async function httpParts(tool) {
-  const { readOnly, editor } = await httpToolForm(tool);
+  const { readOnly, editor } = await httpToolForm(tool.id);
   const remove = async () => {
     if (!(await confirm(`Delete ${tool.id}?`, "Models that offer it will serve without it.", "Delete"))) return;
     await call("DELETE", path`/http-tools/${tool.id}`);
