@@ -6,7 +6,7 @@ import { h } from "../core/dom.js";
 import { codeBlock } from "./parts.js";
 
 // Code is read as CommonMark reads it, because flow control leaves the links in code as they are.
-const INLINE = /(?<!`)(`+)(?!`)([^]+?)(?<!`)\1(?!`)|\*\*([^*\n]{1,2000})\*\*|!?\[([^\]\n]{0,500})\]\((https?:\/\/[^\s)]{1,2000})\)/g;
+const INLINE = /(?<!`)(`+)(?!`)([\s\S]+?)(?<!`)\1(?!`)|\*\*([^*\n]{1,2000})\*\*|!?\[([^\]\n]{0,500})\]\((https?:\/\/[^\s)]{1,2000})\)/g;
 const FENCE = /^[\s>]*(?:(?:[-*+]|\d{1,9}[.)]) +)*(`{3,}(?!.*`)|~{3,})/;
 const ITEM = /^\s{0,8}(?:[-*]|(\d{1,9})\.) +/;
 
