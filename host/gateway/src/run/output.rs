@@ -25,6 +25,7 @@ pub(super) struct Output {
     /// The text so far, where a conversation that is unmarked could become marked, or a call be held.
     kept: Option<Box<KeptText>>,
     decoder: TextDecoder,
+    decoded: String,
     /// Goes before the next text.
     prefix: String,
     has_text: bool,
@@ -39,6 +40,13 @@ struct KeptText {
     text: String,
 }
 
+fn text_delta(text: &str) -> Delta {
+    Delta {
+        text: Some(text.to_owned()),
+        ..Delta::default()
+    }
+}
+
 impl Output {
     pub fn new(answer: Answer, sender: ReplySender, tracker: Arc<Tracker>) -> Self {
         Self {
@@ -50,6 +58,7 @@ impl Output {
             inert: None,
             kept: None,
             decoder: TextDecoder::default(),
+            decoded: String::new(),
             prefix: String::new(),
             has_text: false,
             follows_calls: false,
@@ -145,21 +154,22 @@ impl Output {
         let Some(inert) = &mut self.inert else {
             return self.answer.relay(chunk, &mut self.buffer);
         };
-        let mut text = String::new();
-        self.decoder.push(chunk.content(), &mut text);
-        // Half of a surrogate pair is in one chunk and its character in the next.
-        let is_plain = !chunk.content().windows(2).any(|pair| pair == br"\u");
-        let mut delta = Delta::default();
-        if inert.holds_reasoning() {
-            delta.text = Some(text);
+        self.decoded.clear();
+        self.decoder.push(chunk.content(), &mut self.decoded);
+        let delta = if inert.holds_reasoning() {
+            let mut delta = text_delta(&self.decoded);
             inert.apply(&mut delta);
+            delta
         } else {
-            let passed = inert.text(&text);
-            if is_plain && passed == text {
-                return self.answer.relay(chunk, &mut self.buffer);
+            // Half of a surrogate pair is in one chunk and its character in the next.
+            let is_plain = !chunk.content().windows(2).any(|pair| pair == br"\u");
+            match inert.text(&self.decoded) {
+                passed if is_plain && passed == self.decoded => {
+                    return self.answer.relay(chunk, &mut self.buffer);
+                }
+                passed => text_delta(passed),
             }
-            delta.text = Some(passed);
-        }
+        };
         self.answer.rewrite(chunk, delta, &mut self.buffer);
     }
 

@@ -16,6 +16,7 @@ pub(in crate::run) struct InertAnswer {
     /// What the model had read when it began this round.
     pub marked: Arc<Marked>,
     content: Text,
+    passed: String,
     side_texts: [Text; SIDE_TEXTS.len()],
     /// Signed blocks repeat the reasoning, so they wait while a part of it does.
     blocks: Vec<(&'static str, Bytes)>,
@@ -34,10 +35,14 @@ struct Text {
 impl Text {
     fn push(&mut self, text: &str, marked: &Marked) -> String {
         let mut out = String::with_capacity(text.len());
-        self.filter
-            .push(text, &|link| marked.has_seen(link), &mut out);
-        self.compare(text, &out);
+        self.push_into(text, marked, &mut out);
         out
+    }
+
+    /// `out` must be empty.
+    fn push_into(&mut self, text: &str, marked: &Marked, out: &mut String) {
+        self.filter.push(text, &|link| marked.has_seen(link), out);
+        self.compare(text, out);
     }
 
     fn flush(&mut self, marked: &Marked) -> String {
@@ -82,15 +87,18 @@ impl InertAnswer {
                 filter: InertText::continuing(earlier),
                 ..Text::default()
             },
+            passed: String::new(),
             side_texts: Default::default(),
             blocks: Vec::new(),
             block_text: Text::default(),
         }
     }
 
-    /// The part of the content that can go out now.
-    pub fn text(&mut self, text: &str) -> String {
-        self.content.push(text, &self.marked)
+    /// The part of the content that can go out now. It reuses one buffer, as a stream has many.
+    pub fn text(&mut self, text: &str) -> &str {
+        self.passed.clear();
+        (self.content).push_into(text, &self.marked, &mut self.passed);
+        &self.passed
     }
 
     /// Whether reasoning is held, which must go out before any more content.
@@ -125,7 +133,7 @@ impl InertAnswer {
     pub fn apply(&mut self, delta: &mut Delta) {
         let mut ends_reasoning = delta.text.as_ref().is_some_and(|text| !text.is_empty());
         if let Some(text) = &mut delta.text {
-            *text = self.text(text);
+            *text = self.content.push(text, &self.marked);
         }
         // These parts repeat the content.
         if self.content.is_changed || !self.content.pending.is_empty() {
