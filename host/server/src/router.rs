@@ -5,11 +5,12 @@ use std::future::ready;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::Request;
+use axum::extract::{Request, State};
 use axum::response::Response;
 use axum::routing::{get, post};
-use futures_util::TryFutureExt;
 use futures_util::future::Either;
+use futures_util::{FutureExt, TryFutureExt};
+use http::Method;
 use hyper::service::Service;
 use hyper_util::service::TowerToHyperService;
 use sandgate_chat::ApiError;
@@ -20,6 +21,8 @@ use crate::inference::{approvals, chat, embeddings, files, messages, models, res
 use crate::{health, mcp};
 use sandgate_web::cors::Cors;
 use sandgate_web::{body, reply};
+
+const COMPLETIONS: &str = "/v1/chat/completions";
 
 /// Answers every request that the server gets.
 #[derive(Clone)]
@@ -43,7 +46,12 @@ impl Routes {
         let (cors, preflight) = Cors::of(&self.app, &request);
         let reply = match preflight {
             Some(response) => Either::Left(ready(Ok(response))),
-            None => Either::Right(self.router.call(request)),
+            // The router has no layers, and costs the commonest request about 3% of its CPU time.
+            None if request.method() == Method::POST && request.uri().path() == COMPLETIONS => {
+                let reply = chat::completions(State(self.app.clone()), request);
+                Either::Right(Either::Left(Box::pin(reply).map(Ok)))
+            }
+            None => Either::Right(Either::Right(self.router.call(request))),
         };
         reply.map_ok(|response| cors.apply(response))
     }
@@ -54,7 +62,7 @@ fn router(app: Arc<App>, management: Router<Arc<App>>) -> Router {
         .route("/healthz", get(async || "ok\n"))
         .route("/readyz", get(health::ready))
         .route("/metrics", get(health::metrics))
-        .route("/v1/chat/completions", post(chat::completions))
+        .route(COMPLETIONS, post(chat::completions))
         .route("/v1/approvals/{id}", post(approvals::decide))
         .route("/v1/embeddings", post(embeddings::create))
         .route("/mcp/{*gateway}", mcp::http::route())
