@@ -10,6 +10,7 @@ use sandgate_sandbox::{Definition, Listing};
 use sandgate_schema::{Refusal, Schema, TOO_COSTLY, ValidationError};
 use serde_json::{Map, Value};
 
+use super::format_hint::format_hint;
 use super::name_table::stable_hash;
 use super::schema;
 
@@ -106,12 +107,11 @@ impl ListedTool {
             return Err("the arguments must be a JSON object".to_owned());
         }
         let describe = |error: &ValidationError| {
-            clip(
-                match error.instance_path().as_str().trim_start_matches('/') {
-                    "" => error.masked_with("the arguments object").to_string(),
-                    place => format!("{place}: {}", error.masked_with("the value")),
-                },
-            )
+            let problem = match error.instance_path().as_str().trim_start_matches('/') {
+                "" => error.masked_with("the arguments object").to_string(),
+                place => format!("{place}: {}", error.masked_with("the value")),
+            };
+            format!("{}{}", clip(problem), format_hint(error))
         };
         let problems = match self.validator.check(&parsed, MAX_PROBLEMS_SHOWN, describe) {
             Ok(()) => return Ok(parsed),

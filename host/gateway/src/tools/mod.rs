@@ -1,6 +1,7 @@
 //! Which tools a gateway offers: their sources, listings, names, schemas and pins.
 
 mod drafts;
+mod format_hint;
 mod label;
 mod label_check;
 mod listed;
