@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 #[derive(Args)]
 pub struct Import {
-    /// An OpenAPI 3 document, JSON or YAML
+    /// An OpenAPI 3 or Swagger 2 document, JSON or YAML
     file: PathBuf,
     /// An operationId, "METHOD /path" or tag:NAME; repeat it for more [default: all]
     #[arg(long = "operation", value_name = "CHOICE")]
@@ -78,6 +78,16 @@ fn fit_for_file(value: &mut Value, is_toml: bool) {
         Value::Number(number) if is_toml && !number.is_i64() => *value = number.as_f64().into(),
         Value::Array(items) => items.retain_mut(is_kept),
         Value::Object(fields) => {
+            let choices = fields.get("enum").and_then(Value::as_array);
+            if is_toml
+                && choices.is_some_and(|it| it.contains(&Value::Null))
+                && !fields.contains_key("anyOf")
+            {
+                let mut values = fields.shift_remove("enum").unwrap_or_default();
+                fit_for_file(&mut values, is_toml);
+                let others = json!({"enum": values});
+                fields.insert("anyOf".to_owned(), json!([others, {"type": "null"}]));
+            }
             fields.retain(|_, field| is_kept(field));
             let escaped = |(name, field): (String, Value)| (name.replace("${", "$${"), field);
             *fields = std::mem::take(fields).into_iter().map(escaped).collect();

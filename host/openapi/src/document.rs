@@ -30,14 +30,24 @@ pub fn parse(text: &str) -> Result<Value, ConfigError> {
 }
 
 pub fn check_version(root: &Value) -> Result<(), ConfigError> {
-    // In YAML, `3.0` is a number.
-    let version = root["openapi"].to_string();
-    let why = match version.trim_matches('"').split('.').next() {
-        Some("3") => return Ok(()),
-        _ if root.get("swagger").is_some() => "is Swagger 2.0; convert it to OpenAPI 3 first",
-        _ => "is not OpenAPI 3: it has no `openapi` field such as 3.1.0",
-    };
+    if major_version(root, "openapi") == "3" || is_swagger(root) {
+        return Ok(());
+    }
+    let why = "is not OpenAPI 3 or Swagger 2: it has no `openapi` field such as 3.1.0, and no `swagger` field of 2.0";
     Err(ConfigError::new("document", why))
+}
+
+pub fn is_swagger(root: &Value) -> bool {
+    major_version(root, "swagger") == "2"
+}
+
+fn major_version(root: &Value, field: &str) -> String {
+    let version = match &root[field] {
+        // In YAML, `3.0` is a number.
+        Value::Number(number) => number.to_string(),
+        _ => format!("{:.16}", text(root, field)),
+    };
+    version.split('.').next().unwrap_or_default().to_owned()
 }
 
 /// What one `$ref` points to. Nothing is ever fetched.

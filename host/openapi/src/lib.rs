@@ -1,9 +1,11 @@
-//! Turns the operations of an OpenAPI 3.0 or 3.1 document into HTTP-API tools.
+//! Turns the operations of an OpenAPI 3.0, 3.1 or Swagger 2.0 document into HTTP-API tools.
 
 mod document;
 mod operation;
+mod read_only;
 mod schema;
 mod security;
+mod shape;
 mod tool;
 mod yaml;
 

@@ -4,6 +4,7 @@
 use serde_json::{Map, Value, json};
 
 use super::document::{fields, items, resolve, target};
+use super::read_only;
 
 /// How deep references are followed. Each is tried in turn, until the schema fits.
 const DEPTHS: [usize; 4] = [8, 4, 2, 1];
@@ -11,10 +12,12 @@ const DEPTHS: [usize; 4] = [8, 4, 2, 1];
 const MAX_BYTES: usize = 64 << 10;
 const MAX_NESTING: usize = 24;
 const MAX_DESCRIPTION_CHARS: usize = 1000;
+/// Of a schema that is not written out, how many properties are searched for `readOnly`.
+const MAX_OUTLINE_PROPERTIES: usize = 128;
 /// What a schema or a value costs beyond its text.
 const NODE_BYTES: usize = 16;
 
-const KEPT: [&str; 19] = [
+const KEPT: [&str; 20] = [
     "type",
     "format",
     "enum",
@@ -34,6 +37,7 @@ const KEPT: [&str; 19] = [
     "maxItems",
     "uniqueItems",
     "minProperties",
+    "readOnly",
 ];
 
 type Object = Map<String, Value>;
@@ -52,8 +56,13 @@ pub fn convert_all(root: &Value, schemas: &[&Value]) -> Result<Vec<Value>, Strin
             open: Vec::new(),
             room: MAX_BYTES,
         };
-        match schemas.iter().map(|it| converter.convert(it, 0)).collect() {
-            Ok(converted) => return Ok(converted),
+        let converted: Result<Vec<Value>, Failure> =
+            schemas.iter().map(|it| converter.convert(it, 0)).collect();
+        match converted {
+            Ok(mut converted) => {
+                converted.iter_mut().for_each(read_only::remove);
+                return Ok(converted);
+            }
             Err(Failure::Broken(why)) => return Err(why),
             Err(Failure::TooLarge) => {}
         }
@@ -116,8 +125,17 @@ impl<'a> Converter<'a> {
             out.insert("description".to_owned(), description.into());
         }
         self.convert_children(schema, &mut out, nesting + 1)?;
-        modernise(&mut out, schema["nullable"] == true);
+        let mut parts = items(&schema["allOf"]).iter();
+        let nullable = is_nullable(schema)
+            || parts
+                .any(|part| is_nullable(part) || resolve(self.root, part).is_ok_and(is_nullable));
+        modernise(&mut out, nullable);
         Ok(out.into())
+    }
+
+    fn is_read_only(&self, property: &Value) -> bool {
+        property["readOnly"] == true
+            || resolve(self.root, property).is_ok_and(|it| it["readOnly"] == true)
     }
 
     fn follow(&mut self, reference: &'a str, nesting: usize) -> Result<Object, Failure> {
@@ -125,8 +143,16 @@ impl<'a> Converter<'a> {
         if self.open.contains(&reference) || self.open.len() >= self.depth {
             self.spend_on(&target["type"])?;
             let kind = target.get("type").map(|kind| ("type".into(), kind.clone()));
-            let mut outline = Map::from_iter(kind);
-            modernise(&mut outline, target["nullable"] == true);
+            let mut outline: Object = Map::from_iter(kind);
+            // A schema beside this one may require them.
+            for (name, property) in fields(&target["properties"]).take(MAX_OUTLINE_PROPERTIES) {
+                if property["readOnly"] == true {
+                    self.spend(name.len())?;
+                    outline.entry("properties").or_insert(json!({}))[name] =
+                        json!({"readOnly": true});
+                }
+            }
+            modernise(&mut outline, is_nullable(target));
             return Ok(outline);
         }
         self.open.push(reference);
@@ -166,15 +192,11 @@ impl<'a> Converter<'a> {
         }
         for (name, property) in fields(&schema["properties"]) {
             self.spend(name.len())?;
-            let resolved = resolve(self.root, property).unwrap_or(property);
-            // The server sets these.
-            if property["readOnly"] == true || resolved["readOnly"] == true {
-                if let Some(Value::Array(required)) = out.get_mut("required") {
-                    required.retain(|other| other != name);
-                }
-                continue;
-            }
-            let converted = self.convert(property, nesting)?;
+            // Only the mark is needed of a property that will be taken out.
+            let converted = match self.is_read_only(property) {
+                true => json!({"readOnly": true}),
+                false => self.convert(property, nesting)?,
+            };
             out.entry("properties").or_insert(json!({}))[name] = converted;
         }
         Ok(())
@@ -194,8 +216,38 @@ fn modernise(schema: &mut Object, nullable: bool) {
             schema.insert(exclusive.to_owned(), bound);
         }
     }
-    if nullable && let Some(kind @ Value::String(_)) = schema.get_mut("type") {
-        *kind = json!([kind, "null"]);
+    if nullable {
+        allow_null(schema);
     }
     schema.retain(|name, value| name != "required" || !items(value).is_empty());
+}
+
+fn is_nullable(schema: &Value) -> bool {
+    schema["nullable"] == true || schema["x-nullable"] == true
+}
+
+/// Authors mean `nullable` for the whole schema, so every keyword that could refuse null takes it.
+fn allow_null(schema: &mut Object) {
+    let add = |list: &mut Vec<Value>, item: Value| {
+        if !list.contains(&item) {
+            list.push(item);
+        }
+    };
+    if let Some(only) = schema.shift_remove("const") {
+        schema.insert("enum".to_owned(), json!([only]));
+    }
+    for (keyword, value) in schema.iter_mut() {
+        if keyword == "type" && value.is_string() && *value != "null" {
+            *value = Value::Array(vec![value.take()]);
+        }
+        match (keyword.as_str(), value) {
+            ("type", Value::Array(kinds)) => add(kinds, json!("null")),
+            ("enum", Value::Array(values)) => add(values, Value::Null),
+            ("anyOf", Value::Array(choices)) => add(choices, json!({"type": "null"})),
+            ("allOf", Value::Array(parts)) => {
+                (parts.iter_mut().filter_map(Value::as_object_mut)).for_each(allow_null);
+            }
+            _ => {}
+        }
+    }
 }

@@ -6,7 +6,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use sandgate_egress::ConfigError;
 use serde_json::Value;
 
-use super::document::{fields, items, resolve, text};
+use super::document::{fields, is_swagger, items, resolve, text};
 use crate::tool::HttpSecrets;
 
 const MAX_REQUIREMENTS: usize = 32;
@@ -36,7 +36,7 @@ impl Credentials {
         let Self::Given(given) = self else {
             return Ok(());
         };
-        let schemes = &root["components"]["securitySchemes"];
+        let schemes = schemes(root);
         let Some(unknown) = given.keys().find(|name| schemes.get(name).is_none()) else {
             return Ok(());
         };
@@ -105,8 +105,15 @@ impl Credentials {
     }
 }
 
+fn schemes(root: &Value) -> &Value {
+    match is_swagger(root) {
+        true => &root["securityDefinitions"],
+        false => &root["components"]["securitySchemes"],
+    }
+}
+
 fn slot<'a>(root: &'a Value, name: &str) -> Result<Slot<'a>, String> {
-    let scheme = resolve(root, &root["components"]["securitySchemes"][name])?;
+    let scheme = resolve(root, &schemes(root)[name])?;
     let key = text(scheme, "name");
     let is_plain = (1..=128).contains(&key.len()) && !key.contains(['$', '{', '}']);
     let http_scheme = format!("{:.16}", text(scheme, "scheme")).to_ascii_lowercase();
@@ -114,7 +121,7 @@ fn slot<'a>(root: &'a Value, name: &str) -> Result<Slot<'a>, String> {
         ("apiKey", "header", _) if is_plain => Ok(Slot::Header(key)),
         ("apiKey", "query", _) if is_plain => Ok(Slot::Query(key)),
         ("apiKey", "cookie", _) if is_plain => Ok(Slot::Cookie(key)),
-        ("http", _, "basic") => Ok(Slot::Basic),
+        ("http", _, "basic") | ("basic", ..) => Ok(Slot::Basic),
         ("http", _, "bearer") | ("oauth2" | "openIdConnect", ..) => Ok(Slot::Bearer),
         _ => Err(format!(
             "its security scheme `{name:.64}` is not an API key, a bearer token or basic authentication"

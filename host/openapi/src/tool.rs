@@ -18,6 +18,10 @@ pub struct HttpTool {
     /// The JSON Schema of its arguments.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub input_schema: Option<Map<String, Value>>,
+    /// Whether an argument that the model leaves out takes the `default` in its schema. The import
+    /// sets this to false. Unset, it is true unless the tool has the exact form of an imported one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub send_defaults: Option<bool>,
     /// Requests that go first. Later templates read each reply as `{NAME.field}`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub steps: Vec<HttpStep>,
@@ -91,6 +95,9 @@ pub struct HttpRequest {
     /// How the body is encoded; `json` by default.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub body_type: Option<BodyType>,
+    /// The filter that writes each field of a form, such as `deep` or `comma`, by the field's name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub form_filters: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

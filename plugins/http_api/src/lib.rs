@@ -1,8 +1,10 @@
 //! A tool made of request templates. One binding serves one definition.
 
+mod pairs;
 mod pick;
 mod reply;
 mod request;
+mod style;
 mod template;
 
 use std::collections::BTreeMap;
@@ -22,6 +24,7 @@ struct HttpTool {
     #[serde(default)]
     description: String,
     input_schema: Option<Value>,
+    send_defaults: Option<bool>,
     #[serde(default)]
     steps: Vec<Step>,
     /// Its `name` is the tool's.
@@ -59,8 +62,9 @@ impl ToolSet for HttpApi {
 
     fn call(call: Call) -> Result<Vec<Part>> {
         let tool: HttpTool = config()?;
+        let defaults = tool.input_schema.as_ref().filter(|_| tool.sends_defaults());
         let mut scope = Scope {
-            values: with_defaults(call.parse_arguments()?, tool.input_schema.as_ref()),
+            values: with_defaults(call.parse_arguments()?, defaults),
             labels: tool.labels,
         };
         for step in tool.steps {
@@ -81,6 +85,25 @@ impl ToolSet for HttpApi {
             Value::String(text) => text,
             other => other.to_string(),
         })])
+    }
+}
+
+impl HttpTool {
+    /// In an API's description, a default says what the server assumes, and is not to be sent.
+    /// A stored import may lack `sendDefaults`, and is then known by its form.
+    fn sends_defaults(&self) -> bool {
+        self.send_defaults.unwrap_or_else(|| !self.looks_imported())
+    }
+
+    fn looks_imported(&self) -> bool {
+        let schema = self.input_schema.as_ref();
+        let required = schema.and_then(|schema| schema["required"].as_array());
+        let required: &[Value] = required.map_or(&[], Vec::as_slice);
+        self.steps.is_empty()
+            && self.labels.is_empty()
+            && self.result.is_none()
+            && self.last.pick.is_none()
+            && self.last.request.looks_imported(required)
     }
 }
 

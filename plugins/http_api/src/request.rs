@@ -8,7 +8,8 @@ use sandgate_sdk::serde_json::Map;
 use sandgate_sdk::{Error, Result, Value, bail, json, log};
 use serde::Deserialize;
 
-use crate::template::{Scope, joined, placeholders};
+use crate::pairs::{self, Filters};
+use crate::template::{Scope, only_placeholder, placeholders};
 use crate::{pick, reply};
 
 #[derive(Deserialize)]
@@ -23,6 +24,8 @@ pub struct Template {
     body: Option<Value>,
     #[serde(default)]
     body_type: BodyType,
+    #[serde(default)]
+    form_filters: Filters,
 }
 
 #[derive(Clone, Copy, Default, Deserialize)]
@@ -52,14 +55,27 @@ impl Template {
         matches!(&*self.method().to_ascii_uppercase(), "GET" | "HEAD")
     }
 
+    /// Whether it has all the marks of the import: a method in capitals, the import's `Accept`,
+    /// required arguments in the path, and one bare placeholder for each other value.
+    pub fn looks_imported(&self, required: &[Value]) -> bool {
+        let is_bare = |text: &str| only_placeholder(text).is_some();
+        let is_required = |name: &str| required.iter().any(|it| it == name);
+        let has_capitals = |method: &str| method.bytes().all(|it| it.is_ascii_uppercase());
+        let accept = self.headers.get("Accept");
+        self.method.as_deref().is_some_and(has_capitals)
+            && accept.is_some_and(|it| it == "application/json")
+            && !self.url.contains('?')
+            && placeholders(&self.url).all(is_required)
+            && self.body.as_ref().is_none_or(|it| it == "{body}")
+            && (self.query.values()).all(|it| it.as_str().is_some_and(is_bare))
+            && (self.headers.iter())
+                .all(|(name, it)| matches!(name.as_str(), "Accept" | "Content-Type") || is_bare(it))
+    }
+
     /// Fails unless the reply is 2xx.
     pub fn send(&self, scope: &Scope, secrets: &Secrets) -> Result<Response> {
-        let mut request = Request::new(self.method(), url(self.url.trim(), scope)?);
-        for (name, template) in &self.query {
-            for (name, value) in pairs(name, &scope.value(template).unwrap_or_default()) {
-                request = request.query(&name, value);
-            }
-        }
+        let query = pairs::fill(&self.query, &Filters::new(), scope);
+        let mut request = Request::new(self.method(), url(self.url.trim(), query, scope)?);
         let mut headers = BTreeMap::new();
         if let Some((content_type, body)) = self.body(scope, secrets)? {
             headers.insert("content-type".to_owned(), content_type.to_owned());
@@ -93,8 +109,8 @@ impl Template {
         Ok(match self.body_type {
             BodyType::Text => text(str::to_owned).map(|body| ("text/plain; charset=utf-8", body)),
             BodyType::Xml => text(escape_xml).map(|body| ("application/xml", body)),
-            BodyType::Form => (scope.value(template))
-                .map(|fields| ("application/x-www-form-urlencoded", form(&fields))),
+            BodyType::Form => pairs::form(template, &self.form_filters, scope)
+                .map(|body| ("application/x-www-form-urlencoded", body)),
             BodyType::Json => match scope.value(template) {
                 None if secrets.json.is_empty() => None,
                 body => {
@@ -109,12 +125,13 @@ impl Template {
     }
 }
 
-fn url(template: &str, scope: &Scope) -> Result<String> {
+fn url(template: &str, more_pairs: Vec<String>, scope: &Scope) -> Result<String> {
     let (path, query) = template.split_once('?').unwrap_or((template, ""));
     let segments = path.split('/').map(|it| segment(it, scope));
     let mut url = segments.collect::<Result<Vec<_>>>()?.join("/");
     let pairs = query.split('&').filter(|pair| !pair.is_empty());
-    for (index, pair) in pairs.filter_map(|it| scope.text(it, escape)).enumerate() {
+    let pairs = pairs.filter_map(|it| scope.text(it, escape));
+    for (index, pair) in pairs.chain(more_pairs).enumerate() {
         url.extend([if index == 0 { "?" } else { "&" }, &pair]);
     }
     Ok(url)
@@ -162,30 +179,6 @@ fn header(name: &str, template: &str, scope: &Scope) -> Result<Option<String>> {
         bail!("`{names}` goes in a header, so it cannot hold a line break or control character");
     }
     Ok(value)
-}
-
-/// A list repeats its name, and what is nested gets a name such as `card[number]`.
-fn pairs(name: &str, value: &Value) -> Vec<(String, String)> {
-    match value {
-        Value::Null => Vec::new(),
-        Value::Array(items) => (items.iter().enumerate())
-            .flat_map(|(index, item)| match item.is_object() || item.is_array() {
-                true => pairs(&format!("{name}[{index}]"), item),
-                false => pairs(name, item),
-            })
-            .collect(),
-        Value::Object(fields) => (fields.iter())
-            .flat_map(|(field, value)| pairs(&format!("{name}[{field}]"), value))
-            .collect(),
-        plain => vec![(name.to_owned(), joined(plain, ""))],
-    }
-}
-
-fn form(fields: &Value) -> String {
-    let fields = fields.as_object().into_iter().flatten();
-    let pairs = fields.flat_map(|(name, value)| pairs(name, value));
-    let encoded = pairs.map(|(name, value)| format!("{}={}", escape(&name), escape(&value)));
-    Vec::from_iter(encoded).join("&")
 }
 
 fn escape_xml(text: &str) -> String {

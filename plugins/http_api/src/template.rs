@@ -7,6 +7,7 @@ use sandgate_sdk::Value;
 use sandgate_sdk::serde_json::Map;
 
 use super::pick::child;
+use super::style::{Style, joined};
 
 pub type Labels = BTreeMap<String, String>;
 
@@ -52,6 +53,14 @@ pub fn placeholders(template: &str) -> impl Iterator<Item = &str> {
         })
 }
 
+/// What is between the braces, if the template is one placeholder and nothing else.
+pub fn only_placeholder(template: &str) -> Option<&str> {
+    match pieces(template)[..] {
+        [Piece::Placeholder(name)] => Some(name),
+        _ => None,
+    }
+}
+
 impl Scope {
     pub fn get(&self, placeholder: &str) -> Option<Cow<'_, Value>> {
         let (path, filter) = placeholder.split_once('|').unwrap_or((placeholder, ""));
@@ -61,16 +70,30 @@ impl Scope {
         let text = match filter {
             "json" => value.to_string(),
             _ if filter.is_empty() || value.is_null() => return Some(Cow::Borrowed(value)),
-            "comma" => joined(value, ","),
-            "space" => joined(value, " "),
-            "pipe" => joined(value, "|"),
-            table => {
-                let key = joined(value, ",");
-                let label = self.labels.get(table).and_then(|labels| labels.get(&key));
-                label.cloned().unwrap_or(key)
-            }
+            _ => match self.style(filter) {
+                Some(style) => style.write(path, value, &str::to_owned),
+                None => {
+                    let key = joined(value, ",");
+                    let label = self.labels.get(filter).and_then(|labels| labels.get(&key));
+                    label.cloned().unwrap_or(key)
+                }
+            },
         };
         Some(Cow::Owned(text.into()))
+    }
+
+    /// A tool's own table goes before a style of the same name.
+    fn style(&self, filter: &str) -> Option<Style> {
+        Style::named(filter).filter(|_| !self.labels.contains_key(filter))
+    }
+
+    fn escaped(&self, placeholder: &str, escape: &dyn Fn(&str) -> String) -> Option<String> {
+        let (path, filter) = placeholder.split_once('|').unwrap_or((placeholder, ""));
+        let given = |name: &str| self.get(name).filter(|value| !value.is_null());
+        match self.style(filter) {
+            Some(style) => given(path).map(|value| style.write(path, &value, escape)),
+            None => given(placeholder).map(|value| escape(&joined(&value, ","))),
+        }
     }
 
     /// Fills a string, passing each value through `escape`. A missing value is empty, but a
@@ -82,9 +105,9 @@ impl Scope {
                 Piece::Text(literal) => text.push_str(literal),
                 Piece::Placeholder(name) => {
                     wanted = true;
-                    if let Some(value) = self.get(name).filter(|value| !value.is_null()) {
+                    if let Some(value) = self.escaped(name, &escape) {
                         found = true;
-                        text.push_str(&escape(&joined(&value, ",")));
+                        text.push_str(&value);
                     }
                 }
             }
@@ -96,9 +119,9 @@ impl Scope {
     /// and a field or item that gives nothing is left out.
     pub fn value(&self, template: &Value) -> Option<Value> {
         match template {
-            Value::String(text) => match pieces(text)[..] {
-                [Piece::Placeholder(name)] => self.get(name).map(Cow::into_owned),
-                _ => self.text(text, str::to_owned).map(Value::from),
+            Value::String(text) => match only_placeholder(text) {
+                Some(name) => self.get(name).map(Cow::into_owned),
+                None => self.text(text, str::to_owned).map(Value::from),
             },
             Value::Array(items) => Some(items.iter().filter_map(|it| self.value(it)).collect()),
             Value::Object(fields) => {
@@ -107,19 +130,5 @@ impl Scope {
             }
             other => Some(other.clone()),
         }
-    }
-}
-
-/// A value as text, with the items of a list joined by `separator`.
-pub fn joined(value: &Value, separator: &str) -> String {
-    match value {
-        Value::String(text) => text.clone(),
-        Value::Array(items) => {
-            let items: Vec<_> = items.iter().map(|it| joined(it, separator)).collect();
-            items.join(separator)
-        }
-        // JSON Schema counts 5.0 as an integer, and servers do not.
-        Value::Number(number) => number.to_string().trim_end_matches(".0").to_owned(),
-        other => other.to_string(),
     }
 }

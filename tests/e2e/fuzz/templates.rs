@@ -9,6 +9,8 @@ mod header;
 mod pick;
 #[path = "../../../plugins/http_api/src/template.rs"]
 mod request;
+#[path = "../../../plugins/http_api/src/style.rs"]
+mod style;
 
 use std::collections::BTreeMap;
 
@@ -18,7 +20,7 @@ use serde_json::{Map, Value, json};
 
 use super::{any_value, generators, jumble};
 
-const PIECES: [&str; 24] = [
+const PIECES: [&str; 26] = [
     "{",
     "{",
     "}",
@@ -36,6 +38,8 @@ const PIECES: [&str; 24] = [
     "{x}",
     "{x.0}",
     "{x|json}",
+    "{x|comma}",
+    "{x|matrix-explode}",
     "{externalUserId}",
     "{metadata.x}",
     "%",

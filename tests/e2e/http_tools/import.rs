@@ -4,7 +4,7 @@ use super::*;
 
 pub const HARBOUR: &str = include_str!("harbour.yaml");
 
-async fn import(document: impl AsRef<[u8]>, flags: &[&str]) -> Output {
+pub async fn import(document: impl AsRef<[u8]>, flags: &[&str]) -> Output {
     let folder = Folder::toml("");
     folder.write("api.txt", document);
     folder
@@ -12,7 +12,7 @@ async fn import(document: impl AsRef<[u8]>, flags: &[&str]) -> Output {
         .await
 }
 
-async fn tools(document: impl AsRef<[u8]>, flags: &[&str]) -> Vec<Value> {
+pub async fn tools(document: impl AsRef<[u8]>, flags: &[&str]) -> Vec<Value> {
     let printed = import(document, &[flags, &["--json"]].concat()).await.ok();
     serde_json::from_value(serde_json::from_str::<Value>(&printed).unwrap()["httpTools"].take())
         .unwrap()
@@ -201,7 +201,8 @@ async fn a_document_that_cannot_be_used_is_refused_with_the_cause() {
         ("a: [", "not valid YAML"),
         (&multiplying, "not valid YAML"),
         (&"[".repeat(100_000), "not valid YAML"),
-        ("swagger: '2.0'", "Swagger 2.0"),
+        ("swagger: '1.2'", "not OpenAPI 3 or Swagger 2"),
+        ("swagger: 2.0\npaths: {/a: {get: {}}}", "give a base URL"),
         ("<html>", "not OpenAPI 3"),
         ("openapi: 3.1.0", "no operations"),
         (

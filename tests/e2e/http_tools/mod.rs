@@ -1,6 +1,7 @@
 //! HTTP-API tools: templates, `get_weather`, the OpenAPI import and the routes.
 
 mod definitions;
+mod descriptions;
 mod import;
 mod routes;
 mod templates;

@@ -90,7 +90,7 @@ async fn values_keep_their_type_and_missing_ones_are_left_out() {
     let request = json!({
         "method": "patch",
         "url": api.url("/?old={y}"),
-        "query": {"each": "{x.tags}", "joined": "{x.tags|pipe}", "deep": "{x.box}", "raw": "{x.box|json}", "new": "{y}"},
+        "query": {"each": "{x.tags}", "joined": "{x.tags|pipe}", "deep": "{x.box}", "raw": "{x.box|json}", "new": "{y}", "unsent": "{y|json}"},
         "headers": {"X-Note": "note {y}"},
         "body": {"x": "{x}", "y": "{y}", "both": "{x.box.n}:{y}"},
     });

@@ -17,7 +17,7 @@ use crate::table::{AdminCall, AdminError, Body, Input, Result, parse_json, read_
 #[derive(Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub(super) struct OpenApiImport {
-    /// OpenAPI 3.0 or 3.1: an object, or the text of a JSON or YAML file.
+    /// OpenAPI 3.0 or 3.1, or Swagger 2.0: an object, or the text of a JSON or YAML file.
     document: Value,
     /// Each an `operationId`, `METHOD /path` or `tag:NAME`. All by default.
     operations: Option<Vec<String>>,

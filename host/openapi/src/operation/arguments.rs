@@ -1,10 +1,12 @@
-//! An operation's parameters and body, as a tool's arguments and their places in its request.
+//! An operation's parameters, as a tool's arguments and their places in its request.
 
 use serde_json::Value;
 
+use super::body::is_json;
+use super::style::{Style, placeholder};
 use super::{Draft, MAX_NAME_BYTES, Operation, fill};
-use crate::document::{fields, items, resolve, text};
-use crate::tool::BodyType;
+use crate::document::{fields, is_swagger, items, resolve, text};
+use crate::shape::Shape;
 
 const MAX_PARAMETERS: usize = 256;
 /// OpenAPI says to ignore the first three, and the host sets the others.
@@ -51,25 +53,48 @@ impl<'a> Operation<'a> {
                 .find(|it| it["in"] == "path" && it["name"] == name);
             let parameter =
                 *found.ok_or_else(|| format!("its path parameter `{name}` is not described"))?;
-            if !matches!(text(parameter, "style"), "" | "simple")
-                || self.is_object(&parameter["schema"])
-            {
-                return Err(format!(
-                    "its path parameter `{name}` is not a value or list of style `simple`"
-                ));
-            }
+            let unsupported =
+                || format!("its path parameter `{name}` has a style that is not supported");
+            let filter = self.filter(parameter).ok_or_else(unsupported)?;
             let mut known = draft.arguments.iter();
             let argument = match known.find(|(_, source)| std::ptr::eq(*source, parameter)) {
                 Some((argument, _)) => argument.clone(),
-                None => draft.argument(name, parameter, &parameter["schema"]),
+                None => draft.argument(name, parameter, self.schema_of(parameter)),
             };
-            Ok(format!("{{{argument}}}"))
+            // These filters write the argument's name into the path.
+            if filter.starts_with("matrix") && argument != name {
+                return Err(unsupported());
+            }
+            Ok(placeholder(&argument, filter))
         })
     }
 
-    fn is_object(&self, schema: &Value) -> bool {
-        resolve(self.root, schema)
-            .is_ok_and(|it| it["type"] == "object" || it["properties"].is_object())
+    fn schema_of(&self, parameter: &'a Value) -> &'a Value {
+        match fields(&parameter["content"]).next() {
+            Some((_, content)) => &content["schema"],
+            // Swagger puts a schema's keywords in the parameter itself.
+            None if is_swagger(self.root) => parameter.get("schema").unwrap_or(parameter),
+            None => &parameter["schema"],
+        }
+    }
+
+    /// Nothing, if its place or style is not supported.
+    fn filter(&self, parameter: &'a Value) -> Option<&'static str> {
+        let style = match is_swagger(self.root) {
+            true => Style::of_swagger(parameter),
+            false => Style::of(parameter),
+        };
+        let media_type = fields(&parameter["content"]).next();
+        let as_json = media_type.is_some_and(|(name, _)| is_json(name));
+        match text(parameter, "in") {
+            "query" | "path" | "header" if as_json => Some("json"),
+            "query" => style.pair_filter(),
+            "path" | "header" => {
+                let shape = Shape::of(self.root, self.schema_of(parameter));
+                style.text_filter(shape.may_be("array") || shape.may_be("object"))
+            }
+            _ => None,
+        }
     }
 
     pub(super) fn add_parameter(
@@ -77,90 +102,74 @@ impl<'a> Operation<'a> {
         parameter: &'a Value,
         draft: &mut Draft<'a>,
     ) -> Result<(), String> {
-        let [name, place, style] = ["name", "in", "style"].map(|field| text(parameter, field));
-        let secrets = &draft.tool.secrets;
-        let is_named = |other: &str| other.eq_ignore_ascii_case(name);
-        let is_reserved = NOT_ARGUMENTS.into_iter().any(is_named)
-            || secrets.headers.keys().any(|it| is_named(it));
-        if (place == "header" && is_reserved)
-            || (place == "query" && secrets.query.contains_key(name))
-        {
+        let [name, place] = ["name", "in"].map(|field| text(parameter, field));
+        if is_set_by_host(parameter, draft) {
             return Ok(());
         }
-        let as_json = parameter["content"]["application/json"].get("schema");
-        let schema = as_json.unwrap_or(&parameter["schema"]);
-        let explodes = parameter["explode"]
-            .as_bool()
-            .unwrap_or(matches!(style, "" | "form"));
+        match place {
+            "body" if is_swagger(self.root) => return self.add_body_parameter(parameter, draft),
+            "formData" if is_swagger(self.root) => {
+                return self.add_form_parameter(parameter, draft);
+            }
+            _ => {}
+        }
         let unsupported =
             || format!("the {place} parameter `{name}` has a place or style that is not supported");
-        let filter = match (place, style) {
-            ("query" | "header", _) if as_json.is_some() => "|json",
-            ("query", "deepObject") => "",
-            ("query", _) if explodes && self.is_object(schema) => {
-                return self.add_fields(parameter, draft).ok_or_else(unsupported);
-            }
-            _ if self.is_object(schema) => return Err(unsupported()),
-            ("header", _) => "",
-            ("query", _) if explodes => "",
-            ("query", "spaceDelimited") => "|space",
-            ("query", "pipeDelimited") => "|pipe",
-            ("query", _) => "|comma",
-            _ => return Err(unsupported()),
-        };
-        let placeholder = format!("{{{}{filter}}}", draft.argument(name, parameter, schema));
+        let filter = self.filter(parameter).ok_or_else(unsupported)?;
+        let schema = self.schema_of(parameter);
+        if place == "query" && filter.is_empty() && Shape::of(self.root, schema).is_object() {
+            return self.add_fields(parameter, draft).ok_or_else(unsupported);
+        }
+        let template = placeholder(&draft.argument(name, parameter, schema), filter);
         let request = &mut draft.tool.request;
         match place {
-            "header" => drop(request.headers.insert(name.to_owned(), placeholder)),
-            _ => drop(request.query.insert(name.to_owned(), placeholder.into())),
+            "header" => drop(request.headers.insert(name.to_owned(), template)),
+            _ => drop(request.query.insert(name.to_owned(), template.into())),
         }
         Ok(())
     }
 
     /// An exploded object is a query parameter for each field that the document names, and no other.
     fn add_fields(&self, parameter: &'a Value, draft: &mut Draft<'a>) -> Option<()> {
-        let fields = resolve(self.root, &parameter["schema"]).ok()?["properties"].as_object()?;
+        let schema = self.schema_of(parameter);
+        let fields = Shape::of(self.root, schema).properties(MAX_PARAMETERS + 1);
         let is_allowed = |c: char| c.is_alphanumeric() || "_-".contains(c);
-        let is_plain = |name: &String| name.len() <= MAX_NAME_BYTES && name.chars().all(is_allowed);
-        if draft.tool.request.query.len() + fields.len() > MAX_PARAMETERS
-            || !fields.keys().all(is_plain)
+        let is_plain = |name: &str| name.len() <= MAX_NAME_BYTES && name.chars().all(is_allowed);
+        if fields.is_empty()
+            || draft.tool.request.query.len() + fields.len() > MAX_PARAMETERS
+            || !fields.iter().all(|(name, _)| is_plain(name.as_str()))
         {
             return None;
         }
-        let argument = draft.argument(text(parameter, "name"), parameter, &parameter["schema"]);
-        let placeholders = fields
-            .keys()
-            .map(|field| (field.clone(), format!("{{{argument}.{field}}}").into()));
-        draft.tool.request.query.extend(placeholders);
+        let argument = draft.argument(text(parameter, "name"), parameter, schema);
+        for (field, _) in fields {
+            let template = format!("{{{argument}.{field}}}");
+            draft
+                .tool
+                .request
+                .query
+                .insert(field.clone(), template.into());
+        }
         Some(())
     }
+}
 
-    pub(super) fn add_body(&self, body: &'a Value, draft: &mut Draft<'a>) -> Result<(), String> {
-        if matches!(self.method, "get" | "head") {
-            return Err("a GET or HEAD request cannot have a body".to_owned());
+/// A model is never asked for a credential, or for a header that the host sets.
+fn is_set_by_host(parameter: &Value, draft: &Draft) -> bool {
+    let (name, secrets) = (text(parameter, "name"), &draft.tool.secrets);
+    let is_named = |other: &str| other.eq_ignore_ascii_case(name);
+    // Some documents list the token of their security scheme again, as another way to send it.
+    let about = format!("{:.100}", text(parameter, "description")).to_lowercase();
+    let repeats_token = secrets.headers.contains_key("Authorization")
+        && matches!(name, "token" | "access_token")
+        && about.starts_with("authentication token");
+    repeats_token
+        || match text(parameter, "in") {
+            "header" => {
+                NOT_ARGUMENTS.into_iter().any(is_named)
+                    || secrets.headers.keys().any(|it| is_named(it))
+            }
+            "query" => secrets.query.contains_key(name),
+            _ => false,
         }
-        let offered = fields(&body["content"]).take(32);
-        let usable = offered.filter_map(|(media_type, content)| {
-            let (rank, body_type) = match media_type.split(';').next()?.trim() {
-                "application/json" | "application/*" | "*/*" => (0, BodyType::Json),
-                other if other.ends_with("+json") && !other.contains('*') => (1, BodyType::Json),
-                "application/x-www-form-urlencoded" => (2, BodyType::Form),
-                "text/plain" => (3, BodyType::Text),
-                _ => return None,
-            };
-            Some((rank, body_type, media_type, &content["schema"]))
-        });
-        let best = usable.min_by_key(|(rank, ..)| *rank);
-        let (rank, body_type, media_type, schema) =
-            best.ok_or("its body is not JSON, a URL-encoded form or plain text")?;
-        let placeholder = format!("{{{}}}", draft.argument("body", body, schema));
-        let request = &mut draft.tool.request;
-        request.body = Some(placeholder.into());
-        request.body_type = Some(body_type).filter(|kind| *kind != BodyType::Json);
-        if rank == 1 {
-            let media_type = format!("{media_type:.MAX_NAME_BYTES$}");
-            request.headers.insert("Content-Type".into(), media_type);
-        }
-        Ok(())
-    }
 }

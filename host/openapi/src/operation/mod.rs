@@ -1,15 +1,29 @@
 //! One operation, as a tool.
 
 mod arguments;
+mod body;
+mod style;
+mod swagger;
+
+use std::borrow::Cow;
+use std::collections::HashMap;
 
 use serde_json::{Map, Value, json};
 
-use super::document::{items, resolve, text};
+use super::document::{is_swagger, items, resolve, text};
 use super::{Names, Options, schema};
 use crate::tool::HttpTool;
 
 const MAX_NAME_BYTES: usize = 256;
 const MAX_URL_BYTES: usize = 4096;
+/// An argument's name cannot hold these signs, which may be all that tells two parameters apart.
+const COMPARISONS: [(&str, &str); 5] = [
+    ("<=", " lte "),
+    (">=", " gte "),
+    ("!=", " not "),
+    ("<", " lt "),
+    (">", " gt "),
+];
 
 pub struct Operation<'a> {
     pub root: &'a Value,
@@ -33,7 +47,11 @@ struct Draft<'a> {
 
 impl<'a> Draft<'a> {
     fn argument(&mut self, wanted: &str, source: &'a Value, schema: &'a Value) -> String {
-        let name = self.names.claim(wanted);
+        let mut spelled = wanted.to_owned();
+        for (sign, word) in COMPARISONS {
+            spelled = spelled.replace(sign, word);
+        }
+        let name = self.names.claim(&spelled);
         self.arguments.push((name.clone(), source));
         self.schemas.push(schema);
         name
@@ -79,6 +97,7 @@ impl<'a> Operation<'a> {
             name,
             description: self.description(),
             secrets,
+            send_defaults: Some(false),
             ..HttpTool::default()
         };
         draft.tool.request.method = Some(self.method.to_ascii_uppercase());
@@ -138,15 +157,20 @@ impl<'a> Operation<'a> {
         let server = holders
             .find_map(|holder| holder["servers"].get(0))
             .unwrap_or(&Value::Null);
-        let url = fill(text(server, "url"), |name| {
-            match &server["variables"][name]["default"] {
+        let template = match is_swagger(self.root) {
+            true => Cow::Owned(self.swagger_server()),
+            false => Cow::Borrowed(text(server, "url")),
+        };
+        let url = fill(
+            &template,
+            |name| match &server["variables"][name]["default"] {
                 Value::String(default) => Ok(default.clone()),
                 Value::Number(default) => Ok(default.to_string()),
                 _ => Err(format!(
                     "its server's variable `{name}` has no default; give a base URL"
                 )),
-            }
-        })?;
+            },
+        )?;
         match url.contains("://") {
             true => Ok(url.trim_end_matches('/').to_owned()),
             false => Err("the document gives no absolute server URL; give a base URL".to_owned()),
@@ -154,6 +178,9 @@ impl<'a> Operation<'a> {
     }
 
     fn answers_in_json(&self) -> bool {
+        if is_swagger(self.root) {
+            return self.produces_json();
+        }
         let mut usual = ["200", "201", "2XX"]
             .iter()
             .map(|status| &self.spec["responses"][status]);
@@ -166,8 +193,20 @@ impl<'a> Operation<'a> {
 fn input_schema(root: &Value, draft: &Draft) -> Result<Map<String, Value>, String> {
     let (mut properties, mut required) = (Map::new(), Vec::new());
     let schemas = schema::convert_all(root, &draft.schemas)?;
+    let mut alike = HashMap::<String, usize>::new();
+    for (_, source) in &draft.arguments {
+        *alike.entry(letters(source)).or_default() += 1;
+    }
     for ((name, source), mut schema) in draft.arguments.iter().zip(schemas) {
-        let description = schema::clip(text(source, "description"));
+        let about = source["description"].as_str();
+        let mut description = schema::clip(about.unwrap_or(text(&schema, "description")));
+        if alike.get(&letters(source)).is_some_and(|count| *count > 1) {
+            let sent_as = match text(source, "in") {
+                "" | "body" => "The request's body.".to_owned(),
+                place => format!("The {place} parameter `{}`.", text(source, "name")),
+            };
+            description = format!("{sent_as} {description}").trim_end().to_owned();
+        }
         if let Some(fields) = schema.as_object_mut().filter(|_| !description.is_empty()) {
             fields.insert("description".to_owned(), description.into());
         }
@@ -184,6 +223,16 @@ fn input_schema(root: &Value, draft: &Draft) -> Result<Map<String, Value>, Strin
         fields.insert("required".into(), json!(required));
     }
     Ok(fields)
+}
+
+/// What is left of a parameter's name in its argument's. Where two have the same, their
+/// descriptions say which is which.
+fn letters(source: &Value) -> String {
+    let name = match text(source, "in") {
+        "" | "body" => "body",
+        _ => text(source, "name"),
+    };
+    name.chars().filter(char::is_ascii_alphanumeric).collect()
 }
 
 /// Replaces each `{name}` of a path or a server's URL.

@@ -15,7 +15,20 @@ use crate::tools::{check_schema, is_portable};
 const MAX_STEPS: usize = 8;
 const MAX_PICKS: usize = 256;
 const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
-const FILTERS: [&str; 4] = ["comma", "space", "pipe", "json"];
+const FILTERS: [&str; 12] = [
+    "comma",
+    "space",
+    "pipe",
+    "tab",
+    "json",
+    "deep",
+    "repeat",
+    "explode",
+    "label",
+    "label-explode",
+    "matrix",
+    "matrix-explode",
+];
 const CREDENTIAL_HEADERS: [&str; 4] = ["authorization", "api-key", "x-api-key", "x-auth-token"];
 const HOST_HEADERS: [&str; 9] = [
     "connection",
@@ -87,7 +100,8 @@ impl<'a> Scope<'a> {
         let properties = || properties.into_iter().flatten();
         let required = schema.get("required").and_then(Value::as_array);
         let required = required.into_iter().flatten();
-        let defaulted = properties().filter(|(_, property)| !property["default"].is_null());
+        let sends_defaults = tool.send_defaults != Some(false);
+        let defaulted = properties().filter(|(_, it)| sends_defaults && !it["default"].is_null());
         Self {
             tool,
             known: properties().map(|(name, _)| &**name).collect(),
@@ -165,6 +179,13 @@ impl<'a> Scope<'a> {
             self.header(name, value)?;
         }
         let body_type = request.body_type.unwrap_or_default();
+        for (name, filter) in &request.form_filters {
+            let field = format!("request.formFilters.{}", name.escape_debug());
+            let needs_form = "needs `bodyType` to be form";
+            ensure(body_type == BodyType::Form, &field, needs_form)?;
+            let rule = format!("must be one of {}", FILTERS.join(", "));
+            ensure(FILTERS.contains(&filter.as_str()), &field, rule)?;
+        }
         let has_json = request.body.is_some() && body_type == BodyType::Json;
         let rule = "needs a JSON `request.body`";
         ensure(has_json || secrets.json.is_empty(), "secrets.json", rule)?;
