@@ -4,7 +4,7 @@
 use dom_query::{Document, NodeRef};
 use dom_smoothie::{Config, Readability};
 
-use super::is_one_of;
+use super::{inline_style, is_one_of};
 
 /// Readability copies the tree and walks it many times.
 const MAX_NODES_FOR_READABILITY: usize = 50_000;
@@ -48,7 +48,9 @@ const FURNITURE_PHRASES: &[&str] = &[
 
 pub fn remove_invisible(page: &Document) {
     for node in page.root().descendants() {
-        if node.is_element() && (is_one_of(&node, NEVER_TEXT) || is_hidden(&node)) {
+        if node.is_comment()
+            || (node.is_element() && (is_one_of(&node, NEVER_TEXT) || is_hidden(&node)))
+        {
             node.remove_from_parent();
         }
     }
@@ -59,11 +61,7 @@ fn is_hidden(node: &NodeRef) -> bool {
     if is_one_of(node, &["html", "body"]) {
         return false;
     }
-    let style = node
-        .attr("style")
-        .unwrap_or_default()
-        .to_ascii_lowercase()
-        .replace(' ', "");
+    let style = inline_style(node);
     node.attr("hidden")
         .is_some_and(|how| &*how != "until-found")
         || style.contains("display:none")

@@ -3,6 +3,8 @@
 mod content;
 mod markdown;
 mod parse;
+mod streaming;
+mod superscripts;
 mod tables;
 
 use dom_query::{Document, NodeRef};
@@ -20,7 +22,9 @@ pub fn read(html: &str, url: Option<&Url>) -> Result<Extracted, Error> {
         .or_else(|| url.cloned());
     let redirect = refresh_target(&page).and_then(|target| resolve(base.as_ref(), &target));
 
+    streaming::fill_placeholders(&page)?;
     content::remove_invisible(&page);
+    superscripts::spell_out(&page);
     let title = ["title", "h1"]
         .iter()
         .find_map(|name| tidy_title(&page.select_single(name).text()));
@@ -74,6 +78,14 @@ fn with_name<T>(node: &NodeRef, action: impl FnOnce(&str) -> T) -> T {
         Some(name) => action(&name.local),
         None => action(""),
     }
+}
+
+/// The `style` attribute, in lower case and without spaces.
+fn inline_style(node: &NodeRef) -> String {
+    node.attr("style")
+        .unwrap_or_default()
+        .to_ascii_lowercase()
+        .replace(' ', "")
 }
 
 fn is_one_of(node: &NodeRef, names: &[&str]) -> bool {

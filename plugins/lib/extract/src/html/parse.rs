@@ -13,6 +13,7 @@ use html5ever::tokenizer::{
 use html5ever::tree_builder::{TreeBuilder, TreeBuilderOpts};
 use html5ever::{LocalName, TokenizerResult, local_name};
 
+use super::streaming;
 use crate::Error;
 
 const MAX_DEPTH: usize = 128;
@@ -99,7 +100,10 @@ impl TokenSink for Limiter {
     fn process_token(&self, token: Token, line: u64) -> TokenSinkResult<NodeId> {
         match token {
             _ if self.is_full() => TokenSinkResult::Continue,
-            Token::CommentToken(_) | Token::ParseError(_) => TokenSinkResult::Continue,
+            Token::ParseError(_) => TokenSinkResult::Continue,
+            Token::CommentToken(text) if !streaming::is_boundary(&text) => {
+                TokenSinkResult::Continue
+            }
             Token::TagToken(tag) if !self.admits(&tag) => {
                 if INLINE.contains(&&*tag.name) || tag.name == local_name!("wbr") {
                     return TokenSinkResult::Continue;

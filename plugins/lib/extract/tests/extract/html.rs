@@ -95,6 +95,59 @@ fn code_keeps_its_layout_and_blocks_stay_apart() {
 }
 
 #[test]
+fn superscripts_and_subscripts_stay_apart_from_their_base() {
+    for (html, expected) in [
+        ("10<sup>3</sup> tonnes", "10³ tonnes"),
+        (
+            "10<sup>&minus;12</sup> g of H<sub>2</sub>O",
+            "10⁻¹² g of H₂O",
+        ),
+        ("10<sup>2.5</sup> v<sub>max</sub>", "10^(2.5) v\\_(max)"),
+        ("2<sup>2<sup>3</sup></sup>", "2^(2³)"),
+        ("In 1990<sup><a href=#note>4</a></sup>", "In 1990⁴"),
+        ("The 1<sup>st</sup> Tern<sup>®</sup>", "The 1st Tern®"),
+        ("10<span style='vertical-align: super'>3</span>", "10³"),
+        (
+            "<math><msubsup><mi>x</mi><mn>1</mn><mn>2</mn></msubsup></math>",
+            "x₁²",
+        ),
+    ] {
+        assert_eq!(read(html).text, expected);
+    }
+}
+
+fn pending(id: &str, fallback: &str) -> String {
+    format!("<!--$?--><template id='{id}'></template>{fallback}<!--/$-->")
+}
+
+#[test]
+fn streamed_content_takes_the_place_of_its_fallback() {
+    let outer = pending("B:0", "<!--$--><p>Loading…</p><!--/$--><p>Wait</p>");
+    let inner = pending("app-B:a", "Loading…");
+    let unanswered = pending("B:2", "<p>Soon</p>");
+    let page = read(&format!(
+        "<main><p>One</p>{outer}<p>Five</p>{unanswered}</main>\
+         <div hidden id='S:1'><p>Three</p></div>\
+         <div hidden id='S:0'><p>Two</p><template id='P:1'></template>{inner}</div>\
+         <div hidden id='app-S:a'><p>Four</p></div><div hidden id='S:9'>Unused</div>"
+    ));
+    assert_eq!(page.text, "One\n\nTwo\n\nThree\n\nFour\n\nFive\n\nSoon");
+}
+
+#[test]
+fn streamed_content_cannot_hold_itself_or_nest_without_end() {
+    let segment = |id: usize, inner: usize| {
+        format!("<div hidden id='S:{id}'><div>in<template id='P:{inner}'></template></div></div>")
+    };
+    let start = "<main><template id='P:0'></template></main>";
+    assert_eq!(read(&format!("{start}{}", segment(0, 0))).text, "in");
+    let chain: String = (0..200).map(|id| segment(id, id + 1)).collect();
+    let html = format!("{start}{chain}");
+    let error = extract(html.as_bytes(), Some("text/html"), None).unwrap_err();
+    assert!(error.to_string().contains("128 elements deep"), "{error}");
+}
+
+#[test]
 fn only_an_immediate_refresh_is_a_redirect() {
     let target = |html| read(html).redirect.map(String::from);
     assert_eq!(
@@ -146,7 +199,7 @@ fn a_page_with_too_many_elements_is_refused() {
 #[test]
 fn tag_soup_never_panics_or_loses_its_first_word() {
     let pieces: Vec<&str> = "<table>,</table>,<tr>,<td colspan=99999>,<th rowspan=0>,<caption>,<ol start=-9>,<li>,</ol>,<pre>,\
-        <code>,`,<b>,</b>,<em>,<a href=//é>,</a>,<img alt=ż src=>,<p>,</p>,<br>,<blockquote>,<h1>,<math>,<form>,<button>,&#x0;,&amp,ż ,|,\\,<,\n"
+        <code>,`,<b>,</b>,<em>,<a href=//é>,</a>,<img alt=ż src=>,<p>,</p>,<br>,<blockquote>,<h1>,<math>,<sup>,<sub>,<msup>,<!--$?-->,<!--/$-->,<form>,<button>,&#x0;,&amp,ż ,|,\\,<,\n"
         .split(',')
         .collect();
     let mut random = fastrand::Rng::with_seed(7);
