@@ -1,5 +1,7 @@
 //! Turns the text of uploaded files into documents.
 
+mod delimited;
+mod markdown;
 mod prose;
 mod records;
 
@@ -61,14 +63,11 @@ impl Upload {
             };
             self.add(draft, ["name", "its text", "reference", "tags", "metadata"])
         };
+        let reference = reference_of(file);
         let read = match layout {
-            Layout::Plain | Layout::Markdown => {
-                let reference = reference_of(file);
-                prose::cut(&text, layout == Layout::Markdown, &mut |piece| {
-                    add_piece(piece, &reference)
-                })
-            }
-            Layout::Csv => records::rows(&text, &mut |row| add_piece(row, "")),
+            Layout::Plain => prose::plain(&text, &mut |piece| add_piece(piece, &reference)),
+            Layout::Markdown => prose::sections(&text, &mut |piece| add_piece(piece, &reference)),
+            Layout::Csv => delimited::cut(&text, &mut |row| add_piece(row, "")),
             Layout::JsonLines => {
                 records::lines(&text, &mut |draft| self.add(draft, records::FIELDS))
             }

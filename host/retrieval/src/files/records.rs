@@ -1,4 +1,4 @@
-//! Files in which each record is a document.
+//! JSON Lines, in which each line is a document.
 
 use sandgate_store::collections::Draft;
 use serde::Deserialize;
@@ -40,37 +40,4 @@ fn draft(line: &str) -> Result<Draft, String> {
         metadata: line.metadata.unwrap_or_default().into(),
         file: String::new(),
     })
-}
-
-/// Each row after the header, as lines of `column: value`.
-pub fn rows(text: &str, sink: &mut dyn FnMut(String) -> Result<(), String>) -> Result<(), String> {
-    let text = text.trim_start_matches('\n');
-    let mut reader = csv::ReaderBuilder::new()
-        .delimiter(delimiter(text.lines().next().unwrap_or_default()))
-        .flexible(true)
-        .from_reader(text.as_bytes());
-    let header = reader.headers().map_err(|error| error.to_string())?.clone();
-    for record in reader.records() {
-        let record = record.map_err(|error| error.to_string())?;
-        let mut lines = Vec::new();
-        for (column, value) in record.iter().map(str::trim).enumerate() {
-            match header.get(column).map_or("", str::trim) {
-                _ if value.is_empty() => {}
-                "" => lines.push(value.to_owned()),
-                name => lines.push(format!("{name}: {value}")),
-            }
-        }
-        if !lines.is_empty() {
-            let line = record.position().map_or(0, csv::Position::line);
-            sink(lines.join("\n")).map_err(|why| format!("line {line}: {why}"))?;
-        }
-    }
-    Ok(())
-}
-
-/// Spreadsheets write semicolons where the comma is the decimal mark. A tie goes to the comma.
-fn delimiter(header: &str) -> u8 {
-    let unquoted: String = header.split('"').step_by(2).collect();
-    let count = |mark: &u8| unquoted.matches(char::from(*mark)).count();
-    b"\t;,".iter().copied().max_by_key(count).unwrap_or(b',')
 }

@@ -45,13 +45,13 @@ fn any_text_is_cut_without_loss_or_refused_by_name() {
             turtles(&text)
         );
         assert!(turtles(&pieces(Layout::Markdown, &text).unwrap().concat()) >= turtles(&text));
-        assert!(
-            turtles(
-                &pieces(Layout::Csv, &format!("a,b\n{text}"))
-                    .unwrap()
-                    .concat()
-            ) == turtles(&text)
+        let quoted = format!("a,b\n1,\"{}\"", text.replace('"', "\"\""));
+        assert_eq!(
+            turtles(&pieces(Layout::Csv, &quoted).unwrap().concat()),
+            turtles(&text)
         );
+        let unquoted = pieces(Layout::Csv, &format!("a,b\n{text}")).unwrap();
+        assert!(unquoted.concat().ends_with('🐢'));
         assert!(
             pieces(Layout::JsonLines, &text)
                 .unwrap_err()
@@ -91,4 +91,101 @@ fn csv_rows_name_their_columns_whatever_the_delimiter() {
         let expected = ["item: rope\nnote, long: two\nlines", "item: oar\nspare"];
         assert_eq!(pieces(Layout::Csv, &text).unwrap(), expected);
     }
+}
+
+#[test]
+fn csv_rows_keep_their_columns_whatever_stands_around_the_table() {
+    let table = "name;fee\nTern;12,50\nGull;3,20\n";
+    let rows = ["name: Tern\nfee: 12,50", "name: Gull\nfee: 3,20"];
+    for above in ["sep=;\n", "\u{feff}\"sep=;\"\r\n", "\n;\n"] {
+        assert_eq!(
+            pieces(Layout::Csv, &format!("{above}{table}")).unwrap(),
+            rows
+        );
+    }
+    for (above, note) in [
+        ("Fees 2030\n", "Fees 2030"),
+        ("Fees 2030;\n;\n", "Fees 2030"),
+        (
+            "Fees, by bird\n# net; in euros\n",
+            "Fees, by bird\n# net; in euros",
+        ),
+        ("Year;2030\n", "Year;2030"),
+        ("Port;Brest\nClerk;Ann\n\n", "Port;Brest\nClerk;Ann"),
+    ] {
+        for below in [
+            "Source: the port",
+            ";\nSource: the port;",
+            "name;fee\nSource: the port",
+        ] {
+            assert_eq!(
+                pieces(Layout::Csv, &format!("{above}{table}{below}")).unwrap(),
+                [note, rows[0], rows[1], "Source: the port"]
+            );
+        }
+    }
+}
+
+#[test]
+fn a_csv_header_is_told_from_rows_that_resemble_one() {
+    let cases: [(&str, &[&str]); 6] = [
+        (
+            "Unit,euro\n\nname,2029,2030\nTern,1,2",
+            &["Unit,euro", "name: Tern\n2029: 1\n2030: 2"],
+        ),
+        (
+            "name,fee,tax\nTern,1,2\n\nBoats\nboat,length\nAda,9",
+            &[
+                "name: Tern\nfee: 1\ntax: 2",
+                "Boats",
+                "boat: Ada\nlength: 9",
+            ],
+        ),
+        (
+            "name,fee\nTern,1\n\nGull,n/a\nAuk,2",
+            &[
+                "name: Tern\nfee: 1",
+                "name: Gull\nfee: n/a",
+                "name: Auk\nfee: 2",
+            ],
+        ),
+        (
+            ",am,pm\nMon,Ann,Bob\nTue,Bob,Ann",
+            &["Mon\nam: Ann\npm: Bob", "Tue\nam: Bob\npm: Ann"],
+        ),
+        ("name\nTern\nGull", &["name: Tern", "name: Gull"]),
+        ("name|port\nTern|Brest", &["name: Tern\nport: Brest"]),
+    ];
+    for (text, expected) in cases {
+        assert_eq!(pieces(Layout::Csv, text).unwrap(), expected);
+    }
+}
+
+#[test]
+fn each_piece_of_a_markdown_table_has_its_header_and_whole_rows() {
+    let mut rng = Rng::with_seed(3);
+    let header = "| bird | note |\n|:--|--:|\n";
+    for _ in 0..50 {
+        let rows: Vec<String> = (0..rng.usize(80..160))
+            .map(|number| format!("| Tern {number} | {}|", "It dives. ".repeat(rng.usize(..9))))
+            .collect();
+        let before = "The tide is high. ".repeat(rng.usize(..90));
+        let text = format!(
+            "# Fees\n{before}\n\n{header}{}\n\nThe end.",
+            rows.join("\n")
+        );
+        let pieces = pieces(Layout::Markdown, &text).unwrap();
+        let mut found = Vec::new();
+        for piece in &pieces {
+            assert!(piece.starts_with("# Fees\n\n") && piece.len() <= 1000);
+            if let Some((_, below)) = piece.split_once(header) {
+                found.extend(below.lines().take_while(|line| !line.is_empty()));
+            }
+        }
+        assert_eq!(found, rows);
+        assert!(pieces.concat().ends_with("The end."));
+    }
+    let code = format!("```\n{header}{}```", "| Tern | 12 |\n".repeat(200));
+    let code = pieces(Layout::Markdown, &code).unwrap().concat();
+    assert_eq!(code.matches("bird").count(), 1);
 }
