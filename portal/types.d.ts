@@ -5,6 +5,11 @@ type Json = any;
 type Child = Node | string | number | false | null | undefined | Child[];
 type Tone = "neutral" | "good" | "warn" | "bad" | "info" | "accent";
 
+/** Older browsers lack it, and so do the types of ES2023. */
+interface JSON {
+  rawJSON?: (text: string) => unknown;
+}
+
 /** A page gets the rest of its path, and its query. */
 type Page = (id: string, query: URLSearchParams) => Promise<Child>;
 

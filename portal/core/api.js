@@ -1,7 +1,7 @@
 // The management API, with the session's cookie.
 
 import { toast } from "../ui/toast.js";
-import { parseKeeping } from "./json-text.js";
+import { parseJson } from "./json-text.js";
 
 export class ApiError extends Error {
   /** @param {number} status @param {{message?: string, code?: string, field?: string}} refusal */
@@ -72,7 +72,7 @@ export function send(method, route, body, signal) {
 
 /** @param {Response} response @param {string[]} [asText] @returns {Promise<Json>} */
 async function dataOf(response, asText) {
-  const { message, data } = asText ? parseKeeping(await response.text(), asText) : await response.json();
+  const { message, data } = parseJson(await response.text(), asText);
   if (message) toast(message, "warn");
   return data;
 }

@@ -1,5 +1,7 @@
 // Numbers, times and names as people read them.
 
+import { parseJson } from "./json-text.js";
+
 const compactNumber = new Intl.NumberFormat("en", { notation: "compact", maximumFractionDigits: 1 });
 const threeDigits = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 const dateAndTime = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
@@ -36,10 +38,8 @@ export function titleOf(name) {
 /** Indents JSON, and leaves other text alone. @param {Json} value */
 export function pretty(value) {
   if (typeof value !== "string") return JSON.stringify(value, null, 2);
-  // Parsing would round a long number.
-  if (/\d{16}/.test(value)) return value;
   try {
-    return /^\s*[[{]/.test(value) ? JSON.stringify(JSON.parse(value), null, 2) : value;
+    return /^\s*[[{]/.test(value) ? JSON.stringify(parseJson(value), null, 2) : value;
   } catch {
     return value;
   }

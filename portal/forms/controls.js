@@ -1,10 +1,13 @@
-// One control for each kind of value. None of them validates, since the server does.
+// One control for each kind of value. The server validates, so a control refuses only what would be lost
+// or changed on the way.
 
 /** @import { Slot } from "./slot.js" */
 import { h, newId, withCode } from "../core/dom.js";
+import { isRoundedByServer, parseNumber } from "../core/exact-number.js";
+import { firstRounded, parseJson } from "../core/json-text.js";
 import { button, removeButton } from "../ui/buttons.js";
 import { titled } from "../ui/parts.js";
-import { isObject } from "./slot.js";
+import { isObject, isSame } from "./slot.js";
 
 export const MASK = "********";
 
@@ -49,11 +52,18 @@ export const text = (field) =>
     typed(field.schema, String(field.slot.get() ?? ""), (value) => field.slot.set(value || undefined)),
   );
 
+/** @param {string} digits */
+const tooManyDigits = (digits) =>
+  `Sandgate would round ${digits}. It keeps whole numbers that fit in 64 bits, and about 15 digits of any other.`;
+
 /** Text that is not a number is sent as it is, so that the server names the field. @param {Field} field */
 export function number(field) {
-  const control = typed(field.schema, String(field.slot.get() ?? ""), (value) =>
-    field.slot.set(value.trim() === "" ? undefined : Number.isFinite(Number(value)) ? Number(value) : value),
-  );
+  const control = typed(field.schema, String(field.slot.get() ?? ""), (value) => {
+    const given = value.trim();
+    const parsed = parseNumber(given);
+    control.setCustomValidity(isRoundedByServer(parsed) ? tooManyDigits(given) : "");
+    field.slot.set(given ? (parsed ?? value) : undefined);
+  });
   return labelled(field, control);
 }
 
@@ -102,7 +112,10 @@ const labelOf = (schema, value) =>
       : JSON.stringify(value);
 
 /** The schema's values, and any that are set although it does not have them. @param {Schema} schema @param {Json[]} set */
-const choices = (schema, set) => [...new Set([...(schema.enum ?? []), ...set])].filter((value) => value != null);
+function choices(schema, set) {
+  const values = [...(schema.enum ?? []), ...set].filter((value) => value != null);
+  return [...new Map(values.map((value) => [JSON.stringify(value), value])).values()];
+}
 
 /** @param {Field} field */
 export function choice(field) {
@@ -116,7 +129,7 @@ export function choice(field) {
     "select",
     { onchange: () => slot.set(values[select.selectedIndex - 1]) },
     h("option", "", unset),
-    values.map((value) => h("option", { selected: value === slot.get() }, labelOf(schema, value))),
+    values.map((value) => h("option", { selected: isSame(value, slot.get()) }, labelOf(schema, value))),
   );
   return labelled(field, select);
 }
@@ -127,9 +140,10 @@ export function several(field, item) {
   const nameOf = (/** @type {Json} */ it) => (item.shorthand && isObject(it) ? it[item.shorthand] : it);
   const saved = slot.items();
   const boxes = choices(item, saved.map(nameOf)).map((value) => {
-    const entry = saved.find((it) => nameOf(it) === value);
+    const isIt = (/** @type {Json} */ it) => isSame(nameOf(it), value);
+    const entry = saved.find(isIt);
     return checkbox(labelOf(item, value), item.hints?.[value], entry !== undefined, (checked) =>
-      slot.setItems(checked ? [...slot.items(), entry ?? value] : slot.items().filter((it) => nameOf(it) !== value)),
+      slot.setItems(checked ? [...slot.items(), entry ?? value] : slot.items().filter((it) => !isIt(it))),
     );
   });
   return grouped(
@@ -155,10 +169,11 @@ export function json(field) {
   const schema = { rows: field.schema.rows ?? 5, placeholder: field.schema.placeholder ?? "JSON" };
   const control = typed(schema, JSON.stringify(field.slot.get(), null, 2) ?? "", (value) => {
     try {
-      const parsed = value.trim() ? JSON.parse(value) : undefined;
+      const parsed = value.trim() ? parseJson(value) : undefined;
       if (!field.slot.path && !isObject(parsed)) throw new Error("it must be an object");
       field.slot.set(parsed);
-      control.setCustomValidity("");
+      const rounded = firstRounded(value);
+      control.setCustomValidity(rounded ? tooManyDigits(rounded) : "");
     } catch (error) {
       control.setCustomValidity(`This is not valid JSON: ${/** @type {Error} */ (error).message}`);
     }

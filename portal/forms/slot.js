@@ -1,7 +1,13 @@
 // A place in the JSON that a form edits. What no field shows is kept as it is.
 
+import { ExactNumber } from "../core/exact-number.js";
+
 /** @param {Json} value */
-export const isObject = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
+export const isObject = (value) =>
+  typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof ExactNumber);
+
+/** @param {Json} a @param {Json} b */
+export const isSame = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 
 export class Slot {
   /** @param {string} path Dotted, as an error names it. @param {() => Json} get @param {(value: Json) => void} set */
@@ -65,6 +71,6 @@ export class Slot {
 /** The fields that differ, with null for those that are gone: the body of a PATCH. @param {Json} before @param {Json} after */
 export function patchOf(before = {}, after = {}) {
   const names = Object.keys({ ...before, ...after });
-  const changed = names.filter((name) => JSON.stringify(before[name]) !== JSON.stringify(after[name]));
+  const changed = names.filter((name) => !isSame(before[name], after[name]));
   return Object.fromEntries(changed.map((name) => [name, after[name] ?? null]));
 }

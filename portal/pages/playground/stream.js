@@ -1,12 +1,12 @@
 // The events of `POST /playground`, up to its `[DONE]`.
 
-import { parseKeeping } from "../../core/json-text.js";
+import { parseJson } from "../../core/json-text.js";
 import { AS_TEXT } from "../approvals/api.js";
 
 /** @param {string} text */
 function parse(text) {
-  const data = JSON.parse(text);
-  return data.approvals ? parseKeeping(text, AS_TEXT) : data;
+  const data = parseJson(text);
+  return data.approvals ? parseJson(text, AS_TEXT) : data;
 }
 
 /** @param {Response} response @returns {AsyncGenerator<{type: string, data: Json}>} */
