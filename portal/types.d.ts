@@ -35,6 +35,8 @@ interface Schema {
   labels?: Record<string, string>;
   hints?: Record<string, string>;
   rows?: number;
+  /** A boolean for which "not given" means its `default`, or else false. */
+  checkbox?: boolean;
   /** Shown under "More options". */
   advanced?: boolean;
   /** The field that a bare string stands for. */

@@ -69,10 +69,9 @@ function control(field, context) {
   const [type, item] = [typeOf(schema), resolved(schema.items, context.root)];
   const mayNest = () => context.depth < MAX_DEPTH && context.budget.objects-- > 0;
   if (schema.enum) return controls.choice(field);
+  if (type === "boolean" && schema.checkbox && !field.required) return controls.flag(field);
   // An unticked box cannot tell "false" from "not given".
-  if (type === "boolean" && field.required)
-    return controls.choice({ ...field, schema: { ...schema, enum: [true, false] } });
-  if (type === "boolean") return controls.flag(field);
+  if (type === "boolean") return controls.choice({ ...field, schema: { ...schema, enum: [true, false] } });
   if (type === "integer" || type === "number") return controls.number(field);
   if (type === "string")
     return context.isSecret || slot.get() === controls.MASK ? controls.secret(field) : controls.text(field);
@@ -130,7 +129,7 @@ export const is = {
   /** @param {string} title @param {string} [description] @param {Schema} [more] @returns {Schema} */
   number: (title, description, more) => ({ type: "number", title, description, ...more }),
   /** @param {string} title @param {string} [description] @param {Schema} [more] @returns {Schema} */
-  flag: (title, description, more) => ({ type: "boolean", title, description, ...more }),
+  flag: (title, description, more) => ({ type: "boolean", checkbox: true, title, description, ...more }),
   /** @param {string} title @param {string} [description] @param {Schema} [more] @returns {Schema} */
   lines: (title, description, more) => ({ type: "array", items: { type: "string" }, title, description, ...more }),
   /** @param {string} title @param {string} [description] @param {Schema} [more] @returns {Schema} */
