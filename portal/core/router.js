@@ -22,7 +22,7 @@ export function go(hash) {
   else location.hash = hash;
 }
 
-/** Loads the page again, after a change. */
+/** Loads the page again, after a change. A form with unsaved changes stays as it is. */
 export const refresh = () => show();
 
 /** Stores a page's state in the address, without navigating. @param {string} hash */
@@ -49,22 +49,25 @@ export function startRouter(outlet, find) {
     const [{ section, id, query }, visit] = [currentRoute(), ++visits];
     const isRefresh = visit > 1 && shownHash === location.hash;
     const focused = document.activeElement?.getAttribute("data-focus");
+    const draft = isRefresh ? outlet.querySelector("form[data-dirty]") : null;
     shownHash = location.hash;
     const page = loaded(
       async () => (await find(section, id))(decodeURIComponent(id), query),
       () => {
         if (visit !== visits) return;
+        const typingIn = draft?.contains(document.activeElement) ? document.activeElement : null;
+        if (draft) page.querySelector("form[data-guarded]")?.replaceWith(draft);
         fill(outlet, page);
         const heading = page.querySelector("h1");
         document.title = heading ? `${heading.textContent} · Sandgate` : "Sandgate";
         const again = [...page.querySelectorAll("[data-focus]")].find(
           (it) => it.getAttribute("data-focus") === focused,
         );
-        if (visit > 1) /** @type {HTMLElement | null} */ (again ?? heading)?.focus({ preventScroll: true });
+        if (visit > 1) /** @type {HTMLElement | null} */ (typingIn ?? again ?? heading)?.focus({ preventScroll: true });
       },
     );
     // It stays in view until it is replaced, but what was typed into it would be lost.
-    outlet.firstElementChild?.setAttribute("inert", "");
+    if (!draft) outlet.firstElementChild?.setAttribute("inert", "");
     if (isRefresh) return;
     fill(outlet, page);
     scrollTo(0, 0);

@@ -184,12 +184,20 @@ export function json(field) {
 
 /** A map of strings. @param {Field} field @param {boolean} isSecret */
 export function pairs(field, isSecret) {
-  /** @type {Set<[string, Json]>} */
-  const entries = new Set();
+  /** Each row's name and value, with the box of its name. @type {Map<[string, Json], HTMLInputElement | HTMLTextAreaElement>} */
+  const entries = new Map();
   const rows = h("div", "pairs");
+  /** A row that the map cannot hold blocks the save, so that it is not lost in silence. */
   const save = () => {
-    const named = [...entries].filter(([name]) => name);
-    field.slot.set(named.length ? Object.fromEntries(named) : undefined);
+    const named = new Map();
+    for (const [[name, value], box] of entries) {
+      const problem = name
+        ? named.has(name) && "Another row has this name."
+        : value !== "" && "Give a name, or remove this row.";
+      box.setCustomValidity(problem || "");
+      if (name && !problem) named.set(name, value);
+    }
+    field.slot.set(named.size ? Object.fromEntries(named) : undefined);
   };
   /** @param {[string, Json]} entry */
   const addRow = (entry) => {
@@ -210,8 +218,9 @@ export function pairs(field, isSecret) {
       add.focus();
       save();
     };
-    const row = h("div", "control", name, value, removeButton(`Remove from ${field.title}`, remove));
-    entries.add(entry);
+    const boxes = h("div", "control", name, value, removeButton(`Remove from ${field.title}`, remove));
+    const row = h("div", "field", boxes);
+    entries.set(entry, name);
     rows.append(row);
     return name;
   };

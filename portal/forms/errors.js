@@ -35,9 +35,13 @@ export function clearErrors(within) {
   for (const summary of within.querySelectorAll(".form-error")) fill(summary);
 }
 
-/** Marks the first box whose text cannot be put in the form's value, and says whether there is one. @param {HTMLElement} within */
+/** The first box whose text cannot be put in the form's value. @param {HTMLElement} within */
+export const firstUnreadable = (within) =>
+  /** @type {HTMLInputElement | null} */ (within.querySelector(":is(input, textarea):invalid"));
+
+/** Marks that box, and says whether there is one. @param {HTMLElement} within */
 export function markUnreadable(within) {
-  const control = /** @type {HTMLInputElement | null} */ (within.querySelector(":is(input, textarea):invalid"));
+  const control = firstUnreadable(within);
   if (!control) return false;
   clearErrors(within);
   mark(/** @type {HTMLElement} */ (control.closest(".field")), control.validationMessage);

@@ -1,13 +1,13 @@
-// Forms. A failed save leaves all that was typed in place.
+// Forms. A failed save leaves all that was typed in place, and any save leaves what was typed during it.
 
 import { fill, h } from "../core/dom.js";
 import { button, whileBusy } from "../ui/buttons.js";
 import { dialog } from "../ui/dialog.js";
 import { tabs } from "../ui/tabs.js";
 import { json } from "./controls.js";
-import { clearErrors, markUnreadable, showError } from "./errors.js";
+import { clearErrors, firstUnreadable, markUnreadable, showError } from "./errors.js";
 import { fields } from "./schema.js";
-import { Slot } from "./slot.js";
+import { rebased, Slot } from "./slot.js";
 
 /**
  * @typedef {object} Form
@@ -27,9 +27,13 @@ export const sectionOf = (schema) => ({ Form: (/** @type {Slot} */ root) => fiel
 /** @param {Form} options */
 export function form({ value = {}, sections, withJson, verb, submit, actions, guarded, readOnly }) {
   let saved = JSON.stringify(value);
-  const root = Slot.of(value, () => {
-    element.toggleAttribute("data-dirty", !!guarded && JSON.stringify(root.get()) !== saved);
-  });
+  /** @returns {boolean} */
+  const isChanged = () => JSON.stringify(root.get()) !== saved || firstUnreadable(element) !== null;
+  /** @returns {void} */
+  const markDirty = () => {
+    element.toggleAttribute("data-dirty", !!guarded && isChanged());
+  };
+  const root = Slot.of(value, markDirty);
   const views = Object.entries(sections);
   const description = "Saved secrets read as `********`. Leave that in place to keep them.";
   if (withJson)
@@ -64,25 +68,44 @@ export function form({ value = {}, sections, withJson, verb, submit, actions, gu
   };
   for (const index of views.keys()) draw(index);
 
-  /** @param {Json} next */
-  const show = (next) => {
+  /** @param {Json} sent @param {Json} next */
+  const show = (sent, next) => {
+    const wasEdited = isChanged();
+    saved = JSON.stringify(next);
+    root.set(rebased(sent, root.get(), next));
+    // Drawing would take the box away from whoever is typing in it.
+    if (wasEdited) return;
     const wasOpen = [...element.querySelectorAll("details")].map((it) => it.open);
-    saved = drawn = JSON.stringify(next);
-    root.set(next);
+    drawn = saved;
     for (const index of views.keys()) draw(index);
     for (const [index, details] of element.querySelectorAll("details").entries()) details.open = wasOpen[index];
     main.focus({ preventScroll: true });
   };
+  /** A dialog moves on once it is saved, so it could not keep what is typed until then. @param {Json} sent */
+  const send = async (sent) => {
+    const locked = element.closest("dialog") ? panels : [];
+    const focused = locked.some((it) => it.contains(document.activeElement)) && document.activeElement;
+    if (focused) main.focus({ preventScroll: true });
+    for (const panel of locked) panel.inert = true;
+    try {
+      await submit(sent, (next) => show(sent, next));
+    } finally {
+      for (const panel of locked) panel.inert = false;
+      if (focused instanceof HTMLElement) focused.focus({ preventScroll: true });
+    }
+  };
   const save = async () => {
     clearErrors(element);
     if (markUnreadable(element)) return;
-    const wasDirty = element.hasAttribute("data-dirty");
+    const before = saved;
     try {
       // Before the save, which may go on to another page.
-      element.removeAttribute("data-dirty");
-      await submit(root.get(), show);
+      saved = JSON.stringify(root.get());
+      markDirty();
+      await send(root.get());
     } catch (error) {
-      element.toggleAttribute("data-dirty", wasDirty);
+      saved = before;
+      markDirty();
       if (withJson && !panels[jsonTab].hidden) catchUp();
       showError(element, error);
     }
@@ -95,7 +118,7 @@ export function form({ value = {}, sections, withJson, verb, submit, actions, gu
   };
   const element = h(
     "form",
-    { class: "stack", novalidate: true, onsubmit },
+    { class: "stack", novalidate: true, "data-guarded": guarded, onsubmit, oninput: markDirty },
     views.length > 1
       ? tabs(
           "Sections",

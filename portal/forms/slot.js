@@ -68,6 +68,16 @@ export class Slot {
   }
 }
 
+/** `saved`, with the changes that lead from `sent` to `edited`. @param {Json} sent @param {Json} edited @param {Json} saved @returns {Json} */
+export function rebased(sent, edited, saved) {
+  if (isSame(sent, edited)) return saved;
+  if (![sent, edited, saved].every(isObject)) return edited;
+  const [before, mine, theirs] = [sent, edited, saved].map((it) => new Map(Object.entries(it)));
+  const names = Object.keys({ ...saved, ...edited });
+  const fields = names.map((name) => [name, rebased(before.get(name), mine.get(name), theirs.get(name))]);
+  return Object.fromEntries(fields.filter(([, value]) => value !== undefined));
+}
+
 /** The fields that differ, with null for those that are gone: the body of a PATCH. @param {Json} before @param {Json} after */
 export function patchOf(before = {}, after = {}) {
   const names = Object.keys({ ...before, ...after });

@@ -93,8 +93,11 @@ export const addHttpTool = () =>
 export async function httpToolForm(name) {
   const route = path`/http-tools/${name}`;
   const { id: _, readOnly, ...value } = await get(route);
+  let sent = value;
   const submit = async (/** @type {Json} */ tool) => {
-    await call("PATCH", route, patchOf(value, withArguments(tool)));
+    const next = withArguments(tool);
+    await call("PATCH", route, patchOf(sent, next));
+    sent = next;
     toast("Saved");
     refresh();
   };

@@ -32,9 +32,12 @@ function pluginParts(tool) {
     toast("Saved");
     refresh();
   };
-  const forget = async () =>
-    (await confirm(`Reset ${tool.id}?`, "It is disabled, and its settings and secrets are deleted.", "Reset")) &&
-    save("DELETE");
+  const forget = async () => {
+    if (!(await confirm(`Reset ${tool.id}?`, "It is disabled, and its settings and secrets are deleted.", "Reset")))
+      return;
+    abandonChanges();
+    await save("DELETE");
+  };
   const editor =
     configSchema &&
     form({
