@@ -111,8 +111,10 @@ export async function startOutside() {
     stop: () => server.close().closeAllConnections(),
   };
   const server = createServer(async (request, response) => {
-    const body = JSON.parse(Buffer.concat(await request.toArray()).toString() || "null");
+    const text = Buffer.concat(await request.toArray()).toString();
+    const body = JSON.parse(text || "null");
     outside.requests.push({ url: request.url, headers: request.headers, body });
+    if (request.url.startsWith("/echo/")) return response.end(text);
     if (request.url === "/v1/chat/completions") return model(body, response);
     if (request.url === "/v1/messages") return anthropicModel(response);
     if (request.url === "/v1/images/generations") return send(response, { created: 1, data: [{ b64_json: PIXEL }] });
