@@ -33,7 +33,7 @@ const IMPORT = {
 /** @param {Slot} root */
 function source(root) {
   const box = h("div", "", fields(IMPORT, root));
-  const words = { label: "Choose an OpenAPI file", about: "Version 3.0 or 3.1, as JSON or YAML", working: "Reading…" };
+  const words = { label: "Choose an OpenAPI file", about: "Swagger 2.0, or OpenAPI 3.0 or 3.1, as JSON or YAML", working: "Reading…" };
   const read = async (/** @type {File[]} */ [file]) => {
     root.field("document").set(await textOf(file));
     fill(box, fields(IMPORT, root));
