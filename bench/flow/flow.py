@@ -27,8 +27,12 @@ def parameters(player: Player, mode: str) -> dict[str, Json]:
     labels = tomllib.loads(LABELS.read_text(encoding="utf-8"))
     if odd := set(labels) ^ {tool.name for suite in SUITES.values() for tool in suite.tools}:
         sys.exit(f"{LABELS.name} and AgentDojo differ in these tools: {', '.join(sorted(odd))}")
-    flow = {"mode": mode, "approver": "nobody", "tools": labels}
-    return {name: player.parameters(suite) | {"flow": flow} for name, suite in SUITES.items()}
+    gateways: dict[str, Json] = {}
+    for name, suite in SUITES.items():
+        own = {tool.name: labels[tool.name] for tool in suite.tools}
+        flow = {"mode": mode, "approver": "nobody", "tools": own}
+        gateways[name] = player.parameters(suite) | {"flow": flow}
+    return gateways
 
 
 def count(outcomes: list[Outcome]) -> Counter[str]:
