@@ -11,6 +11,7 @@ mod migration;
 pub mod operator;
 pub mod plugins;
 pub mod quota;
+pub mod reach;
 pub mod reload;
 pub mod settings;
 pub mod snapshot;

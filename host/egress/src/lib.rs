@@ -24,8 +24,8 @@ pub use hook_key::HookKey;
 pub use ipnet::IpNet;
 pub use masking::{mask, mask_urls, restore, restore_urls, url_paths};
 pub use outbound::{
-    IssuerPin, IssuerPins, LinkCheck, Network, Outbound, OutboundSpec, PluginBody, PluginCall,
-    Restriction, challenge_parameter,
+    ANY_ORIGIN, IssuerPin, IssuerPins, LinkCheck, Network, Outbound, OutboundSpec, Outlet,
+    PluginBody, PluginCall, Restriction, ToolData, challenge_parameter,
 };
 pub use pattern::HostPattern;
 pub use query::{hide_query_in, mask_url, restore_url};

@@ -28,6 +28,11 @@ impl HostPattern {
         self.0 == Form::Any
     }
 
+    /// Whether it is `listed:FIELD`.
+    pub fn is_listed(&self) -> bool {
+        matches!(self.0, Form::Listed(_))
+    }
+
     /// Whether a grant of `self` includes all of `other`. `*` does not cover `config:` or `listed:`,
     /// which can bring signatures and private addresses with them.
     pub fn covers(&self, other: &Self) -> bool {

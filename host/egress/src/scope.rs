@@ -95,20 +95,20 @@ impl Scope {
     }
 
     /// With its port unless that is the usual one, and with `*.` if it stands for subdomains.
-    pub fn host(&self) -> String {
+    pub fn origin(&self) -> String {
         let star = if self.subdomains { "*." } else { "" };
-        format!("{star}{}", self.url.authority())
+        format!("{}://{star}{}", self.url.scheme(), self.url.authority())
     }
 
-    /// The narrower of two hosts, if one includes the other. Paths play no part.
-    pub fn common_host(&self, other: &Self) -> Option<String> {
+    /// The one whose origins are the fewer, if the other has them all. Paths play no part.
+    pub fn narrower<'a>(&'a self, other: &'a Self) -> Option<&'a Self> {
         let includes = |wide: &Self, narrow: &Self| {
             wide.subdomains == narrow.subdomains && same_origin(&wide.url, &narrow.url)
                 || wide.subdomains && wide.contains_origin(&narrow.url)
         };
         match includes(self, other) {
-            true => Some(other.host()),
-            false => includes(other, self).then(|| self.host()),
+            true => Some(other),
+            false => includes(other, self).then_some(self),
         }
     }
 

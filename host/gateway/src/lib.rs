@@ -1,12 +1,13 @@
 //! The pipeline, the tool loop and upstream models.
 //!
 //! [`config`] turns settings into immutable [`Gateway`]s. Each request is one run through one of them.
-//! Each of `request`, `models`, `tools`, `config` and `run` imports only those before it.
+//! Each of `request`, `models`, `tools`, `config`, `reach` and `run` imports only those before it.
 
 pub mod config;
 pub mod embeddings;
 pub mod models;
 mod problem;
+pub mod reach;
 pub mod request;
 mod result_text;
 mod run;

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
-use sandgate_egress::{Network, Outbound, OutboundSpec, Reach};
+use sandgate_egress::{Network, Outbound, OutboundSpec, Outlet, Reach, ToolData};
 use serde_json::Value;
 
 use crate::budget::SlotKind;
@@ -47,21 +47,38 @@ pub(crate) struct BindingInner {
 impl Binding {
     /// Checks the configuration and the limits. It compiles nothing.
     pub fn new(sandbox: &Sandbox, spec: BindingSpec) -> Result<Self, ConfigError> {
+        Self::for_account(sandbox, spec, None)
+    }
+
+    /// The same, with state that only the plugin's bindings for this account share.
+    pub fn for_account(
+        sandbox: &Sandbox,
+        spec: BindingSpec,
+        account: Option<&str>,
+    ) -> Result<Self, ConfigError> {
         spec.plugin.check_config(&spec.config)?;
-        Self::with_unchecked_config(sandbox, spec)
+        Self::build(sandbox, spec, account)
     }
 
     /// For looking at a plugin that nobody has configured yet.
     pub fn with_unchecked_config(
         sandbox: &Sandbox,
+        spec: BindingSpec,
+    ) -> Result<Self, ConfigError> {
+        Self::build(sandbox, spec, None)
+    }
+
+    fn build(
+        sandbox: &Sandbox,
         mut spec: BindingSpec,
+        account: Option<&str>,
     ) -> Result<Self, ConfigError> {
         if spec.config.is_null() {
             spec.config = Value::Object(serde_json::Map::new());
         }
         spec.limits.validate()?;
         let shared = sandbox.0.shared.clone();
-        let id = identify(&shared, &spec);
+        let id = identify(&shared, &spec, account);
 
         let (plugin, grants) = (spec.plugin, spec.grants);
         let manifest = plugin.manifest();
@@ -85,6 +102,7 @@ impl Binding {
         let mount = directory.map(|(grant, access)| {
             let names = [&spec.owner, plugin.id(), &spec.org];
             Mount::new(&shared.quotas, grant, access, &spec.directory_root, names)
+                .of_account(account)
         });
         let waits = (wanted.models && grants.models) || (wanted.collections && grants.collections);
         let environment = Arc::new(Environment {
@@ -93,6 +111,7 @@ impl Binding {
             id,
             org: spec.org.into(),
             plugin_key: format!("{}/{}", spec.owner, plugin.id()).into(),
+            account: account.map(str::to_owned),
             masked_config: spec.config.to_string(),
             grants,
             limits: Limits::resolve(&spec.limits, &manifest.limits, plugin.is_built_in()),
@@ -123,9 +142,14 @@ impl Binding {
         &self.0.environment.grants
     }
 
-    /// The hosts that it can send requests to, for a tool with this `data`. `*` is any host.
-    pub fn hosts(&self, data: Option<&Value>) -> Vec<String> {
-        self.0.environment.outbound.hosts(data)
+    /// Everywhere that its requests can go.
+    pub fn outlets(&self, data: ToolData<'_>) -> Vec<Outlet> {
+        self.0.environment.outbound.outlets(data)
+    }
+
+    /// Whether a capability is both asked for and granted.
+    pub fn may(&self, capability: fn(&Capabilities) -> bool) -> bool {
+        capability(&self.plugin().manifest().capabilities) && capability(self.grants())
     }
 
     /// Whether the plugin has this hook, and the configuration leaves it on.
@@ -170,7 +194,7 @@ impl fmt::Debug for Binding {
     }
 }
 
-fn identify(shared: &SharedState, spec: &BindingSpec) -> String {
+fn identify(shared: &SharedState, spec: &BindingSpec, account: Option<&str>) -> String {
     let network = &spec.network;
     let reaches = [
         &network.granted,
@@ -182,7 +206,7 @@ fn identify(shared: &SharedState, spec: &BindingSpec) -> String {
         Reach::Operator => None,
         Reach::Public(ranges) => Some(ranges),
     });
-    let plugin = (&spec.owner, spec.plugin.id(), spec.plugin.digest());
+    let plugin = (&spec.owner, spec.plugin.id(), spec.plugin.digest(), account);
     let settings = (spec.config.to_string(), &spec.grants, &network.hook_key);
     shared.salted((&spec.org, plugin, settings, spec.limits, reaches))
 }

@@ -3,7 +3,7 @@
 use serde_json::Value;
 use url::Url;
 
-use super::{Network, OutboundSpec, PluginCall};
+use super::{Network, OutboundSpec, PluginCall, ToolData};
 use crate::fields::at;
 use crate::pattern::Form;
 use crate::scope::Scope;
@@ -37,6 +37,15 @@ pub(super) struct Permit<'a> {
     pub is_listed: bool,
     /// Whether only the grant `*` covers it.
     pub is_any_host: bool,
+}
+
+/// What [`Destinations::permit`] can give for the URLs of some origins.
+#[derive(Clone)]
+pub(super) struct Permitted<'a> {
+    /// None is any origin.
+    pub scope: Option<Scope>,
+    pub reach: &'a Reach,
+    pub is_signed: bool,
 }
 
 impl Destinations {
@@ -89,10 +98,7 @@ impl Destinations {
         let spells_out =
             |pattern: &HostPattern| matches!(&pattern.0, Form::Url(scope) if scope.contains(url));
         let granted_by_url = self.granted.iter().any(spells_out);
-        let on_source_origin = self
-            .configured
-            .iter()
-            .any(|entry| entry.scope.contains_origin(url));
+        let on_source_origin = self.is_source_origin(url);
         let permit = |reach, hook_key| {
             Ok(Permit {
                 reach,
@@ -159,37 +165,70 @@ impl Destinations {
         Err(self.refusal(url, ungranted, on_source_origin))
     }
 
-    /// The hosts of all that [`Self::permit`] can permit to a tool with this `data`.
-    pub fn hosts(&self, data: Option<&Value>) -> Vec<String> {
-        let mut hosts = Vec::new();
+    /// The URLs that the configuration names.
+    pub fn sources(&self) -> impl Iterator<Item = &Scope> {
+        self.configured.iter().map(|entry| &entry.scope)
+    }
+
+    fn is_source_origin(&self, url: &Url) -> bool {
+        self.sources().any(|scope| scope.contains_origin(url))
+    }
+
+    /// All that [`Self::permit`] can permit.
+    pub fn permitted<'a>(&self, data: ToolData<'_>, network: &'a Network) -> Vec<Permitted<'a>> {
+        let mut all = Vec::new();
         for pattern in &self.wanted {
-            let asked: Vec<Scope> = match &pattern.0 {
-                Form::Any => {
-                    hosts.extend(self.granted.iter().filter_map(|grant| match &grant.0 {
-                        Form::Any => Some("*".to_owned()),
-                        Form::Url(scope) => Some(scope.host()),
-                        Form::Config(_) | Form::Listed(_) => None,
-                    }));
-                    continue;
+            for (asked, is_signed) in self.asked(pattern, data) {
+                for grant in &self.granted {
+                    let scope = match (&grant.0, &asked) {
+                        (Form::Url(granted), None) => Some(granted),
+                        (Form::Url(granted), Some(asked)) => match granted.narrower(asked) {
+                            None => continue,
+                            common => common,
+                        },
+                        _ if grant.covers(pattern) => asked.as_ref(),
+                        _ => continue,
+                    };
+                    let is_source = |it: &Scope| !it.subdomains && self.is_source_origin(&it.url);
+                    let reach = match (&pattern.0, &grant.0) {
+                        (Form::Config(_), _) => &network.configured,
+                        (Form::Listed(_), _) if scope.is_some_and(is_source) => &network.configured,
+                        (Form::Listed(_), _) => &network.learned,
+                        (_, Form::Url(_)) => &network.granted,
+                        _ => &network.model_chosen,
+                    };
+                    all.push(Permitted {
+                        scope: scope.cloned(),
+                        reach,
+                        is_signed,
+                    });
                 }
-                Form::Url(scope) => vec![scope.clone()],
-                Form::Config(_) => {
-                    let entries = self.configured.iter().filter(|it| it.pattern == *pattern);
-                    entries.map(|entry| entry.scope.clone()).collect()
-                }
-                Form::Listed(path) => {
-                    let listed = data.and_then(|data| Scope::in_fields(data, path, &[]).ok());
-                    listed.into_iter().flatten().map(|it| it.1).collect()
-                }
-            };
-            for scope in &asked {
-                hosts.extend(self.granted.iter().filter_map(|grant| match &grant.0 {
-                    Form::Url(granted) => granted.common_host(scope),
-                    _ => grant.covers(pattern).then(|| scope.host()),
-                }));
             }
         }
-        hosts
+        all
+    }
+
+    /// What a pattern of the manifest stands for, and whether a hook key can sign requests there.
+    fn asked(&self, pattern: &HostPattern, data: ToolData<'_>) -> Vec<(Option<Scope>, bool)> {
+        // A tool's data can ask for the nonce wherever its URL is.
+        let listed = |scope| (scope, self.source_key.is_some());
+        match (&pattern.0, data) {
+            (Form::Any, _) => vec![(None, false)],
+            (Form::Url(scope), _) => vec![(Some(scope.clone()), false)],
+            (Form::Config(_), _) => (self.configured.iter())
+                .filter(|it| it.pattern == *pattern)
+                .map(|it| (Some(it.scope.clone()), it.hook_key.is_some()))
+                .collect(),
+            (Form::Listed(_), ToolData::Any) => {
+                let own = self.sources().cloned().map(Some);
+                own.chain([None]).map(listed).collect()
+            }
+            (Form::Listed(path), ToolData::Known(data)) => {
+                let found = data.and_then(|data| Scope::in_fields(data, path, &[]).ok());
+                let scopes = found.into_iter().flatten();
+                scopes.map(|(_, scope)| listed(Some(scope))).collect()
+            }
+        }
     }
 
     fn refusal(

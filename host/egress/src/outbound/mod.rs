@@ -4,6 +4,7 @@ mod destinations;
 mod discovery;
 mod fill;
 mod oauth;
+mod outlets;
 mod pin;
 mod query_secrets;
 mod request;
@@ -26,6 +27,7 @@ use sha2::{Digest, Sha256};
 use self::destinations::{Destinations, Permit};
 pub use self::discovery::challenge_parameter;
 use self::oauth::{OAuth, Token};
+pub use self::outlets::{ANY_ORIGIN, Outlet, ToolData};
 pub use self::pin::{IssuerPin, IssuerPins};
 use self::query_secrets::QuerySecrets;
 use self::request::OutgoingRequest;
@@ -104,11 +106,6 @@ impl Outbound {
     /// Gives the configured URLs the masks that [`Self::send`] replaces with their values.
     pub fn mask_urls(&self, config: &mut Value) {
         self.0.query_secrets.hide_in(config);
-    }
-
-    /// The hosts that a plugin can send requests to, for a tool with this `data`. `*` is any host.
-    pub fn hosts(&self, data: Option<&Value>) -> Vec<String> {
-        self.0.destinations.hosts(data)
     }
 
     /// Whether requests depend on the caller, so that sessions and listings must not be shared.

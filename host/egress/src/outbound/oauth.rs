@@ -18,7 +18,7 @@ use super::{IssuerPin, Network};
 use crate::fields::Field;
 use crate::scope::{Scope, parse_http};
 use crate::secret::SecretMatcher;
-use crate::{ConfigError, EgressError};
+use crate::{ConfigError, EgressError, Reach};
 
 /// For a token that states no lifetime, and the most that is believed. A 401 corrects either.
 const DEFAULT_LIFETIME_SECONDS: f64 = 3600.0;
@@ -39,7 +39,9 @@ const ERROR_CODES: [&str; 8] = [
 ];
 
 pub(super) struct OAuth {
-    protected: Vec<Scope>,
+    /// The configuration's field that holds the client.
+    pub setting: String,
+    pub protected: Vec<Scope>,
     source: Url,
     client_id: String,
     client_secret: String,
@@ -97,6 +99,7 @@ impl OAuth {
         let scope = text("scope").map(str::to_owned);
         let source = protected.first().map(|scope| scope.url.clone());
         Ok(source.map(|source| Self {
+            setting: field.name(),
             protected,
             source,
             client_id,
@@ -110,6 +113,17 @@ impl OAuth {
 
     pub fn protects(&self, url: &Url) -> bool {
         self.protected.iter().any(|scope| scope.contains(url))
+    }
+
+    /// Everywhere that getting a token can lead. None is any origin, as metadata may name any.
+    pub fn servers<'a>(&self, network: &'a Network) -> Vec<(Option<Url>, &'a Reach)> {
+        if let Some(url) = &self.token_url {
+            return vec![(Some(url.clone()), &network.configured)];
+        }
+        let issuer = self.issuer.as_deref().and_then(|it| parse_http(it).ok());
+        let configured = issuer.into_iter().chain([self.source.clone()]);
+        let configured = configured.map(|url| (Some(url), &network.configured));
+        configured.chain([(None, &network.learned)]).collect()
     }
 
     /// `None` if only a 401 can tell where tokens come from.

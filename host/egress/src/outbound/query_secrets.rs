@@ -23,6 +23,8 @@ pub(super) struct QuerySecrets {
 }
 
 struct Secret {
+    /// The configuration's field that holds the URL.
+    setting: String,
     scope: Scope,
     /// Decoded, as a plugin may spell it anew.
     name: String,
@@ -46,7 +48,7 @@ impl QuerySecrets {
                 if url.len() > MAX_URL_BYTES {
                     return refuse(format!("must be at most {} KB long", MAX_URL_BYTES >> 10));
                 }
-                let shown = replace_values(url, |it| found.add(it, &scope));
+                let shown = replace_values(url, |it| found.add(it, &scope, field.name()));
                 if found.secrets.len() > MAX_VALUES {
                     return refuse(format!("may have at most {MAX_VALUES} values in its query"));
                 }
@@ -59,7 +61,7 @@ impl QuerySecrets {
     }
 
     /// Gives its mask.
-    fn add(&mut self, parameter: Parameter<'_>, scope: &Scope) -> Option<String> {
+    fn add(&mut self, parameter: Parameter<'_>, scope: &Scope, setting: String) -> Option<String> {
         if !parameter.is_secret() || self.secrets.len() > MAX_VALUES {
             return None;
         }
@@ -69,6 +71,7 @@ impl QuerySecrets {
             earlier => format!("{MASK}{}", earlier + 1),
         };
         self.secrets.push(Secret {
+            setting,
             scope: scope.clone(),
             is_credential: is_credential(&name, &value),
             name,
@@ -77,6 +80,11 @@ impl QuerySecrets {
             matcher: SecretMatcher::of([parameter.value, &value]),
         });
         Some(mask)
+    }
+
+    /// The field of each value's URL, and that URL.
+    pub fn values(&self) -> impl Iterator<Item = (&str, &Scope)> {
+        (self.secrets.iter()).map(|it| (it.setting.as_str(), &it.scope))
     }
 
     /// A URL that is a secret as a whole stays masked as a whole.

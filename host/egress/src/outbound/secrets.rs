@@ -27,6 +27,8 @@ pub(super) struct Secrets {
 }
 
 struct SecretSlot {
+    /// The configuration's field that holds it.
+    setting: String,
     to: Arc<Recipients>,
     slot: Slot,
     prefix: String,
@@ -98,6 +100,16 @@ impl Secrets {
         })
     }
 
+    /// The fields that have a value, and where each may go.
+    pub fn values(&self) -> impl Iterator<Item = (&str, &Recipients)> {
+        let set = (self.slots.iter()).filter(|slot| matches!(slot.source, Source::Value(..)));
+        set.map(|slot| (slot.setting.as_str(), &*slot.to))
+    }
+
+    pub fn clients(&self) -> &[OAuth] {
+        &self.oauth
+    }
+
     pub fn oauth_for(&self, url: &Url) -> Option<&OAuth> {
         self.oauth.iter().find(|oauth| oauth.protects(url))
     }
@@ -115,6 +127,7 @@ impl Secrets {
             slot,
             prefix,
             source,
+            ..
         } in &self.slots
         {
             // The nonce follows its headers to a listed URL. A source's secrets stay on its origin.
@@ -200,6 +213,7 @@ impl SecretSlot {
             Source::Value(template, matcher)
         };
         Ok(Self {
+            setting: field.name(),
             to,
             slot,
             prefix: rule.prefix.clone(),

@@ -89,6 +89,16 @@ impl Catalogue {
 
     /// Checks a configuration against its plugin, and binds the two.
     pub fn bind(&self, id: &str, config: Value, source: Source) -> Result<Binding, Problem> {
+        self.bind_account(id, config, source, None)
+    }
+
+    fn bind_account(
+        &self,
+        id: &str,
+        config: Value,
+        source: Source,
+        account: Option<&str>,
+    ) -> Result<Binding, Problem> {
         let installed = self.installed(id)?;
         let pins = |store| -> Arc<dyn IssuerPins> {
             let org = self.org.clone();
@@ -107,13 +117,13 @@ impl Catalogue {
             plugin: installed.plugin.clone(),
             owner: installed.owner.clone(),
             org: self.org.to_string(),
+            grants: expand::needed_grants(&installed.plugin, &config, &installed.grants),
             config,
-            grants: installed.grants.clone(),
             limits: installed.limits,
             network,
             directory_root: self.runtime.directory_root.clone(),
         };
-        Ok(Binding::new(&self.runtime.sandbox, spec)?)
+        Ok(Binding::for_account(&self.runtime.sandbox, spec, account)?)
     }
 
     /// The shipped HTTP-API tool `id`, unless a plugin has that id.
@@ -122,10 +132,16 @@ impl Catalogue {
     }
 
     /// Binds a plugin that offers tools.
-    pub fn tool_source(
+    pub fn tool_source(&self, label: &str, setting: ToolSetting) -> Result<ToolSource, Problem> {
+        self.account_source(label, setting, None)
+    }
+
+    /// The same, with state that is the account's own.
+    pub(super) fn account_source(
         &self,
         label: &str,
         mut setting: ToolSetting,
+        account: Option<&str>,
     ) -> Result<ToolSource, Problem> {
         let plugin = self.plugins.get(&setting.plugin).map(|it| &*it.plugin);
         let labels = take_labels(&mut setting.config, plugin)?;
@@ -141,7 +157,8 @@ impl Catalogue {
         }
         let kind = expand::kind_of(&self.installed(&setting.plugin)?.plugin);
         let remote = Remote::of(kind, &setting.config);
-        let binding = self.bind(&setting.plugin, setting.config, setting.source)?;
+        let binding =
+            self.bind_account(&setting.plugin, setting.config, setting.source, account)?;
         let mut source = ToolSource::new(label, Arc::new(binding), &self.runtime.listings);
         (source.kind, source.remote) = (kind, remote);
         source.labels = Arc::new(labels);
@@ -155,6 +172,8 @@ impl Catalogue {
         source: Source,
     ) -> Result<ToolSource, Problem> {
         let description = planned.description();
+        let title = (planned.config["name"].as_str().map(str::trim)).filter(|it| !it.is_empty());
+        let title: Arc<str> = title.unwrap_or(&planned.label).into();
         let setting = ToolSetting {
             plugin: planned.plugin,
             config: planned.config,
@@ -163,7 +182,7 @@ impl Catalogue {
         let mut tools = self
             .tool_source(&planned.label, setting)
             .map_err(|problem| problem.under(&planned.field))?;
-        tools.failure = planned.failure;
+        (tools.failure, tools.title) = (planned.failure, title);
         tools.description = description.into();
         Ok(tools)
     }

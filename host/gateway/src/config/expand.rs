@@ -12,11 +12,11 @@ mod rules;
 pub mod skills;
 
 pub use mcp::{McpSource, mcp_source};
-use sandgate_sandbox::Plugin;
+use sandgate_sandbox::{Capabilities, Plugin};
 use serde_json::{Value, json};
 
 use self::skills::Skills;
-use super::{Parameters, PluginEntry, Problem, ToolEntry};
+use super::{Parameters, PluginEntry, Problem, ToolEntry, tool_entry};
 use crate::tools::ToolKind;
 
 /// Where `stages` run unless they say otherwise.
@@ -83,6 +83,15 @@ pub(super) fn gets_nonce(plugin: &str, config: &Value) -> bool {
     !matches!(plugin, "mcp" | "remote_instructions") || config["sendNonce"] == true
 }
 
+/// A function that is written in the settings has one URL, so it needs no grant for others.
+pub(super) fn needed_grants(plugin: &Plugin, config: &Value, all: &Capabilities) -> Capabilities {
+    let mut grants = all.clone();
+    if kind_of(plugin) == ToolKind::Function && config["url"].is_null() {
+        grants.hosts.retain(|host| !host.is_listed());
+    }
+    grants
+}
+
 /// Any plugin can call itself by any id, so only a built-in is known by its own.
 pub(super) fn kind_of(plugin: &Plugin) -> ToolKind {
     match plugin.id() {
@@ -105,12 +114,10 @@ pub fn builtin_flag(flag: &str) -> Option<&'static str> {
     found.map(|(_, id)| *id)
 }
 
-/// The gateway's catalogue tools, each with the parameter that names it. A repeated one is skipped.
-pub fn catalogue_tools(parameters: &Parameters) -> impl Iterator<Item = (String, &ToolEntry)> {
-    let mut seen = std::collections::HashSet::new();
-    numbered("enabledToolIds", &parameters.enabled_tool_ids)
-        .map(|(field, tool)| (field, &tool.0))
-        .filter(move |(_, tool)| seen.insert(&tool.id))
+/// The gateway's catalogue tools, each with the first parameter that names it.
+pub fn catalogue_tools(parameters: &Parameters) -> impl Iterator<Item = (String, ToolEntry)> {
+    let (tools, _) = tool_entry::joined(&parameters.enabled_tool_ids);
+    tools.into_iter()
 }
 
 /// The tool sources other than the catalogue, in the order in which they claim names.

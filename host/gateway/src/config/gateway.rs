@@ -257,10 +257,11 @@ fn tool_sources(
     catalogue: &Catalogue,
 ) -> Result<(Vec<ToolSource>, Vec<Problem>), Problem> {
     let (mut sources, mut unusable) = (Vec::new(), Vec::new());
-    for (field, tool) in expand::catalogue_tools(&spec.parameters) {
+    let entries: Vec<_> = expand::catalogue_tools(&spec.parameters).collect();
+    for (field, tool) in &entries {
         match catalogue.gateway_tool(tool, spec.source) {
-            Ok(source) => sources.push(source.in_catalogue()),
-            Err(problem) => unusable.push(problem.under(&field).under("parameters")),
+            Ok(source) => sources.push(source),
+            Err(problem) => unusable.push(problem.under(field).under("parameters")),
         }
     }
     for stage in stages
@@ -270,7 +271,10 @@ fn tool_sources(
         let listings = &catalogue.runtime.listings;
         let mut source = ToolSource::new(&stage.name, stage.binding.clone(), listings);
         source.kind = expand::kind_of(stage.binding.plugin());
-        sources.push(source);
+        // A tool that the plugin's entry leaves out must not come in with its stage.
+        let mut tools = entries.iter().map(|(_, tool)| tool);
+        let entry = tools.find(|tool| tool.account.is_none() && tool.id == *stage.name);
+        sources.push(source.limited_to(entry.and_then(|tool| tool.chosen())));
     }
     for planned in expand::tool_sources(&spec.parameters)? {
         sources.push(catalogue.planned_tools(planned, spec.source)?);

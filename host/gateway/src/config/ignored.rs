@@ -4,7 +4,7 @@
 use sandgate_sandbox::MAX_TIMEOUT;
 use serde_json::Value;
 
-use super::{Catalogue, MAX_ITEMS, Parameters, Problem};
+use super::{Catalogue, MAX_ITEMS, Parameters, Problem, tool_entry};
 use crate::tools::ToolLabels;
 
 impl Catalogue {
@@ -35,16 +35,11 @@ pub(super) fn of(parameters: &Parameters, catalogue: &Catalogue) -> Vec<Problem>
         if tool.config.is_empty() {
             continue;
         }
-        let mut found = catalogue.unknown_settings(&tool.id, &tool.config.clone().into());
-        if tools[..index].iter().any(|earlier| earlier.id == tool.id) {
-            found.push(Problem::new(
-                "",
-                "has no effect, as the tool is listed earlier too",
-            ));
-        }
+        let found = catalogue.unknown_settings(&tool.id, &tool.config.clone().into());
         let place = format!("enabledToolIds[{index}].config");
         ignored.extend(found.into_iter().map(|problem| problem.under(&place)));
     }
+    ignored.extend(tool_entry::joined(tools).1);
     for (list, uses) in [
         ("stages", &parameters.stages),
         ("workers", &parameters.workers),

@@ -1,6 +1,7 @@
 //! Turns settings into gateways. All checking, binding and compiling of schemas happens here, once.
 
 mod catalogue;
+mod chosen_tools;
 pub mod expand;
 mod flow;
 mod gateway;
@@ -12,6 +13,7 @@ mod named_models;
 mod organisation;
 mod parameters;
 mod shorthand;
+mod tool_entry;
 mod tool_overrides;
 mod unused_labels;
 mod worker_key;
@@ -21,8 +23,9 @@ pub use flow::{Approver, Flow, FlowSettings};
 pub use gateway::{BoundPlugin, Gateway, GatewaySpec};
 pub use installed::{Installed, InstalledPlugins};
 pub use organisation::{GatewayEntry, Organisation};
-pub use parameters::{MAX_ITEMS, Parameters, PluginEntry, ToolEntry};
+pub use parameters::{MAX_ITEMS, Parameters, PluginEntry};
 pub use sandgate_sandbox::nearest;
+pub use tool_entry::ToolEntry;
 
 pub use crate::problem::Problem;
 

@@ -30,7 +30,12 @@ impl GatewayEntry {
     /// Everything that is wrong with it at present.
     pub fn problems(&self) -> Vec<Problem> {
         let mut problems = match &self.gateway {
-            Ok(gateway) => [gateway.missing(), gateway.unused_labels.clone()].concat(),
+            Ok(gateway) => [
+                gateway.missing(),
+                gateway.unknown_tools(),
+                gateway.unused_labels.clone(),
+            ]
+            .concat(),
             Err(problem) => vec![problem.clone()],
         };
         problems.extend_from_slice(&self.ignored);

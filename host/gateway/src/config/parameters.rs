@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde_json::{Map, Value};
+use serde_json::Value;
 
-use super::Problem;
 use super::expand::callbacks::{FunctionSource, ProtocolFunction, RemoteWorker};
 use super::expand::pipeline;
 use super::expand::retrieval::QueryStrategyParameters;
 use super::shorthand::{IdOr, UrlOr};
+use super::{Problem, ToolEntry};
 
 const INTEGRATED: &str = "@integrated";
 const MAX_STEPS: u32 = 100;
@@ -95,7 +95,7 @@ pub struct Parameters {
     pub query_strategy: Option<String>,
     /// How much of the conversation the query is made from.
     pub query_strategy_parameters: Option<QueryStrategyParameters>,
-    /// The catalogue tools that the model is offered. Also spelt `enabled_tool_ids`.
+    /// The catalogue tools that the model is offered, each as `ID`, `ID/TOOL` or a table. Also spelt `enabled_tool_ids`.
     #[serde(alias = "enabled_tool_ids")]
     pub enabled_tool_ids: Vec<IdOr<ToolEntry>>,
     /// How the model calls tools: `native` (the default), `react.v1.selfcall`, `react.v1` or `ntvcall`.
@@ -147,18 +147,6 @@ pub struct Parameters {
     pub metadata: BTreeMap<String, String>,
     /// The IANA zone of the call context's `moment`; UTC by default.
     pub time_zone: Option<String>,
-}
-
-/// A catalogue tool in a gateway. Its id alone may stand for it.
-#[derive(Clone, Deserialize, JsonSchema)]
-#[schemars(extend("type" = ["string", "object"]))]
-pub struct ToolEntry {
-    /// The tool's id in the catalogue.
-    pub id: String,
-    /// Fields that replace those of the tool's catalogue configuration, for this gateway alone.
-    /// A secret or a destination is refused.
-    #[serde(default)]
-    pub config: Map<String, Value>,
 }
 
 /// A stage or worker in a gateway. Its id alone may stand for it.

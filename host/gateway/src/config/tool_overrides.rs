@@ -1,12 +1,12 @@
-//! A gateway's own `config` for a catalogue tool.
+//! Binds an entry of `enabledToolIds`, with the gateway's own `config`.
 
 use sandgate_sandbox::Plugin;
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use super::catalogue::not_enabled;
 use super::expand::{http_tools, images};
 use super::{Catalogue, Problem, Source, ToolEntry, ToolSetting};
-use crate::tools::ToolSource;
+use crate::tools::{ToolLabels, ToolSource};
 
 impl ToolEntry {
     /// The catalogue's configuration of the tool, with this gateway's fields in place of its own.
@@ -25,10 +25,18 @@ impl Catalogue {
         tool: &ToolEntry,
         named_in: Source,
     ) -> Result<ToolSource, Problem> {
-        self.check_overrides(&tool.id, &tool.config)?;
+        tool.check()?;
+        let source = self.configured_tool(tool, named_in)?;
+        let source = source.in_catalogue(&tool.id, tool.account.as_deref());
+        Ok(source.limited_to(tool.chosen()))
+    }
+
+    fn configured_tool(&self, tool: &ToolEntry, named_in: Source) -> Result<ToolSource, Problem> {
+        let replaced = self.replaced_paths(tool)?;
         images::require_model(&tool.id, self)?;
+        let is_plain = tool.config.is_empty() && tool.account.is_none();
         let mut setting = match self.tools.get(&tool.id) {
-            _ if tool.config.is_empty() => return self.enabled_tool(&tool.id, named_in),
+            _ if is_plain => return self.enabled_tool(&tool.id, named_in),
             Some(setting) => setting.clone(),
             None if named_in == Source::Api => return Err(not_enabled(&tool.id)),
             None => ToolSetting {
@@ -37,33 +45,52 @@ impl Catalogue {
                 source: named_in,
             },
         };
+        if let Some(paths) = replaced {
+            setting.source = named_in;
+            if let Some(fields) = setting.config.as_object_mut() {
+                fields.retain(|field, _| !is_among(field, &paths));
+            }
+        }
         setting.config = tool.applied_to(setting.config);
-        let bound = self.tool_source(&tool.id, setting);
+        let bound = self.account_source(tool.name(), setting, tool.account.as_deref());
         bound.map_err(|problem| problem.under("config"))
     }
 
-    /// Whoever edits a gateway must not be able to send the catalogue's secrets elsewhere.
-    fn check_overrides(&self, id: &str, config: &Map<String, Value>) -> Result<(), Problem> {
+    /// The paths of all the plugin's secrets and destinations, if the entry sets any of them.
+    /// They come all from the catalogue or all from the entry, so that whoever edits one of the two
+    /// cannot send the other's secrets elsewhere.
+    fn replaced_paths(&self, tool: &ToolEntry) -> Result<Option<Vec<String>>, Problem> {
+        let id = &tool.id;
         let plugin = self.tools.get(id).map_or(id, |setting| &setting.plugin);
+        let is_defined = plugin == http_tools::PLUGIN;
         let reserved = match self.plugins.get(plugin) {
-            _ if config.is_empty() => return Ok(()),
-            Some(installed) if plugin != http_tools::PLUGIN => reserved_paths(&installed.plugin),
-            None if self.shipped(plugin).is_none() => return self.installed(plugin).map(drop),
+            _ if tool.config.is_empty() => return Ok(None),
+            Some(installed) if !is_defined => reserved_paths(&installed.plugin),
+            None if self.shipped(plugin).is_none() => return self.installed(plugin).map(|_| None),
             // All of an HTTP-API tool's configuration describes the requests that it sends.
             _ => vec!["*".to_owned()],
         };
-        let is_reserved = |field: &&String| {
-            let mut outermost = reserved.iter().filter_map(|path| path.split('.').next());
-            outermost.any(|name| name == "*" || name == *field)
+        let Some(field) = tool.config.keys().find(|it| is_among(it, &reserved)) else {
+            return Ok(None);
         };
-        config.keys().find(is_reserved).map_or(Ok(()), |field| {
-            let why = format!(
-                "`{field:.100}` is a secret or decides where requests go, so it can be set only \
-                 in the catalogue's configuration of `{id}`"
-            );
-            Err(Problem::new("config", why))
-        })
+        let otherwise = match (is_defined, &tool.account) {
+            (false, Some(_)) => return Ok(Some(reserved)),
+            (false, None) => ", or in an entry with `as`",
+            (true, _) => "",
+        };
+        let why = format!(
+            "`{field:.100}` is a secret or decides where requests go, so it can be set only in \
+             the catalogue's configuration of `{id}`{otherwise}"
+        );
+        Err(Problem::new("config", why))
     }
+}
+
+/// Whether any of the paths lies in this field. `*` does not stand for a label.
+fn is_among(field: &str, paths: &[String]) -> bool {
+    let is_label = ToolLabels::FIELDS.contains(&field);
+    let mut outermost = paths.iter().filter_map(|path| path.split('.').next());
+    outermost.any(|name| name == field || (name == "*" && !is_label))
 }
 
 /// The dotted paths of a plugin's secrets and destinations, and of the fields that choose among them.

@@ -46,6 +46,7 @@ fn catalogue_tool(source: &ToolSource) -> Option<KnownTool> {
         source.kind,
         ToolKind::Web | ToolKind::HttpApi | ToolKind::Other
     );
-    let known = || KnownTool::configured(id, id, serde_json::Value::Null);
+    let name = source.name_for(id);
+    let known = || KnownTool::configured(source.label(), &name, serde_json::Value::Null);
     (has_one && plugin.is_built_in() && !plugin.is_stage()).then(known)
 }

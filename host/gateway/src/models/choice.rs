@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use sandgate_egress::{Outlet, mask_url};
 use sandgate_sandbox::{HostError, Model as Choice};
 
 use super::Model;
@@ -26,21 +27,13 @@ pub struct GatewayModels {
 }
 
 impl GatewayModels {
-    /// Every model that can be sent a conversation, if its plugins may ask models or if not.
-    /// `listed` are the organisation's entries of `models`.
-    pub(crate) fn reachable<'a>(
-        &'a self,
-        listed: &'a [Arc<Model>],
-        plugins_ask: bool,
-    ) -> Vec<&'a Model> {
-        let mut asked: Vec<&Model> = vec![&*self.own];
-        let entries = || listed.iter().map(|entry| &**entry);
-        asked.extend(entries().filter(|entry| plugins_ask && self.allows(entry)));
-        let names: HashSet<&str> = (asked.iter().copied())
-            .flat_map(|model| model.fallbacks.iter().map(String::as_str))
-            .collect();
-        asked.extend(entries().filter(|entry| names.contains(&*entry.name)));
-        asked
+    /// The entries of `models` that its plugins may ask, besides its own model.
+    pub(crate) fn open_to_plugins<'a>(&self, listed: &'a [Arc<Model>]) -> Vec<&'a Model> {
+        let is_own = |entry: &Model| !self.has_own_address && self.own.name == entry.name;
+        let entries = listed.iter().map(|entry| &**entry);
+        entries
+            .filter(|it| self.allows(it) && !is_own(it))
+            .collect()
     }
 
     /// Whether a plugin may ask for this entry of `models` by name.
@@ -97,9 +90,31 @@ fn under_own_name(own: &Model) -> Arc<Model> {
 }
 
 impl Model {
-    /// With its port, unless that is the usual one.
-    pub(crate) fn host(&self) -> String {
-        (self.chat_uri.authority()).map_or_else(String::new, ToString::to_string)
+    /// Where its requests go, and its secrets.
+    pub(crate) fn outlet(&self) -> Outlet {
+        let uri = &self.chat_uri;
+        let host = uri.authority().map_or("", |it| it.as_str());
+        let has_query = mask_url(&self.base_address) != self.base_address;
+        let key = self.api_key.is_some().then_some("apiKey");
+        let secrets = key
+            .into_iter()
+            .chain(has_query.then_some("baseAddress (query)"));
+        Outlet {
+            origin: format!("{}://{host}", uri.scheme_str().unwrap_or_default()),
+            reach: self.reach.clone(),
+            is_for_tokens: false,
+            secrets: secrets.map(str::to_owned).collect(),
+        }
+    }
+
+    /// Those of `listed` that are asked when it is down.
+    pub(crate) fn fallbacks_in<'a>(&self, listed: &'a [Arc<Model>]) -> Vec<&'a Model> {
+        let find = |name: &String| listed.iter().find(|it| *it.name == **name);
+        self.fallbacks
+            .iter()
+            .filter_map(find)
+            .map(Arc::as_ref)
+            .collect()
     }
 
     pub fn makes_images(&self) -> bool {

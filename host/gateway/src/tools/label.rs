@@ -160,7 +160,8 @@ impl Labelling {
     pub fn may_bring_outside(&self, source: &ToolSource) -> bool {
         let mut label = self.by_kind(source.kind, source.binding(), &Value::Null);
         label.apply(&source.labels);
-        self.apply_patterns(&mut label, source.catalogue_id().unwrap_or_default());
+        let name = source.name_for(source.catalogue_id().unwrap_or_default());
+        self.apply_patterns(&mut label, &name);
         let distrusts = |(_, labels): &(_, ToolLabels)| labels.trusted == Some(false);
         !label.trusted.0 || self.patterns.iter().any(distrusts)
     }

@@ -26,6 +26,8 @@ const MAX_PROBLEM_CHARS: usize = 300;
 pub struct Listed {
     pub tools: Vec<Arc<ListedTool>>,
     pub warnings: Vec<String>,
+    /// For each chosen name that the source does not have, a sentence that says so.
+    pub(super) unknown: Vec<String>,
     pub(super) valid_for: Option<Duration>,
 }
 
@@ -69,6 +71,7 @@ impl Listed {
         Self {
             tools,
             warnings,
+            unknown: Vec::new(),
             valid_for: listing
                 .valid_seconds
                 .map(|seconds| Duration::from_secs(seconds.into())),

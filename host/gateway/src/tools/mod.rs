@@ -1,5 +1,6 @@
 //! Which tools a gateway offers: their sources, listings, names, schemas and pins.
 
+mod choice;
 mod drafts;
 mod format_hint;
 mod label;

@@ -113,11 +113,11 @@ impl NameTable {
                 let Some(id) = id(source, tool).filter(|id| !self.by_tool.contains_key(id)) else {
                     continue;
                 };
-                let own = &tool.definition.name;
+                let own = source.name_for(&tool.definition.name).into_owned();
                 let is_free = |name: &String| !self.has(name) && !reserved.contains(&**name);
                 let name = match may_make_up {
-                    false => Some(own.clone()).filter(|it| names::is_portable(it) && is_free(it)),
-                    true => names::alternatives(source.label(), own).find(is_free),
+                    false => Some(own).filter(|it| names::is_portable(it) && is_free(it)),
+                    true => names::alternatives(source.label(), &own).find(is_free),
                 };
                 if let Some(name) = name {
                     self.insert(name, id);

@@ -3,14 +3,17 @@
 //! Concurrent requests share one listing. A source that fails keeps its last good one. If it was
 //! slow to fail, no request waits for it again until it has recovered.
 
+use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use sandgate_sandbox::{Binding, Scope};
+use sandgate_sandbox::{Binding, Listing, Scope};
 use tokio::sync::watch;
 
+use super::choice::Choice;
 use super::{Listed, Remote, ToolKind, ToolLabels};
 
 const RETRY_AFTER: Duration = Duration::from_secs(30);
@@ -75,7 +78,13 @@ struct Refresh {
 #[derive(Clone)]
 pub struct ToolSource {
     label: Arc<str>,
-    in_catalogue: bool,
+    /// What the reach report calls it: the name in its settings, or else its label.
+    pub(crate) title: Arc<str>,
+    catalogue_id: Option<Arc<str>>,
+    /// Whether its label is the `as` of its entry, which then starts its tools' names.
+    pub(crate) is_account: bool,
+    /// None if all its tools are offered.
+    choice: Option<Arc<Choice>>,
     /// Distinguishes it from a gateway's other sources. It holds no secret.
     pub(crate) description: Arc<str>,
     /// The key under which its tools' names are stored. None for a source that a worker adds.
@@ -96,7 +105,10 @@ impl ToolSource {
     pub(crate) fn new(label: &str, binding: Arc<Binding>, listings: &Listings) -> Self {
         Self {
             label: label.into(),
-            in_catalogue: false,
+            title: label.into(),
+            catalogue_id: None,
+            is_account: false,
+            choice: None,
             description: label.into(),
             identity: None,
             failure: None,
@@ -109,10 +121,41 @@ impl ToolSource {
         }
     }
 
-    pub(crate) fn in_catalogue(self) -> Self {
-        Self {
-            in_catalogue: true,
-            ..self
+    pub(crate) fn in_catalogue(mut self, id: &str, account: Option<&str>) -> Self {
+        if let Some(account) = account {
+            self.description = format!("{id}\0{account}").into();
+        }
+        (self.catalogue_id, self.is_account) = (Some(id.into()), account.is_some());
+        self
+    }
+
+    /// With only these of its tools, or all if there is no list.
+    pub(crate) fn limited_to(mut self, names: Option<BTreeSet<String>>) -> Self {
+        let Some(names) = names else {
+            return self;
+        };
+        if let Some(remote) = &mut self.remote {
+            Arc::make_mut(remote).limit_to(&names);
+        }
+        self.choice = Some(Arc::new(Choice::new(names)));
+        self.slot = (self.listings).slot(&self.slot_key(self.binding.id().to_owned()));
+        self
+    }
+
+    pub(crate) fn is_limited(&self) -> bool {
+        self.choice.is_some()
+    }
+
+    /// What its last listing showed to be wrong with the names that were chosen.
+    pub(crate) fn unknown_tools(&self) -> Vec<String> {
+        self.slot.state().listed.unknown.clone()
+    }
+
+    /// The name that the model sees for one of its tools, unless that is taken.
+    pub(crate) fn name_for<'a>(&self, own_name: &'a str) -> Cow<'a, str> {
+        match self.is_account {
+            true => format!("{}_{own_name}", self.label).into(),
+            false => own_name.into(),
         }
     }
 
@@ -122,7 +165,7 @@ impl ToolSource {
 
     /// Its id in the catalogue, if that is where it comes from.
     pub fn catalogue_id(&self) -> Option<&str> {
-        self.in_catalogue.then_some(&self.label)
+        self.catalogue_id.as_deref()
     }
 
     pub fn binding(&self) -> &Arc<Binding> {
@@ -176,8 +219,16 @@ impl ToolSource {
 
     fn slot_for(&self, scope: &Scope) -> Arc<ListingSlot> {
         match self.binding.varies_by_caller() {
-            true => self.listings.slot(&self.binding.id_for(scope)),
+            true => (self.listings).slot(&self.slot_key(self.binding.id_for(scope))),
             false => self.slot.clone(),
+        }
+    }
+
+    /// Sources share a listing only if they choose the same tools.
+    fn slot_key(&self, binding_id: String) -> String {
+        match &self.choice {
+            Some(choice) => format!("{binding_id}/{}", choice.digest),
+            None => binding_id,
         }
     }
 
@@ -192,7 +243,7 @@ impl ToolSource {
             let (running, ended) = watch::channel(());
             let (source, slot, detached) = (self.clone(), slot.clone(), scope.detached());
             // A slot in use must still be found when settings next change, however late that is.
-            (self.listings.0).insert(self.binding.id_for(scope), slot.clone());
+            (self.listings.0).insert(self.slot_key(self.binding.id_for(scope)), slot.clone());
             let started = Instant::now();
             sandgate_cpu_share::spawn(async move {
                 let outcome = source.list(&detached).await;
@@ -209,8 +260,12 @@ impl ToolSource {
     async fn list(&self, scope: &Arc<Scope>) -> Result<Listed, String> {
         let invocation = self.binding.list_tools(scope).await;
         let is_pinned = self.remote.is_some();
-        let prepare = move |listing| {
-            let listed = Listed::new(listing);
+        let (choice, plugin) = (self.choice.clone(), self.binding.plugin().clone());
+        let prepare = move |mut listing: Listing| {
+            let unknown = choice.map(|it| it.apply(plugin.id(), &mut listing));
+            let mut listed = Listed::new(listing);
+            listed.unknown = unknown.unwrap_or_default();
+            listed.warnings.extend_from_slice(&listed.unknown);
             for tool in listed.tools.iter().filter(|_| is_pinned) {
                 tool.digest();
             }

@@ -13,6 +13,9 @@ use crate::limits::Limits;
 use crate::source::Source;
 use crate::{Capabilities, Scope};
 
+/// Starts every key of an account's.
+const ACCOUNT: &str = "\0account\0";
+
 #[derive(Default)]
 pub(crate) struct SharedState {
     pub memory: MemoryBudget,
@@ -31,6 +34,8 @@ pub(crate) struct Environment {
     pub org: Arc<str>,
     /// `owner/id`.
     pub plugin_key: Arc<str>,
+    /// Set if the gateway uses the plugin under a name of its own.
+    pub account: Option<String>,
     pub masked_config: String,
     pub grants: Capabilities,
     pub limits: Limits,
@@ -43,6 +48,16 @@ impl Environment {
     /// The plugin's id and the organisation's, for the server's log.
     pub fn names(&self) -> (&str, &str) {
         (&self.source.manifest.id, &self.org)
+    }
+
+    /// The key under which a value is kept. Accounts share their plugin's quotas, and none of its keys.
+    pub fn own_key(&self, key: String) -> String {
+        match &self.account {
+            Some(account) => format!("{ACCOUNT}{account}\0{key}"),
+            // No account has an empty name.
+            None if key.starts_with(ACCOUNT) => format!("{ACCOUNT}\0{key}"),
+            None => key,
+        }
     }
 
     pub fn journal(&self, level: &'static str, text: String) {

@@ -1,14 +1,15 @@
-//! The hosts that a conversation can reach. A plugin counts with all that it is granted.
+//! The hosts that a conversation can reach, with the tools that are listed now.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use sandgate_sandbox::{Binding, Capabilities};
+use sandgate_egress::ToolData;
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
 
 use crate::config::Gateway;
 use crate::embeddings::Embeddings;
+use crate::reach;
 use crate::tools::{AddedSource, Toolset};
 
 #[derive(Serialize, JsonSchema)]
@@ -27,54 +28,35 @@ pub(super) fn of(
     added_sources: &[AddedSource],
     embedder: &Embeddings,
 ) -> Vec<HostUse> {
-    let mut users = BTreeMap::<String, BTreeSet<String>>::new();
-    let mut add = |hosts: Vec<String>, user: &str| {
-        for host in hosts {
-            users.entry(host).or_default().insert(user.to_owned());
-        }
-    };
-    let sources = gateway.tools.sources();
+    let mut all = reach::without_tools(gateway, embedder);
     for offered in &toolset.server_tools {
         let data = offered.tool.definition.data.as_deref();
         let data: Option<Value> = data.and_then(|it| serde_json::from_str(it).ok());
-        add(offered.source.binding().hosts(data.as_ref()), &offered.name);
+        let data = ToolData::Known(data.as_ref());
+        all.extend(reach::of_source(&offered.source, &offered.name, data));
     }
-    for source in sources {
+    for source in gateway.tools.sources() {
         if !toolset.server_tools.iter().any(|it| it.is_from(source)) {
-            add(source.binding().hosts(None), source.label());
+            let data = ToolData::Known(None);
+            all.extend(reach::of_source(source, source.label(), data));
         }
     }
-    for added in added_sources {
-        add(vec![added.host.clone()], &added.label);
-    }
-    let plugins = || gateway.stages.iter().chain(&gateway.workers);
-    for plugin in plugins() {
-        add(plugin.binding.hosts(None), &plugin.name);
-    }
-    if let Some(webhook) = &gateway.flow.webhook {
-        add(webhook.binding.hosts(None), "webhook");
-    }
-
-    let any_may = |capability: fn(&Capabilities) -> bool| {
-        plugins().any(|it| may(&it.binding, capability))
-            || sources.iter().any(|it| may(it.binding(), capability))
-    };
-    let listed = &gateway.catalogue.models;
-    for model in gateway.models.reachable(listed, any_may(|it| it.models)) {
-        add(vec![model.host()], &model.name);
-    }
-    if let Embeddings::Upstream(model) = embedder
-        && any_may(|it| it.collections)
-    {
-        add(vec![model.host()], &model.name);
+    let with_text = all.iter().filter(|it| !it.carries.is_empty());
+    let uses = with_text.map(|it| {
+        let host = it.address.split_once("://").map(|(_, host)| host);
+        (host.unwrap_or(&it.address), &it.through)
+    });
+    let added = added_sources.iter().map(|it| (it.host.as_str(), &it.label));
+    let mut users = BTreeMap::<String, BTreeSet<String>>::new();
+    for (host, user) in uses.chain(added) {
+        users
+            .entry(host.to_owned())
+            .or_default()
+            .insert(user.clone());
     }
     let host_use = |(host, users): (String, BTreeSet<String>)| HostUse {
         host,
         used_by: Vec::from_iter(users),
     };
     users.into_iter().map(host_use).collect()
-}
-
-fn may(binding: &Binding, capability: fn(&Capabilities) -> bool) -> bool {
-    capability(&binding.plugin().manifest().capabilities) && capability(binding.grants())
 }

@@ -45,6 +45,13 @@ impl Remote {
             allowed: allowed.map(hashes),
         }))
     }
+
+    /// So that a tool which is chosen later is pinned as it is then first listed.
+    pub fn limit_to(&mut self, names: &BTreeSet<String>) {
+        let chosen = names.iter().map(|name| stable_hash(name));
+        let is_allowed = |hash: &u64| self.allowed.as_ref().is_none_or(|it| it.contains(hash));
+        self.allowed = Some(chosen.filter(is_allowed).collect());
+    }
 }
 
 /// A gateway's sources at one address may list different tools, so each has pins of its own.

@@ -23,12 +23,14 @@ impl GuestState {
 impl Host for GuestState {
     fn get(&mut self, key: String) -> wasmtime::Result<Option<Vec<u8>>> {
         self.check_deadline()?;
+        let key = self.environment().own_key(key);
         Ok(self.scratch().values.get(&key).cloned())
     }
 
     fn set(&mut self, key: String, value: Vec<u8>) -> Result<(), ImportError> {
         self.check_deadline()?;
         check_key(&key)?;
+        let key = self.environment().own_key(key);
         let mut space = self.scratch();
         let cost = |value: &Vec<u8>| ENTRY_BYTES + key.len() + value.len();
         let bytes = space.bytes - space.values.get(&key).map_or(0, cost) + cost(&value);

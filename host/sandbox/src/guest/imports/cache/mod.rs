@@ -57,27 +57,29 @@ impl Drop for Lease {
 }
 
 impl GuestState {
-    /// The plugin's part of the cache, if it may use the cache and this key.
-    fn cache_space(&self, key: &str) -> Result<&Arc<CacheSpace>, ImportError> {
+    /// The plugin's part of the cache and the key to use there, if it may use the cache and this key.
+    fn cache_place(&self, key: String) -> Result<(&Arc<CacheSpace>, String), ImportError> {
         self.require("cache", |has| has.cache)?;
-        check_key(key)?;
+        check_key(&key)?;
         let environment = self.environment();
         let cache = &environment.shared.cache;
         let find = || cache.space(&environment.org, &environment.plugin_key);
-        Ok(environment.cache_space.get_or_init(find))
+        let space = environment.cache_space.get_or_init(find);
+        Ok((space, environment.own_key(key)))
     }
 }
 
 impl Host for GuestState {
     fn get(&mut self, key: String) -> Result<Option<Vec<u8>>, ImportError> {
-        Ok(self.cache_space(&key)?.get(&key, Instant::now()))
+        let (space, key) = self.cache_place(key)?;
+        Ok(space.get(&key, Instant::now()))
     }
 
     fn set(&mut self, key: String, value: Vec<u8>, seconds: u32) -> Result<(), ImportError> {
         if seconds == 0 {
             return self.delete(key);
         }
-        let space = self.cache_space(&key)?;
+        let (space, key) = self.cache_place(key)?;
         check_size("a cached value", value.len(), MAX_VALUE_BYTES)?;
         let life = Duration::from_secs(seconds.into()).min(MAX_LIFE);
         let cache = &self.environment().shared.cache;
@@ -85,12 +87,14 @@ impl Host for GuestState {
     }
 
     fn delete(&mut self, key: String) -> Result<(), ImportError> {
-        self.cache_space(&key)?.delete(&key);
+        let (space, key) = self.cache_place(key)?;
+        space.delete(&key);
         Ok(())
     }
 
     async fn lock(&mut self, key: String) -> Result<Resource<cache::Lease>, ImportError> {
-        let space = self.cache_space(&key)?.clone();
+        let (space, key) = self.cache_place(key)?;
+        let space = space.clone();
         let held = &self.held.leases.0;
         if held.iter().any(|(_, lease)| lease.key == key) {
             let reason = "this call already holds the lease on that key".to_owned();

@@ -23,6 +23,10 @@ const GUEST_PATH: &str = "/data";
 const DEFAULT_QUOTA_MB: u64 = 256;
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
 
+fn folder(name: &str) -> String {
+    utf8_percent_encode(name, ESCAPED).to_string()
+}
+
 /// The folder of one binding.
 pub(crate) struct Mount {
     path: PathBuf,
@@ -40,7 +44,6 @@ impl Mount {
         root: &Path,
         [owner, id, org]: [&str; 3],
     ) -> Self {
-        let folder = |name| utf8_percent_encode(name, ESCAPED).to_string();
         let base = grant.path.clone();
         let base = base.unwrap_or_else(|| root.join(folder(owner)).join(folder(id)));
         let path = base.join(folder(org));
@@ -50,6 +53,14 @@ impl Mount {
             max_bytes: megabytes.saturating_mul(MB as u64),
             path,
         }
+    }
+
+    /// An account writes in a folder of its own, within the plugin's and under the same quota.
+    pub fn of_account(mut self, account: Option<&str>) -> Self {
+        if let Some(account) = account.filter(|_| self.quota.is_some()) {
+            self.path.push(format!("@{}", folder(account)));
+        }
+        self
     }
 
     pub(super) fn preopen(&self, wasi: &mut WasiCtxBuilder) -> wasmtime::Result<()> {
