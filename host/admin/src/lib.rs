@@ -16,6 +16,7 @@ mod orgs;
 mod playground;
 mod plugins;
 pub mod portal;
+mod reach;
 mod requests;
 mod session;
 mod skills;
@@ -34,6 +35,7 @@ pub fn router(portal: Vec<portal::File>) -> Router<Arc<App>> {
     gateways::routes(&mut table);
     diagnosis::routes(&mut table);
     flow::routes(&mut table);
+    reach::routes(&mut table);
     tools::routes(&mut table);
     http_tools::routes(&mut table);
     plugins::routes(&mut table);

@@ -8,13 +8,12 @@ use sandgate_gateway::config::GatewayEntry;
 use sandgate_gateway::config::expand::skills;
 use sandgate_gateway::reach;
 pub use sandgate_gateway::reach::{Content, Destination, Way};
-use sandgate_gateway::request::principal::GatewayAccess;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
 use crate::config::Server;
-use crate::tenant::{Caller, Tenant};
+use crate::tenant::Tenant;
 
 /// The same settings always give the same report.
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -30,7 +29,9 @@ pub struct ReachReport {
 pub struct Reached {
     #[serde(flatten)]
     pub destination: Destination,
-    /// The names of the gateways that lead there. None, if a key gets there only by embeddings.
+    /// In a key's report, the names of the gateways that lead there. It is absent if the key gets
+    /// there by `/v1/embeddings` alone.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub gateways: BTreeSet<String>,
 }
 
@@ -57,19 +58,25 @@ impl Tenant {
 
 impl ReachReport {
     pub fn of_gateway(tenant: &Tenant, entry: &GatewayEntry) -> Self {
-        Self::new(tenant, [entry], Vec::new())
+        let mut report = Self::new(tenant, [entry], Vec::new());
+        (report.destinations.iter_mut()).for_each(|it| it.gateways.clear());
+        report
     }
 
-    pub fn of_key(tenant: &Tenant, caller: &Caller) -> Self {
-        let identity = &caller.identity;
-        let entries = tenant.organisation.gateways.iter();
-        let entries = entries.filter(|entry| identity.may_use(&entry.id));
-        let mut direct = Vec::new();
-        if matches!(identity.gateways, GatewayAccess::All) {
-            direct = reach::of_embeddings(tenant.catalogue(), &tenant.operator.embeddings);
+    /// `confined_to` has the ids or names of the key's gateways, unless it may use all.
+    pub fn of_key(tenant: &Tenant, confined_to: Option<&[String]>) -> Self {
+        let organisation = &tenant.organisation;
+        let Some(names) = confined_to else {
+            let mut direct = reach::of_embeddings(tenant.catalogue(), &tenant.operator.embeddings);
             direct.extend(of_server(&tenant.operator.config.server));
-        }
-        Self::new(tenant, entries, direct)
+            return Self::new(tenant, &organisation.gateways, direct);
+        };
+        let entries = names.iter().filter_map(|name| organisation.find(name));
+        let mut report = Self::new(tenant, entries, Vec::new());
+        let absent = names.iter().filter(|it| organisation.find(it).is_none());
+        let absent = absent.map(|name| format!("there is no gateway `{name}`"));
+        report.warnings.extend(absent);
+        report
     }
 
     fn new<'a>(

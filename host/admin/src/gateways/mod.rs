@@ -1,5 +1,6 @@
 //! `/ai-gateways`.
 
+mod chosen_tools;
 mod parameters;
 mod preview;
 mod secrets;
@@ -109,7 +110,9 @@ async fn create(call: AdminCall, Body(new): Body<NewGateway>) -> Result<View> {
     let edit = call.edit().await?;
     AdminError::check_room("gateways", edit.tenant.stored.gateways.len(), MAX_GATEWAYS)?;
     let blank = Document::new(Uuid::now_v7(), "", json!({}));
-    save(&call, &edit, &blank, new.name, new.parameters, "create").await
+    let saved = save(&call, &edit, &blank, new.name, new.parameters, "create").await?;
+    drop(edit);
+    chosen_tools::checked_view(&call, &saved.id).await
 }
 
 async fn update(call: AdminCall, Body(patch): Body<GatewayPatch>) -> Result<View> {
@@ -117,7 +120,9 @@ async fn update(call: AdminCall, Body(patch): Body<GatewayPatch>) -> Result<View
     let old = find_stored(&edit.tenant, call.param("id"))?;
     let name = patch.name.unwrap_or_else(|| old.name.clone());
     let parameters = patch.parameters.unwrap_or_default();
-    save(&call, &edit, old, name, parameters, "update").await
+    let saved = save(&call, &edit, old, name, parameters, "update").await?;
+    drop(edit);
+    chosen_tools::checked_view(&call, &saved.id).await
 }
 
 async fn save(
@@ -178,8 +183,7 @@ async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View
 }
 
 async fn view(call: AdminCall, (): ()) -> Result<View> {
-    let tenant = call.tenant()?;
-    Ok(View::of(&tenant, find(&tenant, call.param("id"))?))
+    chosen_tools::checked_view(&call, call.param("id")).await
 }
 
 async fn delete(call: AdminCall, (): ()) -> Result<()> {

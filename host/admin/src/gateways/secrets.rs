@@ -2,7 +2,7 @@
 //! back gets its value again only if that would still go to the same host.
 
 use sandgate_egress::{MASK, mask_url, mask_urls, restore_url, restore_urls};
-use sandgate_gateway::config::{Catalogue, MAX_ITEMS, Problem};
+use sandgate_gateway::config::{Catalogue, MAX_ITEMS, Problem, ToolEntry};
 use serde_json::{Value, json};
 use url::Url;
 
@@ -21,7 +21,7 @@ const ENDPOINTS: [&str; 5] = [
 const WEBHOOK: &str = "webhookUrl";
 
 /// Parameters that hold a list of plugins, each with its `config`.
-const PLUGINS: [&str; 2] = ["stages", "workers"];
+const PLUGINS: [&str; 3] = ["stages", "workers", "enabledToolIds"];
 
 fn endpoint_secrets() -> [String; 3] {
     ["headers", "hookKey", "oauth.clientSecret"].map(String::from)
@@ -82,7 +82,7 @@ pub fn mask(parameters: &mut Value, catalogue: &Catalogue) {
 }
 
 fn mask_plugin(item: &mut Value, catalogue: &Catalogue) {
-    let id = item["id"].as_str().unwrap_or_default().to_owned();
+    let id = ToolEntry::id_in(item).to_owned();
     if let Some(config) = item.get_mut("config") {
         mask_config(config, &id, catalogue);
     }
@@ -104,17 +104,32 @@ pub fn restore(new: &mut Value, old: &Value, catalogue: &Catalogue) -> Result<()
     }
     for name in PLUGINS {
         let hide = |item: &mut Value| mask_plugin(item, catalogue);
-        let earlier = StoredItems::new(&old[name], hide, |item| item["id"].clone());
+        let key = |item: &Value| json!([ToolEntry::id_in(item), item["as"]]);
+        let earlier = StoredItems::new(&old[name], hide, key);
         restore_list(new, name, &earlier, |item, stored| {
-            let installed = catalogue.installed(item["id"].as_str().unwrap_or_default())?;
-            let Some(config) = item.get_mut("config") else {
-                return Ok(());
-            };
-            let restored = installed.plugin.restore_secrets(config, &stored["config"]);
-            restored.map_err(|error| Problem::from(error).under("config"))
+            restore_plugin(item, &stored["config"], catalogue)
         })?;
     }
     Ok(())
+}
+
+fn restore_plugin(item: &mut Value, stored: &Value, catalogue: &Catalogue) -> Result<(), Problem> {
+    let id = ToolEntry::id_in(item).to_owned();
+    let Some(config) = item.get_mut("config") else {
+        return Ok(());
+    };
+    // Settings that are untouched need no plugin, so one that is missing blocks no other edit.
+    let mut shown = stored.clone();
+    mask_config(&mut shown, &id, catalogue);
+    if *config == shown {
+        *config = stored.clone();
+        return Ok(());
+    }
+    let restored = catalogue
+        .installed(&id)?
+        .plugin
+        .restore_secrets(config, stored);
+    restored.map_err(|error| Problem::from(error).under("config"))
 }
 
 fn restore_api_key(new: &mut Value, old: &Value) -> Result<(), Problem> {

@@ -57,6 +57,12 @@ pub struct Connection {
     json: bool,
 }
 
+impl Connection {
+    pub fn output(&self) -> Output {
+        Output { json: self.json }
+    }
+}
+
 pub struct Client {
     pub output: Output,
     egress: Egress,
@@ -81,9 +87,7 @@ impl Client {
         let base = server_url(&connection.url)?;
         let key = format!("Bearer {}", admin_key(&connection, &base)?);
         let mut client = Self {
-            output: Output {
-                json: connection.json,
-            },
+            output: connection.output(),
             egress: Egress::new(EgressOptions {
                 ca_file: connection.ca_file,
                 ..EgressOptions::default()

@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 use super::diagnosis::Diagnose;
 use super::fields::{Fields, patch};
 use super::flow::Flow;
-use super::output::Column;
+use super::output::{Column, Output};
+use super::reach::{self, Reach};
 use super::{Action, Client};
 
 const GATEWAYS: &str = "ai-gateways";
@@ -30,6 +31,8 @@ pub enum Gateways {
     Tools(Diagnose),
     /// Shows its tools' labels, the hosts that it reaches, and the changes to its remote tools.
     Flow(Flow),
+    /// Lists everywhere that a gateway can send text or a secret.
+    Reach(Reach),
     /// Creates a gateway. The fields are its parameters.
     Create {
         name: String,
@@ -50,12 +53,20 @@ pub enum Gateways {
 }
 
 impl Action for Gateways {
+    async fn run_offline(&self, output: Output) -> anyhow::Result<bool> {
+        match self {
+            Self::Reach(command) => command.of_file(reach::of_gateway, output).await,
+            _ => Ok(false),
+        }
+    }
+
     async fn run(self, client: &Client) -> anyhow::Result<()> {
         let shown = match self {
             Self::List => return client.print_list(GATEWAYS, COLUMNS).await,
             Self::Show { id } => client.get(&[GATEWAYS, &id]).await?,
             Self::Tools(diagnose) => return diagnose.run(client).await,
             Self::Flow(flow) => return flow.run(client).await,
+            Self::Reach(Reach { name, .. }) => return reach::ask(client, GATEWAYS, &name).await,
             Self::Create { name, parameters } => {
                 let gateway = json!({ "name": name, "parameters": parameters.over(&Value::Null)? });
                 client.post(&[GATEWAYS], gateway).await?

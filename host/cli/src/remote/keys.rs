@@ -5,7 +5,8 @@ use serde_json::Value;
 
 use super::client::id_by_name;
 use super::fields::Fields;
-use super::output::Column;
+use super::output::{Column, Output};
+use super::reach::{self, Reach};
 use super::{Action, Client};
 
 const COLUMNS: &[Column] = &[
@@ -23,6 +24,8 @@ pub enum Keys {
     List,
     /// Shows a key.
     Show { id: String },
+    /// Lists everywhere that a key's requests can send text or a secret.
+    Reach(Reach),
     /// Creates a key, and prints it. The key is shown only once.
     Create {
         name: String,
@@ -40,11 +43,21 @@ pub enum Keys {
 }
 
 impl Action for Keys {
+    async fn run_offline(&self, output: Output) -> anyhow::Result<bool> {
+        match self {
+            Self::Reach(command) => command.of_file(reach::of_key, output).await,
+            _ => Ok(false),
+        }
+    }
+
     async fn run(self, client: &Client) -> anyhow::Result<()> {
         let find = async |id: &str| id_by_name(&client.list("keys").await?, "key", id);
         let shown = match self {
             Self::List => return client.print_list("keys", COLUMNS).await,
             Self::Show { id } => client.get(&["keys", &find(&id).await?]).await?,
+            Self::Reach(Reach { name, .. }) => {
+                return reach::ask(client, "keys", &find(&name).await?).await;
+            }
             Self::Create {
                 name,
                 gateway,

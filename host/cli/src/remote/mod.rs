@@ -14,6 +14,7 @@ mod keys;
 mod orgs;
 mod output;
 mod plugins;
+mod reach;
 mod skills;
 mod tools;
 
@@ -54,6 +55,11 @@ pub enum Remote {
 }
 
 trait Action: Subcommand {
+    /// Runs a command that needs no server, and says whether this is one.
+    async fn run_offline(&self, _output: Output) -> anyhow::Result<bool> {
+        Ok(false)
+    }
+
     async fn run(self, client: &Client) -> anyhow::Result<()>;
 }
 
@@ -66,6 +72,10 @@ pub struct WithConnection<T: Subcommand> {
 }
 
 async fn run<T: Action>(command: WithConnection<T>) -> anyhow::Result<()> {
+    let output = command.connection.output();
+    if command.action.run_offline(output).await? {
+        return Ok(());
+    }
     let client = Client::new(command.connection).await?;
     command.action.run(&client).await
 }

@@ -7,6 +7,11 @@ use super::{Gateway, Problem};
 use crate::tools::ToolSource;
 
 impl Gateway {
+    /// Whether it takes only some of any plugin's tools.
+    pub fn chooses_tools(&self) -> bool {
+        self.limited_sources().next().is_some()
+    }
+
     /// Lists the plugins of which it chooses some tools, so that [`Self::unknown_tools`] is complete.
     pub async fn list_chosen_tools(&self, scope: &Scope) {
         join_all(self.limited_sources().map(|source| source.state(scope))).await;

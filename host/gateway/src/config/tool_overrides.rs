@@ -48,7 +48,8 @@ impl Catalogue {
         if let Some(paths) = replaced {
             setting.source = named_in;
             if let Some(fields) = setting.config.as_object_mut() {
-                fields.retain(|field, _| !is_among(field, &paths));
+                let is_label = |field: &str| ToolLabels::FIELDS.contains(&field);
+                fields.retain(|field, _| is_label(field) || !is_among(field, &paths));
             }
         }
         setting.config = tool.applied_to(setting.config);
@@ -86,11 +87,10 @@ impl Catalogue {
     }
 }
 
-/// Whether any of the paths lies in this field. `*` does not stand for a label.
+/// Whether any of the paths lies in this field.
 fn is_among(field: &str, paths: &[String]) -> bool {
-    let is_label = ToolLabels::FIELDS.contains(&field);
     let mut outermost = paths.iter().filter_map(|path| path.split('.').next());
-    outermost.any(|name| name == field || (name == "*" && !is_label))
+    outermost.any(|name| name == "*" || name == field)
 }
 
 /// The dotted paths of a plugin's secrets and destinations, and of the fields that choose among them.

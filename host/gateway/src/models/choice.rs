@@ -90,17 +90,21 @@ fn under_own_name(own: &Model) -> Arc<Model> {
 }
 
 impl Model {
+    /// With its port, unless that is the usual one.
+    pub(crate) fn host(&self) -> String {
+        (self.chat_uri.authority()).map_or_else(String::new, ToString::to_string)
+    }
+
     /// Where its requests go, and its secrets.
     pub(crate) fn outlet(&self) -> Outlet {
-        let uri = &self.chat_uri;
-        let host = uri.authority().map_or("", |it| it.as_str());
+        let scheme = self.chat_uri.scheme_str().unwrap_or_default();
         let has_query = mask_url(&self.base_address) != self.base_address;
         let key = self.api_key.is_some().then_some("apiKey");
         let secrets = key
             .into_iter()
             .chain(has_query.then_some("baseAddress (query)"));
         Outlet {
-            origin: format!("{}://{host}", uri.scheme_str().unwrap_or_default()),
+            origin: format!("{scheme}://{}", self.host()),
             reach: self.reach.clone(),
             is_for_tokens: false,
             secrets: secrets.map(str::to_owned).collect(),
