@@ -131,6 +131,16 @@ interface FlowReport {
   revision: string;
 }
 
+interface Destination {
+  address: string;
+  kind: string;
+  through: string;
+  privateRanges: string[];
+  carries: string[];
+  secrets: string[];
+  gateways?: string[];
+}
+
 interface Release {
   version: string;
   description: string;

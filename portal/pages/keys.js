@@ -5,7 +5,7 @@ import { refresh } from "../core/router.js";
 import { session } from "../core/session.js";
 import { formDialog, sectionOf } from "../forms/form.js";
 import { is } from "../forms/schema.js";
-import { button } from "../ui/buttons.js";
+import { button, link } from "../ui/buttons.js";
 import { confirm, showOnce } from "../ui/dialog.js";
 import { card, chips, empty, facts, header, titled } from "../ui/parts.js";
 import { pagedTable } from "../ui/table.js";
@@ -74,6 +74,7 @@ export async function page() {
   const columns = [
     ["Name", (it) => titled(it.readOnly ? "From the configuration file" : it.name, it.hint && `Ends in ${it.hint}`)],
     ["Models", (it) => (it.gateways ? chips(it.gateways.map((id) => models[id] ?? "(deleted)")) : "All")],
+    ["Reach", (it) => link("Reach", path`#/reach?key=${it.id}`, { kind: "small", label: `Reach of ${it.name}` }), "tight"],
     ["User", (it) => it.externalUserId ?? "Any", "wide"],
     ["Created", (it) => time(it.createdAt), "wide tight"],
     [

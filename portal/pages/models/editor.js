@@ -64,6 +64,7 @@ const heading = (gateway) => [
     actions: [
       link("Try in the playground", path`#/playground?model=${gateway.id}`, { icon: "playground" }),
       link("History", path`#/history?gateway=${gateway.id}`, { icon: "history" }),
+      link("Where it can go", path`#/reach?model=${gateway.id}`, { icon: "reach" }),
       !gateway.readOnly && button("Delete", () => remove(gateway), { icon: "remove" }),
     ],
   }),

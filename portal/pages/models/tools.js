@@ -9,6 +9,7 @@ import { fields, is } from "../../forms/schema.js";
 import { patchOf } from "../../forms/slot.js";
 import { button, link } from "../../ui/buttons.js";
 import { card, chips, notice, status } from "../../ui/parts.js";
+import { catalogueTools } from "./catalogue-tools.js";
 import { FUNCTION_SOURCES, FUNCTIONS, MCP_SOURCES } from "./endpoints.js";
 
 /** @type {Schema} */
@@ -88,27 +89,13 @@ function connectionTest(parameters, gateway) {
 
 /** @param {Slot} parameters @param {Gateway} gateway @param {Tool[]} tools */
 export function toolsSection(parameters, gateway, tools) {
-  const enabled = tools.filter((tool) => tool.enabled);
-  /** @type {Record<string, Schema>} */
-  const catalogue = {
-    enabledToolIds: {
-      type: "array",
-      title: "Offered to the model",
-      placeholder: "No tool is enabled yet. Enable some in the catalogue.",
-      items: {
-        enum: enabled.map((tool) => tool.id),
-        shorthand: "id",
-        hints: Object.fromEntries(enabled.map((tool) => [tool.id, tool.description])),
-      },
-    },
-  };
   const { test, result } = connectionTest(parameters, gateway);
   const sources = { mcpSources: MCP_SOURCES, protocolFunctions: FUNCTIONS, protocolFunctionSources: FUNCTION_SOURCES };
   return [
     card(
       "Catalogue tools",
       { actions: link("Open the catalogue", "#/tools") },
-      fields({ properties: catalogue }, parameters),
+      catalogueTools(parameters.field("enabledToolIds"), tools, gateway.readOnly),
     ),
     card(
       "Your own servers",

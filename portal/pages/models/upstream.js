@@ -15,7 +15,7 @@ export function toolNames({ parameters }) {
   /** @param {string} list @param {string} unnamed */
   const names = (list, unnamed) => (parameters[list] ?? []).map((/** @type {Json} */ it) => it.name ?? unnamed);
   return [
-    ...(parameters.enabledToolIds ?? []).map((/** @type {Json} */ it) => it.id ?? it),
+    ...(parameters.enabledToolIds ?? []).map((/** @type {Json} */ it) => it.as ?? it.id ?? it),
     ...names("protocolFunctions", "function"),
     ...names("protocolFunctionSources", "source"),
     ...names("mcpSources", "mcp"),
