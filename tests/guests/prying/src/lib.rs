@@ -68,6 +68,7 @@ fn use_capability(name: String) -> Result<Value> {
     Ok(match name.as_str() {
         "cache" => json!(cache::get_bytes("key")?),
         "storage" => json!(storage::get::<String>("key")?),
+        "store" => json!(storage::set("key", "kept", 1)?),
         "models" => json!(models::resolve(&Model::Gateway)?),
         "collections" => collections::describe("id")?,
         _ => json!(sandgate_sdk::context()?),
