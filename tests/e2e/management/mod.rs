@@ -2,6 +2,7 @@
 
 mod approvals;
 mod audit;
+mod conflicts;
 mod durability;
 mod endpoints;
 mod files;

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::{filter, find, non_empty, upload};
-use crate::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table};
+use crate::edit::Edit;
+use crate::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, etag};
 
 pub fn routes(table: &mut Table) {
     const ALL: &str = "/collections/{id}/documents";
@@ -48,6 +49,12 @@ struct View {
     problem: Option<String>,
     created_at: String,
     updated_at: String,
+    /// Changes with each edit. Send it as `If-Match`, so that an edit fails if there has been another.
+    etag: String,
+}
+
+fn entry_etag(entry: Option<&StoredDocument>) -> String {
+    etag(&entry.map(|it| (&it.id, it.updated_at.as_millisecond())))
 }
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -77,6 +84,7 @@ struct Listing {
 impl View {
     fn of(entry: StoredDocument, embedder: &str) -> Self {
         let is_seen = entry.embedder == embedder;
+        let etag = entry_etag(Some(&entry));
         let problem = non_empty(entry.problem).filter(|_| is_seen);
         Self {
             id: entry.id.clone(),
@@ -97,6 +105,7 @@ impl View {
             problem,
             created_at: entry.created_at.to_string(),
             updated_at: entry.updated_at.to_string(),
+            etag,
         }
     }
 
@@ -105,6 +114,19 @@ impl View {
         let entry = entry.ok_or_else(|| AdminError::not_found("document"))?;
         Ok(Self::of(entry, call.app.collections.embedder()?.id()))
     }
+}
+
+/// Only a write with `If-Match` takes the edit lock, so that a bulk load holds up no other change.
+async fn lock_if_unchanged(
+    call: &AdminCall,
+    current: impl Future<Output = sandgate_store::Result<Option<StoredDocument>>>,
+) -> Result<Option<Edit>> {
+    if !call.is_conditional() {
+        return Ok(None);
+    }
+    let edit = call.edit().await?;
+    call.check_etag(&entry_etag(current.await?.as_ref()))?;
+    Ok(Some(edit))
 }
 
 async fn put(call: AdminCall, Body(fields): Body<DocumentFields>) -> Result<View> {
@@ -119,6 +141,7 @@ async fn put(call: AdminCall, Body(fields): Body<DocumentFields>) -> Result<View
     };
     let names = ["name", "contents", "reference", "tags", "metadata"];
     check_draft(&draft, names)?;
+    let _edit = lock_if_unchanged(&call, call.store().entry_named(&open.id, &draft.name)).await?;
     let event = call.event("document.put", &open.id, json!({ "name": draft.name }));
     let written = (call.app.collections.put_documents(&open, &[draft], &event)).await?;
     let id = written.first().map_or("", |written| &written.id);
@@ -146,6 +169,7 @@ async fn view(call: AdminCall, (): ()) -> Result<View> {
 
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let (open, id) = (find(&call)?, call.param("documentId"));
+    let _edit = lock_if_unchanged(&call, call.store().entry(&open.id, id)).await?;
     let event = call.event("document.delete", &open.id, json!({ "documentId": id }));
     let collections = &call.app.collections;
     match collections.delete_document(&open, id, &event).await? {

@@ -17,7 +17,7 @@ use serde_json::json;
 use uuid::Uuid;
 
 use super::edit::{check_name, given};
-use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table};
+use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, etag};
 
 const MAX_COLLECTIONS: usize = 1000;
 const MAX_CONTEXT_BYTES: usize = 64 << 10;
@@ -48,6 +48,8 @@ struct View {
     state: State,
     created_at: String,
     updated_at: String,
+    /// Changes with each edit. Send it as `If-Match`, so that an edit fails if there has been another.
+    etag: String,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -89,8 +91,13 @@ impl View {
             },
             created_at: collection.created_at.to_string(),
             updated_at: collection.updated_at.to_string(),
+            etag: collection_etag(&collection),
         })
     }
+}
+
+fn collection_etag(collection: &Collection) -> String {
+    etag(&(&collection.name, &collection.context))
 }
 
 async fn create(call: AdminCall, Body(fields): Body<CollectionFields>) -> Result<View> {
@@ -113,6 +120,7 @@ async fn create(call: AdminCall, Body(fields): Body<CollectionFields>) -> Result
 async fn update(call: AdminCall, Body(fields): Body<CollectionFields>) -> Result<View> {
     let edit = call.edit().await?;
     let old = find(&call)?.collection();
+    call.check_etag(&collection_etag(&old))?;
     let open = save(&call, &old, fields, "collection.update").await?;
     if open.collection().name != old.name {
         warn_of_gateways(&call, &edit.tenant, |name| name == old.name);
@@ -161,6 +169,7 @@ async fn view(call: AdminCall, (): ()) -> Result<View> {
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let edit = call.edit().await?;
     let (open, collections) = (find(&call)?, &call.app.collections);
+    call.check_etag(&collection_etag(&open.collection()))?;
     let is_this = |name: &str| (collections.find(&call.org, name)).is_ok_and(|it| it.id == open.id);
     warn_of_gateways(&call, &edit.tenant, is_this);
     let details = json!({ "name": open.collection().name });

@@ -15,7 +15,9 @@ use tokio::task::block_in_place;
 use uuid::Uuid;
 
 use super::edit::Edit;
-use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table};
+use super::table::{
+    AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, document_etag,
+};
 
 const MAX_GATEWAYS: usize = 1000;
 
@@ -47,6 +49,8 @@ struct View {
     problems: Vec<String>,
     created_at: Option<String>,
     updated_at: Option<String>,
+    /// Changes with each edit. Send it as `If-Match`, so that an edit fails if there has been another.
+    etag: String,
 }
 
 impl View {
@@ -74,6 +78,7 @@ impl View {
             problems,
             created_at: stored.map(|document| document.created_at.to_string()),
             updated_at: stored.map(|document| document.updated_at.to_string()),
+            etag: document_etag(stored),
         }
     }
 }
@@ -115,6 +120,7 @@ async fn create(call: AdminCall, Body(new): Body<NewGateway>) -> Result<View> {
 async fn update(call: AdminCall, Body(patch): Body<GatewayPatch>) -> Result<View> {
     let edit = call.edit().await?;
     let old = find_stored(&edit.tenant, call.param("id"))?;
+    call.check_etag(&document_etag(Some(old)))?;
     let name = patch.name.unwrap_or_else(|| old.name.clone());
     let parameters = patch.parameters.unwrap_or_default();
     save(&call, &edit, old, name, parameters, "update").await
@@ -185,6 +191,7 @@ async fn view(call: AdminCall, (): ()) -> Result<View> {
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let edit = call.edit().await?;
     let old = find_stored(&edit.tenant, call.param("id"))?;
+    call.check_etag(&document_etag(Some(old)))?;
     let mut change = edit.begin().await?;
     (change.delete_document(&call.org, Kind::GATEWAY, &old.id)).await?;
     erase_pins(&mut change, &call.org, &old.id).await?;

@@ -12,7 +12,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::edit::Edit;
-use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table};
+use super::table::{
+    AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, document_etag,
+};
 use super::tools::{check_may_disable, http_tool_in_file, mask_config};
 
 const MAX_HTTP_TOOLS: usize = 2000;
@@ -38,6 +40,8 @@ struct View {
     definition: HttpTool,
     /// Whether the configuration file defines it.
     read_only: bool,
+    /// Changes with each edit. Send it as `If-Match`, so that an edit fails if there has been another.
+    etag: String,
 }
 
 impl View {
@@ -48,6 +52,7 @@ impl View {
             id: id.to_owned(),
             definition: serde_json::from_value(definition).unwrap_or_default(),
             read_only,
+            etag: document_etag(tenant.stored.document(Kind::HTTP_TOOL, id)),
         }
     }
 
@@ -123,12 +128,13 @@ struct HttpToolPatch(Map<String, Value>);
 async fn update(call: AdminCall, Body(patch): Body<HttpToolPatch>) -> Result<View> {
     let edit = call.edit().await?;
     let old = find_stored(&edit.tenant, call.param("id"))?;
+    call.check_etag(&document_etag(Some(old)))?;
     // Masked, so that a secret which the patch leaves alone cannot follow a URL elsewhere.
     let mut masked = old.body.clone();
     mask_config(&mut masked, PLUGIN, edit.tenant.catalogue());
     let mut fields = masked.as_object().cloned().unwrap_or_default();
     fields.extend(patch.0);
-    fields.retain(|name, _| name != "id" && name != "readOnly");
+    fields.retain(|name, _| !["id", "readOnly", "etag"].contains(&name.as_str()));
     typed::check_names::<HttpTool>(typed::nulls(&fields))?;
     fields.retain(|_, value| !value.is_null());
     let tool: HttpTool = typed::strict(&fields.into())?;
@@ -155,6 +161,7 @@ async fn view(call: AdminCall, (): ()) -> Result<View> {
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let edit = call.edit().await?;
     let document = find_stored(&edit.tenant, call.param("id"))?;
+    call.check_etag(&document_etag(Some(document)))?;
     if http_tool_in_file(&edit.tenant, &document.id).is_none() {
         check_may_disable(&call, &edit.tenant, &document.id)?;
     }

@@ -10,7 +10,7 @@ use sandgate_control::upgrades::{AllSettings, Author};
 use sandgate_sandbox::LoadError;
 use sandgate_store::{DEFAULT_ORG, OPERATOR, PluginState};
 
-use super::view::{View, Viewer};
+use super::view::{View, Viewer, plugin_etag};
 use crate::edit::Edit;
 use crate::table::{AdminCall, AdminError, Result};
 
@@ -41,9 +41,11 @@ impl<'a> PluginEdit<'a> {
         self.snapshot.all_settings()
     }
 
-    /// The plugin in the route's path.
+    /// The plugin in the route's path, if it is as `If-Match` expects.
     pub fn plugin(&self) -> Result<LoadedPlugin> {
-        find(self.call, &self.edit.tenant)
+        let loaded = find(self.call, &self.edit.tenant)?;
+        self.call.check_etag(&plugin_etag(Some(&loaded)))?;
+        Ok(loaded)
     }
 
     pub async fn set(

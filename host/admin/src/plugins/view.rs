@@ -15,7 +15,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::table::{AdminCall, AdminError, Result};
+use crate::table::{AdminCall, AdminError, Result, etag};
 
 /// `file`, `reference`, `grants`, `limits`, `pending` and `versions` are shown to its owner and the operator.
 #[derive(Default, Serialize, JsonSchema)]
@@ -42,6 +42,13 @@ pub struct View {
     pending: Option<Pending>,
     /// Newest first.
     versions: Vec<Version>,
+    /// Changes with each edit. Send it as `If-Match`, so that an edit fails if there has been another.
+    etag: String,
+}
+
+pub fn plugin_etag(loaded: Option<&LoadedPlugin>) -> String {
+    let state = loaded.map(|it| &it.record.state);
+    etag(&state.map(|it| (it.active, it.pending, &it.grants, &it.limits)))
 }
 
 /// What one version says of itself.
@@ -256,6 +263,7 @@ impl Viewer {
             ..View::default()
         };
         let sees_details = self.is_operator || own.is_some();
+        view.etag = plugin_etag(loaded.filter(|_| sees_details));
         let installed = serving.cloned().or_else(|| settings.installed(loaded?));
         if let Some(it) = &installed {
             view.release = Release::of(&it.plugin, &it.grants, config);

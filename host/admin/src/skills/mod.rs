@@ -18,11 +18,13 @@ use tokio::task::block_in_place;
 use uuid::Uuid;
 
 use self::lines::SkillLines;
-use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table};
+use super::table::{
+    AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, document_etag,
+};
 
 const MAX_SKILLS: usize = 2000;
 /// What a reply shows beside the skill, which a client may send back.
-const SHOWN_ONLY: [&str; 4] = ["id", "skillId", "createdAt", "updatedAt"];
+const SHOWN_ONLY: [&str; 5] = ["id", "skillId", "createdAt", "updatedAt", "etag"];
 
 pub fn routes(table: &mut Table) {
     const ALL: &str = "/skills";
@@ -51,6 +53,8 @@ struct View {
     skill: Skill,
     created_at: String,
     updated_at: String,
+    /// Changes with each edit. Send it as `If-Match`, so that an edit fails if there has been another.
+    etag: String,
 }
 
 impl View {
@@ -66,6 +70,7 @@ impl View {
             skill,
             created_at: document.created_at.to_string(),
             updated_at: document.updated_at.to_string(),
+            etag: document_etag(Some(document)),
         }
     }
 }
@@ -122,6 +127,7 @@ async fn save(call: &AdminCall, id: Option<&str>, given: Map<String, Value>) -> 
     let edit = call.edit().await?;
     let others = stored(&edit.tenant);
     let old = id.map(|id| find(&edit.tenant, id)).transpose()?;
+    call.check_etag(&document_etag(old))?;
     if old.is_none() {
         AdminError::check_room("skills", others.len(), MAX_SKILLS)?;
     }
@@ -176,6 +182,7 @@ async fn view(call: AdminCall, (): ()) -> Result<View> {
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let edit = call.edit().await?;
     let document = find(&edit.tenant, call.param("id"))?;
+    call.check_etag(&document_etag(Some(document)))?;
     edit.delete(Kind::SKILL, document).await?;
     warn_of_losses(&call, &edit.tenant)
 }

@@ -46,6 +46,7 @@ pub struct AdminCall {
     pub(super) key: KeyHash,
     /// Set when a cookie stood for the key.
     pub session: Option<KeyHash>,
+    pub(super) if_match: Arc<[String]>,
     trace_parent: Option<Arc<str>>,
     reply_headers: Arc<Mutex<HeaderMap>>,
     path: Arc<[(String, String)]>,
@@ -77,6 +78,7 @@ impl AdminCall {
             org: home,
             key,
             session: session.map(|session| session.id),
+            if_match: super::etag::expected(&parts.headers).into(),
             trace_parent: trace_parent(&parts.headers).map(Arc::from),
             reply_headers: Arc::default(),
             path: path.collect(),

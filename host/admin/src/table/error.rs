@@ -20,27 +20,39 @@ pub struct AdminError {
     #[serde(skip)]
     status: StatusCode,
     /// What went wrong, for people.
-    message: String,
+    message: Box<str>,
     data: (),
     /// What went wrong, for programs.
     code: &'static str,
     /// The field at fault, as in `parameters.stages[0].id`.
     #[serde(skip_serializing_if = "Option::is_none")]
-    field: Option<String>,
+    field: Option<Box<str>>,
+    /// Each field at fault, with what is wrong with it.
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    problems: Box<[FieldProblem]>,
     #[serde(skip)]
     retry_after: Option<Box<str>>,
     #[serde(skip)]
     record_id: Option<Uuid>,
 }
 
+#[derive(Debug, Serialize, JsonSchema)]
+struct FieldProblem {
+    /// As in `parameters.stages[0].id`.
+    field: String,
+    /// What is wrong with it.
+    message: String,
+}
+
 impl AdminError {
     pub fn new(status: StatusCode, code: &'static str, message: impl Into<String>) -> Self {
         Self {
             status,
-            message: message.into(),
+            message: message.into().into(),
             data: (),
             code,
             field: None,
+            problems: Box::default(),
             retry_after: None,
             record_id: None,
         }
@@ -59,10 +71,24 @@ impl AdminError {
     }
 
     pub fn invalid(field: impl Into<String>, why: impl std::fmt::Display) -> Self {
-        let field = field.into();
-        Self {
-            field: Some(field.clone()),
-            ..Self::refused("invalid_value", format!("{field}: {why}"))
+        Self::from_problems(vec![Problem::new(field, why)])
+    }
+
+    /// Refuses several fields at once. `field` is the first of them.
+    pub fn from_problems(problems: Vec<Problem>) -> Self {
+        let problems: Box<[_]> = problems.into_iter().map(FieldProblem::from).collect();
+        let line = |it: &FieldProblem| match it.field.as_str() {
+            "" => it.message.clone(),
+            field => format!("{field}: {}", it.message),
+        };
+        let message = problems.iter().map(line).collect::<Vec<_>>().join("\n");
+        match problems.iter().find(|it| !it.field.is_empty()) {
+            Some(first) => Self {
+                field: Some(first.field.as_str().into()),
+                problems,
+                ..Self::refused("invalid_value", message)
+            },
+            None => Self::bad_request(message),
         }
     }
 
@@ -82,8 +108,9 @@ impl AdminError {
 
     pub fn name_taken(name: &str) -> Self {
         Self {
-            field: Some("name".into()),
-            ..Self::conflict("name_taken", format!("name: {name:?} is taken"))
+            status: StatusCode::CONFLICT,
+            code: "name_taken",
+            ..Self::invalid("name", format!("{name:?} is taken"))
         }
     }
 
@@ -150,19 +177,22 @@ impl From<sandgate_store::Error> for AdminError {
     }
 }
 
-impl From<Problem> for AdminError {
+impl From<Problem> for FieldProblem {
     fn from(problem: Problem) -> Self {
         let missing = problem.message.strip_prefix("missing field `");
-        let problem = match missing.and_then(|rest| rest.split_once('`')) {
+        let Problem { field, message, .. } = match missing.and_then(|rest| rest.split_once('`')) {
             Some((name, hint)) => {
                 Problem::new(name, format!("is required{hint}")).under(&problem.field)
             }
             None => problem,
         };
-        match problem.field.as_str() {
-            "" => Self::bad_request(problem.message),
-            field => Self::invalid(field, &problem.message),
-        }
+        Self { field, message }
+    }
+}
+
+impl From<Problem> for AdminError {
+    fn from(problem: Problem) -> Self {
+        Self::from_problems(vec![problem])
     }
 }
 

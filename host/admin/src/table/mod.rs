@@ -4,6 +4,7 @@
 mod call;
 mod cookie;
 mod error;
+mod etag;
 mod input;
 mod openapi;
 mod paging;
@@ -16,7 +17,7 @@ use axum::routing::{MethodFilter, any, get, on};
 use axum::{Json, Router};
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
-use http::header::{CACHE_CONTROL, CONTENT_TYPE};
+use http::header::{CACHE_CONTROL, CONTENT_TYPE, ETAG};
 use http::{HeaderValue, Method, StatusCode};
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -24,6 +25,7 @@ use serde::Serialize;
 pub use call::{Actor, AdminCall};
 pub use cookie::Session;
 pub use error::{AdminError, Result};
+pub use etag::{document_etag, etag};
 pub use input::{Body, Input, Query, parse_json, parse_query, read_bytes};
 pub use paging::{List, Paging};
 
@@ -65,15 +67,20 @@ impl Route {
         F: Future<Output = Result<O>> + Send + 'static,
     {
         table.document.add::<I, O>(&self);
+        let shown = shown_fields::<O>();
+        let has_etag = shown.iter().any(|name| name == "etag");
         let start = move |call: AdminCall, input| {
             let data = handler(call.clone(), input);
             on_own_task(Box::pin(async move {
                 let (data, message) = (data.await?, call.message());
                 call.set_header(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+                if has_etag && let Some(tag) = etag::header_of(&data) {
+                    call.set_header(ETAG, tag);
+                }
                 Ok((call.take_headers(), Json(Reply { message, data })).into_response())
             }))
         };
-        table.route(self, reading(shown_fields::<O>(), start));
+        table.route(self, reading(shown, start));
     }
 
     /// Like [`Self::add_to`], for a reply that is a file or a stream. It stops when the client leaves.

@@ -1,5 +1,6 @@
 //! The OpenAPI document, built up as routes are added.
 
+use http::Method;
 use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, SchemaGenerator};
 use serde_json::{Value, json};
@@ -30,6 +31,10 @@ impl Document {
             .map(|name| json!({ "name": name, "in": "path", "required": true, "schema": { "type": "string" } }))
             .collect();
         parameters.push(json!({ "$ref": "#/components/parameters/Org" }));
+        let is_edit = [Method::PUT, Method::PATCH, Method::DELETE].contains(&route.method);
+        if is_edit && route.path.ends_with('}') {
+            parameters.push(json!({ "$ref": "#/components/parameters/IfMatch" }));
+        }
         let reply = json!({
             "type": "object",
             "required": ["message", "data"],
@@ -78,6 +83,12 @@ impl Document {
             "components": {
                 "schemas": self.schemas.take_definitions(true),
                 "parameters": {
+                    "IfMatch": {
+                        "name": "If-Match",
+                        "in": "header",
+                        "description": "The `etag` that was read. If it has changed, the reply is 412.",
+                        "schema": { "type": "string" },
+                    },
                     "Org": {
                         "name": "X-Sandgate-Org",
                         "in": "header",

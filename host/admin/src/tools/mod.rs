@@ -13,7 +13,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table};
+use super::table::{
+    AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, document_etag,
+};
 
 pub fn routes(table: &mut Table) {
     const ONE: &str = "/tools/{id}";
@@ -50,6 +52,8 @@ struct View {
     read_only: bool,
     /// What keeps an enabled tool from serving.
     problems: Vec<String>,
+    /// Changes with each edit. Send it as `If-Match`, so that an edit fails if there has been another.
+    etag: String,
 }
 
 impl View {
@@ -85,6 +89,7 @@ impl View {
                 .map(|problem| in_config(problem).to_string())
                 .collect(),
             plugin: setting.plugin,
+            etag: document_etag(tenant.stored.document(Kind::TOOL, id)),
         }
     }
 }
@@ -172,6 +177,7 @@ async fn put(call: AdminCall, Body(fields): Body<ToolFields>) -> Result<View> {
     let (tenant, catalogue) = (&edit.tenant, edit.tenant.catalogue());
     let id = known_id(&call, tenant)?;
     let (shown, enabled) = (View::of(tenant, id), fields.enabled.unwrap_or(true));
+    call.check_etag(&shown.etag)?;
     let new = fields
         .config
         .map(Value::Object)
@@ -226,6 +232,7 @@ async fn reset(call: AdminCall, (): ()) -> Result<()> {
     let edit = call.edit().await?;
     let id = known_id(&call, &edit.tenant)?;
     let shown = View::of(&edit.tenant, id);
+    call.check_etag(&shown.etag)?;
     match edit.tenant.stored.document(Kind::TOOL, id) {
         Some(document) => edit.delete(Kind::TOOL, document).await,
         None if shown.enabled => Err(defined_elsewhere(&shown)),

@@ -9,6 +9,7 @@ mod references;
 mod removals;
 pub mod retired;
 pub mod typed;
+mod wording;
 
 pub use file::{parse, read, read_text};
 pub use keys::{FILE_KEY_PREFIX, file_key_id};

@@ -8,6 +8,8 @@ use serde::de::DeserializeOwned;
 use serde_ignored::Path;
 use serde_json::{Map, Value};
 
+use super::wording::in_plain_words;
+
 const MAX_UNKNOWN_KEYS: usize = 1000;
 
 /// A key that nothing reads.
@@ -115,7 +117,7 @@ pub fn from_value<T: DeserializeOwned + JsonSchema>(
     match parsed {
         Ok(settings) => Ok((settings, unknown)),
         Err(error) => {
-            let mut message = without_value(&error.inner().to_string());
+            let mut message = in_plain_words(&error.inner().to_string());
             // A field is often missing only because it is misspelt.
             let misspelt = |key: &&UnknownKey| {
                 key.nearest
@@ -130,17 +132,6 @@ pub fn from_value<T: DeserializeOwned + JsonSchema>(
                 message,
             ))
         }
-    }
-}
-
-/// Serde quotes a string of the wrong type, and that may be a secret.
-fn without_value(message: &str) -> String {
-    match (
-        message.split_once("string \""),
-        message.rsplit_once(", expected"),
-    ) {
-        (Some((start, _)), Some((_, expected))) => format!("{start}a string, expected{expected}"),
-        _ => message.to_owned(),
     }
 }
 

@@ -55,12 +55,30 @@ pub struct Counts {
 
 impl Store {
     pub async fn entry(&self, collection: &str, id: &str) -> Result<Option<StoredDocument>> {
+        self.entry_by(collection, "id", id).await
+    }
+
+    pub async fn entry_named(
+        &self,
+        collection: &str,
+        name: &str,
+    ) -> Result<Option<StoredDocument>> {
+        self.entry_by(collection, "name", name).await
+    }
+
+    async fn entry_by(
+        &self,
+        collection: &str,
+        column: &str,
+        value: &str,
+    ) -> Result<Option<StoredDocument>> {
         let sql = format!(
-            "SELECT {COLUMNS}, contents FROM collection_documents WHERE collection = $1 AND id = $2"
+            "SELECT {COLUMNS}, contents FROM collection_documents \
+             WHERE collection = $1 AND {column} = $2"
         );
         let engine = self.database.engine;
         let query = sqlx::query(AssertSqlSafe(sql)).bind(collection);
-        let query = query.bind(engine.escape(id).into_owned());
+        let query = query.bind(engine.escape(value).into_owned());
         let row = query.fetch_optional(&self.database.readers).await?;
         row.map(|row| entry(engine, &row)).transpose()
     }
