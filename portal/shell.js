@@ -1,8 +1,9 @@
 // The frame around every page: navigation, the organisation, the theme.
 
 import { fill, h } from "./core/dom.js";
-import { currentRoute, mayLeave, startRouter } from "./core/router.js";
-import { session, signOut, switchOrg } from "./core/session.js";
+import { mayLeave, startRouter } from "./core/router.js";
+import { session, signOut } from "./core/session.js";
+import { orgChooser } from "./pages/choose-org.js";
 import { button, link } from "./ui/buttons.js";
 import { icon } from "./ui/icons.js";
 import { brand, empty, header } from "./ui/parts.js";
@@ -80,19 +81,6 @@ function themeButton() {
   };
   const element = h("button", { class: "nav-item", type: "button", onclick });
   return show();
-}
-
-function orgChooser() {
-  if (!session.isOperator) return h("p", "org-name", session.org.name);
-  const onchange = async () => {
-    if (await mayLeave()) switchOrg(select.value, `#/${currentRoute().section}`);
-    else select.value = session.org.id;
-  };
-  const options = session.orgs.map((org) =>
-    h("option", { value: org.id, selected: org.id === session.org.id }, org.name),
-  );
-  const select = h("select", { "aria-label": "Organisation", onchange }, options);
-  return select;
 }
 
 export function shell() {

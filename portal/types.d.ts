@@ -30,6 +30,7 @@ interface Schema {
   writeOnly?: boolean;
   minimum?: number;
   maximum?: number;
+  format?: string;
   placeholder?: string;
   /** Names for the values of `enum`, and a line about each. */
   labels?: Record<string, string>;

@@ -3,13 +3,16 @@
 import { toast } from "../ui/toast.js";
 import { parseJson } from "./json-text.js";
 
+/** @typedef {{field: string, message: string}} Problem */
+
 export class ApiError extends Error {
-  /** @param {number} status @param {{message?: string, code?: string, field?: string}} refusal */
-  constructor(status, { message, code, field }) {
-    super(message ?? `The server answered ${status}.`);
+  /** @param {number} status @param {{message?: string, code?: string, field?: string, problems?: Problem[]}} refusal */
+  constructor(status, { message, code, field, problems }) {
+    super(message ?? problems?.map((it) => it.message).join("\n") ?? `The server answered ${status}.`);
     this.status = status;
     this.code = code;
-    this.field = field;
+    this.field = field ?? problems?.[0]?.field;
+    this.problems = problems ?? (field ? [{ field, message: this.message }] : []);
   }
 }
 
@@ -27,6 +30,8 @@ export const connection = {
   org: "",
   /** Asks for the key again once the session has ended. @type {(() => Promise<void>) | null} */
   signInAgain: null,
+  /** After a refusal, finds out whether another tab is the cause. True if it has been mended. @type {(() => Promise<boolean>) | null} */
+  recover: null,
 };
 
 const unreachable = () =>
@@ -55,16 +60,16 @@ async function accepted(attempt) {
   if (response.status === 401 && connection.signInAgain) {
     await connection.signInAgain();
     response = await attempt();
-  }
+  } else if ([403, 404].includes(response.status) && (await connection.recover?.())) response = await attempt();
   if (!response.ok) throw new ApiError(response.status, await response.json().catch(() => ({})));
   return response;
 }
 
-/** @param {string} method @param {string} route @param {Json} [body] @param {AbortSignal} [signal] */
-export function send(method, route, body, signal) {
+/** @param {string} method @param {string} route @param {Json} [body] @param {AbortSignal} [signal] @param {Record<string, string>} [headers] */
+export function send(method, route, body, signal, headers) {
   const options = { method, signal, body: JSON.stringify(body) };
   return accepted(() =>
-    fetch(`api/v1${route}`, { ...options, headers: portalHeaders() }).catch((error) => {
+    fetch(`api/v1${route}`, { ...options, headers: { ...portalHeaders(), ...headers } }).catch((error) => {
       throw signal?.aborted ? error : unreachable();
     }),
   );
@@ -80,21 +85,51 @@ async function dataOf(response, asText) {
 /** @param {string} method @param {string} route @param {Json} [body] */
 export const call = async (method, route, body) => dataOf(await send(method, route, body));
 
+/**
+ * Gives a function that changes `item`, and fails if someone else has changed it since it was read.
+ * @param {string} route @param {{etag?: string} | null | undefined} item
+ */
+export function editing(route, item) {
+  let etag = item?.etag;
+  return async (/** @type {string} */ method, /** @type {Json} */ body = undefined) => {
+    const saved = await dataOf(await send(method, route, body, undefined, etag ? { "If-Match": `"${etag}"` } : {}));
+    etag = saved?.etag ?? etag;
+    return saved;
+  };
+}
+
+/** Whose session this is, whichever organisation is chosen. @returns {Promise<{role: string, org: Org} | null>} */
+export async function whoAmI() {
+  const response = await fetch("api/v1/me", {
+    headers: { "X-Sandgate-Portal": storedSession().proof ?? "none" },
+  }).catch(() => {
+    throw unreachable();
+  });
+  if (response.status === 401) return null;
+  if (!response.ok) throw new ApiError(response.status, await response.json().catch(() => ({})));
+  return dataOf(response);
+}
+
 /** @param {string} route */
 export const get = (route) => call("GET", route);
 
 /** Gives the fields with these names as JSON text, exactly as they came. @param {string} route @param {string[]} names */
 export const getKeeping = async (route, names) => dataOf(await send("GET", route), names);
 
-/** Every page of a list. @param {string} route @returns {Promise<Json[]>} */
-export async function all(route) {
+/** Every page of a list. @param {string} route @param {Record<string, string>} [headers] @returns {Promise<Json[]>} */
+export async function allWith(route, headers) {
   const items = [];
   for (let page = 1; ; page++) {
-    const list = await get(withQuery(route, { page, pageSize: 1000 }));
+    const list = await dataOf(
+      await send("GET", withQuery(route, { page, pageSize: 1000 }), undefined, undefined, headers),
+    );
     items.push(...list.items);
     if (!list.pageInfo.hasMoreItems) return items;
   }
 }
+
+/** @param {string} route */
+export const all = (route) => allWith(route);
 
 /** `fetch` cannot report an upload's progress. @param {string} route @param {Blob | FormData} body @param {(share: number) => void} onProgress */
 export async function upload(route, body, onProgress) {

@@ -1,5 +1,7 @@
 // Every element is made here. Text becomes a text node, so it is never read as markup.
 
+import { withOrg } from "./address.js";
+
 /** @typedef {Record<string, string | number | boolean | null | undefined | ((event: Json) => unknown)>} Attributes */
 
 /**
@@ -23,6 +25,7 @@ function dress(element, attributes) {
     typeof attributes === "string" ? { class: attributes || null } : attributes,
   )) {
     if (typeof value === "function") element.addEventListener(name.slice(2), value);
+    else if (name === "href" && String(value).startsWith("#/")) element.setAttribute(name, withOrg(String(value)));
     else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : String(value));
   }
   return element;

@@ -2,6 +2,8 @@
 
 import { confirmDiscard } from "../ui/dialog.js";
 import { loaded } from "../ui/loading.js";
+import { orgOf, splitHash, withOrg, withoutOrg } from "./address.js";
+import { connection } from "./api.js";
 import { fill } from "./dom.js";
 
 /** @type {() => void} */
@@ -11,15 +13,15 @@ let shownHash = location.hash;
 const hasUnsavedWork = () => document.querySelector("form[data-dirty]") !== null;
 
 export function currentRoute() {
-  const [path, ...query] = location.hash.replace(/^#\/?/, "").split("?");
+  const [path, query] = splitHash(withoutOrg(location.hash).replace(/^#\/?/, ""));
   const [section, id = ""] = path.split("/");
-  return { section, id, query: new URLSearchParams(query.join("?")) };
+  return { section, id, query };
 }
 
 /** @param {string} hash */
 export function go(hash) {
-  if (hash === location.hash) show();
-  else location.hash = hash;
+  if (withOrg(hash) === location.hash) show();
+  else location.hash = withOrg(hash);
 }
 
 /** Loads the page again, after a change. A form with unsaved changes stays as it is. */
@@ -27,7 +29,7 @@ export const refresh = () => show();
 
 /** Stores a page's state in the address, without navigating. @param {string} hash */
 export function remember(hash) {
-  history.replaceState(null, "", hash);
+  history.replaceState(history.state, "", withOrg(hash));
   shownHash = location.hash;
 }
 
@@ -46,6 +48,7 @@ export async function mayLeave() {
 export function startRouter(outlet, find) {
   let visits = 0;
   show = () => {
+    history.replaceState(history.state, "", withOrg(location.hash) || null);
     const [{ section, id, query }, visit] = [currentRoute(), ++visits];
     const isRefresh = visit > 1 && shownHash === location.hash;
     const focused = document.activeElement?.getAttribute("data-focus");
@@ -74,6 +77,8 @@ export function startRouter(outlet, find) {
   };
   addEventListener("hashchange", async () => {
     if (!(await mayLeave())) return history.pushState(null, "", shownHash || "#/");
+    // Loaded afresh, so that nothing of one organisation shows in another.
+    if ((orgOf(location.hash) ?? connection.org) !== connection.org) return location.reload();
     for (const dialog of document.querySelectorAll("dialog")) dialog.close();
     show();
   });

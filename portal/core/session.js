@@ -1,6 +1,7 @@
 // Who is signed in, and to which organisation.
 
-import { ApiError, all, call, connection, forgetSession, get, mayHaveSession } from "./api.js";
+import { nameOrg, orgOf, withOrg, withoutOrg } from "./address.js";
+import { all, call, connection, forgetSession, mayHaveSession, whoAmI } from "./api.js";
 
 const ORG = "sandgate.org";
 
@@ -13,21 +14,29 @@ export const session = {
 
 /** Says whether there is a session. */
 export async function resume() {
-  if (!mayHaveSession()) return false;
-  try {
-    connection.org = "";
-    const me = await get("/me");
-    session.isOperator = me.role === "operator";
-    session.orgs = session.isOperator ? await all("/orgs") : [me.org];
-    session.org = session.orgs.find((org) => org.id === sessionStorage.getItem(ORG)) ?? me.org;
-    // Also for an admin: a sign-in from another tab must not turn this one to another organisation.
-    connection.org = session.org.id;
-    return true;
-  } catch (error) {
-    if (error instanceof ApiError && error.status === 401) return false;
-    throw error;
-  }
+  const me = mayHaveSession() && (await whoAmI());
+  if (!me) return false;
+  session.isOperator = me.role === "operator";
+  connection.org = "";
+  session.orgs = session.isOperator ? await all("/orgs") : [me.org];
+  const wanted = orgOf(location.hash) ?? sessionStorage.getItem(ORG);
+  session.org = session.orgs.find((org) => org.id === wanted) ?? me.org;
+  sessionStorage.setItem(ORG, session.org.id);
+  // Also for an admin: a sign-in from another tab must not turn this one to another organisation.
+  connection.org = session.org.id;
+  nameOrg(session.orgs.length > 1 || session.org.id !== "default" ? session.org.id : "");
+  return true;
 }
+
+/** Whether the pages were drawn for this person. @param {{role: string, org: Org}} me */
+export const isSamePerson = ({ role, org }) =>
+  session.isOperator ? role === "operator" : role === "admin" && org.id === session.org.id;
+
+/** Its name, with the end of its id if another has that name too. @param {Org} org */
+export const orgLabel = (org) =>
+  session.orgs.some((other) => other.id !== org.id && other.name.toLowerCase() === org.name.toLowerCase())
+    ? `${org.name} (…${org.id.slice(-6)})`
+    : org.name;
 
 export async function signOut() {
   connection.signInAgain = null;
@@ -36,12 +45,13 @@ export async function signOut() {
   });
   forgetSession();
   sessionStorage.removeItem(ORG);
+  history.replaceState(null, "", withoutOrg(location.hash) || null);
   location.reload();
 }
 
 /** Loads the portal afresh, so that nothing of one organisation shows in another. @param {string} id @param {string} hash */
 export function switchOrg(id, hash) {
   sessionStorage.setItem(ORG, id);
-  history.replaceState(null, "", hash);
+  history.replaceState(null, "", withOrg(withoutOrg(hash), id));
   location.reload();
 }

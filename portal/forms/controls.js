@@ -1,5 +1,4 @@
-// One control for each kind of value. The server validates, so a control refuses only what would be lost
-// or changed on the way.
+// One control for each kind of value.
 
 /** @import { Slot } from "./slot.js" */
 import { h, newId, withCode } from "../core/dom.js";
@@ -7,25 +6,31 @@ import { isRoundedByServer, parseNumber } from "../core/exact-number.js";
 import { firstRounded, parseJson } from "../core/json-text.js";
 import { button, removeButton } from "../ui/buttons.js";
 import { titled } from "../ui/parts.js";
+import { withCheck } from "./checks.js";
 import { isObject, isSame } from "./slot.js";
 
 export const MASK = "********";
 
-/** @typedef {{slot: Slot, schema: Schema, title: string, required: boolean}} Field */
+/**
+ * `isInUse` says whether the object that holds it is sent, as only then can it be required.
+ * @typedef {{slot: Slot, schema: Schema, title: string, required: boolean, isInUse?: () => boolean}} Field
+ */
 
 /** @param {Field} field @param {HTMLElement} control @param {...Child} beside */
-export function labelled({ slot, schema, title, required }, control, ...beside) {
+export function labelled(field, control, ...beside) {
+  const { slot, schema, title, required } = field;
   const hint = schema.description && h("p", { class: "hint", id: newId() }, withCode(schema.description));
   control.id = newId();
   control.ariaRequired = required ? "true" : null;
   if (hint) control.setAttribute("aria-describedby", hint.id);
-  return h(
+  const element = h(
     "div",
     { class: `field ${control.tagName === "TEXTAREA" ? "full" : ""}`, "data-path": slot.path },
     h("div", "label", h("label", { for: control.id }, title), required && h("span", "required", "Required")),
     h("div", "control", control, beside),
     hint,
   );
+  return withCheck(element, field);
 }
 
 /** @param {Field} field @param {...Child} content */
@@ -56,7 +61,7 @@ export const text = (field) =>
 const tooManyDigits = (digits) =>
   `Sandgate would round ${digits}. It keeps whole numbers that fit in 64 bits, and about 15 digits of any other.`;
 
-/** Text that is not a number is sent as it is, so that the server names the field. @param {Field} field */
+/** Text that is not a number is kept as it is, until the check before a save names it. @param {Field} field */
 export function number(field) {
   const control = typed(field.schema, String(field.slot.get() ?? ""), (value) => {
     const given = value.trim();
@@ -64,7 +69,20 @@ export function number(field) {
     control.setCustomValidity(isRoundedByServer(parsed) ? tooManyDigits(given) : "");
     field.slot.set(given ? (parsed ?? value) : undefined);
   });
-  return labelled(field, control);
+  return withCheck(labelled(field, control), field, true);
+}
+
+/** A moment, shown in local time and kept as RFC 3339. @param {Field} field */
+export function dateTime(field) {
+  const { slot, schema } = field;
+  const zone = `In ${Intl.DateTimeFormat().resolvedOptions().timeZone} time.`;
+  const control = h("input", { type: "datetime-local", step: "any", max: "9999-12-31T23:59" });
+  const saved = new Date(slot.get() ?? Number.NaN);
+  const local = saved.getTime() - saved.getTimezoneOffset() * 60_000;
+  if (!Number.isNaN(local)) control.valueAsNumber = Math.floor(local / 1000) * 1000;
+  control.addEventListener("input", () => slot.set(control.value ? new Date(control.value).toJSON() : undefined));
+  const description = [schema.description, zone].filter(Boolean).join(" ");
+  return labelled({ ...field, schema: { ...schema, description } }, control);
 }
 
 /** A saved secret is kept while its box stays empty. @param {Json} stored @param {(value: string | undefined) => void} set */

@@ -5,7 +5,7 @@ import { button, whileBusy } from "../ui/buttons.js";
 import { dialog } from "../ui/dialog.js";
 import { tabs } from "../ui/tabs.js";
 import { json } from "./controls.js";
-import { clearErrors, firstUnreadable, markUnreadable, showError } from "./errors.js";
+import { clearErrors, firstUnreadable, markInvalid, markUnreadable, showError } from "./errors.js";
 import { fields } from "./schema.js";
 import { rebased, Slot } from "./slot.js";
 
@@ -96,7 +96,11 @@ export function form({ value = {}, sections, withJson, verb, submit, actions, gu
   };
   const save = async () => {
     clearErrors(element);
-    if (markUnreadable(element)) return;
+    if (withJson && !panels[jsonTab].hidden) {
+      if (markUnreadable(panels[jsonTab])) return;
+      catchUp();
+    }
+    if (markInvalid(element)) return;
     const before = saved;
     try {
       // Before the save, which may go on to another page.
@@ -106,7 +110,6 @@ export function form({ value = {}, sections, withJson, verb, submit, actions, gu
     } catch (error) {
       saved = before;
       markDirty();
-      if (withJson && !panels[jsonTab].hidden) catchUp();
       showError(element, error);
     }
   };

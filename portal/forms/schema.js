@@ -55,6 +55,7 @@ function properties(schema, given, context) {
       schema: inner,
       title: inner.title ?? titleOf(name),
       required: !!schema.required?.includes(name),
+      isInUse: () => context.depth === 0 || slot.get() !== undefined,
     };
     (inner.advanced ? more : main).push(
       control(field, { ...context, depth: context.depth + 1, isSecret: context.isSecret || !!inner.writeOnly }),
@@ -73,6 +74,7 @@ function control(field, context) {
   // An unticked box cannot tell "false" from "not given".
   if (type === "boolean") return controls.choice({ ...field, schema: { ...schema, enum: [true, false] } });
   if (type === "integer" || type === "number") return controls.number(field);
+  if (type === "string" && schema.format === "date-time") return controls.dateTime(field);
   if (type === "string")
     return context.isSecret || slot.get() === controls.MASK ? controls.secret(field) : controls.text(field);
   if (type === "array" && item.enum) return controls.several(field, item);

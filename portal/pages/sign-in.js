@@ -1,7 +1,7 @@
 import { ApiError, signIn } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { abandonChanges } from "../core/router.js";
-import { session } from "../core/session.js";
+import { isSamePerson } from "../core/session.js";
 import { form, formDialog, sectionOf } from "../forms/form.js";
 import { is } from "../forms/schema.js";
 import { brand } from "../ui/parts.js";
@@ -29,16 +29,15 @@ export function signInPage(onSignedIn) {
 let asking = null;
 
 /** Asks for the key in a dialog, so that the page keeps its state. Calls that fail together share one dialog. */
-export function signInAgain() {
+export function signInAgain(title = "Your session has ended") {
   const ask = async () => {
     let signedIn = false;
-    await formDialog("Your session has ended", {
+    await formDialog(title, {
       sections: keyField("Sign in again to go on where you were."),
       guarded: false,
       verb: "Sign in",
       submit: async ({ key = "" }) => {
-        const { role, org } = await signIn(key);
-        signedIn = session.isOperator ? role === "operator" : role === "admin" && org.id === session.org.id;
+        signedIn = isSamePerson(await signIn(key));
         if (signedIn) return;
         // The page was drawn for someone else.
         abandonChanges();

@@ -3,8 +3,12 @@ import { button, copyButton } from "./buttons.js";
 import { codeBlock, notice } from "./parts.js";
 import { placeToasts } from "./toast.js";
 
-/** @param {string} title @param {(close: () => void) => Child} content @returns {Promise<void>} Once it has closed. */
-export function dialog(title, content) {
+/**
+ * @param {string} title @param {(close: () => void) => Child} content
+ * @param {{mustConfirm?: boolean}} [options] With `mustConfirm`, only its own buttons close it.
+ * @returns {Promise<void>} Once it has closed.
+ */
+export function dialog(title, content, { mustConfirm } = {}) {
   const [id, close] = [newId(), () => element.close()];
   /** @returns {Promise<unknown>} */
   const dismiss = async () => (!element.querySelector("[data-dirty]") || (await confirmDiscard())) && close();
@@ -12,17 +16,19 @@ export function dialog(title, content) {
   const onkeydown = (event) => {
     if (event.key !== "Escape" || event.isComposing) return;
     event.preventDefault();
-    dismiss();
+    if (!mustConfirm) dismiss();
   };
   const head = h(
     "div",
     "dialog-head",
     h("h2", { id }, title),
-    button("", dismiss, { kind: "quiet", icon: "close", label: "Close" }),
+    !mustConfirm && button("", dismiss, { kind: "quiet", icon: "close", label: "Close" }),
   );
   const body = h("div", "stack", content(close));
   /** @type {HTMLDialogElement} */
-  const element = document.body.appendChild(h("dialog", { "aria-labelledby": id, onkeydown }, head, body));
+  const element = document.body.appendChild(
+    h("dialog", { "aria-labelledby": id, closedby: mustConfirm && "none", onkeydown }, head, body),
+  );
   element.showModal();
   /** @type {HTMLElement | null} */ (
     body.querySelector("input, textarea, select") ?? body.querySelector("button")
@@ -56,17 +62,21 @@ export const confirmDiscard = () => confirm("Discard your changes?", "What you t
 
 /** @param {string} title @param {[name: string, key: string][]} keys */
 export function showOnce(title, keys) {
-  return dialog(title, (close) => [
-    notice("warn", "Copy what you need now. Keys are not shown again."),
-    keys.map(([name, key]) =>
-      h(
-        "div",
-        "secret",
-        h("strong", "", name),
-        codeBlock(key),
-        copyButton(`Copy ${name.toLowerCase()}`, () => key),
+  return dialog(
+    title,
+    (close) => [
+      notice("warn", "Copy what you need now. Keys are not shown again."),
+      keys.map(([name, key]) =>
+        h(
+          "div",
+          "secret",
+          h("strong", "", name),
+          codeBlock(key),
+          copyButton(`Copy ${name.toLowerCase()}`, () => key),
+        ),
       ),
-    ),
-    h("div", "row end", button("Done", close, { kind: "primary" })),
-  ]);
+      h("div", "row end", button("Done", close, { kind: "primary" })),
+    ],
+    { mustConfirm: true },
+  );
 }
