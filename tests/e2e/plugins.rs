@@ -2,6 +2,7 @@
 
 mod folder;
 mod grants;
+mod least_privilege;
 mod load;
 mod nodes;
 mod orgs;

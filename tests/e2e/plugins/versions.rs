@@ -48,7 +48,7 @@ async fn a_bad_upload_is_refused_with_the_cause_and_changes_nothing() {
     let cases = [
         (two[..two.len() / 2].to_vec(), 400, "truncated"),
         (b"<html>".to_vec(), 400, "not WebAssembly"),
-        (Vec::new(), 400, "application/wasm"),
+        (Vec::new(), 400, "is empty"),
         (uncompilable, 400, "cannot be compiled"),
         (
             tiny("two", json!({"config": {"type": 7}})),
@@ -63,13 +63,17 @@ async fn a_bad_upload_is_refused_with_the_cause_and_changes_nothing() {
         (
             br#"{"reference": "tiny:2"}"#.to_vec(),
             400,
-            "must start with a registry's host",
+            "not WebAssembly",
         ),
         (vec![0; (128 << 20) + 1], 413, "128 MB"),
     ];
     for (bytes, status, cause) in cases {
         refused(api.upload(bytes).await, status, &[cause]);
     }
+    let no_body = send(api.request("POST", "/plugins")).await;
+    refused(no_body, 400, &["application/wasm"]);
+    let no_host = api.send("POST", "/plugins", json!({"reference": "tiny:2"}));
+    refused(no_host.await, 400, &["must start with a registry's host"]);
     assert_eq!(api.label().await, "one");
     assert_eq!(versions(&api.plugin().await), ["one"]);
 }

@@ -10,8 +10,8 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::change::PluginEdit;
-use super::check;
 use super::view::View;
+use super::{check, with_tool_changes};
 use crate::table::{AdminCall, AdminError, Body, Result};
 
 const MAX_HOSTS: usize = 1024;
@@ -29,6 +29,10 @@ pub struct GrantAll {
 }
 
 pub async fn grant_all(call: AdminCall, Body(given): Body<GrantAll>) -> Result<View> {
+    with_tool_changes(&call, call.param("id"), grant(call.clone(), given)).await
+}
+
+async fn grant(call: AdminCall, given: GrantAll) -> Result<View> {
     if given.grants.is_some() {
         return Err(AdminError::invalid(
             "grants",
@@ -92,6 +96,10 @@ pub struct PluginPatch {
 }
 
 pub async fn update(call: AdminCall, Body(patch): Body<PluginPatch>) -> Result<View> {
+    with_tool_changes(&call, call.param("id"), apply(call.clone(), patch)).await
+}
+
+async fn apply(call: AdminCall, patch: PluginPatch) -> Result<View> {
     let change = PluginEdit::open(&call).await?;
     let (loaded, settings) = (change.plugin()?, change.all_settings());
     let (file, mut next) = (in_file(&change, &loaded), loaded.clone());

@@ -4,19 +4,20 @@ mod change;
 mod grant;
 mod logs;
 mod pull;
+mod rollback;
+mod tool_changes;
 mod upload;
 mod view;
 
 use change::PluginEdit;
-use sandgate_control::plugins::LoadedPlugin;
 use sandgate_control::upgrades::{Obstacle, PluginUse, Remedy};
 use sandgate_gateway::config::Source;
-use sandgate_store::PluginState;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use tool_changes::{ToolChanges, serving_tools};
 use view::{View, Viewer};
 
-use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table};
+use super::table::{AdminCall, AdminError, List, Paging, Query, Result, Route, Table};
 
 pub fn routes(table: &mut Table) {
     const ONE: &str = "/plugins/{id}";
@@ -30,8 +31,9 @@ pub fn routes(table: &mut Table) {
     Route::delete(ONE, "removePlugin", summary).add_to(table, remove);
     let summary = "Grants all that a plugin and its waiting upgrade ask for";
     Route::post("/plugins/{id}/grant", "grantPlugin", summary).add_to(table, grant::grant_all);
-    let summary = "Serves another kept version";
-    Route::post("/plugins/{id}/rollback", "rollBackPlugin", summary).add_to(table, roll_back);
+    let summary = "Serves another kept version, and takes back what only newer ones were granted";
+    Route::post("/plugins/{id}/rollback", "rollBackPlugin", summary)
+        .add_to(table, rollback::roll_back);
     let summary = "Discards a waiting upgrade";
     Route::delete("/plugins/{id}/pending", "discardUpgrade", summary).add_to(table, discard);
     let summary = "Lists what a plugin logged in this organisation's calls, newest first";
@@ -44,56 +46,29 @@ async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View
 }
 
 async fn show(call: AdminCall, (): ()) -> Result<View> {
-    Viewer::new(&call)?.find(call.param("id"))
+    with_waiting_changes(&call, Viewer::new(&call)?.find(call.param("id"))?).await
 }
 
-#[derive(Deserialize, JsonSchema)]
-struct Rollback {
-    /// The version's `number`. By default, the one before the version that serves.
-    number: Option<i64>,
-    /// Goes on although that version refuses stored configurations, or moves a secret.
-    #[serde(default)]
-    force: bool,
-}
-
-async fn roll_back(
-    call: AdminCall,
-    Body(Rollback { number, force }): Body<Rollback>,
+/// Makes a change, and says what it did to the plugin's tools. They are listed while the
+/// configuration lock is free, as a plugin may be slow.
+async fn with_tool_changes(
+    call: &AdminCall,
+    id: &str,
+    change: impl Future<Output = Result<View>>,
 ) -> Result<View> {
-    let no_such = || AdminError::invalid("number", "no such version is kept");
-    let library = &call.app.storage.library;
-    // Compiled before the configuration lock is taken, as every other change waits for that.
-    let loaded = change::find(&call, &*call.tenant()?)?;
-    let number = number.or_else(|| previous_version(&loaded));
-    let number = number
-        .ok_or_else(|| AdminError::conflict("no_earlier_version", "no earlier version is kept"))?;
-    let target = library.version(&loaded.record, Some(number)).await?;
-    let target = target.ok_or_else(no_such)?;
-    library.compile(&target).await?;
-
-    let change = PluginEdit::open(&call).await?;
-    let loaded = change.plugin()?;
-    let kept = loaded.record.version(Some(number));
-    if kept.is_none_or(|kept| kept.digest != target.digest()) {
-        return Err(no_such());
-    }
-    let available = if force { Remedy::Force } else { Remedy::Grant };
-    let obstacles = change.all_settings().obstacles(&loaded, &target);
-    check(available, &obstacles)?;
-    let state = PluginState {
-        active: Some(number),
-        pending: None,
-        ..loaded.record.state.clone()
-    };
-    change.set(&loaded, &state, "rollback").await
+    let before = serving_tools(call, id).await;
+    let mut view = change.await?;
+    let after = serving_tools(call, id).await;
+    view.tool_changes = Some(ToolChanges::between(before, after));
+    with_waiting_changes(call, view).await
 }
 
-/// The newest that is older than the one that serves, and differs from it.
-fn previous_version(loaded: &LoadedPlugin) -> Option<i64> {
-    let serving = loaded.active.as_ref().map(|plugin| plugin.digest());
-    let versions = loaded.record.versions.iter();
-    let mut earlier = versions.filter(|it| Some(it.number) < loaded.record.state.active);
-    Some(earlier.rfind(|it| Some(&*it.digest) != serving)?.number)
+async fn with_waiting_changes(call: &AdminCall, mut view: View) -> Result<View> {
+    if let Some(pending) = &mut view.pending {
+        let tenant = call.tenant()?;
+        pending.tool_changes = Some(ToolChanges::of_waiting(call, &tenant, &pending.plugin).await);
+    }
+    Ok(view)
 }
 
 /// Refuses a change of version if an obstacle needs more than the `available` remedy.

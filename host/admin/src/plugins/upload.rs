@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use axum::extract::Request;
 use bytes::Bytes;
+use http::header::CONTENT_TYPE;
 use sandgate_chat::json::MAX_VALUES;
 use sandgate_control::plugins::{LoadedPlugin, Origin};
 use sandgate_control::tenant::Tenant;
+use sandgate_control::upgrades::is_older;
 use sandgate_sandbox::{MAX_PLUGIN_BYTES, Plugin};
 use sandgate_store::OPERATOR;
 use schemars::{JsonSchema, SchemaGenerator};
@@ -17,17 +19,22 @@ use tokio::sync::OwnedMutexGuard;
 use super::change::{self, PluginEdit};
 use super::pull::Pull;
 use super::view::View;
-use crate::table::{AdminCall, AdminError, Input, Result, parse_json, parse_query, read_bytes};
+use super::with_tool_changes;
+use crate::table::{
+    AdminCall, AdminError, Input, Query, Result, parse_json, parse_query, read_bytes,
+};
 
 /// For an organisation's own plugins. The bytes are those of the versions that serve or wait.
 const MAX_PLUGINS: usize = 32;
 const MAX_LOADED_BYTES: usize = 512 << 20;
 const MAX_JSON_BYTES: usize = 256 << 10;
+const WASM: &str = "application/wasm";
 
-/// The bytes decide what a body is, as `curl --data-binary` calls any of them a form.
+/// Unless a body is declared as Wasm, its bytes decide what it is, as `curl --data-binary` calls
+/// any of them a form.
 pub struct Upload {
     sent: Sent,
-    name: Option<String>,
+    options: InstallOptions,
     _lock: OwnedMutexGuard<()>,
 }
 
@@ -37,8 +44,14 @@ enum Sent {
 }
 
 #[derive(Deserialize, JsonSchema)]
-struct Naming {
+#[serde(rename_all = "camelCase")]
+struct InstallOptions {
+    /// The id of a component that has no manifest. With a reference, by default the last part of the repository's name.
     name: Option<String>,
+    /// Refuses a plugin with any other id, with the code `other_plugin`.
+    expected_id: Option<String>,
+    /// Refuses a version with a lower number than the one that serves, with the code `older_version`.
+    refuse_older: Option<bool>,
 }
 
 impl Input for Upload {
@@ -52,10 +65,16 @@ impl Input for Upload {
         let library = &call.app.storage.library;
         let _lock = library.lock_uploads(change::owner(call)).await;
         let query = parse_query(request.uri().query().unwrap_or_default());
+        let is_wasm = (request.headers().get(CONTENT_TYPE)).is_some_and(|it| it == WASM);
         let bytes = read_bytes(request, MAX_PLUGIN_BYTES).await?;
-        let Naming { name } = query?;
+        let options = query?;
         let (start, ..) = encoding_rs::UTF_8.decode(&bytes[..bytes.len().min(1024)]);
         let sent = match start.trim_start().as_bytes() {
+            _ if is_wasm && bytes.is_empty() => {
+                let message = "the file is empty; give the .wasm file that the plugin's build made";
+                return Err(AdminError::refused("invalid_plugin", message));
+            }
+            _ if is_wasm => Sent::File(bytes),
             [b'{', ..] if bytes.len() <= MAX_JSON_BYTES => {
                 Sent::Reference(Box::new(parse_json(&bytes, &[], MAX_VALUES)?))
             }
@@ -66,24 +85,26 @@ impl Input for Upload {
             }
             _ => Sent::File(bytes),
         };
-        Ok(Self { sent, name, _lock })
+        Ok(Self {
+            sent,
+            options,
+            _lock,
+        })
     }
 
     fn describe(operation: &mut Value, schemas: &mut SchemaGenerator) {
         let content = json!({
-            "application/wasm": { "schema": { "type": "string", "format": "binary" } },
+            WASM: { "schema": { "type": "string", "format": "binary" } },
             "application/json": { "schema": schemas.subschema_for::<Pull>() },
         });
         operation["requestBody"] = json!({ "required": true, "content": content });
-        if let Some(parameters) = operation["parameters"].as_array_mut() {
-            let description = "The id of a component that has no manifest. With a reference, by default the last part of the repository's name.";
-            parameters.push(json!({ "name": "name", "in": "query", "description": description, "schema": { "type": "string" } }));
-        }
+        Query::<InstallOptions>::describe(operation, schemas);
     }
 }
 
 pub async fn install(call: AdminCall, upload: Upload) -> Result<View> {
-    let (library, name) = (&call.app.storage.library, upload.name.as_deref());
+    let (library, options) = (&call.app.storage.library, &upload.options);
+    let name = options.name.as_deref();
     let (plugin, origin) = match &upload.sent {
         Sent::File(bytes) => (library.read(bytes.clone(), name)?, Origin::default()),
         Sent::Reference(pull) => {
@@ -96,20 +117,40 @@ pub async fn install(call: AdminCall, upload: Upload) -> Result<View> {
         }
     };
     // Once for a quick refusal, and again when nothing else can change.
-    check_installable(&call, &*call.tenant()?, &plugin)?;
+    check_installable(&call, &*call.tenant()?, &plugin, options)?;
     library.compile(&plugin).await?;
-    let change = PluginEdit::open(&call).await?;
-    let loaded = check_installable(&call, &change.edit.tenant, &plugin)?;
+    with_tool_changes(&call, plugin.id(), add(&call, &plugin, origin, options)).await
+}
 
+async fn add(
+    call: &AdminCall,
+    plugin: &Arc<Plugin>,
+    origin: Origin,
+    options: &InstallOptions,
+) -> Result<View> {
+    let change = PluginEdit::open(call).await?;
+    let loaded = check_installable(call, &change.edit.tenant, plugin, options)?;
     let loaded = loaded.as_ref();
-    if !loaded.is_some_and(|loaded| is_latest(loaded, &plugin, &origin)) {
+    if let Some(downgrade) = downgrade(loaded, plugin) {
+        call.warn(downgrade);
+    }
+    if !loaded.is_some_and(|loaded| is_latest(loaded, plugin, &origin)) {
         let (author, settings) = (&change.author, change.all_settings());
+        let library = &call.app.storage.library;
         library
-            .add(author, &settings, loaded, &plugin, origin)
+            .add(author, &settings, loaded, plugin, origin)
             .await?;
         change.publish().await?;
     }
     change.reply(plugin.id())
+}
+
+/// Says so if the version that serves is a later one.
+fn downgrade(loaded: Option<&LoadedPlugin>, plugin: &Plugin) -> Option<String> {
+    let serving = &loaded?.active.as_ref()?.manifest().version;
+    let (id, new) = (plugin.id(), &plugin.manifest().version);
+    is_older(new, serving)
+        .then(|| format!("Version {new:.128} of `{id}` is older than version {serving:.128}"))
 }
 
 /// Whether installing it again would change nothing.
@@ -139,10 +180,21 @@ fn check_installable(
     call: &AdminCall,
     tenant: &Tenant,
     plugin: &Arc<Plugin>,
+    options: &InstallOptions,
 ) -> Result<Option<LoadedPlugin>> {
     check_may_upload(call, tenant)?;
+    let id = plugin.id();
+    if let Some(expected) = options.expected_id.as_ref().filter(|it| *it != id) {
+        let message = format!("This is the plugin `{id}`, not `{expected:.64}`");
+        return Err(AdminError::conflict("other_plugin", message));
+    }
     let loaded = claim_id(call, tenant, plugin)?;
     (tenant.operator.config).check_publisher(loaded.as_ref(), plugin.publisher())?;
+    if options.refuse_older == Some(true)
+        && let Some(message) = downgrade(loaded.as_ref(), plugin)
+    {
+        return Err(AdminError::conflict("older_version", message));
+    }
     Ok(loaded)
 }
 

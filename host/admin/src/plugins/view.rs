@@ -15,6 +15,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
 
+use super::tool_changes::ToolChanges;
 use crate::table::{AdminCall, AdminError, Result};
 
 /// `file`, `reference`, `grants`, `limits`, `pending` and `versions` are shown to its owner and the operator.
@@ -39,7 +40,10 @@ pub struct View {
     /// The names of this organisation's gateways that use it.
     used_by: BTreeSet<String>,
     /// An upgrade that does not serve yet.
-    pending: Option<Pending>,
+    pub pending: Option<Pending>,
+    /// In the reply to an install, a grant, an update or a roll back: what it did to the tools.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tool_changes: Option<ToolChanges>,
     /// Newest first.
     versions: Vec<Version>,
 }
@@ -83,12 +87,18 @@ struct Ask {
 }
 
 #[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 #[schemars(rename = "PendingUpgrade")]
-struct Pending {
+pub struct Pending {
     #[serde(flatten)]
     release: Release,
     /// What it waits for.
     reasons: Vec<String>,
+    /// What it would do to the tools. Left out of lists.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tool_changes: Option<ToolChanges>,
+    #[serde(skip)]
+    pub plugin: Arc<Plugin>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -278,6 +288,8 @@ impl Viewer {
                     ..Release::of(plugin, &granted, config)
                 },
                 reasons: reasons(settings.pending_obstacles(loaded)),
+                tool_changes: None,
+                plugin: plugin.clone(),
             });
         }
         let is_distrusted = |it: &Installed| config.check_trust(&it.plugin).is_err();

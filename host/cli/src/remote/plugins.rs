@@ -9,6 +9,7 @@ use sandgate_control::plugins::{file_name, read_file};
 use sandgate_oci::Reference;
 use serde_json::{Value, json};
 
+use super::difference::difference;
 use super::fields::Fields;
 use super::output::{Column, cell, items, properties, table};
 use super::{Action, Client};
@@ -71,7 +72,7 @@ pub enum Plugins {
     },
     /// Discards a waiting upgrade.
     Discard { id: String },
-    /// Serves the version before this one, or any that is kept.
+    /// Serves the version before this one, or any that is kept. Takes back the grants that only newer versions asked for.
     Rollback {
         id: String,
         /// The version's number, as `show` lists it
@@ -105,9 +106,14 @@ impl Action for Plugins {
                 let plugin = install(client, &source, name, login).await?;
                 let uploaded = plugin["pending"].get("digest").unwrap_or(&plugin["digest"]);
                 match plugin["id"].as_str().filter(|_| grant) {
-                    Some(id) => post(id, "grant", json!({ "digest": uploaded }))
-                        .await
-                        .context("it is uploaded, but not granted")?,
+                    Some(id) => {
+                        let granted = post(id, "grant", json!({ "digest": uploaded })).await;
+                        let mut granted = granted.context("it is uploaded, but not granted")?;
+                        let both = [&plugin, &granted].map(|it| &it["toolChanges"]["items"]);
+                        let all = Value::from_iter(both.into_iter().flat_map(items).cloned());
+                        granted["toolChanges"]["items"] = all;
+                        granted
+                    }
                     None => plugin,
                 }
             }
@@ -160,6 +166,22 @@ async fn install(
         .await
 }
 
+fn tool_changes(changes: &Value) -> Vec<String> {
+    let mut lines = Vec::from_iter(
+        changes["error"]
+            .is_string()
+            .then(|| cell(&changes["error"])),
+    );
+    for change in items(&changes["items"]) {
+        let (kind, tool) = (cell(&change["kind"]), cell(&change["tool"]));
+        lines.push(format!("{kind:<7}  {tool}"));
+        if kind == "changed" {
+            lines.extend(difference(&change["before"], &change["after"]));
+        }
+    }
+    lines
+}
+
 fn describe(plugin: &Value) -> String {
     let names = [
         "id",
@@ -194,12 +216,18 @@ fn describe(plugin: &Value) -> String {
     section("It asks for:", items(&plugin["asks"]).map(ask).collect());
     let cells = |list: &Value| Vec::from_iter(items(list).map(cell));
     section("Its secrets:", cells(&plugin["secrets"]));
+    section(
+        "Changes to its tools:",
+        tool_changes(&plugin["toolChanges"]),
+    );
     let pending = &plugin["pending"];
     if pending.is_object() {
         let mut lines = cells(&pending["reasons"]);
         lines.push(format!("digest {}", cell(&pending["digest"])));
         let version = cell(&pending["version"]);
         section(&format!("Version {version} is waiting:"), lines);
+        let changes = tool_changes(&pending["toolChanges"]);
+        section("It would change its tools:", changes);
     }
     if plugin["versions"].get(0).is_some() {
         text += &format!("\n{}", table(&plugin["versions"], VERSIONS));

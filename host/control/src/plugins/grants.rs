@@ -49,6 +49,39 @@ pub fn add(granted: &Capabilities, wanted: &Capabilities) -> Capabilities {
     }
 }
 
+/// `granted` without what `newer` asks for and `older` does not, and what that takes away in words.
+/// A grant that is wider than `older` needs, such as `*` for one host, shrinks to that need.
+pub fn take_back(
+    granted: &Capabilities,
+    newer: &Capabilities,
+    older: &Capabilities,
+) -> (Capabilities, Vec<String>) {
+    let (mut left, mut taken) = (Capabilities::default(), Vec::new());
+    for one in each(granted) {
+        if covers(newer, &one) && !covers(older, &one) {
+            taken.push(words(&one));
+        } else {
+            push(&mut left, one);
+        }
+    }
+    for one in each(older) {
+        if covers(granted, &one) && !covers(&left, &one) {
+            push(&mut left, one);
+        }
+    }
+    let directory = granted.directory.clone().zip(left.access());
+    left.directory = directory.map(|(old, access)| Directory { access, ..old });
+    (left, taken)
+}
+
+/// Adds a single capability, as [`each`] gives them. A host costs no pass over the others.
+fn push(all: &mut Capabilities, one: Capabilities) {
+    match one.hosts.is_empty() {
+        true => *all = add(all, &one),
+        false => all.hosts.extend(one.hosts),
+    }
+}
+
 /// The part of `grants` that an organisation's ceiling allows, and the rest in words.
 ///
 /// In a ceiling `*` is every kind of destination. A directory passes, as only the operator can
@@ -58,10 +91,7 @@ pub fn split_at(ceiling: &Capabilities, grants: &Capabilities) -> (Capabilities,
     let (mut within, mut above) = (Capabilities::default(), Vec::new());
     for one in each(grants) {
         if covers(ceiling, &one) || one.directory.is_some() || (any_host && !one.hosts.is_empty()) {
-            within.hosts.extend(one.hosts.iter().cloned());
-            if one.hosts.is_empty() {
-                within = add(&within, &one);
-            }
+            push(&mut within, one);
         } else {
             above.push(words(&one));
         }

@@ -1,9 +1,11 @@
 //! Changing installed plugins: where each is used, what holds an upgrade up, and its versions.
 
+mod order;
 mod review;
 mod uses;
 mod versions;
 
+pub use order::is_older;
 pub use review::{Obstacle, Remedy};
 pub use uses::{AllSettings, PluginRole, PluginUse};
 pub use versions::Author;

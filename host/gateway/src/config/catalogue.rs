@@ -89,7 +89,23 @@ impl Catalogue {
 
     /// Checks a configuration against its plugin, and binds the two.
     pub fn bind(&self, id: &str, config: Value, source: Source) -> Result<Binding, Problem> {
-        let installed = self.installed(id)?;
+        let spec = self.binding_spec(self.installed(id)?, config, source);
+        Ok(Binding::new(&self.runtime.sandbox, spec)?)
+    }
+
+    /// Binds any version of a plugin, even one that is not configured yet, to list its tools.
+    pub fn bind_unchecked(
+        &self,
+        installed: &Installed,
+        mut setting: ToolSetting,
+    ) -> Result<Binding, Problem> {
+        take_labels(&mut setting.config, Some(&*installed.plugin))?;
+        let spec = self.binding_spec(installed, setting.config, setting.source);
+        Ok(Binding::with_unchecked_config(&self.runtime.sandbox, spec)?)
+    }
+
+    fn binding_spec(&self, installed: &Installed, config: Value, source: Source) -> BindingSpec {
+        let id = installed.plugin.id();
         let pins = |store| -> Arc<dyn IssuerPins> {
             let org = self.org.clone();
             Arc::new(StoredPins { store, org })
@@ -103,7 +119,7 @@ impl Catalogue {
             hook_key: (self.hook_key.clone()).filter(|_| expand::gets_nonce(id, &config)),
             issuer_pins: self.runtime.store.clone().map(pins),
         };
-        let spec = BindingSpec {
+        BindingSpec {
             plugin: installed.plugin.clone(),
             owner: installed.owner.clone(),
             org: self.org.to_string(),
@@ -112,8 +128,7 @@ impl Catalogue {
             limits: installed.limits,
             network,
             directory_root: self.runtime.directory_root.clone(),
-        };
-        Ok(Binding::new(&self.runtime.sandbox, spec)?)
+        }
     }
 
     /// The shipped HTTP-API tool `id`, unless a plugin has that id.

@@ -11,9 +11,10 @@ pub struct Tiny;
 
 impl Guest for Tiny {
     fn list_tools() -> Result<Listing, String> {
+        let cache = cache::get("key").map_or("", |_| " It has one.");
         let tool = Definition {
             name: "label".into(),
-            description: "Gives its label, and says whether it has a cache.".into(),
+            description: ["Gives its label, and says whether it has a cache.", cache].concat(),
             input_schema: r#"{"type":"object"}"#.into(),
             annotations: None,
             data: None,
