@@ -133,6 +133,8 @@ async fn documents_are_filtered_by_tag_reference_name_text_and_id() {
         (r#"-t "on sale" -n sal"#, vec!["Sale"]),
         (r#"-r "care""#, vec!["rope_care"]),
         ("-r care -t faq", vec![]),
+        ("-a sale", vec!["Sale"]),
+        ("-a ROPES", vec!["rope_care"]),
         ("-n _", vec!["rope_care"]),
         ("-c 50%", vec!["Sale"]),
         (r#"-c "\"ROPE\"""#, vec!["Sale"]),

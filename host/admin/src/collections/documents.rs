@@ -66,7 +66,7 @@ struct DocumentFields {
 #[derive(Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 struct Listing {
-    /// Any of `-t "tag"`, `-r "reference"`, `-n "name part"`, `-c "text part"` and `-i "id part"`.
+    /// Any of `-t "tag"`, `-r "reference"`, `-n "name part"`, `-c "text part"`, `-a "name or text part"` and `-i "id part"`.
     filter: Option<String>,
     /// From 1.
     page: Option<NonZeroU32>,

@@ -16,8 +16,9 @@ pub fn parse(filter: &str) -> Result<Vec<Condition>, String> {
             "-r" => Condition::Reference,
             "-n" => Condition::NamePart,
             "-c" => Condition::TextPart,
+            "-a" => Condition::NameOrTextPart,
             "-i" => Condition::IdPart,
-            _ => return Err(format!("{flag:?} is not one of -t, -r, -n, -c and -i")),
+            _ => return Err(format!("{flag:?} is not one of -t, -r, -n, -c, -a and -i")),
         };
         conditions.push(condition(
             words.next().ok_or(format!("{flag} needs a value"))?,

@@ -46,6 +46,8 @@ struct View {
     collection_name: String,
     context: Option<String>,
     state: State,
+    /// The names of the gateways that search it.
+    used_by: Vec<String>,
     created_at: String,
     updated_at: String,
 }
@@ -87,6 +89,7 @@ impl View {
                 failed_documents: counts.failed,
                 problem,
             },
+            used_by: used_by(call, &*call.tenant()?, open),
             created_at: collection.created_at.to_string(),
             updated_at: collection.updated_at.to_string(),
         })
@@ -128,7 +131,7 @@ async fn save(
     action: &str,
 ) -> Result<Arc<OpenCollection>> {
     let collection = Collection {
-        name: fields.collection_name.unwrap_or_else(|| old.name.clone()),
+        name: (fields.collection_name).map_or_else(|| old.name.clone(), |it| it.trim().to_owned()),
         context: (fields.context).map_or_else(|| old.context.clone(), Option::unwrap_or_default),
         updated_at: Timestamp::now(),
         ..old.clone()
@@ -172,6 +175,15 @@ async fn delete(call: AdminCall, (): ()) -> Result<()> {
         call.warn("Its documents will be erased later; the server's log says why");
     }
     Ok(())
+}
+
+fn used_by(call: &AdminCall, tenant: &Tenant, open: &OpenCollection) -> Vec<String> {
+    let name = &open.collection().name;
+    // A name stands for the oldest collection that has it.
+    let by_name = call.app.collections.find(&call.org, name);
+    let holds_name = by_name.is_ok_and(|it| it.id == open.id);
+    let is_it = |named: &str| named.eq_ignore_ascii_case(&open.id) || (holds_name && named == name);
+    tenant.names_of_gateways(|gateway| gateway.collections.iter().any(|(_, named)| is_it(named)))
 }
 
 /// Warns of each gateway that uses a collection name which is about to disappear.

@@ -22,7 +22,7 @@ use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Rou
 
 const MAX_SKILLS: usize = 2000;
 /// What a reply shows beside the skill, which a client may send back.
-const SHOWN_ONLY: [&str; 4] = ["id", "skillId", "createdAt", "updatedAt"];
+const SHOWN_ONLY: [&str; 5] = ["id", "skillId", "usedBy", "createdAt", "updatedAt"];
 
 pub fn routes(table: &mut Table) {
     const ALL: &str = "/skills";
@@ -49,25 +49,32 @@ struct View {
     skill_id: String,
     #[serde(flatten)]
     skill: Skill,
+    /// The names of the gateways that have it.
+    used_by: Vec<String>,
     created_at: String,
     updated_at: String,
 }
 
 impl View {
-    fn of(document: &Document) -> Self {
-        // One that is damaged still shows, so that it can be saved again or deleted.
-        let skill = Skill::deserialize(&document.body).unwrap_or_else(|_| Skill {
-            slug: document.name.clone(),
-            ..Skill::default()
-        });
+    fn of(tenant: &Tenant, document: &Document) -> Self {
+        let is_it = |named: &String| *named == document.id || *named == document.name;
         Self {
             id: document.id.clone(),
             skill_id: document.id.clone(),
-            skill,
+            skill: skill_of(document),
+            used_by: tenant.names_of_gateways(|gateway| gateway.skills.iter().any(is_it)),
             created_at: document.created_at.to_string(),
             updated_at: document.updated_at.to_string(),
         }
     }
+}
+
+/// One that is damaged still shows, so that it can be saved again or deleted.
+fn skill_of(document: &Document) -> Skill {
+    Skill::deserialize(&document.body).unwrap_or_else(|_| Skill {
+        slug: document.name.clone(),
+        ..Skill::default()
+    })
 }
 
 fn stored(tenant: &Tenant) -> &[Document] {
@@ -131,8 +138,7 @@ async fn save(call: &AdminCall, id: Option<&str>, given: Map<String, Value>) -> 
     let new = document(&parse(fields)?, old);
     let clashes = |other: &Document| other.name == new.name && other.id != new.id;
     if others.iter().any(clashes) {
-        let message = format!("slug: {:?} is taken", new.name);
-        return Err(AdminError::conflict("name_taken", message));
+        return Err(AdminError::taken("slug", &new.name));
     }
     let changed: Vec<_> = ["slug", "description", "instructions", "options"]
         .into_iter()
@@ -142,7 +148,7 @@ async fn save(call: &AdminCall, id: Option<&str>, given: Map<String, Value>) -> 
     let verb = if old.is_some() { "update" } else { "create" };
     edit.put(Kind::SKILL, &new, verb, &changed).await?;
     warn_of_losses(call, &edit.tenant)?;
-    Ok(View::of(&new))
+    Ok(View::of(&*call.tenant()?, &new))
 }
 
 /// Names the gateways that lack more than they did in `before`.
@@ -165,19 +171,39 @@ fn warn_of_losses(call: &AdminCall, before: &Tenant) -> Result<()> {
 
 async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View>> {
     let tenant = call.tenant()?;
-    paging.cut(stored(&tenant), View::of)
+    paging.cut(stored(&tenant), |it| View::of(&tenant, it))
 }
 
 async fn view(call: AdminCall, (): ()) -> Result<View> {
     let tenant = call.tenant()?;
-    find(&tenant, call.param("id")).map(View::of)
+    find(&tenant, call.param("id")).map(|it| View::of(&tenant, it))
 }
 
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let edit = call.edit().await?;
     let document = find(&edit.tenant, call.param("id"))?;
-    edit.delete(Kind::SKILL, document).await?;
+    let mut change = edit.begin().await?;
+    (change.delete_document(&call.org, Kind::SKILL, &document.id)).await?;
+    for gateway in &edit.tenant.stored.gateways {
+        if let Some(gateway) = naming_by_slug(gateway, document) {
+            (change.put_document(&call.org, Kind::GATEWAY, &gateway)).await?;
+        }
+    }
+    let details = json!({ "name": document.name });
+    let event = call.event("skill.delete", &document.id, details);
+    edit.commit(change, event).await?;
     warn_of_losses(&call, &edit.tenant)
+}
+
+/// The gateway with the skill's slug in place of its id, if it has that id. An id never comes back,
+/// but a slug does when the skill is imported or written again.
+fn naming_by_slug(gateway: &Document, skill: &Document) -> Option<Document> {
+    let mut body = gateway.body.clone();
+    let names = body.get_mut("skills")?.as_array_mut()?;
+    for name in names.iter_mut().filter(|name| **name == skill.id) {
+        *name = skill.name.as_str().into();
+    }
+    (body != gateway.body).then(|| Document::new(&gateway.id, &gateway.name, body))
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -211,7 +237,7 @@ async fn import(call: AdminCall, SkillLines(skills): SkillLines) -> Result<Vec<I
 
 async fn export(call: AdminCall, (): ()) -> Result<Response> {
     let tenant = call.tenant()?;
-    let line = |document| json!(View::of(document).skill).to_string() + "\n";
+    let line = |document| json!(skill_of(document)).to_string() + "\n";
     let file: String = block_in_place(|| stored(&tenant).iter().map(line).collect());
     Ok(Response::new(file.into()))
 }

@@ -81,9 +81,14 @@ impl AdminError {
     }
 
     pub fn name_taken(name: &str) -> Self {
+        Self::taken("name", name)
+    }
+
+    pub fn taken(field: &str, name: &str) -> Self {
         Self {
-            field: Some("name".into()),
-            ..Self::conflict("name_taken", format!("name: {name:?} is taken"))
+            status: StatusCode::CONFLICT,
+            code: "name_taken",
+            ..Self::invalid(field, format!("{name:?} is taken"))
         }
     }
 

@@ -6,7 +6,7 @@ mod trial;
 use std::collections::BTreeSet;
 
 use sandgate_control::tenant::{Tenant, named_in_file};
-use sandgate_gateway::config::expand::http_tools::SHIPPED;
+use sandgate_gateway::config::expand::http_tools::{SHIPPED, unset_secrets};
 use sandgate_gateway::config::{Catalogue, Problem, Source, ToolSetting};
 use sandgate_store::{Document, Kind};
 use schemars::JsonSchema;
@@ -48,6 +48,8 @@ struct View {
     config_schema: Option<Value>,
     /// Whether its configuration is defined elsewhere, such as in the configuration file.
     read_only: bool,
+    /// The names of the gateways that offer it.
+    used_by: Vec<String>,
     /// What keeps an enabled tool from serving.
     problems: Vec<String>,
 }
@@ -61,6 +63,7 @@ impl View {
         let enabled = catalogue.tools.contains_key(id);
         let problem = enabled.then(|| catalogue.tool_source(id, setting.clone()).err());
         let unknown = catalogue.unknown_settings(id, &setting.config);
+        let unset = unset_secrets(&setting);
         let mut config = in_file(tenant, id).cloned().unwrap_or(setting.config);
         mask_config(&mut config, &setting.plugin, catalogue);
         let shipped = catalogue.shipped(&setting.plugin);
@@ -81,12 +84,20 @@ impl View {
                 .and_then(|it| it.config.clone())
                 .or(shipped.map(|it| it.config_schema())),
             read_only: in_file(tenant, id).is_some() || setting.plugin != id,
-            problems: (problem.flatten().into_iter().chain(unknown))
+            used_by: used_by(tenant, id),
+            problems: (problem.flatten().into_iter().chain(unknown).chain(unset))
                 .map(|problem| in_config(problem).to_string())
                 .collect(),
             plugin: setting.plugin,
         }
     }
+}
+
+fn used_by(tenant: &Tenant, id: &str) -> Vec<String> {
+    tenant.names_of_gateways(|gateway| {
+        let sources = gateway.tools.sources();
+        sources.iter().any(|it| it.catalogue_id() == Some(id))
+    })
 }
 
 /// Without its plugin there is no telling which fields are secret, so all of them are.
@@ -132,7 +143,7 @@ pub fn http_tool_in_file<'a>(tenant: &'a Tenant, id: &str) -> Option<&'a Value> 
 }
 
 /// The settings in force, or those that enabling the tool would put in force.
-fn setting(tenant: &Tenant, id: &str) -> ToolSetting {
+pub fn setting(tenant: &Tenant, id: &str) -> ToolSetting {
     let stored = || ToolSetting {
         plugin: id.to_owned(),
         config: tenant.stored.tool(id).unwrap_or_default().config.into(),
@@ -248,14 +259,10 @@ pub fn check_may_disable(call: &AdminCall, tenant: &Tenant, id: &str) -> Result<
     if named_in_file(&tenant.operator, tenant.id()).contains(id) {
         return Err(AdminError::read_only("a gateway that enables this tool"));
     }
-    for gateway in tenant.serving() {
-        let sources = gateway.tools.sources();
-        if sources.iter().any(|it| it.catalogue_id() == Some(id)) {
-            call.warn(format_args!(
-                "The gateway {:?} now serves without this tool",
-                gateway.name
-            ));
-        }
+    for name in used_by(tenant, id) {
+        call.warn(format_args!(
+            "The gateway {name:?} now serves without this tool"
+        ));
     }
     Ok(())
 }

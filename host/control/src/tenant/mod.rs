@@ -113,6 +113,12 @@ impl Tenant {
         self.organisation.gateways.iter().flat_map(|it| &it.gateway)
     }
 
+    /// The names of the gateways that can serve, and that `uses` is true of.
+    pub fn names_of_gateways(&self, uses: impl Fn(&Gateway) -> bool) -> Vec<String> {
+        let found = self.serving().filter(|gateway| uses(gateway));
+        found.map(|gateway| gateway.name.to_string()).collect()
+    }
+
     /// The configuration file, if it describes this organisation.
     pub fn file(&self) -> Option<&Config> {
         self.operator.file_for(self.id())

@@ -63,6 +63,8 @@ pub struct Gateway {
     pub store_responses: bool,
     /// The collections that it names, each with the parameter that does. They may not exist.
     pub collections: Vec<(String, String)>,
+    /// The ids or slugs of the skills that it names. They may not exist.
+    pub skills: Vec<String>,
     pub(crate) models: Arc<GatewayModels>,
     pub(crate) max_steps: u32,
     pub(crate) tool_timeout: Duration,
@@ -171,6 +173,7 @@ impl Gateway {
             allow_mcp,
             reachable_tools: expand::skills::reachable_tools(parameters, &catalogue.skills),
             collections: expand::retrieval::named_collections(parameters),
+            skills: parameters.skills.clone(),
             store_responses: parameters.store_responses.unwrap_or(true),
             models: Arc::new(models(spec, named, catalogue)?),
             max_steps: parameters.max_steps(),

@@ -10,37 +10,39 @@ use crate::{Page, Store, Window};
 pub(super) const COLUMNS: &str = "id, collection, name, reference, tags, metadata, file, created_at, updated_at, embedder, problem";
 const PREVIEW_CHARS: usize = 200;
 
-/// What a listed document must have. Only `Reference` minds the case of ASCII letters.
+/// What a listed document must have. Only `Reference` minds the case of letters.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Condition {
     Tag(String),
     Reference(String),
     NamePart(String),
     TextPart(String),
+    NameOrTextPart(String),
     IdPart(String),
 }
 
 impl Condition {
     fn sql(&self, engine: Engine, number: usize) -> (String, String) {
-        let contains = |column: &str, part: &str| {
-            let part = (engine.escape(part).to_ascii_lowercase())
-                .replace('!', "!!")
-                .replace('%', "!%")
-                .replace('_', "!_");
+        let contains = |columns: &[&str], part: &str| {
+            let (operator, pattern) = engine.contains(part);
+            let clauses = columns
+                .iter()
+                .map(|it| format!("{it} {operator} ${number}"));
             (
-                format!("LOWER({column}) LIKE ${number} ESCAPE '!'"),
-                format!("%{part}%"),
+                format!("({})", Vec::from_iter(clauses).join(" OR ")),
+                pattern,
             )
         };
         match self {
-            Self::Tag(tag) => contains("tags", &format!("\n{tag}\n")),
+            Self::Tag(tag) => contains(&["tags"], &format!("\n{tag}\n")),
             Self::Reference(reference) => (
                 format!("reference = ${number}"),
                 engine.escape(reference).into_owned(),
             ),
-            Self::NamePart(part) => contains("name", part),
-            Self::TextPart(part) => contains("contents", part),
-            Self::IdPart(part) => contains("id", part),
+            Self::NamePart(part) => contains(&["name"], part),
+            Self::TextPart(part) => contains(&["contents"], part),
+            Self::NameOrTextPart(part) => contains(&["name", "contents"], part),
+            Self::IdPart(part) => contains(&["id"], part),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Connections, and the ways in which the two engines differ. Queries elsewhere are portable SQL,
 //! apart from those that only nodes make.
 
+mod contains;
 mod location;
 pub(crate) mod postgres;
 pub(crate) mod sqlite;

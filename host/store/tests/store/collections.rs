@@ -2,7 +2,7 @@ use sandgate_store::collections::{Collection, Condition, Draft, Embedded, pack_v
 
 use super::*;
 
-on_both_engines!(any_text_is_kept_and_only_ascii_case_is_ignored);
+on_both_engines!(any_text_is_kept_and_letter_case_is_ignored);
 
 /// Has a NUL, and the characters that stand for one in PostgreSQL.
 pub const ODD: &str = "nul\0 \u{fdd0}\u{fdd1} \u{fdd0}\0 end";
@@ -33,7 +33,7 @@ pub async fn count(store: &Store) -> i64 {
     change.count_entries("shelf").await.unwrap()
 }
 
-async fn any_text_is_kept_and_only_ascii_case_is_ignored(folder: Folder) {
+async fn any_text_is_kept_and_letter_case_is_ignored(folder: Folder) {
     let store = folder.open().await;
     fill(&store, &[ODD, "Żółw TIDE 100%", "żółw tide"]).await;
     assert_eq!(store.collections().await.unwrap()[0].context, ODD);
@@ -44,9 +44,14 @@ async fn any_text_is_kept_and_only_ascii_case_is_ignored(folder: Folder) {
     assert!(store.entry("shelf", "\0").await.unwrap().is_none());
     for (part, expected) in [
         ("Tide", &["1", "2"][..]),
-        ("Żó", &["1"]),
-        ("żó", &["2"]),
+        ("Żó", &["1", "2"]),
+        ("ÓŁW t", &["1", "2"]),
         ("%", &["1"]),
+        ("t*e", &[]),
+        ("t?de", &[]),
+        ("t.de", &[]),
+        ("[t]ide", &[]),
+        ("(tide\\", &[]),
     ] {
         let filter = [Condition::TextPart(part.into())];
         let found = store.entries("shelf", &filter, ALL).await.unwrap().items;

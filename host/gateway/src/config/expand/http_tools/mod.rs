@@ -7,11 +7,36 @@ pub use check::{check_imported, check_in};
 pub use sandgate_openapi::HttpTool;
 pub use shipped::{SHIPPED, Shipped};
 
+use serde::Deserialize;
 use serde_json::Value;
 
-use crate::config::{Source, ToolSetting};
+use crate::config::{Problem, Source, ToolSetting};
 
 pub const PLUGIN: &str = "http_api";
+
+/// The secrets of a definition that have no value, as an import without credentials leaves them.
+pub fn unset_secrets(setting: &ToolSetting) -> Vec<Problem> {
+    let tool = (setting.plugin == PLUGIN).then(|| HttpTool::deserialize(&setting.config));
+    let Some(Ok(tool)) = tool else {
+        return Vec::new();
+    };
+    let steps = tool.steps.iter().enumerate();
+    let steps = steps.map(|(index, step)| (format!("steps[{index}].secrets"), &step.secrets));
+    let mut unset = Vec::new();
+    for (field, secrets) in steps.chain([("secrets".to_owned(), &tool.secrets)]) {
+        for (place, values) in [
+            ("headers", &secrets.headers),
+            ("query", &secrets.query),
+            ("json", &secrets.json),
+        ] {
+            for (name, _) in values.iter().filter(|(_, value)| value.is_empty()) {
+                let why = format!("`{name:.100}` has no value yet");
+                unset.push(Problem::new(format!("{field}.{place}"), why));
+            }
+        }
+    }
+    unset
+}
 
 /// Puts a definition in a catalogue.
 pub fn setting(definition: Value, source: Source) -> ToolSetting {
