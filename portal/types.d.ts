@@ -78,6 +78,7 @@ interface Tool {
   enabled: boolean;
   config: Json;
   configSchema: Schema | null;
+  usedBy: string[];
   readOnly: boolean;
   problems: string[];
 }
@@ -131,6 +132,11 @@ interface FlowReport {
   revision: string;
 }
 
+interface ToolChanges {
+  items: { tool: string; kind: "added" | "removed" | "changed"; before: Json; after: Json }[];
+  error: string | null;
+}
+
 interface Release {
   version: string;
   description: string;
@@ -152,7 +158,8 @@ interface WasmPlugin extends Release {
   grants: Json;
   limits: Json;
   usedBy: string[];
-  pending: (Release & { reasons: string[] }) | null;
+  pending: (Release & { reasons: string[]; toolChanges?: ToolChanges }) | null;
+  toolChanges?: ToolChanges;
   versions: {
     number: number;
     version: string;
@@ -253,6 +260,7 @@ interface Collection {
   id: string;
   collectionName: string;
   context: string | null;
+  usedBy: string[];
   state: { queuedDocuments: number; indexedDocuments: number; failedDocuments: number; problem: string | null };
   updatedAt: string;
 }
@@ -270,6 +278,7 @@ interface Skill {
   slug: string;
   description: string;
   instructions: string;
+  usedBy: string[];
   options: Json;
   updatedAt: string;
 }

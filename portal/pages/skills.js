@@ -1,5 +1,5 @@
 /** @import { Slot } from "../forms/slot.js" */
-import { call, download, upload } from "../core/api.js";
+import { ApiError, call, download, editing, upload } from "../core/api.js";
 import { plural } from "../core/format.js";
 import { refresh } from "../core/router.js";
 import { formDialog } from "../forms/form.js";
@@ -11,6 +11,7 @@ import { chips, empty, header, titled } from "../ui/parts.js";
 import { pagedTable } from "../ui/table.js";
 import { toast } from "../ui/toast.js";
 import { dropZone } from "../ui/upload.js";
+import { affectedModels } from "../ui/used-by.js";
 
 /** @param {Slot} root */
 const skillFields = (root) => [
@@ -42,13 +43,22 @@ const edit = (old) =>
     sections: { Skill: skillFields },
     verb: "Save",
     submit: (skill) =>
-      (old ? call("PATCH", `/skills/${old.id}`, patchOf(old, skill)) : call("POST", "/skills", skill)).then(refresh),
+      old ? editing(`/skills/${old.id}`, old)("PATCH", patchOf(old, skill)) : call("POST", "/skills", skill),
+    after: refresh,
   });
 
 /** @param {Skill} skill */
-const remove = async ({ id, slug }) =>
-  (await confirm(`Delete ${slug}?`, "Models that list it will serve without it.", "Delete")) &&
-  call("DELETE", `/skills/${id}`).then(refresh);
+async function remove(skill) {
+  const route = `/skills/${skill.id}`;
+  if (await confirm(`Delete ${skill.slug}?`, await affectedModels(route, "will serve without it"), "Delete"))
+    await editing(route, skill)("DELETE").then(refresh);
+}
+
+/** After a failure of the network or the server, there is no telling what was saved. @param {unknown} error @returns {never} */
+function refuseImport(error) {
+  const isRefusal = error instanceof ApiError && error.status >= 400 && error.status < 500;
+  throw isRefusal ? new AggregateError([error], "No skill was imported.") : error;
+}
 
 const importFile = () =>
   dialog("Import skills", (close) =>
@@ -59,7 +69,10 @@ const importFile = () =>
         working: "Reading…",
       },
       async ([file], onProgress) => {
-        toast(`Imported ${plural((await upload("/skills/import", file, onProgress)).length, "skill")}`);
+        /** @type {{created: boolean}[]} */
+        const imported = await upload("/skills/import", file, onProgress).catch(refuseImport);
+        const added = imported.filter((it) => it.created).length;
+        toast(`Added ${plural(added, "skill")}, and replaced ${imported.length - added}`);
         close();
         refresh();
       },
@@ -70,6 +83,7 @@ const importFile = () =>
 const COLUMNS = [
   ["Skill", (it) => titled(it.slug, it.description)],
   ["Tools", (it) => chips(it.options?.allowedToolsNames ?? []), "wide"],
+  ["Used by", (it) => chips(it.usedBy, 2), "wide"],
   [
     "Actions",
     (it) => [

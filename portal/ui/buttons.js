@@ -1,6 +1,6 @@
 import { h } from "../core/dom.js";
 import { icon } from "./icons.js";
-import { messageOf, toast } from "./toast.js";
+import { dismissWarnings, messageOf, toast } from "./toast.js";
 
 /** @typedef {{kind?: string, icon?: string, label?: string}} Look `label` is the name for screen readers. */
 
@@ -8,6 +8,7 @@ import { messageOf, toast } from "./toast.js";
 export async function whileBusy(control, action) {
   if (control.ariaBusy) return;
   control.ariaBusy = "true";
+  dismissWarnings();
   try {
     await action();
   } finally {

@@ -9,7 +9,7 @@ const MAX_SHOWN = 3;
 
 const tray = document.body.appendChild(h("div", { class: "toasts", role: "status" }));
 
-/** A warning or an error stays until it is dismissed or pushed out. @param {string} text @param {Tone} tone */
+/** A warning stays until the next action, and an error until it is dismissed or pushed out. @param {string} text @param {Tone} tone */
 export function toast(text, tone = "good") {
   const dismiss = () => element.remove();
   /** @type {HTMLElement} */
@@ -28,6 +28,11 @@ export function toast(text, tone = "good") {
   if (tray.children.length > MAX_SHOWN) tray.firstElementChild?.remove();
   if (tone === "good") setTimeout(dismiss, SHOWN_MS);
   placeToasts();
+}
+
+/** The next action may remove a warning's cause. If it does not, its reply or the page says so again. */
+export function dismissWarnings() {
+  for (const warning of tray.querySelectorAll(".toast.warn")) warning.remove();
 }
 
 /** All that is outside an open dialog is inert and dimmed. */

@@ -1,7 +1,15 @@
-import { fill, h } from "../core/dom.js";
+import { fill, h, withCode } from "../core/dom.js";
+import { capital } from "../core/format.js";
 import { icon } from "./icons.js";
 import { notice } from "./parts.js";
-import { messageOf } from "./toast.js";
+import { dismissWarnings, messageOf } from "./toast.js";
+
+/** An `AggregateError` has a reason for each file that was refused. @param {unknown} error */
+function refusal(error) {
+  const reasons = error instanceof AggregateError ? error.errors.map(messageOf) : [];
+  const list = reasons.map((reason) => h("li", "", withCode(reason)));
+  return notice("bad", [withCode(capital(messageOf(error))), list.length > 0 && h("ul", "", list)]);
+}
 
 /**
  * A place to drop or choose files, with the progress of their upload and the reason for a refusal.
@@ -13,6 +21,7 @@ export function dropZone({ label, about, working, accept, multiple }, send) {
   const onchange = async () => {
     const files = [...(input.files ?? [])];
     if (!files.length) return;
+    dismissWarnings();
     const [bar, words] = [h("progress", { value: 0, "aria-label": "Upload" }), h("span", "muted", "Uploading…")];
     fill(state, h("div", "progress", bar, words));
     try {
@@ -22,7 +31,7 @@ export function dropZone({ label, about, working, accept, multiple }, send) {
       });
       fill(state);
     } catch (error) {
-      fill(state, notice("bad", messageOf(error)));
+      fill(state, refusal(error));
     }
     // Otherwise, choosing the same file again would fire no change event.
     input.value = "";

@@ -1,45 +1,19 @@
-import { call, get, path, upload } from "../../core/api.js";
-import { fill, h } from "../../core/dom.js";
-import { count, plural } from "../../core/format.js";
+import { all, call, editing, get, path } from "../../core/api.js";
+import { fill, h, withCode } from "../../core/dom.js";
+import { count } from "../../core/format.js";
 import { go, refresh } from "../../core/router.js";
-import { form, sectionOf } from "../../forms/form.js";
-import { is } from "../../forms/schema.js";
 import { button } from "../../ui/buttons.js";
 import { confirm } from "../../ui/dialog.js";
 import { loaded } from "../../ui/loading.js";
-import { badge, card, header, notice } from "../../ui/parts.js";
-import { toast } from "../../ui/toast.js";
+import { card, header, notice } from "../../ui/parts.js";
 import { dropZone } from "../../ui/upload.js";
+import { affectedModels } from "../../ui/used-by.js";
+import { addFiles } from "./add-files.js";
 import { documentCount, editCollection, indexState } from "./details.js";
 import { documents, editDocument } from "./documents.js";
+import { searchTest } from "./search.js";
 
 const POLL_MS = 1000;
-
-/** @param {string} id */
-function searchTest(id) {
-  const hits = h("section", { class: "stack", "aria-label": "Search results", "aria-live": "polite" });
-  /** @param {{documentName: string, documentContent: string, score: number}} it */
-  const hit = (it) =>
-    h(
-      "div",
-      "nested",
-      h("div", "row apart", h("strong", "", it.documentName), badge(`Score ${it.score.toFixed(2)}`, "info")),
-      h("p", "excerpt", it.documentContent),
-    );
-  const submit = async (/** @type {Json} */ query) => {
-    const found = await call("POST", "/query", { term: "", ...query, collections: [id] });
-    fill(
-      hits,
-      found.length ? found.map(hit) : h("p", "none", "Nothing scored high enough. Try other words, or a lower score."),
-    );
-  };
-  const properties = {
-    term: is.text("Question", undefined, { placeholder: "Can I get a refund?" }),
-    top: is.number("Most results", undefined, { default: 5, advanced: true }),
-    minScore: is.number("Lowest score", undefined, { default: 0.2, advanced: true }),
-  };
-  return card("Test a search", {}, form({ sections: sectionOf({ properties }), verb: "Search", submit }), hits);
-}
 
 /** @param {Collection} collection */
 function indexing(collection) {
@@ -57,12 +31,17 @@ function indexing(collection) {
 /** @param {Collection} collection @param {string} route */
 function actions(collection, route) {
   const name = collection.collectionName;
-  const reset = async () =>
-    (await confirm(`Empty ${name}?`, "All its documents are deleted.", "Empty")) &&
-    call("DELETE", `${route}/reset-only`).then(refresh);
-  const remove = async () =>
-    (await confirm(`Delete ${name}?`, "Its documents go too, and models that search it will fail.", "Delete")) &&
-    call("DELETE", route).then(() => go("#/collections"));
+  const reset = async () => {
+    const consequence = `All its documents are deleted. ${await affectedModels(route, "will find nothing in it")}`;
+    if (await confirm(`Empty ${name}?`, consequence, "Empty"))
+      await call("DELETE", `${route}/reset-only`).then(refresh);
+  };
+  const remove = async () => {
+    const consequence = `Its documents go too. ${await affectedModels(route, "will fail to search it")}`;
+    if (!(await confirm(`Delete ${name}?`, consequence, "Delete"))) return;
+    await editing(route, collection)("DELETE");
+    go("#/collections");
+  };
   return [
     button("Edit", () => editCollection(collection, refresh)),
     button("Empty", reset),
@@ -73,21 +52,30 @@ function actions(collection, route) {
 /** @type {Page} */
 export async function page(id) {
   const route = path`/collections/${id}`;
-  /** @type {Collection} */
-  const collection = await get(route);
+  /** @type {[Collection, Collection[]]} */
+  const [collection, collections] = await Promise.all([get(route), all("/collections")]);
+  const trial = searchTest(id, collections);
   const [state, progress, list] = [h("span"), h("div", "stack"), h("div")];
+  let wanted = "";
   const showList = () =>
     fill(
       list,
-      loaded(() => documents(route, search.value.trim(), update)),
+      loaded(() => documents(route, wanted, update)),
     );
+  const find = () => {
+    if (wanted === search.value.trim()) return;
+    wanted = search.value.trim();
+    showList();
+  };
   /** @type {HTMLInputElement} */
   const search = h("input", {
     type: "search",
     class: "search",
     placeholder: "Find text",
     "aria-label": "Find text in the documents",
-    onchange: showList,
+    onchange: find,
+    // Escape empties the box with no `change` event.
+    oninput: () => search.value || find(),
   });
   let timer = 0;
   /** @param {Collection} now */
@@ -105,16 +93,12 @@ export async function page(id) {
     if (!now.state.queuedDocuments) showList();
   };
   const update = async () => {
+    trial.clear();
     show(await get(route));
     showList();
   };
   /** @param {File[]} files @param {(share: number) => void} onProgress */
-  const send = async (files, onProgress) => {
-    const body = new FormData();
-    for (const file of files) body.append("files", file);
-    toast(`Added ${plural((await upload(`${route}/documents`, body, onProgress)).length, "document")}`);
-    await update();
-  };
+  const send = (files, onProgress) => addFiles(route, files, onProgress).finally(update);
   const words = {
     label: "Choose files, or drop them here",
     about: "Text, Markdown, HTML, PDF, CSV or JSON Lines",
@@ -139,11 +123,16 @@ export async function page(id) {
         dropZone(words, send),
         progress,
       ),
-      searchTest(id),
+      trial.element,
     ),
     card(
       "Documents",
-      { actions: [search, button("Write one", () => editDocument(route, null, update), { icon: "add" })] },
+      {
+        about: withCode(
+          "Find looks in names and text. For a tag, a reference or an id, start with `-t`, `-r` or `-i`.",
+        ),
+        actions: [search, button("Write one", () => editDocument(route, null, update), { icon: "add" })],
+      },
       list,
     ),
   ];

@@ -1,6 +1,6 @@
 // A collection's name and context, and how far its indexing is.
 
-import { call } from "../../core/api.js";
+import { call, editing } from "../../core/api.js";
 import { count } from "../../core/format.js";
 import { formDialog, sectionOf } from "../../forms/form.js";
 import { is } from "../../forms/schema.js";
@@ -20,10 +20,10 @@ export const editCollection = (old, onSaved) =>
     value: { collectionName: old?.collectionName, context: old?.context },
     sections: SECTIONS,
     verb: old ? "Save" : "Create",
-    submit: async ({ collectionName = "", context = null }) =>
-      onSaved(
-        await call(old ? "PUT" : "POST", old ? `/collections/${old.id}` : "/collections", { collectionName, context }),
-      ),
+    submit: async ({ collectionName = "", context = null }) => {
+      const body = { collectionName, context };
+      onSaved(await (old ? editing(`/collections/${old.id}`, old)("PUT", body) : call("POST", "/collections", body)));
+    },
   });
 
 /** @param {Collection} collection */

@@ -1,4 +1,4 @@
-import { call, get, withQuery } from "../../core/api.js";
+import { call, editing, get, withQuery } from "../../core/api.js";
 import { h } from "../../core/dom.js";
 import { formDialog, sectionOf } from "../../forms/form.js";
 import { is } from "../../forms/schema.js";
@@ -21,20 +21,23 @@ const FIELDS = {
 /** @param {string} route The collection's. @param {StoredDocument | null} old @param {() => void} onSaved */
 export async function editDocument(route, old, onSaved) {
   const properties = old ? FIELDS : { name: is.text("Name", "One of the same name is replaced."), ...FIELDS };
+  const value = old ? await get(`${route}/documents/${old.id}`) : {};
+  const put = (/** @type {Json} */ document) =>
+    old ? editing(`${route}/documents`, value)("PUT", document) : call("PUT", `${route}/documents`, document);
   await formDialog(old?.name ?? "Write a document", {
-    value: old ? await get(`${route}/documents/${old.id}`) : {},
+    value,
     sections: sectionOf({ required: ["name", "contents"], properties }),
     verb: "Save",
-    submit: (document) => call("PUT", `${route}/documents`, document).then(onSaved),
+    submit: (document) => put(document).then(onSaved),
   });
 }
 
 /** @param {string} route The collection's. @param {string} wanted Text to look for, or a filter such as `-t "tag"`. @param {() => void} onChanged */
 export function documents(route, wanted, onChanged) {
   /** @param {StoredDocument} document */
-  const remove = async ({ id, name }) => {
-    if (await confirm(`Delete ${name}?`, "Searches will no longer find it.", "Delete"))
-      await call("DELETE", `${route}/documents/${id}`).then(onChanged);
+  const remove = async (document) => {
+    if (await confirm(`Delete ${document.name}?`, "Searches will no longer find it.", "Delete"))
+      await editing(`${route}/documents/${document.id}`, document)("DELETE").then(onChanged);
   };
   /** @param {StoredDocument} document */
   const opener = (document) => {
@@ -47,7 +50,7 @@ export function documents(route, wanted, onChanged) {
     ["State", (it) => status(it.state), "tight"],
     ["Actions", (it) => removeButton(`Delete ${it.name}`, () => remove(it)), "actions"],
   ];
-  const filter = wanted && (/^-[trnci] /.test(wanted) ? wanted : `-c ${JSON.stringify(wanted)}`);
+  const filter = wanted && (/^-[trncai] /.test(wanted) ? wanted : `-a "${wanted.replace(/["\\]/g, "\\$&")}"`);
   return pagedTable(
     "Documents",
     columns,

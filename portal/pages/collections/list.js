@@ -3,13 +3,14 @@ import { h } from "../../core/dom.js";
 import { count } from "../../core/format.js";
 import { go } from "../../core/router.js";
 import { button } from "../../ui/buttons.js";
-import { empty, header, titled } from "../../ui/parts.js";
+import { chips, empty, header, titled } from "../../ui/parts.js";
 import { pagedTable } from "../../ui/table.js";
 import { documentCount, editCollection, indexState } from "./details.js";
 
 /** @type {import("../../ui/table.js").Column<Collection>[]} */
 const COLUMNS = [
   ["Name", (it) => titled(h("a", { href: path`#/collections/${it.id}` }, it.collectionName), it.context)],
+  ["Used by", (it) => chips(it.usedBy, 2), "wide"],
   ["Documents", (it) => count(documentCount(it)), "number"],
   ["Status", indexState, "tight"],
 ];

@@ -11,7 +11,7 @@ const either = (title, yes, no) =>
   is.flag(title, undefined, { enum: [true, false], labels: { true: yes, false: no }, placeholder: "Not set" });
 
 /** @type {Record<string, Schema>} */
-const LABELS = {
+export const LABELS = {
   trusted: either("Its results", "Trusted", "Outside text"),
   readOnly: either("Its calls", "Read-only", "Have an effect"),
   alwaysAsk: either("Hold every call", "Yes", "No"),

@@ -1,11 +1,10 @@
 // How remote tools differ from what was pinned.
 
 import { h } from "../../core/dom.js";
-import { indented } from "../../core/json-text.js";
 import { button } from "../../ui/buttons.js";
-import { lineDifference, wordDifference } from "../../ui/difference.js";
 import { speltOut } from "../../ui/exact.js";
 import { badge, card } from "../../ui/parts.js";
+import { toolDifference } from "../../ui/tool-difference.js";
 
 export const AS_TEXT = ["inputSchema", "annotations"];
 
@@ -14,13 +13,6 @@ const MEANWHILE = {
   guarded: "Until you accept a change, the tool is offered but none of its hints is believed.",
   strict: "Until you accept a change, the tool is withheld.",
 };
-
-/** @param {string | undefined} text */
-const jsonLines = (text) => (text && text !== "null" ? indented(text) : "");
-
-/** @param {string} title @param {string} before @param {string} after @param {typeof wordDifference} difference */
-const part = (title, before, after, difference) =>
-  before !== after && [h("p", "muted small", title), difference(before, after)];
 
 /** @param {PinChange} change @param {() => Promise<void>} accept */
 function pinChange({ source, tool, kind, pinned, listed }, accept) {
@@ -35,9 +27,7 @@ function pinChange({ source, tool, kind, pinned, listed }, accept) {
       h("span", "muted", source),
       badge(kind === "added" ? "Added" : "Changed", "warn"),
     ),
-    part("Description", pinned?.description ?? "", listed.description ?? "", wordDifference),
-    part("Arguments", jsonLines(pinned?.inputSchema), jsonLines(listed.inputSchema), lineDifference),
-    part("Hints", jsonLines(pinned?.annotations), jsonLines(listed.annotations), lineDifference),
+    toolDifference(pinned, listed),
     h("div", "row", button("Accept", accept, { kind: "small", icon: "check", label: `Accept ${name}` })),
   );
 }

@@ -5,6 +5,7 @@ import { button } from "../../ui/buttons.js";
 import { card, chips, empty, header, status, titled } from "../../ui/parts.js";
 import { table } from "../../ui/table.js";
 import { install, mayInstall } from "./install.js";
+import { deleteFile } from "./published-files.js";
 
 /** @type {import("../../ui/table.js").Column<WasmPlugin>[]} */
 const COLUMNS = [
@@ -23,15 +24,14 @@ export async function page() {
     plugins.filter((it) => it.source !== "built-in"),
     plugins.filter((it) => it.source === "built-in"),
   ];
-  const add =
-    mayInstall() && button("Install a plugin", () => install("Install a plugin"), { kind: "primary", icon: "add" });
+  const add = mayInstall() && button("Install a plugin", () => install(), { kind: "primary", icon: "add" });
   const advice = add
     ? "Upload a component, or pull one from a registry."
     : "The operator can install some, or allow this organisation its own.";
   return [
     header("Plugins", {
       about: "Tools, stages and workers. Each runs in a sandbox, with only what it was granted.",
-      actions: installed.length > 0 && add,
+      actions: [button("Delete a published file", deleteFile), installed.length > 0 && add],
     }),
     installed.length
       ? table("Installed plugins", COLUMNS, installed)

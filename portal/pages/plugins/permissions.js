@@ -1,6 +1,6 @@
 // What a version of a plugin asks for, and the forms that grant it.
 
-import { call, path } from "../../core/api.js";
+import { editing, path } from "../../core/api.js";
 import { h, withCode } from "../../core/dom.js";
 import { capital } from "../../core/format.js";
 import { refresh } from "../../core/router.js";
@@ -10,6 +10,7 @@ import { is } from "../../forms/schema.js";
 import { patchOf } from "../../forms/slot.js";
 import { icon } from "../../ui/icons.js";
 import { badge } from "../../ui/parts.js";
+import { rememberChanges } from "./tool-changes.js";
 
 /** @type {Record<string, Schema>} */
 export const CAPABILITIES = {
@@ -69,6 +70,7 @@ export function signer({ publisher }) {
 /** @param {WasmPlugin} plugin */
 export function editGrants(plugin) {
   const value = { grants: plugin.grants, limits: plugin.limits };
+  const save = editing(path`/plugins/${plugin.id}`, plugin);
   const grants = {
     title: "Grants",
     description: "It gets only what it also asks for.",
@@ -80,7 +82,7 @@ export function editGrants(plugin) {
     withJson: true,
     verb: "Save",
     submit: async (edited) => {
-      await call("PATCH", path`/plugins/${plugin.id}`, patchOf(value, { grants: {}, limits: {}, ...edited }));
+      rememberChanges(await save("PATCH", patchOf(value, { grants: {}, limits: {}, ...edited })));
       refresh();
     },
   });

@@ -1,4 +1,4 @@
-import { ApiError, call, get, path } from "../../core/api.js";
+import { ApiError, call, editing, get, path } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
 import { capital, size, time } from "../../core/format.js";
 import { go, refresh } from "../../core/router.js";
@@ -11,6 +11,7 @@ import { pagedTable, table } from "../../ui/table.js";
 import { toast } from "../../ui/toast.js";
 import { install, mayInstall } from "./install.js";
 import { asks, editGrants, signer } from "./permissions.js";
+import { latestChanges, rememberChanges, toolChanges } from "./tool-changes.js";
 
 /** If the server refuses, asks for confirmation and retries with `force`. @param {(force: boolean) => Promise<unknown>} attempt @param {string} verb */
 async function forcing(attempt, verb) {
@@ -28,8 +29,9 @@ async function forcing(attempt, verb) {
 
 /** @param {WasmPlugin} plugin @param {string} step @param {Json} body @param {string} verb @param {string} done */
 async function change(plugin, step, body, verb, done) {
-  if (await forcing((force) => call("POST", path`/plugins/${plugin.id}/${step}`, { ...body, force }), verb))
-    toast(done);
+  const post = (/** @type {boolean} */ force) =>
+    call("POST", path`/plugins/${plugin.id}/${step}`, { ...body, force }).then(rememberChanges);
+  if (await forcing(post, verb)) toast(done);
   refresh();
 }
 
@@ -37,17 +39,18 @@ async function change(plugin, step, body, verb, done) {
 async function remove(plugin) {
   if (!(await confirm(`Remove ${plugin.id}?`, "Its versions, grants, settings and secrets are deleted.", "Remove")))
     return;
-  if (await forcing((force) => call("DELETE", path`/plugins/${plugin.id}?force=${String(force)}`), "Remove"))
-    go("#/plugins");
+  const erase = (/** @type {boolean} */ force) =>
+    editing(path`/plugins/${plugin.id}?force=${String(force)}`, plugin)("DELETE");
+  if (await forcing(erase, "Remove")) go("#/plugins");
 }
 
 /** The digest makes sure that what is granted is what was shown. @param {WasmPlugin} plugin @param {Release} release @param {string} text */
 const grantButton = (plugin, { digest }, text) =>
   button(text, () => change(plugin, "grant", { digest }, "Upgrade", "Granted"), { kind: "primary", icon: "check" });
 
-/** @param {WasmPlugin} plugin @param {Release & {reasons: string[]}} pending */
+/** @param {WasmPlugin} plugin @param {NonNullable<WasmPlugin["pending"]>} pending */
 function upgrade(plugin, pending) {
-  const discard = () => call("DELETE", path`/plugins/${plugin.id}/pending`).then(refresh);
+  const discard = () => editing(path`/plugins/${plugin.id}/pending`, plugin)("DELETE").then(refresh);
   return card(
     `Version ${pending.version} is waiting`,
     {
@@ -56,6 +59,7 @@ function upgrade(plugin, pending) {
     },
     pending.reasons.map((reason) => notice("warn", capital(reason))),
     asks(pending),
+    pending.toolChanges && [h("strong", "", "Changes to its tools"), toolChanges(pending.toolChanges)],
     facts([["Signed by", signer(pending)]]),
   );
 }
@@ -121,12 +125,11 @@ export async function page(id) {
       badges: status(plugin.status),
       actions: [
         plugin.kinds.includes("tool") && link("Open the tool", path`#/tools/${id}`, { icon: "tools" }),
-        isOurs &&
-          mayInstall() &&
-          button("Upgrade", () => install(`Upgrade ${id}`, plugin.reference), { icon: "upload" }),
+        isOurs && mayInstall() && button("Upgrade", () => install(plugin), { icon: "upload" }),
         isManaged && button("Remove", () => remove(plugin), { icon: "remove" }),
       ],
     }),
+    latestChanges(id),
     plugin.pending && upgrade(plugin, plugin.pending),
     h(
       "div",
@@ -154,7 +157,12 @@ export async function page(id) {
         facts([["SHA-256", h("code", "", plugin.digest)]]),
       ),
     ),
-    plugin.versions.length > 0 && card("Versions", {}, versions(plugin)),
+    plugin.versions.length > 0 &&
+      card(
+        "Versions",
+        { about: "A roll back also takes back the grants that only newer versions asked for." },
+        versions(plugin),
+      ),
     (isBuiltIn || isManaged) && logs(plugin),
   ];
 }

@@ -1,4 +1,4 @@
-import { all, call, path } from "../../core/api.js";
+import { all, editing, path } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
 import { refresh } from "../../core/router.js";
 import { formDialog, sectionOf } from "../../forms/form.js";
@@ -9,10 +9,12 @@ import { toast } from "../../ui/toast.js";
 import { addHttpTool } from "./http-tool.js";
 import { iconOf, isBuildingBlock, needsSettings, originOf } from "./kinds.js";
 import { importOpenApi } from "./openapi.js";
+import { mayDisable } from "./switching.js";
 
 /** @param {Tool} tool @param {{enabled: boolean, config?: Json}} change */
 async function put(tool, change) {
-  await call("PUT", path`/tools/${tool.id}`, change);
+  if (!change.enabled && !(await mayDisable(tool))) return;
+  await editing(path`/tools/${tool.id}`, tool)("PUT", change);
   toast(change.enabled ? `\`${tool.id}\` is enabled. Offer it on a model's Tools tab.` : `\`${tool.id}\` is disabled`);
   refresh();
 }

@@ -33,7 +33,11 @@ const IMPORT = {
 /** @param {Slot} root */
 function source(root) {
   const box = h("div", "", fields(IMPORT, root));
-  const words = { label: "Choose an OpenAPI file", about: "Swagger 2.0, or OpenAPI 3.0 or 3.1, as JSON or YAML", working: "Reading…" };
+  const words = {
+    label: "Choose an OpenAPI file",
+    about: "Swagger 2.0, or OpenAPI 3.0 or 3.1, as JSON or YAML",
+    working: "Reading…",
+  };
   const read = async (/** @type {File[]} */ [file]) => {
     root.field("document").set(await textOf(file));
     fill(box, fields(IMPORT, root));
@@ -49,7 +53,8 @@ const COLUMNS = [
 
 export const importOpenApi = () =>
   dialog("Import from OpenAPI", (close) => {
-    const preview = h("div", { class: "stack", hidden: true });
+    // A form, so that it counts as unsaved work from the first preview until the import.
+    const preview = h("form", { class: "stack", hidden: true });
     /** @param {boolean} shown */
     const showPreview = (shown) => {
       [preview.hidden, first.hidden] = [!shown, shown];
@@ -61,7 +66,10 @@ export const importOpenApi = () =>
       const { tools, skipped } = await call("POST", "/http-tools/import", { ...given, dryRun: true });
       const save = async () => {
         const made = await call("POST", "/http-tools/import", given);
-        toast(`Imported ${plural(made.tools.length, "tool")}`);
+        const isShort = made.tools.length < tools.length;
+        const outcome = `Imported ${plural(made.tools.length, "tool")}`;
+        if (isShort) toast(`${outcome} of ${tools.length}. The others' names were taken after the preview.`, "warn");
+        else toast(outcome);
         close();
         refresh();
       };
@@ -76,6 +84,7 @@ export const importOpenApi = () =>
           tools.length > 0 && button(`Import ${plural(tools.length, "tool")}`, save, { kind: "primary" }),
         ),
       );
+      preview.toggleAttribute("data-dirty", true);
       showPreview(true);
     };
     const first = form({

@@ -64,6 +64,7 @@ export async function trial(tool) {
     fill(box, runner(tool.id, items.find((it) => it.name === chosen.get().tool) ?? items[0])),
   );
   return [
+    error && notice("warn", `These are the tools that it listed earlier. Listing them now failed: ${error}`),
     items.length > 1 &&
       fields({ properties: { tool: { enum: items.map((it) => it.name), default: items[0].name } } }, chosen),
     box,
