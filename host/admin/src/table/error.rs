@@ -107,10 +107,14 @@ impl AdminError {
     }
 
     pub fn name_taken(name: &str) -> Self {
+        Self::taken("name", name)
+    }
+
+    pub fn taken(field: &str, name: &str) -> Self {
         Self {
             status: StatusCode::CONFLICT,
             code: "name_taken",
-            ..Self::invalid("name", format!("{name:?} is taken"))
+            ..Self::invalid(field, format!("{name:?} is taken"))
         }
     }
 
