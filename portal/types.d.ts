@@ -30,6 +30,7 @@ interface Schema {
   writeOnly?: boolean;
   minimum?: number;
   maximum?: number;
+  format?: string;
   placeholder?: string;
   /** Names for the values of `enum`, and a line about each. */
   labels?: Record<string, string>;
@@ -78,6 +79,7 @@ interface Tool {
   enabled: boolean;
   config: Json;
   configSchema: Schema | null;
+  usedBy: string[];
   readOnly: boolean;
   problems: string[];
 }
@@ -141,6 +143,11 @@ interface Destination {
   gateways?: string[];
 }
 
+interface ToolChanges {
+  items: { tool: string; kind: "added" | "removed" | "changed"; before: Json; after: Json }[];
+  error: string | null;
+}
+
 interface Release {
   version: string;
   description: string;
@@ -162,7 +169,8 @@ interface WasmPlugin extends Release {
   grants: Json;
   limits: Json;
   usedBy: string[];
-  pending: (Release & { reasons: string[] }) | null;
+  pending: (Release & { reasons: string[]; toolChanges?: ToolChanges }) | null;
+  toolChanges?: ToolChanges;
   versions: {
     number: number;
     version: string;
@@ -263,6 +271,7 @@ interface Collection {
   id: string;
   collectionName: string;
   context: string | null;
+  usedBy: string[];
   state: { queuedDocuments: number; indexedDocuments: number; failedDocuments: number; problem: string | null };
   updatedAt: string;
 }
@@ -280,6 +289,7 @@ interface Skill {
   slug: string;
   description: string;
   instructions: string;
+  usedBy: string[];
   options: Json;
   updatedAt: string;
 }

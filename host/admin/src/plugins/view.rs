@@ -15,7 +15,8 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::table::{AdminCall, AdminError, Result};
+use super::tool_changes::ToolChanges;
+use crate::table::{AdminCall, AdminError, Result, etag};
 
 /// `file`, `reference`, `grants`, `limits`, `pending` and `versions` are shown to its owner and the operator.
 #[derive(Default, Serialize, JsonSchema)]
@@ -39,9 +40,19 @@ pub struct View {
     /// The names of this organisation's gateways that use it.
     used_by: BTreeSet<String>,
     /// An upgrade that does not serve yet.
-    pending: Option<Pending>,
+    pub pending: Option<Pending>,
+    /// In the reply to an install, a grant, an update or a roll back: what it did to the tools.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tool_changes: Option<ToolChanges>,
     /// Newest first.
     versions: Vec<Version>,
+    /// Changes with each edit. Send it as `If-Match`, so that an edit fails if there has been another.
+    etag: String,
+}
+
+pub fn plugin_etag(loaded: Option<&LoadedPlugin>) -> String {
+    let state = loaded.map(|it| &it.record.state);
+    etag(&state.map(|it| (it.active, it.pending, &it.grants, &it.limits)))
 }
 
 /// What one version says of itself.
@@ -83,12 +94,18 @@ struct Ask {
 }
 
 #[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 #[schemars(rename = "PendingUpgrade")]
-struct Pending {
+pub struct Pending {
     #[serde(flatten)]
     release: Release,
     /// What it waits for.
     reasons: Vec<String>,
+    /// What it would do to the tools. Left out of lists.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tool_changes: Option<ToolChanges>,
+    #[serde(skip)]
+    pub plugin: Arc<Plugin>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -256,6 +273,7 @@ impl Viewer {
             ..View::default()
         };
         let sees_details = self.is_operator || own.is_some();
+        view.etag = plugin_etag(loaded.filter(|_| sees_details));
         let installed = serving.cloned().or_else(|| settings.installed(loaded?));
         if let Some(it) = &installed {
             view.release = Release::of(&it.plugin, &it.grants, config);
@@ -278,6 +296,8 @@ impl Viewer {
                     ..Release::of(plugin, &granted, config)
                 },
                 reasons: reasons(settings.pending_obstacles(loaded)),
+                tool_changes: None,
+                plugin: plugin.clone(),
             });
         }
         let is_distrusted = |it: &Installed| config.check_trust(&it.plugin).is_err();
