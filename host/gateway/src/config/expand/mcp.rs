@@ -1,6 +1,7 @@
 //! `mcpSources`.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -15,14 +16,24 @@ const PLUGIN: &str = "mcp";
 const MAX_SOURCES: usize = 100;
 
 with_labels! {
-    /// An MCP server that speaks Streamable HTTP.
+    /// An MCP server that speaks Streamable HTTP, or a program that speaks MCP over stdio.
     #[derive(Clone, Serialize, Deserialize, JsonSchema)]
     #[serde(rename_all = "camelCase")]
     pub struct McpSource {
         /// A label for logs and diagnoses, and the prefix for a tool whose name is taken. `mcp` by default.
         pub name: Option<String>,
-        /// The server's Streamable HTTP endpoint.
-        pub url: String,
+        /// The server's Streamable HTTP endpoint. Required, unless it has a `command`.
+        pub url: Option<String>,
+        /// A program and its arguments, which run outside the sandbox. Only the operator's
+        /// configuration file may set it.
+        #[serde(skip_serializing)]
+        pub command: Option<Vec<String>>,
+        /// The whole environment of `command`.
+        #[serde(skip_serializing)]
+        pub env: Option<BTreeMap<String, String>>,
+        /// The folder in which `command` runs. By default, that of the configuration file.
+        #[serde(skip_serializing)]
+        pub cwd: Option<PathBuf>,
         /// Headers to send with every request. A value may hold `{externalUserId}` or `{metadata.NAME}`.
         pub headers: Option<BTreeMap<String, String>>,
         /// How many seconds its list of tools is kept; 600 by default.
