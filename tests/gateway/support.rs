@@ -69,6 +69,8 @@ pub fn catalogue() -> Catalogue {
             sandbox: Sandbox::on_demand(options).unwrap(),
             egress: Egress::new(EgressOptions::default()).unwrap(),
             listings: Default::default(),
+            stdio: Default::default(),
+            max_timeout: sandgate_sandbox::MAX_TIMEOUT,
             collections: None,
             directory_root: Path::new(TMP).join("plugin-directories"),
             store: None,

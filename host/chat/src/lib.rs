@@ -24,7 +24,9 @@ mod usage;
 
 pub use answer::{Answer, Ending, ToolRun, ToolStatus};
 pub use content::{Media, Part, ToolResult};
-pub use conversation::{Conversation, Measure, Message, Origin, Passage, Prefill, Role, Summary};
+pub use conversation::{
+    Conversation, Measure, Message, Origin, Passage, Prefill, Role, Summary, tool_name,
+};
 pub use error::ApiError;
 pub use invalid::Invalid;
 pub use request::{ChatRequest, Claims, Decision};

@@ -15,6 +15,7 @@ mod remote;
 mod serve;
 mod store;
 mod tool;
+mod watchdog;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -58,6 +59,9 @@ enum Command {
     /// Compiles a plugin for the process that started this one.
     #[command(hide = true)]
     CompilePlugin,
+    /// Stops its own process group once its input closes.
+    #[command(hide = true)]
+    WatchGroup,
 }
 
 impl Cli {
@@ -80,6 +84,7 @@ impl Cli {
                 Ok(ExitCode::SUCCESS)
             }
             Command::CompilePlugin => sandgate_sandbox::compile_child().map(|()| ExitCode::SUCCESS),
+            Command::WatchGroup => watchdog::run(),
         }
     }
 }

@@ -44,7 +44,8 @@ impl Serve {
         let storage = Storage::open(data, &self.store.location()?, &resources.sandbox).await?;
         let built_in = assets::built_in_plugins()?;
         let app = App::start(resources, built_in, self.files.watched(), storage).await?;
-        announce(address)?;
+        let scheme = app.snapshot.load().operator.config.server.scheme();
+        announce(scheme, address)?;
         if let Err(error) = tell_systemd() {
             tracing::warn!(%error, "systemd could not be told that the server is ready");
         }
@@ -56,11 +57,11 @@ impl Serve {
 }
 
 /// On its own thread, as standard output may be a pipe that nobody reads.
-fn announce(address: SocketAddr) -> std::io::Result<()> {
+fn announce(scheme: &'static str, address: SocketAddr) -> std::io::Result<()> {
     let print = move || {
         if writeln!(
             std::io::stdout(),
-            "Sandgate is listening on http://{address}"
+            "Sandgate is listening on {scheme}://{address}"
         )
         .is_err()
         {

@@ -18,4 +18,5 @@ pub mod storage;
 pub mod stored;
 pub mod telemetry;
 pub mod tenant;
+pub mod tls;
 pub mod upgrades;

@@ -4,7 +4,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use sandgate_egress::{Egress, HookKey, Reach};
+use sandgate_egress::{Egress, HookKey, Reach, StdioServers};
 use sandgate_gateway::config::expand::http_tools::setting;
 use sandgate_gateway::config::expand::skills::Skills;
 use sandgate_gateway::config::{
@@ -14,7 +14,7 @@ use sandgate_gateway::embeddings::Embeddings;
 use sandgate_gateway::models::Model;
 use sandgate_gateway::tools::Listings;
 use sandgate_retrieval::{Collections, Embedder};
-use sandgate_sandbox::{Sandbox, SandboxOptions};
+use sandgate_sandbox::{LONGEST_TIMEOUT, MAX_TIMEOUT, Sandbox, SandboxOptions};
 
 pub use sandgate_store::DEFAULT_ORG;
 use sandgate_store::Store;
@@ -23,6 +23,7 @@ use serde_json::json;
 use crate::config::{Cidr, Config, Server, egress_options};
 use crate::plugins::Plugins;
 use crate::telemetry::Collector;
+use crate::tls::Certificate;
 
 const DEFAULT_BODY_MB: u32 = 32;
 pub const MAX_BODY_MB: u32 = 1024;
@@ -34,6 +35,7 @@ pub struct ProcessResources {
     /// None outside a server.
     pub(crate) collections: Option<Arc<Collections>>,
     listings: Listings,
+    pub(crate) stdio: StdioServers,
     directory_root: PathBuf,
     own_address: Option<SocketAddr>,
     /// None outside a server.
@@ -63,6 +65,7 @@ impl ProcessResources {
             })?,
             collections: None,
             listings: Listings::default(),
+            stdio: StdioServers::new(own_executable()?),
             directory_root: data
                 .unwrap_or(Path::new("sandgate-data"))
                 .join("directories"),
@@ -104,6 +107,8 @@ pub struct Operator {
     pub embeddings: Embeddings,
     pub max_body_bytes: usize,
     pub collector: Option<Arc<Collector>>,
+    /// Set if this process serves HTTPS.
+    pub certificate: Option<Arc<Certificate>>,
     /// Each with the organisations that it is open to.
     models: Vec<(Arc<Model>, Vec<String>)>,
     hook_key: Option<HookKey>,
@@ -163,6 +168,11 @@ impl Operator {
             .map(|settings| Collector::new(settings, egress.clone()).map(Arc::new))
             .transpose()
             .map_err(|problem| problem.under("server.traces"))?;
+        // A command that does not listen may have no right to read the key.
+        let tls = (config.server.tls.as_ref()).filter(|_| resources.own_address.is_some());
+        let in_use = previous.and_then(|old| old.certificate.as_ref());
+        let certificate = tls.map(|files| Certificate::open(files, in_use));
+        let certificate = (certificate.transpose()).map_err(|it| it.under("server.tls"))?;
         let hook_key = config.hook_key.as_deref().map(HookKey::new).transpose()?;
         hook_key.iter().for_each(HookKey::warm);
         Ok(Self {
@@ -171,6 +181,8 @@ impl Operator {
                 egress,
                 collections: resources.collections.clone(),
                 listings: resources.listings.clone(),
+                stdio: resources.stdio.clone(),
+                max_timeout: config.server.max_tool_timeout(),
                 directory_root: resources.directory_root.clone(),
                 store: resources.store.clone(),
                 files: file_serving(&config.server, resources.own_address),
@@ -181,6 +193,7 @@ impl Operator {
             embeddings,
             max_body_bytes: body_mb as usize * (1 << 20),
             collector,
+            certificate,
             models,
             hook_key,
             config,
@@ -242,6 +255,11 @@ fn check_server(server: &Server) -> Result<(), Problem> {
         let why = "must be an http:// or https:// URL with no query or fragment";
         return Err(Problem::new("server.publicUrl", why));
     }
+    if !(MAX_TIMEOUT..=LONGEST_TIMEOUT).contains(&server.max_tool_timeout()) {
+        let (least, most) = (MAX_TIMEOUT.as_millis(), LONGEST_TIMEOUT.as_millis());
+        let why = format!("must be from {least} to {most}");
+        return Err(Problem::new("server.maxToolTimeoutMs", why));
+    }
     Ok(())
 }
 
@@ -252,7 +270,7 @@ fn file_serving(server: &Server, own_address: Option<SocketAddr>) -> FileServing
         if address.ip().is_unspecified() {
             address.set_ip(Ipv4Addr::LOCALHOST.into());
         }
-        format!("http://{address}").into()
+        format!("{}://{address}", server.scheme()).into()
     });
     FileServing {
         base_url: public.or(own),
@@ -262,7 +280,7 @@ fn file_serving(server: &Server, own_address: Option<SocketAddr>) -> FileServing
 
 fn install(config: &Config, plugins: &Plugins) -> Result<InstalledPlugins, Problem> {
     for (id, settings) in &config.plugins {
-        let checked = settings.limits.validate();
+        let checked = (settings.limits).validate_under(config.server.max_tool_timeout());
         checked.map_err(|error| Problem::from(error).under(&format!("plugins.{id}")))?;
     }
     Ok(InstalledPlugins::shared(plugins.installed(config)))

@@ -16,6 +16,7 @@ mod rule;
 mod scope;
 mod secret;
 mod slot;
+mod stdio;
 
 pub use address::{AddressClass, Reach, classify, is_own_address};
 pub use client::{ConnectWithin, Egress, EgressOptions, Repeatable, ResponseBody, tunnel_target};
@@ -31,3 +32,4 @@ pub use pattern::HostPattern;
 pub use query::{hide_query_in, mask_url, restore_url};
 pub use rule::SecretRule;
 pub use secret::MASK;
+pub use stdio::{StdioCommand, StdioServer, StdioServers};

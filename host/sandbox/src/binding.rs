@@ -184,5 +184,6 @@ fn identify(shared: &SharedState, spec: &BindingSpec) -> String {
     });
     let plugin = (&spec.owner, spec.plugin.id(), spec.plugin.digest());
     let settings = (spec.config.to_string(), &spec.grants, &network.hook_key);
-    shared.salted((&spec.org, plugin, settings, spec.limits, reaches))
+    let routes = (reaches, network.egress.program_id());
+    shared.salted((&spec.org, plugin, settings, spec.limits, routes))
 }

@@ -33,7 +33,9 @@ pub use exports::OutputFilter;
 pub use fault::{Fault, Invocation, Report};
 pub use guest::ReplyPiece;
 pub use journal::LogLine;
-pub use limits::{DEFAULT_TIMEOUT, LimitSettings, MAX_PLUGIN_BYTES, MAX_TIMEOUT};
+pub use limits::{
+    DEFAULT_TIMEOUT, LONGEST_TIMEOUT, LimitSettings, MAX_PLUGIN_BYTES, MAX_TIMEOUT, check_timeout,
+};
 pub use load::compile_child;
 pub use manifest::{Hook, Manifest, StageManifest, WorkerManifest};
 pub use plugin::Plugin;

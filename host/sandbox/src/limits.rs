@@ -11,8 +11,10 @@ pub(crate) const MB: usize = 1024 * KB;
 
 /// The time that a stage, a worker or a listing gets, unless `timeoutMs` is set.
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
-/// No setting gives an invocation more time than this.
+/// The ceiling on an invocation's time, unless the operator raises it.
 pub const MAX_TIMEOUT: Duration = Duration::from_secs(30);
+/// The most that it can be raised to.
+pub const LONGEST_TIMEOUT: Duration = Duration::from_hours(1);
 
 const DEFAULT_MEMORY_MB: u64 = 64;
 const DEFAULT_FUEL: u64 = 10_000_000_000;
@@ -37,8 +39,8 @@ pub struct LimitSettings {
     /// The work of one call, in about one unit for each instruction; 10,000,000,000 by default.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fuel: Option<u64>,
-    /// The time for one call, up to 30,000. By default 10,000, or for a tool the gateway's
-    /// `toolTimeoutMs`.
+    /// The time for one call, up to the server's `maxToolTimeoutMs`. By default 10,000, or for a
+    /// tool the gateway's `toolTimeoutMs`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub timeout_ms: Option<u64>,
     /// The size of a result, up to 65,536; 1,024 by default.
@@ -52,7 +54,7 @@ impl LimitSettings {
         let ranges = [
             ("memoryMb", self.memory_mb, MAX_MEMORY_MB),
             ("fuel", self.fuel, u64::MAX),
-            ("timeoutMs", self.timeout_ms, MAX_TIMEOUT.as_secs() * 1000),
+            ("timeoutMs", self.timeout_ms, millis(LONGEST_TIMEOUT)),
             ("outputKb", self.output_kb, MAX_OUTPUT_KB),
         ];
         for (name, value, most) in ranges {
@@ -65,6 +67,35 @@ impl LimitSettings {
         }
         Ok(())
     }
+
+    /// As [`Self::validate`], for a server whose ceiling on time is `max_timeout`.
+    pub fn validate_under(&self, max_timeout: Duration) -> Result<(), ConfigError> {
+        check_timeout("limits.timeoutMs", self.timeout_ms, max_timeout)?;
+        self.validate()
+    }
+
+    /// The ceiling may have been lowered since these were stored.
+    pub fn capped(self, max_timeout: Duration) -> Self {
+        Self {
+            timeout_ms: self.timeout_ms.map(|ms| ms.min(millis(max_timeout))),
+            ..self
+        }
+    }
+}
+
+/// Refuses a timeout above the server's ceiling.
+pub fn check_timeout(field: &str, ms: Option<u64>, ceiling: Duration) -> Result<(), ConfigError> {
+    let most = millis(ceiling);
+    if ms.is_some_and(|ms| ms > most) {
+        let why =
+            format!("must be at most {most}, unless the operator raises `server.maxToolTimeoutMs`");
+        return Err(ConfigError::new(field, why));
+    }
+    Ok(())
+}
+
+fn millis(time: Duration) -> u64 {
+    u64::try_from(time.as_millis()).unwrap_or(u64::MAX)
 }
 
 /// The limits in force for one binding.
@@ -88,14 +119,14 @@ impl Limits {
             _ => default,
         };
         let time = |default: Duration| {
-            let default = default.as_secs() * 1000;
+            let default = millis(default);
             Duration::from_millis(pick(operator.timeout_ms, manifest.timeout_ms, default))
         };
         Self {
             memory: pick(operator.memory_mb, manifest.memory_mb, DEFAULT_MEMORY_MB) as usize * MB,
             fuel: pick(operator.fuel, manifest.fuel, DEFAULT_FUEL),
             output: pick(operator.output_kb, manifest.output_kb, DEFAULT_OUTPUT_KB) as usize * KB,
-            tool_timeout: time(MAX_TIMEOUT),
+            tool_timeout: time(LONGEST_TIMEOUT),
             timeout: time(DEFAULT_TIMEOUT),
         }
     }

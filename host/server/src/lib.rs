@@ -5,6 +5,7 @@ mod inference;
 mod listener;
 pub mod mcp;
 mod router;
+mod tls;
 
 pub use listener::{StopSignals, bind, serve};
 pub use router::Routes;

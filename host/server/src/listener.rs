@@ -15,12 +15,14 @@ use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::server::graceful::GracefulShutdown;
+use hyper_util::server::graceful::{GracefulShutdown, Watcher};
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream, lookup_host};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinSet;
 
 use crate::router::Routes;
+use crate::tls;
 
 /// Also closes an idle connection, so it is longer than load balancers keep theirs.
 const HEADER_TIME: Duration = Duration::from_secs(120);
@@ -114,12 +116,33 @@ fn spawn_connection(
     graceful: &GracefulShutdown,
     connections: &mut JoinSet<hyper::Result<()>>,
 ) {
+    let watcher = graceful.watcher();
+    let Some(certificate) = routes.certificate() else {
+        let served = serve_connection(socket, http, routes, watcher);
+        connections.spawn(sandgate_cpu_share::metered(served));
+        return;
+    };
+    let http = http.clone();
+    // In the connection's own task, so that a slow handshake holds up no other.
+    connections.spawn(sandgate_cpu_share::metered(async move {
+        let Some(secured) = tls::accept(socket, &certificate).await else {
+            return Ok(());
+        };
+        serve_connection(secured, &http, routes, watcher).await
+    }));
+}
+
+fn serve_connection<S: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
+    socket: S,
+    http: &http1::Builder,
+    routes: Routes,
+    watcher: Watcher,
+) -> impl Future<Output = hyper::Result<()>> + Send + use<S> {
     let service = service_fn(move |request: Request<Incoming>| {
         let reply = routes.answer(request.map(Body::new));
         reply.map_ok(|reply| reply.map(ChargedBody))
     });
-    let connection = http.serve_connection(TokioIo::new(socket), service);
-    connections.spawn(sandgate_cpu_share::metered(graceful.watch(connection)));
+    watcher.watch(http.serve_connection(TokioIo::new(socket), service))
 }
 
 /// A reply's body. Once it is dropped, the connection's CPU time is not charged to the caller.

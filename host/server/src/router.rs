@@ -16,6 +16,7 @@ use hyper_util::service::TowerToHyperService;
 use sandgate_chat::ApiError;
 use sandgate_chat::api::Api;
 use sandgate_control::app::App;
+use sandgate_control::tls::Certificate;
 
 use crate::inference::{approvals, chat, embeddings, files, messages, models, responses};
 use crate::{health, mcp};
@@ -36,6 +37,11 @@ impl Routes {
     pub fn new(app: Arc<App>, management: Router<Arc<App>>) -> Self {
         let router = TowerToHyperService::new(router(app.clone(), management));
         Self { app, router }
+    }
+
+    /// Set while the server speaks HTTPS.
+    pub(crate) fn certificate(&self) -> Option<Arc<Certificate>> {
+        self.app.snapshot.load().operator.certificate.clone()
     }
 
     /// CORS is applied here, as a layer in the router would cost each request several allocations.

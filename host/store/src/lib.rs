@@ -13,6 +13,7 @@ mod database;
 mod documents;
 mod error;
 pub mod history;
+mod kept_rounds;
 mod keys;
 mod master_key;
 mod migrations;

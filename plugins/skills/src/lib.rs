@@ -36,6 +36,8 @@ struct Skills {
     skills: Vec<Skill>,
     hide_tools_without_skill: bool,
     always_visible_tools: Vec<String>,
+    /// Whether the gateway's tools are offered beside a caller's own.
+    with_caller_tools: bool,
 }
 
 #[derive(Deserialize)]
@@ -50,11 +52,12 @@ struct Skill {
 
 #[derive(Deserialize)]
 struct Offered {
-    #[serde(alias = "custom")]
+    /// A caller may offer a tool of neither kind.
+    #[serde(default, alias = "custom")]
     function: Function,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 struct Function {
     name: String,
     description: Option<String>,
@@ -79,7 +82,7 @@ impl Stage for Skills {
     }
 
     fn before_round(&mut self, conversation: &Conversation, round: u32) -> Result<Verdict> {
-        if conversation.has_caller_tools() {
+        if !self.with_caller_tools && conversation.has_caller_tools() {
             return Ok(Verdict::Proceed);
         }
         let cleared = conversation.note("cleared.skills")? == Some(true);

@@ -18,11 +18,14 @@ import { NAME, upstreamFields } from "./upstream.js";
 const REQUESTS = {
   properties: {
     keepBodies: is.flag("Keep requests and replies", "They are sealed, and shown in the history."),
-    allowCallerTools: is.flag(
-      "Allow callers' own tools",
-      "Those replace this model's tools. Guards still run.",
-      { default: true },
-    ),
+    allowCallerTools: is.flag("Allow callers' own tools", "Guards still run.", { default: true }),
+    callerTools: {
+      title: "When a caller has tools",
+      description: "Offer both to let a coding agent use this model's tools beside its own.",
+      enum: ["replace", "merge"],
+      labels: { replace: "Offer only the caller's", merge: "Offer both" },
+      default: "replace",
+    },
     storeResponses: is.flag("Store responses", "Lets callers of `/v1/responses` go on from an earlier one.", {
       default: true,
     }),

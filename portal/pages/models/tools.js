@@ -15,7 +15,9 @@ import { FUNCTION_SOURCES, FUNCTIONS, MCP_SOURCES } from "./endpoints.js";
 const LOOP = {
   properties: {
     maxSteps: is.number("Step cap", "The most rounds of tools in one request.", { default: 5 }),
-    toolTimeoutMs: is.number("Tool timeout (ms)", "At most 30,000.", { default: 10000 }),
+    toolTimeoutMs: is.number("Tool timeout (ms)", "At most 30,000, unless the operator has raised `maxToolTimeoutMs`.", {
+      default: 10000,
+    }),
     treatRedirectAsSuccess: is.flag("Count a redirect as success", "For functions and the remote worker.", {
       advanced: true,
     }),

@@ -12,6 +12,7 @@ mod everywhere;
 mod fallbacks;
 mod guards;
 mod hosted;
+mod merged;
 mod messages;
 mod native;
 mod overload;

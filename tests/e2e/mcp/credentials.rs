@@ -125,7 +125,7 @@ async fn a_bad_source_is_refused_by_its_place_without_its_secret() {
     let model = Model::answering([]);
     let url = "https://crm.example/mcp";
     for (source, problem) in [
-        (json!({"name": "CRM"}), "mcpSources[0]: missing field `url`"),
+        (json!({"name": "CRM"}), "mcpSources[0].url: is required"),
         (json!({"url": "crm.example/mcp"}), "mcpSources[0].url"),
         (
             json!({"url": url, "cacheDuration": -1}),

@@ -12,6 +12,8 @@ mod real_servers;
 mod resources;
 mod results;
 pub mod server;
+mod stdio;
+mod timeouts;
 mod transport;
 
 use server::{Server, answer, event, failure, said, tool};

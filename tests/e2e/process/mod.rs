@@ -5,6 +5,7 @@ mod disk;
 #[cfg(target_os = "linux")]
 mod log;
 mod tasks;
+mod tls;
 
 use crate::support::*;
 

@@ -23,8 +23,8 @@ const WEBHOOK: &str = "webhookUrl";
 /// Parameters that hold a list of plugins, each with its `config`.
 const PLUGINS: [&str; 2] = ["stages", "workers"];
 
-fn endpoint_secrets() -> [String; 3] {
-    ["headers", "hookKey", "oauth.clientSecret"].map(String::from)
+fn endpoint_secrets() -> [String; 4] {
+    ["headers", "env", "hookKey", "oauth.clientSecret"].map(String::from)
 }
 
 /// An endpoint's own URL. The endpoint may be nothing more than that.

@@ -112,7 +112,8 @@ pub async fn update(call: AdminCall, Body(patch): Body<PluginPatch>) -> Result<V
         if file.limits != LimitSettings::default() {
             return Err(AdminError::read_only("how this plugin is limited"));
         }
-        limits.validate().map_err(Problem::from)?;
+        let ceiling = change.edit.tenant.operator.runtime.max_timeout;
+        limits.validate_under(ceiling).map_err(Problem::from)?;
         next.record.state.limits = json!(limits);
     }
     if next.pending.is_some() && settings.pending_obstacles(&next).is_empty() {

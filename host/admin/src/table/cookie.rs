@@ -104,7 +104,9 @@ fn identify(token: &str, proof: &[u8], key: &KeyHash) -> KeyHash {
 /// With no `Path`, it is sent to `/api/v1` under whatever prefix a proxy adds.
 fn set_cookie(call: &AdminCall, value: &str, seconds: i64, headers: &HeaderMap) -> Result<()> {
     let origin = headers.get(ORIGIN).map(HeaderValue::as_bytes);
-    let secure = match origin.is_some_and(|origin| origin.starts_with(b"https:")) {
+    // A browser's origin also tells of a proxy in front, whichever scheme that speaks.
+    let serves_https = || call.app.snapshot.load().operator.certificate.is_some();
+    let secure = match origin.map_or_else(serves_https, |origin| origin.starts_with(b"https:")) {
         true => "; Secure",
         false => "",
     };

@@ -220,7 +220,7 @@ impl Message {
     }
 
     /// The ids of the calls that it makes.
-    pub(super) fn call_ids(&self) -> Result<impl Iterator<Item = Cow<'_, str>>, Invalid> {
+    pub fn call_ids(&self) -> Result<impl Iterator<Item = Cow<'_, str>>, Invalid> {
         let facts = self.facts()?;
         // Most turns make one call, whose arguments then need no reading.
         let only = (facts.calls == 1).then(|| self.part(&facts.last_call_id));

@@ -328,7 +328,8 @@ fn take_equal<T: Ord>(left: &mut Vec<T>, right: &mut Vec<T>) -> bool {
     left.drain(..).eq(right.drain(..))
 }
 
-fn tool_name(tool: &Bytes) -> Option<String> {
+/// The name of a tool in the form of Chat Completions.
+pub fn tool_name(tool: &Bytes) -> Option<String> {
     let mut tool = Object::parse(tool).ok()?;
     ["function", "custom"]
         .into_iter()

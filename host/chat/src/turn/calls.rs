@@ -154,6 +154,13 @@ impl Calls {
         Ok(())
     }
 
+    /// Adds a call that [`Call::to_json`] wrote, under another id.
+    pub fn push_as(&mut self, id: &str, call: &Bytes) -> Result<(), Invalid> {
+        let mut call = Object::parse(call)?;
+        call.set("id", id);
+        self.add(call, true)
+    }
+
     pub fn retain(&mut self, keep: impl FnMut(&Call) -> bool) {
         self.calls.retain(keep);
     }

@@ -13,6 +13,7 @@ use http::{HeaderValue, StatusCode};
 use http_body_util::BodyExt;
 use sandgate_chat::{json, sse};
 use sandgate_egress::{Egress, Reach, ResponseBody};
+use sandgate_sandbox::LONGEST_TIMEOUT;
 use sandgate_server::mcp::rpc::{INTERNAL_ERROR, Request, Response};
 use sandgate_server::mcp::{
     METHOD_HEADER, NAME_HEADER, Replies, SESSION_HEADER, Session, VERSION_HEADER,
@@ -21,9 +22,9 @@ use serde_json::Value;
 use tokio::time::timeout;
 use url::Url;
 
-/// Longer than the server waits for a model that a tool asks. A ping ends a silence, so a call may
-/// wait longer than this for its approval.
-const SILENCE_LIMIT: Duration = Duration::from_secs(900);
+/// Longer than the server waits for a tool, and a model that it asks. A ping ends a silence, so a
+/// call may wait longer than this for its approval.
+const SILENCE_LIMIT: Duration = LONGEST_TIMEOUT.saturating_add(Duration::from_secs(900));
 const MAX_REPLY_BYTES: usize = 128 << 20;
 
 pub struct Relay {

@@ -50,7 +50,7 @@ pub struct Connection {
     #[arg(long, global = true, env = "SANDGATE_ORG")]
     org: Option<String>,
     /// More certificates to trust, as PEM
-    #[arg(long, global = true, value_name = "FILE")]
+    #[arg(long, global = true, env = "SANDGATE_CA_FILE", value_name = "FILE")]
     ca_file: Option<PathBuf>,
     /// Prints JSON instead of tables
     #[arg(long, global = true)]

@@ -113,7 +113,11 @@ impl App {
     pub async fn stop(&self) -> anyhow::Result<()> {
         let _lock = self.lock_config_locally().await;
         self.collections.stop();
-        let (spent, ()) = tokio::join!(self.quotas.store_spending(), self.traces.flush());
+        let (spent, (), ()) = tokio::join!(
+            self.quotas.store_spending(),
+            self.traces.flush(),
+            self.resources.stdio.stop()
+        );
         self.storage.close().await?;
         Ok(spent?)
     }

@@ -27,7 +27,7 @@ use sandgate_gateway::config::expand::http_tools::HttpTool;
 use sandgate_gateway::embeddings::EmbedderSettings;
 use sandgate_gateway::models::ModelSettings;
 use sandgate_oci::{Login, Reference};
-use sandgate_sandbox::{Capabilities, LimitSettings, PublicKey};
+use sandgate_sandbox::{Capabilities, LimitSettings, MAX_TIMEOUT, PublicKey};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -76,6 +76,8 @@ pub struct Server {
     pub proxy: Option<Url>,
     /// A PEM file with more certificates to trust.
     pub ca_file: Option<PathBuf>,
+    /// The certificate with which to serve HTTPS, in place of HTTP.
+    pub tls: Option<TlsSettings>,
     /// Where callers reach this server. By default, the address that it listens on.
     #[schemars(with = "Option<String>")]
     pub public_url: Option<Url>,
@@ -87,6 +89,9 @@ pub struct Server {
     pub max_body_mb: Option<u32>,
     /// The memory of all plugin instances together. By default, half of the machine's.
     pub plugin_memory_mb: Option<NonZeroU32>,
+    /// The most that a gateway's `toolTimeoutMs` or a plugin's `timeoutMs` may be, from 30,000 (the
+    /// default) to 3,600,000.
+    pub max_tool_timeout_ms: Option<u64>,
     /// A key that opens `/metrics` and nothing else.
     pub metrics_key: Option<String>,
     /// Where to send OpenTelemetry traces.
@@ -108,6 +113,15 @@ impl Server {
         self.plugin_memory_mb.map(|it| (it.get() as usize) << 20)
     }
 
+    /// That of the address which it listens on.
+    pub fn scheme(&self) -> &'static str {
+        if self.tls.is_some() { "https" } else { "http" }
+    }
+
+    pub fn max_tool_timeout(&self) -> std::time::Duration {
+        (self.max_tool_timeout_ms).map_or(MAX_TIMEOUT, std::time::Duration::from_millis)
+    }
+
     pub fn response_age(&self) -> std::time::Duration {
         std::time::Duration::from_hours(24) * self.response_days.unwrap_or(30)
     }
@@ -115,6 +129,15 @@ impl Server {
     pub fn response_bytes(&self) -> u64 {
         u64::from(self.response_max_mb.map_or(1024, NonZeroU32::get)) << 20
     }
+}
+
+/// The files of a certificate. They are read again when they change.
+#[derive(Clone, PartialEq, Deserialize, JsonSchema)]
+pub struct TlsSettings {
+    /// A PEM file with the server's certificate, followed by any intermediate ones.
+    pub cert: PathBuf,
+    /// A PEM file with its private key, which must not be encrypted.
+    pub key: PathBuf,
 }
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
@@ -216,11 +239,18 @@ impl Config {
             .plugins
             .values_mut()
             .filter_map(|plugin| plugin.grants.as_mut()?.directory.as_mut()?.path.as_mut());
+        let tls = (self.server.tls.iter_mut()).flat_map(|tls| [&mut tls.cert, &mut tls.key]);
         for path in granted
+            .chain(tls)
             .chain(&mut self.server.ca_file)
             .chain(&mut self.embedder.path)
         {
             *path = folder.join(&*path);
+        }
+        let sources = (self.gateways.iter_mut()).flat_map(|it| &mut it.parameters.mcp_sources);
+        for source in sources.filter(|source| source.command.is_some()) {
+            let cwd = folder.join(source.cwd.as_deref().unwrap_or(Path::new(".")));
+            source.cwd = Some(std::path::absolute(&cwd).unwrap_or(cwd));
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Starts the server's state, and the background tasks that keep it up to date.
 
+mod certificate;
 mod config_file;
 mod nodes;
 mod plugin_folder;
@@ -120,6 +121,7 @@ impl App {
         }
         app.keep_running("pruning", pruning::prune);
         if let Some((path, bytes)) = file {
+            app.keep_running("certificate", certificate::watch);
             // After a restart of the task, what is in force is no longer known.
             let mut loaded = Some(bytes);
             app.keep_running("reloading", move |app| {

@@ -25,7 +25,7 @@ pub use self::body::ResponseBody;
 use self::dial::Dialer;
 use self::pool::Pool;
 pub use self::proxy::tunnel_target;
-use crate::{EgressError, Reach};
+use crate::{EgressError, Reach, StdioServer};
 
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct EgressOptions {
@@ -50,6 +50,7 @@ pub struct Egress {
     dialer: Arc<Dialer>,
     pool: Arc<Pool>,
     stand_in: Option<Arc<StandIn>>,
+    program: Option<Arc<StdioServer>>,
 }
 
 type StandIn = dyn Fn(Request<Bytes>) -> Result<Response<Bytes>, EgressError> + Send + Sync;
@@ -98,6 +99,7 @@ impl Egress {
             dialer: Arc::new(dialer),
             pool: Arc::default(),
             stand_in: None,
+            program: None,
         }
     }
 
@@ -110,6 +112,19 @@ impl Egress {
             stand_in: Some(Arc::new(answer)),
             ..self.clone()
         }
+    }
+
+    /// A client that opens no connection, and carries each request to this program instead.
+    pub fn bridged_to(&self, program: Arc<StdioServer>) -> Self {
+        Self {
+            program: Some(program),
+            ..self.clone()
+        }
+    }
+
+    /// Identifies the program that it is bridged to.
+    pub fn program_id(&self) -> Option<u128> {
+        self.program.as_ref().map(|program| program.id.as_u128())
     }
 
     /// Closes one of this process's listeners to [`Reach::Public`], whatever ranges that opens.
@@ -128,6 +143,10 @@ impl Egress {
     ) -> Result<Response<ResponseBody>, EgressError> {
         if let Some(answer) = &self.stand_in {
             return Ok(answer(request)?.map(ResponseBody::whole));
+        }
+        if let Some(program) = &self.program {
+            let reply = Box::pin(program.exchange(request)).await;
+            return Ok(reply.map(ResponseBody::whole));
         }
         let (origin, mut request) = to_wire_form(request)?;
         // Taken out, so that a spare copy of the request need not have them.

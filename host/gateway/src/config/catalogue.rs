@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::Mutex;
-use sandgate_egress::{Egress, HookKey, IpNet, IssuerPins, Network, Reach};
+use sandgate_egress::{Egress, HookKey, IpNet, IssuerPins, Network, Reach, StdioServers};
 use sandgate_retrieval::Collections;
 use sandgate_sandbox::{Binding, BindingSpec, Sandbox};
 use sandgate_store::Store;
@@ -26,6 +27,9 @@ pub struct Runtime {
     pub sandbox: Sandbox,
     pub egress: Egress,
     pub listings: Listings,
+    pub stdio: StdioServers,
+    /// No setting gives a plugin more time than this.
+    pub max_timeout: Duration,
     /// None outside a server.
     pub collections: Option<Arc<Collections>>,
     /// Where granted directories are, unless the grant names a path.
@@ -89,13 +93,23 @@ impl Catalogue {
 
     /// Checks a configuration against its plugin, and binds the two.
     pub fn bind(&self, id: &str, config: Value, source: Source) -> Result<Binding, Problem> {
+        self.bind_through(&self.runtime.egress, id, config, source)
+    }
+
+    fn bind_through(
+        &self,
+        egress: &Egress,
+        id: &str,
+        config: Value,
+        source: Source,
+    ) -> Result<Binding, Problem> {
         let installed = self.installed(id)?;
         let pins = |store| -> Arc<dyn IssuerPins> {
             let org = self.org.clone();
             Arc::new(StoredPins { store, org })
         };
         let network = Network {
-            egress: self.runtime.egress.clone(),
+            egress: egress.clone(),
             granted: self.reach(installed.granted_in),
             configured: self.reach(source),
             learned: self.reach(Source::Api),
@@ -109,7 +123,7 @@ impl Catalogue {
             org: self.org.to_string(),
             config,
             grants: installed.grants.clone(),
-            limits: installed.limits,
+            limits: installed.limits.capped(self.runtime.max_timeout),
             network,
             directory_root: self.runtime.directory_root.clone(),
         };
@@ -122,8 +136,13 @@ impl Catalogue {
     }
 
     /// Binds a plugin that offers tools.
-    pub fn tool_source(
+    pub fn tool_source(&self, label: &str, setting: ToolSetting) -> Result<ToolSource, Problem> {
+        self.tool_source_through(&self.runtime.egress, label, setting)
+    }
+
+    fn tool_source_through(
         &self,
+        egress: &Egress,
         label: &str,
         mut setting: ToolSetting,
     ) -> Result<ToolSource, Problem> {
@@ -141,7 +160,7 @@ impl Catalogue {
         }
         let kind = expand::kind_of(&self.installed(&setting.plugin)?.plugin);
         let remote = Remote::of(kind, &setting.config);
-        let binding = self.bind(&setting.plugin, setting.config, setting.source)?;
+        let binding = self.bind_through(egress, &setting.plugin, setting.config, setting.source)?;
         let mut source = ToolSource::new(label, Arc::new(binding), &self.runtime.listings);
         (source.kind, source.remote) = (kind, remote);
         source.labels = Arc::new(labels);
@@ -155,13 +174,22 @@ impl Catalogue {
         source: Source,
     ) -> Result<ToolSource, Problem> {
         let description = planned.description();
+        let Runtime { egress, stdio, .. } = &self.runtime;
+        let egress = match (planned.command, source) {
+            (None, _) => egress.clone(),
+            (Some(command), Source::File) => egress.bridged_to(stdio.get(command)),
+            (Some(_), Source::Api) => {
+                let why = "runs outside the sandbox, so only the server's own file may set it";
+                return Err(Problem::new("command", why).under(&planned.field));
+            }
+        };
         let setting = ToolSetting {
             plugin: planned.plugin,
             config: planned.config,
             source,
         };
         let mut tools = self
-            .tool_source(&planned.label, setting)
+            .tool_source_through(&egress, &planned.label, setting)
             .map_err(|problem| problem.under(&planned.field))?;
         tools.failure = planned.failure;
         tools.description = description.into();

@@ -12,6 +12,7 @@ mod rules;
 pub mod skills;
 
 pub use mcp::{McpSource, mcp_source};
+use sandgate_egress::StdioCommand;
 use sandgate_sandbox::Plugin;
 use serde_json::{Value, json};
 
@@ -46,6 +47,8 @@ pub struct PlannedBinding {
     pub only_with: Option<&'static str>,
     /// The start of the error that a model gets when one of its tools times out or crashes.
     pub failure: Option<&'static str>,
+    /// The program that gets the plugin's requests, in place of the network.
+    pub command: Option<StdioCommand>,
 }
 
 impl PlannedBinding {

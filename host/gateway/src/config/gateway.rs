@@ -67,6 +67,8 @@ pub struct Gateway {
     pub(crate) max_steps: u32,
     pub(crate) tool_timeout: Duration,
     pub(crate) allow_caller_tools: bool,
+    /// Whether its tools are offered beside a caller's own.
+    pub(crate) merges_tools: bool,
     /// The tools that its model can ever be shown, if not all.
     pub(crate) reachable_tools: Option<HashSet<String>>,
     pub(crate) treat_redirect_as_success: bool,
@@ -174,8 +176,9 @@ impl Gateway {
             store_responses: parameters.store_responses.unwrap_or(true),
             models: Arc::new(models(spec, named, catalogue)?),
             max_steps: parameters.max_steps(),
-            tool_timeout: parameters.tool_timeout(),
+            tool_timeout: parameters.tool_timeout().min(catalogue.runtime.max_timeout),
             allow_caller_tools: parameters.allow_caller_tools.unwrap_or(true),
+            merges_tools: parameters.caller_tools == super::CallerTools::Merge,
             treat_redirect_as_success: parameters.treat_redirect_as_success,
             metadata: parameters.metadata.clone(),
             time_zone: time_zone(parameters.time_zone.as_deref())?,

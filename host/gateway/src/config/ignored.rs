@@ -1,10 +1,10 @@
 //! Settings that would be capped or ignored. The file and the API refuse them. A gateway or tool
 //! that is already stored with one still serves, and lists it among its problems.
 
-use sandgate_sandbox::MAX_TIMEOUT;
+use sandgate_sandbox::check_timeout;
 use serde_json::Value;
 
-use super::{Catalogue, MAX_ITEMS, Parameters, Problem};
+use super::{CallerTools, Catalogue, MAX_ITEMS, Parameters, Problem};
 use crate::tools::ToolLabels;
 
 impl Catalogue {
@@ -21,10 +21,13 @@ impl Catalogue {
 
 pub(super) fn of(parameters: &Parameters, catalogue: &Catalogue) -> Vec<Problem> {
     let mut ignored = of_listed_model(parameters, catalogue);
-    let most = MAX_TIMEOUT.as_secs() * 1000;
-    if parameters.tool_timeout_ms.is_some_and(|ms| ms > most) {
-        let why = format!("must be at most {most}");
-        ignored.push(Problem::new("toolTimeoutMs", why));
+    let ceiling = catalogue.runtime.max_timeout;
+    let too_long = check_timeout("toolTimeoutMs", parameters.tool_timeout_ms, ceiling).err();
+    ignored.extend(too_long.map(Problem::from));
+    if parameters.caller_tools == CallerTools::Merge && parameters.allow_caller_tools == Some(false)
+    {
+        let why = "has nothing to merge while `allowCallerTools` is false";
+        ignored.push(Problem::new("callerTools", why));
     }
     if !parameters.hide_tools_without_skill && !parameters.always_visible_tools.is_empty() {
         let why = "hides no other tool without `hideToolsWithoutSkill`";

@@ -21,7 +21,7 @@ pub use flow::{Approver, Flow, FlowSettings};
 pub use gateway::{BoundPlugin, Gateway, GatewaySpec};
 pub use installed::{Installed, InstalledPlugins};
 pub use organisation::{GatewayEntry, Organisation};
-pub use parameters::{MAX_ITEMS, Parameters, PluginEntry, ToolEntry};
+pub use parameters::{CallerTools, MAX_ITEMS, Parameters, PluginEntry, ToolEntry};
 pub use sandgate_sandbox::nearest;
 
 pub use crate::problem::Problem;

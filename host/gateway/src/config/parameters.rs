@@ -14,7 +14,6 @@ use super::shorthand::{IdOr, UrlOr};
 
 const INTEGRATED: &str = "@integrated";
 const MAX_STEPS: u32 = 100;
-const MAX_TOOL_TIMEOUT_MS: u64 = 30_000;
 /// For each list in a gateway.
 pub const MAX_ITEMS: usize = 1000;
 
@@ -104,12 +103,15 @@ pub struct Parameters {
     pub tool_handler_model_name: Option<String>,
     /// The most rounds of tool calls in one request, up to 100; 5 by default.
     pub max_steps: Option<u32>,
-    /// The time allowed for one tool call, up to 30,000; 10,000 by default.
+    /// The time allowed for one tool call, up to the server's `maxToolTimeoutMs`; 10,000 by default.
     pub tool_timeout_ms: Option<u64>,
     /// Which calls are held once the conversation holds outside text, and who decides on them.
     pub flow: super::FlowSettings,
     /// Whether a request may bring its own `tools`. True by default.
     pub allow_caller_tools: Option<bool>,
+    /// What a request's own `tools` do to the gateway's: `replace` them (the default), or `merge`
+    /// with them.
+    pub caller_tools: CallerTools,
     /// Whether its tools are offered to MCP clients. By default they are, unless that would bypass a
     /// guard or `allowCallerTools` is false.
     pub allow_mcp: Option<bool>,
@@ -147,6 +149,15 @@ pub struct Parameters {
     pub metadata: BTreeMap<String, String>,
     /// The IANA zone of the call context's `moment`; UTC by default.
     pub time_zone: Option<String>,
+}
+
+/// What a request's own tools do to the gateway's.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum CallerTools {
+    #[default]
+    Replace,
+    Merge,
 }
 
 /// A catalogue tool in a gateway. Its id alone may stand for it.
@@ -226,10 +237,6 @@ impl Parameters {
     }
 
     pub fn tool_timeout(&self) -> std::time::Duration {
-        std::time::Duration::from_millis(
-            self.tool_timeout_ms
-                .unwrap_or(10_000)
-                .min(MAX_TOOL_TIMEOUT_MS),
-        )
+        std::time::Duration::from_millis(self.tool_timeout_ms.unwrap_or(10_000))
     }
 }

@@ -12,6 +12,7 @@ mod filters;
 mod flow;
 mod flow_report;
 mod heartbeat;
+mod kept_rounds;
 mod output;
 mod pause;
 mod reply;
@@ -160,14 +161,22 @@ impl Run {
         self.has_caller_tools = conversation.has_caller_tools();
         self.switch_on(|field| conversation.parameters.get(field).is_some());
         self.check_request(&conversation)?;
+        let merges_tools = self.gateway.merges_tools;
+        let kept_turns = match merges_tools {
+            true => Box::pin(self.kept_turns(&conversation.messages)).await?,
+            false => None,
+        };
         if !continues_unmarked {
             self.mark_by_caller_results(&conversation.messages);
         }
         let sent = self.keep_sent(&conversation);
+        if let Some(kept_turns) = kept_turns {
+            kept_turns.restore(&mut conversation.messages);
+        }
         output.filter_with(self);
         let mut selection = ToolSelection {
             builtin_tools,
-            search_only: hosted_search,
+            search_only: hosted_search && !(merges_tools && self.has_caller_tools),
             actions: Vec::new(),
         };
         let (mut changes, mut verdict) = (Default::default(), InputVerdict::Proceed);
@@ -178,7 +187,7 @@ impl Run {
         if self.has_stages() {
             verdict = Box::pin(self.input_stages(&mut conversation, None)).await?;
         }
-        let asks_for_tools = hosted_search || !self.has_caller_tools;
+        let asks_for_tools = hosted_search || merges_tools || !self.has_caller_tools;
         let toolset = match verdict == InputVerdict::Proceed && asks_for_tools {
             true => Box::pin(self.loop_toolset(changes, &selection)).await,
             false => None,

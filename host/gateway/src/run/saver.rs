@@ -54,6 +54,11 @@ impl Output {
         }
     }
 
+    /// For rounds that are kept elsewhere, and would otherwise come back twice.
+    pub fn forget_rounds(&mut self) {
+        (self.pending_save.iter_mut()).for_each(|save| save.rounds.clear());
+    }
+
     /// Call it once the answer is finished, and before its last bytes go out.
     pub async fn save(&mut self, run: &Run) -> Result<(), ApiError> {
         let Some(save) = self.pending_save.take() else {

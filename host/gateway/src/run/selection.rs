@@ -61,7 +61,8 @@ impl Run {
         Arc::new(Box::pin(tools.offer_changed(&self.scope, sources, client_tools, own)).await)
     }
 
-    /// None for a caller with tools of its own, unless the gateway's search is among them.
+    /// None for a caller with tools of its own, unless the gateway merges them with its own, or its
+    /// search is among them.
     pub(super) async fn loop_toolset(
         &self,
         changes: ToolChanges,
@@ -81,7 +82,7 @@ impl Run {
                 &KnownPins::default(),
             )));
         }
-        match self.has_caller_tools {
+        match self.has_caller_tools && !self.gateway.merges_tools {
             true => None,
             false => Some(self.toolset(changes, selection).await),
         }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use sandgate_chat::json::{self, Object};
-use sandgate_chat::{ApiError, Conversation, Ending, Message, Turn, finish};
+use sandgate_chat::{ApiError, Call, Conversation, Ending, Message, Turn, finish};
 use sandgate_store::{Approval, ApprovalStatus};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -16,11 +16,12 @@ use super::Run;
 use super::approvals::{DENIED, Hold};
 use super::executor::{Attempt, CallState, PendingCall};
 use super::flow::Marked;
+use super::kept_rounds::{CallerCall, NO_RESULT};
 use super::output::Output;
 use super::results::{self, CallResult};
 use super::selection::ToolSelection;
 use super::stages::InputVerdict;
-use crate::tools::{OfferedTool, Toolset};
+use crate::tools::{MergedTools, OfferedTool, Toolset};
 
 /// All that the loop carries from one step to the next.
 #[derive(Serialize, Deserialize)]
@@ -29,9 +30,12 @@ pub(super) struct LoopState {
     /// The caller's messages, if plugins may have changed those in `conversation`.
     sent: Option<Vec<Message>>,
     pub selection: ToolSelection,
-    /// The caller's own tools, if the gateway's search is offered beside them.
+    /// The caller's own tools, if any of the gateway's are offered beside them.
     #[serde(with = "json::stored::optional")]
     own_tools: Option<Bytes>,
+    /// This turn's rounds, which are kept if it ends with calls for the caller to run.
+    #[serde(default)]
+    unseen: Vec<Message>,
     round: u32,
     /// A stage has asked for the model to answer with no further input stage and no tools.
     direct: bool,
@@ -51,9 +55,37 @@ enum Next {
 pub(super) struct PendingRound {
     message: Message,
     calls: Vec<PendingCall>,
+    /// Those of `calls` that go to the caller. Here they are done, with a stand-in for a result.
+    #[serde(default)]
+    for_caller: Vec<CallerCall>,
 }
 
 impl PendingRound {
+    /// A tool that was called by an alias runs under its own name.
+    fn add(&mut self, call: &mut Call, tool: Option<&OfferedTool>) {
+        if let Some(tool) = tool.filter(|tool| *tool.name != *call.name) {
+            call.name = tool.name.to_string();
+        }
+        self.calls.push(PendingCall {
+            tool: tool.map(OfferedTool::id),
+            arguments: match call.arguments_or_empty() {
+                "{}" => "{}".to_owned(),
+                _ => take(&mut call.arguments),
+            },
+            id: take(&mut call.id),
+            name: take(&mut call.name),
+            state: CallState::New,
+        });
+    }
+
+    fn add_for_caller(&mut self, call: &mut Call) {
+        let (place, json) = (self.calls.len(), call.to_json());
+        self.for_caller.push(CallerCall { place, json });
+        self.add(call, None);
+        let added = &mut self.calls[place];
+        added.state = CallState::Done(CallResult::error(added, NO_RESULT));
+    }
+
     /// Each with its tool's name.
     pub fn held(&self) -> Vec<(&str, &Hold)> {
         let held = self.calls.iter().filter_map(|call| match &call.state {
@@ -96,12 +128,13 @@ impl LoopState {
                 "asks for a call, but the model is offered no tools",
             ));
         }
-        let is_served = toolset.is_some_and(|tools| tools.has_sources);
+        let offers_more = toolset.is_some_and(|tools| tools.has_sources || tools.json.is_some());
         Ok(Self {
-            own_tools: conversation.caller_tools.clone().filter(|_| is_served),
+            own_tools: conversation.caller_tools.clone().filter(|_| offers_more),
             conversation,
             sent,
             selection,
+            unseen: Vec::new(),
             round: 0,
             direct,
             withdrawn: false,
@@ -149,14 +182,16 @@ impl Run {
         toolset: Option<&Toolset>,
         output: &mut Output,
     ) -> Result<Next, ApiError> {
-        let (conversation, has_own_tools) = (&mut state.conversation, state.own_tools.is_some());
+        let conversation = &mut state.conversation;
+        let merged = (state.own_tools.as_ref()).map(|own| MergedTools::new(own, toolset));
         let served = toolset.filter(|tools| tools.has_sources);
         let capped = served.is_some() && state.round >= self.gateway.max_steps;
         conversation.offered_tools = toolset
             .filter(|_| !state.withdrawn)
             .and_then(|tools| tools.json.clone());
-        if let Some(own) = &state.own_tools {
-            conversation.caller_tools = Some(joined(own, conversation.offered_tools.as_ref()));
+        if let Some(merged) = &merged {
+            let offered = conversation.offered_tools.as_ref();
+            conversation.caller_tools = Some(merged.to_json(offered, None));
         } else if capped {
             conversation.parameters.set("tool_choice", "none");
         }
@@ -171,6 +206,12 @@ impl Run {
                 InputVerdict::AskModel => state.direct = true,
             }
         }
+        // Stages can hide the gateway's tools, and never the caller's.
+        if let (Some(merged), Some(visible)) = (&merged, &mut conversation.visible_tools) {
+            merged.resolve_visible(visible, self.gateway.reachable_tools.as_ref());
+            let offered = conversation.offered_tools.as_ref();
+            conversation.caller_tools = Some(merged.to_json(offered, Some(visible.as_slice())));
+        }
         output.set_marked(self.marked(conversation, state.sent.as_deref(), toolset));
         let direct = state.direct;
         if direct {
@@ -184,46 +225,57 @@ impl Run {
         let mut turn = round.await?;
         output.end_round();
 
-        let Some(tools) = served.filter(|_| !tools_off && !was_cut_short(&turn)) else {
-            let is_own = |name: &str| served.is_some_and(|tools| tools.find(name).is_none());
-            let keeps_own = has_own_tools && !direct;
-            let called = !turn.calls.is_empty() && !was_cut_short(&turn);
-            (turn.calls).retain(|call| relay_calls || keeps_own && is_own(&call.name));
+        let conversation = &*conversation;
+        let for_client = |name: &str| match (served, &merged) {
+            (None, _) => true,
+            (Some(_), Some(merged)) => merged.find(name).is_none(),
+            (Some(tools), None) => tools.is_client_tool(name) && is_visible(conversation, name),
+        };
+        let is_whole = !was_cut_short(&turn);
+        if served.is_none() || tools_off || !is_whole {
+            let keeps_own = merged.is_some() && !direct;
+            let called = !turn.calls.is_empty() && is_whole;
+            (turn.calls).retain(|call| relay_calls || keeps_own && for_client(&call.name));
             // Some servers ignore `tool_choice`, and the caller would be left with no answer.
             if capped && called && turn.calls.is_empty() && !state.withdrawn && !direct {
                 state.withdrawn = true;
                 return Ok(Next::Continue);
             }
-            return self.end_with(turn, screens_calls).await.map(Next::Done);
-        };
-        let for_client = |name: &str| match has_own_tools {
-            true => tools.find(name).is_none(),
-            false => tools.is_client_tool(name) && is_visible(conversation, name),
-        };
-        if turn.calls.is_empty() || turn.calls.iter().any(|call| for_client(&call.name)) {
+        } else if !self.gateway.merges_tools && turn.calls.iter().any(|it| for_client(&it.name)) {
             turn.calls.retain(|call| for_client(&call.name));
+        }
+        let keeps_rounds =
+            !state.unseen.is_empty() && !turn.calls.is_empty() && is_whole && !relay_calls;
+        if !keeps_rounds && turn.calls.iter().all(|call| for_client(&call.name)) {
             return self.end_with(turn, screens_calls).await.map(Next::Done);
         }
         if let Some(prefill) = (conversation.prefill.as_ref()).filter(|_| !turn.text.is_empty()) {
             turn.text.insert_str(0, &prefill.text);
         }
-        let message = turn.to_message();
-        let calls = turn.calls.iter_mut().map(|call| PendingCall {
-            tool: tools.find(&call.name).map(OfferedTool::id),
-            arguments: match call.arguments_or_empty() {
-                "{}" => "{}".to_owned(),
-                _ => take(&mut call.arguments),
-            },
-            id: take(&mut call.id),
-            name: take(&mut call.name),
-            state: CallState::New,
-        });
-        let calls = calls.collect();
-        Ok(Next::Await(PendingRound { message, calls }))
+        let mut round = PendingRound {
+            message: turn.to_message(),
+            calls: Vec::with_capacity(turn.calls.len()),
+            for_caller: Vec::new(),
+        };
+        for call in turn.calls.iter_mut() {
+            if !for_client(&call.name) {
+                let tool = match &merged {
+                    Some(merged) => merged.find(&call.name),
+                    None => served.and_then(|tools| tools.find(&call.name)),
+                };
+                round.add(call, tool);
+                continue;
+            }
+            if screens_calls {
+                Box::pin(self.screen_client_call(call)).await?;
+            }
+            round.add_for_caller(call);
+        }
+        Ok(Next::Await(round))
     }
 
     /// Runs the calls, and appends them and their results to the conversation. Gives the request's
-    /// ending instead if some are held, and it is for a later request to go on.
+    /// ending instead if some are held or are the caller's, and it is for a later request to go on.
     async fn run_pending(
         &self,
         state: &mut LoopState,
@@ -247,6 +299,16 @@ impl Run {
         });
         let (results, conversation) = (results::to_messages(done), &mut state.conversation);
         output.note_round(&round.message, &results);
+        let first_result = state.unseen.len() + 1;
+        if self.gateway.merges_tools || !round.for_caller.is_empty() {
+            state.unseen.push(round.message.clone());
+            state.unseen.extend_from_slice(&results);
+        }
+        if !round.for_caller.is_empty() {
+            output.forget_rounds();
+            let ending = self.hand_over(&state.unseen, first_result, &round.for_caller);
+            return Box::pin(ending).await.map(Some);
+        }
         conversation.messages.push(round.message);
         conversation.messages.extend(results);
         stop_forcing(&mut conversation.parameters);
@@ -298,12 +360,6 @@ impl Run {
 
 fn is_visible(conversation: &Conversation, tool: &str) -> bool {
     (conversation.visible_tools.as_ref()).is_none_or(|names| names.iter().any(|it| it == tool))
-}
-
-/// Two lists of tools as one, each tool byte for byte.
-fn joined(own: &Bytes, offered: Option<&Bytes>) -> Bytes {
-    let lists = std::iter::once(own).chain(offered);
-    json::join_array(lists.flat_map(|list| json::split_array(list).unwrap_or_default()))
 }
 
 /// Such a turn's calls may be incomplete even where they look whole.

@@ -124,6 +124,7 @@ pub(super) fn stage(
         "skills": chosen,
         "hideToolsWithoutSkill": parameters.hide_tools_without_skill,
         "alwaysVisibleTools": always_visible,
+        "withCallerTools": parameters.caller_tools == crate::config::CallerTools::Merge,
     });
     Ok(Some(PlannedBinding {
         position: POSITION,
