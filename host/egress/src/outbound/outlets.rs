@@ -7,8 +7,8 @@ use url::Url;
 
 use super::destinations::Permitted;
 use super::{Outbound, Resolved};
-use crate::Reach;
 use crate::scope::Scope;
+use crate::{Reach, StdioCommand};
 
 /// The origin of an outlet that is open to every host.
 pub const ANY_ORIGIN: &str = "*";
@@ -62,6 +62,18 @@ impl Outbound {
             }
         }
         outlets
+    }
+}
+
+impl StdioCommand {
+    /// It has the program in place of an origin, and not its arguments, which may be secrets.
+    pub fn outlet(&self) -> Outlet {
+        Outlet {
+            origin: self.program.clone(),
+            reach: Reach::Operator,
+            is_for_tokens: false,
+            secrets: self.env.keys().map(|name| format!("env.{name}")).collect(),
+        }
     }
 }
 

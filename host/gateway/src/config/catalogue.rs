@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::Mutex;
-use sandgate_egress::{Egress, HookKey, IpNet, IssuerPins, Network, Reach};
+use sandgate_egress::{Egress, HookKey, IpNet, IssuerPins, Network, Reach, StdioServers};
 use sandgate_retrieval::Collections;
 use sandgate_sandbox::{Binding, BindingSpec, Sandbox};
 use sandgate_store::Store;
@@ -26,6 +27,9 @@ pub struct Runtime {
     pub sandbox: Sandbox,
     pub egress: Egress,
     pub listings: Listings,
+    pub stdio: StdioServers,
+    /// No setting gives a plugin more time than this.
+    pub max_timeout: Duration,
     /// None outside a server.
     pub collections: Option<Arc<Collections>>,
     /// Where granted directories are, unless the grant names a path.
@@ -125,7 +129,7 @@ impl Catalogue {
             org: self.org.to_string(),
             grants: expand::needed_grants(&installed.plugin, &config, &installed.grants),
             config,
-            limits: installed.limits,
+            limits: installed.limits.capped(self.runtime.max_timeout),
             network,
             directory_root: self.runtime.directory_root.clone(),
         }
@@ -138,12 +142,13 @@ impl Catalogue {
 
     /// Binds a plugin that offers tools.
     pub fn tool_source(&self, label: &str, setting: ToolSetting) -> Result<ToolSource, Problem> {
-        self.account_source(label, setting, None)
+        self.tool_source_through(&self.runtime.egress, label, setting, None)
     }
 
-    /// The same, with state that is the account's own.
-    pub(super) fn account_source(
+    /// The same, with its requests sent by `egress`, and with state that is the account's own.
+    pub(super) fn tool_source_through(
         &self,
+        egress: &Egress,
         label: &str,
         mut setting: ToolSetting,
         account: Option<&str>,
@@ -162,8 +167,10 @@ impl Catalogue {
         }
         let kind = expand::kind_of(&self.installed(&setting.plugin)?.plugin);
         let remote = Remote::of(kind, &setting.config);
-        let binding =
-            self.bind_account(&setting.plugin, setting.config, setting.source, account)?;
+        let installed = self.installed(&setting.plugin)?;
+        let mut spec = self.binding_spec(installed, setting.config, setting.source);
+        spec.network.egress = egress.clone();
+        let binding = Binding::for_account(&self.runtime.sandbox, spec, account)?;
         let mut source = ToolSource::new(label, Arc::new(binding), &self.runtime.listings);
         (source.kind, source.remote) = (kind, remote);
         source.labels = Arc::new(labels);
@@ -179,16 +186,26 @@ impl Catalogue {
         let description = planned.description();
         let title = (planned.config["name"].as_str().map(str::trim)).filter(|it| !it.is_empty());
         let title: Arc<str> = title.unwrap_or(&planned.label).into();
+        let process = planned.command.as_ref().map(|it| Arc::new(it.outlet()));
+        let Runtime { egress, stdio, .. } = &self.runtime;
+        let egress = match (planned.command, source) {
+            (None, _) => egress.clone(),
+            (Some(command), Source::File) => egress.bridged_to(stdio.get(command)),
+            (Some(_), Source::Api) => {
+                let why = "runs outside the sandbox, so only the server's own file may set it";
+                return Err(Problem::new("command", why).under(&planned.field));
+            }
+        };
         let setting = ToolSetting {
             plugin: planned.plugin,
             config: planned.config,
             source,
         };
         let mut tools = self
-            .tool_source(&planned.label, setting)
+            .tool_source_through(&egress, &planned.label, setting, None)
             .map_err(|problem| problem.under(&planned.field))?;
         (tools.failure, tools.title) = (planned.failure, title);
-        tools.description = description.into();
+        (tools.description, tools.process) = (description.into(), process);
         Ok(tools)
     }
 

@@ -53,7 +53,8 @@ impl Catalogue {
             }
         }
         setting.config = tool.applied_to(setting.config);
-        let bound = self.account_source(tool.name(), setting, tool.account.as_deref());
+        let (egress, account) = (&self.runtime.egress, tool.account.as_deref());
+        let bound = self.tool_source_through(egress, tool.name(), setting, account);
         bound.map_err(|problem| problem.under("config"))
     }
 

@@ -64,6 +64,15 @@ pub(crate) fn without_tools(gateway: &Gateway, embedder: &Embeddings) -> Vec<Des
 }
 
 pub(crate) fn of_source(source: &ToolSource, name: &str, data: ToolData<'_>) -> Vec<Destination> {
+    if let Some(process) = &source.process {
+        let carries = [Content::ToolCalls, Content::UserAndMetadata];
+        return vec![Destination::new(
+            Outlet::clone(process),
+            Way::Process,
+            name,
+            &carries,
+        )];
+    }
     let kind = match source.kind {
         ToolKind::Mcp => Way::McpServer,
         ToolKind::Function => Way::Function,

@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use sandgate_egress::Outlet;
 use sandgate_sandbox::{Binding, Listing, Scope};
 use tokio::sync::watch;
 
@@ -96,6 +97,8 @@ pub struct ToolSource {
     pub(crate) labels: Arc<ToolLabels>,
     /// Set if a server lists its tools, which are then pinned.
     pub(crate) remote: Option<Arc<Remote>>,
+    /// Set if its requests go to a program, and not to the network.
+    pub(crate) process: Option<Arc<Outlet>>,
     binding: Arc<Binding>,
     slot: Arc<ListingSlot>,
     listings: Listings,
@@ -115,6 +118,7 @@ impl ToolSource {
             kind: ToolKind::default(),
             labels: Arc::default(),
             remote: None,
+            process: None,
             slot: listings.slot(binding.id()),
             binding,
             listings: listings.clone(),

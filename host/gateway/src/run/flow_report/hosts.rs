@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use sandgate_egress::ToolData;
+use sandgate_egress::{ANY_ORIGIN, ToolData};
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
@@ -43,8 +43,9 @@ pub(super) fn of(
     }
     let with_text = all.iter().filter(|it| !it.carries.is_empty());
     let uses = with_text.map(|it| {
-        let host = it.address.split_once("://").map(|(_, host)| host);
-        (host.unwrap_or(&it.address), &it.through)
+        // What has no origin, such as a program outside the sandbox, can reach any host.
+        let origin = it.address.split_once("://");
+        (origin.map_or(ANY_ORIGIN, |(_, host)| host), &it.through)
     });
     let added = added_sources.iter().map(|it| (it.host.as_str(), &it.label));
     let mut users = BTreeMap::<String, BTreeSet<String>>::new();
