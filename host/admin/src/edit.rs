@@ -1,12 +1,14 @@
 //! The one way to change an organisation: check, write, log, and publish before replying.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use sandgate_control::app::ConfigLock;
+use sandgate_control::audit;
 use sandgate_control::tenant::Tenant;
 use sandgate_store::{AuditEvent, Change, Document, Kind};
 use serde::{Deserialize, Deserializer};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::table::{Actor, AdminCall, AdminError, Result};
 
@@ -55,17 +57,44 @@ impl Edit {
         Ok(self.call.app.refresh(org, &self.lock).await?)
     }
 
-    /// Saves one document, and logs which fields were set.
-    pub async fn put(&self, kind: Kind, new: &Document, verb: &str, set: &[String]) -> Result<()> {
-        let details = json!({ "name": new.name, "fields": set });
+    /// Saves one document, and logs what changed. `mask` hides the secrets of such a body.
+    pub async fn put(
+        &self,
+        kind: Kind,
+        new: &Document,
+        verb: &str,
+        mask: impl Fn(&mut Value),
+    ) -> Result<()> {
+        let old = self.tenant.stored.document(kind, &new.id);
+        let details = audit::details(
+            &new.name,
+            &logged(kind, old),
+            &logged(kind, Some(new)),
+            mask,
+        );
         let event = self.event(kind, verb, &new.id, details);
         self.save(kind, std::slice::from_ref(new), event).await
     }
 
-    /// Saves several documents in one change, and logs their names.
-    pub async fn import(&self, kind: Kind, documents: &[Document]) -> Result<()> {
-        let names: Vec<_> = documents.iter().map(|document| &document.name).collect();
-        let event = self.event(kind, "import", &self.call.org, json!({ "names": names }));
+    /// Saves several documents in one change, and logs what changed in each, under its name.
+    pub async fn import(
+        &self,
+        kind: Kind,
+        documents: &[Document],
+        mask: impl Fn(&mut Value),
+    ) -> Result<()> {
+        let by_name = |documents: Vec<&Document>| -> Value {
+            let named = |it: &Document| (it.name.clone(), logged(kind, Some(it)));
+            documents.into_iter().map(named).collect()
+        };
+        let ids: HashSet<_> = documents.iter().map(|it| &it.id).collect();
+        let stored = self.tenant.stored.documents(kind).iter();
+        let old = by_name(stored.filter(|it| ids.contains(&it.id)).collect());
+        let new = by_name(documents.iter().collect());
+        let details = audit::details(&self.tenant.stored.org.name, &old, &new, |all| {
+            (all.as_object_mut().into_iter().flat_map(Map::values_mut)).for_each(&mask);
+        });
+        let event = self.event(kind, "import", &self.call.org, details);
         self.save(kind, documents, event).await
     }
 
@@ -89,6 +118,18 @@ impl Edit {
         let action = format!("{}.{verb}", kind.as_str());
         self.call.event(&action, target, details)
     }
+}
+
+/// A document's fields, as the audit log compares them. Only a gateway's body lacks its name.
+fn logged(kind: Kind, document: Option<&Document>) -> Value {
+    let Some(document) = document else {
+        return Value::Null;
+    };
+    let mut fields = document.body.as_object().cloned().unwrap_or_default();
+    if kind == Kind::GATEWAY {
+        fields.insert("name".to_owned(), document.name.clone().into());
+    }
+    fields.into()
 }
 
 fn check_sizes(kind: Kind, documents: &[Document], others: &[Document]) -> Result<()> {

@@ -3,9 +3,10 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use jiff::Timestamp;
+use sandgate_control::audit;
 use sandgate_control::config::{Cidr, Server};
 use sandgate_control::plugins::erase_directories;
-use sandgate_control::quota::Limits;
+use sandgate_control::quota::{BudgetUse, Limits};
 use sandgate_control::settings::OrgSettings;
 use sandgate_control::stored::HOOK_KEY_ID;
 use sandgate_control::tenant::Tenant;
@@ -19,7 +20,7 @@ use serde_json::{Value, json};
 use uuid::Uuid;
 
 use super::edit::{check_name, given};
-use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table};
+use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, etag};
 
 pub fn routes(table: &mut Table) {
     Route::get("/me", "getMe", "Says whose key this is").add_to(table, me);
@@ -47,19 +48,32 @@ struct View {
     name: String,
     #[serde(flatten)]
     settings: OrgSettings,
+    /// Null unless it has a `tokenBudget`.
+    budget: Option<BudgetUse>,
     created_at: String,
+    /// To send as `If-Match`, so that an edit is refused if the organisation has changed since.
+    etag: String,
 }
 
 impl View {
-    fn of(tenant: &Tenant) -> Self {
-        let org = &tenant.stored.org;
+    fn of(call: &AdminCall, tenant: &Tenant) -> Self {
+        let (org, settings) = (&tenant.stored.org, &tenant.stored.catalogue.settings);
         Self {
             id: org.id.clone(),
             name: org.name.clone(),
-            settings: tenant.stored.catalogue.settings.clone(),
+            settings: settings.clone(),
+            budget: (call.app.quotas).budget_use(&tenant.catalogue().org, &settings.limits),
             created_at: org.created_at.to_string(),
+            etag: etag(&editable(&org.name, settings)),
         }
     }
+}
+
+/// What an edit can change.
+fn editable(name: &str, settings: &OrgSettings) -> Value {
+    let mut fields = json!(settings);
+    fields["name"] = name.into();
+    fields
 }
 
 /// A field that is left out stays as it is.
@@ -84,11 +98,21 @@ struct OrgFields {
 }
 
 impl OrgFields {
-    /// Gives what to put in the audit log. None of it is secret.
-    fn apply(self, org: &mut Org, mut settings: OrgSettings, server: &Server) -> Result<Value> {
-        if let Some(name) = self.name {
-            check_name(&name)?;
-            org.name = name;
+    /// Gives what to put in the audit log. `old` is none for a new organisation.
+    fn apply(
+        self,
+        call: &AdminCall,
+        org: &mut Org,
+        old: Option<&OrgSettings>,
+        server: &Server,
+    ) -> Result<Value> {
+        let before = old.map_or(Value::Null, |old| editable(&org.name, old));
+        let mut settings = old.cloned().unwrap_or_default();
+        // Two that already have one name can still be edited.
+        if let Some(name) = self.name.filter(|name| old.is_none() || *name != org.name) {
+            name.trim().clone_into(&mut org.name);
+            check_name(&org.name)?;
+            check_name_is_free(call, org)?;
         }
         if let Some(ranges) = self.allow_private {
             settings.allow_private = within("allowPrivate", ranges, &server.allow_private)?;
@@ -107,7 +131,24 @@ impl OrgFields {
             ));
         }
         org.settings = json!(settings);
-        Ok(json!({ "name": org.name, "settings": org.settings }))
+        let after = editable(&org.name, &settings);
+        Ok(audit::details(
+            &org.name,
+            &before,
+            &after,
+            audit::no_secrets,
+        ))
+    }
+}
+
+/// Names that differ only in letter case or in spaces would look alike in a list.
+fn check_name_is_free(call: &AdminCall, org: &Org) -> Result<()> {
+    let words = |name: &str| Vec::from_iter(name.split_whitespace().map(str::to_lowercase));
+    let (snapshot, wanted) = (call.app.snapshot.load(), words(&org.name));
+    let mut others = snapshot.tenants().map(|tenant| &tenant.stored.org);
+    match others.any(|other| other.id != org.id && words(&other.name) == wanted) {
+        true => Err(AdminError::name_taken(&org.name)),
+        false => Ok(()),
     }
 }
 
@@ -136,7 +177,7 @@ async fn me(call: AdminCall, (): ()) -> Result<Me> {
         } else {
             "admin"
         },
-        org: View::of(&*call.tenant()?),
+        org: View::of(&call, &*call.tenant()?),
     })
 }
 
@@ -179,7 +220,7 @@ async fn create(call: AdminCall, Body(fields): Body<OrgFields>) -> Result<Create
         created_at: Timestamp::now(),
     };
     let server = &edit.tenant.operator.config.server;
-    let details = fields.apply(&mut org, OrgSettings::default(), server)?;
+    let details = fields.apply(&call, &mut org, None, server)?;
     let mut change = edit.begin().await?;
     change.put_org(&org).await?;
     let admin_key = add_admin_key(&mut change, &id).await?;
@@ -189,7 +230,7 @@ async fn create(call: AdminCall, Body(fields): Body<OrgFields>) -> Result<Create
         ..call.event("org.create", &id, details)
     };
     edit.commit(change, event).await?;
-    let org = View::of(&*call.on_org(&id)?.tenant()?);
+    let org = View::of(&call, &*call.on_org(&id)?.tenant()?);
     Ok(CreatedOrg {
         org,
         admin_key,
@@ -201,24 +242,26 @@ async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View
     let snapshot = call.app.snapshot.load();
     let mut tenants: Vec<_> = snapshot.tenants().collect();
     tenants.sort_by_key(|tenant| (tenant.stored.org.created_at, tenant.id()));
-    paging.cut(tenants, |tenant| View::of(tenant))
+    paging.cut(tenants, |tenant| View::of(&call, tenant))
 }
 
 async fn view(call: AdminCall, (): ()) -> Result<View> {
-    Ok(View::of(&*call.on_org(call.param("id"))?.tenant()?))
+    let tenant = call.on_org(call.param("id"))?.tenant()?;
+    Ok(View::of(&call, &tenant))
 }
 
 async fn update(call: AdminCall, Body(fields): Body<OrgFields>) -> Result<View> {
     let call = call.on_org(call.param("id"))?;
     let edit = call.edit().await?;
+    call.check_etag(&View::of(&call, &edit.tenant).etag)?;
     let (stored, server) = (&edit.tenant.stored, &edit.tenant.operator.config.server);
     let mut org = stored.org.clone();
-    let details = fields.apply(&mut org, stored.catalogue.settings.clone(), server)?;
+    let details = fields.apply(&call, &mut org, Some(&stored.catalogue.settings), server)?;
     let mut change = edit.begin().await?;
     change.put_org(&org).await?;
     let event = call.event("org.update", &org.id, details);
     edit.commit(change, event).await?;
-    Ok(View::of(&*call.tenant()?))
+    Ok(View::of(&call, &*call.tenant()?))
 }
 
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
@@ -230,9 +273,10 @@ async fn delete(call: AdminCall, (): ()) -> Result<()> {
         ));
     }
     let edit = call.on_org(id)?.edit().await?;
+    call.check_etag(&View::of(&call, &edit.tenant).etag)?;
     let mut change = edit.begin().await?;
     change.delete_org(id).await?;
-    // Logged where the operator can still read it.
+    // In the default organisation's log, which is how the operator finds the log of this one.
     let details = json!({ "name": edit.tenant.stored.org.name });
     let event = call.on_org(DEFAULT_ORG)?.event("org.delete", id, details);
     edit.commit(change, event).await?;
@@ -266,7 +310,8 @@ async fn rotate_admin_key(call: AdminCall, (): ()) -> Result<AdminKey> {
         change.delete_key(&call.org, &old.id).await?;
     }
     let key = add_admin_key(&mut change, &call.org).await?;
-    let event = call.event("admin_key.rotate", &call.org, json!({}));
+    let details = json!({ "name": edit.tenant.stored.org.name });
+    let event = call.event("admin_key.rotate", &call.org, details);
     edit.commit(change, event).await?;
     Ok(key)
 }
@@ -279,7 +324,8 @@ async fn rotate_hook_key(call: AdminCall, (): ()) -> Result<HookKey> {
     }
     let mut change = edit.begin().await?;
     let key = put_hook_key(&mut change, &call.org).await?;
-    let event = call.event("hook_key.rotate", &call.org, json!({}));
+    let details = json!({ "name": edit.tenant.stored.org.name });
+    let event = call.event("hook_key.rotate", &call.org, details);
     edit.commit(change, event).await?;
     Ok(key)
 }

@@ -9,6 +9,7 @@ use sandgate_gateway::models::Model;
 use sandgate_gateway::request::principal::{Identity, Principal};
 use sandgate_gateway::request::record::{Recorder, Refusal, Tracker};
 use sandgate_retrieval::IndexingMeters;
+use sandgate_store::hash_key;
 
 use crate::app::App;
 use crate::operator::Operator;
@@ -41,12 +42,21 @@ pub struct Admission {
 }
 
 impl App {
-    /// The one way to an organisation's gateways. None if the key or the organisation is unknown.
-    pub fn admit(&self, credential: Credential, trace_parent: Option<&str>) -> Option<Admission> {
+    /// The one way to an organisation's gateways. None if the key or the organisation is unknown,
+    /// and an error if the key has expired.
+    pub fn admit(
+        &self,
+        credential: Credential,
+        trace_parent: Option<&str>,
+    ) -> Option<Result<Admission, ApiError>> {
         let snapshot = self.snapshot.load();
         let (tenant, mut principal) = match credential {
             Credential::Key(key) => {
-                let caller = snapshot.caller(key)?;
+                let hash = hash_key(key);
+                let caller = snapshot.caller(&hash)?;
+                if let Err(expired) = caller.check_expiry(&hash) {
+                    return Some(Err(expired));
+                }
                 let meter = self.quotas.meter(&caller.subjects);
                 let principal = Principal::new(caller.identity.clone(), meter);
                 (snapshot.tenant(&caller.identity.org)?, principal)
@@ -59,11 +69,11 @@ impl App {
             }
         };
         principal.join_trace(trace_parent);
-        Some(Admission {
+        Some(Ok(Admission {
             principal,
             tenant: tenant.clone(),
             recorder: self.recorder.clone(),
-        })
+        }))
     }
 }
 

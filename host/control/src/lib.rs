@@ -4,6 +4,7 @@
 
 pub mod admission;
 pub mod app;
+pub mod audit;
 pub mod config;
 mod disk;
 pub mod history;
@@ -18,4 +19,5 @@ pub mod storage;
 pub mod stored;
 pub mod telemetry;
 pub mod tenant;
+pub mod time;
 pub mod upgrades;

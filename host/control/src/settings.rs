@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::Cidr;
 use crate::quota::Limits;
+use crate::time::Time;
 
 /// What the operator allows an organisation.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -24,13 +25,16 @@ pub struct OrgSettings {
 }
 
 /// What a caller's key is confined to.
-#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct KeySettings {
     /// The ids of the gateways that it may use. Null is all of them.
     pub gateways: Option<Vec<String>>,
     /// Replaces the `user` of each request.
     pub external_user_id: Option<String>,
+    /// What it may use.
     #[serde(default)]
     pub limits: Limits,
+    /// When it stops working. Null is never.
+    pub expires_at: Option<Time>,
 }

@@ -7,7 +7,7 @@ use anyhow::bail;
 use sandgate_gateway::Organisation;
 use sandgate_gateway::config::expand::{http_tools, skills};
 use sandgate_gateway::config::{Problem, Source};
-use sandgate_store::{KeyHash, Role, hash_key};
+use sandgate_store::{KeyHash, Role};
 
 use crate::operator::Operator;
 use crate::plugins::Plugins;
@@ -109,7 +109,8 @@ impl Snapshot {
     fn insert(&mut self, tenant: Tenant) {
         let org: Arc<str> = tenant.id().into();
         for caller in &tenant.callers {
-            self.callers.insert(caller.hash, caller.clone());
+            let entries = caller.hashes().map(|hash| (hash, caller.clone()));
+            self.callers.extend(entries);
         }
         let keys = &tenant.stored.keys;
         for key in keys.iter().filter(|key| key.role == Role::Admin) {
@@ -119,8 +120,9 @@ impl Snapshot {
         self.tenants.insert(org, Arc::new(tenant));
     }
 
-    pub fn caller(&self, key: &[u8]) -> Option<&Arc<Caller>> {
-        self.callers.get(&hash_key(key))
+    /// Also one whose key has expired.
+    pub fn caller(&self, hash: &KeyHash) -> Option<&Arc<Caller>> {
+        self.callers.get(hash)
     }
 
     pub fn admin(&self, hash: &KeyHash) -> Option<&Admin> {
@@ -164,11 +166,18 @@ fn file_problems(operator: &Operator, organisation: &Organisation) -> Vec<Proble
     let mut add = |place: String, found: Vec<Problem>| {
         problems.extend(found.into_iter().map(|problem| problem.under(&place)));
     };
-    for (index, key) in config.keys.iter().enumerate() {
-        if key.trim().is_empty() || key.trim().contains(char::is_control) {
-            let problem = Problem::new("", "must be printable text, and not empty");
-            add(format!("keys[{index}]"), vec![problem]);
-        }
+    let mut listed = HashMap::new();
+    for (index, entry) in config.keys.iter().enumerate() {
+        let (key, has_settings) = (entry.0.key.trim(), entry.0.has_settings());
+        let earlier = listed.insert(key, has_settings);
+        let why = if key.is_empty() || key.contains(char::is_control) {
+            "must be printable text, and not empty"
+        } else if earlier.is_some_and(|had_settings| had_settings || has_settings) {
+            "is listed twice, so it is not clear which settings apply"
+        } else {
+            continue;
+        };
+        add(format!("keys[{index}]"), vec![Problem::new("", why)]);
     }
     for id in config.plugins.keys() {
         let missing = catalogue.installed(id).err();

@@ -56,7 +56,7 @@ impl Change {
     }
 
     async fn finish(mut self, event: &AuditEvent) -> Result<()> {
-        audit::append(&mut self.transaction, event).await?;
+        audit::append(&mut self.transaction, &self.keyring, event).await?;
         let Some(node) = self.node else {
             return Ok(self.transaction.commit().await?);
         };

@@ -42,7 +42,7 @@ pub use copy::Copied;
 pub use database::Location;
 pub use documents::{Document, Kind};
 pub use error::{Error, Result};
-pub use keys::{Key, Role};
+pub use keys::{Key, PreviousSecret, Role};
 pub use master_key::{Rotation, rotate_master_key};
 pub use moving::move_to_postgres;
 pub use names::{Named, Names, names};

@@ -170,7 +170,7 @@ async fn rotate(
         target: "master_key".into(),
         details: json!({}),
     };
-    audit::append(&mut transaction, &event).await?;
+    audit::append(&mut transaction, &keyring, &event).await?;
     transaction.commit().await?;
 
     if new.is_none() {

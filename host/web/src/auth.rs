@@ -25,7 +25,9 @@ pub fn trace_parent(headers: &HeaderMap) -> Option<&str> {
 /// Admits the holder of a caller's key. The task's CPU time is then charged to its organisation.
 pub fn caller(app: &App, headers: &HeaderMap) -> Result<Admission, ApiError> {
     let admit = |key| app.admit(Credential::Key(key), trace_parent(headers));
-    let admission = presented_keys(headers).find_map(admit).ok_or_else(|| {
+    // Of two keys, one that works wins over one that has expired.
+    let mut known = presented_keys(headers).filter_map(admit);
+    let first = known.next().ok_or_else(|| {
         let message = match presented_keys(headers).next() {
             Some(_) => "The API key is not valid.",
             None => {
@@ -34,6 +36,7 @@ pub fn caller(app: &App, headers: &HeaderMap) -> Result<Admission, ApiError> {
         };
         ApiError::new(401, "invalid_api_key", message)
     })?;
+    let admission = first.or_else(|expired| known.find_map(Result::ok).ok_or(expired))?;
     sandgate_cpu_share::charge_to(&admission.principal.identity().org);
     Ok(admission)
 }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use http::StatusCode;
 use jiff::Timestamp;
+use sandgate_control::audit;
 use sandgate_control::tenant::Tenant;
 use sandgate_retrieval::{Error, Hit, OpenCollection, Progress};
 use sandgate_store::collections::Collection;
@@ -139,7 +140,12 @@ async fn save(
     if collection.context.len() > MAX_CONTEXT_BYTES {
         return Err(AdminError::invalid("context", "must be at most 64 KB"));
     }
-    let event = call.event(action, &old.id, json!({ "name": collection.name }));
+    let [before, after] = [old, &collection].map(|it| {
+        let [name, context] = [&it.name, &it.context].map(|text| non_empty(text.clone()));
+        json!({ "collectionName": name, "context": context })
+    });
+    let details = audit::details(&collection.name, &before, &after, audit::no_secrets);
+    let event = call.event(action, &old.id, details);
     Ok(call.app.collections.put(collection, &event).await?)
 }
 
@@ -189,7 +195,11 @@ fn warn_of_gateways(call: &AdminCall, tenant: &Tenant, is_lost: impl Fn(&str) ->
 
 async fn reset(call: AdminCall, (): ()) -> Result<()> {
     let open = find(&call)?;
-    let event = call.event("collection.reset", &open.id, json!({}));
+    let event = call.event(
+        "collection.reset",
+        &open.id,
+        json!({ "name": open.collection().name }),
+    );
     Ok(call.app.collections.reset(&open, &event).await?)
 }
 

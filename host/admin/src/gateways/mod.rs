@@ -139,7 +139,8 @@ async fn save(
     let fields = parameters::changed(&old.body, &document.body);
     let entry = block_in_place(|| stored_gateway(&document, tenant.catalogue()));
     check(call, &entry, tenant.organisation.find(&old.id), &fields)?;
-    edit.put(Kind::GATEWAY, &document, verb, &fields).await?;
+    let mask = |body: &mut Value| secrets::mask(body, tenant.catalogue());
+    edit.put(Kind::GATEWAY, &document, verb, mask).await?;
     let tenant = call.tenant()?;
     Ok(View::of(&tenant, find(&tenant, &document.id)?))
 }

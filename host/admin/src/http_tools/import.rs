@@ -11,7 +11,7 @@ use schemars::{JsonSchema, SchemaGenerator};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{MAX_HTTP_TOOLS, View, checked, stored};
+use super::{MAX_HTTP_TOOLS, PLUGIN, View, checked, mask_config, stored};
 use crate::table::{AdminCall, AdminError, Body, Input, Result, parse_json, read_bytes};
 
 #[derive(Deserialize, JsonSchema)]
@@ -94,7 +94,8 @@ pub(super) async fn import(call: AdminCall, input: OpenApiImport) -> Result<Impo
         if let Some(late) = documents.iter().find(|it| tools.contains_key(&it.id)) {
             return Err(AdminError::name_taken(&late.id));
         }
-        edit.import(Kind::HTTP_TOOL, &documents).await?;
+        let mask = |body: &mut Value| mask_config(body, PLUGIN, edit.tenant.catalogue());
+        edit.import(Kind::HTTP_TOOL, &documents, mask).await?;
     }
     let tenant = call.tenant()?;
     let tools = documents

@@ -103,10 +103,9 @@ async fn save(
     old: Option<&Document>,
 ) -> Result<View> {
     let document = checked(&edit.tenant, tool, old)?;
-    let fields = document.body.as_object().into_iter().flat_map(Map::keys);
-    let fields: Vec<_> = fields.cloned().collect();
     let verb = if old.is_some() { "update" } else { "create" };
-    edit.put(Kind::HTTP_TOOL, &document, verb, &fields).await?;
+    let mask = |body: &mut Value| mask_config(body, PLUGIN, edit.tenant.catalogue());
+    edit.put(Kind::HTTP_TOOL, &document, verb, mask).await?;
     View::of(&*call.tenant()?, &document.id)
 }
 

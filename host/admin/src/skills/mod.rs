@@ -6,6 +6,7 @@ use std::collections::HashMap;
 
 use axum::response::Response;
 use jiff::Timestamp;
+use sandgate_control::audit::no_secrets;
 use sandgate_control::config::typed;
 use sandgate_control::tenant::Tenant;
 use sandgate_gateway::config::Problem;
@@ -134,13 +135,8 @@ async fn save(call: &AdminCall, id: Option<&str>, given: Map<String, Value>) -> 
         let message = format!("slug: {:?} is taken", new.name);
         return Err(AdminError::conflict("name_taken", message));
     }
-    let changed: Vec<_> = ["slug", "description", "instructions", "options"]
-        .into_iter()
-        .filter(|name| before[name] != new.body[name])
-        .map(str::to_owned)
-        .collect();
     let verb = if old.is_some() { "update" } else { "create" };
-    edit.put(Kind::SKILL, &new, verb, &changed).await?;
+    edit.put(Kind::SKILL, &new, verb, no_secrets).await?;
     warn_of_losses(call, &edit.tenant)?;
     Ok(View::of(&new))
 }
@@ -205,7 +201,7 @@ async fn import(call: AdminCall, SkillLines(skills): SkillLines) -> Result<Vec<I
         .collect();
     let total = others.len() + imported.iter().filter(|it| it.created).count();
     AdminError::check_room("skills", total.saturating_sub(1), MAX_SKILLS)?;
-    edit.import(Kind::SKILL, &documents).await?;
+    edit.import(Kind::SKILL, &documents, no_secrets).await?;
     Ok(imported)
 }
 

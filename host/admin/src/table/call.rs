@@ -120,8 +120,8 @@ impl AdminCall {
         &self.app.storage.store
     }
 
-    /// A line for its organisation's audit log. `details` is stored in clear: give names of fields,
-    /// never their values.
+    /// A line for its organisation's audit log. `details` is stored in clear, so give values only
+    /// through [`sandgate_control::audit::details`].
     pub fn event(&self, action: &str, target: &str, details: Value) -> AuditEvent {
         AuditEvent {
             org: self.org.to_string(),
@@ -168,7 +168,7 @@ impl AdminCall {
         let org = &self.org;
         let manager = Credential::Manager { org, key_id };
         let admission = self.app.admit(manager, self.trace_parent.as_deref());
-        admission.ok_or_else(|| AdminError::not_found("organisation"))
+        (admission.and_then(Result::ok)).ok_or_else(|| AdminError::not_found("organisation"))
     }
 
     /// Starts recorded work within the organisation's limits. The reply names the record.
@@ -202,7 +202,7 @@ fn identify(
             return Ok((Actor::Admin { key_id }, admin.org.clone(), hash));
         }
     }
-    if presented_keys(headers).any(|key| snapshot.caller(key).is_some()) {
+    if presented_keys(headers).any(|key| snapshot.caller(&hash_key(key)).is_some()) {
         return Err(AdminError::forbidden(
             "a caller's key manages nothing; use an admin key",
         ));

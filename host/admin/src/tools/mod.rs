@@ -189,7 +189,6 @@ async fn put(call: AdminCall, Body(fields): Body<ToolFields>) -> Result<View> {
         source: Source::Api,
         ..setting(tenant, id)
     };
-    let mut changed = Vec::from_iter((enabled != shown.enabled).then(|| "enabled".to_owned()));
     let is_checked = enabled || new.as_ref().is_some_and(|new| *new != json!({}));
     if let Some(mut new) = new {
         // One that is stored already is among the tool's problems, and blocks no other edit.
@@ -204,7 +203,6 @@ async fn put(call: AdminCall, Body(fields): Body<ToolFields>) -> Result<View> {
             restored.map_err(|error| in_config(error.into()))?;
         }
         setting.config = new;
-        changed.push("config".to_owned());
     }
     if is_checked {
         catalogue
@@ -218,7 +216,8 @@ async fn put(call: AdminCall, Body(fields): Body<ToolFields>) -> Result<View> {
         (true, false) => "disable",
         _ => "update",
     };
-    edit.put(Kind::TOOL, &document, verb, &changed).await?;
+    let mask = |state: &mut Value| mask_config(&mut state["config"], id, catalogue);
+    edit.put(Kind::TOOL, &document, verb, mask).await?;
     Ok(View::of(&*call.tenant()?, id))
 }
 

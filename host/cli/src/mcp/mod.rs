@@ -125,7 +125,7 @@ async fn pass_on(endpoint: anyhow::Result<Endpoint>, response: Response) -> anyh
 fn admit(app: &App) -> anyhow::Result<Admission> {
     let (org, key_id) = (DEFAULT_ORG, None);
     let admission = app.admit(Credential::Manager { org, key_id }, None);
-    admission.context("the store has no default organisation")
+    Ok(admission.context("the store has no default organisation")??)
 }
 
 fn open(app: &App, name: &str, session: Option<Session>) -> anyhow::Result<Endpoint> {

@@ -44,7 +44,19 @@ pub fn parse(path: &Path, bytes: &[u8]) -> anyhow::Result<Value> {
             error.message()
         )
     })?;
-    Ok(serde_json::to_value(table)?)
+    let mut tree = toml::Value::Table(table);
+    times_to_text(&mut tree);
+    Ok(serde_json::to_value(tree)?)
+}
+
+/// JSON has no type for a time that TOML writes without quotes.
+fn times_to_text(value: &mut toml::Value) {
+    match value {
+        toml::Value::Datetime(time) => *value = toml::Value::String(time.to_string()),
+        toml::Value::Array(items) => items.iter_mut().for_each(times_to_text),
+        toml::Value::Table(fields) => fields.iter_mut().for_each(|(_, it)| times_to_text(it)),
+        _ => {}
+    }
 }
 
 pub fn read_text(path: &Path) -> anyhow::Result<String> {

@@ -11,7 +11,7 @@ pub mod retired;
 pub mod typed;
 
 pub use file::{parse, read, read_text};
-pub use keys::{FILE_KEY_PREFIX, file_key_id};
+pub use keys::{FILE_KEY_PREFIX, FileKey, file_key_id};
 pub use network::egress_options;
 pub use removals::removals;
 
@@ -22,8 +22,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 use sandgate_egress::IpNet;
-use sandgate_gateway::config::Parameters;
 use sandgate_gateway::config::expand::http_tools::HttpTool;
+use sandgate_gateway::config::{KeyOr, Parameters};
 use sandgate_gateway::embeddings::EmbedderSettings;
 use sandgate_gateway::models::ModelSettings;
 use sandgate_oci::{Login, Reference};
@@ -38,7 +38,7 @@ use url::Url;
 #[serde(rename_all = "camelCase", default)]
 pub struct Config {
     /// The keys that callers of the default organisation may send.
-    pub keys: Vec<String>,
+    pub keys: Vec<KeyOr<FileKey>>,
     /// The key that authenticates Sandgate's calls to functions, MCP servers and workers.
     pub hook_key: Option<String>,
     /// Settings for the whole server.

@@ -4,14 +4,14 @@ use std::collections::{HashMap, HashSet};
 
 use serde_json::Value;
 
-use super::{Config, file_key_id};
+use super::Config;
 
 /// Down to a gateway's parameters, and a plugin's grants.
 const DEPTH: usize = 4;
 
 pub fn removals(old: &Config, new: &Config) -> Vec<String> {
-    let kept: HashSet<_> = new.keys.iter().map(|key| file_key_id(key)).collect();
-    let keys = old.keys.iter().map(|key| file_key_id(key));
+    let kept: HashSet<_> = new.keys.iter().map(|key| key.0.id()).collect();
+    let keys = old.keys.iter().map(|key| key.0.id());
     let keys = keys.filter(|id| !kept.contains(id));
     let mut removed: Vec<_> = keys.map(|id| format!("keys.{id}")).collect();
     compare(&old.written, &new.written, "", DEPTH, &mut removed);

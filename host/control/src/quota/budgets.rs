@@ -1,4 +1,4 @@
-//! The tokens spent in each running period. They are counted in memory, and stored soon after.
+//! The tokens spent in each running period, and by each key in all. They are counted in memory, and stored soon after.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -7,6 +7,11 @@ use sandgate_store::Store;
 
 /// Whose budget it is, and when its period ends.
 pub type Account = (Arc<str>, i64);
+
+/// The end of the account that holds all that a key has spent.
+pub const NEVER: i64 = i64::MAX;
+/// An account stops here, well before its sum would overflow in the database.
+const MAX_SUM: u64 = 1 << 62;
 
 #[derive(Default)]
 pub struct Budgets {
@@ -48,6 +53,9 @@ impl Budgets {
     }
 
     pub fn spend(&mut self, account: Account, tokens: u64) {
+        if self.spent(&account) >= MAX_SUM {
+            return;
+        }
         for sums in [&mut self.spent, &mut self.unstored] {
             let sum = sums.entry(account.clone()).or_default();
             *sum = sum.saturating_add(tokens);

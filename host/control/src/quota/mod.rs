@@ -1,11 +1,13 @@
-//! Holds keys and organisations to their limits. One with no limit costs nothing.
+//! Holds keys and organisations to their limits, and counts the tokens that each key spends.
 
 mod budgets;
 mod limits;
 mod rates;
 mod sharing;
+mod spent;
 
 pub use limits::Limits;
+pub use spent::BudgetUse;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -17,7 +19,7 @@ use sandgate_chat::ApiError;
 use sandgate_gateway::request::meter::{Meter, Payer};
 use sandgate_store::Store;
 
-use self::budgets::{Account, Budgets};
+use self::budgets::{Account, Budgets, NEVER};
 use self::rates::{Rates, Reached};
 use self::sharing::{EXCHANGE_INTERVAL, ExchangeState, SharedUsage};
 
@@ -35,7 +37,11 @@ pub struct Subject {
 
 /// The key and the organisation whose limits a request counts against.
 #[derive(Clone, Default)]
-pub struct Subjects(Arc<[Subject]>);
+pub struct Subjects {
+    /// Those of the two that have limits.
+    limited: Arc<[Subject]>,
+    key_id: Option<Arc<str>>,
+}
 
 impl Subjects {
     pub fn new(org: (&Arc<str>, Limits), key: Option<(&Arc<str>, Limits)>) -> Self {
@@ -47,15 +53,23 @@ impl Subjects {
             id: id.clone(),
             limits,
         };
-        Self(limited.map(subject).collect())
+        Self {
+            limited: limited.map(subject).collect(),
+            key_id: key.map(|(id, _)| id.clone()),
+        }
     }
+}
+
+/// That of the running period, if there is a budget.
+fn budget_account(id: &Arc<str>, limits: &Limits) -> Option<Account> {
+    limits.token_budget?;
+    let period = limits.budget_period.unwrap_or_default();
+    Some((id.clone(), period.end(Timestamp::now())))
 }
 
 impl Subject {
     fn account(&self) -> Option<Account> {
-        self.limits.token_budget?;
-        let period = self.limits.budget_period.unwrap_or_default();
-        Some((self.id.clone(), period.end(Timestamp::now())))
+        budget_account(&self.id, &self.limits)
     }
 
     fn refusal(&self, reached: &Reached) -> ApiError {
@@ -125,7 +139,7 @@ impl Quotas {
     }
 
     pub(crate) fn meter(self: &Arc<Self>, subjects: &Subjects) -> Meter {
-        if subjects.0.is_empty() {
+        if subjects.limited.is_empty() && subjects.key_id.is_none() {
             return Meter::unlimited();
         }
         Meter::new(Payers {
@@ -137,7 +151,7 @@ impl Quotas {
     /// For background work, which is not a request, so only the limits on tokens apply to it.
     pub(crate) fn check_tokens(&self, subjects: &Subjects) -> Result<(), ApiError> {
         let (mut counters, now) = (self.counters.lock(), Instant::now());
-        for subject in subjects.0.iter() {
+        for subject in subjects.limited.iter() {
             let spent = counters.spent_budget(subject);
             let rates = counters.rates(subject, now);
             let reached = spent.or_else(|| rates.reached_token_limit(&subject.limits, now));
@@ -188,8 +202,11 @@ struct Payers {
 impl Payer for Payers {
     /// A request that is refused counts against nobody.
     fn begin_request(&self) -> Result<(), ApiError> {
+        if self.subjects.limited.is_empty() {
+            return Ok(());
+        }
         let (mut counters, now) = (self.quotas.counters.lock(), Instant::now());
-        for subject in self.subjects.0.iter() {
+        for subject in self.subjects.limited.iter() {
             let shared = counters.shared.as_ref();
             let elsewhere = shared.map_or(0, |it| it.open_elsewhere(subject, now));
             let spent = counters.spent_budget(subject);
@@ -197,7 +214,7 @@ impl Payer for Payers {
             let reached = spent.or_else(|| rates.reached_limit(&subject.limits, elsewhere, now));
             reached.map_or(Ok(()), |reached| Err(subject.refusal(&reached)))?;
         }
-        for subject in self.subjects.0.iter() {
+        for subject in self.subjects.limited.iter() {
             counters.rates(subject, now).begin();
             if let Some(shared) = &mut counters.shared {
                 shared.begin(subject);
@@ -207,8 +224,11 @@ impl Payer for Payers {
     }
 
     fn end_request(&self) {
+        if self.subjects.limited.is_empty() {
+            return;
+        }
         let (mut counters, now) = (self.quotas.counters.lock(), Instant::now());
-        for subject in self.subjects.0.iter() {
+        for subject in self.subjects.limited.iter() {
             counters.rates(subject, now).end();
             if let Some(shared) = &mut counters.shared {
                 shared.end(subject);
@@ -217,8 +237,15 @@ impl Payer for Payers {
     }
 
     fn charge(&self, tokens: u64, fuel: u64) {
+        if let Some(key_id) = self.subjects.key_id.as_ref().filter(|_| tokens > 0) {
+            let account = (key_id.clone(), NEVER);
+            self.quotas.counters.lock().budgets.spend(account, tokens);
+        }
+        if self.subjects.limited.is_empty() {
+            return;
+        }
         let (mut counters, now) = (self.quotas.counters.lock(), Instant::now());
-        for subject in self.subjects.0.iter() {
+        for subject in self.subjects.limited.iter() {
             (counters.rates(subject, now)).spend(&subject.limits, tokens, fuel, now);
             if let Some(shared) = &mut counters.shared {
                 shared.spend(subject, tokens, fuel);

@@ -86,10 +86,11 @@ impl Tenant {
             }
         }
         warm_hook_key(&catalogue, &entries);
+        let organisation = Organisation::new(catalogue, entries);
         Self {
             operator: operator.clone(),
-            organisation: Organisation::new(catalogue, entries),
-            callers: callers::build(operator, &stored),
+            callers: callers::build(operator, &stored, &organisation),
+            organisation,
             stored,
         }
     }

@@ -11,6 +11,7 @@ use sandgate_store::{
 use serde_json::{Value, json};
 
 use super::{AllSettings, Obstacle};
+use crate::audit;
 use crate::plugins::{LoadedPlugin, Origin, PluginLibrary, Plugins, VersionDetails};
 
 /// For each plugin, besides the version that serves and the one that waits.
@@ -120,8 +121,9 @@ impl PluginLibrary {
         let (id, old) = (loaded.id(), &loaded.record.state);
         let mut change = self.store.change().await?;
         set_state(&mut change, &author.owner, id, old, state).await?;
-        let details =
-            json!({ "number": state.active, "grants": state.grants, "limits": state.limits });
+        let [before, after] = [old, state]
+            .map(|it| json!({ "number": it.active, "grants": it.grants, "limits": it.limits }));
+        let details = audit::details(id, &before, &after, audit::no_secrets);
         let event = author.event(verb, id, details);
         self.finish(change, event, Some(loaded)).await
     }

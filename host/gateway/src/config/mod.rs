@@ -23,6 +23,7 @@ pub use installed::{Installed, InstalledPlugins};
 pub use organisation::{GatewayEntry, Organisation};
 pub use parameters::{MAX_ITEMS, Parameters, PluginEntry, ToolEntry};
 pub use sandgate_sandbox::nearest;
+pub use shorthand::KeyOr;
 
 pub use crate::problem::Problem;
 

@@ -20,6 +20,11 @@ pub struct UrlOr<T>(pub T);
 #[schemars(transparent, inline)]
 pub struct IdOr<T>(pub T);
 
+/// Settings that their `key` alone may stand for.
+#[derive(Clone, JsonSchema)]
+#[schemars(transparent, inline)]
+pub struct KeyOr<T>(pub T);
+
 impl<T> Deref for IdOr<T> {
     type Target = T;
 
@@ -39,6 +44,13 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for IdOr<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let expected = "a plugin's id, or an object with `id` and `config`";
         let visitor = StringOrObject("id", expected, PhantomData);
+        deserializer.deserialize_any(visitor).map(Self)
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for KeyOr<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let visitor = StringOrObject("key", "a key, or an object with `key`", PhantomData);
         deserializer.deserialize_any(visitor).map(Self)
     }
 }

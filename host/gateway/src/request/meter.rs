@@ -22,7 +22,7 @@ impl Meter {
         Self(Some(Arc::new(payer)))
     }
 
-    /// For a caller with no limits. It counts nothing, and so takes no lock.
+    /// For work with no key and no limits. It counts nothing, and so takes no lock.
     pub fn unlimited() -> Self {
         Self(None)
     }
