@@ -56,6 +56,7 @@ const SECTIONS = [
     one: () => import("./pages/plugins/plugin.js"),
   },
   { id: "keys", name: "Keys", group: "Manage", list: () => import("./pages/keys.js") },
+  { id: "configuration", name: "Configuration", list: () => import("./pages/configuration/page.js") },
   { id: "audit", name: "Audit log", list: () => import("./pages/audit.js") },
   { id: "organisations", name: "Organisations", list: () => import("./pages/organisations.js"), operatorOnly: true },
 ];

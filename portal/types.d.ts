@@ -265,7 +265,22 @@ interface StoredDocument {
   problem: string | null;
 }
 
+interface ConfigurationPlan {
+  etag: string;
+  changes: {
+    kind: string;
+    name: string;
+    action: string;
+    fields: { field: string; from: Json; to: Json }[];
+    moreFields: number;
+  }[];
+  reach: { gateway: string; gained: string[]; lost: string[] }[];
+  unlisted: { kind: string; name: string }[];
+  keys: { name: string; key: string }[];
+}
+
 interface Skill {
+  readOnly: boolean;
   id: string;
   slug: string;
   description: string;

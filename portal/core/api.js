@@ -113,8 +113,11 @@ export async function upload(route, body, onProgress) {
 }
 
 /** @param {string} route @param {string} name */
-export async function download(route, name) {
-  const href = URL.createObjectURL(await (await send("GET", route)).blob());
+export const download = async (route, name) => saveFile(await (await send("GET", route)).blob(), name);
+
+/** @param {Blob} contents @param {string} name */
+export function saveFile(contents, name) {
+  const href = URL.createObjectURL(contents);
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

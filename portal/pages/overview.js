@@ -7,6 +7,7 @@ import { button, link } from "../ui/buttons.js";
 import { icon } from "../ui/icons.js";
 import { card, header, notice, titled } from "../ui/parts.js";
 import { table } from "../ui/table.js";
+import { refusedReload } from "./configuration/reload.js";
 import { charts } from "./history/charts.js";
 import { COLUMNS } from "./history/columns.js";
 import { addModel, hasTools } from "./models/upstream.js";
@@ -66,11 +67,12 @@ function firstSteps(gateways, tools) {
 
 /** @type {Page} */
 export async function page() {
-  const [gateways, tools, recent, statistics] = await Promise.all([
+  const [gateways, tools, recent, statistics, refusal] = await Promise.all([
     all("/ai-gateways"),
     all("/tools"),
     get("/requests?pageSize=8"),
     get("/requests/statistics"),
+    refusedReload(),
   ]);
   /** @type {RequestRecord[]} */
   const requests = recent.items;
@@ -90,6 +92,7 @@ export async function page() {
     header(isNew ? "Welcome to Sandgate" : "Overview", {
       about: isNew ? "A gateway that runs tools for your models, each in a sandbox." : "The last 24 hours",
     }),
+    refusal,
     troubles,
     isNew ? firstSteps(gateways, tools) : charts(statistics),
     requests.length > 0 &&

@@ -72,10 +72,13 @@ const COLUMNS = [
   ["Tools", (it) => chips(it.options?.allowedToolsNames ?? []), "wide"],
   [
     "Actions",
-    (it) => [
-      button("Edit", () => edit(it), { kind: "small", label: `Edit ${it.slug}` }),
-      removeButton(`Delete ${it.slug}`, () => remove(it)),
-    ],
+    (it) =>
+      it.readOnly
+        ? "In the configuration file"
+        : [
+            button("Edit", () => edit(it), { kind: "small", label: `Edit ${it.slug}` }),
+            removeButton(`Delete ${it.slug}`, () => remove(it)),
+          ],
     "actions",
   ],
 ];

@@ -4,6 +4,7 @@
 mod approvals;
 mod audit;
 mod collections;
+mod configuration;
 mod diagnosis;
 mod edit;
 mod files;
@@ -39,6 +40,7 @@ pub fn router(portal: Vec<portal::File>) -> Router<Arc<App>> {
     plugins::routes(&mut table);
     collections::routes(&mut table);
     skills::routes(&mut table);
+    configuration::routes(&mut table);
     files::routes(&mut table);
     approvals::routes(&mut table);
     requests::routes(&mut table);

@@ -1,15 +1,21 @@
 //! `sandgate check`.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use anyhow::{Context, bail};
 use clap::Args;
+use sandgate_control::config::environment::{self, Lookup};
 use sandgate_control::config::{self, Config};
 use sandgate_control::operator::{Operator, ProcessResources};
-use sandgate_control::reload::parse_config;
+use sandgate_control::plugins::grants;
+use sandgate_control::reload::parse_config_with;
 use sandgate_control::snapshot::Snapshot;
-use sandgate_store::Names;
+use sandgate_control::stored::StoredOrg;
+use sandgate_sandbox::Capabilities;
+use sandgate_store::{DEFAULT_ORG, Names};
 
 use super::store::StoreOptions;
 use crate::files::{DEFAULT_CONFIG, FileOptions};
@@ -26,6 +32,12 @@ pub struct Check {
     /// Does not look for the collections, skills and organisations that the file names
     #[arg(long, conflicts_with_all = ["data", "database"])]
     no_store: bool,
+    /// Checks with a placeholder for each ${NAME} that is unset, as in CI
+    #[arg(long)]
+    no_secrets: bool,
+    /// Passes although a plugin in use is not granted all that it asks for
+    #[arg(long)]
+    allow_missing_grants: bool,
 }
 
 impl Check {
@@ -34,15 +46,23 @@ impl Check {
         let path = path.with_context(|| {
             format!("there is no {DEFAULT_CONFIG} here; name a file with --config")
         })?;
-        let config = parse_config(path, &config::read(path)?, None)?;
+        let lookup: Lookup = match self.no_secrets {
+            true => environment::from_environment_or_placeholder,
+            false => environment::from_environment,
+        };
+        let config = parse_config_with(path, &config::read(path)?, None, lookup)?;
         let in_store = self.look_in_store(&config).await?;
         let resources = ProcessResources::without_server()?;
         let (plugins, mut problems) = self.files.load_plugins(&resources.sandbox, &config).await?;
         let in_file = || path.display().to_string();
         let operator = Operator::new(&resources, config, &plugins, None).with_context(in_file)?;
-        let snapshot = Snapshot::build(operator, Vec::new()).with_context(in_file)?;
+        let stored = vec![Arc::new(StoredOrg::file_only())];
+        let snapshot = Snapshot::build(operator, stored).with_context(in_file)?;
         problems.extend(snapshot.warnings.iter().cloned());
         problems.extend(in_store);
+        if !self.allow_missing_grants {
+            problems.extend(self.missing_grants(&snapshot).await?);
+        }
         if !problems.is_empty() {
             bail!("{}: {}", path.display(), problems.join("\n"));
         }
@@ -53,6 +73,19 @@ impl Check {
             if gateways == 1 { "" } else { "s" }
         );
         Ok(ExitCode::SUCCESS)
+    }
+
+    /// Where the file grants nothing, the store is asked what was granted through the API.
+    async fn missing_grants(&self, snapshot: &Snapshot) -> anyhow::Result<Vec<String>> {
+        let missing = ungranted(snapshot, &Names::default());
+        if self.no_store || missing.is_empty() {
+            return Ok(missing);
+        }
+        match sandgate_store::names(&self.store.location()?).await {
+            Ok(names) => Ok(ungranted(snapshot, &names)),
+            Err(sandgate_store::Error::NoStore(_)) => Ok(missing),
+            Err(error) => Err(error.into()),
+        }
     }
 
     /// Opens the store only if the file names something in it.
@@ -74,4 +107,32 @@ impl Check {
             Err(error) => Err(error.into()),
         }
     }
+}
+
+/// A line for each plugin that the file uses, and that lacks a grant.
+fn ungranted(snapshot: &Snapshot, store: &Names) -> Vec<String> {
+    let Some(tenant) = snapshot.tenant(DEFAULT_ORG) else {
+        return Vec::new();
+    };
+    let (catalogue, file) = (tenant.catalogue(), &snapshot.operator.config);
+    let bindings = tenant.serving().flat_map(|gateway| gateway.bindings());
+    let tools = catalogue.tools.values().map(|tool| tool.plugin.as_str());
+    let used: BTreeMap<_, _> = (bindings.map(|binding| binding.plugin().id()).chain(tools))
+        .filter_map(|id| Some((id, catalogue.plugins.get(id)?)))
+        .collect();
+    let mut lines = Vec::new();
+    for (id, installed) in used {
+        let is_in_file = file.plugins.get(id).is_some_and(|it| it.grants.is_some());
+        let stored = store.grants.iter().find(|it| it.0 == id && !is_in_file);
+        let stored = stored.and_then(|it| serde_json::from_str::<Capabilities>(&it.1).ok());
+        let granted = stored.as_ref().unwrap_or(&installed.grants);
+        let lacking = grants::lacking(granted, &installed.plugin.manifest().capabilities);
+        if !lacking.is_empty() {
+            let lacking = lacking.join(", ");
+            lines.push(format!(
+                "plugins.{id}.grants: it asks for {lacking}; grant that, or give --allow-missing-grants"
+            ));
+        }
+    }
+    lines
 }

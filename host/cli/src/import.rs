@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, ensure};
 use clap::Args;
-use sandgate_control::config;
+use sandgate_control::config::{self, environment::escape};
 use sandgate_gateway::config::expand::http_tools;
 use sandgate_openapi::{Credentials, Options};
 use serde_json::{Value, json};
@@ -74,7 +74,7 @@ fn fit_for_file(value: &mut Value, is_toml: bool) {
         !(is_toml && inner.is_null())
     };
     match value {
-        Value::String(text) => *text = text.replace("${", "$${"),
+        Value::String(text) => *text = escape(text),
         Value::Number(number) if is_toml && !number.is_i64() => *value = number.as_f64().into(),
         Value::Array(items) => items.retain_mut(is_kept),
         Value::Object(fields) => {
@@ -89,7 +89,7 @@ fn fit_for_file(value: &mut Value, is_toml: bool) {
                 fields.insert("anyOf".to_owned(), json!([others, {"type": "null"}]));
             }
             fields.retain(|_, field| is_kept(field));
-            let escaped = |(name, field): (String, Value)| (name.replace("${", "$${"), field);
+            let escaped = |(name, field): (String, Value)| (escape(&name), field);
             *fields = std::mem::take(fields).into_iter().map(escaped).collect();
         }
         _ => {}

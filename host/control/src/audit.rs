@@ -37,6 +37,11 @@ pub fn details(name: &str, old: &Value, new: &Value, mask: impl Fn(&mut Value)) 
         mask(&mut shown);
         shown
     });
+    details_as_shown(name, old, new, &shown)
+}
+
+/// The same, where the two are not masked alike. `shown` has the old and the new without secrets.
+pub fn details_as_shown(name: &str, old: &Value, new: &Value, shown: &[Value; 2]) -> Value {
     let side = |actual, shown| Side { actual, shown };
     let (old, new) = (side(old, &shown[0]), side(new, &shown[1]));
     let (mut found, mut fields) = (Found::default(), Vec::new());

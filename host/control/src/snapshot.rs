@@ -162,13 +162,20 @@ fn unused_labels(organisation: &Organisation) -> Vec<String> {
 
 fn file_problems(operator: &Operator, organisation: &Organisation) -> Vec<Problem> {
     let (config, catalogue) = (&operator.config, &organisation.catalogue);
-    let mut problems = Vec::new();
+    let mut problems = config.problems_in_lists();
     let mut add = |place: String, found: Vec<Problem>| {
         problems.extend(found.into_iter().map(|problem| problem.under(&place)));
     };
     let mut listed = HashMap::new();
     for (index, entry) in config.keys.iter().enumerate() {
-        let (key, has_settings) = (entry.0.key.trim(), entry.0.has_settings());
+        let Some(key) = entry.0.key.as_deref().map(str::trim) else {
+            if entry.0.name.is_none() {
+                let problem = Problem::new("", "needs a `key` or a `name`");
+                add(format!("keys[{index}]"), vec![problem]);
+            }
+            continue;
+        };
+        let has_settings = entry.0.has_settings();
         let earlier = listed.insert(key, has_settings);
         let why = if key.is_empty() || key.contains(char::is_control) {
             "must be printable text, and not empty"

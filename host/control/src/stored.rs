@@ -14,6 +14,7 @@ use crate::settings::OrgSettings;
 /// The id of an organisation's one hook key document.
 pub const HOOK_KEY_ID: &str = "current";
 
+#[derive(Clone)]
 pub struct StoredOrg {
     pub org: Org,
     pub keys: Vec<Key>,
@@ -26,7 +27,7 @@ pub struct StoredOrg {
 }
 
 /// What all its gateways are built on. While this is unchanged, they need no rebuilding.
-#[derive(Default, PartialEq)]
+#[derive(Clone, Default, PartialEq)]
 pub struct StoredCatalogue {
     pub settings: OrgSettings,
     pub tools: Vec<Document>,

@@ -8,7 +8,7 @@ mod open_collection;
 mod search;
 mod split;
 
-pub use collections::{Collections, Progress, check_draft};
+pub use collections::{Collections, Progress, check_collection, check_draft};
 pub use embedder::{Embedder, EmbedderError, EmbeddingClient, PendingVectors, Urgency};
 pub use metering::{IndexingMeters, TokenMeter, Unmetered};
 pub use open_collection::OpenCollection;

@@ -71,5 +71,6 @@ pub async fn metrics(State(app): State<Arc<App>>, headers: HeaderMap) -> Respons
         return reply::error(&ApiError::new(401, "invalid_api_key", message));
     }
     let text = [(CONTENT_TYPE, Metrics::CONTENT_TYPE)];
-    (text, app.metrics.render(is_writable(&app).await)).into_response()
+    let is_writable = is_writable(&app).await;
+    (text, app.metrics.render(is_writable, &app.reload_refusals)).into_response()
 }

@@ -49,6 +49,12 @@ impl Change {
         Ok(())
     }
 
+    /// Adds a line to the audit log, besides the one that [`Change::commit`] takes.
+    pub async fn log(&mut self, event: &AuditEvent) -> Result<()> {
+        let appended = audit::append(&mut self.transaction, &self.keyring, event);
+        self.engine.within(STATEMENT_TIME, appended).await
+    }
+
     /// When this returns, the writes and `event` are on disk, and other nodes have been told.
     pub async fn commit(self, event: &AuditEvent) -> Result<()> {
         let engine = self.engine;

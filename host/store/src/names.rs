@@ -5,7 +5,7 @@ use sqlx::{Any, Row, query_as};
 
 use crate::database::{Database, json};
 use crate::error::Result;
-use crate::{DEFAULT_ORG, Kind, Location, Store, migrations};
+use crate::{DEFAULT_ORG, Kind, Location, OPERATOR, Store, migrations};
 
 /// An id and a name.
 pub type Named = (String, String);
@@ -16,6 +16,8 @@ pub struct Names {
     /// The default organisation's, as are the skills.
     pub collections: Vec<Named>,
     pub skills: Vec<Named>,
+    /// The id of each of the operator's plugins, and its grants as JSON.
+    pub grants: Vec<(String, String)>,
 }
 
 /// Reads a store, live or not, and changes nothing in it.
@@ -40,10 +42,12 @@ async fn read(database: &Database) -> Result<Names> {
     let skills =
         query_as::<Any, Named>("SELECT id, name FROM documents WHERE org = $1 AND kind = $2");
     let skills = skills.bind(DEFAULT_ORG).bind(Kind::SKILL.as_str());
+    let grants = query_as::<Any, Named>("SELECT id, grants FROM plugins WHERE owner = $1");
     Ok(Names {
         orgs: orgs.fetch_all(pool).await?,
         collections: collections.bind(DEFAULT_ORG).fetch_all(pool).await?,
         skills: skills.fetch_all(pool).await?,
+        grants: grants.bind(OPERATOR).fetch_all(pool).await?,
     })
 }
 

@@ -124,6 +124,7 @@ impl From<TrustError> for AdminError {
             TrustError::Untrusted(_) => {
                 Self::new(StatusCode::FORBIDDEN, "untrusted_publisher", message)
             }
+            TrustError::OtherDigest(_) => Self::conflict("digest_mismatch", message),
             TrustError::OtherPublisher { .. } => Self::conflict("other_publisher", message),
         }
     }

@@ -10,6 +10,7 @@ use http::Method;
 use serde_json::{Value, json};
 
 use super::client::id_by_name;
+use super::fields::Fields;
 use super::output::{Column, cell, table};
 use super::{Action, Client};
 
@@ -40,10 +41,13 @@ pub enum Collections {
     List,
     /// Creates a collection.
     Create {
-        name: String,
+        /// Its name [default: the one among the fields]
+        name: Option<String>,
         /// Text to add to the system instructions of the gateways that use it
         #[arg(long)]
         context: Option<String>,
+        #[command(flatten)]
+        fields: Fields,
     },
     /// Shows a collection, or one of its documents.
     Show {
@@ -112,8 +116,14 @@ impl Action for Collections {
         };
         match self {
             Self::List => client.print_list(COLLECTIONS, COLUMNS).await,
-            Self::Create { name, context } => {
-                let body = json!({ "collectionName": name, "context": context });
+            Self::Create {
+                name,
+                context,
+                fields,
+            } => {
+                let mut body = fields.over(&Value::Null)?;
+                body.extend(name.map(|name| ("collectionName".into(), name.into())));
+                body.extend(context.map(|context| ("context".into(), context.into())));
                 output.object(&client.post(&[COLLECTIONS], body).await?)
             }
             Self::Show {

@@ -26,10 +26,36 @@ impl Fields {
 
     /// The file's object, or else `current`, with each `--set` applied.
     pub fn over(&self, current: &Value) -> anyhow::Result<Map<String, Value>> {
-        let mut object = match &self.file {
-            Some(path) => read_object(path).with_context(|| path.display().to_string())?,
-            None => current.as_object().cloned().unwrap_or_default(),
+        let object = self.read()?.or_else(|| current.as_object().cloned());
+        self.set_in(object.unwrap_or_default())
+    }
+
+    /// The same for fields that `show --json` prints under `part`. The file may hold the whole
+    /// object, whose `name` then comes too.
+    pub fn part_over(
+        &self,
+        part: &str,
+        is_whole: impl Fn(&Map<String, Value>) -> bool,
+        current: &Value,
+    ) -> anyhow::Result<(Map<String, Value>, Option<String>)> {
+        let (object, name) = match self.read()? {
+            Some(whole) if is_whole(&whole) => {
+                let name = whole.get("name").and_then(Value::as_str);
+                let fields = whole.get(part).and_then(Value::as_object).cloned();
+                let why = || format!("`{part}` in the file must be an object");
+                (Some(fields.with_context(why)?), name.map(str::to_owned))
+            }
+            file => (file.or_else(|| current.as_object().cloned()), None),
         };
+        Ok((self.set_in(object.unwrap_or_default())?, name))
+    }
+
+    fn read(&self) -> anyhow::Result<Option<Map<String, Value>>> {
+        let read = |path: &Path| read_object(path).with_context(|| path.display().to_string());
+        self.file.as_deref().map(read).transpose()
+    }
+
+    fn set_in(&self, mut object: Map<String, Value>) -> anyhow::Result<Map<String, Value>> {
         for assignment in &self.set {
             let (name, text) = assignment
                 .split_once('=')

@@ -1,8 +1,9 @@
 //! `sandgate gateways`.
 
+use anyhow::Context;
 use clap::Subcommand;
 use http::Method;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::diagnosis::Diagnose;
 use super::fields::{Fields, patch};
@@ -11,6 +12,7 @@ use super::output::Column;
 use super::{Action, Client};
 
 const GATEWAYS: &str = "ai-gateways";
+const PARAMETERS: &str = "parameters";
 const COLUMNS: &[Column] = &[
     ("ID", "/id"),
     ("NAME", "/name"),
@@ -32,7 +34,8 @@ pub enum Gateways {
     Flow(Flow),
     /// Creates a gateway. The fields are its parameters.
     Create {
-        name: String,
+        /// Its name [default: the file's, if that is from `show --json`]
+        name: Option<String>,
         #[command(flatten)]
         parameters: Fields,
     },
@@ -49,6 +52,10 @@ pub enum Gateways {
     Delete { id: String },
 }
 
+fn is_whole(file: &Map<String, Value>) -> bool {
+    file.contains_key(PARAMETERS)
+}
+
 impl Action for Gateways {
     async fn run(self, client: &Client) -> anyhow::Result<()> {
         let shown = match self {
@@ -57,7 +64,10 @@ impl Action for Gateways {
             Self::Tools(diagnose) => return diagnose.run(client).await,
             Self::Flow(flow) => return flow.run(client).await,
             Self::Create { name, parameters } => {
-                let gateway = json!({ "name": name, "parameters": parameters.over(&Value::Null)? });
+                let (parameters, in_file) =
+                    parameters.part_over(PARAMETERS, is_whole, &Value::Null)?;
+                let name = name.or(in_file).context("give the gateway's name")?;
+                let gateway = json!({ "name": name, "parameters": parameters });
                 client.post(&[GATEWAYS], gateway).await?
             }
             Self::Update {
@@ -67,7 +77,7 @@ impl Action for Gateways {
             } => {
                 let path = [GATEWAYS, &id];
                 let old = client.get(&path).await?["parameters"].take();
-                let parameters = patch(&old, parameters.over(&old)?);
+                let parameters = patch(&old, parameters.part_over(PARAMETERS, is_whole, &old)?.0);
                 let changes = json!({ "name": name, "parameters": parameters });
                 client.send(Method::PATCH, &path, changes).await?
             }

@@ -25,7 +25,8 @@ pub enum Keys {
     Show { id: String },
     /// Creates a key, and prints it. The key is shown only once.
     Create {
-        name: String,
+        /// Its name [default: the one among the fields]
+        name: Option<String>,
         /// A gateway that the key may use; repeat it for more [default: all]
         #[arg(long)]
         gateway: Vec<String>,
@@ -52,7 +53,7 @@ impl Action for Keys {
                 fields,
             } => {
                 let mut key = fields.over(&Value::Null)?;
-                key.insert("name".into(), name.into());
+                key.extend(name.map(|name| ("name".into(), name.into())));
                 key.extend((!gateway.is_empty()).then(|| ("gateways".into(), gateway.into())));
                 key.extend(user.map(|user| ("externalUserId".into(), user.into())));
                 client.post(&["keys"], key).await?

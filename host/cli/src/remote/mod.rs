@@ -3,6 +3,7 @@
 mod approvals;
 mod client;
 mod collections;
+mod configuration;
 mod diagnosis;
 mod difference;
 mod fields;
@@ -45,6 +46,12 @@ pub enum Remote {
     Collections(WithConnection<collections::Collections>),
     /// Manages skills on a running server.
     Skills(WithConnection<skills::Skills>),
+    /// Writes an organisation as one file, with each secret as ${NAME}.
+    Export(configuration::Export),
+    /// Shows what `apply` would change. The exit status is 3 if there is a change, and 0 if not.
+    Diff(configuration::Proposal),
+    /// Makes an organisation as a file describes it, wholly or not at all.
+    Apply(configuration::Proposal),
     /// Approves or denies the tool calls that a running server holds.
     Approvals(WithConnection<approvals::Approvals>),
     /// Reads a running server's request history.
@@ -65,9 +72,10 @@ pub struct WithConnection<T: Subcommand> {
     connection: Connection,
 }
 
-async fn run<T: Action>(command: WithConnection<T>) -> anyhow::Result<()> {
+async fn run<T: Action>(command: WithConnection<T>) -> anyhow::Result<ExitCode> {
     let client = Client::new(command.connection).await?;
-    command.action.run(&client).await
+    command.action.run(&client).await?;
+    Ok(ExitCode::SUCCESS)
 }
 
 impl Remote {
@@ -81,12 +89,15 @@ impl Remote {
             Self::Plugins(command) => run(command).await,
             Self::Collections(command) => run(command).await,
             Self::Skills(command) => run(command).await,
+            Self::Export(export) => export.run().await,
+            Self::Diff(proposal) => proposal.diff().await,
+            Self::Apply(proposal) => proposal.apply().await,
             Self::Approvals(command) => run(command).await,
             Self::Requests(command) => run(command).await,
             Self::Audit(command) => run(command).await,
         };
         match result {
-            Ok(()) => Ok(ExitCode::SUCCESS),
+            Ok(code) => Ok(code),
             // An error may quote a plugin, or another tenant's names.
             Err(error) => anyhow::bail!(output::escape_lines(&format!("{error:#}"))),
         }

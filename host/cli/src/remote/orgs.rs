@@ -23,7 +23,8 @@ pub enum Orgs {
     Show { id: String },
     /// Creates an organisation, and prints its keys, which are shown only once.
     Create {
-        name: String,
+        /// Its name [default: the one among the fields]
+        name: Option<String>,
         #[command(flatten)]
         fields: Fields,
     },
@@ -57,7 +58,7 @@ impl Action for Orgs {
             Self::Show { id } => client.get(&["orgs", &client.org_id(&id).await?]).await?,
             Self::Create { name, fields } => {
                 let mut org = fields.over(&Value::Null)?;
-                org.insert("name".into(), name.into());
+                org.extend(name.map(|name| ("name".into(), name.into())));
                 client.post(&["orgs"], org).await?
             }
             Self::Update { id, fields } => {

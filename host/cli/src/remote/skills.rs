@@ -31,7 +31,8 @@ pub enum Skills {
     Show { id: String },
     /// Creates a skill. The fields are description, instructions and options.
     Create {
-        slug: String,
+        /// Its slug [default: the one among the fields]
+        slug: Option<String>,
         #[command(flatten)]
         fields: SkillFields,
     },
@@ -76,7 +77,7 @@ impl Action for Skills {
             Self::Show { id } => client.get(&[SKILLS, &id]).await?,
             Self::Create { slug, fields } => {
                 let mut skill = fields.over(&Value::Null)?;
-                skill.insert("slug".into(), slug.into());
+                skill.extend(slug.map(|slug| ("slug".into(), slug.into())));
                 client.post(&[SKILLS], skill).await?
             }
             Self::Update { id, fields } => {

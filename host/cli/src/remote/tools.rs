@@ -3,7 +3,7 @@
 use anyhow::{Context, ensure};
 use clap::{Args, Subcommand};
 use http::Method;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::fields::Fields;
 use super::output::{Column, cell, items, words};
@@ -62,7 +62,9 @@ impl Action for Tools {
                 let mut fields = json!({ "enabled": true });
                 if !config.is_empty() {
                     let old = client.get(&["tools", &id]).await?;
-                    fields["config"] = config.over(&old["config"])?.into();
+                    let is_whole = |file: &Map<String, Value>| file.contains_key("configSchema");
+                    let (config, _) = config.part_over("config", is_whole, &old["config"])?;
+                    fields["config"] = config.into();
                 }
                 let tool = client.send(Method::PUT, &["tools", &id], fields).await?;
                 client.output.show(&tool, || format!("Enabled {id}."))

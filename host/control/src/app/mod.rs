@@ -19,7 +19,7 @@ use crate::quota::Quotas;
 use crate::snapshot::Snapshot;
 use crate::storage::Storage;
 use crate::stored::StoredOrg;
-use crate::telemetry::{Exporter, Metrics};
+use crate::telemetry::{Exporter, Metrics, ReloadRefusals};
 
 pub struct App {
     pub snapshot: ArcSwap<Snapshot>,
@@ -33,6 +33,7 @@ pub struct App {
     /// Set once the plugins that were in use at the start are compiled.
     pub(crate) warmed_up: Arc<AtomicBool>,
     pub sync: SyncState,
+    pub reload_refusals: ReloadRefusals,
     pub(crate) resources: ProcessResources,
     pub(crate) config_lock: Arc<Mutex<()>>,
 }
@@ -79,6 +80,20 @@ impl App {
                 snapshot.without(org)
             }
         };
+        self.publish(next, lock);
+        Ok(())
+    }
+
+    /// Publishes a change to an organisation and to the operator's plugins in one step.
+    pub async fn refresh_with_plugins(
+        &self,
+        org: sandgate_store::Org,
+        lock: &ConfigLock,
+    ) -> sandgate_store::Result<()> {
+        let (library, snapshot) = (&self.storage.library, self.snapshot.load_full());
+        let plugins = self.plugins().reread(library).await?;
+        let stored = StoredOrg::load(&self.storage.store, library, org).await?;
+        let next = tokio::task::block_in_place(|| snapshot.with_plugins(plugins).with(stored));
         self.publish(next, lock);
         Ok(())
     }

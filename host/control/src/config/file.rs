@@ -7,18 +7,18 @@ use anyhow::{Context, anyhow, bail, ensure};
 use sandgate_text::decode;
 use serde_json::Value;
 
-const MAX_BYTES: usize = 16 << 20;
+pub const MAX_FILE_BYTES: usize = 16 << 20;
 
 pub fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
         .with_context(|| format!("cannot read {}", path.display()))?;
     ensure!(
-        bytes.len() <= MAX_BYTES,
+        bytes.len() <= MAX_FILE_BYTES,
         "{} is over {} MB",
         path.display(),
-        MAX_BYTES >> 20
+        MAX_FILE_BYTES >> 20
     );
     Ok(bytes)
 }
@@ -57,6 +57,37 @@ fn times_to_text(value: &mut toml::Value) {
         toml::Value::Table(fields) => fields.iter_mut().for_each(|(_, it)| times_to_text(it)),
         _ => {}
     }
+}
+
+/// For a file that has no name. TOML cannot start with `{`.
+pub fn parse_either(text: &str) -> anyhow::Result<Value> {
+    let is_json = (text.trim_start_matches('\u{feff}').trim_start()).starts_with('{');
+    let name = if is_json { "file.json" } else { "file.toml" };
+    parse(Path::new(name), text.as_bytes())
+}
+
+/// Refuses what TOML cannot hold, so that nothing is dropped or rounded.
+pub fn to_toml(file: &Value) -> anyhow::Result<String> {
+    check_fits_toml(file, "")?;
+    Ok(toml::to_string(file)?)
+}
+
+fn check_fits_toml(value: &Value, place: &str) -> anyhow::Result<()> {
+    let what = match value {
+        Value::Null => "null",
+        Value::Number(number) if number.is_u64() && !number.is_i64() => "integer this large",
+        Value::Array(items) => {
+            let mut items = items.iter().enumerate();
+            return items.try_for_each(|(at, it)| check_fits_toml(it, &format!("{place}[{at}]")));
+        }
+        Value::Object(fields) => {
+            let mut fields = fields.iter();
+            return fields.try_for_each(|(at, it)| check_fits_toml(it, &format!("{place}.{at}")));
+        }
+        _ => return Ok(()),
+    };
+    let place = place.trim_start_matches('.');
+    bail!("{place}: TOML has no {what}; export as JSON")
 }
 
 pub fn read_text(path: &Path) -> anyhow::Result<String> {

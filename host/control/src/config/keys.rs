@@ -14,8 +14,9 @@ pub const FILE_KEY_PREFIX: &str = "file-";
 #[serde(rename_all = "camelCase")]
 #[schemars(extend("type" = ["string", "object"]))]
 pub struct FileKey {
-    /// What callers send.
-    pub key: String,
+    /// What callers send. An export leaves it out: a server then skips the entry, and
+    /// `sandgate apply` generates a key.
+    pub key: Option<String>,
     /// The name under which the key is listed.
     pub name: Option<String>,
     /// The gateways that it may use, by name. All of them by default.
@@ -30,8 +31,8 @@ pub struct FileKey {
 }
 
 impl FileKey {
-    pub fn id(&self) -> String {
-        file_key_id(&self.key)
+    pub fn id(&self) -> Option<String> {
+        self.key.as_deref().map(file_key_id)
     }
 
     /// Whether it says more than the key.

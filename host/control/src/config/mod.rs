@@ -1,19 +1,20 @@
 //! The configuration file.
 
-mod environment;
+mod changes;
+pub mod environment;
 mod file;
 mod keys;
+mod lists;
 mod network;
 mod origin;
 mod references;
-mod removals;
 pub mod retired;
 pub mod typed;
 
-pub use file::{parse, read, read_text};
+pub use changes::Changes;
+pub use file::{MAX_FILE_BYTES, parse, parse_either, read, read_text, to_toml};
 pub use keys::{FILE_KEY_PREFIX, FileKey, file_key_id};
 pub use network::egress_options;
-pub use removals::removals;
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -57,6 +58,10 @@ pub struct Config {
     pub tools: BTreeMap<String, Map<String, Value>>,
     /// Tools that wrap an HTTP API.
     pub http_tools: Vec<HttpTool>,
+    /// The skills of the default organisation.
+    pub skills: Vec<Skill>,
+    /// Collections to create in the default organisation. Their documents are uploaded separately.
+    pub collections: Vec<Collection>,
     /// The gateways of the default organisation.
     pub gateways: Vec<Gateway>,
     /// The file as it is written, with `${NAME}` unexpanded. The API shows this.
@@ -122,6 +127,8 @@ impl Server {
 pub struct PluginSettings {
     /// An OCI reference to install the plugin from, such as `ghcr.io/acme/tide:1.0`.
     pub reference: Option<Reference>,
+    /// The SHA-256 of the plugin's file. No other file serves under this id.
+    pub digest: Option<Digest>,
     /// The capabilities that the plugin may use, of those that it asks for.
     pub grants: Option<Capabilities>,
     /// The resources that one call of the plugin may use.
@@ -158,6 +165,34 @@ pub struct Gateway {
     pub parameters: Parameters,
 }
 
+#[derive(Clone, Deserialize, JsonSchema)]
+#[schemars(rename = "FileCollection")]
+pub struct Collection {
+    /// What gateways call it. Also spelt `collectionName`.
+    #[serde(alias = "collectionName")]
+    pub name: String,
+    /// Joins the system instructions of gateways that use it.
+    pub context: Option<String>,
+}
+
+/// A SHA-256, in lower-case hex.
+#[derive(Clone, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+pub struct Digest(pub String);
+
+impl TryFrom<String> for Digest {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let text = text.trim().to_ascii_lowercase();
+        let hex = text.strip_prefix("sha256:").unwrap_or(&text);
+        match hex.len() == 64 && hex.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+            true => Ok(Self(hex.to_owned())),
+            false => Err("must be a SHA-256 of 64 hex digits"),
+        }
+    }
+}
+
 /// A range of addresses, or a single one.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
@@ -183,7 +218,15 @@ impl Config {
     }
 
     pub fn parse(path: &Path, bytes: &[u8]) -> anyhow::Result<Self> {
-        let parse = || {
+        Self::parse_with(path, bytes, environment::from_environment)
+    }
+
+    pub fn parse_with(
+        path: &Path,
+        bytes: &[u8],
+        mut lookup: environment::Lookup,
+    ) -> anyhow::Result<Self> {
+        let mut parse = || {
             let mut tree = file::parse(path, bytes)?;
             let written = tree.clone();
             let syntax = match path.extension() {
@@ -192,7 +235,7 @@ impl Config {
             };
             // Before `${NAME}` is expanded, so that the error shows no variable's value.
             retired::check_file(tree.clone(), syntax)?;
-            environment::expand(&mut tree, "")?;
+            environment::expand(&mut tree, "", &mut lookup)?;
             let (mut config, unknown) = typed::from_value::<Self>(&tree)?;
             if !unknown.is_empty() {
                 let lines: Vec<_> = unknown.iter().map(ToString::to_string).collect();

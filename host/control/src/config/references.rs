@@ -8,6 +8,14 @@ use sandgate_store::{DEFAULT_ORG, Named, Names};
 use super::Config;
 
 impl Config {
+    pub fn has_collection(&self, name: &str) -> bool {
+        self.collections.iter().any(|it| it.name == name)
+    }
+
+    pub fn has_skill(&self, slug: &str) -> bool {
+        self.skills.iter().any(|it| it.slug == slug)
+    }
+
     pub fn missing_from(&self, store: &Names) -> Vec<Problem> {
         let has = |all: &[Named], wanted: &str| {
             (all.iter()).any(|(id, name)| id.eq_ignore_ascii_case(wanted) || name == wanted)
@@ -19,12 +27,12 @@ impl Config {
         for (index, gateway) in self.gateways.iter().enumerate() {
             let place = format!("gateways[{index}].parameters");
             for (field, name) in named_collections(&gateway.parameters) {
-                if !has(&store.collections, &name) {
+                if !has(&store.collections, &name) && !self.has_collection(&name) {
                     note(format!("{place}.{field}"), "collection", &name);
                 }
             }
             for (index, name) in gateway.parameters.skills.iter().enumerate() {
-                if !has(&store.skills, name) {
+                if !has(&store.skills, name) && !self.has_skill(name) {
                     note(format!("{place}.skills[{index}]"), "skill", name);
                 }
             }

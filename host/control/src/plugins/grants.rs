@@ -24,6 +24,18 @@ pub fn covers(granted: &Capabilities, wanted: &Capabilities) -> bool {
     Capabilities::missing(wanted, granted).is_empty()
 }
 
+/// What is wanted and not granted at all, in words. Hosts that a grant only narrows are left out.
+pub fn lacking(granted: &Capabilities, wanted: &Capabilities) -> Vec<String> {
+    let is_url = |host: &HostPattern| host.to_string().contains("://");
+    let is_narrowed = |host: &HostPattern| {
+        let mut urls = granted.hosts.iter().filter(|grant| is_url(grant));
+        urls.any(|grant| !is_url(host) || host.covers(grant))
+    };
+    let mut wanted = wanted.clone();
+    wanted.hosts.retain(|host| !is_narrowed(host));
+    Capabilities::missing(&wanted, granted)
+}
+
 /// `granted`, widened to cover `wanted`. A directory keeps its place and its quota.
 pub fn add(granted: &Capabilities, wanted: &Capabilities) -> Capabilities {
     let mut sum = json!(granted);

@@ -10,6 +10,8 @@ use crate::config::Config;
 #[derive(Debug)]
 pub enum TrustError {
     Untrusted(Option<Publisher>),
+    /// The file's `digest` names another version.
+    OtherDigest(String),
     OtherPublisher {
         old: Publisher,
         new: Option<Publisher>,
@@ -26,6 +28,11 @@ impl Config {
     /// Refuses a plugin that may not run here. It is asked anew whenever the file changes, so that
     /// taking a key out stops what that key has signed.
     pub fn check_trust(&self, plugin: &Plugin) -> Result<(), TrustError> {
+        let pinned = self.plugins.get(plugin.id());
+        let pinned = pinned.and_then(|settings| settings.digest.as_ref());
+        if pinned.is_some_and(|digest| digest.0 != plugin.digest()) {
+            return Err(TrustError::OtherDigest(plugin.digest().to_owned()));
+        }
         match plugin.is_built_in() {
             true => Ok(()),
             false => self.check_publisher(None, plugin.publisher()),
@@ -62,12 +69,14 @@ impl fmt::Display for TrustError {
             Self::Untrusted(Some(new)) | Self::OtherPublisher { new: Some(new), .. } => {
                 write!(f, "it is signed by {new}")?;
             }
+            Self::OtherDigest(digest) => write!(f, "its SHA-256 is {digest}")?,
             _ => f.write_str("it is not signed")?,
         }
         match self {
             Self::Untrusted(_) => f.write_str(
                 ", and this server runs only what a key in the configuration file's `publishers` has signed",
             ),
+            Self::OtherDigest(_) => f.write_str(", and the configuration file's `digest` is another"),
             Self::OtherPublisher { old, .. } => write!(
                 f,
                 ", and an upgrade must come from the same publisher, {old}; \

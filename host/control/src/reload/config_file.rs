@@ -7,8 +7,10 @@ use std::time::Duration;
 use anyhow::ensure;
 use sandgate_store::{DEFAULT_ORG, Document, Names};
 
+use super::audit;
 use crate::app::{App, build};
-use crate::config::{self, Config};
+use crate::config::environment::{Lookup, from_environment};
+use crate::config::{self, Changes, Config};
 use crate::plugins::{LoadedPlugin, Plugins};
 use crate::upgrades::AllSettings;
 
@@ -22,7 +24,16 @@ pub fn parse_config(
     bytes: &[u8],
     in_force: Option<&Config>,
 ) -> anyhow::Result<Config> {
-    let config = Config::parse(path, bytes)?;
+    parse_config_with(path, bytes, in_force, from_environment)
+}
+
+pub fn parse_config_with(
+    path: &Path,
+    bytes: &[u8],
+    in_force: Option<&Config>,
+    lookup: Lookup,
+) -> anyhow::Result<Config> {
+    let config = Config::parse_with(path, bytes, lookup)?;
     let had_settings = in_force.is_some_and(|old| !old.is_empty());
     ensure!(
         !config.is_empty() || !(had_settings || sandgate_text::decode(bytes)?.trim().is_empty()),
@@ -58,6 +69,8 @@ impl App {
             let cause = reloaded.as_ref().err().and_then(|it| it.downcast_ref());
             lacked_database = cause.is_some_and(sandgate_store::Error::is_passing);
             refused_with = reloaded.is_err().then(|| self.plugins());
+            let reason = reloaded.as_ref().err().map(|error| format!("{error:#}"));
+            self.reload_refusals.set(reason);
             match reloaded {
                 Ok(()) => tracing::info!(file = %path.display(), "the configuration is reloaded"),
                 Err(error) => tracing::error!(
@@ -69,14 +82,18 @@ impl App {
 
     async fn reload(&self, path: &Path, bytes: &[u8]) -> anyhow::Result<()> {
         let mut lock = self.lock_config_locally().await;
-        // Only an upgrade that waits can lead to a write, so a reload needs no database otherwise.
+        let in_force = self.snapshot.load().operator.clone();
+        let config =
+            tokio::task::block_in_place(|| parse_config(path, bytes, Some(&in_force.config)))?;
+        // Only an upgrade that waits, or a collection, must be written. Other reloads need no database.
         let is_waiting = |loaded: &LoadedPlugin| loaded.pending.is_some();
-        if self.plugins().stored.values().any(is_waiting) {
+        if self.plugins().stored.values().any(is_waiting)
+            || !self.unsaved_collections(&config).is_empty()
+        {
             self.extend_lock(&mut lock).await?;
         }
         let (previous, before) = (self.snapshot.load_full(), self.plugins());
         let snapshot = tokio::task::block_in_place(|| {
-            let config = parse_config(path, bytes, Some(&previous.operator.config))?;
             // The edit may bring the grant, or the settings, that an upgrade waits for.
             let plugins = before.promoted(&AllSettings {
                 config: &config,
@@ -89,10 +106,15 @@ impl App {
             .library
             .record_promotions(&before, &snapshot.operator.sources)
             .await?;
-        let removed = config::removals(&previous.operator.config, &snapshot.operator.config);
+        let config = &snapshot.operator.config;
+        self.save_collections(config, &lock).await?;
+        let changes = Changes::between(&in_force.config, config);
         self.publish(snapshot, &lock);
-        if !removed.is_empty() {
-            tracing::warn!("the reload removed {}", removed.join(", "));
+        if !changes.removed.is_empty() {
+            tracing::warn!("the reload removed {}", changes.removed.join(", "));
+        }
+        if !changes.is_empty() {
+            audit::record_reload(self.storage.store.clone(), &changes);
         }
         self.warn_of_missing();
         Ok(())
@@ -113,9 +135,14 @@ impl App {
                 .map(|it| (it.id.clone(), it.name.clone()))
                 .collect(),
             skills: skills.map(named).collect(),
+            ..Names::default()
         };
         for problem in snapshot.operator.config.missing_from(&names) {
             tracing::warn!("{problem}");
+        }
+        let keys = snapshot.operator.config.keys.iter().enumerate();
+        for (index, _) in keys.filter(|(_, entry)| entry.0.key.is_none()) {
+            tracing::warn!("keys[{index}] has no `key`, so nobody can call with it");
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Starts the server's state, and the background tasks that keep it up to date.
 
+mod audit;
+mod collections;
 mod config_file;
 mod nodes;
 mod plugin_folder;
@@ -15,7 +17,7 @@ use arc_swap::ArcSwap;
 use sandgate_retrieval::Collections;
 use tokio::sync::Mutex;
 
-pub use self::config_file::parse_config;
+pub use self::config_file::{parse_config, parse_config_with};
 use self::plugin_folder::Folder;
 use self::plugin_references::follow_references;
 use crate::admission::indexing_meters;
@@ -109,10 +111,16 @@ impl App {
             storage,
             collections,
             sync,
+            reload_refusals: Default::default(),
             config_lock: Arc::default(),
             resources,
         });
         app.apply_snapshot();
+        let operator = app.snapshot.load().operator.clone();
+        if !app.unsaved_collections(&operator.config).is_empty() {
+            let lock = app.lock_config().await?;
+            app.save_collections(&operator.config, &lock).await?;
+        }
         app.warn_of_missing();
         if app.storage.store.is_shared() {
             app.keep_running("listening", Self::listen);

@@ -110,7 +110,7 @@ impl Metrics {
         }
     }
 
-    pub fn render(&self, is_store_writable: bool) -> String {
+    pub fn render(&self, is_store_writable: bool, reloads: &super::ReloadRefusals) -> String {
         let mut registry = Registry::with_prefix("sandgate");
         let help = "0 while the store's disk is full or read-only";
         let writable = ConstGauge::new(i64::from(is_store_writable));
@@ -121,6 +121,12 @@ impl Metrics {
         let help = "Lines of the log that could not be written";
         let lost = ConstCounter::new(super::log::lost_lines());
         registry.register("log_lines_lost", help, lost);
+        let help = "Reloads of the configuration file that were refused";
+        let refused = ConstCounter::new(reloads.count());
+        registry.register("config_reloads_refused", help, refused);
+        let help = "0 while the configuration file is refused, and an older one is in force";
+        let is_loaded = ConstGauge::new(i64::from(reloads.current().is_none()));
+        registry.register("config_last_reload_successful", help, is_loaded);
         registry.register_collector(Box::new(self.0.lock().clone()));
         let mut page = String::new();
         // Writing to a String cannot fail.

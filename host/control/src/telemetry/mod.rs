@@ -4,7 +4,9 @@
 mod exporter;
 pub mod log;
 mod metrics;
+mod reloads;
 mod spans;
 
 pub use exporter::{Collector, Exporter};
 pub use metrics::Metrics;
+pub use reloads::{ReloadRefusal, ReloadRefusals};

@@ -77,14 +77,12 @@ pub fn build(operator: &Operator, stored: &StoredOrg, gateways: &Organisation) -
         }
     };
     let file = operator.file_for(&org);
-    let in_file = file.iter().flat_map(|file| &file.keys).map(|entry| {
+    let in_file = file.iter().flat_map(|file| &file.keys).filter_map(|entry| {
         let key = &entry.0;
         let name = key.name.as_deref().unwrap_or("configuration file");
-        let (hash, settings) = (
-            hash_key(key.key.trim().as_bytes()),
-            settings_of(key, gateways),
-        );
-        new_caller(key.id().into(), name.to_owned(), hash, settings, Vec::new())
+        let hash = hash_key(key.key.as_ref()?.trim().as_bytes());
+        let (id, settings) = (key.id()?.into(), settings_of(key, gateways));
+        Some(new_caller(id, name.to_owned(), hash, settings, Vec::new()))
     });
     let moves = moves(operator, stored);
     // A key whose confinement cannot be read is not accepted at all.

@@ -30,13 +30,16 @@ pub fn build(operator: &Operator, stored: &StoredOrg) -> Catalogue {
         let own = loaded
             .for_owner(settings)
             .filter(|_| settings.allow_plugins);
-        let own = own.filter(|own| operator.config.check_trust(&own.plugin).is_ok());
+        let trust = &operator.config;
+        let own = own.filter(|own| trust.check_publisher(None, own.plugin.publisher()).is_ok());
         catalogue.plugins.claim(id.clone(), own);
     }
+    let file = operator.file_for(&stored.org.id);
+    let in_file = file.into_iter().flat_map(|file| &file.skills);
+    let in_file = in_file.map(|skill| (skill.slug.clone(), skill.clone()));
     let skills = stored.catalogue.skills.iter();
-    catalogue.skills = Skills::new(
-        skills.filter_map(|it| Some((it.id.clone(), Skill::deserialize(&it.body).ok()?))),
-    );
+    let skills = skills.filter_map(|it| Some((it.id.clone(), Skill::deserialize(&it.body).ok()?)));
+    catalogue.skills = Skills::new(in_file.chain(skills));
     for document in &stored.catalogue.http_tools {
         let setting = || expand::http_tools::setting(document.body.clone(), Source::Api);
         catalogue

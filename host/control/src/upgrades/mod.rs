@@ -6,7 +6,7 @@ mod versions;
 
 pub use review::{Obstacle, Remedy};
 pub use uses::{AllSettings, PluginRole, PluginUse};
-pub use versions::Author;
+pub use versions::{Author, write_removal, write_state, write_version};
 
 use crate::plugins::Plugins;
 

@@ -62,50 +62,25 @@ impl PluginLibrary {
         plugin: &Arc<Plugin>,
         origin: Origin,
     ) -> Result<Vec<Obstacle>> {
-        let (owner, id) = (&author.owner, plugin.id());
         let obstacles = loaded.map_or_else(Vec::new, |loaded| settings.obstacles(loaded, plugin));
-        let version = plugin.manifest().version.chars().take(MAX_VERSION_CHARS);
-        let details = json!(VersionDetails {
-            version: version.collect(),
-            publisher: plugin.publisher().cloned(),
-            origin,
-        });
-        let mut change = self.store.change().await?;
-        let added = change
-            .add_plugin_version(owner, id, plugin.bytes(), &details)
-            .await?;
+        let verb = match (loaded, &obstacles[..]) {
+            (None, _) => "install",
+            (_, []) => "upgrade",
+            _ => "hold",
+        };
         let old = loaded
             .map(|loaded| loaded.record.state.clone())
             .unwrap_or_default();
-        let (verb, active, pending) = match (loaded, &obstacles[..]) {
-            (None, _) => ("install", Some(added.number), None),
-            (_, []) => ("upgrade", Some(added.number), None),
-            _ => ("hold", old.active, Some(added.number)),
+        let serves = obstacles.is_empty();
+        let state = move |number: i64| PluginState {
+            active: if serves { Some(number) } else { old.active },
+            pending: (!serves).then_some(number),
+            ..old
         };
-        let new = PluginState {
-            active,
-            pending,
-            ..old.clone()
-        };
-        set_state(&mut change, owner, id, &old, &new).await?;
-
-        let older = loaded
-            .iter()
-            .flat_map(|loaded| loaded.record.versions.iter().rev());
-        let older = older.filter(|version| Some(version.number) != old.pending);
-        let mut bytes = added.size;
-        let fitting = older.take(MAX_KEPT_VERSIONS - 1).take_while(|version| {
-            bytes += version.size;
-            bytes <= MAX_KEPT_BYTES
-        });
-        let keep = 1 + fitting.count() as u32;
-        change.prune_plugin_versions(owner, id, keep).await?;
-
-        let mut logged = json!({ "number": added.number, "digest": added.digest });
-        for name in ["version", "file", "reference", "publisher"] {
-            logged[name] = details[name].clone();
-        }
-        self.finish(change, author.event(verb, id, logged), loaded)
+        let mut change = self.store.change().await?;
+        let owner = &author.owner;
+        let logged = write_version(&mut change, owner, loaded, plugin, origin, state).await?;
+        self.finish(change, author.event(verb, plugin.id(), logged), loaded)
             .await?;
         Ok(obstacles)
     }
@@ -120,7 +95,7 @@ impl PluginLibrary {
     ) -> Result<()> {
         let (id, old) = (loaded.id(), &loaded.record.state);
         let mut change = self.store.change().await?;
-        set_state(&mut change, &author.owner, id, old, state).await?;
+        write_state(&mut change, &author.owner, id, old, state).await?;
         let [before, after] = [old, state]
             .map(|it| json!({ "number": it.active, "grants": it.grants, "limits": it.limits }));
         let details = audit::details(id, &before, &after, audit::no_secrets);
@@ -139,8 +114,7 @@ impl PluginLibrary {
         Ok(())
     }
 
-    /// Its secrets go with it, as the next plugin to claim its id could read them. Returns the
-    /// organisations whose documents changed.
+    /// Returns the organisations whose documents changed.
     pub async fn remove(
         &self,
         author: &Author,
@@ -148,23 +122,9 @@ impl PluginLibrary {
         loaded: &LoadedPlugin,
     ) -> Result<Vec<String>> {
         let mut change = self.store.change().await?;
-        let mut touched = Vec::new();
-        for stored in settings.orgs_of(loaded) {
-            let org = &stored.org.id;
-            if stored.document(Kind::TOOL, loaded.id()).is_some() {
-                change.delete_document(org, Kind::TOOL, loaded.id()).await?;
-                touched.push(org.clone());
-            }
-            let gateways = stored.gateways.iter();
-            for gateway in gateways.filter_map(|it| without_secrets(it, loaded)) {
-                change.put_document(org, Kind::GATEWAY, &gateway).await?;
-                touched.push(org.clone());
-            }
-        }
-        change.delete_plugin(&author.owner, loaded.id()).await?;
+        let touched = write_removal(&mut change, settings, loaded).await?;
         let event = author.event("remove", loaded.id(), json!({}));
         self.finish(change, event, Some(loaded)).await?;
-        touched.dedup();
         Ok(touched)
     }
 
@@ -190,8 +150,78 @@ impl PluginLibrary {
     }
 }
 
+/// Stores the newest version of `loaded`, and drops the oldest. `state` is given its number.
+/// Returns what to log of it.
+pub async fn write_version(
+    change: &mut Change,
+    owner: &str,
+    loaded: Option<&LoadedPlugin>,
+    plugin: &Plugin,
+    origin: Origin,
+    state: impl FnOnce(i64) -> PluginState,
+) -> Result<Value> {
+    let id = plugin.id();
+    let version = plugin.manifest().version.chars().take(MAX_VERSION_CHARS);
+    let details = json!(VersionDetails {
+        version: version.collect(),
+        publisher: plugin.publisher().cloned(),
+        origin,
+    });
+    let added = change
+        .add_plugin_version(owner, id, plugin.bytes(), &details)
+        .await?;
+    let old = loaded
+        .map(|loaded| loaded.record.state.clone())
+        .unwrap_or_default();
+    write_state(change, owner, id, &old, &state(added.number)).await?;
+
+    let older = loaded
+        .iter()
+        .flat_map(|loaded| loaded.record.versions.iter().rev());
+    let older = older.filter(|version| Some(version.number) != old.pending);
+    let mut bytes = added.size;
+    let fitting = older.take(MAX_KEPT_VERSIONS - 1).take_while(|version| {
+        bytes += version.size;
+        bytes <= MAX_KEPT_BYTES
+    });
+    let keep = 1 + fitting.count() as u32;
+    change.prune_plugin_versions(owner, id, keep).await?;
+
+    let mut logged = json!({ "number": added.number, "digest": added.digest });
+    for name in ["version", "file", "reference", "publisher"] {
+        logged[name] = details[name].clone();
+    }
+    Ok(logged)
+}
+
+/// A plugin's secrets go with it, as the next plugin to claim its id could read them. Returns the
+/// organisations whose documents changed.
+pub async fn write_removal(
+    change: &mut Change,
+    settings: &AllSettings<'_>,
+    loaded: &LoadedPlugin,
+) -> Result<Vec<String>> {
+    let mut touched = Vec::new();
+    for stored in settings.orgs_of(loaded) {
+        let org = &stored.org.id;
+        if stored.document(Kind::TOOL, loaded.id()).is_some() {
+            change.delete_document(org, Kind::TOOL, loaded.id()).await?;
+            touched.push(org.clone());
+        }
+        let gateways = stored.gateways.iter();
+        for gateway in gateways.filter_map(|it| without_secrets(it, loaded)) {
+            change.put_document(org, Kind::GATEWAY, &gateway).await?;
+            touched.push(org.clone());
+        }
+    }
+    let owner = &loaded.record.owner;
+    change.delete_plugin(owner, loaded.id()).await?;
+    touched.dedup();
+    Ok(touched)
+}
+
 /// A version that stops waiting without serving is deleted, so that no roll back lands on it.
-async fn set_state(
+pub async fn write_state(
     change: &mut Change,
     owner: &str,
     id: &str,

@@ -16,6 +16,8 @@ use crate::open_collection::key;
 use crate::{Embedder, Error, IndexingMeters, OpenCollection, Result};
 
 const MAX_DOCUMENTS: i64 = 1_000_000;
+const MAX_COLLECTION_NAME_CHARS: usize = 128;
+const MAX_CONTEXT_BYTES: usize = 64 << 10;
 const MAX_NAME_CHARS: usize = 256;
 const MAX_CONTENTS_BYTES: usize = 1 << 20;
 pub(crate) const MAX_REFERENCE_CHARS: usize = 64;
@@ -264,6 +266,21 @@ impl Collections {
             loaded.index.write().remove(key(id));
         }
         Ok(true)
+    }
+}
+
+/// `field` is what the caller calls the name.
+pub fn check_collection(field: &str, name: &str, context: &str) -> Result<()> {
+    if name.trim().is_empty()
+        || name.chars().count() > MAX_COLLECTION_NAME_CHARS
+        || name.contains(char::is_control)
+    {
+        let rule = format!("must be 1 to {MAX_COLLECTION_NAME_CHARS} printable characters");
+        return Err(Error::invalid(field, rule));
+    }
+    match context.len() > MAX_CONTEXT_BYTES {
+        true => Err(Error::invalid("context", "must be at most 64 KB")),
+        false => Ok(()),
     }
 }
 

@@ -1,0 +1,407 @@
+//! The organisation as a file would leave it. Each entry passes the checks of its own route.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+use sandgate_control::config::{self, FileKey, typed};
+use sandgate_control::operator::Operator;
+use sandgate_control::settings::KeySettings;
+use sandgate_control::stored::{StoredCatalogue, StoredOrg};
+use sandgate_control::tenant::Tenant;
+use sandgate_gateway::config::expand::catalogue_tools;
+use sandgate_gateway::config::expand::http_tools::HttpTool;
+use sandgate_gateway::config::{Catalogue, Gateway, Parameters, Problem, Source, ToolSetting};
+use sandgate_store::collections::Collection;
+use sandgate_store::{Document, Key, Kind, Role};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+use uuid::Uuid;
+
+use super::file::{Entry, File, outline};
+use super::items::{Items, Place, Section};
+use crate::edit::check_sizes;
+use crate::gateways::{self, parameters};
+use crate::table::{AdminCall, AdminError, Result};
+use crate::{collections, http_tools, keys, skills, tools};
+
+pub struct Draft<'a> {
+    pub call: &'a AdminCall,
+    pub before: &'a Tenant,
+    pub current: &'a Items,
+    pub file: &'a File,
+    pub stored: StoredOrg,
+    pub operator: Arc<Operator>,
+    pub collections: Vec<Collection>,
+    /// The pinned reference of each plugin that gets a version which is not stored yet.
+    pub pulled: BTreeMap<String, String>,
+    /// The tools that the file's gateways name.
+    named_tools: BTreeSet<String>,
+    new_keys: Vec<NewKey>,
+}
+
+pub struct Outcome {
+    pub tenant: Tenant,
+    pub collections: Vec<Collection>,
+    pub pulled: BTreeMap<String, String>,
+    pub new_keys: Vec<NewKey>,
+    /// What the file does not list. It is gone if the file prunes.
+    pub unlisted: Vec<Place>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "AppliedKey")]
+pub struct NewKey {
+    name: String,
+    /// Shown this once.
+    key: String,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct GatewayEntry {
+    name: String,
+    parameters: Map<String, Value>,
+}
+
+impl<'a> Draft<'a> {
+    pub fn new(
+        call: &'a AdminCall,
+        before: &'a Tenant,
+        current: &'a Items,
+        file: &'a File,
+        collections: Vec<Collection>,
+    ) -> Self {
+        Self {
+            call,
+            before,
+            current,
+            file,
+            stored: (*before.stored).clone(),
+            operator: before.operator.clone(),
+            collections,
+            pulled: BTreeMap::new(),
+            named_tools: BTreeSet::new(),
+            new_keys: Vec::new(),
+        }
+    }
+
+    /// Drafts all but the plugins, which must be done.
+    pub fn finish(mut self) -> Result<Outcome> {
+        let bare = self.bare_tenant();
+        self.each(Section::Tool, |draft, id, config| {
+            draft.enable_tool(bare.catalogue(), id, config.clone())
+        })?;
+        self.each(Section::HttpTool, |draft, id, entry| {
+            let tool: HttpTool = typed::strict(entry)?;
+            let old = draft.before.stored.document(Kind::HTTP_TOOL, id);
+            draft.put(Kind::HTTP_TOOL, http_tools::checked(&bare, &tool, old)?);
+            Ok(())
+        })?;
+        self.each(Section::Skill, Self::put_skill)?;
+        self.each(Section::Collection, Self::put_collection)?;
+        let with_tools = self.tenant(None);
+        self.each(Section::Gateway, |draft, _, entry| {
+            draft.put_gateway(with_tools.catalogue(), typed::strict(entry)?)
+        })?;
+        // Before the keys, so that none can be confined to a gateway that goes.
+        self.prune()?;
+        let with_gateways = self.tenant(Some(&with_tools));
+        self.check_gateways(&with_gateways)?;
+        self.put_keys(&with_gateways)?;
+        self.check_totals()?;
+        Ok(Outcome {
+            tenant: self.tenant(Some(&with_gateways)),
+            unlisted: self.unlisted(),
+            collections: self.collections,
+            pulled: self.pulled,
+            new_keys: self.new_keys,
+        })
+    }
+
+    fn tenant(&self, previous: Option<&Tenant>) -> Tenant {
+        Tenant::build(&self.operator, Arc::new(self.stored.clone()), previous)
+    }
+
+    /// With only its plugins and settings, which is quick to build.
+    pub fn bare_tenant(&self) -> Tenant {
+        let own = &self.stored.catalogue;
+        let stored = StoredOrg {
+            org: self.stored.org.clone(),
+            catalogue: StoredCatalogue {
+                settings: own.settings.clone(),
+                hook_key: own.hook_key.clone(),
+                plugins: own.plugins.clone(),
+                ..StoredCatalogue::default()
+            },
+            ..StoredOrg::file_only()
+        };
+        Tenant::build(&self.operator, Arc::new(stored), None)
+    }
+
+    /// Drafts a section's entries, given by name, apart from those that the server's file defines.
+    pub fn each(
+        &mut self,
+        section: Section,
+        mut put: impl FnMut(&mut Self, &str, &Value) -> Result<()>,
+    ) -> Result<()> {
+        let file = self.file;
+        let entries = file.section(section);
+        check_count(section, entries.len())?;
+        for (place, entry) in entries {
+            let done = match self.current.all.get(place) {
+                Some(item) => {
+                    item.check_unambiguous(place)?;
+                    match item.in_file {
+                        true => self.check_same(place, &item.value, entry),
+                        false => put(self, &place.name, &entry.value),
+                    }
+                }
+                None if place.name.trim() != place.name => {
+                    let why = "its name must not start or end with a space";
+                    Err(AdminError::bad_request(why))
+                }
+                None => put(self, &place.name, &entry.value),
+            };
+            done.map_err(|error| entry.blame(place, error))?;
+        }
+        Ok(())
+    }
+
+    /// Secrets are not compared, so that nobody can try out guesses at the operator's.
+    fn check_same(&self, place: &Place, written: &Value, entry: &Entry) -> Result<()> {
+        let shown = |value: &Value| place.masked(value, self.before.catalogue());
+        let given = self.current.portable(place.kind, &entry.outline);
+        match shown(&given) == shown(&outline(written)) {
+            true => Ok(()),
+            false => Err(AdminError::read_only("this")),
+        }
+    }
+
+    fn documents(&mut self, kind: Kind) -> &mut Vec<Document> {
+        match kind {
+            Kind::TOOL => &mut self.stored.catalogue.tools,
+            Kind::HTTP_TOOL => &mut self.stored.catalogue.http_tools,
+            Kind::SKILL => &mut self.stored.catalogue.skills,
+            _ => &mut self.stored.gateways,
+        }
+    }
+
+    fn put(&mut self, kind: Kind, new: Document) {
+        let all = self.documents(kind);
+        match all.iter_mut().find(|it| it.id == new.id) {
+            Some(old) if old.body == new.body => {}
+            Some(old) => *old = new,
+            None => all.push(new),
+        }
+    }
+
+    /// What is stored under this name.
+    fn old(&self, kind: Kind, name: &str) -> Option<&'a Document> {
+        let before = self.before;
+        (before.stored.documents(kind).iter()).find(|it| it.name == name)
+    }
+
+    fn stored_config(&self, tool: &str) -> Value {
+        let state = self.before.stored.tool(tool).unwrap_or_default();
+        state.config.into()
+    }
+
+    fn enable_tool(&mut self, catalogue: &Catalogue, id: &str, config: Value) -> Result<()> {
+        let config = tools::checked_config(catalogue, id, &self.stored_config(id), config)?;
+        let state = json!({ "enabled": true, "config": config });
+        let setting = ToolSetting {
+            plugin: id.to_owned(),
+            config,
+            source: Source::Api,
+        };
+        catalogue.tool_source(id, setting)?;
+        self.put(Kind::TOOL, Document::new(id, id, state));
+        Ok(())
+    }
+
+    fn put_skill(&mut self, slug: &str, entry: &Value) -> Result<()> {
+        let skill = skills::parse(entry.as_object().cloned().unwrap_or_default())?;
+        let document = skills::document(&skill, self.old(Kind::SKILL, slug));
+        self.put(Kind::SKILL, document);
+        Ok(())
+    }
+
+    fn put_collection(&mut self, name: &str, entry: &Value) -> Result<()> {
+        let listed: config::Collection = typed::strict(entry)?;
+        listed.check()?;
+        let old = self.collections.iter().find(|it| it.name == name);
+        if let Some(new) = listed.replacing(old, &self.call.org) {
+            self.collections.retain(|it| it.id != new.id);
+            self.collections.push(new);
+        }
+        Ok(())
+    }
+
+    fn put_gateway(&mut self, catalogue: &Catalogue, entry: GatewayEntry) -> Result<()> {
+        let old = self.old(Kind::GATEWAY, &entry.name);
+        if old.is_none() && self.before.organisation.find(&entry.name).is_some() {
+            return Err(AdminError::name_taken(&entry.name));
+        }
+        let old_body = old.map_or(&Value::Null, |old| &old.body);
+        // A patch that unsets whatever the file leaves out.
+        let mut patch = entry.parameters;
+        for name in parameters::normalised(old_body).keys() {
+            patch.entry(name).or_insert(Value::Null);
+        }
+        let body = parameters::patched(self.call, old_body, patch, catalogue);
+        let body = body.map_err(|problem| problem.under("parameters"))?;
+        let had = tools_of(old_body);
+        for id in tools_of(&body) {
+            // A file enables a tool by naming it. One that was switched off since then stays off.
+            if !had.contains(&id) && !catalogue.tools.contains_key(&id) {
+                let enabled = self.enable_tool(catalogue, &id, self.stored_config(&id));
+                enabled.map_err(|error| {
+                    let message = format!("tools.{id:.100}: {}", error.message());
+                    error.reworded(message)
+                })?;
+            }
+            self.named_tools.insert(id);
+        }
+        let id = old.map_or_else(|| Uuid::now_v7().to_string(), |old| old.id.clone());
+        self.put(Kind::GATEWAY, Document::new(id, entry.name, body));
+        Ok(())
+    }
+
+    /// A new problem refuses a gateway of the file's, and is a warning for any other.
+    fn check_gateways(&self, after: &Tenant) -> Result<()> {
+        for new in &after.organisation.gateways {
+            let place = Place::new(Section::Gateway, &new.name);
+            let old = self.before.organisation.find(&new.id);
+            let [was, is] = [self.before, after].map(|tenant| {
+                let document = tenant.stored.document(Kind::GATEWAY, &new.id);
+                document.map_or(&Value::Null, |it| &it.body)
+            });
+            if was == is && old.is_some_and(|old| old.gateway.is_err()) {
+                continue;
+            }
+            let is_applied = !is.is_null() && !after.organisation.is_shadowed(new);
+            let entry = self.file.entries.get(&place).filter(|_| is_applied);
+            let missing = |gateway: &Gateway| self.missing(gateway);
+            let checked = gateways::check(new, missing, old, &parameters::changed(was, is));
+            let warnings = match (checked, entry) {
+                (Err(error), Some(entry)) => return Err(entry.blame(&place, error)),
+                (Err(error), None) => vec![error.message().to_owned()],
+                (Ok(problems), Some(_)) => problems.iter().map(Problem::to_string).collect(),
+                (Ok(_), None) => Vec::new(),
+            };
+            for warning in warnings {
+                self.call.warn(format_args!("{place}: {warning}"));
+            }
+        }
+        Ok(())
+    }
+
+    fn missing(&self, gateway: &Gateway) -> Vec<Problem> {
+        gateway.missing_given(|name| {
+            let mut all = self.collections.iter();
+            all.any(|it| it.id.eq_ignore_ascii_case(name) || it.name == name)
+        })
+    }
+
+    fn put_keys(&mut self, after: &Tenant) -> Result<()> {
+        let (before, current) = (self.before, self.current);
+        let callers = before.callers.iter();
+        let in_force: HashMap<_, _> = callers.map(|it| (&*it.key_id, &it.settings)).collect();
+        let keys = self.stored.keys.iter().enumerate();
+        let indices: HashMap<_, _> = keys.map(|(index, it)| (it.id.clone(), index)).collect();
+        let none = KeySettings::default();
+        self.each(Section::Key, |draft, name, entry| {
+            let listed: FileKey = typed::strict(entry)?;
+            if listed.key.is_some() {
+                let why = "only the server's own file can choose a key; leave it out to get one";
+                return Err(AdminError::invalid("key", why));
+            }
+            let Some(old) = current.all.get(&Place::new(Section::Key, name)) else {
+                let (mut key, secret) =
+                    Key::generate(&draft.call.org, Role::Caller, "", json!({}))?;
+                keys::set_all(&mut key, listed, &none, after)?;
+                draft.stored.keys.push(key);
+                let (name, key) = (name.to_owned(), secret);
+                draft.new_keys.push(NewKey { name, key });
+                return Ok(());
+            };
+            // One whose gateways are all gone is exported with none, which an edit would refuse.
+            if old.value["gateways"] == json!([])
+                && current.portable(Section::Key, entry) == old.value
+            {
+                return Ok(());
+            }
+            let key = (indices.get(&old.id)).and_then(|index| draft.stored.keys.get_mut(*index));
+            let key = key.ok_or_else(|| AdminError::not_found("key"))?;
+            let settings = in_force.get(old.id.as_str()).copied().unwrap_or(&none);
+            keys::set_all(key, listed, settings, after)
+        })
+    }
+
+    pub fn unlisted(&self) -> Vec<Place> {
+        let is_listed = |place: &Place| {
+            self.file.entries.contains_key(place)
+                || (place.kind == Section::Tool && self.named_tools.contains(&place.name))
+        };
+        let items = self.current.all.iter();
+        let unlisted = items.filter(|(place, item)| item.can_prune && !is_listed(place));
+        unlisted.map(|(place, _)| place.clone()).collect()
+    }
+
+    fn prune(&mut self) -> Result<()> {
+        if !self.file.prune {
+            return Ok(());
+        }
+        let (current, mut keys) = (self.current, HashSet::new());
+        for place in self.unlisted() {
+            let Some(item) = current.all.get(&place) else {
+                continue;
+            };
+            item.check_unambiguous(&place)?;
+            if let Some(kind) = place.kind.kind() {
+                self.documents(kind).retain(|it| it.id != item.id);
+            } else if place.kind == Section::Collection {
+                self.collections.retain(|it| it.id != item.id);
+                (self.call).warn(format_args!("{place}: its documents are deleted with it"));
+            } else if place.kind == Section::Key {
+                keys.insert(&item.id);
+            }
+        }
+        self.stored.keys.retain(|key| !keys.contains(&key.id));
+        Ok(())
+    }
+
+    fn check_totals(&self) -> Result<()> {
+        for section in Section::ALL {
+            if let Some(kind) = section.kind() {
+                let documents = self.stored.documents(kind);
+                check_count(section, documents.len())?;
+                check_sizes(kind, documents, &[])?;
+            }
+        }
+        check_count(Section::Collection, self.collections.len())?;
+        let keys = self.stored.keys.iter();
+        let callers = keys.filter(|key| key.role == Role::Caller);
+        check_count(Section::Key, callers.count())
+    }
+}
+
+fn check_count(section: Section, count: usize) -> Result<()> {
+    let (what, most) = match section {
+        // There can be no more of these than are installed, which has its own limit.
+        Section::Plugin | Section::Tool => return Ok(()),
+        Section::HttpTool => ("HTTP-API tools", http_tools::MAX_HTTP_TOOLS),
+        Section::Skill => ("skills", skills::MAX_SKILLS),
+        Section::Collection => ("collections", collections::MAX_COLLECTIONS),
+        Section::Gateway => ("gateways", gateways::MAX_GATEWAYS),
+        Section::Key => ("keys", keys::MAX_KEYS),
+    };
+    AdminError::check_room(what, count.saturating_sub(1), most)
+}
+
+/// The ids of the catalogue tools that a gateway's parameters name.
+fn tools_of(body: &Value) -> BTreeSet<String> {
+    let parameters = Parameters::deserialize(body).ok();
+    let tools = parameters.iter().flat_map(catalogue_tools);
+    tools.map(|(_, tool)| tool.id).collect()
+}
