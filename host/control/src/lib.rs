@@ -4,6 +4,7 @@
 
 pub mod admission;
 pub mod app;
+pub mod audit;
 pub mod config;
 mod disk;
 pub mod history;
@@ -19,5 +20,6 @@ pub mod storage;
 pub mod stored;
 pub mod telemetry;
 pub mod tenant;
+pub mod time;
 pub mod tls;
 pub mod upgrades;

@@ -25,6 +25,7 @@ pub use installed::{Installed, InstalledPlugins};
 pub use organisation::{GatewayEntry, Organisation};
 pub use parameters::{CallerTools, MAX_ITEMS, Parameters, PluginEntry};
 pub use sandgate_sandbox::nearest;
+pub use shorthand::KeyOr;
 pub use tool_entry::ToolEntry;
 
 pub use crate::problem::Problem;
