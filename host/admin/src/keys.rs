@@ -264,8 +264,9 @@ async fn update(call: AdminCall, Body(patch): Body<KeyPatch>) -> Result<View> {
     save(&call, &edit, Some(old), &key, "key.update").await
 }
 
+// A key's other fields are refused, although its reply shows them: a rotation would not set them.
 #[derive(Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
 struct KeyRotation {
     /// How long the old secret goes on working: a day by default, and at most 90 days. 0 ends it now.
     overlap_seconds: Option<u32>,

@@ -143,10 +143,14 @@ impl OrgFields {
 
 /// Names that differ only in letter case or in spaces would look alike in a list.
 fn check_name_is_free(call: &AdminCall, org: &Org) -> Result<()> {
-    let words = |name: &str| Vec::from_iter(name.split_whitespace().map(str::to_lowercase));
-    let (snapshot, wanted) = (call.app.snapshot.load(), words(&org.name));
+    fn letters(name: &str) -> impl Iterator<Item = char> {
+        let words = name.split_whitespace();
+        let spaced = words.flat_map(|word| word.chars().chain([' ']));
+        spaced.flat_map(char::to_lowercase)
+    }
+    let snapshot = call.app.snapshot.load();
     let mut others = snapshot.tenants().map(|tenant| &tenant.stored.org);
-    match others.any(|other| other.id != org.id && words(&other.name) == wanted) {
+    match others.any(|other| other.id != org.id && letters(&other.name).eq(letters(&org.name))) {
         true => Err(AdminError::name_taken(&org.name)),
         false => Ok(()),
     }

@@ -1,4 +1,4 @@
-//! `sandgate requests` and `sandgate audit`.
+//! `sandgate requests`.
 
 use clap::{Args, Subcommand};
 
@@ -25,13 +25,6 @@ const STEPS: &[Column] = &[
     ("FUEL", "/fuel"),
     ("TOKENS", "/tokens/total_tokens"),
     ("DENIED", "/denied"),
-];
-const CHANGES: &[Column] = &[
-    ("TIME", "/createdAt"),
-    ("ACTOR", "/actor"),
-    ("ACTION", "/action"),
-    ("TARGET", "/target"),
-    ("DETAILS", "/details"),
 ];
 
 #[derive(Subcommand)]
@@ -98,34 +91,5 @@ impl Action for Requests {
                 })
             }
         }
-    }
-}
-
-#[derive(Subcommand)]
-pub enum Audit {
-    /// Lists changes, newest first.
-    List {
-        /// Only this action, such as gateway.update
-        #[arg(long)]
-        action: Option<String>,
-        /// Only changes to the object with this id
-        #[arg(long, value_name = "ID")]
-        target: Option<String>,
-        /// The most to list
-        #[arg(long, value_name = "N", default_value_t = 50)]
-        limit: usize,
-    },
-}
-
-impl Action for Audit {
-    async fn run(self, client: &Client) -> anyhow::Result<()> {
-        let Self::List {
-            action,
-            target,
-            limit,
-        } = self;
-        let filters = [("action", action), ("target", target)];
-        let found = client.search("audit", &filters, limit, None).await?;
-        client.output.list(found, CHANGES)
     }
 }

@@ -1,7 +1,10 @@
 //! `sandgate keys`.
 
-use clap::Subcommand;
-use serde_json::Value;
+use anyhow::Context;
+use clap::{Args, Subcommand};
+use jiff::{SignedDuration, Span, SpanRelativeTo, Timestamp};
+use sandgate_control::time::Time;
+use serde_json::{Map, Value, json};
 
 use super::client::id_by_name;
 use super::fields::Fields;
@@ -14,6 +17,10 @@ const COLUMNS: &[Column] = &[
     ("ENDS IN", "/hint"),
     ("ONLY GATEWAYS", "/gateways"),
     ("USER", "/externalUserId"),
+    ("TOKENS SPENT", "/spentTokens"),
+    ("BUDGET USED", "/budget/usedTokens"),
+    ("BUDGET", "/limits/tokenBudget"),
+    ("EXPIRES", "/expiresAt"),
     ("CREATED", "/createdAt"),
 ];
 
@@ -26,17 +33,79 @@ pub enum Keys {
     /// Creates a key, and prints it. The key is shown only once.
     Create {
         name: String,
-        /// A gateway that the key may use; repeat it for more [default: all]
-        #[arg(long)]
-        gateway: Vec<String>,
-        /// Replaces the `user` of each request
-        #[arg(long, value_name = "ID")]
-        user: Option<String>,
         #[command(flatten)]
-        fields: Fields,
+        settings: KeyFlags,
+    },
+    /// Sets name, gateways, externalUserId, limits or expiresAt.
+    Update {
+        id: String,
+        #[command(flatten)]
+        settings: KeyFlags,
+    },
+    /// Gives a key a new secret, and prints it. The key keeps its id, limits and spending.
+    Rotate {
+        id: String,
+        /// How long the old secret goes on working, such as 0, 30m or 7d [default: 1d]
+        #[arg(long, value_name = "DURATION", value_parser = seconds)]
+        overlap: Option<i64>,
+        /// When the key stops working: an RFC 3339 time, a UTC date, a duration such as 90d, or never
+        #[arg(long, value_name = "WHEN", value_parser = expiry)]
+        expires: Option<Value>,
     },
     /// Revokes a key.
     Revoke { id: String },
+}
+
+#[derive(Args)]
+pub struct KeyFlags {
+    /// A gateway that the key may use; repeat it for more. A new key may use all by default
+    #[arg(long)]
+    gateway: Vec<String>,
+    /// Replaces the `user` of each request
+    #[arg(long, value_name = "ID")]
+    user: Option<String>,
+    /// When the key stops working: an RFC 3339 time, a UTC date, a duration such as 90d, or never
+    #[arg(long, value_name = "WHEN", value_parser = expiry)]
+    expires: Option<Value>,
+    #[command(flatten)]
+    fields: Fields,
+}
+
+impl KeyFlags {
+    fn over(self, current: &Value) -> anyhow::Result<Map<String, Value>> {
+        let mut key = self.fields.over(current)?;
+        let gateways = Some(self.gateway).filter(|names| !names.is_empty());
+        key.extend(gateways.map(|names| ("gateways".into(), names.into())));
+        key.extend((self.user).map(|user| ("externalUserId".into(), user.into())));
+        key.extend(self.expires.map(|end| ("expiresAt".into(), end)));
+        Ok(key)
+    }
+}
+
+fn seconds(text: &str) -> anyhow::Result<i64> {
+    if text == "0" {
+        return Ok(0);
+    }
+    let read = |span: Span| span.to_duration(SpanRelativeTo::days_are_24_hours());
+    let duration = text.parse::<Span>().ok().and_then(|span| read(span).ok());
+    let duration = duration.filter(|it| !it.is_negative());
+    Ok((duration.context("give a duration such as 30m, 12h or 7d")?).as_secs())
+}
+
+/// As the API takes it.
+fn expiry(text: &str) -> anyhow::Result<Value> {
+    if text.eq_ignore_ascii_case("never") {
+        return Ok(Value::Null);
+    }
+    let from_now = || {
+        let now = Timestamp::from_second(Timestamp::now().as_second()).ok()?;
+        let duration = SignedDuration::from_secs(seconds(text).ok()?);
+        now.checked_add(duration).ok().map(Time)
+    };
+    let time = Time::try_from(text.to_owned()).ok().or_else(from_now);
+    let advice =
+        "give a time such as 2030-01-31T09:00:00Z, a date, a duration such as 90d, or never";
+    Ok(json!(time.context(advice)?))
 }
 
 impl Action for Keys {
@@ -45,17 +114,26 @@ impl Action for Keys {
         let shown = match self {
             Self::List => return client.print_list("keys", COLUMNS).await,
             Self::Show { id } => client.get(&["keys", &find(&id).await?]).await?,
-            Self::Create {
-                name,
-                gateway,
-                user,
-                fields,
-            } => {
-                let mut key = fields.over(&Value::Null)?;
+            Self::Create { name, settings } => {
+                let mut key = settings.over(&Value::Null)?;
                 key.insert("name".into(), name.into());
-                key.extend((!gateway.is_empty()).then(|| ("gateways".into(), gateway.into())));
-                key.extend(user.map(|user| ("externalUserId".into(), user.into())));
                 client.post(&["keys"], key).await?
+            }
+            Self::Update { id, settings } => {
+                let path = ["keys", &find(&id).await?];
+                client.edit(&path, |old| settings.over(old)).await?
+            }
+            Self::Rotate {
+                id,
+                overlap,
+                expires,
+            } => {
+                let mut rotation = json!({ "overlapSeconds": overlap });
+                if let Some(end) = expires {
+                    rotation["expiresAt"] = end;
+                }
+                let path = ["keys", &find(&id).await?, "rotate"];
+                client.post(&path, rotation).await?
             }
             Self::Revoke { id } => {
                 let path = ["keys", &find(&id).await?];

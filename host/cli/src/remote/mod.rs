@@ -1,6 +1,7 @@
 //! Commands that manage a running server, through its API.
 
 mod approvals;
+mod audit;
 mod client;
 mod collections;
 mod diagnosis;
@@ -50,7 +51,7 @@ pub enum Remote {
     /// Reads a running server's request history.
     Requests(WithConnection<history::Requests>),
     /// Reads a running server's log of management changes.
-    Audit(WithConnection<history::Audit>),
+    Audit(WithConnection<audit::Audit>),
 }
 
 trait Action: Subcommand {

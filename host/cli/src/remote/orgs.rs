@@ -12,6 +12,8 @@ const COLUMNS: &[Column] = &[
     ("ID", "/id"),
     ("NAME", "/name"),
     ("OWN PLUGINS", "/allowPlugins"),
+    ("BUDGET USED", "/budget/usedTokens"),
+    ("BUDGET", "/limits/tokenBudget"),
     ("CREATED", "/createdAt"),
 ];
 

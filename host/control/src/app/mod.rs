@@ -26,7 +26,7 @@ pub struct App {
     pub(crate) recorder: Arc<dyn Recorder>,
     pub storage: Storage,
     pub collections: Arc<Collections>,
-    pub(crate) quotas: Arc<Quotas>,
+    pub quotas: Arc<Quotas>,
     pub(crate) indexing_meters: IndexingMeters,
     pub metrics: Arc<Metrics>,
     pub(crate) traces: Arc<Exporter>,

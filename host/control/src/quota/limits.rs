@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default, deny_unknown_fields)]
 pub struct Limits {
+    /// Requests that may begin in a minute.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub requests_per_minute: Option<NonZeroU64>,
     /// Input and output tokens of every model call, auxiliary ones too.
@@ -26,7 +27,7 @@ pub struct Limits {
     /// Tokens in each `budgetPeriod`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub token_budget: Option<NonZeroU64>,
-    /// `month` by default.
+    /// The period of `tokenBudget`; `month` by default.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub budget_period: Option<Period>,
 }
