@@ -50,6 +50,20 @@ interface List<T> {
   pageInfo: { hasMoreItems: boolean };
 }
 
+interface Limits {
+  requestsPerMinute?: number;
+  concurrentRequests?: number;
+  tokensPerMinute?: number;
+  fuelPerMinute?: number;
+  tokenBudget?: number;
+  budgetPeriod?: "day" | "month";
+}
+
+interface BudgetUse {
+  usedTokens: number;
+  resetsAt: string;
+}
+
 interface Org {
   id: string;
   name: string;
@@ -57,6 +71,9 @@ interface Org {
   fetchAllowPrivate: string[] | null;
   allowPlugins: boolean;
   grantCeiling: Json;
+  limits: Limits;
+  budget: BudgetUse | null;
+  etag: string;
   createdAt: string;
 }
 
@@ -245,6 +262,13 @@ interface Key {
   hint: string | null;
   gateways: string[] | null;
   externalUserId: string | null;
+  limits: Limits;
+  budget: BudgetUse | null;
+  spentTokens: number;
+  expiresAt: string | null;
+  expired: boolean;
+  previousExpiresAt: string | null;
+  etag: string;
   readOnly: boolean;
   createdAt: string | null;
 }

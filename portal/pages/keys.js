@@ -1,41 +1,28 @@
-import { all, call, path, signIn } from "../core/api.js";
+import { all, call, editing, get, path, signIn } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { time } from "../core/format.js";
+import { count, time } from "../core/format.js";
 import { refresh } from "../core/router.js";
 import { session } from "../core/session.js";
-import { formDialog, sectionOf } from "../forms/form.js";
-import { is } from "../forms/schema.js";
 import { button } from "../ui/buttons.js";
 import { confirm, showOnce } from "../ui/dialog.js";
-import { card, chips, empty, facts, header, titled } from "../ui/parts.js";
+import { limitsOf } from "../ui/limits.js";
+import { badge, card, chips, empty, facts, header, titled } from "../ui/parts.js";
 import { pagedTable } from "../ui/table.js";
-
-/** @param {Record<string, string>} models Names by id. */
-function create(models) {
-  return formDialog("Create a key", {
-    sections: sectionOf({
-      required: ["name"],
-      properties: {
-        name: is.text("Name", undefined, { placeholder: "Web shop" }),
-        externalUserId: is.text("Fixed user id", "Replaces the `user` of each request."),
-        gateways: {
-          type: "array",
-          title: "Only these models",
-          description: "With none chosen, it may use all.",
-          items: is.oneOf(models),
-        },
-      },
-    }),
-    verb: "Create key",
-    submit: (given) => call("POST", "/keys", given),
-    after: ({ key }) => showOnce("Your new key", [["Key", key]]).then(refresh),
-  });
-}
+import { createKey, editKey, rotateKey } from "./key-forms.js";
 
 /** @param {Key} key */
-const revoke = async ({ id, name }) =>
-  (await confirm(`Revoke ${name}?`, "Requests with it are refused at once.", "Revoke")) &&
-  call("DELETE", path`/keys/${id}`).then(refresh);
+const revoke = async (key) =>
+  (await confirm(`Revoke ${key.name}?`, "Requests with it are refused at once.", "Revoke")) &&
+  editing(path`/keys/${key.id}`, key)("DELETE").then(refresh);
+
+/** @param {Key} key */
+const validity = ({ expired, expiresAt, previousExpiresAt }) =>
+  h(
+    "div",
+    "",
+    h("div", "", expired && [badge("Expired", "bad"), " "], expiresAt ? time(expiresAt) : "Never"),
+    previousExpiresAt && h("div", "muted", `The old secret works until ${time(previousExpiresAt)}`),
+  );
 
 async function replaceAdminKey() {
   if (
@@ -69,25 +56,35 @@ const address = (route) => h("code", "", `${new URL(".", location.href)}${route}
 
 /** @type {Page} */
 export async function page() {
-  const models = Object.fromEntries((await all("/ai-gateways")).map((gateway) => [gateway.id, gateway.name]));
+  const [gateways, org] = await Promise.all([all("/ai-gateways"), get(path`/orgs/${session.org.id}`)]);
+  const models = Object.fromEntries(gateways.map((gateway) => [gateway.id, gateway.name]));
   /** @type {import("../ui/table.js").Column<Key>[]} */
   const columns = [
-    ["Name", (it) => titled(it.readOnly ? "From the configuration file" : it.name, it.hint && `Ends in ${it.hint}`)],
+    ["Name", (it) => titled(it.name, it.readOnly ? "From the configuration file" : `Ends in ${it.hint}`)],
     ["Models", (it) => (it.gateways ? chips(it.gateways.map((id) => models[id] ?? "(deleted)")) : "All")],
     ["User", (it) => it.externalUserId ?? "Any", "wide"],
-    ["Created", (it) => time(it.createdAt), "wide tight"],
+    ["Limits", limitsOf],
+    ["Tokens spent", (it) => count(Number(it.spentTokens)), "number"],
+    ["Expires", validity],
+    ["Created", (it) => time(it.createdAt), "wide"],
     [
       "Actions",
-      (it) => !it.readOnly && button("Revoke", () => revoke(it), { kind: "small", label: `Revoke ${it.name}` }),
+      (it) =>
+        !it.readOnly && [
+          button("Edit", () => editKey(it, gateways), { kind: "small", label: `Edit ${it.name}` }),
+          button("Rotate", () => rotateKey(it, gateways), { kind: "small", label: `Rotate ${it.name}` }),
+          button("Revoke", () => revoke(it), { kind: "small", label: `Revoke ${it.name}` }),
+        ],
       "actions",
     ],
   ];
-  const add = () => button("Create a key", () => create(models), { kind: "primary", icon: "add" });
+  const add = () => button("Create a key", () => createKey(gateways), { kind: "primary", icon: "add" });
   const none = empty("keys", "No keys yet", "Create one for each app that calls your models.", add());
   const list = await pagedTable("Callers' keys", columns, "/keys", none);
   return [
     header("Keys", { about: "A caller's key uses your models, and manages nothing.", actions: list !== none && add() }),
     list,
+    card("The organisation's limits", { about: "The operator sets what all its keys may use together." }, limitsOf(org)),
     card(
       "Where to send them",
       {},

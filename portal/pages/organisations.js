@@ -1,6 +1,6 @@
 // For the operator.
 
-import { call, path } from "../core/api.js";
+import { call, editing, path } from "../core/api.js";
 import { time } from "../core/format.js";
 import { session, switchOrg } from "../core/session.js";
 import { formDialog, sectionOf } from "../forms/form.js";
@@ -8,6 +8,7 @@ import { is } from "../forms/schema.js";
 import { patchOf } from "../forms/slot.js";
 import { button, removeButton } from "../ui/buttons.js";
 import { confirm, showOnce } from "../ui/dialog.js";
+import { limitsField, limitsOf } from "../ui/limits.js";
 import { badge, header, titled } from "../ui/parts.js";
 import { pagedTable } from "../ui/table.js";
 import { CAPABILITIES } from "./plugins/permissions.js";
@@ -18,6 +19,7 @@ const SECTIONS = sectionOf({
   required: ["name"],
   properties: {
     name: is.text("Name"),
+    limits: limitsField("What all its keys may use together."),
     allowPlugins: is.flag("May install plugins of its own"),
     grantCeiling: { title: "The most that it may grant them", properties: CAPABILITIES, advanced: true },
     allowPrivate: {
@@ -44,40 +46,45 @@ const create = () =>
       ]).then(reload),
   });
 
+/** Adds the id where an earlier release let two have one name. @param {Org} org */
+const nameOf = ({ id, name }) =>
+  session.orgs.some((other) => other.id !== id && other.name.trim().toLowerCase() === name.trim().toLowerCase())
+    ? `${name} (${id})`
+    : name;
+
 /** @param {Org} org */
-const edit = (org) =>
-  formDialog(`Edit ${org.name}`, {
+function edit(org) {
+  const save = editing(path`/orgs/${org.id}`, org);
+  return formDialog(`Edit ${nameOf(org)}`, {
     value: org,
     sections: SECTIONS,
     verb: "Save",
     submit: (edited) =>
-      call(
-        "PATCH",
-        path`/orgs/${org.id}`,
-        patchOf(org, { name: "", allowPlugins: false, grantCeiling: {}, ...edited }),
-      ).then(reload),
+      save("PATCH", patchOf(org, { name: "", allowPlugins: false, grantCeiling: {}, ...edited })).then(reload),
   });
+}
 
 /** @param {Org} org */
-const remove = async ({ id, name }) =>
+const remove = async (org) =>
   (await confirm(
-    `Delete ${name}?`,
-    "Its keys, models, tools, plugins, collections and history are deleted for good.",
+    `Delete ${nameOf(org)}?`,
+    "Its keys, models, tools, plugins, collections and history are deleted for good. Its audit log is kept.",
     "Delete",
-  )) && call("DELETE", path`/orgs/${id}`).then(reload);
+  )) && editing(path`/orgs/${org.id}`, org)("DELETE").then(reload);
 
 /** @param {Org} org */
 const actions = (org) => [
   org.id === session.org.id
     ? badge("Current", "accent")
-    : button("Open", () => switchOrg(org.id, "#/"), { kind: "small", label: `Open ${org.name}` }),
-  button("Edit", () => edit(org), { kind: "small", label: `Edit ${org.name}` }),
-  org.id !== "default" && removeButton(`Delete ${org.name}`, () => remove(org)),
+    : button("Open", () => switchOrg(org.id, "#/"), { kind: "small", label: `Open ${nameOf(org)}` }),
+  button("Edit", () => edit(org), { kind: "small", label: `Edit ${nameOf(org)}` }),
+  org.id !== "default" && removeButton(`Delete ${nameOf(org)}`, () => remove(org)),
 ];
 
 /** @type {import("../ui/table.js").Column<Org>[]} */
 const COLUMNS = [
   ["Name", (it) => titled(it.name, it.id)],
+  ["Limits", limitsOf],
   ["Own plugins", (it) => (it.allowPlugins ? "Allowed" : "No"), "wide"],
   ["Created", (it) => time(it.createdAt), "wide tight"],
   ["Actions", actions, "actions"],

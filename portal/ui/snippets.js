@@ -10,9 +10,9 @@ const baseUrl = () => new URL("v1", location.href).href;
 /** @param {string} text */
 const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
-/** @param {Json} request */
-const curl = (request) => `curl ${shellWord(`${baseUrl()}/chat/completions`)} \\
-  -H "Authorization: Bearer $SANDGATE_KEY" \\
+/** @param {Json} request A Chat Completions request. */
+export const curl = (request, key = "$SANDGATE_KEY") => `curl ${shellWord(`${baseUrl()}/chat/completions`)} \\
+  -H "Authorization: Bearer ${key}" \\
   -H 'Content-Type: application/json' \\
   -d ${shellWord(JSON.stringify(request, null, 2))}`;
 

@@ -51,7 +51,11 @@ export async function pagedTable(name, columns, route, whenEmpty, cursor) {
     const place = cursor?.(list.items[list.items.length - 1]) ?? { page: page + 1 };
     list = await get(withQuery(route, { pageSize: PAGE_SIZE, ...place }));
     page++;
-    element.querySelector("tbody")?.append(...rows(columns, list.items));
+    const added = rows(columns, list.items);
+    element.querySelector("tbody")?.append(...added);
+    // The keyboard goes on from the first new row, also when the button has gone.
+    added[0]?.setAttribute("tabindex", "-1");
+    (added[0] ?? element).focus({ preventScroll: true });
     if (!list.pageInfo.hasMoreItems) more.remove();
   });
   return [element, list.pageInfo.hasMoreItems && h("div", "row centred", more)];
