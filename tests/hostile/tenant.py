@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 Json = dict[str, Any]
 
@@ -77,6 +78,7 @@ class Tenant:
 
     def __init__(self, name: str, origin: str, operator_key: str, servers: Servers) -> None:
         self.client, self.servers, self.numbers = Client(origin), servers, count()
+        name = f"{name} {uuid4()}"
         settings = {"name": name, "allowPlugins": True, "grantCeiling": CEILING}
         org = self.client.send("POST", "/api/v1/orgs", bearer(operator_key), settings)["data"]
         self.as_operator = bearer(operator_key) | {"x-sandgate-org": org["id"]}

@@ -154,6 +154,7 @@ async fn every_route_refuses_another_organisations_ids() {
             let body = match (collection, method.as_str()) {
                 ("ai-gateways", "POST") => json!({"revision": "any"}),
                 ("approvals", "POST") => json!({"approve": true}),
+                ("keys", "POST") => json!({}),
                 _ => body(),
             };
             let mut reply = intruder.call(&server, &method, &path, body).await;

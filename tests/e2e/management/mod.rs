@@ -2,18 +2,21 @@
 
 mod approvals;
 mod audit;
+mod audit_changes;
 mod durability;
 mod endpoints;
 mod files;
 mod gateways;
 mod history;
 mod isolation;
+mod key_changes;
 mod keys;
 mod limits;
 mod master_key;
 mod metering;
 mod nodes;
 mod old_names;
+mod org_names;
 mod orgs;
 mod playground;
 mod plugin_values;

@@ -51,7 +51,7 @@ async fn changes_are_refused(who: Manager<'_>, status: u16) {
 async fn uploads_are_off_until_the_operator_allows_them_and_are_private() {
     let mut server = empty_server().await;
     let (acme, rival) = (
-        Org::create(&server, json!({})).await,
+        Org::create(&server, json!({"name": "Barred"})).await,
         Org::create(&server, json!({"allowPlugins": true})).await,
     );
     refused(

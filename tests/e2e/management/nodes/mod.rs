@@ -3,6 +3,7 @@
 //! A management request catches its node up by itself. So where a test is about a node that hears
 //! of a change, it asks that node through the callers' routes only.
 
+mod keys;
 mod limits;
 mod moving;
 mod opening;

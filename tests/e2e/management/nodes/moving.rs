@@ -50,7 +50,7 @@ async fn a_store_moves_to_postgres_and_back_by_a_backup() {
         assert!(model.requests().pop().unwrap().text().contains("Noted?"));
         let history = server.admin("GET", "/requests", NONE).await.data();
         assert_eq!(column(&history, "gatewayName").pop().unwrap(), "assistant");
-        Org::create(server, "Later").await;
+        Org::create(server, &format!("Later, on {}", server.pid())).await;
     };
     let master_key = std::fs::read_to_string(old.folder.path("data/master.key")).unwrap();
     let moved = node(&model, &database)

@@ -90,7 +90,12 @@ async fn chat_goes_on_while_the_database_restarts_and_all_of_it_is_counted() {
     }
     let count = async |sql: &str| postgres::execute(&database, sql).await;
     assert_eq!(count("SELECT FROM requests").await, chats + 1);
-    let spent = format!("SELECT FROM counters WHERE name LIKE 'spent:%' AND value = {chats} * 10");
+    // A key's total is an account too, which never ends.
+    let spent = format!(
+        "SELECT FROM counters WHERE name LIKE 'spent:%' AND name NOT LIKE 'spent:{}:%' \
+         AND value = {chats} * 10",
+        i64::MAX
+    );
     assert_eq!(count(&spent).await, 1);
 }
 

@@ -38,7 +38,8 @@ async fn changes_made_on_both_nodes_at_once_are_all_kept() {
     let (a, b) = two_nodes(&model, &database).await;
     for round in 0..10 {
         // Each sets one field, and writes all the others back.
-        let org = a.admin("POST", "/orgs", json!({"name": "Acme"})).await;
+        let name = format!("Acme {round}");
+        let org = a.admin("POST", "/orgs", json!({ "name": name })).await;
         let path = format!("/orgs/{}", text(&org.data()["id"]));
         let (first, second) = tokio::join!(
             a.admin("PATCH", &path, json!({"allowPlugins": true})),
