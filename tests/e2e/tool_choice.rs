@@ -168,3 +168,13 @@ async fn accounts_keep_their_secrets_and_state_apart_within_the_plugins_grants()
     let is_refused = moved.status == 400 && moved.text().contains("give the secret again");
     assert!(is_refused, "{}", moved.text());
 }
+
+#[tokio::test]
+async fn check_fails_on_a_tool_that_the_plugin_does_not_have() {
+    let tools = json!({"enabledToolIds": ["current_time/curent_time"]});
+    let folder = Folder::json(config(&Model::answering([]), tools));
+    let path = folder.config_path();
+    let said = folder.cli(["check", path.to_str().unwrap()]).await.failed();
+    let problem = "has no tool `curent_time`; the nearest is `current_time`";
+    assert!(said.contains(problem), "{said}");
+}

@@ -14,7 +14,8 @@ use sandgate_control::plugins::grants;
 use sandgate_control::reload::parse_config_with;
 use sandgate_control::snapshot::Snapshot;
 use sandgate_control::stored::StoredOrg;
-use sandgate_sandbox::Capabilities;
+use sandgate_gateway::test_scope;
+use sandgate_sandbox::{Capabilities, NoServices};
 use sandgate_store::{DEFAULT_ORG, Names};
 
 use super::store::StoreOptions;
@@ -60,6 +61,7 @@ impl Check {
         let snapshot = Snapshot::build(operator, stored).with_context(in_file)?;
         problems.extend(snapshot.warnings.iter().cloned());
         problems.extend(in_store);
+        problems.extend(unknown_tools(&snapshot).await);
         if !self.allow_missing_grants {
             problems.extend(self.missing_grants(&snapshot).await?);
         }
@@ -107,6 +109,20 @@ impl Check {
             Err(error) => Err(error.into()),
         }
     }
+}
+
+/// A line for each tool that a gateway chooses, and that its plugin does not list.
+async fn unknown_tools(snapshot: &Snapshot) -> Vec<String> {
+    let (scope, mut lines) = (test_scope(Arc::new(NoServices)), Vec::new());
+    let tenant = snapshot.tenant(DEFAULT_ORG).into_iter();
+    for (index, entry) in tenant.flat_map(|it| &it.organisation.gateways).enumerate() {
+        if let Ok(gateway) = &entry.gateway {
+            gateway.list_chosen_tools(&scope).await;
+            let unknown = gateway.unknown_tools().into_iter();
+            lines.extend(unknown.map(|problem| format!("gateways[{index}].{problem}")));
+        }
+    }
+    lines
 }
 
 /// A line for each plugin that the file uses, and that lacks a grant.

@@ -83,10 +83,10 @@ pub fn of_gateway(tenant: &Tenant, name: &str) -> anyhow::Result<ReachReport> {
 }
 
 pub fn of_key(tenant: &Tenant, name: &str) -> anyhow::Result<ReachReport> {
-    let keys = &tenant.operator.config.keys;
+    let keys = || tenant.operator.config.keys.iter().map(|entry| &entry.0);
     let is_it = |key: &&FileKey| [key.name.clone(), key.id()].contains(&Some(name.to_owned()));
-    let key = keys.iter().find(is_it).with_context(|| {
-        let names = keys.iter().filter_map(|it| it.name.clone().or(it.id()));
+    let key = keys().find(is_it).with_context(|| {
+        let names = keys().filter_map(|it| it.name.clone().or(it.id()));
         let names: Vec<_> = names.collect();
         not_in_file("key", name, names.iter().map(String::as_str))
     })?;
