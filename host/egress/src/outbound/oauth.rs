@@ -116,7 +116,7 @@ impl OAuth {
     }
 
     /// Everywhere that getting a token can lead. None is any origin, as metadata may name any.
-    pub fn servers<'a>(&self, network: &'a Network) -> Vec<(Option<Url>, &'a Reach)> {
+    pub fn servers<'a>(&self, network: &'a super::Network) -> Vec<(Option<Url>, &'a Reach)> {
         if let Some(url) = &self.token_url {
             return vec![(Some(url.clone()), &network.configured)];
         }
