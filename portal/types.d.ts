@@ -150,6 +150,16 @@ interface FlowReport {
   revision: string;
 }
 
+interface Destination {
+  address: string;
+  kind: string;
+  through: string;
+  privateRanges: string[];
+  carries: string[];
+  secrets: string[];
+  gateways?: string[];
+}
+
 interface ToolChanges {
   items: { tool: string; kind: "added" | "removed" | "changed"; before: Json; after: Json }[];
   error: string | null;
@@ -298,7 +308,22 @@ interface StoredDocument {
   problem: string | null;
 }
 
+interface ConfigurationPlan {
+  etag: string;
+  changes: {
+    kind: string;
+    name: string;
+    action: string;
+    fields: { field: string; from: Json; to: Json }[];
+    moreFields: number;
+  }[];
+  reach: { gateway: string; gained: string[]; lost: string[] }[];
+  unlisted: { kind: string; name: string }[];
+  keys: { name: string; key: string }[];
+}
+
 interface Skill {
+  readOnly: boolean;
   id: string;
   slug: string;
   description: string;

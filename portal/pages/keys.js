@@ -3,7 +3,7 @@ import { h } from "../core/dom.js";
 import { count, time } from "../core/format.js";
 import { refresh } from "../core/router.js";
 import { session } from "../core/session.js";
-import { button } from "../ui/buttons.js";
+import { button, link } from "../ui/buttons.js";
 import { confirm, showOnce } from "../ui/dialog.js";
 import { limitsOf } from "../ui/limits.js";
 import { badge, card, chips, empty, facts, header, titled } from "../ui/parts.js";
@@ -62,6 +62,7 @@ export async function page() {
   const columns = [
     ["Name", (it) => titled(it.name, it.readOnly ? "From the configuration file" : `Ends in ${it.hint}`)],
     ["Models", (it) => (it.gateways ? chips(it.gateways.map((id) => models[id] ?? "(deleted)")) : "All")],
+    ["Reach", (it) => link("Reach", path`#/reach?key=${it.id}`, { kind: "small", label: `Reach of ${it.name}` }), "tight"],
     ["User", (it) => it.externalUserId ?? "Any", "wide"],
     ["Limits", limitsOf],
     ["Tokens spent", (it) => count(Number(it.spentTokens)), "number"],

@@ -127,8 +127,8 @@ impl Catalogue {
             plugin: installed.plugin.clone(),
             owner: installed.owner.clone(),
             org: self.org.to_string(),
+            grants: expand::needed_grants(&installed.plugin, &config, &installed.grants),
             config,
-            grants: installed.grants.clone(),
             limits: installed.limits.capped(self.runtime.max_timeout),
             network,
             directory_root: self.runtime.directory_root.clone(),
@@ -142,14 +142,16 @@ impl Catalogue {
 
     /// Binds a plugin that offers tools.
     pub fn tool_source(&self, label: &str, setting: ToolSetting) -> Result<ToolSource, Problem> {
-        self.tool_source_through(&self.runtime.egress, label, setting)
+        self.tool_source_through(&self.runtime.egress, label, setting, None)
     }
 
-    fn tool_source_through(
+    /// The same, with its requests sent by `egress`, and with state that is the account's own.
+    pub(super) fn tool_source_through(
         &self,
         egress: &Egress,
         label: &str,
         mut setting: ToolSetting,
+        account: Option<&str>,
     ) -> Result<ToolSource, Problem> {
         let plugin = self.plugins.get(&setting.plugin).map(|it| &*it.plugin);
         let labels = take_labels(&mut setting.config, plugin)?;
@@ -168,7 +170,7 @@ impl Catalogue {
         let installed = self.installed(&setting.plugin)?;
         let mut spec = self.binding_spec(installed, setting.config, setting.source);
         spec.network.egress = egress.clone();
-        let binding = Binding::new(&self.runtime.sandbox, spec)?;
+        let binding = Binding::for_account(&self.runtime.sandbox, spec, account)?;
         let mut source = ToolSource::new(label, Arc::new(binding), &self.runtime.listings);
         (source.kind, source.remote) = (kind, remote);
         source.labels = Arc::new(labels);
@@ -182,6 +184,9 @@ impl Catalogue {
         source: Source,
     ) -> Result<ToolSource, Problem> {
         let description = planned.description();
+        let title = (planned.config["name"].as_str().map(str::trim)).filter(|it| !it.is_empty());
+        let title: Arc<str> = title.unwrap_or(&planned.label).into();
+        let process = planned.command.as_ref().map(|it| Arc::new(it.outlet()));
         let Runtime { egress, stdio, .. } = &self.runtime;
         let egress = match (planned.command, source) {
             (None, _) => egress.clone(),
@@ -197,10 +202,10 @@ impl Catalogue {
             source,
         };
         let mut tools = self
-            .tool_source_through(&egress, &planned.label, setting)
+            .tool_source_through(&egress, &planned.label, setting, None)
             .map_err(|problem| problem.under(&planned.field))?;
-        tools.failure = planned.failure;
-        tools.description = description.into();
+        (tools.failure, tools.title) = (planned.failure, title);
+        (tools.description, tools.process) = (description.into(), process);
         Ok(tools)
     }
 
