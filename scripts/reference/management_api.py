@@ -28,6 +28,7 @@ SECTIONS = {
     "keys": "Keys",
     "ai-gateways": "Gateways",
     "tool-preview": "Gateways",
+    "model-preview": "Gateways",
     "models": "Gateways",
     "playground": "Gateways",
     "tools": "Tools",

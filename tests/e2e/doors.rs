@@ -78,6 +78,7 @@ fn doors(collection: &str) -> Vec<Door> {
         ("/api/v1/tools/current_time/definitions", &none, Counted),
         ("/api/v1/ai-gateways/GATEWAY/tools", &none, Counted),
         ("/api/v1/tool-preview", &draft, Counted),
+        ("/api/v1/ai-gateways/GATEWAY/test", &empty, Counted),
         ("/api/v1/query", &search, Counted),
         (upload.as_str(), &json!(UPLOAD), Counted),
     ];

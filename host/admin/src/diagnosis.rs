@@ -1,8 +1,9 @@
-//! `/ai-gateways/{id}/tools`.
+//! `/ai-gateways/{id}/tools` and `/ai-gateways/{id}/test`.
 
 use std::collections::BTreeMap;
 
 use sandgate_gateway::Diagnosis;
+use sandgate_gateway::models::ConnectionTest;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -11,6 +12,8 @@ use super::table::{AdminCall, Query, Result, Route, Table};
 pub fn routes(table: &mut Table) {
     let summary = "Lists a gateway's tool sources now, and shows what its model is offered";
     Route::get("/ai-gateways/{id}/tools", "listGatewayTools", summary).add_to(table, diagnose);
+    let summary = "Asks a gateway's model and its fallbacks a short question";
+    Route::post("/ai-gateways/{id}/test", "testGateway", summary).add_to(table, test);
 }
 
 /// Matters only to a source whose headers depend on the caller.
@@ -29,4 +32,11 @@ async fn diagnose(call: AdminCall, Query(caller): Query<Caller>) -> Result<Diagn
     let opened = call.admission()?.open(call.param("id"), &tracker, &[]);
     let gateway = opened.map_err(|error| tracker.refuse(error))?;
     Ok(Diagnosis::of(&gateway, caller.external_user_id, metadata, tracker.meter()).await)
+}
+
+async fn test(call: AdminCall, (): ()) -> Result<ConnectionTest> {
+    let tracker = call.track_unrecorded()?;
+    let opened = call.admission()?.open(call.param("id"), &tracker, &[]);
+    let gateway = opened.map_err(|error| tracker.refuse(error))?;
+    Ok(gateway.test_connection(&tracker).await)
 }

@@ -1,4 +1,4 @@
-//! `POST /playground`: an admin's chat with a gateway, with its tool calls shown as they run.
+//! `POST /playground`: an admin's chat with a gateway, with its rounds and tool calls shown as they run.
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -20,8 +20,7 @@ use serde_json::{Value, json};
 use super::table::{AdminCall, Input, Result, Route, Table, read_bytes};
 
 pub fn routes(table: &mut Table) {
-    let summary =
-        "Streams a gateway's answer, with a `tool` event as each tool call starts and ends";
+    let summary = "Streams a gateway's answer, with events that show each round and each tool call";
     Route::post("/playground", "chat", summary).add_stream_to(table, "text/event-stream", chat);
 }
 
@@ -70,7 +69,7 @@ fn with_activity(
         let polled = reply.poll_next_unpin(context);
         let mut bytes = Vec::new();
         for event in activity.take() {
-            bytes.extend(format!("event: tool\ndata: {}\n\n", json!(event)).bytes());
+            bytes.extend(format!("event: {}\ndata: {}\n\n", event.name(), json!(event)).bytes());
         }
         match polled {
             Poll::Ready(Some(Ok(piece))) => bytes.extend_from_slice(&piece),

@@ -18,6 +18,8 @@ pub struct ApiError {
     pub retry_after: Option<Box<str>>,
     /// An upstream's `x-should-retry`.
     pub should_retry: Option<bool>,
+    /// Which server failed, at which address, and how. It is never sent to a caller.
+    pub cause: Option<Box<str>>,
 }
 
 impl ApiError {
@@ -30,7 +32,21 @@ impl ApiError {
             details: None,
             retry_after: None,
             should_retry: None,
+            cause: None,
         }
+    }
+
+    /// What whoever manages the gateway is told.
+    pub fn full_message(&self) -> &str {
+        self.cause.as_deref().unwrap_or(&self.message)
+    }
+
+    /// The error with [`Self::full_message`] as its message.
+    pub fn in_full(mut self) -> Self {
+        if let Some(cause) = self.cause.take() {
+            self.message = cause.into();
+        }
+        self
     }
 
     /// A 400 about one request field.
@@ -93,6 +109,7 @@ impl ApiError {
             details: inner.as_object().cloned().map(Box::new),
             retry_after: None,
             should_retry: None,
+            cause: None,
         }
     }
 

@@ -38,7 +38,7 @@ async fn it_shows_exactly_what_the_model_is_offered_and_where_each_tool_is_from(
         {"name": "dock_current_time", "originalName": "current_time"},
     ]);
     let warning = "the server has no tool `tyde`, which allowedTools names";
-    let source = json!({"name": "dock", "plugin": "mcp", "status": "ok", "error": null, "warnings": [warning], "tools": tools});
+    let source = json!({"name": "dock", "plugin": "mcp", "status": "ok", "remote": true, "error": null, "warnings": [warning], "tools": tools});
     assert_eq!(report["sources"][1], source);
 
     let path = "/ai-gateways/assistant/tools";

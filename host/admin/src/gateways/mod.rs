@@ -4,6 +4,8 @@ mod parameters;
 mod preview;
 mod secrets;
 
+use std::collections::HashSet;
+
 use sandgate_control::tenant::{Tenant, stored_gateway};
 use sandgate_gateway::config::{GatewayEntry, Parameters, Problem};
 use sandgate_gateway::tools::erase_pins;
@@ -28,6 +30,8 @@ pub fn routes(table: &mut Table) {
     Route::delete(ONE, "deleteGateway", "Deletes a gateway").add_to(table, delete);
     let summary = "Lists the tool sources of parameters that are not saved";
     Route::post("/tool-preview", "previewGatewayTools", summary).add_to(table, preview::tools);
+    let summary = "Asks the model of parameters that are not saved a short question";
+    Route::post("/model-preview", "previewGatewayModel", summary).add_to(table, preview::model);
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -43,7 +47,8 @@ struct View {
     parameters: Value,
     /// Whether the configuration file defines it.
     read_only: bool,
-    /// What keeps it, or some of its tools, from serving.
+    /// What keeps it, or some of its tools, from serving. That includes a failure of its model's
+    /// latest call, or of a source's latest listing, on the node that answers.
     problems: Vec<String>,
     created_at: Option<String>,
     updated_at: Option<String>,
@@ -61,6 +66,7 @@ impl View {
         let mut parameters = parameters::normalised(written.unwrap_or(&Value::Null)).into();
         secrets::mask(&mut parameters, tenant.catalogue());
         let mut problems: Vec<_> = entry.problems().iter().map(Problem::to_string).collect();
+        problems.extend(entry.gateway.iter().flat_map(|gateway| gateway.failures()));
         if tenant.organisation.is_shadowed(entry) {
             problems
                 .push("name: the configuration file has a gateway of this name, which wins".into());
@@ -129,6 +135,11 @@ async fn save(
     verb: &str,
 ) -> Result<View> {
     let tenant = &edit.tenant;
+    // Callers of a stored name send it as it is.
+    let name = match name == old.name {
+        true => name,
+        false => name.trim().to_owned(),
+    };
     let holder = tenant.organisation.find(&name);
     if name != old.name && holder.is_some_and(|holder| holder.id != old.id) {
         return Err(AdminError::name_taken(&name));
@@ -161,9 +172,11 @@ fn check(
     };
     let newly_missing = |it: &&Problem| known.iter().all(|known| known.message != it.message);
     let newly_ignored = |it: &&Problem| !known.contains(it) || is_changed(it);
-    let refused = (missing.iter().find(newly_missing)).or(new.ignored.iter().find(newly_ignored));
-    if let Some(problem) = refused {
-        return Err(problem.clone().into());
+    let refused =
+        (missing.iter().filter(newly_missing)).chain(new.ignored.iter().filter(newly_ignored));
+    let refused: Vec<_> = refused.cloned().collect();
+    if !refused.is_empty() {
+        return Err(AdminError::from_problems(refused));
     }
     let warnings = missing.iter().chain(&new.ignored);
     (warnings.chain(&gateway.unused_labels)).for_each(|problem| call.warn(problem));
@@ -182,9 +195,23 @@ async fn view(call: AdminCall, (): ()) -> Result<View> {
     Ok(View::of(&tenant, find(&tenant, call.param("id"))?))
 }
 
+fn warn_of_confined_keys(call: &AdminCall, tenant: &Tenant, id: &str) {
+    let confined: HashSet<&str> = (tenant.callers.iter())
+        .filter(|caller| caller.settings.gateways.iter().flatten().any(|it| it == id))
+        .map(|caller| &*caller.key_id)
+        .collect();
+    for key in (tenant.stored.keys.iter()).filter(|key| confined.contains(key.id.as_str())) {
+        call.warn(format_args!(
+            "The key `{}` was confined to this gateway",
+            key.name
+        ));
+    }
+}
+
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let edit = call.edit().await?;
     let old = find_stored(&edit.tenant, call.param("id"))?;
+    warn_of_confined_keys(&call, &edit.tenant, &old.id);
     let mut change = edit.begin().await?;
     (change.delete_document(&call.org, Kind::GATEWAY, &old.id)).await?;
     erase_pins(&mut change, &call.org, &old.id).await?;

@@ -41,7 +41,11 @@ pub fn patched(
     // With every secret masked, `restore` also checks the destination of those that are not patched.
     secrets::mask(&mut merged, catalogue);
     let mut merged = normalised(&merged);
-    let patch = normalised(&patch.into());
+    let mut patch = normalised(&patch.into());
+    // A space that was pasted with it would only show as the provider's "not found".
+    if let Some(Value::String(name)) = patch.get_mut("modelName") {
+        *name = name.trim().to_owned();
+    }
     merged.extend(patch.clone());
     if let Some(old) = retired::rewrite(&mut merged.clone().into()).first() {
         return Err(old.problem(Syntax::Json));

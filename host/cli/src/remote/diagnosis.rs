@@ -1,4 +1,4 @@
-//! `sandgate gateways tools`.
+//! `sandgate gateways tools` and `sandgate gateways test`.
 
 use anyhow::{Context, ensure};
 use clap::Args;
@@ -44,6 +44,29 @@ impl Diagnose {
     }
 }
 
+pub async fn test_connection(client: &Client, id: &str) -> anyhow::Result<()> {
+    let report = client
+        .post(&["ai-gateways", id, "test"], Value::Null)
+        .await?;
+    let line = |model: &Value| {
+        let [name, address, status] = ["name", "address", "status"].map(|it| cell(&model[it]));
+        let role = if model["fallback"] == true {
+            " (fallback)"
+        } else {
+            ""
+        };
+        match &model["error"] {
+            Value::Null => format!("{name}{role} at {address}: {status}"),
+            error => format!("{name}{role} at {address}: {status}\n  {}", cell(error)),
+        }
+    };
+    let lines = || Vec::from_iter(items(&report["models"]).map(line)).join("\n");
+    client.output.show(&report, lines)?;
+    let is_whole = items(&report["models"]).all(|model| model["status"] == "ok");
+    ensure!(is_whole, "not all of the gateway's models answered");
+    Ok(())
+}
+
 fn describe(report: &Value) -> String {
     // Server-side tools come first, in the order of their sources.
     let mut origins = items(&report["sources"])
@@ -56,7 +79,10 @@ fn describe(report: &Value) -> String {
     let mut lines = vec![table(&rows.collect(), COLUMNS)];
     for source in items(&report["sources"]) {
         let (name, status) = (cell(&source["name"]), cell(&source["status"]));
-        lines.push(format!("{name}: {status}"));
+        lines.push(match status == "ok" && source["remote"] == false {
+            true => format!("{name}: listed, not tested"),
+            false => format!("{name}: {status}"),
+        });
         let error = Some(&source["error"]).filter(|error| !error.is_null());
         let notes = error.into_iter().chain(items(&source["warnings"]));
         lines.extend(notes.map(|note| format!("  {}", cell(note))));

@@ -4,7 +4,7 @@ use clap::Subcommand;
 use http::Method;
 use serde_json::{Value, json};
 
-use super::diagnosis::Diagnose;
+use super::diagnosis::{Diagnose, test_connection};
 use super::fields::{Fields, patch};
 use super::flow::Flow;
 use super::output::Column;
@@ -26,6 +26,8 @@ pub enum Gateways {
     List,
     /// Shows a gateway.
     Show { id: String },
+    /// Asks a gateway's model and each of its fallbacks a short question.
+    Test { id: String },
     /// Asks a gateway's tool sources for their tools, and shows what its model is offered.
     Tools(Diagnose),
     /// Shows its tools' labels, the hosts that it reaches, and the changes to its remote tools.
@@ -54,6 +56,7 @@ impl Action for Gateways {
         let shown = match self {
             Self::List => return client.print_list(GATEWAYS, COLUMNS).await,
             Self::Show { id } => client.get(&[GATEWAYS, &id]).await?,
+            Self::Test { id } => return test_connection(client, &id).await,
             Self::Tools(diagnose) => return diagnose.run(client).await,
             Self::Flow(flow) => return flow.run(client).await,
             Self::Create { name, parameters } => {

@@ -304,6 +304,7 @@ fn models(
         auxiliary,
         named,
         has_own_address,
+        last_failure: Default::default(),
     })
 }
 

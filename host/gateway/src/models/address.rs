@@ -20,6 +20,8 @@ pub struct ModelAddress {
     base: Url,
     pub(super) api: Api,
     pub(super) provider: Provider,
+    /// Whether other organisations may use it. Its path can name the operator's account.
+    is_shared: bool,
 }
 
 impl ModelAddress {
@@ -76,7 +78,21 @@ impl ModelAddress {
             base,
             api,
             provider,
+            is_shared: settings.orgs.is_some(),
         })
+    }
+
+    /// For an admin. It has no query, whose values are secrets.
+    pub fn shown(&self) -> String {
+        let path = match self.is_shared {
+            true => "",
+            false => self.base.path().trim_end_matches('/'),
+        };
+        format!("{}{path}", self.base.origin().ascii_serialization())
+    }
+
+    pub fn has_path(&self) -> bool {
+        self.base.path() != "/"
     }
 
     pub fn chat(&self) -> Result<Uri, InvalidUri> {

@@ -81,9 +81,8 @@ impl Attempts<'_> {
     /// The models to ask, at least one. A request stays with a fallback of another API that has
     /// answered a round, as the first model could not read that turn's signed reasoning.
     fn candidates<'m>(&'m self, first: &'m Arc<Model>) -> Vec<&'m Arc<Model>> {
-        let listed = |name: &String| self.listed.iter().find(|it| *it.name == **name);
         let mut models = vec![first];
-        models.extend(first.fallbacks.iter().filter_map(listed));
+        models.extend(first.fallbacks_among(self.listed));
         let record = self.tracker.record();
         let answered = (record.steps.iter())
             .rfind(|step| step.kind == StepKind::Model && step.status == StepStatus::Success);
@@ -99,6 +98,13 @@ impl Attempts<'_> {
         model: &Arc<Model>,
         ask: Ask<'_>,
     ) -> Result<Answering, CallFailure> {
+        if let Some(activity) = self.tracker.activity.get() {
+            activity.asked(
+                &model.name,
+                self.kind == StepKind::Auxiliary,
+                &ask.to_json(),
+            );
+        }
         let (input_bytes, mut retries) = (ask.text_bytes(), 0);
         loop {
             let mut step = self.tracker.step(self.kind, &model.name, None);
@@ -129,6 +135,14 @@ impl Attempts<'_> {
             Box::pin(tokio::time::sleep(wait)).await;
             retries += 1;
         }
+    }
+}
+
+impl Model {
+    /// Its fallbacks that are among `listed`, in the order in which they are asked.
+    pub(super) fn fallbacks_among<'m>(&self, listed: &'m [Arc<Model>]) -> Vec<&'m Arc<Model>> {
+        let find = |name: &String| listed.iter().find(|it| *it.name == **name);
+        self.fallbacks.iter().filter_map(find).collect()
     }
 }
 

@@ -103,7 +103,8 @@ impl Model {
                     Some(stops) => stops.cut_completion(whole),
                     None => Ok(whole),
                 });
-                Ok(Response::Whole(completion.map_err(CallFailure::in_reply)?))
+                let unusable = |error| CallFailure::in_reply(self.unusable_reply(error));
+                Ok(Response::Whole(completion.map_err(unusable)?))
             }
             Response::Streamed(mut chunks) => {
                 if let Some(stops) = stops {
@@ -138,7 +139,9 @@ impl Model {
         {
             tracing::warn!(model = ?self.name, tools = count, "a model refused too many tools");
             error.code = Some("too_many_tools".to_owned());
-            error.message = format!("{} It said: {}", too_many_tools(count), error.message);
+            let advice = too_many_tools(count);
+            error.message = format!("{advice} It said: {}", error.message);
+            error.cause = (error.cause.take()).map(|cause| format!("{advice} {cause}").into());
         }
     }
 }

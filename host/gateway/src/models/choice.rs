@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use sandgate_sandbox::{HostError, Model as Choice};
 
 use super::Model;
+use super::last_failure::LastFailure;
 
 /// Not `image`, which says that a model reads images.
 /// No chat model can replace a model with this capability, so every gateway may use those.
@@ -23,6 +24,7 @@ pub struct GatewayModels {
     pub(crate) named: HashSet<Arc<str>>,
     /// Whether `own` is at a `baseAddress` of the gateway's.
     pub(crate) has_own_address: bool,
+    pub(crate) last_failure: LastFailure,
 }
 
 impl GatewayModels {

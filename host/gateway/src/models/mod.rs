@@ -2,11 +2,14 @@
 
 mod address;
 mod attempts;
+mod cause;
 mod chat;
 mod choice;
+mod connection_test;
 mod corrections;
 mod estimate;
 mod failure;
+mod last_failure;
 mod policy;
 mod provider;
 mod response;
@@ -17,6 +20,7 @@ mod translation;
 pub(crate) use attempts::{Answering, Attempts};
 pub use choice::GatewayModels;
 pub(crate) use choice::{IMAGE_GENERATION, choose};
+pub use connection_test::ConnectionTest;
 pub(crate) use failure::CallFailure;
 pub use policy::Timeouts;
 pub(crate) use response::{Chunks, Response};
@@ -36,9 +40,7 @@ use sandgate_chat::api::Api;
 use sandgate_chat::json::{self, Object};
 use sandgate_chat::upstream::{KnownRefusals, ServerRules};
 use sandgate_chat::{ApiError, Conversation};
-use sandgate_egress::{
-    ConnectWithin, Egress, EgressError, MASK, Reach, Repeatable, ResponseBody, hide_query_in,
-};
+use sandgate_egress::{ConnectWithin, Egress, EgressError, Reach, Repeatable, ResponseBody};
 
 use self::address::ModelAddress;
 use self::policy::{Breaker, CallPolicy};
@@ -46,8 +48,6 @@ use crate::problem::Problem;
 
 const MAX_FALLBACKS: usize = 8;
 const MAX_ERROR_BYTES: usize = 1 << 20;
-/// Shorter keys are placeholders, such as `none`, and hiding them would garble a message.
-const MIN_HIDDEN_KEY_BYTES: usize = 8;
 
 #[derive(Clone)]
 pub struct Model {
@@ -225,21 +225,13 @@ impl Model {
         }
         let (head, body) = response.into_parts();
         if head.status.is_redirection() {
-            return Err(ApiError::bad_upstream(
-                "The model's server answered with a redirect. Check the gateway's `baseAddress`.",
-            )
-            .into());
+            return Err(self.redirected(head.status.as_u16()).into());
         }
         let body = within(self.policy.idle, body.read_all(MAX_ERROR_BYTES))
             .await
             .unwrap_or_default();
         let error = self.upstream_error(Some(head.status.as_u16()), &body);
         Err(CallFailure::with_headers(error, &head.headers))
-    }
-
-    fn upstream_error(&self, status: Option<u16>, body: &[u8]) -> ApiError {
-        let body = self.hide_key_in(&String::from_utf8_lossy(body));
-        self.hide_key(ApiError::from_upstream(status, body.as_bytes()))
     }
 
     fn failure(&self, error: &EgressError) -> CallFailure {
@@ -251,47 +243,6 @@ impl Model {
             ),
             ..self.unreachable(error).into()
         }
-    }
-
-    /// Masks the key in an error, since some servers repeat a key that they reject.
-    pub(crate) fn hide_key(&self, mut error: ApiError) -> ApiError {
-        let hidden = self.hide_key_in(&error.message);
-        if hidden != error.message {
-            error.message = hidden;
-            error.details = None;
-        }
-        error
-    }
-
-    fn hide_key_in(&self, text: &str) -> String {
-        let text = hide_query_in(text, &self.base_address);
-        match &self.api_key {
-            Some(key) if key.len() >= MIN_HIDDEN_KEY_BYTES => text.replace(key, MASK),
-            _ => text,
-        }
-    }
-
-    /// Logs the cause with its host, which the caller is not shown.
-    pub(crate) fn unreachable(&self, error: &EgressError) -> ApiError {
-        tracing::warn!(model = ?self.name, %error, "a model call failed");
-        let cause = match error {
-            EgressError::Timeout { .. } => {
-                return ApiError::new(
-                    504,
-                    "upstream_timeout",
-                    "The model's server did not answer in time.",
-                );
-            }
-            EgressError::Refused { .. } => {
-                "is at a private address that this gateway may not reach"
-            }
-            EgressError::Dns { .. } => "could not be found in DNS",
-            EgressError::Tls { .. } => "failed the TLS handshake",
-            EgressError::TooLarge { .. } => "sent a reply that is too large",
-            EgressError::Io(_) => "closed the connection before its answer was finished",
-            _ => "could not be reached",
-        };
-        ApiError::bad_upstream(format!("The model's server {cause}."))
     }
 }
 

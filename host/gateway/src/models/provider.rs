@@ -45,6 +45,20 @@ impl Provider {
         known.map_or(Self::Other, |(_, provider)| provider)
     }
 
+    /// As the subject of a sentence.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::OpenAi => "OpenAI",
+            Self::Azure => "Azure",
+            Self::Anthropic => "Anthropic",
+            Self::Mistral => "Mistral",
+            Self::Groq => "Groq",
+            Self::DeepSeek => "DeepSeek",
+            Self::Gemini => "Gemini",
+            Self::Other => "The server",
+        }
+    }
+
     /// The API of a model whose settings name none.
     pub fn usual_api(self, settings: &ModelSettings) -> Api {
         // OpenAI serves its audio and search models on Chat Completions alone.

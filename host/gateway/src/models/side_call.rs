@@ -49,6 +49,12 @@ impl SideCall {
         self.end(completion)
     }
 
+    /// Only finds out whether the model answers.
+    pub(super) async fn check(mut self, fields: &Object) -> Result<(), ApiError> {
+        let completion = self.completion(&[], fields).await;
+        self.record(completion).map(drop)
+    }
+
     pub async fn stream(
         mut self,
         listed: &[Arc<Model>],
@@ -156,7 +162,18 @@ impl SideCall {
         }
     }
 
+    /// A plugin is told what a caller would be.
     fn end<T>(&mut self, result: Result<T, ApiError>) -> Result<T, HostError> {
+        self.record(result).map_err(|error| {
+            HostError::Failed(format!("the model `{}` failed: {error}", self.model.name))
+        })
+    }
+
+    fn record<T>(&mut self, result: Result<T, ApiError>) -> Result<T, ApiError> {
+        let result = result.map_err(|error| match self.step {
+            Some(_) => self.model.unusable_reply(error),
+            None => error,
+        });
         if let Some(step) = &mut self.step {
             step.set_progress(&self.reader);
             step.add_usage(&self.reader.turn.usage);
@@ -182,9 +199,7 @@ impl SideCall {
             let ending = result.as_ref().map(|_| reason).map_err(ApiError::clone);
             *self.tracker.own_model_ending.lock() = Some(ending);
         }
-        result.map_err(|error| {
-            HostError::Failed(format!("the model `{}` failed: {error}", self.model.name))
-        })
+        result
     }
 }
 

@@ -97,6 +97,17 @@ impl<'a> Ask<'a> {
         tools.map(|raw| &raw[..])
     }
 
+    /// As a Chat Completions request that names no model.
+    pub(super) fn to_json(self) -> Bytes {
+        let mut request = Object::default();
+        request.set_raw("messages", self.messages().into_owned());
+        if let Some(tools) = self.tools {
+            request.set_raw("tools", tools.clone());
+        }
+        request.overlay(self.fields.clone());
+        request.to_bytes()
+    }
+
     pub(super) fn with<'b>(&self, portable: &'b FallbackRequest) -> Ask<'b> {
         Ask {
             conversation: None,

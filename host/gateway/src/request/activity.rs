@@ -1,4 +1,5 @@
-//! Server-side tool calls as they start and end, for a caller who watches them.
+//! A request's model calls and server-side tool calls as they happen, for an admin who watches
+//! them. None of it is stored.
 
 use parking_lot::Mutex;
 use sandgate_chat::ToolResult;
@@ -7,6 +8,34 @@ use serde::Serialize;
 use crate::tool_text;
 
 const MAX_SHOWN_BYTES: usize = 16 << 10;
+const MAX_SHOWN_REQUEST_BYTES: usize = 1 << 20;
+
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum Event {
+    Tool(ToolEvent),
+    Round {
+        model: String,
+        auxiliary: bool,
+        /// JSON as text, since a long one is cut.
+        request: String,
+    },
+    /// A source of tools that could not be listed.
+    Source {
+        name: String,
+        error: String,
+    },
+}
+
+impl Event {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Tool(_) => "tool",
+            Self::Round { .. } => "round",
+            Self::Source { .. } => "source",
+        }
+    }
+}
 
 #[derive(Serialize)]
 #[serde(
@@ -20,6 +49,8 @@ pub enum ToolEvent {
         name: String,
         arguments: String,
     },
+    /// The tool gets other arguments than the model wrote.
+    Sent { call: usize, arguments: String },
     /// It has not run. If it is approved, it starts again under a new number.
     Held {
         call: usize,
@@ -46,12 +77,25 @@ pub struct Activity(Mutex<PendingEvents>);
 #[derive(Default)]
 struct PendingEvents {
     calls: usize,
-    events: Vec<ToolEvent>,
+    events: Vec<Event>,
 }
 
 impl Activity {
-    pub fn take(&self) -> Vec<ToolEvent> {
+    pub fn take(&self) -> Vec<Event> {
         std::mem::take(&mut self.0.lock().events)
+    }
+
+    pub(crate) fn asked(&self, model: &str, auxiliary: bool, request: &[u8]) {
+        self.add(Event::Round {
+            model: model.to_owned(),
+            auxiliary,
+            request: cut(&String::from_utf8_lossy(request), MAX_SHOWN_REQUEST_BYTES),
+        });
+    }
+
+    pub(crate) fn source_failed(&self, name: &str, error: &str) {
+        let (name, error) = (shown(name), shown(error));
+        self.add(Event::Source { name, error });
     }
 
     /// Gives the call's number.
@@ -60,26 +104,31 @@ impl Activity {
         let call = pending.calls;
         pending.calls += 1;
         let (name, arguments) = (shown(name), shown(arguments));
-        pending.events.push(ToolEvent::Running {
+        pending.events.push(Event::Tool(ToolEvent::Running {
             call,
             name,
             arguments,
-        });
+        }));
         call
     }
 
+    pub(crate) fn sent(&self, call: usize, arguments: &str) {
+        let arguments = shown(arguments);
+        self.add(Event::Tool(ToolEvent::Sent { call, arguments }));
+    }
+
     pub(crate) fn held(&self, call: usize, rule: &str, reason: &str, marked_by: Option<String>) {
-        self.0.lock().events.push(ToolEvent::Held {
+        self.add(Event::Tool(ToolEvent::Held {
             call,
             rule: rule.to_owned(),
             reason: reason.to_owned(),
             marked_by,
-        });
+        }));
     }
 
     pub(crate) fn ended(&self, call: usize, outcome: &ToolResult, latency_ms: f64) {
         let result = shown(&tool_text(outcome));
-        self.0.lock().events.push(match outcome {
+        self.add(Event::Tool(match outcome {
             Ok(_) => ToolEvent::Success {
                 call,
                 result,
@@ -90,12 +139,20 @@ impl Activity {
                 result,
                 latency_ms,
             },
-        });
+        }));
+    }
+
+    fn add(&self, event: Event) {
+        self.0.lock().events.push(event);
     }
 }
 
 fn shown(text: &str) -> String {
-    match text.split_at(text.floor_char_boundary(MAX_SHOWN_BYTES)) {
+    cut(text, MAX_SHOWN_BYTES)
+}
+
+fn cut(text: &str, most_bytes: usize) -> String {
+    match text.split_at(text.floor_char_boundary(most_bytes)) {
         (whole, "") => whole.to_owned(),
         (start, _) => format!("{start}…"),
     }

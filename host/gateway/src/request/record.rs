@@ -296,7 +296,7 @@ impl Tracker {
         self.replied.store(true, Ordering::Relaxed);
     }
 
-    /// Starts collecting an event for each tool call that starts or ends.
+    /// Starts collecting events of its model calls and tool calls, for an admin who watches them.
     pub fn watch(&self) -> Arc<Activity> {
         self.activity.get_or_init(Arc::default).clone()
     }
@@ -320,11 +320,11 @@ impl Tracker {
     pub fn fail(&self, error: &ApiError) {
         let mut record = self.record();
         // Logged once, though a failure before the first bytes is reported by the run and its route.
-        if error.status >= 500 && record.error.is_none() {
-            tracing::warn!(id = %record.id, status = error.status, cause = ?error.message, "a request failed");
+        if (error.status >= 500 || error.cause.is_some()) && record.error.is_none() {
+            tracing::warn!(id = %record.id, status = error.status, cause = ?error.full_message(), "a request failed");
         }
         record.outcome = Outcome::Error;
-        record.error = Some(error.clone());
+        record.error = Some(error.clone().in_full());
     }
 
     /// Fails the request, and gives what to tell its caller.

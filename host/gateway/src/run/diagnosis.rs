@@ -1,4 +1,4 @@
-//! What a gateway offers its model, and why anything is missing.
+//! Whether a gateway's model answers, what it is offered, and why anything is missing.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -11,7 +11,9 @@ use serde_json::Value;
 
 use super::test_scope;
 use crate::config::Gateway;
+use crate::models::ConnectionTest;
 use crate::request::meter::Meter;
+use crate::request::record::Tracker;
 use crate::tools::{OfferedTool, SourceState, ToolSource, Toolset};
 
 #[derive(Serialize, JsonSchema)]
@@ -33,6 +35,8 @@ struct SourceReport {
     name: String,
     plugin: String,
     status: SourceStatus,
+    /// Whether a server was asked for the list. If not, `ok` does not show that its calls work.
+    remote: bool,
     /// Why it could not be listed.
     error: Option<String>,
     /// What was skipped, and why.
@@ -96,6 +100,7 @@ impl Diagnosis {
                 (_, false) => SourceStatus::Stale,
                 (_, true) => SourceStatus::Failed,
             },
+            remote: source.remote.is_some(),
             error: state.error.as_deref().map(str::to_owned),
             warnings: (withheld(&toolset, source).into_iter())
                 .chain(state.listed.warnings.clone())
@@ -122,6 +127,26 @@ impl Diagnosis {
             sources: sources.iter().zip(&states).map(report).collect(),
             unusable_tools: unusable.chain(too_many).collect(),
         }
+    }
+}
+
+impl Gateway {
+    /// Asks its model and each fallback a short question, past every stage and worker.
+    pub async fn test_connection(&self, tracker: &Arc<Tracker>) -> ConnectionTest {
+        self.models.test(&self.catalogue.models, tracker).await
+    }
+
+    /// What failed when this process last asked its model and listed its sources. It asks nothing.
+    pub fn failures(&self) -> Vec<String> {
+        let model = self.models.last_failure.get();
+        let model = model.map(|cause| format!("The model's latest call failed: {cause}"));
+        let sources = self.tools.sources().iter().filter_map(|source| {
+            let (name, error) = (source.label(), source.latest_error()?);
+            Some(format!(
+                "The tools of `{name}` could not be listed: {error}"
+            ))
+        });
+        model.into_iter().chain(sources).collect()
     }
 }
 

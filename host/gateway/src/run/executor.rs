@@ -159,6 +159,11 @@ impl ToolExecutor<'_> {
                 Clearance::Run(restricted) => {
                     let scope = restricted.as_ref().unwrap_or(self.scope);
                     self.run.inspect(|run| run.mark_by_result(tool));
+                    if let Some((activity, number)) = watched
+                        && call.arguments != arguments
+                    {
+                        activity.sent(number, &call.arguments);
+                    }
                     self.call(tool, scope, &call.arguments, &mut details).await
                 }
                 Clearance::Answered(result, messages) => {

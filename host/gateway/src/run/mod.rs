@@ -93,7 +93,11 @@ impl Gateway {
             };
             answered.await.or_else(|error| {
                 run.tracker.fail(&error);
-                output.fail(error)
+                // Only an admin can watch a request.
+                match run.tracker.activity.get() {
+                    Some(_) => output.fail(error.in_full()),
+                    None => output.fail(error),
+                }
             })
         })
     }

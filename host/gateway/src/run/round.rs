@@ -67,15 +67,17 @@ impl Run {
             tracker: &self.tracker,
             kind: StepKind::Model,
         };
+        let models = &self.gateway.models;
         let Answering {
             model,
             mut step,
             response,
-        } = attempts.ask(&self.gateway.models.own, ask).await?;
+        } = (attempts.ask(&models.own, ask).await)
+            .inspect_err(|error| models.note_failure(error))?;
         let mut reader = TurnReader::new(rebuild);
         let result = match response {
             Response::Whole(completion) => {
-                self.read_whole(completion, &mut reader, relay_calls, output)
+                self.read_whole(&model, completion, &mut reader, relay_calls, output)
                     .await
             }
             Response::Streamed(mut chunks) => {
@@ -90,7 +92,12 @@ impl Run {
                 .await
             }
         };
-        let result = result.and_then(|()| reader.check_finished());
+        let unusable = |error| model.unusable_reply(error);
+        let result = result.and_then(|()| reader.check_finished().map_err(unusable));
+        match &result {
+            Ok(()) => models.note_answer(&model),
+            Err(error) => models.note_failure(error),
+        }
         step.set_progress(&reader);
         step.add_usage(&reader.turn.usage);
         step.end(if result.is_ok() {
@@ -104,12 +111,13 @@ impl Run {
 
     async fn read_whole(
         &self,
+        model: &Model,
         completion: Bytes,
         reader: &mut TurnReader,
         relay_calls: bool,
         output: &mut Output,
     ) -> Result<(), ApiError> {
-        let delta = reader.read_completion(completion)?;
+        let delta = (reader.read_completion(completion)).map_err(|it| model.unusable_reply(it))?;
         let delta = without_orphaned_thinking(delta, relay_calls, output);
         output.write(self, delta).await
     }
@@ -128,7 +136,7 @@ impl Run {
                 if chunk.is_empty() {
                     continue;
                 }
-                match reader.read_chunk(chunk)? {
+                match (reader.read_chunk(chunk)).map_err(|it| model.unusable_reply(it))? {
                     Piece::Text(text) => output.relay(&text),
                     Piece::Delta(delta) => {
                         let delta = without_orphaned_thinking(delta, relay_calls, output);
@@ -204,6 +212,12 @@ impl Run {
         let (invocation, ()) = tokio::try_join!(call, relay)?;
         // If the stage failed because the model did, return the model's error.
         let ending = self.tracker.own_model_ending.lock().take();
+        let models = &self.gateway.models;
+        match &ending {
+            Some(Ok(_)) => models.note_answer(&models.own),
+            Some(Err(error)) => models.note_failure(error),
+            None => {}
+        }
         let outcome = match (stage_result(stage, &mut step, invocation), ending) {
             (Err(_), Some(Err(upstream))) => return Err(upstream),
             (outcome, ending) => {

@@ -9,6 +9,7 @@ use super::Run;
 use super::actions::ToolChanges;
 use super::pause::cannot_resume;
 use crate::config::expand;
+use crate::request::record::{StepKind, StepStatus};
 use crate::tools::{KnownPins, ToolSource, Toolset};
 
 /// What a request and its workers chose. Another process can build the same toolset from it.
@@ -44,7 +45,9 @@ impl Run {
     ) -> Arc<Toolset> {
         let (tools, chosen) = (&self.gateway.tools, &selection.builtin_tools);
         if changes.is_empty() && chosen.is_none() {
-            return tools.offer(&self.scope).await;
+            let toolset = tools.offer(&self.scope).await;
+            self.record_failed_sources(tools.sources());
+            return toolset;
         }
         let ToolChanges {
             sources,
@@ -58,7 +61,25 @@ impl Run {
             _ => true,
         };
         let own = (!cleared).then_some(is_chosen);
-        Arc::new(Box::pin(tools.offer_changed(&self.scope, sources, client_tools, own)).await)
+        let added = sources.clone();
+        let toolset = Box::pin(tools.offer_changed(&self.scope, sources, client_tools, own)).await;
+        let kept = (tools.sources().iter()).filter(|source| !cleared && is_chosen(source));
+        self.record_failed_sources(added.iter().chain(kept));
+        Arc::new(toolset)
+    }
+
+    /// A request goes on without the tools of a source that fails, so it must say that it did.
+    fn record_failed_sources<'a>(&self, sources: impl IntoIterator<Item = &'a ToolSource>) {
+        for source in sources {
+            let Some(error) = source.error_for(&self.scope) else {
+                continue;
+            };
+            let mut step = (self.tracker).step(StepKind::Tool, source.label(), Some("list-tools"));
+            step.end(StepStatus::Error);
+            if let Some(activity) = self.tracker.activity.get() {
+                activity.source_failed(source.label(), &error);
+            }
+        }
     }
 
     /// None for a caller with tools of its own, unless the gateway's search is among them.

@@ -57,6 +57,8 @@ struct ListingSlot {
     listing_count: AtomicU64,
     /// Whether the latest listing, for whichever caller, was slow and then failed.
     stalls: AtomicBool,
+    /// Why the latest listing, for whichever caller, failed.
+    latest_error: Mutex<Option<String>>,
 }
 
 #[derive(Default)]
@@ -159,6 +161,18 @@ impl ToolSource {
         slot.state()
     }
 
+    /// Why its latest listing failed, for whichever caller that was.
+    pub(crate) fn latest_error(&self) -> Option<String> {
+        self.slot.latest_error.lock().clone()
+    }
+
+    /// Why the listing that this caller gets is missing or stale.
+    pub(crate) fn error_for(&self, scope: &Scope) -> Option<Arc<str>> {
+        let slot = self.slot_for(scope);
+        let progress = slot.progress.lock();
+        progress.state.as_ref()?.error.clone()
+    }
+
     /// Lists now, due or not, and waits for the outcome.
     pub async fn refresh(&self, scope: &Scope) -> SourceState {
         let slot = self.slot_for(scope);
@@ -198,6 +212,7 @@ impl ToolSource {
                 let outcome = source.list(&detached).await;
                 let stalled = outcome.is_err() && started.elapsed() > MAX_REFRESH_WAIT;
                 source.slot.stalls.store(stalled, SeqCst);
+                *source.slot.latest_error.lock() = outcome.as_ref().err().cloned();
                 slot.store(outcome);
                 drop(running);
             });
