@@ -87,11 +87,21 @@ interface Diagnosis {
     name: string;
     plugin: string;
     status: "ok" | "stale" | "failed";
+    remote: boolean;
     error: string | null;
     warnings: string[];
     tools: { name: string }[];
   }[];
   unusableTools: { field: string; error: string }[];
+}
+
+interface TestedModel {
+  name: string;
+  address: string;
+  fallback: boolean;
+  status: "ok" | "failed";
+  error: string | null;
+  latencyMs: number;
 }
 
 interface LabelledTool {

@@ -39,6 +39,10 @@ check python scripts/wit_reference.py --check
 check python scripts/check_links.py
 check python scripts/check_imports.py
 
+release=$tools/lint-node/node_modules/markdown-it
+check cmp "$release/dist/browser/markdown-it.esm.min.mjs" portal/vendor/markdown-it/markdown-it.js
+check cmp "$release/LICENSE" portal/vendor/markdown-it/LICENSE
+
 check biome lint --error-on-warnings
 for project in $(files '*tsconfig.json' '*jsconfig.json'); do
   check tsc --noEmit --project "$project"

@@ -35,7 +35,7 @@ export async function signOut() {
     if (error.status !== 401) throw error;
   });
   forgetSession();
-  sessionStorage.removeItem(ORG);
+  sessionStorage.clear();
   location.reload();
 }
 

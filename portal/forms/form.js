@@ -45,7 +45,7 @@ export function form({ value = {}, sections, withJson, verb, submit, actions, gu
   /** @param {number} index */
   const draw = (index) => {
     fill(panels[index], views[index][1](root));
-    const controls = panels[index].querySelectorAll("input, select, textarea, button:not([data-reads])");
+    const controls = panels[index].querySelectorAll(":is(input, select, textarea, button):not([data-reads], [data-reads] *)");
     if (readOnly)
       for (const control of controls)
         control.setAttribute(control.matches("textarea, [type=text]") ? "readonly" : "disabled", "");

@@ -1,5 +1,5 @@
 /** @import { Slot } from "../../forms/slot.js" */
-import { all, call, get, path } from "../../core/api.js";
+import { all, editing, get, path } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
 import { abandonChanges, go } from "../../core/router.js";
 import { form } from "../../forms/form.js";
@@ -8,11 +8,13 @@ import { patchOf } from "../../forms/slot.js";
 import { button, link } from "../../ui/buttons.js";
 import { confirm } from "../../ui/dialog.js";
 import { card, header, notice, readOnlyNotice } from "../../ui/parts.js";
-import { toast } from "../../ui/toast.js";
+import { messageOf, toast } from "../../ui/toast.js";
+import { modelTest } from "./connections.js";
+import { emptiable } from "./emptiable.js";
 import { flowSection } from "./flow.js";
 import { pipeline } from "./pipeline.js";
 import { toolsSection } from "./tools.js";
-import { NAME, upstreamFields } from "./upstream.js";
+import { CALLS, NAME, upstreamFields } from "./upstream.js";
 
 /** @type {Schema} */
 const REQUESTS = {
@@ -33,11 +35,6 @@ const REQUESTS = {
       labels: { true: "Yes", false: "No" },
       placeholder: "Unless that would go around a guard",
     },
-    auxiliaryModels: is.lines(
-      "Models for side work",
-      "The shared models that may moderate, rewrite queries and read media. By default any, but none for a server of your own.",
-      { advanced: true },
-    ),
     timeZone: is.text("Time zone", "For the `moment` that functions and workers get.", {
       placeholder: "UTC",
       advanced: true,
@@ -48,23 +45,39 @@ const REQUESTS = {
   },
 };
 
+const SIDE_WORK = is.lines(
+  "Models for side work",
+  "The shared models that may moderate, rewrite queries and read media. By default any, but none for a server of your own.",
+);
+const MAX_KEYS_NAMED = 10;
+
 /** @param {Gateway} gateway */
-async function remove(gateway) {
-  if (!(await confirm(`Delete ${gateway.name}?`, "Requests that name it will fail. Its history stays.", "Delete")))
-    return;
-  await call("DELETE", path`/ai-gateways/${gateway.id}`);
+async function confinedKeys({ id }) {
+  /** @type {Key[]} */
+  const keys = (await all("/keys")).filter((key) => key.gateways?.includes(id));
+  if (!keys.length) return "";
+  const named = keys.slice(0, MAX_KEYS_NAMED).map((key) => `\`${key.name}\``);
+  const more = keys.length > named.length ? ` and ${keys.length - named.length} more` : "";
+  return ` These keys are confined to it, and no new model takes its place for them: ${named.join(", ")}${more}.`;
+}
+
+/** @param {Gateway} gateway @param {ReturnType<typeof editing>} save */
+async function remove(gateway, save) {
+  const consequence = `Requests that name it will fail. Its history stays.${await confinedKeys(gateway)}`;
+  if (!(await confirm(`Delete ${gateway.name}?`, consequence, "Delete"))) return;
+  await save("DELETE");
   abandonChanges();
   go("#/models");
 }
 
-/** @param {Gateway} gateway */
-const heading = (gateway) => [
+/** @param {Gateway} gateway @param {ReturnType<typeof editing>} save */
+const heading = (gateway, save) => [
   header(gateway.name, {
     back: ["Models", "#/models"],
     actions: [
       link("Try in the playground", path`#/playground?model=${gateway.id}`, { icon: "playground" }),
       link("History", path`#/history?gateway=${gateway.id}`, { icon: "history" }),
-      !gateway.readOnly && button("Delete", () => remove(gateway), { icon: "remove" }),
+      !gateway.readOnly && button("Delete", () => remove(gateway, save), { icon: "remove" }),
     ],
   }),
   gateway.readOnly && readOnlyNotice(),
@@ -77,38 +90,55 @@ export async function page(id) {
   const lists = Promise.all(["/models", "/tools", "/plugins", "/collections", "/skills"].map(all));
   /** @type {[Gateway, Json[][]]} */
   const [gateway, [models, tools, plugins, collections, skills]] = await Promise.all([get(route), lists]);
-  const top = h("div", "stack", heading(gateway));
+  const save = editing(route, gateway);
+  const top = h("div", "stack", heading(gateway, save));
   /** @param {Slot} root */
   const parameters = (root) => root.field("parameters");
   let sent = { name: gateway.name, parameters: gateway.parameters };
-  return [
-    top,
-    form({
-      value: sent,
-      sections: {
-        General: (root) => [
-          card("Model", {}, fields(NAME, root), upstreamFields(parameters(root), models)),
-          card("Requests", {}, fields(REQUESTS, parameters(root))),
-        ],
-        Tools: (root) => toolsSection(parameters(root), gateway, tools),
-        Pipeline: (root) => pipeline(parameters(root), { models, plugins, collections, skills }),
-        "Flow control": (root) => flowSection(parameters(root), gateway),
-      },
-      withJson: true,
-      guarded: true,
-      readOnly: gateway.readOnly,
-      verb: "Save changes",
-      // Only what changed is sent, so that someone else's edit to another parameter stays.
-      submit: async (value, show) => {
-        const saved = await call("PATCH", route, {
-          name: value.name ?? "",
-          parameters: patchOf(sent.parameters, value.parameters),
-        });
-        sent = { name: saved.name, parameters: saved.parameters };
-        show(sent);
-        fill(top, heading(saved));
-        toast("Saved");
-      },
-    }),
-  ];
+  const element = form({
+    value: sent,
+    sections: {
+      General: (root) => [
+        card(
+          "Model",
+          {},
+          fields(NAME, root),
+          upstreamFields(parameters(root), models),
+          modelTest(parameters(root), gateway),
+        ),
+        card("Requests", {}, fields(REQUESTS, parameters(root))),
+        card(
+          "Calls to models",
+          { about: "A shared model may have other defaults." },
+          fields(CALLS, parameters(root)),
+          emptiable(parameters(root), "auxiliaryModels", SIDE_WORK, "Use no shared model for side work"),
+        ),
+      ],
+      Tools: (root) => toolsSection(parameters(root), gateway, tools),
+      Pipeline: (root) => pipeline(parameters(root), { models, plugins, collections, skills }),
+      "Flow control": (root) => flowSection(parameters(root), gateway),
+    },
+    withJson: true,
+    guarded: true,
+    readOnly: gateway.readOnly,
+    verb: "Save changes",
+    submit: async (value, show) => {
+      const saved = await save("PATCH", {
+        name: value.name ?? "",
+        parameters: patchOf(sent.parameters, value.parameters),
+      });
+      sent = { name: saved.name, parameters: saved.parameters };
+      show(sent);
+      fill(top, heading(saved, save));
+      toast("Saved");
+    },
+  });
+  // A test can find a problem, or show that one has gone.
+  element.addEventListener("tested", () =>
+    get(route).then(
+      (now) => fill(top, heading(now, save)),
+      (error) => toast(messageOf(error), "bad"),
+    ),
+  );
+  return [top, element];
 }

@@ -23,6 +23,8 @@ const SETTINGS = {
       "After that, the request ends and can be resumed.",
       {
         default: 120,
+        minimum: 0,
+        maximum: 3600,
       },
     ),
     webhookUrl: APPROVAL_WEBHOOK,

@@ -19,7 +19,8 @@ const COLUMNS = [
     "wide plain",
   ],
   ["Tools", (it) => chips(toolNames(it)), "wide"],
-  ["Status", (it) => (it.problems.length ? badge("Needs attention", "warn") : badge("Ready", "good")), "tight"],
+  // The list asks no server, so it cannot say that a model works.
+  ["Status", (it) => (it.problems.length ? badge("Needs attention", "warn") : badge("No known problems")), "tight"],
   [
     "Actions",
     (it) => link("Try", path`#/playground?model=${it.id}`, { kind: "small", label: `Try ${it.name}` }),

@@ -7,6 +7,7 @@ import { fields } from "../../forms/schema.js";
 import { button, removeButton } from "../../ui/buttons.js";
 import { dialog } from "../../ui/dialog.js";
 import { badge, card, notice, titled } from "../../ui/parts.js";
+import { emptiable, isEmptyList } from "./emptiable.js";
 import { FAIL_OPEN, REMOTE_WORKER } from "./endpoints.js";
 import { arranged, inOrder } from "./order.js";
 import { BOUND_BY_PARAMETERS, builtIns } from "./stages.js";
@@ -36,13 +37,15 @@ function step(name, about, isOn, content, actions) {
 }
 
 /** @param {Slot} parameters @param {BuiltIn} stage */
-function builtInStep(parameters, { name, about, properties, idle, switches = Object.keys(properties) }) {
+function builtInStep(parameters, stage) {
+  const { name, about, properties, idle, emptiable: list, switches = Object.keys(properties) } = stage;
   const isOn = () =>
     switches.some((field) => {
       const value = parameters.field(field).get();
+      if (field === list?.[0] && isEmptyList(value)) return true;
       return isSet(value) && ![value].flat().some((it) => String(it).toLowerCase() === idle?.[field]);
     });
-  return step(name, about, isOn, fields({ properties }, parameters));
+  return step(name, about, isOn, [fields({ properties }, parameters), list && emptiable(parameters, ...list)]);
 }
 
 /**

@@ -10,6 +10,7 @@ import { INSTRUCTION_SOURCES } from "./endpoints.js";
  * @property {string} name
  * @property {string} about
  * @property {Record<string, Schema>} properties
+ * @property {[name: string, list: Schema, none: string]} [emptiable] A list that may be set and empty.
  * @property {string[]} [switches] The parameters that turn it on, if not all of them do.
  * @property {Record<string, string>} [idle] Values that leave it off, in lower case.
  */
@@ -29,6 +30,8 @@ export const BOUND_BY_PARAMETERS = [
 ];
 
 const advanced = true;
+/** @param {number} minimum @param {number} maximum */
+const between = (minimum, maximum) => ({ minimum, maximum });
 const MEDIA = is.oneOf({
   All: "All",
   Image: "Images",
@@ -56,12 +59,12 @@ export const builtIns = ({ models, collections, skills }, parameters) => [
     name: "Parameters",
     about: "Defaults, which a request overrides",
     properties: {
-      temperature: is.number("Temperature", "From 0 to 2."),
-      topP: is.number("Top P", "From 0 to 1."),
+      temperature: is.number("Temperature", "From 0 to 2.", between(0, 2)),
+      topP: is.number("Top P", "From 0 to 1.", between(0, 1)),
       maxCompletionTokens: is.number("Most tokens in an answer"),
       reasoningEffort: is.text("Reasoning effort", "Such as `low` or `high`."),
-      presencePenalty: is.number("Presence penalty", "From -2 to 2.", { advanced }),
-      frequencyPenalty: is.number("Frequency penalty", "From -2 to 2.", { advanced }),
+      presencePenalty: is.number("Presence penalty", "From -2 to 2.", { advanced, ...between(-2, 2) }),
+      frequencyPenalty: is.number("Frequency penalty", "From -2 to 2.", { advanced, ...between(-2, 2) }),
       verbosity: is.text("Verbosity", undefined, { advanced }),
       stop: {
         title: "Stop sequences",
@@ -76,16 +79,16 @@ export const builtIns = ({ models, collections, skills }, parameters) => [
     position: 300,
     name: "Media",
     about: "Turns images, audio and files into text",
+    switches: ["multimodalPreprocess", "enabledMultimodalFeatures"],
     idle: { enabledMultimodalFeatures: "all" },
     properties: {
       multimodalPreprocess: { type: "array", title: "Turn into text", items: MEDIA },
-      enabledMultimodalFeatures: {
-        type: "array",
-        title: "Accept only",
-        description: "With none chosen, all are accepted.",
-        items: MEDIA,
-      },
     },
+    emptiable: [
+      "enabledMultimodalFeatures",
+      { type: "array", title: "Accept only", description: "With none chosen, all are accepted.", items: MEDIA },
+      "Accept no media at all",
+    ],
   },
   {
     position: 500,
@@ -98,7 +101,7 @@ export const builtIns = ({ models, collections, skills }, parameters) => [
         properties: Object.fromEntries(
           Object.entries(HARMS).map(([name, title]) => [
             `${name}Threshold`,
-            is.number(title, undefined, { placeholder: "Not checked" }),
+            is.number(title, undefined, { placeholder: "Not checked", ...between(0, 1) }),
           ]),
         ),
       },
@@ -129,8 +132,8 @@ export const builtIns = ({ models, collections, skills }, parameters) => [
         },
         { title: "Search for", default: "Plain" },
       ),
-      knowledgeBaseMaximumResults: is.number("Most results", undefined, { default: 5 }),
-      knowledgeBaseMinimumScore: is.number("Lowest score", "From 0 to 1.", { default: 0.2 }),
+      knowledgeBaseMaximumResults: is.number("Most results", undefined, { default: 5, ...between(1, 128) }),
+      knowledgeBaseMinimumScore: is.number("Lowest score", "From 0 to 1.", { default: 0.2, ...between(0, 1) }),
       knowledgeUseReferences: is.flag("Add documents that share a hit's reference", undefined, { advanced }),
       knowledgeUseMetaDescriptions: is.flag("Show the model each document's metadata", undefined, { advanced }),
       queryStrategyParameters: {

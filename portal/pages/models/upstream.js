@@ -6,6 +6,7 @@ import { fill, h } from "../../core/dom.js";
 import { formDialog } from "../../forms/form.js";
 import { fields, is } from "../../forms/schema.js";
 import { toast } from "../../ui/toast.js";
+import { modelTest } from "./connections.js";
 
 /** @param {Json} parameters */
 export const hasOwnServer = ({ baseAddress }) => !!baseAddress && String(baseAddress).toLowerCase() !== "@integrated";
@@ -44,6 +45,25 @@ const OWN_SERVER = {
     ),
     apiVersion: is.text("Azure API version", "With it, the upstream model is a deployment.", { advanced: true }),
     apiKeyHeader: is.text("Header for the key", undefined, { placeholder: "The API's usual one", advanced: true }),
+    fallbacks: is.lines("Fallbacks", "Shared models to ask in turn when this one is down.", { advanced: true }),
+  },
+};
+
+/** @param {string} title @param {string} description @param {number} maximum */
+const timeout = (title, description, maximum) => is.number(title, description, { minimum: 1, maximum });
+
+/** @type {Schema} */
+export const CALLS = {
+  properties: {
+    retries: is.number("Retries", "After a passing fault. By default 2.", { minimum: 0, maximum: 10 }),
+    timeouts: {
+      title: "Timeouts",
+      properties: {
+        connectMs: timeout("To connect (ms)", "10,000 by default, and at most.", 10_000),
+        firstByteMs: timeout("Until the answer begins (ms)", "600,000 by default.", 3_600_000),
+        idleMs: timeout("Between its pieces (ms)", "600,000 by default.", 3_600_000),
+      },
+    },
   },
 };
 
@@ -84,7 +104,12 @@ export async function addModel(onAdded) {
   const models = await all("/models");
   await formDialog("Add a model", {
     value: { parameters: {} },
-    sections: { Model: (root) => [fields(NAME, root), upstreamFields(root.field("parameters"), models)] },
+    sections: {
+      Model: (root) => {
+        const parameters = root.field("parameters");
+        return [fields(NAME, root), upstreamFields(parameters, models), modelTest(parameters)];
+      },
+    },
     verb: "Add model",
     submit: async (gateway) => {
       const added = await call("POST", "/ai-gateways", { parameters: {}, ...gateway });

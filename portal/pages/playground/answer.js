@@ -1,28 +1,33 @@
 // One answer, drawn as it streams: text, reasoning and tool calls in the order in which they came.
 
 /** @import { ReplyApprovals } from "./approvals.js" */
+/** @import { Round } from "./rounds.js" */
 import { path, send } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
 import { duration, plural, pretty } from "../../core/format.js";
+import { button } from "../../ui/buttons.js";
 import { exactJson } from "../../ui/exact.js";
 import { icon } from "../../ui/icons.js";
 import { markdown } from "../../ui/markdown.js";
 import { codeBlock, disclosure, notice, status } from "../../ui/parts.js";
 import { messageOf } from "../../ui/toast.js";
 import { whyHeld } from "../approvals/card.js";
+import { showRounds } from "./rounds.js";
 import { events } from "./stream.js";
 
 /** @param {string} name @param {string} given */
 function toolCall(name, given) {
   const state = h("span", "row", status("running"));
-  const element = disclosure(
-    [icon("tools"), h("code", "", name), state],
-    h("strong", "", "Arguments"),
-    exactJson(given),
-  );
+  const title = h("strong", "", "Arguments");
+  const element = disclosure([icon("tools"), h("code", "", name), state], title, exactJson(given));
   element.classList.add("call");
   /** @param {...Child} content */
   const add = (...content) => element.lastElementChild?.append(h("div", "stack", content));
+  /** @param {string} changed */
+  const sent = (changed) => {
+    fill(title, "Arguments, as the model wrote them");
+    add(h("strong", "", "Arguments, as the tool got them"), exactJson(changed));
+  };
   let isHeld = false;
   /** @param {Hold} hold */
   const hold = (hold) => {
@@ -33,17 +38,20 @@ function toolCall(name, given) {
   /** Where nobody is asked, a held call also ends with an error. @param {{status: string, result?: string, latencyMs?: number}} event */
   const end = ({ status: outcome, result, latencyMs }) => {
     if (!isHeld) fill(state, latencyMs !== undefined && h("span", "muted", duration(latencyMs)), status(outcome));
-    if (result !== undefined) add(h("strong", "", "Result"), codeBlock(pretty(result)));
+    if (result !== undefined) add(h("strong", "", "Result, for the model"), codeBlock(pretty(result)));
   };
-  return { element, hold, end };
+  return { element, sent, hold, end };
 }
 
-/** A run of text that is drawn again at most once a frame. @param {HTMLElement} element @param {() => void} onDrawn */
-function passage(element, onDrawn) {
+/**
+ * A run of text that is drawn again at most once a frame.
+ * @param {HTMLElement} element @param {string} earlier What came before it. @param {() => void} onDrawn
+ */
+function passage(element, earlier, onDrawn) {
   let [text, isDue] = ["", false];
   const draw = () => {
     isDue = false;
-    fill(element, markdown(text));
+    fill(element, markdown(text, earlier));
     onDrawn();
   };
   return (/** @type {string} */ more) => {
@@ -64,7 +72,9 @@ export async function answer(element, request, signal, onDrawn, held) {
   const running = new Map();
   /** @type {Record<string, (more: string) => void>} */
   let open = {};
-  let [text, id, notes, hasFailed] = ["", "", /** @type {string[]} */ ([]), false];
+  /** @type {Round[]} */
+  const rounds = [];
+  let [text, reasoning, id, notes, hasFailed] = ["", "", "", /** @type {string[]} */ ([]), false];
   /** @type {Approval[] | null} */
   let asked = [];
 
@@ -75,6 +85,8 @@ export async function answer(element, request, signal, onDrawn, held) {
       running.set(event.call, call);
       element.append(call.element);
       open = {};
+    } else if (event.status === "sent") {
+      running.get(event.call)?.sent(event.arguments);
     } else if (event.status === "held") {
       running.get(event.call)?.hold(event);
       held.watch(id);
@@ -92,12 +104,14 @@ export async function answer(element, request, signal, onDrawn, held) {
     if (typeof thought === "string" && thought) {
       open.thought ??= passage(
         element.appendChild(disclosure("Reasoning")).appendChild(h("div", "prose muted")),
+        reasoning,
         onDrawn,
       );
       open.thought(thought);
+      reasoning += thought;
     }
     if (typeof said === "string" && said) {
-      open.said ??= passage(element.appendChild(h("div", "prose")), onDrawn);
+      open.said ??= passage(element.appendChild(h("div", "prose")), text, onDrawn);
       open.said(said);
       text += said;
     }
@@ -114,12 +128,19 @@ export async function answer(element, request, signal, onDrawn, held) {
     if (usage?.total_tokens) notes.push(plural(usage.total_tokens, "token"));
   };
 
+  /** By the event's name. @type {Record<string, (data: Json) => unknown>} */
+  const handlers = {
+    tool: onTool,
+    round: (round) => rounds.push(round),
+    source: ({ name, error }) => element.append(notice("warn", `The tools of \`${name}\` could not be listed: ${error}`)),
+  };
+
   element.ariaBusy = "true";
   try {
     const response = await send("POST", "/playground", request, signal);
     id = response.headers.get("x-request-id") ?? "";
     for await (const { type, data } of events(response)) {
-      (type === "tool" ? onTool : onChunk)(data);
+      (handlers[type] ?? onChunk)(data);
       onDrawn();
     }
   } catch (error) {
@@ -131,7 +152,14 @@ export async function answer(element, request, signal, onDrawn, held) {
   for (const call of running.values()) call.end({ status: "abandoned" });
   held.end(asked);
   const link = id && [" · ", h("a", { href: path`#/history/${id}` }, "Timeline")];
-  element.append(h("p", "muted small", [duration(performance.now() - started), ...notes].join(" · "), link));
+  element.append(
+    h(
+      "div",
+      "row",
+      h("p", "muted small", [duration(performance.now() - started), ...notes].join(" · "), link),
+      rounds.length > 0 && button("What the model got", () => void showRounds(rounds), { kind: "small" }),
+    ),
+  );
   element.ariaBusy = null;
   onDrawn();
   return hasFailed ? null : text;

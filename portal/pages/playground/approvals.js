@@ -79,5 +79,5 @@ export function chatApprovals(say, onDrawn) {
       },
     };
   };
-  return { inReply, check, clear: () => cards.clear() };
+  return { inReply, check };
 }
