@@ -61,11 +61,12 @@ test("nothing typed is lost, and Markdown is drawn but stays inert", async ({ po
   await portal.audit();
 
   // Flow control leaves a link in code as it is, also if a tool call has cut that code in two.
-  const links = await page.evaluate(async () => {
-    const { markdown } = await import(new URL("portal/ui/markdown.js", location.href).href);
-    const count = (earlier) => markdown("[a](https://a.example)", earlier)[0].querySelectorAll("a").length;
-    return [count("Text\n\n"), count("```\n")];
-  });
+  // As text, because Playwright would compile the `import` for Node.js.
+  const links = await page.evaluate(String.raw`import(new URL("portal/ui/markdown.js", location.href)).then(
+    ({ markdown }) => ["Text\n\n", "~~~\n"].map(
+      (earlier) => markdown("[a](https://a.example)", earlier)[0].querySelectorAll("a").length,
+    ),
+  )`);
   expect(links).toEqual([1, 0]);
 
   await portal.click("Sign out");
