@@ -27,6 +27,7 @@ pub use outbound::{
     IssuerPin, IssuerPins, LinkCheck, Network, Outbound, OutboundSpec, PluginBody, PluginCall,
     Restriction, challenge_parameter,
 };
+pub use outbound::{LoggedRequest, LoggedRequests, RequestLog, host_of, names_credential};
 pub use pattern::HostPattern;
 pub use query::{hide_query_in, mask_url, restore_url};
 pub use rule::SecretRule;

@@ -1,5 +1,7 @@
 //! The one place in a request where a secret is put.
 
+use std::fmt;
+
 use http::HeaderName;
 
 const MAX_POINTER_DEPTH: usize = 16;
@@ -48,6 +50,16 @@ pub(crate) enum Slot {
     Query(String),
     /// The tokens of a JSON pointer.
     Json(Vec<String>),
+}
+
+impl fmt::Display for Slot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Header(name) => write!(f, "header:{:.128}", name.as_str()),
+            Self::Query(name) => write!(f, "query:{name:.128}"),
+            Self::Json(tokens) => write!(f, "json:/{:.128}", tokens.join("/")),
+        }
+    }
 }
 
 impl Slot {

@@ -1,5 +1,6 @@
 //! Finds a protected resource's token endpoint: RFC 9728, then RFC 8414 or OpenID metadata.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -8,7 +9,7 @@ use http::{HeaderMap, Request, StatusCode};
 use serde_json::Value;
 use url::Url;
 
-use super::Network;
+use super::sender::Sender;
 use crate::scope::{Scope, parse_http, same_origin};
 use crate::{EgressError, Reach};
 
@@ -75,10 +76,11 @@ pub(super) fn resource_name(source: &Url) -> String {
 
 /// The reply's status, and its JSON or null.
 pub(super) async fn fetch_json(
-    network: &Network,
+    network: &Sender<'_>,
     request: http::request::Builder,
     body: Bytes,
     reach: &Reach,
+    secrets: Vec<Arc<str>>,
 ) -> Result<(StatusCode, Value), EgressError> {
     let request: Request<Bytes> = request
         .header(ACCEPT, "application/json")
@@ -86,8 +88,13 @@ pub(super) async fn fetch_json(
         .map_err(|_| EgressError::OAuth("an endpoint's URL is not valid".into()))?;
     let host = request.uri().host().unwrap_or_default().to_owned();
     let exchange = async {
-        let (head, body) = network.egress.send(request, reach).await?.into_parts();
-        let json = serde_json::from_slice(&body.read_all(MAX_DOCUMENT_BYTES).await?);
+        let (reply, entry) = network.send(request, reach, secrets).await?;
+        let (head, body) = reply.into_parts();
+        let body = body.read_all(MAX_DOCUMENT_BYTES).await?;
+        if let Some(entry) = entry {
+            entry.edit(|logged| logged.received_bytes = body.len() as u64);
+        }
+        let json = serde_json::from_slice(&body);
         Ok((head.status, json.unwrap_or_default()))
     };
     tokio::time::timeout(TIMEOUT, exchange)
@@ -96,7 +103,7 @@ pub(super) async fn fetch_json(
 }
 
 pub(super) struct Discovery<'a> {
-    pub network: &'a Network,
+    pub network: &'a Sender<'a>,
     pub source: &'a Url,
     /// The one that the configuration names, which is asked whatever the source says.
     pub issuer: Option<&'a str>,
@@ -185,7 +192,7 @@ impl Discovery<'_> {
         for place in places {
             let (url, reach) = self.learn(&place)?;
             let request = Request::get(url.as_str());
-            match fetch_json(self.network, request, Bytes::new(), reach).await {
+            match fetch_json(self.network, request, Bytes::new(), reach, Vec::new()).await {
                 Ok((status, document)) if status.is_success() && !document[field].is_null() => {
                     return Ok(Some(document));
                 }

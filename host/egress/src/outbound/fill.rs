@@ -16,12 +16,13 @@ use crate::secret::QUERY_ESCAPES;
 use crate::slot::Slot;
 
 impl Slot {
-    /// Replaces what the guest put there. Without a value, a JSON field is removed.
+    /// Replaces what the guest put there. Without a value, a JSON field is removed. Says whether
+    /// the request now holds the value.
     pub(super) fn fill(
         &self,
         outgoing: &mut OutgoingRequest,
         value: Option<&str>,
-    ) -> Result<(), EgressError> {
+    ) -> Result<bool, EgressError> {
         match (self, value) {
             (Self::Header(name), Some(value)) => {
                 let mut value = HeaderValue::from_str(value).map_err(|_| {
@@ -31,10 +32,12 @@ impl Slot {
                 outgoing.headers.insert(name.clone(), value);
             }
             (Self::Query(name), Some(value)) => set_parameter(&mut outgoing.url, name, value),
-            (Self::Json(tokens), value) => set_field(outgoing, tokens, value)?,
+            (Self::Json(tokens), value) => {
+                return Ok(set_field(outgoing, tokens, value)? && value.is_some());
+            }
             (_, None) => {}
         }
-        Ok(())
+        Ok(value.is_some())
     }
 }
 
@@ -58,17 +61,18 @@ fn set_parameter(url: &mut Url, name: &str, value: &str) {
     url.set_query(Some(&query));
 }
 
+/// Says whether the body has that field.
 fn set_field(
     outgoing: &mut OutgoingRequest,
     tokens: &[String],
     value: Option<&str>,
-) -> Result<(), EgressError> {
+) -> Result<bool, EgressError> {
     let Ok(body) = std::str::from_utf8(&outgoing.body) else {
-        return Ok(());
+        return Ok(false);
     };
     let value = value.map(|text| Value::from(text).to_string());
     let Some(edited) = edit(body, tokens, value).transpose()? else {
-        return Ok(());
+        return Ok(false);
     };
     outgoing.body = edited.into();
     // Read as a form or as text, the same bytes could put the secret in any field.
@@ -83,7 +87,7 @@ fn set_field(
             .headers
             .insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
     }
-    Ok(())
+    Ok(true)
 }
 
 /// `json` with the field at `tokens` replaced or removed, or `None` if it has no such field.

@@ -7,9 +7,11 @@ mod oauth;
 mod pin;
 mod query_secrets;
 mod request;
+mod request_log;
 mod restriction;
 mod scrub;
 mod secrets;
+mod sender;
 mod template;
 
 use std::collections::BTreeMap;
@@ -28,10 +30,15 @@ pub use self::discovery::challenge_parameter;
 use self::oauth::{OAuth, Token};
 pub use self::pin::{IssuerPin, IssuerPins};
 use self::query_secrets::QuerySecrets;
+pub use self::query_secrets::names_credential;
 use self::request::OutgoingRequest;
+pub use self::request_log::{LoggedRequest, LoggedRequests, RequestLog};
 pub use self::restriction::{LinkCheck, Restriction};
 pub use self::scrub::PluginBody;
+use self::scrub::Scrubber;
 use self::secrets::Secrets;
+use self::sender::Sender;
+pub use self::sender::host_of;
 use crate::{ConfigError, Egress, EgressError, HookKey, HostPattern, Reach, SecretRule};
 
 /// The client, and how far each kind of destination is trusted.
@@ -81,6 +88,8 @@ struct Resolved {
     destinations: Destinations,
     secrets: Secrets,
     query_secrets: QuerySecrets,
+    /// What a log of requests must not show.
+    hidden: Scrubber,
 }
 
 impl fmt::Debug for Outbound {
@@ -93,8 +102,14 @@ impl Outbound {
     pub fn new(spec: OutboundSpec<'_>) -> Result<Self, ConfigError> {
         let destinations = Destinations::new(&spec)?;
         let secrets = Secrets::new(spec.secrets, spec.config)?;
+        let query_secrets = QuerySecrets::new(spec.wanted, spec.config)?;
+        let mut hidden = Scrubber::default();
+        for matcher in secrets.matchers().chain(query_secrets.matchers()) {
+            hidden.add(matcher);
+        }
         Ok(Self(Arc::new(Resolved {
-            query_secrets: QuerySecrets::new(spec.wanted, spec.config)?,
+            query_secrets,
+            hidden,
             network: spec.network,
             destinations,
             secrets,
@@ -114,6 +129,11 @@ impl Outbound {
     /// Whether requests depend on the caller, so that sessions and listings must not be shared.
     pub fn varies_by_caller(&self) -> bool {
         self.0.secrets.varying().next().is_some()
+    }
+
+    /// Whether the caller's metadata of this name is sent as a credential.
+    pub fn takes_credential_from(&self, metadata: &str) -> bool {
+        self.0.secrets.takes_credential_from(metadata)
     }
 
     /// Equal for two callers exactly when they send the same values. Empty if all callers do.
@@ -145,23 +165,34 @@ impl Outbound {
             destinations,
             secrets,
             query_secrets,
+            hidden,
         } = &*self.0;
+        let sender = Sender {
+            network,
+            log: request.extensions().get::<Arc<RequestLog>>().cloned(),
+            hidden,
+        };
+        let (method, uri) = (request.method().clone(), request.uri().clone());
+        let refuse = |error: &EgressError| sender.refuse(&method, &uri, error);
         let restriction = request.extensions().get::<Arc<Restriction>>().cloned();
-        let mut outgoing = OutgoingRequest::new(request)?;
-        let permit = destinations.permit(&outgoing.url, call, network)?;
+        let mut outgoing = OutgoingRequest::new(request).inspect_err(refuse)?;
+        let permit = (destinations.permit(&outgoing.url, call, network)).inspect_err(refuse)?;
         let restricted = restriction.map(|it| (it, outgoing.url.clone()));
         if let Some((restriction, url)) = &restricted {
-            restriction.check(&outgoing.method, url, &outgoing.body, permit.is_any_host)?;
+            (restriction.check(&outgoing.method, url, &outgoing.body, permit.is_any_host))
+                .inspect_err(refuse)?;
         }
         let nonce = match &permit.hook_key {
             Some(key) => Some(key.nonce().await?),
             None => None,
         };
         query_secrets.fill(&mut outgoing, permit.is_listed);
-        secrets.fill(&mut outgoing, call, nonce, permit.on_source_origin)?;
+        (secrets.fill(&mut outgoing, call, nonce, permit.on_source_origin)).inspect_err(refuse)?;
         let reply = match secrets.oauth_for(&outgoing.url) {
-            Some(oauth) => Box::pin(self.send_authorized(outgoing, &permit, oauth)).await?,
-            None => self.dispatch(outgoing, &permit, None).await?,
+            Some(oauth) => {
+                Box::pin(Self::send_authorized(&sender, outgoing, &permit, oauth)).await?
+            }
+            None => Self::dispatch(&sender, outgoing, &permit, None).await?,
         };
         if let Some((restriction, url)) = &restricted {
             restriction.note_reply(url, &reply);
@@ -170,26 +201,24 @@ impl Outbound {
     }
 
     async fn send_authorized(
-        &self,
+        sender: &Sender<'_>,
         outgoing: OutgoingRequest,
         permit: &Permit<'_>,
         oauth: &OAuth,
     ) -> Result<Response<PluginBody>, EgressError> {
-        let token = oauth.token(&self.0.network).await?;
-        let reply = self
-            .dispatch(outgoing.clone(), permit, token.as_deref())
-            .await?;
+        let token = oauth.token(sender).await?;
+        let reply = Self::dispatch(sender, outgoing.clone(), permit, token.as_deref()).await?;
         if reply.status() != StatusCode::UNAUTHORIZED {
             return Ok(reply);
         }
         // A 401 says that the request did not run, so it is safe to send once more.
         let (head, _) = reply.into_parts();
-        let token = oauth.renew(&self.0.network, token, &head.headers).await?;
-        self.dispatch(outgoing, permit, Some(&token)).await
+        let token = oauth.renew(sender, token, &head.headers).await?;
+        Self::dispatch(sender, outgoing, permit, Some(&token)).await
     }
 
     async fn dispatch(
-        &self,
+        sender: &Sender<'_>,
         mut outgoing: OutgoingRequest,
         permit: &Permit<'_>,
         token: Option<&Token>,
@@ -197,13 +226,17 @@ impl Outbound {
         if let Some(token) = token {
             outgoing.headers.insert(AUTHORIZATION, token.header.clone());
             outgoing.scrubber.add(&token.matcher);
+            outgoing.filled.push("oauth:token".into());
         }
         if let Some(key) = &permit.hook_key {
             let nonce = key.nonce().await?;
             key.sign(nonce, &mut outgoing.headers, &outgoing.body);
             outgoing.scrubber.add(&nonce.matcher);
+            outgoing.filled.push("signature".into());
         }
+        let filled = std::mem::take(&mut outgoing.filled);
         let (request, scrubber) = outgoing.finish()?;
-        scrubber.scrub_reply(self.0.network.egress.send(request, permit.reach).await?)
+        let (reply, entry) = sender.send(request, permit.reach, filled).await?;
+        scrubber.scrub_reply(reply, entry)
     }
 }

@@ -11,10 +11,11 @@ use tokio::sync::Mutex;
 use tokio::time::Instant;
 use url::{Url, form_urlencoded};
 
+use super::IssuerPin;
 use super::discovery::{
     Challenge, Discovery, Endpoint, fetch_json, issuer_changed, resource_name, same_issuer,
 };
-use super::{IssuerPin, Network};
+use super::sender::Sender;
 use crate::fields::Field;
 use crate::scope::{Scope, parse_http};
 use crate::secret::SecretMatcher;
@@ -43,6 +44,7 @@ pub(super) struct OAuth {
     source: Url,
     client_id: String,
     client_secret: String,
+    pub matcher: SecretMatcher,
     token_url: Option<Url>,
     issuer: Option<String>,
     scope: Option<String>,
@@ -100,6 +102,7 @@ impl OAuth {
             protected,
             source,
             client_id,
+            matcher: SecretMatcher::of([client_secret.as_str()]),
             client_secret,
             token_url,
             issuer,
@@ -113,7 +116,7 @@ impl OAuth {
     }
 
     /// `None` if only a 401 can tell where tokens come from.
-    pub async fn token(&self, network: &Network) -> Result<Option<Arc<Token>>, EgressError> {
+    pub async fn token(&self, network: &Sender<'_>) -> Result<Option<Arc<Token>>, EgressError> {
         self.obtain(&mut *self.state.lock().await, network, None)
             .await
     }
@@ -121,7 +124,7 @@ impl OAuth {
     /// A token other than the `rejected` one. Requests that were rejected together share it.
     pub async fn renew(
         &self,
-        network: &Network,
+        network: &Sender<'_>,
         rejected: Option<Arc<Token>>,
         reply: &HeaderMap,
     ) -> Result<Arc<Token>, EgressError> {
@@ -138,7 +141,7 @@ impl OAuth {
     async fn obtain(
         &self,
         state: &mut TokenState,
-        network: &Network,
+        network: &Sender<'_>,
         challenge: Option<&Challenge>,
     ) -> Result<Option<Arc<Token>>, EgressError> {
         if let Some(token) = &state.token
@@ -173,7 +176,7 @@ impl OAuth {
     async fn endpoint(
         &self,
         state: &mut TokenState,
-        network: &Network,
+        network: &Sender<'_>,
         challenge: Option<&Challenge>,
     ) -> Result<Option<Endpoint>, EgressError> {
         if let Some(url) = self.token_url.clone() {
@@ -199,7 +202,7 @@ impl OAuth {
     async fn discover(
         &self,
         pin: &mut Option<IssuerPin>,
-        network: &Network,
+        network: &Sender<'_>,
         challenge: Option<&Challenge>,
     ) -> Result<Option<Endpoint>, EgressError> {
         let pins = (network.issuer_pins.as_ref()).filter(|_| self.issuer.is_none());
@@ -238,13 +241,14 @@ impl OAuth {
 
     /// Servers differ in where they take the secret and whether they know `resource`, and often do
     /// not say. Each guess is corrected at most once.
-    async fn fetch(&self, network: &Network, endpoint: &Endpoint) -> Result<Token, EgressError> {
+    async fn fetch(&self, network: &Sender<'_>, endpoint: &Endpoint) -> Result<Token, EgressError> {
         let mut in_form = endpoint.secret_in_form.unwrap_or(false);
         let mut with_resource = true;
         loop {
             let (request, form) = self.token_request(endpoint, in_form, with_resource);
+            let secrets = vec!["oauth:clientSecret".into()];
             let (status, reply) =
-                fetch_json(network, request, form.into(), &endpoint.reach).await?;
+                fetch_json(network, request, form.into(), &endpoint.reach, secrets).await?;
             if status.is_success() {
                 return self.read_token(&reply);
             }

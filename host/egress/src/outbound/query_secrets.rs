@@ -13,6 +13,7 @@ use crate::{ConfigError, HostPattern, MASK};
 
 /// For all the URLs of one configuration.
 const MAX_VALUES: usize = 256;
+const MAX_KEYS_IN_PATH: usize = 16;
 const MAX_URL_BYTES: usize = 64 * 1024;
 
 #[derive(Default)]
@@ -20,6 +21,8 @@ pub(super) struct QuerySecrets {
     secrets: Vec<Secret>,
     /// Each URL that has any, by its place in the configuration, as the plugin gets it.
     shown: Vec<(Vec<String>, String)>,
+    /// The parts of their paths that look like keys, as in a webhook's URL.
+    in_paths: Vec<SecretMatcher>,
 }
 
 struct Secret {
@@ -46,6 +49,11 @@ impl QuerySecrets {
                 if url.len() > MAX_URL_BYTES {
                     return refuse(format!("must be at most {} KB long", MAX_URL_BYTES >> 10));
                 }
+                let segments = scope.url.path().split('/');
+                let keys = segments
+                    .filter(|it| looks_generated(it))
+                    .take(MAX_KEYS_IN_PATH);
+                found.in_paths.push(SecretMatcher::of(keys));
                 let shown = replace_values(url, |it| found.add(it, &scope));
                 if found.secrets.len() > MAX_VALUES {
                     return refuse(format!("may have at most {MAX_VALUES} values in its query"));
@@ -79,6 +87,12 @@ impl QuerySecrets {
         Some(mask)
     }
 
+    /// For what is a credential wherever it stands.
+    pub fn matchers(&self) -> impl Iterator<Item = &SecretMatcher> {
+        let credentials = self.secrets.iter().filter(|it| it.is_credential);
+        credentials.map(|it| &it.matcher).chain(&self.in_paths)
+    }
+
     /// A URL that is a secret as a whole stays masked as a whole.
     pub fn hide_in(&self, config: &mut Value) {
         for (steps, shown) in &self.shown {
@@ -109,6 +123,7 @@ impl QuerySecrets {
         });
         outgoing.url.set_query(filled.strip_prefix('?'));
         for secret in used {
+            (outgoing.filled).push(format!("query:{:.128}", secret.name).into());
             match secret.is_credential {
                 true => outgoing.scrubber.add(&secret.matcher),
                 false => outgoing.scrubber.add_for_errors(&secret.matcher),
@@ -120,6 +135,11 @@ impl QuerySecrets {
 /// Most values of a query, such as `fields=temperature_2m`, rightly come back. Scrubbing
 /// those would corrupt the reply.
 fn is_credential(name: &str, value: &str) -> bool {
+    names_credential(name) || (!simplified(name).ends_with("id") && looks_generated(value))
+}
+
+/// Whether a value of this name is a key, a token or the like.
+pub fn names_credential(name: &str) -> bool {
     const NAMES: [&str; 8] = ["appid", "auth", "code", "jwt", "key", "pass", "pwd", "sig"];
     const ENDINGS: [&str; 11] = [
         "accesskey",
@@ -134,16 +154,21 @@ fn is_credential(name: &str, value: &str) -> bool {
         "subscriptionkey",
         "token",
     ];
-    let name = name
-        .replace(|c: char| !c.is_ascii_alphanumeric(), "")
-        .to_ascii_lowercase();
+    let name = simplified(name);
+    NAMES.contains(&&*name) || ENDINGS.iter().any(|ending| name.ends_with(ending))
+}
+
+fn simplified(name: &str) -> String {
+    name.replace(|c: char| !c.is_ascii_alphanumeric(), "")
+        .to_ascii_lowercase()
+}
+
+fn looks_generated(value: &str) -> bool {
     let is_generated = |word: &str| {
         word.len() >= 12
             && word.contains(|c: char| c.is_ascii_digit())
             && word.contains(|c: char| c.is_ascii_alphabetic())
     };
     let mut words = value.split(|c: char| !c.is_ascii_alphanumeric());
-    NAMES.contains(&&*name)
-        || ENDINGS.iter().any(|ending| name.ends_with(ending))
-        || (!name.ends_with("id") && words.any(is_generated))
+    words.any(is_generated)
 }

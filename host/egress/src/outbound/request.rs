@@ -1,5 +1,7 @@
 //! A plugin's request, from what the guest wrote to what goes on the wire.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use http::header::{ACCEPT_ENCODING, CONNECTION, USER_AGENT};
 use http::{HeaderMap, HeaderValue, Method, Request};
@@ -21,6 +23,8 @@ pub(super) struct OutgoingRequest {
     pub body: Bytes,
     /// Is told of each secret that the request carries.
     pub scrubber: Scrubber,
+    /// The names of the slots that hold them.
+    pub filled: Vec<Arc<str>>,
 }
 
 impl OutgoingRequest {
@@ -64,6 +68,7 @@ impl OutgoingRequest {
             headers: head.headers,
             body,
             scrubber: Scrubber::default(),
+            filled: Vec::new(),
         })
     }
 

@@ -8,6 +8,7 @@ use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, TRANSFER_ENCODING};
 use http::{HeaderMap, HeaderValue, Response};
 use http_body::{Body, Frame, SizeHint};
 
+use super::request_log::LogEntry;
 use crate::secret::SecretMatcher;
 use crate::{EgressError, MASK, ResponseBody};
 
@@ -36,9 +37,16 @@ impl Scrubber {
         !self.matchers.is_empty()
     }
 
+    /// None if the text holds no secret.
+    pub fn mask(&self, text: &str) -> Option<String> {
+        let (clean, _) = self.scrub(text.as_bytes(), false);
+        Some(String::from_utf8_lossy(&clean?).into_owned())
+    }
+
     pub fn scrub_reply(
         mut self,
         reply: Response<ResponseBody>,
+        entry: Option<LogEntry>,
     ) -> Result<Response<PluginBody>, EgressError> {
         let (mut head, body) = reply.into_parts();
         // hyper keeps the status line's free text here.
@@ -68,6 +76,7 @@ impl Scrubber {
                 body,
                 scrubber: self,
                 held: Bytes::new(),
+                entry,
             },
         ))
     }
@@ -129,6 +138,7 @@ pub struct PluginBody {
     body: ResponseBody,
     scrubber: Scrubber,
     held: Bytes,
+    entry: Option<LogEntry>,
 }
 
 impl Body for PluginBody {
@@ -146,6 +156,9 @@ impl Body for PluginBody {
                 .transpose()?
                 .and_then(|frame| frame.into_data().ok())
                 .unwrap_or_default();
+            if let Some(entry) = &self.entry {
+                entry.edit(|logged| logged.received_bytes += arrived.len() as u64);
+            }
             let mut data = if held.is_empty() {
                 arrived
             } else {

@@ -29,6 +29,10 @@ pub(super) struct Secrets {
 struct SecretSlot {
     to: Arc<Recipients>,
     slot: Slot,
+    /// The slot as the history names it.
+    name: Arc<str>,
+    /// Whether it is for a credential, and not for a value such as a tenant.
+    is_credential: bool,
     prefix: String,
     source: Source,
 }
@@ -98,6 +102,21 @@ impl Secrets {
         })
     }
 
+    pub fn matchers(&self) -> impl Iterator<Item = &SecretMatcher> {
+        let in_slots = self.slots.iter().filter_map(|slot| match &slot.source {
+            Source::Value(_, matcher) => Some(matcher),
+            _ => None,
+        });
+        in_slots.chain(self.oauth.iter().map(|oauth| &oauth.matcher))
+    }
+
+    pub fn takes_credential_from(&self, metadata: &str) -> bool {
+        self.slots.iter().any(|slot| match &slot.source {
+            Source::Value(template, _) => slot.is_credential && template.reads(metadata),
+            _ => false,
+        })
+    }
+
     pub fn oauth_for(&self, url: &Url) -> Option<&OAuth> {
         self.oauth.iter().find(|oauth| oauth.protects(url))
     }
@@ -113,8 +132,10 @@ impl Secrets {
         for SecretSlot {
             to,
             slot,
+            name,
             prefix,
             source,
+            ..
         } in &self.slots
         {
             // The nonce follows its headers to a listed URL. A source's secrets stay on its origin.
@@ -135,7 +156,8 @@ impl Secrets {
                     "a request may carry at most {MAX_HEADERS} secrets"
                 )));
             }
-            slot.fill(outgoing, value.as_deref())?;
+            let is_set = slot.fill(outgoing, value.as_deref())?;
+            outgoing.filled.extend(is_set.then(|| name.clone()));
             filled.extend(value.map(|_| slot));
         }
         Ok(())
@@ -201,6 +223,8 @@ impl SecretSlot {
         };
         Ok(Self {
             to,
+            name: slot.to_string().into(),
+            is_credential: !rule.is_map() || looks_secret(slot_name, ""),
             slot,
             prefix: rule.prefix.clone(),
             source,

@@ -58,6 +58,10 @@ impl Template {
         self.0.len() > 1
     }
 
+    pub fn reads(&self, metadata: &str) -> bool {
+        (self.0.iter()).any(|piece| matches!(piece, Piece::Metadata(name) if name == metadata))
+    }
+
     pub fn texts(&self) -> impl Iterator<Item = &str> {
         self.0.iter().filter_map(|piece| match piece {
             Piece::Text(text) => Some(text.as_str()),
