@@ -67,8 +67,8 @@ async fn a_trial_gives_what_the_model_gets_and_is_recorded() {
     );
     for (arguments, outcome, run) in [
         (r#"{"to": "Pat"}"#, Outcome::Success, &["send"][..]),
-        (r#"{"to": 7}"#, Outcome::Error, &[]),
-        ("{", Outcome::Error, &[]),
+        (r#"{"to": 7}"#, Outcome::Error, &["send"]),
+        ("{", Outcome::Error, &["send"]),
     ] {
         model.push([Turn::call("send", arguments), Turn::text("Done.")]);
         message(&mut ask(&gateway, json!({}))).await;

@@ -50,7 +50,11 @@ impl Input for Chat {
 
 async fn chat(call: AdminCall, Chat(body): Chat) -> Result<Response> {
     let admission = call.admission()?;
-    let tracker = admission.begin("WebChatClient", Recording::On)?;
+    let tracker = (admission.begin("WebChatClient", Recording::On)).inspect_err(|refusal| {
+        if let Some(tracker) = &refusal.unread {
+            admission.attribute_by_body(tracker, &body);
+        }
+    })?;
     let refuse = |error| tracker.refuse(error);
     let mut request = ChatRequest::parse(body.clone()).map_err(refuse)?;
     let gateway = (admission.open(&request.model, &tracker, &body)).map_err(refuse)?;

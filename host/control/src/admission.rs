@@ -9,10 +9,14 @@ use sandgate_gateway::models::Model;
 use sandgate_gateway::request::principal::{Identity, Principal};
 use sandgate_gateway::request::record::{Recorder, Refusal, Tracker};
 use sandgate_retrieval::IndexingMeters;
+use serde::Deserialize;
 
 use crate::app::App;
 use crate::operator::Operator;
 use crate::tenant::Tenant;
+
+/// The call source of Anthropic's API, which has the user in `metadata`.
+pub const MESSAGES_SOURCE: &str = "MessagesApi";
 
 pub enum Credential<'a> {
     /// A caller's key, as it was presented.
@@ -53,7 +57,12 @@ impl App {
             }
             Credential::Manager { org, key_id } => {
                 let tenant = snapshot.tenant(org)?;
-                let identity = Arc::new(Identity::manager(org.into(), key_id));
+                let mut keys = tenant.stored.keys.iter();
+                let key = keys.find(|key| Some(&*key.id) == key_id.as_deref());
+                let identity = Arc::new(Identity {
+                    key_name: key.map(|key| key.name.as_str().into()),
+                    ..Identity::manager(org.into(), key_id)
+                });
                 let meter = self.quotas.meter(&tenant.subjects());
                 (tenant, Principal::new(identity, meter))
             }
@@ -118,19 +127,58 @@ impl Admission {
         body: &[u8],
     ) -> Result<Arc<Gateway>, ApiError> {
         let entry = self.find(model)?;
-        let (id, name) = match &entry.gateway {
-            Ok(gateway) => (gateway.id.clone(), gateway.name.clone()),
-            Err(_) => (entry.id.as_str().into(), entry.name.as_str().into()),
-        };
-        let mut record = tracker.record();
-        (record.gateway_id, record.gateway_name) = (Some(id), Some(name));
-        drop(record);
+        name_gateway(tracker, entry);
         let gateway = entry.serving()?;
         if gateway.keep_bodies {
             tracker.keep_bodies(body);
         }
         Ok(gateway)
     }
+
+    /// Gives the record of a request that was refused the gateway and the user that it names, so
+    /// that the history's filters find it.
+    pub fn attribute(&self, tracker: &Tracker, model: Option<&str>, user: Option<String>) {
+        if let Some(entry) = model.and_then(|model| self.find(model).ok()) {
+            name_gateway(tracker, entry);
+        }
+        if user.is_some() {
+            tracker.settle_user(user);
+        }
+    }
+
+    /// The same from a body, which need be no more than valid JSON.
+    pub fn attribute_by_body(&self, tracker: &Tracker, body: &[u8]) {
+        let Ok(named) = serde_json::from_slice::<NamedInBody>(body) else {
+            return;
+        };
+        let is_messages = tracker.record().call_source == MESSAGES_SOURCE;
+        let user = match is_messages {
+            true => named.metadata.and_then(|it| it.user_id),
+            false => named.user,
+        };
+        self.attribute(tracker, named.model.as_deref(), user);
+    }
+}
+
+#[derive(Deserialize)]
+struct NamedInBody {
+    model: Option<String>,
+    user: Option<String>,
+    metadata: Option<NamedInMetadata>,
+}
+
+#[derive(Deserialize)]
+struct NamedInMetadata {
+    user_id: Option<String>,
+}
+
+fn name_gateway(tracker: &Tracker, entry: &GatewayEntry) {
+    let (id, name) = match &entry.gateway {
+        Ok(gateway) => (gateway.id.clone(), gateway.name.clone()),
+        Err(_) => (entry.id.as_str().into(), entry.name.as_str().into()),
+    };
+    let mut record = tracker.record();
+    (record.gateway_id, record.gateway_name) = (Some(id), Some(name));
 }
 
 /// Indexing counts against the organisation that owns the documents, and waits at its limits.

@@ -1,11 +1,15 @@
 //! How a request's record is stored and shown.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use sandgate_chat::ToolRun;
-use sandgate_gateway::request::record::{Bodies, Outcome, Record, Recorder, Step, StepKind};
-use sandgate_store::history::{Field, HistoryEntry, Writer};
+use sandgate_chat::{ToolRun, ToolStatus};
+use sandgate_egress::LoggedRequest;
+use sandgate_gateway::request::record::{
+    Bodies, Outcome, Record, Recorder, Step, StepKind, StepStatus,
+};
+use sandgate_store::history::{Field, HistoryEntry, Name, Writer};
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -22,7 +26,8 @@ pub struct History {
     pub traces: Arc<Exporter>,
 }
 
-pub struct FinishedRequest(Record);
+/// With its weight, bodies aside. That is taken once, as a listing may still add to its requests.
+pub struct FinishedRequest(Record, usize);
 
 impl Recorder for History {
     fn record(&self, mut record: Record) {
@@ -36,7 +41,80 @@ impl Recorder for History {
         record.usage.drop_details();
         self.metrics.count(&record);
         self.traces.add(&record);
-        self.writer.record(FinishedRequest(record));
+        let weight = weight_without_bodies(&record);
+        self.writer.record(FinishedRequest(record, weight));
+    }
+}
+
+fn weight_without_bodies(record: &Record) -> usize {
+    let of_step = |step: &Step| {
+        let requests = step.requests.as_ref().map_or(0, |log| {
+            let texts = |it: &LoggedRequest| {
+                it.host.len() + it.path.len() + it.error.as_ref().map_or(0, String::len)
+            };
+            let logged = log.read();
+            let sizes = logged
+                .requests
+                .iter()
+                .map(|it| 160 + texts(it) + 16 * it.secrets.len());
+            sizes.sum::<usize>()
+        });
+        let denied: usize = step.denied.iter().map(String::len).sum();
+        256 + requests + denied + step.error.as_deref().map_or(0, str::len)
+    };
+    let metadata = (record.metadata.iter()).map(|(name, value)| 64 + name.len() + value.len());
+    size_of::<Record>()
+        + record.steps.iter().map(of_step).sum::<usize>()
+        + metadata.sum::<usize>()
+        + 256 * record.tools.len()
+        + record.external_user_id.as_ref().map_or(0, String::len)
+        + record.error.as_ref().map_or(0, |error| error.message.len())
+}
+
+/// The term for two filters that one step must meet together: a host and its plugin, or a status
+/// and its tool. Neither a host nor a status has a space.
+pub fn pair(first: &str, second: &str) -> String {
+    format!("{first} {second}")
+}
+
+/// A host is found with its port, and without.
+pub fn without_port(host: &str) -> Option<&str> {
+    let (name, port) = host.rsplit_once(':')?;
+    port.parse::<u16>().is_ok().then_some(name)
+}
+
+fn add_host(add: &mut dyn FnMut(Field, &str), host: &str, plugin: Option<&str>) {
+    for host in [Some(host), without_port(host)].into_iter().flatten() {
+        add(Field::Host, host);
+        if let Some(plugin) = plugin {
+            add(Field::Host, &pair(host, plugin));
+        }
+    }
+}
+
+fn add_call(add: &mut dyn FnMut(Field, &str), tool: &str, status: StepStatus) {
+    add(Field::Tool, tool);
+    add(Field::ToolStatus, status.name());
+    add(Field::ToolStatus, &pair(status.name(), tool));
+}
+
+fn add_step(add: &mut dyn FnMut(Field, &str), step: &Step) {
+    let plugin = step.plugin.as_ref().map(|it| it.plugin.as_str());
+    if let Some(plugin) = plugin {
+        add(Field::Plugin, plugin);
+    }
+    if let Some(host) = &step.host {
+        add_host(add, host, None);
+    }
+    if let Some(log) = &step.requests {
+        for request in &log.read().requests {
+            add_host(add, &request.host, plugin);
+        }
+    }
+    match (step.kind, step.status) {
+        (StepKind::Tool, status) => add_call(add, &step.name, status),
+        (StepKind::Listing, StepStatus::Error) => add(Field::ToolStatus, step.status.name()),
+        _ => {}
     }
 }
 
@@ -61,7 +139,13 @@ pub struct RequestRecord<'a> {
     gateway_id: Option<&'a str>,
     gateway_name: Option<&'a str>,
     key_id: Option<&'a str>,
+    /// The key's name at the time. Absent for the operator's key, and for one in the file.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    key_name: Option<&'a str>,
     external_user_id: Option<&'a str>,
+    /// The caller's and the gateway's, with credentials masked. Absent if there is none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    metadata: Option<&'a BTreeMap<String, String>>,
     call_source: &'a str,
     streamed: bool,
     finish_reason: Option<&'a str>,
@@ -71,7 +155,7 @@ pub struct RequestRecord<'a> {
     /// Summed over every plugin call.
     fuel: u64,
     usage: RequestUsage<'a>,
-    /// Each model call, tool, stage and worker, in the order in which they began.
+    /// Each model call, tool, stage, worker and listing of tools, in the order in which they began.
     steps: &'a [Step],
     /// What first brought outside text into the conversation. Absent if nothing did.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -112,7 +196,9 @@ impl<'a> RequestRecord<'a> {
             gateway_id: record.gateway_id.as_deref(),
             gateway_name: record.gateway_name.as_deref(),
             key_id: record.key_id.as_deref(),
+            key_name: record.key_name.as_deref(),
             external_user_id: record.external_user_id.as_deref(),
+            metadata: Some(&record.metadata).filter(|it| !it.is_empty()),
             call_source: record.call_source,
             streamed: record.streamed,
             finish_reason: record.finish_reason.as_deref(),
@@ -157,15 +243,29 @@ impl HistoryEntry for FinishedRequest {
         for (field, value) in single {
             value.inspect(|value| add(field, value));
         }
-        // A call that was cut short is only in `steps`, and one that was refused is only in `tools`.
-        let steps = record
-            .steps
-            .iter()
-            .filter(|step| step.kind == StepKind::Tool);
-        let entries = record.tools.iter().map(|tool| tool.name.as_str());
-        for name in steps.map(|step| &*step.name).chain(entries) {
-            add(Field::Tool, name);
+        for step in &record.steps {
+            add_step(add, step);
         }
+        // A call that a worker answered has no step, and a stage may have changed a call's outcome.
+        for tool in &record.tools {
+            let status = match tool.status {
+                ToolStatus::Success => StepStatus::Success,
+                ToolStatus::Error => StepStatus::Error,
+            };
+            add_call(add, &tool.name, status);
+        }
+    }
+
+    fn names(&self) -> [Option<Name<'_>>; 2] {
+        let record = &self.0;
+        [
+            (Field::Gateway, &record.gateway_id, &record.gateway_name),
+            (Field::Key, &record.key_id, &record.key_name),
+        ]
+        .map(|(field, id, name)| {
+            let (id, name) = (id.as_deref()?, name.as_deref()?);
+            Some(Name { field, name, id })
+        })
     }
 
     fn record(&self) -> String {
@@ -178,6 +278,7 @@ impl HistoryEntry for FinishedRequest {
         let kept = json!({
             "request": text(&bodies.request),
             "response": text(&bodies.response),
+            "calls": bodies.calls,
             "truncated": bodies.truncated,
         });
         Some(kept.to_string().into_bytes())
@@ -195,14 +296,9 @@ impl HistoryEntry for FinishedRequest {
     }
 
     fn weight(&self) -> usize {
-        let record = &self.0;
-        let bodies = record.bodies.as_ref();
-        let denials = record.steps.iter().flat_map(|step| &step.denied);
-        size_of::<Record>()
-            + denials.map(String::len).sum::<usize>()
-            + 256 * (record.steps.len() + record.tools.len())
-            + record.external_user_id.as_ref().map_or(0, String::len)
-            + record.error.as_ref().map_or(0, |error| error.message.len())
-            + bodies.map_or(0, |kept| kept.request.len() + kept.response.len())
+        let of_bodies = |kept: &Bodies| {
+            kept.request.len() + kept.response.len() + kept.call_bytes + 64 * kept.calls.len()
+        };
+        self.1 + self.0.bodies.as_deref().map_or(0, of_bodies)
     }
 }

@@ -144,6 +144,11 @@ impl Binding {
         self.0.environment.outbound.varies_by_caller()
     }
 
+    /// Whether the caller's metadata of this name is sent as a credential.
+    pub fn takes_credential_from(&self, metadata: &str) -> bool {
+        self.0.environment.outbound.takes_credential_from(metadata)
+    }
+
     /// The id, made to differ between callers for whom different values are filled in.
     pub fn id_for(&self, scope: &Scope) -> String {
         self.0.environment.id_for(scope)

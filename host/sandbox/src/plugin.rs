@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use crate::component::{Outline, verify};
 use crate::load::LazyCode;
 use crate::manifest::ConfigSchema;
-use crate::source::Source;
+use crate::source::{PluginVersion, Source};
 use crate::{ConfigError, LoadError, MAX_PLUGIN_BYTES, Manifest, Publisher, plain};
 
 /// Reading one compiles nothing. Its code is made on first use, and freed when it is dropped.
@@ -21,6 +21,8 @@ pub struct Plugin {
     is_tool: bool,
     is_stage: bool,
     is_worker: bool,
+    imports_http: bool,
+    version: Arc<PluginVersion>,
 }
 
 impl Plugin {
@@ -66,6 +68,12 @@ impl Plugin {
             let cause = "a stage, and only a stage, names the hooks that it uses in `stage.hooks`";
             return Err(LoadError::BadManifest(cause.to_owned()));
         }
+        let imports_http = (outline.imports.iter()).any(|name| name.starts_with("wasi:http/"));
+        let version = Arc::new(PluginVersion {
+            plugin: manifest.id.clone(),
+            version: manifest.version.clone(),
+            digest: digest.clone(),
+        });
         let source = Source {
             config: ConfigSchema::new(&manifest)?,
             bytes,
@@ -81,6 +89,8 @@ impl Plugin {
             is_tool,
             is_stage,
             is_worker,
+            imports_http,
+            version,
         }))
     }
 
@@ -95,6 +105,15 @@ impl Plugin {
     /// The SHA-256 of its bytes, in lowercase hex.
     pub fn digest(&self) -> &str {
         &self.source.digest
+    }
+
+    pub fn version(&self) -> &Arc<PluginVersion> {
+        &self.version
+    }
+
+    /// Without that import, it cannot even try to send a request.
+    pub fn imports_http(&self) -> bool {
+        self.imports_http
     }
 
     pub fn bytes(&self) -> &Bytes {

@@ -8,10 +8,10 @@ use base64::engine::general_purpose::STANDARD;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use parking_lot::Mutex;
-use sandgate_egress::Restriction;
+use sandgate_egress::{RequestLog, Restriction};
 use serde::{Deserialize, Serialize};
 
-use crate::{FuelMeter, NoServices, Services};
+use crate::{FuelMeter, ListingReport, NoServices, Services};
 
 /// Who is calling, and how. A model never sees it.
 #[derive(Clone, Debug)]
@@ -48,8 +48,10 @@ pub struct Scope {
     fuel_meter: Option<Arc<dyn FuelMeter>>,
     /// By the plugin's `owner/id`.
     scratch: Mutex<BTreeMap<Arc<str>, ScratchSpace>>,
-    /// For a scope that serves one call: the request's, and what the call may reach.
-    restricted: Option<(Arc<Scope>, Arc<Restriction>)>,
+    /// For a scope that serves one call: the request's.
+    parent: Option<Arc<Scope>>,
+    restriction: Option<Arc<Restriction>>,
+    request_log: Option<Arc<RequestLog>>,
 }
 
 /// The values that one plugin keeps for the length of a request.
@@ -71,7 +73,9 @@ impl Scope {
             fuel_meter: services.fuel_meter(),
             services,
             scratch: Mutex::default(),
-            restricted: None,
+            parent: None,
+            restriction: None,
+            request_log: None,
         })
     }
 
@@ -82,28 +86,56 @@ impl Scope {
             services: Arc::new(NoServices),
             fuel_meter: self.fuel_meter.clone(),
             scratch: Mutex::default(),
-            restricted: None,
+            parent: None,
+            restriction: None,
+            request_log: None,
         })
     }
 
     /// The same request, for one call whose HTTP requests are restricted.
     pub fn restricted(self: &Arc<Self>, restriction: Restriction) -> Arc<Self> {
         Arc::new(Self {
+            restriction: Some(Arc::new(restriction)),
+            ..self.for_one_call()
+        })
+    }
+
+    /// The same request, for one call whose HTTP requests go into `log`.
+    pub fn logged(self: &Arc<Self>, log: Arc<RequestLog>) -> Arc<Self> {
+        Arc::new(Self {
+            request_log: Some(log),
+            ..self.for_one_call()
+        })
+    }
+
+    fn for_one_call(self: &Arc<Self>) -> Self {
+        Self {
             context: Mutex::new(self.context()),
             services: self.services.clone(),
             fuel_meter: self.fuel_meter.clone(),
             scratch: Mutex::default(),
-            restricted: Some((self.clone(), Arc::new(restriction))),
-        })
+            parent: Some(self.clone()),
+            restriction: self.restriction.clone(),
+            request_log: self.request_log.clone(),
+        }
     }
 
     pub(crate) fn restriction(&self) -> Option<&Arc<Restriction>> {
-        self.restricted.as_ref().map(|(_, it)| it)
+        self.restriction.as_ref()
+    }
+
+    pub(crate) fn request_log(&self) -> Option<&Arc<RequestLog>> {
+        self.request_log.as_ref()
+    }
+
+    /// Tells the request's record of a listing that it began, or that has failed.
+    pub fn record_listing(&self, listing: ListingReport<'_>) {
+        self.services.record_listing(listing);
     }
 
     pub(crate) fn scratch(&self) -> &Mutex<BTreeMap<Arc<str>, ScratchSpace>> {
-        match &self.restricted {
-            Some((request, _)) => request.scratch(),
+        match &self.parent {
+            Some(request) => request.scratch(),
             None => &self.scratch,
         }
     }

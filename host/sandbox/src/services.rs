@@ -1,12 +1,14 @@
 //! What the gateway does for a plugin: model calls, collection search and durable storage.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use futures_util::future::BoxFuture;
 use futures_util::stream::BoxStream;
 use sandgate_chat::Media;
+use sandgate_egress::RequestLog;
 
-use crate::{HostError, Model};
+use crate::{HostError, Model, PluginVersion};
 
 pub type HostFuture<'a, T> = BoxFuture<'a, Result<T, HostError>>;
 
@@ -18,6 +20,17 @@ pub trait FuelMeter: Send + Sync {
     fn charge_fuel(&self, fuel: u64);
 }
 
+/// A listing of tools, as far as one request has seen it.
+pub struct ListingReport<'a> {
+    pub source: &'a Arc<str>,
+    pub plugin: &'a Arc<PluginVersion>,
+    pub started: Instant,
+    /// None if another request began it.
+    pub requests: Option<Arc<RequestLog>>,
+    /// None if it is still running.
+    pub outcome: Option<Result<(), &'a str>>,
+}
+
 /// The WIT interfaces `models`, `collections` and `storage`, for one request of one organisation.
 ///
 /// The sandbox has checked the grant, and the sizes and counts, before it calls a method.
@@ -27,6 +40,8 @@ pub trait Services: Send + Sync {
     fn fuel_meter(&self) -> Option<Arc<dyn FuelMeter>> {
         None
     }
+
+    fn record_listing(&self, _listing: ListingReport<'_>) {}
 
     fn resolve_model(&self, _model: Model) -> HostFuture<'_, String> {
         unavailable("a model")

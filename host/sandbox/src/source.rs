@@ -1,6 +1,8 @@
 //! A plugin apart from its machine code.
 
 use bytes::Bytes;
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use crate::manifest::{ConfigSchema, Manifest};
 
@@ -13,4 +15,15 @@ pub(crate) struct Source {
     pub is_plain: bool,
     pub manifest: Manifest,
     pub config: ConfigSchema,
+}
+
+/// Which code ran, as the history keeps it.
+#[derive(Debug, Serialize, JsonSchema)]
+#[schemars(rename = "StepPlugin")]
+pub struct PluginVersion {
+    /// The id of the plugin that ran.
+    pub plugin: String,
+    pub version: String,
+    /// The SHA-256 of its file.
+    pub digest: String,
 }

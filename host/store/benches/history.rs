@@ -1,6 +1,6 @@
-//! Fills a store with a million requests, and times filtered pages.
+//! Fills a store with a million requests, and times filtered pages and the samples of statistics.
 //!
-//! `cargo bench --bench history [-- ROWS]`. Fails if a page's median is over 50 ms.
+//! `cargo bench --bench history [-- ROWS]`. Fails if a median is over 50 ms.
 
 #[path = "../tests/store/entry.rs"]
 mod entry;
@@ -10,9 +10,12 @@ use std::time::{Duration, Instant};
 
 use entry::Request;
 use jiff::Timestamp;
-use sandgate_store::history::Field::{self, Gateway, Key, Status, Tool, User};
-use sandgate_store::history::Filter;
+use sandgate_store::history::Field::{
+    self, Gateway, Host, Key, Plugin, Status, Tool, ToolStatus, User,
+};
+use sandgate_store::history::{Filter, USUAL_SAMPLE};
 use sandgate_store::{Location, Store, Window};
+use serde::de::IgnoredAny;
 
 const BUDGET: Duration = Duration::from_millis(50);
 const START: Timestamp = Timestamp::constant(1_800_000_000, 0);
@@ -27,12 +30,33 @@ fn request(n: u64, random: &mut fastrand::Rng) -> Request {
         (Key, format!("key-{}", gateway % 2 + 2 * random.u32(..3))),
         (Status, status.to_string()),
         (User, format!("user-{}", random.u32(..50_000))),
+        (Host, format!("model-{}.example", gateway % 2)),
+        (Plugin, "parameters".to_owned()),
     ];
+    let mut padding = 700;
     if random.u32(..4) == 0 {
-        terms.push((Tool, format!("tool-{}", random.u32(..10))));
+        let tool = random.u32(..10);
+        let (plugin, host) = (
+            format!("plugin-{}", tool / 2),
+            format!("host-{}.example", random.u32(..200)),
+        );
+        let status = if random.u32(..20) == 0 {
+            "error"
+        } else {
+            "success"
+        };
+        terms.extend([
+            (Tool, format!("tool-{tool}")),
+            (ToolStatus, format!("{status} tool-{tool}")),
+            (ToolStatus, status.to_owned()),
+            (Host, format!("{host} {plugin}")),
+            (Host, host),
+            (Plugin, plugin),
+        ]);
+        padding = 1500;
     }
     let mut request = Request::new("default", START + Duration::from_secs(n), terms);
-    request.padding = 400;
+    request.padding = padding;
     request
 }
 
@@ -67,12 +91,19 @@ async fn main() -> Result<(), Box<dyn Error>> {
         ..by(&[(Gateway, "gateway-1")])
     };
     let disjoint = [(Gateway, "gateway-0"), (Key, "key-1")];
+    // In the order in which the API gives them, and with its pairs for two filters of one step.
     let all_fields = [
+        (User, "user-7"),
+        (Host, "host-7.example plugin-1"),
+        (ToolStatus, "success tool-3"),
+        (Key, "key-0"),
         (Gateway, "gateway-0"),
         (Status, "200"),
-        (Key, "key-0"),
-        (Tool, "tool-3"),
-        (User, "user-7"),
+    ];
+    let common = [
+        (Host, "model-0.example"),
+        (Plugin, "parameters"),
+        (Gateway, "gateway-1"),
     ];
     let cases = [
         ("no filter", by(&[]), 0),
@@ -87,24 +118,42 @@ async fn main() -> Result<(), Box<dyn Error>> {
         ),
         ("gateway in the oldest hour", first_hour, 0),
         ("common values, no match", by(&disjoint), 0),
-        ("all five fields", by(&all_fields), 0),
+        ("three common, no match", by(&common), 0),
+        ("plugin", by(&[(Plugin, "plugin-1")]), 0),
+        (
+            "plugin and host",
+            by(&[(Host, "host-7.example plugin-1")]),
+            0,
+        ),
+        ("failed tool calls", by(&[(ToolStatus, "error")]), 0),
+        ("every field", by(&all_fields), 0),
     ];
     let mut slowest = Duration::ZERO;
     for (name, filter, offset) in cases {
-        let (mut times, mut found) = (Vec::new(), 0);
+        let (mut pages, mut samples, mut found) = (Vec::new(), Vec::new(), 0);
         for _ in 0..9 {
             let started = Instant::now();
             let page = store.requests("default", &filter, Window { offset, limit: 50 });
             found = page.await?.items.len();
-            times.push(started.elapsed());
+            pages.push(started.elapsed());
+
+            let started = Instant::now();
+            let parse = |record: &str, _: usize| {
+                std::hint::black_box(serde_json::from_str::<IgnoredAny>(record).is_ok());
+            };
+            let sample = store.sample_requests("default", &filter, USUAL_SAMPLE, parse);
+            sample.await?;
+            samples.push(started.elapsed());
         }
-        times.sort();
-        println!("{name:28} {found:3} rows  median {:.2?}", times[4]);
-        slowest = slowest.max(times[4]);
+        pages.sort();
+        samples.sort();
+        let (page, sample) = (pages[4], samples[4]);
+        println!("{name:28} {found:3} rows  page {page:9.2?}  statistics {sample:9.2?}");
+        slowest = slowest.max(page).max(sample);
     }
     store.close().await;
     if slowest > BUDGET {
-        return Err(format!("the slowest page took {slowest:.2?}").into());
+        return Err(format!("the slowest took {slowest:.2?}").into());
     }
     Ok(())
 }

@@ -9,6 +9,8 @@ use http_body_util::{BodyExt, LengthLimitError, Limited};
 use sandgate_chat::ApiError;
 
 const UPLOAD_TIME: Duration = Duration::from_secs(300);
+const BRIEF_TIME: Duration = Duration::from_millis(200);
+const BRIEF_BYTES: usize = 2 << 20;
 const DISCARD_TIME: Duration = Duration::from_secs(10);
 const DISCARD_BYTES: usize = 256 << 20;
 
@@ -40,6 +42,19 @@ pub async fn read(mut body: Body, limit: usize) -> Result<Bytes, ApiError> {
         "request_too_large",
         format!("The request body is over the limit of {} MB.", limit >> 20),
     ))
+}
+
+/// The body of a request that is refused, if it is small and does not keep the refusal waiting.
+pub async fn read_briefly(mut body: Body) -> Option<Bytes> {
+    sandgate_cpu_share::settle().await;
+    if body.size_hint().lower() <= BRIEF_BYTES as u64 {
+        let reading = Limited::new(&mut body, BRIEF_BYTES).collect();
+        if let Ok(Ok(collected)) = tokio::time::timeout(BRIEF_TIME, reading).await {
+            return Some(collected.to_bytes());
+        }
+    }
+    discard(body);
+    None
 }
 
 /// Gives the body back if the request may go on, and otherwise discards it.

@@ -1,20 +1,23 @@
 //! `GET /requests/export`: the history as CSV.
 
+use std::borrow::Borrow;
+use std::collections::BTreeSet;
 use std::io;
 
 use axum::body::Body;
 use axum::response::Response;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use sandgate_store::Window;
-use sandgate_store::history::Filter;
+use sandgate_store::history::{Field, Filter};
 use serde_json::Value;
 
-use super::{Search, catch_up};
+use super::filter::Search;
+use super::{completed, names};
 use crate::table::{AdminCall, Query, Result};
 
 const ROWS_PER_READ: u32 = 1000;
 
-/// Each heading, and where a record has its value. `tools` and `denied` follow.
+/// Each heading, and where a record has its value. [`LATER_COLUMNS`] follow.
 const COLUMNS: [(&str, &str); 18] = [
     ("id", "/id"),
     ("createdAt", "/createdAt"),
@@ -36,12 +39,14 @@ const COLUMNS: [(&str, &str); 18] = [
     ("fuel", "/fuel"),
 ];
 
+const LATER_COLUMNS: &str =
+    "tools,denied,keyName,metadata,plugins,hosts,stepErrors,outgoingRequests";
+
 pub(super) async fn download(call: AdminCall, Query(search): Query<Search>) -> Result<Response> {
-    let filter = search.filter(&call)?;
-    catch_up(&call).await;
-    let names: Vec<_> = COLUMNS.iter().map(|(name, _)| *name).collect();
+    let filter = search.filter(&call).await?;
+    let headings: Vec<_> = COLUMNS.iter().map(|(name, _)| *name).collect();
     // Without the mark, Excel reads the file in a legacy charset.
-    let heading = format!("\u{feff}{},tools,denied\r\n", names.join(","));
+    let heading = format!("\u{feff}{},{LATER_COLUMNS}\r\n", headings.join(","));
     let pages = stream::try_unfold(Some(filter), move |filter| page(call.clone(), filter))
         .inspect_err(|error| tracing::error!("an export broke off: {error}"));
     let file = stream::iter([Ok(heading.into_bytes())]).chain(pages);
@@ -65,11 +70,14 @@ async fn page(
     let mut writer = csv::WriterBuilder::new()
         .terminator(csv::Terminator::CRLF)
         .from_writer(Vec::new());
-    for record in &page.items {
-        writer.write_record(row(record))?;
-    }
     let last = page.items.last().filter(|_| page.has_more);
     let before = last.and_then(|record| record["id"].as_str()?.parse().ok());
+    let tenant = call.tenant().ok();
+    let key_names = tenant.as_deref().map(|it| names::living(it, Field::Key));
+    let key_names = key_names.unwrap_or_default();
+    for record in page.items {
+        writer.write_record(row(&completed(record, &key_names)))?;
+    }
     let next = before.is_some().then_some(Filter { before, ..filter });
     let rows = writer.into_inner().map_err(|error| error.into_error())?;
     Ok(Some((rows, next)))
@@ -78,21 +86,62 @@ async fn page(
 fn row(record: &Value) -> Vec<String> {
     let mut cells = Vec::from(COLUMNS.map(|(_, place)| match record.pointer(place) {
         None | Some(Value::Null) => String::new(),
-        Some(Value::String(text)) => inert(text),
+        Some(Value::String(words)) => inert(words),
         Some(number) => number.to_string(),
     }));
-    let tools = items(&record["usage"]["tools"]).map(|tool| &tool["name"]);
-    let denied = items(&record["steps"]).flat_map(|step| items(&step["denied"]));
-    cells.extend([joined(tools), joined(denied)]);
+    let steps = || items(&record["steps"]);
+    let requests = || steps().flat_map(|step| items(&step["requests"]).map(move |it| (step, it)));
+    let tools = items(&record["usage"]["tools"]).map(|tool| text(&tool["name"]));
+    let denied = steps().flat_map(|step| items(&step["denied"])).map(text);
+    let plugins = steps()
+        .filter(|step| step["plugin"].is_string())
+        .map(|step| {
+            let parts = ["plugin", "version", "digest"].map(|field| text(&step[field]));
+            parts.join(" ")
+        });
+    let hosts = steps().chain(requests().map(|(_, request)| request));
+    let hosts = hosts.filter_map(|it| it["host"].as_str());
+    let errors = steps().filter_map(|step| {
+        let error = step["error"].as_str()?;
+        Some(format!("{}: {error}", text(&step["name"])))
+    });
+    let metadata = record.get("metadata").map(Value::to_string);
+    cells.extend([
+        joined(tools),
+        joined(denied),
+        inert(text(&record["keyName"])),
+        inert(&metadata.unwrap_or_default()),
+        joined(BTreeSet::from_iter(plugins)),
+        joined(BTreeSet::from_iter(hosts)),
+        joined(errors),
+        joined(requests().map(|(step, request)| outgoing(step, request))),
+    ]);
     cells
+}
+
+/// Such as `tide: GET api.example.com/tides 200 sent=0 received=52 secrets=header:authorization`.
+fn outgoing(step: &Value, request: &Value) -> String {
+    let [method, host, path] = ["method", "host", "path"].map(|field| text(&request[field]));
+    let status = request["status"].as_u64();
+    let status = status.map_or_else(|| "-".to_owned(), |it| it.to_string());
+    let secrets = Vec::from_iter(items(&request["secrets"]).map(text)).join(",");
+    let (sent, received) = (&request["sentBytes"], &request["receivedBytes"]);
+    let plugin = text(&step["plugin"]);
+    format!(
+        "{plugin}: {method} {host}{path} {status} sent={sent} received={received} secrets={secrets}"
+    )
+}
+
+fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_default()
 }
 
 fn items(list: &Value) -> impl Iterator<Item = &Value> {
     list.as_array().into_iter().flatten()
 }
 
-fn joined<'a>(texts: impl Iterator<Item = &'a Value>) -> String {
-    let texts: Vec<_> = texts.filter_map(Value::as_str).collect();
+fn joined<T: Borrow<str>>(texts: impl IntoIterator<Item = T>) -> String {
+    let texts = Vec::from_iter(texts);
     inert(&texts.join(" | "))
 }
 

@@ -1,13 +1,18 @@
 //! `GET /requests/statistics`: the history summed over equal intervals, for charts.
 
 use jiff::{SignedDuration, Timestamp};
+use sandgate_store::history::USUAL_SAMPLE;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use super::{Search, catch_up};
+use super::figures::{Figures, Record, Tally};
+use super::filter::{START, Summing};
+use super::groups::{Grouping, Groups};
 use crate::table::{AdminCall, AdminError, Query, Result};
 
-const MAX_READ: usize = 50_000;
+const MAX_READ_IF_EXACT: usize = 1_000_000;
+/// Organisations share a sample, but each gets this much of it.
+const MIN_READ_OF_AN_ORG: usize = 20;
 const MAX_INTERVALS: i64 = 90;
 const DAY: i64 = 86_400;
 const INTERVALS: [i64; 7] = [60, 300, 1800, 3600, 3 * 3600, 12 * 3600, DAY];
@@ -22,6 +27,8 @@ pub struct Statistics {
     total: Figures,
     /// Oldest first, empty ones included.
     intervals: Vec<Interval>,
+    #[serde(flatten)]
+    groups: Option<Groups>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -32,74 +39,22 @@ struct Interval {
     figures: Figures,
 }
 
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-#[schemars(rename = "RequestFigures")]
-struct Figures {
-    requests: u64,
-    errors: u64,
-    prompt_tokens: u64,
-    completion_tokens: u64,
-    /// The median duration. Null with no requests.
-    p50_ms: Option<f64>,
-    p95_ms: Option<f64>,
-}
-
-/// As much of a stored record as the figures need.
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Record<'a> {
-    created_at: Timestamp,
-    status: &'a str,
-    duration_ms: f64,
-    usage: Usage,
-}
-
-#[derive(Deserialize)]
-struct Usage {
-    prompt_tokens: u64,
-    completion_tokens: u64,
-}
-
-#[derive(Clone, Default)]
-struct Tally {
-    errors: u64,
-    prompt_tokens: u64,
-    completion_tokens: u64,
-    durations: Vec<f64>,
-}
-
-impl Tally {
-    fn add(&mut self, record: &Record) {
-        let usage = &record.usage;
-        self.errors += u64::from(record.status == "error");
-        self.prompt_tokens = self.prompt_tokens.saturating_add(usage.prompt_tokens);
-        self.completion_tokens = self
-            .completion_tokens
-            .saturating_add(usage.completion_tokens);
-        self.durations.push(record.duration_ms);
-    }
-
-    fn figures(mut self, weight: u64) -> Figures {
-        self.durations.sort_by(f64::total_cmp);
-        let count = self.durations.len();
-        let percentile = |percent: usize| {
-            let rank = (count * percent).div_ceil(100);
-            self.durations.get(rank.checked_sub(1)?).copied()
-        };
-        Figures {
-            requests: count as u64 * weight,
-            errors: self.errors * weight,
-            prompt_tokens: self.prompt_tokens.saturating_mul(weight),
-            completion_tokens: self.completion_tokens.saturating_mul(weight),
-            p50_ms: percentile(50),
-            p95_ms: percentile(95),
+pub(super) async fn show(call: AdminCall, Query(query): Query<Summing>) -> Result<Statistics> {
+    let mut grouping = Grouping::of(&query, &call)?;
+    let mut filter = query.filter(&call).await?;
+    let tenants = match grouping.as_ref().is_some_and(Grouping::spans_orgs) {
+        true => Vec::from_iter(call.app.snapshot.load().tenants().cloned()),
+        false => vec![call.tenant()?],
+    };
+    if query.from.as_deref() == Some(START) {
+        let mut starts = Vec::new();
+        for tenant in &tenants {
+            starts.extend(call.store().start_of_history(&tenant.stored.org.id).await?);
         }
+        // With nothing before `to`, the usual period is as empty as any.
+        let is_before_end = |start: &Timestamp| filter.to.is_none_or(|to| *start < to);
+        filter.from = starts.into_iter().min().filter(is_before_end);
     }
-}
-
-pub(super) async fn show(call: AdminCall, Query(search): Query<Search>) -> Result<Statistics> {
-    let mut filter = search.filter(&call)?;
     let soon = Timestamp::now() + SignedDuration::from_millis(1);
     let to = *filter.to.get_or_insert(soon);
     let day_before = to.checked_sub(SignedDuration::from_secs(DAY));
@@ -123,28 +78,39 @@ pub(super) async fn show(call: AdminCall, Query(search): Query<Search>) -> Resul
     let place = |second: i64| ((second - start) / seconds) as usize;
 
     let (mut total, mut tallies) = (Tally::default(), vec![Tally::default(); place(last) + 1]);
-    let add = |text: &str| {
-        if let Ok(record) = serde_json::from_str::<Record>(text)
-            && let Some(tally) = tallies.get_mut(place(record.created_at.as_second()))
-        {
-            tally.add(&record);
-            total.add(&record);
-        }
+    let most = match query.exact {
+        Some(true) => MAX_READ_IF_EXACT,
+        _ => USUAL_SAMPLE,
     };
-    catch_up(&call).await;
-    let store = call.store();
-    let sampling = store.sample_requests(&call.org, &filter, MAX_READ, add);
-    let weight = sampling.await? as u64;
+    let (most, mut sampled_one_in) = ((most / tenants.len().max(1)).max(MIN_READ_OF_AN_ORG), 1);
+    for tenant in &tenants {
+        let org = &tenant.stored.org;
+        let add = |text: &str, stride: usize| {
+            if let Ok(record) = serde_json::from_str::<Record>(text)
+                && let Some(tally) = tallies.get_mut(place(record.created_at.as_second()))
+            {
+                let weight = stride as u64;
+                tally.add(&record, record.usage, weight);
+                total.add(&record, record.usage, weight);
+                if let Some(grouping) = &mut grouping {
+                    grouping.add(org, &record, weight);
+                }
+            }
+        };
+        let sampling = call.store().sample_requests(&org.id, &filter, most, add);
+        sampled_one_in = (sampling.await? as u64).max(sampled_one_in);
+    }
     let intervals = tallies.into_iter().zip(0..).map(|(tally, index)| Interval {
         start: Timestamp::from_second(start + index * seconds)
             .unwrap_or(from)
             .to_string(),
-        figures: tally.figures(weight),
+        figures: tally.figures(),
     });
     Ok(Statistics {
         interval_seconds: seconds,
-        sampled_one_in: weight,
-        total: total.figures(weight),
+        sampled_one_in,
+        total: total.figures(),
         intervals: intervals.collect(),
+        groups: grouping.map(|it| it.finish(&call)).transpose()?,
     })
 }

@@ -111,7 +111,9 @@ impl AdminError {
 
 impl From<Box<Refusal>> for AdminError {
     fn from(refusal: Box<Refusal>) -> Self {
-        let Refusal { error, record_id } = *refusal;
+        let Refusal {
+            error, record_id, ..
+        } = *refusal;
         let status = StatusCode::from_u16(error.status).unwrap_or(StatusCode::BAD_REQUEST);
         let new = |code| Self::new(status, code, error.message);
         let refused = match error.code.as_deref() {

@@ -11,7 +11,7 @@ use prometheus_client::metrics::MetricType::{Counter, Gauge, Histogram};
 use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
-use sandgate_gateway::request::record::{Outcome, Record, StepKind, StepStatus};
+use sandgate_gateway::request::record::{Outcome, Record, Step, StepKind, StepStatus};
 
 /// Organisations choose the names in labels. Past this many series, new ones share one label.
 const MAX_SERIES: usize = 10_000;
@@ -89,7 +89,9 @@ impl Metrics {
             code: record.error.as_ref().map(|error| error.status),
         };
         observe(&mut tables.requests, labels, record.duration_ms);
-        for step in &record.steps {
+        // A model can make up any number of tools' names.
+        let is_known = |step: &&Step| step.kind != StepKind::Tool || step.plugin.is_some();
+        for step in record.steps.iter().filter(is_known) {
             let labels = Labels {
                 org: record.org.clone(),
                 name: Some(step.name.clone()),

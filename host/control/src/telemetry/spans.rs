@@ -115,6 +115,7 @@ fn step(step: &Step, record: &Record) -> SpanFields {
         }
         StepKind::Model | StepKind::Auxiliary => ("chat", CLIENT, "gen_ai.request.model"),
         StepKind::Tool => ("execute_tool", INTERNAL, "gen_ai.tool.name"),
+        StepKind::Listing => ("list_tools", INTERNAL, "sandgate.plugin.id"),
         StepKind::Stage => ("stage", INTERNAL, "sandgate.plugin.id"),
         StepKind::Worker => ("worker", INTERNAL, "sandgate.plugin.id"),
     };

@@ -26,11 +26,14 @@ pub struct Caller {
 /// The file's first, then the store's.
 pub fn build(operator: &Operator, stored: &StoredOrg) -> Vec<Arc<Caller>> {
     let org: Arc<str> = stored.org.id.as_str().into();
+    let names = stored.keys.iter().map(|key| (&*key.id, &*key.name));
+    let names: HashMap<&str, &str> = names.collect();
     // `former` has the ids that its gateways had before they moved, as their stored responses do.
     let new_caller = |key_id: Arc<str>, hash, settings: KeySettings, former: Vec<String>| {
         let identity = Identity {
             org: org.clone(),
             key_id: Some(key_id.clone()),
+            key_name: names.get(&*key_id).map(|name| Arc::from(*name)),
             gateways: match &settings.gateways {
                 Some(ids) => GatewayAccess::Only([ids.clone(), former].concat()),
                 None => GatewayAccess::All,

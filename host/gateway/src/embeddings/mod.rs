@@ -70,6 +70,7 @@ impl Embeddings {
                 .await
                 .map_err(CallFailure::from),
             Self::Upstream(model) => {
+                step.set_host(&model.authority);
                 let convert = |raw| request.format.convert(raw);
                 let embedded = client::embed(model, &request.fields, request.count, convert).await;
                 embedded.map(|(vectors, tokens)| (vectors, tokens.unwrap_or(0)))

@@ -102,6 +102,7 @@ impl Attempts<'_> {
         let (input_bytes, mut retries) = (ask.text_bytes(), 0);
         loop {
             let mut step = self.tracker.step(self.kind, &model.name, None);
+            step.set_host(&model.authority);
             step.set_input_bytes(input_bytes);
             let failure = match model.chat(ask).await {
                 Ok(response) => {

@@ -7,7 +7,7 @@ use http::header::RETRY_AFTER;
 use jiff::Timestamp;
 use sandgate_chat::ApiError;
 
-use crate::request::record::{OpenStep, StepStatus};
+use crate::request::record::OpenStep;
 
 /// Words in the `code` or `type` of an error that came after a 200, and the status that it would
 /// have had before.
@@ -97,8 +97,8 @@ impl CallFailure {
 
     pub fn end_step(&self, step: &mut OpenStep) {
         match self.is_billed {
-            true => step.end(StepStatus::Error),
-            false => step.end_refused(),
+            true => step.fail(self.error.full_message()),
+            false => step.end_refused(self.error.full_message()),
         }
     }
 

@@ -52,6 +52,8 @@ const MIN_HIDDEN_KEY_BYTES: usize = 8;
 #[derive(Clone)]
 pub struct Model {
     pub name: Arc<str>,
+    /// Its host, as the history shows it.
+    pub(crate) authority: Arc<str>,
     pub auxiliary: bool,
     pub capabilities: Vec<String>,
     api: Api,
@@ -106,13 +108,15 @@ impl Model {
             USER_AGENT,
             HeaderValue::from_static(concat!("sandgate/", env!("CARGO_PKG_VERSION"))),
         );
+        let chat_uri = (address.chat()).map_err(|error| Problem::new("baseAddress", error))?;
         Ok(Self {
             name: name.into(),
+            authority: sandgate_egress::host_of(&chat_uri).into(),
             auxiliary: settings.auxiliary,
             capabilities: settings.capabilities.clone(),
             api: address.api,
             rules: Arc::new(Mutex::new(address.provider.rules())),
-            chat_uri: (address.chat()).map_err(|error| Problem::new("baseAddress", error))?,
+            chat_uri,
             address,
             upstream_name: json::encode(&settings.model_name),
             api_key: settings.key().map(str::to_owned),

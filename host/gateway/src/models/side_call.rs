@@ -66,6 +66,7 @@ impl SideCall {
 
     pub async fn generate_images(mut self, fields: &Object) -> Result<String, HostError> {
         let mut step = (self.tracker).step(StepKind::Auxiliary, &self.model.name, None);
+        step.set_host(&self.model.authority);
         step.set_input_bytes(fields.size());
         let reply = self.model.request("/images/generations", fields).await;
         match &reply {
@@ -157,13 +158,14 @@ impl SideCall {
     }
 
     fn end<T>(&mut self, result: Result<T, ApiError>) -> Result<T, HostError> {
+        let result = result.map_err(|error| self.model.hide_key(error));
         if let Some(step) = &mut self.step {
             step.set_progress(&self.reader);
             step.add_usage(&self.reader.turn.usage);
-            step.end(match result {
-                Ok(_) => StepStatus::Success,
-                Err(_) => StepStatus::Error,
-            });
+            match &result {
+                Ok(_) => step.end(StepStatus::Success),
+                Err(error) => step.fail(error.full_message()),
+            }
         }
         let took = u64::try_from(self.started.elapsed().as_micros()).unwrap_or(u64::MAX);
         let took = if result.is_ok() {
@@ -176,7 +178,6 @@ impl SideCall {
             before => before / 4 * 3 + took / 4,
         };
         self.model.latency_micros.store(average, Relaxed);
-        let result = result.map_err(|error| self.model.hide_key(error));
         if self.is_own_model {
             let reason = self.reader.turn.finish_reason.clone().unwrap_or_default();
             let ending = result.as_ref().map(|_| reason).map_err(ApiError::clone);

@@ -13,6 +13,8 @@ pub struct Identity {
     pub org: Arc<str>,
     /// None for the operator, whose key has no id.
     pub key_id: Option<Arc<str>>,
+    /// None for a key that has no name, as in the configuration file.
+    pub key_name: Option<Arc<str>>,
     pub gateways: GatewayAccess,
     /// Replaces the end user that a request claims.
     pub pinned_user: Option<String>,
@@ -30,6 +32,7 @@ impl Identity {
         Self {
             org,
             key_id,
+            key_name: None,
             gateways: GatewayAccess::All,
             pinned_user: None,
         }

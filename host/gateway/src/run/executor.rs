@@ -16,6 +16,7 @@ use super::flow::Marked;
 use super::results::CallResult;
 use crate::config::Approver;
 use crate::request::record::{HeldCall, Outcome, StepKind, StepStatus, Tracker, milliseconds};
+use crate::tool_text;
 use crate::tools::{OfferedTool, ToolId, Toolset};
 
 const MAX_CONCURRENT_CALLS: usize = 32;
@@ -154,7 +155,7 @@ impl ToolExecutor<'_> {
         let found = self.tools.find(name);
         let found = found.filter(|it| Some(it.id()) == id && (self.is_allowed)(it));
         let mut result = match found {
-            None => Err(self.unknown_tool(&call.name)),
+            None => self.refuse(None, &call, self.unknown_tool(&call.name)),
             Some(tool) => match self.clear(tool, &mut call, approved).await? {
                 Clearance::Run(restricted) => {
                     let scope = restricted.as_ref().unwrap_or(self.scope);
@@ -166,7 +167,7 @@ impl ToolExecutor<'_> {
                     details.messages = messages;
                     result
                 }
-                Clearance::Refused(reason) => Err(reason),
+                Clearance::Refused(reason) => self.refuse(Some(tool), &call, reason),
                 Clearance::Held(hold) => {
                     let is_asked = self
                         .run
@@ -220,6 +221,11 @@ impl ToolExecutor<'_> {
             tracker.step(StepKind::Tool, &offered.name, None)
         });
         let (binding, definition) = (offered.source.binding(), &offered.tool.definition);
+        let logged = step.as_ref().map(|step| {
+            step.keep_arguments(arguments);
+            step.scope_for(binding, scope)
+        });
+        let scope = logged.as_ref().unwrap_or(scope);
         let (name, data) = (&definition.name, definition.data.as_deref());
         let timeout = (self.run).map_or(DEFAULT_TIMEOUT, |run| run.gateway.tool_timeout);
         let invocation = (binding.call_tool(scope, name, arguments, data, timeout)).await;
@@ -237,25 +243,39 @@ impl ToolExecutor<'_> {
         });
         if let Some(mut step) = step {
             step.add_report(details.report.clone());
-            step.end(match result {
-                Ok(_) => StepStatus::Success,
-                Err(_) => StepStatus::Error,
-            });
+            step.keep_result(|| tool_text(&result));
+            match &result {
+                Ok(_) => step.end(StepStatus::Success),
+                Err(cause) => step.fail(cause),
+            }
         }
         result
+    }
+
+    /// Records a call that reaches no tool, and gives its result.
+    fn refuse(&self, tool: Option<&OfferedTool>, call: &ToolCall, reason: String) -> ToolResult {
+        if let Some(tracker) = self.tracker {
+            let mut step = tracker.step(StepKind::Tool, &call.name.as_str().into(), None);
+            if let Some(tool) = tool {
+                step.set_plugin(tool.source.binding());
+            }
+            step.keep_arguments(&call.arguments);
+            step.fail(&reason);
+        }
+        Err(reason)
     }
 
     fn record_hold(&self, tool: &OfferedTool, hold: &Hold, is_asked: bool) {
         // A plugin's own words may quote the arguments, and the history is not sealed.
         let reason = hold.reason.split(": `").next().unwrap_or_default();
         if let Some(tracker) = self.tracker {
-            tracker
-                .step(StepKind::Tool, &tool.name, None)
-                .end_held(HeldCall {
-                    rule: hold.rule.clone(),
-                    reason: reason.to_owned(),
-                    approval_id: is_asked.then(|| hold.approval_id.clone()),
-                });
+            let mut step = tracker.step(StepKind::Tool, &tool.name, None);
+            step.set_plugin(tool.source.binding());
+            step.end_held(HeldCall {
+                rule: hold.rule.clone(),
+                reason: reason.to_owned(),
+                approval_id: is_asked.then(|| hold.approval_id.clone()),
+            });
         }
     }
 

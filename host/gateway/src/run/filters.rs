@@ -189,7 +189,10 @@ impl StageFilter {
         step.resume();
         let filter = match self.instance.take() {
             Some(filter) => Ok(filter),
-            None => stage.binding.open_filter(&run.scope).await,
+            None => {
+                let scope = step.scope_for(&stage.binding, &run.scope);
+                stage.binding.open_filter(&scope).await
+            }
         };
         let invocation = match filter {
             Ok(filter) => {

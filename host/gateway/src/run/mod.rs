@@ -107,6 +107,12 @@ impl Run {
         record.gateway_name = Some(gateway.name.clone());
         let mut metadata = claims.metadata;
         metadata.extend(gateway.metadata.clone());
+        record.keep_metadata(&metadata, |name| {
+            let sources = gateway.tools.sources().iter().map(|it| it.binding());
+            let others = gateway.stages.iter().chain(&gateway.workers);
+            let mut bindings = sources.chain(others.map(|it| &it.binding));
+            bindings.any(|binding| binding.takes_credential_from(name))
+        });
         let context = CallContext {
             external_user_id,
             metadata,

@@ -93,12 +93,9 @@ impl Run {
         let result = result.and_then(|()| reader.check_finished());
         step.set_progress(&reader);
         step.add_usage(&reader.turn.usage);
-        step.end(if result.is_ok() {
-            StepStatus::Success
-        } else {
-            StepStatus::Error
-        });
-        result.map_err(|error| model.hide_key(error))?;
+        let result = result.map_err(|error| model.hide_key(error));
+        result.inspect_err(|error| step.fail(error.full_message()))?;
+        step.end(StepStatus::Success);
         Ok(reader.turn)
     }
 
@@ -162,6 +159,7 @@ impl Run {
         let mut step = self
             .tracker
             .step(StepKind::Stage, &stage.name, Some("call-model"));
+        let scope = step.scope_for(&stage.binding, &self.scope);
         let (sender, mut pieces) = mpsc::channel(16);
         let mut turn = Turn {
             finish_reason: Some("stop".to_owned()),
@@ -195,12 +193,7 @@ impl Run {
             }
             Ok::<_, ApiError>(())
         };
-        let call = async {
-            Ok(stage
-                .binding
-                .call_model(&self.scope, conversation, sender)
-                .await)
-        };
+        let call = async { Ok(stage.binding.call_model(&scope, conversation, sender).await) };
         let (invocation, ()) = tokio::try_join!(call, relay)?;
         // If the stage failed because the model did, return the model's error.
         let ending = self.tracker.own_model_ending.lock().take();

@@ -62,6 +62,7 @@ impl Run {
         };
         for stage in self.stages_with(hook) {
             let mut step = self.tracker.step(StepKind::Stage, &stage.name, Some(name));
+            let scope = step.scope_for(&stage.binding, &self.scope);
             let (edits, untouched) = (
                 conversation.edits(),
                 stage.fail_open.then(|| conversation.clone()),
@@ -70,10 +71,10 @@ impl Run {
                 Some(round) => {
                     stage
                         .binding
-                        .before_round(&self.scope, conversation, round)
+                        .before_round(&scope, conversation, round)
                         .await
                 }
-                None => stage.binding.on_request(&self.scope, conversation).await,
+                None => stage.binding.on_request(&scope, conversation).await,
             };
             // A stage may have failed only because the caller's messages cannot be read.
             let verdict = stage_result(stage, &mut step, invocation).or_else(|error| {
@@ -167,7 +168,8 @@ impl Run {
             let mut step =
                 self.tracker
                     .step(StepKind::Stage, &stage.name, Some("on-tool-arguments"));
-            let mut invocation = stage.binding.on_tool_arguments(&self.scope, call).await;
+            let scope = step.scope_for(&stage.binding, &self.scope);
+            let mut invocation = stage.binding.on_tool_arguments(&scope, call).await;
             if let Some(reason) = invocation.report.asks_approval.take() {
                 verdict = ArgumentVerdict::Ask(asked_by("stage", stage, &reason));
             }
@@ -196,10 +198,8 @@ impl Run {
             let mut step = self
                 .tracker
                 .step(StepKind::Stage, &stage.name, Some("on-tool-result"));
-            let invocation = stage
-                .binding
-                .on_tool_result(&self.scope, call, &result)
-                .await;
+            let scope = step.scope_for(&stage.binding, &self.scope);
+            let invocation = stage.binding.on_tool_result(&scope, call, &result).await;
             if let Some(replacement) = stage_result(stage, &mut step, invocation)? {
                 step.end(if replacement.is_some() {
                     StepStatus::Changed
@@ -229,7 +229,7 @@ pub(super) fn stage_result<T>(
         // The sandbox has logged it.
         Err(fault) => fault.to_string(),
     };
-    step.end(StepStatus::Error);
+    step.fail(&cause);
     match stage.fail_open {
         true => Ok(None),
         false => Err(ApiError::new(

@@ -144,9 +144,10 @@ impl Run {
         envelope.set_raw("event", event.to_bytes());
 
         let envelope = envelope.to_bytes();
+        let scope = step.scope_for(&worker.binding, &self.scope);
         let mut invocation = worker
             .binding
-            .handle_event(&self.scope, name, &String::from_utf8_lossy(&envelope))
+            .handle_event(&scope, name, &String::from_utf8_lossy(&envelope))
             .await;
         let asked = invocation.report.asks_approval.take();
         step.add_report(invocation.report);
@@ -166,9 +167,12 @@ fn end_step(
     step: &mut OpenStep,
     handled: Result<StepStatus, String>,
 ) -> bool {
-    if let Err(cause) = &handled {
-        tracing::warn!(worker = ?worker.name, ?cause, "a worker failed");
+    match &handled {
+        Ok(status) => step.end(*status),
+        Err(cause) => {
+            tracing::warn!(worker = ?worker.name, ?cause, "a worker failed");
+            step.fail(cause);
+        }
     }
-    step.end(*handled.as_ref().unwrap_or(&StepStatus::Error));
     handled.is_ok() || worker.fail_open
 }

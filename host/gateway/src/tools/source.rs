@@ -8,7 +8,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use sandgate_sandbox::{Binding, Scope};
+use sandgate_egress::RequestLog;
+use sandgate_sandbox::{Binding, ListingReport, Scope};
 use tokio::sync::watch;
 
 use super::{Listed, Remote, ToolKind, ToolLabels};
@@ -70,6 +71,31 @@ struct Refresh {
     /// Closes when the listing is ended.
     ended: watch::Receiver<()>,
     started: Instant,
+    /// Only the request that began it has these.
+    requests: Option<Arc<RequestLog>>,
+}
+
+/// Puts a listing into the record of the request that began it, however that request's wait ends.
+struct BegunListing<'a> {
+    source: &'a ToolSource,
+    scope: &'a Scope,
+    slot: &'a ListingSlot,
+    started: Instant,
+    requests: Arc<RequestLog>,
+}
+
+impl Drop for BegunListing<'_> {
+    fn drop(&mut self) {
+        let is_over = self.slot.progress.lock().refresh.is_none();
+        let error = self.slot.state().error;
+        self.scope.record_listing(ListingReport {
+            source: &self.source.label,
+            plugin: self.source.binding.plugin().version(),
+            started: self.started,
+            requests: Some(self.requests.clone()),
+            outcome: is_over.then(|| error.as_deref().map_or(Ok(()), Err)),
+        });
+    }
 }
 
 #[derive(Clone)]
@@ -144,6 +170,13 @@ impl ToolSource {
                 before => (self.join_refresh(&slot, &mut progress, scope), before),
             }
         };
+        let _begun = refresh.requests.take().map(|requests| BegunListing {
+            source: self,
+            scope,
+            slot: &slot,
+            started: refresh.started,
+            requests,
+        });
         let stalls = self.slot.stalls.load(SeqCst);
         match before {
             Some(failing) if failing.error.is_some() && stalls => return failing,
@@ -188,9 +221,13 @@ impl ToolSource {
         progress: &mut SlotState,
         scope: &Scope,
     ) -> Refresh {
+        let mut requests = None;
         let start = || {
+            let log = Arc::<RequestLog>::default();
+            requests = Some(log.clone());
             let (running, ended) = watch::channel(());
-            let (source, slot, detached) = (self.clone(), slot.clone(), scope.detached());
+            let (source, slot, detached) =
+                (self.clone(), slot.clone(), scope.detached().logged(log));
             // A slot in use must still be found when settings next change, however late that is.
             (self.listings.0).insert(self.binding.id_for(scope), slot.clone());
             let started = Instant::now();
@@ -201,9 +238,17 @@ impl ToolSource {
                 slot.store(outcome);
                 drop(running);
             });
-            Refresh { ended, started }
+            Refresh {
+                ended,
+                started,
+                requests: None,
+            }
         };
-        progress.refresh.get_or_insert_with(start).clone()
+        let refresh = progress.refresh.get_or_insert_with(start).clone();
+        Refresh {
+            requests,
+            ..refresh
+        }
     }
 
     async fn list(&self, scope: &Arc<Scope>) -> Result<Listed, String> {

@@ -60,8 +60,7 @@ pub(super) fn finish(
 ) -> Response {
     let tracker = &received.tracker;
     let mut response = answered.unwrap_or_else(|error| {
-        tracker.fail(&error);
-        let mut response = reply::error_in(api, &error);
+        let mut response = reply::error_in(api, &received.refuse(error).error);
         // A client's own retry would run the tool again.
         if tracker.record().started_tool {
             let no = HeaderValue::from_static("false");

@@ -20,7 +20,7 @@ pub async fn create(State(app): State<Arc<App>>, request: Request) -> Response {
     let answered = async {
         let received = Received::read(&app, request, "EmbeddingsApi", Recording::On).await?;
         let (body, tracker) = (answer(&received).await, &received.tracker);
-        let mut response = reply::json(body.map_err(|error| tracker.refuse(error))?);
+        let mut response = reply::json(body.map_err(|error| received.refuse(error))?);
         reply::name_record(&mut response, tracker.record_id());
         Ok(response)
     };

@@ -7,14 +7,14 @@ use axum::response::Response;
 use http::HeaderMap;
 use sandgate_chat::api::{Api, Translated, messages};
 use sandgate_chat::{ApiError, json};
-use sandgate_control::admission::Recording;
+use sandgate_control::admission::{MESSAGES_SOURCE, Recording};
 use sandgate_control::app::App;
 use sandgate_gateway::Gateway;
 
 use super::received::Received;
 use sandgate_web::reply;
 
-pub const CALL_SOURCE: &str = "MessagesApi";
+pub const CALL_SOURCE: &str = MESSAGES_SOURCE;
 
 pub fn betas(headers: &HeaderMap) -> Option<String> {
     let values = headers.get_all("anthropic-beta").iter();

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use axum::body::Body;
 use axum::extract::Request;
 use bytes::Bytes;
 use sandgate_chat::ApiError;
@@ -25,10 +26,12 @@ impl Received {
         call_source: &'static str,
         recording: Recording,
     ) -> Result<Self, Box<Refusal>> {
-        let begun = auth::caller(app, request.headers())
-            .map_err(Refusal::unrecorded)
-            .and_then(|admission| Ok((admission.begin(call_source, recording)?, admission)));
-        let ((tracker, admission), body) = body::unless_refused(begun, request.into_body())?;
+        let admitted = auth::caller(app, request.headers()).map_err(Refusal::unrecorded);
+        let (admission, body) = body::unless_refused(admitted, request.into_body())?;
+        let tracker = match admission.begin(call_source, recording) {
+            Ok(tracker) => tracker,
+            Err(refusal) => return Err(Box::pin(attributed(refusal, &admission, body)).await),
+        };
         let body = body::read(body, admission.operator().max_body_bytes).await;
         Ok(Self {
             body: body.map_err(|error| tracker.refuse(error))?,
@@ -40,4 +43,26 @@ impl Received {
     pub fn gateway(&self, model: &str) -> Result<Arc<Gateway>, ApiError> {
         self.admission.open(model, &self.tracker, &self.body)
     }
+
+    /// Records a failure. One that came before any step may not have its gateway and user yet.
+    pub fn refuse(&self, error: ApiError) -> Box<Refusal> {
+        let is_early = self.tracker.record().steps.is_empty();
+        if is_early {
+            self.admission.attribute_by_body(&self.tracker, &self.body);
+        }
+        self.tracker.refuse(error)
+    }
+}
+
+/// Finishes the record of a request that met a limit, with the gateway and user in its body.
+async fn attributed(mut refusal: Box<Refusal>, admission: &Admission, body: Body) -> Box<Refusal> {
+    match refusal.unread.take() {
+        Some(tracker) => {
+            if let Some(body) = body::read_briefly(body).await {
+                admission.attribute_by_body(&tracker, &body);
+            }
+        }
+        None => body::discard(body),
+    }
+    refusal
 }

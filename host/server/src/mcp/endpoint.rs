@@ -8,6 +8,7 @@ use sandgate_gateway::Gateway;
 use sandgate_gateway::request::record::{Refusal, Tracker};
 
 use super::Session;
+use super::exchange::USER_KEY;
 use super::rpc::{Request, RpcError};
 use sandgate_web::auth::TRACE_PARENT;
 
@@ -68,6 +69,12 @@ impl Endpoint {
         let in_meta = request.meta.text(TRACE_PARENT);
         self.admission.principal.join_trace(in_meta.as_deref());
         let begun = self.admission.begin(CALL_SOURCE, recording);
-        begun.map_err(|refusal| RpcError::refusing(Some(request), *refusal))
+        begun.map_err(|refusal| {
+            if let Some(tracker) = &refusal.unread {
+                let (gateway, user) = (Some(&*self.gateway.id), request.meta.text(USER_KEY));
+                self.admission.attribute(tracker, gateway, user);
+            }
+            RpcError::refusing(Some(request), *refusal)
+        })
     }
 }

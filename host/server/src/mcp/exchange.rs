@@ -20,7 +20,7 @@ use sandgate_web::auth::TRACE_PARENT;
 
 const SERVER_KEY: &str = "io.modelcontextprotocol/serverInfo";
 const RECORD_KEY: &str = "sandgate/requestId";
-const USER_KEY: &str = "_aiv_external_user_id";
+pub(super) const USER_KEY: &str = "_aiv_external_user_id";
 const CONVERSATION_KEY: &str = "_aiv_conversation_token";
 const MAX_CONVERSATION_TOKEN_CHARS: usize = 128;
 /// The protocol's own keys that have no prefix.

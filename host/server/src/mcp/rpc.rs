@@ -238,7 +238,12 @@ impl RpcError {
         }
     }
 
-    pub fn refusing(request: Option<&Request>, Refusal { error, record_id }: Refusal) -> Self {
+    pub fn refusing(
+        request: Option<&Request>,
+        Refusal {
+            error, record_id, ..
+        }: Refusal,
+    ) -> Self {
         Self {
             id: request.map(|request| request.id.clone()),
             retry_after: error.retry_after,

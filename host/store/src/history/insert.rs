@@ -1,7 +1,8 @@
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use sqlx::{AnyConnection, AssertSqlSafe};
 
+use super::names::{MAX_LAG_MS, stored};
 use super::{BLOCK, EVERY_REQUEST, HistoryEntry, LOCK, bodies_place};
 use crate::Store;
 use crate::database::{Engine, Statement, reserve};
@@ -35,7 +36,7 @@ impl Store {
         let mut entries: Vec<&E> = entries.iter().collect();
         entries.sort_by(|a, b| a.org().cmp(b.org()));
         for chunk in chunks(&entries) {
-            let mut query = insert(engine, "requests", chunk.len(), "");
+            let mut query = insert(engine, "requests", chunk.len(), 6, "");
             for &entry in chunk {
                 post(&mut postings, seq, entry);
                 query = query
@@ -50,6 +51,7 @@ impl Store {
             query.execute(&mut *transaction).await?;
         }
         write_postings(&mut transaction, engine, &postings).await?;
+        write_names(&mut transaction, engine, &entries).await?;
         Ok(transaction.commit().await?)
     }
 
@@ -108,7 +110,7 @@ async fn write_postings(
     }
     rows.sort_unstable_by_key(|&(org, term, block, _)| (org, term, block));
     for chunk in chunks(&rows) {
-        let mut query = insert(engine, "request_terms", chunk.len(), MERGE);
+        let mut query = insert(engine, "request_terms", chunk.len(), 6, MERGE);
         for &(org, term, block, posting) in chunk {
             query = query
                 .bind(org)
@@ -123,9 +125,47 @@ async fn write_postings(
     Ok(())
 }
 
-/// For either table of the history: both have six columns.
-fn insert(engine: Engine, table: &str, rows: usize, tail: &str) -> Statement<'static> {
-    let values = engine.placeholders(rows, 6);
+async fn write_names<E: HistoryEntry>(
+    connection: &mut AnyConnection,
+    engine: Engine,
+    entries: &[&E],
+) -> Result<()> {
+    let merge = format!(
+        "ON CONFLICT (org, field, name, id) DO UPDATE SET used_at = excluded.used_at \
+         WHERE excluded.used_at > request_names.used_at + {MAX_LAG_MS}"
+    );
+    let (mut names, mut latest) = (BTreeSet::new(), 0);
+    for entry in entries {
+        latest = entry.started_at().as_millisecond().max(latest);
+        for name in entry.names().into_iter().flatten() {
+            names.insert((entry.org(), name));
+        }
+    }
+    let rows = (names.into_iter()).map(|(org, it)| (org, it.field, stored(it.name), it.id));
+    let rows = Vec::from_iter(BTreeSet::from_iter(rows));
+    for chunk in chunks(&rows) {
+        let mut query = insert(engine, "request_names", chunk.len(), 5, &merge);
+        for (org, field, name, id) in chunk {
+            query = query
+                .bind(*org)
+                .bind(field.prefix())
+                .bind(name.as_str())
+                .bind(*id)
+                .bind(latest);
+        }
+        query.execute(&mut *connection).await?;
+    }
+    Ok(())
+}
+
+fn insert(
+    engine: Engine,
+    table: &str,
+    rows: usize,
+    columns: usize,
+    tail: &str,
+) -> Statement<'static> {
+    let values = engine.placeholders(rows, columns);
     let sql = format!("INSERT INTO {table} VALUES {values} {tail}");
     sqlx::query(AssertSqlSafe(sql))
 }

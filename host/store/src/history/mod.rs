@@ -6,6 +6,7 @@
 //! of filters is an AND of masks.
 
 mod insert;
+mod names;
 mod query;
 mod queue;
 mod retention;
@@ -15,8 +16,10 @@ mod writer;
 use jiff::Timestamp;
 use uuid::Uuid;
 
+pub use names::Name;
 pub use query::{Filter, StoredRequest};
 pub use retention::Retention;
+pub use sample::USUAL_SAMPLE;
 pub use writer::Writer;
 
 use crate::seal::Place;
@@ -29,25 +32,36 @@ const LOCK: &str = "history";
 const EVERY_REQUEST: &str = "";
 
 /// What requests can be filtered by.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Field {
     Gateway,
     Status,
     Key,
     User,
     Tool,
+    ToolStatus,
+    Plugin,
+    Host,
 }
 
 impl Field {
-    /// Appends the term for a value. These prefixes are stored.
-    fn write_term(self, value: &str, term: &mut String) {
-        term.push_str(match self {
+    /// These are stored.
+    fn prefix(self) -> &'static str {
+        match self {
             Self::Gateway => "g:",
             Self::Status => "s:",
             Self::Key => "k:",
             Self::User => "u:",
             Self::Tool => "t:",
-        });
+            Self::ToolStatus => "c:",
+            Self::Plugin => "p:",
+            Self::Host => "h:",
+        }
+    }
+
+    /// Appends the term for a value.
+    fn write_term(self, value: &str, term: &mut String) {
+        term.push_str(self.prefix());
         // Callers choose some values, and an index entry has to stay small.
         let value = value.get(..value.floor_char_boundary(256));
         term.extend(value.unwrap_or_default().split('\0'));
@@ -63,6 +77,8 @@ pub trait HistoryEntry: Send + Sync + 'static {
     fn started_at(&self) -> Timestamp;
     /// Names each value that the request is to be found by.
     fn terms(&self, add: &mut dyn FnMut(Field, &str));
+    /// Its gateway and its key, where they have names.
+    fn names(&self) -> [Option<Name<'_>>; 2];
     /// The record as JSON. Stored in clear.
     fn record(&self) -> String;
     /// The request and reply as JSON, where they are kept. Stored sealed.

@@ -93,6 +93,18 @@ impl Store {
         }))
     }
 
+    /// A time at or before the start of each of an organisation's requests. None if it has none.
+    pub async fn start_of_history(&self, org: &str) -> Result<Option<Timestamp>> {
+        let query = sqlx::query_scalar(
+            "SELECT COALESCE(MIN(earliest), -1) FROM request_terms WHERE org = $1 AND term = $2",
+        );
+        let query = query.bind(org).bind(EVERY_REQUEST);
+        let earliest: i64 = query.fetch_one(&self.database.readers).await?;
+        Ok(Timestamp::from_millisecond(earliest)
+            .ok()
+            .filter(|_| earliest >= 0))
+    }
+
     async fn request_number(&self, org: &str, id: Uuid) -> Result<Option<i64>> {
         let query = sqlx::query_scalar("SELECT seq FROM requests WHERE id = $1 AND org = $2");
         let query = query.bind(id.as_bytes().to_vec()).bind(org);
@@ -112,6 +124,8 @@ pub(super) fn join_terms(terms: usize, first: usize) -> (String, String, String)
             n + first
         );
         mask += &format!(" & t{n}.mask");
+        // Spares the remaining look-ups for a block that has no match left.
+        joins += &format!(" AND ({mask}) <> 0");
     }
     (tables, joins, mask)
 }
@@ -131,7 +145,7 @@ fn search(engine: Engine, terms: usize, window: Window) -> String {
     format!(
         "SELECT r.record FROM request_terms t0{tables} CROSS JOIN {requests} r \
          WHERE t0.org = $1 AND t0.term = $6 AND t0.block <= $4 \
-         AND t0.latest >= $2 AND t0.earliest < $3{joins} AND ({mask}) <> 0 \
+         AND t0.latest >= $2 AND t0.earliest < $3{joins} \
          AND r.seq >= t0.block * {BLOCK} AND r.seq < (t0.block + 1) * {BLOCK} \
          AND ((({mask}) >> CAST(r.seq % {BLOCK} AS INTEGER)) & 1) = 1 \
          AND r.seq + 0 < $5 AND r.org = $1 AND r.started_at >= $2 AND r.started_at < $3 \

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::names::MAX_LAG_MS;
 use super::{BLOCK, EVERY_REQUEST, LOCK, count, numbers};
 use crate::Store;
 use crate::database::now;
@@ -43,6 +44,9 @@ impl Store {
             let terms = sqlx::query("DELETE FROM request_terms WHERE latest < $1").bind(cutoff);
             self.database.execute_alone(LOCK, terms).await?;
         }
+        let names = sqlx::query("DELETE FROM request_names WHERE used_at < $1");
+        let names = names.bind(cutoff.saturating_sub(MAX_LAG_MS));
+        self.database.execute_alone(LOCK, names).await?;
         Ok(removed)
     }
 
@@ -135,6 +139,8 @@ impl Store {
         let blocks = self.blocks_of(org, 0).await?;
         self.remove_oldest(org, &blocks, i64::MAX / BLOCK * BLOCK)
             .await?;
+        let names = sqlx::query("DELETE FROM request_names WHERE org = $1").bind(org);
+        self.database.execute_alone(LOCK, names).await?;
         Ok(())
     }
 

@@ -1,7 +1,7 @@
 //! A request for the history, shared with the benchmark.
 
 use jiff::Timestamp;
-use sandgate_store::history::{Field, HistoryEntry};
+use sandgate_store::history::{Field, HistoryEntry, Name};
 use serde_json::json;
 use uuid::Uuid;
 
@@ -46,6 +46,18 @@ impl HistoryEntry for Request {
         for (field, value) in &self.terms {
             add(*field, value);
         }
+    }
+
+    /// Each is named as its id.
+    fn names(&self) -> [Option<Name<'_>>; 2] {
+        [Field::Gateway, Field::Key].map(|field| {
+            let (_, id) = self.terms.iter().find(|term| term.0 == field)?;
+            Some(Name {
+                field,
+                name: id,
+                id,
+            })
+        })
     }
 
     fn record(&self) -> String {

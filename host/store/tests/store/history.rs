@@ -13,6 +13,7 @@ on_both_engines!(
     past_the_count_whoever_has_most_loses_first,
     one_organisation_cannot_fill_the_queue,
     erasing_one_organisation_leaves_the_others,
+    names_go_with_their_requests_or_their_organisation,
     a_failed_batch_is_kept_for_the_next_try,
     the_queue_is_bounded_and_recovers,
     a_filling_queue_gives_up_bodies_before_records,
@@ -168,6 +169,33 @@ async fn erasing_one_organisation_leaves_the_others(folder: Folder) {
     assert_eq!(folder.execute("DELETE FROM requests").await, 150);
 }
 
+async fn names_go_with_their_requests_or_their_organisation(folder: Folder) {
+    let store = folder.open().await;
+    for (org, key, days) in [
+        ("a", "old", 9),
+        ("a", "kept", 9),
+        ("a", "kept", 1),
+        ("b", "other", 1),
+    ] {
+        let terms = vec![(Field::Key, key.to_owned())];
+        let request = Request::new(org, Timestamp::now() - DAY * days, terms);
+        store.add_requests(&[request]).await.unwrap();
+    }
+    let names = async |org: &str| {
+        let named = store.names_in_history(org, Field::Key).await.unwrap();
+        Vec::from_iter(named.into_iter().map(|(_, name)| name))
+    };
+    assert_eq!(names("a").await, ["kept", "old"]);
+    store.prune_history(keep(u64::MAX)).await.unwrap();
+    assert_eq!(names("a").await, ["kept"]);
+    store.erase_history("a").await.unwrap();
+    assert!(names("a").await.is_empty());
+    for (org, found) in [("a", 0), ("b", 1)] {
+        let ids = store.ids_in_history(org, Field::Key, "other").await;
+        assert_eq!(ids.unwrap().len(), found);
+    }
+}
+
 async fn a_failed_batch_is_kept_for_the_next_try(folder: Folder) {
     let store = folder.open().await;
     let writer = Writer::start(store.clone());
@@ -238,7 +266,7 @@ async fn a_sample_is_every_match_or_an_even_share_of_them(folder: Folder) {
         let page = store.requests("a", &filter, ALL).await.unwrap();
         for most in [3000, 40] {
             let mut seen: Vec<serde_json::Value> = Vec::new();
-            let visit = |record: &str| seen.push(serde_json::from_str(record).unwrap());
+            let visit = |record: &str, _: usize| seen.push(serde_json::from_str(record).unwrap());
             let stride = store
                 .sample_requests("a", &filter, most, visit)
                 .await

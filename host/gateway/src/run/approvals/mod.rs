@@ -169,7 +169,7 @@ impl Run {
             ?cause,
             "an approval was not announced"
         );
-        step.end(StepStatus::Error);
+        step.fail(&cause);
     }
 
     pub(super) async fn approvals_of(&self, one: &Approval) -> Result<Vec<Approval>, ApiError> {

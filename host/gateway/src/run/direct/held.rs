@@ -112,6 +112,7 @@ impl Call<'_> {
         }
         drop(record);
         let mut step = tracker.step(StepKind::Tool, &self.tool.name, None);
+        step.set_plugin(self.tool.source.binding());
         step.end_held(held);
     }
 }

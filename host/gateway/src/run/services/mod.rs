@@ -8,7 +8,9 @@ use std::sync::Arc;
 
 use sandgate_chat::Media;
 use sandgate_chat::json::Object;
-use sandgate_sandbox::{FuelMeter, HostError, HostFuture, Model as Choice, Services, TextStream};
+use sandgate_sandbox::{
+    FuelMeter, HostError, HostFuture, ListingReport, Model as Choice, Services, TextStream,
+};
 
 use crate::config::Catalogue;
 use crate::models::{GatewayModels, Model, SideCall, choose};
@@ -55,6 +57,10 @@ impl RequestServices {
 impl Services for RequestServices {
     fn fuel_meter(&self) -> Option<Arc<dyn FuelMeter>> {
         self.tracker.meter().fuel_meter()
+    }
+
+    fn record_listing(&self, listing: ListingReport<'_>) {
+        self.tracker.add_listing(listing);
     }
 
     fn storage_get<'a>(&'a self, plugin: &'a str, key: String) -> HostFuture<'a, Option<Vec<u8>>> {

@@ -151,6 +151,9 @@ impl Sender {
         if let Some(restriction) = self.call.scope.restriction() {
             request.extensions_mut().insert(restriction.clone());
         }
+        if let Some(log) = self.call.scope.request_log() {
+            request.extensions_mut().insert(log.clone());
+        }
         let context = self.call.scope.context();
         let plugin_call = PluginCall {
             external_user_id: context.external_user_id.as_deref(),

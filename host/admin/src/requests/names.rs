@@ -1,0 +1,107 @@
+//! Keys and gateways by name, also those that only the history still has.
+
+use std::collections::{HashMap, HashSet};
+
+use sandgate_control::config::FILE_KEY_PREFIX;
+use sandgate_control::tenant::Tenant;
+use sandgate_store::history::Field;
+use schemars::JsonSchema;
+use serde::Serialize;
+use uuid::Uuid;
+
+use super::catch_up;
+use crate::table::{AdminCall, AdminError, Result};
+
+/// What the history has requests of, though it is gone.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct DeletedNames {
+    gateways: Vec<DeletedName>,
+    keys: Vec<DeletedName>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(inline)]
+struct DeletedName {
+    id: String,
+    name: String,
+}
+
+pub(super) async fn deleted(call: AdminCall, (): ()) -> Result<DeletedNames> {
+    catch_up(&call).await;
+    let tenant = call.tenant()?;
+    Ok(DeletedNames {
+        gateways: deleted_of(&call, &tenant, Field::Gateway).await?,
+        keys: deleted_of(&call, &tenant, Field::Key).await?,
+    })
+}
+
+async fn deleted_of(call: &AdminCall, tenant: &Tenant, field: Field) -> Result<Vec<DeletedName>> {
+    let mut used = call.store().names_in_history(&call.org, field).await?;
+    let (living, mut listed) = (living(tenant, field), HashSet::new());
+    used.retain(|(id, _)| !living.contains_key(id.as_str()) && listed.insert(id.clone()));
+    let named = used.into_iter().map(|(id, name)| DeletedName { id, name });
+    Ok(named.collect())
+}
+
+/// The names of the keys, or else of the gateways, by their ids.
+pub(super) fn living(tenant: &Tenant, field: Field) -> HashMap<&str, &str> {
+    let (keys, gateways) = (&tenant.stored.keys, &tenant.organisation.gateways);
+    match field {
+        Field::Key => keys.iter().map(|it| (&*it.id, &*it.name)).collect(),
+        _ => gateways.iter().map(|it| (&*it.id, &*it.name)).collect(),
+    }
+}
+
+/// A deleted gateway is still found by its id.
+pub fn gateway_id(tenant: &Tenant, field: &str, given: String) -> Result<String> {
+    match (tenant.organisation.find(&given), given.parse::<Uuid>()) {
+        (Some(entry), _) => Ok(entry.id.clone()),
+        (None, Ok(id)) => Ok(id.to_string()),
+        (None, Err(_)) => {
+            let why = "there is no such gateway; give the id of one that was deleted";
+            Err(AdminError::invalid(field, why))
+        }
+    }
+}
+
+/// A name that no gateway has now is looked up in the history.
+pub(super) async fn any_gateway_id(call: &AdminCall, given: &str) -> Result<String> {
+    let tenant = call.tenant()?;
+    if let Ok(id) = gateway_id(&tenant, "gateway", given.to_owned()) {
+        return Ok(id);
+    }
+    let ids = call
+        .store()
+        .ids_in_history(&call.org, Field::Gateway, given);
+    only_one("gateway", &ids.await?)
+}
+
+/// The same for a key.
+pub(super) async fn key_id(call: &AdminCall, given: &str) -> Result<String> {
+    let tenant = call.tenant()?;
+    let named = tenant.stored.keys.iter().filter(|key| key.name == given);
+    let mut ids: Vec<_> = named.map(|key| key.id.clone()).collect();
+    if ids.is_empty() {
+        if let Ok(id) = given.parse::<Uuid>() {
+            return Ok(id.to_string());
+        }
+        let store = call.store();
+        ids = store.ids_in_history(&call.org, Field::Key, given).await?;
+    }
+    if ids.is_empty() && given.starts_with(FILE_KEY_PREFIX) {
+        return Ok(given.to_owned());
+    }
+    only_one("key", &ids)
+}
+
+fn only_one(what: &str, ids: &[String]) -> Result<String> {
+    let why = match ids {
+        [id] => return Ok(id.clone()),
+        [] => format!("there is no such {what}, and the history has none of this name"),
+        _ => format!(
+            "several {what}s have had this name; give an id: {:.500}",
+            ids.join(", ")
+        ),
+    };
+    Err(AdminError::invalid(what, why))
+}
