@@ -176,6 +176,26 @@ interface Step {
   tokens?: { total_tokens: number };
   denied?: string[];
   held?: Hold & { approvalId: string | null };
+  error?: string;
+  plugin?: string;
+  version?: string;
+  digest?: string;
+  host?: string;
+  requests?: OutgoingRequest[];
+  omittedRequests?: number;
+  arguments?: string;
+  result?: string | null;
+}
+
+interface OutgoingRequest {
+  method: string;
+  host: string;
+  path: string;
+  status: number | null;
+  sentBytes: number;
+  receivedBytes: number;
+  secrets: string[];
+  error?: string;
 }
 
 /** Why a call was held. */
@@ -210,6 +230,8 @@ interface RequestRecord {
   gatewayId: string | null;
   gatewayName: string | null;
   keyId: string | null;
+  keyName?: string;
+  metadata?: Record<string, string>;
   externalUserId: string | null;
   callSource: string;
   streamed: boolean;
@@ -217,7 +239,12 @@ interface RequestRecord {
   durationMs: number;
   toolsMs: number;
   fuel: number;
-  usage: { prompt_tokens: number; completion_tokens: number; total_tokens: number; tools: { name: string }[] };
+  usage: {
+    prompt_tokens: number;
+    completion_tokens: number;
+    total_tokens: number;
+    tools: { name: string; status: string }[];
+  };
   steps: Step[];
   markedBy?: string;
   bodies?: { request: Json; response: Json; truncated: boolean } | null;
@@ -237,6 +264,17 @@ interface Statistics {
   sampledOneIn: number;
   total: Figures;
   intervals: (Figures & { start: string })[];
+  groups?: RequestGroup[];
+  hasMoreGroups?: boolean;
+}
+
+interface RequestGroup extends Figures {
+  value: string | null;
+  name: string | null;
+  calls?: number;
+  failedCalls?: number;
+  sentBytes?: number;
+  receivedBytes?: number;
 }
 
 interface Key {

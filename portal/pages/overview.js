@@ -91,7 +91,7 @@ export async function page() {
       about: isNew ? "A gateway that runs tools for your models, each in a sandbox." : "The last 24 hours",
     }),
     troubles,
-    isNew ? firstSteps(gateways, tools) : charts(statistics),
+    isNew ? firstSteps(gateways, tools) : charts(statistics, h("a", { href: "#/history?exact=true" }, "Count every request")),
     requests.length > 0 &&
       card(
         "Recent requests",

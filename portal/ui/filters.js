@@ -49,8 +49,7 @@ function chosenIn(query, properties, usual) {
   /** @type {Record<string, Json>} */
   const chosen = {};
   for (const [name, value] of query) {
-    if (Object.hasOwn(properties, name))
-      chosen[name] = properties[name].type === "boolean" ? value === "true" : value;
+    if (Object.hasOwn(properties, name)) chosen[name] = properties[name].type === "boolean" ? value === "true" : value;
     else if (name === "period" && value !== usual && Object.hasOwn(PERIODS, value)) chosen.period ??= value;
     else if ((name === "from" || name === "to") && Date.parse(value))
       Object.assign(chosen, { period: CUSTOM, [name]: new Date(value).toISOString() });
@@ -65,7 +64,7 @@ function chosenIn(query, properties, usual) {
  * @param {string} list.address The page's, such as `#/history`.
  * @param {URLSearchParams} list.query
  * @param {Record<string, Schema>} list.properties The other filters, by their query parameters.
- * @param {(chosen: Chosen) => Promise<Child>} list.results
+ * @param {(chosen: Chosen, address: string) => Promise<Child>} list.results
  * @param {"day" | "all"} [list.period] Applies until another is chosen.
  */
 export function filteredList({ address, query, properties, results, period: usual = "day" }) {
@@ -84,7 +83,7 @@ export function filteredList({ address, query, properties, results, period: usua
     const { from, to } = chosen();
     const isBackwards = Date.parse(from ?? "") >= (to ? Date.parse(to) : Date.now());
     const problem = `From must be earlier than ${to ? "Before" : "now"}.`;
-    fill(box, isBackwards ? h("div", { role: "alert" }, notice("warn", problem)) : loaded(() => results(chosen())));
+    fill(box, isBackwards ? h("div", { role: "alert" }, notice("warn", problem)) : loaded(() => results(chosen(), currentAddress())));
   };
   const showRange = () => {
     range.hidden = shownPeriod !== CUSTOM;

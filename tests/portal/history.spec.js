@@ -48,7 +48,7 @@ test("requests are filtered, charted, exported and shown as a timeline", async (
   await expect(page.getByRole("table", { name: "Timeline" }).locator("tbody tr")).toHaveText([
     /^parametersStage/,
     /^stand-inModel.*Success.*25$/,
-    /^tideToolDenied: .*127\.0\.0\.1.*Error[\d.]+ m?s[\d.,]+[KM]?–$/,
+    /^tideTool · tide .*Denied: .*127\.0\.0\.1.*Error[\d.]+ m?s[\d.,]+[KM]?–$/,
     /^stand-inModel/,
   ]);
   await portal.sees("<img src=x", portal.card("Request").last());

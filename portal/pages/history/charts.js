@@ -4,12 +4,9 @@ import { chart } from "../../ui/chart.js";
 import { notice } from "../../ui/parts.js";
 
 const percent = new Intl.NumberFormat("en", { style: "percent", maximumFractionDigits: 1 });
-const moment = new Intl.DateTimeFormat(undefined, {
-  month: "short",
-  day: "numeric",
-  hour: "numeric",
-  minute: "2-digit",
-});
+const moment = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
+// Intervals of a day or more start at midnight UTC.
+const utcDay = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeZone: "UTC" });
 
 /** @param {Figures} it */
 const tokens = (it) => it.promptTokens + it.completionTokens;
@@ -22,11 +19,11 @@ const span = (seconds) =>
     ? plural(seconds / 60, "minute")
     : seconds < 86400
       ? plural(seconds / 3600, "hour")
-      : plural(seconds / 86400, "day");
+      : `${plural(seconds / 86400, "day")} in UTC`;
 
-/** @param {Statistics} statistics */
-export function charts({ total, intervals, intervalSeconds, sampledOneIn }) {
-  const labels = intervals.map((it) => moment.format(new Date(it.start)));
+/** @param {Statistics} statistics @param {Child} forExact How to get exact figures, where these are estimates. */
+export function charts({ total, intervals, intervalSeconds, sampledOneIn }, forExact) {
+  const labels = intervals.map((it) => (intervalSeconds < 86400 ? moment : utcDay).format(new Date(it.start)));
   /** @param {string} name @param {string} colour @param {(it: Figures) => number | null} value */
   const series = (name, colour, value) => ({ name, colour, values: intervals.map((it) => value(it) ?? 0) });
   const all = [
@@ -70,9 +67,9 @@ export function charts({ total, intervals, intervalSeconds, sampledOneIn }) {
   return [
     h("div", "charts", all),
     sampledOneIn > 1 &&
-      notice(
-        "neutral",
-        `These are estimates from one request in ${sampledOneIn}. Narrow the filters for exact figures.`,
-      ),
+      notice("neutral", [
+        `These are estimates from one request in ${sampledOneIn}, and may miss what is rare. `,
+        forExact,
+      ]),
   ];
 }

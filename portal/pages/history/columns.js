@@ -18,8 +18,18 @@ const SOURCES = {
 export const sourceOf = ({ callSource }) => SOURCES[callSource] ?? callSource;
 
 /** @param {RequestRecord} request */
+const hasFailedTool = ({ steps, usage }) =>
+  usage.tools.some((tool) => tool.status === "error") ||
+  steps.some((step) => step.status === "error" && ["tool", "listing"].includes(step.kind));
+
+/** A request can succeed although a tool failed. @param {RequestRecord} request */
 export const outcomeOf = (request) =>
-  request.error ? badge(`Error ${request.error.status}`, "bad") : status(request.status);
+  h(
+    "span",
+    "chips",
+    request.error ? badge(`Error ${request.error.status}`, "bad") : status(request.status),
+    hasFailedTool(request) && badge("Tool failed", "warn"),
+  );
 
 /** @type {import("../../ui/table.js").Column<RequestRecord>[]} */
 export const COLUMNS = [
@@ -27,6 +37,7 @@ export const COLUMNS = [
   ["Status", outcomeOf, "tight"],
   ["Model", (it) => it.gatewayName ?? "–"],
   ["Source", sourceOf, "wide tight"],
+  ["Key", (it) => h("span", "clamp", it.keyName ?? it.keyId), "wide"],
   ["User", (it) => h("span", "clamp", it.externalUserId), "wide"],
   ["Tools", (it) => chips([...new Set(it.usage.tools.map((tool) => tool.name))], 2), "wide"],
   ["Tokens", (it) => count(it.usage.total_tokens), "wide number"],

@@ -1,43 +1,69 @@
 import { all, download, get, withQuery } from "../../core/api.js";
-import { fill, h } from "../../core/dom.js";
-import { refresh, remember } from "../../core/router.js";
-import { fields, is } from "../../forms/schema.js";
-import { Slot } from "../../forms/slot.js";
+import { refresh } from "../../core/router.js";
+import { session } from "../../core/session.js";
+import { is } from "../../forms/schema.js";
 import { button, link } from "../../ui/buttons.js";
-import { loaded } from "../../ui/loading.js";
-import { empty, header } from "../../ui/parts.js";
+import { filteredList } from "../../ui/filters.js";
+import { empty, header, notice } from "../../ui/parts.js";
 import { pagedTable } from "../../ui/table.js";
 import { charts } from "./charts.js";
 import { COLUMNS } from "./columns.js";
+import { GROUPS, groups } from "./groups.js";
+import { keepPlace, returnToPlace } from "./place.js";
 
-const HOUR_MS = 3_600_000;
-const TYPING_PAUSE_MS = 300;
-/** @type {Record<string, number>} */
-const HOURS = { hour: 1, week: 7 * 24, month: 30 * 24, year: 365 * 24 };
+/** @typedef {{id: string, name: string}} Named */
 
-/** @param {Gateway[]} gateways @param {Key[]} keys @returns {Record<string, Schema>} */
-const filterFields = (gateways, keys) => ({
-  period: is.oneOf(
-    { hour: "Last hour", week: "Last 7 days", month: "Last 30 days", year: "Last year" },
-    { placeholder: "Last 24 hours" },
-  ),
-  gateway: is.oneOf(Object.fromEntries(gateways.map((it) => [it.id, it.name])), { title: "Model", placeholder: "All" }),
-  status: is.oneOf({ success: "Success", error: "Error", abandoned: "Abandoned" }, { placeholder: "All" }),
-  key: is.oneOf(Object.fromEntries(keys.map((it) => [it.id, it.name])), { placeholder: "All" }),
-  user: is.text("User", undefined, { placeholder: "Exact id" }),
-  tool: is.text("Tool", undefined, { placeholder: "Exact name" }),
-  from: is.text("From", "Replaces the period. A UTC date, or a time.", { placeholder: "2030-01-31", advanced: true }),
-  to: is.text("Before", undefined, { placeholder: "2030-01-31T09:00:00Z", advanced: true }),
-});
+const OUTCOMES = { success: "Success", error: "Error", abandoned: "Abandoned" };
+const HTTP_STATUSES = ["400", "401", "402", "403", "404", "408", "413", "422", "429", "500", "502", "503", "504", "529"];
 
-/** @param {string} route @param {Record<string, string>} chosen */
-function filtered(route, { period, ...filters }) {
-  const start = new Date((Date.parse(filters.to) || Date.now()) - (HOURS[period] ?? 24) * HOUR_MS);
-  return withQuery(route, { from: start.toISOString(), ...filters });
+/** @param {string} title @param {Named[]} living @param {Named[]} deleted */
+function oneOfNamed(title, living, deleted) {
+  const both = [...living, ...deleted.map(({ id, name }) => ({ id, name: `${name} (deleted)` }))];
+  const uses = new Map();
+  for (const { name } of both) uses.set(name, (uses.get(name) ?? 0) + 1);
+  const labels = both.map(({ id, name }) => [id, uses.get(name) > 1 ? `${name} …${id.slice(-6)}` : name]);
+  return is.oneOf(Object.fromEntries(labels), { title, placeholder: "All" });
 }
 
-/** @param {Record<string, string>} chosen */
-async function results(chosen) {
+/** @returns {Promise<Record<string, Schema>>} */
+async function filterFields() {
+  const [gateways, keys, deleted] = await Promise.all([
+    all("/ai-gateways"),
+    all("/keys"),
+    get("/requests/deleted-names"),
+  ]);
+  const groupings = Object.entries(GROUPS).filter(([id]) => id !== "org" || session.isOperator);
+  return {
+    gateway: oneOfNamed("Model", gateways, deleted.gateways),
+    status: {
+      enum: [...Object.keys(OUTCOMES), ...HTTP_STATUSES],
+      labels: { ...OUTCOMES, ...Object.fromEntries(HTTP_STATUSES.map((it) => [it, `Error ${it}`])) },
+      placeholder: "All",
+    },
+    key: oneOfNamed("Key", keys, deleted.keys),
+    user: is.text("User", undefined, { placeholder: "Exact id" }),
+    tool: is.text("Tool", undefined, { placeholder: "Exact name" }),
+    toolStatus: is.oneOf(
+      { success: "Succeeded", error: "Failed", held: "Held", abandoned: "Abandoned" },
+      { title: "Tool calls", placeholder: "All" },
+    ),
+    plugin: is.text("Plugin", undefined, { placeholder: "Exact id" }),
+    host: is.text("Host", undefined, { placeholder: "api.example.com" }),
+    groupBy: is.oneOf(Object.fromEntries(groupings), { title: "Group by", placeholder: "Nothing" }),
+    metadata: is.text("Metadata name", "For grouping by metadata.", { advanced: true }),
+    exact: is.flag("Count every request", "It can take seconds. Otherwise, many requests are sampled.", {
+      advanced: true,
+    }),
+  };
+}
+
+/** Leaves out what only the statistics take. @param {Record<string, string>} chosen */
+const filtersIn = ({ groupBy: _groupBy, metadata: _metadata, exact: _exact, ...filters }) => filters;
+
+/** @param {Record<string, string>} chosen @param {string} address */
+async function results(chosen, address) {
+  const [filters, { metadata, exact }] = [filtersIn(chosen), chosen];
+  const groupBy = chosen.groupBy === "metadata" ? metadata && `metadata.${metadata}` : chosen.groupBy;
   const none = empty(
     "history",
     "No requests match",
@@ -45,37 +71,34 @@ async function results(chosen) {
     link("Open the playground", "#/playground"),
   );
   const [statistics, requests] = await Promise.all([
-    get(filtered("/requests/statistics", chosen)),
-    pagedTable("Requests", COLUMNS, filtered("/requests", chosen), none, (last) => ({ before: last.id })),
+    get(withQuery("/requests/statistics", { from: "start", ...filters, groupBy, exact })),
+    pagedTable("Requests", COLUMNS, withQuery("/requests", filters), none, (last) => ({ before: last.id })),
   ]);
-  return [requests !== none && charts(statistics), requests];
+  const forExact = exact ? "Narrow the filters for exact figures." : "“More options” can count every request.";
+  return [
+    chosen.groupBy && !groupBy && notice("info", "Give the metadata's name under “More options”."),
+    (requests !== none || statistics.total.requests > 0) && [charts(statistics, forExact), groups(statistics, address)],
+    requests,
+  ];
 }
 
 /** @type {Page} */
 export async function page(_, query) {
-  const [gateways, keys] = await Promise.all([all("/ai-gateways"), all("/keys")]);
-  const properties = filterFields(gateways, keys);
-  const box = h("div");
-  const show = () =>
-    fill(
-      box,
-      loaded(() => results(filters.get())),
-    );
-  let pause = 0;
-  const filters = Slot.of(Object.fromEntries([...query].filter(([name]) => Object.hasOwn(properties, name))), () => {
-    remember(withQuery("#/history", filters.get()));
-    clearTimeout(pause);
-    pause = setTimeout(show, document.activeElement?.tagName === "INPUT" ? TYPING_PAUSE_MS : 0);
-  });
-  show();
-  const save = () => download(filtered("/requests/export", filters.get()), "sandgate-requests.csv");
-  const bar = h("search", "filters", fields({ properties }, filters));
-  bar.querySelector("details")?.toggleAttribute("open", query.has("from") || query.has("to"));
-  return [
+  const kept = returnToPlace(query);
+  if (kept) return kept;
+  const list = filteredList({ address: "#/history", query, properties: await filterFields(), results });
+  const save = () => download(withQuery("/requests/export", filtersIn(list.chosen())), "sandgate-requests.csv");
+  const content = [
     header("History", {
       actions: [button("Refresh", refresh, { icon: "again" }), button("Export CSV", save, { icon: "download" })],
     }),
-    bar,
-    box,
+    list.bar,
+    list.box,
   ];
+  list.box.addEventListener("click", ({ target, ctrlKey, metaKey, shiftKey }) => {
+    const followed = target instanceof Element && target.closest("a[href^='#/history/']");
+    const opensElsewhere = ctrlKey || metaKey || shiftKey;
+    if (followed instanceof HTMLElement && !opensElsewhere) keepPlace(list.currentAddress(), content, followed);
+  });
+  return content;
 }

@@ -1,14 +1,23 @@
 import { get, path } from "../../core/api.js";
-import { h, withCode } from "../../core/dom.js";
-import { capital, count, duration, pretty, time } from "../../core/format.js";
+import { h } from "../../core/dom.js";
+import { count, duration, pretty, time } from "../../core/format.js";
 import { copyButton } from "../../ui/buttons.js";
-import { card, codeBlock, facts, header, notice, status, titled } from "../../ui/parts.js";
+import { card, chips, codeBlock, facts, header, notice, status } from "../../ui/parts.js";
 import { table } from "../../ui/table.js";
 import { outcomeOf, sourceOf } from "./columns.js";
 import { flowNotes, heldCalls, markNotice } from "./flow.js";
+import { listAddress } from "./place.js";
+import { aboutStep, alike, keptCalls, outgoingRequests } from "./steps.js";
 
 /** @type {Record<string, string>} */
-const COLOURS = { model: "violet", auxiliary: "violet pale", tool: "accent", stage: "teal", worker: "teal pale" };
+const COLOURS = {
+  model: "violet",
+  auxiliary: "violet pale",
+  tool: "accent",
+  listing: "accent pale",
+  stage: "teal",
+  worker: "teal pale",
+};
 
 /** @param {Step} step */
 function tokensOf({ tokens, estimatedTokens }) {
@@ -35,16 +44,10 @@ function timeline(request) {
       element,
     );
   };
-  /** @param {Step} step */
-  const name = (step) => [
-    titled(step.name, [capital(step.kind), step.hook && ` · ${step.hook}`]),
-    step.denied?.map((what) => h("p", "denied", withCode(`Denied: ${what}`))),
-    flowNote(step),
-  ];
   return table(
     "Timeline",
     [
-      ["Step", name],
+      ["Step", (it) => [aboutStep(it), flowNote(it)]],
       ["Status", (it) => status(it.status), "tight"],
       ["When", bar, "wide when"],
       ["Latency", (it) => duration(it.durationMs), "number"],
@@ -63,7 +66,7 @@ function bodies({ bodies: kept, gatewayId }) {
       notice("neutral", "To see what was asked and answered, turn on “Keep requests and replies” for this model.")
     );
   return [
-    kept.truncated && notice("warn", "These were too long to keep whole."),
+    kept.truncated && notice("warn", "These, or a tool's arguments or result, were too long to keep whole."),
     h(
       "div",
       "columns",
@@ -78,11 +81,10 @@ export async function page(id) {
   /** @type {RequestRecord} */
   const request = await get(path`/requests/${id}`);
   const { usage, error, gatewayId, keyId, externalUserId: user } = request;
-  /** @param {string} filter @param {string | null} value @param {Child} text */
-  const alike = (filter, value, text) => value && h("a", { href: path`#/history?${filter}=${value}` }, text);
+  const metadata = Object.entries(request.metadata ?? {}).map(([name, value]) => `${name}: ${value}`);
   return [
     header("Request", {
-      back: ["History", "#/history"],
+      back: ["History", listAddress()],
       badges: outcomeOf(request),
       about: [time(request.createdAt), " · ", h("code", "", request.id)],
       actions: copyButton("Copy as JSON", () => pretty(request)),
@@ -100,8 +102,9 @@ export async function page(id) {
         ["Tokens", `${count(usage.prompt_tokens)} in, ${count(usage.completion_tokens)} out`],
         ["Fuel", count(request.fuel)],
         ["Finish reason", request.finishReason],
-        ["User", alike("user", user, user)],
-        ["Key", alike("key", keyId, `…${keyId?.slice(-8)}`)],
+        ["User", alike("user", user)],
+        ["Key", alike("key", keyId, request.keyName ?? keyId)],
+        ["Metadata", metadata.length > 0 && chips(metadata, metadata.length)],
       ]),
     ),
     card(
@@ -109,7 +112,9 @@ export async function page(id) {
       { about: "Fuel counts the Wasm instructions that a plugin ran." },
       request.steps.length ? timeline(request) : h("p", "none", "It ended before any step began."),
     ),
+    outgoingRequests(request),
     heldCalls(request),
+    keptCalls(request),
     bodies(request),
   ];
 }
