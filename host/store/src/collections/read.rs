@@ -10,37 +10,39 @@ use crate::{Page, Store, Window};
 pub(super) const COLUMNS: &str = "id, collection, name, reference, tags, metadata, file, created_at, updated_at, embedder, problem";
 const PREVIEW_CHARS: usize = 200;
 
-/// What a listed document must have. Only `Reference` minds the case of ASCII letters.
+/// What a listed document must have. Only `Reference` minds the case of letters.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Condition {
     Tag(String),
     Reference(String),
     NamePart(String),
     TextPart(String),
+    NameOrTextPart(String),
     IdPart(String),
 }
 
 impl Condition {
     fn sql(&self, engine: Engine, number: usize) -> (String, String) {
-        let contains = |column: &str, part: &str| {
-            let part = (engine.escape(part).to_ascii_lowercase())
-                .replace('!', "!!")
-                .replace('%', "!%")
-                .replace('_', "!_");
+        let contains = |columns: &[&str], part: &str| {
+            let (operator, pattern) = engine.contains(part);
+            let clauses = columns
+                .iter()
+                .map(|it| format!("{it} {operator} ${number}"));
             (
-                format!("LOWER({column}) LIKE ${number} ESCAPE '!'"),
-                format!("%{part}%"),
+                format!("({})", Vec::from_iter(clauses).join(" OR ")),
+                pattern,
             )
         };
         match self {
-            Self::Tag(tag) => contains("tags", &format!("\n{tag}\n")),
+            Self::Tag(tag) => contains(&["tags"], &format!("\n{tag}\n")),
             Self::Reference(reference) => (
                 format!("reference = ${number}"),
                 engine.escape(reference).into_owned(),
             ),
-            Self::NamePart(part) => contains("name", part),
-            Self::TextPart(part) => contains("contents", part),
-            Self::IdPart(part) => contains("id", part),
+            Self::NamePart(part) => contains(&["name"], part),
+            Self::TextPart(part) => contains(&["contents"], part),
+            Self::NameOrTextPart(part) => contains(&["name", "contents"], part),
+            Self::IdPart(part) => contains(&["id"], part),
         }
     }
 }
@@ -55,12 +57,30 @@ pub struct Counts {
 
 impl Store {
     pub async fn entry(&self, collection: &str, id: &str) -> Result<Option<StoredDocument>> {
+        self.entry_by(collection, "id", id).await
+    }
+
+    pub async fn entry_named(
+        &self,
+        collection: &str,
+        name: &str,
+    ) -> Result<Option<StoredDocument>> {
+        self.entry_by(collection, "name", name).await
+    }
+
+    async fn entry_by(
+        &self,
+        collection: &str,
+        column: &str,
+        value: &str,
+    ) -> Result<Option<StoredDocument>> {
         let sql = format!(
-            "SELECT {COLUMNS}, contents FROM collection_documents WHERE collection = $1 AND id = $2"
+            "SELECT {COLUMNS}, contents FROM collection_documents \
+             WHERE collection = $1 AND {column} = $2"
         );
         let engine = self.database.engine;
         let query = sqlx::query(AssertSqlSafe(sql)).bind(collection);
-        let query = query.bind(engine.escape(id).into_owned());
+        let query = query.bind(engine.escape(value).into_owned());
         let row = query.fetch_optional(&self.database.readers).await?;
         row.map(|row| entry(engine, &row)).transpose()
     }
