@@ -49,7 +49,7 @@ test("a tool source is shown as working only if it answered", async ({ portal, p
   await expect(page.getByRole("group", { name: "Test of function" })).toContainText("Not tested");
   await expect(page.getByRole("group", { name: "Test of crm" })).toContainText("Failed");
   await page.goto(`${sandgate.url}/#/history/${reply.headers.get("x-request-id")}`);
-  await expect(portal.row("list-tools")).toContainText(/crm.*Error/s);
+  await expect(portal.row("Listing")).toContainText(/crm.*401.*Error/s);
 });
 
 test("the editor sets retries and fallbacks, and loses no one's work", async ({ portal, page, sandgate }) => {

@@ -3,7 +3,7 @@
 import { call, get, path, withQuery } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
 import { duration, plural } from "../../core/format.js";
-import { clearErrors, markUnreadable, showError } from "../../forms/errors.js";
+import { clearErrors, markInvalid, showError } from "../../forms/errors.js";
 import { fields, is } from "../../forms/schema.js";
 import { isSame, patchOf, Slot } from "../../forms/slot.js";
 import { button } from "../../ui/buttons.js";
@@ -20,9 +20,9 @@ const CALLER = {
 /**
  * A button and its result, which goes as soon as it is about something else than what is typed.
  * The form gets a `tested` event.
- * @param {string} text @param {() => Json} subject @param {() => Promise<Child>} run
+ * @param {string} text @param {Gateway | undefined} gateway @param {() => Json} subject @param {() => Promise<Child>} run
  */
-function tester(text, subject, run) {
+function tester(text, gateway, subject, run) {
   const result = h("div", { class: "stack", "aria-live": "polite" });
   /** @type {Json} */
   let tested;
@@ -34,7 +34,7 @@ function tester(text, subject, run) {
     const form = /** @type {HTMLElement} */ (test.closest("form"));
     clearErrors(form);
     fill(result);
-    if (markUnreadable(form)) return;
+    if (!gateway?.readOnly && markInvalid(form)) return;
     tested = subject();
     for (const type of ["input", "change", "click"]) form.addEventListener(type, expire);
     try {
@@ -83,7 +83,7 @@ export function modelTest(parameters, gateway) {
       ? call("POST", path`/ai-gateways/${gateway.id}/test`)
       : call("POST", "/model-preview", draft);
   };
-  return tester("Test the model", parameters.get, async () => (await ask()).models.map(modelResult));
+  return tester("Test the model", gateway, parameters.get, async () => (await ask()).models.map(modelResult));
 }
 
 /** @param {Diagnosis["sources"][number]} source */
@@ -126,5 +126,5 @@ export function sourcesTest(parameters, gateway) {
   };
   const asCaller = disclosure("Test as a caller", fields(CALLER, caller));
   asCaller.toggleAttribute("data-reads");
-  return [asCaller, tester("Test connections", () => [parameters.get(), caller.get()], run)];
+  return [asCaller, tester("Test connections", gateway, () => [parameters.get(), caller.get()], run)];
 }

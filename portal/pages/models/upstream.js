@@ -50,12 +50,13 @@ const OWN_SERVER = {
 };
 
 /** @param {string} title @param {string} description @param {number} maximum */
-const timeout = (title, description, maximum) => is.number(title, description, { minimum: 1, maximum });
+const timeout = (title, description, maximum) =>
+  is.number(title, description, { type: "integer", minimum: 1, maximum });
 
 /** @type {Schema} */
 export const CALLS = {
   properties: {
-    retries: is.number("Retries", "After a passing fault. By default 2.", { minimum: 0, maximum: 10 }),
+    retries: is.number("Retries", "After a passing fault. By default 2.", { type: "integer", minimum: 0, maximum: 10 }),
     timeouts: {
       title: "Timeouts",
       properties: {

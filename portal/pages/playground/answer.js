@@ -132,7 +132,8 @@ export async function answer(element, request, signal, onDrawn, held) {
   const handlers = {
     tool: onTool,
     round: (round) => rounds.push(round),
-    source: ({ name, error }) => element.append(notice("warn", `The tools of \`${name}\` could not be listed: ${error}`)),
+    source: ({ name, error }) =>
+      element.append(notice("warn", `The tools of \`${name}\` could not be listed: ${error}`)),
   };
 
   element.ariaBusy = "true";

@@ -133,12 +133,14 @@ async fn a_source_that_fails_is_a_problem_and_a_step() {
         "protocolFunctionSources": [source.url("/list")],
     });
     let server = Sandgate::serving(&model, parameters).await;
-    let reply = server.chat(ask("Well?")).await;
-    let step = record_of(&server, &reply).await["steps"][0].take();
-    assert_eq!(
-        [&step["name"], &step["hook"], &step["status"]],
-        ["source1", "list-tools", "error"]
-    );
+    // The second request does not ask the source again.
+    for _ in 0..2 {
+        let reply = server.chat(ask("Well?")).await;
+        let steps = json!({"items": record_of(&server, &reply).await["steps"]});
+        assert_eq!(column(&steps, "name"), ["source1", "stand-in"]);
+        assert_eq!(column(&steps, "status"), ["error", "success"]);
+        assert!(text(&steps["items"][0]["error"]).contains("500"));
+    }
     let problem = text(&problems(&server, "/ai-gateways/assistant").await[0]);
     assert!(
         problem.contains("`source1`") && problem.contains("500"),

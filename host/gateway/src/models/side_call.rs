@@ -173,7 +173,7 @@ impl SideCall {
     fn record<T>(&mut self, result: Result<T, ApiError>) -> Result<T, ApiError> {
         let result = result.map_err(|error| match self.step {
             Some(_) => self.model.unusable_reply(error),
-            None => error,
+            None => self.model.hide_key(error),
         });
         if let Some(step) = &mut self.step {
             step.set_progress(&self.reader);

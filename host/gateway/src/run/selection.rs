@@ -1,15 +1,16 @@
 //! Which tools one request is offered.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use sandgate_chat::{ApiError, Conversation};
+use sandgate_sandbox::ListingReport;
 use serde::{Deserialize, Serialize};
 
 use super::Run;
 use super::actions::ToolChanges;
 use super::pause::cannot_resume;
 use crate::config::expand;
-use crate::request::record::{StepKind, StepStatus};
 use crate::tools::{KnownPins, ToolSource, Toolset};
 
 /// What a request and its workers chose. Another process can build the same toolset from it.
@@ -74,8 +75,13 @@ impl Run {
             let Some(error) = source.error_for(&self.scope) else {
                 continue;
             };
-            let mut step = (self.tracker).step(StepKind::Tool, source.label(), Some("list-tools"));
-            step.end(StepStatus::Error);
+            self.tracker.add_listing(ListingReport {
+                source: source.label(),
+                plugin: source.binding().plugin().version(),
+                started: Instant::now(),
+                requests: None,
+                outcome: Some(Err(&*error)),
+            });
             if let Some(activity) = self.tracker.activity.get() {
                 activity.source_failed(source.label(), &error);
             }
