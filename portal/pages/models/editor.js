@@ -20,9 +20,11 @@ import { CALLS, NAME, upstreamFields } from "./upstream.js";
 const REQUESTS = {
   properties: {
     keepBodies: is.flag("Keep requests and replies", "They are sealed, and shown in the history."),
-    allowCallerTools: is.flag("Allow callers' own tools", "Those replace this model's tools. Guards still run.", {
-      default: true,
-    }),
+    allowCallerTools: is.flag(
+      "Allow callers' own tools",
+      "Those replace this model's tools. Guards still run.",
+      { default: true },
+    ),
     storeResponses: is.flag("Store responses", "Lets callers of `/v1/responses` go on from an earlier one.", {
       default: true,
     }),
