@@ -94,7 +94,7 @@ export async function page() {
     }),
     refusal,
     troubles,
-    isNew ? firstSteps(gateways, tools) : charts(statistics),
+    isNew ? firstSteps(gateways, tools) : charts(statistics, h("a", { href: "#/history?exact=true" }, "Count every request")),
     requests.length > 0 &&
       card(
         "Recent requests",

@@ -4,6 +4,7 @@ mod approvals;
 mod audit;
 mod audit_changes;
 mod conflicts;
+mod connections;
 mod durability;
 mod endpoints;
 mod files;

@@ -10,8 +10,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use sandgate_egress::Outlet;
-use sandgate_sandbox::{Binding, Listing, Scope};
+use sandgate_egress::{Outlet, RequestLog};
+use sandgate_sandbox::{Binding, ListingReport, Scope};
 use tokio::sync::watch;
 
 use super::choice::Choice;
@@ -61,6 +61,8 @@ struct ListingSlot {
     listing_count: AtomicU64,
     /// Whether the latest listing, for whichever caller, was slow and then failed.
     stalls: AtomicBool,
+    /// Why the latest listing, for whichever caller, failed.
+    latest_error: Mutex<Option<String>>,
 }
 
 #[derive(Default)]
@@ -74,6 +76,31 @@ struct Refresh {
     /// Closes when the listing is ended.
     ended: watch::Receiver<()>,
     started: Instant,
+    /// Only the request that began it has these.
+    requests: Option<Arc<RequestLog>>,
+}
+
+/// Puts a listing into the record of the request that began it, however that request's wait ends.
+struct BegunListing<'a> {
+    source: &'a ToolSource,
+    scope: &'a Scope,
+    slot: &'a ListingSlot,
+    started: Instant,
+    requests: Arc<RequestLog>,
+}
+
+impl Drop for BegunListing<'_> {
+    fn drop(&mut self) {
+        let is_over = self.slot.progress.lock().refresh.is_none();
+        let error = self.slot.state().error;
+        self.scope.record_listing(ListingReport {
+            source: &self.source.label,
+            plugin: self.source.binding.plugin().version(),
+            started: self.started,
+            requests: Some(self.requests.clone()),
+            outcome: is_over.then(|| error.as_deref().map_or(Ok(()), Err)),
+        });
+    }
 }
 
 #[derive(Clone)]
@@ -191,6 +218,13 @@ impl ToolSource {
                 before => (self.join_refresh(&slot, &mut progress, scope), before),
             }
         };
+        let _begun = refresh.requests.take().map(|requests| BegunListing {
+            source: self,
+            scope,
+            slot: &slot,
+            started: refresh.started,
+            requests,
+        });
         let stalls = self.slot.stalls.load(SeqCst);
         match before {
             Some(failing) if failing.error.is_some() && stalls => return failing,
@@ -204,6 +238,18 @@ impl ToolSource {
             ),
         }
         slot.state()
+    }
+
+    /// Why its latest listing failed, for whichever caller that was.
+    pub(crate) fn latest_error(&self) -> Option<String> {
+        self.slot.latest_error.lock().clone()
+    }
+
+    /// Why the listing that this caller gets is missing or stale.
+    pub(crate) fn error_for(&self, scope: &Scope) -> Option<Arc<str>> {
+        let slot = self.slot_for(scope);
+        let progress = slot.progress.lock();
+        progress.state.as_ref()?.error.clone()
     }
 
     /// Lists now, due or not, and waits for the outcome.
@@ -243,9 +289,13 @@ impl ToolSource {
         progress: &mut SlotState,
         scope: &Scope,
     ) -> Refresh {
+        let mut requests = None;
         let start = || {
+            let log = Arc::<RequestLog>::default();
+            requests = Some(log.clone());
             let (running, ended) = watch::channel(());
-            let (source, slot, detached) = (self.clone(), slot.clone(), scope.detached());
+            let (source, slot, detached) =
+                (self.clone(), slot.clone(), scope.detached().logged(log));
             // A slot in use must still be found when settings next change, however late that is.
             (self.listings.0).insert(self.slot_key(self.binding.id_for(scope)), slot.clone());
             let started = Instant::now();
@@ -253,12 +303,21 @@ impl ToolSource {
                 let outcome = source.list(&detached).await;
                 let stalled = outcome.is_err() && started.elapsed() > MAX_REFRESH_WAIT;
                 source.slot.stalls.store(stalled, SeqCst);
+                *source.slot.latest_error.lock() = outcome.as_ref().err().cloned();
                 slot.store(outcome);
                 drop(running);
             });
-            Refresh { ended, started }
+            Refresh {
+                ended,
+                started,
+                requests: None,
+            }
         };
-        progress.refresh.get_or_insert_with(start).clone()
+        let refresh = progress.refresh.get_or_insert_with(start).clone();
+        Refresh {
+            requests,
+            ..refresh
+        }
     }
 
     async fn list(&self, scope: &Arc<Scope>) -> Result<Listed, String> {
