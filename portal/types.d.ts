@@ -79,6 +79,7 @@ interface Org {
 }
 
 interface Gateway {
+  etag: string;
   id: string;
   name: string;
   parameters: Json;
@@ -88,6 +89,7 @@ interface Gateway {
 }
 
 interface Tool {
+  etag: string;
   id: string;
   plugin: string;
   description: string;
@@ -188,6 +190,7 @@ interface Release {
 }
 
 interface WasmPlugin extends Release {
+  etag: string;
   id: string;
   owner: string;
   source: string;
@@ -340,6 +343,7 @@ interface Key {
 }
 
 interface Collection {
+  etag: string;
   id: string;
   collectionName: string;
   context: string | null;
@@ -349,6 +353,7 @@ interface Collection {
 }
 
 interface StoredDocument {
+  etag: string;
   id: string;
   name: string;
   preview?: string;
@@ -371,6 +376,7 @@ interface ConfigurationPlan {
 }
 
 interface Skill {
+  etag: string;
   readOnly: boolean;
   id: string;
   slug: string;
