@@ -324,7 +324,7 @@ impl ToolSource {
         let invocation = self.binding.list_tools(scope).await;
         let is_pinned = self.remote.is_some();
         let (choice, plugin) = (self.choice.clone(), self.binding.plugin().clone());
-        let prepare = move |mut listing: Listing| {
+        let prepare = move |mut listing: ListingReport| {
             let unknown = choice.map(|it| it.apply(plugin.id(), &mut listing));
             let mut listed = Listed::new(listing);
             listed.unknown = unknown.unwrap_or_default();
