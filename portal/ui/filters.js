@@ -38,11 +38,11 @@ function periodField(usual) {
   return is.oneOf(labels, { placeholder: PERIODS[usual][0] });
 }
 
-function rangeFields() {
-  const zone = `Local time, ${Intl.DateTimeFormat().resolvedOptions().timeZone}`;
-  const picker = /** @type {Schema} */ ({ format: "date-time" });
-  return { from: is.text("From", zone, picker), to: is.text("Before", zone, picker) };
-}
+/** @type {Record<string, Schema>} */
+const RANGE = {
+  from: is.text("From", undefined, { format: "date-time" }),
+  to: is.text("Before", undefined, { format: "date-time" }),
+};
 
 /** What an address chooses. One with a time has a custom period. @param {URLSearchParams} query @param {Record<string, Schema>} properties @param {string} usual */
 function chosenIn(query, properties, usual) {
@@ -87,7 +87,7 @@ export function filteredList({ address, query, properties, results, period: usua
   };
   const showRange = () => {
     range.hidden = shownPeriod !== CUSTOM;
-    fill(range, !range.hidden && fields({ properties: rangeFields() }, slot));
+    fill(range, !range.hidden && fields({ properties: RANGE }, slot));
   };
   /** @type {Slot} */
   const slot = Slot.of(first, () => {

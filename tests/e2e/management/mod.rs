@@ -20,6 +20,7 @@ mod nodes;
 mod old_names;
 mod org_names;
 mod orgs;
+mod outgoing;
 mod playground;
 mod plugin_values;
 mod released_stores;

@@ -88,6 +88,8 @@ async fn check_records(server: &Sandgate, known: &Value) {
     assert_eq!(column(&requests, "gatewayName"), ["assistant"]);
     let request = get(&format!("/requests/{}", text(&requests["items"][0]["id"]))).await;
     assert_eq!(request["usage"]["total_tokens"], 15);
+    let sums = get("/requests/statistics?user=ann&from=start&groupBy=model").await;
+    assert_eq!(sums["groups"][0]["requests"], 1);
     assert_eq!(
         request["bodies"]["request"]["input"],
         "My boat is the Tern."

@@ -5,6 +5,7 @@ mod conformance;
 mod continuations;
 mod credentials;
 mod diagnosis;
+mod history;
 mod issuers;
 mod listings;
 mod owners;

@@ -11,6 +11,7 @@ mod patterns;
 mod plugin;
 mod pool;
 mod queries;
+mod request_log;
 mod scrubbing;
 mod secrets;
 #[path = "../../../../tests/seeds.rs"]

@@ -36,7 +36,8 @@ impl Tracker {
         if !is_news {
             return;
         }
-        let mut step = self.step_since(listing.started, StepKind::Listing, listing.source, None);
+        let hook = Some("list-tools");
+        let mut step = self.step_since(listing.started, StepKind::Listing, listing.source, hook);
         step.edit(|step| {
             step.plugin = Some(listing.plugin.clone());
             step.requests = listing.requests;
