@@ -139,7 +139,7 @@ pub struct RequestRecord<'a> {
     gateway_id: Option<&'a str>,
     gateway_name: Option<&'a str>,
     key_id: Option<&'a str>,
-    /// The key's name at the time. Absent for the operator's key, and for one in the file.
+    /// The key's name at the time. Absent for the operator's key.
     #[serde(skip_serializing_if = "Option::is_none")]
     key_name: Option<&'a str>,
     external_user_id: Option<&'a str>,

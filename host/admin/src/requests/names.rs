@@ -45,11 +45,14 @@ async fn deleted_of(call: &AdminCall, tenant: &Tenant, field: Field) -> Result<V
 
 /// The names of the keys, or else of the gateways, by their ids.
 pub(super) fn living(tenant: &Tenant, field: Field) -> HashMap<&str, &str> {
-    let (keys, gateways) = (&tenant.stored.keys, &tenant.organisation.gateways);
-    match field {
-        Field::Key => keys.iter().map(|it| (&*it.id, &*it.name)).collect(),
-        _ => gateways.iter().map(|it| (&*it.id, &*it.name)).collect(),
+    if field != Field::Key {
+        let gateways = tenant.organisation.gateways.iter();
+        return gateways.map(|it| (&*it.id, &*it.name)).collect();
     }
+    // The file's keys are only among the callers, and admin keys only in the store.
+    let callers = tenant.callers.iter().map(|it| (&*it.key_id, &*it.name));
+    let stored = tenant.stored.keys.iter().map(|it| (&*it.id, &*it.name));
+    callers.chain(stored).collect()
 }
 
 /// A deleted gateway is still found by its id.
@@ -79,8 +82,13 @@ pub(super) async fn any_gateway_id(call: &AdminCall, given: &str) -> Result<Stri
 /// The same for a key.
 pub(super) async fn key_id(call: &AdminCall, given: &str) -> Result<String> {
     let tenant = call.tenant()?;
-    let named = tenant.stored.keys.iter().filter(|key| key.name == given);
-    let mut ids: Vec<_> = named.map(|key| key.id.clone()).collect();
+    let mut ids = Vec::new();
+    for (id, name) in living(&tenant, Field::Key) {
+        if name == given {
+            ids.push(id.to_owned());
+        }
+    }
+    ids.sort();
     if ids.is_empty() {
         if let Ok(id) = given.parse::<Uuid>() {
             return Ok(id.to_string());
@@ -99,7 +107,7 @@ fn only_one(what: &str, ids: &[String]) -> Result<String> {
         [id] => return Ok(id.clone()),
         [] => format!("there is no such {what}, and the history has none of this name"),
         _ => format!(
-            "several {what}s have had this name; give an id: {:.500}",
+            "several {what}s have this name; give an id: {:.500}",
             ids.join(", ")
         ),
     };

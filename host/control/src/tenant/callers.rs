@@ -54,31 +54,30 @@ impl Caller {
 /// The file's first, then the store's.
 pub fn build(operator: &Operator, stored: &StoredOrg, gateways: &Organisation) -> Vec<Arc<Caller>> {
     let org: Arc<str> = stored.org.id.as_str().into();
-    let names = stored.keys.iter().map(|key| (&*key.id, &*key.name));
-    let names: HashMap<&str, &str> = names.collect();
     // `former` has the ids that its gateways had before they moved, as their stored responses do.
-    let new_caller = |key_id: Arc<str>, name, hash, settings: KeySettings, former: Vec<String>| {
-        let identity = Identity {
-            org: org.clone(),
-            key_id: Some(key_id.clone()),
-            key_name: names.get(&*key_id).map(|name| Arc::from(*name)),
-            gateways: match &settings.gateways {
-                Some(ids) => GatewayAccess::Only([ids.clone(), former].concat()),
-                None => GatewayAccess::All,
-            },
-            pinned_user: settings.external_user_id.clone(),
+    let new_caller =
+        |key_id: Arc<str>, name: String, hash, settings: KeySettings, former: Vec<String>| {
+            let identity = Identity {
+                org: org.clone(),
+                key_id: Some(key_id.clone()),
+                key_name: Some(name.as_str().into()),
+                gateways: match &settings.gateways {
+                    Some(ids) => GatewayAccess::Only([ids.clone(), former].concat()),
+                    None => GatewayAccess::All,
+                },
+                pinned_user: settings.external_user_id.clone(),
+            };
+            let of_org = (&org, stored.catalogue.settings.limits);
+            Caller {
+                subjects: Subjects::new(of_org, Some((&key_id, settings.limits))),
+                identity: Arc::new(identity),
+                key_id,
+                name,
+                hash,
+                previous: None,
+                settings,
+            }
         };
-        let of_org = (&org, stored.catalogue.settings.limits);
-        Caller {
-            subjects: Subjects::new(of_org, Some((&key_id, settings.limits))),
-            identity: Arc::new(identity),
-            key_id,
-            name,
-            hash,
-            previous: None,
-            settings,
-        }
-    };
     let file = operator.file_for(&org);
     let in_file = file.iter().flat_map(|file| &file.keys).filter_map(|entry| {
         let key = &entry.0;

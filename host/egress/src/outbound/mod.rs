@@ -187,7 +187,10 @@ impl Outbound {
         (secrets.fill(&mut outgoing, call, nonce, permit.on_source_origin)).inspect_err(refuse)?;
         let reply = match secrets.oauth_for(&outgoing.url) {
             Some(oauth) => {
-                Box::pin(Self::send_authorized(&sender, outgoing, &permit, oauth)).await?
+                Box::pin(Self::send_authorized(
+                    &sender, outgoing, &permit, oauth, refuse,
+                ))
+                .await?
             }
             None => Self::dispatch(&sender, outgoing, &permit, None).await?,
         };
@@ -202,8 +205,9 @@ impl Outbound {
         outgoing: OutgoingRequest,
         permit: &Permit<'_>,
         oauth: &OAuth,
+        refuse: impl FnOnce(&EgressError),
     ) -> Result<Response<PluginBody>, EgressError> {
-        let token = oauth.token(sender).await?;
+        let token = oauth.token(sender).await.inspect_err(refuse)?;
         let reply = Self::dispatch(sender, outgoing.clone(), permit, token.as_deref()).await?;
         if reply.status() != StatusCode::UNAUTHORIZED {
             return Ok(reply);

@@ -6,6 +6,7 @@ use sandgate_egress::{MASK, Outbound, RequestLog};
 use serde_json::{Value, json};
 
 use crate::plugin::*;
+use crate::seeds::seeds;
 use crate::server::*;
 
 const SECRET: &str = "tide/key+0123456789";
@@ -72,9 +73,10 @@ async fn no_path_holds_a_secret_however_it_is_escaped() {
     let server = Server::ok().await;
     let config = json!({"url": server.url("/hooks/a1b2c3d4e5f6g7h8"), "key": SECRET});
     let outbound = confined(with_rule(json!({"from": "key", "header": "X-Key"}), config));
-    let mut random = fastrand::Rng::with_seed(5);
-    let mut requests = vec![server.get("/hooks/a1b2c3d4e5f6g7h8")];
-    for _ in 0..200 {
+    let log = logged(&outbound, vec![server.get("/hooks/a1b2c3d4e5f6g7h8")]).await;
+    assert_eq!(log["requests"][0]["path"], format!("/hooks/{MASK}"));
+    for seed in seeds(200) {
+        let mut random = fastrand::Rng::with_seed(seed);
         let spelled = |it: char| match random.bool() {
             true => format!("%{:02x}", u32::from(it)),
             false => it.to_string(),
@@ -82,14 +84,9 @@ async fn no_path_holds_a_secret_however_it_is_escaped() {
         let secret: String = SECRET.chars().map(spelled).collect();
         // Some straddle the place at which a path is cut.
         let padding = "x".repeat(random.usize(480..520));
-        requests.push(server.get(&format!("/{padding}/{secret}")));
-    }
-    let log = logged(&outbound, requests).await;
-    let requests = log["requests"].as_array().unwrap();
-    assert_eq!(requests.len(), 201);
-    assert_eq!(requests[0]["path"], format!("/hooks/{MASK}"));
-    for request in &requests[1..] {
-        let path = request["path"].as_str().unwrap();
+        let request = server.get(&format!("/{padding}/{secret}"));
+        let log = logged(&outbound, vec![request]).await;
+        let path = log["requests"][0]["path"].as_str().unwrap();
         assert!(path.chars().all(|it| "/x*".contains(it)), "{path}");
     }
 }

@@ -13,7 +13,6 @@ pub struct Identity {
     pub org: Arc<str>,
     /// None for the operator, whose key has no id.
     pub key_id: Option<Arc<str>>,
-    /// None for a key that has no name, as in the configuration file.
     pub key_name: Option<Arc<str>>,
     pub gateways: GatewayAccess,
     /// Replaces the end user that a request claims.
