@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use sandgate_egress::{Outlet, RequestLog};
-use sandgate_sandbox::{Binding, ListingReport, Scope};
+use sandgate_sandbox::{Binding, Listing, ListingReport, Scope};
 use tokio::sync::watch;
 
 use super::choice::Choice;
@@ -324,7 +324,7 @@ impl ToolSource {
         let invocation = self.binding.list_tools(scope).await;
         let is_pinned = self.remote.is_some();
         let (choice, plugin) = (self.choice.clone(), self.binding.plugin().clone());
-        let prepare = move |mut listing: ListingReport| {
+        let prepare = move |mut listing: Listing| {
             let unknown = choice.map(|it| it.apply(plugin.id(), &mut listing));
             let mut listed = Listed::new(listing);
             listed.unknown = unknown.unwrap_or_default();
