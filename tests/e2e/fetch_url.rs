@@ -5,6 +5,7 @@ use std::io::Read;
 use flate2::Compression;
 use flate2::read::{DeflateEncoder, GzEncoder, ZlibEncoder};
 
+use crate::office_files::{docx, paragraph};
 use crate::support::*;
 
 async fn fetch_with(open_range: &str, arguments: Value) -> Output {
@@ -162,7 +163,7 @@ async fn long_content_is_paged_by_characters() {
 }
 
 #[tokio::test]
-async fn json_and_pdf_come_as_text_and_other_types_are_refused() {
+async fn json_pdf_and_docx_come_as_text_and_other_types_are_refused() {
     let json = r#"{"height_m": "<b>6</b>"}"#;
     assert_eq!(
         content(fetch_reply(page("application/json", json)).await),
@@ -172,6 +173,9 @@ async fn json_and_pdf_come_as_text_and_other_types_are_refused() {
         content(fetch_reply(page("application/pdf", pdf("High tide"))).await),
         "High tide"
     );
+    let word = "application/vnd.openxmlformats-officedocument.wordprocessingml.document";
+    let letter = page(word, docx(&paragraph("Low tide"), &[]));
+    assert_eq!(content(fetch_reply(letter).await), "Low tide");
     // The body never ends, so the refusal cannot have waited for it.
     let image = page("image/png", "x").wait(&Gate::default());
     assert_fails(fetch_reply(image).await, "of type image/png");

@@ -31,6 +31,8 @@ mod make_run;
 mod management;
 mod mcp;
 mod mcp_server;
+#[path = "../office_files.rs"]
+mod office_files;
 mod plugins;
 mod portal;
 mod process;

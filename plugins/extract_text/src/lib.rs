@@ -6,7 +6,7 @@ use sandgate_sdk::{Result, plugin, tool};
 
 plugin!(tools: [extract_text]);
 
-/// Reads a file: HTML as Markdown, and PDF or text in any charset as text.
+/// Reads a file: HTML, DOCX, XLSX or PPTX as Markdown, and PDF or text in any charset as text.
 #[tool(title = "Read a file as text", read_only)]
 fn extract_text(
     /// The file, in base64.

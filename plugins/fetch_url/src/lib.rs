@@ -9,7 +9,8 @@ use sandgate_sdk::{Result, plugin, tool};
 
 plugin!(tools: [fetch_url]);
 
-/// Reads a public web page and gives its main content as Markdown. Also reads text, JSON and PDF.
+/// Reads a public web page and gives its main content as Markdown. Also reads text, JSON, PDF,
+/// DOCX, XLSX and PPTX.
 /// Long content comes in parts, and each part ends with the start_index of the next.
 #[tool(title = "Fetch a URL", read_only, open_world)]
 fn fetch_url(

@@ -117,7 +117,7 @@ export async function page(id) {
   };
   const words = {
     label: "Choose files, or drop them here",
-    about: "Text, Markdown, HTML, PDF, CSV or JSON Lines",
+    about: "Text, Markdown, HTML, PDF, DOCX, XLSX, PPTX, CSV or JSON Lines",
     working: "Reading the files…",
     multiple: true,
   };

@@ -4,6 +4,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
 use super::*;
+use crate::office_files::{docx, paragraph};
 
 struct Bench {
     gateway: Sandgate,
@@ -113,6 +114,7 @@ async fn each_kind_becomes_text_in_its_place_once() {
         video(),
         pdf(),
         notes(),
+        inline("a.docx", "application/zip", docx(&paragraph("Tide"), &[])),
     ];
     let expected = json!([
         words("See"),
@@ -122,6 +124,7 @@ async fn each_kind_becomes_text_in_its_place_once() {
         words("[Video description]\neyes read video_url"),
         words("[File: scan]\neyes read file"),
         words("[File: notes.txt]\none\ntwo"),
+        words("[File: a.docx]\nTide"),
     ]);
     let first = bench.chat(&parts, json!({})).await.ok();
     assert_eq!(first["usage"]["prompt_tokens"], 410);

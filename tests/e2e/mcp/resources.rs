@@ -4,6 +4,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::results::echoing;
 use super::*;
+use crate::office_files::{docx, paragraph};
 
 fn text(text: &str) -> Value {
     json!({"type": "text", "text": text})
@@ -27,6 +28,13 @@ async fn a_resource_gives_its_text_and_a_blob_is_media_or_read_like_a_fetched_fi
             blob("application/pdf", crate::fetch_url::pdf("High tide")),
             "High tide",
         ),
+        (
+            blob(
+                "application/octet-stream",
+                docx(&paragraph("Low tide"), &[]),
+            ),
+            "Low tide",
+        ),
         (blob("text/csv; charset=iso-8859-1", b"caf\xe9;4"), "café;4"),
         (
             blob("application/octet-stream", "plain words"),
@@ -34,8 +42,8 @@ async fn a_resource_gives_its_text_and_a_blob_is_media_or_read_like_a_fetched_fi
         ),
         (blob("image/svg+xml", "<svg/>"), "<svg/>"),
         (
-            blob("application/zip", b"PK\x03\x04"),
-            "[resource <repo://a> left out: the content is of type application/zip, and only HTML, text, JSON and PDF can be read]",
+            blob("application/gzip", b"\x1f\x8b"),
+            "[resource <repo://a> left out: the content is of type application/gzip, and only HTML, text, JSON, PDF, DOCX, XLSX and PPTX can be read]",
         ),
     ] {
         let result = json!({"content": [text("Downloaded."), block]});

@@ -6,6 +6,7 @@ mod indexing;
 mod local_model;
 mod metering;
 mod nodes;
+mod office;
 mod rewriter;
 mod stage;
 mod uploads;

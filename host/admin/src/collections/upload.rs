@@ -26,6 +26,7 @@ use crate::table::{AdminCall, AdminError, Input, Result, read_bytes};
 const MAX_FILES: usize = 1000;
 const USAGE: &str = "send multipart/form-data, with JSON Lines in `documents` or files in `files`";
 const TEXT: &str = "text/plain";
+const OFFICE: &str = "application/vnd.openxmlformats-officedocument";
 
 pub struct Files(Vec<File>);
 
@@ -93,7 +94,7 @@ impl Input for Files {
             |about: &str| json!({ "type": "string", "format": "binary", "description": about });
         let properties = json!({
             "documents": file("JSON Lines, each with `docid`, `text`, and optionally `__ref`, `__tags` and `__meta`."),
-            "files": { "type": "array", "items": file("Text, Markdown, HTML, PDF, CSV or JSON Lines.") },
+            "files": { "type": "array", "items": file("Text, Markdown, HTML, PDF, DOCX, XLSX, PPTX, CSV or JSON Lines.") },
         });
         let form = json!({ "schema": { "type": "object", "properties": properties } });
         operation["requestBody"] =
@@ -106,6 +107,10 @@ fn format_of(name: &str, is_documents_field: bool) -> (Option<&'static str>, Lay
     let extension = name.rsplit_once('.').unwrap_or_default().1;
     match extension.to_ascii_lowercase().as_str() {
         "pdf" => (Some("application/pdf"), Layout::Plain),
+        // The extractor tells these apart by their contents.
+        "docx" | "docm" | "dotx" | "xlsx" | "xlsm" | "xltx" | "pptx" | "pptm" | "ppsx" | "potx" => {
+            (Some(OFFICE), Layout::Markdown)
+        }
         "html" | "htm" | "xhtml" => (Some("text/html"), Layout::Markdown),
         "md" | "markdown" | "mdx" => (Some(TEXT), Layout::Markdown),
         "csv" | "tsv" => (Some(TEXT), Layout::Csv),

@@ -61,7 +61,8 @@ pub enum Collections {
         #[arg(long)]
         context: Option<String>,
     },
-    /// Adds text, Markdown, HTML, PDF, CSV or JSON Lines files, and waits until they are indexed.
+    /// Adds text, Markdown, HTML, PDF, DOCX, XLSX, PPTX, CSV or JSON Lines files, and waits until
+    /// they are indexed.
     Upload {
         collection: String,
         /// The files. Each replaces the documents of an earlier file with the same name

@@ -2,20 +2,31 @@
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
-use crate::Error;
+use crate::{Error, office};
 
 const SNIFFED_BYTES: usize = 1024;
 
-/// What servers say when they do not know.
+/// What servers say when they do not know. The old types of Office are given to CSV and HTML too.
 const VAGUE_TYPES: &[&str] = &[
     "",
     "*/*",
     "application/download",
     "application/force-download",
+    "application/msword",
     "application/octet-stream",
     "application/unknown",
+    "application/vnd.ms-excel",
+    "application/vnd.ms-powerpoint",
     "application/x-download",
     "binary/octet-stream",
+];
+
+/// How the subtypes of DOCX, XLSX and PPTX start, with those of their templates and macro forms.
+const OFFICE_SUBTYPES: &[&str] = &[
+    "vnd.ms-excel.",
+    "vnd.ms-powerpoint.",
+    "vnd.ms-word.",
+    "vnd.openxmlformats",
 ];
 
 const TEXT_SUBTYPES: &[&str] = &[
@@ -51,6 +62,8 @@ const HTML_OPENINGS: &[&str] = &[
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Format {
     Html,
+    /// DOCX, XLSX or PPTX.
+    Office,
     Pdf,
     Text,
 }
@@ -78,10 +91,12 @@ impl MediaType {
             .next()
             .unwrap_or_default()
             .trim_start_matches("x-");
+        let is_office = OFFICE_SUBTYPES.iter().any(|it| subtype.starts_with(it));
         match (kind, subtype) {
             _ if subtype.is_empty() || VAGUE_TYPES.contains(&self.essence.as_str()) => Ok(None),
             (_, "html" | "xhtml+xml") => Ok(Some(Format::Html)),
             (_, "pdf" | "x-pdf") => Ok(Some(Format::Pdf)),
+            _ if is_office => Ok(Some(Format::Office)),
             ("text", _) => Ok(Some(Format::Text)),
             ("application", _) if TEXT_SUBTYPES.contains(&syntax) => Ok(Some(Format::Text)),
             _ => Err(unsupported(&format!("of type {:.100}", self.essence))),
@@ -89,9 +104,18 @@ impl MediaType {
     }
 
     pub fn format_of(&self, bytes: &[u8]) -> Result<Format, Error> {
+        if office::is_container(bytes) {
+            return Ok(Format::Office);
+        }
         let declared = self.declared_format()?;
         if declared == Some(Format::Pdf) || bytes.trim_ascii_start().starts_with(b"%PDF-") {
             return Ok(Format::Pdf);
+        }
+        if bytes.starts_with(b"{\\rtf") {
+            return Err(unsupported("RTF"));
+        }
+        if declared == Some(Format::Office) {
+            return Ok(Format::Office);
         }
         let start = &bytes[..bytes.len().min(SNIFFED_BYTES)];
         let encoding = Encoding::for_bom(start)
@@ -126,6 +150,6 @@ fn looks_binary(start: &[u8]) -> bool {
 
 fn unsupported(what: &str) -> Error {
     Error(format!(
-        "the content is {what}, and only HTML, text, JSON and PDF can be read"
+        "the content is {what}, and only HTML, text, JSON, PDF, DOCX, XLSX and PPTX can be read"
     ))
 }

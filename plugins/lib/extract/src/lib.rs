@@ -1,9 +1,12 @@
-//! Reads a file as text for a model: HTML as Markdown, and PDF and text in any charset as text.
+//! Reads a file as text for a model: HTML, DOCX, XLSX and PPTX as Markdown, and PDF and text in
+//! any charset as text.
 
 mod charset;
 mod format;
 mod html;
+mod office;
 mod pdf;
+mod script;
 
 use std::fmt;
 
@@ -48,6 +51,7 @@ pub fn extract(
     let decode = || charset::decode(bytes, media_type.charset, format, url);
     match format {
         Format::Pdf => pdf::read(bytes),
+        Format::Office => office::read(bytes),
         Format::Html => html::read(&decode(), url),
         Format::Text => Ok(Extracted {
             text: decode().replace("\r\n", "\n"),

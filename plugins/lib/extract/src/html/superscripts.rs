@@ -1,38 +1,9 @@
-//! Markdown has no superscripts or subscripts, and `10<sup>3</sup>` must not become `103`.
+//! Finds the superscripts and subscripts of a page.
 
 use dom_query::{Document, NodeRef};
 
 use super::{inline_style, with_name};
-
-/// Longer text is small print.
-const MAX_CHARS: usize = 100;
-/// These read the same on the line, as in `1st`.
-const ORDINAL_ENDINGS: &[&str] = &["st", "nd", "rd", "th", "er", "ère", "ème", "º", "ª"];
-
-const ON_THE_LINE: &str = "0123456789+-−–=()";
-
-struct Position {
-    /// The forms of the characters in `ON_THE_LINE`.
-    forms: &'static str,
-    /// Comes before text that has no such form.
-    opening: &'static str,
-}
-
-const RAISED: Position = Position {
-    forms: "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁻⁻⁼⁽⁾",
-    opening: "^(",
-};
-const LOWERED: Position = Position {
-    forms: "₀₁₂₃₄₅₆₇₈₉₊₋₋₋₌₍₎",
-    opening: "_(",
-};
-
-impl Position {
-    fn form(&self, character: char) -> Option<char> {
-        let mut pairs = ON_THE_LINE.chars().zip(self.forms.chars());
-        pairs.find_map(|(plain, form)| (plain == character).then_some(form))
-    }
-}
+use crate::script::{LOWERED, MAX_CHARS, Position, RAISED, is_clear_on_the_line};
 
 /// Writes `10³` and `H₂O` where Unicode can, and otherwise `e^(ix)` and `v_(max)`.
 pub fn spell_out(page: &Document) {
@@ -90,11 +61,4 @@ fn rewrite(node: &NodeRef, position: &Position) {
         node.prepend_child(&node.tree.new_text(position.opening));
         node.append_child(&node.tree.new_text(")"));
     }
-}
-
-/// True of marks such as `®`, `†` and `[1]`, and of the ending of an ordinal.
-fn is_clear_on_the_line(text: &str) -> bool {
-    !text.contains(char::is_alphanumeric)
-        || (text.starts_with('[') && text.ends_with(']'))
-        || ORDINAL_ENDINGS.contains(&text)
 }

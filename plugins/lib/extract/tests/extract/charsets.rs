@@ -70,7 +70,7 @@ fn a_missing_or_vague_type_is_sniffed() {
         text(b"a <b> c", Some("application/octet-stream")),
         "a <b> c"
     );
-    let error = extract(b"PK\x03\x04\0\0\0\0", None, None).unwrap_err();
+    let error = extract(b"\x7fELF\x02\x01\0\0", None, None).unwrap_err();
     assert!(error.to_string().contains("binary"), "{error}");
     assert!(check_type(Some("application/ld+json")).is_ok());
     assert!(check_type(Some("application/zip")).is_err());

@@ -3,4 +3,5 @@
 
 mod charsets;
 mod html;
+mod office;
 mod pdf;
