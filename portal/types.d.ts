@@ -139,6 +139,7 @@ interface Release {
   asks: { text: string; granted: boolean }[];
   secrets: string[];
   configSchema: Schema | null;
+  needsFiles: string | null;
   publisher: { name: string; key: string; trusted: boolean } | null;
   reference: string | null;
 }

@@ -41,7 +41,7 @@ impl Serve {
         let address = listener.local_addr()?;
         let data = &self.store.data;
         let resources = ProcessResources::for_server(data, address)?;
-        let storage = Storage::open(data, &self.store.location()?, &resources.sandbox).await?;
+        let storage = Storage::open(data, &self.store.location()?, &resources).await?;
         let built_in = assets::built_in_plugins()?;
         let app = App::start(resources, built_in, self.files.watched(), storage).await?;
         announce(address)?;

@@ -34,7 +34,7 @@ pub struct ProcessResources {
     /// None outside a server.
     pub(crate) collections: Option<Arc<Collections>>,
     listings: Listings,
-    directory_root: PathBuf,
+    pub(crate) directory_root: PathBuf,
     own_address: Option<SocketAddr>,
     /// None outside a server.
     pub(crate) store: Option<Store>,

@@ -4,12 +4,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::bail;
-use sandgate_sandbox::Sandbox;
 use sandgate_store::history::Writer;
 use sandgate_store::{KeyHash, Location, Responses, Store, hash_key, private_file};
 
 use crate::disk::Disk;
 use crate::history::FinishedRequest;
+use crate::operator::ProcessResources;
 use crate::plugins::PluginLibrary;
 use crate::stored::StoredOrg;
 
@@ -29,12 +29,20 @@ pub struct Storage {
 }
 
 impl Storage {
-    pub async fn open(data: &Path, location: &Location, sandbox: &Sandbox) -> anyhow::Result<Self> {
+    pub async fn open(
+        data: &Path,
+        location: &Location,
+        resources: &ProcessResources,
+    ) -> anyhow::Result<Self> {
         let store = Store::open(location, key_from_environment(MASTER_KEY)?.as_deref()).await?;
         Ok(Self {
             disk: Disk::of(location),
             operator_key: hash_key(operator_key(data, location)?.as_bytes()),
-            library: PluginLibrary::new(store.clone(), sandbox.clone()),
+            library: PluginLibrary::new(
+                store.clone(),
+                resources.sandbox.clone(),
+                resources.directory_root.clone(),
+            ),
             history: Writer::start(store.clone()),
             responses: Responses::new(store.clone()),
             store,

@@ -50,6 +50,7 @@ impl StoredOrg {
         library: &PluginLibrary,
         org: Org,
     ) -> sandgate_store::Result<Self> {
+        library.copy_uploads(&org.id).await?;
         let hook_keys = store.documents(&org.id, Kind::HOOK_KEY).await?;
         let hook_key = hook_keys.first().and_then(|key| key.body.as_str());
         // Settings that cannot be read must not widen what the organisation may reach.

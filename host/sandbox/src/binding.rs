@@ -8,7 +8,7 @@ use sandgate_egress::{Network, Outbound, OutboundSpec, Reach};
 use serde_json::Value;
 
 use crate::budget::SlotKind;
-use crate::guest::{Environment, Mount, SharedState};
+use crate::guest::{Environment, Mount, SharedState, SuppliedFiles};
 use crate::limits::Limits;
 use crate::load::Compiled;
 use crate::replay::Recordings;
@@ -82,10 +82,12 @@ impl Binding {
 
         let access = wanted.access().min(grants.access());
         let directory = grants.directory.as_ref().zip(access);
-        let mount = directory.map(|(grant, access)| {
-            let names = [&spec.owner, plugin.id(), &spec.org];
-            Mount::new(&shared.quotas, grant, access, &spec.directory_root, names)
-        });
+        let root = &spec.directory_root;
+        let names = [spec.owner.as_str(), plugin.id(), spec.org.as_str()];
+        let mount =
+            directory.map(|(grant, access)| Mount::new(&shared.quotas, grant, access, root, names));
+        let files = (manifest.files.as_ref())
+            .map(|files| SuppliedFiles::new(files, &spec.config, mount.as_ref(), root, names));
         let waits = (wanted.models && grants.models) || (wanted.collections && grants.collections);
         let environment = Arc::new(Environment {
             shared,
@@ -98,6 +100,7 @@ impl Binding {
             limits: Limits::resolve(&spec.limits, &manifest.limits, plugin.is_built_in()),
             outbound,
             mount,
+            files,
             cache_space: OnceLock::new(),
         });
         Ok(Self(Arc::new(BindingInner {
@@ -126,6 +129,12 @@ impl Binding {
     /// The hosts that it can send requests to, for a tool with this `data`. `*` is any host.
     pub fn hosts(&self, data: Option<&Value>) -> Vec<String> {
         self.0.environment.outbound.hosts(data)
+    }
+
+    /// The files that its manifest needs under this configuration, and that this node lacks.
+    pub fn missing_files(&self) -> Vec<&str> {
+        let files = self.0.environment.files.as_ref();
+        files.map(SuppliedFiles::missing).unwrap_or_default()
     }
 
     /// Whether the plugin has this hook, and the configuration leaves it on.

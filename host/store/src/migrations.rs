@@ -22,6 +22,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration::Postgres(include_str!("../migrations/0008_postgres.sql")),
     Migration::Both(include_str!("../migrations/0009_removals.sql")),
     Migration::Both(include_str!("../migrations/0010_approvals.sql")),
+    Migration::Both(include_str!("../migrations/0013_plugin_files.sql")),
 ];
 
 pub(crate) const LATEST: i64 = MIGRATIONS.len() as i64;

@@ -179,9 +179,13 @@ impl Change {
         self.execute(statement).await
     }
 
-    /// With all its versions.
+    /// With all its versions, and the files that any organisation has uploaded for it.
     pub async fn delete_plugin(&mut self, owner: &str, id: &str) -> Result<()> {
         self.outdate(owner);
+        let statement = sqlx::query("DELETE FROM plugin_files WHERE owner = $1 AND plugin = $2")
+            .bind(if owner == OPERATOR { "operator" } else { owner })
+            .bind(id);
+        self.execute(statement).await?;
         let statement = sqlx::query("DELETE FROM plugins WHERE owner = $1 AND id = $2")
             .bind(owner)
             .bind(id);

@@ -1,4 +1,4 @@
-//! A Hunspell dictionary from the granted directory. Parsing one takes far longer than checking a
+//! A Hunspell dictionary from the plugin's files. Parsing one takes far longer than checking a
 //! reply, so answers are cached by word, and it is parsed only for a word that is new.
 
 use std::collections::BTreeMap;
@@ -29,11 +29,11 @@ impl Speller {
     pub fn open(language: &str) -> Result<Self> {
         let mut edition = language.to_owned();
         for extension in ["aff", "dic"] {
-            let file = fs::metadata(format!("/data/{language}.{extension}")).map_err(|_| {
+            let file = fs::metadata(format!("/files/{language}.{extension}")).map_err(|_| {
                 format!(
-                    "there is no Hunspell dictionary: put {language}.aff and {language}.dic in \
-                     the plugin's directory, by default directories/built-in/spellcheck/ORG in \
-                     the data directory"
+                    "there is no Hunspell dictionary for {language}. Install one on the server, or \
+                     upload one on the plugin's page in the portal or with \
+                     `sandgate plugins upload-file spellcheck {language}.aff {language}.dic`"
                 )
             })?;
             edition += &format!(" {} {:?}", file.len(), file.modified().ok());
@@ -103,7 +103,7 @@ impl Speller {
     fn parse(&self) -> Result<Dictionary<RandomState>> {
         let language = &self.language;
         let read = |extension| {
-            fs::read(format!("/data/{language}.{extension}"))
+            fs::read(format!("/files/{language}.{extension}"))
                 .map_err(|error| format!("cannot read {language}.{extension}: {error}"))
         };
         let (rules, stems) = (read("aff")?, read("dic")?);

@@ -9,6 +9,7 @@ import { loaded } from "../../ui/loading.js";
 import { card, chips, facts, header, notice, status } from "../../ui/parts.js";
 import { pagedTable, table } from "../../ui/table.js";
 import { toast } from "../../ui/toast.js";
+import { filesCard } from "./files.js";
 import { install, mayInstall } from "./install.js";
 import { asks, editGrants, signer } from "./permissions.js";
 
@@ -154,6 +155,7 @@ export async function page(id) {
         facts([["SHA-256", h("code", "", plugin.digest)]]),
       ),
     ),
+    await filesCard(plugin),
     plugin.versions.length > 0 && card("Versions", {}, versions(plugin)),
     (isBuiltIn || isManaged) && logs(plugin),
   ];

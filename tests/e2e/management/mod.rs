@@ -16,6 +16,7 @@ mod nodes;
 mod old_names;
 mod orgs;
 mod playground;
+mod plugin_files;
 mod plugin_values;
 mod released_stores;
 mod reports;

@@ -167,6 +167,7 @@ fn check(
     }
     let warnings = missing.iter().chain(&new.ignored);
     (warnings.chain(&gateway.unused_labels)).for_each(|problem| call.warn(problem));
+    (gateway.missing_files().iter()).for_each(|problem| call.warn(problem));
     Ok(())
 }
 

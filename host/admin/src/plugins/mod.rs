@@ -1,6 +1,7 @@
 //! `/plugins`.
 
 mod change;
+mod files;
 mod grant;
 mod logs;
 mod pull;
@@ -34,6 +35,14 @@ pub fn routes(table: &mut Table) {
     Route::post("/plugins/{id}/rollback", "rollBackPlugin", summary).add_to(table, roll_back);
     let summary = "Discards a waiting upgrade";
     Route::delete("/plugins/{id}/pending", "discardUpgrade", summary).add_to(table, discard);
+    const FILES: &str = "/plugins/{id}/files";
+    let summary = "Lists the files that this organisation has uploaded for a plugin";
+    Route::get(FILES, "listPluginFiles", summary).add_to(table, files::list);
+    let summary = "Uploads a file that a plugin needs, such as a dictionary";
+    Route::post(FILES, "uploadPluginFile", summary).add_to(table, files::upload);
+    let summary = "Deletes a file that was uploaded for a plugin";
+    Route::delete("/plugins/{id}/files/{name}", "deletePluginFile", summary)
+        .add_to(table, files::delete);
     let summary = "Lists what a plugin logged in this organisation's calls, newest first";
     Route::get("/plugins/{id}/logs", "listPluginLogs", summary).add_to(table, logs::list);
 }

@@ -65,6 +65,8 @@ struct Release {
     /// Where each secret is sent, in words.
     secrets: Vec<String>,
     config_schema: Option<Value>,
+    /// The files that it needs, in words. Null if it takes none.
+    needs_files: Option<String>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -139,6 +141,14 @@ impl Release {
             asks: asked.iter().map(ask).collect(),
             secrets: manifest.secrets.iter().map(grants::secret_words).collect(),
             config_schema: manifest.config.clone(),
+            needs_files: manifest.files.as_ref().map(|files| {
+                let text = format!(
+                    "It needs {}. {}",
+                    files.needs.join(" and "),
+                    files.description
+                );
+                text.trim_end().to_owned()
+            }),
         }
     }
 

@@ -64,7 +64,7 @@ impl Mcp {
     async fn serve_here(self, stop: &mut StopSignals) -> anyhow::Result<()> {
         let data = &self.store.data;
         let resources = ProcessResources::new(Some(data), None)?;
-        let opened = Storage::open(data, &self.store.location()?, &resources.sandbox).await;
+        let opened = Storage::open(data, &self.store.location()?, &resources).await;
         let storage = opened.map_err(|error| match error.downcast_ref() {
             Some(sandgate_store::Error::InUse(file)) => anyhow!(
                 "another sandgate is using {}; reach a server with --url, or choose another --data",

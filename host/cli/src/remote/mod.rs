@@ -13,6 +13,7 @@ mod http_tools;
 mod keys;
 mod orgs;
 mod output;
+mod plugin_files;
 mod plugins;
 mod skills;
 mod tools;

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use super::fields::Fields;
 use super::output::{Column, cell, items, properties, table};
-use super::{Action, Client};
+use super::{Action, Client, plugin_files};
 use crate::login::LoginOptions;
 
 const COLUMNS: &[Column] = &[
@@ -69,6 +69,17 @@ pub enum Plugins {
         #[command(flatten)]
         fields: Fields,
     },
+    /// Lists the files that are uploaded for a plugin.
+    Files { id: String },
+    /// Uploads files that a plugin needs, such as a dictionary for `spellcheck`.
+    UploadFile {
+        id: String,
+        /// Each replaces an earlier file of the same name
+        #[arg(required = true)]
+        files: Vec<PathBuf>,
+    },
+    /// Deletes a file that was uploaded for a plugin.
+    DeleteFile { id: String, name: String },
     /// Discards a waiting upgrade.
     Discard { id: String },
     /// Serves the version before this one, or any that is kept.
@@ -121,6 +132,14 @@ impl Action for Plugins {
                 let mut new = fields.over(&settings)?;
                 new.retain(|name, value| *value != old[name]);
                 client.send(Method::PATCH, &path, new.into()).await?
+            }
+            Self::Files { id } => return plugin_files::list(client, &id).await,
+            Self::UploadFile { id, files } => {
+                return plugin_files::upload(client, &id, &files).await;
+            }
+            Self::DeleteFile { id, name } => {
+                let path = ["plugins", &id, "files", &name];
+                return client.remove(&path, "Deleted", &name).await;
             }
             Self::Discard { id } => client.delete(&["plugins", &id, "pending"]).await?,
             Self::Rollback { id, to, force } => {

@@ -1,4 +1,5 @@
 //! The directories granted to plugins, each at `<root>/<owner>/<plugin>/<organisation>`.
+//! The copies of uploaded files are beside them, at `<organisation>.files`.
 
 use std::fs;
 use std::io::{Error, ErrorKind, Result};
@@ -20,13 +21,15 @@ pub(crate) fn erase_for_removed(root: &Path, before: &LoadedPlugins, after: &Loa
 pub fn erase_directories(root: &Path, org: &str) -> Result<()> {
     for owner in folders(root)? {
         for plugin in folders(&owner)? {
-            fs::remove_dir_all(plugin.join(org)).or_else(unless_absent)?;
+            for name in [org, &format!("{org}.files")] {
+                fs::remove_dir_all(plugin.join(name)).or_else(unless_absent)?;
+            }
         }
     }
     fs::remove_dir_all(root.join(org)).or_else(unless_absent)
 }
 
-fn folders(parent: &Path) -> Result<Vec<PathBuf>> {
+pub(super) fn folders(parent: &Path) -> Result<Vec<PathBuf>> {
     let entries = match fs::read_dir(parent) {
         Ok(entries) => entries,
         Err(error) => return unless_absent(error).map(|()| Vec::new()),

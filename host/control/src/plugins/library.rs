@@ -1,6 +1,7 @@
 //! Reads plugins from the store and from uploads, each only once for as long as it is in use.
 
 use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 
 use bytes::Bytes;
@@ -15,16 +16,18 @@ use super::{LoadedPlugin, LoadedPlugins};
 pub struct PluginLibrary {
     pub(crate) store: Store,
     pub(crate) sandbox: Sandbox,
+    pub(super) directory_root: PathBuf,
     /// By [`key`]. A version is freed with the last snapshot or request that holds it.
     in_use: Mutex<HashMap<String, Weak<Plugin>>>,
     uploads: Mutex<HashMap<String, Weak<AsyncMutex<()>>>>,
 }
 
 impl PluginLibrary {
-    pub fn new(store: Store, sandbox: Sandbox) -> Self {
+    pub fn new(store: Store, sandbox: Sandbox, directory_root: PathBuf) -> Self {
         Self {
             store,
             sandbox,
+            directory_root,
             in_use: Mutex::default(),
             uploads: Mutex::default(),
         }

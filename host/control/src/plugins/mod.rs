@@ -6,6 +6,7 @@ pub mod grants;
 mod library;
 mod loaded;
 mod trust;
+mod uploads;
 
 use std::collections::BTreeMap;
 use std::path::Path;

@@ -11,6 +11,7 @@ mod issuer_pins;
 mod named_models;
 mod organisation;
 mod parameters;
+mod plugin_files;
 mod shorthand;
 mod tool_overrides;
 mod unused_labels;

@@ -33,6 +33,7 @@ impl GatewayEntry {
             Ok(gateway) => [gateway.missing(), gateway.unused_labels.clone()].concat(),
             Err(problem) => vec![problem.clone()],
         };
+        problems.extend(self.gateway.iter().flat_map(|it| it.missing_files()));
         problems.extend_from_slice(&self.ignored);
         problems
     }

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use sandgate_egress::{Outbound, PluginCall};
 use sha2::{Digest, Sha256};
 
-use super::imports::{Cache, CacheSpace, Mount, Quotas};
+use super::imports::{Cache, CacheSpace, Mount, Quotas, SuppliedFiles};
 use crate::budget::MemoryBudget;
 use crate::journal::Journals;
 use crate::limits::Limits;
@@ -36,6 +36,7 @@ pub(crate) struct Environment {
     pub limits: Limits,
     pub outbound: Outbound,
     pub mount: Option<Mount>,
+    pub files: Option<SuppliedFiles>,
     pub cache_space: OnceLock<Arc<CacheSpace>>,
 }
 

@@ -9,6 +9,6 @@ mod state;
 
 pub(crate) use call::CallState;
 pub(crate) use environment::{Environment, SharedState};
-pub use imports::ReplyPiece;
-pub(crate) use imports::{Mount, linker};
+pub(crate) use imports::{Mount, SuppliedFiles, linker};
+pub use imports::{ReplyPiece, uploads_folder};
 pub(crate) use state::{GuestState, HeldForCall, MAX_HANDLES};

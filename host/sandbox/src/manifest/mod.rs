@@ -1,6 +1,7 @@
 //! The manifest that a plugin carries, as docs/plugins/manifest.md describes it.
 
 mod config;
+mod files;
 mod secret_paths;
 mod settings;
 
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 pub(crate) use config::ConfigSchema;
+pub use files::{FILE_NAME_RULE, FilesManifest, is_file_name};
 pub(crate) use settings::unknown_setting;
 
 use crate::limits::KB;
@@ -32,6 +34,8 @@ pub struct Manifest {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub config: Option<Value>,
     pub capabilities: Capabilities,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub files: Option<FilesManifest>,
     pub secrets: Vec<SecretRule>,
     pub limits: LimitSettings,
     pub stage: StageManifest,
@@ -144,6 +148,9 @@ impl Manifest {
             return Err(format!(
                 "`stage.when` names `{field}`, which is not in `config.properties`"
             ));
+        }
+        if let Some(files) = &self.files {
+            files.validate(|field| self.setting(field).is_some())?;
         }
         self.limits.validate().map_err(|error| error.to_string())?;
         self.secrets.iter().try_for_each(SecretRule::validate)

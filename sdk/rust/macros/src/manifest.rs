@@ -70,12 +70,19 @@ const STAGE: Shape = Table(&[
     ("when", WHEN),
 ]);
 
+const FILES: Shape = Table(&[
+    ("description", Text),
+    ("needs", List(&Text)),
+    ("system", List(&Text)),
+]);
+
 const MANIFEST: Shape = Table(&[
     ("id", Text),
     ("version", Text),
     ("description", Text),
     ("config", AnyTable),
     ("capabilities", CAPABILITIES),
+    ("files", FILES),
     ("secrets", List(&SECRET)),
     ("limits", LIMITS),
     ("stage", STAGE),

@@ -57,9 +57,14 @@ async fn slips_in_prose_are_corrected_and_nothing_else_is() {
 #[tokio::test]
 async fn a_missing_dictionary_is_named_and_one_in_latin_1_is_read() {
     let model = Model::new(|_| Turn::text("la la la fenêrte"));
-    let gateway = Sandgate::serving(&model, guarded("spellcheck", json!({"language": "fr"}))).await;
+    let settings = config(&model, guarded("spellcheck", json!({"language": "fr"})));
+    let folder = Folder::json(settings).env("XDG_DATA_DIRS", "/nowhere");
+    let gateway = folder.start().await;
     let failure = gateway.chat(ask("Write.")).await.error(502);
-    assert!(failure.contains("put fr.aff and fr.dic in"), "{failure}");
+    assert!(
+        failure.contains("upload-file spellcheck fr.aff fr.dic"),
+        "{failure}"
+    );
     let folder = &gateway.folder;
     folder.write(
         &format!("{DICTIONARIES}/fr.aff"),

@@ -62,8 +62,7 @@ impl Dev {
         // With the machine code that `test` and `inspect` have made.
         let resources =
             ProcessResources::for_server(&user_cache().unwrap_or(data.clone()), address)?;
-        let storage =
-            Storage::open(&data, &Location::new(&data, None)?, &resources.sandbox).await?;
+        let storage = Storage::open(&data, &Location::new(&data, None)?, &resources).await?;
         // There is no file, as the configuration depends on the plugin and comes with each build.
         let built_in = crate::assets::built_in_plugins()?;
         let app = App::start(resources, built_in.clone(), Files::default(), storage).await?;

@@ -19,7 +19,8 @@ use wasmtime::component::{HasSelf, Linker};
 pub(crate) use cache::{Cache, CacheSpace, Leases};
 pub use chat::ReplyPiece;
 pub(crate) use chat::StageState;
-pub(crate) use directory::{Mount, Quotas};
+pub use directory::uploads_folder;
+pub(crate) use directory::{Mount, Quotas, SuppliedFiles};
 pub(crate) use http::{Http, Traffic};
 pub(crate) use log::Log;
 

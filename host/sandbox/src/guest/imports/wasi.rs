@@ -1,5 +1,5 @@
 //! WASI with nothing in it: no environment, arguments, input or sockets, and no files but a
-//! granted directory. Clocks and randomness work.
+//! granted directory and those that the manifest needs. Clocks and randomness work.
 
 use std::sync::Arc;
 
@@ -37,6 +37,11 @@ fn context(call: &Arc<CallState>) -> WasiCtx {
         call.deny(&format!(
             "the granted directory cannot be opened: {error:#}"
         ));
+    }
+    if let Some(files) = &call.environment.files
+        && let Err(error) = files.preopen(&mut builder)
+    {
+        call.deny(&format!("its files cannot be opened: {error:#}"));
     }
     builder.build()
 }

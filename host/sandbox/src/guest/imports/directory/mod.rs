@@ -5,6 +5,7 @@
 mod filesystem;
 mod quota;
 mod stream;
+mod supplied;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -15,6 +16,8 @@ use wasmtime_wasi::{FsPerms, WasiCtxBuilder};
 pub(super) use filesystem::add_to_linker;
 use quota::Quota;
 pub(crate) use quota::Quotas;
+pub(crate) use supplied::SuppliedFiles;
+pub use supplied::uploads_folder;
 
 use crate::limits::MB;
 use crate::{Access, Directory};
@@ -22,6 +25,10 @@ use crate::{Access, Directory};
 const GUEST_PATH: &str = "/data";
 const DEFAULT_QUOTA_MB: u64 = 256;
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
+
+fn folder_name(name: &str) -> String {
+    utf8_percent_encode(name, ESCAPED).to_string()
+}
 
 /// The folder of one binding.
 pub(crate) struct Mount {
@@ -40,10 +47,9 @@ impl Mount {
         root: &Path,
         [owner, id, org]: [&str; 3],
     ) -> Self {
-        let folder = |name| utf8_percent_encode(name, ESCAPED).to_string();
         let base = grant.path.clone();
-        let base = base.unwrap_or_else(|| root.join(folder(owner)).join(folder(id)));
-        let path = base.join(folder(org));
+        let base = base.unwrap_or_else(|| root.join(folder_name(owner)).join(folder_name(id)));
+        let path = base.join(folder_name(org));
         let megabytes = grant.quota_mb.unwrap_or(DEFAULT_QUOTA_MB);
         Self {
             quota: (access == Access::ReadWrite).then(|| quotas.of(&path)),
