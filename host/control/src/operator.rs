@@ -36,7 +36,7 @@ pub struct ProcessResources {
     pub(crate) collections: Option<Arc<Collections>>,
     listings: Listings,
     pub(crate) stdio: StdioServers,
-    directory_root: PathBuf,
+    pub(crate) directory_root: PathBuf,
     own_address: Option<SocketAddr>,
     /// None outside a server.
     pub(crate) store: Option<Store>,

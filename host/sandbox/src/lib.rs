@@ -31,12 +31,13 @@ pub use capabilities::{Access, Capabilities, Directory};
 pub use component::{LoadError, PublicKey, Publisher, Signer};
 pub use exports::OutputFilter;
 pub use fault::{Fault, Invocation, Report};
-pub use guest::ReplyPiece;
+pub use guest::{ReplyPiece, uploads_folder};
 pub use journal::LogLine;
 pub use limits::{
     DEFAULT_TIMEOUT, LONGEST_TIMEOUT, LimitSettings, MAX_PLUGIN_BYTES, MAX_TIMEOUT, check_timeout,
 };
 pub use load::compile_child;
+pub use manifest::{FILE_NAME_RULE, FilesManifest, is_file_name};
 pub use manifest::{Hook, Manifest, StageManifest, WorkerManifest};
 pub use plugin::Plugin;
 pub use sandbox::{Sandbox, SandboxOptions};

@@ -24,6 +24,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration::Both(include_str!("../migrations/0010_approvals.sql")),
     Migration::Both(include_str!("../migrations/0011_request_names.sql")),
     Migration::Both(include_str!("../migrations/0012_keys_and_changes.sql")),
+    Migration::Both(include_str!("../migrations/0013_plugin_files.sql")),
     Migration::Both(include_str!("../migrations/0014_kept_rounds.sql")),
 ];
 

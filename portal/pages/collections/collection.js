@@ -101,7 +101,7 @@ export async function page(id) {
   const send = (files, onProgress) => addFiles(route, files, onProgress).finally(update);
   const words = {
     label: "Choose files, or drop them here",
-    about: "Text, Markdown, HTML, PDF, CSV or JSON Lines",
+    about: "Text, Markdown, HTML, PDF, DOCX, XLSX, PPTX, CSV or JSON Lines",
     working: "Reading the files…",
     multiple: true,
   };

@@ -22,6 +22,7 @@ mod org_names;
 mod orgs;
 mod outgoing;
 mod playground;
+mod plugin_files;
 mod plugin_values;
 mod released_stores;
 mod reports;

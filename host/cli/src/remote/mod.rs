@@ -15,6 +15,7 @@ mod http_tools;
 mod keys;
 mod orgs;
 mod output;
+mod plugin_files;
 mod plugins;
 mod reach;
 mod skills;

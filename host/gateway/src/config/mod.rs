@@ -12,6 +12,7 @@ mod issuer_pins;
 mod named_models;
 mod organisation;
 mod parameters;
+mod plugin_files;
 mod shorthand;
 mod tool_entry;
 mod tool_overrides;

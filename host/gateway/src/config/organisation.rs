@@ -38,6 +38,7 @@ impl GatewayEntry {
             .concat(),
             Err(problem) => vec![problem.clone()],
         };
+        problems.extend(self.gateway.iter().flat_map(|it| it.missing_files()));
         problems.extend_from_slice(&self.ignored);
         problems
     }

@@ -5,6 +5,7 @@
 mod filesystem;
 mod quota;
 mod stream;
+mod supplied;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -15,6 +16,8 @@ use wasmtime_wasi::{FsPerms, WasiCtxBuilder};
 pub(super) use filesystem::add_to_linker;
 use quota::Quota;
 pub(crate) use quota::Quotas;
+pub(crate) use supplied::SuppliedFiles;
+pub use supplied::uploads_folder;
 
 use crate::limits::MB;
 use crate::{Access, Directory};
@@ -23,7 +26,7 @@ const GUEST_PATH: &str = "/data";
 const DEFAULT_QUOTA_MB: u64 = 256;
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
 
-fn folder(name: &str) -> String {
+fn folder_name(name: &str) -> String {
     utf8_percent_encode(name, ESCAPED).to_string()
 }
 
@@ -45,8 +48,8 @@ impl Mount {
         [owner, id, org]: [&str; 3],
     ) -> Self {
         let base = grant.path.clone();
-        let base = base.unwrap_or_else(|| root.join(folder(owner)).join(folder(id)));
-        let path = base.join(folder(org));
+        let base = base.unwrap_or_else(|| root.join(folder_name(owner)).join(folder_name(id)));
+        let path = base.join(folder_name(org));
         let megabytes = grant.quota_mb.unwrap_or(DEFAULT_QUOTA_MB);
         Self {
             quota: (access == Access::ReadWrite).then(|| quotas.of(&path)),
@@ -58,7 +61,7 @@ impl Mount {
     /// An account writes in a folder of its own, within the plugin's and under the same quota.
     pub fn of_account(mut self, account: Option<&str>) -> Self {
         if let Some(account) = account.filter(|_| self.quota.is_some()) {
-            self.path.push(format!("@{}", folder(account)));
+            self.path.push(format!("@{}", folder_name(account)));
         }
         self
     }
