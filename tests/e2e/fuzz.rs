@@ -13,7 +13,7 @@ mod templates;
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-fn generators(count: u64) -> impl Iterator<Item = Rng> {
+pub fn generators(count: u64) -> impl Iterator<Item = Rng> {
     seeds::seeds(count).map(Rng::with_seed)
 }
 

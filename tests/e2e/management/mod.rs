@@ -2,6 +2,7 @@
 
 mod approvals;
 mod audit;
+mod configuration;
 mod durability;
 mod endpoints;
 mod files;

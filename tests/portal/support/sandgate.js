@@ -33,6 +33,7 @@ export async function startSandgate(config) {
   return {
     url,
     log: () => log,
+    rewriteConfig: (changes) => writeFileSync(join(folder, "config.json"), JSON.stringify({ ...config, ...changes })),
     chat: (key, model, content, more) =>
       request("POST", "/v1/chat/completions", { model, messages: [{ role: "user", content }], ...more }, key),
     async api(method, path, body, key = OPERATOR_KEY) {

@@ -1,5 +1,6 @@
 //! Signatures, registries, and components that know nothing of Sandgate.
 
+mod applying;
 mod logins;
 mod plain_components;
 mod references;
