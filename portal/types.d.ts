@@ -30,6 +30,7 @@ interface Schema {
   writeOnly?: boolean;
   minimum?: number;
   maximum?: number;
+  format?: string;
   placeholder?: string;
   /** Names for the values of `enum`, and a line about each. */
   labels?: Record<string, string>;
@@ -50,6 +51,20 @@ interface List<T> {
   pageInfo: { hasMoreItems: boolean };
 }
 
+interface Limits {
+  requestsPerMinute?: number;
+  concurrentRequests?: number;
+  tokensPerMinute?: number;
+  fuelPerMinute?: number;
+  tokenBudget?: number;
+  budgetPeriod?: "day" | "month";
+}
+
+interface BudgetUse {
+  usedTokens: number;
+  resetsAt: string;
+}
+
 interface Org {
   id: string;
   name: string;
@@ -57,6 +72,9 @@ interface Org {
   fetchAllowPrivate: string[] | null;
   allowPlugins: boolean;
   grantCeiling: Json;
+  limits: Limits;
+  budget: BudgetUse | null;
+  etag: string;
   createdAt: string;
 }
 
@@ -78,6 +96,7 @@ interface Tool {
   enabled: boolean;
   config: Json;
   configSchema: Schema | null;
+  usedBy: string[];
   readOnly: boolean;
   problems: string[];
 }
@@ -131,6 +150,11 @@ interface FlowReport {
   revision: string;
 }
 
+interface ToolChanges {
+  items: { tool: string; kind: "added" | "removed" | "changed"; before: Json; after: Json }[];
+  error: string | null;
+}
+
 interface Release {
   version: string;
   description: string;
@@ -152,7 +176,8 @@ interface WasmPlugin extends Release {
   grants: Json;
   limits: Json;
   usedBy: string[];
-  pending: (Release & { reasons: string[] }) | null;
+  pending: (Release & { reasons: string[]; toolChanges?: ToolChanges }) | null;
+  toolChanges?: ToolChanges;
   versions: {
     number: number;
     version: string;
@@ -245,6 +270,13 @@ interface Key {
   hint: string | null;
   gateways: string[] | null;
   externalUserId: string | null;
+  limits: Limits;
+  budget: BudgetUse | null;
+  spentTokens: number;
+  expiresAt: string | null;
+  expired: boolean;
+  previousExpiresAt: string | null;
+  etag: string;
   readOnly: boolean;
   createdAt: string | null;
 }
@@ -253,6 +285,7 @@ interface Collection {
   id: string;
   collectionName: string;
   context: string | null;
+  usedBy: string[];
   state: { queuedDocuments: number; indexedDocuments: number; failedDocuments: number; problem: string | null };
   updatedAt: string;
 }
@@ -285,6 +318,7 @@ interface Skill {
   slug: string;
   description: string;
   instructions: string;
+  usedBy: string[];
   options: Json;
   updatedAt: string;
 }

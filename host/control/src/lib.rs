@@ -20,4 +20,5 @@ pub mod stored;
 pub mod telemetry;
 pub mod tenant;
 pub mod time;
+pub mod tls;
 pub mod upgrades;

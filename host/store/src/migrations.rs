@@ -23,6 +23,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration::Both(include_str!("../migrations/0009_removals.sql")),
     Migration::Both(include_str!("../migrations/0010_approvals.sql")),
     Migration::Both(include_str!("../migrations/0012_keys_and_changes.sql")),
+    Migration::Both(include_str!("../migrations/0014_kept_rounds.sql")),
 ];
 
 pub(crate) const LATEST: i64 = MIGRATIONS.len() as i64;

@@ -26,7 +26,7 @@ pub struct App {
     pub(crate) recorder: Arc<dyn Recorder>,
     pub storage: Storage,
     pub collections: Arc<Collections>,
-    pub(crate) quotas: Arc<Quotas>,
+    pub quotas: Arc<Quotas>,
     pub(crate) indexing_meters: IndexingMeters,
     pub metrics: Arc<Metrics>,
     pub(crate) traces: Arc<Exporter>,
@@ -128,7 +128,11 @@ impl App {
     pub async fn stop(&self) -> anyhow::Result<()> {
         let _lock = self.lock_config_locally().await;
         self.collections.stop();
-        let (spent, ()) = tokio::join!(self.quotas.store_spending(), self.traces.flush());
+        let (spent, (), ()) = tokio::join!(
+            self.quotas.store_spending(),
+            self.traces.flush(),
+            self.resources.stdio.stop()
+        );
         self.storage.close().await?;
         Ok(spent?)
     }

@@ -1,6 +1,7 @@
 //! Starts the server's state, and the background tasks that keep it up to date.
 
 mod audit;
+mod certificate;
 mod collections;
 mod config_file;
 mod nodes;
@@ -128,6 +129,7 @@ impl App {
         }
         app.keep_running("pruning", pruning::prune);
         if let Some((path, bytes)) = file {
+            app.keep_running("certificate", certificate::watch);
             // After a restart of the task, what is in force is no longer known.
             let mut loaded = Some(bytes);
             app.keep_running("reloading", move |app| {

@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::Mutex;
-use sandgate_egress::{Egress, HookKey, IpNet, IssuerPins, Network, Reach};
+use sandgate_egress::{Egress, HookKey, IpNet, IssuerPins, Network, Reach, StdioServers};
 use sandgate_retrieval::Collections;
 use sandgate_sandbox::{Binding, BindingSpec, Sandbox};
 use sandgate_store::Store;
@@ -26,6 +27,9 @@ pub struct Runtime {
     pub sandbox: Sandbox,
     pub egress: Egress,
     pub listings: Listings,
+    pub stdio: StdioServers,
+    /// No setting gives a plugin more time than this.
+    pub max_timeout: Duration,
     /// None outside a server.
     pub collections: Option<Arc<Collections>>,
     /// Where granted directories are, unless the grant names a path.
@@ -89,7 +93,23 @@ impl Catalogue {
 
     /// Checks a configuration against its plugin, and binds the two.
     pub fn bind(&self, id: &str, config: Value, source: Source) -> Result<Binding, Problem> {
-        let installed = self.installed(id)?;
+        let spec = self.binding_spec(self.installed(id)?, config, source);
+        Ok(Binding::new(&self.runtime.sandbox, spec)?)
+    }
+
+    /// Binds any version of a plugin, even one that is not configured yet, to list its tools.
+    pub fn bind_unchecked(
+        &self,
+        installed: &Installed,
+        mut setting: ToolSetting,
+    ) -> Result<Binding, Problem> {
+        take_labels(&mut setting.config, Some(&*installed.plugin))?;
+        let spec = self.binding_spec(installed, setting.config, setting.source);
+        Ok(Binding::with_unchecked_config(&self.runtime.sandbox, spec)?)
+    }
+
+    fn binding_spec(&self, installed: &Installed, config: Value, source: Source) -> BindingSpec {
+        let id = installed.plugin.id();
         let pins = |store| -> Arc<dyn IssuerPins> {
             let org = self.org.clone();
             Arc::new(StoredPins { store, org })
@@ -103,17 +123,16 @@ impl Catalogue {
             hook_key: (self.hook_key.clone()).filter(|_| expand::gets_nonce(id, &config)),
             issuer_pins: self.runtime.store.clone().map(pins),
         };
-        let spec = BindingSpec {
+        BindingSpec {
             plugin: installed.plugin.clone(),
             owner: installed.owner.clone(),
             org: self.org.to_string(),
             config,
             grants: installed.grants.clone(),
-            limits: installed.limits,
+            limits: installed.limits.capped(self.runtime.max_timeout),
             network,
             directory_root: self.runtime.directory_root.clone(),
-        };
-        Ok(Binding::new(&self.runtime.sandbox, spec)?)
+        }
     }
 
     /// The shipped HTTP-API tool `id`, unless a plugin has that id.
@@ -122,8 +141,13 @@ impl Catalogue {
     }
 
     /// Binds a plugin that offers tools.
-    pub fn tool_source(
+    pub fn tool_source(&self, label: &str, setting: ToolSetting) -> Result<ToolSource, Problem> {
+        self.tool_source_through(&self.runtime.egress, label, setting)
+    }
+
+    fn tool_source_through(
         &self,
+        egress: &Egress,
         label: &str,
         mut setting: ToolSetting,
     ) -> Result<ToolSource, Problem> {
@@ -141,7 +165,10 @@ impl Catalogue {
         }
         let kind = expand::kind_of(&self.installed(&setting.plugin)?.plugin);
         let remote = Remote::of(kind, &setting.config);
-        let binding = self.bind(&setting.plugin, setting.config, setting.source)?;
+        let installed = self.installed(&setting.plugin)?;
+        let mut spec = self.binding_spec(installed, setting.config, setting.source);
+        spec.network.egress = egress.clone();
+        let binding = Binding::new(&self.runtime.sandbox, spec)?;
         let mut source = ToolSource::new(label, Arc::new(binding), &self.runtime.listings);
         (source.kind, source.remote) = (kind, remote);
         source.labels = Arc::new(labels);
@@ -155,13 +182,22 @@ impl Catalogue {
         source: Source,
     ) -> Result<ToolSource, Problem> {
         let description = planned.description();
+        let Runtime { egress, stdio, .. } = &self.runtime;
+        let egress = match (planned.command, source) {
+            (None, _) => egress.clone(),
+            (Some(command), Source::File) => egress.bridged_to(stdio.get(command)),
+            (Some(_), Source::Api) => {
+                let why = "runs outside the sandbox, so only the server's own file may set it";
+                return Err(Problem::new("command", why).under(&planned.field));
+            }
+        };
         let setting = ToolSetting {
             plugin: planned.plugin,
             config: planned.config,
             source,
         };
         let mut tools = self
-            .tool_source(&planned.label, setting)
+            .tool_source_through(&egress, &planned.label, setting)
             .map_err(|problem| problem.under(&planned.field))?;
         tools.failure = planned.failure;
         tools.description = description.into();
