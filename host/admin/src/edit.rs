@@ -132,7 +132,7 @@ fn logged(kind: Kind, document: Option<&Document>) -> Value {
     fields.into()
 }
 
-fn check_sizes(kind: Kind, documents: &[Document], others: &[Document]) -> Result<()> {
+pub fn check_sizes(kind: Kind, documents: &[Document], others: &[Document]) -> Result<()> {
     let size = |document: &Document| document.body.to_string().len();
     let kept = others
         .iter()

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use jiff::{SignedDuration, Timestamp};
 use sandgate_control::audit;
+use sandgate_control::config::FileKey;
 use sandgate_control::quota::{BudgetUse, Limits};
 use sandgate_control::settings::KeySettings;
 use sandgate_control::tenant::{Caller, Tenant};
@@ -16,7 +17,7 @@ use serde_json::{Value, json};
 use super::edit::{Edit, check_name, given};
 use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, etag};
 
-const MAX_KEYS: usize = 10_000;
+pub const MAX_KEYS: usize = 10_000;
 const MAX_USER_ID_BYTES: usize = 256;
 const DEFAULT_OVERLAP_SECONDS: u32 = 24 * 3600;
 /// For which a rotated key's old secret can go on working.
@@ -170,6 +171,25 @@ impl KeyPatch {
         key.settings = json!(settings);
         Ok(())
     }
+}
+
+/// Gives a key all the settings of a file's entry, and no others.
+pub fn set_all(
+    key: &mut Key,
+    entry: FileKey,
+    current: &KeySettings,
+    tenant: &Tenant,
+) -> Result<()> {
+    let fields = KeyPatch {
+        name: entry
+            .name
+            .filter(|name| *name != key.name || name.is_empty()),
+        gateways: Some(entry.gateways),
+        external_user_id: Some(entry.external_user_id),
+        limits: Some(Some(entry.limits)),
+        expires_at: Some(entry.expires_at),
+    };
+    fields.apply(key, current, tenant)
 }
 
 /// Ids are kept, so that a key follows a renamed gateway and never gains one that takes its name.

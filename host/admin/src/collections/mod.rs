@@ -10,18 +10,17 @@ use http::StatusCode;
 use jiff::Timestamp;
 use sandgate_control::audit;
 use sandgate_control::tenant::Tenant;
-use sandgate_retrieval::{Error, Hit, OpenCollection, Progress};
+use sandgate_retrieval::{Error, Hit, OpenCollection, Progress, check_collection};
 use sandgate_store::collections::Collection;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use uuid::Uuid;
 
-use super::edit::{check_name, given};
+use super::edit::given;
 use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, etag};
 
-const MAX_COLLECTIONS: usize = 1000;
-const MAX_CONTEXT_BYTES: usize = 64 << 10;
+pub const MAX_COLLECTIONS: usize = 1000;
 
 pub fn routes(table: &mut Table) {
     const ALL: &str = "/collections";
@@ -125,6 +124,7 @@ async fn update(call: AdminCall, Body(fields): Body<CollectionFields>) -> Result
     let edit = call.edit().await?;
     let old = find(&call)?.collection();
     call.check_etag(&collection_etag(&old))?;
+    check_not_in_file(&edit.tenant, &old)?;
     let open = save(&call, &old, fields, "collection.update").await?;
     if open.collection().name != old.name {
         warn_of_gateways(&call, &edit.tenant, |name| name == old.name);
@@ -145,12 +145,7 @@ async fn save(
         updated_at: Timestamp::now(),
         ..old.clone()
     };
-    check_name(&collection.name).map_err(|_| {
-        AdminError::invalid("collectionName", "must be 1 to 128 printable characters")
-    })?;
-    if collection.context.len() > MAX_CONTEXT_BYTES {
-        return Err(AdminError::invalid("context", "must be at most 64 KB"));
-    }
+    check_collection("collectionName", &collection.name, &collection.context)?;
     let [before, after] = [old, &collection].map(|it| {
         let [name, context] = [&it.name, &it.context].map(|text| non_empty(text.clone()));
         json!({ "collectionName": name, "context": context })
@@ -179,17 +174,30 @@ async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let edit = call.edit().await?;
     let (open, collections) = (find(&call)?, &call.app.collections);
     call.check_etag(&collection_etag(&open.collection()))?;
+    check_not_in_file(&edit.tenant, &open.collection())?;
     let is_this = |name: &str| (collections.find(&call.org, name)).is_ok_and(|it| it.id == open.id);
     warn_of_gateways(&call, &edit.tenant, is_this);
     let details = json!({ "name": open.collection().name });
     let event = call.event("collection.delete", &open.id, details);
     collections.delete(&open, &event).await?;
     drop(edit);
-    if let Err(error) = collections.erase(&open).await {
+    erase(&call, &open).await;
+    Ok(())
+}
+
+/// The long part of deleting, for when the configuration is no longer locked.
+pub async fn erase(call: &AdminCall, open: &OpenCollection) {
+    if let Err(error) = call.app.collections.erase(open).await {
         tracing::error!(%error, "a deleted collection could not be erased yet");
         call.warn("Its documents will be erased later; the server's log says why");
     }
-    Ok(())
+}
+
+fn check_not_in_file(tenant: &Tenant, collection: &Collection) -> Result<()> {
+    match (tenant.file()).is_some_and(|file| file.has_collection(&collection.name)) {
+        true => Err(AdminError::read_only("this collection")),
+        false => Ok(()),
+    }
 }
 
 fn used_by(call: &AdminCall, tenant: &Tenant, open: &OpenCollection) -> Vec<String> {

@@ -54,7 +54,7 @@ pub struct VariableUse {
 impl File {
     pub fn parse(proposal: Proposal) -> Result<Self> {
         if proposal.file.len() > MAX_FILE_BYTES {
-            return Err(too_large(format_args!("{} MB", MAX_FILE_BYTES >> 20)));
+            return Err(too_large(format!("{} MB", MAX_FILE_BYTES >> 20)));
         }
         let written = parse_either(&proposal.file)
             .map_err(|error| AdminError::bad_request(format!("{error:#}")))?;
@@ -131,18 +131,18 @@ pub fn outline(written: &Value) -> Value {
     outline
 }
 
-fn too_large(limit: std::fmt::Arguments<'_>) -> AdminError {
+fn too_large(limit: String) -> AdminError {
     AdminError::bad_request(format!("a file can have at most {limit}"))
 }
 
 fn check_size(value: &Value, path_bytes: usize, count: &mut usize) -> Result<()> {
     *count += 1;
     if *count > MAX_VALUES {
-        return Err(too_large(format_args!("{MAX_VALUES} values")));
+        return Err(too_large(format!("{MAX_VALUES} values")));
     }
     if path_bytes > MAX_PATH_BYTES {
         let limit = format!("{MAX_PATH_BYTES} bytes of keys on the way to a value");
-        return Err(too_large(format_args!("{limit}")));
+        return Err(too_large(limit));
     }
     for item in value.as_array().into_iter().flatten() {
         check_size(item, path_bytes + 1, count)?;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use sandgate_control::config::{PluginSettings, typed};
+use sandgate_control::config::{Digest, PluginSettings, typed};
 use sandgate_control::plugins::{LoadedPlugin, LoadedPlugins, Origin, VersionDetails, grants};
 use sandgate_control::tenant::Tenant;
 use sandgate_control::upgrades::{AllSettings, Obstacle, PluginUse, Remedy};
@@ -277,8 +277,7 @@ fn is_as_wanted(tenant: &Tenant, id: &str, wanted: &PluginSettings) -> bool {
     let is_version = match record.and_then(|it| it.version(it.state.active)) {
         Some(version) => is_meant(wanted, version),
         None => {
-            let is_it =
-                |digest: &sandgate_control::config::Digest| digest.0 == installed.plugin.digest();
+            let is_it = |digest: &Digest| digest.0 == installed.plugin.digest();
             wanted.reference.is_none() && wanted.digest.as_ref().is_none_or(is_it)
         }
     };

@@ -1,11 +1,11 @@
 //! `/ai-gateways`.
 
-mod parameters;
+pub mod parameters;
 mod preview;
-mod secrets;
+pub mod secrets;
 
 use sandgate_control::tenant::{Tenant, stored_gateway};
-use sandgate_gateway::config::{GatewayEntry, Parameters, Problem};
+use sandgate_gateway::config::{Gateway, GatewayEntry, Parameters, Problem};
 use sandgate_gateway::tools::erase_pins;
 use sandgate_store::{Document, Kind};
 use schemars::JsonSchema;
@@ -19,7 +19,7 @@ use super::table::{
     AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, document_etag,
 };
 
-const MAX_GATEWAYS: usize = 1000;
+pub const MAX_GATEWAYS: usize = 1000;
 
 pub fn routes(table: &mut Table) {
     const ONE: &str = "/ai-gateways/{id}";
@@ -144,7 +144,10 @@ async fn save(
     let document = Document::new(&old.id, name, body);
     let fields = parameters::changed(&old.body, &document.body);
     let entry = block_in_place(|| stored_gateway(&document, tenant.catalogue()));
-    check(call, &entry, tenant.organisation.find(&old.id), &fields)?;
+    let earlier = tenant.organisation.find(&old.id);
+    for problem in check(&entry, Gateway::missing, earlier, &fields)? {
+        call.warn(problem);
+    }
     let mask = |body: &mut Value| secrets::mask(body, tenant.catalogue());
     edit.put(Kind::GATEWAY, &document, verb, mask).await?;
     let tenant = call.tenant()?;
@@ -152,15 +155,15 @@ async fn save(
 }
 
 /// Refuses a new problem. One that it had before, as with a tool that was disabled since the last
-/// save, only gets a warning: it must not block an edit to something else.
-fn check(
-    call: &AdminCall,
+/// save, is returned as a warning: it must not block an edit to something else.
+pub fn check(
     new: &GatewayEntry,
+    missing: impl Fn(&Gateway) -> Vec<Problem>,
     old: Option<&GatewayEntry>,
     changed: &[String],
-) -> Result<()> {
+) -> Result<Vec<Problem>> {
     let gateway = new.gateway.clone()?;
-    let missing = gateway.missing();
+    let missing = missing(&gateway);
     let known = old.map(GatewayEntry::problems).unwrap_or_default();
     let is_changed = |problem: &Problem| {
         let parameter = problem.field.split(['.', '[']).nth(1);
@@ -173,8 +176,7 @@ fn check(
         return Err(problem.clone().into());
     }
     let warnings = missing.iter().chain(&new.ignored);
-    (warnings.chain(&gateway.unused_labels)).for_each(|problem| call.warn(problem));
-    Ok(())
+    Ok(warnings.chain(&gateway.unused_labels).cloned().collect())
 }
 
 async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View>> {

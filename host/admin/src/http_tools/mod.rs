@@ -17,7 +17,7 @@ use super::table::{
 };
 use super::tools::{check_may_disable, http_tool_in_file, mask_config};
 
-const MAX_HTTP_TOOLS: usize = 2000;
+pub const MAX_HTTP_TOOLS: usize = 2000;
 
 pub fn routes(table: &mut Table) {
     const ONE: &str = "/http-tools/{id}";
@@ -86,7 +86,7 @@ fn find_stored<'a>(tenant: &'a Tenant, id: &str) -> Result<&'a Document> {
 }
 
 /// Checks a definition that replaces `old`, or a new one, and gives what to store.
-fn checked(tenant: &Tenant, tool: &HttpTool, old: Option<&Document>) -> Result<Document> {
+pub fn checked(tenant: &Tenant, tool: &HttpTool, old: Option<&Document>) -> Result<Document> {
     let catalogue = tenant.catalogue();
     if old.is_none() && catalogue.tools.contains_key(&tool.name) {
         return Err(AdminError::name_taken(&tool.name));

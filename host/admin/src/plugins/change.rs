@@ -90,7 +90,11 @@ pub fn owner(call: &AdminCall) -> &str {
 
 /// The plugin in the route's path, if the call may change it.
 pub fn find(call: &AdminCall, tenant: &Tenant) -> Result<LoadedPlugin> {
-    let (id, shared) = (call.param("id"), &tenant.operator.sources);
+    find_by_id(call, tenant, call.param("id"))
+}
+
+pub fn find_by_id(call: &AdminCall, tenant: &Tenant, id: &str) -> Result<LoadedPlugin> {
+    let shared = &tenant.operator.sources;
     if let Some(own) = tenant.stored.catalogue.plugins.get(id) {
         return Ok(own.clone());
     }

@@ -2,7 +2,8 @@
 
 use sandgate_control::config::PluginSettings;
 use sandgate_control::plugins::{LoadedPlugin, grants};
-use sandgate_control::upgrades::Remedy;
+use sandgate_control::tenant::Tenant;
+use sandgate_control::upgrades::{AllSettings, Remedy};
 use sandgate_gateway::config::Problem;
 use sandgate_sandbox::{Capabilities, LimitSettings};
 use schemars::JsonSchema;
@@ -68,7 +69,7 @@ async fn grant(call: AdminCall, given: GrantAll) -> Result<View> {
     }
     let wanted = &latest.manifest().capabilities;
     let missing = Capabilities::missing(wanted, &installed.grants);
-    if in_file(&change, &loaded).grants.is_some() {
+    if in_file(&change.edit.tenant, &loaded).grants.is_some() {
         // The file may withhold on purpose, so only what is newly asked for stands in the way.
         let asks_more = obstacles.iter().any(|it| it.remedy == Remedy::Grant);
         if asks_more || (loaded.pending.is_none() && !missing.is_empty()) {
@@ -80,7 +81,7 @@ async fn grant(call: AdminCall, given: GrantAll) -> Result<View> {
         }
     } else if !missing.is_empty() {
         let sum = grants::add(&installed.grants, wanted);
-        check_grants(&call, &change, &loaded, &sum)?;
+        check_grants(&call, &change.edit.tenant, &loaded, &sum)?;
         state.grants = json!(sum);
     }
     change.set(&loaded, &state, "grant").await
@@ -90,9 +91,9 @@ async fn grant(call: AdminCall, given: GrantAll) -> Result<View> {
 #[derive(Deserialize, JsonSchema)]
 pub struct PluginPatch {
     /// Replaces the grants whole.
-    grants: Option<Capabilities>,
+    pub grants: Option<Capabilities>,
     /// Replaces the limits whole. Only the operator sets them.
-    limits: Option<LimitSettings>,
+    pub limits: Option<LimitSettings>,
 }
 
 pub async fn update(call: AdminCall, Body(patch): Body<PluginPatch>) -> Result<View> {
@@ -102,15 +103,30 @@ pub async fn update(call: AdminCall, Body(patch): Body<PluginPatch>) -> Result<V
 async fn apply(call: AdminCall, patch: PluginPatch) -> Result<View> {
     let change = PluginEdit::open(&call).await?;
     let (loaded, settings) = (change.plugin()?, change.all_settings());
-    let (file, mut next) = (in_file(&change, &loaded), loaded.clone());
+    let mut next = patched(&call, &change.edit.tenant, &settings, &loaded, patch)?;
+    if next.pending.is_some() && settings.pending_obstacles(&next).is_empty() {
+        next.record.state.active = next.record.state.pending.take();
+    }
+    change.set(&loaded, &next.record.state, "update").await
+}
+
+/// The plugin with these grants and limits, if the call may give them.
+pub fn patched(
+    call: &AdminCall,
+    tenant: &Tenant,
+    settings: &AllSettings<'_>,
+    loaded: &LoadedPlugin,
+    patch: PluginPatch,
+) -> Result<LoadedPlugin> {
+    let (file, mut next) = (in_file(tenant, loaded), loaded.clone());
     if let Some(grants) = patch.grants.filter(|new| Some(new) != file.grants.as_ref()) {
         if file.grants.is_some() {
             return Err(AdminError::read_only("what this plugin is granted"));
         }
-        check_grants(&call, &change, &loaded, &grants)?;
+        check_grants(call, tenant, loaded, &grants)?;
         next.record.state.grants = json!(grants);
     }
-    let in_force = settings.installed(&loaded).map(|it| it.limits);
+    let in_force = settings.installed(loaded).map(|it| it.limits);
     if let Some(limits) = patch.limits.filter(|new| Some(*new) != in_force) {
         if !call.is_operator() {
             return Err(AdminError::forbidden(
@@ -120,18 +136,15 @@ async fn apply(call: AdminCall, patch: PluginPatch) -> Result<View> {
         if file.limits != LimitSettings::default() {
             return Err(AdminError::read_only("how this plugin is limited"));
         }
-        let ceiling = change.edit.tenant.operator.runtime.max_timeout;
+        let ceiling = tenant.operator.runtime.max_timeout;
         limits.validate_under(ceiling).map_err(Problem::from)?;
         next.record.state.limits = json!(limits);
     }
-    if next.pending.is_some() && settings.pending_obstacles(&next).is_empty() {
-        next.record.state.active = next.record.state.pending.take();
-    }
-    change.set(&loaded, &next.record.state, "update").await
+    Ok(next)
 }
 
-fn in_file(change: &PluginEdit, loaded: &LoadedPlugin) -> PluginSettings {
-    let settings = change.edit.tenant.operator.config.plugins.get(loaded.id());
+pub fn in_file(tenant: &Tenant, loaded: &LoadedPlugin) -> PluginSettings {
+    let settings = tenant.operator.config.plugins.get(loaded.id());
     settings
         .filter(|_| loaded.is_operators())
         .cloned()
@@ -140,7 +153,7 @@ fn in_file(change: &PluginEdit, loaded: &LoadedPlugin) -> PluginSettings {
 
 fn check_grants(
     call: &AdminCall,
-    change: &PluginEdit,
+    tenant: &Tenant,
     loaded: &LoadedPlugin,
     new: &Capabilities,
 ) -> Result<()> {
@@ -166,7 +179,7 @@ fn check_grants(
     if loaded.is_operators() {
         return Ok(());
     }
-    let ceiling = &change.edit.tenant.stored.catalogue.settings.grant_ceiling;
+    let ceiling = &tenant.stored.catalogue.settings.grant_ceiling;
     let (_, above) = grants::split_at(ceiling, new);
     match above.is_empty() {
         true => Ok(()),

@@ -1,12 +1,12 @@
 //! `/plugins`.
 
-mod change;
-mod grant;
+pub mod change;
+pub mod grant;
 mod logs;
-mod pull;
+pub mod pull;
 mod rollback;
 mod tool_changes;
-mod upload;
+pub mod upload;
 mod view;
 
 use change::PluginEdit;

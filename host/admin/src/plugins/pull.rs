@@ -20,6 +20,11 @@ pub struct Pull {
 }
 
 impl Pull {
+    pub fn of(reference: Reference) -> Self {
+        let login = None;
+        Self { reference, login }
+    }
+
     /// Gives the component, and its reference pinned by digest.
     pub async fn run(&self, call: &AdminCall) -> Result<(Bytes, Reference)> {
         let tenant = call.tenant()?;

@@ -26,7 +26,7 @@ use crate::table::{
 
 /// For an organisation's own plugins. The bytes are those of the versions that serve or wait.
 const MAX_PLUGINS: usize = 32;
-const MAX_LOADED_BYTES: usize = 512 << 20;
+pub const MAX_LOADED_BYTES: usize = 512 << 20;
 const MAX_JSON_BYTES: usize = 256 << 10;
 const WASM: &str = "application/wasm";
 
@@ -43,9 +43,9 @@ enum Sent {
     Reference(Box<Pull>),
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
-struct InstallOptions {
+pub struct InstallOptions {
     /// The id of a component that has no manifest. With a reference, by default the last part of the repository's name.
     name: Option<String>,
     /// Refuses a plugin with any other id, with the code `other_plugin`.
@@ -162,7 +162,7 @@ fn is_latest(loaded: &LoadedPlugin, plugin: &Plugin, origin: &Origin) -> bool {
         && loaded.reference_of(state.pending.or(state.active)) == origin.reference
 }
 
-fn check_may_upload(call: &AdminCall, tenant: &Tenant) -> Result<()> {
+pub fn check_may_upload(call: &AdminCall, tenant: &Tenant) -> Result<()> {
     match change::owner(call) {
         OPERATOR if call.is_operator() => Ok(()),
         OPERATOR => Err(AdminError::forbidden(
@@ -176,7 +176,7 @@ fn check_may_upload(call: &AdminCall, tenant: &Tenant) -> Result<()> {
 }
 
 /// Gives the plugin that this one upgrades, if any.
-fn check_installable(
+pub fn check_installable(
     call: &AdminCall,
     tenant: &Tenant,
     plugin: &Arc<Plugin>,

@@ -23,9 +23,17 @@ use super::table::{
     AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, document_etag,
 };
 
-const MAX_SKILLS: usize = 2000;
+pub const MAX_SKILLS: usize = 2000;
 /// What a reply shows beside the skill, which a client may send back.
-const SHOWN_ONLY: [&str; 6] = ["id", "skillId", "usedBy", "createdAt", "updatedAt", "etag"];
+const SHOWN_ONLY: [&str; 7] = [
+    "id",
+    "skillId",
+    "usedBy",
+    "readOnly",
+    "createdAt",
+    "updatedAt",
+    "etag",
+];
 
 pub fn routes(table: &mut Table) {
     const ALL: &str = "/skills";
@@ -54,8 +62,10 @@ struct View {
     skill: Skill,
     /// The names of the gateways that have it.
     used_by: Vec<String>,
-    created_at: String,
-    updated_at: String,
+    /// Whether the configuration file defines it.
+    read_only: bool,
+    created_at: Option<String>,
+    updated_at: Option<String>,
     /// Changes with each edit. Send it as `If-Match`, so that an edit fails if there has been another.
     etag: String,
 }
@@ -63,14 +73,16 @@ struct View {
 impl View {
     fn of(tenant: &Tenant, document: &Document) -> Self {
         let is_it = |named: &String| *named == document.id || *named == document.name;
+        let read_only = is_in_file(tenant, &document.id);
         Self {
             id: document.id.clone(),
             skill_id: document.id.clone(),
             skill: skill_of(document),
             used_by: tenant.names_of_gateways(|gateway| gateway.skills.iter().any(is_it)),
-            created_at: document.created_at.to_string(),
-            updated_at: document.updated_at.to_string(),
-            etag: document_etag(Some(document)),
+            read_only,
+            created_at: (!read_only).then(|| document.created_at.to_string()),
+            updated_at: (!read_only).then(|| document.updated_at.to_string()),
+            etag: document_etag((!read_only).then_some(document)),
         }
     }
 }
@@ -87,8 +99,30 @@ fn stored(tenant: &Tenant) -> &[Document] {
     &tenant.stored.catalogue.skills
 }
 
-/// By its id or its slug.
+fn is_in_file(tenant: &Tenant, slug: &str) -> bool {
+    tenant.file().is_some_and(|file| file.has_skill(slug))
+}
+
+/// Those of the configuration file, as they are written there. Their slugs are their ids.
+fn in_file(tenant: &Tenant) -> Vec<Document> {
+    let skills = tenant.file().into_iter().flat_map(|file| {
+        let written = file.written["skills"].as_array().into_iter().flatten();
+        file.skills.iter().zip(written)
+    });
+    let documents = skills.map(|(it, written)| Document::new(&it.slug, &it.slug, written.clone()));
+    documents.collect()
+}
+
+fn check_not_in_file(tenant: &Tenant, slug: &str) -> Result<()> {
+    match is_in_file(tenant, slug) {
+        true => Err(AdminError::read_only(&format!("the skill `{slug}`"))),
+        false => Ok(()),
+    }
+}
+
+/// A stored one, by its id or its slug.
 fn find<'a>(tenant: &'a Tenant, wanted: &str) -> Result<&'a Document> {
+    check_not_in_file(tenant, wanted)?;
     let all = || stored(tenant).iter();
     let found = all().find(|it| it.id == wanted);
     found
@@ -97,7 +131,7 @@ fn find<'a>(tenant: &'a Tenant, wanted: &str) -> Result<&'a Document> {
 }
 
 /// Null counts as absent.
-fn parse(mut fields: Map<String, Value>) -> Result<Skill, Problem> {
+pub fn parse(mut fields: Map<String, Value>) -> Result<Skill, Problem> {
     fields.retain(|name, _| !SHOWN_ONLY.contains(&name.as_str()));
     typed::check_names::<Skill>(typed::nulls(&fields))?;
     fields.retain(|_, value| !value.is_null());
@@ -108,7 +142,7 @@ fn parse(mut fields: Map<String, Value>) -> Result<Skill, Problem> {
     skill.check().map(|()| skill)
 }
 
-fn document(skill: &Skill, old: Option<&Document>) -> Document {
+pub fn document(skill: &Skill, old: Option<&Document>) -> Document {
     let id = old.map_or_else(|| Uuid::now_v7().to_string(), |old| old.id.clone());
     Document {
         created_at: old.map_or_else(Timestamp::now, |old| old.created_at),
@@ -143,6 +177,7 @@ async fn save(call: &AdminCall, id: Option<&str>, given: Map<String, Value>) -> 
     let mut fields = before.as_object().cloned().unwrap_or_default();
     fields.extend(given);
     let new = document(&parse(fields)?, old);
+    check_not_in_file(&edit.tenant, &new.name)?;
     let clashes = |other: &Document| other.name == new.name && other.id != new.id;
     if others.iter().any(clashes) {
         return Err(AdminError::taken("slug", &new.name));
@@ -173,12 +208,19 @@ fn warn_of_losses(call: &AdminCall, before: &Tenant) -> Result<()> {
 
 async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View>> {
     let tenant = call.tenant()?;
-    paging.cut(stored(&tenant), |it| View::of(&tenant, it))
+    let written = in_file(&tenant);
+    let all = written.iter().chain(stored(&tenant));
+    paging.cut(all, |it| View::of(&tenant, it))
 }
 
 async fn view(call: AdminCall, (): ()) -> Result<View> {
     let tenant = call.tenant()?;
-    find(&tenant, call.param("id")).map(|it| View::of(&tenant, it))
+    let (id, written) = (call.param("id"), in_file(&tenant));
+    let found = written.iter().find(|it| it.id == id);
+    Ok(View::of(
+        &tenant,
+        found.map_or_else(|| find(&tenant, id), Ok)?,
+    ))
 }
 
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
@@ -221,6 +263,9 @@ struct ImportedSkill {
 async fn import(call: AdminCall, SkillLines(skills): SkillLines) -> Result<Vec<ImportedSkill>> {
     let edit = call.edit().await?;
     let others = stored(&edit.tenant);
+    for skill in &skills {
+        check_not_in_file(&edit.tenant, &skill.slug)?;
+    }
     let by_slug: HashMap<_, _> = others.iter().map(|it| (&it.name, it)).collect();
     let documents: Vec<_> = (skills.iter())
         .map(|skill| document(skill, by_slug.get(&skill.slug).copied()))

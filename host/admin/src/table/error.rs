@@ -62,6 +62,12 @@ impl AdminError {
         &self.message
     }
 
+    /// The same refusal in other words, as for a part of a larger request.
+    pub fn reworded(self, message: String) -> Self {
+        let message = message.into();
+        Self { message, ..self }
+    }
+
     pub fn refused(code: &'static str, message: impl Into<String>) -> Self {
         Self::new(StatusCode::BAD_REQUEST, code, message)
     }

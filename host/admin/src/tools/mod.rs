@@ -207,19 +207,8 @@ async fn put(call: AdminCall, Body(fields): Body<ToolFields>) -> Result<View> {
         ..setting(tenant, id)
     };
     let is_checked = enabled || new.as_ref().is_some_and(|new| *new != json!({}));
-    if let Some(mut new) = new {
-        // One that is stored already is among the tool's problems, and blocks no other edit.
-        let known = catalogue.unknown_settings(id, &setting.config);
-        let mut unknown = catalogue.unknown_settings(id, &new).into_iter();
-        if let Some(problem) = unknown.find(|problem| !known.contains(problem)) {
-            return Err(in_config(problem).into());
-        }
-        if catalogue.shipped(id).is_none() {
-            let plugin = &catalogue.installed(id)?.plugin;
-            let restored = plugin.restore_secrets(&mut new, &setting.config);
-            restored.map_err(|error| in_config(error.into()))?;
-        }
-        setting.config = new;
+    if let Some(new) = new {
+        setting.config = checked_config(catalogue, id, &setting.config, new).map_err(in_config)?;
     }
     if is_checked {
         catalogue
@@ -236,6 +225,26 @@ async fn put(call: AdminCall, Body(fields): Body<ToolFields>) -> Result<View> {
     let mask = |state: &mut Value| mask_config(&mut state["config"], id, catalogue);
     edit.put(Kind::TOOL, &document, verb, mask).await?;
     Ok(View::of(&*call.tenant()?, id))
+}
+
+/// What to store in place of `old`, with the secrets that are masked in `new`.
+pub fn checked_config(
+    catalogue: &Catalogue,
+    id: &str,
+    old: &Value,
+    mut new: Value,
+) -> Result<Value, Problem> {
+    // One that is stored already is among the tool's problems, and blocks no other edit.
+    let known = catalogue.unknown_settings(id, old);
+    let mut unknown = catalogue.unknown_settings(id, &new).into_iter();
+    if let Some(problem) = unknown.find(|problem| !known.contains(problem)) {
+        return Err(problem);
+    }
+    if catalogue.shipped(id).is_none() {
+        let plugin = &catalogue.installed(id)?.plugin;
+        plugin.restore_secrets(&mut new, old)?;
+    }
+    Ok(new)
 }
 
 async fn reset(call: AdminCall, (): ()) -> Result<()> {

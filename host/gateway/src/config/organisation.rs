@@ -51,9 +51,16 @@ impl Gateway {
     pub fn missing(&self) -> Vec<Problem> {
         // Collections come and go while a gateway lives, so they are looked up each time.
         let collections = self.catalogue.runtime.collections.as_ref();
-        let absent = self.collections.iter().filter_map(|(field, name)| {
-            let error = collections?.find(&self.catalogue.org, name).err()?;
-            Some(Problem::new(field, error).under("parameters"))
+        let org = &self.catalogue.org;
+        self.missing_given(|name| collections.is_none_or(|all| all.find(org, name).is_ok()))
+    }
+
+    /// The same, where `exists` says which collections there are.
+    pub fn missing_given(&self, exists: impl Fn(&str) -> bool) -> Vec<Problem> {
+        let absent = self.collections.iter().filter(|(_, name)| !exists(name));
+        let absent = absent.map(|(field, name)| {
+            let error = sandgate_retrieval::Error::NoCollection { name: name.clone() };
+            Problem::new(field, error).under("parameters")
         });
         self.unusable_tools.iter().cloned().chain(absent).collect()
     }

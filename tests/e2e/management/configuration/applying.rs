@@ -96,56 +96,62 @@ async fn a_bad_file_names_its_cause_and_changes_nothing() {
     for (fault, causes) in [
         (
             support(json!({"maxStep": 2})),
-            &["gateways.support", "`maxSteps`"][..],
+            vec!["gateways.support", "`maxSteps`"],
         ),
-        (support(json!({"skills": ["gone"]})), &["no skill `gone`"]),
+        (
+            support(json!({"skills": ["gone"]})),
+            vec!["no skill `gone`"],
+        ),
         (
             support(json!({"knowledgeCollections": ["gone"]})),
-            &["no collection"],
+            vec!["no collection"],
         ),
         (
             support(json!({"systemInstruction": "${ON_THE_SERVER}"})),
-            &["ON_THE_SERVER"],
+            vec!["ON_THE_SERVER"],
         ),
         (
             support(json!({"systemInstruction": "${MODEL_KEY}"})),
-            &["no value", "MODEL_KEY"],
+            vec!["no value", "MODEL_KEY"],
         ),
         (
             support(json!({"baseAddress": "https://other.example"})),
-            &["destination has changed"],
+            vec!["destination has changed"],
         ),
         (
             support(json!({"systemInstruction": "${A:-b}"})),
-            &["no default"],
+            vec!["no default"],
         ),
-        (support(stdio), &["command"]),
+        (support(stdio), vec!["command"]),
         (
             json!({"collections": []}),
-            &["gateways.library", "no collection"],
+            vec!["gateways.library", "no collection"],
         ),
-        (json!({"collections": many}), &["at most 1000 collections"]),
+        (
+            json!({"collections": many}),
+            vec!["at most 1000 collections"],
+        ),
         (
             json!({"keys": [{"name": "web", "gateways": ["gone"]}]}),
-            &["keys.web", "gateways[0]"],
+            vec!["keys.web", "gateways[0]"],
         ),
         (
             json!({"keys": [{"name": "web", "key": "chosen-by-me"}]}),
-            &["choose a key"],
+            vec!["choose a key"],
         ),
         (
             json!({"keys": [{"name": "a"}, {"name": "a"}]}),
-            &["keys.a", "twice"],
+            vec!["keys.a", "twice"],
         ),
         (
             json!({"server": {"allowPrivate": ["10.0.0.0/8"]}}),
-            &["server", "own configuration"],
+            vec!["server", "own configuration"],
         ),
-        (json!({"gateway": []}), &["`gateways`"]),
-        (json!({"tools": {"no_such": {}}}), &["tools.no_such"]),
+        (json!({"gateway": []}), vec!["`gateways`"]),
+        (json!({"tools": {"no_such": {}}}), vec!["tools.no_such"]),
         (
             json!({"plugins": {"fetch_url": {"grants": {"cache": true}}}}),
-            &["built in"],
+            vec!["built in"],
         ),
     ] {
         let mut file = with(good.clone(), fault);
@@ -153,7 +159,7 @@ async fn a_bad_file_names_its_cause_and_changes_nothing() {
         file["skills"][0]["instructions"] = "Changed.".into();
         let reply = propose(&server, &admin, "apply", &file, json!({"prune": true})).await;
         assert!([400, 409].contains(&reply.status), "{}", reply.text());
-        mentions(text(&reply.json()["message"]), causes);
+        mentions(text(&reply.json()["message"]), &causes);
         assert!(!reply.text().contains("the-servers-own-secret"));
     }
     for (file, cause) in [(" \n", "is empty"), ("keys = [\nhunter2", "line 2")] {

@@ -25,7 +25,9 @@ pub struct Skill {
     /// Tells the model when to read it.
     #[serde(default)]
     pub description: String,
+    /// What the model reads.
     pub instructions: String,
+    /// What else reading it does.
     #[serde(default)]
     pub options: SkillOptions,
 }
