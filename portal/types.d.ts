@@ -79,6 +79,7 @@ interface Org {
 }
 
 interface Gateway {
+  etag: string;
   id: string;
   name: string;
   parameters: Json;
@@ -88,6 +89,7 @@ interface Gateway {
 }
 
 interface Tool {
+  etag: string;
   id: string;
   plugin: string;
   description: string;
@@ -106,11 +108,21 @@ interface Diagnosis {
     name: string;
     plugin: string;
     status: "ok" | "stale" | "failed";
+    remote: boolean;
     error: string | null;
     warnings: string[];
     tools: { name: string }[];
   }[];
   unusableTools: { field: string; error: string }[];
+}
+
+interface TestedModel {
+  name: string;
+  address: string;
+  fallback: boolean;
+  status: "ok" | "failed";
+  error: string | null;
+  latencyMs: number;
 }
 
 interface LabelledTool {
@@ -150,6 +162,16 @@ interface FlowReport {
   revision: string;
 }
 
+interface Destination {
+  address: string;
+  kind: string;
+  through: string;
+  privateRanges: string[];
+  carries: string[];
+  secrets: string[];
+  gateways?: string[];
+}
+
 interface ToolChanges {
   items: { tool: string; kind: "added" | "removed" | "changed"; before: Json; after: Json }[];
   error: string | null;
@@ -168,6 +190,7 @@ interface Release {
 }
 
 interface WasmPlugin extends Release {
+  etag: string;
   id: string;
   owner: string;
   source: string;
@@ -201,6 +224,26 @@ interface Step {
   tokens?: { total_tokens: number };
   denied?: string[];
   held?: Hold & { approvalId: string | null };
+  error?: string;
+  plugin?: string;
+  version?: string;
+  digest?: string;
+  host?: string;
+  requests?: OutgoingRequest[];
+  omittedRequests?: number;
+  arguments?: string;
+  result?: string | null;
+}
+
+interface OutgoingRequest {
+  method: string;
+  host: string;
+  path: string;
+  status: number | null;
+  sentBytes: number;
+  receivedBytes: number;
+  secrets: string[];
+  error?: string;
 }
 
 /** Why a call was held. */
@@ -235,6 +278,8 @@ interface RequestRecord {
   gatewayId: string | null;
   gatewayName: string | null;
   keyId: string | null;
+  keyName?: string;
+  metadata?: Record<string, string>;
   externalUserId: string | null;
   callSource: string;
   streamed: boolean;
@@ -242,7 +287,12 @@ interface RequestRecord {
   durationMs: number;
   toolsMs: number;
   fuel: number;
-  usage: { prompt_tokens: number; completion_tokens: number; total_tokens: number; tools: { name: string }[] };
+  usage: {
+    prompt_tokens: number;
+    completion_tokens: number;
+    total_tokens: number;
+    tools: { name: string; status: string }[];
+  };
   steps: Step[];
   markedBy?: string;
   bodies?: { request: Json; response: Json; truncated: boolean } | null;
@@ -262,6 +312,17 @@ interface Statistics {
   sampledOneIn: number;
   total: Figures;
   intervals: (Figures & { start: string })[];
+  groups?: RequestGroup[];
+  hasMoreGroups?: boolean;
+}
+
+interface RequestGroup extends Figures {
+  value: string | null;
+  name: string | null;
+  calls?: number;
+  failedCalls?: number;
+  sentBytes?: number;
+  receivedBytes?: number;
 }
 
 interface Key {
@@ -282,6 +343,7 @@ interface Key {
 }
 
 interface Collection {
+  etag: string;
   id: string;
   collectionName: string;
   context: string | null;
@@ -291,6 +353,7 @@ interface Collection {
 }
 
 interface StoredDocument {
+  etag: string;
   id: string;
   name: string;
   preview?: string;
@@ -313,6 +376,7 @@ interface ConfigurationPlan {
 }
 
 interface Skill {
+  etag: string;
   readOnly: boolean;
   id: string;
   slug: string;

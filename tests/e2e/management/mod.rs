@@ -5,6 +5,7 @@ mod audit;
 mod audit_changes;
 mod configuration;
 mod conflicts;
+mod connections;
 mod durability;
 mod endpoints;
 mod files;

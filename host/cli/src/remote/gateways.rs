@@ -5,10 +5,11 @@ use clap::Subcommand;
 use http::Method;
 use serde_json::{Map, Value, json};
 
-use super::diagnosis::Diagnose;
+use super::diagnosis::{Diagnose, test_connection};
 use super::fields::{Fields, patch};
 use super::flow::Flow;
-use super::output::Column;
+use super::output::{Column, Output};
+use super::reach::{self, Reach};
 use super::{Action, Client};
 
 const GATEWAYS: &str = "ai-gateways";
@@ -28,10 +29,14 @@ pub enum Gateways {
     List,
     /// Shows a gateway.
     Show { id: String },
+    /// Asks a gateway's model and each of its fallbacks a short question.
+    Test { id: String },
     /// Asks a gateway's tool sources for their tools, and shows what its model is offered.
     Tools(Diagnose),
     /// Shows its tools' labels, the hosts that it reaches, and the changes to its remote tools.
     Flow(Flow),
+    /// Lists everywhere that a gateway can send text or a secret.
+    Reach(Reach),
     /// Creates a gateway. The fields are its parameters.
     Create {
         /// Its name [default: the file's, if that is from `show --json`]
@@ -57,12 +62,21 @@ fn is_whole(file: &Map<String, Value>) -> bool {
 }
 
 impl Action for Gateways {
+    async fn run_offline(&self, output: Output) -> anyhow::Result<bool> {
+        match self {
+            Self::Reach(command) => command.of_file(reach::of_gateway, output).await,
+            _ => Ok(false),
+        }
+    }
+
     async fn run(self, client: &Client) -> anyhow::Result<()> {
         let shown = match self {
             Self::List => return client.print_list(GATEWAYS, COLUMNS).await,
             Self::Show { id } => client.get(&[GATEWAYS, &id]).await?,
+            Self::Test { id } => return test_connection(client, &id).await,
             Self::Tools(diagnose) => return diagnose.run(client).await,
             Self::Flow(flow) => return flow.run(client).await,
+            Self::Reach(Reach { name, .. }) => return reach::ask(client, GATEWAYS, &name).await,
             Self::Create { name, parameters } => {
                 let (parameters, in_file) =
                     parameters.part_over(PARAMETERS, is_whole, &Value::Null)?;

@@ -16,6 +16,7 @@ mod keys;
 mod orgs;
 mod output;
 mod plugins;
+mod reach;
 mod skills;
 mod tools;
 
@@ -62,6 +63,11 @@ pub enum Remote {
 }
 
 trait Action: Subcommand {
+    /// Runs a command that needs no server, and says whether this is one.
+    async fn run_offline(&self, _output: Output) -> anyhow::Result<bool> {
+        Ok(false)
+    }
+
     async fn run(self, client: &Client) -> anyhow::Result<()>;
 }
 
@@ -74,6 +80,10 @@ pub struct WithConnection<T: Subcommand> {
 }
 
 async fn run<T: Action>(command: WithConnection<T>) -> anyhow::Result<ExitCode> {
+    let output = command.connection.output();
+    if command.action.run_offline(output).await? {
+        return Ok(ExitCode::SUCCESS);
+    }
     let client = Client::new(command.connection).await?;
     command.action.run(&client).await?;
     Ok(ExitCode::SUCCESS)

@@ -11,14 +11,15 @@ use tokio::sync::Mutex;
 use tokio::time::Instant;
 use url::{Url, form_urlencoded};
 
+use super::IssuerPin;
 use super::discovery::{
     Challenge, Discovery, Endpoint, fetch_json, issuer_changed, resource_name, same_issuer,
 };
-use super::{IssuerPin, Network};
+use super::sender::Sender;
 use crate::fields::Field;
 use crate::scope::{Scope, parse_http};
 use crate::secret::SecretMatcher;
-use crate::{ConfigError, EgressError};
+use crate::{ConfigError, EgressError, Reach};
 
 /// For a token that states no lifetime, and the most that is believed. A 401 corrects either.
 const DEFAULT_LIFETIME_SECONDS: f64 = 3600.0;
@@ -39,10 +40,13 @@ const ERROR_CODES: [&str; 8] = [
 ];
 
 pub(super) struct OAuth {
-    protected: Vec<Scope>,
+    /// The configuration's field that holds the client.
+    pub setting: String,
+    pub protected: Vec<Scope>,
     source: Url,
     client_id: String,
     client_secret: String,
+    pub matcher: SecretMatcher,
     token_url: Option<Url>,
     issuer: Option<String>,
     scope: Option<String>,
@@ -97,9 +101,11 @@ impl OAuth {
         let scope = text("scope").map(str::to_owned);
         let source = protected.first().map(|scope| scope.url.clone());
         Ok(source.map(|source| Self {
+            setting: field.name(),
             protected,
             source,
             client_id,
+            matcher: SecretMatcher::of([client_secret.as_str()]),
             client_secret,
             token_url,
             issuer,
@@ -112,8 +118,19 @@ impl OAuth {
         self.protected.iter().any(|scope| scope.contains(url))
     }
 
+    /// Everywhere that getting a token can lead. None is any origin, as metadata may name any.
+    pub fn servers<'a>(&self, network: &'a super::Network) -> Vec<(Option<Url>, &'a Reach)> {
+        if let Some(url) = &self.token_url {
+            return vec![(Some(url.clone()), &network.configured)];
+        }
+        let issuer = self.issuer.as_deref().and_then(|it| parse_http(it).ok());
+        let configured = issuer.into_iter().chain([self.source.clone()]);
+        let configured = configured.map(|url| (Some(url), &network.configured));
+        configured.chain([(None, &network.learned)]).collect()
+    }
+
     /// `None` if only a 401 can tell where tokens come from.
-    pub async fn token(&self, network: &Network) -> Result<Option<Arc<Token>>, EgressError> {
+    pub async fn token(&self, network: &Sender<'_>) -> Result<Option<Arc<Token>>, EgressError> {
         self.obtain(&mut *self.state.lock().await, network, None)
             .await
     }
@@ -121,7 +138,7 @@ impl OAuth {
     /// A token other than the `rejected` one. Requests that were rejected together share it.
     pub async fn renew(
         &self,
-        network: &Network,
+        network: &Sender<'_>,
         rejected: Option<Arc<Token>>,
         reply: &HeaderMap,
     ) -> Result<Arc<Token>, EgressError> {
@@ -138,7 +155,7 @@ impl OAuth {
     async fn obtain(
         &self,
         state: &mut TokenState,
-        network: &Network,
+        network: &Sender<'_>,
         challenge: Option<&Challenge>,
     ) -> Result<Option<Arc<Token>>, EgressError> {
         if let Some(token) = &state.token
@@ -173,7 +190,7 @@ impl OAuth {
     async fn endpoint(
         &self,
         state: &mut TokenState,
-        network: &Network,
+        network: &Sender<'_>,
         challenge: Option<&Challenge>,
     ) -> Result<Option<Endpoint>, EgressError> {
         if let Some(url) = self.token_url.clone() {
@@ -199,7 +216,7 @@ impl OAuth {
     async fn discover(
         &self,
         pin: &mut Option<IssuerPin>,
-        network: &Network,
+        network: &Sender<'_>,
         challenge: Option<&Challenge>,
     ) -> Result<Option<Endpoint>, EgressError> {
         let pins = (network.issuer_pins.as_ref()).filter(|_| self.issuer.is_none());
@@ -238,13 +255,14 @@ impl OAuth {
 
     /// Servers differ in where they take the secret and whether they know `resource`, and often do
     /// not say. Each guess is corrected at most once.
-    async fn fetch(&self, network: &Network, endpoint: &Endpoint) -> Result<Token, EgressError> {
+    async fn fetch(&self, network: &Sender<'_>, endpoint: &Endpoint) -> Result<Token, EgressError> {
         let mut in_form = endpoint.secret_in_form.unwrap_or(false);
         let mut with_resource = true;
         loop {
             let (request, form) = self.token_request(endpoint, in_form, with_resource);
+            let secrets = vec!["oauth:clientSecret".into()];
             let (status, reply) =
-                fetch_json(network, request, form.into(), &endpoint.reach).await?;
+                fetch_json(network, request, form.into(), &endpoint.reach, secrets).await?;
             if status.is_success() {
                 return self.read_token(&reply);
             }
