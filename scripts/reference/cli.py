@@ -90,11 +90,10 @@ def flags(command: Command, rows: list[Row]) -> list[str]:
 
 def section(command: Command, level: int) -> list[str]:
     blocks = [f"{'#' * level} `{command.name}`", command.about]
+    if SERVER in command.sections and (command.commands or level == 2):
+        subject = "Each command" if command.commands else "It"
+        blocks[-1] += f" {subject} takes the [{SERVER_FLAGS.lower()}]({anchor(SERVER_FLAGS)})."
     if command.commands:
-        if SERVER in command.sections:
-            blocks[-1] += (
-                f" Each command takes the [{SERVER_FLAGS.lower()}]({anchor(SERVER_FLAGS)})."
-            )
         return blocks + [block for inner in command.commands for block in section(inner, level + 1)]
     own = [row for heading, rows in command.sections.items() if heading != SERVER for row in rows]
     return [*blocks, f"```text\n{command.usage}\n```", *flags(command, own)]
