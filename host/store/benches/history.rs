@@ -13,7 +13,7 @@ use jiff::Timestamp;
 use sandgate_store::history::Field::{
     self, Gateway, Host, Key, Plugin, Status, Tool, ToolStatus, User,
 };
-use sandgate_store::history::{Filter, USUAL_SAMPLE};
+use sandgate_store::history::{Filter, USUAL_MOST};
 use sandgate_store::{Location, Store, Window};
 use serde::de::IgnoredAny;
 
@@ -141,7 +141,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
             let parse = |record: &str, _: usize| {
                 std::hint::black_box(serde_json::from_str::<IgnoredAny>(record).is_ok());
             };
-            let sample = store.sample_requests("default", &filter, USUAL_SAMPLE, parse);
+            let sample = store.sample_requests("default", &filter, USUAL_MOST, parse);
             sample.await?;
             samples.push(started.elapsed());
         }

@@ -3,6 +3,7 @@
 mod approvals;
 mod audit;
 mod audit_changes;
+mod configuration;
 mod conflicts;
 mod connections;
 mod durability;

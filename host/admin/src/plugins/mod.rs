@@ -1,13 +1,13 @@
 //! `/plugins`.
 
-mod change;
+pub mod change;
 mod files;
-mod grant;
+pub mod grant;
 mod logs;
-mod pull;
+pub mod pull;
 mod rollback;
 mod tool_changes;
-mod upload;
+pub mod upload;
 mod view;
 
 use change::PluginEdit;

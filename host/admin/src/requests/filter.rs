@@ -93,7 +93,7 @@ filtering! {
     struct Summing {
         /// Also sums by `key`, `user`, `gateway`, `model`, `tool`, `plugin`, `host` or `metadata.NAME`. The operator's `org` covers every organisation.
         pub group_by: Option<String>,
-        /// Reads up to a million requests, which can take seconds, and not a sample of 2,000.
+        /// Reads up to a million requests, which can take seconds, where a sample would stand for over 50,000.
         pub exact: Option<bool>,
     }
 }

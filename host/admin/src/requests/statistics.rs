@@ -1,7 +1,7 @@
 //! `GET /requests/statistics`: the history summed over equal intervals, for charts.
 
 use jiff::{SignedDuration, Timestamp};
-use sandgate_store::history::USUAL_SAMPLE;
+use sandgate_store::history::USUAL_MOST;
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -80,7 +80,7 @@ pub(super) async fn show(call: AdminCall, Query(query): Query<Summing>) -> Resul
     let (mut total, mut tallies) = (Tally::default(), vec![Tally::default(); place(last) + 1]);
     let most = match query.exact {
         Some(true) => MAX_READ_IF_EXACT,
-        _ => USUAL_SAMPLE,
+        _ => USUAL_MOST,
     };
     let (most, mut sampled_one_in) = ((most / tenants.len().max(1)).max(MIN_READ_OF_AN_ORG), 1);
     for tenant in &tenants {

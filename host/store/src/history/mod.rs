@@ -19,7 +19,7 @@ use uuid::Uuid;
 pub use names::Name;
 pub use query::{Filter, StoredRequest};
 pub use retention::Retention;
-pub use sample::USUAL_SAMPLE;
+pub use sample::USUAL_MOST;
 pub use writer::Writer;
 
 use crate::seal::Place;

@@ -7,8 +7,10 @@ use super::{Filter, count, numbers};
 use crate::Store;
 use crate::error::Result;
 
-/// As many records as can be read and summed in the time of a page.
-pub const USUAL_SAMPLE: usize = 2000;
+/// Up to this many records are read whole, unless more are asked for.
+pub const USUAL_MOST: usize = 50_000;
+/// A sample is this much smaller, so that it is read and summed in the time of a page.
+const SAMPLE_DIVISOR: usize = 25;
 
 const ROWS_PER_READ: usize = 1000;
 
@@ -67,7 +69,10 @@ fn block_and_mask(text: &str) -> Option<(i64, i64)> {
 /// not bias the sample.
 fn pick(blocks: &[(i64, i64)], most: usize) -> (usize, Vec<i64>) {
     let count = count(blocks) as usize;
-    let stride = count.div_ceil(most.max(1)).max(1);
+    let stride = match count > most {
+        true => count.div_ceil((most / SAMPLE_DIVISOR).max(1)),
+        false => 1,
+    };
     let place = |run: usize| ((run as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 33) as usize;
     let mut wanted = (0..count.div_ceil(stride))
         .map(|run| run * stride + place(run) % stride)

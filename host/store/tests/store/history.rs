@@ -264,14 +264,19 @@ async fn a_sample_is_every_match_or_an_even_share_of_them(folder: Folder) {
             ..Filter::default()
         };
         let page = store.requests("a", &filter, ALL).await.unwrap();
-        for most in [3000, 40] {
+        for (most, sample) in [(3000, 3000), (100, 4)] {
             let mut seen: Vec<serde_json::Value> = Vec::new();
             let visit = |record: &str, _: usize| seen.push(serde_json::from_str(record).unwrap());
             let stride = store
                 .sample_requests("a", &filter, most, visit)
                 .await
                 .unwrap();
-            assert_eq!(stride, page.items.len().div_ceil(most));
+            let read = if page.items.len() > most {
+                sample
+            } else {
+                most
+            };
+            assert_eq!(stride, page.items.len().div_ceil(read));
             assert!((seen.len() * stride).abs_diff(page.items.len()) < stride);
             assert!(seen.iter().all(|record| page.items.contains(record)));
         }
