@@ -3,10 +3,12 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use chacha20poly1305::XChaCha20Poly1305;
-use chacha20poly1305::aead::{Aead, KeyInit, Payload};
+use chacha20poly1305::aead::{Aead, AeadInOut, KeyInit, Payload};
 use sha2::{Digest, Sha256};
 
 use crate::error::{Error, Result};
+
+const TAG_BYTES: usize = 16;
 
 type SecretKey = [u8; 32];
 
@@ -65,7 +67,8 @@ impl Keyring {
     }
 
     pub fn wrap(&self, master_key: &str) -> Result<Vec<u8>> {
-        encrypt(&derive(master_key), b"keyring", self.keys.as_flattened())
+        let keys = self.keys.as_flattened();
+        encrypt(&derive(master_key), b"keyring", &[], keys)
     }
 
     /// `None` for the wrong key.
@@ -77,8 +80,7 @@ impl Keyring {
     pub fn seal(&self, place: Place, plain: &[u8]) -> Result<Vec<u8>> {
         let number = self.sealing();
         let key = self.keys.get(number as usize).ok_or(Error::Seal)?;
-        let sealed = encrypt(key, &place.associated_data(), plain)?;
-        Ok([&number.to_be_bytes()[..], &sealed].concat())
+        encrypt(key, &place.associated_data(), &number.to_be_bytes(), plain)
     }
 
     pub fn open(&self, place: Place, sealed: &[u8]) -> Result<Vec<u8>> {
@@ -109,12 +111,18 @@ fn derive(master_key: &str) -> SecretKey {
     hash.chain_update(master_key).finalize().into()
 }
 
-fn encrypt(key: &SecretKey, aad: &[u8], msg: &[u8]) -> Result<Vec<u8>> {
-    let nonce = random_bytes::<24>()?;
-    let sealed = XChaCha20Poly1305::new(&(*key).into())
-        .encrypt(&nonce.into(), Payload { msg, aad })
+/// Gives `prefix`, the nonce, the encrypted text and its tag, made in one buffer.
+fn encrypt(key: &SecretKey, aad: &[u8], prefix: &[u8], plain: &[u8]) -> Result<Vec<u8>> {
+    // The thread's generator is cryptographic too, and saves a system call for each value.
+    let nonce: [u8; 24] = rand::random();
+    let start = prefix.len() + nonce.len();
+    let mut sealed = [prefix, &nonce, plain, &[0; TAG_BYTES]].concat();
+    let (text, end) = sealed[start..].split_at_mut(plain.len());
+    let tag = XChaCha20Poly1305::new(&(*key).into())
+        .encrypt_inout_detached(&nonce.into(), aad, text.into())
         .map_err(|_| Error::Seal)?;
-    Ok([&nonce[..], &sealed].concat())
+    end.copy_from_slice(&tag);
+    Ok(sealed)
 }
 
 fn decrypt(key: &SecretKey, aad: &[u8], sealed: &[u8]) -> Option<Vec<u8>> {

@@ -25,6 +25,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 use sandgate_egress::IpNet;
 use sandgate_gateway::config::expand::http_tools::HttpTool;
+use sandgate_gateway::config::expand::skills::Skill;
 use sandgate_gateway::config::{KeyOr, Parameters};
 use sandgate_gateway::embeddings::EmbedderSettings;
 use sandgate_gateway::models::ModelSettings;

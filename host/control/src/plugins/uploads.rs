@@ -42,7 +42,7 @@ impl PluginLibrary {
 fn is_copy(path: &Path, file: &PluginFile) -> bool {
     fs::metadata(path).is_ok_and(|copy| {
         i64::try_from(copy.len()) == Ok(file.size)
-            && copy.modified().ok() == Some(SystemTime::from(file.created_at))
+            && copy.modified().ok() == SystemTime::try_from(file.created_at).ok()
     })
 }
 
@@ -51,7 +51,8 @@ fn write(root: &Path, folder: &Path, file: &PluginFile, bytes: &[u8]) -> io::Res
     fs::create_dir_all(folder)?;
     let mut copy = NamedTempFile::new_in(root)?;
     copy.write_all(bytes)?;
-    copy.as_file().set_modified(file.created_at.into())?;
+    let uploaded = SystemTime::try_from(file.created_at).map_err(io::Error::other)?;
+    copy.as_file().set_modified(uploaded)?;
     copy.as_file().sync_all()?;
     copy.persist(folder.join(&file.name))?;
     Ok(())

@@ -16,6 +16,8 @@ use crate::database::postgres::within;
 use crate::error::{Error, Result};
 
 const MAX_BATCH: usize = 8192;
+/// On SQLite, stored responses wait for each transaction of the history, and their callers with them.
+const ROWS_PER_TRANSACTION: usize = 1024;
 /// How long a request waits for others to share its transaction.
 const LINGER: Duration = Duration::from_millis(250);
 /// How long it may wait while writes are slow. A write rewrites a few pages for each organisation
@@ -104,9 +106,11 @@ impl<E: HistoryEntry> Writer<E> {
     async fn attempt(&self, unwritten: &mut Unwritten<E>) -> Result<()> {
         let (mut arrived, losses) = self.queue.lock().take();
         losses.log();
+        // So that each transaction rewrites the pages of few organisations.
+        arrived.sort_by(|a, b| a.org().cmp(b.org()));
         unwritten.requests.append(&mut arrived);
         while !unwritten.requests.is_empty() {
-            let most = unwritten.requests.len().min(MAX_BATCH);
+            let most = unwritten.requests.len().min(ROWS_PER_TRANSACTION);
             let count = *unwritten.tried.get_or_insert(most);
             let batch = &unwritten.requests[..count];
             within(WRITE_TIME, self.store.add_requests(batch)).await?;
