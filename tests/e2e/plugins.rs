@@ -1,5 +1,6 @@
 //! Installing, upgrading and removing plugins on a running server.
 
+mod compile_cache;
 mod folder;
 mod grants;
 mod least_privilege;
@@ -48,6 +49,15 @@ fn relaying_model() -> Model {
 /// With a compile cache of its own, as removing a plugin empties its entry.
 fn folder_with(config: Value) -> Folder {
     Folder::json(config).without_env("SANDGATE_CACHE_DIR")
+}
+
+/// The entries of the server's own compile cache.
+fn cached_code(server: &Sandgate) -> Vec<std::path::PathBuf> {
+    let files = std::fs::read_dir(server.folder.path("data/cache")).unwrap();
+    let paths = files.map(|file| file.unwrap().path());
+    paths
+        .filter(|path| path.extension().is_some_and(|it| it == "cwasm"))
+        .collect()
 }
 
 async fn empty_server() -> Sandgate {

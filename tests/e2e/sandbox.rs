@@ -6,6 +6,7 @@ mod embedded;
 mod isolation;
 mod limits;
 mod loading;
+mod quick_code;
 mod stages;
 
 use crate::support::{Folder, Model, Sandgate, Turn, Value, ask, config, json, with};

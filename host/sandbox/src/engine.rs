@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use wasmtime::{Config, Enabled, Engine, PoolingAllocationConfig, WasmBacktraceDetails};
+use wasmtime::{OptLevel, Strategy};
 
 use crate::budget::TOTAL_SLOTS;
 use crate::limits::MB;
@@ -30,9 +31,10 @@ pub(crate) enum Allocation {
 }
 
 /// Both allocations run the same compiled code.
-pub(crate) fn new(allocation: Allocation) -> wasmtime::Result<Engine> {
+pub(crate) fn new(allocation: Allocation, strategy: Strategy) -> wasmtime::Result<Engine> {
     let mut config = Config::new();
     config
+        .strategy(strategy)
         .consume_fuel(true)
         .epoch_interruption(true)
         .max_wasm_stack(GUEST_STACK)
@@ -43,6 +45,10 @@ pub(crate) fn new(allocation: Allocation) -> wasmtime::Result<Engine> {
         .generate_address_map(false)
         // The system unwinder registers and drops this under one process-wide lock.
         .native_unwind_info(false);
+    if strategy == Strategy::Winch {
+        // Cranelift still makes the trampolines, of which an interpreter has thousands.
+        config.cranelift_opt_level(OptLevel::None);
+    }
     if allocation == Allocation::Pooled {
         config.allocation_strategy(pool());
     }

@@ -112,6 +112,26 @@ impl Plugin {
         (outline.imports, outline.exports)
     }
 
+    /// Whether its code is Winch's, from [`Sandbox::prepare_quickly`](crate::Sandbox::prepare_quickly).
+    pub fn has_quick_code(&self) -> bool {
+        self.code.divergence().is_some()
+    }
+
+    /// Whether a call since this was last asked might have ended otherwise on a server.
+    pub fn take_divergence(&self) -> bool {
+        self.code.divergence().is_some_and(|it| it.take())
+    }
+
+    /// The same plugin, with no machine code yet.
+    pub fn without_code(&self) -> Arc<Self> {
+        Arc::new(Self {
+            source: self.source.clone(),
+            code: LazyCode::default(),
+            publisher: self.publisher.clone(),
+            ..*self
+        })
+    }
+
     pub fn is_built_in(&self) -> bool {
         self.source.built_in
     }

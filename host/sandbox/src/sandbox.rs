@@ -1,10 +1,12 @@
 //! What all plugins in a process share.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+
+use wasmtime::Strategy;
 
 use crate::budget::Slots;
-use crate::engine::{self, Allocation};
+use crate::engine::Allocation;
 use crate::guest::SharedState;
 use crate::load::{Compiled, Compiler};
 use crate::{LoadError, LogLine, Plugin};
@@ -24,6 +26,8 @@ pub struct Sandbox(pub(crate) Arc<SandboxInner>);
 
 pub(crate) struct SandboxInner {
     compiler: Arc<Compiler>,
+    /// Made on first use, so a server never has one.
+    winch: OnceLock<Option<Arc<Compiler>>>,
     pub slots: Slots,
     pub shared: Arc<SharedState>,
 }
@@ -43,13 +47,14 @@ impl Sandbox {
     }
 
     fn with_allocation(options: SandboxOptions, allocation: Allocation) -> anyhow::Result<Self> {
-        let engine = engine::new(allocation)?;
-        engine::start_ticking(&engine)?;
+        let (cache_dir, executable) = (options.cache_dir, options.compiler);
+        let compiler = Compiler::new(allocation, Strategy::Cranelift, cache_dir, executable)?;
         let mut shared = SharedState::default();
         getrandom::fill(&mut shared.salt)
             .map_err(|error| anyhow::anyhow!("no randomness: {error}"))?;
         Ok(Self(Arc::new(SandboxInner {
-            compiler: Arc::new(Compiler::new(engine, options.cache_dir, options.compiler)?),
+            compiler: Arc::new(compiler),
+            winch: OnceLock::new(),
             slots: Slots::default(),
             shared: Arc::new(shared),
         })))
@@ -63,12 +68,42 @@ impl Sandbox {
         self.compiled(plugin).await.map(drop)
     }
 
+    /// The same for an author who is waiting: Winch compiles many times faster, to slower code.
+    ///
+    /// The plugin gets a server's code instead if that is in the cache, or if Winch cannot take it.
+    /// [`Plugin::take_divergence`] says when the difference may have mattered.
+    pub async fn prepare_quickly(&self, plugin: &Plugin) -> Result<(), LoadError> {
+        if !self.0.compiler.has_cached(&plugin.source).await?
+            && let Some(winch) = self.winch()
+        {
+            match winch.prepare(plugin.source.clone()).await {
+                Ok(compiled) => plugin.code.set_from_winch(compiled),
+                Err(error @ (LoadError::Invalid(_) | LoadError::Compiler(_))) => {
+                    tracing::info!(%error, "Winch cannot compile the plugin");
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        self.prepare(plugin).await
+    }
+
+    fn winch(&self) -> Option<Arc<Compiler>> {
+        let start = || {
+            let winch = self.0.compiler.with_winch().map(Arc::new);
+            winch
+                .inspect_err(|error| tracing::info!("Winch cannot run here: {error:#}"))
+                .ok()
+        };
+        self.0.winch.get_or_init(start).clone()
+    }
+
     /// Bounds the memory of all instances together. None is half of the machine's.
     pub fn limit_memory(&self, bytes: Option<usize>) {
         self.0.shared.memory.set_total(bytes);
     }
 
-    /// Takes a plugin's code out of the cache on disk. Code that is loaded keeps running.
+    /// Takes a plugin's code out of the cache on disk, unless another plugin has the same code.
+    /// Code that is loaded keeps running.
     pub fn forget(&self, digest: &str) {
         self.0.compiler.forget(digest);
     }

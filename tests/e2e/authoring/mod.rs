@@ -1,6 +1,7 @@
 //! `sandgate plugin`, the SDKs of each language, the examples, and plugins that were compiled long ago.
 
 mod cases;
+mod compiling;
 mod fixtures;
 mod inspect;
 mod interpreted;

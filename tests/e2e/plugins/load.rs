@@ -108,12 +108,7 @@ async fn fifty_upgrades_under_load_fail_no_request_and_leak_no_memory() {
         "the heap grew from {warm_mb} to {end_mb} MB"
     );
     assert_eq!(versions(&api.plugin().await).len(), KEPT_VERSIONS);
-    assert_eq!(
-        fs::read_dir(server.folder.path("data/cache"))
-            .unwrap()
-            .count(),
-        KEPT_VERSIONS
-    );
+    assert_eq!(cached_code(&server).len(), KEPT_VERSIONS);
 }
 
 #[tokio::test]

@@ -246,12 +246,17 @@ async fn compiled_code_is_reused_unless_it_is_damaged() {
     trial.gateway.restart().await;
     assert_eq!(compiles(&mut trial).await, 0);
 
-    let digest = spec(bytes("hostile")).plugin.digest().to_owned();
-    let files = fs::read_dir(cache.path())
-        .unwrap()
-        .map(|it| it.unwrap().path());
-    let entries: Vec<PathBuf> = files
-        .filter(|it| it.to_str().unwrap().contains(&digest))
+    let claim = format!("{}.", spec(bytes("hostile")).plugin.digest());
+    let files = fs::read_dir(cache.path()).unwrap();
+    let names = files.map(|it| it.unwrap().file_name().into_string().unwrap());
+    let entries: Vec<PathBuf> = names
+        .filter_map(|it| {
+            Some(
+                cache
+                    .path()
+                    .join(it.strip_prefix(&claim)?.strip_suffix("-claim")?),
+            )
+        })
         .collect();
     let [entry] = entries.as_slice() else {
         panic!("expected one entry, not {entries:?}");

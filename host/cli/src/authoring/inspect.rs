@@ -12,6 +12,7 @@ use sandgate_gateway::test_scope;
 use sandgate_sandbox::{Binding, BindingSpec, Definition, NoServices, Plugin, Sandbox};
 use serde_json::{Value, json};
 
+use super::Loader;
 use super::terminal::megabytes;
 use crate::remote::{Fields, Output, items, words};
 
@@ -34,7 +35,7 @@ impl Inspect {
     pub async fn run(self) -> anyhow::Result<()> {
         let config = self.config.over(&Value::Null)?.into();
         let sandbox = ProcessResources::without_server()?.sandbox;
-        let plugin = super::load(&self.plugin, &sandbox).await?;
+        let plugin = Loader::default().load(&self.plugin, &sandbox).await?;
         let manifest = plugin.manifest();
         let kinds = [
             ("tool", plugin.is_tool()),

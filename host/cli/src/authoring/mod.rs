@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, anyhow};
 use build::Rebuild;
-use clap::Subcommand;
+use clap::{Args, Subcommand};
 use project::Project;
 use sandgate_sandbox::{Plugin, Sandbox};
 
@@ -64,14 +64,26 @@ impl Author {
     }
 }
 
-/// The plugin in a `.wasm` file, or in a folder, which is built first. It is ready to run.
-async fn load(path: &Path, sandbox: &Sandbox) -> anyhow::Result<Arc<Plugin>> {
-    let plugin = match path.is_dir() {
-        true => build::build(&Project::open(path)?, Rebuild::IfChanged).await?,
-        false => publish::open(path).await?,
-    };
-    let waiting = "Compiling it to machine code, which is kept for the next time";
-    let prepared = terminal::if_slow(waiting, sandbox.prepare(&plugin)).await;
-    prepared.with_context(|| path.display().to_string())?;
-    Ok(plugin)
+#[derive(Args, Clone, Copy, Default)]
+struct Loader {
+    /// Compiles the plugin as a server does, which takes longer, for a server's times and fuel
+    #[arg(long)]
+    exact: bool,
+}
+
+impl Loader {
+    /// The plugin in a `.wasm` file, or in a folder, which is built first. It is ready to run.
+    async fn load(self, path: &Path, sandbox: &Sandbox) -> anyhow::Result<Arc<Plugin>> {
+        let plugin = match path.is_dir() {
+            true => build::build(&Project::open(path)?, Rebuild::IfChanged).await?,
+            false => publish::open(path).await?,
+        };
+        let waiting = "Compiling it to machine code, which is kept for the next time";
+        let prepared = match self.exact {
+            true => terminal::if_slow(waiting, sandbox.prepare(&plugin)).await,
+            false => terminal::if_slow(waiting, sandbox.prepare_quickly(&plugin)).await,
+        };
+        prepared.with_context(|| path.display().to_string())?;
+        Ok(plugin)
+    }
 }

@@ -13,16 +13,16 @@ use crate::wit::{PACKAGE, VERSION};
 
 const MANIFEST_SECTION: &str = "sandgate:manifest";
 const MAGIC: &[u8] = b"\0asm";
-const MODULE_HEADER: &[u8] = b"\0asm\x01\0\0\0";
-const HEADER_BYTES: usize = 8;
+pub(super) const MODULE_HEADER: &[u8] = b"\0asm\x01\0\0\0";
+pub(super) const HEADER_BYTES: usize = 8;
 const MAX_NESTING: usize = 16;
 /// Further ones are passed over.
 const MAX_CUSTOM_SECTIONS: usize = 256;
 
 // The ids of a component's sections. A core module shares only the first.
-const CUSTOM: u8 = 0;
-const MODULE: u8 = 1;
-const COMPONENT: u8 = 4;
+pub(super) const CUSTOM: u8 = 0;
+pub(super) const MODULE: u8 = 1;
+pub(super) const COMPONENT: u8 = 4;
 const IMPORTS: u8 = 10;
 const EXPORTS: u8 = 11;
 

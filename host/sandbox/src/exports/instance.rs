@@ -10,7 +10,7 @@ use wasmtime::{Store, UpdateDeadline};
 use crate::budget::{SlotGuard, SlotKind};
 use crate::guest::{CallState, Environment, GuestState, HeldForCall, MAX_HANDLES};
 use crate::limits::MAX_TRANSFER;
-use crate::load::{Compiled, Export};
+use crate::load::{Compiled, Divergence, Export};
 use crate::{Binding, Fault, Invocation, LoadError, Report, Scope};
 
 /// Some tens of microseconds of work, after which other tasks get the thread.
@@ -23,6 +23,8 @@ pub(crate) struct Instance {
     guest: Option<component::Instance>,
     /// Whether a call has begun whose fuel is not charged yet.
     owes_fuel: bool,
+    /// For Winch's code only, with the CPU time at which the latest call began.
+    divergence: Option<(Arc<Divergence>, Duration)>,
     /// Declared after the store, so the pool has its memory back before the next call is let in.
     _slots: SlotGuard,
 }
@@ -51,11 +53,13 @@ impl Instance {
             let pause = Box::pin(tokio::task::yield_now());
             Ok(UpdateDeadline::YieldCustom(1, pause))
         });
+        let divergence = binding.0.plugin.code.divergence();
         Ok(Self {
             store,
             code: code.clone(),
             guest: None,
             owes_fuel: false,
+            divergence: divergence.map(|it| (it.clone(), Divergence::cpu_time())),
             _slots: slots,
         })
     }
@@ -115,6 +119,10 @@ impl Instance {
             replayed: false,
             asks_approval: self.state().held.asks_approval.take(),
         };
+        if let Some((divergence, began)) = &self.divergence {
+            let fuel_left = environment.limits.fuel.saturating_sub(report.fuel);
+            divergence.check(result.as_ref().err(), fuel_left, *began);
+        }
         self.state().held = HeldForCall::default();
         call.traffic.reset();
 
@@ -170,6 +178,9 @@ impl Instance {
     }
 
     async fn refuel(&mut self) -> wasmtime::Result<component::Instance> {
+        if let Some((_, began)) = &mut self.divergence {
+            *began = Divergence::cpu_time();
+        }
         let store = &mut self.store;
         store.set_fuel(store.data().environment().limits.fuel)?;
         self.owes_fuel = true;

@@ -1,7 +1,10 @@
-//! Compiled code on disk, named by the plugin's digest and the engine's settings.
+//! Compiled code on disk, named by the digest of the plugin's code and the engine's settings.
 //!
 //! An entry is the code, then a SHA-256 over the entry's name and the code. It appears by rename
 //! and never changes, so processes can share the folder and map its files.
+//!
+//! Plugins that differ only in their manifests or signatures share an entry. Each leaves a claim,
+//! an empty file named `DIGEST.ENTRY-claim`, so that removing one leaves the others their code.
 
 use std::fs::{self, File, TryLockError};
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -18,6 +21,8 @@ use crate::limits::{KB, MB};
 
 const CHECKSUM_BYTES: usize = 32;
 const MAX_CACHE_BYTES: u64 = 2048 * MB as u64;
+/// What a claim counts for, which bounds their number.
+const CLAIM_BYTES: u64 = 64 * KB as u64;
 const MAX_LOCK_WAIT: Duration = Duration::from_secs(120);
 /// A lock or a partial file this old belongs to a process that was killed.
 const ABANDONED_AFTER: Duration = Duration::from_secs(3600);
@@ -46,8 +51,17 @@ impl CacheEntry {
         self.dir.join(&self.name)
     }
 
-    pub fn remove(&self) {
-        drop(fs::remove_file(self.path()));
+    pub fn exists(&self) -> bool {
+        self.path().exists()
+    }
+
+    /// Notes that the plugin whose file has this digest uses the entry.
+    pub fn claim(&self, digest: &str) {
+        let path = self.dir.join(format!("{digest}.{}-claim", self.name));
+        let is_new = !path.exists();
+        if File::create(path).is_ok() && is_new {
+            drop(prune(&self.dir));
+        }
     }
 
     /// None if the entry is missing, damaged or cannot be mapped.
@@ -138,6 +152,21 @@ impl Drop for CompileLock {
     }
 }
 
+/// Removes a plugin's claims, and the entries that no other plugin claims.
+pub(super) fn release(dir: &Path, digest: &str) {
+    let files = fs::read_dir(dir).into_iter().flatten().flatten();
+    let names: Vec<_> = files.flat_map(|it| it.file_name().into_string()).collect();
+    let (own, others): (Vec<_>, Vec<_>) = (names.iter())
+        .filter_map(|name| name.strip_suffix("-claim")?.split_once('.'))
+        .partition(|(plugin, _)| *plugin == digest);
+    for (_, entry) in own {
+        drop(fs::remove_file(dir.join(format!("{digest}.{entry}-claim"))));
+        if !others.iter().any(|(_, other)| *other == entry) {
+            drop(fs::remove_file(dir.join(entry)));
+        }
+    }
+}
+
 /// Whoever can write to the folder can run code as Sandgate.
 fn create_private_dir(dir: &Path) -> io::Result<()> {
     fs::DirBuilder::new()
@@ -154,6 +183,7 @@ fn prune(dir: &Path) -> io::Result<()> {
         let age = metadata.modified()?.elapsed().unwrap_or_default();
         match path.extension().and_then(|extension| extension.to_str()) {
             Some("cwasm") => entries.push((age, metadata.len(), path)),
+            Some("cwasm-claim") => entries.push((age, CLAIM_BYTES, path)),
             Some("cwasm-part" | "cwasm-lock") if age > ABANDONED_AFTER => fs::remove_file(path)?,
             _ => {}
         }

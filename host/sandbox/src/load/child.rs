@@ -12,6 +12,7 @@ use std::time::Duration;
 
 use tokio::io::AsyncWriteExt;
 use tokio::process::Command;
+use wasmtime::Strategy;
 
 use crate::LoadError;
 use crate::engine::{self, Allocation};
@@ -27,19 +28,26 @@ const MAX_THREADS: usize = 4;
 const REFUSED: i32 = 65;
 /// Set for a built-in plugin, which needs no limits and which a request may be waiting for.
 const BUILT_IN: &str = "SANDGATE_COMPILE_BUILT_IN";
+/// Set to compile with Winch.
+const WINCH: &str = "SANDGATE_COMPILE_WITH_WINCH";
 
 /// Ordinary code needs memory in proportion to its size, so a small malicious file is stopped early.
 fn memory_limit_mb(wasm: &[u8]) -> usize {
     (1024 + 256 * wasm.len() / MB).min(4096)
 }
 
-pub(super) async fn compile(executable: &Path, source: &Source) -> Result<Vec<u8>, LoadError> {
+pub(super) async fn compile(
+    executable: &Path,
+    source: &Source,
+    strategy: Strategy,
+) -> Result<Vec<u8>, LoadError> {
     let failed = |error| LoadError::Compiler(format!("{}: {error}", executable.display()));
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let mut child = Command::new(executable)
         .arg("compile-plugin")
         .env_clear()
         .envs(source.built_in.then_some((BUILT_IN, "1")))
+        .envs((strategy == Strategy::Winch).then_some((WINCH, "1")))
         .env("RAYON_NUM_THREADS", cores.min(MAX_THREADS).to_string())
         // The allocator reserves a gigabyte at a time otherwise, which counts against the limit.
         .env("MIMALLOC_ARENA_RESERVE", "32MiB")
@@ -85,7 +93,8 @@ pub fn compile_child() -> anyhow::Result<()> {
         limit_this_process(memory_limit_mb(&wasm))?;
     }
 
-    let engine = engine::new(Allocation::OnDemand)?;
+    let strategy = std::env::var_os(WINCH).map_or(Strategy::Cranelift, |_| Strategy::Winch);
+    let engine = engine::new(Allocation::OnDemand, strategy)?;
     let refusal = match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
         engine.precompile_component(&wasm)
     })) {

@@ -7,12 +7,14 @@ use std::time::Instant;
 use bytes::Bytes;
 use tokio::sync::{Semaphore, oneshot};
 use tokio::task::spawn_blocking;
-use wasmtime::Engine;
 use wasmtime::component::{Component, Linker};
+use wasmtime::{Engine, Strategy};
 
-use super::cache::CacheEntry;
+use super::cache::{self, CacheEntry};
 use super::{Compiled, child};
 use crate::LoadError;
+use crate::component::code_digest;
+use crate::engine::{self, Allocation};
 use crate::guest::{self, GuestState};
 use crate::source::Source;
 use crate::text::one_line;
@@ -21,6 +23,7 @@ const CHILDREN_AT_ONCE: usize = 2;
 
 pub(crate) struct Compiler {
     engine: Engine,
+    strategy: Strategy,
     linker: Linker<GuestState>,
     cache_dir: Option<PathBuf>,
     executable: Option<PathBuf>,
@@ -29,30 +32,51 @@ pub(crate) struct Compiler {
 
 impl Compiler {
     pub fn new(
-        engine: Engine,
+        allocation: Allocation,
+        strategy: Strategy,
         cache_dir: Option<PathBuf>,
         executable: Option<PathBuf>,
     ) -> wasmtime::Result<Self> {
+        let engine = engine::new(allocation, strategy)?;
+        engine::start_ticking(&engine)?;
         Ok(Self {
             linker: guest::linker(&engine)?,
             engine,
+            strategy,
             cache_dir,
             executable,
             children: Semaphore::new(CHILDREN_AT_ONCE),
         })
     }
 
+    /// One like this that compiles with Winch, where Winch supports the machine.
+    pub fn with_winch(&self) -> wasmtime::Result<Self> {
+        let new = |allocation| {
+            let (cache_dir, executable) = (self.cache_dir.clone(), self.executable.clone());
+            Self::new(allocation, Strategy::Winch, cache_dir, executable)
+        };
+        // A pool has limits of its own, which a plugin should meet here as it will on a server.
+        new(Allocation::Pooled).or_else(|_| new(Allocation::OnDemand))
+    }
+
     pub async fn prepare(self: Arc<Self>, source: Arc<Source>) -> Result<Arc<Compiled>, LoadError> {
-        let component = self.component(&source).await?;
+        let entry = self.entry(&source).await?;
+        let component = self.component(&source, entry.clone()).await?;
         let link = move || {
+            if let Some(entry) = entry.filter(|_| !source.built_in) {
+                entry.claim(&source.digest);
+            }
             source.config.validator(&source.manifest)?;
             Compiled::link(&self.linker, &component, &source).map(Arc::new)
         };
         spawn_blocking(link).await.map_err(crashed)?
     }
 
-    async fn component(&self, source: &Source) -> Result<Component, LoadError> {
-        let entry = self.entry(&source.digest);
+    async fn component(
+        &self,
+        source: &Source,
+        entry: Option<CacheEntry>,
+    ) -> Result<Component, LoadError> {
         let mut lock = None;
         if let Some(entry) = &entry {
             if let Some(component) = self.cached(entry).await {
@@ -68,7 +92,7 @@ impl Compiler {
         let began = Instant::now();
         let code = self.compile(source).await?;
         let (plugin, ms) = (&source.manifest.id, began.elapsed().as_millis());
-        tracing::info!(plugin, ms, "compiled a plugin");
+        tracing::info!(plugin, ms, compiler = ?self.strategy, "compiled a plugin");
 
         let engine = self.engine.clone();
         let load = move || {
@@ -82,14 +106,28 @@ impl Compiler {
     }
 
     pub fn forget(&self, digest: &str) {
-        if let Some(entry) = self.entry(digest) {
-            entry.remove();
+        if let Some(dir) = &self.cache_dir {
+            cache::release(dir, digest);
         }
     }
 
-    fn entry(&self, digest: &str) -> Option<CacheEntry> {
-        let dir = self.cache_dir.clone()?;
-        Some(CacheEntry::new(dir, digest, &self.engine))
+    pub async fn has_cached(&self, source: &Source) -> Result<bool, LoadError> {
+        Ok(self.entry(source).await?.is_some_and(|it| it.exists()))
+    }
+
+    async fn entry(&self, source: &Source) -> Result<Option<CacheEntry>, LoadError> {
+        let Some(dir) = self.cache_dir.clone() else {
+            return Ok(None);
+        };
+        let digest = if source.built_in {
+            // Hashing it would bring all of its pages into memory.
+            source.digest.clone()
+        } else {
+            let bytes = source.bytes.clone();
+            let hashed = spawn_blocking(move || code_digest(&bytes)).await;
+            hashed.map_err(crashed)??
+        };
+        Ok(Some(CacheEntry::new(dir, &digest, &self.engine)))
     }
 
     async fn cached(&self, entry: &CacheEntry) -> Option<Component> {
@@ -104,7 +142,7 @@ impl Compiler {
         };
         if source.built_in {
             // It does not queue behind other plugins, and also works where no process can be started.
-            return match child::compile(executable, source).await {
+            return match child::compile(executable, source, self.strategy).await {
                 Ok(code) => Ok(code),
                 Err(error) => {
                     tracing::warn!("a built-in plugin compiles in this process: {error}");
@@ -113,7 +151,7 @@ impl Compiler {
             };
         }
         let _permit = self.children.acquire().await.map_err(crashed)?;
-        child::compile(executable, source).await
+        child::compile(executable, source, self.strategy).await
     }
 }
 

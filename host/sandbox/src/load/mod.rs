@@ -3,10 +3,12 @@
 mod cache;
 mod child;
 mod compile;
+mod divergence;
 mod link;
 mod once;
 
 pub use child::compile_child;
 pub(crate) use compile::Compiler;
+pub(crate) use divergence::Divergence;
 pub(crate) use link::{Compiled, Export};
 pub(crate) use once::LazyCode;

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::compile::crashed;
-use super::{Compiled, Compiler};
+use super::{Compiled, Compiler, Divergence};
 use crate::LoadError;
 use crate::source::Source;
 
@@ -19,6 +19,8 @@ type Job = future::Shared<BoxFuture<'static, Result<Arc<Compiled>, LoadError>>>;
 pub(crate) struct LazyCode {
     ready: OnceLock<Arc<Compiled>>,
     job: Mutex<Option<Job>>,
+    /// Set if the code is Winch's.
+    divergence: OnceLock<Arc<Divergence>>,
 }
 
 impl LazyCode {
@@ -32,6 +34,18 @@ impl LazyCode {
         }
         let compiled = self.job(compiler, source).await?;
         Ok(self.ready.get_or_init(|| compiled))
+    }
+
+    /// Takes code from Winch, unless there is code already.
+    pub fn set_from_winch(&self, compiled: Arc<Compiled>) {
+        self.ready.get_or_init(|| {
+            self.divergence.get_or_init(Arc::default);
+            compiled
+        });
+    }
+
+    pub fn divergence(&self) -> Option<&Arc<Divergence>> {
+        self.divergence.get()
     }
 
     /// A plugin's own fault is remembered, so that it does not cost a compile on every call.

@@ -21,6 +21,7 @@ use sandgate_store::Location;
 use setup::Setup;
 use tokio::net::TcpListener;
 
+use super::Loader;
 use super::project::Project;
 use super::test::{self, Cases};
 use crate::remote::escape_lines;
@@ -36,11 +37,14 @@ pub struct Dev {
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8787")]
     listen: String,
     #[command(flatten)]
+    loader: Loader,
+    #[command(flatten)]
     setup: Setup,
 }
 
 struct Session {
     project: Project,
+    loader: Loader,
     setup: Setup,
     app: Arc<App>,
     built_in: Plugins,
@@ -72,6 +76,7 @@ impl Dev {
         let session = Session {
             key: setup::caller_key(&data)?,
             project,
+            loader: self.loader,
             setup: self.setup,
             app: app.clone(),
             built_in,
@@ -107,7 +112,7 @@ impl Session {
     /// After a failure, the version before keeps serving.
     async fn reload(&mut self) -> anyhow::Result<()> {
         let sandbox = self.app.snapshot.load().operator.runtime.sandbox.clone();
-        let plugin = super::load(&self.project.root, &sandbox).await?;
+        let plugin = self.loader.load(&self.project.root, &sandbox).await?;
         let (id, mut plugins) = (plugin.id(), self.built_in.clone());
         ensure!(
             !plugins.has(id),

@@ -16,6 +16,7 @@ use clap::Args;
 use sandgate_sandbox::Plugin;
 use serde_json::json;
 
+use super::Loader;
 use super::terminal::{indented, megabytes};
 use crate::remote::{Output, escape_lines, items};
 
@@ -42,6 +43,8 @@ pub struct Test {
     /// Prints JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    loader: Loader,
 }
 
 impl Test {
@@ -57,12 +60,12 @@ impl Test {
             ensure!(!cases.cases.is_empty(), "no case's name holds {text:?}");
         }
         let resources = ProcessResources::without_server()?;
-        let plugin = super::load(&self.plugin, &resources.sandbox).await?;
+        let mut plugin = self.loader.load(&self.plugin, &resources.sandbox).await?;
         let operator = Operator::new(&resources, Config::default(), &Plugins::default(), None)?;
         let passed = if self.json {
             let mut verdicts = Vec::new();
             for case in &cases.cases {
-                verdicts.push(runner::run(&operator, &plugin, case).await);
+                verdicts.push(runner::run(&operator, &mut plugin, case).await);
             }
             Output { json: true }.line(&json!(verdicts))?;
             verdicts.iter().all(|verdict| verdict.passed)
@@ -80,9 +83,9 @@ pub async fn report(
     cases: &Cases,
     verbose: bool,
 ) -> anyhow::Result<bool> {
-    let mut failed = 0;
+    let (mut plugin, mut failed) = (plugin.clone(), 0);
     for case in &cases.cases {
-        let verdict = runner::run(operator, plugin, case).await;
+        let verdict = runner::run(operator, &mut plugin, case).await;
         failed += usize::from(!verdict.passed);
         let text = escape_lines(&describe(&verdict, verbose));
         writeln!(std::io::stdout(), "{text}")?;

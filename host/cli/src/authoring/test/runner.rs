@@ -29,17 +29,36 @@ pub struct Verdict {
     pub outcome: Object,
     /// What the manifest asks for, and the case withholds.
     pub ungranted: Vec<String>,
+    /// Whether it ran the machine code that a server runs.
+    pub exact: bool,
     #[serde(flatten)]
     pub usage: Usage,
 }
 
-pub async fn run(operator: &Operator, plugin: &Arc<Plugin>, case: &Case) -> Verdict {
+/// A case that might end otherwise on a server runs again in a server's code, which `plugin` keeps.
+pub async fn run(operator: &Operator, plugin: &mut Arc<Plugin>, case: &Case) -> Verdict {
+    let verdict = run_once(operator, plugin, case).await;
+    if !plugin.take_divergence() {
+        return verdict;
+    }
+    errln!(
+        "{:?} came near a limit of time, stack or fuel, so it runs again as a server compiles it",
+        case.name
+    );
+    *plugin = plugin.without_code();
+    // Ahead of the case, whose time would include it. A failure comes back as the case's fault.
+    drop(operator.runtime.sandbox.prepare(plugin).await);
+    run_once(operator, plugin, case).await
+}
+
+async fn run_once(operator: &Operator, plugin: &Arc<Plugin>, case: &Case) -> Verdict {
     let canned = Arc::new(Canned::new(case));
     let asked = &plugin.manifest().capabilities;
     let grants = case.grants.as_ref().unwrap_or(asked);
     let mut verdict = Verdict {
         name: case.name.clone(),
         ungranted: Capabilities::missing(asked, grants),
+        exact: !plugin.has_quick_code(),
         ..Verdict::default()
     };
     match last_outcome(operator, plugin, case, grants.clone(), &canned).await {
