@@ -110,6 +110,20 @@ async fn a_new_plugin_is_served_reloaded_and_tested_in_each_kind() {
             &["2 passed, 0 failed"],
         );
     }
+
+    // An edit to the manifest alone compiles nothing, with Cargo or with Wasmtime.
+    let manifest = project.join("plugin.toml");
+    edit(&manifest, "0.1.0", "0.2.0");
+    let mut inspect = command_in(&project, &["inspect", "--json"]);
+    let inspected = output_of(inspect.env("RUST_LOG", "sandgate_sandbox=info"));
+    for compiled in ["Compiling letters", "compiled a plugin"] {
+        assert!(!inspected.stderr.contains(compiled), "{}", inspected.stderr);
+    }
+    let report: Value = serde_json::from_str(&inspected.ok()).unwrap();
+    assert_eq!(report["manifest"]["version"], "0.2.0");
+    edit(&manifest, "version =", "verison =");
+    let refused = plugin_in(&project, &["build"]).failed();
+    assert_has(&refused, &["plugin.toml: unknown key `verison`"]);
 }
 
 #[test]

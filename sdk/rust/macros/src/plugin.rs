@@ -10,6 +10,9 @@ use syn::{Error, Ident, Token, Type, bracketed};
 use crate::manifest::{self, Package};
 
 const USAGE: &str = "expected `tools: [a, b]`, `tool_set: Type`, `stage: Type` or `worker: Type`";
+/// Set by `sandgate plugin build`, which adds the manifest itself so that an edit to `plugin.toml`
+/// compiles nothing.
+const ADDS_MANIFEST: &str = "SANDGATE_ADDS_MANIFEST";
 
 enum Tools {
     Functions(Vec<Type>),
@@ -125,19 +128,49 @@ fn embed_manifest(exports: &Exports) -> Result<TokenStream, String> {
         is_stage: exports.stage.is_some(),
         is_worker: exports.worker.is_some(),
     };
-    let path = PathBuf::from(variable("CARGO_MANIFEST_DIR")?).join("plugin.toml");
+    let embedded = match std::env::var_os(ADDS_MANIFEST) {
+        Some(_) => package_section(exports, &package),
+        None => manifest_section(exports, &package, &variable("CARGO_MANIFEST_DIR")?)?,
+    };
+    Ok(quote! {
+        // Reading the variable makes Cargo rebuild when it changes.
+        const _: ::core::option::Option<&str> = ::core::option_env!(#ADDS_MANIFEST);
+        #embedded
+    })
+}
+
+/// What a manifest takes from the crate, as the JSON `[NAME, VERSION, DESCRIPTION, IS_WORKER, HOOKS]`.
+fn package_section(exports: &Exports, package: &Package) -> TokenStream {
+    let known = serde_json::json!([
+        package.name,
+        package.version,
+        package.description,
+        package.is_worker
+    ])
+    .to_string();
+    let known = known.trim_end_matches(']');
+    let hooks = exports.stage.as_ref().map_or(quote!("[]"), hooks_of);
+    section("sandgate:package", quote!(#known, ",", #hooks, "]"))
+}
+
+fn manifest_section(
+    exports: &Exports,
+    package: &Package,
+    folder: &str,
+) -> Result<TokenStream, String> {
+    let path = PathBuf::from(folder).join("plugin.toml");
     let source = match std::fs::read_to_string(&path) {
         Ok(source) => Some(source),
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => None,
         Err(error) => return Err(format!("cannot read {}: {error}", path.display())),
     };
-    let json = manifest::build(&package, source.as_deref().unwrap_or_default())
+    let json = manifest::build(package, source.as_deref().unwrap_or_default())
         .map_err(|why| format!("plugin.toml: {why}"))?;
 
-    // Only the compiler knows the hooks, so it splices them in.
     let pieces = match (&exports.stage, manifest::split_at_hooks(&json)) {
         (Some(stage), Some((before, after))) => {
-            quote!(#before, <#stage as ::sandgate_sdk::Stage>::HOOKS_FROM_STAGE_ATTRIBUTE, #after)
+            let hooks = hooks_of(stage);
+            quote!(#before, #hooks, #after)
         }
         _ => quote!(#json),
     };
@@ -147,14 +180,23 @@ fn embed_manifest(exports: &Exports) -> Result<TokenStream, String> {
             const _: &str = include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/plugin.toml"));
         )
     });
-    Ok(quote! {
-        #tracking
+    let section = section("sandgate:manifest", pieces);
+    Ok(quote!(#tracking #section))
+}
+
+/// Only the compiler knows the hooks, so it splices them in.
+fn hooks_of(stage: &Type) -> TokenStream {
+    quote!(<#stage as ::sandgate_sdk::Stage>::HOOKS_FROM_STAGE_ATTRIBUTE)
+}
+
+fn section(name: &str, pieces: TokenStream) -> TokenStream {
+    quote! {
         #[cfg(target_family = "wasm")]
         const _: () = {
             const PIECES: &[&str] = &[#pieces];
-            #[unsafe(link_section = "sandgate:manifest")]
-            static MANIFEST: [u8; ::sandgate_sdk::__private::total_length(PIECES)] =
+            #[unsafe(link_section = #name)]
+            static SECTION: [u8; ::sandgate_sdk::__private::total_length(PIECES)] =
                 ::sandgate_sdk::__private::concatenate(PIECES);
         };
-    })
+    }
 }

@@ -10,6 +10,7 @@ use serde::Deserialize;
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
+use super::section::{sized, with_manifest};
 use super::toolchain::{self, command, run};
 use super::{Rebuild, manifest};
 use crate::authoring::kit;
@@ -52,8 +53,7 @@ pub async fn component(project: &Project, rebuild: Rebuild) -> anyhow::Result<Ve
         kit::write(&project.work(MADE_FROM), source)?;
     }
     let manifest = manifest_of(project, &exports_of(project)?)?;
-    let section = [sized(b"sandgate:manifest"), manifest.into_bytes()].concat();
-    Ok([fs::read(project.work(CODE))?, vec![0], sized(&section)].concat())
+    Ok(with_manifest(fs::read(project.work(CODE))?, &manifest))
 }
 
 async fn python(project: &Project) -> anyhow::Result<()> {
@@ -204,16 +204,4 @@ fn source_digest(project: &Project) -> anyhow::Result<String> {
         }
     }
     Ok(hex::encode(digest.finalize()))
-}
-
-/// Bytes after their length, as WebAssembly writes a name or a section.
-fn sized(contents: &[u8]) -> Vec<u8> {
-    let (mut bytes, mut length) = (Vec::new(), contents.len());
-    while length >= 0x80 {
-        bytes.push(length as u8 | 0x80);
-        length >>= 7;
-    }
-    bytes.push(length as u8);
-    bytes.extend_from_slice(contents);
-    bytes
 }

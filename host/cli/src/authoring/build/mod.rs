@@ -5,6 +5,7 @@ mod interpreted;
 #[path = "../../../../../sdk/rust/macros/src/manifest.rs"]
 mod manifest;
 mod rust;
+mod section;
 mod toolchain;
 
 use std::sync::Arc;
