@@ -2,7 +2,7 @@
 
 BUILT := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: build dist dist-build run plugins debug test test-build fuzz lint bench bench-scale bench-flow wasm-target
+.PHONY: build dist dist-build run plugins debug test test-build fuzz lint bench bench-scale bench-edit bench-flow wasm-target
 
 # Leaves the binary at target/release/sandgate, wherever Cargo's own output goes.
 build: wasm-target
@@ -61,6 +61,11 @@ bench: $(if $(SANDGATE),,dist-build)
 bench-scale: dist-build
 	@python=$$(scripts/install.sh interpreter) && \
 	  exec "$$python" bench/scale/scale.py "$(BUILT)/dist/sandgate" $(ONLY)
+
+# ONLY picks some of rust, python and ts. SANDGATE is as for `run`.
+bench-edit: $(if $(SANDGATE),wasm-target,dist-build)
+	@python=$$(scripts/install.sh interpreter) && \
+	  exec "$$python" bench/edit.py "$(or $(SANDGATE),$(BUILT)/dist/sandgate)" $(ONLY)
 
 # FLAGS takes --control and --list. SANDGATE is as for `run`.
 bench-flow: $(if $(SANDGATE),,build)

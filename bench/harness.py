@@ -7,6 +7,7 @@ import http.client
 import json
 import os
 import re
+import resource
 import shutil
 import signal
 import socket
@@ -38,6 +39,12 @@ def cpu_seconds(pid: int) -> float:
     """Of all the threads of a process, and none of its children."""
     # The kernel's id for the CPU clock of a process, as in clock_getcpuclockid(3).
     return time.clock_gettime((~pid << 3) | 2)
+
+
+def children_cpu_seconds() -> float:
+    """Of this process's children that have ended, with all that they waited for."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def resident_megabytes(pid: int, field: str = "VmRSS") -> float:

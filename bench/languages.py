@@ -41,9 +41,10 @@ def measure(binary: str, language: str, folder: Path) -> list[str]:
     (folder / name / source).touch()
     _, building = plugin("build", name)
     component = f"{name}/dist/{name}.wasm"
-    _, compiling = plugin("inspect", component)
+    (folder / "cases.json").write_text(json.dumps({"cases": [CASE]}))
+    _, compiling = plugin("test", component, "--exact")
     (folder / "cases.json").write_text(json.dumps({"cases": [CASE] * CALLS}))
-    calls = json.loads(plugin("test", component, "--json")[0])
+    calls = json.loads(plugin("test", component, "--exact", "--json")[0])
     return [
         language,
         f"{(folder / component).stat().st_size / 2**20:.1f} MB",
