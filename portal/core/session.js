@@ -44,7 +44,7 @@ export async function signOut() {
     if (error.status !== 401) throw error;
   });
   forgetSession();
-  sessionStorage.removeItem(ORG);
+  sessionStorage.clear();
   history.replaceState(null, "", withoutOrg(location.hash) || null);
   location.reload();
 }

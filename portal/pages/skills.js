@@ -86,10 +86,13 @@ const COLUMNS = [
   ["Used by", (it) => chips(it.usedBy, 2), "wide"],
   [
     "Actions",
-    (it) => [
-      button("Edit", () => edit(it), { kind: "small", label: `Edit ${it.slug}` }),
-      removeButton(`Delete ${it.slug}`, () => remove(it)),
-    ],
+    (it) =>
+      it.readOnly
+        ? "In the configuration file"
+        : [
+            button("Edit", () => edit(it), { kind: "small", label: `Edit ${it.slug}` }),
+            removeButton(`Delete ${it.slug}`, () => remove(it)),
+          ],
     "actions",
   ],
 ];

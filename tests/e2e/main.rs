@@ -31,12 +31,16 @@ mod make_run;
 mod management;
 mod mcp;
 mod mcp_server;
+#[path = "../office_files.rs"]
+mod office_files;
 mod plugins;
 mod portal;
 mod process;
+mod reach;
 mod reference;
 mod remote_cli;
 mod retrieval;
 mod sandbox;
 mod slips;
+mod tool_choice;
 mod web_search;

@@ -14,6 +14,7 @@ use crate::settings::OrgSettings;
 /// The id of an organisation's one hook key document.
 pub const HOOK_KEY_ID: &str = "current";
 
+#[derive(Clone)]
 pub struct StoredOrg {
     pub org: Org,
     pub keys: Vec<Key>,
@@ -26,7 +27,7 @@ pub struct StoredOrg {
 }
 
 /// What all its gateways are built on. While this is unchanged, they need no rebuilding.
-#[derive(Default, PartialEq)]
+#[derive(Clone, Default, PartialEq)]
 pub struct StoredCatalogue {
     pub settings: OrgSettings,
     pub tools: Vec<Document>,
@@ -50,6 +51,7 @@ impl StoredOrg {
         library: &PluginLibrary,
         org: Org,
     ) -> sandgate_store::Result<Self> {
+        library.copy_uploads(&org.id).await?;
         let hook_keys = store.documents(&org.id, Kind::HOOK_KEY).await?;
         let hook_key = hook_keys.first().and_then(|key| key.body.as_str());
         // Settings that cannot be read must not widen what the organisation may reach.

@@ -16,6 +16,7 @@ mod rule;
 mod scope;
 mod secret;
 mod slot;
+mod stdio;
 
 pub use address::{AddressClass, Reach, classify, is_own_address};
 pub use client::{ConnectWithin, Egress, EgressOptions, Repeatable, ResponseBody, tunnel_target};
@@ -24,10 +25,12 @@ pub use hook_key::HookKey;
 pub use ipnet::IpNet;
 pub use masking::{mask, mask_urls, restore, restore_urls, url_paths};
 pub use outbound::{
-    IssuerPin, IssuerPins, LinkCheck, Network, Outbound, OutboundSpec, PluginBody, PluginCall,
-    Restriction, challenge_parameter,
+    ANY_ORIGIN, IssuerPin, IssuerPins, LinkCheck, Network, Outbound, OutboundSpec, Outlet,
+    PluginBody, PluginCall, Restriction, ToolData, challenge_parameter,
 };
+pub use outbound::{LoggedRequest, LoggedRequests, RequestLog, host_of, names_credential};
 pub use pattern::HostPattern;
 pub use query::{hide_query_in, mask_url, restore_url};
 pub use rule::SecretRule;
 pub use secret::MASK;
+pub use stdio::{StdioCommand, StdioServer, StdioServers};

@@ -31,16 +31,20 @@ pub use capabilities::{Access, Capabilities, Directory};
 pub use component::{LoadError, PublicKey, Publisher, Signer};
 pub use exports::OutputFilter;
 pub use fault::{Fault, Invocation, Report};
-pub use guest::ReplyPiece;
+pub use guest::{ReplyPiece, uploads_folder};
 pub use journal::LogLine;
-pub use limits::{DEFAULT_TIMEOUT, LimitSettings, MAX_PLUGIN_BYTES, MAX_TIMEOUT};
+pub use limits::{
+    DEFAULT_TIMEOUT, LONGEST_TIMEOUT, LimitSettings, MAX_PLUGIN_BYTES, MAX_TIMEOUT, check_timeout,
+};
 pub use load::compile_child;
+pub use manifest::{FILE_NAME_RULE, FilesManifest, is_file_name};
 pub use manifest::{Hook, Manifest, StageManifest, WorkerManifest};
 pub use plugin::Plugin;
 pub use sandbox::{Sandbox, SandboxOptions};
 pub use sandgate_egress::ConfigError;
 pub use scope::{CallContext, SavedScratch, Scope};
-pub use services::{FuelMeter, HostFuture, NoServices, Services, TextStream};
+pub use services::{FuelMeter, HostFuture, ListingReport, NoServices, Services, TextStream};
+pub use source::PluginVersion;
 pub use text::nearest;
 pub use wit::HostError;
 pub use wit::models::Model;

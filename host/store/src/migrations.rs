@@ -22,7 +22,10 @@ const MIGRATIONS: &[Migration] = &[
     Migration::Postgres(include_str!("../migrations/0008_postgres.sql")),
     Migration::Both(include_str!("../migrations/0009_removals.sql")),
     Migration::Both(include_str!("../migrations/0010_approvals.sql")),
+    Migration::Both(include_str!("../migrations/0011_request_names.sql")),
     Migration::Both(include_str!("../migrations/0012_keys_and_changes.sql")),
+    Migration::Both(include_str!("../migrations/0013_plugin_files.sql")),
+    Migration::Both(include_str!("../migrations/0014_kept_rounds.sql")),
 ];
 
 pub(crate) const LATEST: i64 = MIGRATIONS.len() as i64;

@@ -5,6 +5,7 @@ mod conformance;
 mod continuations;
 mod credentials;
 mod diagnosis;
+mod history;
 mod issuers;
 mod listings;
 mod owners;
@@ -12,6 +13,8 @@ mod real_servers;
 mod resources;
 mod results;
 pub mod server;
+mod stdio;
+mod timeouts;
 mod transport;
 
 use server::{Server, answer, event, failure, said, tool};

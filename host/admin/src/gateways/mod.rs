@@ -1,11 +1,14 @@
 //! `/ai-gateways`.
 
-mod parameters;
+mod chosen_tools;
+pub mod parameters;
 mod preview;
-mod secrets;
+pub mod secrets;
+
+use std::collections::HashSet;
 
 use sandgate_control::tenant::{Tenant, stored_gateway};
-use sandgate_gateway::config::{GatewayEntry, Parameters, Problem};
+use sandgate_gateway::config::{Gateway, GatewayEntry, Parameters, Problem};
 use sandgate_gateway::tools::erase_pins;
 use sandgate_store::{Document, Kind};
 use schemars::JsonSchema;
@@ -19,7 +22,7 @@ use super::table::{
     AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, document_etag,
 };
 
-const MAX_GATEWAYS: usize = 1000;
+pub const MAX_GATEWAYS: usize = 1000;
 
 pub fn routes(table: &mut Table) {
     const ONE: &str = "/ai-gateways/{id}";
@@ -30,6 +33,8 @@ pub fn routes(table: &mut Table) {
     Route::delete(ONE, "deleteGateway", "Deletes a gateway").add_to(table, delete);
     let summary = "Lists the tool sources of parameters that are not saved";
     Route::post("/tool-preview", "previewGatewayTools", summary).add_to(table, preview::tools);
+    let summary = "Asks the model of parameters that are not saved a short question";
+    Route::post("/model-preview", "previewGatewayModel", summary).add_to(table, preview::model);
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -45,7 +50,8 @@ struct View {
     parameters: Value,
     /// Whether the configuration file defines it.
     read_only: bool,
-    /// What keeps it, or some of its tools, from serving.
+    /// What keeps it, or some of its tools, from serving. That includes a failure of its model's
+    /// latest call, or of a source's latest listing, on the node that answers.
     problems: Vec<String>,
     created_at: Option<String>,
     updated_at: Option<String>,
@@ -65,6 +71,7 @@ impl View {
         let mut parameters = parameters::normalised(written.unwrap_or(&Value::Null)).into();
         secrets::mask(&mut parameters, tenant.catalogue());
         let mut problems: Vec<_> = entry.problems().iter().map(Problem::to_string).collect();
+        problems.extend(entry.gateway.iter().flat_map(|gateway| gateway.failures()));
         if tenant.organisation.is_shadowed(entry) {
             problems
                 .push("name: the configuration file has a gateway of this name, which wins".into());
@@ -114,7 +121,9 @@ async fn create(call: AdminCall, Body(new): Body<NewGateway>) -> Result<View> {
     let edit = call.edit().await?;
     AdminError::check_room("gateways", edit.tenant.stored.gateways.len(), MAX_GATEWAYS)?;
     let blank = Document::new(Uuid::now_v7(), "", json!({}));
-    save(&call, &edit, &blank, new.name, new.parameters, "create").await
+    let saved = save(&call, &edit, &blank, new.name, new.parameters, "create").await?;
+    drop(edit);
+    chosen_tools::checked_view(&call, &saved.id).await
 }
 
 async fn update(call: AdminCall, Body(patch): Body<GatewayPatch>) -> Result<View> {
@@ -123,7 +132,9 @@ async fn update(call: AdminCall, Body(patch): Body<GatewayPatch>) -> Result<View
     call.check_etag(&document_etag(Some(old)))?;
     let name = patch.name.unwrap_or_else(|| old.name.clone());
     let parameters = patch.parameters.unwrap_or_default();
-    save(&call, &edit, old, name, parameters, "update").await
+    let saved = save(&call, &edit, old, name, parameters, "update").await?;
+    drop(edit);
+    chosen_tools::checked_view(&call, &saved.id).await
 }
 
 async fn save(
@@ -135,6 +146,11 @@ async fn save(
     verb: &str,
 ) -> Result<View> {
     let tenant = &edit.tenant;
+    // Callers of a stored name send it as it is.
+    let name = match name == old.name {
+        true => name,
+        false => name.trim().to_owned(),
+    };
     let holder = tenant.organisation.find(&name);
     if name != old.name && holder.is_some_and(|holder| holder.id != old.id) {
         return Err(AdminError::name_taken(&name));
@@ -144,7 +160,10 @@ async fn save(
     let document = Document::new(&old.id, name, body);
     let fields = parameters::changed(&old.body, &document.body);
     let entry = block_in_place(|| stored_gateway(&document, tenant.catalogue()));
-    check(call, &entry, tenant.organisation.find(&old.id), &fields)?;
+    let earlier = tenant.organisation.find(&old.id);
+    for problem in check(&entry, Gateway::missing, earlier, &fields)? {
+        call.warn(problem);
+    }
     let mask = |body: &mut Value| secrets::mask(body, tenant.catalogue());
     edit.put(Kind::GATEWAY, &document, verb, mask).await?;
     let tenant = call.tenant()?;
@@ -152,15 +171,15 @@ async fn save(
 }
 
 /// Refuses a new problem. One that it had before, as with a tool that was disabled since the last
-/// save, only gets a warning: it must not block an edit to something else.
-fn check(
-    call: &AdminCall,
+/// save, is returned as a warning: it must not block an edit to something else.
+pub fn check(
     new: &GatewayEntry,
+    missing: impl Fn(&Gateway) -> Vec<Problem>,
     old: Option<&GatewayEntry>,
     changed: &[String],
-) -> Result<()> {
+) -> Result<Vec<Problem>> {
     let gateway = new.gateway.clone()?;
-    let missing = gateway.missing();
+    let missing = missing(&gateway);
     let known = old.map(GatewayEntry::problems).unwrap_or_default();
     let is_changed = |problem: &Problem| {
         let parameter = problem.field.split(['.', '[']).nth(1);
@@ -168,13 +187,15 @@ fn check(
     };
     let newly_missing = |it: &&Problem| known.iter().all(|known| known.message != it.message);
     let newly_ignored = |it: &&Problem| !known.contains(it) || is_changed(it);
-    let refused = (missing.iter().find(newly_missing)).or(new.ignored.iter().find(newly_ignored));
-    if let Some(problem) = refused {
-        return Err(problem.clone().into());
+    let refused =
+        (missing.iter().filter(newly_missing)).chain(new.ignored.iter().filter(newly_ignored));
+    let refused: Vec<_> = refused.cloned().collect();
+    if !refused.is_empty() {
+        return Err(AdminError::from_problems(refused));
     }
     let warnings = missing.iter().chain(&new.ignored);
-    (warnings.chain(&gateway.unused_labels)).for_each(|problem| call.warn(problem));
-    Ok(())
+    let warnings = warnings.chain(&gateway.unused_labels).cloned();
+    Ok(warnings.chain(gateway.missing_files()).collect())
 }
 
 async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View>> {
@@ -185,14 +206,27 @@ async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View
 }
 
 async fn view(call: AdminCall, (): ()) -> Result<View> {
-    let tenant = call.tenant()?;
-    Ok(View::of(&tenant, find(&tenant, call.param("id"))?))
+    chosen_tools::checked_view(&call, call.param("id")).await
+}
+
+fn warn_of_confined_keys(call: &AdminCall, tenant: &Tenant, id: &str) {
+    let confined: HashSet<&str> = (tenant.callers.iter())
+        .filter(|caller| caller.settings.gateways.iter().flatten().any(|it| it == id))
+        .map(|caller| &*caller.key_id)
+        .collect();
+    for key in (tenant.stored.keys.iter()).filter(|key| confined.contains(key.id.as_str())) {
+        call.warn(format_args!(
+            "The key `{}` was confined to this gateway",
+            key.name
+        ));
+    }
 }
 
 async fn delete(call: AdminCall, (): ()) -> Result<()> {
     let edit = call.edit().await?;
     let old = find_stored(&edit.tenant, call.param("id"))?;
     call.check_etag(&document_etag(Some(old)))?;
+    warn_of_confined_keys(&call, &edit.tenant, &old.id);
     let mut change = edit.begin().await?;
     (change.delete_document(&call.org, Kind::GATEWAY, &old.id)).await?;
     erase_pins(&mut change, &call.org, &old.id).await?;

@@ -50,11 +50,17 @@ pub struct Connection {
     #[arg(long, global = true, env = "SANDGATE_ORG")]
     org: Option<String>,
     /// More certificates to trust, as PEM
-    #[arg(long, global = true, value_name = "FILE")]
+    #[arg(long, global = true, env = "SANDGATE_CA_FILE", value_name = "FILE")]
     ca_file: Option<PathBuf>,
     /// Prints JSON instead of tables
     #[arg(long, global = true)]
     json: bool,
+}
+
+impl Connection {
+    pub fn output(&self) -> Output {
+        Output { json: self.json }
+    }
 }
 
 pub struct Client {
@@ -81,9 +87,7 @@ impl Client {
         let base = server_url(&connection.url)?;
         let key = format!("Bearer {}", admin_key(&connection, &base)?);
         let mut client = Self {
-            output: Output {
-                json: connection.json,
-            },
+            output: connection.output(),
             egress: Egress::new(EgressOptions {
                 ca_file: connection.ca_file,
                 ..EgressOptions::default()

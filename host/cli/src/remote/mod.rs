@@ -4,6 +4,7 @@ mod approvals;
 mod audit;
 mod client;
 mod collections;
+mod configuration;
 mod diagnosis;
 mod difference;
 mod fields;
@@ -14,7 +15,9 @@ mod http_tools;
 mod keys;
 mod orgs;
 mod output;
+mod plugin_files;
 mod plugins;
+mod reach;
 mod skills;
 mod tools;
 
@@ -46,6 +49,12 @@ pub enum Remote {
     Collections(WithConnection<collections::Collections>),
     /// Manages skills on a running server.
     Skills(WithConnection<skills::Skills>),
+    /// Writes an organisation as one file, with each secret as ${NAME}.
+    Export(configuration::Export),
+    /// Shows what `apply` would change. The exit status is 3 if there is a change, and 0 if not.
+    Diff(configuration::Proposal),
+    /// Makes an organisation as a file describes it, wholly or not at all.
+    Apply(configuration::Proposal),
     /// Approves or denies the tool calls that a running server holds.
     Approvals(WithConnection<approvals::Approvals>),
     /// Reads a running server's request history.
@@ -55,6 +64,11 @@ pub enum Remote {
 }
 
 trait Action: Subcommand {
+    /// Runs a command that needs no server, and says whether this is one.
+    async fn run_offline(&self, _output: Output) -> anyhow::Result<bool> {
+        Ok(false)
+    }
+
     async fn run(self, client: &Client) -> anyhow::Result<()>;
 }
 
@@ -66,9 +80,14 @@ pub struct WithConnection<T: Subcommand> {
     connection: Connection,
 }
 
-async fn run<T: Action>(command: WithConnection<T>) -> anyhow::Result<()> {
+async fn run<T: Action>(command: WithConnection<T>) -> anyhow::Result<ExitCode> {
+    let output = command.connection.output();
+    if command.action.run_offline(output).await? {
+        return Ok(ExitCode::SUCCESS);
+    }
     let client = Client::new(command.connection).await?;
-    command.action.run(&client).await
+    command.action.run(&client).await?;
+    Ok(ExitCode::SUCCESS)
 }
 
 impl Remote {
@@ -82,12 +101,15 @@ impl Remote {
             Self::Plugins(command) => run(command).await,
             Self::Collections(command) => run(command).await,
             Self::Skills(command) => run(command).await,
+            Self::Export(export) => export.run().await,
+            Self::Diff(proposal) => proposal.diff().await,
+            Self::Apply(proposal) => proposal.apply().await,
             Self::Approvals(command) => run(command).await,
             Self::Requests(command) => run(command).await,
             Self::Audit(command) => run(command).await,
         };
         match result {
-            Ok(()) => Ok(ExitCode::SUCCESS),
+            Ok(code) => Ok(code),
             // An error may quote a plugin, or another tenant's names.
             Err(error) => anyhow::bail!(output::escape_lines(&format!("{error:#}"))),
         }

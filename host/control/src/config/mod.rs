@@ -1,20 +1,21 @@
 //! The configuration file.
 
-mod environment;
+mod changes;
+pub mod environment;
 mod file;
 mod keys;
+mod lists;
 mod network;
 mod origin;
 mod references;
-mod removals;
 pub mod retired;
 pub mod typed;
 mod wording;
 
-pub use file::{parse, read, read_text};
+pub use changes::Changes;
+pub use file::{MAX_FILE_BYTES, parse, parse_either, read, read_text, to_toml};
 pub use keys::{FILE_KEY_PREFIX, FileKey, file_key_id};
 pub use network::egress_options;
-pub use removals::removals;
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -28,7 +29,7 @@ use sandgate_gateway::config::{KeyOr, Parameters};
 use sandgate_gateway::embeddings::EmbedderSettings;
 use sandgate_gateway::models::ModelSettings;
 use sandgate_oci::{Login, Reference};
-use sandgate_sandbox::{Capabilities, LimitSettings, PublicKey};
+use sandgate_sandbox::{Capabilities, LimitSettings, MAX_TIMEOUT, PublicKey};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -58,6 +59,10 @@ pub struct Config {
     pub tools: BTreeMap<String, Map<String, Value>>,
     /// Tools that wrap an HTTP API.
     pub http_tools: Vec<HttpTool>,
+    /// The skills of the default organisation.
+    pub skills: Vec<Skill>,
+    /// Collections to create in the default organisation. Their documents are uploaded separately.
+    pub collections: Vec<Collection>,
     /// The gateways of the default organisation.
     pub gateways: Vec<Gateway>,
     /// The file as it is written, with `${NAME}` unexpanded. The API shows this.
@@ -77,6 +82,8 @@ pub struct Server {
     pub proxy: Option<Url>,
     /// A PEM file with more certificates to trust.
     pub ca_file: Option<PathBuf>,
+    /// The certificate with which to serve HTTPS, in place of HTTP.
+    pub tls: Option<TlsSettings>,
     /// Where callers reach this server. By default, the address that it listens on.
     #[schemars(with = "Option<String>")]
     pub public_url: Option<Url>,
@@ -88,6 +95,9 @@ pub struct Server {
     pub max_body_mb: Option<u32>,
     /// The memory of all plugin instances together. By default, half of the machine's.
     pub plugin_memory_mb: Option<NonZeroU32>,
+    /// The most that a gateway's `toolTimeoutMs` or a plugin's `timeoutMs` may be, from 30,000 (the
+    /// default) to 3,600,000.
+    pub max_tool_timeout_ms: Option<u64>,
     /// A key that opens `/metrics` and nothing else.
     pub metrics_key: Option<String>,
     /// Where to send OpenTelemetry traces.
@@ -109,6 +119,15 @@ impl Server {
         self.plugin_memory_mb.map(|it| (it.get() as usize) << 20)
     }
 
+    /// That of the address which it listens on.
+    pub fn scheme(&self) -> &'static str {
+        if self.tls.is_some() { "https" } else { "http" }
+    }
+
+    pub fn max_tool_timeout(&self) -> std::time::Duration {
+        (self.max_tool_timeout_ms).map_or(MAX_TIMEOUT, std::time::Duration::from_millis)
+    }
+
     pub fn response_age(&self) -> std::time::Duration {
         std::time::Duration::from_hours(24) * self.response_days.unwrap_or(30)
     }
@@ -118,11 +137,22 @@ impl Server {
     }
 }
 
+/// The files of a certificate. They are read again when they change.
+#[derive(Clone, PartialEq, Deserialize, JsonSchema)]
+pub struct TlsSettings {
+    /// A PEM file with the server's certificate, followed by any intermediate ones.
+    pub cert: PathBuf,
+    /// A PEM file with its private key, which must not be encrypted.
+    pub key: PathBuf,
+}
+
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct PluginSettings {
     /// An OCI reference to install the plugin from, such as `ghcr.io/acme/tide:1.0`.
     pub reference: Option<Reference>,
+    /// The SHA-256 of the plugin's file. No other file serves under this id.
+    pub digest: Option<Digest>,
     /// The capabilities that the plugin may use, of those that it asks for.
     pub grants: Option<Capabilities>,
     /// The resources that one call of the plugin may use.
@@ -159,6 +189,34 @@ pub struct Gateway {
     pub parameters: Parameters,
 }
 
+#[derive(Clone, Deserialize, JsonSchema)]
+#[schemars(rename = "FileCollection")]
+pub struct Collection {
+    /// What gateways call it. Also spelt `collectionName`.
+    #[serde(alias = "collectionName")]
+    pub name: String,
+    /// Joins the system instructions of gateways that use it.
+    pub context: Option<String>,
+}
+
+/// A SHA-256, in lower-case hex.
+#[derive(Clone, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+pub struct Digest(pub String);
+
+impl TryFrom<String> for Digest {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let text = text.trim().to_ascii_lowercase();
+        let hex = text.strip_prefix("sha256:").unwrap_or(&text);
+        match hex.len() == 64 && hex.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+            true => Ok(Self(hex.to_owned())),
+            false => Err("must be a SHA-256 of 64 hex digits"),
+        }
+    }
+}
+
 /// A range of addresses, or a single one.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
@@ -184,7 +242,15 @@ impl Config {
     }
 
     pub fn parse(path: &Path, bytes: &[u8]) -> anyhow::Result<Self> {
-        let parse = || {
+        Self::parse_with(path, bytes, environment::from_environment)
+    }
+
+    pub fn parse_with(
+        path: &Path,
+        bytes: &[u8],
+        mut lookup: environment::Lookup,
+    ) -> anyhow::Result<Self> {
+        let mut parse = || {
             let mut tree = file::parse(path, bytes)?;
             let written = tree.clone();
             let syntax = match path.extension() {
@@ -193,7 +259,7 @@ impl Config {
             };
             // Before `${NAME}` is expanded, so that the error shows no variable's value.
             retired::check_file(tree.clone(), syntax)?;
-            environment::expand(&mut tree, "")?;
+            environment::expand(&mut tree, "", &mut lookup)?;
             let (mut config, unknown) = typed::from_value::<Self>(&tree)?;
             if !unknown.is_empty() {
                 let lines: Vec<_> = unknown.iter().map(ToString::to_string).collect();
@@ -217,11 +283,18 @@ impl Config {
             .plugins
             .values_mut()
             .filter_map(|plugin| plugin.grants.as_mut()?.directory.as_mut()?.path.as_mut());
+        let tls = (self.server.tls.iter_mut()).flat_map(|tls| [&mut tls.cert, &mut tls.key]);
         for path in granted
+            .chain(tls)
             .chain(&mut self.server.ca_file)
             .chain(&mut self.embedder.path)
         {
             *path = folder.join(&*path);
+        }
+        let sources = (self.gateways.iter_mut()).flat_map(|it| &mut it.parameters.mcp_sources);
+        for source in sources.filter(|source| source.command.is_some()) {
+            let cwd = folder.join(source.cwd.as_deref().unwrap_or(Path::new(".")));
+            source.cwd = Some(std::path::absolute(&cwd).unwrap_or(cwd));
         }
     }
 }

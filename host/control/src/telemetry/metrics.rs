@@ -11,7 +11,7 @@ use prometheus_client::metrics::MetricType::{Counter, Gauge, Histogram};
 use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
-use sandgate_gateway::request::record::{Outcome, Record, StepKind, StepStatus};
+use sandgate_gateway::request::record::{Outcome, Record, Step, StepKind, StepStatus};
 
 /// Organisations choose the names in labels. Past this many series, new ones share one label.
 const MAX_SERIES: usize = 10_000;
@@ -89,7 +89,9 @@ impl Metrics {
             code: record.error.as_ref().map(|error| error.status),
         };
         observe(&mut tables.requests, labels, record.duration_ms);
-        for step in &record.steps {
+        // A model can make up any number of tools' names.
+        let is_known = |step: &&Step| step.kind != StepKind::Tool || step.plugin.is_some();
+        for step in record.steps.iter().filter(is_known) {
             let labels = Labels {
                 org: record.org.clone(),
                 name: Some(step.name.clone()),
@@ -110,7 +112,7 @@ impl Metrics {
         }
     }
 
-    pub fn render(&self, is_store_writable: bool) -> String {
+    pub fn render(&self, is_store_writable: bool, reloads: &super::ReloadRefusals) -> String {
         let mut registry = Registry::with_prefix("sandgate");
         let help = "0 while the store's disk is full or read-only";
         let writable = ConstGauge::new(i64::from(is_store_writable));
@@ -121,6 +123,12 @@ impl Metrics {
         let help = "Lines of the log that could not be written";
         let lost = ConstCounter::new(super::log::lost_lines());
         registry.register("log_lines_lost", help, lost);
+        let help = "Reloads of the configuration file that were refused";
+        let refused = ConstCounter::new(reloads.count());
+        registry.register("config_reloads_refused", help, refused);
+        let help = "0 while the configuration file is refused, and an older one is in force";
+        let is_loaded = ConstGauge::new(i64::from(reloads.current().is_none()));
+        registry.register("config_last_reload_successful", help, is_loaded);
         registry.register_collector(Box::new(self.0.lock().clone()));
         let mut page = String::new();
         // Writing to a String cannot fail.

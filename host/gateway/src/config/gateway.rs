@@ -69,6 +69,8 @@ pub struct Gateway {
     pub(crate) max_steps: u32,
     pub(crate) tool_timeout: Duration,
     pub(crate) allow_caller_tools: bool,
+    /// Whether its tools are offered beside a caller's own.
+    pub(crate) merges_tools: bool,
     /// The tools that its model can ever be shown, if not all.
     pub(crate) reachable_tools: Option<HashSet<String>>,
     pub(crate) treat_redirect_as_success: bool,
@@ -177,8 +179,9 @@ impl Gateway {
             store_responses: parameters.store_responses.unwrap_or(true),
             models: Arc::new(models(spec, named, catalogue)?),
             max_steps: parameters.max_steps(),
-            tool_timeout: parameters.tool_timeout(),
+            tool_timeout: parameters.tool_timeout().min(catalogue.runtime.max_timeout),
             allow_caller_tools: parameters.allow_caller_tools.unwrap_or(true),
+            merges_tools: parameters.caller_tools == super::CallerTools::Merge,
             treat_redirect_as_success: parameters.treat_redirect_as_success,
             metadata: parameters.metadata.clone(),
             time_zone: time_zone(parameters.time_zone.as_deref())?,
@@ -260,10 +263,11 @@ fn tool_sources(
     catalogue: &Catalogue,
 ) -> Result<(Vec<ToolSource>, Vec<Problem>), Problem> {
     let (mut sources, mut unusable) = (Vec::new(), Vec::new());
-    for (field, tool) in expand::catalogue_tools(&spec.parameters) {
+    let entries: Vec<_> = expand::catalogue_tools(&spec.parameters).collect();
+    for (field, tool) in &entries {
         match catalogue.gateway_tool(tool, spec.source) {
-            Ok(source) => sources.push(source.in_catalogue()),
-            Err(problem) => unusable.push(problem.under(&field).under("parameters")),
+            Ok(source) => sources.push(source),
+            Err(problem) => unusable.push(problem.under(field).under("parameters")),
         }
     }
     for stage in stages
@@ -273,7 +277,10 @@ fn tool_sources(
         let listings = &catalogue.runtime.listings;
         let mut source = ToolSource::new(&stage.name, stage.binding.clone(), listings);
         source.kind = expand::kind_of(stage.binding.plugin());
-        sources.push(source);
+        // A tool that the plugin's entry leaves out must not come in with its stage.
+        let mut tools = entries.iter().map(|(_, tool)| tool);
+        let entry = tools.find(|tool| tool.account.is_none() && tool.id == *stage.name);
+        sources.push(source.limited_to(entry.and_then(|tool| tool.chosen())));
     }
     for planned in expand::tool_sources(&spec.parameters)? {
         sources.push(catalogue.planned_tools(planned, spec.source)?);
@@ -307,6 +314,7 @@ fn models(
         auxiliary,
         named,
         has_own_address,
+        last_failure: Default::default(),
     })
 }
 

@@ -1,6 +1,7 @@
 //! Turns settings into gateways. All checking, binding and compiling of schemas happens here, once.
 
 mod catalogue;
+mod chosen_tools;
 pub mod expand;
 mod flow;
 mod gateway;
@@ -11,7 +12,9 @@ mod issuer_pins;
 mod named_models;
 mod organisation;
 mod parameters;
+mod plugin_files;
 mod shorthand;
+mod tool_entry;
 mod tool_overrides;
 mod unused_labels;
 mod worker_key;
@@ -21,9 +24,10 @@ pub use flow::{Approver, Flow, FlowSettings};
 pub use gateway::{BoundPlugin, Gateway, GatewaySpec};
 pub use installed::{Installed, InstalledPlugins};
 pub use organisation::{GatewayEntry, Organisation};
-pub use parameters::{MAX_ITEMS, Parameters, PluginEntry, ToolEntry};
+pub use parameters::{CallerTools, MAX_ITEMS, Parameters, PluginEntry};
 pub use sandgate_sandbox::nearest;
 pub use shorthand::KeyOr;
+pub use tool_entry::ToolEntry;
 
 pub use crate::problem::Problem;
 

@@ -4,17 +4,16 @@ use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde_json::{Map, Value};
+use serde_json::Value;
 
-use super::Problem;
 use super::expand::callbacks::{FunctionSource, ProtocolFunction, RemoteWorker};
 use super::expand::pipeline;
 use super::expand::retrieval::QueryStrategyParameters;
 use super::shorthand::{IdOr, UrlOr};
+use super::{Problem, ToolEntry};
 
 const INTEGRATED: &str = "@integrated";
 const MAX_STEPS: u32 = 100;
-const MAX_TOOL_TIMEOUT_MS: u64 = 30_000;
 /// For each list in a gateway.
 pub const MAX_ITEMS: usize = 1000;
 
@@ -95,7 +94,7 @@ pub struct Parameters {
     pub query_strategy: Option<String>,
     /// How much of the conversation the query is made from.
     pub query_strategy_parameters: Option<QueryStrategyParameters>,
-    /// The catalogue tools that the model is offered. Also spelt `enabled_tool_ids`.
+    /// The catalogue tools that the model is offered, each as `ID`, `ID/TOOL` or a table. Also spelt `enabled_tool_ids`.
     #[serde(alias = "enabled_tool_ids")]
     pub enabled_tool_ids: Vec<IdOr<ToolEntry>>,
     /// How the model calls tools: `native` (the default), `react.v1.selfcall`, `react.v1` or `ntvcall`.
@@ -104,12 +103,15 @@ pub struct Parameters {
     pub tool_handler_model_name: Option<String>,
     /// The most rounds of tool calls in one request, up to 100; 5 by default.
     pub max_steps: Option<u32>,
-    /// The time allowed for one tool call, up to 30,000; 10,000 by default.
+    /// The time allowed for one tool call, up to the server's `maxToolTimeoutMs`; 10,000 by default.
     pub tool_timeout_ms: Option<u64>,
     /// Which calls are held once the conversation holds outside text, and who decides on them.
     pub flow: super::FlowSettings,
     /// Whether a request may bring its own `tools`. True by default.
     pub allow_caller_tools: Option<bool>,
+    /// What a request's own `tools` do to the gateway's: `replace` them (the default), or `merge`
+    /// with them.
+    pub caller_tools: CallerTools,
     /// Whether its tools are offered to MCP clients. By default they are, unless that would bypass a
     /// guard or `allowCallerTools` is false.
     pub allow_mcp: Option<bool>,
@@ -149,16 +151,13 @@ pub struct Parameters {
     pub time_zone: Option<String>,
 }
 
-/// A catalogue tool in a gateway. Its id alone may stand for it.
-#[derive(Clone, Deserialize, JsonSchema)]
-#[schemars(extend("type" = ["string", "object"]))]
-pub struct ToolEntry {
-    /// The tool's id in the catalogue.
-    pub id: String,
-    /// Fields that replace those of the tool's catalogue configuration, for this gateway alone.
-    /// A secret or a destination is refused.
-    #[serde(default)]
-    pub config: Map<String, Value>,
+/// What a request's own tools do to the gateway's.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum CallerTools {
+    #[default]
+    Replace,
+    Merge,
 }
 
 /// A stage or worker in a gateway. Its id alone may stand for it.
@@ -226,10 +225,6 @@ impl Parameters {
     }
 
     pub fn tool_timeout(&self) -> std::time::Duration {
-        std::time::Duration::from_millis(
-            self.tool_timeout_ms
-                .unwrap_or(10_000)
-                .min(MAX_TOOL_TIMEOUT_MS),
-        )
+        std::time::Duration::from_millis(self.tool_timeout_ms.unwrap_or(10_000))
     }
 }

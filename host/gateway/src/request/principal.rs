@@ -13,6 +13,7 @@ pub struct Identity {
     pub org: Arc<str>,
     /// None for the operator, whose key has no id.
     pub key_id: Option<Arc<str>>,
+    pub key_name: Option<Arc<str>>,
     pub gateways: GatewayAccess,
     /// Replaces the end user that a request claims.
     pub pinned_user: Option<String>,
@@ -30,6 +31,7 @@ impl Identity {
         Self {
             org,
             key_id,
+            key_name: None,
             gateways: GatewayAccess::All,
             pinned_user: None,
         }

@@ -12,6 +12,7 @@ mod filters;
 mod flow;
 mod flow_report;
 mod heartbeat;
+mod kept_rounds;
 mod output;
 mod pause;
 mod reply;
@@ -93,7 +94,11 @@ impl Gateway {
             };
             answered.await.or_else(|error| {
                 run.tracker.fail(&error);
-                output.fail(error)
+                // Only an admin can watch a request.
+                match run.tracker.activity.get() {
+                    Some(_) => output.fail(error.in_full()),
+                    None => output.fail(error),
+                }
             })
         })
     }
@@ -107,6 +112,12 @@ impl Run {
         record.gateway_name = Some(gateway.name.clone());
         let mut metadata = claims.metadata;
         metadata.extend(gateway.metadata.clone());
+        record.keep_metadata(&metadata, |name| {
+            let sources = gateway.tools.sources().iter().map(|it| it.binding());
+            let others = gateway.stages.iter().chain(&gateway.workers);
+            let mut bindings = sources.chain(others.map(|it| &it.binding));
+            bindings.any(|binding| binding.takes_credential_from(name))
+        });
         let context = CallContext {
             external_user_id,
             metadata,
@@ -160,14 +171,22 @@ impl Run {
         self.has_caller_tools = conversation.has_caller_tools();
         self.switch_on(|field| conversation.parameters.get(field).is_some());
         self.check_request(&conversation)?;
+        let merges_tools = self.gateway.merges_tools;
+        let kept_turns = match merges_tools {
+            true => Box::pin(self.kept_turns(&conversation.messages)).await?,
+            false => None,
+        };
         if !continues_unmarked {
             self.mark_by_caller_results(&conversation.messages);
         }
         let sent = self.keep_sent(&conversation);
+        if let Some(kept_turns) = kept_turns {
+            kept_turns.restore(&mut conversation.messages);
+        }
         output.filter_with(self);
         let mut selection = ToolSelection {
             builtin_tools,
-            search_only: hosted_search,
+            search_only: hosted_search && !(merges_tools && self.has_caller_tools),
             actions: Vec::new(),
         };
         let (mut changes, mut verdict) = (Default::default(), InputVerdict::Proceed);
@@ -178,7 +197,7 @@ impl Run {
         if self.has_stages() {
             verdict = Box::pin(self.input_stages(&mut conversation, None)).await?;
         }
-        let asks_for_tools = hosted_search || !self.has_caller_tools;
+        let asks_for_tools = hosted_search || merges_tools || !self.has_caller_tools;
         let toolset = match verdict == InputVerdict::Proceed && asks_for_tools {
             true => Box::pin(self.loop_toolset(changes, &selection)).await,
             false => None,

@@ -1,8 +1,10 @@
 //! Which tools one request is offered.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use sandgate_chat::{ApiError, Conversation};
+use sandgate_sandbox::ListingReport;
 use serde::{Deserialize, Serialize};
 
 use super::Run;
@@ -44,7 +46,9 @@ impl Run {
     ) -> Arc<Toolset> {
         let (tools, chosen) = (&self.gateway.tools, &selection.builtin_tools);
         if changes.is_empty() && chosen.is_none() {
-            return tools.offer(&self.scope).await;
+            let toolset = tools.offer(&self.scope).await;
+            self.record_failed_sources(tools.sources());
+            return toolset;
         }
         let ToolChanges {
             sources,
@@ -58,10 +62,34 @@ impl Run {
             _ => true,
         };
         let own = (!cleared).then_some(is_chosen);
-        Arc::new(Box::pin(tools.offer_changed(&self.scope, sources, client_tools, own)).await)
+        let added = sources.clone();
+        let toolset = Box::pin(tools.offer_changed(&self.scope, sources, client_tools, own)).await;
+        let kept = (tools.sources().iter()).filter(|source| !cleared && is_chosen(source));
+        self.record_failed_sources(added.iter().chain(kept));
+        Arc::new(toolset)
     }
 
-    /// None for a caller with tools of its own, unless the gateway's search is among them.
+    /// A request goes on without the tools of a source that fails, so it must say that it did.
+    fn record_failed_sources<'a>(&self, sources: impl IntoIterator<Item = &'a ToolSource>) {
+        for source in sources {
+            let Some(error) = source.error_for(&self.scope) else {
+                continue;
+            };
+            self.tracker.add_listing(ListingReport {
+                source: source.label(),
+                plugin: source.binding().plugin().version(),
+                started: Instant::now(),
+                requests: None,
+                outcome: Some(Err(&*error)),
+            });
+            if let Some(activity) = self.tracker.activity.get() {
+                activity.source_failed(source.label(), &error);
+            }
+        }
+    }
+
+    /// None for a caller with tools of its own, unless the gateway merges them with its own, or its
+    /// search is among them.
     pub(super) async fn loop_toolset(
         &self,
         changes: ToolChanges,
@@ -81,7 +109,7 @@ impl Run {
                 &KnownPins::default(),
             )));
         }
-        match self.has_caller_tools {
+        match self.has_caller_tools && !self.gateway.merges_tools {
             true => None,
             false => Some(self.toolset(changes, selection).await),
         }

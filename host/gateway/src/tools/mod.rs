@@ -1,10 +1,12 @@
 //! Which tools a gateway offers: their sources, listings, names, schemas and pins.
 
+mod choice;
 mod drafts;
 mod format_hint;
 mod label;
 mod label_check;
 mod listed;
+mod merged;
 mod name_table;
 mod names;
 mod pins;
@@ -17,6 +19,7 @@ pub use label::{Basis, FlowMode, Label, ToolLabels};
 pub(crate) use label::{Labelling, ToolKind, with_labels};
 pub(crate) use label_check::KnownTool;
 pub use listed::{Listed, ListedTool, check_schema};
+pub(crate) use merged::MergedTools;
 pub(crate) use name_table::ToolId;
 pub(crate) use names::is_portable;
 pub(crate) use pins::{AddedSource, KnownPins, Pins, Remote};

@@ -6,12 +6,15 @@ use std::sync::{Arc, OnceLock};
 use sandgate_egress::{Outbound, PluginCall};
 use sha2::{Digest, Sha256};
 
-use super::imports::{Cache, CacheSpace, Mount, Quotas};
+use super::imports::{Cache, CacheSpace, Mount, Quotas, SuppliedFiles};
 use crate::budget::MemoryBudget;
 use crate::journal::Journals;
 use crate::limits::Limits;
 use crate::source::Source;
 use crate::{Capabilities, Scope};
+
+/// Starts every key of an account's.
+const ACCOUNT: &str = "\0account\0";
 
 #[derive(Default)]
 pub(crate) struct SharedState {
@@ -31,11 +34,14 @@ pub(crate) struct Environment {
     pub org: Arc<str>,
     /// `owner/id`.
     pub plugin_key: Arc<str>,
+    /// Set if the gateway uses the plugin under a name of its own.
+    pub account: Option<String>,
     pub masked_config: String,
     pub grants: Capabilities,
     pub limits: Limits,
     pub outbound: Outbound,
     pub mount: Option<Mount>,
+    pub files: Option<SuppliedFiles>,
     pub cache_space: OnceLock<Arc<CacheSpace>>,
 }
 
@@ -43,6 +49,16 @@ impl Environment {
     /// The plugin's id and the organisation's, for the server's log.
     pub fn names(&self) -> (&str, &str) {
         (&self.source.manifest.id, &self.org)
+    }
+
+    /// The key under which a value is kept. Accounts share their plugin's quotas, and none of its keys.
+    pub fn own_key(&self, key: String) -> String {
+        match &self.account {
+            Some(account) => format!("{ACCOUNT}{account}\0{key}"),
+            // No account has an empty name.
+            None if key.starts_with(ACCOUNT) => format!("{ACCOUNT}\0{key}"),
+            None => key,
+        }
     }
 
     pub fn journal(&self, level: &'static str, text: String) {

@@ -25,7 +25,9 @@ pub struct Skill {
     /// Tells the model when to read it.
     #[serde(default)]
     pub description: String,
+    /// What the model reads.
     pub instructions: String,
+    /// What else reading it does.
     #[serde(default)]
     pub options: SkillOptions,
 }
@@ -124,6 +126,7 @@ pub(super) fn stage(
         "skills": chosen,
         "hideToolsWithoutSkill": parameters.hide_tools_without_skill,
         "alwaysVisibleTools": always_visible,
+        "withCallerTools": parameters.caller_tools == crate::config::CallerTools::Merge,
     });
     Ok(Some(PlannedBinding {
         position: POSITION,
