@@ -20,7 +20,7 @@ pub fn routes(table: &mut Table) {
 struct AuditEntry {
     id: String,
     created_at: String,
-    /// `operator`, `admin:` or `caller:` and the id of the key, or `files` for the operator's files.
+    /// `operator`, `admin:` or `caller:` and the id of the key, `files` for the operator's files, or `canary` for an automatic roll back.
     actor: String,
     /// Such as `gateway.update`.
     action: String,

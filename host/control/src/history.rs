@@ -15,15 +15,17 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use uuid::Uuid;
 
+use crate::canary::CanaryCounts;
 use crate::telemetry::{Exporter, Metrics};
 
 const MAX_TEXT_BYTES: usize = 2048;
 
-/// Hands each finished request to the store, the metrics and the traces.
+/// Hands each finished request to the store, the metrics, the traces and the canaries' figures.
 pub struct History {
     pub writer: Arc<Writer<FinishedRequest>>,
     pub metrics: Arc<Metrics>,
     pub traces: Arc<Exporter>,
+    pub(crate) canaries: Arc<CanaryCounts>,
 }
 
 /// With its weight, bodies aside. That is taken once, as a listing may still add to its requests.
@@ -41,6 +43,7 @@ impl Recorder for History {
         record.usage.drop_details();
         self.metrics.count(&record);
         self.traces.add(&record);
+        self.canaries.count(&record);
         let weight = weight_without_bodies(&record);
         self.writer.record(FinishedRequest(record, weight));
     }

@@ -5,6 +5,7 @@
 pub mod admission;
 pub mod app;
 pub mod audit;
+mod canary;
 pub mod config;
 mod disk;
 pub mod history;

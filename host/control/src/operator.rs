@@ -236,6 +236,7 @@ impl Operator {
             org: org.into(),
             runtime: self.runtime.clone(),
             plugins: self.plugins.clone(),
+            canaries: Default::default(),
             tools: tools.chain(http_tools).collect(),
             skills: Skills::default(),
             models: models.map(|(model, _)| model.clone()).collect(),

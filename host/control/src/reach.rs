@@ -50,9 +50,11 @@ impl Tenant {
         let Ok(gateway) = &entry.gateway else {
             return Vec::new();
         };
-        let own = reach::of_gateway(gateway, &self.operator.embeddings);
+        // While a plugin has a canary, a request may get either version.
+        let all = gateway.with_variants();
+        let own = all.flat_map(|it| reach::of_gateway(it, &self.operator.embeddings));
         let shared = of_server(&self.operator.config.server);
-        Destination::sorted(own.into_iter().chain(shared))
+        Destination::sorted(own.chain(shared))
     }
 }
 

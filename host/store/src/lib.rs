@@ -6,6 +6,7 @@
 mod approvals;
 mod audit;
 mod backup;
+pub mod canaries;
 mod change;
 pub mod collections;
 mod copy;

@@ -6,8 +6,9 @@ use sha2::{Digest, Sha256};
 use sqlx::Row;
 use sqlx::any::AnyRow;
 
+use crate::canaries::{Canary, Phase};
 use crate::database::{BULK_TIME, json, now, time};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::{Change, Store};
 
 /// The owner of the plugins that every organisation sees. Any other owner is an organisation's id.
@@ -26,8 +27,10 @@ pub struct StoredPlugin {
 pub struct PluginState {
     /// The number of the version that serves.
     pub active: Option<i64>,
-    /// The number of a version that waits for a grant.
+    /// The number of a version that waits for a grant, or is a canary.
     pub pending: Option<i64>,
+    /// Set if the pending version is to serve a share of requests first.
+    pub canary: Option<Canary>,
     /// `Null` until set, as is `limits`.
     pub grants: Value,
     pub limits: Value,
@@ -45,6 +48,26 @@ pub struct PluginVersion {
     pub created_at: Timestamp,
 }
 
+impl PluginState {
+    /// Lets one version serve every request, with none pending.
+    pub fn serve_only(&mut self, number: Option<i64>) {
+        (self.active, self.pending, self.canary) = (number, None, None);
+    }
+
+    /// Ends the wait of the pending version. A canary then serves its share, and any other version all.
+    pub fn end_wait(&mut self) {
+        match &mut self.canary {
+            Some(canary) if canary.phase == Phase::Waiting => canary.phase = Phase::Running,
+            Some(_) => {}
+            None => self.serve_only(self.pending.or(self.active)),
+        }
+    }
+
+    pub fn canary_phase(&self) -> Option<Phase> {
+        self.canary.as_ref().map(|canary| canary.phase)
+    }
+}
+
 impl StoredPlugin {
     pub fn version(&self, number: Option<i64>) -> Option<&PluginVersion> {
         self.versions.iter().find(|it| Some(it.number) == number)
@@ -55,7 +78,9 @@ impl Store {
     /// One owner's plugins, by id, without their bytes.
     pub async fn plugins(&self, owner: &str) -> Result<Vec<StoredPlugin>> {
         let statement = sqlx::query(
-            "SELECT p.*, v.number, v.digest, v.size, v.details, v.created_at FROM plugins p \
+            "SELECT p.*, v.number, v.digest, v.size, v.details, v.created_at, \
+             COALESCE(c.state, 'null') AS canary FROM plugins p \
+             LEFT JOIN canaries c ON c.owner = p.owner AND c.plugin = p.id \
              JOIN plugin_versions v ON v.owner = p.owner AND v.id = p.id \
              WHERE p.owner = $1 ORDER BY p.id, v.number",
         )
@@ -145,7 +170,8 @@ impl Change {
         .bind(state.pending)
         .bind(state.grants.to_string())
         .bind(state.limits.to_string());
-        self.execute(statement).await
+        self.execute(statement).await?;
+        self.set_canary(owner, id, state.canary.as_ref()).await
     }
 
     /// Drops all but the `keep` newest versions, and never the active or the pending one.
@@ -197,6 +223,8 @@ fn state(row: &AnyRow) -> Result<PluginState> {
     Ok(PluginState {
         active: row.try_get("active_version")?,
         pending: row.try_get("pending_version")?,
+        canary: serde_json::from_value(json(row, "canary")?)
+            .map_err(|_| Error::Damaged("canary".into()))?,
         grants: json(row, "grants")?,
         limits: json(row, "limits")?,
     })

@@ -207,7 +207,7 @@ impl Draft<'_> {
         Ok(())
     }
 
-    /// An upgrade that was waiting is dropped, unless it is this version.
+    /// An upgrade that was waiting, or a canary, is dropped, unless it is this version.
     fn with_version(&mut self, old: Option<&LoadedPlugin>, new: &Version) -> Result<LoadedPlugin> {
         let (plugin, id) = (&new.plugin, new.plugin.id());
         let blank = || StoredPlugin {
@@ -248,7 +248,7 @@ impl Draft<'_> {
                 number
             }
         };
-        (record.state.active, record.state.pending) = (Some(number), None);
+        record.state.serve_only(Some(number));
         Ok(LoadedPlugin {
             record,
             active: Some(plugin.clone()),

@@ -12,7 +12,7 @@ use serde_json::json;
 
 use super::change::PluginEdit;
 use super::view::View;
-use super::{check, with_tool_changes};
+use super::{canary, check, with_tool_changes};
 use crate::table::{AdminCall, AdminError, Body, Result};
 
 const MAX_HOSTS: usize = 1024;
@@ -55,6 +55,7 @@ async fn grant(call: AdminCall, given: GrantAll) -> Result<View> {
             "that digest is not the latest version's; review the plugin again",
         ));
     }
+    canary::check_not_rolled_back(&loaded)?;
     let available = if given.force {
         Remedy::Force
     } else {
@@ -65,7 +66,10 @@ async fn grant(call: AdminCall, given: GrantAll) -> Result<View> {
 
     let mut state = loaded.record.state.clone();
     if loaded.pending.is_some() {
-        state.active = state.pending.take();
+        state.end_wait();
+    }
+    if let Some(canary) = &mut state.canary {
+        canary.has_consent = true;
     }
     let wanted = &latest.manifest().capabilities;
     let missing = Capabilities::missing(wanted, &installed.grants);
@@ -105,7 +109,7 @@ async fn apply(call: AdminCall, patch: PluginPatch) -> Result<View> {
     let (loaded, settings) = (change.plugin()?, change.all_settings());
     let mut next = patched(&call, &change.edit.tenant, &settings, &loaded, patch)?;
     if next.pending.is_some() && settings.pending_obstacles(&next).is_empty() {
-        next.record.state.active = next.record.state.pending.take();
+        next.record.state.end_wait();
     }
     change.set(&loaded, &next.record.state, "update").await
 }

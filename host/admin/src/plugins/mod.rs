@@ -1,5 +1,6 @@
 //! `/plugins`.
 
+mod canary;
 pub mod change;
 mod files;
 pub mod grant;
@@ -35,7 +36,9 @@ pub fn routes(table: &mut Table) {
     let summary = "Serves another kept version, and takes back what only newer ones were granted";
     Route::post("/plugins/{id}/rollback", "rollBackPlugin", summary)
         .add_to(table, rollback::roll_back);
-    let summary = "Discards a waiting upgrade";
+    let summary = "Lets a canary serve every request";
+    Route::post("/plugins/{id}/promote", "promoteCanary", summary).add_to(table, canary::promote);
+    let summary = "Discards a waiting upgrade or a canary";
     Route::delete("/plugins/{id}/pending", "discardUpgrade", summary).add_to(table, discard);
     const FILES: &str = "/plugins/{id}/files";
     let summary = "Lists the files that this organisation has uploaded for a plugin";
@@ -77,6 +80,9 @@ async fn with_waiting_changes(call: &AdminCall, mut view: View) -> Result<View> 
         let tenant = call.tenant()?;
         pending.tool_changes = Some(ToolChanges::of_waiting(call, &tenant, &pending.plugin).await);
     }
+    if let Some(canary) = &mut view.canary {
+        canary.add_figures(call).await;
+    }
     Ok(view)
 }
 
@@ -99,10 +105,17 @@ fn check(available: Remedy, obstacles: &[Obstacle]) -> Result<()> {
 async fn discard(call: AdminCall, (): ()) -> Result<View> {
     let change = PluginEdit::open(&call).await?;
     let loaded = change.plugin()?;
-    let mut state = loaded.record.state.clone();
-    if state.pending.take().is_none() {
-        return Err(AdminError::not_found("waiting upgrade"));
+    let (mut state, taken) = loaded.without_canary_grants();
+    if state.pending.is_none() {
+        return Err(AdminError::not_found("waiting upgrade or canary"));
     }
+    if !taken.is_empty() {
+        call.warn(format_args!(
+            "It is no longer granted: {}",
+            taken.join(", ")
+        ));
+    }
+    state.serve_only(state.active);
     change.set(&loaded, &state, "discard").await
 }
 

@@ -4,7 +4,6 @@ use sandgate_control::plugins::{LoadedPlugin, PluginLibrary, grants};
 use sandgate_control::upgrades::Remedy;
 use sandgate_gateway::config::Source;
 use sandgate_sandbox::Capabilities;
-use sandgate_store::PluginState;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
@@ -16,7 +15,7 @@ use crate::table::{AdminCall, AdminError, Body, Result};
 
 #[derive(Deserialize, JsonSchema)]
 pub struct Rollback {
-    /// The version's `number`. By default, the one before the version that serves.
+    /// The version's `number`. By default, the one before the version that serves, or before a canary.
     number: Option<i64>,
     /// Goes on although that version refuses stored configurations, or moves a secret.
     #[serde(default)]
@@ -52,12 +51,11 @@ async fn switch(call: &AdminCall, Rollback { number, force }: Rollback) -> Resul
     }
     let available = if force { Remedy::Force } else { Remedy::Grant };
     check(available, &settings.obstacles(&loaded, &target))?;
-    let mut state = PluginState {
-        active: Some(number),
-        pending: None,
-        ..loaded.record.state.clone()
-    };
-    if state.active < loaded.record.state.active {
+    let old = &loaded.record.state;
+    let mut state = old.clone();
+    state.serve_only(Some(number));
+    let newest_serving = old.canary.as_ref().map_or(old.active, |_| old.pending);
+    if state.active < newest_serving {
         let older = &target.manifest().capabilities;
         let (left, taken) = grants::take_back(&loaded.grants(), &newer, older);
         if !taken.is_empty() {
@@ -78,8 +76,11 @@ async fn switch(call: &AdminCall, Rollback { number, force }: Rollback) -> Resul
     change.set(&loaded, &state, "rollback").await
 }
 
-/// The newest that is older than the one that serves, and differs from it.
+/// The newest that is older than the one that serves, or than a canary, and differs from it.
 fn previous_version(loaded: &LoadedPlugin) -> Option<i64> {
+    if loaded.record.state.canary.is_some() {
+        return loaded.record.state.active;
+    }
     let serving = loaded.active.as_ref().map(|plugin| plugin.digest());
     let versions = loaded.record.versions.iter();
     let mut earlier = versions.filter(|it| Some(it.number) < loaded.record.state.active);

@@ -19,7 +19,7 @@ use tokio::sync::OwnedMutexGuard;
 use super::change::{self, PluginEdit};
 use super::pull::Pull;
 use super::view::View;
-use super::with_tool_changes;
+use super::{canary, with_tool_changes};
 use crate::table::{
     AdminCall, AdminError, Input, Query, Result, parse_json, parse_query, read_bytes,
 };
@@ -52,6 +52,8 @@ pub struct InstallOptions {
     expected_id: Option<String>,
     /// Refuses a version with a lower number than the one that serves, with the code `older_version`.
     refuse_older: Option<bool>,
+    /// Serves it to this percentage of requests, from 1 to 99, and the old version to the rest. With the file of a canary that runs, it changes the share.
+    canary: Option<u8>,
 }
 
 impl Input for Upload {
@@ -134,14 +136,17 @@ async fn add(
     if let Some(downgrade) = downgrade(loaded, plugin) {
         call.warn(downgrade);
     }
-    if !loaded.is_some_and(|loaded| is_latest(loaded, plugin, &origin)) {
-        let (author, settings) = (&change.author, change.all_settings());
-        let library = &call.app.storage.library;
-        library
-            .add(author, &settings, loaded, plugin, origin)
-            .await?;
-        change.publish().await?;
+    if let Some(loaded) = loaded.filter(|loaded| is_latest(loaded, plugin, &origin))
+        && let Some(state) = canary::with_share(loaded, options.canary)
+    {
+        return change.set(loaded, &state, "canary").await;
     }
+    let (author, settings) = (&change.author, change.all_settings());
+    let library = &call.app.storage.library;
+    library
+        .add(author, &settings, loaded, plugin, origin, options.canary)
+        .await?;
+    change.publish().await?;
     change.reply(plugin.id())
 }
 
@@ -153,7 +158,7 @@ fn downgrade(loaded: Option<&LoadedPlugin>, plugin: &Plugin) -> Option<String> {
         .then(|| format!("Version {new:.128} of `{id}` is older than version {serving:.128}"))
 }
 
-/// Whether installing it again would change nothing.
+/// Whether it is the latest version already, and came the same way.
 fn is_latest(loaded: &LoadedPlugin, plugin: &Plugin, origin: &Origin) -> bool {
     let state = &loaded.record.state;
     let latest = loaded.pending.as_ref().or(loaded.active.as_ref());
@@ -194,6 +199,9 @@ pub fn check_installable(
         && let Some(message) = downgrade(loaded.as_ref(), plugin)
     {
         return Err(AdminError::conflict("older_version", message));
+    }
+    if let Some(percent) = options.canary {
+        canary::check_start(call, tenant, loaded.as_ref(), plugin, percent)?;
     }
     Ok(loaded)
 }

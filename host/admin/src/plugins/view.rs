@@ -11,14 +11,16 @@ use sandgate_control::upgrades::{Obstacle, PluginRole, PluginUse};
 use sandgate_gateway::config::Installed;
 use sandgate_sandbox::{Capabilities, LimitSettings, Plugin, PublicKey};
 use sandgate_store::PluginVersion;
+use sandgate_store::canaries::Phase;
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
 
+use super::canary::CanaryView;
 use super::tool_changes::ToolChanges;
 use crate::table::{AdminCall, AdminError, Result, etag};
 
-/// `file`, `reference`, `grants`, `limits`, `pending` and `versions` are shown to its owner and the operator.
+/// `file`, `reference`, `grants`, `limits`, `pending`, `canary` and `versions` are shown to its owner and the operator.
 #[derive(Default, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(rename = "Plugin")]
@@ -30,7 +32,7 @@ pub struct View {
     source: &'static str,
     /// Its name in the plugins folder.
     file: Option<String>,
-    /// `serving`, `needs-grant` and `upgrade-waiting` all serve. `file-missing`, `reference-missing`,
+    /// `serving`, `needs-grant`, `upgrade-waiting`, `canary` and `rolled-back` all serve. `file-missing`, `reference-missing`,
     /// `untrusted`, `suspended` (the organisation may no longer have plugins) and `damaged` do not.
     status: &'static str,
     #[serde(flatten)]
@@ -39,8 +41,10 @@ pub struct View {
     limits: Option<LimitSettings>,
     /// The names of this organisation's gateways that use it.
     used_by: BTreeSet<String>,
-    /// An upgrade that does not serve yet.
+    /// An upgrade that does not serve yet, or only as a canary.
     pub pending: Option<Pending>,
+    /// Set if `pending` was installed as a canary.
+    pub canary: Option<CanaryView>,
     /// In the reply to an install, a grant, an update or a roll back: what it did to the tools.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tool_changes: Option<ToolChanges>,
@@ -52,7 +56,7 @@ pub struct View {
 
 pub fn plugin_etag(loaded: Option<&LoadedPlugin>) -> String {
     let state = loaded.map(|it| &it.record.state);
-    etag(&state.map(|it| (it.active, it.pending, &it.grants, &it.limits)))
+    etag(&state.map(|it| (it.active, it.pending, &it.canary, &it.grants, &it.limits)))
 }
 
 /// What one version says of itself.
@@ -101,7 +105,7 @@ struct Ask {
 pub struct Pending {
     #[serde(flatten)]
     release: Release,
-    /// What it waits for.
+    /// What it waits for. For a canary that runs, what keeps it from some gateways.
     reasons: Vec<String>,
     /// What it would do to the tools. Left out of lists.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -116,7 +120,7 @@ pub struct Pending {
 struct Version {
     number: i64,
     version: String,
-    /// `active`, `pending` or `kept`.
+    /// `active`, `pending`, `canary` or `kept`.
     state: &'static str,
     digest: String,
     publisher: Option<Publisher>,
@@ -187,7 +191,12 @@ impl Version {
             reference: details.origin.reference,
             state: match Some(version.number) {
                 number if number == loaded.record.state.active => "active",
-                number if number == loaded.record.state.pending => "pending",
+                number if number == loaded.record.state.pending => {
+                    match loaded.record.state.canary_phase() {
+                        Some(Phase::Running) => "canary",
+                        _ => "pending",
+                    }
+                }
                 _ => "kept",
             },
             digest: version.digest.clone(),
@@ -197,10 +206,13 @@ impl Version {
     }
 }
 
-fn reasons(obstacles: Vec<Obstacle>) -> Vec<String> {
-    match obstacles.is_empty() {
-        true => vec!["nothing holds it up any more, so a grant lets it serve".to_owned()],
-        false => obstacles.into_iter().map(|it| it.text).collect(),
+fn reasons(obstacles: Vec<Obstacle>, canary: Option<Phase>) -> Vec<String> {
+    match canary {
+        Some(Phase::RolledBack) => Vec::new(),
+        None | Some(Phase::Waiting) if obstacles.is_empty() => {
+            vec!["nothing holds it up any more, so a grant lets it serve".to_owned()]
+        }
+        _ => obstacles.into_iter().map(|it| it.text).collect(),
     }
 }
 
@@ -209,10 +221,12 @@ impl View {
         let withheld = self.release.withheld().collect::<Vec<_>>().join(", ");
         let withheld =
             (!withheld.is_empty()).then(|| format!("It runs without a grant for {withheld}"));
-        let waiting = self
-            .pending
-            .as_ref()
-            .map(|pending| format!("The upgrade is waiting: {}", pending.reasons.join("; ")));
+        let what = match self.canary.as_ref().map(|canary| canary.state) {
+            Some(Phase::Running) => "The canary does not serve everywhere",
+            _ => "The upgrade is waiting",
+        };
+        let pending = self.pending.as_ref().filter(|it| !it.reasons.is_empty());
+        let waiting = pending.map(|pending| format!("{what}: {}", pending.reasons.join("; ")));
         waiting.into_iter().chain(withheld)
     }
 }
@@ -300,23 +314,27 @@ impl Viewer {
             let versions = loaded.record.versions.iter().rev();
             view.versions = versions.map(|it| Version::of(it, loaded, config)).collect();
             view.release.reference = loaded.reference_of(state.active);
+            view.canary = state.canary.as_ref().map(CanaryView::of);
             view.pending = loaded.pending.as_ref().map(|plugin| Pending {
                 release: Release {
                     reference: loaded.reference_of(state.pending),
                     ..Release::of(plugin, &granted, config)
                 },
-                reasons: reasons(settings.pending_obstacles(loaded)),
+                reasons: reasons(settings.pending_obstacles(loaded), state.canary_phase()),
                 tool_changes: None,
                 plugin: plugin.clone(),
             });
         }
         let is_distrusted = |it: &Installed| config.check_trust(&it.plugin).is_err();
+        let canary = view.canary.as_ref().map(|canary| canary.state);
         view.status = match serving {
             None if installed.is_none() => "damaged",
             None if installed.as_ref().is_some_and(is_distrusted) => "untrusted",
             None if own.is_some() => "suspended",
             None if view.source == "configuration" => "reference-missing",
             None => "file-missing",
+            Some(_) if canary == Some(Phase::Running) => "canary",
+            Some(_) if canary == Some(Phase::RolledBack) => "rolled-back",
             Some(_) if view.pending.is_some() => "upgrade-waiting",
             Some(_) if view.release.withheld().next().is_some() => "needs-grant",
             Some(_) => "serving",

@@ -12,6 +12,7 @@ use tokio::sync::Mutex;
 
 pub use nodes::{ConfigLock, SyncState};
 
+use crate::canary::CanaryCounts;
 use crate::config::Config;
 use crate::operator::{Operator, ProcessResources};
 use crate::plugins::{Plugins, erase_for_removed};
@@ -30,6 +31,7 @@ pub struct App {
     pub(crate) indexing_meters: IndexingMeters,
     pub metrics: Arc<Metrics>,
     pub(crate) traces: Arc<Exporter>,
+    pub(crate) canaries: Arc<CanaryCounts>,
     /// Set once the plugins that were in use at the start are compiled.
     pub(crate) warmed_up: Arc<AtomicBool>,
     pub sync: SyncState,
@@ -128,8 +130,9 @@ impl App {
     pub async fn stop(&self) -> anyhow::Result<()> {
         let _lock = self.lock_config_locally().await;
         self.collections.stop();
-        let (spent, (), ()) = tokio::join!(
+        let (spent, _, (), ()) = tokio::join!(
             self.quotas.store_spending(),
+            self.canaries.store(&self.storage.store),
             self.traces.flush(),
             self.resources.stdio.stop()
         );
@@ -146,6 +149,7 @@ impl App {
         let snapshot = self.snapshot.load();
         let gateways = snapshot.tenants().flat_map(|tenant| tenant.serving());
         let mut used: Vec<_> = gateways
+            .flat_map(|gateway| gateway.with_variants())
             .flat_map(|gateway| gateway.bindings())
             .map(|binding| binding.plugin().clone())
             .collect();

@@ -1,6 +1,7 @@
 //! Starts the server's state, and the background tasks that keep it up to date.
 
 mod audit;
+mod canaries;
 mod certificate;
 mod collections;
 mod config_file;
@@ -23,6 +24,7 @@ use self::plugin_folder::Folder;
 use self::plugin_references::follow_references;
 use crate::admission::indexing_meters;
 use crate::app::{App, SyncState, build};
+use crate::canary::CanaryCounts;
 use crate::config::{self, Config};
 use crate::history::History;
 use crate::migration::migrate_gateways;
@@ -97,17 +99,20 @@ impl App {
         }
         let (metrics, traces) = (Arc::<Metrics>::default(), Exporter::start());
         let quotas = Quotas::start(storage.store.clone()).await?;
+        let counts = Arc::<CanaryCounts>::default();
         let app = Arc::new_cyclic(|app| Self {
             snapshot: ArcSwap::from_pointee(snapshot),
             recorder: Arc::new(History {
                 writer: storage.history.clone(),
                 metrics: metrics.clone(),
                 traces: traces.clone(),
+                canaries: counts.clone(),
             }),
             quotas,
             indexing_meters: indexing_meters(app.clone()),
             metrics,
             traces,
+            canaries: counts,
             warmed_up: Arc::default(),
             storage,
             collections,
@@ -128,6 +133,7 @@ impl App {
             app.keep_running("following", Self::follow);
         }
         app.keep_running("pruning", pruning::prune);
+        app.keep_running("canaries", canaries::watch);
         if let Some((path, bytes)) = file {
             app.keep_running("certificate", certificate::watch);
             // After a restart of the task, what is in force is no longer known.

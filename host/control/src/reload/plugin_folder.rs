@@ -262,7 +262,7 @@ impl Folder {
                 ..Origin::default()
             };
             let obstacles = library
-                .add(&Author::files(), settings, loaded, plugin, origin)
+                .add(&Author::files(), settings, loaded, plugin, origin, None)
                 .await?;
             *plugins = plugins.reread(library).await?;
             Obstacle::log_arrival(&obstacles, plugin, name);

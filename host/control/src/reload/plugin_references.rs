@@ -128,7 +128,7 @@ async fn install(
         file: None,
     };
     let (author, loaded) = (Author::files(), plugins.stored.get(id));
-    let adding = library.add(&author, &settings, loaded, &plugin, origin);
+    let adding = library.add(&author, &settings, loaded, &plugin, origin, None);
     let obstacles = adding.await?;
     app.serve_plugins(plugins.reread(library).await?, &lock);
     Obstacle::log_arrival(&obstacles, &plugin, &pinned.to_string());

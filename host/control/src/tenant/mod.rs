@@ -1,12 +1,13 @@
 //! One organisation, built from the operator's file and from the store.
 
 mod callers;
+mod canaries;
 mod catalogue;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use sandgate_gateway::config::{Catalogue, GatewayEntry, GatewaySpec, Problem, Source};
+use sandgate_gateway::config::{Canaries, Catalogue, GatewayEntry, GatewaySpec, Problem, Source};
 use sandgate_gateway::{Gateway, Organisation};
 use sandgate_store::Document;
 use sha2::{Digest, Sha256};
@@ -37,12 +38,18 @@ impl Tenant {
     ) -> Self {
         let accepted = previous.map(|old| stored.accepted_since(&old.stored));
         let accepted = accepted.unwrap_or_default();
+        let canaries = canaries::serving(operator, &stored);
         let previous = previous.filter(|old| {
-            Arc::ptr_eq(&old.operator, operator) && old.stored.catalogue == stored.catalogue
+            Arc::ptr_eq(&old.operator, operator)
+                && old.stored.catalogue == stored.catalogue
+                && old.catalogue().canaries.are(&canaries)
         });
         let catalogue = match previous {
             Some(old) => old.organisation.catalogue.clone(),
-            None => Arc::new(catalogue::build(operator, &stored)),
+            None => Arc::new(Catalogue {
+                canaries: Canaries::new(canaries),
+                ..catalogue::build(operator, &stored)
+            }),
         };
         let built = |id: &str| {
             let old = previous.filter(|_| !accepted.contains(id))?;

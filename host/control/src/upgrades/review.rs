@@ -33,6 +33,11 @@ impl Obstacle {
         Self { remedy, text }
     }
 
+    /// A gateway whose settings a canary refuses keeps the old version, so that alone does not stop it.
+    pub fn stops_canary(&self) -> bool {
+        self.remedy != Remedy::Force
+    }
+
     /// Describes those that the `available` remedy does not overcome.
     pub fn beyond(available: Option<Remedy>, all: &[Self]) -> Option<String> {
         let left = all.iter().filter(|it| Some(it.remedy) > available);
@@ -67,7 +72,11 @@ impl AllSettings<'_> {
     /// What a plugin's pending version waits for.
     pub fn pending_obstacles(&self, loaded: &LoadedPlugin) -> Vec<Obstacle> {
         let pending = loaded.pending.as_ref();
-        pending.map_or_else(Vec::new, |new| self.obstacles(loaded, new))
+        let mut all = pending.map_or_else(Vec::new, |new| self.obstacles(loaded, new));
+        if (loaded.record.state.canary.as_ref()).is_some_and(|canary| canary.has_consent) {
+            all.retain(|obstacle| obstacle.remedy != Remedy::Consent);
+        }
+        all
     }
 
     pub fn obstacles(&self, loaded: &LoadedPlugin, new: &Plugin) -> Vec<Obstacle> {

@@ -10,6 +10,7 @@ use sandgate_store::{
 };
 use serde_json::{Value, json};
 
+use super::canary::new_canary;
 use super::{AllSettings, Obstacle};
 use crate::audit;
 use crate::plugins::{LoadedPlugin, Origin, PluginLibrary, Plugins, VersionDetails};
@@ -53,7 +54,7 @@ impl Author {
 
 impl PluginLibrary {
     /// Stores a compiled plugin as the newest version of `loaded`. It serves unless something stands
-    /// in its way, which is returned.
+    /// in its way, which is returned. With `canary`, it serves that percentage of requests.
     pub async fn add(
         &self,
         author: &Author,
@@ -61,10 +62,12 @@ impl PluginLibrary {
         loaded: Option<&LoadedPlugin>,
         plugin: &Arc<Plugin>,
         origin: Origin,
+        canary: Option<u8>,
     ) -> Result<Vec<Obstacle>> {
         let obstacles = loaded.map_or_else(Vec::new, |loaded| settings.obstacles(loaded, plugin));
         let verb = match (loaded, &obstacles[..]) {
             (None, _) => "install",
+            _ if canary.is_some() => "canary",
             (_, []) => "upgrade",
             _ => "hold",
         };
@@ -72,14 +75,23 @@ impl PluginLibrary {
             .map(|loaded| loaded.record.state.clone())
             .unwrap_or_default();
         let serves = obstacles.is_empty();
-        let state = move |number: i64| PluginState {
-            active: if serves { Some(number) } else { old.active },
-            pending: (!serves).then_some(number),
-            ..old
+        let state = move |number: i64| {
+            let mut state = PluginState {
+                pending: Some(number),
+                canary: canary.map(new_canary),
+                ..old
+            };
+            if serves {
+                state.end_wait();
+            }
+            state
         };
         let mut change = self.store.change().await?;
         let owner = &author.owner;
-        let logged = write_version(&mut change, owner, loaded, plugin, origin, state).await?;
+        let mut logged = write_version(&mut change, owner, loaded, plugin, origin, state).await?;
+        if let Some(percent) = canary {
+            logged["percent"] = percent.into();
+        }
         self.finish(change, author.event(verb, plugin.id(), logged), loaded)
             .await?;
         Ok(obstacles)
@@ -96,8 +108,14 @@ impl PluginLibrary {
         let (id, old) = (loaded.id(), &loaded.record.state);
         let mut change = self.store.change().await?;
         write_state(&mut change, &author.owner, id, old, state).await?;
-        let [before, after] = [old, state]
-            .map(|it| json!({ "number": it.active, "grants": it.grants, "limits": it.limits }));
+        let [before, after] = [old, state].map(|it| {
+            json!({
+                "number": it.active,
+                "grants": it.grants,
+                "limits": it.limits,
+                "canary": it.canary,
+            })
+        });
         let details = audit::details(id, &before, &after, audit::no_secrets);
         let event = author.event(verb, id, details);
         self.finish(change, event, Some(loaded)).await

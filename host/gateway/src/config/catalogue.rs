@@ -17,7 +17,7 @@ use super::expand::skills::Skills;
 use super::expand::{self, PlannedBinding, images};
 use super::flow::take_labels;
 use super::issuer_pins::StoredPins;
-use super::{Installed, InstalledPlugins, Problem, Source, nearest};
+use super::{Canaries, Installed, InstalledPlugins, Problem, Source, nearest};
 use crate::models::Model;
 use crate::tools::{Listings, Remote, ToolSource};
 
@@ -61,6 +61,8 @@ pub struct Catalogue {
     pub org: Arc<str>,
     pub runtime: Runtime,
     pub plugins: InstalledPlugins,
+    /// New versions of some of `plugins`, which serve a share of requests.
+    pub canaries: Canaries,
     pub tools: BTreeMap<String, ToolSetting>,
     pub skills: Skills,
     /// The entries of the operator's `models` that are open to this organisation.

@@ -7,6 +7,7 @@ use std::time::Duration;
 use jiff::tz::TimeZone;
 use sandgate_sandbox::{Binding, Hook};
 
+use super::canaries::Variants;
 use super::expand::{self, PlannedBinding};
 use super::guards::{allows_mcp, is_guarded};
 use super::unused_labels::unused_labels;
@@ -78,6 +79,8 @@ pub struct Gateway {
     pub(crate) time_zone: TimeZone,
     /// Whether any of its stages and workers is a guard.
     pub(crate) guarded: bool,
+    /// Set while a plugin that it uses has a canary.
+    pub(super) variants: Option<Box<Variants>>,
 }
 
 impl Gateway {
@@ -92,7 +95,10 @@ impl Gateway {
                 format!("must be 1 to {MAX_NAME_CHARS} printable characters"),
             ));
         }
-        Self::from_parameters(spec, catalogue).map_err(|problem| problem.under("parameters"))
+        let built = Self::from_parameters(spec, catalogue);
+        let mut gateway = built.map_err(|problem| problem.under("parameters"))?;
+        gateway.variants = Variants::of(&gateway, spec);
+        Ok(gateway)
     }
 
     fn from_parameters(spec: &GatewaySpec, catalogue: &Arc<Catalogue>) -> Result<Self, Problem> {
@@ -186,6 +192,7 @@ impl Gateway {
             metadata: parameters.metadata.clone(),
             time_zone: time_zone(parameters.time_zone.as_deref())?,
             guarded,
+            variants: None,
         })
     }
 

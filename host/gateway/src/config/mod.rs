@@ -1,5 +1,6 @@
 //! Turns settings into gateways. All checking, binding and compiling of schemas happens here, once.
 
+mod canaries;
 mod catalogue;
 mod chosen_tools;
 pub mod expand;
@@ -19,6 +20,7 @@ mod tool_overrides;
 mod unused_labels;
 mod worker_key;
 
+pub use canaries::{Canaries, Canary};
 pub use catalogue::{Catalogue, FileServing, Runtime, ToolSetting};
 pub use flow::{Approver, Flow, FlowSettings};
 pub use gateway::{BoundPlugin, Gateway, GatewaySpec};

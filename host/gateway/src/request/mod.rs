@@ -1,6 +1,7 @@
 //! What belongs to one request: who makes it, its record, its meter and its live activity.
 
 pub mod activity;
+pub mod canary;
 pub mod meter;
 pub mod principal;
 pub mod record;

@@ -24,6 +24,7 @@ pub use self::bodies::{Bodies, KeptCall};
 pub(crate) use self::open_step::OpenStep;
 pub use self::step::{HeldCall, Step, StepKind, StepStatus};
 use crate::request::activity::Activity;
+use crate::request::canary::CanaryShare;
 use crate::request::meter::{Meter, Payer};
 use crate::request::principal::{Identity, Principal};
 
@@ -79,6 +80,8 @@ pub struct Record {
     /// Whether a tool was started, so that repeating the request could repeat a side effect.
     pub started_tool: bool,
     pub steps: Vec<Step>,
+    /// Those of its gateway, whichever version it got.
+    pub canaries: Vec<Arc<CanaryShare>>,
     /// What first brought outside text into the conversation.
     pub marked_by: Option<Cow<'static, str>>,
     pub bodies: Option<Box<Bodies>>,

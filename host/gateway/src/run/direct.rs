@@ -46,7 +46,12 @@ impl Gateway {
         tracker: Arc<Tracker>,
     ) -> Result<DirectTools, ApiError> {
         let name = claims.idempotency_key.clone();
-        let run = Run::new(self, claims, tracker);
+        let mut run = Run::new(self, claims, tracker);
+        // A client lists in one request and calls in others, which must all get the same version.
+        run.assign_versions(|run| {
+            let key = || run.tracker.identity().key_id.as_deref().map(str::to_owned);
+            name.clone().or_else(key).unwrap_or_default()
+        });
         let (mut selection, mut conversation) = (ToolSelection::default(), Conversation::default());
         let changes = (run.message_received(&mut conversation, &mut selection)).await?;
         let toolset = run.toolset(changes, &selection).await;

@@ -2,6 +2,7 @@
 
 mod actions;
 mod approvals;
+mod canaries;
 mod checks;
 mod clearance;
 mod client_calls;
@@ -56,6 +57,8 @@ const CONVERSATION_TOKEN_LENGTH: usize = 20;
 /// What all the work for one request shares.
 struct Run {
     gateway: Arc<Gateway>,
+    /// The gateway that was called, if it has canaries. `gateway` may then be a variant of it.
+    without_canaries: Option<Arc<Gateway>>,
     scope: Arc<Scope>,
     /// The request's fields that turn a stage on.
     switches: Vec<&'static str>,
@@ -77,6 +80,8 @@ impl Gateway {
         tracker.record().streamed = request.stream;
         let body_tracker = self.keep_bodies.then(|| tracker.clone());
         let mut run = Run::new(self, std::mem::take(&mut request.claims), tracker);
+        // The token is random unless the caller names its conversation.
+        run.assign_versions(|run| run.scope.context().conversation_token.clone());
         let ping = request.stream.then(|| encoder.ping());
         let answer = Answer::new(
             encoder,
@@ -113,10 +118,12 @@ impl Run {
         let mut metadata = claims.metadata;
         metadata.extend(gateway.metadata.clone());
         record.keep_metadata(&metadata, |name| {
-            let sources = gateway.tools.sources().iter().map(|it| it.binding());
-            let others = gateway.stages.iter().chain(&gateway.workers);
-            let mut bindings = sources.chain(others.map(|it| &it.binding));
-            bindings.any(|binding| binding.takes_credential_from(name))
+            gateway.with_variants().any(|gateway| {
+                let sources = gateway.tools.sources().iter().map(|it| it.binding());
+                let others = gateway.stages.iter().chain(&gateway.workers);
+                let mut bindings = sources.chain(others.map(|it| &it.binding));
+                bindings.any(|binding| binding.takes_credential_from(name))
+            })
         });
         let context = CallContext {
             external_user_id,
@@ -132,6 +139,7 @@ impl Run {
         let services = RequestServices::new(catalogue, Some(models), tracker.clone());
         Self {
             gateway,
+            without_canaries: None,
             scope: Scope::new(context, Arc::new(services)),
             switches: Vec::new(),
             has_caller_tools: false,

@@ -20,6 +20,9 @@ struct PausedRun<State, Round> {
     switches: Vec<String>,
     has_caller_tools: bool,
     marked_by: Option<String>,
+    /// The ids of the canaries whose new version it had.
+    #[serde(default)]
+    canaries: Vec<String>,
     scratch: SavedScratch,
     state: State,
     round: Round,
@@ -43,6 +46,7 @@ impl Run {
             switches: self.switches.iter().map(|&it| it.to_owned()).collect(),
             has_caller_tools: self.has_caller_tools,
             marked_by: self.marked_by(),
+            canaries: self.new_versions(),
             scratch: self.scope.save_scratch(),
             state,
             round: &*round,
@@ -105,6 +109,7 @@ impl Run {
         let (mut state, mut round) = (paused.state, paused.round);
         round.apply(&approvals);
 
+        self.restore_versions(&paused.canaries);
         self.has_caller_tools = paused.has_caller_tools;
         self.switch_on(|field| paused.switches.iter().any(|it| it == field));
         (paused.marked_by.into_iter()).for_each(|by| self.mark(|| by.into()));

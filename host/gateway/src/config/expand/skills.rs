@@ -56,7 +56,7 @@ impl Skill {
 }
 
 /// An organisation's skills, by id and by slug.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Skills(HashMap<String, Arc<Skill>>);
 
 impl Skills {
