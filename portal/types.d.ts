@@ -190,6 +190,22 @@ interface Release {
   reference: string | null;
 }
 
+interface CanaryFigures {
+  calls: number;
+  errors: number;
+  meanLatencyMs: number | null;
+  meanFuel: number | null;
+}
+
+interface Canary {
+  percent: number;
+  state: string;
+  stoppedFor: string[];
+  reason: string | null;
+  old?: CanaryFigures;
+  new?: CanaryFigures;
+}
+
 interface WasmPlugin extends Release {
   etag: string;
   id: string;
@@ -200,6 +216,7 @@ interface WasmPlugin extends Release {
   grants: Json;
   limits: Json;
   usedBy: string[];
+  canary: Canary | null;
   pending: (Release & { reasons: string[]; toolChanges?: ToolChanges }) | null;
   toolChanges?: ToolChanges;
   versions: {

@@ -90,7 +90,13 @@ function results(chosen) {
 
 /** @type {Page} */
 export async function page(_, query) {
-  const actors = { operator: "The operator", admin: "An admin", caller: "A caller", files: "The operator's files" };
+  const actors = {
+    operator: "The operator",
+    admin: "An admin",
+    caller: "A caller",
+    files: "The operator's files",
+    canary: "A canary's roll back",
+  };
   const properties = {
     target: is.text("Target", undefined, { placeholder: "Name or id" }),
     action: is.text("Action", undefined, { placeholder: "gateway.update" }),

@@ -48,6 +48,7 @@ const TONES = {
   untrusted: "bad",
   suspended: "bad",
   denied: "bad",
+  "rolled-back": "bad",
   stopped: "warn",
   abandoned: "warn",
   stale: "warn",
@@ -56,6 +57,7 @@ const TONES = {
   warn: "warn",
   "needs-grant": "warn",
   "upgrade-waiting": "warn",
+  canary: "info",
   changed: "info",
   running: "info",
 };

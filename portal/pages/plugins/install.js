@@ -42,14 +42,23 @@ const NAMING = {
   properties: { name: is.text("Plugin id", "By default, the name of its file or of its repository.") },
 };
 
+/** Text, so that a mistyped share is refused, and is not taken for none. @type {Schema} */
+const SHARE = {
+  properties: {
+    canary: is.text("Canary (% of requests)", "From 1 to 99. The old version serves the rest.", { placeholder: "All" }),
+  },
+};
+
 /** @param {WasmPlugin} [old] The plugin to upgrade. */
 export const install = (old) =>
   dialog(old ? `Upgrade ${old.id}` : "Install a plugin", (close) => {
     const naming = Slot.of({});
+    const share = Slot.of({});
     /** @param {(route: string) => Promise<WasmPlugin>} post @param {string} [fileName] */
     const send = async (post, fileName) => {
       const name = naming.get().name ?? fileName;
-      const plugin = await asking(post, { name, expectedId: old?.id, refuseOlder: "true" });
+      const canary = share.get().canary?.replace(/(\d)\s*%\s*$/, "$1");
+      const plugin = await asking(post, { name, canary, expectedId: old?.id, refuseOlder: "true" });
       if (!plugin) return;
       rememberChanges(plugin);
       close();
@@ -89,6 +98,7 @@ export const install = (old) =>
     });
     return [
       h("p", "muted", "It gets no new access until you have seen what it asks for, and granted that."),
+      old && fields(SHARE, share),
       tabs("Source", [
         ["Upload a file", dropZone(words, sendFile)],
         ["Pull from a registry", h("div", "", pull)],

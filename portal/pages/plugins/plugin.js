@@ -9,6 +9,7 @@ import { loaded } from "../../ui/loading.js";
 import { card, chips, facts, header, notice, status } from "../../ui/parts.js";
 import { pagedTable, table } from "../../ui/table.js";
 import { toast } from "../../ui/toast.js";
+import { canaryCard } from "./canary.js";
 import { filesCard } from "./files.js";
 import { install, mayInstall } from "./install.js";
 import { asks, editGrants, signer } from "./permissions.js";
@@ -52,11 +53,21 @@ const grantButton = (plugin, { digest }, text) =>
 /** @param {WasmPlugin} plugin @param {NonNullable<WasmPlugin["pending"]>} pending */
 function upgrade(plugin, pending) {
   const discard = () => editing(path`/plugins/${plugin.id}/pending`, plugin)("DELETE").then(refresh);
+  const { canary } = plugin;
+  if (canary && canary.state !== "waiting") {
+    const promote = () => change(plugin, "promote", { digest: pending.digest }, "Promote", "It serves every request");
+    return canaryCard(plugin, pending, canary, {
+      discard: button("Discard", discard),
+      grant: button("Grant", () => change(plugin, "grant", { digest: pending.digest }, "Grant", "Granted")),
+      promote: button("Promote", promote, { kind: "primary", icon: "check" }),
+    });
+  }
+  const verb = canary ? `Grant and serve to ${canary.percent}%` : "Grant and upgrade";
   return card(
     `Version ${pending.version} is waiting`,
     {
       about: `${plugin.version} serves until you decide.`,
-      actions: [button("Discard", discard), grantButton(plugin, pending, "Grant and upgrade")],
+      actions: [button("Discard", discard), grantButton(plugin, pending, verb)],
     },
     pending.reasons.map((reason) => notice("warn", capital(reason))),
     asks(pending),

@@ -29,7 +29,7 @@ pub struct AuditFilters {
     /// Only changes to the object with this id or name
     #[arg(long)]
     target: Option<String>,
-    /// Only changes by operator, files, admin, caller, or one key as admin:ID or caller:ID
+    /// Only changes by operator, files, canary, admin, caller, or one key as admin:ID or caller:ID
     #[arg(long)]
     actor: Option<String>,
     /// Only changes made at or after this RFC 3339 time, or UTC date

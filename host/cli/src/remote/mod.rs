@@ -2,6 +2,7 @@
 
 mod approvals;
 mod audit;
+mod canary;
 mod client;
 mod collections;
 mod configuration;

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use super::difference::difference;
 use super::fields::Fields;
 use super::output::{Column, cell, items, properties, table};
-use super::{Action, Client, plugin_files};
+use super::{Action, Client, canary, plugin_files};
 use crate::login::LoginOptions;
 
 const COLUMNS: &[Column] = &[
@@ -53,6 +53,9 @@ pub enum Plugins {
         /// Also grants all that it asks for
         #[arg(long)]
         grant: bool,
+        /// Serves it to this share of requests, from 1 to 99, and rolls it back if it fails
+        #[arg(long, value_name = "PERCENT", value_parser = canary::percent)]
+        canary: Option<u8>,
     },
     /// Grants all that a plugin asks for, and lets a waiting upgrade serve.
     Grant {
@@ -81,7 +84,17 @@ pub enum Plugins {
     },
     /// Deletes a file that was uploaded for a plugin.
     DeleteFile { id: String, name: String },
-    /// Discards a waiting upgrade.
+    /// Lets a canary serve every request.
+    Promote {
+        id: String,
+        /// Refuses unless this is the SHA-256 of the canary
+        #[arg(long)]
+        digest: Option<String>,
+        /// Goes ahead even if the canary refuses stored configurations
+        #[arg(long)]
+        force: bool,
+    },
+    /// Discards a waiting upgrade or a canary.
     Discard { id: String },
     /// Serves the version before this one, or any that is kept. Takes back the grants that only newer versions asked for.
     Rollback {
@@ -113,8 +126,9 @@ impl Action for Plugins {
                 name,
                 login,
                 grant,
+                canary,
             } => {
-                let plugin = install(client, &source, name, login).await?;
+                let plugin = install(client, &source, name, login, canary).await?;
                 let uploaded = plugin["pending"].get("digest").unwrap_or(&plugin["digest"]);
                 match plugin["id"].as_str().filter(|_| grant) {
                     Some(id) => {
@@ -147,6 +161,9 @@ impl Action for Plugins {
                 let path = ["plugins", &id, "files", &name];
                 return client.remove(&path, "Deleted", &name).await;
             }
+            Self::Promote { id, digest, force } => {
+                post(&id, "promote", json!({ "digest": digest, "force": force })).await?
+            }
             Self::Discard { id } => client.delete(&["plugins", &id, "pending"]).await?,
             Self::Rollback { id, to, force } => {
                 post(&id, "rollback", json!({ "number": to, "force": force })).await?
@@ -166,6 +183,7 @@ async fn install(
     source: &Path,
     name: Option<String>,
     login: LoginOptions,
+    canary: Option<u8>,
 ) -> anyhow::Result<Value> {
     let text = source.to_string_lossy();
     let (name, body) = if source.exists() || text.to_ascii_lowercase().ends_with(".wasm") {
@@ -180,8 +198,9 @@ async fn install(
         let pull = json!({ "reference": reference.to_string(), "login": login });
         (name, ("application/json", pull.to_string().into()))
     };
+    let query = [("name", name), ("canary", canary.map(|it| it.to_string()))];
     client
-        .request(Method::POST, &["plugins"], &[("name", name)], Some(body))
+        .request(Method::POST, &["plugins"], &query, Some(body))
         .await
 }
 
@@ -240,18 +259,24 @@ fn describe(plugin: &Value) -> String {
         tool_changes(&plugin["toolChanges"]),
     );
     let pending = &plugin["pending"];
+    let canary = canary::describe(plugin);
     if pending.is_object() {
         let mut lines = cells(&pending["reasons"]);
         lines.push(format!("digest {}", cell(&pending["digest"])));
         let version = cell(&pending["version"]);
-        section(&format!("Version {version} is waiting:"), lines);
+        match &canary {
+            Some(canary) => section(&canary.heading, [canary.lines.clone(), lines].concat()),
+            None => section(&format!("Version {version} is waiting:"), lines),
+        }
         let changes = tool_changes(&pending["toolChanges"]);
         section("It would change its tools:", changes);
     }
     if plugin["versions"].get(0).is_some() {
         text += &format!("\n{}", table(&plugin["versions"], VERSIONS));
     }
-    if pending.is_object() || plugin["status"] == "needs-grant" {
+    if let Some(canary) = canary {
+        text += &format!("\n{}\n", canary.advice);
+    } else if pending.is_object() || plugin["status"] == "needs-grant" {
         let id = cell(&plugin["id"]);
         text += &format!("\nTo grant all this: sandgate plugins grant {id}\n");
     }
