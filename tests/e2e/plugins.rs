@@ -1,5 +1,6 @@
 //! Installing, upgrading and removing plugins on a running server.
 
+mod canary;
 mod folder;
 mod grants;
 mod least_privilege;

@@ -80,6 +80,7 @@ pub fn catalogue() -> Catalogue {
             },
         },
         plugins: InstalledPlugins::shared(installed.collect()),
+        canaries: Default::default(),
         tools: Default::default(),
         skills: Default::default(),
         models: Vec::new(),

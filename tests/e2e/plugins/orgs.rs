@@ -39,12 +39,13 @@ impl Org {
 async fn changes_are_refused(who: Manager<'_>, status: u16) {
     let replies = [
         who.act("grant", json!({})).await,
+        who.act("promote", json!({})).await,
         who.act("rollback", json!({})).await,
         who.patch(json!({"grants": {}})).await,
         who.delete("/plugins/tiny/pending").await,
         who.delete("/plugins/tiny?force=true").await,
     ];
-    assert_eq!(replies.map(|reply| reply.status), [status; 5]);
+    assert_eq!(replies.map(|reply| reply.status), [status; 6]);
 }
 
 #[tokio::test]

@@ -65,6 +65,7 @@ async fn the_servers_tasks_are_supervised() {
     let origin = server.url("");
     until_status(&origin, "/readyz", "", 200).await;
     for task in [
+        "canaries",
         "certificate",
         "following",
         "indexing",

@@ -26,8 +26,12 @@ impl Guest for Tiny {
         })
     }
 
-    fn call(_: String, _: String, _: Option<String>) -> Result<Vec<Part>, String> {
+    /// It fails if its arguments say `not` before its label.
+    fn call(_: String, arguments: String, _: Option<String>) -> Result<Vec<Part>, String> {
         let label = std::hint::black_box(LABEL).trim_ascii_end();
+        if arguments.contains(&["not ", label].concat()) {
+            return Err([label, " fails"].concat());
+        }
         let cache = cache::get("key").map_or("", |_| " with a cache");
         Ok(vec![Part::Text([label, cache].concat())])
     }
