@@ -122,6 +122,7 @@ impl Operator {
         plugins: &Plugins,
         previous: Option<&Self>,
     ) -> Result<Self, Problem> {
+        plugins.lend_mcp_client(&resources.sandbox);
         let options = egress_options(&config.server);
         let same_network = previous.filter(|old| egress_options(&old.config.server) == options);
         let egress = match same_network {

@@ -1,5 +1,7 @@
 //! A plugin with an organisation, a configuration, grants and limits.
 
+mod server;
+
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
@@ -7,11 +9,13 @@ use std::sync::{Arc, OnceLock};
 use sandgate_egress::{Network, Outbound, OutboundSpec, Outlet, Reach, ToolData};
 use serde_json::Value;
 
+pub(crate) use self::server::{McpServer, Start};
 use crate::budget::SlotKind;
 use crate::guest::{Environment, Mount, SharedState};
 use crate::limits::Limits;
 use crate::load::Compiled;
 use crate::replay::Recordings;
+use crate::variables::{self, Variables};
 use crate::{Capabilities, ConfigError, Fault, Hook, LimitSettings, Plugin, Sandbox, Scope};
 
 pub struct BindingSpec {
@@ -41,6 +45,7 @@ pub(crate) struct BindingInner {
     pub environment: Arc<Environment>,
     pub slot_kind: SlotKind,
     pub recordings: Recordings,
+    pub server: Option<McpServer>,
     hooks: Vec<Hook>,
 }
 
@@ -57,7 +62,7 @@ impl Binding {
         account: Option<&str>,
     ) -> Result<Self, ConfigError> {
         spec.plugin.check_config(&spec.config)?;
-        Self::build(sandbox, spec, account)
+        Self::build(sandbox, spec, account, None)
     }
 
     /// For looking at a plugin that nobody has configured yet.
@@ -65,13 +70,15 @@ impl Binding {
         sandbox: &Sandbox,
         spec: BindingSpec,
     ) -> Result<Self, ConfigError> {
-        Self::build(sandbox, spec, None)
+        Self::build(sandbox, spec, None, None)
     }
 
+    /// With `plugin_key`, it keeps its log and its state under that of another plugin.
     fn build(
         sandbox: &Sandbox,
         mut spec: BindingSpec,
         account: Option<&str>,
+        plugin_key: Option<Arc<str>>,
     ) -> Result<Self, ConfigError> {
         if spec.config.is_null() {
             spec.config = Value::Object(serde_json::Map::new());
@@ -84,6 +91,7 @@ impl Binding {
         let manifest = plugin.manifest();
         let wanted = &manifest.capabilities;
         manifest.fill_secret_conditions(&mut spec.config);
+        let serves = plugin.source.transport.map(|it| (it, spec.network.clone()));
         let outbound = Outbound::new(OutboundSpec {
             wanted: &wanted.hosts,
             granted: &grants.hosts,
@@ -96,6 +104,10 @@ impl Binding {
         plugin.mask_secrets(&mut spec.config);
         outbound.mask_urls(&mut spec.config);
         manifest.fill_defaults(&mut spec.config)?;
+        let variables = match plugin.source.has_variables {
+            true => variables::of(&spec.config)?,
+            false => Variables::new(),
+        };
 
         let access = wanted.access().min(grants.access());
         let directory = grants.directory.as_ref().zip(access);
@@ -110,16 +122,22 @@ impl Binding {
             source: plugin.source.clone(),
             id,
             org: spec.org.into(),
-            plugin_key: format!("{}/{}", spec.owner, plugin.id()).into(),
+            plugin_key: plugin_key
+                .unwrap_or_else(|| format!("{}/{}", spec.owner, plugin.id()).into()),
             account: account.map(str::to_owned),
             masked_config: spec.config.to_string(),
+            variables,
             grants,
             limits: Limits::resolve(&spec.limits, &manifest.limits, plugin.is_built_in()),
             outbound,
             mount,
             cache_space: OnceLock::new(),
         });
+        let server = serves.map(|(transport, network)| {
+            McpServer::new(sandbox, &environment, transport, &spec.config, network)
+        });
         Ok(Self(Arc::new(BindingInner {
+            server: server.transpose()?,
             sandbox: sandbox.clone(),
             plugin,
             slot_kind: if waits {

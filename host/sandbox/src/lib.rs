@@ -24,6 +24,7 @@ mod scope;
 mod services;
 mod source;
 mod text;
+mod variables;
 mod wit;
 
 pub use binding::{Binding, BindingSpec};

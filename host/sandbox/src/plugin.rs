@@ -10,8 +10,9 @@ use sha2::{Digest, Sha256};
 use crate::component::{Outline, verify};
 use crate::load::LazyCode;
 use crate::manifest::ConfigSchema;
+use crate::plain::Transport;
 use crate::source::Source;
-use crate::{ConfigError, LoadError, MAX_PLUGIN_BYTES, Manifest, Publisher, plain};
+use crate::{ConfigError, LoadError, MAX_PLUGIN_BYTES, Manifest, Publisher, plain, variables};
 
 /// Reading one compiles nothing. Its code is made on first use, and freed when it is dropped.
 pub struct Plugin {
@@ -51,7 +52,9 @@ impl Plugin {
     ) -> Result<Arc<Self>, LoadError> {
         let outline = Outline::read(&bytes)?;
         let publisher = verify(&bytes, &outline)?;
-        let is_plain = outline.is_plain();
+        outline.refuse_wasi_0_3()?;
+        let (is_plain, transport) = (outline.is_plain(), Transport::of(&outline));
+        let has_variables = is_plain || outline.imports.iter().any(|it| variables::are_read_by(it));
         let manifest = match outline.manifest() {
             Err(LoadError::NoManifest) if is_plain => plain::manifest(&outline, name)?,
             json => Manifest::parse(json?)?,
@@ -71,7 +74,9 @@ impl Plugin {
             bytes,
             digest,
             built_in,
-            is_plain,
+            is_plain: is_plain && transport.is_none(),
+            transport,
+            has_variables,
             manifest,
         };
         Ok(Arc::new(Self {
@@ -118,6 +123,11 @@ impl Plugin {
 
     pub fn is_tool(&self) -> bool {
         self.is_tool
+    }
+
+    /// Whether its tools are those that it serves over MCP, which takes the sandbox's client.
+    pub fn serves_mcp(&self) -> bool {
+        self.source.transport.is_some()
     }
 
     pub fn is_stage(&self) -> bool {

@@ -1,7 +1,7 @@
 //! What all plugins in a process share.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::budget::Slots;
 use crate::engine::{self, Allocation};
@@ -26,6 +26,7 @@ pub(crate) struct SandboxInner {
     compiler: Arc<Compiler>,
     pub slots: Slots,
     pub shared: Arc<SharedState>,
+    pub mcp_client: OnceLock<Arc<Plugin>>,
 }
 
 impl Sandbox {
@@ -52,6 +53,7 @@ impl Sandbox {
             compiler: Arc::new(Compiler::new(engine, options.cache_dir, options.compiler)?),
             slots: Slots::default(),
             shared: Arc::new(shared),
+            mcp_client: OnceLock::new(),
         })))
     }
 
@@ -60,7 +62,16 @@ impl Sandbox {
     /// A call does this itself when it has to. The work is done once however many wait for it,
     /// and goes on when they stop waiting, unless the plugin is dropped.
     pub async fn prepare(&self, plugin: &Plugin) -> Result<(), LoadError> {
-        self.compiled(plugin).await.map(drop)
+        self.compiled(plugin).await?;
+        if let Some(client) = self.0.mcp_client.get().filter(|_| plugin.serves_mcp()) {
+            self.compiled(client).await?;
+        }
+        Ok(())
+    }
+
+    /// Names the plugin that calls the components which serve MCP. The first one given stays.
+    pub fn set_mcp_client(&self, client: &Arc<Plugin>) {
+        self.0.mcp_client.get_or_init(|| client.clone());
     }
 
     /// Bounds the memory of all instances together. None is half of the machine's.

@@ -10,7 +10,7 @@ use crate::content::Outcome;
 use crate::failure::Failure;
 use crate::session::{STATELESS_META, Session, Sessions};
 use crate::transport::Exchange;
-use crate::{content, mirror};
+use crate::{Endpoint, content, mirror};
 
 /// A caller's metadata must not pass for the gateway's word, or the protocol's.
 const RESERVED_PREFIXES: [&str; 2] = ["_aiv", "io.modelcontextprotocol/"];
@@ -23,8 +23,8 @@ const CONTINUATION_PAUSE: Duration = Duration::from_millis(50);
 const NOT_CALLED: &str = "the tool could not be called";
 const NO_ANSWER: &str = "the tool could not be called, or its answer was lost: it may have run";
 
-pub fn call(url: &str, call: &Call) -> Result<Vec<Part>> {
-    let context = context()?;
+pub fn call(endpoint: &Endpoint, call: &Call) -> Result<Vec<Part>> {
+    let (url, context) = (endpoint.url.as_str(), context()?);
     let send = |session: &Session, state: Option<&str>| {
         let mut exchange = Exchange::new(url, session);
         if session.is_stateless() {
@@ -32,7 +32,7 @@ pub fn call(url: &str, call: &Call) -> Result<Vec<Part>> {
         }
         exchange.request("tools/call", &params(call, &context, session, state))
     };
-    let sessions = Sessions::new(url);
+    let sessions = Sessions::new(url, endpoint.session_per_call);
     let unopened = |failure| withhold(call, &failure, NOT_CALLED);
     let mut session = match sessions.kept() {
         Some(session) => session,

@@ -19,13 +19,16 @@ use serde::Deserialize;
 #[serde(rename_all = "camelCase")]
 struct Config {
     url: String,
+    session_per_call: Option<bool>,
     cache_duration: Option<u32>,
     allowed_tools: Option<Vec<String>>,
 }
 
 #[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
 struct Endpoint {
     url: String,
+    session_per_call: Option<bool>,
 }
 
 struct Mcp;
@@ -36,7 +39,7 @@ impl ToolSet for Mcp {
     }
 
     fn call(call: Call) -> Result<Vec<Part>> {
-        call::call(&config::<Endpoint>()?.url, &call)
+        call::call(&config()?, &call)
     }
 }
 

@@ -28,7 +28,7 @@ struct Page<'a> {
 }
 
 pub fn list(config: &Config) -> Result<Listing, Failure> {
-    let sessions = Sessions::new(&config.url);
+    let sessions = Sessions::new(&config.url, config.session_per_call);
     let kept = sessions.kept();
     if let Some(session) = &kept {
         match list_in(config, session) {

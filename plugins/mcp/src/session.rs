@@ -50,29 +50,35 @@ impl Session {
 /// The session of this configuration and caller. The cache is the organisation's own.
 pub struct Sessions<'a> {
     url: &'a str,
-    key: String,
+    /// None if sessions are not kept.
+    key: Option<String>,
 }
 
 impl<'a> Sessions<'a> {
-    pub fn new(url: &'a str) -> Self {
-        let key = binding_id();
+    pub fn new(url: &'a str, per_call: Option<bool>) -> Self {
+        let key = (per_call != Some(true)).then(binding_id);
         Self { url, key }
     }
 
     pub fn kept(&self) -> Option<Session> {
-        cache::get(&self.key).ok().flatten()
+        cache::get(self.key.as_ref()?).ok().flatten()
     }
 
     /// A session other than `failed`. Of the calls that ask together, one opens it.
     pub fn renew(&self, failed: Option<&Session>) -> Result<Session, Failure> {
-        let _lease = cache::lock(&self.key);
+        let Some(key) = &self.key else {
+            // A probe would delay every call, and some servers end at any other first message.
+            return (self.initialize())
+                .or_else(|failure| self.discover(None).ok().flatten().ok_or(failure));
+        };
+        let _lease = cache::lock(key);
         let is_other = |kept: &Session| failed.is_none_or(|failed| failed.serial != kept.serial);
         if let Some(session) = self.kept().filter(is_other) {
             return Ok(session);
         }
         let session = self.open()?;
         // One that cannot be kept still serves this call.
-        let _ = cache::set(&self.key, &session, KEEP_SECONDS);
+        let _ = cache::set(key, &session, KEEP_SECONDS);
         Ok(session)
     }
 

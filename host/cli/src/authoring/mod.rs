@@ -70,6 +70,9 @@ async fn load(path: &Path, sandbox: &Sandbox) -> anyhow::Result<Arc<Plugin>> {
         true => build::build(&Project::open(path)?, Rebuild::IfChanged).await?,
         false => publish::open(path).await?,
     };
+    if plugin.serves_mcp() {
+        crate::assets::built_in_plugins()?.lend_mcp_client(sandbox);
+    }
     let waiting = "Compiling it to machine code, which is kept for the next time";
     let prepared = terminal::if_slow(waiting, sandbox.prepare(&plugin)).await;
     prepared.with_context(|| path.display().to_string())?;

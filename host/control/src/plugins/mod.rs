@@ -12,6 +12,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, bail};
+use sandgate_gateway::config::expand::MCP_CLIENT;
 use sandgate_gateway::config::{Installed, Source};
 use sandgate_sandbox::{Plugin, Sandbox};
 use sandgate_store::OPERATOR;
@@ -53,6 +54,13 @@ impl Plugins {
             stored,
             ..self.clone()
         })
+    }
+
+    /// Gives the sandbox the built-in plugin that calls the components which serve MCP.
+    pub fn lend_mcp_client(&self, sandbox: &Sandbox) {
+        if let Some(client) = self.fixed.get(MCP_CLIENT) {
+            sandbox.set_mcp_client(client);
+        }
     }
 
     pub fn has(&self, id: &str) -> bool {

@@ -13,24 +13,38 @@ use super::{Refusal, StdioServer};
 
 const SESSION_HEADER: &str = "mcp-session-id";
 
-impl StdioServer {
-    /// Dropping the future cancels the request.
-    pub(crate) async fn exchange(&self, request: Request<Bytes>) -> Response<Bytes> {
-        let carried = self.carry(request).await;
-        carried.unwrap_or_else(|Refusal { status, why }| reply(status, "text/plain", why.into()))
-    }
+/// What a client has sent, as a line for a program's input.
+pub(super) struct Message {
+    pub line: String,
+    /// As JSON.
+    pub id: Option<String>,
+    pub method: Option<String>,
+}
 
-    async fn carry(&self, request: Request<Bytes>) -> Result<Response<Bytes>, Refusal> {
-        if request.body().len() > MAX_MESSAGE_MB << 20 {
+impl Message {
+    pub fn of(body: &[u8]) -> Result<Self, Refusal> {
+        if body.len() > MAX_MESSAGE_MB << 20 {
             let why = format!("the request is larger than {MAX_MESSAGE_MB} MB");
             return Err(Refusal::unsent(why));
         }
         // In JSON, a line break can only be white space.
-        let line = String::from_utf8_lossy(request.body()).replace(['\n', '\r'], " ");
+        let line = String::from_utf8_lossy(body).replace(['\n', '\r'], " ");
         let Envelope { id, method, .. } =
             Envelope::read(&line).ok_or_else(|| Refusal::unsent("the request is not JSON-RPC"))?;
         let id = id.map(|id| id.get().to_owned());
+        Ok(Self { line, id, method })
+    }
+}
 
+impl StdioServer {
+    /// Dropping the future cancels the request.
+    pub(crate) async fn exchange(&self, request: Request<Bytes>) -> Response<Bytes> {
+        let carried = self.carry(request).await;
+        carried.unwrap_or_else(refused)
+    }
+
+    async fn carry(&self, request: Request<Bytes>) -> Result<Response<Bytes>, Refusal> {
+        let Message { line, id, method } = Message::of(request.body())?;
         let process = self.running()?;
         let session = request.headers().get(SESSION_HEADER);
         if session.is_some_and(|session| *session != process.session) {
@@ -96,11 +110,15 @@ impl StdioServer {
     }
 }
 
-fn accepted() -> Response<Bytes> {
+pub(super) fn refused(Refusal { status, why }: Refusal) -> Response<Bytes> {
+    reply(status, "text/plain", why.into())
+}
+
+pub(super) fn accepted() -> Response<Bytes> {
     reply(StatusCode::ACCEPTED, "text/plain", Bytes::new())
 }
 
-fn json(message: String) -> Response<Bytes> {
+pub(super) fn json(message: String) -> Response<Bytes> {
     reply(StatusCode::OK, "application/json", message.into())
 }
 

@@ -35,6 +35,20 @@ impl<'a> Envelope<'a> {
     }
 }
 
+/// Some servers give a number back as a string, or with a fraction.
+pub(super) fn key_of(id: &str) -> &str {
+    id.trim_matches('"').trim_end_matches(".0")
+}
+
+/// The answer to a request of the program's own.
+pub(super) fn answer_to(method: &str, id: &RawValue) -> String {
+    let outcome = match method {
+        "ping" => r#""result":{}"#,
+        _ => r#""error":{"code":-32601,"message":"This client only calls tools."}"#,
+    };
+    format!(r#"{{"jsonrpc":"2.0","id":{id},{outcome}}}"#)
+}
+
 pub(super) enum Line {
     Whole(String),
     /// One that is over the limit: its start, and its two ends together.

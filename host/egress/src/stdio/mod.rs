@@ -3,6 +3,7 @@
 
 mod bridge;
 mod lines;
+mod pipe;
 mod process;
 
 use std::collections::{BTreeMap, HashMap};
@@ -16,6 +17,7 @@ use http::StatusCode;
 use parking_lot::Mutex;
 use uuid::Uuid;
 
+pub use self::pipe::StdioPipe;
 use self::process::Process;
 
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
@@ -158,6 +160,11 @@ impl Refusal {
             status: StatusCode::FAILED_DEPENDENCY,
             why: why.into(),
         }
+    }
+
+    fn reply_too_large() -> Self {
+        let most = lines::MAX_MESSAGE_MB;
+        Self::unanswered(format!("the reply is larger than {most} MB"))
     }
 
     fn unanswered(why: impl Into<String>) -> Self {

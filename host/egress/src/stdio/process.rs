@@ -21,7 +21,7 @@ use tokio::sync::{Notify, mpsc, oneshot};
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
 
-use super::lines::{Envelope, Line, Lines, MAX_MESSAGE_MB, TextLog};
+use super::lines::{Envelope, Line, Lines, MAX_MESSAGE_MB, TextLog, answer_to, key_of};
 use super::{Refusal, StdioCommand};
 
 const MAX_OPEN_REQUESTS: usize = 256;
@@ -228,13 +228,12 @@ impl Calls {
             match line {
                 Line::Whole(line) => self.deliver(line, &mut log),
                 Line::Cut { edges, .. } => {
-                    let why = format!("the reply is larger than {MAX_MESSAGE_MB} MB");
                     let mut state = self.state.lock();
                     for (_, waiting) in state
                         .waiting
                         .extract_if(|id, _| edges.contains(id.as_str()))
                     {
-                        let _ = waiting.send(Err(Refusal::unanswered(why.as_str())));
+                        let _ = waiting.send(Err(Refusal::reply_too_large()));
                     }
                 }
             }
@@ -247,18 +246,14 @@ impl Calls {
         };
         // Nothing says which call a notification is about, and the client wants none.
         let Some(id) = id else { return };
-        let outcome = match method.as_deref() {
-            Some("ping") => r#""result":{}"#,
-            Some(_) => r#""error":{"code":-32601,"message":"This client only calls tools."}"#,
-            None => {
-                let waiting = self.state.lock().waiting.remove(key_of(id.get()));
-                if let Some(waiting) = waiting {
-                    let _ = waiting.send(Ok(line));
-                }
-                return;
-            }
-        };
-        let _ = self.tell(format!(r#"{{"jsonrpc":"2.0","id":{id},{outcome}}}"#));
+        if let Some(method) = method {
+            let _ = self.tell(answer_to(&method, id));
+            return;
+        }
+        let waiting = self.state.lock().waiting.remove(key_of(id.get()));
+        if let Some(waiting) = waiting {
+            let _ = waiting.send(Ok(line));
+        }
     }
 
     fn tell(&self, line: String) -> Result<(), Refusal> {
@@ -276,11 +271,6 @@ async fn write(input: Option<ChildStdin>, mut queued: mpsc::Receiver<String>) {
             return sleep(LAST_WORDS).await;
         }
     }
-}
-
-/// Some servers give a number back as a string, or with a fraction.
-fn key_of(id: &str) -> &str {
-    id.trim_matches('"').trim_end_matches(".0")
 }
 
 /// A bare name is looked for on the program's own `PATH`, or else on Sandgate's.

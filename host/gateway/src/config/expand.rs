@@ -11,7 +11,7 @@ pub mod retrieval;
 mod rules;
 pub mod skills;
 
-pub use mcp::{McpSource, mcp_source};
+pub use mcp::{McpSource, PLUGIN as MCP_CLIENT, mcp_source};
 use sandgate_egress::StdioCommand;
 use sandgate_sandbox::{Capabilities, Plugin};
 use serde_json::{Value, json};

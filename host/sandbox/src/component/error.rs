@@ -57,7 +57,8 @@ pub enum LoadError {
     BadExport { name: String, cause: String },
     #[error(
         "the component imports `{name}`, which Sandgate does not provide ({cause}); \
-         a plugin can import only WASI 0.2 and `sandgate:plugin`, so remove it or compose it in"
+         a plugin can import only WASI 0.2, `wasi:config`, `wasi:logging`, Spin's variables \
+         and `sandgate:plugin`, so remove it or compose it in"
     )]
     UnknownImport { name: String, cause: String },
     #[error(
@@ -65,6 +66,11 @@ pub enum LoadError {
          upgrade Sandgate, or build the plugin against {VERSION}"
     )]
     NewerWit(String),
+    #[error(
+        "the component uses `{0}`, and Sandgate does not run WASI 0.3, whose implementation in \
+         Wasmtime is not ready for production; build it for WASI 0.2 (wasm32-wasip2)"
+    )]
+    NewerWasi(String),
     #[error("the component cannot be compiled: {0}")]
     Invalid(String),
     /// The fault is the host's, and another try may work.

@@ -130,6 +130,21 @@ impl<'a> Outline<'a> {
         !self.exports.is_empty() && !self.exports.iter().any(|name| name.starts_with(PACKAGE))
     }
 
+    /// The compiler would refuse it too, but by a feature's name and an offset in the file.
+    pub fn refuse_wasi_0_3(&self) -> Result<(), LoadError> {
+        // An interface of types alone may need nothing of the host.
+        let is_0_3 = |name: &&str| {
+            name.starts_with("wasi:")
+                && !name.contains("/types@")
+                && matches!(version(name), Some([0, 3, _]))
+        };
+        let mut names = self.exports.iter().chain(&self.imports).copied();
+        names.find(is_0_3).map_or(Ok(()), |name| {
+            let name = clipped(name.escape_debug().to_string(), KB);
+            Err(LoadError::NewerWasi(name))
+        })
+    }
+
     /// Whether it exports this interface of `sandgate:plugin`.
     pub fn exports(&self, interface: &str) -> bool {
         let ours = self.exports.iter();

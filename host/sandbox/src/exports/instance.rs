@@ -1,5 +1,7 @@
 //! One fresh instance, and the metering of each call into it.
 
+mod serve;
+
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -41,16 +43,7 @@ impl Instance {
         let slots = slots.await.inspect_err(logged)?;
 
         let state = GuestState::new(CallState::new(environment, scope));
-        let mut store = Store::new(code.pre.engine(), state);
-        store.limiter(|state| state);
-        store.set_hostcall_fuel(MAX_TRANSFER);
-        // Above the table's limit, which names the cause. This one bounds a guest's own resources.
-        store.set_max_component_handles(2 * MAX_HANDLES);
-        store.epoch_deadline_callback(|_| {
-            // Unlike Wasmtime's own yield, Tokio's lets the runtime look for I/O first.
-            let pause = Box::pin(tokio::task::yield_now());
-            Ok(UpdateDeadline::YieldCustom(1, pause))
-        });
+        let store = new_store(code, state);
         Ok(Self {
             store,
             code: code.clone(),
@@ -170,9 +163,19 @@ impl Instance {
     }
 
     async fn refuel(&mut self) -> wasmtime::Result<component::Instance> {
-        let store = &mut self.store;
-        store.set_fuel(store.data().environment().limits.fuel)?;
+        self.reset_fuel()?;
+        self.started().await
+    }
+
+    fn reset_fuel(&mut self) -> wasmtime::Result<()> {
+        let fuel = self.store.data().environment().limits.fuel;
+        self.store.set_fuel(fuel)?;
         self.owes_fuel = true;
+        Ok(())
+    }
+
+    async fn started(&mut self) -> wasmtime::Result<component::Instance> {
+        let store = &mut self.store;
         store.fuel_async_yield_interval(Some(FUEL_BETWEEN_YIELDS))?;
         store.set_epoch_deadline(1);
         if let Some(guest) = self.guest {
@@ -181,6 +184,20 @@ impl Instance {
         let guest = self.code.pre.instantiate_async(store).await?;
         Ok(*self.guest.insert(guest))
     }
+}
+
+fn new_store(code: &Compiled, state: GuestState) -> Store<GuestState> {
+    let mut store = Store::new(code.pre.engine(), state);
+    store.limiter(|state| state);
+    store.set_hostcall_fuel(MAX_TRANSFER);
+    // Above the table's limit, which names the cause. This one bounds a guest's own resources.
+    store.set_max_component_handles(2 * MAX_HANDLES);
+    store.epoch_deadline_callback(|_| {
+        // Unlike Wasmtime's own yield, Tokio's lets the runtime look for I/O first.
+        let pause = Box::pin(tokio::task::yield_now());
+        Ok(UpdateDeadline::YieldCustom(1, pause))
+    });
+    store
 }
 
 /// A call that is cancelled, as when the client leaves, pays for what it had used.

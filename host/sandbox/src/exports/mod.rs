@@ -3,6 +3,7 @@
 mod filter;
 mod function;
 mod instance;
+mod server;
 mod stage;
 mod tool;
 mod worker;

@@ -20,7 +20,10 @@ impl Binding {
         if self.plugin().source.is_plain {
             return self.list_functions().await;
         }
-        let listed = self.call_once(scope, Export::ListTools, ()).await;
+        let listed = match &self.0.server {
+            Some(server) => Box::pin(self.list_served(server, scope)).await,
+            None => self.call_once(scope, Export::ListTools, ()).await,
+        };
         listed.and_then(|listing| {
             check_size(listing.as_ref().map_or(0, listing_size), MAX_LISTING_BYTES)?;
             Ok(listing)
@@ -40,17 +43,21 @@ impl Binding {
             // Boxed, so that the future of the common case stays small.
             return Box::pin(self.call_function(scope, name, arguments, timeout)).await;
         }
-        let mut instance = match Instance::new(self, scope, self.0.slot_kind).await {
-            Ok(instance) => instance,
-            Err(fault) => return Invocation::failed(fault),
-        };
-        if !self.plugin().manifest().capabilities.hosts.is_empty() {
-            instance.state().listed = data.map(str::to_owned);
-        }
         let limits = self.limits();
         let (params, time) = ((name, arguments, data), timeout.min(limits.tool_timeout));
-        let called = instance.call(Export::CallTool, params, time).await;
-        called.and_then(|result: types::ToolResult| {
+        let called: Invocation<types::ToolResult> = if let Some(server) = &self.0.server {
+            Box::pin(self.call_client(server, scope, Export::CallTool, params, time)).await
+        } else {
+            let mut instance = match Instance::new(self, scope, self.0.slot_kind).await {
+                Ok(instance) => instance,
+                Err(fault) => return Invocation::failed(fault),
+            };
+            if !self.plugin().manifest().capabilities.hosts.is_empty() {
+                instance.state().listed = data.map(str::to_owned);
+            }
+            instance.call(Export::CallTool, params, time).await
+        };
+        called.and_then(|result| {
             check_size(result_size(&result), limits.output)?;
             Ok(from_guest(result))
         })

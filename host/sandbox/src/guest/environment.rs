@@ -11,6 +11,7 @@ use crate::budget::MemoryBudget;
 use crate::journal::Journals;
 use crate::limits::Limits;
 use crate::source::Source;
+use crate::variables::Variables;
 use crate::{Capabilities, Scope};
 
 /// Starts every key of an account's.
@@ -37,6 +38,8 @@ pub(crate) struct Environment {
     /// Set if the gateway uses the plugin under a name of its own.
     pub account: Option<String>,
     pub masked_config: String,
+    /// Empty for a plugin that reads its configuration only through `sandgate:plugin`.
+    pub variables: Variables,
     pub grants: Capabilities,
     pub limits: Limits,
     pub outbound: Outbound,

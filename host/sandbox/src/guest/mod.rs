@@ -10,5 +10,5 @@ mod state;
 pub(crate) use call::CallState;
 pub(crate) use environment::{Environment, SharedState};
 pub use imports::ReplyPiece;
-pub(crate) use imports::{Mount, linker};
+pub(crate) use imports::{Mount, Requests, ServerLink, linker, whole};
 pub(crate) use state::{GuestState, HeldForCall, MAX_HANDLES};

@@ -6,7 +6,7 @@ use tokio::sync::OwnedMutexGuard;
 use wasmtime::component::ResourceTable;
 use wasmtime_wasi::WasiCtx;
 
-use super::imports::{Http, Leases, StageState};
+use super::imports::{Http, Leases, ServerLink, StageState};
 use super::{CallState, Environment};
 use crate::replay::Recorder;
 
@@ -22,6 +22,8 @@ pub(crate) struct GuestState {
     pub http: Option<Http>,
     /// The `data` of the tool being called, for `listed:` destinations.
     pub listed: Option<String>,
+    /// For the MCP client of a component: what gets its requests, in place of the network.
+    pub server: Option<ServerLink>,
     pub stage: StageState,
     pub recorder: Recorder,
     pub held: HeldForCall,
@@ -49,6 +51,7 @@ impl GuestState {
             wasi: None,
             http: None,
             listed: None,
+            server: None,
             stage: StageState::default(),
             recorder: Recorder::default(),
             held: HeldForCall::default(),

@@ -115,6 +115,8 @@ pub(crate) struct Compiled {
     pub slots: u32,
     /// The tools of a plain component.
     pub functions: Option<Functions>,
+    /// The function through which a component serves MCP.
+    pub entry: Option<ComponentExportIndex>,
     /// In the order of [`Export::ALL`].
     exports: Vec<Option<ComponentExportIndex>>,
 }
@@ -147,7 +149,8 @@ impl Compiled {
         let exports = exports.collect::<Result<Vec<_>, _>>()?;
         let find = || Functions::find(component, &Outline::read(&source.bytes)?);
         let functions = source.is_plain.then(find).transpose()?;
-        if functions.is_none() && exports.iter().all(Option::is_none) {
+        let entry = source.transport.map(|it| it.entry(component)).transpose()?;
+        if functions.is_none() && entry.is_none() && exports.iter().all(Option::is_none) {
             return Err(LoadError::NoExports);
         }
         let slots = component.resources_required().map(|needs| {
@@ -168,6 +171,7 @@ impl Compiled {
             pre,
             slots,
             functions,
+            entry,
             exports,
         })
     }

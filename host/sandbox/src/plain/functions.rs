@@ -159,7 +159,7 @@ impl ExportedFunction<'_> {
 }
 
 /// WASI's entry points, and the interface through which componentize-py starts its interpreter.
-fn is_runtime_interface(interface: &str) -> bool {
+pub(super) fn is_runtime_interface(interface: &str) -> bool {
     interface.starts_with("wasi:") || interface == "exports"
 }
 

@@ -1,13 +1,16 @@
-//! Plain components: those that export no interface of Sandgate's. Their functions are tools.
+//! Plain components: those that export no interface of Sandgate's. Their tools are their functions,
+//! or those that they serve over MCP.
 
 mod docs;
 mod functions;
 mod results;
 mod schema;
+mod transport;
 mod values;
 
 pub(crate) use functions::Functions;
 pub(crate) use results::tool_result;
+pub(crate) use transport::Transport;
 pub(crate) use values::parameters;
 
 use crate::component::Outline;

@@ -1,6 +1,7 @@
 //! Signatures, registries, and components that know nothing of Sandgate.
 
 mod logins;
+mod other_hosts;
 mod plain_components;
 mod references;
 mod registry;

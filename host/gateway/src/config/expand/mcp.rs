@@ -13,7 +13,7 @@ use super::{PlannedBinding, numbered};
 use crate::config::Problem;
 use crate::tools::with_labels;
 
-const PLUGIN: &str = "mcp";
+pub const PLUGIN: &str = "mcp";
 const MAX_SOURCES: usize = 100;
 const MAX_HOST_LABEL: usize = 63;
 

@@ -19,6 +19,7 @@ use wasmtime_wasi_http::{
     WasiHttpCtxView, WasiHttpHooks, WasiHttpView,
 };
 
+use super::ServerLink;
 use crate::guest::{CallState, GuestState};
 use crate::limits::{KB, MB};
 
@@ -74,6 +75,7 @@ struct Sender {
     call: Arc<CallState>,
     /// The `data` of the tool being called, for `listed:` destinations.
     listed: Option<Arc<Value>>,
+    server: Option<ServerLink>,
 }
 
 impl WasiHttpView for GuestState {
@@ -87,6 +89,7 @@ impl WasiHttpView for GuestState {
             let sender = Sender {
                 call: self.call.clone(),
                 listed: listed.and_then(|data| sandgate_chat::json::read(data.as_bytes()).ok()),
+                server: self.server.clone(),
             };
             Http { context, sender }
         });
@@ -148,6 +151,9 @@ impl Sender {
         // Secrets and signatures need the whole body.
         let (head, body) = request.into_parts();
         let mut request = Request::from_parts(head, self.collect(body).await?);
+        if let Some(server) = &self.server {
+            return Ok(server.send(request).await);
+        }
         if let Some(restriction) = self.call.scope.restriction() {
             request.extensions_mut().insert(restriction.clone());
         }

@@ -36,7 +36,7 @@ pub(crate) struct Log {
 }
 
 impl Log {
-    pub(super) fn line(&mut self, environment: &Environment, level: Level, text: &str) {
+    pub fn line(&mut self, environment: &Environment, level: Level, text: &str) {
         if self.full {
             return;
         }

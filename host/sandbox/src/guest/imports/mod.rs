@@ -4,12 +4,15 @@ mod approval;
 mod cache;
 mod chat;
 mod collections;
+mod config;
 mod directory;
 mod host;
 mod http;
 mod log;
+mod logging;
 mod models;
 mod scratch;
+mod server;
 mod storage;
 mod wasi;
 
@@ -22,6 +25,7 @@ pub(crate) use chat::StageState;
 pub(crate) use directory::{Mount, Quotas};
 pub(crate) use http::{Http, Traffic};
 pub(crate) use log::Log;
+pub(crate) use server::{Requests, ServerLink, whole};
 
 use crate::guest::GuestState;
 use crate::limits::{KB, MB};
@@ -39,6 +43,8 @@ pub(crate) fn linker(engine: &Engine) -> wasmtime::Result<Linker<GuestState>> {
         state.recorder.count_call();
         state
     })?;
+    config::add_to_linker(&mut linker)?;
+    logging::add_to_linker(&mut linker)?;
     // These two replace parts of WASI.
     linker.allow_shadowing(true);
     http::add_to_linker(&mut linker)?;
