@@ -11,7 +11,7 @@ use serde_json::Value;
 
 pub(crate) use self::server::{McpServer, Start};
 use crate::budget::SlotKind;
-use crate::guest::{Environment, Mount, SharedState};
+use crate::guest::{Environment, Mount, SharedState, SuppliedFiles};
 use crate::limits::Limits;
 use crate::load::Compiled;
 use crate::replay::Recordings;
@@ -111,11 +111,13 @@ impl Binding {
 
         let access = wanted.access().min(grants.access());
         let directory = grants.directory.as_ref().zip(access);
+        let root = &spec.directory_root;
+        let names = [spec.owner.as_str(), plugin.id(), spec.org.as_str()];
         let mount = directory.map(|(grant, access)| {
-            let names = [&spec.owner, plugin.id(), &spec.org];
-            Mount::new(&shared.quotas, grant, access, &spec.directory_root, names)
-                .of_account(account)
+            Mount::new(&shared.quotas, grant, access, root, names).of_account(account)
         });
+        let files = (manifest.files.as_ref())
+            .map(|files| SuppliedFiles::new(files, &spec.config, mount.as_ref(), root, names));
         let waits = (wanted.models && grants.models) || (wanted.collections && grants.collections);
         let environment = Arc::new(Environment {
             shared,
@@ -131,6 +133,7 @@ impl Binding {
             limits: Limits::resolve(&spec.limits, &manifest.limits, plugin.is_built_in()),
             outbound,
             mount,
+            files,
             cache_space: OnceLock::new(),
         });
         let server = serves.map(|(transport, network)| {
@@ -170,6 +173,12 @@ impl Binding {
         capability(&self.plugin().manifest().capabilities) && capability(self.grants())
     }
 
+    /// The files that its manifest needs under this configuration, and that this node lacks.
+    pub fn missing_files(&self) -> Vec<&str> {
+        let files = self.0.environment.files.as_ref();
+        files.map(SuppliedFiles::missing).unwrap_or_default()
+    }
+
     /// Whether the plugin has this hook, and the configuration leaves it on.
     pub fn has_hook(&self, hook: Hook) -> bool {
         self.0.hooks.contains(&hook)
@@ -184,6 +193,11 @@ impl Binding {
     /// Whether a secret is filled from the call context, so that callers must not share listings.
     pub fn varies_by_caller(&self) -> bool {
         self.0.environment.outbound.varies_by_caller()
+    }
+
+    /// Whether the caller's metadata of this name is sent as a credential.
+    pub fn takes_credential_from(&self, metadata: &str) -> bool {
+        self.0.environment.outbound.takes_credential_from(metadata)
     }
 
     /// The id, made to differ between callers for whom different values are filled in.

@@ -1,6 +1,8 @@
 //! A plugin apart from its machine code.
 
 use bytes::Bytes;
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use crate::manifest::{ConfigSchema, Manifest};
 use crate::plain::Transport;
@@ -18,4 +20,15 @@ pub(crate) struct Source {
     pub has_variables: bool,
     pub manifest: Manifest,
     pub config: ConfigSchema,
+}
+
+/// Which code ran, as the history keeps it.
+#[derive(Debug, Serialize, JsonSchema)]
+#[schemars(rename = "StepPlugin")]
+pub struct PluginVersion {
+    /// The id of the plugin that ran.
+    pub plugin: String,
+    pub version: String,
+    /// The SHA-256 of its file.
+    pub digest: String,
 }

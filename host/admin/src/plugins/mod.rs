@@ -1,12 +1,13 @@
 //! `/plugins`.
 
-mod change;
-mod grant;
+pub mod change;
+mod files;
+pub mod grant;
 mod logs;
-mod pull;
+pub mod pull;
 mod rollback;
 mod tool_changes;
-mod upload;
+pub mod upload;
 mod view;
 
 use change::PluginEdit;
@@ -36,6 +37,14 @@ pub fn routes(table: &mut Table) {
         .add_to(table, rollback::roll_back);
     let summary = "Discards a waiting upgrade";
     Route::delete("/plugins/{id}/pending", "discardUpgrade", summary).add_to(table, discard);
+    const FILES: &str = "/plugins/{id}/files";
+    let summary = "Lists the files that this organisation has uploaded for a plugin";
+    Route::get(FILES, "listPluginFiles", summary).add_to(table, files::list);
+    let summary = "Uploads a file that a plugin needs, such as a dictionary";
+    Route::post(FILES, "uploadPluginFile", summary).add_to(table, files::upload);
+    let summary = "Deletes a file that was uploaded for a plugin";
+    Route::delete("/plugins/{id}/files/{name}", "deletePluginFile", summary)
+        .add_to(table, files::delete);
     let summary = "Lists what a plugin logged in this organisation's calls, newest first";
     Route::get("/plugins/{id}/logs", "listPluginLogs", summary).add_to(table, logs::list);
 }

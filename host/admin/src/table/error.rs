@@ -62,6 +62,12 @@ impl AdminError {
         &self.message
     }
 
+    /// The same refusal in other words, as for a part of a larger request.
+    pub fn reworded(self, message: String) -> Self {
+        let message = message.into();
+        Self { message, ..self }
+    }
+
     pub fn refused(code: &'static str, message: impl Into<String>) -> Self {
         Self::new(StatusCode::BAD_REQUEST, code, message)
     }
@@ -142,7 +148,9 @@ impl AdminError {
 
 impl From<Box<Refusal>> for AdminError {
     fn from(refusal: Box<Refusal>) -> Self {
-        let Refusal { error, record_id } = *refusal;
+        let Refusal {
+            error, record_id, ..
+        } = *refusal;
         let status = StatusCode::from_u16(error.status).unwrap_or(StatusCode::BAD_REQUEST);
         let new = |code| Self::new(status, code, error.message);
         let refused = match error.code.as_deref() {

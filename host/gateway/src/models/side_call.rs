@@ -49,6 +49,12 @@ impl SideCall {
         self.end(completion)
     }
 
+    /// Only finds out whether the model answers.
+    pub(super) async fn check(mut self, fields: &Object) -> Result<(), ApiError> {
+        let completion = self.completion(&[], fields).await;
+        self.record(completion).map(drop)
+    }
+
     pub async fn stream(
         mut self,
         listed: &[Arc<Model>],
@@ -66,6 +72,7 @@ impl SideCall {
 
     pub async fn generate_images(mut self, fields: &Object) -> Result<String, HostError> {
         let mut step = (self.tracker).step(StepKind::Auxiliary, &self.model.name, None);
+        step.set_host(&self.model.authority);
         step.set_input_bytes(fields.size());
         let reply = self.model.request("/images/generations", fields).await;
         match &reply {
@@ -156,14 +163,25 @@ impl SideCall {
         }
     }
 
+    /// A plugin is told what a caller would be.
     fn end<T>(&mut self, result: Result<T, ApiError>) -> Result<T, HostError> {
+        self.record(result).map_err(|error| {
+            HostError::Failed(format!("the model `{}` failed: {error}", self.model.name))
+        })
+    }
+
+    fn record<T>(&mut self, result: Result<T, ApiError>) -> Result<T, ApiError> {
+        let result = result.map_err(|error| match self.step {
+            Some(_) => self.model.unusable_reply(error),
+            None => self.model.hide_key(error),
+        });
         if let Some(step) = &mut self.step {
             step.set_progress(&self.reader);
             step.add_usage(&self.reader.turn.usage);
-            step.end(match result {
-                Ok(_) => StepStatus::Success,
-                Err(_) => StepStatus::Error,
-            });
+            match &result {
+                Ok(_) => step.end(StepStatus::Success),
+                Err(error) => step.fail(error.full_message()),
+            }
         }
         let took = u64::try_from(self.started.elapsed().as_micros()).unwrap_or(u64::MAX);
         let took = if result.is_ok() {
@@ -176,15 +194,12 @@ impl SideCall {
             before => before / 4 * 3 + took / 4,
         };
         self.model.latency_micros.store(average, Relaxed);
-        let result = result.map_err(|error| self.model.hide_key(error));
         if self.is_own_model {
             let reason = self.reader.turn.finish_reason.clone().unwrap_or_default();
             let ending = result.as_ref().map(|_| reason).map_err(ApiError::clone);
             *self.tracker.own_model_ending.lock() = Some(ending);
         }
-        result.map_err(|error| {
-            HostError::Failed(format!("the model `{}` failed: {error}", self.model.name))
-        })
+        result
     }
 }
 

@@ -1,5 +1,6 @@
 //! WASI with nothing of the host's in it: no sockets, no environment but the binding's variables,
-//! and no files but a granted directory. Clocks and randomness work.
+//! and no files but a granted directory and those that the manifest needs. Clocks and randomness
+//! work.
 
 use std::sync::Arc;
 
@@ -59,6 +60,11 @@ fn context(call: &Arc<CallState>) -> WasiCtxBuilder {
         call.deny(&format!(
             "the granted directory cannot be opened: {error:#}"
         ));
+    }
+    if let Some(files) = &call.environment.files
+        && let Err(error) = files.preopen(&mut builder)
+    {
+        call.deny(&format!("its files cannot be opened: {error:#}"));
     }
     builder
 }
