@@ -30,6 +30,7 @@ pub(crate) struct SandboxInner {
     winch: OnceLock<Option<Arc<Compiler>>>,
     pub slots: Slots,
     pub shared: Arc<SharedState>,
+    pub mcp_client: OnceLock<Arc<Plugin>>,
 }
 
 impl Sandbox {
@@ -57,6 +58,7 @@ impl Sandbox {
             winch: OnceLock::new(),
             slots: Slots::default(),
             shared: Arc::new(shared),
+            mcp_client: OnceLock::new(),
         })))
     }
 
@@ -65,7 +67,16 @@ impl Sandbox {
     /// A call does this itself when it has to. The work is done once however many wait for it,
     /// and goes on when they stop waiting, unless the plugin is dropped.
     pub async fn prepare(&self, plugin: &Plugin) -> Result<(), LoadError> {
-        self.compiled(plugin).await.map(drop)
+        self.compiled(plugin).await?;
+        if let Some(client) = self.0.mcp_client.get().filter(|_| plugin.serves_mcp()) {
+            self.compiled(client).await?;
+        }
+        Ok(())
+    }
+
+    /// Names the plugin that calls the components which serve MCP. The first one given stays.
+    pub fn set_mcp_client(&self, client: &Arc<Plugin>) {
+        self.0.mcp_client.get_or_init(|| client.clone());
     }
 
     /// The same for an author who is waiting: Winch compiles many times faster, to slower code.

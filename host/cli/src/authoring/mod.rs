@@ -78,6 +78,9 @@ impl Loader {
             true => build::build(&Project::open(path)?, Rebuild::IfChanged).await?,
             false => publish::open(path).await?,
         };
+        if plugin.serves_mcp() {
+            crate::assets::built_in_plugins()?.lend_mcp_client(sandbox);
+        }
         let waiting = "Compiling it to machine code, which is kept for the next time";
         let prepared = match self.exact {
             true => terminal::if_slow(waiting, sandbox.prepare(&plugin)).await,

@@ -2,6 +2,7 @@
 
 mod applying;
 mod logins;
+mod other_hosts;
 mod plain_components;
 mod references;
 mod registry;
