@@ -10,7 +10,7 @@
     plugin = Plugin(tools=[tide])
 
 Top-level code runs once, when the plugin is built, and each call starts from the state that it
-left. Outside Sandgate the package still imports, for unit tests; whatever needs the host raises.
+left. Outside Sandgate the package still imports, for unit tests; `testing` has a fake host.
 '''
 
 from . import approval, cache, collections, http, log, models, scratch, storage

@@ -3,27 +3,38 @@
 import importlib
 import sys
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 from ._errors import HostError
 
 IN_SANDBOX = sys.platform == "wasi"
+# The interfaces of a `testing.FakeHost`, while one is in use.
+fake: Any = None
 
 
-class _Absent:
+class _Outside:
+    def __init__(self, interface: str) -> None:
+        self._interface = interface
+
     def __getattr__(self, name: str) -> Any:
-        raise RuntimeError("this needs Sandgate: use it in a tool, a hook or a worker's handler")
-
-
-def load(name: str) -> Any:
-    return importlib.import_module(name) if IN_SANDBOX else _Absent()
+        # Test runners and debuggers look for such names in everything.
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if fake is None:
+            raise RuntimeError("this needs Sandgate, or in a test `sandgate.testing.FakeHost`")
+        return getattr(getattr(fake, self._interface), name)
 
 
 def imported(interface: str) -> Any:
-    return load(f"wit_world.imports.{interface}")
+    if IN_SANDBOX:
+        return importlib.import_module(f"wit_world.imports.{interface}")
+    return _Outside(interface)
 
 
-results = load("componentize_py_types")
+results: Any = SimpleNamespace(Err=type("Err", (Exception,), {}))
+if IN_SANDBOX:
+    results = importlib.import_module("componentize_py_types")
 types = imported("sandgate_plugin_types")
 
 

@@ -8,3 +8,15 @@ class HostError(Error):
     def __init__(self, kind: str, message: str) -> None:
         super().__init__(message)
         self.kind = kind
+
+
+class HttpError(Error):
+    """A request failed. `status` is set if the reply's status was the cause."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class HttpTimeout(HttpError):
+    """The server took too long."""

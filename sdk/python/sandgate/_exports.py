@@ -1,53 +1,72 @@
 """The classes that componentize-py calls. Each passes on to the author's `Plugin`."""
 
 import functools
+import importlib
 import json
-import os
+import linecache
 import sys
 import traceback
 from collections.abc import Callable
 from typing import Any
 
 from . import _json, _stage, _worker, log
-from ._bindings import case, load, results, types
+from ._bindings import case, results, types
 from ._conversation import Conversation, Reply
 from ._errors import Error
 from ._parts import Audio, Image, Part, into_parts
 from ._plugin import Plugin
 from ._tool import Call
 
-_SDK_FOLDER = os.path.dirname(__file__)
 _MAX_FRAMES = 30
+_NOT_AUTHORS = ("/sdk/", "/world/", "/python/importlib/__init__.py", "<frozen importlib")
 
 
-def exports(plugin: Plugin) -> dict[str, type]:
-    """The classes of the interfaces that the plugin exports, by the names that are looked for."""
+def attach(plugin: Plugin, entry: object) -> None:
+    """Fills in the empty classes that the interpreter was made with."""
     parts: dict[type, Any] = {Tool: plugin.tool_set, Stage: plugin.stage, Worker: plugin.worker}
-    classes = {}
-    for base, part in parts.items():
-        if part is not None:
-            name = base.__name__
-            wit = load(f"wit_world.exports.{name.lower()}")
-            classes[name] = type(name, (base,), {"authors": staticmethod(part), "wit": wit})
-    return classes
+    for source, part in parts.items():
+        target = getattr(entry, source.__name__)
+        target.authors = staticmethod(part)
+        target.wit = importlib.import_module(f"wit_world.exports.{source.__name__.lower()}")
+        for name, member in vars(source).items():
+            if not name.startswith("__"):
+                setattr(target, name, member)
+
+
+def _message(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".removesuffix(": ")
+
+
+def traceback_of(error: BaseException) -> str:
+    """With the project's own paths, and without the SDK's frames."""
+    frames = [(it.f_code, line) for it, line in traceback.walk_tb(error.__traceback__)]
+    places = [
+        (code.co_filename, line, f", in {code.co_name}")
+        for code, line in frames
+        if not code.co_filename.startswith(_NOT_AUTHORS)
+    ]
+    if isinstance(error, SyntaxError) and error.filename and error.lineno:
+        places.append((error.filename, error.lineno, ""))
+    lines = ["Traceback (most recent call last):"]
+    for path, line, function in places[-_MAX_FRAMES:]:
+        lines.append(f'  File "{path.removeprefix("/plugin/")}", line {line}{function}')
+        if source := linecache.getline(path, line).strip():
+            lines.append(f"    {source}")
+    lines.append(_message(error))
+    if isinstance(error, ModuleNotFoundError) and error.name:
+        if error.name.partition(".")[0] in sys.stdlib_module_names:
+            lines.append("Python has no such module in WebAssembly.")
+        else:
+            lines.append("A plugin has only the packages in its requirements.txt.")
+    return "\n".join(lines)
 
 
 def _report(error: BaseException) -> str:
     """Logs where an unexpected exception came from, and returns the message to pass on."""
     if isinstance(error, Error):
         return str(error)
-    message = f"{type(error).__name__}: {error}".removesuffix(": ")
-    # `traceback`'s own formatting imports modules and reads sources, which are gone at run time.
-    frames = [
-        f'  File "{frame.f_code.co_filename.split("/", 2)[-1]}", line {line}, '
-        f"in {frame.f_code.co_name}"
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        if not frame.f_code.co_filename.startswith(_SDK_FOLDER)
-    ]
-    log.error("\n".join(["Traceback (most recent call last):", *frames[-_MAX_FRAMES:], message]))
-    if isinstance(error, ImportError):
-        log.error("Import it at the top of a file: only then is it built into the component.")
-    return message
+    log.error(traceback_of(error))
+    return _message(error)
 
 
 def _exported(method: Callable[..., Any]) -> Callable[..., Any]:

@@ -6,8 +6,12 @@ from enum import Enum
 from typing import Any
 from uuid import UUID
 
+from . import _pydantic
+
 
 def _plain(value: object) -> object:
+    if (dumped := _pydantic.plain(value)) is not value:
+        return dumped
     if dataclasses.is_dataclass(value):
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Enum):

@@ -12,7 +12,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, Union
 from uuid import UUID
 
-from . import _json
+from . import _json, _pydantic
 
 Schema = dict[str, Any]
 REQUIRED = inspect.Parameter.empty
@@ -70,6 +70,9 @@ def shape_of(hint: Any, inside: tuple[object, ...] = ()) -> Shape:
     def inner(index: int) -> Shape:
         return shape_of(arguments[index] if arguments else Any, inside)
 
+    if _pydantic.describes(hint):
+        notes = arguments[1:] if origin is Annotated else ()
+        return _annotated(Shape(*_pydantic.shape_of(hint)), notes)
     if origin is Annotated:
         return _annotated(inner(0), arguments[1:])
     if origin in _SCALARS:
@@ -105,7 +108,13 @@ def shape_of(hint: Any, inside: tuple[object, ...] = ()) -> Shape:
 def record(fields: Iterable[Field], inside: tuple[object, ...] = ()) -> Shape:
     """An object, which is read as a dictionary of the known fields that it has."""
     properties, required, readers = {}, [], {}
+    factories = {}
     for name, hint, default, description in fields:
+        if _pydantic.is_field(default):
+            field: Any = default
+            hint, default = Annotated[hint, field], REQUIRED if field.is_required() else _OPTIONAL
+            if default is _OPTIONAL:
+                factories[name] = field.get_default
         try:
             schema, readers[name] = shape_of(hint, inside)
         except TypeError as error:
@@ -116,10 +125,22 @@ def record(fields: Iterable[Field], inside: tuple[object, ...] = ()) -> Shape:
         elif default is not None and default is not _OPTIONAL:
             shown = float(default) if isinstance(default, Decimal) else default
             properties[name]["default"] = _json.read_optional(_json.write(shown))
-    return Shape(
-        {"type": "object", "properties": properties} | ({"required": required} if required else {}),
-        lambda values: {key: readers[key](item) for key, item in values.items() if key in readers},
-    )
+
+    def read(values: dict[str, Any]) -> dict[str, Any]:
+        made = {
+            key: make(call_default_factory=True)
+            for key, make in factories.items()
+            if key not in values
+        }
+        for key in filter(readers.__contains__, values):
+            try:
+                made[key] = readers[key](values[key])
+            except ValueError as error:
+                raise ValueError(f"{key}: {error}") from None
+        return made
+
+    schema = {"type": "object", "properties": properties}
+    return Shape(schema | ({"required": required} if required else {}), read)
 
 
 def _fields_of(kind: Any) -> Iterable[Field]:
@@ -175,19 +196,22 @@ def _fixed(items: list[Shape]) -> Shape:
 
 def _union(members: list[Shape]) -> Shape:
     def read(value: Any) -> Any:
+        fault = ValueError("a value matches no member of its union")
         for member in members:
             if _fits(member.schema, value):
                 try:
                     return member.read(value)
-                except ValueError:
-                    continue
-        raise ValueError("a value matches no member of its union")
+                except ValueError as error:
+                    fault = error
+        raise fault
 
     return Shape({"anyOf": [member.schema for member in members]}, read)
 
 
-def _fits(schema: Schema, value: Any) -> bool:
+def _fits(schema: Schema | bool, value: Any) -> bool:
     """Tells the members of a union apart. The host has checked that one of them matches."""
+    if isinstance(schema, bool):
+        return schema
     if "anyOf" in schema:
         return any(_fits(member, value) for member in schema["anyOf"])
     kind = _JSON_TYPES[type(value)]

@@ -122,7 +122,11 @@ class Functions:
         if call.name not in self._runners:
             raise Error(f"there is no tool named {call.name!r}")
         function, read = self._runners[call.name]
-        return function(**read(call.arguments))
+        try:
+            arguments = read(call.arguments)
+        except ValueError as error:
+            raise Error(f"the arguments are not valid: {error}") from None
+        return function(**arguments)
 
 
 def _read_docstring(text: str) -> tuple[str, dict[str, str]]:

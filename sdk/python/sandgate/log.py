@@ -2,13 +2,14 @@
 
 import sys
 
+from . import _bindings
 from ._bindings import IN_SANDBOX, imported
 
 _host = imported("host")
 
 
 def _write(level: str, message: object) -> None:
-    if IN_SANDBOX:
+    if IN_SANDBOX or _bindings.fake:
         _host.log(_host.Level[level], str(message))
     else:
         print(level, message, file=sys.stderr)

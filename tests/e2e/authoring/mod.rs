@@ -6,6 +6,7 @@ mod fixtures;
 mod inspect;
 mod interpreted;
 mod new;
+mod python;
 mod rust;
 mod tutorial;
 

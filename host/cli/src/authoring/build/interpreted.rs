@@ -2,7 +2,6 @@
 //! its interpreter for a world of just those exports, and adds the manifest.
 
 use std::fs;
-use std::path::Path;
 
 use anyhow::{Context, anyhow, ensure};
 use sandgate_control::config;
@@ -16,14 +15,12 @@ use super::{Rebuild, manifest};
 use crate::authoring::kit;
 use crate::authoring::project::{Language, Project};
 
-const EXPORTS: &str = "build/exports.json";
-const CODE: &str = "build/code.wasm";
+pub(super) const EXPORTS: &str = "build/exports.json";
+pub(super) const CODE: &str = "build/code.wasm";
 /// The digest of the source that those two were made from.
 const MADE_FROM: &str = "build/source.sha256";
 const WIT: &str = "build/wit";
 const WORLD: &str = "built";
-/// The version that componentize-py embeds.
-const PYTHON_VERSION: &str = "3.14";
 /// No edit to these changes the code.
 const NOT_CODE: [&str; 6] = [
     "plugin.toml",
@@ -47,65 +44,13 @@ pub async fn component(project: &Project, rebuild: Rebuild) -> anyhow::Result<Ve
     if rebuild == Rebuild::Always || !is_current {
         toolchain::start_afresh(&project.work("build"))?;
         match project.language {
-            Language::Python => python(project).await,
+            Language::Python => super::python::build(project).await,
             _ => javascript(project).await,
         }?;
         kit::write(&project.work(MADE_FROM), source)?;
     }
     let manifest = manifest_of(project, &exports_of(project)?)?;
     Ok(with_manifest(fs::read(project.work(CODE))?, &manifest))
-}
-
-async fn python(project: &Project) -> anyhow::Result<()> {
-    let environment = toolchain::python().await?;
-    let packages = project.work("packages");
-    install_packages(project, &environment, &packages).await?;
-    let mut describe = command(environment.join("bin/python"), &project.root);
-    describe
-        .arg("-B")
-        .arg(project.work("sdk/python/describe.py"));
-    let described = run(describe.arg(project.work(EXPORTS))).await;
-    described.ok().context("the build failed")?;
-
-    write_world(project, "import wasi:http/outgoing-handler@0.2.1;")?;
-    kit::unpack("sdk/python/wit", &project.work(WIT).join("deps"))?;
-    errln!("Building with componentize-py");
-    let mut componentize = command(environment.join("bin/componentize-py"), &project.root);
-    componentize
-        // Otherwise it takes in the packages of whichever Python is on the path.
-        .env("VIRTUAL_ENV", &environment)
-        .env("RUST_BACKTRACE", "0")
-        .args(["--quiet", "--world", WORLD, "--wit-path"])
-        .arg(project.work(WIT))
-        .args(["componentize", "sandgate_entry", "--output"])
-        .arg(project.work(CODE));
-    for folder in [&project.work("sdk/python"), &project.root, &packages] {
-        componentize.arg("--python-path").arg(folder);
-    }
-    run(&mut componentize).await.context("the build failed")
-}
-
-async fn install_packages(project: &Project, python: &Path, folder: &Path) -> anyhow::Result<()> {
-    let wanted = fs::read(project.root.join("requirements.txt")).unwrap_or_default();
-    let done = folder.join(".installed");
-    if fs::read(&done).is_ok_and(|installed| installed == wanted) {
-        return Ok(());
-    }
-    toolchain::start_afresh(folder)?;
-    if !wanted.is_empty() {
-        let mut pip = toolchain::pip_install(python, &project.root);
-        pip.args(["--requirement", "requirements.txt", "--no-compile"])
-            .args([
-                "--only-binary=:all:",
-                "--platform=any",
-                "--implementation=py",
-            ])
-            .args(["--python-version", PYTHON_VERSION, "--target"])
-            .arg(folder);
-        let why = "requirements.txt could not be installed; a plugin takes only pure-Python wheels";
-        run(&mut pip).await.context(why)?;
-    }
-    kit::write(&done, wanted)
 }
 
 async fn javascript(project: &Project) -> anyhow::Result<()> {

@@ -4,6 +4,7 @@ mod interpreted;
 /// The Rust SDK's reader of `plugin.toml`, so that every language has the same rules.
 #[path = "../../../../../sdk/rust/macros/src/manifest.rs"]
 mod manifest;
+mod python;
 mod rust;
 mod section;
 mod toolchain;

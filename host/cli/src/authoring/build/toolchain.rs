@@ -56,7 +56,7 @@ pub async fn python() -> anyhow::Result<PathBuf> {
     installed("componentize-py", pinned, "bin/python", install).await
 }
 
-pub fn pip_install(environment: &Path, folder: &Path) -> Command {
+fn pip_install(environment: &Path, folder: &Path) -> Command {
     let mut pip = command(environment.join("bin/python"), folder);
     pip.args([
         "-m",

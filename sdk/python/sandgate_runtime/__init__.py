@@ -1,0 +1,1 @@
+"""What a component runs besides the SDK. Plugins do not import it."""

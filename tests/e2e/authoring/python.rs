@@ -1,0 +1,90 @@
+//! Python's own: everyday libraries, packages that cannot work, and the fake host.
+
+use super::interpreted::{kept_project, with_toolchains};
+use super::*;
+
+#[test]
+fn everyday_libraries_work_in_the_sandbox() {
+    let source = "tests/tours/libraries";
+    let project = kept_project("python-libraries", source);
+    kept_project("python-libraries/data", &format!("{source}/data"));
+    assert_has(
+        &with_toolchains(&project, &["test"]).ok(),
+        &["12 passed, 0 failed"],
+    );
+    let component = fs::read(project.join("dist/libraries.wasm")).unwrap();
+
+    let report = with_toolchains(&project, &["inspect", "--json"]).ok();
+    let report: Value = serde_json::from_str(&report).unwrap();
+    assert_eq!(report["kinds"], json!(["tool"]));
+    // It was not built again: a second snapshot would differ, if only by the time in it.
+    assert!(fs::read(project.join("dist/libraries.wasm")).unwrap() == component);
+}
+
+#[test]
+#[ignore = "it makes an interpreter of its own, which takes half a minute"]
+fn pydantic_works_in_the_sandbox() {
+    let project = kept_project("python-models", "tests/tours/models");
+    assert_has(
+        &with_toolchains(&project, &["test"]).ok(),
+        &["3 passed, 0 failed"],
+    );
+    let report = with_toolchains(&project, &["inspect", "--json"]).ok();
+    let report: Value = serde_json::from_str(&report).unwrap();
+    let book = &report["tools"][0];
+    assert_eq!(book["inputSchema"]["required"], json!(["booking"]));
+    let arguments = &book["inputSchema"]["properties"];
+    assert_eq!(
+        arguments["booking"]["properties"]["guests"]["items"]["properties"]["name"],
+        json!({"type": "string", "description": "In full.", "minLength": 1})
+    );
+    assert_eq!(
+        arguments["floor"],
+        json!({"type": "integer", "description": "Which floor.", "default": 2})
+    );
+}
+
+#[test]
+fn a_package_that_cannot_work_is_refused_and_not_swapped_for_an_old_one() {
+    let (_folder, project) = scaffold("picky", "python", "tool");
+    let wheels = project.join("wheels");
+    fs::create_dir(&wheels).unwrap();
+    // Each is judged by its name, before it is opened.
+    fs::write(wheels.join("quick-1.0-py3-none-any.whl"), "").unwrap();
+    let requirements = "\u{feff}--no-index\r\n--find-links wheels\r\nQuick\r\n";
+    fs::write(project.join("requirements.txt"), requirements).unwrap();
+    for (newer, version, cause) in [
+        ("quick-2.0-cp312-cp312-win_amd64.whl", "2.0", "WebAssembly"),
+        ("quick-3.0.tar.gz", "3.0", "only as source"),
+    ] {
+        fs::write(wheels.join(newer), "").unwrap();
+        let output = with_toolchains(&project, &["build"]).failed();
+        let refusal = format!("Quick {version} cannot run in a plugin");
+        assert_has(&output, &[&refusal, cause]);
+        assert!(!output.contains("Traceback"), "{output}");
+    }
+}
+
+#[test]
+fn top_level_code_is_told_what_it_cannot_use() {
+    let (_folder, project) = scaffold("eager", "python", "tool");
+    for (code, advice) in [
+        ("import sandgate; sandgate.config()", "cannot use the host"),
+        ("import ssl", "no such module in WebAssembly"),
+    ] {
+        fs::write(project.join("plugin.py"), code).unwrap();
+        let output = with_toolchains(&project, &["build"]).failed();
+        assert_has(&output, &["File \"plugin.py\", line 1", code, advice]);
+    }
+}
+
+#[test]
+fn pytest_has_a_fake_host_in_a_new_project() {
+    let (_folder, project) = scaffold("tested", "python", "tool");
+    let tests = repository("tests/clients/fake_host.py");
+    fs::copy(tests, project.join("test_plugin.py")).unwrap();
+    let mut pytest = Command::new(python().with_file_name("pytest"));
+    // The other clients bring plugins of their own, which are slow to load.
+    pytest.env("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1");
+    assert_has(&output_of(pytest.current_dir(&project)).ok(), &["passed"]);
+}
