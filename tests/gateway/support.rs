@@ -86,6 +86,7 @@ pub fn catalogue() -> Catalogue {
         hook_key: None,
         allow_private: Default::default(),
         fetch_allow_private: Default::default(),
+        recorded: Default::default(),
         bound_tools: Default::default(),
     }
 }

@@ -13,6 +13,7 @@ pub mod operator;
 pub mod plugins;
 pub mod quota;
 pub mod reach;
+pub mod recording;
 pub mod reload;
 pub mod settings;
 pub mod snapshot;

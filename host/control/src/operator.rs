@@ -22,6 +22,7 @@ use serde_json::json;
 
 use crate::config::{Cidr, Config, Server, egress_options};
 use crate::plugins::Plugins;
+use crate::recording::CallWriter;
 use crate::telemetry::Collector;
 use crate::tls::Certificate;
 
@@ -40,6 +41,8 @@ pub struct ProcessResources {
     own_address: Option<SocketAddr>,
     /// None outside a server.
     pub(crate) store: Option<Store>,
+    /// None outside a server.
+    pub(crate) recorded_calls: Option<Arc<CallWriter>>,
 }
 
 impl ProcessResources {
@@ -71,6 +74,7 @@ impl ProcessResources {
                 .join("directories"),
             own_address,
             store: None,
+            recorded_calls: None,
         })
     }
 }
@@ -109,6 +113,7 @@ pub struct Operator {
     pub collector: Option<Arc<Collector>>,
     /// Set if this process serves HTTPS.
     pub certificate: Option<Arc<Certificate>>,
+    pub(crate) recorded_calls: Option<Arc<CallWriter>>,
     /// Each with the organisations that it is open to.
     models: Vec<(Arc<Model>, Vec<String>)>,
     hook_key: Option<HookKey>,
@@ -194,6 +199,7 @@ impl Operator {
             max_body_bytes: body_mb as usize * (1 << 20),
             collector,
             certificate,
+            recorded_calls: resources.recorded_calls.clone(),
             models,
             hook_key,
             config,
@@ -242,6 +248,7 @@ impl Operator {
             hook_key: self.hook_key.clone().filter(|_| file.is_some()),
             allow_private: ranges(&self.config.server.allow_private),
             fetch_allow_private: ranges(&self.config.server.fetch_allow_private),
+            recorded: Default::default(),
             bound_tools: Default::default(),
         }
     }

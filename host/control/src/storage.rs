@@ -11,6 +11,7 @@ use crate::disk::Disk;
 use crate::history::FinishedRequest;
 use crate::operator::ProcessResources;
 use crate::plugins::PluginLibrary;
+use crate::recording::CallWriter;
 use crate::stored::StoredOrg;
 
 pub const MASTER_KEY: &str = "SANDGATE_MASTER_KEY";
@@ -25,6 +26,7 @@ pub struct Storage {
     pub library: PluginLibrary,
     pub history: Arc<Writer<FinishedRequest>>,
     pub responses: Arc<Responses>,
+    pub recorded_calls: Arc<CallWriter>,
     pub operator_key: KeyHash,
 }
 
@@ -45,6 +47,7 @@ impl Storage {
             ),
             history: Writer::start(store.clone()),
             responses: Responses::new(store.clone()),
+            recorded_calls: CallWriter::start(store.clone()),
             store,
         })
     }
@@ -61,6 +64,7 @@ impl Storage {
     /// Call it once no request is open.
     pub async fn close(&self) -> anyhow::Result<()> {
         let flushed = self.history.flush().await;
+        self.recorded_calls.flush().await;
         self.store.close().await;
         Ok(flushed?)
     }

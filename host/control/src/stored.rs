@@ -36,6 +36,8 @@ pub struct StoredCatalogue {
     pub hook_key: Option<String>,
     /// Its own uploads.
     pub plugins: LoadedPlugins,
+    /// The owner and the id of each plugin whose recording it agrees to.
+    pub consents: Vec<(String, String)>,
 }
 
 /// A catalogue tool's document. A disabled tool keeps its configuration.
@@ -81,6 +83,7 @@ impl StoredOrg {
                 skills: store.documents(&org.id, Kind::SKILL).await?,
                 hook_key: hook_key.map(str::to_owned),
                 plugins: library.load_all(&org.id).await?,
+                consents: store.consented_plugins(&org.id).await?,
             },
             org,
         })

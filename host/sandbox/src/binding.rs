@@ -8,6 +8,7 @@ use sandgate_egress::{Network, Outbound, OutboundSpec, Outlet, Reach, ToolData};
 use serde_json::Value;
 
 use crate::budget::SlotKind;
+use crate::capture::CallSink;
 use crate::guest::{Environment, Mount, SharedState, SuppliedFiles};
 use crate::limits::Limits;
 use crate::load::Compiled;
@@ -41,7 +42,24 @@ pub(crate) struct BindingInner {
     pub environment: Arc<Environment>,
     pub slot_kind: SlotKind,
     pub recordings: Recordings,
+    pub recorded: Option<Recorded>,
     hooks: Vec<Hook>,
+}
+
+pub(crate) enum Purpose {
+    Serve,
+    /// It serves, and its calls are recorded.
+    Record(Arc<dyn CallSink>),
+    /// Its configuration is masked already, and it sends no request.
+    Replay {
+        checks_hosts: bool,
+    },
+}
+
+pub(crate) struct Recorded {
+    pub sink: Arc<dyn CallSink>,
+    /// Masked, and without the defaults, which another version may set otherwise.
+    pub config: String,
 }
 
 impl Binding {
@@ -56,8 +74,19 @@ impl Binding {
         spec: BindingSpec,
         account: Option<&str>,
     ) -> Result<Self, ConfigError> {
+        Self::recorded_to(sandbox, spec, account, None)
+    }
+
+    /// The same. With a `sink`, its calls are recorded.
+    pub fn recorded_to(
+        sandbox: &Sandbox,
+        spec: BindingSpec,
+        account: Option<&str>,
+        sink: Option<Arc<dyn CallSink>>,
+    ) -> Result<Self, ConfigError> {
         spec.plugin.check_config(&spec.config)?;
-        Self::build(sandbox, spec, account)
+        let purpose = sink.map_or(Purpose::Serve, Purpose::Record);
+        Self::build(sandbox, spec, account, purpose)
     }
 
     /// For looking at a plugin that nobody has configured yet.
@@ -65,13 +94,14 @@ impl Binding {
         sandbox: &Sandbox,
         spec: BindingSpec,
     ) -> Result<Self, ConfigError> {
-        Self::build(sandbox, spec, None)
+        Self::build(sandbox, spec, None, Purpose::Serve)
     }
 
-    fn build(
+    pub(crate) fn build(
         sandbox: &Sandbox,
         mut spec: BindingSpec,
         account: Option<&str>,
+        purpose: Purpose,
     ) -> Result<Self, ConfigError> {
         if spec.config.is_null() {
             spec.config = Value::Object(serde_json::Map::new());
@@ -84,17 +114,37 @@ impl Binding {
         let manifest = plugin.manifest();
         let wanted = &manifest.capabilities;
         manifest.fill_secret_conditions(&mut spec.config);
+        let is_replay = matches!(purpose, Purpose::Replay { .. });
+        let has_hosts = !matches!(
+            purpose,
+            Purpose::Replay {
+                checks_hosts: false
+            }
+        );
         let outbound = Outbound::new(OutboundSpec {
-            wanted: &wanted.hosts,
-            granted: &grants.hosts,
-            secrets: &manifest.secrets,
+            wanted: if has_hosts { &wanted.hosts[..] } else { &[] },
+            granted: if has_hosts { &grants.hosts[..] } else { &[] },
+            secrets: if is_replay {
+                &[]
+            } else {
+                &manifest.secrets[..]
+            },
             signing: wanted.signing && grants.signing,
             config: &spec.config,
             network: spec.network,
         })?;
         let hooks = manifest.hooks_for(&spec.config);
-        plugin.mask_secrets(&mut spec.config);
-        outbound.mask_urls(&mut spec.config);
+        if !is_replay {
+            plugin.mask_secrets(&mut spec.config);
+            outbound.mask_urls(&mut spec.config);
+        }
+        let recorded = match purpose {
+            Purpose::Record(sink) => Some(Recorded {
+                sink,
+                config: spec.config.to_string(),
+            }),
+            _ => None,
+        };
         manifest.fill_defaults(&mut spec.config)?;
 
         let access = wanted.access().min(grants.access());
@@ -121,6 +171,7 @@ impl Binding {
             mount,
             files,
             cache_space: OnceLock::new(),
+            is_replay,
         });
         Ok(Self(Arc::new(BindingInner {
             sandbox: sandbox.clone(),
@@ -132,6 +183,7 @@ impl Binding {
             },
             recordings: Recordings::new(environment.masked_config.len()),
             environment,
+            recorded,
             hooks,
         })))
     }

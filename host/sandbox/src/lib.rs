@@ -7,6 +7,7 @@
 mod binding;
 mod budget;
 mod capabilities;
+mod capture;
 mod component;
 mod engine;
 mod exports;
@@ -28,8 +29,10 @@ mod wit;
 
 pub use binding::{Binding, BindingSpec};
 pub use capabilities::{Access, Capabilities, Directory};
+pub use capture::{CallSink, FinishedCall, Input, MAX_RECORDED_BYTES, RecordedCall};
+pub use capture::{RequestChange, RequestChangeKind};
 pub use component::{LoadError, PublicKey, Publisher, Signer};
-pub use exports::OutputFilter;
+pub use exports::{OutputFilter, Replayed};
 pub use fault::{Fault, Invocation, Report};
 pub use guest::{ReplyPiece, uploads_folder};
 pub use journal::LogLine;

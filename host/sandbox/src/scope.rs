@@ -11,6 +11,7 @@ use parking_lot::Mutex;
 use sandgate_egress::{RequestLog, Restriction};
 use serde::{Deserialize, Serialize};
 
+use crate::capture::Capture;
 use crate::{FuelMeter, ListingReport, NoServices, Services};
 
 /// Who is calling, and how. A model never sees it.
@@ -52,6 +53,7 @@ pub struct Scope {
     parent: Option<Arc<Scope>>,
     restriction: Option<Arc<Restriction>>,
     request_log: Option<Arc<RequestLog>>,
+    capture: Option<Capture>,
 }
 
 /// The values that one plugin keeps for the length of a request.
@@ -76,6 +78,7 @@ impl Scope {
             parent: None,
             restriction: None,
             request_log: None,
+            capture: None,
         })
     }
 
@@ -89,6 +92,7 @@ impl Scope {
             parent: None,
             restriction: None,
             request_log: None,
+            capture: None,
         })
     }
 
@@ -108,6 +112,19 @@ impl Scope {
         })
     }
 
+    /// The same request, for one call that is recorded or replayed.
+    pub(crate) fn captured(self: &Arc<Self>, capture: Capture) -> Arc<Self> {
+        Arc::new(Self {
+            services: capture.around(self.services.clone()),
+            capture: Some(capture),
+            ..self.for_one_call()
+        })
+    }
+
+    pub(crate) fn capture(&self) -> Option<&Capture> {
+        self.capture.as_ref()
+    }
+
     fn for_one_call(self: &Arc<Self>) -> Self {
         Self {
             context: Mutex::new(self.context()),
@@ -117,6 +134,7 @@ impl Scope {
             parent: Some(self.clone()),
             restriction: self.restriction.clone(),
             request_log: self.request_log.clone(),
+            capture: self.capture.clone(),
         }
     }
 

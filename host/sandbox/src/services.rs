@@ -43,6 +43,11 @@ pub trait Services: Send + Sync {
 
     fn record_listing(&self, _listing: ListingReport<'_>) {}
 
+    /// Whether any plugin of the gateway sends the caller's metadata of this name as a credential.
+    fn is_credential(&self, _metadata: &str) -> bool {
+        false
+    }
+
     fn resolve_model(&self, _model: Model) -> HostFuture<'_, String> {
         unavailable("a model")
     }

@@ -26,6 +26,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration::Both(include_str!("../migrations/0012_keys_and_changes.sql")),
     Migration::Both(include_str!("../migrations/0013_plugin_files.sql")),
     Migration::Both(include_str!("../migrations/0014_kept_rounds.sql")),
+    Migration::Both(include_str!("../migrations/0015_recorded_calls.sql")),
 ];
 
 pub(crate) const LATEST: i64 = MIGRATIONS.len() as i64;

@@ -31,6 +31,8 @@ pub struct PluginState {
     /// `Null` until set, as is `limits`.
     pub grants: Value,
     pub limits: Value,
+    /// How many of its calls are kept for each organisation that agrees to it.
+    pub record: u32,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -105,7 +107,8 @@ impl Change {
     ) -> Result<PluginVersion> {
         self.outdate(owner);
         let statement = sqlx::query(
-            "INSERT INTO plugins VALUES ($1, $2, NULL, NULL, 'null', 'null') ON CONFLICT DO NOTHING",
+            "INSERT INTO plugins (owner, id, grants, limits) VALUES ($1, $2, 'null', 'null') \
+             ON CONFLICT DO NOTHING",
         )
         .bind(owner)
         .bind(id);
@@ -145,7 +148,8 @@ impl Change {
         .bind(state.pending)
         .bind(state.grants.to_string())
         .bind(state.limits.to_string());
-        self.execute(statement).await
+        self.execute(statement).await?;
+        self.set_recording(owner, id, state.record).await
     }
 
     /// Drops all but the `keep` newest versions, and never the active or the pending one.
@@ -199,6 +203,7 @@ fn state(row: &AnyRow) -> Result<PluginState> {
         pending: row.try_get("pending_version")?,
         grants: json(row, "grants")?,
         limits: json(row, "limits")?,
+        record: u32::try_from(row.try_get::<i64, _>("record_calls")?).unwrap_or(0),
     })
 }
 

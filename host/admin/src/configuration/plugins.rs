@@ -192,6 +192,7 @@ impl Draft<'_> {
         let patch = PluginPatch {
             grants: (wanted.grants).or_else(|| file.grants.is_none().then(Capabilities::default)),
             limits: sets_limits.then_some(wanted.limits),
+            record: None,
         };
         let next = patched(call, before, now, &loaded, patch)?;
         let granted = file.grants.unwrap_or_else(|| next.grants());

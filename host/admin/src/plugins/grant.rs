@@ -2,6 +2,7 @@
 
 use sandgate_control::config::PluginSettings;
 use sandgate_control::plugins::{LoadedPlugin, grants};
+use sandgate_control::recording::MAX_RECORDED_CALLS;
 use sandgate_control::tenant::Tenant;
 use sandgate_control::upgrades::{AllSettings, Remedy};
 use sandgate_gateway::config::Problem;
@@ -94,6 +95,8 @@ pub struct PluginPatch {
     pub grants: Option<Capabilities>,
     /// Replaces the limits whole. Only the operator sets them.
     pub limits: Option<LimitSettings>,
+    /// How many of its latest calls to keep for each organisation that agrees to it, up to 1,000. 0 stops recording, and deletes them.
+    pub record: Option<u32>,
 }
 
 pub async fn update(call: AdminCall, Body(patch): Body<PluginPatch>) -> Result<View> {
@@ -125,6 +128,24 @@ pub fn patched(
         }
         check_grants(call, tenant, loaded, &grants)?;
         next.record.state.grants = json!(grants);
+    }
+    if let Some(record) = patch
+        .record
+        .filter(|new| *new != loaded.record.state.record)
+    {
+        if record > MAX_RECORDED_CALLS {
+            let why = format!("must be at most {MAX_RECORDED_CALLS}");
+            return Err(AdminError::invalid("record", why));
+        }
+        let is_agreed =
+            |(owner, id): &(String, String)| *owner == loaded.record.owner && id == loaded.id();
+        if record > 0 && !tenant.stored.catalogue.consents.iter().any(is_agreed) {
+            call.warn(format_args!(
+                "This organisation's calls are recorded only once it agrees: `sandgate plugins consent {} private`",
+                loaded.id()
+            ));
+        }
+        next.record.state.record = record;
     }
     let in_force = settings.installed(loaded).map(|it| it.limits);
     if let Some(limits) = patch.limits.filter(|new| Some(*new) != in_force) {

@@ -5,6 +5,7 @@ mod files;
 pub mod grant;
 mod logs;
 pub mod pull;
+mod recording;
 mod rollback;
 mod tool_changes;
 pub mod upload;
@@ -26,7 +27,7 @@ pub fn routes(table: &mut Table) {
     Route::post("/plugins", "installPlugin", summary).add_to(table, upload::install);
     Route::get("/plugins", "listPlugins", "Lists plugins").add_to(table, list);
     Route::get(ONE, "getPlugin", "Shows a plugin").add_to(table, show);
-    let summary = "Sets a plugin's grants or limits";
+    let summary = "Sets a plugin's grants, its limits, or how many of its calls are recorded";
     Route::patch(ONE, "updatePlugin", summary).add_to(table, grant::update);
     let summary = "Removes a plugin, with its configurations";
     Route::delete(ONE, "removePlugin", summary).add_to(table, remove);
@@ -37,6 +38,7 @@ pub fn routes(table: &mut Table) {
         .add_to(table, rollback::roll_back);
     let summary = "Discards a waiting upgrade";
     Route::delete("/plugins/{id}/pending", "discardUpgrade", summary).add_to(table, discard);
+    recording::routes(table);
     const FILES: &str = "/plugins/{id}/files";
     let summary = "Lists the files that this organisation has uploaded for a plugin";
     Route::get(FILES, "listPluginFiles", summary).add_to(table, files::list);

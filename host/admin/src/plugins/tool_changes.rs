@@ -24,12 +24,15 @@ const MAX_WAIT: Duration = Duration::from_secs(5);
 pub type Tools = Result<BTreeMap<String, ToolVersion>, String>;
 
 /// How two listings of a plugin's tools differ, with this organisation's settings.
-#[derive(Serialize, JsonSchema)]
+#[derive(Default, Serialize, JsonSchema)]
 pub struct ToolChanges {
     /// By name.
     items: Vec<ToolChange>,
     /// Why the list may not be right.
     error: Option<String>,
+    /// Whether only the earlier tools could be listed.
+    #[serde(skip)]
+    is_broken: bool,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -68,7 +71,12 @@ impl ToolChanges {
     pub fn between(before: Tools, after: Tools) -> Self {
         let after = match after {
             Ok(after) => after,
-            Err(why) => return Self::unknown(&why),
+            Err(why) => {
+                return Self {
+                    is_broken: before.is_ok(),
+                    ..Self::unknown(&why)
+                };
+            }
         };
         let error = before.as_ref().err().map(|why| {
             format!("its earlier tools could not be listed, so all count as added: {why:.500}")
@@ -92,12 +100,21 @@ impl ToolChanges {
             after: None,
         }));
         items.sort_by(|a, b| a.tool.cmp(&b.tool));
-        Self { items, error }
+        Self {
+            items,
+            error,
+            is_broken: false,
+        }
+    }
+
+    pub fn is_difference(&self) -> bool {
+        self.is_broken || !self.items.is_empty()
     }
 
     fn unknown(why: &str) -> Self {
         Self {
             items: Vec::new(),
+            is_broken: false,
             error: Some(format!("its tools could not be listed: {why:.500}")),
         }
     }

@@ -37,6 +37,8 @@ pub struct View {
     release: Release,
     grants: Option<Capabilities>,
     limits: Option<LimitSettings>,
+    /// How many of its latest calls are kept for each organisation that agrees to it.
+    record: u32,
     /// The names of this organisation's gateways that use it.
     used_by: BTreeSet<String>,
     /// An upgrade that does not serve yet.
@@ -52,7 +54,7 @@ pub struct View {
 
 pub fn plugin_etag(loaded: Option<&LoadedPlugin>) -> String {
     let state = loaded.map(|it| &it.record.state);
-    etag(&state.map(|it| (it.active, it.pending, &it.grants, &it.limits)))
+    etag(&state.map(|it| (it.active, it.pending, &it.grants, &it.limits, it.record)))
 }
 
 /// What one version says of itself.
@@ -279,6 +281,7 @@ impl Viewer {
                 Some(loaded) if loaded.declared().is_some() => "configuration",
                 Some(_) => "api",
             },
+            record: loaded.map_or(0, |it| it.record.state.record),
             used_by: self.used_by.get(id).cloned().unwrap_or_default(),
             ..View::default()
         };

@@ -18,6 +18,7 @@ mod output;
 mod plugin_files;
 mod plugins;
 mod reach;
+mod replay;
 mod skills;
 mod tools;
 

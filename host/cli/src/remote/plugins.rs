@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use super::difference::difference;
 use super::fields::Fields;
 use super::output::{Column, cell, items, properties, table};
+use super::replay::{self, Consent, Replay};
 use super::{Action, Client, plugin_files};
 use crate::login::LoginOptions;
 
@@ -64,12 +65,19 @@ pub enum Plugins {
         #[arg(long)]
         force: bool,
     },
-    /// Sets `grants` and `limits` field by field, as in `--set grants.cache=true`.
+    /// Sets `grants`, `limits` and `record` field by field, as in `--set grants.cache=true` or `--set record=200`.
     Update {
         id: String,
         #[command(flatten)]
         fields: Fields,
     },
+    /// Shows or sets whether this organisation agrees to the recording of its calls of a plugin.
+    Consent {
+        id: String,
+        consent: Option<Consent>,
+    },
+    /// Runs a new version on a plugin's recorded calls, with the network cut and nothing written. Fails if anything differs.
+    Replay(Replay),
     /// Lists the files that are uploaded for a plugin.
     Files { id: String },
     /// Uploads files that a plugin needs, such as a dictionary for `spellcheck`.
@@ -134,11 +142,13 @@ impl Action for Plugins {
             Self::Update { id, fields } => {
                 let path = ["plugins", &id];
                 let old = client.get(&path).await?;
-                let settings = json!({ "grants": old["grants"], "limits": old["limits"] });
+                let settings = json!({ "grants": old["grants"], "limits": old["limits"], "record": old["record"] });
                 let mut new = fields.over(&settings)?;
                 new.retain(|name, value| *value != old[name]);
                 client.send(Method::PATCH, &path, new.into()).await?
             }
+            Self::Consent { id, consent } => return replay::consent(client, &id, consent).await,
+            Self::Replay(replay) => return replay.run(client).await,
             Self::Files { id } => return plugin_files::list(client, &id).await,
             Self::UploadFile { id, files } => {
                 return plugin_files::upload(client, &id, &files).await;
@@ -185,7 +195,7 @@ async fn install(
         .await
 }
 
-fn tool_changes(changes: &Value) -> Vec<String> {
+pub(super) fn tool_changes(changes: &Value) -> Vec<String> {
     let mut lines = Vec::from_iter(
         changes["error"]
             .is_string()
@@ -217,6 +227,7 @@ fn describe(plugin: &Value) -> String {
         "usedBy",
         "grants",
         "limits",
+        "record",
     ];
     let fields = names.map(|name| (name, plugin[name].clone()));
     let mut text = properties(&Value::from_iter(fields));

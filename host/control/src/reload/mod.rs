@@ -52,6 +52,7 @@ impl App {
         let collections = Collections::open(storage.store.clone()).await?;
         resources.collections = Some(collections.clone());
         resources.store = Some(storage.store.clone());
+        resources.recorded_calls = Some(storage.recorded_calls.clone());
         let (config, file) = match files.config.as_deref() {
             Some(path) => {
                 let bytes = config::read(path)?;

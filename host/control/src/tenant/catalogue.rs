@@ -6,11 +6,13 @@ use std::sync::Arc;
 use sandgate_egress::{HookKey, IpNet};
 use sandgate_gateway::config::expand::skills::{Skill, Skills};
 use sandgate_gateway::config::{Catalogue, Source, ToolSetting, expand};
+use sandgate_store::RecordingKey;
 use serde::Deserialize;
 use serde_json::json;
 
 use crate::config::Cidr;
 use crate::operator::Operator;
+use crate::plugins::LoadedPlugin;
 use crate::stored::StoredOrg;
 
 pub fn build(operator: &Operator, stored: &StoredOrg) -> Catalogue {
@@ -33,6 +35,20 @@ pub fn build(operator: &Operator, stored: &StoredOrg) -> Catalogue {
         let trust = &operator.config;
         let own = own.filter(|own| trust.check_publisher(None, own.plugin.publisher()).is_ok());
         catalogue.plugins.claim(id.clone(), own);
+    }
+    for (owner, id) in &stored.catalogue.consents {
+        let agreed = stored_plugin(operator, stored, id).filter(|it| it.record.owner == *owner);
+        let most = agreed.map_or(0, |loaded| loaded.record.state.record);
+        if let Some(writer) = operator.recorded_calls.as_ref().filter(|_| most > 0) {
+            let key = RecordingKey {
+                owner: owner.clone(),
+                plugin: id.clone(),
+                org: stored.org.id.clone(),
+            };
+            catalogue
+                .recorded
+                .insert(id.clone(), writer.sink(key, most));
+        }
     }
     let file = operator.file_for(&stored.org.id);
     let in_file = file.into_iter().flat_map(|file| &file.skills);
@@ -68,6 +84,17 @@ pub fn build(operator: &Operator, stored: &StoredOrg) -> Catalogue {
         }
     }
     catalogue
+}
+
+/// The plugin that an id means to an organisation, unless it is built in.
+pub fn stored_plugin<'a>(
+    operator: &'a Operator,
+    stored: &'a StoredOrg,
+    id: &str,
+) -> Option<&'a LoadedPlugin> {
+    let sources = &operator.sources;
+    let shared = (sources.stored.get(id)).filter(|_| !sources.fixed.contains_key(id));
+    stored.catalogue.plugins.get(id).or(shared)
 }
 
 /// The tools that the file enables by naming them in a gateway.

@@ -12,7 +12,7 @@ use sandgate_store::Document;
 use sha2::{Digest, Sha256};
 
 pub use callers::Caller;
-pub use catalogue::named_in_file;
+pub use catalogue::{named_in_file, stored_plugin};
 
 use crate::config::{Config, typed};
 use crate::operator::Operator;

@@ -97,7 +97,7 @@ impl PluginLibrary {
         let mut change = self.store.change().await?;
         write_state(&mut change, &author.owner, id, old, state).await?;
         let [before, after] = [old, state]
-            .map(|it| json!({ "number": it.active, "grants": it.grants, "limits": it.limits }));
+            .map(|it| json!({ "number": it.active, "grants": it.grants, "limits": it.limits, "record": it.record }));
         let details = audit::details(id, &before, &after, audit::no_secrets);
         let event = author.event(verb, id, details);
         self.finish(change, event, Some(loaded)).await

@@ -41,6 +41,7 @@ use self::scrub::Scrubber;
 use self::secrets::Secrets;
 use self::sender::Sender;
 pub use self::sender::host_of;
+use crate::secret::SecretMatcher;
 use crate::{ConfigError, Egress, EgressError, HookKey, HostPattern, Reach, SecretRule};
 
 /// The client, and how far each kind of destination is trusted.
@@ -149,6 +150,28 @@ impl Outbound {
             hash.update(value);
         }
         BASE64_URL_SAFE_NO_PAD.encode(hash.finalize())
+    }
+
+    /// Gives a function that masks the configured secrets and `others` in a text, if it has any.
+    pub fn masker(&self, others: &[String]) -> impl Fn(&str) -> Option<String> + use<> {
+        let mut scrubber = self.0.hidden.clone();
+        scrubber.add(&SecretMatcher::of(others.iter().map(String::as_str)));
+        move |text: &str| scrubber.mask(text)
+    }
+
+    /// Refuses a request that is not granted, and sends nothing. `listed` is as in [`PluginCall`].
+    pub fn check(
+        &self,
+        request: Request<Bytes>,
+        listed: Option<&Value>,
+    ) -> Result<(), EgressError> {
+        let call = PluginCall {
+            external_user_id: None,
+            metadata: &BTreeMap::new(),
+            listed,
+        };
+        let url = OutgoingRequest::new(request)?.url;
+        (self.0.destinations.permit(&url, call, &self.0.network)).map(drop)
     }
 
     /// Sends a plugin's request if it is granted. Redirects are the plugin's to follow.

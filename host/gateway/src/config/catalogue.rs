@@ -8,7 +8,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use sandgate_egress::{Egress, HookKey, IpNet, IssuerPins, Network, Reach, StdioServers};
 use sandgate_retrieval::Collections;
-use sandgate_sandbox::{Binding, BindingSpec, Sandbox};
+use sandgate_sandbox::{Binding, BindingSpec, CallSink, RecordedCall, Replayed, Sandbox, Services};
 use sandgate_store::Store;
 use serde_json::{Value, json};
 
@@ -68,6 +68,8 @@ pub struct Catalogue {
     pub hook_key: Option<HookKey>,
     pub allow_private: Arc<[IpNet]>,
     pub fetch_allow_private: Arc<[IpNet]>,
+    /// By id, the plugins whose calls are recorded.
+    pub recorded: BTreeMap<String, Arc<dyn CallSink>>,
     /// A cache of the bindings of `tools`, so that gateways share one copy of each configuration.
     pub bound_tools: Mutex<HashMap<String, Result<ToolSource, Problem>>>,
 }
@@ -94,7 +96,29 @@ impl Catalogue {
     /// Checks a configuration against its plugin, and binds the two.
     pub fn bind(&self, id: &str, config: Value, source: Source) -> Result<Binding, Problem> {
         let spec = self.binding_spec(self.installed(id)?, config, source);
-        Ok(Binding::new(&self.runtime.sandbox, spec)?)
+        self.bind_to_serve(spec, None)
+    }
+
+    fn bind_to_serve(&self, spec: BindingSpec, account: Option<&str>) -> Result<Binding, Problem> {
+        let sink = self.recorded.get(spec.plugin.id()).cloned();
+        Ok(Binding::recorded_to(
+            &self.runtime.sandbox,
+            spec,
+            account,
+            sink,
+        )?)
+    }
+
+    /// Runs one of this organisation's recorded calls on any version of its plugin.
+    pub async fn replay(
+        &self,
+        installed: &Installed,
+        call: &RecordedCall,
+        payer: Arc<dyn Services>,
+    ) -> Result<Replayed, String> {
+        let spec = self.binding_spec(installed, Value::Null, Source::Api);
+        let replayed = call.replay(&self.runtime.sandbox, spec, payer).await;
+        replayed.map_err(|error| format!("{error:#}"))
     }
 
     /// Binds any version of a plugin, even one that is not configured yet, to list its tools.
@@ -170,7 +194,7 @@ impl Catalogue {
         let installed = self.installed(&setting.plugin)?;
         let mut spec = self.binding_spec(installed, setting.config, setting.source);
         spec.network.egress = egress.clone();
-        let binding = Binding::for_account(&self.runtime.sandbox, spec, account)?;
+        let binding = self.bind_to_serve(spec, account)?;
         let mut source = ToolSource::new(label, Arc::new(binding), &self.runtime.listings);
         (source.kind, source.remote) = (kind, remote);
         source.labels = Arc::new(labels);

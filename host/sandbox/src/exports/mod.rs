@@ -3,11 +3,15 @@
 mod filter;
 mod function;
 mod instance;
+mod outcome;
+mod record;
+mod rerun;
 mod stage;
 mod tool;
 mod worker;
 
 pub use filter::OutputFilter;
+pub use rerun::Replayed;
 
 use std::sync::Arc;
 

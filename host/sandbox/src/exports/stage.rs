@@ -64,6 +64,9 @@ impl Binding {
         scope: &Arc<Scope>,
         call: &ToolCall,
     ) -> Invocation<Result<CallVerdict, String>> {
+        if self.must_record(scope) {
+            return self.record_tool_arguments(scope, call).await;
+        }
         self.call_once(scope, Export::OnToolArguments, (call,))
             .await
     }
@@ -75,6 +78,9 @@ impl Binding {
         call: Option<&ToolCall>,
         result: &ToolResult,
     ) -> Invocation<Result<Option<ToolResult>, String>> {
+        if self.must_record(scope) {
+            return self.record_tool_result(scope, call, result).await;
+        }
         let result = for_guest(result.clone());
         let limit = 2 * result_size(&result) + MAX_ADDED_BYTES;
         let screened = self.call_once(scope, Export::OnToolResult, (call, &result));
@@ -99,6 +105,9 @@ impl Binding {
     where
         P: ComponentNamedList + Lower + Send + Sync,
     {
+        if self.must_record(scope) {
+            return self.record_conversation(scope, conversation, round).await;
+        }
         let recordings = &self.0.recordings;
         if let Some(recording) = recordings.find(round, conversation) {
             scope.charge_fuel(recording.report.fuel);

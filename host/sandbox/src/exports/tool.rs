@@ -36,6 +36,9 @@ impl Binding {
         data: Option<&str>,
         timeout: Duration,
     ) -> Invocation<ToolResult> {
+        if self.must_record(scope) {
+            return (self.record_tool(scope, (name, arguments, data), timeout)).await;
+        }
         if self.plugin().source.is_plain {
             // Boxed, so that the future of the common case stays small.
             return Box::pin(self.call_function(scope, name, arguments, timeout)).await;

@@ -43,6 +43,7 @@ pub(crate) struct Environment {
     pub mount: Option<Mount>,
     pub files: Option<SuppliedFiles>,
     pub cache_space: OnceLock<Arc<CacheSpace>>,
+    pub is_replay: bool,
 }
 
 impl Environment {
@@ -62,6 +63,9 @@ impl Environment {
     }
 
     pub fn journal(&self, level: &'static str, text: String) {
+        if self.is_replay {
+            return;
+        }
         let key = (self.org.clone(), self.plugin_key.clone());
         self.shared.journals.add(key, level, text);
     }

@@ -33,6 +33,8 @@ async fn a_store_of_an_older_release_moves_whole_and_comes_back_in_a_backup() {
     let back = "ALTER TABLE collections DROP COLUMN documents; DROP TABLE removals; \
         DROP TABLE paused_runs; DROP TABLE approvals; DROP TABLE approval_totals; \
         DROP TABLE kept_rounds; \
+        DROP TABLE recorded_calls; DROP TABLE recording_consents; \
+        ALTER TABLE plugins DROP COLUMN record_calls; \
         ALTER TABLE responses DROP COLUMN unmarked; \
         DELETE FROM schema_versions WHERE version > 6";
     source.execute(back).await;

@@ -126,6 +126,10 @@ impl Canned {
         Ok(exchange.reply)
     }
 
+    pub fn add_problem(&self, problem: String) {
+        self.0.lock().problems.push(problem);
+    }
+
     /// What went wrong, and what the plugin never asked for.
     pub fn problems(&self) -> Vec<String> {
         let left = self.0.lock();

@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
 use sandgate_control::config::{self, typed};
-use sandgate_sandbox::{Capabilities, Hook, LimitSettings};
+use sandgate_sandbox::{Capabilities, Hook, LimitSettings, RecordedCall};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -53,6 +53,11 @@ pub struct Case {
     pub answers: Vec<Value>,
     pub hits: Vec<Value>,
     pub files: BTreeMap<PathBuf, String>,
+
+    /// Stands for the call and all that surrounds it.
+    recorded: Option<Object>,
+    #[serde(skip)]
+    pub recorded_call: Option<RecordedCall>,
 
     pub expect: Object,
 }
@@ -123,7 +128,35 @@ impl Case {
             let completed = exchange.complete(folder);
             completed.with_context(|| format!("http[{index}]"))?;
         }
+        if let Some(recorded) = self.recorded.take() {
+            self.recorded_call = Some(self.over(recorded).context("recorded")?);
+        }
         Ok(())
+    }
+
+    /// The recorded call, with this case's `tool`, `arguments` and `config`.
+    fn over(&self, mut recorded: Object) -> anyhow::Result<RecordedCall> {
+        let others = [
+            ("hook", self.hook.is_some()),
+            ("event", self.event.is_some()),
+            ("grants", self.grants.is_some()),
+            ("repeat", self.repeat.is_some()),
+            ("http", !self.http.is_empty()),
+            ("answers", !self.answers.is_empty()),
+            ("hits", !self.hits.is_empty()),
+        ];
+        if let Some((name, _)) = others.iter().find(|(_, is_set)| *is_set) {
+            bail!("a case that has it cannot have `{name}` too");
+        }
+        if let (Some(tool), Some(Value::Object(input))) = (&self.tool, recorded.get_mut("input")) {
+            input.insert("tool".to_owned(), tool.as_str().into());
+            input.insert("arguments".to_owned(), self.arguments().into());
+        }
+        let mut call: RecordedCall = serde_json::from_value(recorded.into())?;
+        let mut config: Object = serde_json::from_str(&call.config).context("config")?;
+        config.extend(self.config.clone());
+        call.config = Value::from(config).to_string();
+        Ok(call)
     }
 }
 

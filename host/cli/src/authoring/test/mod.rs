@@ -4,6 +4,7 @@ mod calls;
 mod canned;
 mod cases;
 mod expect;
+mod recorded;
 mod runner;
 
 use std::io::Write;

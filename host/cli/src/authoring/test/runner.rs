@@ -14,7 +14,7 @@ use serde::Serialize;
 use super::calls::{Calls, Usage};
 use super::canned::Canned;
 use super::cases::{Case, Object};
-use super::expect;
+use super::{expect, recorded};
 use crate::authoring::{kit, terminal};
 
 /// Signs the requests of a plugin that has `signing`.
@@ -88,6 +88,9 @@ async fn last_outcome(
     };
     catalogue.plugins = InstalledPlugins::shared([(plugin.id().to_owned(), installed)].into());
 
+    if let Some(call) = &case.recorded_call {
+        return recorded::run(&catalogue, plugin.id(), call, canned).await;
+    }
     let mut last = Err(anyhow!("it did not run"));
     for _ in 0..case.repeat.unwrap_or(1) {
         let context = CallContext {

@@ -59,6 +59,13 @@ impl Services for RequestServices {
         self.tracker.meter().fuel_meter()
     }
 
+    /// The request's record has masked it, or has not seen it.
+    fn is_credential(&self, metadata: &str) -> bool {
+        let record = self.tracker.record();
+        let kept = record.metadata.get(metadata);
+        kept.is_none_or(|value| value == sandgate_egress::MASK)
+    }
+
     fn record_listing(&self, listing: ListingReport<'_>) {
         self.tracker.add_listing(listing);
     }

@@ -4,6 +4,15 @@ use super::ImportError;
 use crate::guest::GuestState;
 use crate::wit::host::{Host, Level};
 
+impl GuestState {
+    fn captured_text(&self, function: &'static str, live: impl FnOnce() -> String) -> String {
+        match self.call.scope.capture() {
+            Some(capture) => capture.text(function, live),
+            None => live(),
+        }
+    }
+}
+
 impl Host for GuestState {
     fn config(&mut self) -> wasmtime::Result<String> {
         self.recorder.note_constant();
@@ -11,7 +20,7 @@ impl Host for GuestState {
     }
 
     fn binding_id(&mut self) -> wasmtime::Result<String> {
-        Ok(self.environment().id_for(&self.call.scope))
+        Ok(self.captured_text("binding-id", || self.environment().id_for(&self.call.scope)))
     }
 
     fn log(&mut self, level: Level, message: String) -> wasmtime::Result<()> {
@@ -23,6 +32,8 @@ impl Host for GuestState {
 
     fn context(&mut self) -> Result<String, ImportError> {
         self.require("context", |has| has.context)?;
-        Ok(self.call.scope.context().to_json().to_string())
+        Ok(self.captured_text("context", || {
+            self.call.scope.context().to_json().to_string()
+        }))
     }
 }

@@ -19,6 +19,7 @@ use wasmtime_wasi_http::{
     WasiHttpCtxView, WasiHttpHooks, WasiHttpView,
 };
 
+use crate::capture::Capture;
 use crate::guest::{CallState, GuestState};
 use crate::limits::{KB, MB};
 
@@ -147,7 +148,44 @@ impl Sender {
         }
         // Secrets and signatures need the whole body.
         let (head, body) = request.into_parts();
-        let mut request = Request::from_parts(head, self.collect(body).await?);
+        let request = Request::from_parts(head, self.collect(body).await?);
+        match self.call.scope.capture().cloned() {
+            None => self.exchange(request, options).await,
+            Some(capture) => Box::pin(self.captured(capture, request, options)).await,
+        }
+    }
+
+    async fn captured(
+        self,
+        capture: Capture,
+        request: Request<Bytes>,
+        options: RequestOptions,
+    ) -> Result<Response<WasiBody>, Error> {
+        match capture {
+            Capture::Record(collector) => {
+                let place = collector.note_request(&request);
+                let reply = self.exchange(request, options).await;
+                match place {
+                    Some(place) => collector.note_reply(place, reply),
+                    None => reply,
+                }
+            }
+            Capture::Replay(playback) => {
+                if playback.checks_hosts {
+                    let outbound = &self.call.environment.outbound;
+                    let checked = outbound.check(request.clone(), self.listed.as_deref());
+                    checked.map_err(|error| self.explain(error))?;
+                }
+                playback.reply_to(request).await
+            }
+        }
+    }
+
+    async fn exchange(
+        self,
+        mut request: Request<Bytes>,
+        options: RequestOptions,
+    ) -> Result<Response<WasiBody>, Error> {
         if let Some(restriction) = self.call.scope.restriction() {
             request.extensions_mut().insert(restriction.clone());
         }

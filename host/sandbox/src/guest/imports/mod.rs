@@ -24,6 +24,7 @@ pub(crate) use directory::{Mount, Quotas, SuppliedFiles};
 pub(crate) use http::{Http, Traffic};
 pub(crate) use log::Log;
 
+use crate::capture::{Capture, Playback};
 use crate::guest::GuestState;
 use crate::limits::{KB, MB};
 use crate::wit::{AnyPlugin, ImportError, types};
@@ -72,6 +73,27 @@ impl GuestState {
             return Ok(());
         };
         Err(HostError::Denied(reason).into())
+    }
+
+    /// Reads a value that other calls may have written, which a replay takes from its recording.
+    fn read_shared(
+        &self,
+        function: &'static str,
+        key: &str,
+        live: impl FnOnce() -> Option<Vec<u8>>,
+    ) -> Option<Vec<u8>> {
+        match self.call.scope.capture() {
+            Some(capture) => capture.read(function, key, live),
+            None => live(),
+        }
+    }
+
+    /// Set in a replay, whose writes go there and nowhere else.
+    fn playback(&self) -> Option<&Playback> {
+        match self.call.scope.capture()? {
+            Capture::Replay(playback) => Some(playback),
+            Capture::Record(_) => None,
+        }
     }
 
     fn count_service_call(&mut self) -> Result<(), HostError> {

@@ -8,6 +8,7 @@ use crate::limits::MB;
 use crate::scope::ScratchSpace;
 use crate::wit::scratch::Host;
 
+const GET: &str = "scratch.get";
 const MAX_BYTES: usize = 32 * MB;
 /// What an entry costs beyond its key and value.
 const ENTRY_BYTES: usize = 96;
@@ -24,13 +25,16 @@ impl Host for GuestState {
     fn get(&mut self, key: String) -> wasmtime::Result<Option<Vec<u8>>> {
         self.check_deadline()?;
         let key = self.environment().own_key(key);
-        Ok(self.scratch().values.get(&key).cloned())
+        Ok(self.read_shared(GET, &key, || self.scratch().values.get(&key).cloned()))
     }
 
     fn set(&mut self, key: String, value: Vec<u8>) -> Result<(), ImportError> {
         self.check_deadline()?;
         check_key(&key)?;
         let key = self.environment().own_key(key);
+        if let Some(playback) = self.playback() {
+            return Ok(playback.write(GET, key, Some(value))?);
+        }
         let mut space = self.scratch();
         let cost = |value: &Vec<u8>| ENTRY_BYTES + key.len() + value.len();
         let bytes = space.bytes - space.values.get(&key).map_or(0, cost) + cost(&value);

@@ -31,6 +31,9 @@ fn context(call: &Arc<CallState>) -> WasiCtx {
         .allow_tcp(false)
         .allow_udp(false)
         .allow_ip_name_lookup(false);
+    if let Some(capture) = call.scope.capture() {
+        capture.set_clocks_and_randomness(&mut builder);
+    }
     if let Some(mount) = &call.environment.mount
         && let Err(error) = mount.preopen(&mut builder)
     {

@@ -16,6 +16,7 @@ use crate::guest::GuestState;
 use crate::limits::MB;
 use crate::wit::cache::{self, Host, HostLease};
 
+const GET: &str = "cache.get";
 const MAX_VALUE_BYTES: usize = 16 * MB;
 const MAX_LIFE: Duration = Duration::from_secs(30 * 24 * 3600);
 const MAX_LEASES: usize = 64;
@@ -33,6 +34,15 @@ struct Lease {
 }
 
 impl Lease {
+    fn unlocked(space: Arc<CacheSpace>, key: String) -> Self {
+        Self {
+            space,
+            key,
+            mutex: None,
+            guard: None,
+        }
+    }
+
     async fn take(space: Arc<CacheSpace>, key: String) -> Self {
         let mutex = space.leases.lock().entry(key.clone()).or_default().clone();
         let mut lease = Self {
@@ -72,7 +82,7 @@ impl GuestState {
 impl Host for GuestState {
     fn get(&mut self, key: String) -> Result<Option<Vec<u8>>, ImportError> {
         let (space, key) = self.cache_place(key)?;
-        Ok(space.get(&key, Instant::now()))
+        Ok(self.read_shared(GET, &key, || space.get(&key, Instant::now())))
     }
 
     fn set(&mut self, key: String, value: Vec<u8>, seconds: u32) -> Result<(), ImportError> {
@@ -81,6 +91,9 @@ impl Host for GuestState {
         }
         let (space, key) = self.cache_place(key)?;
         check_size("a cached value", value.len(), MAX_VALUE_BYTES)?;
+        if let Some(playback) = self.playback() {
+            return Ok(playback.write(GET, key, Some(value))?);
+        }
         let life = Duration::from_secs(seconds.into()).min(MAX_LIFE);
         let cache = &self.environment().shared.cache;
         Ok(cache.set(space, key, value, life, Instant::now())?)
@@ -88,6 +101,9 @@ impl Host for GuestState {
 
     fn delete(&mut self, key: String) -> Result<(), ImportError> {
         let (space, key) = self.cache_place(key)?;
+        if let Some(playback) = self.playback() {
+            return Ok(playback.write(GET, key, None)?);
+        }
         space.delete(&key);
         Ok(())
     }
@@ -104,7 +120,11 @@ impl Host for GuestState {
             let reason = format!("one call can hold at most {MAX_LEASES} leases");
             return Err(HostError::Limit(reason).into());
         }
-        let lease = Lease::take(space, key).await;
+        let lease = match self.environment().is_replay {
+            // It must not hold up the calls that serve.
+            true => Lease::unlocked(space, key),
+            false => Lease::take(space, key).await,
+        };
         // The table only numbers it: a lease must end with the call even if its handle does not.
         let handle = self.table.push(())?.rep();
         self.held.leases.0.push((handle, lease));

@@ -66,6 +66,14 @@ impl Mount {
         self
     }
 
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.quota.is_some()
+    }
+
     pub(super) fn preopen(&self, wasi: &mut WasiCtxBuilder) -> wasmtime::Result<()> {
         let perms = match self.quota {
             Some(_) => FsPerms::ReadWrite,
