@@ -199,6 +199,7 @@ interface WasmPlugin extends Release {
   status: string;
   grants: Json;
   limits: Json;
+  record: number;
   usedBy: string[];
   pending: (Release & { reasons: string[]; toolChanges?: ToolChanges }) | null;
   toolChanges?: ToolChanges;

@@ -6,6 +6,7 @@ mod least_privilege;
 mod load;
 mod nodes;
 mod orgs;
+mod replay;
 mod shipping;
 mod upgrades;
 mod versions;

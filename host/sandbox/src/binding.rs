@@ -65,20 +65,12 @@ pub(crate) struct Recorded {
 impl Binding {
     /// Checks the configuration and the limits. It compiles nothing.
     pub fn new(sandbox: &Sandbox, spec: BindingSpec) -> Result<Self, ConfigError> {
-        Self::for_account(sandbox, spec, None)
+        Self::for_account(sandbox, spec, None, None)
     }
 
-    /// The same, with state that only the plugin's bindings for this account share.
+    /// The same, with state that only the plugin's bindings for this account share. With a
+    /// `sink`, its calls are recorded.
     pub fn for_account(
-        sandbox: &Sandbox,
-        spec: BindingSpec,
-        account: Option<&str>,
-    ) -> Result<Self, ConfigError> {
-        Self::recorded_to(sandbox, spec, account, None)
-    }
-
-    /// The same. With a `sink`, its calls are recorded.
-    pub fn recorded_to(
         sandbox: &Sandbox,
         spec: BindingSpec,
         account: Option<&str>,

@@ -12,6 +12,8 @@ import { toast } from "../../ui/toast.js";
 import { filesCard } from "./files.js";
 import { install, mayInstall } from "./install.js";
 import { asks, editGrants, signer } from "./permissions.js";
+import { recordingCard } from "./recording.js";
+import { replaySection } from "./replay.js";
 import { latestChanges, rememberChanges, toolChanges } from "./tool-changes.js";
 
 /** If the server refuses, asks for confirmation and retries with `force`. @param {(force: boolean) => Promise<unknown>} attempt @param {string} verb */
@@ -62,6 +64,7 @@ function upgrade(plugin, pending) {
     asks(pending),
     pending.toolChanges && [h("strong", "", "Changes to its tools"), toolChanges(pending.toolChanges)],
     facts([["Signed by", signer(pending)]]),
+    replaySection(plugin),
   );
 }
 
@@ -159,6 +162,7 @@ export async function page(id) {
       ),
     ),
     await filesCard(plugin),
+    await recordingCard(plugin, isManaged),
     plugin.versions.length > 0 &&
       card(
         "Versions",

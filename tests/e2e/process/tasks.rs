@@ -75,6 +75,7 @@ async fn the_servers_tasks_are_supervised() {
         "presence",
         "pruning",
         "quotas",
+        "recording",
         "reloading",
         "traces",
     ] {

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use super::Client;
 use super::difference::difference;
-use super::output::{aligned, cell, escape_lines, items, words};
+use super::output::{aligned, cell, items, words};
 use super::plugins::tool_changes;
 
 #[derive(Clone, Copy, Serialize, ValueEnum)]
@@ -61,6 +61,7 @@ impl Replay {
             let cases = client
                 .get(&["plugins", &self.id, "recording", "cases"])
                 .await?;
+            ensure!(cases["calls"] != 0, "there is no call to export");
             save(file, words(&cases["text"])).with_context(|| file.display().to_string())?;
             note = format!("Wrote {} to {}\n", calls(&cases["calls"]), file.display());
             if body.is_none() {
@@ -142,7 +143,7 @@ fn describe(report: &Value) -> String {
         calls(&report["calls"]),
         report["differing"]
     ));
-    escape_lines(&lines.join("\n"))
+    lines.join("\n")
 }
 
 fn figures(name: &str, pair: &Value) -> Vec<String> {

@@ -101,7 +101,7 @@ impl Catalogue {
 
     fn bind_to_serve(&self, spec: BindingSpec, account: Option<&str>) -> Result<Binding, Problem> {
         let sink = self.recorded.get(spec.plugin.id()).cloned();
-        Ok(Binding::recorded_to(
+        Ok(Binding::for_account(
             &self.runtime.sandbox,
             spec,
             account,

@@ -13,9 +13,11 @@ const MAX_ENTRIES: usize = 256;
 
 /// None if it is too large, or holds what is neither a file nor a folder.
 pub fn read(root: &Path) -> Option<BTreeMap<String, Data>> {
-    let (mut folders, mut paths, mut bytes) = (vec![String::new()], Vec::new(), 0);
     // It is made on first use.
-    folders.retain(|_| root.exists());
+    if !root.exists() {
+        return Some(BTreeMap::new());
+    }
+    let (mut folders, mut paths, mut bytes) = (vec![String::new()], Vec::new(), 0);
     while let Some(folder) = folders.pop() {
         for entry in fs::read_dir(root.join(&folder)).ok()? {
             let entry = entry.ok()?;

@@ -1,6 +1,7 @@
 //! Where recorded calls go.
 
 use sandgate_egress::Outbound;
+use serde::Deserialize;
 use serde_json::Value;
 
 use super::{MAX_RECORDED_BYTES, RecordedCall};
@@ -33,6 +34,8 @@ impl FinishedCall {
     pub fn encode(self) -> Option<Vec<u8>> {
         let mut call = serde_json::to_value(&self.call).ok()?;
         clean(&mut call, &self.outbound.masker(&self.caller_secrets))?;
+        // A secret may be any text, such as one of the format's own words.
+        RecordedCall::deserialize(&call).ok()?;
         let encoded = serde_json::to_vec(&call).ok()?;
         (encoded.len() <= MAX_RECORDED_BYTES).then_some(encoded)
     }

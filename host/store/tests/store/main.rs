@@ -29,6 +29,7 @@ mod objects;
 mod opening;
 #[path = "../../../../tests/e2e/support/postgres.rs"]
 mod postgres;
+mod recorded_calls;
 mod responses;
 mod values;
 

@@ -56,18 +56,19 @@ pub async fn show(call: AdminCall, (): ()) -> Result<Recording> {
 
 #[derive(Deserialize, JsonSchema)]
 pub struct ConsentChange {
-    consent: Level,
+    /// Required.
+    consent: Option<Level>,
 }
 
 pub async fn set(call: AdminCall, Body(change): Body<ConsentChange>) -> Result<Recording> {
-    let new = change.consent;
+    let edit = call.edit().await?;
+    let loaded = find(&call, &edit.tenant)?;
+    let new = (change.consent).ok_or_else(|| AdminError::invalid("consent", "is required"))?;
     if new != Level::Off && !speaks_for(&call, &call.org) {
         return Err(AdminError::forbidden(
             "only the organisation's own admin key can agree to the recording of its calls",
         ));
     }
-    let edit = call.edit().await?;
-    let loaded = find(&call, &edit.tenant)?;
     let key = key(&loaded, &call.org);
     let old = Level::of(
         &call.store().consents(&key.owner, &key.plugin).await?,

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::{find, key, open_calls};
+use super::{find, key, open_calls, why_no_calls};
 use crate::table::{AdminCall, AdminError, Result};
 
 const HEADING: &str = "# Recorded calls, for `sandgate plugin test`. They hold what users sent, and no secret.\n\
@@ -29,13 +29,16 @@ pub async fn cases(call: AdminCall, (): ()) -> Result<Cases> {
         .filter(|_| call.is_operator() || !loaded.is_operators());
     let limits = installed.map(|it| it.limits).unwrap_or_default();
     let all = open_calls(&call, &loaded, "plugin.export").await?;
+    if all.is_empty() {
+        call.warn(why_no_calls(&loaded));
+    }
     let (mut text, mut calls) = (HEADING.to_owned(), 0);
     for (org, id) in &all {
         let Some(stored) = call.store().recorded_call(&key(&loaded, org), id).await? else {
             continue;
         };
         let case = sandgate_cpu_share::heavy(|| as_case(&stored, limits))?;
-        if text.len() + 1 + case.len() > MAX_FILE_BYTES as usize {
+        if text.len() + 1 + case.len() > MAX_FILE_BYTES {
             call.warn(format_args!(
                 "Only the newest {calls} of {} calls fit in a cases file",
                 all.len()

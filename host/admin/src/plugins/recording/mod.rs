@@ -67,6 +67,14 @@ async fn consents(call: &AdminCall, loaded: &LoadedPlugin) -> Result<Vec<Consent
     Ok(consents.await?)
 }
 
+fn why_no_calls(loaded: &LoadedPlugin) -> String {
+    let advice = match loaded.record.state.record {
+        0 => "set the plugin's `record` first",
+        _ => "an organisation must give its consent, and then call the plugin",
+    };
+    format!("there is no recorded call that this key may see; {advice}")
+}
+
 /// The organisation and the id of each call that may be shown, newest first. An organisation's
 /// audit log tells it when the operator uses its calls.
 async fn open_calls(
@@ -91,14 +99,6 @@ async fn open_calls(
             call.store().change().await?.commit(&event).await?;
         }
         calls.extend(ids.into_iter().map(|id| (consent.org.clone(), id)));
-    }
-    if calls.is_empty() {
-        let advice = match loaded.record.state.record {
-            0 => "set the plugin's `record` first",
-            _ => "an organisation must give its consent, and then call the plugin",
-        };
-        let message = format!("there is no recorded call that this key may see; {advice}");
-        return Err(AdminError::conflict("nothing_recorded", message));
     }
     calls.sort_by(|a, b| b.1.cmp(&a.1));
     Ok(calls)

@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use tokio::sync::OwnedMutexGuard;
 
 use super::report::Report;
-use super::{find, key, open_calls};
+use super::{find, key, open_calls, why_no_calls};
 use crate::plugins::change;
 use crate::plugins::tool_changes::ToolChanges;
 use crate::plugins::upload::check_may_upload;
@@ -111,6 +111,12 @@ async fn compare(
     // Ended before the tools are listed, which counts as a request of its own.
     let tracker = call.track_unrecorded()?;
     let calls = open_calls(call, loaded, "plugin.replay").await?;
+    if calls.is_empty() {
+        return Err(AdminError::conflict(
+            "nothing_recorded",
+            why_no_calls(loaded),
+        ));
+    }
     call.app.storage.library.compile(plugin).await?;
     let new = Installed {
         plugin: plugin.clone(),
