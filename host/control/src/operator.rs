@@ -127,6 +127,7 @@ impl Operator {
         plugins: &Plugins,
         previous: Option<&Self>,
     ) -> Result<Self, Problem> {
+        plugins.lend_mcp_client(&resources.sandbox);
         let options = egress_options(&config.server);
         let same_network = previous.filter(|old| egress_options(&old.config.server) == options);
         let egress = match same_network {
@@ -242,6 +243,7 @@ impl Operator {
             org: org.into(),
             runtime: self.runtime.clone(),
             plugins: self.plugins.clone(),
+            canaries: Default::default(),
             tools: tools.chain(http_tools).collect(),
             skills: Skills::default(),
             models: models.map(|(model, _)| model.clone()).collect(),

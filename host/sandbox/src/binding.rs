@@ -1,5 +1,7 @@
 //! A plugin with an organisation, a configuration, grants and limits.
 
+mod server;
+
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
@@ -7,12 +9,14 @@ use std::sync::{Arc, OnceLock};
 use sandgate_egress::{Network, Outbound, OutboundSpec, Outlet, Reach, ToolData};
 use serde_json::Value;
 
+pub(crate) use self::server::{McpServer, Start};
 use crate::budget::SlotKind;
 use crate::capture::CallSink;
 use crate::guest::{Environment, Mount, SharedState, SuppliedFiles};
 use crate::limits::Limits;
 use crate::load::Compiled;
 use crate::replay::Recordings;
+use crate::variables::{self, Variables};
 use crate::{Capabilities, ConfigError, Fault, Hook, LimitSettings, Plugin, Sandbox, Scope};
 
 pub struct BindingSpec {
@@ -43,6 +47,7 @@ pub(crate) struct BindingInner {
     pub slot_kind: SlotKind,
     pub recordings: Recordings,
     pub recorded: Option<Recorded>,
+    pub server: Option<McpServer>,
     hooks: Vec<Hook>,
 }
 
@@ -50,6 +55,8 @@ pub(crate) enum Purpose {
     Serve,
     /// It serves, and its calls are recorded.
     Record(Arc<dyn CallSink>),
+    /// It calls a component that serves MCP, and keeps its log and its state under that one's key.
+    ClientOf(Arc<Environment>),
     /// Its configuration is masked already, and it sends no request.
     Replay {
         checks_hosts: bool,
@@ -106,13 +113,12 @@ impl Binding {
         let manifest = plugin.manifest();
         let wanted = &manifest.capabilities;
         manifest.fill_secret_conditions(&mut spec.config);
-        let is_replay = matches!(purpose, Purpose::Replay { .. });
-        let has_hosts = !matches!(
-            purpose,
-            Purpose::Replay {
-                checks_hosts: false
-            }
-        );
+        let serves = plugin.source.transport.map(|it| (it, spec.network.clone()));
+        let (is_replay, has_hosts, plugin_key) = match &purpose {
+            Purpose::Serve | Purpose::Record(_) => (false, true, None),
+            Purpose::ClientOf(it) => (it.is_replay, true, Some(it.plugin_key.clone())),
+            Purpose::Replay { checks_hosts } => (true, *checks_hosts, None),
+        };
         let outbound = Outbound::new(OutboundSpec {
             wanted: if has_hosts { &wanted.hosts[..] } else { &[] },
             granted: if has_hosts { &grants.hosts[..] } else { &[] },
@@ -138,6 +144,10 @@ impl Binding {
             _ => None,
         };
         manifest.fill_defaults(&mut spec.config)?;
+        let variables = match plugin.source.has_variables {
+            true => variables::of(&spec.config)?,
+            false => Variables::new(),
+        };
 
         let access = wanted.access().min(grants.access());
         let directory = grants.directory.as_ref().zip(access);
@@ -154,9 +164,11 @@ impl Binding {
             source: plugin.source.clone(),
             id,
             org: spec.org.into(),
-            plugin_key: format!("{}/{}", spec.owner, plugin.id()).into(),
+            plugin_key: plugin_key
+                .unwrap_or_else(|| format!("{}/{}", spec.owner, plugin.id()).into()),
             account: account.map(str::to_owned),
             masked_config: spec.config.to_string(),
+            variables,
             grants,
             limits: Limits::resolve(&spec.limits, &manifest.limits, plugin.is_built_in()),
             outbound,
@@ -165,7 +177,11 @@ impl Binding {
             cache_space: OnceLock::new(),
             is_replay,
         });
+        let server = serves.map(|(transport, network)| {
+            McpServer::new(sandbox, &environment, transport, &spec.config, network)
+        });
         Ok(Self(Arc::new(BindingInner {
+            server: server.transpose()?,
             sandbox: sandbox.clone(),
             plugin,
             slot_kind: if waits {

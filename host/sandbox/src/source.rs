@@ -5,6 +5,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::manifest::{ConfigSchema, Manifest};
+use crate::plain::Transport;
 
 /// The compiler holds this and not the plugin, so that dropping the plugin stops a compile.
 pub(crate) struct Source {
@@ -13,6 +14,10 @@ pub(crate) struct Source {
     pub built_in: bool,
     /// Whether its tools are its exported functions.
     pub is_plain: bool,
+    /// Set if its tools are those that it serves over MCP.
+    pub transport: Option<Transport>,
+    /// Whether it gets its settings as variables.
+    pub has_variables: bool,
     pub manifest: Manifest,
     pub config: ConfigSchema,
 }

@@ -134,11 +134,15 @@ fn the_configuration_keeps_escaped_text_beside_a_variable() {
     for mut rng in generators(3000) {
         let text = jumble(&mut rng, &PIECES, 10);
         let mut value = json!([text.replace("${", "$${") + " ${PATH}"]);
-        assert!(environment::expand(&mut value, "").is_ok(), "{text:?}");
+        assert!(
+            environment::expand(&mut value, "", &mut environment::from_environment).is_ok(),
+            "{text:?}"
+        );
         assert_eq!(value, json!([format!("{text} {path}")]));
         // No variable that these pieces can name is set.
         let is_literal = !text.replace("$${", " ").contains("${");
-        let expanded = environment::expand(&mut json!(text), "");
+        let expanded =
+            environment::expand(&mut json!(text), "", &mut environment::from_environment);
         assert_eq!(expanded.is_ok(), is_literal, "{text:?}");
     }
 }

@@ -38,7 +38,7 @@ async fn a_server_is_not_ready_while_a_task_is_down() {
     let data = folder.path();
     let resources = ProcessResources::new(Some(data), None).unwrap();
     let location = Location::new(data, None).unwrap();
-    let storage = Storage::open(data, &location, &resources.sandbox);
+    let storage = Storage::open(data, &location, &resources);
     let storage = storage.await.unwrap();
     let app = App::start(resources, Default::default(), Default::default(), storage);
     let routes = Routes::new(app.await.unwrap(), axum::Router::new());
@@ -65,6 +65,7 @@ async fn the_servers_tasks_are_supervised() {
     let origin = server.url("");
     until_status(&origin, "/readyz", "", 200).await;
     for task in [
+        "canaries",
         "certificate",
         "following",
         "indexing",

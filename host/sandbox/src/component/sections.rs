@@ -13,16 +13,16 @@ use crate::wit::{PACKAGE, VERSION};
 
 const MANIFEST_SECTION: &str = "sandgate:manifest";
 const MAGIC: &[u8] = b"\0asm";
-const MODULE_HEADER: &[u8] = b"\0asm\x01\0\0\0";
-const HEADER_BYTES: usize = 8;
+pub(super) const MODULE_HEADER: &[u8] = b"\0asm\x01\0\0\0";
+pub(super) const HEADER_BYTES: usize = 8;
 const MAX_NESTING: usize = 16;
 /// Further ones are passed over.
 const MAX_CUSTOM_SECTIONS: usize = 256;
 
 // The ids of a component's sections. A core module shares only the first.
-const CUSTOM: u8 = 0;
-const MODULE: u8 = 1;
-const COMPONENT: u8 = 4;
+pub(super) const CUSTOM: u8 = 0;
+pub(super) const MODULE: u8 = 1;
+pub(super) const COMPONENT: u8 = 4;
 const IMPORTS: u8 = 10;
 const EXPORTS: u8 = 11;
 
@@ -128,6 +128,21 @@ impl<'a> Outline<'a> {
     /// Whether it exports something, and nothing of `sandgate:plugin`.
     pub fn is_plain(&self) -> bool {
         !self.exports.is_empty() && !self.exports.iter().any(|name| name.starts_with(PACKAGE))
+    }
+
+    /// The compiler would refuse it too, but by a feature's name and an offset in the file.
+    pub fn refuse_wasi_0_3(&self) -> Result<(), LoadError> {
+        // An interface of types alone may need nothing of the host.
+        let is_0_3 = |name: &&str| {
+            name.starts_with("wasi:")
+                && !name.contains("/types@")
+                && matches!(version(name), Some([0, 3, _]))
+        };
+        let mut names = self.exports.iter().chain(&self.imports).copied();
+        names.find(is_0_3).map_or(Ok(()), |name| {
+            let name = clipped(name.escape_debug().to_string(), KB);
+            Err(LoadError::NewerWasi(name))
+        })
     }
 
     /// Whether it exports this interface of `sandgate:plugin`.

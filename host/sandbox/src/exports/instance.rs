@@ -1,5 +1,7 @@
 //! One fresh instance, and the metering of each call into it.
 
+mod serve;
+
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,7 +12,7 @@ use wasmtime::{Store, UpdateDeadline};
 use crate::budget::{SlotGuard, SlotKind};
 use crate::guest::{CallState, Environment, GuestState, HeldForCall, MAX_HANDLES};
 use crate::limits::MAX_TRANSFER;
-use crate::load::{Compiled, Export};
+use crate::load::{Compiled, Divergence, Export};
 use crate::{Binding, Fault, Invocation, LoadError, Report, Scope};
 
 /// Some tens of microseconds of work, after which other tasks get the thread.
@@ -23,6 +25,8 @@ pub(crate) struct Instance {
     guest: Option<component::Instance>,
     /// Whether a call has begun whose fuel is not charged yet.
     owes_fuel: bool,
+    /// For Winch's code only, with the CPU time at which the latest call began.
+    divergence: Option<(Arc<Divergence>, Duration)>,
     /// Declared after the store, so the pool has its memory back before the next call is let in.
     _slots: SlotGuard,
 }
@@ -41,21 +45,14 @@ impl Instance {
         let slots = slots.await.inspect_err(logged)?;
 
         let state = GuestState::new(CallState::new(environment, scope));
-        let mut store = Store::new(code.pre.engine(), state);
-        store.limiter(|state| state);
-        store.set_hostcall_fuel(MAX_TRANSFER);
-        // Above the table's limit, which names the cause. This one bounds a guest's own resources.
-        store.set_max_component_handles(2 * MAX_HANDLES);
-        store.epoch_deadline_callback(|_| {
-            // Unlike Wasmtime's own yield, Tokio's lets the runtime look for I/O first.
-            let pause = Box::pin(tokio::task::yield_now());
-            Ok(UpdateDeadline::YieldCustom(1, pause))
-        });
+        let store = new_store(code, state);
+        let divergence = binding.0.plugin.code.divergence();
         Ok(Self {
             store,
             code: code.clone(),
             guest: None,
             owes_fuel: false,
+            divergence: divergence.map(|it| (it.clone(), Divergence::cpu_time())),
             _slots: slots,
         })
     }
@@ -115,6 +112,10 @@ impl Instance {
             replayed: false,
             asks_approval: self.state().held.asks_approval.take(),
         };
+        if let Some((divergence, began)) = &self.divergence {
+            let fuel_left = environment.limits.fuel.saturating_sub(report.fuel);
+            divergence.check(result.as_ref().err(), fuel_left, *began);
+        }
         self.state().held = HeldForCall::default();
         call.traffic.reset();
 
@@ -170,9 +171,22 @@ impl Instance {
     }
 
     async fn refuel(&mut self) -> wasmtime::Result<component::Instance> {
-        let store = &mut self.store;
-        store.set_fuel(store.data().environment().limits.fuel)?;
+        self.reset_fuel()?;
+        self.started().await
+    }
+
+    fn reset_fuel(&mut self) -> wasmtime::Result<()> {
+        if let Some((_, began)) = &mut self.divergence {
+            *began = Divergence::cpu_time();
+        }
+        let fuel = self.store.data().environment().limits.fuel;
+        self.store.set_fuel(fuel)?;
         self.owes_fuel = true;
+        Ok(())
+    }
+
+    async fn started(&mut self) -> wasmtime::Result<component::Instance> {
+        let store = &mut self.store;
         store.fuel_async_yield_interval(Some(FUEL_BETWEEN_YIELDS))?;
         store.set_epoch_deadline(1);
         if let Some(guest) = self.guest {
@@ -181,6 +195,20 @@ impl Instance {
         let guest = self.code.pre.instantiate_async(store).await?;
         Ok(*self.guest.insert(guest))
     }
+}
+
+fn new_store(code: &Compiled, state: GuestState) -> Store<GuestState> {
+    let mut store = Store::new(code.pre.engine(), state);
+    store.limiter(|state| state);
+    store.set_hostcall_fuel(MAX_TRANSFER);
+    // Above the table's limit, which names the cause. This one bounds a guest's own resources.
+    store.set_max_component_handles(2 * MAX_HANDLES);
+    store.epoch_deadline_callback(|_| {
+        // Unlike Wasmtime's own yield, Tokio's lets the runtime look for I/O first.
+        let pause = Box::pin(tokio::task::yield_now());
+        Ok(UpdateDeadline::YieldCustom(1, pause))
+    });
+    store
 }
 
 /// A call that is cancelled, as when the client leaves, pays for what it had used.

@@ -6,6 +6,7 @@ mod instance;
 mod outcome;
 mod record;
 mod rerun;
+mod server;
 mod stage;
 mod tool;
 mod worker;
