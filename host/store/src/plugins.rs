@@ -34,6 +34,8 @@ pub struct PluginState {
     /// `Null` until set, as is `limits`.
     pub grants: Value,
     pub limits: Value,
+    /// How many of its calls are kept for each organisation that agrees to it.
+    pub record: u32,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -130,7 +132,8 @@ impl Change {
     ) -> Result<PluginVersion> {
         self.outdate(owner);
         let statement = sqlx::query(
-            "INSERT INTO plugins VALUES ($1, $2, NULL, NULL, 'null', 'null') ON CONFLICT DO NOTHING",
+            "INSERT INTO plugins (owner, id, grants, limits) VALUES ($1, $2, 'null', 'null') \
+             ON CONFLICT DO NOTHING",
         )
         .bind(owner)
         .bind(id);
@@ -171,6 +174,7 @@ impl Change {
         .bind(state.grants.to_string())
         .bind(state.limits.to_string());
         self.execute(statement).await?;
+        self.set_recording(owner, id, state.record).await?;
         self.set_canary(owner, id, state.canary.as_ref()).await
     }
 
@@ -227,6 +231,7 @@ fn state(row: &AnyRow) -> Result<PluginState> {
             .map_err(|_| Error::Damaged("canary".into()))?,
         grants: json(row, "grants")?,
         limits: json(row, "limits")?,
+        record: u32::try_from(row.try_get::<i64, _>("record_calls")?).unwrap_or(0),
     })
 }
 

@@ -45,7 +45,7 @@ impl Catalogue {
     /// A new version has the grants and limits of the old one, as it would after an upgrade.
     fn with_new_versions(&self, chosen: &[usize]) -> Arc<Self> {
         let build = || {
-            let mut plugins = self.plugins.clone();
+            let (mut plugins, mut recorded) = (self.plugins.clone(), self.recorded.clone());
             for &place in chosen {
                 let plugin = &self.canaries.all[place].plugin;
                 let new = self.plugins.get(plugin.id()).map(|old| Installed {
@@ -53,6 +53,8 @@ impl Catalogue {
                     ..old.clone()
                 });
                 plugins.claim(plugin.id().to_owned(), new);
+                // Recordings are what a new version is compared with.
+                recorded.remove(plugin.id());
             }
             Arc::new(Self {
                 org: self.org.clone(),
@@ -65,6 +67,7 @@ impl Catalogue {
                 hook_key: self.hook_key.clone(),
                 allow_private: self.allow_private.clone(),
                 fetch_allow_private: self.fetch_allow_private.clone(),
+                recorded,
                 bound_tools: Mutex::default(),
             })
         };

@@ -1,12 +1,13 @@
 //! How a component that serves MCP is started, and the client that calls it.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use http::Uri;
 use sandgate_egress::Network;
 use serde_json::{Value, json};
 
-use super::{Binding, BindingSpec};
+use super::{Binding, BindingSpec, Purpose};
 use crate::guest::Environment;
 use crate::plain::Transport;
 use crate::{Capabilities, ConfigError, LimitSettings, Sandbox};
@@ -33,7 +34,7 @@ pub(crate) enum Start {
 impl McpServer {
     pub(super) fn new(
         sandbox: &Sandbox,
-        component: &Environment,
+        component: &Arc<Environment>,
         transport: Transport,
         masked_config: &Value,
         network: Network,
@@ -57,7 +58,7 @@ impl McpServer {
             directory_root: PathBuf::new(),
         };
         // The client logs why a call failed, which belongs in the component's log.
-        let client = Binding::build(sandbox, spec, None, Some(component.plugin_key.clone()))?;
+        let client = Binding::build(sandbox, spec, None, Purpose::ClientOf(component.clone()))?;
         Ok(Self { start, client })
     }
 

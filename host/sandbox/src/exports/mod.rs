@@ -3,12 +3,16 @@
 mod filter;
 mod function;
 mod instance;
+mod outcome;
+mod record;
+mod rerun;
 mod server;
 mod stage;
 mod tool;
 mod worker;
 
 pub use filter::OutputFilter;
+pub use rerun::Replayed;
 
 use std::sync::Arc;
 

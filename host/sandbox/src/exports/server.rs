@@ -70,6 +70,11 @@ impl Binding {
                 time_zone: TimeZone::UTC,
             });
         }
+        // What the client sends depends on the context and the clock, so it is recorded too.
+        let for_client = match scope.capture() {
+            Some(capture) => for_client.captured(capture.clone()),
+            None => for_client,
+        };
         // From another pool, so that clients cannot hold all the slots that their servers need.
         let client = Instance::new(&server.client, &for_client, SlotKind::Waiting).await?;
         Ok((client, Instance::new(self, scope, self.0.slot_kind).await?))

@@ -49,6 +49,9 @@ fn context(call: &Arc<CallState>) -> WasiCtxBuilder {
         .allow_tcp(false)
         .allow_udp(false)
         .allow_ip_name_lookup(false);
+    if let Some(capture) = call.scope.capture() {
+        capture.set_clocks_and_randomness(&mut builder);
+    }
     for (name, value) in &call.environment.variables {
         if fits_environment(name, value) {
             builder.env(name, value);
