@@ -1,6 +1,7 @@
 //! Templates: an HTTP-API tool's, a secret header's, and the configuration file's.
 
 #[path = "../../../host/control/src/config/environment.rs"]
+#[expect(dead_code, reason = "only expanding is fuzzed")]
 mod environment;
 #[path = "../../../host/egress/src/outbound/template.rs"]
 #[expect(dead_code, reason = "only parsing and filling are fuzzed")]
