@@ -215,6 +215,7 @@ interface WasmPlugin extends Release {
   status: string;
   grants: Json;
   limits: Json;
+  record: number;
   usedBy: string[];
   canary: Canary | null;
   pending: (Release & { reasons: string[]; toolChanges?: ToolChanges }) | null;

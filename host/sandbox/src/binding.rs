@@ -11,6 +11,7 @@ use serde_json::Value;
 
 pub(crate) use self::server::{McpServer, Start};
 use crate::budget::SlotKind;
+use crate::capture::CallSink;
 use crate::guest::{Environment, Mount, SharedState, SuppliedFiles};
 use crate::limits::Limits;
 use crate::load::Compiled;
@@ -45,24 +46,46 @@ pub(crate) struct BindingInner {
     pub environment: Arc<Environment>,
     pub slot_kind: SlotKind,
     pub recordings: Recordings,
+    pub recorded: Option<Recorded>,
     pub server: Option<McpServer>,
     hooks: Vec<Hook>,
+}
+
+pub(crate) enum Purpose {
+    Serve,
+    /// It serves, and its calls are recorded.
+    Record(Arc<dyn CallSink>),
+    /// It calls a component that serves MCP, and keeps its log and its state under that one's key.
+    ClientOf(Arc<Environment>),
+    /// Its configuration is masked already, and it sends no request.
+    Replay {
+        checks_hosts: bool,
+    },
+}
+
+pub(crate) struct Recorded {
+    pub sink: Arc<dyn CallSink>,
+    /// Masked, and without the defaults, which another version may set otherwise.
+    pub config: String,
 }
 
 impl Binding {
     /// Checks the configuration and the limits. It compiles nothing.
     pub fn new(sandbox: &Sandbox, spec: BindingSpec) -> Result<Self, ConfigError> {
-        Self::for_account(sandbox, spec, None)
+        Self::for_account(sandbox, spec, None, None)
     }
 
-    /// The same, with state that only the plugin's bindings for this account share.
+    /// The same, with state that only the plugin's bindings for this account share. With a
+    /// `sink`, its calls are recorded.
     pub fn for_account(
         sandbox: &Sandbox,
         spec: BindingSpec,
         account: Option<&str>,
+        sink: Option<Arc<dyn CallSink>>,
     ) -> Result<Self, ConfigError> {
         spec.plugin.check_config(&spec.config)?;
-        Self::build(sandbox, spec, account, None)
+        let purpose = sink.map_or(Purpose::Serve, Purpose::Record);
+        Self::build(sandbox, spec, account, purpose)
     }
 
     /// For looking at a plugin that nobody has configured yet.
@@ -70,15 +93,14 @@ impl Binding {
         sandbox: &Sandbox,
         spec: BindingSpec,
     ) -> Result<Self, ConfigError> {
-        Self::build(sandbox, spec, None, None)
+        Self::build(sandbox, spec, None, Purpose::Serve)
     }
 
-    /// With `plugin_key`, it keeps its log and its state under that of another plugin.
-    fn build(
+    pub(crate) fn build(
         sandbox: &Sandbox,
         mut spec: BindingSpec,
         account: Option<&str>,
-        plugin_key: Option<Arc<str>>,
+        purpose: Purpose,
     ) -> Result<Self, ConfigError> {
         if spec.config.is_null() {
             spec.config = Value::Object(serde_json::Map::new());
@@ -92,17 +114,35 @@ impl Binding {
         let wanted = &manifest.capabilities;
         manifest.fill_secret_conditions(&mut spec.config);
         let serves = plugin.source.transport.map(|it| (it, spec.network.clone()));
+        let (is_replay, has_hosts, plugin_key) = match &purpose {
+            Purpose::Serve | Purpose::Record(_) => (false, true, None),
+            Purpose::ClientOf(it) => (it.is_replay, true, Some(it.plugin_key.clone())),
+            Purpose::Replay { checks_hosts } => (true, *checks_hosts, None),
+        };
         let outbound = Outbound::new(OutboundSpec {
-            wanted: &wanted.hosts,
-            granted: &grants.hosts,
-            secrets: &manifest.secrets,
+            wanted: if has_hosts { &wanted.hosts[..] } else { &[] },
+            granted: if has_hosts { &grants.hosts[..] } else { &[] },
+            secrets: if is_replay {
+                &[]
+            } else {
+                &manifest.secrets[..]
+            },
             signing: wanted.signing && grants.signing,
             config: &spec.config,
             network: spec.network,
         })?;
         let hooks = manifest.hooks_for(&spec.config);
-        plugin.mask_secrets(&mut spec.config);
-        outbound.mask_urls(&mut spec.config);
+        if !is_replay {
+            plugin.mask_secrets(&mut spec.config);
+            outbound.mask_urls(&mut spec.config);
+        }
+        let recorded = match purpose {
+            Purpose::Record(sink) => Some(Recorded {
+                sink,
+                config: spec.config.to_string(),
+            }),
+            _ => None,
+        };
         manifest.fill_defaults(&mut spec.config)?;
         let variables = match plugin.source.has_variables {
             true => variables::of(&spec.config)?,
@@ -135,6 +175,7 @@ impl Binding {
             mount,
             files,
             cache_space: OnceLock::new(),
+            is_replay,
         });
         let server = serves.map(|(transport, network)| {
             McpServer::new(sandbox, &environment, transport, &spec.config, network)
@@ -150,6 +191,7 @@ impl Binding {
             },
             recordings: Recordings::new(environment.masked_config.len()),
             environment,
+            recorded,
             hooks,
         })))
     }

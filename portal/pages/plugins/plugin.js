@@ -13,6 +13,8 @@ import { canaryCard } from "./canary.js";
 import { filesCard } from "./files.js";
 import { install, mayInstall } from "./install.js";
 import { asks, editGrants, signer } from "./permissions.js";
+import { recordingCard } from "./recording.js";
+import { replaySection } from "./replay.js";
 import { latestChanges, rememberChanges, toolChanges } from "./tool-changes.js";
 
 /** If the server refuses, asks for confirmation and retries with `force`. @param {(force: boolean) => Promise<unknown>} attempt @param {string} verb */
@@ -73,6 +75,7 @@ function upgrade(plugin, pending) {
     asks(pending),
     pending.toolChanges && [h("strong", "", "Changes to its tools"), toolChanges(pending.toolChanges)],
     facts([["Signed by", signer(pending)]]),
+    replaySection(plugin),
   );
 }
 
@@ -170,6 +173,7 @@ export async function page(id) {
       ),
     ),
     await filesCard(plugin),
+    await recordingCard(plugin, isManaged),
     plugin.versions.length > 0 &&
       card(
         "Versions",

@@ -19,6 +19,7 @@ mod output;
 mod plugin_files;
 mod plugins;
 mod reach;
+mod replay;
 mod skills;
 mod tools;
 

@@ -113,6 +113,7 @@ impl PluginLibrary {
                 "number": it.active,
                 "grants": it.grants,
                 "limits": it.limits,
+                "record": it.record,
                 "canary": it.canary,
             })
         });
