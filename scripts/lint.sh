@@ -47,7 +47,10 @@ check biome lint --error-on-warnings
 for project in $(files '*tsconfig.json' '*jsconfig.json'); do
   check tsc --noEmit --project "$project"
 done
-# The JavaScript SDK's builder is checked beside the packages that it imports.
-rm -rf "$tools/lint-node/builder"
-cp -R sdk/js/builder "$tools/lint-node/builder"
-check tsc --project "$tools/lint-node/builder/tsconfig.check.json"
+# The JavaScript SDK's builder and runtime are checked beside the packages that they import.
+scripts/install.sh node "$tools/lint-sdk" sdk/js/builder/package.json
+rm -rf "$tools/lint-sdk/js"
+cp -R sdk/js "$tools/lint-sdk/js"
+check tsc --project "$tools/lint-sdk/js/runtime/tsconfig.check.json"
+check tsc --project "$tools/lint-sdk/js/builder/tsconfig.check.json" \
+  --typeRoots "$tools/lint-node/node_modules/@types"

@@ -26,9 +26,9 @@ export function describe(source, sdk) {
     checkJs: true,
     allowImportingTsExtensions: true,
     noEmit: true,
-    target: ts.ScriptTarget.ES2023,
+    target: ts.ScriptTarget.ES2024,
     module: ts.ModuleKind.Preserve,
-    lib: ["lib.es2023.d.ts"],
+    lib: ["lib.es2024.d.ts"],
     types: [],
     paths: { sandgate: [sdk] },
   });

@@ -1,5 +1,5 @@
 import { checked } from "./errors.ts";
-import { type Json, parseOptional } from "./values.ts";
+import { type Json, json, parseOptional, text as lowered, whole } from "./values.ts";
 
 /** In the Chat Completions form. */
 export type Message = { role: string; [field: string]: Json };
@@ -38,6 +38,8 @@ export type Raw = Record<string, (...values: unknown[]) => Json>;
 /** WIT's u64 arrives as a BigInt. */
 const withNumbers = (it: Json) => ({ ...it, characters: Number(it.characters) });
 
+const RANK = 2 ** 31;
+
 /**
  * The request that a stage works on. It stays in the host, so you pay only for what you read.
  * An index below 0 counts from the end. The WIT reference describes each method.
@@ -54,7 +56,9 @@ export class Conversation {
   }
 
   #at(index: number): number {
-    return index < 0 ? index + this.length : index;
+    const place = Math.trunc(index < 0 ? index + this.length : index);
+    // The host refuses an index that is out of range, as it does this one.
+    return place >= 0 && place < 2 ** 32 ? place : 2 ** 32 - 1;
   }
 
   get length(): number {
@@ -66,7 +70,7 @@ export class Conversation {
   }
 
   fitsIn(bytes: number): boolean {
-    return this.#call("fitsIn", BigInt(bytes));
+    return this.#call("fitsIn", BigInt(whole(bytes, 0, Number.MAX_SAFE_INTEGER)));
   }
 
   callsArePaired(): boolean {
@@ -74,7 +78,7 @@ export class Conversation {
   }
 
   outline(): Summary[] {
-    return this.#call("outline").map(withNumbers);
+    return this.#call("outline").map((it: Json) => ({ ...withNumbers(it), answers: it.answers ?? undefined }));
   }
 
   measures(): Measure[] {
@@ -86,15 +90,15 @@ export class Conversation {
   }
 
   replace(index: number, message: Message): void {
-    this.#call("replace", this.#at(index), JSON.stringify(message));
+    this.#call("replace", this.#at(index), json(message));
   }
 
   insert(index: number, message: Message): void {
-    this.#call("insert", this.#at(index), JSON.stringify(message));
+    this.#call("insert", this.#at(index), json(message));
   }
 
   insertAll(messages: [index: number, message: Message][]): void {
-    const written = messages.map(([index, message]) => [this.#at(index), JSON.stringify(message)]);
+    const written = messages.map(([index, message]) => [this.#at(index), json(message)]);
     this.#call("insertAll", written);
   }
 
@@ -103,16 +107,16 @@ export class Conversation {
   }
 
   insertRetrieved(index: number, text: string): void {
-    this.#call("insertRetrieved", this.#at(index), text);
+    this.#call("insertRetrieved", this.#at(index), lowered(text));
   }
 
   remove(indexes: number[]): void {
-    const places = Uint32Array.from(indexes, (index) => this.#at(index));
+    const places = Array.from(indexes, (index) => this.#at(index));
     this.#call("remove", places);
   }
 
   wrapText(index: number, before: string, after: string): void {
-    this.#call("wrapText", this.#at(index), before, after);
+    this.#call("wrapText", this.#at(index), lowered(before), lowered(after));
   }
 
   passages(index: number): Passage[] {
@@ -120,15 +124,16 @@ export class Conversation {
   }
 
   setPassages(index: number, texts: [slot: number, text: string][]): void {
-    this.#call("setPassages", this.#at(index), texts);
+    const written = texts.map(([slot, text]) => [whole(slot), lowered(text)]);
+    this.#call("setPassages", this.#at(index), written);
   }
 
   setInstruction(key: string, rank: number, text: string): void {
-    this.#call("setInstruction", key, rank, text);
+    this.#call("setInstruction", lowered(key), whole(rank, -RANK, RANK - 1), lowered(text));
   }
 
   replaceInstruction(key: string, text: string): void {
-    this.#call("replaceInstruction", key, text);
+    this.#call("replaceInstruction", lowered(key), lowered(text));
   }
 
   instructions(): [key: string, text: string][] {
@@ -136,11 +141,11 @@ export class Conversation {
   }
 
   setPrefill(text: string, shown: boolean): void {
-    this.#call("setPrefill", text, shown);
+    this.#call("setPrefill", lowered(text), Boolean(shown));
   }
 
   prefill(): string | undefined {
-    return this.#call("prefill");
+    return this.#call("prefill") ?? undefined;
   }
 
   rendered(): Message[] {
@@ -148,7 +153,7 @@ export class Conversation {
   }
 
   parameter(name: string): Json {
-    return parseOptional(this.#call("parameter", name));
+    return parseOptional(this.#call("parameter", lowered(name)));
   }
 
   parameters(): Record<string, Json> {
@@ -157,7 +162,7 @@ export class Conversation {
 
   /** `undefined` removes it. */
   setParameter(name: string, value: unknown): void {
-    this.#call("setParameter", name, JSON.stringify(value));
+    this.#call("setParameter", lowered(name), JSON.stringify(value));
   }
 
   hasCallerTools(): boolean {
@@ -169,15 +174,15 @@ export class Conversation {
   }
 
   restrictTools(names: string[]): void {
-    this.#call("restrictTools", names);
+    this.#call("restrictTools", Array.from(names, lowered));
   }
 
   note(key: string): Json {
-    return parseOptional(this.#call("note", key));
+    return parseOptional(this.#call("note", lowered(key)));
   }
 
   setNote(key: string, value: unknown): void {
-    this.#call("setNote", key, JSON.stringify(value));
+    this.#call("setNote", lowered(key), json(value));
   }
 }
 
@@ -190,10 +195,10 @@ export class Reply {
   }
 
   write(text: string): void {
-    this.#raw.write(text);
+    this.#raw.write(lowered(text));
   }
 
   callTool(name: string, input: object): void {
-    this.#raw.callTool(name, JSON.stringify(input));
+    this.#raw.callTool(lowered(name), json(input));
   }
 }

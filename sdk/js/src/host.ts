@@ -2,7 +2,8 @@ import * as hostApproval from "sandgate:plugin/approval@1.0.0";
 import * as documents from "sandgate:plugin/collections@1.0.0";
 import * as host from "sandgate:plugin/host@1.0.0";
 import { checked } from "./errors.ts";
-import type { Json } from "./values.ts";
+import { withSourcePlaces } from "./stack.js";
+import { type Json, json, text } from "./values.ts";
 
 /** The configuration. Each secret that is set reads as `********`. */
 export function config<T = Record<string, Json>>(): T {
@@ -28,12 +29,15 @@ export function context(): Context {
   return JSON.parse(checked(() => host.context()));
 }
 
+/** The build sets `sandgatePlaces`. */
+const line = (message: unknown) => withSourcePlaces(text(String(message)), (globalThis as Json).sandgatePlaces);
+
 /** The operator's log. */
 export const log = {
-  debug: (message: unknown): void => host.log("debug", String(message)),
-  info: (message: unknown): void => host.log("info", String(message)),
-  warn: (message: unknown): void => host.log("warn", String(message)),
-  error: (message: unknown): void => host.log("error", String(message)),
+  debug: (message: unknown): void => host.log("debug", line(message)),
+  info: (message: unknown): void => host.log("info", line(message)),
+  warn: (message: unknown): void => host.log("warn", line(message)),
+  error: (message: unknown): void => host.log("error", line(message)),
 };
 
 /** Has a person decide on a server-side tool call. */
@@ -44,14 +48,14 @@ export const approval = {
    * It counts in a stage's `onToolArguments` and a worker's `tool.called`, unless the plugin then
    * stops the call or answers it. Anywhere else it does nothing.
    */
-  ask: (reason: string): void => hostApproval.ask(String(reason)),
+  ask: (reason: string): void => hostApproval.ask(text(String(reason))),
 };
 
 /** The organisation's document collections. Needs the `collections` capability. */
 export const collections = {
   /** Takes the body of `POST /api/v1/query`, and returns its hits. */
   search: (query: object): Json[] =>
-    JSON.parse(checked(() => documents.search(JSON.stringify(query)))),
+    JSON.parse(checked(() => documents.search(json(query)))),
   /** A collection's `collectionId`, `collectionName` and `context`. */
-  describe: (id: string): Json => JSON.parse(checked(() => documents.describe(id))),
+  describe: (id: string): Json => JSON.parse(checked(() => documents.describe(text(id)))),
 };

@@ -1,13 +1,14 @@
 import * as host from "sandgate:plugin/models@1.0.0";
 import { checked, HostError } from "./errors.ts";
-import { type Json, release } from "./values.ts";
+import { type Json, json, release, text } from "./values.ts";
 
 export type Model = "gateway" | "auxiliary" | { capable: string } | { named: string };
 
 function choice(model: Model): host.Model {
-  if (typeof model === "string") return { tag: model };
-  if ("capable" in model) return { tag: "capable", val: model.capable };
-  return { tag: "named", val: model.named };
+  if (model === "gateway" || model === "auxiliary") return { tag: model };
+  if (typeof model !== "object") throw new TypeError('a model is "gateway", "auxiliary", {capable} or {named}');
+  if ("capable" in model) return { tag: "capable", val: text(model.capable) };
+  return { tag: "named", val: text(model.named) };
 }
 
 /** Model calls, which the host makes. Needs the `models` capability. */
@@ -17,21 +18,21 @@ export const models = {
 
   /** Takes a Chat Completions request without `model`, and returns the completion. */
   complete: (model: Model, request: object): Json =>
-    JSON.parse(checked(() => host.complete(choice(model), JSON.stringify(request)))),
+    JSON.parse(checked(() => host.complete(choice(model), json(request)))),
 
   /** Like `complete`, but returns only the text of the answer. */
   completeText(model: Model, request: object): string {
-    const text = models.complete(model, request).choices?.[0]?.message?.content;
-    if (typeof text !== "string") throw new HostError("failed", "the model's answer has no text");
-    return text;
+    const answer = models.complete(model, request).choices?.[0]?.message?.content;
+    if (typeof answer !== "string") throw new HostError("failed", "the model's answer has no text");
+    return answer;
   },
 
   /** Like `completeText`, but gives the text as it arrives. */
   *completeStreaming(model: Model, request: object): Generator<string> {
-    const stream = checked(() => host.completeStreaming(choice(model), JSON.stringify(request)));
+    const stream = checked(() => host.completeStreaming(choice(model), json(request)));
     const next = () => checked(() => stream.next());
     try {
-      for (let piece = next(); piece !== undefined; piece = next()) yield piece;
+      for (let piece = next(); piece !== null; piece = next()) yield piece;
     } finally {
       release(stream);
     }
@@ -39,5 +40,5 @@ export const models = {
 
   /** Takes an `/images/generations` request without `model`, and returns the reply. */
   generateImages: (model: Model, request: object): Json =>
-    JSON.parse(checked(() => host.generateImages(choice(model), JSON.stringify(request)))),
+    JSON.parse(checked(() => host.generateImages(choice(model), json(request)))),
 };

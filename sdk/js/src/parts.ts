@@ -1,3 +1,5 @@
+import { json, text } from "./values.ts";
+
 /** Bytes with a media type. In a tool's result, an `audio/…` type is audio and any other an image. */
 export class Media {
   readonly mediaType: string;
@@ -20,12 +22,17 @@ export function intoParts(value: unknown): Part[] {
   if (Array.isArray(value) && value.some((item) => item instanceof Media)) {
     return value.flatMap(intoParts);
   }
-  return [JSON.stringify(value)];
+  return [json(value)];
+}
+
+export function lowerMedia({ mediaType, data }: Media): Media {
+  return { mediaType: text(mediaType), data: data instanceof Uint8Array ? data : new Uint8Array(data) };
 }
 
 export function lower(part: Part): WitPart {
-  if (typeof part === "string") return { tag: "text", val: part };
-  return { tag: part.mediaType.startsWith("audio/") ? "audio" : "image", val: part };
+  if (typeof part === "string") return { tag: "text", val: text(part) };
+  const val = lowerMedia(part);
+  return { tag: val.mediaType.startsWith("audio/") ? "audio" : "image", val };
 }
 
 export function lift(part: WitPart): Part {

@@ -2,48 +2,35 @@ import * as hostCache from "sandgate:plugin/cache@1.0.0";
 import * as hostScratch from "sandgate:plugin/scratch@1.0.0";
 import * as hostStorage from "sandgate:plugin/storage@1.0.0";
 import { checked, HostError } from "./errors.ts";
-import type { Media } from "./parts.ts";
-import { type Awaitable, type Json, release } from "./values.ts";
+import { lowerMedia, type Media } from "./parts.ts";
+import { utf8Bytes, utf8Text } from "./utf8.ts";
+import { type Awaitable, type Json, release, text, whole } from "./values.ts";
 
-const encode = (value: unknown) => new TextEncoder().encode(JSON.stringify(value) ?? "null");
-const decode = (bytes?: Uint8Array) => bytes && JSON.parse(new TextDecoder().decode(bytes));
+const encode = (value: unknown) => utf8Bytes(JSON.stringify(value) ?? "null");
+const decode = (bytes: Uint8Array | null) => (bytes ? JSON.parse(utf8Text(bytes)) : undefined);
 
 /** JSON values that last for one request, and that only this plugin sees. */
 export const scratch = {
-  get: <T = Json>(key: string): T | undefined => decode(hostScratch.get(key)),
-  set: (key: string, value: unknown): void => checked(() => hostScratch.set(key, encode(value))),
+  get: <T = Json>(key: string): T | undefined => decode(hostScratch.get(text(key))),
+  set: (key: string, value: unknown): void => checked(() => hostScratch.set(text(key), encode(value))),
   /** Makes this plugin's other calls in the request wait at `lock`, until this call ends. */
   lock: (): void => hostScratch.lock(),
 };
-
-/**
- * jco's bindings use a class for each resource, but define none for one that has no methods. They
- * run in a realm of their own, which this reaches through one of their functions.
- */
-function defineLease(): void {
-  hostCache.lock.constructor(`globalThis.import_cache_1_0_0$Lease ??= class {
-    [symbolDispose]() {
-      finalizationRegistry_import$cache_1_0_0$lease.unregister(this);
-      $resource_import$cache_1_0_0$drop$lease(this[symbolRscHandle]);
-    }
-  }`)();
-}
 
 /** For each key, the end of the last work that this call has put in line for its lease. */
 const turns = new Map<string, Promise<unknown>>();
 
 /** JSON values in memory, which may be evicted early. Needs the `cache` capability. */
 export const cache = {
-  get: <T = Json>(key: string): T | undefined => decode(checked(() => hostCache.get(key))),
+  get: <T = Json>(key: string): T | undefined => decode(checked(() => hostCache.get(text(key)))),
   set: (key: string, value: unknown, seconds: number): void =>
-    checked(() => hostCache.set(key, encode(value), seconds)),
-  delete: (key: string): void => checked(() => hostCache.delete(key)),
+    checked(() => hostCache.set(text(key), encode(value), whole(seconds))),
+  delete: (key: string): void => checked(() => hostCache.delete(text(key))),
 
   /** Runs `work` under the lease on `key`, which one call holds at a time. */
   withLock<T>(key: string, work: () => Awaitable<T>): Promise<T> {
-    defineLease();
     const leased = async () => {
-      const lease = checked(() => hostCache.lock(key));
+      const lease = checked(() => hostCache.lock(text(key)));
       try {
         return await work();
       } finally {
@@ -77,10 +64,11 @@ export const cache = {
 
 /** JSON values that survive a restart, and published files. Needs the `storage` capability. */
 export const storage = {
-  get: <T = Json>(key: string): T | undefined => decode(checked(() => hostStorage.get(key))),
+  get: <T = Json>(key: string): T | undefined => decode(checked(() => hostStorage.get(text(key)))),
   /** Keeps a value until it has gone unread for `idleDays`. */
   set: (key: string, value: unknown, idleDays: number): void =>
-    checked(() => hostStorage.set(key, encode(value), idleDays)),
+    checked(() => hostStorage.set(text(key), encode(value), whole(idleDays))),
   /** Serves a file for `days` at an unguessable URL, and returns the URL. */
-  publish: (file: Media, days: number): string => checked(() => hostStorage.publish(file, days)),
+  publish: (file: Media, days: number): string =>
+    checked(() => hostStorage.publish(lowerMedia(file), whole(days))),
 };

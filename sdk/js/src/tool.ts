@@ -1,10 +1,12 @@
 import { PluginError } from "./errors.ts";
+import { isStandard, jsonSchemaOf, type StandardSchema, validated } from "./schema.ts";
 import type { Awaitable, Json } from "./values.ts";
 
 /** What a model is told of a tool. */
 export interface Definition {
   name: string;
   description: string;
+  /** A JSON Schema, or a Standard Schema such as zod's. */
   inputSchema: object;
   /** MCP's tool annotations, such as `title` and `readOnlyHint`. */
   annotations?: object;
@@ -32,22 +34,40 @@ export interface ToolSet {
 
 type Run = (input: Json) => unknown;
 
+/** A tool with a schema of its own. Its description defaults to the schema's. */
+interface WithSchema<Schema, Input> {
+  description?: string;
+  inputSchema: Schema;
+  annotations?: object;
+  run: (input: Input) => unknown;
+}
+
 /** A function, whose comment and parameter type describe it, or one with a schema of its own. */
-export type Tool = Run | (Omit<Definition, "name" | "data"> & { run: Run });
+export type Tool = Run | WithSchema<object, Json>;
+
+/** Makes a tool of a zod or other Standard Schema, and gives `run`'s parameter the schema's type. */
+export function tool<Input>(parts: WithSchema<StandardSchema<Input>, NoInfer<Input>>): WithSchema<object, Input> {
+  return parts;
+}
 
 /** `derived` is what the build read from the source of each function. */
 export function functionSet(tools: Record<string, Tool>, derived: Definition[]): ToolSet {
   const definitions = Object.entries(tools).map(([name, tool]) => {
     const found = typeof tool === "function" ? derived.find((it) => it.name === name) : tool;
     if (!found) throw new TypeError(`the type of the tool \`${name}\` cannot be found`);
-    return { ...found, name };
+    const inputSchema: Json = jsonSchemaOf(name, found.inputSchema);
+    const description = found.description ?? inputSchema?.description;
+    if (!description) throw new TypeError(`the tool \`${name}\`: give it a \`description\` of what it does`);
+    return { ...found, name, description, inputSchema };
   });
   return {
     list: () => ({ tools: definitions }),
     call({ name, arguments: input }) {
       if (!Object.hasOwn(tools, name)) throw new PluginError(`there is no tool named "${name}"`);
       const tool = tools[name];
-      return typeof tool === "function" ? tool(input) : tool.run(input);
+      if (typeof tool === "function") return tool(input);
+      if (!isStandard(tool.inputSchema)) return tool.run(input);
+      return validated(tool.inputSchema, input).then((valid) => tool.run(valid));
     },
   };
 }

@@ -1,4 +1,4 @@
-// The host's interfaces as jco binds them. A function that returns an `error` throws it.
+// The host's interfaces as componentize-qjs binds them. A function that returns an `error` throws it.
 
 declare module "sandgate:plugin/host@1.0.0" {
   export function config(): string;
@@ -8,13 +8,13 @@ declare module "sandgate:plugin/host@1.0.0" {
 }
 
 declare module "sandgate:plugin/scratch@1.0.0" {
-  export function get(key: string): Uint8Array | undefined;
+  export function get(key: string): Uint8Array | null;
   export function set(key: string, value: Uint8Array): void;
   export function lock(): void;
 }
 
 declare module "sandgate:plugin/cache@1.0.0" {
-  export function get(key: string): Uint8Array | undefined;
+  export function get(key: string): Uint8Array | null;
   export function set(key: string, value: Uint8Array, seconds: number): void;
   function remove(key: string): void;
   export { remove as delete };
@@ -22,7 +22,7 @@ declare module "sandgate:plugin/cache@1.0.0" {
 }
 
 declare module "sandgate:plugin/storage@1.0.0" {
-  export function get(key: string): Uint8Array | undefined;
+  export function get(key: string): Uint8Array | null;
   export function set(key: string, value: Uint8Array, idleDays: number): void;
   export function publish(file: { mediaType: string; data: Uint8Array }, days: number): string;
 }
@@ -31,7 +31,7 @@ declare module "sandgate:plugin/models@1.0.0" {
   export type Model = { tag: string; val?: string };
   export function resolve(model: Model): string;
   export function complete(model: Model, request: string): string;
-  export function completeStreaming(model: Model, request: string): { next(): string | undefined };
+  export function completeStreaming(model: Model, request: string): { next(): string | null };
   export function generateImages(model: Model, request: string): string;
 }
 

@@ -6,7 +6,7 @@ use super::*;
 const KINDS: [&str; 3] = ["tool", "stage", "worker"];
 
 /// Kept from run to run, so that a project that has not changed is not built again.
-fn kept_project(name: &str, source: &str) -> PathBuf {
+pub(super) fn kept_project(name: &str, source: &str) -> PathBuf {
     let project = Path::new(env!("CARGO_TARGET_TMPDIR"))
         .join("projects")
         .join(name);
@@ -23,7 +23,7 @@ fn kept_project(name: &str, source: &str) -> PathBuf {
 }
 
 /// With the Python and the Node.js that the tests install, where the machine's own are too old.
-fn with_toolchains(project: &Path, args: &[&str]) -> Output {
+pub(super) fn with_toolchains(project: &Path, args: &[&str]) -> Output {
     let programs = [python(), node("node").get_program().into()];
     let folders = programs.map(|program| program.parent().unwrap().display().to_string());
     let real_node = fs::canonicalize(node("node").get_program()).unwrap();
@@ -180,8 +180,10 @@ async fn python_has_all_of_the_sdk() {
 
 #[tokio::test]
 async fn javascript_has_all_of_the_sdk() {
+    let project = javascript::prepare_tour();
     let report = tour("js", "js").await;
     let tools = report["tools"].as_array().unwrap();
+    javascript::check_engine(&project, tools);
     let typed = tools.iter().find(|tool| tool["name"] == "typed").unwrap();
     assert_eq!(typed["inputSchema"]["properties"]["letter"]["maxLength"], 1);
     let either = tools.iter().find(|tool| tool["name"] == "either").unwrap();

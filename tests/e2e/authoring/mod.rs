@@ -5,6 +5,7 @@ mod compiling;
 mod fixtures;
 mod inspect;
 mod interpreted;
+mod javascript;
 mod new;
 mod rust;
 mod tutorial;

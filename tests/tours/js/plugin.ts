@@ -1,6 +1,7 @@
 // All of the SDK in one component, with the templates, which the test puts beside it.
 
 import * as sg from "sandgate";
+import { engineTools } from "./engine.ts";
 import stageTemplate from "./stage_template.js";
 import toolTemplate from "./tool_template.js";
 import typedTemplate from "./typed_template.ts";
@@ -162,7 +163,7 @@ const typed = typedTemplate.tools.count_letter;
 const tools = { typed, order, relay, remember, consult, either, draw, roll, stumble };
 
 export default sg.plugin({
-  tools: { ...toolTemplate.tools, ...tools },
+  tools: { ...toolTemplate.tools, ...tools, ...engineTools },
   stage: Everything,
   worker,
 });

@@ -48,7 +48,7 @@ pub async fn component(project: &Project, rebuild: Rebuild) -> anyhow::Result<Ve
         toolchain::start_afresh(&project.work("build"))?;
         match project.language {
             Language::Python => python(project).await,
-            _ => javascript(project).await,
+            _ => super::javascript::build(project).await,
         }?;
         kit::write(&project.work(MADE_FROM), source)?;
     }
@@ -106,31 +106,6 @@ async fn install_packages(project: &Project, python: &Path, folder: &Path) -> an
         run(&mut pip).await.context(why)?;
     }
     kit::write(&done, wanted)
-}
-
-async fn javascript(project: &Project) -> anyhow::Result<()> {
-    let modules = toolchain::node().await?;
-    let link = project.work("sdk/js/builder/node_modules");
-    drop(fs::remove_file(&link));
-    std::os::unix::fs::symlink(&modules, link)?;
-    let mut bundle = command("node", &project.root);
-    bundle.arg(project.work("sdk/js/builder/bundle.js"));
-    bundle.arg(project.language.main_file());
-    let bundled = run(bundle.arg(project.work("build"))).await;
-    bundled.ok().context("the build failed")?;
-
-    write_world(project, "")?;
-    errln!("Building with jco");
-    let mut componentize = command(modules.join(".bin/jco"), &project.work("build"));
-    componentize
-        .args(["componentize", "bundle.js", "--disable", "fetch-event"])
-        .args(["--world-name", WORLD, "--wit"])
-        .arg(project.work(WIT))
-        .arg("--out")
-        .arg(project.work(CODE))
-        // All that it says there is the name of a file that the author has no use for.
-        .stdout(std::process::Stdio::null());
-    run(&mut componentize).await.context("the build failed")
 }
 
 fn exports_of(project: &Project) -> anyhow::Result<Exports> {

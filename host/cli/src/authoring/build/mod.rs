@@ -1,6 +1,7 @@
 //! From a project to its component.
 
 mod interpreted;
+mod javascript;
 /// The Rust SDK's reader of `plugin.toml`, so that every language has the same rules.
 #[path = "../../../../../sdk/rust/macros/src/manifest.rs"]
 mod manifest;

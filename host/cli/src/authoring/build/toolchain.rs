@@ -68,7 +68,7 @@ pub fn pip_install(environment: &Path, folder: &Path) -> Command {
     pip
 }
 
-/// The `node_modules` that has jco.
+/// The `node_modules` of the JavaScript SDK's builder.
 pub async fn node() -> anyhow::Result<PathBuf> {
     let mut check = command("node", Path::new("."));
     let checked = output_of(check.args(["-e", NODE_CHECK])).await;
@@ -79,9 +79,11 @@ pub async fn node() -> anyhow::Result<PathBuf> {
         has_npm.context(NODE_MISSING)?;
         kit::write(&folder.join("package.json"), pinned)?;
         let quietly = ["--no-audit", "--no-fund", "--loglevel=error"];
-        run(command("npm", folder).arg("install").args(quietly)).await
+        let mut npm = command("npm", folder);
+        run(npm.args(["install", "--ignore-scripts"]).args(quietly)).await
     };
-    let folder = installed("jco", pinned, "node_modules/.bin/jco", install).await?;
+    let program = "node_modules/.bin/componentize-qjs";
+    let folder = installed("componentize-qjs", pinned, program, install).await?;
     Ok(folder.join("node_modules"))
 }
 

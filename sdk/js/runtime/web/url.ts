@@ -1,0 +1,4 @@
+import "./encoding.ts";
+import { URL, URLSearchParams } from "whatwg-url";
+
+Object.assign(globalThis, { URL, URLSearchParams });
