@@ -180,8 +180,10 @@ async fn python_has_all_of_the_sdk() {
 
 #[tokio::test]
 async fn javascript_has_all_of_the_sdk() {
+    let project = javascript::prepare_tour();
     let report = tour("js", "js").await;
     let tools = report["tools"].as_array().unwrap();
+    javascript::check_engine(&project, tools);
     let typed = tools.iter().find(|tool| tool["name"] == "typed").unwrap();
     assert_eq!(typed["inputSchema"]["properties"]["letter"]["maxLength"], 1);
     let either = tools.iter().find(|tool| tool["name"] == "either").unwrap();

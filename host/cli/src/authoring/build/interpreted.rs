@@ -1,5 +1,4 @@
-//! Builds Python and JavaScript: finds what the source exports, has the componentizer wrap it with
-//! its interpreter for a world of just those exports, and adds the manifest.
+//! Builds Python and JavaScript if their source has changed, and adds the manifest.
 
 use std::fs;
 
@@ -10,8 +9,7 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 
 use super::section::{sized, with_manifest};
-use super::toolchain::{self, command, run};
-use super::{Rebuild, manifest};
+use super::{Rebuild, manifest, toolchain};
 use crate::authoring::kit;
 use crate::authoring::project::{Language, Project};
 
@@ -19,8 +17,6 @@ pub(super) const EXPORTS: &str = "build/exports.json";
 pub(super) const CODE: &str = "build/code.wasm";
 /// The digest of the source that those two were made from.
 const MADE_FROM: &str = "build/source.sha256";
-const WIT: &str = "build/wit";
-const WORLD: &str = "built";
 /// No edit to these changes the code.
 const NOT_CODE: [&str; 6] = [
     "plugin.toml",
@@ -45,7 +41,7 @@ pub async fn component(project: &Project, rebuild: Rebuild) -> anyhow::Result<Ve
         toolchain::start_afresh(&project.work("build"))?;
         match project.language {
             Language::Python => super::python::build(project).await,
-            _ => javascript(project).await,
+            _ => super::javascript::build(project).await,
         }?;
         kit::write(&project.work(MADE_FROM), source)?;
     }
@@ -53,50 +49,8 @@ pub async fn component(project: &Project, rebuild: Rebuild) -> anyhow::Result<Ve
     Ok(with_manifest(fs::read(project.work(CODE))?, &manifest))
 }
 
-async fn javascript(project: &Project) -> anyhow::Result<()> {
-    let modules = toolchain::node().await?;
-    let link = project.work("sdk/js/builder/node_modules");
-    drop(fs::remove_file(&link));
-    std::os::unix::fs::symlink(&modules, link)?;
-    let mut bundle = command("node", &project.root);
-    bundle.arg(project.work("sdk/js/builder/bundle.js"));
-    bundle.arg(project.language.main_file());
-    let bundled = run(bundle.arg(project.work("build"))).await;
-    bundled.ok().context("the build failed")?;
-
-    write_world(project, "")?;
-    errln!("Building with jco");
-    let mut componentize = command(modules.join(".bin/jco"), &project.work("build"));
-    componentize
-        .args(["componentize", "bundle.js", "--disable", "fetch-event"])
-        .args(["--world-name", WORLD, "--wit"])
-        .arg(project.work(WIT))
-        .arg("--out")
-        .arg(project.work(CODE))
-        // All that it says there is the name of a file that the author has no use for.
-        .stdout(std::process::Stdio::null());
-    run(&mut componentize).await.context("the build failed")
-}
-
 fn exports_of(project: &Project) -> anyhow::Result<Exports> {
     Ok(serde_json::from_slice(&fs::read(project.work(EXPORTS))?)?)
-}
-
-fn write_world(project: &Project, imports: &str) -> anyhow::Result<()> {
-    let exports = exports_of(project)?;
-    // A mistake there should not wait for the slow step.
-    manifest_of(project, &exports)?;
-    let interfaces = [
-        (exports.tool, "export tool;"),
-        (!exports.hooks.is_empty(), "export stage;"),
-        (exports.worker, "export worker;"),
-    ];
-    let exported = interfaces
-        .map(|(has, line)| if has { line } else { "" })
-        .join(" ");
-    let world = format!("world {WORLD} {{ include imports; {imports} {exported} }}");
-    kit::unpack("wit", &project.work(WIT))?;
-    kit::write(&project.work(WIT).join("built.wit"), world)
 }
 
 fn manifest_of(project: &Project, exports: &Exports) -> anyhow::Result<String> {
