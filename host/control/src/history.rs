@@ -275,6 +275,26 @@ impl HistoryEntry for FinishedRequest {
         serde_json::to_string(&RequestRecord::of(&self.0)).unwrap_or_else(|_| "null".into())
     }
 
+    /// An error may quote what its step was given, and a path may be a tool's argument.
+    fn private_values(&self) -> Vec<String> {
+        let mut pointers = Vec::new();
+        for (index, step) in self.0.steps.iter().enumerate() {
+            if step.error.is_some() {
+                pointers.push(format!("/steps/{index}/error"));
+            }
+            if let Some(log) = &step.requests {
+                for (number, request) in log.read().requests.iter().enumerate() {
+                    let start = format!("/steps/{index}/requests/{number}");
+                    pointers.push(format!("{start}/path"));
+                    if request.error.is_some() {
+                        pointers.push(format!("{start}/error"));
+                    }
+                }
+            }
+        }
+        pointers
+    }
+
     fn bodies(&self) -> Option<Vec<u8>> {
         let bodies = self.0.bodies.as_ref()?;
         let text = String::from_utf8_lossy;

@@ -179,6 +179,32 @@ async fn each_step_says_what_ran_and_what_it_sent_where() {
 }
 
 #[tokio::test]
+async fn errors_and_paths_are_sealed_and_keep_no_query() {
+    let (model, site) = (obedient(), StandIn::new(|_| Raw::new(404, "text/plain")));
+    let open = json!({"server": {"fetchAllowPrivate": ["127.0.0.0/8"]}});
+    let parameters = json!({"enabledToolIds": ["fetch_url"], "toolTimeoutMs": 30_000});
+    let folder = Folder::json(with(config(&model, parameters), open));
+    let server = folder.start().await;
+    let arguments = json!({"url": site.url("/private-page?patient=private-name")});
+    let reply = server.chat(ask(&format!("fetch_url {arguments}"))).await;
+    let record = record_of(&server, &reply).await;
+    let listed = get(&server, "/requests").await["items"][0].take();
+    for shown in [record, listed] {
+        let step = &shown["steps"][1];
+        assert!(text(&step["error"]).contains("/private-page?…: "), "{step}");
+        assert_eq!(step["requests"][0]["path"], "/private-page");
+        assert!(!shown.to_string().contains("private-name"), "{shown}");
+        assert!(shown.get("sealed").is_none(), "{shown}");
+    }
+
+    let files = files_under(&server.folder.path("data"));
+    let is_stored = |words: &str| files.iter().any(|file| holds(file, words));
+    let has_file = server.folder.database().starts_with("sqlite:");
+    assert_eq!(is_stored(reply.header("x-request-id").unwrap()), has_file);
+    assert!(!is_stored("private-page"));
+}
+
+#[tokio::test]
 async fn refused_requests_keep_their_gateway_and_user_and_names_outlive_what_is_deleted() {
     let model = agreeable();
     let server = Folder::json(open_config(&model)).start().await;

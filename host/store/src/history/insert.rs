@@ -3,7 +3,7 @@ use std::collections::{BTreeSet, HashMap};
 use sqlx::{AnyConnection, AssertSqlSafe};
 
 use super::names::{MAX_LAG_MS, stored};
-use super::{BLOCK, EVERY_REQUEST, HistoryEntry, LOCK, bodies_place};
+use super::{BLOCK, EVERY_REQUEST, HistoryEntry, LOCK, bodies_place, private};
 use crate::Store;
 use crate::database::{Engine, Statement, reserve};
 use crate::error::Result;
@@ -44,7 +44,7 @@ impl Store {
                     .bind(entry.id().as_bytes().to_vec())
                     .bind(entry.org())
                     .bind(entry.started_at().as_millisecond())
-                    .bind(entry.record())
+                    .bind(private::sealed(&self.keyring, entry)?)
                     .bind(self.seal_bodies(entry)?);
                 seq += 1;
             }

@@ -7,6 +7,7 @@
 
 mod insert;
 mod names;
+mod private;
 mod query;
 mod queue;
 mod retention;
@@ -79,8 +80,12 @@ pub trait HistoryEntry: Send + Sync + 'static {
     fn terms(&self, add: &mut dyn FnMut(Field, &str));
     /// Its gateway and its key, where they have names.
     fn names(&self) -> [Option<Name<'_>>; 2];
-    /// The record as JSON. Stored in clear.
+    /// The record as JSON. Stored in clear, apart from its private values.
     fn record(&self) -> String;
+    /// JSON pointers to the values of the record that may quote a user. Stored sealed.
+    fn private_values(&self) -> Vec<String> {
+        Vec::new()
+    }
     /// The request and reply as JSON, where they are kept. Stored sealed.
     fn bodies(&self) -> Option<Vec<u8>>;
     /// Roughly the bytes that this holds while it waits to be written.

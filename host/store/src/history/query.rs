@@ -3,7 +3,7 @@ use serde_json::Value;
 use sqlx::{AssertSqlSafe, Row};
 use uuid::Uuid;
 
-use super::{BLOCK, EVERY_REQUEST, Field, bodies_place};
+use super::{BLOCK, EVERY_REQUEST, Field, bodies_place, private};
 use crate::database::{Engine, json};
 use crate::error::{Error, Result};
 use crate::{Page, Store, Window};
@@ -70,7 +70,8 @@ impl Store {
             query = query.bind(term);
         }
         let rows = query.fetch_all(&self.database.readers).await?;
-        let records = rows.iter().map(|row| json(row, "record"));
+        let open = |record: Value| private::opened(&self.keyring, org, record);
+        let records = rows.iter().map(|row| json(row, "record").map(open));
         Ok(window.page(records.collect::<Result<_>>()?))
     }
 
@@ -88,7 +89,7 @@ impl Store {
         };
         let sealed: Option<Vec<u8>> = row.try_get("sealed")?;
         Ok(Some(StoredRequest {
-            record: json(&row, "record")?,
+            record: private::opened(&self.keyring, org, json(&row, "record")?),
             bodies: sealed.map(open).transpose()?,
         }))
     }

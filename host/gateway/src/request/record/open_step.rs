@@ -139,7 +139,7 @@ impl OpenStep {
 
     pub fn fail(&mut self, cause: &str) {
         let cause = &cause[..cause.floor_char_boundary(MAX_ERROR_BYTES)];
-        self.edit(|step| step.error = Some(cause.into()));
+        self.edit(|step| step.error = Some(without_queries(cause).into()));
         self.end(StepStatus::Error);
     }
 
@@ -232,6 +232,26 @@ impl OpenStep {
             change(step);
         }
     }
+}
+
+/// The history keeps no query, and an error may quote a whole URL.
+fn without_queries(text: &str) -> String {
+    let ends_url = |c: char| c.is_whitespace() || matches!(c, '"' | '<' | '>');
+    let mut kept = String::with_capacity(text.len());
+    for word in text.split_inclusive(ends_url) {
+        let query = word
+            .find("://")
+            .and_then(|at| Some(at + word[at..].find('?')?));
+        let Some(query) = query else {
+            kept.push_str(word);
+            continue;
+        };
+        let end = word
+            .trim_end_matches(ends_url)
+            .trim_end_matches([':', ',', '.', ')', '`']);
+        kept.extend([&word[..query], "?…", &word[end.len()..]]);
+    }
+    kept
 }
 
 impl Drop for OpenStep {
