@@ -162,7 +162,18 @@ async fn each_step_says_what_ran_and_what_it_sent_where() {
         let args = [&["requests"][..], words, &["--url", origin.as_str()][..]].concat();
         let shown = server.folder.cli(args).await.ok();
         assert!(shown.contains(&tides), "{shown}");
+        let has_digest = shown.contains(&text(&plugin["digest"]));
+        assert_eq!(has_digest, words[0] == "show", "{shown}");
     }
+    let export = ["requests", "export", "ann.csv", "--url", origin.as_str()];
+    let of_ann = [&export[..], &["--user", "ann"][..]].concat();
+    server.folder.cli(of_ann).await.ok();
+    let mistaken = [&export[..], &["--status", "fine"][..]].concat();
+    let said = server.folder.cli(mistaken).await.failed();
+    assert!(said.contains("must be success"), "{said}");
+    let saved = std::fs::read_to_string(server.folder.path("ann.csv")).unwrap();
+    assert_eq!(saved.lines().count(), 2, "{saved}");
+    assert!(saved.contains(&format!("{line},0\r\n")), "{saved}");
 
     // A caller who leaves cancels the call, but not what the call has sent.
     let slow = order("eve", "tide", json!({"harbour": "Slow"}));

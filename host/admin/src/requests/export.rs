@@ -40,7 +40,7 @@ const COLUMNS: [(&str, &str); 18] = [
 ];
 
 const LATER_COLUMNS: &str =
-    "tools,denied,keyName,metadata,plugins,hosts,stepErrors,outgoingRequests";
+    "tools,denied,keyName,metadata,plugins,hosts,stepErrors,outgoingRequests,omittedRequests";
 
 pub(super) async fn download(call: AdminCall, Query(search): Query<Search>) -> Result<Response> {
     let filter = search.filter(&call).await?;
@@ -105,6 +105,7 @@ fn row(record: &Value) -> Vec<String> {
         let error = step["error"].as_str()?;
         Some(format!("{}: {error}", text(&step["name"])))
     });
+    let omitted = steps().filter_map(|step| step["omittedRequests"].as_u64());
     let metadata = record.get("metadata").map(Value::to_string);
     cells.extend([
         joined(tools),
@@ -115,6 +116,7 @@ fn row(record: &Value) -> Vec<String> {
         joined(BTreeSet::from_iter(hosts)),
         joined(errors),
         joined(requests().map(|(step, request)| outgoing(step, request))),
+        omitted.sum::<u64>().to_string(),
     ]);
     cells
 }
@@ -127,8 +129,10 @@ fn outgoing(step: &Value, request: &Value) -> String {
     let secrets = Vec::from_iter(items(&request["secrets"]).map(text)).join(",");
     let (sent, received) = (&request["sentBytes"], &request["receivedBytes"]);
     let plugin = text(&step["plugin"]);
+    let error = request["error"].as_str().map(|it| format!(" error={it}"));
+    let error = error.unwrap_or_default();
     format!(
-        "{plugin}: {method} {host}{path} {status} sent={sent} received={received} secrets={secrets}"
+        "{plugin}: {method} {host}{path} {status} sent={sent} received={received} secrets={secrets}{error}"
     )
 }
 

@@ -1,16 +1,18 @@
 //! Calls to the management API.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::pin::pin;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail, ensure};
 use bytes::Bytes;
 use clap::Args;
 use http::header::{AUTHORIZATION, CONTENT_TYPE};
-use http::{HeaderValue, Method, Request};
+use http::{HeaderValue, Method, Request, Response};
 use http_body_util::{BodyExt, Limited};
-use sandgate_egress::{Egress, EgressOptions, Reach};
+use sandgate_egress::{Egress, EgressOptions, Reach, ResponseBody};
 use sandgate_store::{DEFAULT_ORG, private_file};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -235,6 +237,43 @@ impl Client {
         query: &Query<'_>,
         body: Option<(&str, Bytes)>,
     ) -> anyhow::Result<Box<RawValue>> {
+        self.data_of(self.open(method, path, query, body).await?)
+            .await
+    }
+
+    /// Writes a reply that is a file as it arrives. A refusal leaves `to` as it is.
+    pub async fn download(
+        &self,
+        path: &[&str],
+        query: &Query<'_>,
+        to: &Path,
+    ) -> anyhow::Result<()> {
+        let reply = self.open(Method::GET, path, query, None).await?;
+        if !reply.status().is_success() {
+            return self.data_of(reply).await.map(drop);
+        }
+        let cannot_write = || format!("cannot write {}", to.display());
+        let mut file = std::fs::File::create(to).with_context(cannot_write)?;
+        let broke_off = || format!("the reply broke off, so {} is incomplete", to.display());
+        let mut body = pin!(reply.into_body());
+        loop {
+            let next = tokio::time::timeout(TIMEOUT, body.frame()).await;
+            let Some(frame) = next.with_context(broke_off)? else {
+                return Ok(());
+            };
+            if let Some(bytes) = frame.with_context(broke_off)?.data_ref() {
+                file.write_all(bytes).with_context(cannot_write)?;
+            }
+        }
+    }
+
+    async fn open(
+        &self,
+        method: Method,
+        path: &[&str],
+        query: &Query<'_>,
+        body: Option<(&str, Bytes)>,
+    ) -> anyhow::Result<Response<ResponseBody>> {
         let request = Request::builder()
             .method(method)
             .uri(self.url(path, query)?.as_str());
@@ -247,16 +286,19 @@ impl Client {
             None => request.body(Bytes::new())?,
         };
         let server = self.base.origin().ascii_serialization();
-        let exchange = async {
-            let sent = self.egress.send(request, &Reach::Operator).await;
-            let advice = || format!("cannot reach {server}; start `sandgate serve`, or give --url");
-            let (head, body) = sent.with_context(advice)?.into_parts();
-            let body = Limited::new(body, MAX_REPLY_BYTES).collect().await;
-            let body = body.map_err(|error| anyhow!("the reply broke off: {error}"))?;
-            anyhow::Ok((head.status, body.to_bytes()))
-        };
-        let answered = tokio::time::timeout(TIMEOUT, exchange).await;
-        let (status, body) = answered.with_context(|| format!("{server} did not answer"))??;
+        let sent = tokio::time::timeout(TIMEOUT, self.egress.send(request, &Reach::Operator)).await;
+        let advice = || format!("cannot reach {server}; start `sandgate serve`, or give --url");
+        let sent = sent.with_context(|| format!("{server} did not answer"))?;
+        sent.with_context(advice)
+    }
+
+    async fn data_of(&self, reply: Response<ResponseBody>) -> anyhow::Result<Box<RawValue>> {
+        let (server, status) = (self.base.origin().ascii_serialization(), reply.status());
+        let body = Limited::new(reply.into_body(), MAX_REPLY_BYTES).collect();
+        let body = tokio::time::timeout(TIMEOUT, body).await;
+        let body = body.with_context(|| format!("{server} did not answer"))?;
+        let body = body.map_err(|error| anyhow!("the reply broke off: {error}"))?;
+        let body = body.to_bytes();
 
         let mut reply: HashMap<String, Box<RawValue>> =
             serde_json::from_slice(&body).unwrap_or_default();

@@ -1,5 +1,8 @@
 //! `sandgate requests`.
 
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
 use clap::{Args, Subcommand};
 use http::Method;
 use serde_json::{Value, json};
@@ -80,6 +83,13 @@ pub enum Requests {
         #[arg(long)]
         exact: bool,
     },
+    /// Writes every matching request to a CSV file.
+    Export {
+        /// The file to write
+        file: PathBuf,
+        #[command(flatten)]
+        only: RequestFilters,
+    },
     /// Shows a request, step by step, with what its plugins sent where.
     Show {
         /// The reply's x-request-id
@@ -157,6 +167,11 @@ impl Action for Requests {
                 let sums = client.request(Method::GET, &path, &query, None).await?;
                 client.output.show(&sums, || statistics_text(&sums))
             }
+            Self::Export { file, only } => {
+                let (path, query) = (["requests", "export"], only.query());
+                client.download(&path, &query, &file).await?;
+                client.output.done("Wrote", &file.display().to_string())
+            }
             Self::Show { id } => {
                 let request = client.get(&["requests", &id]).await?;
                 client.output.show(&request, || request_text(&request))
@@ -183,6 +198,12 @@ fn request_text(request: &Value) -> String {
     if !sent.is_empty() {
         parts.push(table(&sent.into(), OUTGOING));
     }
+    let plugins = items(&steps).filter(|step| step["digest"].is_string());
+    let plugins = plugins.map(|step| {
+        let [id, version, digest] = ["plugin", "version", "digest"].map(|it| cell(&step[it]));
+        format!("{id} {version} digest: {digest}\n")
+    });
+    notes.extend(BTreeSet::from_iter(plugins));
     parts.push(notes);
     parts.join("\n")
 }
