@@ -17,6 +17,7 @@ use serde_json::json;
 use super::draft::Draft;
 use super::file::File;
 use super::items::Section;
+use crate::plugins::canary::check_not_rolled_back;
 use crate::plugins::change::{find_by_id, owner};
 use crate::plugins::grant::{PluginPatch, in_file, patched};
 use crate::plugins::pull::Pull;
@@ -221,6 +222,9 @@ impl Draft<'_> {
         let is_new = |it: &Arc<Plugin>| it.digest() == plugin.digest();
         if let Some(old) = old.filter(|old| old.active.as_ref().is_some_and(is_new)) {
             return Ok(old.clone());
+        }
+        if let Some(old) = old.filter(|old| old.pending.as_ref().is_some_and(is_new)) {
+            check_not_rolled_back(old)?;
         }
         let number = match &new.reference {
             None => {

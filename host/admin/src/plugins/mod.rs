@@ -1,6 +1,6 @@
 //! `/plugins`.
 
-mod canary;
+pub mod canary;
 pub mod change;
 mod files;
 pub mod grant;

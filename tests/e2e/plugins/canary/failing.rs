@@ -59,6 +59,10 @@ async fn two_nodes_sum_their_figures_sit_out_an_outage_and_roll_back_once() {
     for verb in ["promote", "grant"] {
         refused(api.act(verb, json!({})).await, 409, &["rolled back"]);
     }
+    let file = json!({"plugins": {"tiny": {"digest": plugin["pending"]["digest"]}}});
+    let apply = api.request("POST", "/configuration/apply");
+    let applied = send(apply.json(&json!({"file": file.to_string()}))).await;
+    refused(applied, 409, &["rolled back"]);
     let granted = api.patch(json!({"grants": {"cache": true}})).await.data();
     assert_eq!(granted["status"], "rolled-back");
     let again = api.canary(wanting_cache("two"), 5).await.data();
