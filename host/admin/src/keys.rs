@@ -180,6 +180,10 @@ pub fn set_all(
     current: &KeySettings,
     tenant: &Tenant,
 ) -> Result<()> {
+    // A file outlives its keys' expiry, so a time that has passed is no mistake in one.
+    let mut settings = KeySettings::deserialize(&key.settings).map_err(AdminError::internal)?;
+    settings.expires_at = entry.expires_at;
+    key.settings = json!(settings);
     let fields = KeyPatch {
         name: entry
             .name
@@ -187,7 +191,7 @@ pub fn set_all(
         gateways: Some(entry.gateways),
         external_user_id: Some(entry.external_user_id),
         limits: Some(Some(entry.limits)),
-        expires_at: Some(entry.expires_at),
+        expires_at: None,
     };
     fields.apply(key, current, tenant)
 }

@@ -178,3 +178,16 @@ async fn a_bad_file_names_its_cause_and_changes_nothing() {
     let ambiguous = propose(&server, &admin, "apply", &good, json!({})).await;
     mentions(refusal(ambiguous, 409), &["keys.web", "rename one"]);
 }
+
+#[tokio::test]
+async fn a_file_still_applies_once_one_of_its_keys_has_expired() {
+    let server = open_server().await;
+    let admin = admin_of_new(&server, "Production").await;
+    let file = json!({"keys": [{"name": "trial", "expiresAt": "2020-01-31"}]});
+    for expected in [&["create key trial"][..], &[]] {
+        let applied = propose(&server, &admin, "apply", &file, json!({})).await;
+        assert_eq!(changes(&applied.data()), expected);
+    }
+    let keys = server.admin_as(&admin, "GET", "/keys", NONE).await.data();
+    assert_eq!(keys["items"][0]["expired"], true);
+}
