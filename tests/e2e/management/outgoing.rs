@@ -162,7 +162,18 @@ async fn each_step_says_what_ran_and_what_it_sent_where() {
         let args = [&["requests"][..], words, &["--url", origin.as_str()][..]].concat();
         let shown = server.folder.cli(args).await.ok();
         assert!(shown.contains(&tides), "{shown}");
+        let has_digest = shown.contains(&text(&plugin["digest"]));
+        assert_eq!(has_digest, words[0] == "show", "{shown}");
     }
+    let export = ["requests", "export", "ann.csv", "--url", origin.as_str()];
+    let of_ann = [&export[..], &["--user", "ann"][..]].concat();
+    server.folder.cli(of_ann).await.ok();
+    let mistaken = [&export[..], &["--status", "fine"][..]].concat();
+    let said = server.folder.cli(mistaken).await.failed();
+    assert!(said.contains("must be success"), "{said}");
+    let saved = std::fs::read_to_string(server.folder.path("ann.csv")).unwrap();
+    assert_eq!(saved.lines().count(), 2, "{saved}");
+    assert!(saved.contains(&format!("{line},0\r\n")), "{saved}");
 
     // A caller who leaves cancels the call, but not what the call has sent.
     let slow = order("eve", "tide", json!({"harbour": "Slow"}));
@@ -176,6 +187,32 @@ async fn each_step_says_what_ran_and_what_it_sent_where() {
         users(&server, &query).await == ["eve"]
     })
     .await;
+}
+
+#[tokio::test]
+async fn errors_and_paths_are_sealed_and_keep_no_query() {
+    let (model, site) = (obedient(), StandIn::new(|_| Raw::new(404, "text/plain")));
+    let open = json!({"server": {"fetchAllowPrivate": ["127.0.0.0/8"]}});
+    let parameters = json!({"enabledToolIds": ["fetch_url"], "toolTimeoutMs": 30_000});
+    let folder = Folder::json(with(config(&model, parameters), open));
+    let server = folder.start().await;
+    let arguments = json!({"url": site.url("/private-page?patient=private-name")});
+    let reply = server.chat(ask(&format!("fetch_url {arguments}"))).await;
+    let record = record_of(&server, &reply).await;
+    let listed = get(&server, "/requests").await["items"][0].take();
+    for shown in [record, listed] {
+        let step = &shown["steps"][1];
+        assert!(text(&step["error"]).contains("/private-page?…: "), "{step}");
+        assert_eq!(step["requests"][0]["path"], "/private-page");
+        assert!(!shown.to_string().contains("private-name"), "{shown}");
+        assert!(shown.get("sealed").is_none(), "{shown}");
+    }
+
+    let files = files_under(&server.folder.path("data"));
+    let is_stored = |words: &str| files.iter().any(|file| holds(file, words));
+    let has_file = server.folder.database().starts_with("sqlite:");
+    assert_eq!(is_stored(reply.header("x-request-id").unwrap()), has_file);
+    assert!(!is_stored("private-page"));
 }
 
 #[tokio::test]
