@@ -14,6 +14,7 @@ use sandgate_control::plugins::grants;
 use sandgate_control::reload::parse_config_with;
 use sandgate_control::snapshot::Snapshot;
 use sandgate_control::stored::StoredOrg;
+use sandgate_control::tls::Certificate;
 use sandgate_gateway::test_scope;
 use sandgate_sandbox::{Capabilities, NoServices};
 use sandgate_store::{DEFAULT_ORG, Names};
@@ -30,10 +31,10 @@ pub struct Check {
     files: FileOptions,
     #[command(flatten)]
     store: StoreOptions,
-    /// Does not look for the collections, skills and organisations that the file names
+    /// Does not look for the collections, skills, organisations and plugins' files that the file needs
     #[arg(long, conflicts_with_all = ["data", "database"])]
     no_store: bool,
-    /// Checks with a placeholder for each ${NAME} that is unset, as in CI
+    /// Checks with a placeholder for each ${NAME} that is unset, and reads no certificate, as in CI
     #[arg(long)]
     no_secrets: bool,
     /// Passes although a plugin in use is not granted all that it asks for
@@ -62,6 +63,13 @@ impl Check {
         problems.extend(snapshot.warnings.iter().cloned());
         problems.extend(in_store);
         problems.extend(unknown_tools(&snapshot).await);
+        problems.extend(self.missing_files(&snapshot).await?);
+        let tls = snapshot.operator.config.server.tls.as_ref();
+        if let Some(files) = tls.filter(|_| !self.no_secrets)
+            && let Err(problem) = Certificate::open(files, None)
+        {
+            problems.push(problem.under("server.tls").to_string());
+        }
         if !self.allow_missing_grants {
             problems.extend(self.missing_grants(&snapshot).await?);
         }
@@ -86,6 +94,25 @@ impl Check {
         match sandgate_store::names(&self.store.location()?).await {
             Ok(names) => Ok(ungranted(snapshot, &names)),
             Err(sandgate_store::Error::NoStore(_)) => Ok(missing),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// A file may be in the data directory or the store, so it is known to be missing only if there
+    /// is neither.
+    async fn missing_files(&self, snapshot: &Snapshot) -> anyhow::Result<Vec<String>> {
+        let mut lines = Vec::new();
+        let tenant = snapshot.tenant(DEFAULT_ORG).into_iter();
+        for (index, entry) in tenant.flat_map(|it| &it.organisation.gateways).enumerate() {
+            let missing = entry.gateway.iter().flat_map(|it| it.missing_files());
+            lines.extend(missing.map(|problem| format!("gateways[{index}].{problem}")));
+        }
+        if lines.is_empty() || self.no_store || self.store.data.exists() {
+            return Ok(Vec::new());
+        }
+        match sandgate_store::names(&self.store.location()?).await {
+            Ok(_) => Ok(Vec::new()),
+            Err(sandgate_store::Error::NoStore(_)) => Ok(lines),
             Err(error) => Err(error.into()),
         }
     }

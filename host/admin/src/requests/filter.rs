@@ -4,6 +4,7 @@ use std::num::NonZeroU32;
 
 use jiff::Timestamp;
 use sandgate_control::history::pair;
+use sandgate_control::time::Time;
 use sandgate_store::history::{Field, Filter};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -144,12 +145,6 @@ fn status(text: &str) -> Result<String> {
 }
 
 fn time(field: &str, text: &str) -> Result<Timestamp> {
-    let midnight = || format!("{text}T00:00:00Z").parse().ok();
-    // The `+` of an offset that was not escaped arrives as a space.
-    let instant = text.parse().or_else(|_| text.replace(' ', "+").parse());
-    let why = "must be a time such as 2030-01-31T09:00:00Z, or a date";
-    instant
-        .ok()
-        .or_else(midnight)
-        .ok_or_else(|| AdminError::invalid(field, why))
+    let time = Time::try_from(text.to_owned()).map_err(|why| AdminError::invalid(field, why))?;
+    Ok(time.0)
 }

@@ -141,7 +141,7 @@ impl Attempts<'_> {
 
 impl Model {
     /// Its fallbacks that are among `listed`, in the order in which they are asked.
-    pub(super) fn fallbacks_among<'m>(&self, listed: &'m [Arc<Model>]) -> Vec<&'m Arc<Model>> {
+    pub(crate) fn fallbacks_among<'m>(&self, listed: &'m [Arc<Model>]) -> Vec<&'m Arc<Model>> {
         let find = |name: &String| listed.iter().find(|it| *it.name == **name);
         self.fallbacks.iter().filter_map(find).collect()
     }

@@ -113,16 +113,6 @@ impl Model {
         }
     }
 
-    /// Those of `listed` that are asked when it is down.
-    pub(crate) fn fallbacks_in<'a>(&self, listed: &'a [Arc<Model>]) -> Vec<&'a Model> {
-        let find = |name: &String| listed.iter().find(|it| *it.name == **name);
-        self.fallbacks
-            .iter()
-            .filter_map(find)
-            .map(Arc::as_ref)
-            .collect()
-    }
-
     pub fn makes_images(&self) -> bool {
         has_capability(self, IMAGE_GENERATION)
     }

@@ -110,8 +110,8 @@ fn of_models(gateway: &Gateway) -> Vec<Destination> {
             });
         }
     }
-    let fallbacks = (asked.iter()).flat_map(|(_, model)| model.fallbacks_in(listed));
-    let fallbacks: Vec<_> = fallbacks.map(|model| (Way::Fallback, model)).collect();
+    let fallbacks = (asked.iter()).flat_map(|(_, model)| model.fallbacks_among(listed));
+    let fallbacks: Vec<_> = fallbacks.map(|model| (Way::Fallback, &**model)).collect();
     let all = asked.into_iter().chain(fallbacks);
     let mut all: Vec<_> = all
         .map(|(kind, model)| of_model(model, kind, Content::Conversation))

@@ -48,6 +48,27 @@ async fn check_fails_on_a_missing_grant_or_collection_and_needs_no_secret() {
 }
 
 #[tokio::test]
+async fn check_reads_the_certificate_and_names_files_that_cannot_have_been_uploaded() {
+    let stage = json!({"id": "spellcheck", "config": {"language": "xx"}});
+    let tls = json!({"server": {"tls": {"cert": "cert.pem", "key": "key.pem"}}});
+    let model = agreeable();
+    let folder = Folder::json(with(config(&model, json!({"stages": [stage]})), tls));
+    folder.write("cert.pem", "not a certificate");
+    folder.write("key.pem", "not a key");
+    let check = async |more: &[&str]| {
+        let args = ["check", "sandgate.json"];
+        folder.cli(args.iter().chain(more)).await
+    };
+    let nowhere = ["--data", "absent", "--database", "sqlite:absent.db"];
+    mentions(
+        check(&nowhere).await.failed(),
+        &["server.tls.cert: is not a whole", "lacks xx.aff and xx.dic"],
+    );
+    check(&["--no-secrets", "--no-store"]).await.ok();
+    check(&["--no-secrets", "--data", "."]).await.ok();
+}
+
+#[tokio::test]
 async fn a_reload_is_audited_and_a_refused_one_shows_until_it_is_mended() {
     let model = agreeable();
     let file = |more: Value| config(&model, more);
