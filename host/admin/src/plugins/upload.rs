@@ -28,7 +28,7 @@ use crate::table::{
 const MAX_PLUGINS: usize = 32;
 pub const MAX_LOADED_BYTES: usize = 512 << 20;
 const MAX_JSON_BYTES: usize = 256 << 10;
-const WASM: &str = "application/wasm";
+pub(super) const WASM: &str = "application/wasm";
 
 /// Unless a body is declared as Wasm, its bytes decide what it is, as `curl --data-binary` calls
 /// any of them a form.

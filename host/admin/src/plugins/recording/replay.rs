@@ -18,12 +18,11 @@ use super::report::Report;
 use super::{find, key, open_calls, why_no_calls};
 use crate::plugins::change;
 use crate::plugins::tool_changes::ToolChanges;
-use crate::plugins::upload::check_may_upload;
+use crate::plugins::upload::{WASM, check_may_upload};
 use crate::table::{AdminCall, AdminError, Input, Result, read_bytes};
 
 /// No call begins after this.
 const MAX_TIME: Duration = Duration::from_secs(300);
-const WASM: &str = "application/wasm";
 
 /// The version to try.
 pub struct Candidate {
