@@ -32,9 +32,8 @@ interface Schema {
   maximum?: number;
   format?: string;
   placeholder?: string;
-  /** Names for the values of `enum`, and a line about each. */
+  /** Names for the values of `enum`. */
   labels?: Record<string, string>;
-  hints?: Record<string, string>;
   rows?: number;
   /** A boolean for which "not given" means its `default`, or else false. */
   checkbox?: boolean;

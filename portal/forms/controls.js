@@ -152,24 +152,16 @@ export function choice(field) {
   return labelled(field, select);
 }
 
-/** An item that is an object counts as its `shorthand` field, and is kept whole. @param {Field} field @param {Schema} item */
+/** @param {Field} field @param {Schema} item */
 export function several(field, item) {
   const { slot } = field;
-  const nameOf = (/** @type {Json} */ it) => (item.shorthand && isObject(it) ? it[item.shorthand] : it);
-  const saved = slot.items();
-  const boxes = choices(item, saved.map(nameOf)).map((value) => {
-    const isIt = (/** @type {Json} */ it) => isSame(nameOf(it), value);
-    const entry = saved.find(isIt);
-    return checkbox(labelOf(item, value), item.hints?.[value], entry !== undefined, (checked) =>
-      slot.setItems(checked ? [...slot.items(), entry ?? value] : slot.items().filter((it) => !isIt(it))),
+  const boxes = choices(item, slot.items()).map((value) => {
+    const isIt = (/** @type {Json} */ it) => isSame(it, value);
+    return checkbox(labelOf(item, value), undefined, slot.items().some(isIt), (checked) =>
+      slot.setItems(checked ? [...slot.items(), value] : slot.items().filter((it) => !isIt(it))),
     );
   });
-  return grouped(
-    field,
-    boxes.length
-      ? h("div", `checks ${item.hints ? "roomy" : ""}`, boxes)
-      : h("p", "none", field.schema.placeholder ?? "None"),
-  );
+  return grouped(field, boxes.length ? h("div", "checks", boxes) : h("p", "none", field.schema.placeholder ?? "None"));
 }
 
 /** A list of strings, one a line. @param {Field} field */

@@ -1,21 +1,13 @@
 // Tests of a gateway's model and of its tool sources, as they are typed.
 
-import { call, get, path, withQuery } from "../../core/api.js";
+import { call, get, path } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
 import { duration, plural } from "../../core/format.js";
 import { clearErrors, markInvalid, showError } from "../../forms/errors.js";
-import { fields, is } from "../../forms/schema.js";
 import { isSame, patchOf, Slot } from "../../forms/slot.js";
 import { button } from "../../ui/buttons.js";
-import { badge, chips, disclosure, notice, status } from "../../ui/parts.js";
-
-/** @type {Schema} */
-const CALLER = {
-  properties: {
-    externalUserId: is.text("Caller's user id", "For a source whose headers depend on the caller."),
-    metadata: is.map("Caller's metadata"),
-  },
-};
+import { badge, chips, notice, status } from "../../ui/parts.js";
+import { callerFields, withCaller } from "./caller.js";
 
 /**
  * A button and its result, which goes as soon as it is about something else than what is typed.
@@ -113,9 +105,7 @@ export function sourcesTest(parameters, gateway) {
   const ask = async () => {
     if (!gateway.readOnly)
       return call("POST", "/tool-preview", { ...caller.get(), ...(await draftOf(parameters.get(), gateway)) });
-    const { externalUserId, metadata } = caller.get();
-    const query = { externalUserId, metadata: metadata && JSON.stringify(metadata) };
-    return get(withQuery(path`/ai-gateways/${gateway.id}/tools`, query));
+    return get(withCaller(path`/ai-gateways/${gateway.id}/tools`, caller));
   };
   const run = async () => {
     const { sources, unusableTools } = await ask();
@@ -124,7 +114,6 @@ export function sourcesTest(parameters, gateway) {
       unusableTools.map((tool) => notice("warn", tool.error)),
     ];
   };
-  const asCaller = disclosure("Test as a caller", fields(CALLER, caller));
-  asCaller.toggleAttribute("data-reads");
+  const asCaller = callerFields("Test as a caller", caller);
   return [asCaller, tester("Test connections", gateway, () => [parameters.get(), caller.get()], run)];
 }

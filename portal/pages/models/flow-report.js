@@ -2,11 +2,14 @@
 
 import { ApiError, call, getKeeping, path } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
+import { Slot } from "../../forms/slot.js";
+import { button } from "../../ui/buttons.js";
 import { exactSentence, speltOut } from "../../ui/exact.js";
 import { loaded } from "../../ui/loading.js";
 import { badge, card, chips, notice, titled } from "../../ui/parts.js";
 import { table } from "../../ui/table.js";
 import { toast } from "../../ui/toast.js";
+import { callerFields, withCaller } from "./caller.js";
 import { AS_TEXT, pinChanges } from "./pins.js";
 
 /** @type {Record<string, string>} */
@@ -74,9 +77,10 @@ const parts = (report, accept) => [
 export function flowReport(gateway) {
   const route = path`/ai-gateways/${gateway.id}/flow`;
   const box = h("div", { class: "flow-report", role: "group", tabindex: -1, "aria-label": "Labels, hosts and pins" });
+  const caller = Slot.of({});
   const content = async () => {
     /** @type {FlowReport} */
-    const report = await getKeeping(route, AS_TEXT);
+    const report = await getKeeping(withCaller(route, caller), AS_TEXT);
     /** @param {string[]} [tools] */
     const accept = async (tools) => {
       try {
@@ -101,5 +105,5 @@ export function flowReport(gateway) {
     show();
   });
   observer.observe(box);
-  return box;
+  return [callerFields("Report as a caller", caller, h("div", "row", button("Show the report", show))), box];
 }
