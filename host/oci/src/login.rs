@@ -17,7 +17,7 @@ use super::Reference;
 
 /// The user name with which Docker marks a password as a refresh token.
 const TOKEN_USER: &str = "<token>";
-/// A helper may have to request for the keychain's password.
+/// Long, because a helper may ask the user for the keychain's password.
 const HELPER_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Holds a secret, so it has no `Debug`.

@@ -69,6 +69,15 @@ pub struct Delta {
     pub ends: bool,
 }
 
+impl Delta {
+    pub fn of_text(text: impl Into<String>) -> Self {
+        Self {
+            text: Some(text.into()),
+            ..Self::default()
+        }
+    }
+}
+
 /// All of a model's output in one call.
 #[derive(Debug, Default)]
 pub struct Turn {

@@ -40,13 +40,6 @@ struct KeptText {
     text: String,
 }
 
-fn text_delta(text: &str) -> Delta {
-    Delta {
-        text: Some(text.to_owned()),
-        ..Delta::default()
-    }
-}
-
 impl Output {
     pub fn new(answer: Answer, sender: ReplySender, tracker: Arc<Tracker>) -> Self {
         Self {
@@ -157,7 +150,7 @@ impl Output {
         self.decoded.clear();
         self.decoder.push(chunk.content(), &mut self.decoded);
         let delta = if inert.holds_reasoning() {
-            let mut delta = text_delta(&self.decoded);
+            let mut delta = Delta::of_text(self.decoded.as_str());
             inert.apply(&mut delta);
             delta
         } else {
@@ -167,7 +160,7 @@ impl Output {
                 passed if is_plain && passed == self.decoded => {
                     return self.answer.relay(chunk, &mut self.buffer);
                 }
-                passed => text_delta(passed),
+                passed => Delta::of_text(passed),
             }
         };
         self.answer.rewrite(chunk, delta, &mut self.buffer);
@@ -233,24 +226,14 @@ impl Output {
         let gap = if self.has_text { "\n\n" } else { "" };
         self.inert = None;
         self.answer.continue_round();
-        self.write_filtered(Delta {
-            text: Some(format!("{closing}{gap}{question}")),
-            ..Delta::default()
-        });
+        self.write_filtered(Delta::of_text(format!("{closing}{gap}{question}")));
         Ok(())
     }
 
     /// Ends the answer with a stage's text in place of a model's.
     pub async fn answer_with(&mut self, run: &Run, text: String) -> Result<Ending, ApiError> {
         self.start_round("");
-        self.write(
-            run,
-            Delta {
-                text: Some(text),
-                ..Delta::default()
-            },
-        )
-        .await?;
+        self.write(run, Delta::of_text(text)).await?;
         Ok(Ending {
             finish_reason: "stop".to_owned(),
             ..Ending::default()
@@ -262,10 +245,7 @@ impl Output {
         if self.prefix.trim().is_empty() {
             return Ok(());
         }
-        let delta = Delta {
-            text: Some(take(&mut self.prefix)),
-            ..Delta::default()
-        };
+        let delta = Delta::of_text(take(&mut self.prefix));
         self.write(run, delta).await
     }
 

@@ -129,15 +129,14 @@ impl Run {
         let changes = self.replay_actions(&state.selection)?;
         let toolset = self.loop_toolset(changes, &state.selection).await;
         let toolset = toolset.as_deref();
-        if self.has_outside_tool(toolset, state.selection.is_usual()) && !self.is_marked() {
+        let has_outside_tool = self.has_outside_tool(toolset, state.selection.is_usual());
+        if has_outside_tool && !self.is_marked() {
             // The model reads the stored conversation, and none of this request's answers.
             output.remember_under(self.check_earlier_answers(&request.conversation.messages, true));
         }
         // A stored response holds this request's conversation, which the mark says nothing of.
         let sent = &request.conversation.messages;
-        if !request.continues_unmarked
-            && (has_results(sent) || self.has_outside_tool(toolset, state.selection.is_usual()))
-        {
+        if !request.continues_unmarked && (has_results(sent) || has_outside_tool) {
             output.save_as_marked();
         }
         output.keep_text_if(self.may_ask(toolset));

@@ -181,15 +181,7 @@ impl Run {
                 match piece {
                     ReplyPiece::Text(text) => {
                         turn.text.push_str(&text);
-                        output
-                            .write(
-                                self,
-                                Delta {
-                                    text: Some(text),
-                                    ..Delta::default()
-                                },
-                            )
-                            .await?;
+                        output.write(self, Delta::of_text(text)).await?;
                         output.flush().await;
                     }
                     ReplyPiece::Call { name, arguments } => {

@@ -154,11 +154,7 @@ impl Run {
         loop {
             let pending = match resumed.take() {
                 Some(pending) => {
-                    output.set_marked(self.marked(
-                        &state.conversation,
-                        state.sent.as_deref(),
-                        toolset,
-                    ));
+                    self.note_what_was_read(&state, toolset, output);
                     pending
                 }
                 None => match self.step(&mut state, toolset, output).await? {
@@ -173,6 +169,15 @@ impl Run {
                 return Ok(ending);
             }
         }
+    }
+
+    fn note_what_was_read(
+        &self,
+        state: &LoopState,
+        toolset: Option<&Toolset>,
+        output: &mut Output,
+    ) {
+        output.set_marked(self.marked(&state.conversation, state.sent.as_deref(), toolset));
     }
 
     /// Asks the model once. It runs no tool.
@@ -200,7 +205,7 @@ impl Run {
             match Box::pin(self.input_stages(conversation, Some(state.round))).await? {
                 InputVerdict::Proceed => {}
                 InputVerdict::Answer(text) => {
-                    output.set_marked(self.marked(conversation, state.sent.as_deref(), toolset));
+                    self.note_what_was_read(state, toolset, output);
                     return output.answer_with(self, text).await.map(Next::Done);
                 }
                 InputVerdict::AskModel => state.direct = true,
@@ -212,8 +217,8 @@ impl Run {
             let offered = conversation.offered_tools.as_ref();
             conversation.caller_tools = Some(merged.to_json(offered, Some(visible.as_slice())));
         }
-        output.set_marked(self.marked(conversation, state.sent.as_deref(), toolset));
-        let direct = state.direct;
+        self.note_what_was_read(state, toolset, output);
+        let (conversation, direct) = (&mut state.conversation, state.direct);
         if direct {
             (conversation.caller_tools, conversation.offered_tools) = (None, None);
         }

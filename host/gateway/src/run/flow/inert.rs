@@ -114,10 +114,7 @@ impl InertAnswer {
     /// What must end the content so far, before something else follows it.
     pub fn end_content(&mut self) -> Option<Delta> {
         let text = self.content.end_block(&self.marked);
-        (!text.is_empty()).then(|| Delta {
-            text: Some(text),
-            ..Delta::default()
-        })
+        (!text.is_empty()).then(|| Delta::of_text(text))
     }
 
     pub fn has_reasoning(delta: &Delta) -> bool {
