@@ -1,6 +1,7 @@
 //! Turns the operations of an OpenAPI 3.0, 3.1 or Swagger 2.0 document into HTTP-API tools.
 
 mod document;
+mod labels;
 mod operation;
 mod read_only;
 mod schema;

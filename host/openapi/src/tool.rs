@@ -6,54 +6,44 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-/// A tool that wraps an HTTP API. Strings in it may hold `{argument}` placeholders.
-#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct HttpTool {
-    /// Its id in the catalogue, and what a model calls.
-    pub name: String,
-    /// What the model is told about the tool.
-    #[serde(default)]
-    pub description: String,
-    /// The JSON Schema of its arguments.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub input_schema: Option<Map<String, Value>>,
-    /// Whether an argument that the model leaves out takes the `default` in its schema. The import
-    /// sets this to false. Unset, it is true unless the tool has the exact form of an imported one.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub send_defaults: Option<bool>,
-    /// Requests that go first. Later templates read each reply as `{NAME.field}`.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub steps: Vec<HttpStep>,
-    /// The request that the tool sends.
-    pub request: HttpRequest,
-    /// The credentials that Sandgate adds to the request.
-    #[serde(default, skip_serializing_if = "HttpSecrets::is_empty")]
-    pub secrets: HttpSecrets,
-    /// A path in the reply, or a list of the paths to keep.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub pick: Option<Value>,
-    /// The error for a model when `pick` finds nothing.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub when_missing: Option<String>,
-    /// A template of what a model gets, in which `{reply}` is what was picked.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub result: Option<Value>,
-    /// Whether its results are free of outside text, so that they do not mark a conversation.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub trusted: Option<bool>,
-    /// The arguments that say where its effect goes, such as `to` or `payee.iban`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub targets: Option<Vec<String>>,
-    /// Values that count as vouched for, in which `*` matches a run of characters.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub allow: Option<Vec<String>>,
-    /// Whether every call is held for approval.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub always_ask: Option<bool>,
-    /// Tables from codes to words, for `{value|TABLE}`.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub labels: BTreeMap<String, BTreeMap<String, String>>,
+crate::with_common_labels! {
+    /// A tool that wraps an HTTP API. Strings in it may hold `{argument}` placeholders.
+    #[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
+    #[serde(rename_all = "camelCase")]
+    pub struct HttpTool {
+        /// Its id in the catalogue, and what a model calls.
+        pub name: String,
+        /// What the model is told about the tool.
+        #[serde(default)]
+        pub description: String,
+        /// The JSON Schema of its arguments.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub input_schema: Option<Map<String, Value>>,
+        /// Whether an argument that the model leaves out takes the `default` in its schema. The import
+        /// sets this to false. Unset, it is true unless the tool has the exact form of an imported one.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub send_defaults: Option<bool>,
+        /// Requests that go first. Later templates read each reply as `{NAME.field}`.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub steps: Vec<HttpStep>,
+        /// The request that the tool sends.
+        pub request: HttpRequest,
+        /// The credentials that Sandgate adds to the request.
+        #[serde(default, skip_serializing_if = "HttpSecrets::is_empty")]
+        pub secrets: HttpSecrets,
+        /// A path in the reply, or a list of the paths to keep.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub pick: Option<Value>,
+        /// The error for a model when `pick` finds nothing.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub when_missing: Option<String>,
+        /// A template of what a model gets, in which `{reply}` is what was picked.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub result: Option<Value>,
+        /// Tables from codes to words, for `{value|TABLE}`.
+        #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+        pub labels: BTreeMap<String, BTreeMap<String, String>>,
+    }
 }
 
 /// A request whose reply later ones need. Its fields mean the same as a tool's.

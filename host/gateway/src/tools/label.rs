@@ -13,28 +13,17 @@ use serde_json::Value;
 
 use super::{ListedTool, PinState, ToolSource};
 
-/// Adds the operator's labels to a struct of settings. `#[serde(flatten)]` would hide a misspelt
-/// key from the configuration's check.
+/// Adds all of the operator's labels to a struct of settings.
 macro_rules! with_labels {
     ($(#[$attribute:meta])* pub struct $name:ident { $($fields:tt)* }) => {
-        $(#[$attribute])*
-        pub struct $name {
-            $($fields)*
-            /// Whether its results are free of outside text, so that they do not mark a conversation.
-            #[serde(skip_serializing_if = "Option::is_none")]
-            pub trusted: Option<bool>,
-            /// Whether a call has no effect.
-            #[serde(skip_serializing_if = "Option::is_none")]
-            pub read_only: Option<bool>,
-            /// The arguments that say where its effect goes, such as `to` or `payee.iban`.
-            #[serde(skip_serializing_if = "Option::is_none")]
-            pub targets: Option<Vec<String>>,
-            /// Values that count as vouched for, in which `*` matches a run of characters.
-            #[serde(skip_serializing_if = "Option::is_none")]
-            pub allow: Option<Vec<String>>,
-            /// Whether every call is held for approval.
-            #[serde(skip_serializing_if = "Option::is_none")]
-            pub always_ask: Option<bool>,
+        sandgate_openapi::with_common_labels! {
+            $(#[$attribute])*
+            pub struct $name {
+                $($fields)*
+                /// Whether a call has no effect.
+                #[serde(skip_serializing_if = "Option::is_none")]
+                pub read_only: Option<bool>,
+            }
         }
     };
 }
