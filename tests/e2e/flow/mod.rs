@@ -8,6 +8,7 @@ mod labels;
 mod marking;
 mod rules;
 mod shop;
+mod staged_answers;
 
 use self::shop::{LOGO, SPY, Shop};
 use crate::apis::Api::{self, *};

@@ -39,6 +39,10 @@ pub(super) struct Filters {
     /// Whether a stage does more than rewrite.
     has_guard: bool,
     content: FilterChain,
+    /// The content as the model wrote it, since flow control last closed a block of it.
+    pub written: String,
+    /// What the last round left open is closed through the stages, as they may hold its end.
+    pub closing: String,
     side_texts: Vec<(&'static str, FilterChain)>,
     signed: SignedBlocks,
 }
@@ -49,6 +53,8 @@ impl Filters {
         Some(Self {
             has_guard: output_stages(run).any(|place| !run.gateway.stages[place].only_rewrites()),
             content: FilterChain::default(),
+            written: String::new(),
+            closing: String::new(),
             side_texts: Vec::new(),
             signed: SignedBlocks::default(),
         })
@@ -80,6 +86,7 @@ impl Filters {
             self.side_texts.push((name, chain));
         }
         if let Some(text) = delta.text.as_mut().filter(|text| !text.is_empty()) {
+            self.written.push_str(text);
             *text = self.content.push(run, take(text), false).await?;
             ends_reasoning = true;
         }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use sandgate_chat::json::TextDecoder;
 use sandgate_chat::{Answer, ApiError, Calls, Delta, Ending, TextChunk};
+use sandgate_flow::InertText;
 
 use super::Run;
 use super::filters::Filters;
@@ -113,8 +114,12 @@ impl Output {
     /// Returns whether the round's text may change, so that no chunk can be relayed as it is.
     pub fn start_round(&mut self, shown_prefill: &str) -> bool {
         self.prefix.clear();
-        if !self.is_filtered() {
-            self.end_content();
+        match &mut self.filters {
+            None => self.end_content(),
+            Some(filters) if self.inert.is_some() => {
+                filters.closing = InertText::continuing(&filters.written).closing();
+            }
+            Some(_) => {}
         }
         if !self.is_filtered() && self.inert.is_none() {
             self.answer.start_round();
@@ -179,6 +184,13 @@ impl Output {
             text.insert_str(0, &take(&mut self.prefix));
             self.has_text = true;
         }
+        if let Some(filters) = &mut self.filters
+            && !filters.closing.is_empty()
+        {
+            let mut closing = Box::new(Delta::of_text(take(&mut filters.closing)));
+            Box::pin(filters.apply(run, &mut closing)).await?;
+            self.write_filtered(*closing);
+        }
         if let Some(filters) = &mut self.filters {
             Box::pin(filters.apply(run, &mut delta)).await?;
         }
@@ -187,7 +199,16 @@ impl Output {
     }
 
     fn end_content(&mut self) {
-        if let Some(end) = self.inert.as_mut().and_then(|inert| inert.end_content()) {
+        let Some(inert) = &mut self.inert else {
+            return;
+        };
+        // A second closing would open a fence.
+        if let Some(filters) = &mut self.filters
+            && !inert.closing().is_empty()
+        {
+            filters.written.clear();
+        }
+        if let Some(end) = inert.end_content() {
             self.answer.write(end, &mut self.buffer);
         }
     }
@@ -220,7 +241,7 @@ impl Output {
         // The model's text must not hide the question, or make its arguments live.
         let closing = match (&self.inert, &self.kept) {
             (Some(inert), _) => inert.closing(),
-            (None, Some(kept)) => sandgate_flow::InertText::continuing(&kept.text).closing(),
+            (None, Some(kept)) => InertText::continuing(&kept.text).closing(),
             (None, None) => String::new(),
         };
         let gap = if self.has_text { "\n\n" } else { "" };
