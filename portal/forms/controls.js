@@ -12,7 +12,7 @@ import { isObject, isSame } from "./slot.js";
 export const MASK = "********";
 
 /**
- * `isInUse` says whether the object that holds it is sent, as only then can it be required.
+ * `isInUse` is false where an empty box lacks nothing: its object is not sent, or it is a null typed as JSON.
  * @typedef {{slot: Slot, schema: Schema, title: string, required: boolean, isInUse?: () => boolean}} Field
  */
 

@@ -55,7 +55,7 @@ function properties(schema, given, context) {
       schema: inner,
       title: inner.title ?? titleOf(name),
       required: !!schema.required?.includes(name),
-      isInUse: () => context.depth === 0 || slot.get() !== undefined,
+      isInUse: () => (context.depth === 0 || slot.get() !== undefined) && slot.get()?.[name] !== null,
     };
     (inner.advanced ? more : main).push(
       control(field, { ...context, depth: context.depth + 1, isSecret: context.isSecret || !!inner.writeOnly }),

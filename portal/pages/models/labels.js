@@ -48,7 +48,7 @@ export function labelsByName(slot) {
     const entry = { input, labels };
     const own = new Slot(
       `${slot.path}.${name}`,
-      () => entry.labels,
+      () => entry.labels ?? {},
       (next) => {
         entry.labels = next;
         save();

@@ -1,0 +1,26 @@
+// The portal refuses what is stale and nothing else, and its dialogs come and go only on purpose.
+
+import { component, expect, test } from "./support/portal.js";
+
+test("a value that is given is not called required", async ({ portal, page, sandgate, outside }) => {
+  const { id } = await portal.addModel("assistant", { flow: { tools: { "find_*": { trusted: true } } } });
+  await sandgate.api("POST", "/http-tools", {
+    name: "note",
+    inputSchema: { type: "object", properties: { text: { type: ["string", "null"] } }, required: ["text"] },
+    request: { url: `${outside.url}/echo/note`, body: { text: "{text}" } },
+  });
+  await portal.signIn(`#/models/${id}`);
+  await portal.tab("Flow control");
+  await portal.field("Its results").selectOption("Not set");
+  await portal.click("Save changes");
+  await portal.sees(/^Saved$/);
+
+  await page.goto(`${sandgate.url}/#/tools/note`);
+  const trial = portal.card("Try it");
+  await portal.click("Run");
+  await portal.sees("This is required", trial);
+  await portal.tab("JSON", trial);
+  await portal.field("As JSON", trial).fill('{"text": null}');
+  await portal.click("Run");
+  await expect(trial.getByRole("link", { name: "View in the history" })).toBeVisible();
+});
