@@ -1,6 +1,6 @@
 // Setup steps until a request has been answered, and then the last day's traffic.
 
-import { all, call, get, path } from "../core/api.js";
+import { all, editing, get, path } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { refresh } from "../core/router.js";
 import { button, link } from "../ui/buttons.js";
@@ -20,9 +20,12 @@ function quickTools(gateway, tools) {
   const ready = tools.filter((tool) => !isBuildingBlock(tool) && (tool.enabled || needsNothing(tool)));
   /** @param {Tool} tool */
   const give = async (tool) => {
-    await call("PUT", path`/tools/${tool.id}`, { enabled: true });
-    await call("PATCH", path`/ai-gateways/${gateway.id}`, { parameters: { enabledToolIds: [tool.id] } });
-    refresh();
+    try {
+      await editing(path`/tools/${tool.id}`, tool)("PUT", { enabled: true });
+      await editing(path`/ai-gateways/${gateway.id}`, gateway)("PATCH", { parameters: { enabledToolIds: [tool.id] } });
+    } finally {
+      refresh();
+    }
   };
   return [
     ready.slice(0, 4).map((tool) => button(tool.id, () => give(tool), { icon: "add" })),

@@ -24,3 +24,24 @@ test("a value that is given is not called required", async ({ portal, page, sand
   await portal.click("Run");
   await expect(trial.getByRole("link", { name: "View in the history" })).toBeVisible();
 });
+
+test("a stale page neither replaces a model's tools nor rolls a plugin back", async ({ portal, page, sandgate }) => {
+  const install = (version) => sandgate.api("POST", "/plugins", component("tiny", { id: "tiny", version }));
+  await install("1");
+  await install("2");
+  await sandgate.api("PUT", "/tools/tiny", { config: {} });
+  const route = `/ai-gateways/${(await portal.addModel("assistant")).id}`;
+  await portal.signIn();
+  const offer = page.getByRole("listitem").filter({ hasText: "Enable a tool" }).getByRole("button").first();
+  await expect(offer).toBeVisible();
+  await sandgate.api("PATCH", route, { parameters: { enabledToolIds: ["tiny"] } });
+  await portal.refused(412, () => offer.click());
+  expect((await sandgate.api("GET", route)).parameters.enabledToolIds).toEqual(["tiny"]);
+
+  await page.goto(`${sandgate.url}/#/plugins/tiny`);
+  await expect(page.getByRole("button", { name: "Roll back to 1" })).toBeVisible();
+  await install("3");
+  await portal.refused(412, () => portal.click("Roll back to 1"));
+  await expect(page.getByRole("button", { name: "Roll back to 2" })).toBeVisible();
+  expect((await sandgate.api("GET", "/plugins/tiny")).version).toBe("3");
+});

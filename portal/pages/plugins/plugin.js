@@ -1,4 +1,4 @@
-import { ApiError, call, editing, get, path } from "../../core/api.js";
+import { ApiError, editing, get, path } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
 import { capital, size, time } from "../../core/format.js";
 import { go, refresh } from "../../core/router.js";
@@ -34,9 +34,8 @@ async function forcing(attempt, verb) {
 /** @param {WasmPlugin} plugin @param {string} step @param {Json} body @param {string} verb @param {string} done */
 async function change(plugin, step, body, verb, done) {
   const post = (/** @type {boolean} */ force) =>
-    call("POST", path`/plugins/${plugin.id}/${step}`, { ...body, force }).then(rememberChanges);
-  if (await forcing(post, verb)) toast(done);
-  refresh();
+    editing(path`/plugins/${plugin.id}/${step}`, plugin)("POST", { ...body, force }).then(rememberChanges);
+  if (await forcing(post, verb).finally(refresh)) toast(done);
 }
 
 /** @param {WasmPlugin} plugin */
