@@ -16,6 +16,9 @@ export class ApiError extends Error {
   }
 }
 
+/** The user has closed a dialog without mending the cause, so each further try would open it again. @param {unknown} error */
+export const isDismissed = (error) => error instanceof ApiError && error.code === "dismissed";
+
 const SESSION = "sandgate.session";
 
 /** The session's proof, which is sent in a header beside its cookie. @returns {{proof?: string, expiresAt?: string}} */

@@ -79,7 +79,8 @@ export function startRouter(outlet, find) {
     if (!(await mayLeave())) return history.pushState(null, "", shownHash || "#/");
     // Loaded afresh, so that nothing of one organisation shows in another.
     if ((orgOf(location.hash) ?? connection.org) !== connection.org) return location.reload();
-    for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+    for (const dialog of document.querySelectorAll("dialog"))
+      if (dialog.getAttribute("closedby") !== "none") dialog.close();
     show();
   });
   addEventListener("beforeunload", (event) => {

@@ -1,6 +1,6 @@
 // Choosing the organisation, also when the chosen one is out of reach.
 
-import { allWith, connection, whoAmI } from "../core/api.js";
+import { ApiError, allWith, connection, whoAmI } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { abandonChanges, currentRoute, mayLeave } from "../core/router.js";
 import { isSamePerson, orgLabel, session, signOut, switchOrg } from "../core/session.js";
@@ -75,7 +75,7 @@ export function recover() {
     session.orgs = await allWith("/orgs", { "X-Sandgate-Org": me.org.id });
     if (session.orgs.some((org) => org.id === connection.org)) return false;
     await dialog("This organisation has been deleted", () => [h("p", "", "Choose another."), choices()]);
-    return false;
+    throw new ApiError(404, { code: "dismissed", message: "This organisation has been deleted. Choose another." });
   };
   recovering ??= look().finally(() => {
     recovering = null;

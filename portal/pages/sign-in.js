@@ -45,7 +45,8 @@ export function signInAgain(title = "Your session has ended") {
       },
     });
     asking = null;
-    if (!signedIn) throw new ApiError(401, { message: "Your session has ended. Try again to sign in." });
+    const message = "Your session has ended. Try again to sign in.";
+    if (!signedIn) throw new ApiError(401, { code: "dismissed", message });
   };
   asking ??= ask();
   return asking;

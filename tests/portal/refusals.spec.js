@@ -45,3 +45,24 @@ test("a stale page neither replaces a model's tools nor rolls a plugin back", as
   await expect(page.getByRole("button", { name: "Roll back to 2" })).toBeVisible();
   expect((await sandgate.api("GET", "/plugins/tiny")).version).toBe("3");
 });
+
+test("Back keeps new keys in view, and a poll does not reopen a dialog", async ({ portal, page, sandgate }) => {
+  await portal.signIn("#/skills");
+  await portal.follow("Organisations");
+  await portal.click("Create an organisation");
+  await portal.field("Name").fill("Acme");
+  await page.keyboard.press("Enter");
+  await portal.sees("Keys are not shown again.");
+  await page.goBack();
+  await expect(page).toHaveTitle(/^Skills/);
+  await portal.sees("Keys are not shown again.");
+
+  const { id } = (await sandgate.api("GET", "/orgs")).items.find((org) => org.name === "Acme");
+  await page.goto(`${sandgate.url}/#/approvals?org=${id}`);
+  await portal.sees("No call is waiting");
+  await sandgate.api("DELETE", `/orgs/${id}`);
+  await expect(portal.dialog).toContainText("This organisation has been deleted");
+  await page.keyboard.press("Escape");
+  await portal.sees("This organisation has been deleted. Choose another.", page.getByRole("main"));
+  portal.errors = portal.errors.filter((text) => !/^Failed to load resource.*40[34]/.test(text));
+});

@@ -2,7 +2,7 @@
 // pointer, so new cards go at the end and decided ones stay while the page is in view.
 
 /** @import { ApprovalCard } from "./card.js" */
-import { ApiError } from "../../core/api.js";
+import { isDismissed } from "../../core/api.js";
 import { h } from "../../core/dom.js";
 import { plural } from "../../core/format.js";
 import { poll } from "../../core/poll.js";
@@ -51,17 +51,17 @@ export async function inbox(filters) {
       cards.delete(id);
     }
   };
-  let isSignedOut = false;
+  let isStopped = false;
   const tick = async () => {
     if (document.hidden) return dropDecided();
     await update().catch((error) => {
-      // Each further try would ask for the key again.
-      isSignedOut = error instanceof ApiError && error.status === 401;
-      say(isSignedOut ? "Your session has ended. Refresh to sign in." : "This list cannot be updated. Trying again…");
+      isStopped = isDismissed(error);
+      if (!isStopped) say("This list cannot be updated. Trying again…");
+      else say(error.status === 401 ? "Your session has ended. Refresh to sign in." : error.message);
     });
   };
 
   await update();
-  poll(POLL_MS, () => list.isConnected && !isSignedOut, tick);
+  poll(POLL_MS, () => list.isConnected && !isStopped, tick);
   return [summary, none, list];
 }

@@ -1,6 +1,7 @@
 // Deciding on the calls that are held in a chat.
 
 /** @import { ApprovalCard } from "../approvals/card.js" */
+import { isDismissed } from "../../core/api.js";
 import { h } from "../../core/dom.js";
 import { poll } from "../../core/poll.js";
 import { button } from "../../ui/buttons.js";
@@ -65,8 +66,11 @@ export function chatApprovals(say, onDrawn) {
         isWatching = true;
         poll(
           POLL_MS,
-          () => isOpen,
-          () => look(requestId).catch(() => {}),
+          () => isOpen && isWatching,
+          () =>
+            look(requestId).catch((error) => {
+              isWatching = !isDismissed(error);
+            }),
         );
       },
       /** @param {Approval[] | null} asked What the answer ended with, or null if it was cut off. */
