@@ -66,3 +66,18 @@ test("Back keeps new keys in view, and a poll does not reopen a dialog", async (
   await portal.sees("This organisation has been deleted. Choose another.", page.getByRole("main"));
   portal.errors = portal.errors.filter((text) => !/^Failed to load resource.*40[34]/.test(text));
 });
+
+test("the chooser tells two organisations of one name apart", async ({ portal, page, sandgate }) => {
+  const twins = [
+    await sandgate.api("POST", "/orgs", { name: "Twin" }),
+    await sandgate.api("POST", "/orgs", { name: "Acme" }),
+  ];
+  // Only a store of an earlier release can have two of one name.
+  await page.route(/\/orgs\?/, async (route) => {
+    const response = await route.fetch();
+    await route.fulfill({ response, body: (await response.text()).replace('"Acme"', '"Twin"') });
+  });
+  await portal.signIn("#/skills");
+  for (const { id } of twins)
+    await expect(portal.field("Organisation").locator(`[value="${id}"]`)).toHaveText(`Twin (…${id.slice(-6)})`);
+});
