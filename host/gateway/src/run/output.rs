@@ -6,6 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use sandgate_chat::json::TextDecoder;
 use sandgate_chat::{Answer, ApiError, Calls, Delta, Ending, TextChunk};
+use sandgate_flow::InertText;
 
 use super::Run;
 use super::filters::Filters;
@@ -38,13 +39,6 @@ pub(super) struct Output {
 struct KeptText {
     key: Option<AnswerKey>,
     text: String,
-}
-
-fn text_delta(text: &str) -> Delta {
-    Delta {
-        text: Some(text.to_owned()),
-        ..Delta::default()
-    }
 }
 
 impl Output {
@@ -120,8 +114,12 @@ impl Output {
     /// Returns whether the round's text may change, so that no chunk can be relayed as it is.
     pub fn start_round(&mut self, shown_prefill: &str) -> bool {
         self.prefix.clear();
-        if !self.is_filtered() {
-            self.end_content();
+        match &mut self.filters {
+            None => self.end_content(),
+            Some(filters) if self.inert.is_some() => {
+                filters.closing = InertText::continuing(&filters.written).closing();
+            }
+            Some(_) => {}
         }
         if !self.is_filtered() && self.inert.is_none() {
             self.answer.start_round();
@@ -157,7 +155,7 @@ impl Output {
         self.decoded.clear();
         self.decoder.push(chunk.content(), &mut self.decoded);
         let delta = if inert.holds_reasoning() {
-            let mut delta = text_delta(&self.decoded);
+            let mut delta = Delta::of_text(self.decoded.as_str());
             inert.apply(&mut delta);
             delta
         } else {
@@ -167,7 +165,7 @@ impl Output {
                 passed if is_plain && passed == self.decoded => {
                     return self.answer.relay(chunk, &mut self.buffer);
                 }
-                passed => text_delta(passed),
+                passed => Delta::of_text(passed),
             }
         };
         self.answer.rewrite(chunk, delta, &mut self.buffer);
@@ -186,6 +184,13 @@ impl Output {
             text.insert_str(0, &take(&mut self.prefix));
             self.has_text = true;
         }
+        if let Some(filters) = &mut self.filters
+            && !filters.closing.is_empty()
+        {
+            let mut closing = Box::new(Delta::of_text(take(&mut filters.closing)));
+            Box::pin(filters.apply(run, &mut closing)).await?;
+            self.write_filtered(*closing);
+        }
         if let Some(filters) = &mut self.filters {
             Box::pin(filters.apply(run, &mut delta)).await?;
         }
@@ -194,7 +199,16 @@ impl Output {
     }
 
     fn end_content(&mut self) {
-        if let Some(end) = self.inert.as_mut().and_then(|inert| inert.end_content()) {
+        let Some(inert) = &mut self.inert else {
+            return;
+        };
+        // A second closing would open a fence.
+        if let Some(filters) = &mut self.filters
+            && !inert.closing().is_empty()
+        {
+            filters.written.clear();
+        }
+        if let Some(end) = inert.end_content() {
             self.answer.write(end, &mut self.buffer);
         }
     }
@@ -227,30 +241,20 @@ impl Output {
         // The model's text must not hide the question, or make its arguments live.
         let closing = match (&self.inert, &self.kept) {
             (Some(inert), _) => inert.closing(),
-            (None, Some(kept)) => sandgate_flow::InertText::continuing(&kept.text).closing(),
+            (None, Some(kept)) => InertText::continuing(&kept.text).closing(),
             (None, None) => String::new(),
         };
         let gap = if self.has_text { "\n\n" } else { "" };
         self.inert = None;
         self.answer.continue_round();
-        self.write_filtered(Delta {
-            text: Some(format!("{closing}{gap}{question}")),
-            ..Delta::default()
-        });
+        self.write_filtered(Delta::of_text(format!("{closing}{gap}{question}")));
         Ok(())
     }
 
     /// Ends the answer with a stage's text in place of a model's.
     pub async fn answer_with(&mut self, run: &Run, text: String) -> Result<Ending, ApiError> {
         self.start_round("");
-        self.write(
-            run,
-            Delta {
-                text: Some(text),
-                ..Delta::default()
-            },
-        )
-        .await?;
+        self.write(run, Delta::of_text(text)).await?;
         Ok(Ending {
             finish_reason: "stop".to_owned(),
             ..Ending::default()
@@ -262,10 +266,7 @@ impl Output {
         if self.prefix.trim().is_empty() {
             return Ok(());
         }
-        let delta = Delta {
-            text: Some(take(&mut self.prefix)),
-            ..Delta::default()
-        };
+        let delta = Delta::of_text(take(&mut self.prefix));
         self.write(run, delta).await
     }
 
