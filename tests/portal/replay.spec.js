@@ -36,4 +36,9 @@ test("calls are recorded with consent, and a waiting upgrade is replayed on them
   const saved = page.waitForEvent("download");
   await portal.click("Export as cases");
   expect((await saved).suggestedFilename()).toBe("cases.toml");
+
+  await sandgate.api("POST", "/plugins?canary=5", version("3", "Celsius"));
+  await page.reload();
+  await portal.click("Replay recorded calls");
+  await portal.sees("1 call replayed, 0 different", portal.card("Version 3 serves 5% of requests"));
 });

@@ -7,6 +7,7 @@ import { button } from "../../ui/buttons.js";
 import { card, chips, facts, notice, titled } from "../../ui/parts.js";
 import { table } from "../../ui/table.js";
 import { asks } from "./permissions.js";
+import { replaySection } from "./replay.js";
 import { toolChanges } from "./tool-changes.js";
 
 const percentage = new Intl.NumberFormat("en", { style: "percent", maximumSignificantDigits: 3 });
@@ -51,5 +52,6 @@ export function canaryCard(plugin, pending, canary, { discard, grant, promote })
     table("Calls of both versions", COLUMNS, rows),
     asks(pending),
     pending.toolChanges && [h("strong", "", "Changes to its tools"), toolChanges(pending.toolChanges)],
+    replaySection(plugin),
   );
 }
