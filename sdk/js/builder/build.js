@@ -1,21 +1,32 @@
 /**
- * `build.js SOURCE FOLDER`, run in the plugin's folder, writes the component as `FOLDER/code.wasm`
- * and what it exports as `FOLDER/exports.json`.
+ * `build.js SOURCE FOLDER`, run in the plugin's folder, writes the component as `FOLDER/code.wasm`,
+ * what it exports as `FOLDER/exports.json`, and the files that it was made from as `FOLDER/inputs`.
  */
 
 import { cp, readFile, writeFile } from "node:fs/promises";
 import module from "node:module";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { componentize } from "componentize-qjs";
 import { withSourcePlaces } from "../src/stack.js";
 import { restoreBorrows, withOwnedHandles } from "./borrows.js";
 
 // It takes effect for what is loaded later, and shortens the time to load TypeScript.
 module.enableCompileCache?.(resolve(process.argv[3], "../node-cache"));
-const { bundle, sdkFile } = await import("./bundle.js");
+const { bundle, isOurs, sdkFile } = await import("./bundle.js");
 const { describe } = await import("./describe.js");
 
 const WORLD = "built";
+const LOCK_FILES = ["package-lock.json", "pnpm-lock.yaml", "yarn.lock", "bun.lock"];
+
+/**
+ * Those of any workspace around a folder. An install can relink a package and leave its old files.
+ * @param {string} folder
+ * @returns {string[]}
+ */
+function lockFiles(folder) {
+  const above = dirname(folder) === folder ? [] : lockFiles(dirname(folder));
+  return [...LOCK_FILES.map((name) => join(folder, name)), ...above];
+}
 
 /**
  * @param {string} folder
@@ -58,8 +69,8 @@ function explain(message, places) {
  * @param {string} folder
  */
 async function build(source, folder) {
-  const exports = describe(source, sdkFile("src/index.ts"));
-  const { code, places, usesHttp } = await bundle(source, exports);
+  const { exports, inputs: typed } = describe(source, sdkFile("src/index.ts"));
+  const { code, places, inputs: bundled, usesHttp } = await bundle(source, exports);
   const witPath = join(folder, "wit");
   await writeWorld(witPath, exports, usesHttp);
   await writeFile(join(folder, "bundle.js"), code);
@@ -70,6 +81,9 @@ async function build(source, folder) {
   restoreBorrows(component);
   await writeFile(join(folder, "code.wasm"), component);
   await writeFile(join(folder, "exports.json"), JSON.stringify(exports));
+  const read = new Set([...typed, ...bundled, ...lockFiles(dirname(source))].map((name) => resolve(name)));
+  const inputs = [...read].filter((path) => !isOurs(path));
+  await writeFile(join(folder, "inputs"), inputs.map((path) => `${path}\0`).join(""));
 }
 
 try {

@@ -9,7 +9,7 @@ import * as esbuild from "esbuild";
 import { withoutAsync } from "./lower.js";
 import { Mistake } from "./schema.js";
 
-/** @typedef {ReturnType<typeof import("./describe.js").describe>} Exports */
+/** @typedef {ReturnType<typeof import("./describe.js").describe>["exports"]} Exports */
 
 export const sdkFile = (/** @type {string} */ name) => fileURLToPath(new URL(`../${name}`, import.meta.url));
 
@@ -71,7 +71,7 @@ const portableEncodings = {
   },
 };
 
-const isOurs = (/** @type {string} */ path) => path.startsWith(TOOLCHAIN) || path.startsWith(sdkFile(""));
+export const isOurs = (/** @type {string} */ path) => path.startsWith(TOOLCHAIN) || path.startsWith(sdkFile(""));
 
 /** @param {esbuild.Message} message */
 function explain({ text, location }) {
@@ -85,13 +85,13 @@ function explain({ text, location }) {
 }
 
 /**
- * The text of each file that esbuild makes.
+ * The text that esbuild makes, and the files that it read.
  * @param {esbuild.BuildOptions} options
  */
 async function run(options) {
   try {
-    const { outputFiles = [] } = await esbuild.build({ ...SHARED, ...options });
-    return outputFiles.map((file) => file.text);
+    const { outputFiles = [], metafile } = await esbuild.build({ ...SHARED, ...options });
+    return { text: outputFiles[0].text, inputs: Object.keys(metafile?.inputs ?? {}) };
   } catch (error) {
     const { errors } = /** @type {Partial<esbuild.BuildFailure>} */ (error);
     throw errors ? new Mistake(errors.map(explain).join("\n")) : error;
@@ -149,9 +149,9 @@ function placesOf({ sources, mappings }) {
  * @param {Exports} exports
  */
 export async function bundle(source, exports) {
-  const [used] = await run({ entryPoints: [source], minifyWhitespace: true });
+  const { text: used, inputs } = await run({ entryPoints: [source], minifyWhitespace: true, metafile: true });
   const apis = Object.entries(WEB_APIS).flatMap(([name, words]) => (words.test(used) ? [name] : []));
-  const [bundled] = await run({
+  const { text: bundled } = await run({
     stdin: { contents: entryModule(source, exports, apis), resolveDir: sdkFile(""), sourcefile: "entry.js" },
     outfile: "bundle.js",
     sourcemap: "inline",
@@ -163,5 +163,5 @@ export async function bundle(source, exports) {
   const { code, map } = await withoutAsync(bundled);
   const places = placesOf(JSON.parse(map));
   const header = `globalThis.sandgatePlaces = JSON.parse(${JSON.stringify(JSON.stringify(places))});`;
-  return { code: header + code, places, usesHttp: apis.includes("fetch") };
+  return { code: header + code, places, inputs, usesHttp: apis.includes("fetch") };
 }

@@ -16,6 +16,7 @@ const HINTS = ["readOnly", "destructive", "idempotent", "openWorld"];
 const USAGE = "end it with `export default plugin({ tools: { myTool } })`, a `stage` or a `worker`";
 
 /**
+ * Gives the exports, and the files that were read for them.
  * @param {string} source The plugin's main file.
  * @param {string} sdk The file that `sandgate` stands for.
  */
@@ -50,7 +51,7 @@ export function describe(source, sdk) {
   }
   const parts = Object.fromEntries(fields.map((it) => [it.name, checker.getTypeOfSymbol(it)]));
   if (parts.tools && parts.toolSet) throw new Mistake("a plugin has either `tools` or `toolSet`");
-  return {
+  const exports = {
     tool: Boolean(parts.tools || parts.toolSet),
     hooks: parts.stage ? hooksOf(parts.stage) : [],
     worker: Boolean(parts.worker),
@@ -63,6 +64,7 @@ export function describe(source, sdk) {
       }
     }),
   };
+  return { exports, inputs: program.getSourceFiles().map((it) => it.fileName) };
 }
 
 /**

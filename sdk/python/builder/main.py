@@ -1,9 +1,10 @@
 """Builds the project in the working folder, for `sandgate plugin build`.
 
-Usage: main.py SOURCES EXPORTS CODE
+Usage: main.py SOURCES EXPORTS CODE INPUTS
 
 SOURCES lists the project's files, with a NUL after each. What the plugin exports is written to
-EXPORTS, and the component, as yet without its manifest, to CODE.
+EXPORTS, and the component, as yet without its manifest, to CODE. INPUTS gets a list, in the
+same form, of the other files that the build depends on.
 """
 
 import json
@@ -17,6 +18,7 @@ from pathlib import Path
 import archive
 import interpreter
 import packages
+import requirements
 import snapshot
 import wasmtime
 
@@ -25,13 +27,14 @@ _SDK = Path(__file__).parent.parent
 _MEMORY_MB, _FREE_MB = 64, 8
 
 
-def main(sources: Path, exports: Path, code: Path) -> None:
+def main(sources: Path, exports: Path, code: Path, inputs: Path) -> None:
     project = Path.cwd()
     work = project / ".sandgate"
     archives, bytecode = work / "archives", work / "bytecode"
     for folder in (archives, bytecode):
         folder.mkdir(exist_ok=True)
-    packages.install(project, work / "packages", archives / "packages.files")
+    required = requirements.local_files(project / "requirements.txt")
+    packages.install(project, required, work / "packages", archives / "packages.files")
     names = [Path(os.fsdecode(name)) for name in sources.read_bytes().split(b"\0") if name]
     archive.write(archives / "plugin.files", _carried(names))
     base = interpreter.folder_of(work / "wit", packages.libraries(work / "packages"))
@@ -50,6 +53,7 @@ def main(sources: Path, exports: Path, code: Path) -> None:
         if not (out / "exports.json").exists():
             sys.exit(1)
         memory, found = (out / "memory").read_bytes(), (out / "exports.json").read_text()
+        opened = json.loads((out / "opened.json").read_text())
 
     if (megabytes := len(memory) >> 20) > _MEMORY_MB - _FREE_MB:
         advice = f"An operator gives {_MEMORY_MB} MB unless `limits.memoryMb` is raised"
@@ -59,6 +63,7 @@ def main(sources: Path, exports: Path, code: Path) -> None:
     empty = (base / interpreter.COMPONENT).read_bytes()
     code.write_bytes(snapshot.component(empty, memory, interfaces))
     exports.write_text(found)
+    inputs.write_bytes(b"".join(os.fsencode(path) + b"\0" for path in [*required, *opened]))
 
 
 def _carried(names: list[Path]) -> Iterator[tuple[str, bytes]]:

@@ -14,12 +14,15 @@ _HERE = Path(__file__).parent
 _EMSCRIPTEN = "-wasm32-emscripten.so"
 
 
-def install(project: Path, folder: Path, packed: Path) -> None:
-    """Leaves the packages in `folder`, and an archive of them at `packed`."""
+def install(project: Path, required: list[Path], folder: Path, packed: Path) -> None:
+    """Leaves the packages in `folder`, and an archive of them at `packed`.
+
+    They are installed again when one of the files in `required` has changed.
+    """
     requirements = project / "requirements.txt"
     wanted = requirements.read_bytes() if requirements.exists() else b""
-    rules = [path.read_bytes() for path in sorted(_HERE.glob("*.py"))]
-    digest = hashlib.sha256(b"".join([*rules, wanted])).digest()
+    inputs = [*sorted(_HERE.glob("*.py")), *required]
+    digest = b"".join(hashlib.sha256(path.read_bytes()).digest() for path in inputs)
     done = folder / ".installed"
     if packed.exists() and done.exists() and done.read_bytes() == digest:
         return

@@ -23,6 +23,8 @@ _folders: dict[str, dict[str, None]] = {}
 _working = PROJECT
 # While the plugin is built, the rest of its folder can be read too.
 _building = True
+# What top-level code opened there, by its path within the folder.
+opened: set[str] = set()
 
 _real_chdir, _real_listdir, _real_scandir = os.chdir, os.listdir, os.scandir
 _NOT_CARRIED = "No such file (a plugin carries only its .py files, its packages' folders and data/)"
@@ -83,6 +85,8 @@ def _routed(real: Callable[..., Any], carried: Callable[..., Any]) -> Callable[.
         path = _absolute(given)
         if _is_carried(path):
             return carried(path, *rest, **options)
+        if _building and path.startswith(f"{PROJECT}/") and real.__name__.startswith("open"):
+            opened.add(path.removeprefix(f"{PROJECT}/"))
         if not _building and path.startswith(f"{PROJECT}/"):
             if real.__name__ == "access":
                 return False

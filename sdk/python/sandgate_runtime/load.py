@@ -32,6 +32,8 @@ def main() -> None:
     if exports is not None:
         with open("/out/exports.json", "w") as file:
             json.dump(exports, file)
+        with open("/out/opened.json", "w") as file:
+            json.dump(sorted(files.opened), file)
     sys.path.remove("/sdk")
     files.end_build()
     linecache.clearcache()

@@ -8,6 +8,7 @@ mod interpreted;
 mod javascript;
 mod new;
 mod python;
+mod rebuilding;
 mod rust;
 mod tutorial;
 

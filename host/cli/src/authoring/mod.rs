@@ -15,7 +15,6 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use anyhow::{Context, anyhow};
-use build::Rebuild;
 use clap::{Args, Subcommand};
 use project::Project;
 use sandgate_sandbox::{Plugin, Sandbox};
@@ -49,9 +48,7 @@ impl Author {
         let ran = super::block_on(async {
             match self {
                 Self::New(new) => new.run()?,
-                Self::Build { folder } => {
-                    drop(build::build(&Project::open(&folder)?, Rebuild::Always).await?);
-                }
+                Self::Build { folder } => drop(build::build(&Project::open(&folder)?).await?),
                 Self::Test(test) => return test.run().await,
                 Self::Dev(dev) => dev.run().await?,
                 Self::Inspect(inspect) => inspect.run().await?,
@@ -75,7 +72,7 @@ impl Loader {
     /// The plugin in a `.wasm` file, or in a folder, which is built first. It is ready to run.
     async fn load(self, path: &Path, sandbox: &Sandbox) -> anyhow::Result<Arc<Plugin>> {
         let plugin = match path.is_dir() {
-            true => build::build(&Project::open(path)?, Rebuild::IfChanged).await?,
+            true => build::build(&Project::open(path)?).await?,
             false => publish::open(path).await?,
         };
         if plugin.serves_mcp() {

@@ -1,6 +1,10 @@
 //! Builds Python and JavaScript if their source has changed, and adds the manifest.
 
+use std::ffi::OsStr;
 use std::fs;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+use std::time::SystemTime;
 
 use anyhow::{Context, anyhow, ensure};
 use sandgate_control::config;
@@ -9,15 +13,17 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 
 use super::section::{sized, with_manifest};
-use super::{Rebuild, manifest, toolchain};
+use super::{manifest, toolchain};
 use crate::authoring::kit;
 use crate::authoring::project::{Language, Project};
 
 pub(super) const EXPORTS: &str = "build/exports.json";
 pub(super) const CODE: &str = "build/code.wasm";
-/// The digest of the source that those two were made from.
+/// The files that the builder read, in the project or outside it, with a NUL after each.
+pub(super) const INPUTS: &str = "build/inputs";
+/// The digest of the source and the inputs that the code was made from.
 const MADE_FROM: &str = "build/source.sha256";
-/// No edit to these changes the code.
+/// No edit to these changes the code, unless they are among the inputs.
 const NOT_CODE: [&str; 6] = [
     "plugin.toml",
     "cases",
@@ -34,16 +40,25 @@ struct Exports {
     worker: bool,
 }
 
-pub async fn component(project: &Project, rebuild: Rebuild) -> anyhow::Result<Vec<u8>> {
+/// The builders make other bytes each time, which would be compiled anew, so code is kept if it can be.
+pub async fn component(project: &Project) -> anyhow::Result<Vec<u8>> {
     let source = source_digest(project)?;
-    let is_current = fs::read_to_string(project.work(MADE_FROM)).is_ok_and(|old| old == source);
-    if rebuild == Rebuild::Always || !is_current {
+    let old = fs::read_to_string(project.work(MADE_FROM)).ok();
+    if old != Some(with_inputs(&source, &inputs_of(project))) {
+        let began = SystemTime::now();
         toolchain::start_afresh(&project.work("build"))?;
         match project.language {
             Language::Python => super::python::build(project).await,
             _ => super::javascript::build(project).await,
         }?;
-        kit::write(&project.work(MADE_FROM), source)?;
+        let inputs = inputs_of(project);
+        let made_from = with_inputs(&source, &inputs);
+        // A file that was saved during the build may not be in the code.
+        let during = began..=SystemTime::now();
+        let mut saved = (inputs.iter()).filter_map(|it| it.metadata().ok()?.modified().ok());
+        if !saved.any(|time| during.contains(&time)) {
+            kit::write(&project.work(MADE_FROM), made_from)?;
+        }
     }
     let manifest = manifest_of(project, &exports_of(project)?)?;
     Ok(with_manifest(fs::read(project.work(CODE))?, &manifest))
@@ -84,6 +99,23 @@ fn manifest_of(project: &Project, exports: &Exports) -> anyhow::Result<String> {
         Some((before, after)) => format!("{before}{}{after}", json!(exports.hooks)),
         None => json,
     })
+}
+
+fn inputs_of(project: &Project) -> Vec<PathBuf> {
+    let listed = fs::read(project.work(INPUTS)).unwrap_or_default();
+    let names = listed.split(|byte| *byte == 0).filter(|it| !it.is_empty());
+    names
+        .map(|name| project.root.join(OsStr::from_bytes(name)))
+        .collect()
+}
+
+/// A missing input counts as an empty one.
+fn with_inputs(source: &str, inputs: &[PathBuf]) -> String {
+    let mut digest = Sha256::new_with_prefix(source);
+    for path in inputs {
+        digest.update(Sha256::digest(fs::read(path).unwrap_or_default()));
+    }
+    hex::encode(digest.finalize())
 }
 
 fn source_digest(project: &Project) -> anyhow::Result<String> {

@@ -10,7 +10,7 @@ use crate::authoring::project::Project;
 /// The parts of the SDK that import the toolchain's packages.
 const IMPORTERS: [&str; 2] = ["sdk/js/builder", "sdk/js/runtime"];
 
-/// Writes `build/code.wasm` and `build/exports.json`.
+/// Writes `code.wasm`, `exports.json` and `inputs` in `build`.
 pub async fn build(project: &Project) -> anyhow::Result<()> {
     let modules = toolchain::node().await?;
     for folder in IMPORTERS {

@@ -19,22 +19,15 @@ use sandgate_sandbox::Plugin;
 use super::project::{Language, Project};
 use super::{kit, terminal};
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Rebuild {
-    Always,
-    /// Python and JavaScript build to other bytes each time, which would be compiled anew.
-    IfChanged,
-}
-
 /// Leaves the component at `dist/ID.wasm`.
-pub async fn build(project: &Project, rebuild: Rebuild) -> anyhow::Result<Arc<Plugin>> {
+pub async fn build(project: &Project) -> anyhow::Result<Arc<Plugin>> {
     let began = Instant::now();
     // `dev` may be building it in another terminal.
     let _turn = toolchain::lock(&project.work("build.lock")).await?;
     project.unpack_sdk()?;
     let bytes = match project.language {
         Language::Rust => rust::component(project).await?,
-        _ => interpreted::component(project, rebuild).await?,
+        _ => interpreted::component(project).await?,
     };
     let plugin = Plugin::read(bytes.into()).context("the build made no plugin")?;
     let name = format!("dist/{}.wasm", plugin.id());

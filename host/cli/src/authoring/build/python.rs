@@ -2,7 +2,7 @@
 
 use anyhow::Context;
 
-use super::interpreted::{CODE, EXPORTS};
+use super::interpreted::{CODE, EXPORTS, INPUTS};
 use super::toolchain::{self, command, run};
 use crate::authoring::kit;
 use crate::authoring::project::Project;
@@ -10,7 +10,7 @@ use crate::authoring::project::Project;
 /// The project's files, with a NUL after each.
 const SOURCES: &str = "build/sources";
 
-/// Writes [`CODE`] and [`EXPORTS`].
+/// Writes [`CODE`], [`EXPORTS`] and [`INPUTS`].
 pub async fn build(project: &Project) -> anyhow::Result<()> {
     let environment = toolchain::python().await?;
     let mut sources = Vec::new();
@@ -25,7 +25,7 @@ pub async fn build(project: &Project) -> anyhow::Result<()> {
         // Without the author's own Python path and packages.
         .args(["-E", "-s"])
         .arg(project.work("sdk/python/builder/main.py"))
-        .args([SOURCES, EXPORTS, CODE].map(|path| project.work(path)));
+        .args([SOURCES, EXPORTS, CODE, INPUTS].map(|path| project.work(path)));
     // It has said why.
     run(&mut builder).await.ok().context("the build failed")
 }
