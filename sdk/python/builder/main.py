@@ -9,6 +9,7 @@ same form, of the other files that the build depends on.
 
 import json
 import os
+import re
 import signal
 import sys
 import tempfile
@@ -25,6 +26,7 @@ import wasmtime
 _SDK = Path(__file__).parent.parent
 # What an operator gives a plugin by default, and how much of it a call should have to itself.
 _MEMORY_MB, _FREE_MB = 64, 8
+_PRIVATE_KEY = re.compile(rb"-----BEGIN [A-Z ]*PRIVATE KEY")
 
 
 def main(sources: Path, exports: Path, code: Path, inputs: Path) -> None:
@@ -75,7 +77,11 @@ def _carried(names: list[Path]) -> Iterator[tuple[str, bytes]]:
         if name.match("test_*.py") or name.match("conftest.py") or left_out & {*name.parents}:
             continue
         if name.suffix == ".py" or data & {*name.parents}:
-            yield f"/plugin/{name}", name.read_bytes()
+            contents = name.read_bytes()
+            if _PRIVATE_KEY.search(contents):
+                warning = f"warning: {name} has a private key, and is shipped in the component"
+                print(warning, file=sys.stderr)
+            yield f"/plugin/{name}", contents
 
 
 if __name__ == "__main__":

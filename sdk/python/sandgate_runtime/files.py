@@ -21,13 +21,14 @@ PROJECT = "/plugin"
 _files: dict[str, tuple[int, bytes]] = {}
 _folders: dict[str, dict[str, None]] = {}
 _working = PROJECT
-# While the plugin is built, the rest of its folder can be read too.
+# While the plugin is built, the rest of its folder can be read too, but for hidden files.
 _building = True
 # What top-level code opened there, by its path within the folder.
 opened: set[str] = set()
 
-_real_chdir, _real_listdir, _real_scandir = os.chdir, os.listdir, os.scandir
+_real_chdir, _real_listdir, _real_scandir, _real_stat = os.chdir, os.listdir, os.scandir, os.stat
 _NOT_CARRIED = "No such file (a plugin carries only its .py files, its packages' folders and data/)"
+_HIDDEN = "A build reads no hidden file, as what it reads is shipped in the component"
 
 
 def mount(archives: list[str]) -> None:
@@ -71,6 +72,16 @@ def _is_carried(path: str) -> bool:
     return path in _files or path in _folders
 
 
+def _is_hidden(name: str) -> bool:
+    return "/." in f"/{name}"
+
+
+def _is_on_disk(path: str) -> bool:
+    with suppress(OSError):
+        return bool(_real_stat(path))
+    return False
+
+
 def _error(number: int, path: object) -> OSError:
     return OSError(number, os.strerror(number), path)
 
@@ -85,14 +96,20 @@ def _routed(real: Callable[..., Any], carried: Callable[..., Any]) -> Callable[.
         path = _absolute(given)
         if _is_carried(path):
             return carried(path, *rest, **options)
-        if _building and path.startswith(f"{PROJECT}/") and real.__name__.startswith("open"):
-            opened.add(path.removeprefix(f"{PROJECT}/"))
-        if not _building and path.startswith(f"{PROJECT}/"):
+        name = path.removeprefix(f"{PROJECT}/")
+        if name == path:
+            return real(given, *rest, **options)
+        if not _building or _is_hidden(name):
+            # A library that finds no `.env` says nothing.
+            if _building and _is_on_disk(path):
+                print(f"warning: {name} is left out. {_HIDDEN}", file=sys.stderr)
             if real.__name__ == "access":
                 return False
             if carried is _open:
                 _check_read_only(path, *rest, **options)
-            raise FileNotFoundError(errno.ENOENT, _NOT_CARRIED, given)
+            raise FileNotFoundError(errno.ENOENT, _HIDDEN if _building else _NOT_CARRIED, given)
+        if real.__name__.startswith("open"):
+            opened.add(name)
         return real(given, *rest, **options)
 
     # Unlike a function, and like what it replaces, this is not bound when a class holds it.
@@ -153,6 +170,8 @@ def _listdir(path: Any = None) -> list[Any]:
         if _building:
             with suppress(OSError):
                 names |= dict.fromkeys(_real_listdir(folder))
+    if f"{folder}/".startswith(f"{PROJECT}/"):
+        names = {name: None for name in names if not _is_hidden(name)}
     return list(map(os.fsencode, names) if isinstance(path, bytes) else names)
 
 
@@ -197,7 +216,10 @@ class _Scan:
 
     def __new__(cls, path: Any = None) -> Any:
         folder = "." if path is None else path
-        if isinstance(folder, int) or not _is_carried(_absolute(folder)):
+        if isinstance(folder, int):
+            return _real_scandir(folder)
+        place = _absolute(folder)
+        if not _is_carried(place) and not place.startswith(f"{PROJECT}/"):
             return _real_scandir(folder)
         scan = super().__new__(cls)
         scan._entries = iter([_Entry(folder, name) for name in _listdir(folder)])

@@ -79,6 +79,27 @@ fn top_level_code_is_told_what_it_cannot_use() {
 }
 
 #[test]
+fn a_build_reads_no_hidden_file_and_warns_of_a_key_that_it_ships() {
+    let (_folder, project) = scaffold("leaky", "python", "tool");
+    fs::write(project.join(".env"), "TOKEN=private").unwrap();
+    fs::create_dir(project.join("data")).unwrap();
+    fs::write(project.join("data/a.pem"), "-----BEGIN RSA PRIVATE KEY").unwrap();
+    let code = "import os\n\
+                assert not os.path.isfile('.env') and '.env' not in os.listdir()\n\
+                open('data/../.env')";
+    fs::write(project.join("plugin.py"), code).unwrap();
+    assert_has(
+        &with_toolchains(&project, &["build"]).failed(),
+        &[
+            "data/a.pem has a private key",
+            "warning: .env is left out",
+            "line 3",
+            "FileNotFoundError",
+        ],
+    );
+}
+
+#[test]
 fn pytest_has_a_fake_host_in_a_new_project() {
     let (_folder, project) = scaffold("tested", "python", "tool");
     let tests = repository("tests/clients/fake_host.py");
