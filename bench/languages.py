@@ -38,7 +38,9 @@ def measure(binary: str, language: str, folder: Path) -> list[str]:
     # The first build also installs the toolchain, or compiles the dependencies.
     plugin("build", name)
     source = {"rust": "src/lib.rs", "python": "plugin.py", "js": "plugin.js"}[language]
-    (folder / name / source).touch()
+    # A build goes by a file's contents, and not by its time.
+    with open(folder / name / source, "a") as file:
+        file.write("\n")
     _, building = plugin("build", name)
     component = f"{name}/dist/{name}.wasm"
     (folder / "cases.json").write_text(json.dumps({"cases": [CASE]}))
