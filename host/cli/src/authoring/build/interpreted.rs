@@ -40,7 +40,7 @@ struct Exports {
     worker: bool,
 }
 
-/// The builders make other bytes each time, which would be compiled anew, so code is kept if it can be.
+/// Keeps the code where it can, as a builder makes other bytes each time, which are compiled anew.
 pub async fn component(project: &Project) -> anyhow::Result<Vec<u8>> {
     let source = source_digest(project)?;
     let old = fs::read_to_string(project.work(MADE_FROM)).ok();
