@@ -38,7 +38,7 @@ test("an organisation changes only on purpose, and a tab outlives what another d
 
 test("Escape does not close the dialog of a key that is shown once", async ({ portal, page }) => {
   await portal.signIn("#/organisations");
-  await portal.click("New organisation");
+  await portal.click("Create an organisation");
   await portal.field("Name").fill("Acme");
   await page.keyboard.press("Enter");
   await portal.sees("Keys are not shown again.");
