@@ -98,6 +98,11 @@ pub enum Error {
 }
 
 impl Error {
+    /// Whether the store has been closed, as the process is stopping.
+    pub fn is_closed(&self) -> bool {
+        matches!(self, Self::Database(sqlx::Error::PoolClosed))
+    }
+
     /// Whether this process has closed the store, as it does when it stops.
     pub fn is_closed(&self) -> bool {
         match self {

@@ -37,7 +37,7 @@ async fn a_definition_serves_at_once_survives_a_restart_and_never_shows_its_secr
         saved,
         with(
             definition.clone(),
-            json!({"id": "read", "readOnly": false, "secrets": secrets("********")})
+            json!({"id": "read", "readOnly": false, "secrets": secrets("********"), "etag": saved["etag"]})
         )
     );
     assert_eq!(

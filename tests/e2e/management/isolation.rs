@@ -152,6 +152,7 @@ async fn every_route_refuses_another_organisations_ids() {
                 owner.call(&server, "GET", &path, NONE).await.data();
             }
             let body = match (collection, method.as_str()) {
+                ("ai-gateways", "POST") if path.ends_with("/test") => json!({}),
                 ("ai-gateways", "POST") => json!({"revision": "any"}),
                 ("approvals", "POST") => json!({"approve": true}),
                 ("keys", "POST") => json!({}),

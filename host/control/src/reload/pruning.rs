@@ -31,12 +31,10 @@ pub async fn prune(app: Arc<App>) {
         let (max_age, max_bytes) = (server.response_age(), server.response_bytes());
         let responses = app.storage.responses.prune(max_age, max_bytes);
         log("old responses", "the store", responses.await);
-        if let Err(error) = store.prune_removed().await {
-            tracing::error!(%error, "what has been deleted could not be erased");
-        }
-        if let Err(error) = store.prune_nodes().await {
-            tracing::error!(%error, "what other nodes have left could not be pruned");
-        }
+        let erased = store.prune_removed().await;
+        log_failure("what has been deleted could not be erased", erased.err());
+        let pruned = store.prune_nodes().await;
+        log_failure("what other nodes have left could not be pruned", pruned.err());
         tokio::time::sleep(PRUNE_INTERVAL).await;
     }
 }
@@ -49,7 +47,14 @@ fn log<N: Default + PartialEq + tracing::Value>(
     match pruned {
         Ok(removed) if removed == N::default() => {}
         Ok(removed) => tracing::info!(removed, "{what} are removed from {place}"),
-        Err(error) => tracing::error!(%error, "{what} could not be pruned"),
+        Err(error) => log_failure(&format!("{what} could not be pruned"), Some(error)),
+    }
+}
+
+/// A short-lived process may stop in the middle of a round, which is no fault.
+fn log_failure(message: &str, error: Option<sandgate_store::Error>) {
+    if let Some(error) = error.filter(|it| !it.is_closed()) {
+        tracing::error!(%error, "{message}");
     }
 }
 

@@ -32,7 +32,9 @@ async fn a_store_of_an_older_release_moves_whole_and_comes_back_in_a_backup() {
     let (source, target, restored) = (stocked().await, Folder::on_postgres(), Folder::new());
     let back = "ALTER TABLE collections DROP COLUMN documents; DROP TABLE removals; \
         DROP TABLE paused_runs; DROP TABLE approvals; DROP TABLE approval_totals; \
-        DROP TABLE kept_rounds; \
+        DROP TABLE request_names; DROP TABLE audit_changes; DROP TABLE plugin_files; \
+        ALTER TABLE api_keys DROP COLUMN previous_hash; \
+        ALTER TABLE api_keys DROP COLUMN previous_expires_at; DROP TABLE kept_rounds; \
         DROP TABLE recorded_calls; DROP TABLE recording_consents; \
         ALTER TABLE plugins DROP COLUMN record_calls; \
         DROP TABLE canary_samples; DROP TABLE canaries; \

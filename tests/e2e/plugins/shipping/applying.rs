@@ -30,7 +30,7 @@ async fn an_apply_pulls_and_grants_a_plugin_together_with_its_gateway() {
         assert_eq!(plan["changes"].as_array().unwrap().len(), count);
     }
     assert_eq!(who.plugin().await["status"], "serving");
-    assert_eq!(who.label().await, "one");
+    assert_eq!(who.label().await, "one with a cache");
     let exported = who.get("/configuration/export").await.data();
     assert!(exported["file"].as_str().unwrap().contains(&pinned));
 }

@@ -173,8 +173,8 @@ async fn settings_are_its_variables_and_secrets_are_not() {
 #[tokio::test]
 async fn the_command_line_lists_its_tools_or_says_why_not() {
     let tools = json!({
-        "handler": {"config": {"ROUTE": "/elsewhere"}},
-        "command": {"config": {"mcpArguments": ["--version"]}},
+        "handler": {"ROUTE": "/elsewhere"},
+        "command": {"mcpArguments": ["--version"]},
     });
     let folder = folder(json!({ "tools": tools }));
     let inspected = folder.cli(["plugin", "inspect", "plugins/handler.wasm"]);
