@@ -14,6 +14,11 @@ use serde::{Deserialize, Serialize};
 use crate::capture::Capture;
 use crate::{FuelMeter, ListingReport, NoServices, Services};
 
+/// A scratch key that starts with this names a value which is stored with a turn's server-side rounds.
+const KEPT_PREFIX: &str = "kept:";
+/// What a scratch entry costs beyond its key and value.
+const ENTRY_BYTES: usize = 96;
+
 /// Who is calling, and how. A model never sees it.
 #[derive(Clone, Debug)]
 pub struct CallContext {
@@ -64,8 +69,14 @@ pub(crate) struct ScratchSpace {
     pub lock: Arc<tokio::sync::Mutex<()>>,
 }
 
+impl ScratchSpace {
+    pub fn cost(key: &str, value: &[u8]) -> usize {
+        ENTRY_BYTES + key.len() + value.len()
+    }
+}
+
 /// By plugin: the size that counts against its limit, and its values in base64.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct SavedScratch(BTreeMap<Arc<str>, (usize, HashMap<String, String>)>);
 
 impl Scope {
@@ -160,13 +171,29 @@ impl Scope {
 
     /// The plugins' scratch values, for a request that another process may finish.
     pub fn save_scratch(&self) -> SavedScratch {
-        let spaces = self.scratch().lock();
-        let saved = spaces.iter().map(|(plugin, space)| {
-            let encoded = |(key, value): (&String, _)| (key.clone(), STANDARD.encode(value));
-            let values = space.values.iter().map(encoded).collect();
-            (plugin.clone(), (space.bytes, values))
-        });
-        SavedScratch(saved.collect())
+        self.save_scratch_where(|_| true)
+    }
+
+    /// Only those that plugins have named as kept, for the conversation's later requests.
+    pub fn save_kept_scratch(&self) -> SavedScratch {
+        // An account's name comes before its keys, and ends in a NUL.
+        self.save_scratch_where(|key| {
+            let own = key.rsplit_once('\0').map_or(key, |(_, own)| own);
+            own.starts_with(KEPT_PREFIX)
+        })
+    }
+
+    fn save_scratch_where(&self, is_wanted: impl Fn(&str) -> bool) -> SavedScratch {
+        let mut saved = BTreeMap::new();
+        for (plugin, space) in self.scratch().lock().iter() {
+            let (mut bytes, mut values) = (0, HashMap::new());
+            for (key, value) in space.values.iter().filter(|(key, _)| is_wanted(key)) {
+                bytes += ScratchSpace::cost(key, value);
+                values.insert(key.clone(), STANDARD.encode(value));
+            }
+            saved.insert(plugin.clone(), (bytes, values));
+        }
+        SavedScratch(saved)
     }
 
     pub fn restore_scratch(&self, saved: SavedScratch) {

@@ -9,8 +9,9 @@ use crate::restore::{LONGEST, parse};
 
 /// Each number that is held takes room, and anyone can write a placeholder.
 const MAX_RESERVED: usize = 10_000;
-const VALUES: &str = "values";
-const COUNT: &str = "count";
+/// Stored rounds hold placeholders, so their values are kept with them.
+const VALUES: &str = "kept:values";
+const COUNT: &str = "kept:count";
 
 /// Numbers go by first appearance, so a conversation keeps its placeholders as it grows.
 #[derive(Default)]

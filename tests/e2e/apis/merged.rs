@@ -194,3 +194,25 @@ async fn the_caller_keeps_a_name_that_clashes_and_no_tool_is_dropped_to_fit() {
         .await;
     assert!(refused.error(400).contains("offered 129 tools"));
 }
+
+#[tokio::test]
+async fn masked_values_come_back_with_their_rounds() {
+    let stages = json!({"stages": ["anonymise"]});
+    let (provider, gateway) = Provider::serving(with(merging(), stages)).await;
+    provider.say([
+        calls(&[("call_a", Some("UTC")), ("call_b", None)]),
+        Said::text("[EMAIL_1], [EMAIL_2]"),
+    ]);
+    let asking = |text: &str| {
+        let messages = json!([{"role": "user", "content": text}]);
+        with(docking(Chat, Chat), json!({ "messages": messages }))
+    };
+    let reply = Chat
+        .reply(&gateway, asking("I am pat@example.org."), false)
+        .await;
+    // The first address is no longer in anything that the caller sends.
+    let next = Chat.answer_calls(asking("Copy kim@example.org."), &reply, "Moored.");
+    let answer = Chat.read(&Chat.reply(&gateway, next, false).await).text;
+    assert_eq!(answer, "pat@example.org, kim@example.org");
+    assert!(!last(&provider).text().contains("@example"));
+}

@@ -10,6 +10,7 @@ use std::fmt::Display;
 use bytes::Bytes;
 use sandgate_chat::json::{self, Object};
 use sandgate_chat::{ApiError, Calls, Ending, Message, Origin, Role};
+use sandgate_sandbox::SavedScratch;
 use sandgate_store::{Store, hash_key, random_bytes};
 use serde::{Deserialize, Serialize};
 
@@ -42,6 +43,9 @@ struct KeptTurn {
     /// For each of the caller's calls, the message that stands in for its result.
     result_places: Vec<usize>,
     marked_by: Option<String>,
+    /// What plugins need to make sense of the messages, such as the values behind placeholders.
+    #[serde(default)]
+    scratch: SavedScratch,
 }
 
 impl KeptTurn {
@@ -117,6 +121,7 @@ impl Run {
             messages: messages.iter().map(as_kept).collect(),
             result_places: places.collect(),
             marked_by: self.marked_by(),
+            scratch: self.scope.save_kept_scratch(),
         });
         if turn.len() > MAX_MB << 20 {
             return Err(too_large());
@@ -137,8 +142,9 @@ impl Run {
         })
     }
 
-    /// Reads the turns that these messages name, and takes over their marks. One that has expired,
-    /// or is another key's, is left out, and the model then gets what the caller sent.
+    /// Reads the turns that these messages name, and takes over their marks and the last one's
+    /// scratch values. One that has expired, or is another key's, is left out, and the model then
+    /// gets what the caller sent.
     pub(super) async fn kept_turns(
         &self,
         messages: &[Message],
@@ -155,7 +161,7 @@ impl Run {
         let (store, org) = (self.rounds_store()?, &self.gateway.catalogue.org);
         let found = store.kept_rounds(org, &ids, MAX_MB << 20).await;
         let mut found = found.map_err(unavailable)?.ok_or_else(too_large)?;
-        let mut turns = HashMap::new();
+        let (mut turns, mut scratch) = (HashMap::new(), SavedScratch::default());
         for (token, id) in tokens.into_iter().zip(&ids) {
             let Some(stored) = found.remove(id) else {
                 continue;
@@ -164,8 +170,11 @@ impl Run {
             if let Some(by) = turn.marked_by.take() {
                 self.mark(|| by.into());
             }
+            // Each turn began with the values of the one before it.
+            scratch = std::mem::take(&mut turn.scratch);
             turns.insert(token, turn);
         }
+        self.scope.restore_scratch(scratch);
         Ok(Some(KeptTurns(turns)))
     }
 

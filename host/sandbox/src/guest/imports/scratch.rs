@@ -10,8 +10,6 @@ use crate::wit::scratch::Host;
 
 const GET: &str = "scratch.get";
 const MAX_BYTES: usize = 32 * MB;
-/// What an entry costs beyond its key and value.
-const ENTRY_BYTES: usize = 96;
 
 impl GuestState {
     fn scratch(&self) -> MappedMutexGuard<'_, ScratchSpace> {
@@ -36,7 +34,7 @@ impl Host for GuestState {
             return Ok(playback.write(GET, key, Some(value))?);
         }
         let mut space = self.scratch();
-        let cost = |value: &Vec<u8>| ENTRY_BYTES + key.len() + value.len();
+        let cost = |value: &Vec<u8>| ScratchSpace::cost(&key, value);
         let bytes = space.bytes - space.values.get(&key).map_or(0, cost) + cost(&value);
         check_size("a plugin's scratch space", bytes, MAX_BYTES)?;
         space.bytes = bytes;
