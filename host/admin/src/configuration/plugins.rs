@@ -141,6 +141,9 @@ impl Draft<'_> {
                 return Err(AdminError::conflict("in_use", message));
             }
             self.set_plugin(&place.name, None);
+            (self.call).warn(format_args!(
+                "{place}: any files uploaded for it are deleted with it"
+            ));
         }
         self.each(Section::Plugin, |draft, id, entry| {
             draft.put_plugin(now, id, typed::strict(entry)?, versions.get(id))

@@ -54,7 +54,12 @@ async fn a_digest_chooses_a_kept_version_and_an_admin_gains_no_grant() {
     assert_eq!(file_of(&server, &admin).await["plugins"]["tiny"], wanted);
 
     let (none, prune) = (json!({"plugins": {}}), json!({"prune": true}));
-    let pruned = propose(&server, &admin, "apply", &none, prune).await.data();
+    let warning = ["any files uploaded for it are deleted"];
+    let planned = propose(&server, &admin, "diff", &none, prune.clone()).await;
+    mentions(planned.text(), &warning);
+    let pruned = propose(&server, &admin, "apply", &none, prune).await;
+    mentions(pruned.text(), &warning);
+    let pruned = pruned.data();
     assert_eq!(changes(&pruned), ["delete plugin tiny", "delete tool tiny"]);
     refusal(plugin().await, 404);
 }
