@@ -33,4 +33,4 @@ pub use pattern::HostPattern;
 pub use query::{hide_query_in, mask_url, restore_url};
 pub use rule::SecretRule;
 pub use secret::MASK;
-pub use stdio::{StdioCommand, StdioPipe, StdioServer, StdioServers};
+pub use stdio::{StdioCommand, StdioPipe, StdioServer, StdioServers, mask_arguments};

@@ -1,7 +1,7 @@
 //! Where a gateway's parameters hold secrets. They are masked on the way out, and a mask that comes
 //! back gets its value again only if that would still go to the same host.
 
-use sandgate_egress::{MASK, mask_url, mask_urls, restore_url, restore_urls};
+use sandgate_egress::{MASK, mask_arguments, mask_url, mask_urls, restore_url, restore_urls};
 use sandgate_gateway::config::{Catalogue, MAX_ITEMS, Problem, ToolEntry};
 use serde_json::{Value, json};
 use url::Url;
@@ -44,6 +44,10 @@ fn mask_endpoint(endpoint: &mut Value) {
         &["url", "callbackUrl", "oauth.tokenUrl"].map(String::from),
     );
     sandgate_egress::mask(endpoint, &endpoint_secrets());
+    // Only the server's own file has a command, so no mask in one is ever restored.
+    if let Some(Value::Array(command)) = endpoint.get_mut("command") {
+        mask_arguments(command);
+    }
 }
 
 fn restore_endpoint(endpoint: &mut Value, stored: &Value) -> Result<(), Problem> {

@@ -32,6 +32,7 @@ use self::oauth::{OAuth, Token};
 pub use self::outlets::{ANY_ORIGIN, Outlet, ToolData};
 pub use self::pin::{IssuerPin, IssuerPins};
 use self::query_secrets::QuerySecrets;
+pub(crate) use self::query_secrets::is_credential;
 pub use self::query_secrets::names_credential;
 use self::request::OutgoingRequest;
 pub use self::request_log::{LoggedRequest, LoggedRequests, RequestLog};

@@ -142,7 +142,7 @@ impl QuerySecrets {
 
 /// Most values of a query, such as `fields=temperature_2m`, rightly come back. Scrubbing
 /// those would corrupt the reply.
-fn is_credential(name: &str, value: &str) -> bool {
+pub(crate) fn is_credential(name: &str, value: &str) -> bool {
     names_credential(name) || (!simplified(name).ends_with("id") && looks_generated(value))
 }
 

@@ -115,3 +115,35 @@ async fn a_reload_is_audited_and_a_refused_one_shows_until_it_is_mended() {
     let path = format!("/collections/{}", text(&collections["items"][0]["id"]));
     refusal(server.admin("DELETE", &path, NONE).await, 409);
 }
+
+#[tokio::test]
+async fn credentials_among_a_commands_arguments_are_masked() {
+    let command = json!([
+        "no-such-program",
+        "--api-key",
+        "hush",
+        "--token=hush",
+        "Authorization: Bearer hush",
+        "postgres://pat:hush@db.invalid/shop",
+        "https://mcp.invalid/sse?team=hush",
+        "hush0123456789abc",
+        "--read-only",
+        "/srv/docs0123456789",
+    ]);
+    let source = json!({"mcpSources": [{"name": "local", "command": command}]});
+    let model = agreeable();
+    let server = Folder::json(config(&model, source)).start().await;
+    for route in ["/ai-gateways/assistant", "/configuration/export"] {
+        let shown = server.admin("GET", route, NONE).await.text();
+        assert!(!shown.contains("hush"), "{shown}");
+        mentions(
+            shown,
+            &[
+                "--api-key",
+                "sse?team=",
+                "--read-only",
+                "/srv/docs0123456789",
+            ],
+        );
+    }
+}
