@@ -278,6 +278,9 @@ impl HistoryEntry for FinishedRequest {
     /// An error may quote what its step was given, and a path may be a tool's argument.
     fn private_values(&self) -> Vec<String> {
         let mut pointers = Vec::new();
+        if !self.0.metadata.is_empty() {
+            pointers.push("/metadata".to_owned());
+        }
         for (index, step) in self.0.steps.iter().enumerate() {
             if step.error.is_some() {
                 pointers.push(format!("/steps/{index}/error"));

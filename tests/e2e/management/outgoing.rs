@@ -190,14 +190,17 @@ async fn each_step_says_what_ran_and_what_it_sent_where() {
 }
 
 #[tokio::test]
-async fn errors_and_paths_are_sealed_and_keep_no_query() {
+async fn errors_paths_and_metadata_are_sealed_and_keep_no_query() {
     let (model, site) = (obedient(), StandIn::new(|_| Raw::new(404, "text/plain")));
     let open = json!({"server": {"fetchAllowPrivate": ["127.0.0.0/8"]}});
     let parameters = json!({"enabledToolIds": ["fetch_url"], "toolTimeoutMs": 30_000});
     let folder = Folder::json(with(config(&model, parameters), open));
     let server = folder.start().await;
     let arguments = json!({"url": site.url("/private-page?patient=private-name")});
-    let reply = server.chat(ask(&format!("fetch_url {arguments}"))).await;
+    let metadata = json!({"metadata": {"ward": "private-ward"}});
+    let reply = server
+        .chat(with(ask(&format!("fetch_url {arguments}")), metadata))
+        .await;
     let record = record_of(&server, &reply).await;
     let listed = get(&server, "/requests").await["items"][0].take();
     for shown in [record, listed] {
@@ -205,6 +208,7 @@ async fn errors_and_paths_are_sealed_and_keep_no_query() {
         assert!(text(&step["error"]).contains("/private-page?…: "), "{step}");
         assert_eq!(step["requests"][0]["path"], "/private-page");
         assert!(!shown.to_string().contains("private-name"), "{shown}");
+        assert_eq!(shown["metadata"]["ward"], "private-ward");
         assert!(shown.get("sealed").is_none(), "{shown}");
     }
 
@@ -213,6 +217,7 @@ async fn errors_and_paths_are_sealed_and_keep_no_query() {
     let has_file = server.folder.database().starts_with("sqlite:");
     assert_eq!(is_stored(reply.header("x-request-id").unwrap()), has_file);
     assert!(!is_stored("private-page"));
+    assert!(!is_stored("private-ward"));
 }
 
 #[tokio::test]

@@ -146,6 +146,10 @@ impl Grouping {
         matches!(self.dimension, Dimension::Org)
     }
 
+    pub fn needs_private_values(&self) -> bool {
+        matches!(self.dimension, Dimension::Metadata(_))
+    }
+
     pub fn add(&mut self, org: &Org, record: &Record, weight: u64) {
         let (value, name) = match &self.dimension {
             Dimension::Key => (record.key_id.clone(), record.key_name.as_ref()),

@@ -83,9 +83,15 @@ pub(super) async fn show(call: AdminCall, Query(query): Query<Summing>) -> Resul
         _ => USUAL_MOST,
     };
     let (most, mut sampled_one_in) = ((most / tenants.len().max(1)).max(MIN_READ_OF_AN_ORG), 1);
+    let opens = grouping
+        .as_ref()
+        .is_some_and(Grouping::needs_private_values);
+    let store = call.store();
     for tenant in &tenants {
         let org = &tenant.stored.org;
         let add = |text: &str, stride: usize| {
+            let opened = opens.then(|| store.open_record(&org.id, text)).flatten();
+            let text = opened.as_deref().unwrap_or(text);
             if let Ok(record) = serde_json::from_str::<Record>(text)
                 && let Some(tally) = tallies.get_mut(place(record.created_at.as_second()))
             {
@@ -97,7 +103,7 @@ pub(super) async fn show(call: AdminCall, Query(query): Query<Summing>) -> Resul
                 }
             }
         };
-        let sampling = call.store().sample_requests(&org.id, &filter, most, add);
+        let sampling = store.sample_requests(&org.id, &filter, most, add);
         sampled_one_in = (sampling.await? as u64).max(sampled_one_in);
     }
     let intervals = tallies.into_iter().zip(0..).map(|(tally, index)| Interval {

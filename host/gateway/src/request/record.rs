@@ -90,7 +90,7 @@ pub struct Record {
 }
 
 impl Record {
-    /// The history is not sealed, so a credential is masked.
+    /// Admins read the history, so a credential is masked.
     pub(crate) fn keep_metadata(
         &mut self,
         metadata: &BTreeMap<String, String>,

@@ -5,6 +5,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde_json::Value;
 
 use super::HistoryEntry;
+use crate::Store;
 use crate::error::{Error, Result};
 use crate::seal::{Keyring, Place};
 
@@ -34,6 +35,18 @@ pub(super) fn sealed(keyring: &Keyring, entry: &impl HistoryEntry) -> Result<Str
         fields.insert(FIELD.to_owned(), URL_SAFE_NO_PAD.encode(sealed).into());
     }
     Ok(record.to_string())
+}
+
+impl Store {
+    /// A record from [`Self::sample_requests`] with its private values. None if it has none.
+    pub fn open_record(&self, org: &str, stored: &str) -> Option<String> {
+        // Most records have none, and are not worth parsing.
+        if !stored.contains(FIELD) {
+            return None;
+        }
+        let record = serde_json::from_str(stored).ok()?;
+        Some(opened(&self.keyring, org, record).to_string())
+    }
 }
 
 /// Values that do not open stay null, so that one damaged record hides no other.
