@@ -2,10 +2,12 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::bail;
 use sandgate_store::history::Writer;
 use sandgate_store::{KeyHash, Location, Responses, Store, hash_key, private_file};
+use tokio_util::task::TaskTracker;
 
 use crate::disk::Disk;
 use crate::history::FinishedRequest;
@@ -20,6 +22,9 @@ const ADMIN_KEY: &str = "SANDGATE_ADMIN_KEY";
 /// A shorter key is accepted, with a warning.
 const ADVISED_KEY_BYTES: usize = 16;
 
+/// A stop must not hang on a database that is down.
+const MAX_AUDIT_WAIT: Duration = Duration::from_secs(5);
+
 pub struct Storage {
     pub store: Store,
     pub disk: Disk,
@@ -27,6 +32,8 @@ pub struct Storage {
     pub history: Arc<Writer<FinishedRequest>>,
     pub responses: Arc<Responses>,
     pub recorded_calls: Arc<CallWriter>,
+    /// Entries of the audit log that are written in the background.
+    pub(crate) audit_writes: TaskTracker,
     pub operator_key: KeyHash,
 }
 
@@ -48,6 +55,7 @@ impl Storage {
             history: Writer::start(store.clone()),
             responses: Responses::new(store.clone()),
             recorded_calls: CallWriter::start(store.clone()),
+            audit_writes: TaskTracker::new(),
             store,
         })
     }
@@ -65,6 +73,11 @@ impl Storage {
     pub async fn close(&self) -> anyhow::Result<()> {
         let flushed = self.history.flush().await;
         self.recorded_calls.flush().await;
+        self.audit_writes.close();
+        let audited = tokio::time::timeout(MAX_AUDIT_WAIT, self.audit_writes.wait());
+        if audited.await.is_err() {
+            tracing::error!("a reload is not in the audit log, as the database did not answer");
+        }
         self.store.close().await;
         Ok(flushed?)
     }

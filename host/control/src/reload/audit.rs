@@ -6,6 +6,7 @@ use sandgate_store::{AuditEvent, DEFAULT_ORG, Store};
 use serde_json::json;
 
 use crate::config::Changes;
+use crate::storage::Storage;
 use crate::upgrades::Author;
 
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
@@ -21,9 +22,10 @@ pub(super) fn event(action: &str, target: &str, details: serde_json::Value) -> A
 }
 
 /// A reload must work without the database, so its entry waits for that in the background.
-pub(super) fn record_reload(store: Store, changes: &Changes) {
+pub(super) fn record_reload(storage: &Storage, changes: &Changes) {
+    let store = storage.store.clone();
     let event = event("configuration.reload", DEFAULT_ORG, json!(changes));
-    tokio::spawn(async move {
+    storage.audit_writes.spawn(async move {
         while let Err(error) = write(&store, &event).await {
             if !error.is_passing() {
                 tracing::error!(%error, "a reload is not in the audit log");

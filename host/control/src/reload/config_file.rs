@@ -114,7 +114,7 @@ impl App {
             tracing::warn!("the reload removed {}", changes.removed.join(", "));
         }
         if !changes.is_empty() {
-            audit::record_reload(self.storage.store.clone(), &changes);
+            audit::record_reload(&self.storage, &changes);
         }
         self.warn_of_missing();
         Ok(())
