@@ -33,10 +33,10 @@ export const isSamePerson = ({ role, org }) =>
   session.isOperator ? role === "operator" : role === "admin" && org.id === session.org.id;
 
 /** Its name, with the end of its id if another has that name too. @param {Org} org */
-export const orgLabel = (org) =>
-  session.orgs.some((other) => other.id !== org.id && other.name.toLowerCase() === org.name.toLowerCase())
-    ? `${org.name} (…${org.id.slice(-6)})`
-    : org.name;
+export const orgLabel = ({ id, name }) =>
+  session.orgs.some((other) => other.id !== id && other.name.trim().toLowerCase() === name.trim().toLowerCase())
+    ? `${name} (…${id.slice(-6)})`
+    : name;
 
 export async function signOut() {
   connection.signInAgain = null;

@@ -2,7 +2,7 @@
 
 import { call, editing, path } from "../core/api.js";
 import { time } from "../core/format.js";
-import { session, switchOrg } from "../core/session.js";
+import { orgLabel, session, switchOrg } from "../core/session.js";
 import { formDialog, sectionOf } from "../forms/form.js";
 import { is } from "../forms/schema.js";
 import { patchOf } from "../forms/slot.js";
@@ -46,16 +46,10 @@ const create = () =>
       ]).then(reload),
   });
 
-/** Adds the id where an earlier release let two have one name. @param {Org} org */
-const nameOf = ({ id, name }) =>
-  session.orgs.some((other) => other.id !== id && other.name.trim().toLowerCase() === name.trim().toLowerCase())
-    ? `${name} (${id})`
-    : name;
-
 /** @param {Org} org */
 function edit(org) {
   const save = editing(path`/orgs/${org.id}`, org);
-  return formDialog(`Edit ${nameOf(org)}`, {
+  return formDialog(`Edit ${orgLabel(org)}`, {
     value: org,
     sections: SECTIONS,
     verb: "Save",
@@ -67,7 +61,7 @@ function edit(org) {
 /** @param {Org} org */
 const remove = async (org) =>
   (await confirm(
-    `Delete ${nameOf(org)}?`,
+    `Delete ${orgLabel(org)}?`,
     "Its keys, models, tools, plugins, collections and history are deleted for good. Its audit log is kept.",
     "Delete",
   )) && editing(path`/orgs/${org.id}`, org)("DELETE").then(reload);
@@ -76,9 +70,9 @@ const remove = async (org) =>
 const actions = (org) => [
   org.id === session.org.id
     ? badge("Current", "accent")
-    : button("Open", () => switchOrg(org.id, "#/"), { kind: "small", label: `Open ${nameOf(org)}` }),
-  button("Edit", () => edit(org), { kind: "small", label: `Edit ${nameOf(org)}` }),
-  org.id !== "default" && removeButton(`Delete ${nameOf(org)}`, () => remove(org)),
+    : button("Open", () => switchOrg(org.id, "#/"), { kind: "small", label: `Open ${orgLabel(org)}` }),
+  button("Edit", () => edit(org), { kind: "small", label: `Edit ${orgLabel(org)}` }),
+  org.id !== "default" && removeButton(`Delete ${orgLabel(org)}`, () => remove(org)),
 ];
 
 /** @type {import("../ui/table.js").Column<Org>[]} */

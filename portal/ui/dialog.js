@@ -15,6 +15,7 @@ export function dialog(title, content, { mustConfirm } = {}) {
   /** The browser lets `cancel` be refused only once. @param {KeyboardEvent} event */
   const onkeydown = (event) => {
     if (event.key !== "Escape" || event.isComposing) return;
+    if ([...document.querySelectorAll("dialog[open]")].at(-1) !== element) return;
     event.preventDefault();
     if (!mustConfirm) dismiss();
   };
@@ -27,14 +28,17 @@ export function dialog(title, content, { mustConfirm } = {}) {
   const body = h("div", "stack", content(close));
   /** @type {HTMLDialogElement} */
   const element = document.body.appendChild(
-    h("dialog", { "aria-labelledby": id, closedby: mustConfirm && "none", onkeydown }, head, body),
+    h("dialog", { "aria-labelledby": id, closedby: mustConfirm && "none" }, head, body),
   );
   element.showModal();
+  // Focus falls to the body when the control that had it is removed or disabled.
+  document.addEventListener("keydown", onkeydown);
   /** @type {HTMLElement | null} */ (
     body.querySelector("input, textarea, select") ?? body.querySelector("button")
   )?.focus();
   return new Promise((resolve) => {
     element.addEventListener("close", () => {
+      document.removeEventListener("keydown", onkeydown);
       placeToasts();
       element.remove();
       resolve();

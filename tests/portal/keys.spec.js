@@ -63,8 +63,8 @@ test("an organisation has limits, and a name of its own", async ({ portal, page,
   await portal.click("Create");
   await portal.click("Done");
   await expect(portal.row("0 of 5,000 tokens this month")).toHaveCount(1);
-  await portal.click(`Delete Twin (${twin.id})`);
-  await portal.sees(`Delete Twin (${twin.id})?`, portal.dialog);
+  await portal.click(`Delete Twin (…${twin.id.slice(-6)})`);
+  await portal.sees(`Delete Twin (…${twin.id.slice(-6)})?`, portal.dialog);
 });
 
 test("the audit log shows what changed, at any width, and keeps its filters", async ({ portal, page, sandgate }) => {

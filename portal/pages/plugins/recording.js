@@ -1,12 +1,14 @@
 // Whether a plugin's calls are recorded, and for whom.
 
-import { call, editing, get, path, saveFile } from "../../core/api.js";
+import { editing, get, path, saveFile } from "../../core/api.js";
 import { plural } from "../../core/format.js";
 import { refresh } from "../../core/router.js";
 import { session } from "../../core/session.js";
 import { formDialog, sectionOf } from "../../forms/form.js";
 import { button } from "../../ui/buttons.js";
 import { card, facts } from "../../ui/parts.js";
+
+/** @typedef {{record: number, consent: string, calls: number, etag: string}} Recording */
 
 /** @type {Record<string, string>} */
 const CONSENTS = {
@@ -36,8 +38,9 @@ function editNumber(plugin) {
   });
 }
 
-/** @param {string} route @param {string} current */
+/** @param {string} route @param {Recording} current */
 function editConsent(route, current) {
+  const save = editing(route, current);
   const consent = {
     type: "string",
     title: "This organisation's calls",
@@ -46,10 +49,10 @@ function editConsent(route, current) {
     labels: CONSENTS,
   };
   return formDialog("Consent to recording", {
-    value: { consent: current },
+    value: { consent: current.consent },
     sections: sectionOf({ properties: { consent }, required: ["consent"] }),
     verb: "Save",
-    submit: (edited) => call("PUT", route, edited).then(refresh),
+    submit: (edited) => save("PUT", edited).then(refresh),
   });
 }
 
@@ -57,8 +60,9 @@ function editConsent(route, current) {
 export async function recordingCard(plugin, isManaged) {
   if (plugin.source === "built-in") return null;
   const route = path`/plugins/${plugin.id}/recording`;
-  /** @type {{record: number, consent: string, calls: number}} */
-  const { record, consent, calls } = await get(route);
+  /** @type {Recording} */
+  const recording = await get(route);
+  const { record, consent, calls } = recording;
   const isOwner = isManaged && (plugin.owner === session.org.id || session.org.id === "default");
   if (!isOwner && !record && consent === "off") return null;
   const exportCases = async () => saveFile(new Blob([(await get(`${route}/cases`)).text]), "cases.toml");
@@ -68,7 +72,7 @@ export async function recordingCard(plugin, isManaged) {
       about: "A new version can be replayed on these before it serves. They are sealed, and hold no secret.",
       actions: [
         calls > 0 && button("Export as cases", exportCases),
-        (mayAgree() || consent !== "off") && button("Change consent…", () => editConsent(route, consent)),
+        (mayAgree() || consent !== "off") && button("Change consent…", () => editConsent(route, recording)),
         isOwner && button("Set up recording…", () => editNumber(plugin)),
       ],
     },

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{consents, find, key, may_see, speaks_for};
-use crate::table::{AdminCall, AdminError, Body, Result};
+use crate::table::{AdminCall, AdminError, Body, Result, etag};
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -41,16 +41,20 @@ pub struct Recording {
     consent: Level,
     /// How many calls a replay or an export with this key would use.
     calls: i64,
+    /// Of `consent`. Send it as `If-Match` to change only what was read.
+    etag: String,
 }
 
 pub async fn show(call: AdminCall, (): ()) -> Result<Recording> {
     let loaded = find(&call, &*call.tenant()?)?;
     let consents = consents(&call, &loaded).await?;
     let seen = consents.iter().filter(|it| may_see(&call, it));
+    let consent = Level::of(&consents, &call.org);
     Ok(Recording {
         record: loaded.record.state.record,
-        consent: Level::of(&consents, &call.org),
+        consent,
         calls: seen.map(|it| it.calls).sum(),
+        etag: etag(&consent),
     })
 }
 
@@ -74,6 +78,7 @@ pub async fn set(call: AdminCall, Body(change): Body<ConsentChange>) -> Result<R
         &call.store().consents(&key.owner, &key.plugin).await?,
         &key.org,
     );
+    call.check_etag(&etag(&old))?;
     if new != old {
         let mut change = edit.begin().await?;
         match new {
