@@ -88,9 +88,10 @@ fn squared(rows: &mut [Row], merges: &[(Place, Place)], budget: &Budget) -> Resu
         grid.push(cells);
     }
     let first = merges.partition_point(|((top, _), _)| Some(top) < numbers.first());
-    let within = merges[first..]
-        .iter()
-        .take_while(|((top, _), _)| Some(top) <= numbers.last());
+    let end = merges.partition_point(|((top, _), _)| Some(top) <= numbers.last());
+    let within = merges.get(first..end).unwrap_or_default();
+    // Tables can share row numbers, and each then looks at the same merges, if only to skip them.
+    budget.cells.spend(within.len())?;
     for ((top, left), (bottom, right)) in within {
         let (Ok(top), Ok(left)) = (numbers.binary_search(top), columns.binary_search(left)) else {
             continue;

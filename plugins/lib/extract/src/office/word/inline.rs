@@ -19,7 +19,16 @@ pub struct Line {
 
 impl Reader<'_> {
     pub(super) fn inline(&mut self, parent: &Element, line: &mut Line) -> Result<()> {
+        // What an equation's brackets have between their parts. The format's default is a bar.
+        let separator = (parent.name == "d").then(|| parent.value("dPr/sepChr").unwrap_or("|"));
+        let mut follows_part = false;
         for element in &parent.children {
+            if let Some(separator) = separator
+                && element.name == "e"
+                && std::mem::replace(&mut follows_part, true)
+            {
+                self.say(separator, line)?;
+            }
             let start = line.text.len();
             match element.name.as_str() {
                 "pPr" | "rPr" | "sdtPr" | "del" | "moveFrom" | "rt" => {}

@@ -84,3 +84,11 @@ fn what_a_file_unpacks_to_is_limited() {
         "5,000,000 cells",
     );
 }
+
+#[test]
+fn merges_that_every_table_skips_count_as_cells() {
+    let tables = r#"<row r="1"><c><v>1</v></c></row><row r="1"/>"#.repeat(2500);
+    let merges = r#"<mergeCell ref="B1:C1"/>"#.repeat(2500);
+    let sheet = format!("<sheetData>{tables}</sheetData><mergeCells>{merges}</mergeCells>");
+    refused(&xlsx(&sheet, &[]), "5,000,000 cells");
+}

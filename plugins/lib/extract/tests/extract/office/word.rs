@@ -163,3 +163,11 @@ fn a_part_with_a_byte_order_mark_or_in_another_case_reads_alike() {
         );
     }
 }
+
+#[test]
+fn brackets_in_an_equation_keep_their_separators() {
+    let parts = format!("<m:e>{}</m:e><m:e>{}</m:e>", run("a"), run("b"));
+    let comma = r#"<m:dPr><m:sepChr m:val=","/></m:dPr>"#;
+    let body = format!("<w:p><m:d>{comma}{parts}</m:d><m:d>{parts}</m:d></w:p>");
+    assert_eq!(read(&docx(&body, &[])).trim(), "(a,b)(a|b)");
+}
