@@ -39,6 +39,7 @@ def install(project: Path, required: list[Path], folder: Path, packed: Path) -> 
         shutil.rmtree(folder / "bin", ignore_errors=True)
         for record in folder.glob("*.dist-info/RECORD"):
             _fit_native_code(folder, record)
+            _drop_origin(record)
     # A project's own time zones replace the toolchain's, which may be older.
     archive.write(packed, archive.tree(folder, "/packages"), archive.time_zones(folder / "tzdata"))
     done.write_bytes(digest)
@@ -48,6 +49,15 @@ def libraries(folder: Path) -> dict[str, bytes]:
     """The extension modules, by their paths in the sandbox."""
     found = sorted(path for path in folder.rglob("*.so") if path.is_file())
     return {f"/packages/{path.relative_to(folder)}": path.read_bytes() for path in found}
+
+
+def _drop_origin(record: Path) -> None:
+    """pip notes the path or URL that a package came from, which may name its user or hold a key."""
+    origin = record.with_name("direct_url.json")
+    origin.unlink(missing_ok=True)
+    listed = f"{record.parent.name}/{origin.name},".encode()
+    lines = record.read_bytes().splitlines(keepends=True)
+    record.write_bytes(b"".join(line for line in lines if not line.startswith(listed)))
 
 
 def _fit_native_code(folder: Path, record: Path) -> None:
