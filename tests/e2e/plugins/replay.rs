@@ -266,3 +266,26 @@ async fn stages_and_workers_are_replayed_without_the_callers_credentials() {
         &["built-in"],
     );
 }
+
+#[tokio::test]
+async fn a_replay_leaves_another_owners_code_in_the_cache() {
+    let folder = Folder::json(json!({"keys": []})).without_env("SANDGATE_CACHE_DIR");
+    let server = folder.start().await;
+    let acme = Org::create(&server, json!({"allowPlugins": true})).await;
+    let rival = Org::create(&server, json!({"name": "Rival", "allowPlugins": true})).await;
+    let (acme, rival) = (acme.admin(&server), rival.admin(&server));
+    acme.upload(plain("one")).await.ok();
+    let digest = rival.upload(plain("two")).await.data()["digest"].clone();
+    let is_claimed = || {
+        let cache = std::fs::read_dir(server.folder.path("data/cache")).unwrap();
+        let mut names = cache.map(|it| it.unwrap().file_name().into_string().unwrap());
+        names.any(|name| name.starts_with(digest.as_str().unwrap()) && name.ends_with("-claim"))
+    };
+    assert!(is_claimed());
+    refused(
+        acme.replay("tiny", &plain("two")).await,
+        409,
+        &["no recorded call"],
+    );
+    assert!(is_claimed());
+}

@@ -91,10 +91,20 @@ pub async fn run(call: AdminCall, candidate: Candidate) -> Result<Report> {
     }
     (tenant.operator.config).check_publisher(Some(&loaded), plugin.publisher())?;
     let report = compare(&call, &tenant, &loaded, &plugin).await;
-    if !(loaded.record.versions.iter()).any(|kept| kept.digest == plugin.digest()) {
+    if !is_kept(&call, plugin.digest()) {
         tenant.operator.runtime.sandbox.forget(plugin.digest());
     }
     report
+}
+
+/// The cache goes by a file's digest, so owners that hold the same file share its code.
+fn is_kept(call: &AdminCall, digest: &str) -> bool {
+    let snapshot = call.app.snapshot.load_full();
+    let of_orgs = snapshot.tenants().map(|it| &it.stored.catalogue.plugins);
+    let mut versions = (of_orgs.chain([&snapshot.operator.sources.stored]))
+        .flat_map(|plugins| plugins.values())
+        .flat_map(|loaded| &loaded.record.versions);
+    versions.any(|version| version.digest == digest)
 }
 
 async fn compare(
