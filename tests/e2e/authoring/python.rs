@@ -68,27 +68,23 @@ fn a_package_that_cannot_work_is_refused_and_not_swapped_for_an_old_one() {
 #[test]
 fn a_package_is_shipped_without_the_place_that_it_came_from() {
     let (_folder, project) = scaffold("discreet", "python", "tool");
-    let code = r#"
-import pathlib, sys, zipfile
-sys.path.insert(0, sys.argv[1])
-import packages
-
+    let pack = r#"
+import zipfile
 with zipfile.ZipFile("own-1.0-py3-none-any.whl", "w") as wheel:
     wheel.writestr("own-1.0.dist-info/METADATA", "Metadata-Version: 2.1\nName: own\nVersion: 1.0\n")
     wheel.writestr("own-1.0.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
     wheel.writestr("own-1.0.dist-info/RECORD", "")
-here = pathlib.Path.cwd()
-(here / "requirements.txt").write_text("--no-index\n./own-1.0-py3-none-any.whl\n")
-packages.install(here, [], here / "installed", here / "packed")
-print((here / "packed").read_bytes())
 "#;
-    let mut install = Command::new(python());
-    install
-        .args(["-B", "-c", code])
-        .arg(repository("sdk/python/builder"));
-    let packed = output_of(install.current_dir(&project)).ok();
-    assert_has(&packed, &["own-1.0.dist-info/METADATA"]);
-    assert!(!packed.contains("direct_url"), "{packed}");
+    let mut packing = Command::new(python());
+    output_of(packing.args(["-c", pack]).current_dir(&project)).ok();
+    let requirements = "--no-index\n./own-1.0-py3-none-any.whl\n";
+    fs::write(project.join("requirements.txt"), requirements).unwrap();
+    // Failing shows what the plugin sees, and spares the rest of the build.
+    let code = "import os\nraise ValueError(os.listdir('/packages/own-1.0.dist-info'))";
+    fs::write(project.join("plugin.py"), code).unwrap();
+    let output = with_toolchains(&project, &["build"]).failed();
+    assert_has(&output, &["'METADATA'"]);
+    assert!(!output.contains("direct_url"), "{output}");
 }
 
 #[test]
