@@ -4,6 +4,7 @@
 //! what the plugin was granted, and the secrets that are filled in on the way.
 
 mod address;
+mod arguments;
 mod client;
 mod error;
 mod fields;
@@ -19,6 +20,7 @@ mod slot;
 mod stdio;
 
 pub use address::{AddressClass, Reach, classify, is_own_address};
+pub use arguments::mask_arguments;
 pub use client::{ConnectWithin, Egress, EgressOptions, Repeatable, ResponseBody, tunnel_target};
 pub use error::{ConfigError, EgressError};
 pub use hook_key::HookKey;
@@ -33,4 +35,4 @@ pub use pattern::HostPattern;
 pub use query::{hide_query_in, mask_url, restore_url};
 pub use rule::SecretRule;
 pub use secret::MASK;
-pub use stdio::{StdioCommand, StdioPipe, StdioServer, StdioServers, mask_arguments};
+pub use stdio::{StdioCommand, StdioPipe, StdioServer, StdioServers};

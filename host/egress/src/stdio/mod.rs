@@ -1,7 +1,6 @@
 //! MCP servers that are programs. A binding's HTTP requests are carried to the program's standard
 //! input, so the protocol's client is the same plugin as for any other server.
 
-mod arguments;
 mod bridge;
 mod lines;
 mod pipe;
@@ -18,7 +17,6 @@ use http::StatusCode;
 use parking_lot::Mutex;
 use uuid::Uuid;
 
-pub use self::arguments::mask_arguments;
 pub use self::pipe::StdioPipe;
 use self::process::Process;
 
