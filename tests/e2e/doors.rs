@@ -213,12 +213,14 @@ impl Setup {
         assert_eq!(reply.header("x-request-id"), id, "{case}");
         if let Some(source) = source {
             let served = status == 200;
-            let claimed = (served && door.has("claimed")).then_some("claimed");
+            // A gateway in the path is looked up before the body is read.
+            let is_read = status != 404 || !door.path.contains(GATEWAY);
+            let claimed = (is_read && door.has("claimed")).then_some("claimed");
             let expected = json!({
                 "callSource": source,
                 "keyId": key.id,
                 "externalUserId": key.pinned_user.or(claimed),
-                "gatewayName": (served && door.has(GATEWAY)).then_some(gateway),
+                "gatewayName": (status != 404 && door.has(GATEWAY)).then_some(gateway),
                 "status": if served { "success" } else { "error" },
                 "error": (!served).then_some(status),
             });
@@ -315,7 +317,8 @@ async fn mcp_on_stdio_needs_no_key_and_is_otherwise_treated_alike() {
     assert_eq!(record, refused(404), "{output}");
     setup.spend_budget().await;
     let (output, record) = setup.call_on_stdio("assistant").await;
-    assert_eq!(record, refused(429), "{output}");
+    let named = json!({"externalUserId": "claimed", "gatewayName": "assistant"});
+    assert_eq!(record, with(refused(429), named), "{output}");
     assert!(output.contains("tokenBudget"), "{output}");
 }
 

@@ -94,7 +94,10 @@ async fn the_export_has_every_page_and_no_formula() {
         ["'=1+1", " '+1", "'-1", "'@A1", "\t'=1", "a;'=1", "żółw a-b"]
     );
     let message = &rows[0]["errorMessage"];
-    assert!(message.ends_with("500: =SUM(A1), \"quoted\"\n'@next"), "{message}");
+    assert!(
+        message.ends_with("500: =SUM(A1), \"quoted\"\n'@next"),
+        "{message}"
+    );
     let one = server
         .admin("GET", "/requests/export?user=-1", NONE)
         .await

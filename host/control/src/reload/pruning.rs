@@ -34,7 +34,10 @@ pub async fn prune(app: Arc<App>) {
         let erased = store.prune_removed().await;
         log_failure("what has been deleted could not be erased", erased.err());
         let pruned = store.prune_nodes().await;
-        log_failure("what other nodes have left could not be pruned", pruned.err());
+        log_failure(
+            "what other nodes have left could not be pruned",
+            pruned.err(),
+        );
         tokio::time::sleep(PRUNE_INTERVAL).await;
     }
 }
