@@ -98,11 +98,6 @@ pub enum Error {
 }
 
 impl Error {
-    /// Whether the store has been closed, as the process is stopping.
-    pub fn is_closed(&self) -> bool {
-        matches!(self, Self::Database(sqlx::Error::PoolClosed))
-    }
-
     /// Whether this process has closed the store, as it does when it stops.
     pub fn is_closed(&self) -> bool {
         match self {

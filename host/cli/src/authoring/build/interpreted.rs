@@ -35,7 +35,6 @@ const NOT_CODE: [&str; 6] = [
 
 #[derive(Deserialize)]
 struct Exports {
-    tool: bool,
     hooks: Vec<String>,
     worker: bool,
 }
