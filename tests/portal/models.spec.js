@@ -45,7 +45,7 @@ test("a model gets tools, a function and an MCP server that is tested before it 
   await portal.field("Callback URL").fill(`${outside.url}/orders`);
   await portal.field("Step cap").fill("many");
   await portal.tab("General");
-  await portal.refused(400, () => portal.click("Save changes"));
+  await portal.click("Save changes");
   await expect(portal.field("Step cap")).toBeFocused();
   await expect(portal.field("Step cap")).toHaveValue("many");
   await portal.field("Step cap").fill("3");

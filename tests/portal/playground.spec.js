@@ -80,7 +80,7 @@ test("a model's upstream API is chosen, and its reasoning is shown as text", asy
   await portal.field("Message").fill("Hello");
   await portal.click("Send");
   await expect(page.locator(".reply")).toContainText(/Bonjour.*12 tokens/);
-  await page.getByText("Reasoning").click();
+  await page.getByText("Reasoning", { exact: true }).click();
   await portal.sees(MARKUP);
 });
 

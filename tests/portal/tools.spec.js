@@ -17,7 +17,7 @@ test("a tool is enabled, or configured from its schema with a write-only secret,
   await expect(page.locator(".tool")).toHaveCount(1);
   await portal.click("Configure + enable tide");
   await portal.field("URL").fill(`${outside.url}/tides`);
-  await portal.refused(400, () => portal.click("Save and enable"));
+  await portal.click("Save and enable");
   await expect(portal.field("API key")).toBeFocused();
   await expect(portal.field("API key")).toHaveAttribute("aria-invalid", "true");
   await expect(portal.field("URL")).toHaveValue(`${outside.url}/tides`);

@@ -54,7 +54,10 @@ async fn chat(call: AdminCall, Chat(body): Chat) -> Result<Response> {
             admission.attribute_by_body(tracker, &body);
         }
     })?;
-    let refuse = |error| tracker.refuse(error);
+    let refuse = |error| {
+        admission.attribute_by_body(&tracker, &body);
+        tracker.refuse(error)
+    };
     let mut request = ChatRequest::parse(body.clone()).map_err(refuse)?;
     let gateway = (admission.open(&request.model, &tracker, &body)).map_err(refuse)?;
     (request.stream, request.include_usage) = (true, true);

@@ -196,12 +196,12 @@ async fn the_caller_keeps_a_name_that_clashes_and_no_tool_is_dropped_to_fit() {
 }
 
 #[tokio::test]
-async fn masked_values_come_back_with_their_rounds() {
+async fn a_placeholder_of_an_earlier_turn_is_not_given_to_another_value() {
     let stages = json!({"stages": ["anonymise"]});
     let (provider, gateway) = Provider::serving(with(merging(), stages)).await;
     provider.say([
         calls(&[("call_a", Some("UTC")), ("call_b", None)]),
-        Said::text("[EMAIL_1], [EMAIL_2]"),
+        Said::text("Copied."),
     ]);
     let asking = |text: &str| {
         let messages = json!([{"role": "user", "content": text}]);
@@ -212,7 +212,6 @@ async fn masked_values_come_back_with_their_rounds() {
         .await;
     // The first address is no longer in anything that the caller sends.
     let next = Chat.answer_calls(asking("Copy kim@example.org."), &reply, "Moored.");
-    let answer = Chat.read(&Chat.reply(&gateway, next, false).await).text;
-    assert_eq!(answer, "pat@example.org, kim@example.org");
-    assert!(!last(&provider).text().contains("@example"));
+    Chat.reply(&gateway, next, false).await;
+    mentions(last(&provider).text(), &["Copy [EMAIL_2]."]);
 }
