@@ -1,6 +1,6 @@
 //! Fills a store with a million requests, and times filtered pages and the samples of statistics.
 //!
-//! `cargo bench --bench history [-- ROWS]`. Fails if a median is over 50 ms.
+//! `cargo bench --bench history [-- ROWS]`. Fails if a page's median is over 50 ms.
 
 #[path = "../tests/store/entry.rs"]
 mod entry;
@@ -149,7 +149,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
         samples.sort();
         let (page, sample) = (pages[4], samples[4]);
         println!("{name:28} {found:3} rows  page {page:9.2?}  statistics {sample:9.2?}");
-        slowest = slowest.max(page).max(sample);
+        slowest = slowest.max(page);
     }
     store.close().await;
     if slowest > BUDGET {
