@@ -91,7 +91,7 @@ def measure(author: Author, language: str) -> bool:
     medians = [statistics.median(column) for column in zip(*rounds, strict=True)]
     times = " | ".join(f"{seconds:.1f}" for seconds in [first, *medians])
     print(f"| `{language}` | {times} | {size:,.0f} MB |", flush=True)
-    return max(medians) <= TARGET_SECONDS
+    return bool(max(medians) <= TARGET_SECONDS)
 
 
 def main() -> None:

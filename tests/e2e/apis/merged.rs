@@ -213,5 +213,5 @@ async fn a_placeholder_of_an_earlier_turn_is_not_given_to_another_value() {
     // The first address is no longer in anything that the caller sends.
     let next = Chat.answer_calls(asking("Copy kim@example.org."), &reply, "Moored.");
     Chat.reply(&gateway, next, false).await;
-    mentions(last(&provider).text(), &["Copy [EMAIL_2]."]);
+    assert!(last(&provider).text().contains("Copy [EMAIL_2]."));
 }
