@@ -70,7 +70,11 @@ async fn https_is_served_and_only_a_whole_renewal_is_taken() {
     assert!(run(sign_in).await.ok().contains("; Secure"));
 
     let list = ["gateways", "list", "--url", &origin];
-    assert!(folder.cli(list).await.failed().contains("certificate"));
+    let untrusted = folder.cli(list).await.failed();
+    assert!(
+        untrusted.contains("certificate") && untrusted.contains("--ca-file"),
+        "{untrusted}"
+    );
     let mut trusting = folder.command();
     trusting.args(list).env("SANDGATE_CA_FILE", "old-ca.pem");
     assert!(run(trusting).await.ok().contains("assistant"));

@@ -12,7 +12,7 @@ use clap::Args;
 use http::header::{AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderValue, Method, Request, Response};
 use http_body_util::{BodyExt, Limited};
-use sandgate_egress::{Egress, EgressOptions, Reach, ResponseBody};
+use sandgate_egress::{Egress, EgressError, EgressOptions, Reach, ResponseBody};
 use sandgate_store::{DEFAULT_ORG, private_file};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -287,9 +287,12 @@ impl Client {
         };
         let server = self.base.origin().ascii_serialization();
         let sent = tokio::time::timeout(TIMEOUT, self.egress.send(request, &Reach::Operator)).await;
-        let advice = || format!("cannot reach {server}; start `sandgate serve`, or give --url");
         let sent = sent.with_context(|| format!("{server} did not answer"))?;
-        sent.with_context(advice)
+        let advice = match &sent {
+            Err(EgressError::Tls { .. }) => "check --url, or give a private authority as --ca-file",
+            _ => "start `sandgate serve`, or give --url",
+        };
+        sent.with_context(|| format!("cannot reach {server}; {advice}"))
     }
 
     async fn data_of(&self, reply: Response<ResponseBody>) -> anyhow::Result<Box<RawValue>> {
