@@ -86,6 +86,11 @@ async fn a_tenant_is_set_up_and_watched_from_the_command_line() {
     )
     .await
     .ok();
+    assert_eq!(row(&created, "gateways"), ["gateways", "assistant"]);
+    let listed = cli(&server, "keys list --org Acme").await.ok();
+    assert_eq!(row(&listed, "app")[3], "assistant");
+    let for_scripts = json_of(&server, "keys show app --org Acme").await;
+    assert_eq!(for_scripts["gateways"], json!([gateway["id"]]));
     let key = created
         .lines()
         .find_map(|line| line.strip_prefix("key "))

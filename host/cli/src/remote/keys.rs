@@ -1,5 +1,7 @@
 //! `sandgate keys`.
 
+use std::collections::HashMap;
+
 use anyhow::Context;
 use clap::{Args, Subcommand};
 use jiff::{SignedDuration, Span, SpanRelativeTo, Timestamp};
@@ -8,7 +10,7 @@ use serde_json::{Map, Value, json};
 
 use super::client::id_by_name;
 use super::fields::Fields;
-use super::output::{Column, Output};
+use super::output::{Column, Output, words};
 use super::reach::{self, Reach};
 use super::{Action, Client};
 
@@ -122,8 +124,12 @@ impl Action for Keys {
 
     async fn run(self, client: &Client) -> anyhow::Result<()> {
         let find = async |id: &str| id_by_name(&client.list("keys").await?, "key", id);
-        let shown = match self {
-            Self::List => return client.print_list("keys", COLUMNS).await,
+        let mut shown = match self {
+            Self::List => {
+                let mut keys = client.list("keys").await?;
+                name_gateways(client, &mut keys).await;
+                return client.output.list(keys, COLUMNS);
+            }
             Self::Show { id } => client.get(&["keys", &find(&id).await?]).await?,
             Self::Reach(Reach { name, .. }) => {
                 return reach::ask(client, "keys", &find(&name).await?).await;
@@ -154,6 +160,28 @@ impl Action for Keys {
                 return client.remove(&path, "Revoked", &id).await;
             }
         };
+        name_gateways(client, std::slice::from_mut(&mut shown)).await;
         client.output.object(&shown)
+    }
+}
+
+/// Puts each gateway's name in place of its id, unless the output is for a script.
+async fn name_gateways(client: &Client, keys: &mut [Value]) {
+    if client.output.json || !keys.iter().any(|key| key["gateways"].is_array()) {
+        return;
+    }
+    // A failure leaves the ids, as it must not cost a secret that is shown only once.
+    let gateways = client.list("ai-gateways").await.unwrap_or_default();
+    let names: HashMap<&str, &Value> = gateways
+        .iter()
+        .map(|gateway| (words(&gateway["id"]), &gateway["name"]))
+        .collect();
+    let lists = keys
+        .iter_mut()
+        .filter_map(|key| key.get_mut("gateways")?.as_array_mut());
+    for id in lists.flatten() {
+        if let Some(name) = names.get(words(id)).copied() {
+            id.clone_from(name);
+        }
     }
 }
