@@ -192,7 +192,15 @@ async fn a_plugin_is_installed_granted_rolled_back_and_removed() {
         "serving"
     );
 
-    cli(&server, "plugins install two.wasm --grant").await.ok();
+    let granted = cli(&server, "plugins install two.wasm --grant").await;
+    assert!(
+        granted
+            .stderr
+            .contains("granted, and its status is serving"),
+        "{}",
+        granted.stderr
+    );
+    granted.ok();
     assert_eq!(label().await, "cli two with a cache\n");
     let withdrawn = cli(&server, "plugins update tiny --set grants.cache=false")
         .await

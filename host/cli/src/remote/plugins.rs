@@ -142,6 +142,11 @@ impl Action for Plugins {
                     Some(id) => {
                         let granted = post(id, "grant", json!({ "digest": uploaded })).await;
                         let mut granted = granted.context("it is uploaded, but not granted")?;
+                        // The upload's warnings are already printed, and say the opposite.
+                        if plugin["status"] != granted["status"] {
+                            let status = cell(&granted["status"]);
+                            errln!("It has since been granted, and its status is {status}.");
+                        }
                         let both = [&plugin, &granted].map(|it| &it["toolChanges"]["items"]);
                         let all = Value::from_iter(both.into_iter().flat_map(items).cloned());
                         granted["toolChanges"]["items"] = all;
