@@ -86,6 +86,11 @@ async fn a_tenant_is_set_up_and_watched_from_the_command_line() {
     )
     .await
     .ok();
+    assert_eq!(row(&created, "gateways"), ["gateways", "assistant"]);
+    let listed = cli(&server, "keys list --org Acme").await.ok();
+    assert_eq!(row(&listed, "app")[3], "assistant");
+    let for_scripts = json_of(&server, "keys show app --org Acme").await;
+    assert_eq!(for_scripts["gateways"], json!([gateway["id"]]));
     let key = created
         .lines()
         .find_map(|line| line.strip_prefix("key "))
@@ -187,7 +192,15 @@ async fn a_plugin_is_installed_granted_rolled_back_and_removed() {
         "serving"
     );
 
-    cli(&server, "plugins install two.wasm --grant").await.ok();
+    let granted = cli(&server, "plugins install two.wasm --grant").await;
+    assert!(
+        granted
+            .stderr
+            .contains("granted, and its status is serving"),
+        "{}",
+        granted.stderr
+    );
+    granted.ok();
     assert_eq!(label().await, "cli two with a cache\n");
     let withdrawn = cli(&server, "plugins update tiny --set grants.cache=false")
         .await
