@@ -241,10 +241,10 @@ async fn stages_and_workers_are_replayed_without_the_callers_credentials() {
     server.chat(request).await.ok();
 
     for (id, calls) in [("every_hook", 5), ("doorman", 2)] {
-        let words = format!("replay {id} plugins/{id}.wasm --export {id}.toml");
+        let words = format!("replay {id} plugins/{id}.wasm --export cases/{id}.toml");
         let replayed = format!("{calls} calls replayed, 0 different");
         mentions(plugins(&server, &words).await.ok(), &[&replayed]);
-        let (wasm, cases) = (format!("plugins/{id}.wasm"), format!("{id}.toml"));
+        let (wasm, cases) = (format!("plugins/{id}.wasm"), format!("cases/{id}.toml"));
         test_cases(&server, &wasm, &cases).await.ok();
         let cases = std::fs::read_to_string(server.folder.path(&cases)).unwrap();
         assert!(

@@ -92,7 +92,9 @@ fn save(file: &Path, text: &str) -> anyhow::Result<()> {
         "it exists already; name another file after --export"
     );
     let folder = file.parent().filter(|it| !it.as_os_str().is_empty());
-    let mut new = tempfile::NamedTempFile::new_in(folder.unwrap_or(Path::new(".")))?;
+    let folder = folder.unwrap_or(Path::new("."));
+    std::fs::create_dir_all(folder)?;
+    let mut new = tempfile::NamedTempFile::new_in(folder)?;
     new.write_all(text.as_bytes())?;
     new.persist_noclobber(file).map_err(|it| it.error)?;
     Ok(())
