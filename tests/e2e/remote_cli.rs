@@ -298,6 +298,7 @@ async fn a_failure_says_what_to_do_and_gives_a_script_its_code() {
         .await
         .failed();
     assert!(failed_call.contains("Mars"), "{failed_call}");
+    assert!(!failed_call.contains("Error: "), "{failed_call}");
 
     let mut wrong_key = server.folder.command();
     wrong_key

@@ -94,6 +94,8 @@ async fn call(client: &Client, call: &NamedCall) -> anyhow::Result<()> {
     if succeeded || client.output.json {
         client.output.show(&trial, || result.to_owned())?;
     }
-    ensure!(succeeded, "{}", trial["detail"].as_str().unwrap_or(result));
+    // The result is worded for a model, and the command puts its own "error: " before it.
+    let reason = result.strip_prefix("Error: ").unwrap_or(result);
+    ensure!(succeeded, "{}", trial["detail"].as_str().unwrap_or(reason));
     Ok(())
 }
