@@ -10,6 +10,7 @@ use jiff::tz::TimeZone;
 use sandgate_chat::{Conversation, Part};
 use sandgate_egress::EgressError;
 use serde_json::{Map, Value};
+use tracing::Instrument;
 
 use super::outcome::{self, Fields};
 use crate::binding::Purpose;
@@ -79,7 +80,9 @@ impl RecordedCall {
             time_zone: TimeZone::UTC,
         };
         let scope = Scope::new(context, payer).captured(Capture::Replay(playback.clone()));
-        let (outcome, report, fault) = binding.run(&scope, &self.input).await?;
+        // Marks its lines in the log at any level, so that they are not taken for a live call's.
+        let span = tracing::error_span!("replay");
+        let (outcome, report, fault) = binding.run(&scope, &self.input).instrument(span).await?;
         if let Some(fault @ (Fault::Busy | Fault::SharedMemoryFull)) = &fault {
             bail!("{fault}");
         }
