@@ -99,6 +99,9 @@ def _routed(real: Callable[..., Any], carried: Callable[..., Any]) -> Callable[.
         name = path.removeprefix(f"{PROJECT}/")
         if name == path:
             return real(given, *rest, **options)
+        # The author's own Python writes these, and a build that read one would depend on it.
+        if real.__name__ == "open_code" and "__pycache__" in name.split("/"):
+            raise _error(errno.ENOENT, given)
         if not _building or _is_hidden(name):
             # A library that finds no `.env` says nothing.
             if _building and _is_on_disk(path):
