@@ -17,9 +17,10 @@ use crate::private_file;
 /// How long a server that is still shutting down may keep the next one waiting.
 const CLAIM_WAIT: Duration = Duration::from_secs(5);
 
-/// With `synchronous = FULL`, a commit is on disk before it is acknowledged.
-const SETUP: &str = "PRAGMA busy_timeout = 30000; PRAGMA journal_mode = WAL; \
-    PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 67108864";
+/// With `synchronous = FULL`, a commit is on disk before it is acknowledged. Each page takes its
+/// own system calls, so a new file gets pages of twice the usual size. An existing one keeps its own.
+const SETUP: &str = "PRAGMA busy_timeout = 30000; PRAGMA page_size = 8192; \
+    PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 67108864";
 
 pub fn path_of(url: &str) -> Option<PathBuf> {
     let rest = url.strip_prefix("sqlite:")?;
