@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use sandgate_chat::{ToolRun, ToolStatus};
-use sandgate_egress::LoggedRequest;
+use sandgate_egress::{LoggedRequest, withheld};
 use sandgate_gateway::request::record::{
     Bodies, Outcome, Record, Recorder, Step, StepKind, StepStatus,
 };
@@ -147,7 +147,7 @@ pub struct RequestRecord<'a> {
     key_name: Option<&'a str>,
     external_user_id: Option<&'a str>,
     /// The caller's and the gateway's, with credentials masked. Absent if there is none.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "withheld")]
     metadata: Option<&'a BTreeMap<String, String>>,
     call_source: &'a str,
     streamed: bool,
@@ -276,26 +276,23 @@ impl HistoryEntry for FinishedRequest {
     }
 
     /// An error may quote what its step was given, and a path may be a tool's argument.
-    fn private_values(&self) -> Vec<String> {
-        let mut pointers = Vec::new();
+    fn private_values(&self) -> Vec<(String, Value)> {
+        let mut values = Vec::new();
         if !self.0.metadata.is_empty() {
-            pointers.push("/metadata".to_owned());
+            values.push(("/metadata".to_owned(), json!(self.0.metadata)));
         }
         for (index, step) in self.0.steps.iter().enumerate() {
-            if step.error.is_some() {
-                pointers.push(format!("/steps/{index}/error"));
+            if let Some(error) = &step.error {
+                values.push((format!("/steps/{index}/error"), json!(error)));
             }
-            if let Some(log) = &step.requests {
-                for (number, request) in log.read().requests.iter().enumerate() {
-                    let start = format!("/steps/{index}/requests/{number}");
-                    pointers.push(format!("{start}/path"));
-                    if request.error.is_some() {
-                        pointers.push(format!("{start}/error"));
-                    }
-                }
+            let Some(log) = &step.requests else { continue };
+            for (number, request) in log.read().requests.iter().enumerate() {
+                let place = |field| format!("/steps/{index}/requests/{number}/{field}");
+                values.push((place("path"), json!(request.path)));
+                values.extend(request.error.iter().map(|it| (place("error"), json!(it))));
             }
         }
-        pointers
+        values
     }
 
     fn bodies(&self) -> Option<Vec<u8>> {

@@ -30,7 +30,9 @@ pub use outbound::{
     ANY_ORIGIN, IssuerPin, IssuerPins, LinkCheck, Network, Outbound, OutboundSpec, Outlet,
     PluginBody, PluginCall, Restriction, ToolData, challenge_parameter,
 };
-pub use outbound::{LoggedRequest, LoggedRequests, RequestLog, host_of, names_credential};
+pub use outbound::{
+    LoggedRequest, LoggedRequests, RequestLog, host_of, names_credential, withheld,
+};
 pub use pattern::HostPattern;
 pub use query::{hide_query_in, mask_url, restore_url};
 pub use rule::SecretRule;

@@ -35,7 +35,7 @@ use self::query_secrets::QuerySecrets;
 pub(crate) use self::query_secrets::is_credential;
 pub use self::query_secrets::names_credential;
 use self::request::OutgoingRequest;
-pub use self::request_log::{LoggedRequest, LoggedRequests, RequestLog};
+pub use self::request_log::{LoggedRequest, LoggedRequests, RequestLog, withheld};
 pub use self::restriction::{LinkCheck, Restriction};
 pub use self::scrub::PluginBody;
 use self::scrub::Scrubber;

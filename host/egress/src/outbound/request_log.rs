@@ -32,6 +32,7 @@ pub struct LoggedRequest {
     /// With its port, unless that is the usual one.
     pub host: String,
     /// Without the query, and with any secret masked.
+    #[serde(serialize_with = "withheld")]
     pub path: String,
     /// Null if no reply came.
     pub status: Option<u16>,
@@ -42,8 +43,13 @@ pub struct LoggedRequest {
     /// The slots that were filled, such as `header:authorization`.
     pub secrets: Vec<Arc<str>>,
     /// Why it was refused, or failed.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "withheld")]
     pub error: Option<String>,
+}
+
+/// Writes null in the place of a value that may quote a user. The history seals that value apart.
+pub fn withheld<T, S: Serializer>(_: &T, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_none()
 }
 
 /// One request of a log, which is filled in as its reply arrives.

@@ -17,7 +17,16 @@ async fn logged(outbound: &Outbound, requests: Vec<Request<Bytes>>) -> Value {
         request.extensions_mut().insert(log.clone());
         let _ = try_send(outbound, request, CALL).await;
     }
-    json!(*log)
+    let mut shown = json!(*log);
+    for (index, request) in log.read().requests.iter().enumerate() {
+        let entry = &mut shown["requests"][index];
+        assert!(entry["path"].is_null() && entry["error"].is_null());
+        entry["path"] = json!(request.path);
+        if let Some(error) = &request.error {
+            entry["error"] = json!(error);
+        }
+    }
+    shown
 }
 
 #[tokio::test]

@@ -80,10 +80,10 @@ pub trait HistoryEntry: Send + Sync + 'static {
     fn terms(&self, add: &mut dyn FnMut(Field, &str));
     /// Its gateway and its key, where they have names.
     fn names(&self) -> [Option<Name<'_>>; 2];
-    /// The record as JSON. Stored in clear, apart from its private values.
+    /// The record as a JSON object, with null in the place of each private value. Stored in clear.
     fn record(&self) -> String;
-    /// JSON pointers to the values of the record that may quote a user. Stored sealed.
-    fn private_values(&self) -> Vec<String> {
+    /// The values that may quote a user, each with its JSON pointer in the record. Stored sealed.
+    fn private_values(&self) -> Vec<(String, serde_json::Value)> {
         Vec::new()
     }
     /// The request and reply as JSON, where they are kept. Stored sealed.

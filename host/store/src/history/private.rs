@@ -11,30 +11,25 @@ use crate::seal::{Keyring, Place};
 
 const FIELD: &str = "sealed";
 
-fn place<'a>(org: &'a str, record: &'a Value) -> Place<'a> {
-    let (kind, id) = ("request_texts", record["id"].as_str().unwrap_or_default());
+fn place<'a>(org: &'a str, id: &'a str) -> Place<'a> {
+    let kind = "request_texts";
     Place { org, kind, id }
 }
 
-/// The record as it is stored, with null in the place of each private value.
+/// The record as it is stored.
 pub(super) fn sealed(keyring: &Keyring, entry: &impl HistoryEntry) -> Result<String> {
-    // In this order, so that a value which is added meanwhile cannot be left in clear.
-    let (text, pointers) = (entry.record(), entry.private_values());
-    if pointers.is_empty() {
+    // In this order, so that a null in the record always has its value.
+    let (mut text, values) = (entry.record(), entry.private_values());
+    if values.is_empty() {
         return Ok(text);
     }
-    let mut record: Value = serde_json::from_str(&text).map_err(|_| Error::Seal)?;
-    let values: Value = (pointers.into_iter())
-        .filter_map(|pointer| {
-            let value = record.pointer_mut(&pointer)?.take();
-            Some((pointer, value))
-        })
-        .collect();
-    let sealed = keyring.seal(place(entry.org(), &record), values.to_string().as_bytes())?;
-    if let Some(fields) = record.as_object_mut() {
-        fields.insert(FIELD.to_owned(), URL_SAFE_NO_PAD.encode(sealed).into());
-    }
-    Ok(record.to_string())
+    let plain = serde_json::to_vec(&values).map_err(|_| Error::Seal)?;
+    let sealed = keyring.seal(place(entry.org(), &entry.id().to_string()), &plain)?;
+    // Appended as text, as parsing the record again would cost more than all the rest.
+    text.pop();
+    text.extend([",\"", FIELD, "\":\""]);
+    URL_SAFE_NO_PAD.encode_string(sealed, &mut text);
+    Ok(text + "\"}")
 }
 
 impl Store {
@@ -55,13 +50,13 @@ pub(super) fn opened(keyring: &Keyring, org: &str, mut record: Value) -> Value {
         return record;
     };
     let sealed = URL_SAFE_NO_PAD.decode(sealed.as_str().unwrap_or_default());
-    let plain = keyring.open(place(org, &record), &sealed.unwrap_or_default());
+    let id = record["id"].as_str().unwrap_or_default();
+    let plain = keyring.open(place(org, id), &sealed.unwrap_or_default());
     let plain = plain.inspect_err(|error| tracing::error!(org, "{error}"));
-    if let Ok(Value::Object(values)) = serde_json::from_slice::<Value>(&plain.unwrap_or_default()) {
-        for (pointer, value) in values {
-            if let Some(slot) = record.pointer_mut(&pointer) {
-                *slot = value;
-            }
+    let values = serde_json::from_slice::<Vec<(String, Value)>>(&plain.unwrap_or_default());
+    for (pointer, value) in values.unwrap_or_default() {
+        if let Some(slot) = record.pointer_mut(&pointer) {
+            *slot = value;
         }
     }
     record

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use sandgate_chat::Tokens;
-use sandgate_egress::{LoggedRequests, RequestLog};
+use sandgate_egress::{LoggedRequests, RequestLog, withheld};
 use sandgate_sandbox::PluginVersion;
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -72,7 +72,7 @@ pub struct Step {
     pub hook: Option<&'static str>,
     pub status: StepStatus,
     /// Why it failed.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "withheld")]
     pub error: Option<Box<str>>,
     #[serde(flatten)]
     pub plugin: Option<Arc<PluginVersion>>,
