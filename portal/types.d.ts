@@ -234,6 +234,7 @@ interface Step {
   kind: string;
   name: string;
   hook?: string;
+  parent?: number;
   status: string;
   startMs: number;
   durationMs: number;

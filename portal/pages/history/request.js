@@ -6,6 +6,7 @@ import { card, chips, codeBlock, facts, header, notice, status } from "../../ui/
 import { table } from "../../ui/table.js";
 import { outcomeOf, sourceOf } from "./columns.js";
 import { flowNotes, heldCalls, markNotice } from "./flow.js";
+import { indented, inTreeOrder } from "./nesting.js";
 import { listAddress } from "./place.js";
 import { aboutStep, alike, keptCalls, outgoingRequests } from "./steps.js";
 
@@ -47,14 +48,14 @@ function timeline(request) {
   return table(
     "Timeline",
     [
-      ["Step", (it) => [aboutStep(it), flowNote(it)]],
+      ["Step", (it) => indented(steps, it, [aboutStep(it), flowNote(it)])],
       ["Status", (it) => status(it.status), "tight"],
       ["When", bar, "wide when"],
       ["Latency", (it) => duration(it.durationMs), "number"],
       ["Fuel", (it) => (it.fuel === undefined ? "–" : count(it.fuel)), "number"],
       ["Tokens", tokensOf, "wide number"],
     ],
-    steps,
+    inTreeOrder(steps),
   );
 }
 

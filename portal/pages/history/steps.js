@@ -5,6 +5,7 @@ import { h, withCode } from "../../core/dom.js";
 import { capital, count, plural, pretty, size } from "../../core/format.js";
 import { badge, card, chips, codeBlock, disclosure, notice, titled } from "../../ui/parts.js";
 import { table } from "../../ui/table.js";
+import { indented, inTreeOrder } from "./nesting.js";
 
 /** @param {number} value */
 export const bytes = (value) => (value < 10_000 ? `${count(value)} B` : size(value));
@@ -62,8 +63,10 @@ export function outgoingRequests({ steps }) {
 export function keptCalls({ steps }) {
   /** @param {string} name @param {string | null | undefined} text */
   const part = (name, text) => text != null && [h("strong", "", name), codeBlock(pretty(text))];
-  const calls = steps
+  const calls = inTreeOrder(steps)
     .filter((step) => step.arguments !== undefined)
-    .map((step) => disclosure(step.name, part("Arguments", step.arguments), part("Result", step.result)));
+    .map((step) => 
+      indented(steps, step, disclosure(step.name, part("Arguments", step.arguments), part("Result", step.result))),
+    );
   return calls.length > 0 && card("Tool calls", { about: "As each tool got and gave them." }, calls);
 }

@@ -15,8 +15,8 @@ import { whyHeld } from "../approvals/card.js";
 import { showRounds } from "./rounds.js";
 import { events } from "./stream.js";
 
-/** @param {string} name @param {string} given */
-function toolCall(name, given) {
+/** @param {string} name @param {string} given @param {string} [caller] The tool that made the call, unless the model did. */
+function toolCall(name, given, caller) {
   const state = h("span", "row", status("running"));
   const title = h("strong", "", "Arguments");
   const element = disclosure([icon("tools"), h("code", "", name), state], title, exactJson(given));
@@ -25,7 +25,7 @@ function toolCall(name, given) {
   const add = (...content) => element.lastElementChild?.append(h("div", "stack", content));
   /** @param {string} changed */
   const sent = (changed) => {
-    fill(title, "Arguments, as the model wrote them");
+    fill(title, `Arguments, as ${caller ?? "the model"} wrote them`);
     add(h("strong", "", "Arguments, as the tool got them"), exactJson(changed));
   };
   let isHeld = false;
@@ -38,9 +38,17 @@ function toolCall(name, given) {
   /** Where nobody is asked, a held call also ends with an error. @param {{status: string, result?: string, latencyMs?: number}} event */
   const end = ({ status: outcome, result, latencyMs }) => {
     if (!isHeld) fill(state, latencyMs !== undefined && h("span", "muted", duration(latencyMs)), status(outcome));
-    if (result !== undefined) add(h("strong", "", "Result, for the model"), codeBlock(pretty(result)));
+    if (result !== undefined) add(h("strong", "", `Result, for ${caller ?? "the model"}`), codeBlock(pretty(result)));
   };
-  return { element, sent, hold, end };
+  const pause = () => fill(state, status("held"));
+  // Beside the disclosure, so that they show while it is closed.
+  const inner = h("div", { class: "under-call inner", role: "group", "aria-label": `Calls that ${name} made` });
+  /** @param {HTMLElement} call */
+  const nest = (call) => {
+    if (!inner.parentNode) element.after(inner);
+    inner.append(call);
+  };
+  return { name, element, sent, hold, pause, nest, end };
 }
 
 /**
@@ -81,15 +89,20 @@ export async function answer(element, request, signal, onDrawn, held) {
   /** @param {Json} event */
   const onTool = (event) => {
     if (event.status === "running") {
-      const call = toolCall(event.name, event.arguments);
+      const caller = running.get(event.parent);
+      const call = toolCall(event.name, event.arguments, caller?.name);
       running.set(event.call, call);
-      element.append(call.element);
+      if (caller) caller.nest(call.element);
+      else element.append(call.element);
       open = {};
     } else if (event.status === "sent") {
       running.get(event.call)?.sent(event.arguments);
     } else if (event.status === "held") {
       running.get(event.call)?.hold(event);
       held.watch(id);
+    } else if (event.status === "paused") {
+      running.get(event.call)?.pause();
+      running.delete(event.call);
     } else {
       running.get(event.call)?.end(event);
       running.delete(event.call);

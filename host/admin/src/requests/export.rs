@@ -40,7 +40,7 @@ const COLUMNS: [(&str, &str); 18] = [
 ];
 
 const LATER_COLUMNS: &str =
-    "tools,denied,keyName,metadata,plugins,hosts,stepErrors,outgoingRequests,omittedRequests";
+    "tools,denied,keyName,metadata,plugins,hosts,stepErrors,outgoingRequests,omittedRequests,nestedCalls";
 
 pub(super) async fn download(call: AdminCall, Query(search): Query<Search>) -> Result<Response> {
     let filter = search.filter(&call).await?;
@@ -117,8 +117,16 @@ fn row(record: &Value) -> Vec<String> {
         joined(errors),
         joined(requests().map(|(step, request)| outgoing(step, request))),
         omitted.sum::<u64>().to_string(),
+        joined(steps().filter_map(|step| nested_call(&record["steps"], step))),
     ]);
     cells
+}
+
+/// Such as `run_code > tide`, for a call that another tool made.
+fn nested_call(steps: &Value, step: &Value) -> Option<String> {
+    let place = usize::try_from(step["parent"].as_u64()?).ok()?;
+    let (caller, called) = (text(&steps[place]["name"]), text(&step["name"]));
+    (step["kind"] == "tool").then(|| format!("{caller} > {called}"))
 }
 
 /// Such as `tide: GET api.example.com/tides 200 sent=0 received=52 secrets=header:authorization`.

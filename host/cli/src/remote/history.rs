@@ -183,7 +183,7 @@ impl Action for Requests {
 fn request_text(request: &Value) -> String {
     let mut summary = request.as_object().cloned().unwrap_or_default();
     let steps = summary.shift_remove("steps").unwrap_or_default();
-    let mut parts = vec![properties(&summary.into()), table(&steps, STEPS)];
+    let mut parts = vec![properties(&summary.into()), table(&as_tree(&steps), STEPS)];
     let (mut sent, mut notes) = (Vec::new(), String::new());
     for step in items(&steps) {
         let name = &step["name"];
@@ -206,6 +206,23 @@ fn request_text(request: &Value) -> String {
     notes.extend(BTreeSet::from_iter(plugins));
     parts.push(notes);
     parts.join("\n")
+}
+
+/// Each step after the tool call that led to it, with a `>` before its name for each level.
+fn as_tree(steps: &Value) -> Value {
+    let mut rows: Vec<(Vec<usize>, Value)> = Vec::new();
+    for (place, step) in items(steps).enumerate() {
+        let parent = step["parent"].as_u64().and_then(|it| rows.get(it as usize));
+        let mut path = parent.map(|(path, _)| path.clone()).unwrap_or_default();
+        let mut step = step.clone();
+        if let Some(Value::String(name)) = step.get_mut("name") {
+            name.insert_str(0, &"> ".repeat(path.len()));
+        }
+        path.push(place);
+        rows.push((path, step));
+    }
+    rows.sort_by(|a, b| a.0.cmp(&b.0));
+    rows.into_iter().map(|(_, step)| step).collect()
 }
 
 fn statistics_text(sums: &Value) -> String {

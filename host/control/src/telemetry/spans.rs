@@ -46,7 +46,7 @@ impl Trace {
         self.sampled.unwrap_or_else(|| fastrand::f64() < ratio)
     }
 
-    /// One span for the request, and one under it for each step.
+    /// One span for the request, and one for each step, under that of its parent or the request.
     pub fn spans(&self, record: &Record) -> Vec<Value> {
         let root = fastrand::u64(1..);
         let span = |id: u64, parent: Option<u64>, start_ms: f64, ms: f64, fields: SpanFields| {
@@ -66,9 +66,11 @@ impl Trace {
             }
             span
         };
-        let steps = record.steps.iter().map(|it| {
-            let (id, fields) = (fastrand::u64(1..), step(it, record));
-            span(id, Some(root), it.start_ms, it.duration_ms, fields)
+        let ids: Vec<u64> = record.steps.iter().map(|_| fastrand::u64(1..)).collect();
+        let steps = record.steps.iter().zip(&ids).map(|(it, &id)| {
+            let parent = it.parent.and_then(|place| ids.get(place as usize));
+            let (parent, fields) = (parent.copied().unwrap_or(root), step(it, record));
+            span(id, Some(parent), it.start_ms, it.duration_ms, fields)
         });
         let whole = span(root, self.parent, 0.0, record.duration_ms, request(record));
         std::iter::once(whole).chain(steps).collect()

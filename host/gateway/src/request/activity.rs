@@ -46,6 +46,9 @@ impl Event {
 pub enum ToolEvent {
     Running {
         call: usize,
+        /// The number of the call that made this one, unless the model did.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        parent: Option<usize>,
         name: String,
         arguments: String,
     },
@@ -58,6 +61,8 @@ pub enum ToolEvent {
         reason: String,
         marked_by: Option<String>,
     },
+    /// It waits for a call of its own that is held, and then starts again under a new number.
+    Paused { call: usize },
     Success {
         call: usize,
         result: String,
@@ -99,13 +104,14 @@ impl Activity {
     }
 
     /// Gives the call's number.
-    pub(crate) fn started(&self, name: &str, arguments: &str) -> usize {
+    pub(crate) fn started(&self, name: &str, arguments: &str, parent: Option<usize>) -> usize {
         let mut pending = self.0.lock();
         let call = pending.calls;
         pending.calls += 1;
         let (name, arguments) = (shown(name), shown(arguments));
         pending.events.push(Event::Tool(ToolEvent::Running {
             call,
+            parent,
             name,
             arguments,
         }));
@@ -124,6 +130,10 @@ impl Activity {
             reason: reason.to_owned(),
             marked_by,
         }));
+    }
+
+    pub(crate) fn paused(&self, call: usize) {
+        self.add(Event::Tool(ToolEvent::Paused { call }));
     }
 
     pub(crate) fn ended(&self, call: usize, outcome: &ToolResult, latency_ms: f64) {

@@ -66,6 +66,7 @@ impl Tracker {
             kind,
             name: name.clone(),
             hook,
+            parent: None,
             status: StepStatus::Abandoned,
             error: None,
             plugin: None,
@@ -109,6 +110,19 @@ struct TokenCount {
 }
 
 impl OpenStep {
+    /// Its place among the record's steps.
+    pub fn place(&self) -> Option<u32> {
+        u32::try_from(self.index).ok()
+    }
+
+    /// Puts it under the step of the tool that led to it, if one did.
+    pub fn under(self, parent: Option<u32>) -> Self {
+        if parent.is_some() {
+            self.edit(|step| step.parent = parent);
+        }
+        self
+    }
+
     /// Starts the clock again, for a step that runs in pieces.
     pub fn resume(&mut self) {
         self.started = Some(Instant::now());

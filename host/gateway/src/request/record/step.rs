@@ -70,6 +70,9 @@ pub struct Step {
     /// The stage's hook, or the worker's event.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hook: Option<&'static str>,
+    /// The place in `steps`, from 0, of the tool call that led to this step by calling another tool.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parent: Option<u32>,
     pub status: StepStatus,
     /// Why it failed.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "withheld")]
