@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use jiff::{SignedDuration, Timestamp};
+use sandgate_chat::Cost;
 use sandgate_control::audit;
 use sandgate_control::config::FileKey;
 use sandgate_control::quota::{BudgetUse, Limits};
@@ -48,7 +49,10 @@ struct View {
     previous_expires_at: Option<Time>,
     /// All the tokens that it has spent, with any of its secrets.
     spent_tokens: u64,
-    /// Null unless it has a `tokenBudget`.
+    /// What all its calls of priced models and tools have cost.
+    #[schemars(with = "f64")]
+    spent_cost: Cost,
+    /// Null unless it has a `tokenBudget` or a `costBudget`.
     budget: Option<BudgetUse>,
     /// Whether the configuration file defines it.
     read_only: bool,
@@ -76,6 +80,7 @@ impl View {
             expired: settings.expires_at.is_some_and(Time::has_passed),
             previous_expires_at: previous_end.filter(|end| !end.has_passed()),
             spent_tokens: quotas.spent_tokens(&caller.key_id),
+            spent_cost: quotas.spent_cost(&caller.key_id),
             budget: quotas.budget_use(&caller.key_id, &settings.limits),
             read_only: stored.is_none(),
             problems: gone
@@ -154,10 +159,12 @@ impl KeyPatch {
             }
             settings.external_user_id = user;
         }
+        let mut allowed = current.gateways.clone();
         if let Some(names) = self.gateways {
             let ids = names.map(|names| gateway_ids(tenant, &names, current));
             let ids = ids.transpose()?;
             if ids != current.gateways {
+                allowed.clone_from(&ids);
                 settings.gateways = ids;
             }
         }
@@ -168,6 +175,9 @@ impl KeyPatch {
             settings.expires_at = end;
         }
         settings.limits = (self.limits).map_or(settings.limits, Option::unwrap_or_default);
+        if current.limits.cost_budget.is_none() || allowed != current.gateways {
+            tenant.check_cost_budget(&settings.limits, allowed.as_deref())?;
+        }
         key.settings = json!(settings);
         Ok(())
     }

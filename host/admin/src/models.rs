@@ -1,5 +1,6 @@
 //! `/models`: the entries of the operator's `models` that an organisation may use.
 
+use sandgate_gateway::request::price::Price;
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -19,6 +20,9 @@ struct View {
     auxiliary: bool,
     /// What it can do beyond text.
     capabilities: Vec<String>,
+    /// What it charges. Absent if the operator has given it no price.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    price: Option<Price>,
 }
 
 async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View>> {
@@ -27,5 +31,6 @@ async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View
         name: model.name.to_string(),
         auxiliary: model.auxiliary,
         capabilities: model.capabilities.clone(),
+        price: model.price,
     })
 }

@@ -48,7 +48,7 @@ struct View {
     name: String,
     #[serde(flatten)]
     settings: OrgSettings,
-    /// Null unless it has a `tokenBudget`.
+    /// Null unless it has a `tokenBudget` or a `costBudget`.
     budget: Option<BudgetUse>,
     created_at: String,
     /// To send as `If-Match`, so that an edit is refused if the organisation has changed since.
@@ -260,6 +260,11 @@ async fn update(call: AdminCall, Body(fields): Body<OrgFields>) -> Result<View> 
     call.check_etag(&View::of(&call, &edit.tenant).etag)?;
     let (stored, server) = (&edit.tenant.stored, &edit.tenant.operator.config.server);
     let mut org = stored.org.clone();
+    if let Some(Some(limits)) = &fields.limits
+        && stored.catalogue.settings.limits.cost_budget.is_none()
+    {
+        edit.tenant.check_cost_budget(limits, None)?;
+    }
     let details = fields.apply(&call, &mut org, Some(&stored.catalogue.settings), server)?;
     let mut change = edit.begin().await?;
     change.put_org(&org).await?;

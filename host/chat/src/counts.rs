@@ -15,6 +15,38 @@ pub struct TokenCounts {
     reasoning: u64,
 }
 
+/// A call's tokens by the rate that they are billed at. Each is in one field only.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct BilledTokens {
+    pub input: u64,
+    pub cached_input: u64,
+    pub cache_write: u64,
+    pub output: u64,
+}
+
+impl BilledTokens {
+    /// Reads a Chat Completions `usage`, which the other APIs' have been translated to.
+    pub(crate) fn from_chat(usage: &Node) -> Self {
+        let counts = TokenCounts::from_chat(usage);
+        let details = usage.child("prompt_tokens_details").unwrap_or_default();
+        // Compatible servers use Anthropic's names too, or put OpenAI's one level up.
+        let most = |known: u64, names: [&str; 2]| {
+            let found = names.map(|name| usage.count(name).max(details.count(name)));
+            found.into_iter().fold(known, u64::max)
+        };
+        let read = ["cached_tokens", "cache_read_input_tokens"];
+        let written = ["cache_creation_tokens", "cache_creation_input_tokens"];
+        let cached_input = most(counts.cache_read, read).min(counts.input);
+        let cache_write = most(counts.cache_write, written).min(counts.input - cached_input);
+        Self {
+            input: counts.input - cached_input - cache_write,
+            cached_input,
+            cache_write,
+            output: counts.total - counts.input,
+        }
+    }
+}
+
 impl TokenCounts {
     pub fn from_chat(usage: &Node) -> Self {
         let details = ["prompt_tokens_details", "completion_tokens_details"];

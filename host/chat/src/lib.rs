@@ -7,6 +7,7 @@ mod answer;
 pub mod api;
 mod content;
 mod conversation;
+mod cost;
 mod counts;
 mod error;
 pub mod finish;
@@ -27,6 +28,8 @@ pub use content::{Media, Part, ToolResult};
 pub use conversation::{
     Conversation, Measure, Message, Origin, Passage, Prefill, Role, Summary, tool_name,
 };
+pub use cost::{Amount, Cost};
+pub use counts::BilledTokens;
 pub use error::ApiError;
 pub use invalid::Invalid;
 pub use request::{ChatRequest, Claims, Decision};

@@ -3,6 +3,8 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use crate::BilledTokens;
+use crate::json::node::Node;
 use crate::json::{self, Object};
 
 /// About how much text a token stands for, where no model has counted them.
@@ -41,6 +43,17 @@ impl Usage {
 
     pub fn tokens(&self) -> Tokens {
         self.tokens
+    }
+
+    pub fn billed(&self) -> BilledTokens {
+        match self.raw.as_deref().map(Node::read) {
+            Some(Ok(usage)) => BilledTokens::from_chat(&usage),
+            _ => BilledTokens {
+                input: self.tokens.prompt_tokens,
+                output: self.tokens.completion_tokens,
+                ..BilledTokens::default()
+            },
+        }
     }
 
     /// Keeps only the counts. The rest is a slice of a whole reply, which it holds in memory.

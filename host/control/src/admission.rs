@@ -197,7 +197,10 @@ pub(crate) fn indexing_meters(app: Weak<App>) -> IndexingMeters {
         let app = app.upgrade().ok_or("the server is stopping")?;
         let subjects = app.snapshot.load().tenant(org).map(|it| it.subjects());
         let subjects = subjects.unwrap_or_default();
-        (app.quotas.check_tokens(&subjects)).map_err(|refusal| refusal.message)?;
+        let embedder = app.snapshot.load().operator.embedder.clone();
+        (app.quotas.check_budgets(&subjects, embedder.unpriced()))
+            .and_then(|()| app.quotas.check_tokens(&subjects))
+            .map_err(|refusal| refusal.message)?;
         Ok(Box::new(app.quotas.meter(&subjects)))
     })
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use sandgate_chat::{ToolRun, ToolStatus};
+use sandgate_chat::{Cost, ToolRun, ToolStatus};
 use sandgate_egress::{LoggedRequest, withheld};
 use sandgate_gateway::request::record::{
     Bodies, Outcome, Record, Recorder, Step, StepKind, StepStatus,
@@ -179,6 +179,10 @@ struct RequestUsage<'a> {
     prompt_tokens: u64,
     completion_tokens: u64,
     total_tokens: u64,
+    /// Of its model calls and tool calls. Absent if none has a price.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<f64>")]
+    cost: Option<Cost>,
     /// As in the reply: `name`, `latency_ms` and `status`.
     #[schemars(with = "Vec<serde_json::Map<String, Value>>")]
     tools: &'a [ToolRun],
@@ -212,6 +216,7 @@ impl<'a> RequestRecord<'a> {
                 prompt_tokens: tokens.prompt_tokens,
                 completion_tokens: tokens.completion_tokens,
                 total_tokens: tokens.total_tokens,
+                cost: record.cost(),
                 tools: &record.tools,
             },
             steps: &record.steps,

@@ -47,10 +47,14 @@ impl Snapshot {
                 operator.config.plugins.contains_key(id) || distrusted.contains_key(id)
             })
         };
-        let (awaited, problems): (Vec<_>, Vec<_>) =
+        let (awaited, mut problems): (Vec<_>, Vec<_>) =
             file_problems(&operator, &file_only.organisation)
                 .into_iter()
                 .partition(is_awaited);
+        for (index, entry) in file_only.organisation.gateways.iter().enumerate() {
+            let unpriced = file_only.unpriced(entry).map(|it| it.problem());
+            problems.extend(unpriced.map(|it| it.under(&format!("gateways[{index}]"))));
+        }
         if !problems.is_empty() {
             let lines: Vec<_> = problems.iter().map(Problem::to_string).collect();
             bail!(lines.join("\n"));
@@ -70,6 +74,22 @@ impl Snapshot {
             snapshot.insert(Tenant::build(&operator, stored, previous));
         }
         Ok(snapshot)
+    }
+
+    /// Refuses a file that would leave a stored cost budget with a model that has no price.
+    pub(crate) fn check_prices(&self, before: &Self) -> anyhow::Result<()> {
+        for tenant in self.tenants() {
+            if let Some(old) = before.tenant(tenant.id())
+                && let Err(problem) = tenant.check_all_prices(old)
+            {
+                bail!(
+                    "in the organisation `{}`, {}",
+                    tenant.stored.org.name,
+                    problem.message
+                );
+            }
+        }
+        Ok(())
     }
 
     /// A copy with one organisation added or rebuilt.

@@ -1,4 +1,4 @@
-//! The labels for flow control that an operator can give any tool.
+//! The labels that an operator can give any tool: those for flow control, and its price.
 
 /// Adds them to a struct of settings. `#[serde(flatten)]` would hide a misspelt key from the
 /// configuration's check. `readOnly` is not among them, as an HTTP-API tool's methods decide that.
@@ -20,6 +20,10 @@ macro_rules! with_common_labels {
             /// Whether every call is held for approval.
             #[serde(skip_serializing_if = "Option::is_none")]
             pub always_ask: Option<bool>,
+            /// What each call costs. Where several prices apply to a tool, the highest counts.
+            #[serde(skip_serializing_if = "Option::is_none")]
+            #[schemars(with = "Option<f64>")]
+            pub price_per_call: Option<sandgate_chat::Amount>,
         }
     };
 }

@@ -118,6 +118,10 @@ impl Collections {
         searched.sort_by(|a, b| a.id.cmp(&b.id));
         searched.dedup_by(|a, b| a.id == b.id);
         let embedder = self.embedder()?;
+        if embedder.costs_tokens() {
+            let allowed = meter.check_budgets(embedder.unpriced());
+            allowed.map_err(|refusal| Error::Limit(refusal.message))?;
+        }
         let terms = embedder
             .embed(query.texts(), Urgency::Request, meter)
             .await?;

@@ -109,8 +109,11 @@ impl<'a> Draft<'a> {
         self.check_gateways(&with_gateways)?;
         self.put_keys(&with_gateways)?;
         self.check_totals()?;
+        let tenant = self.tenant(Some(&with_gateways));
+        let priced = tenant.check_all_prices(self.before);
+        priced.map_err(|problem| AdminError::invalid("gateways", problem.message))?;
         Ok(Outcome {
-            tenant: self.tenant(Some(&with_gateways)),
+            tenant,
             unlisted: self.unlisted(),
             collections: self.collections,
             pulled: self.pulled,

@@ -72,6 +72,7 @@ impl View {
         secrets::mask(&mut parameters, tenant.catalogue());
         let mut problems: Vec<_> = entry.problems().iter().map(Problem::to_string).collect();
         problems.extend(entry.gateway.iter().flat_map(|gateway| gateway.failures()));
+        problems.extend(tenant.unpriced(entry).map(|it| it.problem().to_string()));
         if tenant.organisation.is_shadowed(entry) {
             problems
                 .push("name: the configuration file has a gateway of this name, which wins".into());
@@ -164,6 +165,7 @@ async fn save(
     for problem in check(&entry, Gateway::missing, earlier, &fields)? {
         call.warn(problem);
     }
+    tenant.check_prices(&entry, tenant)?;
     let mask = |body: &mut Value| secrets::mask(body, tenant.catalogue());
     edit.put(Kind::GATEWAY, &document, verb, mask).await?;
     let tenant = call.tenant()?;

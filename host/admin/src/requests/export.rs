@@ -39,8 +39,7 @@ const COLUMNS: [(&str, &str); 18] = [
     ("fuel", "/fuel"),
 ];
 
-const LATER_COLUMNS: &str =
-    "tools,denied,keyName,metadata,plugins,hosts,stepErrors,outgoingRequests,omittedRequests,nestedCalls";
+const LATER_COLUMNS: &str = "tools,denied,keyName,metadata,plugins,hosts,stepErrors,outgoingRequests,omittedRequests,nestedCalls,cost";
 
 pub(super) async fn download(call: AdminCall, Query(search): Query<Search>) -> Result<Response> {
     let filter = search.filter(&call).await?;
@@ -118,6 +117,8 @@ fn row(record: &Value) -> Vec<String> {
         joined(requests().map(|(step, request)| outgoing(step, request))),
         omitted.sum::<u64>().to_string(),
         joined(steps().filter_map(|step| nested_call(&record["steps"], step))),
+        // An `f64` is shown with no exponent, which a JSON number may have.
+        (record["usage"]["cost"].as_f64()).map_or_else(String::new, |cost| cost.to_string()),
     ]);
     cells
 }

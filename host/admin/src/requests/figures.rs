@@ -1,6 +1,7 @@
 //! Sums of requests.
 
 use jiff::Timestamp;
+use sandgate_chat::Cost;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -13,6 +14,10 @@ pub(super) struct Figures {
     errors: u64,
     prompt_tokens: u64,
     completion_tokens: u64,
+    /// Absent if nothing in them has a price. In a group by model or tool, that of its own calls.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<f64>")]
+    cost: Option<Cost>,
     /// The median duration. Null with no requests.
     p50_ms: Option<f64>,
     p95_ms: Option<f64>,
@@ -42,12 +47,16 @@ pub(super) struct Record<'a> {
 pub(super) struct Tokens {
     prompt_tokens: u64,
     completion_tokens: u64,
+    pub cost: Option<Cost>,
 }
 
 impl Tokens {
     pub fn add(&mut self, more: Self, times: u64) {
         add_times(&mut self.prompt_tokens, more.prompt_tokens, times);
         add_times(&mut self.completion_tokens, more.completion_tokens, times);
+        if let Some(cost) = more.cost {
+            self.cost = Some(cost.times(times).plus(self.cost.unwrap_or_default()));
+        }
     }
 }
 
@@ -88,6 +97,7 @@ impl Tally {
             errors: self.errors,
             prompt_tokens: self.tokens.prompt_tokens,
             completion_tokens: self.tokens.completion_tokens,
+            cost: self.tokens.cost,
             p50_ms: percentile(50),
             p95_ms: percentile(95),
         }

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use sandgate_chat::Cost;
 use sandgate_control::history::without_port;
 use sandgate_store::Org;
 use sandgate_store::history::Field;
@@ -77,6 +78,7 @@ struct Step {
     plugin: Option<String>,
     host: Option<String>,
     tokens: Option<Tokens>,
+    cost: Option<Cost>,
     #[serde(default)]
     requests: Vec<Outgoing>,
 }
@@ -178,14 +180,18 @@ impl Grouping {
             for (value, calls) in self.uses(dimension, step) {
                 let (sum, tokens) = used.entry(value).or_default();
                 sum.add(calls, 1);
-                tokens.add(step.tokens.unwrap_or_default(), 1);
+                let mut own = step.tokens.unwrap_or_default();
+                own.cost = step.cost;
+                tokens.add(own, 1);
             }
         }
         for (value, (calls, own_tokens)) in used {
-            let tokens = match dimension {
-                StepDimension::Model => own_tokens,
-                _ => record.usage,
-            };
+            let mut tokens = record.usage;
+            match dimension {
+                StepDimension::Model => tokens = own_tokens,
+                StepDimension::Tool => tokens.cost = own_tokens.cost,
+                StepDimension::Plugin | StepDimension::Host => {}
+            }
             if let Some(sum) = self.sum(Some(value.to_owned())) {
                 sum.tally.add(record, tokens, weight);
                 sum.calls.add(calls, weight);

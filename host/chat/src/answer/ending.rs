@@ -4,7 +4,7 @@ use bytes::Bytes;
 use serde::Serialize;
 
 use crate::json::{self, Object};
-use crate::{Calls, Usage};
+use crate::{Calls, Cost, Usage};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -27,6 +27,8 @@ pub struct Ending {
     /// Calls for the client to run.
     pub calls: Calls,
     pub usage: Usage,
+    /// None if nothing that was used has a price.
+    pub cost: Option<Box<Cost>>,
     pub tools: Vec<ToolRun>,
     /// The time spent waiting for tools, in which concurrent calls count once.
     pub tools_ms: f64,
@@ -51,17 +53,36 @@ impl Ending {
         }
     }
 
+    pub(super) fn has_usage(&self) -> bool {
+        self.usage.raw().is_some() || !self.tools.is_empty() || self.cost.is_some()
+    }
+
     pub(super) fn report_usage(&self, envelope: &mut Object) {
         match self.usage.raw() {
-            Some(usage) => envelope.set_raw("usage", usage.clone()),
+            Some(usage) => envelope.set_raw("usage", with_cost_renamed(usage)),
             // Clients that check `usage` require its counts.
-            None if !self.tools.is_empty() => envelope.set("usage", &self.usage.tokens()),
+            None if self.has_usage() => envelope.set("usage", &self.usage.tokens()),
             None => {}
         }
         if !self.tools.is_empty() {
             set_inside(envelope, "usage", "tools", &self.tools);
         }
+        if let Some(cost) = &self.cost {
+            set_inside(envelope, "usage", "cost", cost);
+        }
     }
+}
+
+/// An upstream's own `cost` may be in another currency, and leaves out tools and other models.
+fn with_cost_renamed(usage: &Bytes) -> Bytes {
+    let has_cost = usage.windows(6).any(|it| it == b"\"cost\"");
+    let Some(Ok(mut fields)) = has_cost.then(|| Object::parse(usage)) else {
+        return usage.clone();
+    };
+    if let Some(cost) = fields.take("cost") {
+        fields.set_raw("upstream_cost", cost);
+    }
+    fields.to_bytes()
 }
 
 fn set_inside(envelope: &mut Object, outer: &str, inner: &str, value: &impl Serialize) {

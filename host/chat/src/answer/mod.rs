@@ -192,7 +192,7 @@ impl Answer {
         }
         let reason = Some(&*ending.finish_reason);
         self.send_first(self.choice.to_object(), Object::default(), reason, out);
-        if self.include_usage && (ending.usage.raw().is_some() || !ending.tools.is_empty()) {
+        if self.include_usage && ending.has_usage() {
             self.envelope.overlay(closing);
             ending.report_activity(&mut self.envelope);
             ending.report_usage(&mut self.envelope);

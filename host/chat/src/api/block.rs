@@ -62,6 +62,8 @@ pub struct ReplyEnd {
     pub counts: TokenCounts,
     /// `usage.tools`.
     pub tools: Option<Vec<u8>>,
+    /// `usage.cost`.
+    pub cost: Option<Vec<u8>>,
     /// The fields `timings` and `inferada`.
     pub activity: Vec<u8>,
     pub approvals: Option<Vec<u8>>,

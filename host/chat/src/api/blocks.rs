@@ -59,6 +59,7 @@ impl<D: BlockWriter> BlockEncoder<D> {
             let usage = Node::optional(usage)?;
             self.close.counts = TokenCounts::from_chat(&usage);
             self.close.tools = usage.get("tools").map(<[u8]>::to_vec);
+            self.close.cost = usage.get("cost").map(<[u8]>::to_vec);
         }
         if let Some(approvals) = approvals {
             self.close.approvals = Some(approvals.to_vec());

@@ -17,6 +17,7 @@ const REQUESTS: &[Column] = &[
     ("STATUS", "/status"),
     ("MS", "/durationMs"),
     ("TOKENS", "/usage/total_tokens"),
+    ("COST", "/usage/cost"),
     ("KEY", "/keyName"),
     ("USER", "/externalUserId"),
     ("ERROR", "/error/message"),
@@ -30,6 +31,7 @@ const STEPS: &[Column] = &[
     ("MS", "/durationMs"),
     ("FUEL", "/fuel"),
     ("TOKENS", "/tokens/total_tokens"),
+    ("COST", "/cost"),
     ("PLUGIN", "/plugin"),
     ("VERSION", "/version"),
     ("HOST", "/host"),
@@ -52,6 +54,7 @@ const FIGURES: &[Column] = &[
     ("ERRORS", "/errors"),
     ("TOKENS IN", "/promptTokens"),
     ("TOKENS OUT", "/completionTokens"),
+    ("COST", "/cost"),
     ("MEDIAN MS", "/p50Ms"),
     ("P95 MS", "/p95Ms"),
 ];

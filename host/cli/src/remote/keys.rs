@@ -23,6 +23,9 @@ const COLUMNS: &[Column] = &[
     ("TOKENS SPENT", "/spentTokens"),
     ("BUDGET USED", "/budget/usedTokens"),
     ("BUDGET", "/limits/tokenBudget"),
+    ("COST", "/spentCost"),
+    ("COST USED", "/budget/usedCost"),
+    ("COST BUDGET", "/limits/costBudget"),
     ("EXPIRES", "/expiresAt"),
     ("CREATED", "/createdAt"),
 ];

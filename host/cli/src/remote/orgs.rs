@@ -14,6 +14,8 @@ const COLUMNS: &[Column] = &[
     ("OWN PLUGINS", "/allowPlugins"),
     ("BUDGET USED", "/budget/usedTokens"),
     ("BUDGET", "/limits/tokenBudget"),
+    ("COST USED", "/budget/usedCost"),
+    ("COST BUDGET", "/limits/costBudget"),
     ("CREATED", "/createdAt"),
 ];
 

@@ -120,6 +120,11 @@ pub fn cell(value: &Value) -> String {
         Value::String(text) => escape_line(text),
         Value::Array(items) => items.iter().map(cell).collect::<Vec<_>>().join(", "),
         Value::Object(fields) if fields.is_empty() => String::new(),
+        // A small cost reads badly with an exponent.
+        Value::Number(number) => match number.as_f64() {
+            Some(small) if (1e-15..1e-4).contains(&small) => small.to_string(),
+            _ => number.to_string(),
+        },
         other => escape_line(&other.to_string()),
     };
     if text.is_empty() {

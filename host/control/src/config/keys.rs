@@ -23,7 +23,7 @@ pub struct FileKey {
     pub gateways: Option<Vec<String>>,
     /// Replaces the `user` of each request.
     pub external_user_id: Option<String>,
-    /// The key's rate limits and token budget.
+    /// The key's rate limits and budgets.
     #[serde(default)]
     pub limits: Limits,
     /// When it stops working: an RFC 3339 time, or the start of a date in UTC. By default, never.

@@ -1,12 +1,23 @@
-//! The tokens spent in each running period, and by each key in all. They are counted in memory, and stored soon after.
+//! What is spent in each running period, and by each key in all. It is counted in memory, and stored soon after.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use sandgate_chat::Cost;
 use sandgate_store::Store;
 
-/// Whose budget it is, and when its period ends.
-pub type Account = (Arc<str>, i64);
+/// Whose budget it is, when its period ends, and what it counts: [`TOKENS`], or a part of a cost.
+pub type Account = (Arc<str>, i64, u8);
+
+pub const TOKENS: u8 = 0;
+/// A cost has too many digits for one of the database's integers, so it is summed in parts that
+/// each fit. These are their numbers, which are stored, and what 1 is worth in each.
+const COST_PARTS: [(u8, u128); 4] = [
+    (1, 1_000_000_000_000_000),
+    (2, 10_000_000_000),
+    (3, 100_000),
+    (4, 1),
+];
 
 /// The end of the account that holds all that a key has spent.
 pub const NEVER: i64 = i64::MAX;
@@ -25,8 +36,11 @@ pub struct UnstoredSpending {
     closed: Vec<Account>,
 }
 
-fn stored_name((subject, end): &Account) -> String {
-    format!("{end}:{subject}")
+fn stored_name((subject, end, part): &Account) -> String {
+    match *part {
+        TOKENS => format!("{end}:{subject}"),
+        _ => format!("{end}/{part}:{subject}"),
+    }
 }
 
 impl Budgets {
@@ -40,7 +54,12 @@ impl Budgets {
     pub fn adopt(&mut self, stored: Vec<(String, i64)>) {
         let read = |(name, tokens): (String, i64)| -> Option<(Account, u64)> {
             let (end, subject) = name.split_once(':')?;
-            Some(((subject.into(), end.parse().ok()?), tokens.try_into().ok()?))
+            let (end, part) = match end.split_once('/') {
+                Some((end, part)) => (end, part.parse().ok()?),
+                None => (end, TOKENS),
+            };
+            let account = (subject.into(), end.parse().ok()?, part);
+            Some((account, tokens.try_into().ok()?))
         };
         for (account, tokens) in stored.into_iter().filter_map(read) {
             let unstored = self.unstored.get(&account).copied().unwrap_or(0);
@@ -62,12 +81,30 @@ impl Budgets {
         }
     }
 
+    pub fn spent_cost(&self, subject: &Arc<str>, end: i64) -> Cost {
+        let parts = COST_PARTS.map(|(part, worth)| {
+            Cost::from_units(worth).times(self.spent(&(subject.clone(), end, part)))
+        });
+        parts.into_iter().fold(Cost::default(), Cost::plus)
+    }
+
+    pub fn spend_cost(&mut self, subject: &Arc<str>, end: i64, cost: Cost) {
+        let mut rest = cost.units();
+        for (part, worth) in COST_PARTS {
+            let count = u64::try_from(rest / worth).unwrap_or(u64::MAX);
+            rest %= worth;
+            if count > 0 {
+                self.spend((subject.clone(), end, part), count);
+            }
+        }
+    }
+
     /// Also closes the accounts whose periods have ended.
     pub fn take_changes(&mut self, now: i64) -> Option<UnstoredSpending> {
         if self.unstored.is_empty() {
             return None;
         }
-        let closed = self.spent.extract_if(|(_, end), _| *end <= now);
+        let closed = self.spent.extract_if(|(_, end, _), _| *end <= now);
         Some(UnstoredSpending {
             closed: closed.map(|(account, _)| account).collect(),
             added: std::mem::take(&mut self.unstored),

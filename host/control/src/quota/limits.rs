@@ -5,6 +5,7 @@ use std::num::NonZeroU64;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, ToSpan};
+use sandgate_chat::Amount;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -27,7 +28,11 @@ pub struct Limits {
     /// Tokens in each `budgetPeriod`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub token_budget: Option<NonZeroU64>,
-    /// The period of `tokenBudget`; `month` by default.
+    /// The cost in each `budgetPeriod`, in the prices' currency. Every model that is used needs a price.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<f64>")]
+    pub cost_budget: Option<Amount>,
+    /// The period of `tokenBudget` and `costBudget`; `month` by default.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub budget_period: Option<Period>,
 }
@@ -35,6 +40,15 @@ pub struct Limits {
 impl Limits {
     pub fn is_empty(&self) -> bool {
         *self == Self::default()
+    }
+
+    pub(super) fn has_budget(&self) -> bool {
+        self.token_budget.is_some() || self.cost_budget.is_some()
+    }
+
+    /// When the running period of its budgets ends, in Unix seconds.
+    pub(super) fn period_end(&self) -> i64 {
+        self.budget_period.unwrap_or_default().end(Timestamp::now())
     }
 }
 

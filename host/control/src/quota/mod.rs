@@ -1,6 +1,7 @@
 //! Holds keys and organisations to their limits, and counts the tokens that each key spends.
 
 mod budgets;
+mod cost;
 mod limits;
 mod rates;
 mod sharing;
@@ -15,11 +16,11 @@ use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use parking_lot::Mutex;
-use sandgate_chat::ApiError;
+use sandgate_chat::{ApiError, Cost};
 use sandgate_gateway::request::meter::{Meter, Payer};
 use sandgate_store::Store;
 
-use self::budgets::{Account, Budgets, NEVER};
+use self::budgets::{Account, Budgets, NEVER, TOKENS};
 use self::rates::{Rates, Reached};
 use self::sharing::{EXCHANGE_INTERVAL, ExchangeState, SharedUsage};
 
@@ -60,11 +61,10 @@ impl Subjects {
     }
 }
 
-/// That of the running period, if there is a budget.
+/// That of the running period, if there is a token budget.
 fn budget_account(id: &Arc<str>, limits: &Limits) -> Option<Account> {
     limits.token_budget?;
-    let period = limits.budget_period.unwrap_or_default();
-    Some((id.clone(), period.end(Timestamp::now())))
+    Some((id.clone(), limits.period_end(), TOKENS))
 }
 
 impl Subject {
@@ -73,13 +73,16 @@ impl Subject {
     }
 
     fn refusal(&self, reached: &Reached) -> ApiError {
-        let (limit, value, seconds) = (reached.limit, reached.value, reached.retry_seconds);
+        self.refusal_at(reached.limit, reached.value, reached.retry_seconds)
+    }
+
+    fn refusal_at(&self, limit: &str, value: impl std::fmt::Display, seconds: u64) -> ApiError {
         let message = format!(
             "This {} has reached its `{limit}` of {value}. Try again in {seconds} s.",
             self.noun
         );
         let code = match limit {
-            BUDGET => "insufficient_quota",
+            BUDGET | cost::BUDGET => "insufficient_quota",
             _ => "rate_limit_exceeded",
         };
         ApiError {
@@ -209,6 +212,7 @@ impl Payer for Payers {
         for subject in self.subjects.limited.iter() {
             let shared = counters.shared.as_ref();
             let elsewhere = shared.map_or(0, |it| it.open_elsewhere(subject, now));
+            counters.check_cost(subject, None)?;
             let spent = counters.spent_budget(subject);
             let rates = counters.rates(subject, now);
             let reached = spent.or_else(|| rates.reached_limit(&subject.limits, elsewhere, now));
@@ -236,9 +240,17 @@ impl Payer for Payers {
         }
     }
 
+    fn charge_cost(&self, cost: Cost) {
+        self.quotas.spend_cost(&self.subjects, cost);
+    }
+
+    fn check_budgets(&self, unpriced: Option<&str>) -> Result<(), ApiError> {
+        self.quotas.check_budgets(&self.subjects, unpriced)
+    }
+
     fn charge(&self, tokens: u64, fuel: u64) {
         if let Some(key_id) = self.subjects.key_id.as_ref().filter(|_| tokens > 0) {
-            let account = (key_id.clone(), NEVER);
+            let account = (key_id.clone(), NEVER, TOKENS);
             self.quotas.counters.lock().budgets.spend(account, tokens);
         }
         if self.subjects.limited.is_empty() {

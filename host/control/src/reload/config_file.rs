@@ -102,6 +102,7 @@ impl App {
             let (operator, stored) = (Some(&*previous.operator), previous.stored());
             build(&self.resources, config, &plugins, operator, stored)
         })?;
+        snapshot.check_prices(&previous)?;
         self.storage
             .library
             .record_promotions(&before, &snapshot.operator.sources)
@@ -120,7 +121,7 @@ impl App {
         Ok(())
     }
 
-    /// Logs what the file names and the store lacks.
+    /// Logs what the file names and the store lacks, and the prices that stored budgets lack.
     pub(super) fn warn_of_missing(&self) {
         let snapshot = self.snapshot.load();
         let named = |it: &Document| (it.id.clone(), it.name.clone());
@@ -139,6 +140,12 @@ impl App {
         };
         for problem in snapshot.operator.config.missing_from(&names) {
             tracing::warn!("{problem}");
+        }
+        for tenant in snapshot.tenants() {
+            let gateways = tenant.organisation.gateways.iter();
+            for unpriced in gateways.filter_map(|entry| tenant.unpriced(entry)) {
+                tracing::warn!(org = tenant.id(), "{}", unpriced.problem().message);
+            }
         }
         let keys = snapshot.operator.config.keys.iter().enumerate();
         for (index, _) in keys.filter(|(_, entry)| entry.0.key.is_none()) {

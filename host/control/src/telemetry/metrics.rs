@@ -11,6 +11,7 @@ use prometheus_client::metrics::MetricType::{Counter, Gauge, Histogram};
 use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
+use sandgate_chat::Cost;
 use sandgate_gateway::request::record::{Outcome, Record, Step, StepKind, StepStatus};
 
 /// Organisations choose the names in labels. Past this many series, new ones share one label.
@@ -64,6 +65,7 @@ struct Series {
     output_tokens: u64,
     fuel: u64,
     denials: u64,
+    cost: Option<Cost>,
 }
 
 fn observe(table: &mut HashMap<Labels, Series>, mut labels: Labels, ms: f64) -> &mut Series {
@@ -108,6 +110,9 @@ impl Metrics {
                 (&mut series.denials, step.denied.len() as u64),
             ] {
                 *sum = sum.saturating_add(more);
+            }
+            if let Some(cost) = step.cost.as_deref() {
+                series.cost = Some(cost.plus(series.cost.unwrap_or_default()));
             }
         }
     }
@@ -160,6 +165,7 @@ impl Collector for Tables {
         counter("fuel", "Fuel that plugins used.", |it| it.fuel)?;
         let help = "What the sandbox refused to plugins.";
         counter("denials", help, |it| it.denials)?;
+        costs(&mut page, &steps)?;
         background_tasks(&mut page)
     }
 }
@@ -198,6 +204,17 @@ fn histogram(
         let count = series.buckets.iter().sum();
         let mut metric = family.encode_family(labels)?;
         metric.encode_histogram::<NoLabelSet>(series.seconds, count, &buckets, None)?;
+    }
+    Ok(())
+}
+
+fn costs(page: &mut DescriptorEncoder, steps: &[Labelled]) -> fmt::Result {
+    let help = "What model calls and tool calls cost, in the currency of their prices.";
+    let mut family = page.encode_descriptor("cost", help, None, Counter)?;
+    for (labels, series) in steps {
+        if let Some(cost) = series.cost {
+            ConstCounter::new(cost.to_f64()).encode(family.encode_family(labels)?)?;
+        }
     }
     Ok(())
 }

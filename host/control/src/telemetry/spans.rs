@@ -100,6 +100,7 @@ fn request(record: &Record) -> SpanFields {
         "sandgate.key.id": record.key_id,
         "sandgate.source": record.call_source,
         "sandgate.status": record.outcome,
+        "sandgate.request.cost": record.cost().map(|it| it.to_f64()),
     });
     SpanFields {
         name: gateway.map_or("invoke_agent".to_owned(), |it| format!("invoke_agent {it}")),
@@ -131,6 +132,7 @@ fn step(step: &Step, record: &Record) -> SpanFields {
         "sandgate.hook": step.hook,
         "sandgate.status": step.status,
         "sandgate.fuel": step.fuel,
+        "sandgate.cost": step.cost.as_ref().map(|it| it.to_f64()),
     });
     SpanFields {
         name: format!("{operation} {}", step.name),
@@ -146,6 +148,7 @@ pub fn attributes(object: Value) -> Vec<Value> {
             Value::Array(items) => {
                 json!({"arrayValue": {"values": items.iter().map(typed).collect::<Vec<_>>()}})
             }
+            Value::Number(number) if number.is_f64() => json!({ "doubleValue": number }),
             Value::Number(number) => {
                 json!({"intValue": number.as_i64().unwrap_or(i64::MAX).to_string()})
             }

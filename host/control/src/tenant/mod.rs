@@ -3,6 +3,7 @@
 mod callers;
 mod canaries;
 mod catalogue;
+mod cost_budgets;
 
 use std::collections::HashMap;
 use std::sync::Arc;

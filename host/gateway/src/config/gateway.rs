@@ -342,6 +342,7 @@ fn own_model(spec: &GatewaySpec, catalogue: &Catalogue) -> Result<Arc<Model>, Pr
             fallbacks: spec.parameters.fallbacks.clone(),
             retries: spec.parameters.retries,
             timeouts: spec.parameters.timeouts.unwrap_or_default(),
+            price: spec.parameters.price,
             ..ModelSettings::default()
         };
         for (index, name) in settings.fallbacks.iter().enumerate() {

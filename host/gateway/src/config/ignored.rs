@@ -72,6 +72,7 @@ fn of_listed_model(parameters: &Parameters, catalogue: &Catalogue) -> Vec<Proble
         ("api", parameters.api.is_some()),
         ("apiVersion", is_given(&parameters.api_version)),
         ("apiKeyHeader", is_given(&parameters.api_key_header)),
+        ("price", parameters.price.is_some()),
     ];
     let why = "is for an own `baseAddress`; an entry of `models` has its own";
     let given = for_own_server.into_iter().filter(|(_, is_given)| *is_given);

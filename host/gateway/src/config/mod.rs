@@ -17,6 +17,7 @@ mod plugin_files;
 mod shorthand;
 mod tool_entry;
 mod tool_overrides;
+mod unpriced;
 mod unused_labels;
 mod worker_key;
 

@@ -45,6 +45,8 @@ pub struct Parameters {
     pub retries: Option<u32>,
     /// How long to wait for the model. Each timeout given here replaces the entry's.
     pub timeouts: Option<crate::models::Timeouts>,
+    /// What the model at its own `baseAddress` charges. An entry of `models` has its own price.
+    pub price: Option<crate::request::price::Price>,
     /// The `temperature` of a request that gives none, from 0 to 2.
     pub temperature: Option<f64>,
     /// The `top_p` of a request that gives none, from 0 to 1.

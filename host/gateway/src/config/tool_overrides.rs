@@ -1,6 +1,10 @@
 //! Binds an entry of `enabledToolIds`, with the gateway's own `config`.
 
+use std::sync::Arc;
+
+use sandgate_chat::Amount;
 use sandgate_sandbox::Plugin;
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::catalogue::not_enabled;
@@ -55,7 +59,14 @@ impl Catalogue {
         setting.config = tool.applied_to(setting.config);
         let (egress, account) = (&self.runtime.egress, tool.account.as_deref());
         let bound = self.tool_source_through(egress, tool.name(), setting, account);
-        bound.map_err(|problem| problem.under("config"))
+        let mut bound = bound.map_err(|problem| problem.under("config"))?;
+        // The catalogue's price may be the operator's, which a gateway must not lower.
+        let listed = self.tools.get(&tool.id);
+        let listed = listed.and_then(|it| Amount::deserialize(&it.config["pricePerCall"]).ok());
+        if tool.config.contains_key("pricePerCall") && listed > bound.labels.price_per_call {
+            Arc::make_mut(&mut bound.labels).price_per_call = listed;
+        }
+        Ok(bound)
     }
 
     /// The paths of all the plugin's secrets and destinations, if the entry sets any of them.

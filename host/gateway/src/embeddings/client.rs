@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use sandgate_chat::json::Object;
-use sandgate_chat::{ApiError, BYTES_PER_TOKEN};
+use sandgate_chat::{ApiError, BYTES_PER_TOKEN, BilledTokens};
 use sandgate_retrieval::{EmbedderError, EmbeddingClient, PendingVectors, TokenMeter};
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -69,12 +69,20 @@ pub async fn embed<T>(
 /// Charged when it is dropped, so also for a call that is cancelled.
 struct Charge<'a> {
     meter: &'a dyn TokenMeter,
+    model: &'a Model,
     tokens: u64,
 }
 
 impl Drop for Charge<'_> {
     fn drop(&mut self) {
         self.meter.charge_tokens(self.tokens);
+        if let Some(price) = self.model.price.as_ref().filter(|_| self.tokens > 0) {
+            let tokens = BilledTokens {
+                input: self.tokens,
+                ..BilledTokens::default()
+            };
+            (self.meter).charge_cost(&self.model.name, price.of(tokens, 1));
+        }
     }
 }
 
@@ -83,11 +91,20 @@ impl EmbeddingClient for Model {
         &self.name
     }
 
+    fn has_price(&self) -> bool {
+        self.price.is_some()
+    }
+
     fn embed<'a>(&'a self, inputs: &'a [&str], meter: &'a dyn TokenMeter) -> PendingVectors<'a> {
         Box::pin(async move {
             let bytes: usize = inputs.iter().map(|input| input.len()).sum();
             let tokens = bytes.div_ceil(BYTES_PER_TOKEN) as u64;
-            let (mut charge, mut fields) = (Charge { meter, tokens }, Object::default());
+            let mut charge = Charge {
+                meter,
+                model: self,
+                tokens,
+            };
+            let mut fields = Object::default();
             fields.set("input", inputs);
             let embedded = embed(self, &fields, inputs.len(), |raw| vector::read(&raw));
             let late = |error| EmbedderError::logged(&self.name, "did not answer in time", error);

@@ -63,6 +63,9 @@ impl Embeddings {
         request: &EmbeddingRequest,
         tracker: &Arc<Tracker>,
     ) -> Result<Bytes, ApiError> {
+        if let Self::Upstream(model) = self {
+            tracker.check_budgets(model.unpriced())?;
+        }
         let mut step = tracker.step(StepKind::Model, &self.name().into(), None);
         step.set_input_bytes(request.fields.size());
         let embedded = match self {
@@ -71,6 +74,7 @@ impl Embeddings {
                 .map_err(CallFailure::from),
             Self::Upstream(model) => {
                 step.set_host(&model.authority);
+                step.set_price(model.price.as_ref(), 1);
                 let convert = |raw| request.format.convert(raw);
                 let embedded = client::embed(model, &request.fields, request.count, convert).await;
                 embedded.map(|(vectors, tokens)| (vectors, tokens.unwrap_or(0)))
@@ -80,10 +84,14 @@ impl Embeddings {
             failure.end_step(&mut step);
             failure.error
         })?;
-        let usage = serde_json::json!({"prompt_tokens": tokens, "total_tokens": tokens});
-        let usage = json::encode(&usage);
-        step.add_usage(&Usage::from_raw(Some(usage.clone())));
+        let mut usage = Object::default();
+        usage.set("prompt_tokens", &tokens);
+        usage.set("total_tokens", &tokens);
+        step.add_usage(&Usage::from_raw(Some(usage.to_bytes())));
         step.end(StepStatus::Success);
+        if let Some(cost) = tracker.record().cost() {
+            usage.set("cost", &cost);
+        }
 
         let items = vectors.into_iter().enumerate().map(|(index, vector)| {
             let head = format!(r#"{{"object":"embedding","index":{index},"embedding":"#);
@@ -93,7 +101,7 @@ impl Embeddings {
         reply.set("object", "list");
         reply.set_raw("data", json::join_array(items));
         reply.set("model", &request.model);
-        reply.set_raw("usage", usage);
+        reply.set_raw("usage", usage.to_bytes());
         let reply = reply.to_bytes();
         tracker.keep_reply(&reply);
         tracker.record().outcome = Outcome::Success;

@@ -13,6 +13,7 @@ use url::{Position, Url};
 use super::Embeddings;
 use crate::models::{Model, ModelSettings};
 use crate::problem::Problem;
+use crate::request::price::Price;
 
 /// The file's `[embedder]`. With nothing set, it is all-MiniLM-L6-v2 from the model hub.
 #[derive(Clone, Default, PartialEq, Deserialize, JsonSchema)]
@@ -26,6 +27,8 @@ pub struct EmbedderSettings {
     pub model_name: Option<String>,
     /// The key for `baseAddress`.
     pub api_key: Option<String>,
+    /// What the model at `baseAddress` charges.
+    pub price: Option<Price>,
 }
 
 impl EmbedderSettings {
@@ -38,6 +41,10 @@ impl EmbedderSettings {
             _ if is_named => Err(Problem::new(
                 "baseAddress",
                 "is required with `modelName` or `apiKey`",
+            )),
+            _ if self.price.is_some() => Err(Problem::new(
+                "price",
+                "is for a `baseAddress`; the model in this process is free",
             )),
             (path, None) => {
                 let embedder = Arc::new(Embedder::local(path.as_deref(), egress)?);
@@ -68,6 +75,7 @@ impl EmbedderSettings {
             base_address: url.into(),
             model_name: name.to_owned(),
             api_key: self.api_key.clone(),
+            price: self.price,
             ..ModelSettings::default()
         };
         let model = Model::new(name, &settings, egress, Reach::Operator)?;

@@ -107,9 +107,11 @@ impl Attempts<'_> {
         }
         let (input_bytes, mut retries) = (ask.text_bytes(), 0);
         loop {
+            self.tracker.check_budgets(model.unpriced())?;
             let mut step = self.tracker.step(self.kind, &model.name, None);
             step.set_host(&model.authority);
             step.set_input_bytes(input_bytes);
+            step.set_price(model.price.as_ref(), 1);
             let failure = match model.chat(ask).await {
                 Ok(response) => {
                     model.breaker.close();

@@ -45,6 +45,7 @@ use sandgate_egress::{ConnectWithin, Egress, EgressError, Reach, Repeatable, Res
 use self::address::ModelAddress;
 use self::policy::{Breaker, CallPolicy};
 use crate::problem::Problem;
+use crate::request::price::Price;
 
 const MAX_FALLBACKS: usize = 8;
 const MAX_ERROR_BYTES: usize = 1 << 20;
@@ -56,6 +57,7 @@ pub struct Model {
     pub(crate) authority: Arc<str>,
     pub auxiliary: bool,
     pub capabilities: Vec<String>,
+    pub price: Option<Price>,
     api: Api,
     address: ModelAddress,
     chat_uri: Uri,
@@ -100,6 +102,7 @@ impl Model {
             let problem = format!("must have at most {MAX_FALLBACKS} items");
             return Err(Problem::new("fallbacks", problem));
         }
+        settings.price.iter().try_for_each(Price::check)?;
         let address = ModelAddress::new(settings)?;
         let mut headers = address.credentials(settings)?;
         headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
@@ -114,6 +117,7 @@ impl Model {
             authority: sandgate_egress::host_of(&chat_uri).into(),
             auxiliary: settings.auxiliary,
             capabilities: settings.capabilities.clone(),
+            price: settings.price,
             api: address.api,
             rules: Arc::new(Mutex::new(address.provider.rules())),
             chat_uri,
@@ -130,6 +134,11 @@ impl Model {
             breaker: Arc::default(),
             refusals: Arc::default(),
         })
+    }
+
+    /// Its name, if it has no price.
+    pub(crate) fn unpriced(&self) -> Option<&str> {
+        self.price.is_none().then_some(&*self.name)
     }
 
     /// The same model, for a gateway that has settings of its own.

@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Timeouts, UpstreamApi};
+use crate::request::price::Price;
 
 /// An entry of the operator's `models` table.
 #[derive(Clone, Default, Deserialize, JsonSchema)]
@@ -37,6 +38,8 @@ pub struct ModelSettings {
     /// How long to wait for the model.
     #[serde(default)]
     pub timeouts: Timeouts,
+    /// What it charges. Without this, its calls have no cost, and no `costBudget` allows them.
+    pub price: Option<Price>,
 }
 
 impl ModelSettings {

@@ -71,12 +71,22 @@ impl SideCall {
     }
 
     pub async fn generate_images(mut self, fields: &Object) -> Result<String, HostError> {
+        if let Err(refusal) = self.tracker.check_budgets(self.model.unpriced()) {
+            return self.end(Err(refusal));
+        }
         let mut step = (self.tracker).step(StepKind::Auxiliary, &self.model.name, None);
         step.set_host(&self.model.authority);
         step.set_input_bytes(fields.size());
+        let asked = fields.read::<u64>("n").ok().flatten().unwrap_or(1).max(1);
+        step.set_price(self.model.price.as_ref(), asked);
         let reply = self.model.request("/images/generations", fields).await;
         match &reply {
-            Ok(_) => self.step = Some(step),
+            Ok(images) => {
+                if let Some(price) = &self.model.price {
+                    step.set_price(Some(price), count_images(images).unwrap_or(asked));
+                }
+                self.step = Some(step);
+            }
             Err(failure) => failure.end_step(&mut step),
         }
         let reply = reply.map_err(|failure| failure.error);
@@ -193,7 +203,10 @@ impl SideCall {
             0 => took,
             before => before / 4 * 3 + took / 4,
         };
-        self.model.latency_micros.store(average, Relaxed);
+        // One caller's budget says nothing of a model that others use too.
+        if self.step.is_some() || self.tracker.budget_refusal().is_none() {
+            self.model.latency_micros.store(average, Relaxed);
+        }
         if self.is_own_model {
             let reason = self.reader.turn.finish_reason.clone().unwrap_or_default();
             let ending = result.as_ref().map(|_| reason).map_err(ApiError::clone);
@@ -216,6 +229,11 @@ fn text_stream(call: SideCall, chunks: Box<Chunks>) -> TextStream {
         }
     });
     pieces.boxed()
+}
+
+fn count_images(reply: &Bytes) -> Option<u64> {
+    let images = sandgate_chat::json::split_array(Object::parse(reply).ok()?.get("data")?);
+    Some(images.ok()?.len() as u64)
 }
 
 /// Image endpoints have other names for the counts.

@@ -1,8 +1,8 @@
-//! Charges tokens and fuel as they are spent, whoever spends them and however the request ends.
+//! Charges tokens, fuel and cost as they are spent, whoever spends them and however the request ends.
 
 use std::sync::Arc;
 
-use sandgate_chat::ApiError;
+use sandgate_chat::{ApiError, Cost};
 use sandgate_retrieval::TokenMeter;
 use sandgate_sandbox::{FuelMeter, Services};
 
@@ -12,6 +12,10 @@ pub trait Payer: Send + Sync {
     fn begin_request(&self) -> Result<(), ApiError>;
     fn end_request(&self);
     fn charge(&self, tokens: u64, fuel: u64);
+    fn charge_cost(&self, cost: Cost);
+    /// Refuses a call if a budget is spent. `unpriced` names its model if that has no price, which
+    /// no cost budget allows.
+    fn check_budgets(&self, unpriced: Option<&str>) -> Result<(), ApiError>;
 }
 
 #[derive(Clone)]
@@ -31,6 +35,12 @@ impl Meter {
         self.0.as_deref()
     }
 
+    pub(super) fn pay(&self, cost: Cost) {
+        if let Some(payer) = self.payer().filter(|_| cost != Cost::default()) {
+            payer.charge_cost(cost);
+        }
+    }
+
     fn charge(&self, tokens: u64, fuel: u64) {
         if let Some(payer) = self.0.as_ref().filter(|_| tokens > 0 || fuel > 0) {
             payer.charge(tokens, fuel);
@@ -41,6 +51,14 @@ impl Meter {
 impl TokenMeter for Meter {
     fn charge_tokens(&self, tokens: u64) {
         self.charge(tokens, 0);
+    }
+
+    fn charge_cost(&self, _: &str, cost: Cost) {
+        self.pay(cost);
+    }
+
+    fn check_budgets(&self, unpriced: Option<&str>) -> Result<(), ApiError> {
+        (self.payer()).map_or(Ok(()), |payer| payer.check_budgets(unpriced))
     }
 }
 

@@ -3,5 +3,6 @@
 pub mod activity;
 pub mod canary;
 pub mod meter;
+pub mod price;
 pub mod principal;
 pub mod record;

@@ -1,6 +1,8 @@
 //! What happened in one request, for the history.
 
+mod bill;
 mod bodies;
+mod budgets;
 mod open_step;
 mod step;
 
@@ -13,7 +15,7 @@ use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use parking_lot::{Mutex, MutexGuard};
-use sandgate_chat::{ApiError, ToolRun, Usage};
+use sandgate_chat::{ApiError, Cost, ToolRun, Usage};
 use sandgate_egress::{MASK, names_credential};
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -109,6 +111,12 @@ impl Record {
         (self.steps.iter().filter_map(|step| step.fuel)).fold(0, u64::saturating_add)
     }
 
+    /// Summed over every step. None if no step has a price.
+    pub fn cost(&self) -> Option<Cost> {
+        let costs = self.steps.iter().filter_map(|step| step.cost.as_deref());
+        costs.copied().reduce(Cost::plus)
+    }
+
     /// The summed time of the model calls made for plugins, if there were any.
     pub fn auxiliary_ms(&self) -> Option<f64> {
         let calls = (self.steps.iter()).filter(|step| step.kind == StepKind::Auxiliary);
@@ -153,6 +161,8 @@ pub struct Tracker {
     /// How a plugin's latest call to the gateway's own model ended: its finish reason, or its error.
     pub(crate) own_model_ending: Mutex<Option<Result<String, ApiError>>>,
     pub(crate) activity: OnceLock<Arc<Activity>>,
+    /// Why a budget first refused one of its calls.
+    over_budget: OnceLock<Box<ApiError>>,
 }
 
 impl Tracker {
@@ -184,6 +194,7 @@ impl Tracker {
             is_counted: counted.is_ok(),
             own_model_ending: Mutex::default(),
             activity: OnceLock::new(),
+            over_budget: OnceLock::new(),
             replied: AtomicBool::new(false),
         };
         match counted {

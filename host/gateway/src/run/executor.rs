@@ -221,10 +221,23 @@ impl ToolExecutor<'_> {
         arguments: &str,
         details: &mut CallDetails,
     ) -> ToolResult {
+        if let Some(tracker) = self.tracker.filter(|_| offered.label.price.is_some())
+            && let Err(refusal) = tracker.check_budgets(None)
+        {
+            let call = ToolCall {
+                name: offered.name.to_string(),
+                arguments: arguments.to_owned(),
+            };
+            return self.refuse(Some(offered), &call, refusal.message);
+        }
         let step = self.tracker.map(|tracker| {
             tracker.record().started_tool = true;
             tracker.step(StepKind::Tool, &offered.name, None)
         });
+        // Charged at once, so that calls which start beside it see what it has spent.
+        if let (Some(step), Some(price)) = (&step, &offered.label.price) {
+            step.charge_fee(price.cost());
+        }
         let (binding, definition) = (offered.source.binding(), &offered.tool.definition);
         let logged = step.as_ref().map(|step| {
             step.keep_arguments(arguments);

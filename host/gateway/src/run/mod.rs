@@ -255,6 +255,7 @@ impl Run {
         output.remember(self);
         let mut record = self.tracker.record();
         ending.usage = record.usage.clone();
+        ending.cost = record.cost().map(Box::new);
         ending.tools.clone_from(&record.tools);
         ending.tools_ms = record.tools_ms;
         ending.auxiliary_ms = record.auxiliary_ms();

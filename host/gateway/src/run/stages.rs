@@ -232,11 +232,11 @@ pub(super) fn stage_result<T>(
     step.fail(&cause);
     match stage.fail_open {
         true => Ok(None),
-        false => Err(ApiError::new(
-            502,
-            "stage_failed",
-            format!("The stage `{}` failed: {cause}", stage.name),
-        )),
+        // A stage whose model call a budget has refused is not at fault.
+        false => Err(step.budget_refusal().unwrap_or_else(|| {
+            let message = format!("The stage `{}` failed: {cause}", stage.name);
+            ApiError::new(502, "stage_failed", message)
+        })),
     }
 }
 

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use sandgate_chat::json;
+use sandgate_chat::{Amount, json};
 use sandgate_egress::HostPattern;
 use sandgate_sandbox::{Access, Binding};
 use schemars::JsonSchema;
@@ -37,7 +37,14 @@ with_labels! {
 }
 
 impl ToolLabels {
-    pub(crate) const FIELDS: [&str; 5] = ["trusted", "readOnly", "targets", "allow", "alwaysAsk"];
+    pub(crate) const FIELDS: [&str; 6] = [
+        "trusted",
+        "readOnly",
+        "targets",
+        "allow",
+        "alwaysAsk",
+        "pricePerCall",
+    ];
 }
 
 /// How much a gateway takes on trust.
@@ -82,6 +89,7 @@ pub struct Label {
     pub always_ask: bool,
     pub targets: Vec<String>,
     pub allow: Vec<String>,
+    pub price: Option<Amount>,
     /// It is read-only because the host holds it to GET and HEAD.
     pub held_to_reads: bool,
     /// It has the host `*`, which a marked conversation narrows to the links that were seen.
@@ -127,6 +135,7 @@ impl Labelling {
         let mut as_named = label.clone();
         self.apply_patterns(&mut as_named, own_name);
         self.apply_patterns(&mut label, name);
+        label.price = label.price.max(as_named.price);
         if name != own_name && !self.patterns.iter().any(|(it, _)| it == name) {
             label.always_ask |= as_named.always_ask;
             for (part, own) in [
@@ -208,6 +217,7 @@ impl Labelling {
             always_ask: false,
             targets: Vec::new(),
             allow: Vec::new(),
+            price: None,
             held_to_reads: is_other && read_only.1 == Basis::Hint,
             reaches_any_host: kind != ToolKind::Local
                 && has_any(&wanted.hosts)
@@ -228,6 +238,7 @@ impl Label {
             (self.read_only, self.held_to_reads) = ((read_only, Basis::Operator), false);
         }
         self.always_ask = labels.always_ask.unwrap_or(self.always_ask);
+        self.price = self.price.max(labels.price_per_call);
         if let Some(targets) = &labels.targets {
             self.targets.clone_from(targets);
         }

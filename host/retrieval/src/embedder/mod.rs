@@ -83,6 +83,14 @@ impl Embedder {
         matches!(self.backend, Backend::Remote(_))
     }
 
+    /// Its name, if it costs tokens and has no price.
+    pub fn unpriced(&self) -> Option<&str> {
+        match &self.backend {
+            Backend::Remote(client) if !client.has_price() => Some(client.name()),
+            _ => None,
+        }
+    }
+
     /// Known only for a model in this process, once it has embedded something.
     pub fn count_tokens(&self, text: &str) -> Option<usize> {
         match &self.backend {

@@ -18,6 +18,8 @@ pub type PendingVectors<'a> =
 pub trait EmbeddingClient: Send + Sync {
     fn name(&self) -> &str;
 
+    fn has_price(&self) -> bool;
+
     /// One vector for each input, in order. The call is charged even if it is cancelled.
     fn embed<'a>(&'a self, inputs: &'a [&str], meter: &'a dyn TokenMeter) -> PendingVectors<'a>;
 }

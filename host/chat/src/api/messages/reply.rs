@@ -118,6 +118,7 @@ impl BlockWriter for MessageWriter {
         put!(data, r#""usage":{"#);
         end.counts.write_messages(&mut data);
         field("tools", end.tools.as_deref(), &mut data);
+        field("cost", end.cost.as_deref(), &mut data);
         close("},", &mut data);
         put!(data, end.activity);
         field("approvals", end.approvals.as_deref(), &mut data);

@@ -216,6 +216,7 @@ impl BlockWriter for ResponseWriter {
         put!(fields, r#","usage":{"#);
         end.counts.write_responses(&mut fields);
         field("tools", end.tools.as_deref(), &mut fields);
+        field("cost", end.cost.as_deref(), &mut fields);
         close("},", &mut fields);
         put!(fields, end.activity);
         field("approvals", end.approvals.as_deref(), &mut fields);

@@ -1,14 +1,16 @@
-//! Fills in a step while it runs, and charges for its tokens.
+//! Fills in a step while it runs, and charges for its tokens and its cost.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use sandgate_chat::{BYTES_PER_TOKEN, TurnReader, Usage};
+use sandgate_chat::{ApiError, BYTES_PER_TOKEN, Cost, TurnReader, Usage};
 use sandgate_egress::RequestLog;
 use sandgate_retrieval::TokenMeter;
 use sandgate_sandbox::{Binding, ListingReport, Report, Scope};
 
+use super::bill::Bill;
 use super::{HeldCall, Step, StepKind, StepStatus, Tracker, milliseconds};
+use crate::request::price::Price;
 
 const MAX_ERROR_BYTES: usize = 2048;
 
@@ -77,6 +79,7 @@ impl Tracker {
             fuel: None,
             replayed: false,
             tokens: None,
+            cost: None,
             denied: Vec::new(),
             estimated_tokens: None,
             held: None,
@@ -86,6 +89,7 @@ impl Tracker {
             index: record.steps.len() - 1,
             started: Some(started),
             tokens: TokenCount::default(),
+            bill: None,
         }
     }
 }
@@ -96,6 +100,8 @@ pub(crate) struct OpenStep {
     index: usize,
     started: Option<Instant>,
     tokens: TokenCount,
+    /// None unless it calls a model that has a price.
+    bill: Option<Box<Bill>>,
 }
 
 /// What is known of a model call's tokens.
@@ -144,6 +150,7 @@ impl OpenStep {
         let estimate = estimate.saturating_add(count.prompt);
         let estimate = Some(estimate).filter(|&it| !is_reported && it > count.reported);
         self.charge_up_to(estimate.unwrap_or(count.reported));
+        self.settle_bill(estimate.is_some());
         self.edit(|step| {
             step.status = status;
             step.estimated_tokens = estimate;
@@ -217,11 +224,16 @@ impl OpenStep {
         count.prompt = reader.turn.usage.tokens().prompt_tokens;
         let written = (count.output_bytes / STREAMING_BYTES_PER_TOKEN) as u64;
         self.charge_up_to(self.tokens.prompt.saturating_add(written));
+        if let Some(bill) = &mut self.bill {
+            bill.reported = reader.turn.usage.billed();
+            bill.charge(0, written, self.tracker.meter());
+        }
     }
 
     /// Ends a call that the model's server did not take, and so does not bill.
     pub fn end_refused(&mut self, cause: &str) {
         self.tokens.input_bytes = 0;
+        self.bill = None;
         self.fail(cause);
     }
 
@@ -233,6 +245,36 @@ impl OpenStep {
         self.tokens.reported = sum.max(tokens.total_tokens);
         self.tracker.record().usage.add(usage);
         self.edit(|step| step.tokens = usage.raw().map(|_| tokens));
+        if let Some(bill) = &mut self.bill {
+            bill.reported = usage.billed();
+        }
+    }
+
+    /// Gives it the price of its model, at which it counts as this many calls.
+    pub fn set_price(&mut self, price: Option<&Price>, calls: u64) {
+        self.bill = price.map(|price| Box::new(Bill::new(*price, calls)));
+    }
+
+    /// Charges a cost that does not depend on how the step goes on.
+    pub fn charge_fee(&self, cost: Cost) {
+        self.tracker.meter().pay(cost);
+        self.edit(|step| step.cost = Some(Box::new(cost)));
+    }
+
+    /// Why a budget refused one of its request's calls, if one did.
+    pub fn budget_refusal(&self) -> Option<ApiError> {
+        self.tracker.budget_refusal().cloned()
+    }
+
+    fn settle_bill(&mut self, is_estimated: bool) {
+        let Some(bill) = &mut self.bill else { return };
+        let sizes = match is_estimated {
+            true => [self.tokens.input_bytes, self.tokens.output_bytes],
+            false => [0; 2],
+        };
+        let [input, output] = sizes.map(|bytes| (bytes / BYTES_PER_TOKEN) as u64);
+        let cost = bill.charge(input, output, self.tracker.meter());
+        self.edit(|step| step.cost = Some(Box::new(cost)));
     }
 
     fn charge_up_to(&mut self, tokens: u64) {

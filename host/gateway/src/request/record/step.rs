@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sandgate_chat::Tokens;
+use sandgate_chat::{Cost, Tokens};
 use sandgate_egress::{LoggedRequests, RequestLog, withheld};
 use sandgate_sandbox::PluginVersion;
 use schemars::JsonSchema;
@@ -95,6 +95,10 @@ pub struct Step {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<std::collections::BTreeMap<String, u64>>")]
     pub tokens: Option<Tokens>,
+    /// What it cost. Absent unless its model or tool has a price.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<f64>")]
+    pub cost: Option<Box<Cost>>,
     /// What the sandbox refused.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub denied: Vec<String>,

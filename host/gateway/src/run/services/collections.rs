@@ -1,14 +1,17 @@
 //! An organisation's collections, as its plugins search them.
 
-use sandgate_retrieval::{Collections, Error, Query};
+use sandgate_retrieval::{Collections, Error, Query, TokenMeter};
 use sandgate_sandbox::HostError;
 use serde_json::json;
 
 use crate::config::Catalogue;
-use crate::request::meter::Meter;
 
 impl Catalogue {
-    pub(super) async fn search(&self, query: &str, meter: &Meter) -> Result<String, HostError> {
+    pub(super) async fn search(
+        &self,
+        query: &str,
+        meter: &dyn TokenMeter,
+    ) -> Result<String, HostError> {
         let query: Query = serde_json::from_str(query)
             .map_err(|error| HostError::Invalid(format!("the query: {error}")))?;
         let hits = self.collections()?.search(&self.org, &query, meter).await;

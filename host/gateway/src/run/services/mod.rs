@@ -113,7 +113,10 @@ impl Services for RequestServices {
     }
 
     fn search_collections(&self, query: String) -> HostFuture<'_, String> {
-        Box::pin(async move { self.catalogue.search(&query, self.tracker.meter()).await })
+        Box::pin(async move {
+            let meter = self.tracker.search_meter();
+            self.catalogue.search(&query, &meter).await
+        })
     }
 
     fn describe_collection(&self, id: String) -> HostFuture<'_, String> {
