@@ -56,11 +56,13 @@ interface Limits {
   tokensPerMinute?: number;
   fuelPerMinute?: number;
   tokenBudget?: number;
+  costBudget?: number;
   budgetPeriod?: "day" | "month";
 }
 
 interface BudgetUse {
-  usedTokens: number;
+  usedTokens?: number;
+  usedCost?: number;
   resetsAt: string;
 }
 
@@ -241,6 +243,7 @@ interface Step {
   fuel?: number;
   estimatedTokens?: number;
   tokens?: { total_tokens: number };
+  cost?: number;
   denied?: string[];
   held?: Hold & { approvalId: string | null };
   error?: string;
@@ -310,6 +313,7 @@ interface RequestRecord {
     prompt_tokens: number;
     completion_tokens: number;
     total_tokens: number;
+    cost?: number;
     tools: { name: string; status: string }[];
   };
   steps: Step[];
@@ -322,6 +326,7 @@ interface Figures {
   errors: number;
   promptTokens: number;
   completionTokens: number;
+  cost?: number;
   p50Ms: number | null;
   p95Ms: number | null;
 }
@@ -353,6 +358,7 @@ interface Key {
   limits: Limits;
   budget: BudgetUse | null;
   spentTokens: number;
+  spentCost: number;
   expiresAt: string | null;
   expired: boolean;
   previousExpiresAt: string | null;

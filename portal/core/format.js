@@ -4,6 +4,8 @@ import { parseJson } from "./json-text.js";
 
 const compactNumber = new Intl.NumberFormat("en", { notation: "compact", maximumFractionDigits: 1 });
 const threeDigits = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
+const fourDigits = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 });
+const twoPlaces = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const dateAndTime = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
 
 /** @param {number} value */
@@ -11,6 +13,13 @@ export const count = (value) => (value < 10_000 ? value.toLocaleString("en") : c
 
 /** @param {number} value @param {string} noun */
 export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+
+/** It has no sign, as Sandgate is not told the prices' currency. @param {number | undefined} amount */
+export function money(amount) {
+  if (amount === undefined) return "–";
+  const value = Number(amount);
+  return (value < 1 ? fourDigits : twoPlaces).format(value);
+}
 
 /** @param {number | null} ms */
 export function duration(ms) {

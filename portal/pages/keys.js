@@ -1,6 +1,6 @@
 import { all, call, editing, get, path, signIn } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { count, time } from "../core/format.js";
+import { count, money, time } from "../core/format.js";
 import { refresh } from "../core/router.js";
 import { session } from "../core/session.js";
 import { button, link } from "../ui/buttons.js";
@@ -66,6 +66,7 @@ export async function page() {
     ["User", (it) => it.externalUserId ?? "Any", "wide"],
     ["Limits", limitsOf],
     ["Tokens spent", (it) => count(Number(it.spentTokens)), "number"],
+    ["Cost", (it) => money(it.spentCost || undefined), "wide number"],
     ["Expires", validity],
     ["Created", (it) => time(it.createdAt), "wide"],
     [

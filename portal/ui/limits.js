@@ -1,7 +1,7 @@
 // The limits of a key or an organisation: their fields, and how they are shown.
 
 import { h } from "../core/dom.js";
-import { count, time } from "../core/format.js";
+import { count, money, time } from "../core/format.js";
 import { is } from "../forms/schema.js";
 import { badge } from "./parts.js";
 
@@ -23,6 +23,10 @@ export const limitsField = (description) => ({
   properties: {
     ...Object.fromEntries(RATES.map(([name, title, about]) => [name, limit(title, about)])),
     tokenBudget: limit("Token budget"),
+    costBudget: is.number("Cost budget", "In the currency of the prices. Each model that is used needs a price.", {
+      minimum: 0,
+      placeholder: "No limit",
+    }),
     budgetPeriod: is.oneOf(
       { day: "Day", month: "Month" },
       { title: "Budget period", description: "It starts at midnight, UTC.", default: "month" },
@@ -31,12 +35,19 @@ export const limitsField = (description) => ({
 });
 
 /** @param {Limits} limits @param {BudgetUse} budget */
-function budgetUse({ tokenBudget, budgetPeriod }, { usedTokens, resetsAt }) {
-  const [used, most] = [Number(usedTokens), Number(tokenBudget)];
+function budgetUse({ tokenBudget, costBudget, budgetPeriod }, { usedTokens, usedCost, resetsAt }) {
+  const period = budgetPeriod === "day" ? "today" : "this month";
+  const budgets = [
+    { used: Number(usedTokens), most: Number(tokenBudget), format: count, what: "tokens", label: "Budget used" },
+    { used: Number(usedCost), most: Number(costBudget), format: money, what: "spent", label: "Cost budget used" },
+  ].filter((it) => !Number.isNaN(it.most));
+  const isSpent = budgets.some((it) => it.used >= it.most);
   return [
-    h("span", "", `${count(used)} of ${count(most)} tokens ${budgetPeriod === "day" ? "today" : "this month"}`),
-    h("progress", { value: Math.min(used, most), max: most, "aria-label": "Budget used" }),
-    h("span", "muted", used >= most && [badge("Spent", "bad"), " "], `Resets ${time(resetsAt)}`),
+    budgets.map(({ used, most, format, what, label }) => [
+      h("span", "", `${format(used)} of ${format(most)} ${what} ${period}`),
+      h("progress", { value: Math.min(used, most), max: most, "aria-label": label }),
+    ]),
+    h("span", "muted", isSpent && [badge("Spent", "bad"), " "], `Resets ${time(resetsAt)}`),
   ];
 }
 

@@ -282,3 +282,12 @@ async fn a_trials_images_are_recorded_and_charged() {
     assert_eq!(record["steps"][1]["name"], "oil");
     assert_eq!(trial().await.status, 429);
 }
+
+#[tokio::test]
+async fn each_image_costs_its_models_price() {
+    let provider = painter();
+    let mut settings = models(&provider);
+    settings["models"]["oil"]["price"] = json!({"perCall": 0.04});
+    let studio = Studio::open(settings, json!({})).await;
+    assert_eq!(studio.paint("Herons", 3).await.ok()["usage"]["cost"], 0.12);
+}

@@ -1,5 +1,5 @@
 import { h } from "../../core/dom.js";
-import { count, duration, plural } from "../../core/format.js";
+import { count, duration, money, plural } from "../../core/format.js";
 import { chart } from "../../ui/chart.js";
 import { notice } from "../../ui/parts.js";
 
@@ -64,8 +64,31 @@ export function charts({ total, intervals, intervalSeconds, sampledOneIn }, forE
       describe: (index) => tokenWords(intervals[index]),
     }),
   ];
+  /** @param {Figures} it */
+  const average = (it) => (it.cost ?? 0) / (it.requests || 1);
+  const costs = () => [
+    chart({
+      title: "Cost",
+      figure: money(total.cost),
+      about: "Of the models and tools that have a price",
+      labels,
+      series: [series("Cost", "accent", (it) => Number(it.cost ?? 0))],
+      format: money,
+      describe: (index) => money(intervals[index].cost ?? 0),
+    }),
+    chart({
+      title: "Cost per request",
+      figure: money(average(total)),
+      about: "The mean of all requests",
+      labels,
+      series: [series("Mean", "teal", average)],
+      format: money,
+      describe: (index) => money(average(intervals[index])),
+    }),
+  ];
   return [
     h("div", "charts", all),
+    total.cost !== undefined && h("div", "charts pair", costs()),
     sampledOneIn > 1 &&
       notice("neutral", [
         `These are estimates from one request in ${sampledOneIn}, and may miss what is rare. `,

@@ -1,6 +1,6 @@
 import { path } from "../../core/api.js";
 import { h } from "../../core/dom.js";
-import { count, duration, time } from "../../core/format.js";
+import { count, duration, money, time } from "../../core/format.js";
 import { badge, chips, status } from "../../ui/parts.js";
 
 /** @type {Record<string, string>} */
@@ -41,5 +41,6 @@ export const COLUMNS = [
   ["User", (it) => h("span", "clamp", it.externalUserId), "wide"],
   ["Tools", (it) => chips([...new Set(it.usage.tools.map((tool) => tool.name))], 2), "wide"],
   ["Tokens", (it) => count(it.usage.total_tokens), "wide number"],
+  ["Cost", (it) => money(it.usage.cost), "wide number"],
   ["Latency", (it) => duration(it.durationMs), "number"],
 ];

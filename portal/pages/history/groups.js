@@ -2,7 +2,7 @@
 
 import { withQuery } from "../../core/api.js";
 import { h } from "../../core/dom.js";
-import { count, duration } from "../../core/format.js";
+import { count, duration, money } from "../../core/format.js";
 import { card, notice } from "../../ui/parts.js";
 import { table } from "../../ui/table.js";
 import { bytes } from "./steps.js";
@@ -31,6 +31,8 @@ const FIGURES = [
   ["p95", (it) => duration(it.p95Ms), "number"],
 ];
 /** @type {import("../../ui/table.js").Column<RequestGroup>[]} */
+const COST = [["Cost", (it) => money(it.cost), "number"]];
+/** @type {import("../../ui/table.js").Column<RequestGroup>[]} */
 const CALLS = [
   ["Calls", (it) => count(it.calls ?? 0), "number"],
   ["Failed", (it) => count(it.failedCalls ?? 0), "number"],
@@ -51,11 +53,12 @@ export function groups({ groups: found, hasMoreGroups }, address) {
     return HAS_FILTER.includes(groupBy) ? h("a", { href }, name) : name;
   };
   const calls = found.some((it) => it.calls !== undefined) ? CALLS : [];
+  const cost = found.some((it) => it.cost !== undefined) ? COST : [];
   return card(
     title,
     {},
     found.length
-      ? table(title, [[heading, name], ...FIGURES, ...calls], found)
+      ? table(title, [[heading, name], ...FIGURES, ...cost, ...calls], found)
       : h("p", "none", "These requests used none."),
     hasMoreGroups && notice("neutral", "There are more groups than these. Narrow the filters to see them."),
   );

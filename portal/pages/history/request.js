@@ -1,6 +1,6 @@
 import { get, path } from "../../core/api.js";
 import { h } from "../../core/dom.js";
-import { count, duration, pretty, time } from "../../core/format.js";
+import { count, duration, money, pretty, time } from "../../core/format.js";
 import { copyButton } from "../../ui/buttons.js";
 import { card, chips, codeBlock, facts, header, notice, status } from "../../ui/parts.js";
 import { table } from "../../ui/table.js";
@@ -25,6 +25,9 @@ function tokensOf({ tokens, estimatedTokens }) {
   if (estimatedTokens) return `about ${count(estimatedTokens)}`;
   return tokens ? count(tokens.total_tokens) : "–";
 }
+
+/** @type {import("../../ui/table.js").Column<Step>[]} */
+const COST = [["Cost", (it) => money(it.cost), "number"]];
 
 /** @param {RequestRecord} request */
 function timeline(request) {
@@ -54,6 +57,7 @@ function timeline(request) {
       ["Latency", (it) => duration(it.durationMs), "number"],
       ["Fuel", (it) => (it.fuel === undefined ? "–" : count(it.fuel)), "number"],
       ["Tokens", tokensOf, "wide number"],
+      ...(request.usage.cost === undefined ? [] : COST),
     ],
     inTreeOrder(steps),
   );
@@ -101,6 +105,7 @@ export async function page(id) {
         ["Latency", duration(request.durationMs)],
         ["In tools", duration(request.toolsMs)],
         ["Tokens", `${count(usage.prompt_tokens)} in, ${count(usage.completion_tokens)} out`],
+        ["Cost", usage.cost !== undefined && money(usage.cost)],
         ["Fuel", count(request.fuel)],
         ["Finish reason", request.finishReason],
         ["User", alike("user", user)],

@@ -5,6 +5,7 @@ import { grouped, labelled } from "../../forms/controls.js";
 import { fields, is } from "../../forms/schema.js";
 import { Slot } from "../../forms/slot.js";
 import { button, removeButton } from "../../ui/buttons.js";
+import { TOOL_PRICE } from "./price.js";
 
 /** A box could not tell "no", which overrides, from "not said". @param {string} title @param {string} yes @param {string} no */
 const either = (title, yes, no) =>
@@ -21,7 +22,7 @@ export const LABELS = {
 
 /** For a source's own settings, where they stand for all its tools. */
 export const SOURCE_LABELS = Object.fromEntries(
-  Object.entries(LABELS).map(([name, schema]) => [name, { ...schema, advanced: true }]),
+  Object.entries({ ...LABELS, ...TOOL_PRICE }).map(([name, schema]) => [name, { ...schema, advanced: true }]),
 );
 
 const NAME = is.text("Tool name", "As the model sees it. `*` matches any run of characters.");
@@ -65,7 +66,7 @@ export function labelsByName(slot) {
       "div",
       { class: "nested", role: "group", "aria-label": "Label" },
       labelled(field, input, removeButton("Remove this label", remove)),
-      fields({ properties: LABELS }, own),
+      fields({ properties: { ...LABELS, ...TOOL_PRICE } }, own),
     );
     entries.add(entry);
     rows.append(row);

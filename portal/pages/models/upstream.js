@@ -7,6 +7,7 @@ import { formDialog } from "../../forms/form.js";
 import { fields, is } from "../../forms/schema.js";
 import { toast } from "../../ui/toast.js";
 import { modelTest } from "./connections.js";
+import { MODEL_PRICE } from "./price.js";
 
 /** @param {Json} parameters */
 export const hasOwnServer = ({ baseAddress }) => !!baseAddress && String(baseAddress).toLowerCase() !== "@integrated";
@@ -46,6 +47,7 @@ const OWN_SERVER = {
     apiVersion: is.text("Azure API version", "With it, the upstream model is a deployment.", { advanced: true }),
     apiKeyHeader: is.text("Header for the key", undefined, { placeholder: "The API's usual one", advanced: true }),
     fallbacks: is.lines("Fallbacks", "Shared models to ask in turn when this one is down.", { advanced: true }),
+    price: { ...MODEL_PRICE, advanced: true },
   },
 };
 

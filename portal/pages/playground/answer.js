@@ -4,7 +4,7 @@
 /** @import { Round } from "./rounds.js" */
 import { path, send } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
-import { duration, plural, pretty } from "../../core/format.js";
+import { duration, money, plural, pretty } from "../../core/format.js";
 import { button } from "../../ui/buttons.js";
 import { exactJson } from "../../ui/exact.js";
 import { icon } from "../../ui/icons.js";
@@ -139,6 +139,7 @@ export async function answer(element, request, signal, onDrawn, held) {
     }
     if (reason === "length" || reason === "content_filter") notes.push(`Cut short: ${reason}`);
     if (usage?.total_tokens) notes.push(plural(usage.total_tokens, "token"));
+    if (usage?.cost !== undefined) notes.push(`Cost ${money(usage.cost)}`);
   };
 
   /** By the event's name. @type {Record<string, (data: Json) => unknown>} */

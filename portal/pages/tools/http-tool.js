@@ -8,6 +8,7 @@ import { fields, is } from "../../forms/schema.js";
 import { patchOf } from "../../forms/slot.js";
 import { toast } from "../../ui/toast.js";
 import { LABELS } from "../models/labels.js";
+import { TOOL_PRICE } from "../models/price.js";
 import { withArguments } from "./arguments.js";
 
 const advanced = true;
@@ -123,6 +124,7 @@ const sections = (top) => ({
   "Arguments and reply": (/** @type {Slot} */ root) => fields(DATA, root),
   Steps: (/** @type {Slot} */ root) => fields(STEPS, root),
   "Flow control": (/** @type {Slot} */ root) => fields({ properties: FLOW }, root),
+  Price: (/** @type {Slot} */ root) => fields({ properties: TOOL_PRICE }, root),
 });
 
 export const addHttpTool = () =>

@@ -11,6 +11,7 @@ import { loaded } from "../../ui/loading.js";
 import { badge, card, header, notice, readOnlyNotice } from "../../ui/parts.js";
 import { toast } from "../../ui/toast.js";
 import { LABELS } from "../models/labels.js";
+import { TOOL_PRICE } from "../models/price.js";
 import { httpToolForm } from "./http-tool.js";
 import { isHttpTool, needsSettings, originOf } from "./kinds.js";
 import { mayDisable, modelsLosing } from "./switching.js";
@@ -34,6 +35,9 @@ function sections(schema) {
   return {
     ...(schema && sectionOf(schema)),
     "Flow control": (/** @type {Slot} */ root) => fields({ properties: Object.fromEntries(labels) }, root),
+    ...(!Object.hasOwn(schema?.properties ?? {}, "pricePerCall") && {
+      Price: (/** @type {Slot} */ root) => fields({ properties: TOOL_PRICE }, root),
+    }),
   };
 }
 

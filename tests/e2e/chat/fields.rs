@@ -109,7 +109,7 @@ async fn unknown_reply_fields_reach_the_client() {
     let choice = json!({"logprobs": {"content": []}, "stop_reason": 7});
     let message = json!({"role": "assistant", "content": "In.", "reasoning_content": "Hm.", "x_mood": "calm"});
     let usage =
-        json!({"prompt_tokens": 1, "completion_tokens": 2, "total_tokens": 3, "cost": 0.25});
+        json!({"prompt_tokens": 1, "completion_tokens": 2, "total_tokens": 3, "queue_time": 0.25});
     let reply = |name: &str| {
         let choice = with(
             choice.clone(),

@@ -6,6 +6,8 @@ mod audit_changes;
 mod configuration;
 mod conflicts;
 mod connections;
+mod cost;
+mod cost_budgets;
 mod durability;
 mod endpoints;
 mod files;

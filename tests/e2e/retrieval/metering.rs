@@ -34,7 +34,7 @@ async fn an_admins_search_counts_with_or_without_reported_usage() {
 async fn a_gateways_search_counts_against_the_callers_key() {
     let (model, endpoint) = (Model::new(|_| Turn::text("Yes.")), costly());
     let shop = Shop::serving(&model, &endpoint, knowing(json!({}))).await;
-    let key = json!({"name": "app", "limits": {"tokenBudget": 1000}});
+    let key = json!({"name": "app", "limits": {"tokenBudget": 1001}});
     let key = text(&shop.server.admin("POST", "/keys", key).await.data()["key"]);
     for status in [200, 429] {
         let post = shop.server.request("POST", "/v1/chat/completions");
@@ -59,6 +59,22 @@ async fn indexing_counts_and_waits_at_a_limit_until_it_is_raised() {
     limit(&shop, json!({"tokenBudget": 5000})).await;
     assert!(shop.indexed().await["problem"].is_null());
     assert_eq!(shop.search("parcels ship").await, ["shipping"]);
+}
+
+#[tokio::test]
+async fn a_priced_embedder_is_a_step_of_the_request_and_counts_for_indexing() {
+    let (model, endpoint) = (Model::new(|_| Turn::text("Yes.")), costly());
+    let mut embedder = embedder_at(&endpoint, "words");
+    embedder["embedder"]["price"] = json!({"input": 20});
+    let parameters = with(knowing(json!({})), json!({"price": {"perCall": 1}}));
+    let shop = Shop::stocked(Folder::json(with(config(&model, parameters), embedder))).await;
+    limit(&shop, json!({"costBudget": 1.03})).await;
+    let reply = shop.server.chat(ask("Are returns free?")).await.ok();
+    assert_eq!(reply["usage"]["cost"], 1.02);
+    shop.put("gifts", "We wrap gifts.").await;
+    shop.indexed().await;
+    shop.put("hours", "We open at nine.").await;
+    assert!(shop.stalled().await.contains("costBudget"));
 }
 
 #[tokio::test]

@@ -1,6 +1,7 @@
 //! The parsers, under seeded random input.
 
 mod conversation;
+mod cost;
 mod parsers;
 #[path = "../../../../tests/seeds.rs"]
 mod seeds;

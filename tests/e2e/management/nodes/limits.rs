@@ -29,6 +29,34 @@ async fn what_a_key_uses_on_one_node_counts_on_the_other() {
 }
 
 #[tokio::test]
+async fn a_cost_budget_is_for_both_nodes_together_to_the_last_digit() {
+    let (model, database) = (agreeable(), postgres::database());
+    let (a, b) = two_nodes(&model, &database).await;
+    // With the 15 tokens of a call, the cost has digits in each of the parts that are stored.
+    let price = json!({"input": 0.000_000_001, "perCall": 1.234_567_891});
+    let parameters = upstream(&model, json!({ "price": price }));
+    add_gateway(&a, "priced", parameters).await;
+    let limits = json!({"costBudget": 2});
+    let key = json!({"name": "app", "gateways": ["priced"], "limits": limits});
+    let key = a.admin("POST", "/keys", key).await.data();
+    let (path, secret) = (format!("/keys/{}", text(&key["id"])), text(&key["key"]));
+    let knows = async || b.admin("GET", &path, NONE).await.status == 200;
+    eventually("the key to reach the other node", knows).await;
+    for server in [&a, &b] {
+        chat_as(server, &secret, ask_of("priced")).await.ok();
+    }
+    for server in [&a, &b] {
+        eventually("both calls to count", async || {
+            let key = server.admin("GET", &path, NONE).await.data();
+            key["budget"]["usedCost"] == 2.469_135_782_000_03
+        })
+        .await;
+        let refusal = chat_as(server, &secret, ask_of("priced")).await;
+        assert!(refusal.error(429).contains("costBudget"));
+    }
+}
+
+#[tokio::test]
 async fn a_rate_of_requests_is_for_both_nodes_together() {
     let (model, database) = (agreeable(), postgres::database());
     let (a, b) = two_nodes(&model, &database).await;
