@@ -13,7 +13,7 @@ ROWS = [
     ["text"],
     ["assets", "chat", "cpu-share", "embed", "flow"],
     ["egress", "schema", "store"],
-    ["oci", "openapi", "retrieval", "sandbox"],
+    ["identity", "oci", "openapi", "retrieval", "sandbox"],
     ["gateway"],
     ["control"],
     ["web"],

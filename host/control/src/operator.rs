@@ -13,6 +13,7 @@ use sandgate_gateway::config::{
 use sandgate_gateway::embeddings::Embeddings;
 use sandgate_gateway::models::Model;
 use sandgate_gateway::tools::Listings;
+use sandgate_identity::IssuerStates;
 use sandgate_retrieval::{Collections, Embedder};
 use sandgate_sandbox::{LONGEST_TIMEOUT, MAX_TIMEOUT, Sandbox, SandboxOptions};
 
@@ -113,6 +114,8 @@ pub struct Operator {
     pub collector: Option<Arc<Collector>>,
     /// Set if this process serves HTTPS.
     pub certificate: Option<Arc<Certificate>>,
+    /// Carried from each version to the next.
+    pub issuer_states: Arc<IssuerStates>,
     pub(crate) recorded_calls: Option<Arc<CallWriter>>,
     /// Each with the organisations that it is open to.
     models: Vec<(Arc<Model>, Vec<String>)>,
@@ -200,6 +203,7 @@ impl Operator {
             max_body_bytes: body_mb as usize * (1 << 20),
             collector,
             certificate,
+            issuer_states: (previous.map(|old| old.issuer_states.clone())).unwrap_or_default(),
             recorded_calls: resources.recorded_calls.clone(),
             models,
             hook_key,

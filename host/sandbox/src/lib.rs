@@ -25,6 +25,7 @@ mod scope;
 mod services;
 mod source;
 mod text;
+mod user;
 mod variables;
 mod wit;
 
@@ -50,6 +51,7 @@ pub use scope::{CallContext, SavedScratch, Scope};
 pub use services::{FuelMeter, HostFuture, ListingReport, NoServices, Services, TextStream};
 pub use source::PluginVersion;
 pub use text::nearest;
+pub use user::{UserProof, VerifiedUser};
 pub use wit::HostError;
 pub use wit::models::Model;
 pub use wit::stage::{CallVerdict, ModelStep, Refusal, ToolCall, Verdict};

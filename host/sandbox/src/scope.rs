@@ -12,7 +12,7 @@ use sandgate_egress::{RequestLog, Restriction};
 use serde::{Deserialize, Serialize};
 
 use crate::capture::Capture;
-use crate::{FuelMeter, ListingReport, NoServices, Services};
+use crate::{FuelMeter, ListingReport, NoServices, Services, UserProof};
 
 /// A scratch key that starts with this names a value which is stored with a turn's server-side rounds.
 const KEPT_PREFIX: &str = "kept:";
@@ -23,6 +23,7 @@ const ENTRY_BYTES: usize = 96;
 #[derive(Clone, Debug)]
 pub struct CallContext {
     pub external_user_id: Option<String>,
+    pub user_proof: UserProof,
     pub metadata: BTreeMap<String, String>,
     pub call_source: &'static str,
     pub conversation_token: String,
@@ -37,13 +38,17 @@ impl CallContext {
 
     /// The context as plugins and callbacks get it.
     pub fn to_json(&self) -> serde_json::Value {
-        serde_json::json!({
+        let mut context = serde_json::json!({
             "externalUserId": self.external_user_id,
             "metadata": self.metadata,
             "callSource": self.call_source,
             "conversationToken": self.conversation_token,
             "moment": self.moment(),
-        })
+        });
+        if let Some(user) = self.user_proof.verified() {
+            context["verifiedUser"] = serde_json::json!(user);
+        }
+        context
     }
 }
 

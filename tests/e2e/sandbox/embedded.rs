@@ -60,6 +60,7 @@ pub fn scope() -> Arc<Scope> {
 pub fn scope_with(services: impl Services + 'static) -> Arc<Scope> {
     let context = CallContext {
         external_user_id: Some("pat".into()),
+        user_proof: Default::default(),
         metadata: [("plan".into(), "gold".into())].into(),
         call_source: "ToolTest",
         conversation_token: "token".into(),

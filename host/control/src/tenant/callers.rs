@@ -66,6 +66,7 @@ pub fn build(operator: &Operator, stored: &StoredOrg, gateways: &Organisation) -
                     None => GatewayAccess::All,
                 },
                 pinned_user: settings.external_user_id.clone(),
+                verified: None,
             };
             let of_org = (&org, stored.catalogue.settings.limits);
             Caller {

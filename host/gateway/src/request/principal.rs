@@ -4,6 +4,8 @@
 
 use std::sync::Arc;
 
+use sandgate_sandbox::{UserProof, VerifiedUser};
+
 use super::meter::Meter;
 
 const MAX_TRACE_PARENT_BYTES: usize = 256;
@@ -11,12 +13,15 @@ const MAX_TRACE_PARENT_BYTES: usize = 256;
 /// What a credential stands for. A key's is built once, with the snapshot.
 pub struct Identity {
     pub org: Arc<str>,
-    /// None for the operator, whose key has no id.
+    /// None for the operator, whose key has no id. For a token it is the issuer's id, so this and
+    /// `pinned_user` together name one person.
     pub key_id: Option<Arc<str>>,
     pub key_name: Option<Arc<str>>,
     pub gateways: GatewayAccess,
-    /// Replaces the end user that a request claims.
+    /// Replaces the end user that a request claims. A token always has one.
     pub pinned_user: Option<String>,
+    /// Set for a token.
+    pub verified: Option<Arc<VerifiedUser>>,
 }
 
 pub enum GatewayAccess {
@@ -34,6 +39,15 @@ impl Identity {
             key_name: None,
             gateways: GatewayAccess::All,
             pinned_user: None,
+            verified: None,
+        }
+    }
+
+    pub fn user_proof(&self) -> UserProof {
+        match (&self.verified, &self.pinned_user) {
+            (Some(user), _) => UserProof::Verified(user.clone()),
+            (None, Some(_)) => UserProof::Pinned,
+            (None, None) => UserProof::Claimed,
         }
     }
 

@@ -127,6 +127,7 @@ impl Run {
         });
         let context = CallContext {
             external_user_id,
+            user_proof: tracker.identity().user_proof(),
             metadata,
             call_source: record.call_source,
             conversation_token: claims

@@ -24,6 +24,7 @@ pub struct Trial {
 pub fn test_scope(services: Arc<dyn Services>) -> Arc<Scope> {
     let context = CallContext {
         external_user_id: None,
+        user_proof: Default::default(),
         metadata: Default::default(),
         call_source: "ToolTest",
         conversation_token: random_id(CONVERSATION_TOKEN_LENGTH),

@@ -135,6 +135,9 @@ impl Run {
         let context = self.scope.context();
         data.set("origin", context.call_source);
         data.set("externalUserId", &context.external_user_id);
+        if let Some(user) = context.user_proof.verified() {
+            data.set("verifiedUser", user);
+        }
         data.set("metadata", &context.metadata);
         let (mut event, mut envelope) = (Object::default(), Object::default());
         event.set("name", name);

@@ -74,6 +74,7 @@ impl RecordedCall {
         ));
         let context = CallContext {
             external_user_id: None,
+            user_proof: Default::default(),
             metadata: Default::default(),
             call_source: "ToolTest",
             conversation_token: "replay".to_owned(),

@@ -64,6 +64,7 @@ impl Binding {
         if !self.may(|has| has.context) {
             for_client.set_context(CallContext {
                 external_user_id: None,
+                user_proof: Default::default(),
                 metadata: Default::default(),
                 call_source: "",
                 conversation_token: String::new(),

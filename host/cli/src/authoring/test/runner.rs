@@ -114,6 +114,7 @@ async fn last_outcome(
     for _ in 0..case.repeat.unwrap_or(1) {
         let context = CallContext {
             external_user_id: case.user.clone(),
+            user_proof: Default::default(),
             metadata: case.metadata.clone(),
             call_source: "ToolTest",
             conversation_token: random_id(20),
