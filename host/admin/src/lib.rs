@@ -11,6 +11,7 @@ mod files;
 mod flow;
 mod gateways;
 mod http_tools;
+mod issuers;
 mod keys;
 mod models;
 mod orgs;
@@ -33,6 +34,7 @@ pub fn router(portal: Vec<portal::File>) -> Router<Arc<App>> {
     let mut table = table::Table::new();
     orgs::routes(&mut table);
     keys::routes(&mut table);
+    issuers::routes(&mut table);
     gateways::routes(&mut table);
     diagnosis::routes(&mut table);
     flow::routes(&mut table);

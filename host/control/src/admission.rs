@@ -15,13 +15,16 @@ use serde::Deserialize;
 use crate::app::App;
 use crate::operator::Operator;
 use crate::tenant::Tenant;
+use crate::tokens::TokenHolder;
 
 /// The call source of Anthropic's API, which has the user in `metadata`.
 pub const MESSAGES_SOURCE: &str = "MessagesApi";
 
 pub enum Credential<'a> {
-    /// A caller's key, as it was presented.
+    /// A caller's key as it was presented, or a token that has been checked lately.
     Key(&'a [u8]),
+    /// What [`Tokens::check`](crate::tokens::Tokens::check) has just given.
+    Token(&'a TokenHolder),
     /// Someone who is known to manage `org`: its admin, the operator, or whoever runs the process.
     Manager {
         org: &'a str,
@@ -41,6 +44,8 @@ pub enum Recording {
 #[derive(Clone)]
 pub struct Admission {
     pub principal: Principal,
+    /// Whether it came by a token that is good at its gateways' MCP endpoints alone.
+    pub is_for_mcp: bool,
     tenant: Arc<Tenant>,
     recorder: Arc<dyn Recorder>,
 }
@@ -57,7 +62,10 @@ impl App {
         let (tenant, mut principal) = match credential {
             Credential::Key(key) => {
                 let hash = hash_key(key);
-                let caller = snapshot.caller(&hash)?;
+                let Some(caller) = snapshot.caller(&hash) else {
+                    let holder = snapshot.tokens()?.holder(&hash)?;
+                    return Some(Ok(self.admit_holder(&holder, trace_parent)));
+                };
                 if let Err(expired) = caller.check_expiry(&hash) {
                     return Some(Err(expired));
                 }
@@ -65,6 +73,7 @@ impl App {
                 let principal = Principal::new(caller.identity.clone(), meter);
                 (snapshot.tenant(&caller.identity.org)?, principal)
             }
+            Credential::Token(holder) => return Some(Ok(self.admit_holder(holder, trace_parent))),
             Credential::Manager { org, key_id } => {
                 let tenant = snapshot.tenant(org)?;
                 let mut keys = tenant.stored.keys.iter();
@@ -80,9 +89,22 @@ impl App {
         principal.join_trace(trace_parent);
         Some(Ok(Admission {
             principal,
+            is_for_mcp: false,
             tenant: tenant.clone(),
             recorder: self.recorder.clone(),
         }))
+    }
+
+    fn admit_holder(&self, holder: &TokenHolder, trace_parent: Option<&str>) -> Admission {
+        let meter = self.quotas.meter(&holder.subjects);
+        let mut principal = Principal::new(holder.identity.clone(), meter);
+        principal.join_trace(trace_parent);
+        Admission {
+            principal,
+            is_for_mcp: holder.is_for_mcp,
+            tenant: holder.tenant.clone(),
+            recorder: self.recorder.clone(),
+        }
     }
 }
 

@@ -24,4 +24,5 @@ pub mod telemetry;
 pub mod tenant;
 pub mod time;
 pub mod tls;
+pub mod tokens;
 pub mod upgrades;

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use crate::config::Server;
-use crate::tenant::Tenant;
+use crate::tenant::{Tenant, TrustedIssuer};
 
 /// The same settings always give the same report.
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -54,7 +54,9 @@ impl Tenant {
         let all = gateway.with_variants();
         let own = all.flat_map(|it| reach::of_gateway(it, &self.operator.embeddings));
         let shared = of_server(&self.operator.config.server);
-        Destination::sorted(own.chain(shared))
+        let issuers = self.issuers.iter().filter(|it| it.opens(&entry.id));
+        let issuers = issuers.map(|it| of_issuer(it));
+        Destination::sorted(own.chain(shared).chain(issuers))
     }
 }
 
@@ -114,6 +116,15 @@ impl ReachReport {
 fn unusable_tools(gateway: &Gateway) -> impl Iterator<Item = String> {
     let tools = (gateway.unusable_tools.iter()).filter(|it| !skills::is_missing(it));
     tools.map(move |problem| format!("`{}` serves without a tool: {problem}", gateway.name))
+}
+
+/// It is only asked for its keys, so no text goes there.
+fn of_issuer(trusted: &TrustedIssuer) -> Destination {
+    let outlet = Outlet {
+        reach: trusted.issuer.network().configured.clone(),
+        ..outlet(trusted.issuer.url().url(), None)
+    };
+    Destination::new(outlet, Way::Issuer, &trusted.name, &[])
 }
 
 /// Where the server sends something of every request.

@@ -1,7 +1,7 @@
 //! All that a request needs, in memory. A change builds a new snapshot; none is ever edited.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::bail;
 use sandgate_gateway::Organisation;
@@ -9,10 +9,12 @@ use sandgate_gateway::config::expand::{http_tools, skills};
 use sandgate_gateway::config::{Problem, Source};
 use sandgate_store::{KeyHash, Role};
 
+use crate::config::MAX_ISSUERS;
 use crate::operator::Operator;
 use crate::plugins::Plugins;
 use crate::stored::StoredOrg;
-use crate::tenant::{Caller, Tenant};
+use crate::tenant::{Caller, Tenant, repeated_issuer};
+use crate::tokens::Tokens;
 use crate::upgrades::AllSettings;
 
 /// Whoever holds an organisation's admin key.
@@ -31,6 +33,8 @@ pub struct Snapshot {
     callers: HashMap<KeyHash, Arc<Caller>>,
     admins: HashMap<KeyHash, Admin>,
     tenants: HashMap<Arc<str>, Arc<Tenant>>,
+    /// Built when it is first needed, and shared until an organisation with issuers changes.
+    tokens: Arc<OnceLock<Option<Tokens>>>,
 }
 
 impl Snapshot {
@@ -50,6 +54,7 @@ impl Snapshot {
         let (awaited, problems): (Vec<_>, Vec<_>) =
             file_problems(&operator, &file_only.organisation)
                 .into_iter()
+                .chain(repeated_issuer(&file_only.issuers))
                 .partition(is_awaited);
         if !problems.is_empty() {
             let lines: Vec<_> = problems.iter().map(Problem::to_string).collect();
@@ -63,6 +68,7 @@ impl Snapshot {
             callers: HashMap::new(),
             admins: HashMap::new(),
             tenants: HashMap::new(),
+            tokens: Arc::default(),
             operator: operator.clone(),
         };
         for stored in stored {
@@ -99,7 +105,9 @@ impl Snapshot {
 
     pub fn without(&self, org: &str) -> Self {
         let mut next = self.clone();
-        next.tenants.remove(org);
+        if (next.tenants.remove(org)).is_some_and(|old| !old.issuers.is_empty()) {
+            next.tokens = Arc::default();
+        }
         next.callers
             .retain(|_, caller| *caller.identity.org != *org);
         next.admins.retain(|_, admin| *admin.org != *org);
@@ -117,12 +125,20 @@ impl Snapshot {
             let (org, key_id) = (org.clone(), key.id.as_str().into());
             self.admins.insert(key.hash, Admin { org, key_id });
         }
+        if !tenant.issuers.is_empty() {
+            self.tokens = Arc::default();
+        }
         self.tenants.insert(org, Arc::new(tenant));
     }
 
     /// Also one whose key has expired.
     pub fn caller(&self, hash: &KeyHash) -> Option<&Arc<Caller>> {
         self.callers.get(hash)
+    }
+
+    /// None if no organisation trusts an issuer.
+    pub fn tokens(&self) -> Option<&Tokens> {
+        (self.tokens.get_or_init(|| Tokens::of(self.tenants()))).as_ref()
     }
 
     pub fn admin(&self, hash: &KeyHash) -> Option<&Admin> {
@@ -185,6 +201,14 @@ fn file_problems(operator: &Operator, organisation: &Organisation) -> Vec<Proble
             continue;
         };
         add(format!("keys[{index}]"), vec![Problem::new("", why)]);
+    }
+    for (index, (name, issuer)) in config.issuers.iter().enumerate() {
+        let mut found = Vec::from_iter(issuer.check(name).err());
+        if index == MAX_ISSUERS {
+            let why = format!("there can be at most {MAX_ISSUERS} issuers");
+            found.push(Problem::new("", why));
+        }
+        add(format!("issuers.{name}"), found);
     }
     for id in config.plugins.keys() {
         let missing = catalogue.installed(id).err();

@@ -19,6 +19,7 @@ pub struct StoredOrg {
     pub org: Org,
     pub keys: Vec<Key>,
     pub gateways: Vec<Document>,
+    pub issuers: Vec<Document>,
     /// Loaded only while a key names one, as it may have moved into the file.
     pub deleted_gateways: Vec<Named>,
     /// For each gateway whose tools' changes have ever been accepted, a token of the latest time.
@@ -74,6 +75,7 @@ impl StoredOrg {
         Ok(Self {
             keys,
             gateways,
+            issuers: store.documents(&org.id, Kind::ISSUER).await?,
             deleted_gateways,
             acceptances: store.documents(&org.id, Kind::ACCEPTANCE).await?,
             catalogue: StoredCatalogue {
@@ -100,6 +102,7 @@ impl StoredOrg {
             },
             keys: Vec::new(),
             gateways: Vec::new(),
+            issuers: Vec::new(),
             deleted_gateways: Vec::new(),
             acceptances: Vec::new(),
             catalogue: StoredCatalogue::default(),
@@ -113,6 +116,7 @@ impl StoredOrg {
             Kind::TOOL => &self.catalogue.tools,
             Kind::HTTP_TOOL => &self.catalogue.http_tools,
             Kind::SKILL => &self.catalogue.skills,
+            Kind::ISSUER => &self.issuers,
             _ => &[],
         }
     }

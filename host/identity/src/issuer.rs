@@ -35,6 +35,12 @@ impl Issuer {
         &self.url
     }
 
+    /// As the issuer itself writes it, if that is known. It may differ by a last slash.
+    pub fn identifier(&self) -> String {
+        let own = self.at_hand().map(|it| it.metadata.issuer.clone());
+        own.unwrap_or_else(|| self.url.as_str().to_owned())
+    }
+
     pub fn network(&self) -> &Network {
         &self.network
     }

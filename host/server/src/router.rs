@@ -72,6 +72,7 @@ fn router(app: Arc<App>, management: Router<Arc<App>>) -> Router {
         .route("/v1/approvals/{id}", post(approvals::decide))
         .route("/v1/embeddings", post(embeddings::create))
         .route("/mcp/{*gateway}", mcp::http::route())
+        .route(mcp::resource::ROUTE, get(mcp::resource::metadata))
         .route("/files/{name}", get(files::get))
         .route("/v1/responses", post(chat::responses))
         .route(

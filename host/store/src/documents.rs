@@ -21,6 +21,7 @@ impl Kind {
     pub const TOOL: Self = Self("tool");
     pub const HTTP_TOOL: Self = Self("http_tool");
     pub const SKILL: Self = Self("skill");
+    pub const ISSUER: Self = Self("issuer");
     pub const HOOK_KEY: Self = Self("hook_key");
     /// By a gateway's id: a value that is new each time that changes to its tools are accepted.
     pub const ACCEPTANCE: Self = Self("acceptance");

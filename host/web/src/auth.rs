@@ -5,6 +5,7 @@ use http::header::AUTHORIZATION;
 use sandgate_chat::ApiError;
 use sandgate_control::admission::{Admission, Credential};
 use sandgate_control::app::App;
+use sandgate_control::tokens::looks_like_token;
 
 pub const TRACE_PARENT: &str = "traceparent";
 
@@ -22,8 +23,40 @@ pub fn trace_parent(headers: &HeaderMap) -> Option<&str> {
     headers.get(TRACE_PARENT)?.to_str().ok()
 }
 
-/// Admits the holder of a caller's key. The task's CPU time is then charged to its organisation.
-pub fn caller(app: &App, headers: &HeaderMap) -> Result<Admission, ApiError> {
+/// Admits the holder of a caller's key or token. The task's CPU time is then charged to its
+/// organisation.
+pub async fn caller(app: &App, headers: &HeaderMap) -> Result<Admission, ApiError> {
+    admit(app, headers, None).await
+}
+
+/// The same at `/mcp/{gateway}`, where a token may also have that address as its audience.
+pub async fn mcp_caller(
+    app: &App,
+    headers: &HeaderMap,
+    gateway: &str,
+) -> Result<Admission, ApiError> {
+    admit(app, headers, Some(gateway)).await
+}
+
+async fn admit(app: &App, headers: &HeaderMap, mcp: Option<&str>) -> Result<Admission, ApiError> {
+    let admission = match known(app, headers) {
+        Ok(admission) => admission,
+        // Boxed, so that a key or a known token does not carry its state.
+        Err(refusal) => Box::pin(by_new_token(app, headers, refusal)).await?,
+    };
+    let is_its_own = |name: &str| {
+        admission.find(name).is_ok() || admission.find(name.trim_end_matches('/')).is_ok()
+    };
+    if admission.is_for_mcp && !mcp.is_some_and(is_its_own) {
+        let message =
+            "The token is not valid here: its audience is the MCP address of one gateway.";
+        return Err(ApiError::new(401, "invalid_token", message));
+    }
+    sandgate_cpu_share::charge_to(&admission.principal.identity().org);
+    Ok(admission)
+}
+
+fn known(app: &App, headers: &HeaderMap) -> Result<Admission, ApiError> {
     let admit = |key| app.admit(Credential::Key(key), trace_parent(headers));
     // Of two keys, one that works wins over one that has expired.
     let mut known = presented_keys(headers).filter_map(admit);
@@ -36,7 +69,21 @@ pub fn caller(app: &App, headers: &HeaderMap) -> Result<Admission, ApiError> {
         };
         ApiError::new(401, "invalid_api_key", message)
     })?;
-    let admission = first.or_else(|expired| known.find_map(Result::ok).ok_or(expired))?;
-    sandgate_cpu_share::charge_to(&admission.principal.identity().org);
-    Ok(admission)
+    first.or_else(|expired| known.find_map(Result::ok).ok_or(expired))
+}
+
+/// `refusal` stands if there is no token, or no issuer to check one.
+async fn by_new_token(
+    app: &App,
+    headers: &HeaderMap,
+    refusal: ApiError,
+) -> Result<Admission, ApiError> {
+    let snapshot = app.snapshot.load_full();
+    let token = presented_keys(headers).find(|key| looks_like_token(key));
+    let Some((tokens, token)) = snapshot.tokens().zip(token) else {
+        return Err(refusal);
+    };
+    let holder = tokens.check(token).await?;
+    let admitted = app.admit(Credential::Token(&holder), trace_parent(headers));
+    admitted.unwrap_or(Err(refusal))
 }

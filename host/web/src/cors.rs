@@ -16,7 +16,12 @@ use url::{Host, Url};
 use super::reply;
 
 /// The management API is not among them.
-const CALLER_PATHS: [&str; 3] = ["/v1/", "/mcp/", "/files/"];
+const CALLER_PATHS: [&str; 4] = [
+    "/v1/",
+    "/mcp/",
+    "/files/",
+    "/.well-known/oauth-protected-resource/",
+];
 const EXPOSED: &str = "x-request-id, x-should-retry, x-sandgate-warning, retry-after, \
     mcp-session-id, www-authenticate, request-id";
 /// The most that Chromium honours.

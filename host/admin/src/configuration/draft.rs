@@ -7,7 +7,7 @@ use sandgate_control::config::{self, FileKey, typed};
 use sandgate_control::operator::Operator;
 use sandgate_control::settings::KeySettings;
 use sandgate_control::stored::{StoredCatalogue, StoredOrg};
-use sandgate_control::tenant::Tenant;
+use sandgate_control::tenant::{Tenant, repeated_issuer};
 use sandgate_gateway::config::expand::catalogue_tools;
 use sandgate_gateway::config::expand::http_tools::HttpTool;
 use sandgate_gateway::config::{Catalogue, Gateway, Parameters, Problem, Source, ToolSetting};
@@ -23,7 +23,7 @@ use super::items::{Items, Place, Section};
 use crate::edit::check_sizes;
 use crate::gateways::{self, parameters};
 use crate::table::{AdminCall, AdminError, Result};
-use crate::{collections, http_tools, keys, skills, tools};
+use crate::{collections, http_tools, issuers, keys, skills, tools};
 
 pub struct Draft<'a> {
     pub call: &'a AdminCall,
@@ -108,9 +108,17 @@ impl<'a> Draft<'a> {
         let with_gateways = self.tenant(Some(&with_tools));
         self.check_gateways(&with_gateways)?;
         self.put_keys(&with_gateways)?;
+        self.each(Section::Issuer, |draft, name, entry| {
+            let settings = typed::strict(entry)?;
+            let document = issuers::checked(draft.call, &with_gateways, name, settings)?;
+            draft.put(Kind::ISSUER, document);
+            Ok(())
+        })?;
         self.check_totals()?;
+        let tenant = self.tenant(Some(&with_gateways));
+        repeated_issuer(&tenant.issuers).map_or(Ok(()), Err)?;
         Ok(Outcome {
-            tenant: self.tenant(Some(&with_gateways)),
+            tenant,
             unlisted: self.unlisted(),
             collections: self.collections,
             pulled: self.pulled,
@@ -182,6 +190,7 @@ impl<'a> Draft<'a> {
             Kind::TOOL => &mut self.stored.catalogue.tools,
             Kind::HTTP_TOOL => &mut self.stored.catalogue.http_tools,
             Kind::SKILL => &mut self.stored.catalogue.skills,
+            Kind::ISSUER => &mut self.stored.issuers,
             _ => &mut self.stored.gateways,
         }
     }
@@ -395,6 +404,7 @@ fn check_count(section: Section, count: usize) -> Result<()> {
         Section::Collection => ("collections", collections::MAX_COLLECTIONS),
         Section::Gateway => ("gateways", gateways::MAX_GATEWAYS),
         Section::Key => ("keys", keys::MAX_KEYS),
+        Section::Issuer => ("issuers", config::MAX_ISSUERS),
     };
     AdminError::check_room(what, count.saturating_sub(1), most)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use sandgate_control::config::Config;
+use sandgate_control::config::{Config, IssuerSettings};
 use sandgate_control::plugins::LoadedPlugin;
 use sandgate_control::tenant::{Tenant, named_in_file};
 use sandgate_gateway::config::expand::http_tools::{HttpTool, PLUGIN};
@@ -32,10 +32,11 @@ pub enum Section {
     Collection,
     Gateway,
     Key,
+    Issuer,
 }
 
 impl Section {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Plugin,
         Self::Tool,
         Self::HttpTool,
@@ -43,6 +44,7 @@ impl Section {
         Self::Collection,
         Self::Gateway,
         Self::Key,
+        Self::Issuer,
     ];
 
     /// Its key in a file.
@@ -55,6 +57,7 @@ impl Section {
             Self::Collection => "collections",
             Self::Gateway => "gateways",
             Self::Key => "keys",
+            Self::Issuer => "issuers",
         }
     }
 
@@ -69,7 +72,7 @@ impl Section {
     /// The field that names an item of a list. The other sections are tables, by id.
     pub fn name_field(self) -> Option<&'static str> {
         match self {
-            Self::Plugin | Self::Tool => None,
+            Self::Plugin | Self::Tool | Self::Issuer => None,
             Self::Skill => Some("slug"),
             _ => Some("name"),
         }
@@ -82,6 +85,7 @@ impl Section {
             Self::HttpTool => Some(Kind::HTTP_TOOL),
             Self::Skill => Some(Kind::SKILL),
             Self::Gateway => Some(Kind::GATEWAY),
+            Self::Issuer => Some(Kind::ISSUER),
             Self::Plugin | Self::Collection | Self::Key => None,
         }
     }
@@ -198,6 +202,7 @@ impl Items {
             items.add(Section::Gateway, &it.name, &it.id, entry);
         }
         items.add_keys(tenant);
+        items.add_issuers(tenant);
         if let Some(file) = tenant.file() {
             items.add_written(file);
         }
@@ -259,6 +264,20 @@ impl Items {
         }
     }
 
+    /// As with keys, a gateway that is gone is left out.
+    fn add_issuers(&mut self, tenant: &Tenant) {
+        for stored in &tenant.stored.issuers {
+            let entry = IssuerSettings::deserialize(&stored.body).map(|mut settings| {
+                if let Some(ids) = &mut settings.gateways {
+                    ids.retain(|id| tenant.organisation.find(id).is_some());
+                }
+                json!(crate::issuers::by_name(tenant, &settings))
+            });
+            let entry = entry.unwrap_or_default();
+            self.add(Section::Issuer, &stored.id, &stored.id, &entry);
+        }
+    }
+
     /// The server's file wins a clash of names, as it does when serving.
     fn add_written(&mut self, file: &Config) {
         let mut add = |section: Section, name: &str, written: &Value| {
@@ -274,6 +293,9 @@ impl Items {
         let written = &file.written;
         for id in file.tools.keys() {
             add(Section::Tool, id, &written["tools"][id]);
+        }
+        for name in file.issuers.keys() {
+            add(Section::Issuer, name, &written["issuers"][name]);
         }
         let mut add_list = |section: Section, names: Vec<Option<&String>>| {
             for (index, name) in names.into_iter().enumerate() {
@@ -311,6 +333,12 @@ impl Items {
             Section::Collection => {
                 let name = fields.get("name").or(fields.get("collectionName"));
                 without_blanks(json!({ "name": name, "context": entry["context"] }))
+            }
+            Section::Issuer => {
+                IssuerSettings::deserialize(entry).map_or_else(as_given, |mut it| {
+                    it.gateways.iter_mut().for_each(|names| names.sort());
+                    json!(it)
+                })
             }
             Section::Plugin => without_blanks(entry.clone()),
             Section::Key => {

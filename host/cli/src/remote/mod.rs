@@ -13,6 +13,7 @@ mod flow;
 mod gateways;
 mod history;
 mod http_tools;
+mod issuers;
 mod keys;
 mod orgs;
 mod output;
@@ -39,6 +40,8 @@ pub enum Remote {
     Orgs(WithConnection<orgs::Orgs>),
     /// Manages callers' keys on a running server.
     Keys(WithConnection<keys::Keys>),
+    /// Manages the issuers whose tokens callers may send, on a running server.
+    Issuers(WithConnection<issuers::Issuers>),
     /// Manages gateways on a running server.
     Gateways(WithConnection<gateways::Gateways>),
     /// Manages the tool catalogue on a running server.
@@ -97,6 +100,7 @@ impl Remote {
         let result = match self {
             Self::Orgs(command) => run(command).await,
             Self::Keys(command) => run(command).await,
+            Self::Issuers(command) => run(command).await,
             Self::Gateways(command) => run(command).await,
             Self::Tools(command) => run(command).await,
             Self::HttpTools(command) => run(command).await,

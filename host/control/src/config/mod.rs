@@ -3,6 +3,7 @@
 mod changes;
 pub mod environment;
 mod file;
+mod issuers;
 mod keys;
 mod lists;
 mod network;
@@ -14,6 +15,7 @@ mod wording;
 
 pub use changes::Changes;
 pub use file::{MAX_FILE_BYTES, parse, parse_either, read, read_text, to_toml};
+pub use issuers::{IssuerSettings, MAX_ISSUERS};
 pub use keys::{FILE_KEY_PREFIX, FileKey, file_key_id};
 pub use network::egress_options;
 
@@ -42,6 +44,8 @@ use url::Url;
 pub struct Config {
     /// The keys that callers of the default organisation may send.
     pub keys: Vec<KeyOr<FileKey>>,
+    /// The OpenID Connect issuers whose tokens callers of the default organisation may send, by name.
+    pub issuers: BTreeMap<String, IssuerSettings>,
     /// The key that authenticates Sandgate's calls to functions, MCP servers and workers.
     pub hook_key: Option<String>,
     /// Settings for the whole server.

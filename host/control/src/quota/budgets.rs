@@ -52,6 +52,11 @@ impl Budgets {
         self.spent.get(account).copied().unwrap_or(0)
     }
 
+    /// The owner of each account.
+    pub fn subjects(&self) -> impl Iterator<Item = &Arc<str>> {
+        self.spent.keys().map(|account| &account.0)
+    }
+
     pub fn spend(&mut self, account: Account, tokens: u64) {
         if self.spent(&account) >= MAX_SUM {
             return;

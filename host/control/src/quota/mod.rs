@@ -5,6 +5,7 @@ mod limits;
 mod rates;
 mod sharing;
 mod spent;
+mod users;
 
 pub use limits::Limits;
 pub use spent::BudgetUse;
@@ -99,6 +100,7 @@ pub struct Quotas {
 struct Counters {
     rates: HashMap<Arc<str>, Rates>,
     budgets: Budgets,
+    users: users::Users,
     /// None unless other nodes use the store too.
     shared: Option<SharedUsage>,
 }
@@ -124,6 +126,7 @@ impl Quotas {
         let counters = Counters {
             rates: HashMap::new(),
             budgets: Budgets::load(&store).await?,
+            users: Default::default(),
             shared: store.is_shared().then(SharedUsage::default),
         };
         let quotas = Arc::new(Self {
@@ -182,6 +185,7 @@ impl Quotas {
         let mut has_failed = false;
         loop {
             tokio::time::sleep(interval).await;
+            self.counters.lock().forget_idle_users(Instant::now());
             let stored = self.store_spending().await;
             if stored.as_ref().is_err_and(|error| error.is_closed()) {
                 return;
@@ -207,6 +211,7 @@ impl Payer for Payers {
         }
         let (mut counters, now) = (self.quotas.counters.lock(), Instant::now());
         for subject in self.subjects.limited.iter() {
+            counters.make_room(subject)?;
             let shared = counters.shared.as_ref();
             let elsewhere = shared.map_or(0, |it| it.open_elsewhere(subject, now));
             let spent = counters.spent_budget(subject);

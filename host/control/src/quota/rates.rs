@@ -21,6 +21,8 @@ pub struct Rates {
     /// afterwards, so they can overshoot, and then take longer to drain.
     used: Amounts,
     drained_at: Instant,
+    /// The limits at the last draining. Zero where there was none.
+    paces: Amounts,
     open: u64,
 }
 
@@ -29,6 +31,7 @@ impl Rates {
         Self {
             used: Amounts::default(),
             drained_at: now,
+            paces: Amounts::default(),
             open: 0,
         }
     }
@@ -45,6 +48,8 @@ impl Rates {
     fn drain(&mut self, limits: &Limits, now: Instant) {
         let minutes = now.duration_since(self.drained_at).as_secs_f64() / 60.0;
         self.drained_at = self.drained_at.max(now);
+        self.paces =
+            (self.levels(limits)).map(|(_, pace, _)| pace.map_or(0.0, |it| it.get() as f64));
         for (_, limit, level) in self.levels(limits) {
             *level = limit.map_or(0.0, |pace| (*level - pace.get() as f64 * minutes).max(0.0));
         }
@@ -111,6 +116,13 @@ impl Rates {
                 retry_seconds: (excess / pace * 60.0).ceil() as u64,
             })
         })
+    }
+
+    /// Whether new rates would do as well. Those that only other nodes have added to get a minute.
+    pub fn is_idle(&self, now: Instant) -> bool {
+        let minutes = now.duration_since(self.drained_at).as_secs_f64() / 60.0;
+        let is_drained = |(level, pace): (&f64, f64)| pace == 0.0 || *level <= pace * minutes;
+        self.open == 0 && minutes >= 1.0 && self.used.iter().zip(self.paces).all(is_drained)
     }
 
     pub fn begin(&mut self) {

@@ -67,6 +67,7 @@ pub fn build(operator: &Operator, stored: &StoredOrg, gateways: &Organisation) -
                 },
                 pinned_user: settings.external_user_id.clone(),
                 verified: None,
+                is_manager: false,
             };
             let of_org = (&org, stored.catalogue.settings.limits);
             Caller {

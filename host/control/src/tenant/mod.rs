@@ -3,6 +3,7 @@
 mod callers;
 mod canaries;
 mod catalogue;
+mod issuers;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,6 +15,7 @@ use sha2::{Digest, Sha256};
 
 pub use callers::Caller;
 pub use catalogue::{named_in_file, stored_plugin};
+pub use issuers::{TrustedIssuer, repeated_issuer};
 
 use crate::config::{Config, typed};
 use crate::operator::Operator;
@@ -26,6 +28,8 @@ pub struct Tenant {
     /// The file's gateways come first, and so win a clash of names.
     pub organisation: Organisation,
     pub callers: Vec<Arc<Caller>>,
+    /// The file's come first.
+    pub issuers: Vec<Arc<TrustedIssuer>>,
 }
 
 impl Tenant {
@@ -97,6 +101,7 @@ impl Tenant {
         Self {
             operator: operator.clone(),
             callers: callers::build(operator, &stored, &organisation),
+            issuers: issuers::build(operator, &stored, &organisation),
             organisation,
             stored,
         }

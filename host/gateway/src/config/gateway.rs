@@ -14,7 +14,7 @@ use super::unused_labels::unused_labels;
 use super::worker_key::WorkerKey;
 use super::{Catalogue, Flow, Installed, Parameters, Problem, Source, named_models, nearest};
 use crate::models::{GatewayModels, Model, ModelSettings};
-use crate::tools::{ClientTool, Labelling, Pins, StoredNames, ToolSource, Tools};
+use crate::tools::{ClientTool, Labelling, Pins, StoredNames, ToolAccess, ToolSource, Tools};
 
 const MAX_NAME_CHARS: usize = 128;
 
@@ -74,6 +74,7 @@ pub struct Gateway {
     pub(crate) merges_tools: bool,
     /// The tools that its model can ever be shown, if not all.
     pub(crate) reachable_tools: Option<HashSet<String>>,
+    pub(crate) tool_access: ToolAccess,
     pub(crate) treat_redirect_as_success: bool,
     pub(crate) metadata: BTreeMap<String, String>,
     pub(crate) time_zone: TimeZone,
@@ -180,6 +181,7 @@ impl Gateway {
             keep_bodies: parameters.keep_bodies,
             allow_mcp,
             reachable_tools: expand::skills::reachable_tools(parameters, &catalogue.skills),
+            tool_access: ToolAccess::new(&parameters.tool_access)?,
             collections: expand::retrieval::named_collections(parameters),
             skills: parameters.skills.clone(),
             store_responses: parameters.store_responses.unwrap_or(true),

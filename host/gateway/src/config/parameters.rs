@@ -115,6 +115,9 @@ pub struct Parameters {
     /// Whether its tools are offered to MCP clients. By default they are, unless that would bypass a
     /// guard or `allowCallerTools` is false.
     pub allow_mcp: Option<bool>,
+    /// The groups that are offered a tool, by its name or a pattern with `*`. A user needs one group
+    /// of each entry that matches. A key is in no group.
+    pub tool_access: BTreeMap<String, Vec<String>>,
     /// Tools in OpenAI's format, which the model is offered and the client runs.
     pub tools: Vec<Value>,
     /// MCP servers whose tools the model is offered.

@@ -48,6 +48,7 @@ pub enum Way {
     Worker,
     AddedTools,
     Webhook,
+    Issuer,
     Traces,
     Proxy,
 }
@@ -146,6 +147,7 @@ impl fmt::Display for Way {
             Self::Worker => "worker",
             Self::AddedTools => "tools added by",
             Self::Webhook => "webhook",
+            Self::Issuer => "issuer",
             Self::Traces => "trace exporter",
             Self::Proxy => "proxy",
         })

@@ -9,6 +9,8 @@ use sandgate_sandbox::{UserProof, VerifiedUser};
 use super::meter::Meter;
 
 const MAX_TRACE_PARENT_BYTES: usize = 256;
+/// Starts the `key_id` of an issuer's users.
+pub const ISSUER_ID_PREFIX: &str = "issuer-";
 
 /// What a credential stands for. A key's is built once, with the snapshot.
 pub struct Identity {
@@ -22,6 +24,8 @@ pub struct Identity {
     pub pinned_user: Option<String>,
     /// Set for a token.
     pub verified: Option<Arc<VerifiedUser>>,
+    /// Whether it is an admin's or the operator's, who could change the gateways anyway.
+    pub is_manager: bool,
 }
 
 pub enum GatewayAccess {
@@ -40,6 +44,7 @@ impl Identity {
             gateways: GatewayAccess::All,
             pinned_user: None,
             verified: None,
+            is_manager: true,
         }
     }
 
@@ -49,6 +54,26 @@ impl Identity {
             (None, Some(_)) => UserProof::Pinned,
             (None, None) => UserProof::Claimed,
         }
+    }
+
+    /// Whom a stored response is kept for. Two issuers, or an issuer and a key, may each have a user
+    /// of one name, so a token's user is kept with its issuer.
+    pub fn owner(&self) -> String {
+        let user = self.pinned_user.as_deref().unwrap_or_default();
+        match self.verified.as_ref().and(self.key_id.as_ref()) {
+            Some(issuer) => format!("\n{issuer}/{user}"),
+            None => user.to_owned(),
+        }
+    }
+
+    /// Whether it may have what is kept for `owner`. No key has what is a token's.
+    pub fn may_read(&self, owner: &str) -> bool {
+        if self.verified.is_some() {
+            return self.owner() == owner;
+        }
+        let is_a_tokens =
+            (owner.strip_prefix('\n')).is_some_and(|it| it.starts_with(ISSUER_ID_PREFIX));
+        !is_a_tokens && (self.pinned_user.as_ref()).is_none_or(|user| user == owner)
     }
 
     pub fn may_use(&self, gateway_id: &str) -> bool {

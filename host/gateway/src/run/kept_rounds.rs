@@ -178,9 +178,13 @@ impl Run {
         Ok(Some(KeptTurns(turns)))
     }
 
-    /// Leaves out the user, as some agents name a new one each time that they resume a session.
+    /// Leaves out a key's user, as some agents name a new one each time that they resume a session.
     fn stored_id(&self, token: &str) -> String {
-        let owner = serde_json::json!([self.tracker.identity().key_id, self.gateway.id, token]);
+        let identity = self.tracker.identity();
+        let owner = match identity.verified {
+            Some(_) => serde_json::json!([identity.owner(), self.gateway.id, token]),
+            None => serde_json::json!([identity.key_id, self.gateway.id, token]),
+        };
         hex::encode(hash_key(owner.to_string().as_bytes()))
     }
 

@@ -48,7 +48,7 @@ impl Run {
         if changes.is_empty() && chosen.is_none() {
             let toolset = tools.offer(&self.scope).await;
             self.record_failed_sources(tools.sources());
-            return toolset;
+            return self.permitted(toolset);
         }
         let ToolChanges {
             sources,
@@ -66,7 +66,12 @@ impl Run {
         let toolset = Box::pin(tools.offer_changed(&self.scope, sources, client_tools, own)).await;
         let kept = (tools.sources().iter()).filter(|source| !cleared && is_chosen(source));
         self.record_failed_sources(added.iter().chain(kept));
-        Arc::new(toolset)
+        self.permitted(Arc::new(toolset))
+    }
+
+    /// Every toolset of a request passes here, so a closed tool cannot be listed, found or called.
+    fn permitted(&self, toolset: Arc<Toolset>) -> Arc<Toolset> {
+        (self.gateway.tool_access).offered_to(self.tracker.identity(), toolset)
     }
 
     /// A request goes on without the tools of a source that fails, so it must say that it did.
@@ -100,14 +105,14 @@ impl Run {
             let listed = source.state(&self.scope).await.listed;
             let sources = std::slice::from_ref(source);
             let labelling = &self.gateway.tools.labelling;
-            return Some(Arc::new(Toolset::new(
+            return Some(self.permitted(Arc::new(Toolset::new(
                 sources,
                 &[listed],
                 &[],
                 None,
                 labelling,
                 &KnownPins::default(),
-            )));
+            ))));
         }
         match self.has_caller_tools && !self.gateway.merges_tools {
             true => None,

@@ -1,5 +1,6 @@
 //! Which tools a gateway offers: their sources, listings, names, schemas and pins.
 
+mod access;
 mod choice;
 mod drafts;
 mod format_hint;
@@ -15,6 +16,7 @@ mod source;
 mod stored_names;
 mod toolset;
 
+pub(crate) use access::ToolAccess;
 pub use label::{Basis, FlowMode, Label, ToolLabels};
 pub(crate) use label::{Labelling, ToolKind, with_labels};
 pub(crate) use label_check::KnownTool;

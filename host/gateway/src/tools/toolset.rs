@@ -1,5 +1,7 @@
 //! The tools that a model is offered, under the names that it will call them by.
 
+mod parts;
+
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
@@ -33,6 +35,7 @@ impl ClientTool {
 }
 
 /// A server-side tool.
+#[derive(Clone)]
 pub struct OfferedTool {
     pub name: Arc<str>,
     pub tool: Arc<ListedTool>,
@@ -54,6 +57,8 @@ pub struct Toolset {
     pub(crate) has_tool_that_asks: bool,
     places: HashMap<Arc<str>, usize>,
     client_names: HashSet<String>,
+    client_json: Vec<Bytes>,
+    parts: parts::Parts,
 }
 
 impl Toolset {
@@ -141,6 +146,8 @@ impl Toolset {
             server_tools,
             withheld,
             client_names,
+            client_json: client_tools.iter().map(|tool| tool.json.clone()).collect(),
+            parts: Default::default(),
         }
     }
 

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use sandgate_web::{auth, reply};
 
 pub async fn list(State(app): State<Arc<App>>, headers: HeaderMap) -> Response {
-    respond(auth::caller(&app, &headers).map(|admission| {
+    respond(auth::caller(&app, &headers).await.map(|admission| {
         let data: Vec<_> = admission.gateways().map(describe).collect();
         json!({"object": "list", "data": data})
     }))
@@ -24,7 +24,7 @@ pub async fn one(
     Path(model): Path<String>,
     headers: HeaderMap,
 ) -> Response {
-    let admission = auth::caller(&app, &headers);
+    let admission = auth::caller(&app, &headers).await;
     respond(admission.and_then(|admission| admission.find(&model).map(describe)))
 }
 

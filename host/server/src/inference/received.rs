@@ -26,7 +26,8 @@ impl Received {
         call_source: &'static str,
         recording: Recording,
     ) -> Result<Self, Box<Refusal>> {
-        let admitted = auth::caller(app, request.headers()).map_err(Refusal::unrecorded);
+        let headers = request.headers();
+        let admitted = (auth::caller(app, headers).await).map_err(Refusal::unrecorded);
         let (admission, body) = body::unless_refused(admitted, request.into_body())?;
         let tracker = match admission.begin(call_source, recording) {
             Ok(tracker) => tracker,

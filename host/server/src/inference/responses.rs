@@ -54,7 +54,8 @@ pub async fn delete(
 }
 
 async fn named(app: &App, headers: &HeaderMap, id: &str) -> Result<StoredResponse, ApiError> {
-    let found = find(app, &auth::caller(app, headers)?, id, false).await?;
+    let admission = auth::caller(app, headers).await?;
+    let found = find(app, &admission, id, false).await?;
     found.ok_or_else(|| ApiError::new(404, "response_not_found", missing(id)))
 }
 
@@ -68,10 +69,10 @@ async fn find(
     let identity = admission.principal.identity();
     let max_age = admission.operator().config.server.response_age();
     let found = (app.storage.responses).get(&identity.org, id, max_age, with_input);
-    let pinned = identity.pinned_user.as_ref();
-    Ok(found.await.map_err(unavailable)?.filter(|found| {
-        identity.may_use(&found.gateway) && pinned.is_none_or(|user| *user == found.user)
-    }))
+    Ok(found
+        .await
+        .map_err(unavailable)?
+        .filter(|found| identity.may_use(&found.gateway) && identity.may_read(&found.user)))
 }
 
 fn missing(id: &str) -> String {
@@ -187,7 +188,7 @@ fn storing(
         id: response_id(unique),
         org: identity.org.to_string(),
         gateway: gateway.id.to_string(),
-        user: identity.pinned_user.clone().unwrap_or_default(),
+        user: identity.owner(),
         response: Vec::new(),
         input: Vec::new(),
         unmarked: false,

@@ -18,6 +18,7 @@ use sandgate_control::app::App;
 use sandgate_gateway::request::record::Refusal;
 
 use super::http_reply::{accepts_events, events, whole};
+use super::resource;
 use crate::mcp::rpc::{self, Incoming, Message, Request, RpcError};
 use crate::mcp::{self, Endpoint, Exchange, InFlight, Session};
 use sandgate_web::{auth, body, cors, reply};
@@ -35,11 +36,11 @@ async fn serve(
 ) -> Response {
     let (head, body) = request.into_parts();
     let session = header(&head.headers, &mcp::SESSION_HEADER).and_then(Session::from_id);
-    let opened = admit(&app, &head).map_err(Refusal::unrecorded);
+    let opened = (admit(&app, &head, &gateway).await).map_err(Refusal::unrecorded);
     let opened = opened.and_then(|admission| Endpoint::open(admission, &gateway, session));
     let (endpoint, body) = match body::unless_refused(opened, body) {
         Ok(passed) => passed,
-        Err(refusal) => return refused(*refusal),
+        Err(refusal) => return resource::challenge(refused(*refusal), &app, &head, &gateway),
     };
     let admission = &endpoint.admission;
     let incoming = match body::read(body, admission.operator().max_body_bytes).await {
@@ -48,8 +49,10 @@ async fn serve(
     };
     // Without a session, nothing tells this client's ids from another's that has the same key.
     let session = (endpoint.session.clone()).unwrap_or_else(Session::random);
-    let key_id = admission.principal.identity().key_id.as_deref();
-    let client = format!("{}/{}", key_id.unwrap_or_default(), session.name);
+    let identity = admission.principal.identity();
+    // All of an issuer's users have one key id.
+    let holder = (&identity.key_id, &identity.pinned_user);
+    let client = format!("{holder:?}/{}", session.name);
     match incoming {
         Incoming::One(Message::Invalid(failure)) => failed(&failure),
         Incoming::One(Message::Request(request)) => {
@@ -75,9 +78,9 @@ async fn serve(
     }
 }
 
-fn admit(app: &App, head: &Parts) -> Result<Admission, ApiError> {
+async fn admit(app: &App, head: &Parts, gateway: &str) -> Result<Admission, ApiError> {
     cors::check_origin(&app.snapshot.load().operator.config.server, &head.headers)?;
-    let admission = auth::caller(app, &head.headers)?;
+    let admission = auth::mcp_caller(app, &head.headers, gateway).await?;
     if head.method != Method::POST {
         let message =
             "Send MCP messages by POST. There is no stream to open, and no session to end.";

@@ -9,6 +9,7 @@ mod held;
 pub(crate) mod http;
 mod http_reply;
 mod interim;
+pub(crate) mod resource;
 pub mod rpc;
 mod session;
 mod tools;

@@ -86,6 +86,10 @@ impl Store {
             "DELETE FROM node_reports WHERE seen_at < now() - INTERVAL '1 day'",
             "DELETE FROM gauges WHERE at < now() - INTERVAL '31 days' \
              AND level <= pace * EXTRACT(EPOCH FROM now() - at) / 60",
+            // End users are many, so their rates go sooner.
+            "DELETE FROM gauges WHERE name LIKE '%:user-%' AND pace > 0 \
+             AND at < now() - INTERVAL '1 hour' \
+             AND level <= pace * EXTRACT(EPOCH FROM now() - at) / 60",
         ] {
             sqlx::query(sql).execute(&mut *transaction).await?;
         }

@@ -46,7 +46,8 @@ pub(super) fn of_labels(gateway: &Gateway, toolset: &Toolset) -> Vec<String> {
         }
     }
     let problems = gateway.tools.labelling.check(&tools, true, &own);
-    problems.iter().map(Problem::to_string).collect()
+    let warnings = problems.iter().map(Problem::to_string);
+    (warnings.chain(gateway.tool_access.unused(toolset))).collect()
 }
 
 /// Inline functions all have one label, so a source that is one tool goes by that tool's name.

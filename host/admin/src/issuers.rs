@@ -1,0 +1,309 @@
+//! `/issuers`: the OpenID Connect issuers whose tokens callers may send.
+
+use sandgate_control::audit;
+use sandgate_control::config::{IssuerSettings, MAX_ISSUERS, typed};
+use sandgate_control::quota::Limits;
+use sandgate_control::snapshot::Snapshot;
+use sandgate_control::tenant::{Tenant, TrustedIssuer};
+use sandgate_gateway::config::Source;
+use sandgate_store::{Document, Kind};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::edit::Edit;
+use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, etag};
+
+/// What a reply has besides the settings. A client may send it back.
+const SHOWN: [&str; 7] = [
+    "id",
+    "name",
+    "keyId",
+    "spentTokens",
+    "readOnly",
+    "problems",
+    "etag",
+];
+
+pub fn routes(table: &mut Table) {
+    const ONE: &str = "/issuers/{id}";
+    Route::post("/issuers", "createIssuer", "Trusts an issuer's tokens").add_to(table, create);
+    Route::get("/issuers", "listIssuers", "Lists issuers").add_to(table, list);
+    Route::get(ONE, "getIssuer", "Shows an issuer").add_to(table, view);
+    Route::patch(ONE, "updateIssuer", "Edits an issuer").add_to(table, update);
+    Route::post(
+        "/issuers/{id}/test",
+        "testIssuer",
+        "Fetches an issuer's keys",
+    )
+    .add_to(table, test);
+    Route::delete(ONE, "deleteIssuer", "Stops trusting an issuer").add_to(table, delete);
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "Issuer")]
+struct View {
+    /// The same as `name`.
+    id: String,
+    name: String,
+    #[serde(flatten)]
+    settings: IssuerSettings,
+    /// What its users' requests have as their key in the history.
+    key_id: Option<String>,
+    /// All the tokens that its users have spent.
+    spent_tokens: u64,
+    /// Whether the configuration file defines it.
+    read_only: bool,
+    /// What keeps some or all of its tokens from working.
+    problems: Vec<String>,
+    /// Changes with each edit. Send it as `If-Match`, so that an edit fails if there has been another.
+    etag: String,
+}
+
+impl View {
+    fn find(call: &AdminCall, tenant: &Tenant, name: &str) -> Result<Self> {
+        match trusted(tenant, name) {
+            None if tenant.stored.document(Kind::ISSUER, name).is_none() => {
+                Err(AdminError::not_found("issuer"))
+            }
+            _ => Ok(Self::of(call, tenant, name)),
+        }
+    }
+
+    fn of(call: &AdminCall, tenant: &Tenant, name: &str) -> Self {
+        let trusted = trusted(tenant, name);
+        let settings = trusted.map(|it| by_name(tenant, &it.settings));
+        Self {
+            id: name.to_owned(),
+            name: name.to_owned(),
+            etag: etag(&settings),
+            settings: settings.unwrap_or_default(),
+            key_id: trusted.map(|it| it.id.to_string()),
+            spent_tokens: trusted.map_or(0, |it| call.app.quotas.spent_tokens(&it.id)),
+            read_only: trusted.is_some_and(|it| it.source == Source::File),
+            problems: match trusted {
+                Some(trusted) => problems(&call.app.snapshot.load(), tenant, trusted),
+                None => vec!["what is stored is damaged; save it again, or delete it".to_owned()],
+            },
+        }
+    }
+}
+
+fn trusted<'a>(tenant: &'a Tenant, name: &str) -> Option<&'a TrustedIssuer> {
+    let found = tenant.issuers.iter().find(|it| *it.name == *name);
+    found.map(|it| &**it)
+}
+
+/// With its gateways named for a reader. One that is gone keeps its id.
+pub fn by_name(tenant: &Tenant, settings: &IssuerSettings) -> IssuerSettings {
+    let mut shown = settings.clone();
+    for gateway in shown.gateways.iter_mut().flatten() {
+        if let Some(entry) = tenant.organisation.find(gateway) {
+            gateway.clone_from(&entry.name);
+        }
+    }
+    shown
+}
+
+fn problems(snapshot: &Snapshot, tenant: &Tenant, trusted: &TrustedIssuer) -> Vec<String> {
+    let gateways = trusted.settings.gateways.iter().flatten();
+    let gone = gateways.filter(|id| tenant.organisation.find(id).is_none());
+    let mut problems: Vec<_> = gone
+        .map(|id| format!("gateways: there is no gateway {id}"))
+        .collect();
+    // The file can take what the API has given to another organisation.
+    if audiences_elsewhere(snapshot, tenant, trusted.stem()).contains(&trusted.settings.audience) {
+        let why = "audience: another organisation has this `url` and `audience` too, so their tokens are refused";
+        problems.push(why.to_owned());
+    }
+    problems
+}
+
+/// The audiences with which other organisations trust an issuer.
+fn audiences_elsewhere(snapshot: &Snapshot, own: &Tenant, stem: &str) -> Vec<String> {
+    let others = snapshot.tenants().filter(|it| it.id() != own.id());
+    let issuers = others.flat_map(|it| &it.issuers);
+    let same = issuers.filter(|it| it.stem() == stem);
+    same.map(|it| it.settings.audience.clone()).collect()
+}
+
+/// Checks the settings that `name` is to have in `tenant`, and gives what to store.
+pub fn checked(
+    call: &AdminCall,
+    tenant: &Tenant,
+    name: &str,
+    mut settings: IssuerSettings,
+) -> Result<Document> {
+    let (url, old) = (settings.check(name)?, trusted(tenant, name));
+    if old.is_none_or(|old| old.stem() != url.stem() || old.settings.audience != settings.audience)
+    {
+        let taken = audiences_elsewhere(&call.app.snapshot.load(), tenant, url.stem());
+        // A token can have several audiences, so an admin could name one that another's tokens have.
+        if !taken.is_empty() && !call.is_operator() {
+            return Err(AdminError::forbidden(
+                "another organisation trusts this issuer, so only the operator can set `url` and `audience`",
+            ));
+        }
+        if taken.contains(&settings.audience) {
+            let message =
+                "audience: another organisation has it for this issuer, and each needs its own";
+            return Err(AdminError::conflict("audience_taken", message));
+        }
+    }
+    // Ids are kept, so that it follows a renamed gateway and never gains one that takes the name.
+    let had = old.and_then(|old| old.settings.gateways.as_ref());
+    for (index, gateway) in settings.gateways.iter_mut().flatten().enumerate() {
+        match tenant.organisation.find(gateway) {
+            Some(entry) => gateway.clone_from(&entry.id),
+            None if had.is_some_and(|ids| ids.contains(gateway)) => {}
+            None => {
+                let field = format!("gateways[{index}]");
+                return Err(AdminError::invalid(field, "there is no such gateway"));
+            }
+        }
+    }
+    if let Some(ids) = &mut settings.gateways {
+        ids.sort();
+        ids.dedup();
+    }
+    Ok(Document::new(name, name, json!(settings)))
+}
+
+async fn save(call: &AdminCall, edit: &Edit, name: &str, new: IssuerSettings) -> Result<View> {
+    let tenant = &edit.tenant;
+    let document = checked(call, tenant, name, new.clone())?;
+    let url = new.check(name)?;
+    let mut others = tenant.issuers.iter().filter(|it| *it.name != *name);
+    if let Some(same) =
+        others.find(|it| it.stem() == url.stem() && it.settings.audience == new.audience)
+    {
+        let message = format!(
+            "audience: `{}` has the same `url` and `audience`",
+            same.name
+        );
+        return Err(AdminError::conflict("audience_taken", message));
+    }
+    let old = trusted(tenant, name).map(|it| by_name(tenant, &it.settings));
+    let action = match tenant.stored.document(Kind::ISSUER, name) {
+        Some(_) => "issuer.update",
+        None => "issuer.create",
+    };
+    let (old, new) = (json!(old), json!(by_name(tenant, &new)));
+    let details = audit::details(name, &old, &new, audit::no_secrets);
+    let mut change = edit.begin().await?;
+    (change.put_document(&call.org, Kind::ISSUER, &document)).await?;
+    (edit.commit(change, call.event(action, name, details))).await?;
+    View::find(call, &*call.tenant()?, name)
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct NewIssuer {
+    /// Of letters, digits, `-` and `_`. It cannot change.
+    name: String,
+    /// The `iss` of its tokens, from which discovery gives its keys. Only localhost may be `http://`.
+    url: String,
+    /// What a token's `aud` must have.
+    audience: String,
+    /// The gateways that its users may use, by id or name. All of them by default.
+    gateways: Option<Vec<String>>,
+    /// The claim that becomes `externalUserId`; `sub` by default. A dotted path names a nested one.
+    user_claim: Option<String>,
+    /// The claim that lists a user's groups, for `toolAccess`; `groups` by default.
+    groups_claim: Option<String>,
+    /// The scopes that an MCP client is told to ask for when it signs its user in.
+    scopes: Option<Vec<String>>,
+    /// What each user may use.
+    limits: Option<Limits>,
+}
+
+async fn create(call: AdminCall, Body(new): Body<NewIssuer>) -> Result<View> {
+    let edit = call.edit().await?;
+    AdminError::check_room("issuers", edit.tenant.stored.issuers.len(), MAX_ISSUERS)?;
+    if View::find(&call, &edit.tenant, &new.name).is_ok() {
+        return Err(AdminError::name_taken(&new.name));
+    }
+    let settings = IssuerSettings {
+        url: new.url,
+        audience: new.audience,
+        gateways: new.gateways,
+        user_claim: new.user_claim,
+        groups_claim: new.groups_claim,
+        scopes: new.scopes.unwrap_or_default(),
+        limits: new.limits.unwrap_or_default(),
+    };
+    save(&call, &edit, &new.name, settings).await
+}
+
+/// The issuer in the route's path, as it is shown and as it is stored, if the call may change it.
+fn editable<'a>(call: &AdminCall, edit: &'a Edit) -> Result<(View, &'a Document)> {
+    let shown = View::find(call, &edit.tenant, call.param("id"))?;
+    let stored = edit.tenant.stored.document(Kind::ISSUER, &shown.name);
+    let stored = stored.ok_or_else(|| AdminError::read_only("this issuer"))?;
+    call.check_etag(&shown.etag)?;
+    Ok((shown, stored))
+}
+
+/// Fields of an issuer. Each one given replaces the stored one whole, and null unsets it.
+#[derive(Deserialize, JsonSchema)]
+struct IssuerPatch(Map<String, Value>);
+
+async fn update(call: AdminCall, Body(patch): Body<IssuerPatch>) -> Result<View> {
+    let edit = call.edit().await?;
+    let (shown, stored) = editable(&call, &edit)?;
+    if shown.read_only {
+        return Err(AdminError::read_only("this issuer"));
+    }
+    if (patch.0.get("name")).is_some_and(|name| *name != shown.name) {
+        let why = "cannot change, as what its users own is kept under it";
+        return Err(AdminError::invalid("name", why));
+    }
+    let mut fields = stored.body.as_object().cloned().unwrap_or_default();
+    fields.extend(patch.0);
+    fields.retain(|name, _| !SHOWN.contains(&name.as_str()));
+    typed::check_names::<IssuerSettings>(typed::nulls(&fields))?;
+    fields.retain(|_, value| !value.is_null());
+    let settings: IssuerSettings = typed::strict(&fields.into())?;
+    save(&call, &edit, &shown.name, settings).await
+}
+
+async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View>> {
+    let tenant = call.tenant()?;
+    let stored = tenant.stored.issuers.iter().map(|it| it.id.as_str());
+    let damaged = stored.filter(|name| trusted(&tenant, name).is_none());
+    let names = tenant.issuers.iter().map(|it| &*it.name).chain(damaged);
+    paging.cut(names, |name| View::of(&call, &tenant, name))
+}
+
+async fn view(call: AdminCall, (): ()) -> Result<View> {
+    View::find(&call, &*call.tenant()?, call.param("id"))
+}
+
+#[derive(Serialize, JsonSchema)]
+struct IssuerTest {
+    /// Whether its tokens can be checked.
+    ok: bool,
+    /// How many keys it signs with.
+    keys: usize,
+    /// Why they cannot be fetched.
+    error: Option<String>,
+}
+
+async fn test(call: AdminCall, (): ()) -> Result<IssuerTest> {
+    let tenant = call.tenant()?;
+    let found = trusted(&tenant, call.param("id"));
+    let found = found.ok_or_else(|| AdminError::not_found("issuer"))?;
+    let tested = found.issuer.test().await;
+    Ok(IssuerTest {
+        ok: tested.is_ok(),
+        keys: tested.as_ref().map_or(0, |count| *count),
+        error: tested.err().map(|cause| cause.to_string()),
+    })
+}
+
+async fn delete(call: AdminCall, (): ()) -> Result<()> {
+    let edit = call.edit().await?;
+    let (_, stored) = editable(&call, &edit)?;
+    edit.delete(Kind::ISSUER, stored).await
+}
