@@ -1,5 +1,6 @@
 //! `/issuers`: the OpenID Connect issuers whose tokens callers may send.
 
+use sandgate_chat::Cost;
 use sandgate_control::audit;
 use sandgate_control::config::{IssuerSettings, MAX_ISSUERS, typed};
 use sandgate_control::quota::Limits;
@@ -15,11 +16,12 @@ use super::edit::Edit;
 use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, etag};
 
 /// What a reply has besides the settings. A client may send it back.
-const SHOWN: [&str; 7] = [
+const SHOWN: [&str; 8] = [
     "id",
     "name",
     "keyId",
     "spentTokens",
+    "spentCost",
     "readOnly",
     "problems",
     "etag",
@@ -53,6 +55,9 @@ struct View {
     key_id: Option<String>,
     /// All the tokens that its users have spent.
     spent_tokens: u64,
+    /// What all its users' calls of priced models and tools have cost.
+    #[schemars(with = "f64")]
+    spent_cost: Cost,
     /// Whether the configuration file defines it.
     read_only: bool,
     /// What keeps some or all of its tokens from working.
@@ -81,6 +86,7 @@ impl View {
             settings: settings.unwrap_or_default(),
             key_id: trusted.map(|it| it.id.to_string()),
             spent_tokens: trusted.map_or(0, |it| call.app.quotas.spent_tokens(&it.id)),
+            spent_cost: trusted.map_or(Cost::default(), |it| call.app.quotas.spent_cost(&it.id)),
             read_only: trusted.is_some_and(|it| it.source == Source::File),
             problems: match trusted {
                 Some(trusted) => problems(&call.app.snapshot.load(), tenant, trusted),
@@ -166,6 +172,11 @@ pub fn checked(
     if let Some(ids) = &mut settings.gateways {
         ids.sort();
         ids.dedup();
+    }
+    if old.is_none_or(|old| old.settings.limits.cost_budget.is_none())
+        || had != settings.gateways.as_ref()
+    {
+        tenant.check_cost_budget(&settings.limits, settings.gateways.as_deref())?;
     }
     Ok(Document::new(name, name, json!(settings)))
 }

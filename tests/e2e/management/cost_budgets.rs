@@ -103,6 +103,14 @@ async fn a_budget_and_a_model_without_a_price_are_refused_whichever_is_saved() {
     let key = org.call(&server, "POST", "/keys", confined).await.data();
     let key_path = format!("/keys/{}", text(&key["id"]));
     refused("PATCH", &key_path, json!({"gateways": null}), "no `price`").await;
+    let issuer = json!({"name": "company", "url": model.url(""), "audience": "sandgate"});
+    refused(
+        "POST",
+        "/issuers",
+        with(issuer, budget.clone()),
+        "limits.costBudget",
+    )
+    .await;
 
     // The gateway's side.
     let patch = json!({"parameters": {"modelName": "bare"}});

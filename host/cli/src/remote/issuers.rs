@@ -15,6 +15,7 @@ const COLUMNS: &[Column] = &[
     ("AUDIENCE", "/audience"),
     ("ONLY GATEWAYS", "/gateways"),
     ("TOKENS SPENT", "/spentTokens"),
+    ("COST", "/spentCost"),
     ("IN FILE", "/readOnly"),
 ];
 

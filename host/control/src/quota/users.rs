@@ -1,10 +1,10 @@
 //! The limits of each end user. Users come without end, so the idle ones are forgotten.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use sandgate_chat::ApiError;
+use sandgate_chat::{ApiError, Cost};
 use sandgate_store::hash_key;
 
 use super::{Counters, Limits, Subject, Subjects};
@@ -59,7 +59,11 @@ impl Counters {
             return Ok(());
         };
         let has_spent = || (subject.account()).is_some_and(|it| self.budgets.spent(&it) > 0);
-        if self.rates.contains_key(&subject.id) || has_spent() {
+        let has_paid = || {
+            let end = subject.limits.period_end();
+            self.budgets.spent_cost(&subject.id, end) > Cost::default()
+        };
+        if self.rates.contains_key(&subject.id) || has_spent() || has_paid() {
             return Ok(());
         }
         let count = self.users.counts.entry(org.to_owned()).or_default();
@@ -80,6 +84,8 @@ impl Counters {
         (self.rates).retain(|id, rates| org_of(id).is_none() || !rates.is_idle(now));
         // An active user may have a budget too, and must not count twice.
         let spenders = (self.budgets.subjects()).filter(|id| !self.rates.contains_key(*id));
+        // One user has several accounts under a cost budget.
+        let spenders: HashSet<_> = spenders.collect();
         let mut counts = HashMap::<&str, usize>::new();
         for org in (self.rates.keys().chain(spenders)).filter_map(|id| org_of(id)) {
             *counts.entry(org).or_default() += 1;

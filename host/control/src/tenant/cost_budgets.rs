@@ -42,6 +42,12 @@ impl Tenant {
         let key =
             keys.find(|it| it.settings.limits.cost_budget.is_some() && it.identity.may_use(id));
         key.map(|key| format!("the key `{}`", key.name))
+            .or_else(|| {
+                let mut issuers = self.issuers.iter();
+                let issuer =
+                    issuers.find(|it| it.settings.limits.cost_budget.is_some() && it.opens(id))?;
+                Some(format!("each user of the issuer `{}`", issuer.name))
+            })
     }
 
     /// `entry` is one of its gateways, or is about to be.
