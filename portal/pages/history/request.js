@@ -1,11 +1,12 @@
 import { get, path } from "../../core/api.js";
 import { h } from "../../core/dom.js";
-import { count, duration, pretty, time } from "../../core/format.js";
+import { count, duration, money, pretty, time } from "../../core/format.js";
 import { copyButton } from "../../ui/buttons.js";
 import { card, chips, codeBlock, facts, header, notice, status } from "../../ui/parts.js";
 import { table } from "../../ui/table.js";
 import { outcomeOf, sourceOf } from "./columns.js";
 import { flowNotes, heldCalls, markNotice } from "./flow.js";
+import { indented, inTreeOrder } from "./nesting.js";
 import { listAddress } from "./place.js";
 import { aboutStep, alike, keptCalls, outgoingRequests } from "./steps.js";
 
@@ -24,6 +25,9 @@ function tokensOf({ tokens, estimatedTokens }) {
   if (estimatedTokens) return `about ${count(estimatedTokens)}`;
   return tokens ? count(tokens.total_tokens) : "–";
 }
+
+/** @type {import("../../ui/table.js").Column<Step>[]} */
+const COST = [["Cost", (it) => money(it.cost), "number"]];
 
 /** @param {RequestRecord} request */
 function timeline(request) {
@@ -47,14 +51,15 @@ function timeline(request) {
   return table(
     "Timeline",
     [
-      ["Step", (it) => [aboutStep(it), flowNote(it)]],
+      ["Step", (it) => indented(steps, it, [aboutStep(it), flowNote(it)])],
       ["Status", (it) => status(it.status), "tight"],
       ["When", bar, "wide when"],
       ["Latency", (it) => duration(it.durationMs), "number"],
       ["Fuel", (it) => (it.fuel === undefined ? "–" : count(it.fuel)), "number"],
       ["Tokens", tokensOf, "wide number"],
+      ...(request.usage.cost === undefined ? [] : COST),
     ],
-    steps,
+    inTreeOrder(steps),
   );
 }
 
@@ -100,6 +105,7 @@ export async function page(id) {
         ["Latency", duration(request.durationMs)],
         ["In tools", duration(request.toolsMs)],
         ["Tokens", `${count(usage.prompt_tokens)} in, ${count(usage.completion_tokens)} out`],
+        ["Cost", usage.cost !== undefined && money(usage.cost)],
         ["Fuel", count(request.fuel)],
         ["Finish reason", request.finishReason],
         ["User", alike("user", user)],

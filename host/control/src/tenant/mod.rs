@@ -3,6 +3,8 @@
 mod callers;
 mod canaries;
 mod catalogue;
+mod cost_budgets;
+mod issuers;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,6 +16,7 @@ use sha2::{Digest, Sha256};
 
 pub use callers::Caller;
 pub use catalogue::{named_in_file, stored_plugin};
+pub use issuers::{TrustedIssuer, repeated_issuer};
 
 use crate::config::{Config, typed};
 use crate::operator::Operator;
@@ -26,6 +29,8 @@ pub struct Tenant {
     /// The file's gateways come first, and so win a clash of names.
     pub organisation: Organisation,
     pub callers: Vec<Arc<Caller>>,
+    /// The file's come first.
+    pub issuers: Vec<Arc<TrustedIssuer>>,
 }
 
 impl Tenant {
@@ -97,6 +102,7 @@ impl Tenant {
         Self {
             operator: operator.clone(),
             callers: callers::build(operator, &stored, &organisation),
+            issuers: issuers::build(operator, &stored, &organisation),
             organisation,
             stored,
         }

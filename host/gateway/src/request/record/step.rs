@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sandgate_chat::Tokens;
+use sandgate_chat::{Cost, Tokens};
 use sandgate_egress::{LoggedRequests, RequestLog, withheld};
 use sandgate_sandbox::PluginVersion;
 use schemars::JsonSchema;
@@ -70,6 +70,9 @@ pub struct Step {
     /// The stage's hook, or the worker's event.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hook: Option<&'static str>,
+    /// The place in `steps`, from 0, of the tool call that led to this step by calling another tool.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parent: Option<u32>,
     pub status: StepStatus,
     /// Why it failed.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "withheld")]
@@ -92,6 +95,10 @@ pub struct Step {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<std::collections::BTreeMap<String, u64>>")]
     pub tokens: Option<Tokens>,
+    /// What it cost. Absent unless its model or tool has a price.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<f64>")]
+    pub cost: Option<Box<Cost>>,
     /// What the sandbox refused.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub denied: Vec<String>,
