@@ -51,6 +51,7 @@ lint: wasm-target
 	CARGO_ENCODED_RUSTFLAGS= cargo clippy --locked --manifest-path plugins/evaluate_code/Cargo.toml \
 	  --target wasm32-wasip2 --profile plugin --target-dir "$(BUILT)/guests" -- -D warnings
 	scripts/lint.sh "$(BUILT)"
+	scripts/check-dependencies.sh
 
 # GATEWAYS picks some of nginx, sandgate, tensorzero and litellm. SANDGATE is as for `run`.
 bench: $(if $(SANDGATE),,dist-build)
