@@ -4,6 +4,7 @@
 //! them. Every request that it makes goes through `egress`.
 
 mod claims;
+pub mod code_flow;
 mod discovery;
 mod error;
 mod issuer;
