@@ -1,6 +1,8 @@
 // The frame around every page: navigation, the organisation, the theme.
 
+import { isClosedToViewers, isViewer } from "./core/access.js";
 import { fill, h } from "./core/dom.js";
+import { capital } from "./core/format.js";
 import { mayLeave, startRouter } from "./core/router.js";
 import { session, signOut } from "./core/session.js";
 import { orgChooser } from "./pages/choose-org.js";
@@ -69,6 +71,12 @@ const notFound = async () => [
   empty("search", "There is no such page", "The address may be mistyped.", link("Go to the overview", "#/")),
 ];
 
+/** @type {Page} */
+const notForViewers = async () => [
+  header("Not for viewers"),
+  empty("keys", "This page needs an admin", "You can read settings and history.", link("Go to the overview", "#/")),
+];
+
 export function applyTheme(theme = localStorage.getItem(THEME) ?? "system") {
   document.documentElement.dataset.theme = theme;
   localStorage.setItem(THEME, theme);
@@ -85,8 +93,15 @@ function themeButton() {
   return show();
 }
 
+const signedIn = () => [
+  h("p", "nav-group", isViewer() ? "Viewer, read-only" : capital(session.role)),
+  session.person && h("p", "person", session.person.name),
+];
+
 export function shell() {
-  const sections = SECTIONS.filter((section) => session.isOperator || !section.operatorOnly);
+  const sections = SECTIONS.filter(
+    ({ id, operatorOnly }) => (session.isOperator || !operatorOnly) && !(isViewer() && isClosedToViewers(`#/${id}`)),
+  );
   const links = sections.map(({ id, name }) =>
     h("a", { class: "nav-item", href: `#/${id}` }, icon(id || "overview"), name),
   );
@@ -100,12 +115,13 @@ export function shell() {
     icon("menu"),
     "Menu",
   );
-  const leave = button("Sign out", async () => (await mayLeave()) && signOut(), { icon: "leave" });
+  const leave = button("Sign out", async () => (await mayLeave()) && signOut(), { icon: "leave", reads: true });
   leave.className = "nav-item";
 
   startRouter(main, async (name, id) => {
     showMenu(false);
     for (const [index, item] of links.entries()) item.ariaCurrent = sections[index].id === name ? "page" : null;
+    if (isViewer() && isClosedToViewers(`#/${name}`)) return notForViewers;
     const section = sections.find((it) => it.id === name);
     const load = id ? section?.one : section?.list;
     return load ? (await load()).page : notFound;
@@ -127,7 +143,7 @@ export function shell() {
           { "aria-label": "Main" },
           sections.map(({ group }, index) => [group && h("p", "nav-group", group), links[index]]),
         ),
-        h("div", "sidebar-foot", h("p", "nav-group", session.isOperator ? "Operator" : "Admin"), themeButton(), leave),
+        h("div", "sidebar-foot", signedIn(), themeButton(), leave),
       ),
     ),
     main,

@@ -64,6 +64,12 @@ interface BudgetUse {
   resetsAt: string;
 }
 
+interface Me {
+  role: "operator" | "admin" | "viewer";
+  person?: { issuer: string; id: string; name: string };
+  org: Org;
+}
+
 interface Org {
   id: string;
   name: string;

@@ -26,6 +26,9 @@ const storedSession = () => JSON.parse(localStorage.getItem(SESSION) ?? "{}");
 
 export const mayHaveSession = () => Date.parse(storedSession().expiresAt ?? "") > Date.now();
 
+/** @param {{proof: string, expiresAt: string}} session */
+export const keepSession = (session) => localStorage.setItem(SESSION, JSON.stringify(session));
+
 export const forgetSession = () => localStorage.removeItem(SESSION);
 
 export const connection = {
@@ -101,7 +104,7 @@ export function editing(route, item) {
   };
 }
 
-/** Whose session this is, whichever organisation is chosen. @returns {Promise<{role: string, org: Org} | null>} */
+/** Whose session this is, whichever organisation is chosen. @returns {Promise<Me | null>} */
 export async function whoAmI() {
   const response = await fetch("api/v1/me", {
     headers: { "X-Sandgate-Portal": storedSession().proof ?? "none" },
@@ -109,6 +112,15 @@ export async function whoAmI() {
     throw unreachable();
   });
   if (response.status === 401) return null;
+  if (!response.ok) throw new ApiError(response.status, await response.json().catch(() => ({})));
+  return dataOf(response);
+}
+
+/** For the routes that need no session. @param {string} method @param {string} route @param {Json} [body] */
+export async function callOpenly(method, route, body) {
+  const response = await fetch(`api/v1${route}`, { method, body: JSON.stringify(body) }).catch(() => {
+    throw unreachable();
+  });
   if (!response.ok) throw new ApiError(response.status, await response.json().catch(() => ({})));
   return dataOf(response);
 }
@@ -160,7 +172,7 @@ export function saveFile(contents, name) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-/** Exchanges a key for a session, and says whose it is. @param {string} key @returns {Promise<{role: string, org: Org}>} */
+/** Exchanges a key for a session, and says whose it is. @param {string} key @returns {Promise<Me>} */
 export async function signIn(key) {
   /** @param {string} method @param {string} route @param {Record<string, string>} headers @param {Record<number, string>} reasons */
   const ask = async (method, route, headers, reasons) => {
@@ -177,7 +189,7 @@ export async function signIn(key) {
     401: "That key is not valid.",
     403: "That is a caller's key, which manages nothing. Use an admin key.",
   });
-  localStorage.setItem(SESSION, JSON.stringify(session));
+  keepSession(session);
   return ask(
     "GET",
     "/me",

@@ -1,5 +1,6 @@
 // Who is signed in, and to which organisation.
 
+import { setViewer } from "./access.js";
 import { nameOrg, orgOf, withOrg, withoutOrg } from "./address.js";
 import { all, call, connection, forgetSession, mayHaveSession, whoAmI } from "./api.js";
 
@@ -7,6 +8,9 @@ const ORG = "sandgate.org";
 
 export const session = {
   isOperator: false,
+  role: "",
+  /** Whoever signed in through an issuer. @type {Me["person"]} */
+  person: undefined,
   org: /** @type {Org} */ ({}),
   /** @type {Org[]} */
   orgs: [],
@@ -17,6 +21,8 @@ export async function resume() {
   const me = mayHaveSession() && (await whoAmI());
   if (!me) return false;
   session.isOperator = me.role === "operator";
+  Object.assign(session, { role: me.role, person: me.person });
+  setViewer(me.role === "viewer");
   connection.org = "";
   session.orgs = session.isOperator ? await all("/orgs") : [me.org];
   const wanted = orgOf(location.hash) ?? sessionStorage.getItem(ORG);
@@ -28,9 +34,12 @@ export async function resume() {
   return true;
 }
 
-/** Whether the pages were drawn for this person. @param {{role: string, org: Org}} me */
-export const isSamePerson = ({ role, org }) =>
-  session.isOperator ? role === "operator" : role === "admin" && org.id === session.org.id;
+/** Whether the pages were drawn for this person. @param {Me} me */
+export const isSamePerson = ({ role, org, person }) =>
+  role === session.role &&
+  (session.isOperator || org.id === session.org.id) &&
+  person?.issuer === session.person?.issuer &&
+  person?.id === session.person?.id;
 
 /** Its name, with the end of its id if another has that name too. @param {Org} org */
 export const orgLabel = ({ id, name }) =>

@@ -1,5 +1,6 @@
 // Forms. A failed save leaves all that was typed in place, and any save leaves what was typed during it.
 
+import { isViewer } from "../core/access.js";
 import { fill, h } from "../core/dom.js";
 import { button, whileBusy } from "../ui/buttons.js";
 import { dialog } from "../ui/dialog.js";
@@ -19,13 +20,15 @@ import { rebased, Slot } from "./slot.js";
  * @property {Child} [actions] Further buttons.
  * @property {boolean} [guarded] Asks before its changes are left unsaved.
  * @property {boolean} [readOnly]
+ * @property {boolean} [reads] It changes and spends nothing, so a viewer can use it too.
  */
 
 /** @param {Schema} schema */
 export const sectionOf = (schema) => ({ Form: (/** @type {Slot} */ root) => fields(schema, root) });
 
 /** @param {Form} options */
-export function form({ value = {}, sections, withJson, verb, submit, actions, guarded, readOnly }) {
+export function form({ value = {}, sections, withJson, verb, submit, actions, guarded, readOnly: isFixed, reads }) {
+  const readOnly = isFixed || (isViewer() && !reads);
   let saved = JSON.stringify(value);
   /** @returns {boolean} */
   const isChanged = () => JSON.stringify(root.get()) !== saved || firstUnreadable(element) !== null;

@@ -58,8 +58,13 @@ function narrow(filter, ...content) {
 
 /** @param {Entry} entry */
 function who({ actor }) {
+  const [role, issuer, id, ...name] = actor.split(":");
+  if (name.length) {
+    const through = h("span", "muted", ` ${role} through ${decodeURIComponent(issuer)}`);
+    return narrow({ actor: [role, issuer, id].join(":") }, name.join(":"), through);
+  }
   const key = actor.includes(":") && h("span", "muted", ` key …${actor.slice(-8)}`);
-  return narrow({ actor }, capital(actor.split(":")[0]), key);
+  return narrow({ actor }, capital(role), key);
 }
 
 /** @type {import("../ui/table.js").Column<Entry>[]} */

@@ -51,8 +51,8 @@ function choices() {
     button(`Open ${orgLabel(org)}`, () => {
       abandonChanges();
       open(org.id);
-    });
-  return h("div", "row", session.orgs.map(choice), button("Sign out", signOut, { kind: "quiet" }));
+    }, { reads: true });
+  return h("div", "row", session.orgs.map(choice), button("Sign out", signOut, { kind: "quiet", reads: true }));
 }
 
 /** Stands in for a page whose address names an organisation that this session cannot open. */

@@ -1,5 +1,6 @@
 // Setup steps until a request has been answered, and then the last day's traffic.
 
+import { isViewer } from "../core/access.js";
 import { all, editing, get, path } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { refresh } from "../core/router.js";
@@ -79,9 +80,8 @@ export async function page() {
   ]);
   /** @type {RequestRecord[]} */
   const requests = recent.items;
-  const isNew =
-    !gateways.length ||
-    !(recent.pageInfo.hasMoreItems || requests.some((it) => it.gatewayId && it.status === "success"));
+  const isUsed = recent.pageInfo.hasMoreItems || requests.some((it) => it.gatewayId && it.status === "success");
+  const isNew = !isViewer() && !(gateways.length && isUsed);
   const troubles = gateways
     .filter((gateway) => gateway.problems.length)
     .map((gateway) =>

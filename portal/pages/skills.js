@@ -1,5 +1,7 @@
 /** @import { Slot } from "../forms/slot.js" */
+import { isViewer } from "../core/access.js";
 import { ApiError, call, download, editing, upload } from "../core/api.js";
+import { h } from "../core/dom.js";
 import { plural } from "../core/format.js";
 import { refresh } from "../core/router.js";
 import { formDialog } from "../forms/form.js";
@@ -38,7 +40,7 @@ const skillFields = (root) => [
 
 /** @param {Skill} [old] */
 const edit = (old) =>
-  formDialog(old ? `Edit ${old.slug}` : "Write a skill", {
+  formDialog(old ? `${isViewer() ? "Skill" : "Edit"} ${old.slug}` : "Write a skill", {
     value: old,
     sections: { Skill: skillFields },
     verb: "Save",
@@ -79,9 +81,12 @@ const importFile = () =>
     ),
   );
 
+/** A viewer has no Edit button, and reads a skill in the same form. @param {Skill} skill */
+const opener = (skill) => h("button", { class: "text-link", type: "button", onclick: () => edit(skill) }, skill.slug);
+
 /** @type {import("../ui/table.js").Column<Skill>[]} */
 const COLUMNS = [
-  ["Skill", (it) => titled(it.slug, it.description)],
+  ["Skill", (it) => titled(isViewer() ? opener(it) : it.slug, it.description)],
   ["Tools", (it) => chips(it.options?.allowedToolsNames ?? []), "wide"],
   ["Used by", (it) => chips(it.usedBy, 2), "wide"],
   [
@@ -102,7 +107,7 @@ export async function page() {
   const add = () => button("Write a skill", () => edit(), { kind: "primary", icon: "add" });
   const none = empty("skills", "No skills yet", "Write one, and choose it in a model's pipeline.", add());
   const list = await pagedTable("Skills", COLUMNS, "/skills", none);
-  const save = button("Export", () => download("/skills/export", "skills.jsonl"), { icon: "download" });
+  const save = button("Export", () => download("/skills/export", "skills.jsonl"), { icon: "download", reads: true });
   return [
     header("Skills", {
       about: "Instructions that a model reads only when a task needs them.",

@@ -1,8 +1,9 @@
+import { isClosedToViewers } from "../core/access.js";
 import { h } from "../core/dom.js";
 import { icon } from "./icons.js";
 import { dismissWarnings, messageOf, toast } from "./toast.js";
 
-/** @typedef {{kind?: string, icon?: string, label?: string}} Look `label` is the name for screen readers. */
+/** @typedef {{kind?: string, icon?: string, label?: string, reads?: boolean}} Look `label` is the name for screen readers. A viewer sees only a button that `reads`. */
 
 /** Runs one action at a time. `disabled` would lose the keyboard's place. @param {HTMLElement} control @param {() => unknown} action */
 export async function whileBusy(control, action) {
@@ -35,7 +36,7 @@ export function button(text, action, look = {}) {
   };
   const element = h(
     "button",
-    { ...attributes(text, look), type: "button", onclick },
+    { ...attributes(text, look), type: "button", onclick, "data-acts": !look.reads },
     look.icon && icon(look.icon),
     text,
   );
@@ -44,7 +45,7 @@ export function button(text, action, look = {}) {
 
 /** @param {string} text @param {string} href @param {Look} look */
 export const link = (text, href, look = {}) =>
-  h("a", { ...attributes(text, look), href }, look.icon && icon(look.icon), text);
+  h("a", { ...attributes(text, look), href, "data-acts": isClosedToViewers(href) }, look.icon && icon(look.icon), text);
 
 /** @param {string} label @param {() => unknown} action */
 export const removeButton = (label, action) => button("", action, { kind: "quiet", icon: "remove", label });
@@ -65,6 +66,6 @@ export function copyButton(text, source) {
     }
     toast("Copied");
   };
-  const element = button(text, copy, { icon: "copy" });
+  const element = button(text, copy, { icon: "copy", reads: true });
   return element;
 }

@@ -23,7 +23,7 @@ export function dialog(title, content, { mustConfirm } = {}) {
     "div",
     "dialog-head",
     h("h2", { id }, title),
-    !mustConfirm && button("", dismiss, { kind: "quiet", icon: "close", label: "Close" }),
+    !mustConfirm && button("", dismiss, { kind: "quiet", icon: "close", label: "Close", reads: true }),
   );
   const body = h("div", "stack", content(close));
   /** @type {HTMLDialogElement} */

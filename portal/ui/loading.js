@@ -22,7 +22,7 @@ export function loaded(load, onSettled) {
         "alert",
         "This could not be loaded",
         capital(messageOf(error)),
-        button("Try again", attempt, { icon: "again" }),
+        button("Try again", attempt, { icon: "again", reads: true }),
       );
       fill(element, h("div", { role: "alert" }, failure));
     }

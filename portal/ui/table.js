@@ -47,7 +47,7 @@ export async function pagedTable(name, columns, route, whenEmpty, cursor) {
   let list = await get(withQuery(route, { pageSize: PAGE_SIZE }));
   if (!list.items.length) return whenEmpty;
   const element = table(name, columns, list.items);
-  const more = button("Show more", async () => {
+  const showMore = async () => {
     const place = cursor?.(list.items[list.items.length - 1]) ?? { page: page + 1 };
     list = await get(withQuery(route, { pageSize: PAGE_SIZE, ...place }));
     page++;
@@ -57,6 +57,8 @@ export async function pagedTable(name, columns, route, whenEmpty, cursor) {
     added[0]?.setAttribute("tabindex", "-1");
     (added[0] ?? element).focus({ preventScroll: true });
     if (!list.pageInfo.hasMoreItems) more.remove();
-  });
+  };
+  /** @type {HTMLElement} */
+  const more = button("Show more", showMore, { reads: true });
   return [element, list.pageInfo.hasMoreItems && h("div", "row centred", more)];
 }

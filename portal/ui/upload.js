@@ -39,7 +39,7 @@ export function dropZone({ label, about, working, accept, multiple }, send) {
   const input = h("input", { type: "file", accept, multiple, "aria-label": label, onchange });
   return h(
     "div",
-    "stack",
+    { class: "stack", "data-acts": true },
     h("div", "drop", icon("upload"), h("strong", "", label), h("span", "muted", about), input),
     state,
   );

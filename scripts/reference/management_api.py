@@ -24,6 +24,8 @@ the query parameters `page` and `pageSize`. The operator chooses an organisation
 SECTIONS = {
     "me": "Signing in",
     "session": "Signing in",
+    "sign-in": "Signing in",
+    "issuer-session": "Signing in",
     "orgs": "Organisations",
     "keys": "Keys",
     "ai-gateways": "Gateways",
@@ -47,6 +49,12 @@ COMMON = {
     "expiresAt": "When it expires.",
     "updatedAt": "When it was last changed.",
 }
+
+
+def who_may(route: str, operation: Schema) -> str:
+    if "security" in operation:
+        return " Only for the operator." if operation["security"] else " It takes no key."
+    return " Not for viewers." if route.startswith("GET") and not operation["x-viewers"] else ""
 
 
 class Page:
@@ -102,9 +110,7 @@ class Page:
         # Routes that take the same query parameter share its row.
         queries: dict[tuple[str, str, str], list[str]] = {}
         for route, operation in operations.items():
-            about = sentence(operation["summary"]) + (
-                " Only for the operator." if "security" in operation else ""
-            )
+            about = sentence(operation["summary"]) + who_may(route, operation)
             body, reply = (
                 self.content(operation.get("requestBody", {})),
                 self.content(operation["responses"]["200"]),

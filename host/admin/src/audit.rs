@@ -21,6 +21,7 @@ struct AuditEntry {
     id: String,
     created_at: String,
     /// `operator`, `admin:` or `caller:` and the id of the key, `files` for the operator's files, or `canary` for an automatic roll back.
+    /// A person is `ROLE:ISSUER:ID:NAME`.
     actor: String,
     /// Such as `gateway.update`.
     action: String,
@@ -39,7 +40,7 @@ struct Search {
     action: Option<String>,
     /// The id of what changed, or the name that the entry gives it.
     target: Option<String>,
-    /// Who made the change. `admin` and `caller` stand for every key of that kind.
+    /// Who made the change. `admin` and `caller` stand for all of that kind, and `ROLE:ISSUER:ID` for a person.
     actor: Option<String>,
     /// Made at or after this RFC 3339 time, or this UTC date.
     from: Option<Time>,

@@ -20,6 +20,7 @@ pub mod portal;
 mod reach;
 mod requests;
 mod session;
+mod sign_in;
 mod skills;
 mod table;
 mod tools;
@@ -50,5 +51,7 @@ pub fn router(portal: Vec<portal::File>) -> Router<Arc<App>> {
     models::routes(&mut table);
     playground::routes(&mut table);
     session::routes(&mut table);
-    table.into_router().merge(portal::router(portal))
+    sign_in::routes(&mut table);
+    let pages = portal::router(portal).merge(sign_in::callback::router());
+    table.into_router().merge(pages)
 }

@@ -8,6 +8,7 @@ use sandgate_control::config::{Cidr, Server};
 use sandgate_control::plugins::erase_directories;
 use sandgate_control::quota::{BudgetUse, Limits};
 use sandgate_control::settings::OrgSettings;
+use sandgate_control::sign_in::{Person, PortalRole};
 use sandgate_control::stored::HOOK_KEY_ID;
 use sandgate_control::tenant::Tenant;
 use sandgate_sandbox::Capabilities;
@@ -23,7 +24,7 @@ use super::edit::{check_name, given};
 use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, etag};
 
 pub fn routes(table: &mut Table) {
-    Route::get("/me", "getMe", "Says whose key this is").add_to(table, me);
+    Route::get("/me", "getMe", "Says whose key or session this is").add_to(table, me);
     let route = Route::post("/orgs", "createOrg", "Creates an organisation");
     route.operator_only().add_to(table, create);
     let route = Route::get("/orgs", "listOrgs", "Lists organisations");
@@ -169,18 +170,18 @@ fn within(field: &str, ranges: Option<Vec<Cidr>>, open: &[Cidr]) -> Result<Optio
 
 #[derive(Serialize, JsonSchema)]
 struct Me {
-    /// `operator` or `admin`.
-    role: &'static str,
+    /// What the key or the person can do.
+    role: PortalRole,
+    /// Only for someone who has signed in through an issuer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    person: Option<Person>,
     org: View,
 }
 
 async fn me(call: AdminCall, (): ()) -> Result<Me> {
     Ok(Me {
-        role: if call.is_operator() {
-            "operator"
-        } else {
-            "admin"
-        },
+        role: call.role(),
+        person: call.person().cloned(),
         org: View::of(&call, &*call.tenant()?),
     })
 }

@@ -1,6 +1,7 @@
 //! `/session`: signing in to the portal, and out.
 
 use http::HeaderMap;
+use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -9,16 +10,24 @@ use super::table::{AdminCall, AdminError, Result, Route, Session, Table};
 pub fn routes(table: &mut Table) {
     let summary = "Exchanges the request's key for a cookie";
     Route::post("/session", "signIn", summary).add_to(table, sign_in);
-    Route::delete("/session", "signOut", "Ends the cookie's session").add_to(table, sign_out);
+    let route = Route::delete("/session", "signOut", "Ends the cookie's session");
+    route.for_viewers(true).add_to(table, sign_out);
 }
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(rename = "Session")]
-struct View {
+pub struct View {
     /// To send as `X-Sandgate-Portal` beside the cookie.
     proof: String,
     expires_at: String,
+}
+
+impl View {
+    pub fn new(proof: String, expires: Timestamp) -> Self {
+        let expires_at = expires.to_string();
+        Self { proof, expires_at }
+    }
 }
 
 async fn sign_in(call: AdminCall, headers: HeaderMap) -> Result<View> {
@@ -28,8 +37,7 @@ async fn sign_in(call: AdminCall, headers: HeaderMap) -> Result<View> {
         ));
     }
     let (proof, expires) = Session::open(&call, &headers).await?;
-    let expires_at = expires.to_string();
-    Ok(View { proof, expires_at })
+    Ok(View::new(proof, expires))
 }
 
 async fn sign_out(call: AdminCall, headers: HeaderMap) -> Result<()> {

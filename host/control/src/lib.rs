@@ -17,6 +17,7 @@ pub mod reach;
 pub mod recording;
 pub mod reload;
 pub mod settings;
+pub mod sign_in;
 pub mod snapshot;
 pub mod storage;
 pub mod stored;

@@ -10,6 +10,7 @@ mod error;
 mod issuer;
 mod keys;
 mod published;
+mod relying_party;
 mod signatures;
 mod token;
 
@@ -17,4 +18,5 @@ pub use claims::Claims;
 pub use discovery::{IssuerUrl, Metadata, Network};
 pub use error::{TokenError, Unavailable};
 pub use issuer::{Issuer, IssuerStates};
+pub use relying_party::{Attempt, RelyingParty, SignInError};
 pub use token::{Addressed, CLOCK_LEEWAY_SECONDS, MAX_TOKEN_BYTES, looks_like_token};

@@ -1,3 +1,4 @@
+import { unlessViewer } from "../../core/access.js";
 import { all, call, editing, get, path } from "../../core/api.js";
 import { fill, h, withCode } from "../../core/dom.js";
 import { count } from "../../core/format.js";
@@ -114,16 +115,18 @@ export async function page(id) {
       badges: state,
       actions: actions(collection, route),
     }),
-    h(
-      "div",
-      "columns",
-      card(
-        "Add files",
-        { about: "A file that is uploaded again replaces its documents." },
-        dropZone(words, send),
-        progress,
+    unlessViewer(() =>
+      h(
+        "div",
+        "columns",
+        card(
+          "Add files",
+          { about: "A file that is uploaded again replaces its documents." },
+          dropZone(words, send),
+          progress,
+        ),
+        trial.element,
       ),
-      trial.element,
     ),
     card(
       "Documents",

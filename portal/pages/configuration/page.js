@@ -101,7 +101,7 @@ export async function page() {
   return [
     header("Configuration", {
       about: "The organisation as one file, to keep in git or to move to another server.",
-      actions: button("Export", downloadExport, { icon: "download" }),
+      actions: button("Export", downloadExport, { icon: "download", reads: true }),
     }),
     await refusedReload(),
     dropZone(words, async ([file]) => fill(chosen, review(file.name, await textOf(file)))),

@@ -1,5 +1,6 @@
 // What flow control did in a request.
 
+import { isViewer } from "../../core/access.js";
 import { h } from "../../core/dom.js";
 import { exactSentence } from "../../ui/exact.js";
 import { loaded } from "../../ui/loading.js";
@@ -28,6 +29,7 @@ export function heldCalls({ steps }) {
     const withoutArguments = (why) => heldCall(name, null, whyHeld(held), h("p", "muted", why));
     const { approvalId } = held;
     if (!approvalId) return withoutArguments("Nobody was asked, so the model got an error and no arguments were kept.");
+    if (isViewer()) return withoutArguments("A viewer does not see its arguments.");
     return loaded(async () => {
       const approval = await findApproval(approvalId);
       if (approval) return approvalCard({ ...approval, requestId: null }).element;

@@ -90,7 +90,7 @@ export async function page(_, query) {
   const save = () => download(withQuery("/requests/export", filtersIn(list.chosen())), "sandgate-requests.csv");
   const content = [
     header("History", {
-      actions: [button("Refresh", refresh, { icon: "again" }), button("Export CSV", save, { icon: "download" })],
+      actions: [button("Refresh", refresh, { icon: "again", reads: true }), button("Export CSV", save, { icon: "download", reads: true })],
     }),
     list.bar,
     list.box,

@@ -1,3 +1,4 @@
+import { isViewer } from "../../core/access.js";
 import { get, path } from "../../core/api.js";
 import { h } from "../../core/dom.js";
 import { count, duration, pretty, time } from "../../core/format.js";
@@ -60,6 +61,7 @@ function timeline(request) {
 
 /** @param {RequestRecord} request */
 function bodies({ bodies: kept, gatewayId }) {
+  if (isViewer()) return notice("neutral", "A viewer does not see what was asked and answered.");
   if (!kept)
     return (
       gatewayId &&

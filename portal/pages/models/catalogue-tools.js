@@ -1,5 +1,6 @@
 // A gateway's `enabledToolIds`: its catalogue tools, and what it takes from each.
 
+import { isViewer } from "../../core/access.js";
 import { get, path } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
 import { checkbox, grouped } from "../../forms/controls.js";
@@ -46,7 +47,7 @@ function summaryOf({ id, as, tools, config }) {
 /** @param {Slot} slot An entry's `tools`. @param {string} id */
 async function toolChoice(slot, id) {
   /** @type {{items: {name: string, description: string}[], error: string | null}} */
-  const { items, error } = await get(path`/tools/${id}/definitions`);
+  const { items, error } = isViewer() ? { items: [], error: null } : await get(path`/tools/${id}/definitions`);
   const about = new Map(items.map((tool) => [tool.name, tool.description]));
   const boxes = h("div", "checks roomy");
   // An empty list must stay one, as no list at all offers every tool.

@@ -1,6 +1,7 @@
 // A gateway's flow control.
 
 /** @import { Slot } from "../../forms/slot.js" */
+import { unlessViewer } from "../../core/access.js";
 import { fields, is } from "../../forms/schema.js";
 import { card } from "../../ui/parts.js";
 import { APPROVAL_WEBHOOK } from "./endpoints.js";
@@ -41,6 +42,6 @@ export function flowSection(parameters, gateway) {
       fields(SETTINGS, flow),
       labelsByName(flow.field("tools")),
     ),
-    flowReport(gateway),
+    unlessViewer(() => flowReport(gateway)),
   ];
 }

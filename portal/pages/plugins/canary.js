@@ -36,7 +36,7 @@ export function canaryCard(plugin, pending, canary, { discard, grant, promote })
     ? {
         about: `${plugin.version} serves the rest. The canary is rolled back if it fails clearly more often.`,
         actions: [
-          button("Update the figures", refresh, { icon: "again" }),
+          button("Update the figures", refresh, { icon: "again", reads: true }),
           discard,
           pending.reasons.length > 0 && grant,
           promote,

@@ -1,3 +1,4 @@
+import { unlessViewer } from "../../core/access.js";
 import { ApiError, editing, get, path } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
 import { capital, size, time } from "../../core/format.js";
@@ -179,6 +180,6 @@ export async function page(id) {
         { about: "A roll back also takes back the grants that only newer versions asked for." },
         versions(plugin),
       ),
-    (isBuiltIn || isManaged) && logs(plugin),
+    (isBuiltIn || isManaged) && unlessViewer(() => logs(plugin)),
   ];
 }

@@ -40,7 +40,7 @@ function chooser(subjects, shown) {
         .map((it) => h("option", { value: it.hash, selected: it === shown }, it.name)),
     );
   const select = h("select", { class: "reach-chooser", "aria-label": "Model or key" }, group("Model"), group("Key"));
-  return [select, button("Show", () => go(select.value))];
+  return [select, button("Show", () => go(select.value), { reads: true })];
 }
 
 /** @param {Subject} subject */

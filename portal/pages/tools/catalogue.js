@@ -1,3 +1,4 @@
+import { unlessViewer } from "../../core/access.js";
 import { all, editing, path } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
 import { refresh } from "../../core/router.js";
@@ -57,7 +58,7 @@ function tile(tool) {
       "div",
       "row",
       !tool.readOnly && switchButton(tool),
-      link("Try", href, { kind: "small", label: `Try ${tool.id}` }),
+      unlessViewer(() => link("Try", href, { kind: "small", label: `Try ${tool.id}` })),
     ),
   );
 }

@@ -1,4 +1,5 @@
 /** @import { Slot } from "../../forms/slot.js" */
+import { unlessViewer } from "../../core/access.js";
 import { editing, get, path } from "../../core/api.js";
 import { h } from "../../core/dom.js";
 import { titleOf } from "../../core/format.js";
@@ -116,7 +117,7 @@ export async function page(id) {
   /** @type {Tool} */
   const tool = await get(path`/tools/${id}`);
   const { readOnly, editor, actions } = isHttpTool(tool) ? await httpParts(tool) : pluginParts(tool);
-  const attempt = needsSettings(tool) ? h("p", "none", "Save its settings first.") : loaded(() => trial(tool));
+  const attempt = () => needsSettings(tool) ? h("p", "none", "Save its settings first.") : loaded(() => trial(tool));
   return [
     header(tool.id, {
       back: ["Tools", "#/tools"],
@@ -131,7 +132,7 @@ export async function page(id) {
       "div",
       "columns",
       card("Settings", {}, editor),
-      card("Try it", { about: "Runs with the saved settings, and no model." }, attempt),
+      unlessViewer(() => card("Try it", { about: "Runs with the saved settings, and no model." }, attempt())),
     ),
   ];
 }

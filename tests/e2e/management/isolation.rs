@@ -17,6 +17,10 @@ async fn operations(server: &Sandgate) -> Vec<Operation> {
     let mut all = Vec::new();
     for (path, methods) in document(server).await["paths"].as_object().unwrap() {
         for (method, operation) in methods.as_object().unwrap() {
+            // Those by which a person signs in take no key.
+            if operation["security"] == json!([]) {
+                continue;
+            }
             all.push(Operation {
                 method: method.to_uppercase(),
                 path: path.strip_prefix("/api/v1").unwrap().to_owned(),

@@ -14,8 +14,10 @@ use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Rou
 
 pub fn routes(table: &mut Table) {
     let summary = "Lists held tool calls, newest first";
-    Route::get("/approvals", "listApprovals", summary).add_to(table, list);
-    Route::get("/approvals/{id}", "getApproval", "Shows a held tool call").add_to(table, show);
+    let route = Route::get("/approvals", "listApprovals", summary);
+    route.for_viewers(false).add_to(table, list);
+    let route = Route::get("/approvals/{id}", "getApproval", "Shows a held tool call");
+    route.for_viewers(false).add_to(table, show);
     let summary = "Approves or denies a held tool call";
     Route::post("/approvals/{id}", "decideApproval", summary).add_to(table, decide);
 }

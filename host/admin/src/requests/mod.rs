@@ -10,6 +10,7 @@ mod statistics;
 use std::collections::HashMap;
 
 use sandgate_control::history::RequestRecord;
+use sandgate_control::sign_in::PortalRole;
 use sandgate_gateway::request::record::KeptCall;
 use sandgate_store::history::{Field, Filter};
 use schemars::JsonSchema;
@@ -49,7 +50,7 @@ struct RequestWithBodies {
     #[serde(flatten)]
     request: Request,
     /// Null unless the gateway has `keepBodies`. Each tool step then also has its `arguments` and
-    /// its `result`, as text.
+    /// its `result`, as text. A viewer gets none of these.
     bodies: Option<Bodies>,
 }
 
@@ -108,8 +109,8 @@ async fn view(call: AdminCall, (): ()) -> Result<RequestWithBodies> {
             .and_then(|text| serde_json::from_str(text).ok())
             .unwrap_or(text)
     };
-    let bodies =
-        Option::<Bodies>::deserialize(json!(found.bodies)).map_err(AdminError::internal)?;
+    let kept = found.bodies.filter(|_| call.role() != PortalRole::Viewer);
+    let bodies = Option::<Bodies>::deserialize(json!(kept)).map_err(AdminError::internal)?;
     let tenant = call.tenant()?;
     let mut record = completed(found.record, &names::living(&tenant, Field::Key));
     for kept in bodies.iter().flat_map(|it| &it.calls) {

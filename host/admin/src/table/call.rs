@@ -8,6 +8,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use parking_lot::Mutex;
 use sandgate_control::admission::{Admission, Credential, Recording};
 use sandgate_control::app::App;
+use sandgate_control::sign_in::{Person, PortalRole};
 use sandgate_control::snapshot::Snapshot;
 use sandgate_control::tenant::Tenant;
 use sandgate_gateway::request::record::Tracker;
@@ -24,6 +25,7 @@ const MAX_WARNINGS: usize = 50;
 pub enum Actor {
     Operator,
     Admin { key_id: Arc<str> },
+    Person(Arc<Person>),
 }
 
 /// As the audit log names it.
@@ -32,6 +34,7 @@ impl std::fmt::Display for Actor {
         match self {
             Self::Operator => f.write_str("operator"),
             Self::Admin { key_id } => write!(f, "admin:{key_id}"),
+            Self::Person(person) => write!(f, "{person}"),
         }
     }
 }
@@ -43,6 +46,7 @@ pub struct AdminCall {
     pub actor: Actor,
     /// The organisation that it acts on.
     pub org: Arc<str>,
+    /// For a person, the rules by which they signed in.
     pub(super) key: KeyHash,
     /// Set when a cookie stood for the key.
     pub session: Option<KeyHash>,
@@ -66,8 +70,17 @@ impl AdminCall {
             true => Session::of(&app, &parts.headers).await?,
             false => None,
         };
-        keys.extend(session.as_ref().map(|session| session.key));
-        let (actor, home, key) = identify(&app, &app.snapshot.load(), &keys, &parts.headers)?;
+        let (actor, home, key) = match &session {
+            Some(Session {
+                person: Some((person, org)),
+                key,
+                ..
+            }) => (Actor::Person(person.clone()), org.clone(), *key),
+            _ => {
+                keys.extend(session.as_ref().map(|session| session.key));
+                identify(&app, &app.snapshot.load(), &keys, &parts.headers)?
+            }
+        };
         sandgate_cpu_share::charge_to(&home);
         let path = RawPathParams::from_request_parts(parts, &()).await;
         let path = path.map_err(|_| AdminError::bad_request("the path is not valid UTF-8"))?;
@@ -109,7 +122,37 @@ impl AdminCall {
     }
 
     pub fn is_operator(&self) -> bool {
-        matches!(self.actor, Actor::Operator)
+        self.role() == PortalRole::Operator
+    }
+
+    pub fn role(&self) -> PortalRole {
+        match &self.actor {
+            Actor::Operator => PortalRole::Operator,
+            Actor::Admin { .. } => PortalRole::Admin,
+            Actor::Person(person) => person.role,
+        }
+    }
+
+    pub fn person(&self) -> Option<&Person> {
+        match &self.actor {
+            Actor::Person(person) => Some(person),
+            _ => None,
+        }
+    }
+
+    pub(super) fn refuse_viewer(&self) -> Result<()> {
+        if self.role() != PortalRole::Viewer {
+            return Ok(());
+        }
+        let why = "a viewer can only read settings and history; this needs an admin";
+        Err(AdminError::new(StatusCode::FORBIDDEN, "viewer", why))
+    }
+
+    /// Whether this is a person whose issuer has changed since the call was authorised.
+    pub fn is_outdated_person(&self) -> bool {
+        let snapshot = self.app.snapshot.load();
+        let home = if self.is_operator() { DEFAULT_ORG } else { &*self.org };
+        self.person().is_some() && !snapshot.tenant(home).is_some_and(|it| it.has_sign_in(&self.key))
     }
 
     /// The organisation as it is now.
@@ -163,8 +206,10 @@ impl AdminCall {
 
     /// For work that uses the organisation's gateways, tools or embedder.
     pub fn admission(&self) -> Result<Admission> {
+        // So that a viewer spends nothing, even through a `GET` that the table leaves open.
+        self.refuse_viewer()?;
         let key_id = match &self.actor {
-            Actor::Operator => None,
+            Actor::Operator | Actor::Person(_) => None,
             Actor::Admin { key_id } => Some(key_id.clone()),
         };
         let org = &self.org;

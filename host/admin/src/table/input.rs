@@ -111,7 +111,7 @@ pub fn parse_query<T: DeserializeOwned + JsonSchema>(query: &str) -> Result<T> {
 }
 
 #[derive(Deserialize, JsonSchema)]
-struct Nothing {}
+pub(super) struct Nothing {}
 
 /// Refuses a query or a body that `I` would not read.
 pub async fn refuse_unread<I: Input>(request: Request) -> Result<Request> {

@@ -8,6 +8,7 @@ mod etag;
 mod input;
 mod openapi;
 mod paging;
+mod public;
 
 use std::sync::Arc;
 
@@ -28,6 +29,7 @@ pub use error::{AdminError, Result};
 pub use etag::{document_etag, etag};
 pub use input::{Body, Input, Query, parse_json, parse_query, read_bytes};
 pub use paging::{List, Paging};
+pub use public::Visit;
 
 use sandgate_control::app::App;
 
@@ -38,13 +40,17 @@ pub struct Route {
     name: &'static str,
     summary: &'static str,
     operator_only: bool,
+    /// Unless the route says otherwise, a viewer can call every `GET` and nothing else.
+    for_viewers: bool,
 }
 
 /// `name` is the operation's id, which generated clients use as a method's name.
 macro_rules! constructors {
     ($($function:ident => $method:ident),*) => {$(
         pub fn $function(path: &'static str, name: &'static str, summary: &'static str) -> Self {
-            Self { method: Method::$method, path, name, summary, operator_only: false }
+            let method = Method::$method;
+            let for_viewers = method == Method::GET;
+            Self { method, path, name, summary, operator_only: false, for_viewers }
         }
     )*};
 }
@@ -55,6 +61,15 @@ impl Route {
     pub fn operator_only(self) -> Self {
         Self {
             operator_only: true,
+            for_viewers: false,
+            ..self
+        }
+    }
+
+    /// False for a `GET` that runs a plugin, calls another server, or shows what people have said.
+    pub fn for_viewers(self, for_viewers: bool) -> Self {
+        Self {
+            for_viewers,
             ..self
         }
     }
@@ -153,10 +168,14 @@ impl Table {
 
     /// The key is checked before any of the input is read.
     fn route(&mut self, route: Route, handler: Handler) {
-        let operator_only = route.operator_only;
+        let (operator_only, for_viewers) = (route.operator_only, route.for_viewers);
         let serve = move |State(app): State<Arc<App>>, request: Request| async move {
             let (mut parts, body) = request.into_parts();
             let call = AdminCall::authorise(app, &mut parts, operator_only).await;
+            let call = call.and_then(|call| match for_viewers {
+                true => Ok(call),
+                false => call.refuse_viewer().map(|()| call),
+            });
             let (call, body) = sandgate_web::body::unless_refused(call, body)?;
             handler(call, Request::from_parts(parts, body)).await
         };

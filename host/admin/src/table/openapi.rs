@@ -61,6 +61,7 @@ impl Document {
         if route.operator_only {
             operation["security"] = json!([{ "operatorKey": [] }]);
         }
+        operation["x-viewers"] = route.for_viewers.into();
         I::describe(&mut operation, &mut self.schemas);
         self.paths[route.full_path()][route.method.as_str().to_ascii_lowercase()] = operation;
     }
@@ -70,6 +71,17 @@ impl Document {
         let content = json!({ media_type: { "schema": { "type": "string" } } });
         let method = route.method.as_str().to_ascii_lowercase();
         self.paths[route.full_path()][method]["responses"]["200"]["content"] = content;
+    }
+
+    /// For a route that has been added, and takes no key.
+    pub fn make_public(&mut self, route: &Route) {
+        let method = route.method.as_str().to_ascii_lowercase();
+        let operation = &mut self.paths[route.full_path()][method];
+        operation["security"] = json!([]);
+        operation["x-viewers"] = true.into();
+        if let Some(parameters) = operation["parameters"].as_array_mut() {
+            parameters.retain(|it| it.get("$ref").is_none());
+        }
     }
 
     pub fn finish(mut self) -> Value {

@@ -1,6 +1,7 @@
 //! The running server's state, and how it follows the configuration file and the store.
 
 mod nodes;
+mod sessions;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -46,6 +47,7 @@ impl App {
         let next = Arc::new(next);
         let previous = self.snapshot.swap(next.clone());
         self.apply_snapshot();
+        sessions::end_outdated(&self.storage.store, &previous, &next);
         // Under the lock, so that no plugin can take a freed id first.
         tokio::task::block_in_place(|| {
             let root = &next.operator.runtime.directory_root;

@@ -25,6 +25,7 @@ pub fn routes(table: &mut Table) {
         "exportPluginCalls",
         summary,
     )
+    .for_viewers(false)
     .add_to(table, export::cases);
     let summary = "Runs a new version on the recorded calls, and reports what differs";
     Route::post("/plugins/{id}/replay", "replayPlugin", summary).add_to(table, replay::run);
