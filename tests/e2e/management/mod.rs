@@ -22,6 +22,7 @@ mod old_names;
 mod org_names;
 mod orgs;
 mod outgoing;
+mod people;
 mod playground;
 mod plugin_files;
 mod plugin_values;

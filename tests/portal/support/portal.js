@@ -12,15 +12,17 @@ export const CALLER_KEY = "test-caller-key-0123456789";
 
 class Portal {
   errors = [];
+  /** Where the page may go besides Sandgate. */
+  otherSites = [];
 
   constructor(page, sandgate, outside) {
     Object.assign(this, { page, sandgate, outside, dialog: page.getByRole("dialog") });
     page.on("console", (message) => message.type() === "error" && this.errors.push(message.text()));
     page.on("pageerror", (error) => this.errors.push(error.stack));
-    page.on(
-      "request",
-      (request) => request.url().includes(sandgate.url) || this.errors.push(`It asked for ${request.url()}`),
-    );
+    page.on("request", (request) => {
+      const isExpected = [sandgate.url, ...this.otherSites].some((url) => request.url().includes(url));
+      if (!isExpected) this.errors.push(`It asked for ${request.url()}`);
+    });
   }
 
   async signIn(hash = "", key = OPERATOR_KEY) {
