@@ -3,6 +3,7 @@
 use sandgate_control::audit;
 use sandgate_control::config::{IssuerSettings, MAX_ISSUERS, typed};
 use sandgate_control::quota::Limits;
+use sandgate_control::sign_in::PortalSettings;
 use sandgate_control::snapshot::Snapshot;
 use sandgate_control::tenant::{Tenant, TrustedIssuer};
 use sandgate_gateway::config::Source;
@@ -12,10 +13,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::edit::Edit;
+use super::sign_in::callback;
 use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, etag};
 
 /// What a reply has besides the settings. A client may send it back.
-const SHOWN: [&str; 7] = [
+const SHOWN: [&str; 9] = [
     "id",
     "name",
     "keyId",
@@ -23,6 +25,8 @@ const SHOWN: [&str; 7] = [
     "readOnly",
     "problems",
     "etag",
+    "redirectUri",
+    "signInUrl",
 ];
 
 pub fn routes(table: &mut Table) {
@@ -53,6 +57,10 @@ struct View {
     key_id: Option<String>,
     /// All the tokens that its users have spent.
     spent_tokens: u64,
+    /// To register at the issuer, if it has `portal` settings.
+    redirect_uri: Option<String>,
+    /// The page at which people then sign in.
+    sign_in_url: Option<String>,
     /// Whether the configuration file defines it.
     read_only: bool,
     /// What keeps some or all of its tokens from working.
@@ -73,8 +81,19 @@ impl View {
 
     fn of(call: &AdminCall, tenant: &Tenant, name: &str) -> Self {
         let trusted = trusted(tenant, name);
-        let settings = trusted.map(|it| by_name(tenant, &it.settings));
+        let mut settings = trusted.map(|it| by_name(tenant, &it.settings));
+        if let Some(portal) = settings.as_mut().and_then(|it| it.portal.as_mut()) {
+            portal.mask_secret();
+        }
+        let snapshot = call.app.snapshot.load();
+        let sign_in = trusted.and_then(|it| it.sign_in.as_deref());
         Self {
+            redirect_uri: sign_in
+                .and_then(|it| callback::redirect_uri(&snapshot, it).ok())
+                .map(String::from),
+            sign_in_url: sign_in
+                .and_then(|it| callback::page_url(&snapshot, it).ok())
+                .map(String::from),
             id: name.to_owned(),
             name: name.to_owned(),
             etag: etag(&settings),
@@ -83,7 +102,7 @@ impl View {
             spent_tokens: trusted.map_or(0, |it| call.app.quotas.spent_tokens(&it.id)),
             read_only: trusted.is_some_and(|it| it.source == Source::File),
             problems: match trusted {
-                Some(trusted) => problems(&call.app.snapshot.load(), tenant, trusted),
+                Some(trusted) => problems(&snapshot, tenant, trusted),
                 None => vec!["what is stored is damaged; save it again, or delete it".to_owned()],
             },
         }
@@ -136,6 +155,13 @@ pub fn checked(
     mut settings: IssuerSettings,
 ) -> Result<Document> {
     let (url, old) = (settings.check(name)?, trusted(tenant, name));
+    if let Some(portal) = &mut settings.portal {
+        // A secret stays only while it goes to the same issuer.
+        let same = old.filter(|old| old.source != Source::File && old.stem() == url.stem());
+        (portal.refuse_operators())
+            .and_then(|()| portal.restore_secret(same.and_then(|it| it.settings.portal.as_ref())))
+            .map_err(|problem| problem.under("portal"))?;
+    }
     if old.is_none_or(|old| old.stem() != url.stem() || old.settings.audience != settings.audience)
     {
         let taken = audiences_elsewhere(&call.app.snapshot.load(), tenant, url.stem());
@@ -170,6 +196,10 @@ pub fn checked(
     Ok(Document::new(name, name, json!(settings)))
 }
 
+pub fn mask(settings: &mut Value) {
+    sandgate_egress::mask(settings, &["portal.clientSecret".to_owned()]);
+}
+
 async fn save(call: &AdminCall, edit: &Edit, name: &str, new: IssuerSettings) -> Result<View> {
     let tenant = &edit.tenant;
     let document = checked(call, tenant, name, new.clone())?;
@@ -189,8 +219,10 @@ async fn save(call: &AdminCall, edit: &Edit, name: &str, new: IssuerSettings) ->
         Some(_) => "issuer.update",
         None => "issuer.create",
     };
-    let (old, new) = (json!(old), json!(by_name(tenant, &new)));
-    let details = audit::details(name, &old, &new, audit::no_secrets);
+    let (old, mut new) = (json!(old), json!(by_name(tenant, &new)));
+    // With the secret that a mask stood for, so that keeping it is no change.
+    new["portal"] = document.body["portal"].clone();
+    let details = audit::details(name, &old, &new, mask);
     let mut change = edit.begin().await?;
     (change.put_document(&call.org, Kind::ISSUER, &document)).await?;
     (edit.commit(change, call.event(action, name, details))).await?;
@@ -216,6 +248,8 @@ struct NewIssuer {
     scopes: Option<Vec<String>>,
     /// What each user may use.
     limits: Option<Limits>,
+    /// Lets people sign in to the portal through it.
+    portal: Option<PortalSettings>,
 }
 
 async fn create(call: AdminCall, Body(new): Body<NewIssuer>) -> Result<View> {
@@ -232,6 +266,7 @@ async fn create(call: AdminCall, Body(new): Body<NewIssuer>) -> Result<View> {
         groups_claim: new.groups_claim,
         scopes: new.scopes.unwrap_or_default(),
         limits: new.limits.unwrap_or_default(),
+        portal: new.portal,
     };
     save(&call, &edit, &new.name, settings).await
 }
@@ -259,7 +294,10 @@ async fn update(call: AdminCall, Body(patch): Body<IssuerPatch>) -> Result<View>
         let why = "cannot change, as what its users own is kept under it";
         return Err(AdminError::invalid("name", why));
     }
-    let mut fields = stored.body.as_object().cloned().unwrap_or_default();
+    // Masked, so that the secret does not follow a new `url`.
+    let mut body = stored.body.clone();
+    mask(&mut body);
+    let mut fields = body.as_object().cloned().unwrap_or_default();
     fields.extend(patch.0);
     fields.retain(|name, _| !SHOWN.contains(&name.as_str()));
     typed::check_names::<IssuerSettings>(typed::nulls(&fields))?;

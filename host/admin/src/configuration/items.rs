@@ -112,6 +112,7 @@ impl Place {
             (Section::Gateway, Some(parameters)) => secrets::mask(parameters, catalogue),
             (Section::Tool, _) => mask_config(&mut shown, &self.name, catalogue),
             (Section::HttpTool, _) => mask_config(&mut shown, PLUGIN, catalogue),
+            (Section::Issuer, _) => crate::issuers::mask(&mut shown),
             _ => {}
         }
         shown

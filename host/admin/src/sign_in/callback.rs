@@ -29,6 +29,15 @@ pub fn portal_url(snapshot: &Snapshot) -> Result<Url> {
     url.ok_or_else(|| AdminError::internal("the server does not know its own address"))
 }
 
+/// The page that offers this issuer.
+pub fn page_url(snapshot: &Snapshot, sign_in: &SignIn) -> Result<Url> {
+    let mut url = portal_url(snapshot)?;
+    if !sign_in.is_in_file {
+        url.query_pairs_mut().append_pair("sign-in", &sign_in.org);
+    }
+    Ok(url)
+}
+
 /// `sign-in/NAME` for an issuer of the file, and `sign-in/ORG/NAME` for any other.
 pub fn redirect_uri(snapshot: &Snapshot, sign_in: &SignIn) -> Result<Url> {
     let mut url = portal_url(snapshot)?;

@@ -151,8 +151,15 @@ impl AdminCall {
     /// Whether this is a person whose issuer has changed since the call was authorised.
     pub fn is_outdated_person(&self) -> bool {
         let snapshot = self.app.snapshot.load();
-        let home = if self.is_operator() { DEFAULT_ORG } else { &*self.org };
-        self.person().is_some() && !snapshot.tenant(home).is_some_and(|it| it.has_sign_in(&self.key))
+        let home = if self.is_operator() {
+            DEFAULT_ORG
+        } else {
+            &*self.org
+        };
+        self.person().is_some()
+            && !snapshot
+                .tenant(home)
+                .is_some_and(|it| it.has_sign_in(&self.key))
     }
 
     /// The organisation as it is now.

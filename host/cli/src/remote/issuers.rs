@@ -24,8 +24,8 @@ pub enum Issuers {
     List,
     /// Shows an issuer.
     Show { name: String },
-    /// Trusts an issuer. The fields are url, audience, gateways, userClaim, groupsClaim, scopes and
-    /// limits.
+    /// Trusts an issuer. The fields are url, audience, gateways, userClaim, groupsClaim, scopes,
+    /// limits and portal.
     Create {
         name: String,
         #[command(flatten)]

@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::quota::Limits;
+use crate::sign_in::PortalSettings;
 
 /// For one organisation, in the file and again through the API.
 pub const MAX_ISSUERS: usize = 32;
@@ -36,6 +37,9 @@ pub struct IssuerSettings {
     /// What each user may use.
     #[serde(default, skip_serializing_if = "Limits::is_empty")]
     pub limits: Limits,
+    /// Lets people sign in to the portal through it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub portal: Option<PortalSettings>,
 }
 
 impl IssuerSettings {
@@ -82,6 +86,9 @@ impl IssuerSettings {
         if (self.gateways.as_ref()).is_some_and(|names| names.len() > MAX_ITEMS) {
             let why = format!("must have at most {MAX_ITEMS} items");
             return Err(Problem::new("gateways", why));
+        }
+        if let Some(portal) = &self.portal {
+            portal.check().map_err(|problem| problem.under("portal"))?;
         }
         Ok(url)
     }

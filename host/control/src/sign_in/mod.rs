@@ -43,8 +43,11 @@ pub struct SignIn {
 }
 
 impl SignIn {
+    /// `settings` have been checked.
     pub fn new(of: SignInIssuer, settings: &PortalSettings) -> Result<Self, Problem> {
-        (settings.check(of.is_in_file)).map_err(|problem| problem.under("portal"))?;
+        if !of.is_in_file {
+            settings.refuse_operators()?;
+        }
         // Not the secret, whose replacement need end no session.
         let rules = json!([
             [of.org, of.name, of.issuer.url().stem()],

@@ -1,5 +1,6 @@
 //! An issuer's `portal` settings.
 
+use sandgate_egress::MASK;
 use sandgate_gateway::config::Problem;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -49,11 +50,16 @@ impl std::fmt::Debug for PortalSettings {
 }
 
 impl PortalSettings {
-    pub(super) fn check(&self, is_in_file: bool) -> Result<(), Problem> {
-        if !is_in_file && !self.operators.is_empty() {
-            let why = "only an issuer in the configuration file can give the operator's role";
-            return Err(Problem::new("operators", why));
+    /// For an issuer that is not in the configuration file.
+    pub fn refuse_operators(&self) -> Result<(), Problem> {
+        if self.operators.is_empty() {
+            return Ok(());
         }
+        let why = "only an issuer in the configuration file can give the operator's role";
+        Err(Problem::new("operators", why))
+    }
+
+    pub fn check(&self) -> Result<(), Problem> {
         check_text("clientId", &self.client_id)?;
         if let Some(secret) = &self.client_secret {
             check_text("clientSecret", secret)?;
@@ -80,6 +86,22 @@ impl PortalSettings {
         if !(1..=MAX_SESSION_MINUTES).contains(&self.minutes()) {
             let why = format!("must be from 1 to {MAX_SESSION_MINUTES}");
             return Err(Problem::new("sessionMinutes", why));
+        }
+        Ok(())
+    }
+
+    pub fn mask_secret(&mut self) {
+        if let Some(secret) = &mut self.client_secret {
+            MASK.clone_into(secret);
+        }
+    }
+
+    /// Puts the secret of `stored` in the place of a mask.
+    pub fn restore_secret(&mut self, stored: Option<&Self>) -> Result<(), Problem> {
+        if self.client_secret.as_deref() == Some(MASK) {
+            let why = "no such secret is stored for this `url`; give the secret again";
+            let kept = stored.and_then(|it| it.client_secret.clone());
+            self.client_secret = Some(kept.ok_or_else(|| Problem::new("clientSecret", why))?);
         }
         Ok(())
     }

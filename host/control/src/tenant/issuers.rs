@@ -6,12 +6,14 @@ use sandgate_gateway::Organisation;
 use sandgate_gateway::config::{Problem, Source};
 use sandgate_gateway::request::principal::ISSUER_ID_PREFIX;
 use sandgate_identity::{Issuer, Network};
-use sandgate_store::hash_key;
+use sandgate_store::{KeyHash, hash_key};
 use serde::Deserialize;
 use serde_json::json;
 
+use super::Tenant;
 use crate::config::IssuerSettings;
 use crate::operator::Operator;
+use crate::sign_in::{SignIn, SignInIssuer};
 use crate::stored::StoredOrg;
 
 pub struct TrustedIssuer {
@@ -22,6 +24,18 @@ pub struct TrustedIssuer {
     pub settings: IssuerSettings,
     pub source: Source,
     pub issuer: Issuer,
+    /// Set if people can sign in to the portal through it.
+    pub sign_in: Option<Arc<SignIn>>,
+}
+
+impl Tenant {
+    pub fn sign_ins(&self) -> impl Iterator<Item = &Arc<SignIn>> {
+        self.issuers.iter().filter_map(|it| it.sign_in.as_ref())
+    }
+
+    pub fn has_sign_in(&self, rules: &KeyHash) -> bool {
+        self.sign_ins().any(|it| it.rules == *rules)
+    }
 }
 
 impl TrustedIssuer {
@@ -56,10 +70,23 @@ pub fn build(
             configured: catalogue.reach(source),
             learned: catalogue.reach(Source::Api),
         };
+        let issuer = operator.issuer_states.issuer(org, url, network);
+        let sign_in = settings.portal.as_ref().and_then(|portal| {
+            let of = SignInIssuer {
+                org,
+                name,
+                is_in_file: source == Source::File,
+                issuer: issuer.clone(),
+                user_claim: settings.user_claim(),
+                groups_claim: settings.groups_claim(),
+            };
+            SignIn::new(of, portal).ok().map(Arc::new)
+        });
         Some(Arc::new(TrustedIssuer {
             name: name.into(),
             id: format!("{ISSUER_ID_PREFIX}{hash:016x}").into(),
-            issuer: operator.issuer_states.issuer(org, url, network),
+            issuer,
+            sign_in,
             settings,
             source,
         }))

@@ -132,7 +132,12 @@ async fn an_organisations_issuer_gives_roles_there_alone_and_is_not_on_the_share
         let reply = server.admin_as(key, "POST", "/issuers", grasping).await;
         assert!(refusal(reply, 400).starts_with("portal.operators: only"));
     }
-    let created = org.call(&server, "POST", "/issuers", new(json!({"admins": ["staff"]})));
+    let created = org.call(
+        &server,
+        "POST",
+        "/issuers",
+        new(json!({"admins": ["staff"]})),
+    );
     let shown = created.await.data();
     assert_eq!(shown["portal"]["clientSecret"], MASK);
     let back = server.url(&format!("/sign-in/{}/company", org.id));
@@ -166,7 +171,10 @@ async fn an_organisations_issuer_gives_roles_there_alone_and_is_not_on_the_share
     let me = bob.me(&server).await.data();
     assert_eq!([&me["role"], &me["org"]["name"]], ["admin", "Acme"]);
     let elsewhere = bob.request(&server, "GET", "/keys");
-    refusal(send(elsewhere.header("x-sandgate-org", "default")).await, 403);
+    refusal(
+        send(elsewhere.header("x-sandgate-org", "default")).await,
+        403,
+    );
 
     // The proof says who its holder is, but cannot be edited.
     use base64::prelude::{BASE64_URL_SAFE_NO_PAD as BASE64, Engine};

@@ -43,11 +43,22 @@ async fn an_answer_counts_once_and_only_for_the_browser_and_the_issuer_that_it_i
         found.unwrap().to_owned()
     };
     let swapped = with(first.clone(), edited(&code(&first), &code(&second)));
-    assert!(refused(&server, &swapped, 403).await.contains("invalid_grant"));
+    assert!(
+        refused(&server, &swapped, 403)
+            .await
+            .contains("invalid_grant")
+    );
 
     Person::of(finish(&server, &first).await);
-    assert!(refused(&server, &first, 403).await.contains("invalid_grant"));
-    for (user, why) in [("carol", "none of your groups"), ("nobody", "access_denied")] {
+    assert!(
+        refused(&server, &first, 403)
+            .await
+            .contains("invalid_grant")
+    );
+    for (user, why) in [
+        ("carol", "none of your groups"),
+        ("nobody", "access_denied"),
+    ] {
         let message = refused(&server, &go(user).await, 403).await;
         assert!(message.contains(why), "{message}");
     }

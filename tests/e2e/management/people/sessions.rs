@@ -59,15 +59,27 @@ async fn an_edit_of_the_file_takes_the_operators_role_away() {
     let roles = json!({"operators": ["finance"], "sessionMinutes": 30});
     let folder = Folder::json(config_with(&model, &provider, roles));
     let mut server = folder.start().await;
-    let finished = finish(&server, &visit(&server, &provider, &company(), "alice").await).await;
-    assert!(finished.header("set-cookie").unwrap().contains("Max-Age=1800;"));
+    let finished = finish(
+        &server,
+        &visit(&server, &provider, &company(), "alice").await,
+    )
+    .await;
+    assert!(
+        finished
+            .header("set-cookie")
+            .unwrap()
+            .contains("Max-Age=1800;")
+    );
     let alice = Person::of(finished);
     server.restart().await;
     alice.call(&server, "GET", "/orgs").await.ok();
 
     let demoted = config_with(&model, &provider, json!({"viewers": ["finance"]}));
     server.folder.write_config(demoted);
-    eventually("the session's end", async || alice.me(&server).await.status == 401).await;
+    eventually("the session's end", async || {
+        alice.me(&server).await.status == 401
+    })
+    .await;
     let nobody = config_with(&model, &provider, json!({}));
     server.folder.write_config(nobody);
     server.wait_for_log("issuers.company.portal.admins").await;

@@ -23,7 +23,9 @@ async fn a_viewer_changes_nothing_spends_nothing_and_reads_no_conversation() {
     let server = Folder::json(config).start().await;
     let asked = server.chat(ask("a private question")).await;
     let request_id = asked.header("x-request-id").unwrap();
-    let kept = server.admin("GET", &format!("/requests/{request_id}"), NONE).await;
+    let kept = server
+        .admin("GET", &format!("/requests/{request_id}"), NONE)
+        .await;
     assert!(kept.text().contains("a private question"));
     let gateways = server.admin("GET", "/ai-gateways", NONE).await.data();
     let gateway = text(&gateways["items"][0]["id"]);
@@ -62,13 +64,24 @@ async fn a_viewer_changes_nothing_spends_nothing_and_reads_no_conversation() {
             let shown = reply.text();
             assert!(![401, 403].contains(&reply.status), "{name}: {shown}");
             assert!(id.is_none() || reply.status != 404, "{name}: {shown}");
-            let secrets = ["a private question", "the-upstream-secret", Provider::CLIENT_SECRET, KEY];
-            assert!(!secrets.iter().any(|it| shown.contains(it)), "{name}: {shown}");
+            let secrets = [
+                "a private question",
+                "the-upstream-secret",
+                Provider::CLIENT_SECRET,
+                KEY,
+            ];
+            assert!(
+                !secrets.iter().any(|it| shown.contains(it)),
+                "{name}: {shown}"
+            );
             read += usize::from(reply.status == 200);
         }
     }
     assert!(read > 20 && closed.len() > 50, "{read} and {closed:?}");
-    assert!(CLOSED_READS.iter().all(|it| closed.contains(it)), "{closed:?}");
+    assert!(
+        CLOSED_READS.iter().all(|it| closed.contains(it)),
+        "{closed:?}"
+    );
     assert_eq!(server.admin("GET", "/audit", NONE).await.data(), audit);
     assert_eq!(model.requests().len(), 1);
     viewer.call(&server, "DELETE", "/session").await.ok();
