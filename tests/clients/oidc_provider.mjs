@@ -97,7 +97,11 @@ function newProvider() {
     jwks: { keys },
     clockTolerance: 0,
     cookies: { keys: ["provider-cookie-key"] },
-    claims: { openid: ["sub", "groups"], profile: ["name", "preferred_username"], email: ["email", "email_verified"] },
+    claims: {
+      openid: settings.claimsInIdToken ? ["sub", "groups"] : ["sub"],
+      profile: ["name", "preferred_username", "groups"],
+      email: ["email", "email_verified"],
+    },
     scopes: ["openid", "offline_access", "groups", ...settings.scopes],
     conformIdTokenClaims: !settings.claimsInIdToken,
     findAccount: (_, sub) => settings.users[sub] && { accountId: sub, claims: () => ({ ...settings.users[sub], sub }) },
