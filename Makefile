@@ -40,7 +40,7 @@ test-build: plugins
 # The parsers' property tests, each for FUZZ_SECONDS, from a random seed or from FUZZ_SEED.
 fuzz: export FUZZ_SECONDS ?= 30
 fuzz: plugins
-	cargo test --locked --workspace --no-fail-fast --test chat --test flow --test extract
+	cargo test --locked --workspace --no-fail-fast --test chat --test flow --test extract --test tokens
 	cargo test --locked --workspace --no-fail-fast --test e2e fuzz::
 
 # evaluate_code is checked where and as scripts/build-plugins.sh builds it, to reuse its macros.

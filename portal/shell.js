@@ -57,6 +57,7 @@ const SECTIONS = [
     one: () => import("./pages/plugins/plugin.js"),
   },
   { id: "keys", name: "Keys", group: "Manage", list: () => import("./pages/keys.js") },
+  { id: "issuers", name: "Issuers", list: () => import("./pages/issuers.js") },
   { id: "reach", name: "Reach", list: () => import("./pages/reach/page.js") },
   { id: "configuration", name: "Configuration", list: () => import("./pages/configuration/page.js") },
   { id: "audit", name: "Audit log", list: () => import("./pages/audit.js") },

@@ -360,6 +360,20 @@ interface Key {
   createdAt: string | null;
 }
 
+interface Issuer {
+  id: string;
+  name: string;
+  url: string;
+  audience: string;
+  gateways?: string[];
+  limits?: Limits;
+  keyId: string | null;
+  spentTokens: number;
+  problems: string[];
+  etag: string;
+  readOnly: boolean;
+}
+
 interface Collection {
   etag: string;
   id: string;

@@ -27,6 +27,7 @@ mod fuzz;
 mod generate_image;
 mod hostile;
 mod http_tools;
+mod issuers;
 mod make_run;
 mod management;
 mod mcp;

@@ -3,6 +3,7 @@
 import { LEFT_OUT } from "./left-out.js";
 import { Coverage } from "./support/coverage.js";
 import { component, expect, test } from "./support/portal.js";
+import { startProvider } from "./support/provider.js";
 
 const file = (name, contents) => ({ name, mimeType: "application/octet-stream", buffer: Buffer.from(contents) });
 
@@ -55,6 +56,16 @@ async function keys({ open, submits, confirms, closeKeys }) {
   await closeKeys();
   await confirms("rotateAdminKey", "Replace the admin key");
   await closeKeys();
+}
+
+async function issuers({ open, press, calls, submits, confirms }) {
+  const provider = await startProvider();
+  await open("#/issuers", "Issuers");
+  await submits("createIssuer", "Add an issuer", { Name: "company", "Issuer URL": provider.url, Audience: "shop" });
+  await submits("updateIssuer", "Edit company", { "User claim": "email" });
+  await calls("testIssuer", () => press("Test company"));
+  await confirms("deleteIssuer", "Delete company");
+  await provider.stop();
 }
 
 async function reach({ portal, open, press, calls, confirms }) {
@@ -302,6 +313,7 @@ test("every route and field of the API is in the portal, or is listed as left ou
   await portal.signIn();
   const parts = [
     keys,
+    issuers,
     reach,
     skills,
     collections,

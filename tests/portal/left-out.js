@@ -7,6 +7,7 @@ export const LEFT_OUT = [
   { routes: ["*"], fields: ["page", "pageSize"], why: "Tables fetch their pages by themselves." },
   { routes: ["listRequests", "listAudit"], fields: ["before"], why: "A table goes on from its last row." },
   { routes: ["getKey"], why: "The list of keys has all that it gives." },
+  { routes: ["getIssuer"], why: "The list of issuers has all that it gives." },
   { routes: ["listHttpTools"], why: "The catalogue lists them among the other tools." },
   { routes: ["putSkill"], why: "It is the same as `updateSkill`." },
   { routes: ["importSkills"], fields: ["skills"], why: "The chosen file is sent as the whole body." },

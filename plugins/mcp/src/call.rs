@@ -129,6 +129,10 @@ fn params(call: &Call, context: &Context, session: &Session, state: Option<&str>
         out.push(b':');
         write(&mut out, &value);
     }
+    if let Some(user) = &context.verified_user {
+        out.extend_from_slice(br#","_aiv_verified_user":"#);
+        write(&mut out, user);
+    }
     if session.is_stateless() {
         out.push(b',');
         out.extend_from_slice(STATELESS_META.as_bytes());

@@ -27,11 +27,13 @@ function oneOfNamed(title, living, deleted) {
 
 /** @returns {Promise<Record<string, Schema>>} */
 async function filterFields() {
-  const [gateways, keys, deleted] = await Promise.all([
+  const [gateways, keys, issuers, deleted] = await Promise.all([
     all("/ai-gateways"),
     all("/keys"),
+    all("/issuers"),
     get("/requests/deleted-names"),
   ]);
+  const trusted = issuers.filter((it) => it.keyId).map(({ keyId, name }) => ({ id: keyId, name: `${name} (issuer)` }));
   const groupings = Object.entries(GROUPS).filter(([id]) => id !== "org" || session.isOperator);
   return {
     gateway: oneOfNamed("Model", gateways, deleted.gateways),
@@ -40,7 +42,7 @@ async function filterFields() {
       labels: { ...OUTCOMES, ...Object.fromEntries(HTTP_STATUSES.map((it) => [it, `Error ${it}`])) },
       placeholder: "All",
     },
-    key: oneOfNamed("Key", keys, deleted.keys),
+    key: oneOfNamed("Key", [...keys, ...trusted], deleted.keys),
     user: is.text("User", undefined, { placeholder: "Exact id" }),
     tool: is.text("Tool", undefined, { placeholder: "Exact name" }),
     toolStatus: is.oneOf(

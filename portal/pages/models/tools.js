@@ -7,6 +7,7 @@ import { card } from "../../ui/parts.js";
 import { catalogueTools } from "./catalogue-tools.js";
 import { sourcesTest } from "./connections.js";
 import { FUNCTION_SOURCES, FUNCTIONS, MCP_SOURCES } from "./endpoints.js";
+import { toolAccess } from "./tool-access.js";
 
 /** @type {Schema} */
 const LOOP = {
@@ -41,6 +42,7 @@ export function toolsSection(parameters, gateway, tools) {
       fields({ properties: sources }, parameters),
       sourcesTest(parameters, gateway),
     ),
+    card("Who is offered them", {}, toolAccess(parameters.field("toolAccess"))),
     card("The tool loop", {}, fields(LOOP, parameters)),
   ];
 }

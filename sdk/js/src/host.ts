@@ -18,6 +18,8 @@ export function bindingId(): string {
 /** The request that a call serves. */
 export interface Context {
   externalUserId: string | null;
+  /** Present if the user came with a token that Sandgate has checked. */
+  verifiedUser?: { issuer: string; groups: string[] };
   metadata: Record<string, string>;
   callSource: string;
   conversationToken: string;

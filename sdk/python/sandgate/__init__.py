@@ -16,7 +16,7 @@ left. Outside Sandgate the package still imports, for unit tests; `testing` has 
 from . import approval, cache, collections, http, log, models, scratch, storage
 from ._conversation import Conversation, Measure, Passage, Reply, Summary
 from ._errors import Error, HostError
-from ._host import Context, binding_id, config, context
+from ._host import Context, VerifiedUser, binding_id, config, context
 from ._parts import Audio, Image, Part
 from ._plugin import Plugin
 from ._stage import Answer, AskModel, Block, Delegate, Refusal, Rewrite, ToolCall, ToolResult
@@ -51,6 +51,7 @@ __all__ = [
     "ToolCall",
     "ToolResult",
     "ToolSet",
+    "VerifiedUser",
     "approval",
     "binding_id",
     "cache",

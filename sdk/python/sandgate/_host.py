@@ -26,6 +26,14 @@ def binding_id() -> str:
 
 
 @dataclass(frozen=True)
+class VerifiedUser:
+    """What an issuer's token says of the user."""
+
+    issuer: str
+    groups: list[str]
+
+
+@dataclass(frozen=True)
 class Context:
     """The request that a call serves."""
 
@@ -34,10 +42,19 @@ class Context:
     call_source: str
     conversation_token: str
     moment: str
+    verified_user: VerifiedUser | None = None
+    """Set if the user came with a token that Sandgate has checked."""
 
 
 def context() -> Context:
     """Needs the `context` capability."""
     values = json.loads(checked(_host.context))
-    names = ["externalUserId", "metadata", "callSource", "conversationToken", "moment"]
-    return Context(*(values[name] for name in names))
+    user = values.get("verifiedUser")
+    return Context(
+        external_user_id=values["externalUserId"],
+        metadata=values["metadata"],
+        call_source=values["callSource"],
+        conversation_token=values["conversationToken"],
+        moment=values["moment"],
+        verified_user=VerifiedUser(user["issuer"], user["groups"]) if user else None,
+    )

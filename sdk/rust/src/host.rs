@@ -22,8 +22,11 @@ pub fn binding_id() -> String {
 #[serde(rename_all = "camelCase", default)]
 #[non_exhaustive]
 pub struct Context {
-    /// The end user, as the key's holder claims.
+    /// The end user. Without `verified_user`, it rests on the word of the key's holder.
     pub external_user_id: Option<String>,
+    /// Set if the user came with a token that Sandgate has checked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verified_user: Option<VerifiedUser>,
     /// The request's metadata, merged with the gateway's.
     pub metadata: BTreeMap<String, String>,
     /// Where the request came in, such as `ChatCompletionsApi`.
@@ -32,6 +35,17 @@ pub struct Context {
     pub conversation_token: String,
     /// The time in the gateway's zone, such as `2025-05-18T03:36:27`.
     pub moment: String,
+}
+
+/// What an issuer's token says of the user.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct VerifiedUser {
+    /// The issuer's name in the organisation. Two issuers may each have a user with one id.
+    pub issuer: String,
+    /// The user's groups, sorted.
+    pub groups: Vec<String>,
 }
 
 /// The request that this call serves. Needs the `context` capability.

@@ -54,7 +54,7 @@ mod worker;
 
 pub use conversation::{Conversation, Measure, Origin, Passage, Reply, Role, Summary};
 pub use error::{Error, HostError, Result};
-pub use host::{Context, binding_id, config, context};
+pub use host::{Context, VerifiedUser, binding_id, config, context};
 pub use output::{IntoParts, Media, Part};
 pub use schema::schema_of;
 pub use serde_json::{Value, json};

@@ -98,6 +98,8 @@ async fn furnish(server: &mut Sandgate, org: &Org, model: &Model) -> Vec<(&'stat
         json!({"name": "a", "contents": "b"}),
     );
     let document = text(&org.call(server, "PUT", &path, note).await.data()["id"]);
+    let issuer = json!({"name": "own_issuer", "url": model.url(""), "audience": "shop"});
+    org.call(server, "POST", "/issuers", issuer).await.data();
     vec![
         ("orgs", org.id.clone()),
         ("keys", org.key_id.clone()),
@@ -105,6 +107,7 @@ async fn furnish(server: &mut Sandgate, org: &Org, model: &Model) -> Vec<(&'stat
         ("requests", reply.header("x-request-id").unwrap().to_owned()),
         ("skills", text(&skill["id"])),
         ("http-tools", "own_api".to_owned()),
+        ("issuers", "own_issuer".to_owned()),
         ("plugins", "their_own".to_owned()),
         ("collections", collection),
         ("documents", document),

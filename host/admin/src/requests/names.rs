@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use sandgate_control::config::FILE_KEY_PREFIX;
 use sandgate_control::tenant::Tenant;
+use sandgate_gateway::request::principal::ISSUER_ID_PREFIX;
 use sandgate_store::history::Field;
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -52,7 +53,8 @@ pub(super) fn living(tenant: &Tenant, field: Field) -> HashMap<&str, &str> {
     // The file's keys are only among the callers, and admin keys only in the store.
     let callers = tenant.callers.iter().map(|it| (&*it.key_id, &*it.name));
     let stored = tenant.stored.keys.iter().map(|it| (&*it.id, &*it.name));
-    callers.chain(stored).collect()
+    let issuers = tenant.issuers.iter().map(|it| (&*it.id, &*it.name));
+    callers.chain(stored).chain(issuers).collect()
 }
 
 /// A deleted gateway is still found by its id.
@@ -96,7 +98,8 @@ pub(super) async fn key_id(call: &AdminCall, given: &str) -> Result<String> {
         let store = call.store();
         ids = store.ids_in_history(&call.org, Field::Key, given).await?;
     }
-    if ids.is_empty() && given.starts_with(FILE_KEY_PREFIX) {
+    let is_id = given.starts_with(FILE_KEY_PREFIX) || given.starts_with(ISSUER_ID_PREFIX);
+    if ids.is_empty() && is_id {
         return Ok(given.to_owned());
     }
     only_one("key", &ids)
