@@ -366,6 +366,23 @@ interface Key {
   createdAt: string | null;
 }
 
+interface Issuer {
+  portal?: { operators?: string[]; admins?: string[]; viewers?: string[] };
+  redirectUri: string | null;
+  signInUrl: string | null;
+  id: string;
+  name: string;
+  url: string;
+  audience: string;
+  gateways?: string[];
+  limits?: Limits;
+  keyId: string | null;
+  spentTokens: number;
+  problems: string[];
+  etag: string;
+  readOnly: boolean;
+}
+
 interface Collection {
   etag: string;
   id: string;

@@ -3,6 +3,7 @@
 import { LEFT_OUT } from "./left-out.js";
 import { Coverage } from "./support/coverage.js";
 import { component, expect, test } from "./support/portal.js";
+import { CLIENT, startProvider } from "./support/provider.js";
 
 const file = (name, contents) => ({ name, mimeType: "application/octet-stream", buffer: Buffer.from(contents) });
 
@@ -55,6 +56,30 @@ async function keys({ open, submits, confirms, closeKeys }) {
   await closeKeys();
   await confirms("rotateAdminKey", "Replace the admin key");
   await closeKeys();
+}
+
+async function issuers({ open, press, calls, submits, confirms }) {
+  const provider = await startProvider();
+  await open("#/issuers", "Issuers");
+  await submits("createIssuer", "Add an issuer", { Name: "company", "Issuer URL": provider.url, Audience: "shop" });
+  await submits("updateIssuer", "Edit company", { "User claim": "email" });
+  await calls("testIssuer", () => press("Test company"));
+  await confirms("deleteIssuer", "Delete company");
+  await provider.stop();
+}
+
+/** It begins at the sign-in page. */
+async function issuerSignIn({ portal, page, api, calls }) {
+  const provider = await startProvider();
+  portal.otherSites.push(provider.url);
+  const settings = { url: provider.url, audience: "shop", portal: { ...CLIENT, viewers: ["staff"] } };
+  const { signInUrl } = await api("POST", "/issuers", { name: "staff", ...settings });
+  await expect(portal.field("Admin key")).toBeVisible();
+  await calls("listSignIns", () => page.goto(signInUrl), { sets: ["org"] });
+  await calls("startSignIn", () => portal.click("Continue to 127.0.0.1"), { sets: ["issuer", "org"] });
+  await calls("finishSignIn", () => provider.signIn(page, "bob"), { sets: ["ticket", "answer"] });
+  await portal.sees("Viewer, read-only");
+  await provider.stop();
 }
 
 async function reach({ portal, open, press, calls, confirms }) {
@@ -302,6 +327,7 @@ test("every route and field of the API is in the portal, or is listed as left ou
   await portal.signIn();
   const parts = [
     keys,
+    issuers,
     reach,
     skills,
     collections,
@@ -315,5 +341,6 @@ test("every route and field of the API is in the portal, or is listed as left ou
   ];
   for (const part of parts) await test.step(part.name, () => part(tour));
   await tour.calls("signOut", () => tour.press("Sign out"));
+  await issuerSignIn(tour);
   expect(coverage.gaps(LEFT_OUT)).toEqual({ missing: [], stale: [] });
 });
