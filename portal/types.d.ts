@@ -66,6 +66,12 @@ interface BudgetUse {
   resetsAt: string;
 }
 
+interface Me {
+  role: "operator" | "admin" | "viewer";
+  person?: { issuer: string; id: string; name: string };
+  org: Org;
+}
+
 interface Org {
   id: string;
   name: string;
@@ -365,6 +371,23 @@ interface Key {
   etag: string;
   readOnly: boolean;
   createdAt: string | null;
+}
+
+interface Issuer {
+  portal?: { operators?: string[]; admins?: string[]; viewers?: string[] };
+  redirectUri: string | null;
+  signInUrl: string | null;
+  id: string;
+  name: string;
+  url: string;
+  audience: string;
+  gateways?: string[];
+  limits?: Limits;
+  keyId: string | null;
+  spentTokens: number;
+  problems: string[];
+  etag: string;
+  readOnly: boolean;
 }
 
 interface Collection {

@@ -4,11 +4,13 @@
 //! them. Every request that it makes goes through `egress`.
 
 mod claims;
+pub mod code_flow;
 mod discovery;
 mod error;
 mod issuer;
 mod keys;
 mod published;
+mod relying_party;
 mod signatures;
 mod token;
 
@@ -16,4 +18,5 @@ pub use claims::Claims;
 pub use discovery::{IssuerUrl, Metadata, Network};
 pub use error::{TokenError, Unavailable};
 pub use issuer::{Issuer, IssuerStates};
+pub use relying_party::{Attempt, RelyingParty, SignInError};
 pub use token::{Addressed, CLOCK_LEEWAY_SECONDS, MAX_TOKEN_BYTES, looks_like_token};
