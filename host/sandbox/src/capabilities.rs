@@ -10,6 +10,8 @@ use serde::de::value::{MapAccessDeserializer, StrDeserializer};
 use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::ToolGrant;
+
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Capabilities {
@@ -38,6 +40,10 @@ pub struct Capabilities {
     /// Whether it may read the request's user and metadata.
     #[serde(skip_serializing_if = "Not::not")]
     pub context: bool,
+    /// The other tools that it may list and call: `true` for all, or their names, in which `*`
+    /// stands for any text.
+    #[serde(skip_serializing_if = "ToolGrant::is_empty")]
+    pub tools: ToolGrant,
 }
 
 impl Capabilities {

@@ -9,7 +9,7 @@
 )]
 
 pub use imports::sandgate::plugin::{
-    approval, cache, chat, collections, host, models, scratch, storage, types,
+    approval, cache, chat, collections, host, models, scratch, storage, tools, types,
 };
 pub use stage_plugin::exports::sandgate::plugin::stage;
 pub use tool_plugin::exports::sandgate::plugin::tool;
@@ -44,6 +44,7 @@ macro_rules! exporting_world {
                     "sandgate:plugin/collections@1.0.0": crate::bindings::collections,
                     "sandgate:plugin/chat@1.0.0": crate::bindings::chat,
                     "sandgate:plugin/approval@1.0.0": crate::bindings::approval,
+                    "sandgate:plugin/tools@1.0.0": crate::bindings::tools,
                 },
             });
         }

@@ -50,6 +50,7 @@ pub mod scratch;
 mod stage;
 pub mod storage;
 mod tool;
+pub mod tools;
 mod worker;
 
 pub use conversation::{Conversation, Measure, Origin, Passage, Reply, Role, Summary};

@@ -1,0 +1,74 @@
+//! What a gateway does for the `tools` import.
+
+use futures_util::future::BoxFuture;
+use sandgate_chat::ToolResult;
+use serde::{Deserialize, Serialize};
+
+use super::Nesting;
+use crate::HostFuture;
+
+/// The other tools of one request, for one call of a plugin. It may borrow from the request, as
+/// [`Binding::call_tool_with`](crate::Binding::call_tool_with) polls its futures beside the plugin.
+///
+/// The sandbox has checked the grant, the sizes and the counts before it calls a method. Those that
+/// list must leave out each tool that `nesting.allows` refuses.
+pub trait ToolHost: Sync {
+    fn sources<'a>(&'a self, nesting: Nesting) -> HostFuture<'a, Vec<SourceInfo>>;
+
+    fn list<'a>(
+        &'a self,
+        nesting: Nesting,
+        offset: usize,
+        limit: usize,
+    ) -> HostFuture<'a, Vec<ToolInfo>>;
+
+    fn describe<'a>(&'a self, name: String) -> HostFuture<'a, Option<ToolInfo>>;
+
+    fn search<'a>(
+        &'a self,
+        nesting: Nesting,
+        query: String,
+        limit: usize,
+    ) -> HostFuture<'a, Vec<ToolInfo>>;
+
+    /// Several of these run at once. Each is polled to its end, unless the whole call is dropped.
+    fn call<'a>(&'a self, call: NestedCall) -> BoxFuture<'a, NestedEnd>;
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ToolInfo {
+    pub name: String,
+    pub description: String,
+    /// JSON text.
+    pub input_schema: String,
+    pub source: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SourceInfo {
+    pub name: String,
+    pub description: String,
+    pub tools: u32,
+}
+
+/// A call that a plugin makes.
+pub struct NestedCall {
+    /// Counts the plugin's calls from 0. A held call has the same one after the pause.
+    pub number: u32,
+    /// The grant was checked against this very text, so it must not be taken for another name.
+    pub name: String,
+    /// As the plugin wrote them, so perhaps not JSON.
+    pub arguments: String,
+    /// Whether it was held, and is made again now that the plugin has been resumed.
+    pub was_held: bool,
+    /// For `call_tool_with`, if this tool calls tools too.
+    pub nesting: Nesting,
+}
+
+pub enum NestedEnd {
+    Done(ToolResult),
+    /// It needs approval, or a call of its own does. It counts only if the plugin's call then ends
+    /// as [`Called::Suspended`](crate::Called::Suspended); otherwise it is never made again.
+    Held,
+}
