@@ -62,7 +62,8 @@ impl Call {
             .enabled_tool(id, Source::File)
             .map_err(|problem| anyhow!(problem.message))?;
         let scope = test_scope(Arc::new(NoServices));
-        let trial = Trial::run(&scope, None, &source, name, &self.call.arguments)
+        let others = catalogue.callable_in_trial(&source);
+        let trial = Trial::run_among(&scope, None, &source, &others, name, &self.call.arguments)
             .await
             .map_err(|problem| anyhow!(problem))?;
         for denial in &trial.report.denied {

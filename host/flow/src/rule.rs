@@ -29,6 +29,16 @@ impl Rule<'_> {
         arguments: &Value,
         evidence: impl Fn() -> &'e Evidence,
     ) -> Result<(), Objection> {
+        self.judge_with(arguments, evidence, |_| false)
+    }
+
+    /// The same, where further links count as seen, such as those that a program has read.
+    pub fn judge_with<'e>(
+        &self,
+        arguments: &Value,
+        evidence: impl Fn() -> &'e Evidence,
+        is_also_seen: impl Fn(&str) -> bool,
+    ) -> Result<(), Objection> {
         let evidence = LazyCell::new(evidence);
         let targets = match self.read_only {
             true => HashSet::new(),
@@ -43,7 +53,7 @@ impl Rule<'_> {
         let must_be_vouched = !self.read_only || self.only_user_links;
         let passes = |link: &str| match must_be_vouched {
             true => is_allowed(link) || evidence.is_from_user(link),
-            false => evidence.has_seen(link),
+            false => evidence.has_seen(link) || is_also_seen(link),
         };
         match argument_with_bad_link(arguments, passes) {
             None => Ok(()),

@@ -50,7 +50,8 @@ pub async fn call(call: AdminCall, Body(input): Body<ToolCall>) -> Result<ToolCa
     let services = RequestServices::new(catalogue.clone(), None, tracker.clone());
     let name = input.name.as_deref();
     let scope = test_scope(Arc::new(services));
-    let trial = Trial::run(&scope, Some(&tracker), &source, name, &arguments).await;
+    let others = catalogue.callable_in_trial(&source);
+    let trial = Trial::run_among(&scope, Some(&tracker), &source, &others, name, &arguments).await;
     let trial = trial.map_err(|why| {
         tracker.fail(&sandgate_chat::ApiError::new(400, "invalid_request", &why));
         AdminError::bad_request(why)

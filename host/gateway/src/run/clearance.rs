@@ -38,7 +38,7 @@ impl ToolExecutor<'_> {
         let mut asked = None;
         // Stages come before the schema, as they may restore a masked value that it requires.
         if let Some(run) = self.run.filter(|_| approved.is_none()) {
-            match run.screen_arguments(call, false).await? {
+            match run.screen_arguments(call, false, self.parent_step()).await? {
                 ArgumentVerdict::Proceed => {}
                 ArgumentVerdict::Ask(reason) => asked = Some(reason),
                 ArgumentVerdict::Block(reason) => return Ok(Clearance::Refused(reason)),
@@ -46,7 +46,7 @@ impl ToolExecutor<'_> {
         }
         let arguments = match offered.tool.check_arguments(&call.arguments) {
             Ok(arguments) => arguments,
-            Err(problem) => return Ok(Clearance::Refused(problem)),
+            Err(problem) => return Ok(Clearance::Refused(self.with_schema(offered, problem))),
         };
         let Some(run) = self.run else {
             return Ok(Clearance::Run(None));
@@ -59,6 +59,7 @@ impl ToolExecutor<'_> {
                 marked_by: self.marked.and_then(|_| run.marked_by()),
                 arguments: call.arguments.clone(),
                 next_worker,
+                ..Hold::default()
             })))
         };
         let label = &offered.label;
@@ -80,7 +81,8 @@ impl ToolExecutor<'_> {
         }
         if !run.gateway.workers.is_empty() {
             let resumed_at = approved.map(|hold| hold.next_worker);
-            match Box::pin(run.tool_called(&call.name, &call.arguments, resumed_at)).await {
+            let told = run.tool_called(&call.name, &call.arguments, resumed_at, self.parent_step());
+            match Box::pin(told).await {
                 WorkerVerdict::Run => {}
                 WorkerVerdict::Ask(reason, next_worker) => {
                     return hold("worker", reason, next_worker);
@@ -95,8 +97,9 @@ impl ToolExecutor<'_> {
                 }
             }
         }
+        let is_approved = approved.is_some_and(Hold::is_for_its_own_call);
         let restriction =
-            (self.marked).and_then(|it| it.restriction(label, &arguments, approved.is_some()));
+            (self.marked).and_then(|it| it.restriction(label, &arguments, is_approved));
         Ok(Clearance::Run(
             restriction.map(|it| self.scope.restricted(it)),
         ))

@@ -22,7 +22,7 @@ impl Run {
             arguments: json::mend_text(call.arguments_or_empty()),
         });
         let objection = match json::check_size(screened.arguments.as_bytes()) {
-            Ok(()) => match self.screen_arguments(&mut screened, true).await? {
+            Ok(()) => match self.screen_arguments(&mut screened, true, None).await? {
                 ArgumentVerdict::Block(reason) => Some(reason),
                 // The caller runs this call, and so decides on it anyway.
                 ArgumentVerdict::Proceed | ArgumentVerdict::Ask(_) => None,

@@ -8,14 +8,13 @@ pub use questions::Waited;
 use std::sync::Arc;
 
 use sandgate_chat::{ApiError, Claims, Conversation, Decision, ToolResult};
-use sandgate_store::{Approval, ApprovalStatus};
+use sandgate_store::Approval;
 
 use self::held::Call;
 use super::Run;
 use super::approvals::{DENIED, Hold, is_pending};
 use super::executor::Attempt;
 use super::flow::Session;
-use super::pause::cannot_resume;
 use super::selection::ToolSelection;
 use crate::Gateway;
 use crate::config::expand::skills;
@@ -91,7 +90,8 @@ impl DirectTools {
             true => self.session.marked(run, &self.toolset).await?,
             false => None,
         };
-        let executor = run.executor(&self.toolset, &is_open, marked.as_ref());
+        let once_marked = || self.session.what_was_read(run, &self.toolset);
+        let executor = run.executor(&self.toolset, &is_open, marked.as_ref(), &once_marked);
         let call = Call {
             run,
             session: &self.session.key,
@@ -99,13 +99,19 @@ impl DirectTools {
             arguments,
         };
         let mut earlier = Box::pin(call.earlier_approval(answer)).await?;
-        let mut approved = None;
-        let result = loop {
+        let mut approved: Option<Hold> = None;
+        let outcome = loop {
             let (approval, is_new) = match earlier.take() {
                 Some(approval) => (approval, false),
                 None => match (executor.run_alone(tool, arguments, approved.as_ref())).await? {
-                    Attempt::Done(outcome) => break outcome.result,
-                    Attempt::Held(hold) => Box::pin(call.approval_for(&hold)).await?,
+                    Attempt::Done(outcome) => break outcome,
+                    Attempt::Held(hold) => {
+                        // The arguments that the client is shown may quote what a program has read.
+                        if self.has_outside_tool {
+                            self.session.keep_mark(run, marked.is_some()).await?;
+                        }
+                        Box::pin(call.approval_for(&hold)).await?
+                    }
                 },
             };
             // It stays so if the client leaves during the wait.
@@ -116,17 +122,17 @@ impl DirectTools {
                 return Ok(DirectOutcome::Held(Box::new(approval)));
             }
             let stored = run.take_paused(&approval).await?;
-            if approval.status != ApprovalStatus::Approved {
+            approved = call.resumed(&stored, &approval)?;
+            if approved.is_none() {
                 run.tracker.record().outcome = Outcome::Error;
                 return Ok(DirectOutcome::Done(Err(DENIED.to_owned())));
             }
-            let stored = serde_json::from_slice::<Hold>(&stored);
-            approved = Some(stored.map_err(|_| cannot_resume("the stored call cannot be read"))?);
         };
         if self.has_outside_tool {
-            (self.session.add(run, tool, &result, marked.is_some())).await?;
+            self.session.keep_mark(run, marked.is_some()).await?;
+            self.session.add(&outcome);
         }
-        Ok(DirectOutcome::Done(result))
+        Ok(DirectOutcome::Done(outcome.result))
     }
 }
 

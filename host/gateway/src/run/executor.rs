@@ -2,7 +2,7 @@
 //! result stages, the record. Whatever goes wrong with a call becomes its result, unless a stage fails.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use sandgate_chat::{ApiError, Message, ToolResult, ToolRun, ToolStatus, json};
@@ -13,9 +13,10 @@ use super::Run;
 use super::approvals::Hold;
 use super::clearance::Clearance;
 use super::flow::Marked;
+use super::nested::{Parent, ProgramCall, ProgramEnd};
 use super::results::CallResult;
 use crate::config::Approver;
-use crate::request::record::{HeldCall, Outcome, StepKind, StepStatus, Tracker, milliseconds};
+use crate::request::record::{HeldCall, OpenStep, Outcome, StepKind, StepStatus, Tracker, milliseconds};
 use crate::tool_text;
 use crate::tools::{OfferedTool, ToolId, Toolset};
 
@@ -23,6 +24,7 @@ const MAX_CONCURRENT_CALLS: usize = 32;
 const MAX_NAME_CHARS: usize = 128;
 const MAX_NAMES_SUGGESTED: usize = 30;
 
+#[derive(Clone, Copy)]
 pub(super) struct ToolExecutor<'a> {
     pub tools: &'a Toolset,
     /// Which of `tools` the caller may use.
@@ -32,8 +34,12 @@ pub(super) struct ToolExecutor<'a> {
     pub run: Option<&'a Run>,
     /// What the model had read when it made the calls, if that was marked.
     pub marked: Option<&'a Arc<Marked>>,
+    /// What it had read, for a program that marks the request while it runs.
+    pub once_marked: &'a (dyn Fn() -> Option<Arc<Marked>> + Sync),
     /// None outside a server.
     pub tracker: Option<&'a Arc<Tracker>>,
+    /// None for the calls of a model or a client.
+    pub parent: Option<&'a Parent>,
 }
 
 /// A call of a round that is not over.
@@ -87,6 +93,10 @@ pub(super) struct CallDetails {
     pub fault: Option<String>,
     /// Whether the result may only repeat what the model wrote.
     pub is_echo: bool,
+    /// Whether the result is outside text.
+    pub is_outside: bool,
+    /// The results of the calls that it made, where they are a source of links.
+    pub read: Vec<Arc<str>>,
 }
 
 impl ToolExecutor<'_> {
@@ -137,7 +147,7 @@ impl ToolExecutor<'_> {
         Ok(attempt)
     }
 
-    async fn execute(
+    pub(super) async fn execute(
         &self,
         name: &str,
         id: Option<ToolId>,
@@ -150,25 +160,43 @@ impl ToolExecutor<'_> {
             arguments: json::mend_text(approved.map_or(arguments, |hold| &hold.arguments)),
         };
         let activity = self.tracker.and_then(|tracker| tracker.activity.get());
-        let watched = activity.map(|it| (it, it.started(&call.name, arguments)));
+        let under = self.parent.and_then(|parent| parent.watched);
+        let watched = activity.map(|it| (it, it.started(&call.name, arguments, under)));
         let mut details = CallDetails::default();
         let found = self.tools.find(name);
-        let found = found.filter(|it| Some(it.id()) == id && (self.is_allowed)(it));
+        let found = found.filter(|it| Some(it.id()) == id && self.may_use(it));
+        details.is_echo = found.is_some_and(|tool| tool.label.echoes);
         let mut result = match found {
             None => self.refuse(None, &call, self.unknown_tool(&call.name)),
             Some(tool) => match self.clear(tool, &mut call, approved).await? {
                 Clearance::Run(restricted) => {
                     let scope = restricted.as_ref().unwrap_or(self.scope);
                     self.run.inspect(|run| run.mark_by_result(tool));
+                    details.is_outside = !tool.label.trusted.0;
                     if let Some((activity, number)) = watched
                         && call.arguments != arguments
                     {
                         activity.sent(number, &call.arguments);
                     }
-                    self.call(tool, scope, &call.arguments, &mut details).await
+                    if tool.source.binding().calls_tools() {
+                        let program = ProgramCall {
+                            tool,
+                            scope,
+                            arguments: &call.arguments,
+                            approved,
+                            watched: watched.map(|(_, number)| number),
+                        };
+                        match self.run_program(program, &mut details).await? {
+                            ProgramEnd::Done(result) => result,
+                            ProgramEnd::Paused(hold) => return Ok(Attempt::Held(hold)),
+                        }
+                    } else {
+                        self.call(tool, scope, &call.arguments, &mut details).await
+                    }
                 }
                 Clearance::Answered(result, messages) => {
                     self.run.inspect(|run| run.mark_by_result(tool));
+                    details.is_outside = !tool.label.trusted.0;
                     details.messages = messages;
                     result
                 }
@@ -188,11 +216,12 @@ impl ToolExecutor<'_> {
                 }
             },
         };
-        details.is_echo = result.is_err() || found.is_some_and(|tool| tool.label.echoes);
+        details.is_echo |= result.is_err();
         let latency_ms = milliseconds(started.elapsed());
         if let Some(run) = self.run {
-            result = run.screen_result(Some(&call), result).await?;
-            if !details.messages.is_empty() {
+            result = run.screen_result(Some(&call), result, self.parent_step()).await?;
+            // Those of a program's calls are screened once, with the outermost result.
+            if !details.messages.is_empty() && self.parent.is_none() {
                 details.messages = Box::pin(run.screen_added(details.messages)).await?;
             }
         }
@@ -221,21 +250,44 @@ impl ToolExecutor<'_> {
         arguments: &str,
         details: &mut CallDetails,
     ) -> ToolResult {
-        let step = self.tracker.map(|tracker| {
-            tracker.record().started_tool = true;
-            tracker.step(StepKind::Tool, &offered.name, None)
-        });
+        let (step, logged) = self.begin_step(offered, scope, arguments);
         let (binding, definition) = (offered.source.binding(), &offered.tool.definition);
-        let logged = step.as_ref().map(|step| {
-            step.keep_arguments(arguments);
-            step.scope_for(binding, scope)
-        });
         let scope = logged.as_ref().unwrap_or(scope);
         let (name, data) = (&definition.name, definition.data.as_deref());
-        let timeout = (self.run).map_or(DEFAULT_TIMEOUT, |run| run.gateway.tool_timeout);
-        let invocation = (binding.call_tool(scope, name, arguments, data, timeout)).await;
+        let invocation = (binding.call_tool(scope, name, arguments, data, self.timeout())).await;
         details.report = invocation.report;
-        let result = invocation.result.unwrap_or_else(|fault| {
+        Self::end_step(offered, step, invocation.result, details)
+    }
+
+    pub(super) fn timeout(&self) -> Duration {
+        (self.run).map_or(DEFAULT_TIMEOUT, |run| run.gateway.tool_timeout)
+    }
+
+    /// Also gives the scope whose HTTP requests go into the step.
+    pub(super) fn begin_step(
+        &self,
+        offered: &OfferedTool,
+        scope: &Arc<Scope>,
+        arguments: &str,
+    ) -> (Option<OpenStep>, Option<Arc<Scope>>) {
+        let step = self.tracker.map(|tracker| {
+            tracker.record().started_tool = true;
+            (tracker.step(StepKind::Tool, &offered.name, None)).under(self.parent_step())
+        });
+        let logged = step.as_ref().map(|step| {
+            step.keep_arguments(arguments);
+            step.scope_for(offered.source.binding(), scope)
+        });
+        (step, logged)
+    }
+
+    pub(super) fn end_step(
+        offered: &OfferedTool,
+        step: Option<OpenStep>,
+        answer: Result<ToolResult, Fault>,
+        details: &mut CallDetails,
+    ) -> ToolResult {
+        let result = answer.unwrap_or_else(|fault| {
             // The sandbox logs every other fault itself.
             if let Fault::OutputTooLarge { .. } = fault {
                 tracing::warn!(tool = ?offered.name, %fault, "a tool's result is refused");
@@ -260,7 +312,8 @@ impl ToolExecutor<'_> {
     /// Records a call that reaches no tool, and gives its result.
     fn refuse(&self, tool: Option<&OfferedTool>, call: &ToolCall, reason: String) -> ToolResult {
         if let Some(tracker) = self.tracker {
-            let mut step = tracker.step(StepKind::Tool, &call.name.as_str().into(), None);
+            let step = tracker.step(StepKind::Tool, &call.name.as_str().into(), None);
+            let mut step = step.under(self.parent_step());
             if let Some(tool) = tool {
                 step.set_plugin(tool.source.binding());
             }
@@ -274,7 +327,7 @@ impl ToolExecutor<'_> {
         // A plugin's own words may quote the arguments, and the history is not sealed.
         let reason = hold.reason.split(": `").next().unwrap_or_default();
         if let Some(tracker) = self.tracker {
-            let mut step = tracker.step(StepKind::Tool, &tool.name, None);
+            let mut step = (tracker.step(StepKind::Tool, &tool.name, None)).under(self.parent_step());
             step.set_plugin(tool.source.binding());
             step.end_held(HeldCall {
                 rule: hold.rule.clone(),
@@ -293,6 +346,9 @@ impl ToolExecutor<'_> {
     }
 
     fn unknown_tool(&self, name: &str) -> String {
+        if self.parent.is_some() {
+            return self.with_nearest_names(name);
+        }
         let allowed = (self.tools.server_tools.iter()).filter(|tool| (self.is_allowed)(tool));
         let names = allowed.map(|tool| &*tool.name);
         let names: Vec<_> = names.take(MAX_NAMES_SUGGESTED + 1).collect();
@@ -310,6 +366,7 @@ impl Run {
         tools: &'a Toolset,
         is_allowed: &'a (dyn Fn(&OfferedTool) -> bool + Sync),
         marked: Option<&'a Arc<Marked>>,
+        once_marked: &'a (dyn Fn() -> Option<Arc<Marked>> + Sync),
     ) -> ToolExecutor<'a> {
         ToolExecutor {
             tools,
@@ -317,7 +374,9 @@ impl Run {
             scope: &self.scope,
             run: Some(self),
             marked,
+            once_marked,
             tracker: Some(&self.tracker),
+            parent: None,
         }
     }
 }

@@ -14,6 +14,7 @@ mod flow;
 mod flow_report;
 mod heartbeat;
 mod kept_rounds;
+mod nested;
 mod output;
 mod pause;
 mod reply;

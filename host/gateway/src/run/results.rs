@@ -1,5 +1,7 @@
 //! Turns tool results into the messages that a model reads.
 
+use std::sync::Arc;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use sandgate_chat::{Media, Message, Origin, random_id};
@@ -15,6 +17,9 @@ pub(super) struct CallResult {
     attachments: Vec<Value>,
     /// From a worker that answered in the tool's place.
     added: Vec<Message>,
+    /// The results of the calls that it made, where they are a source of links.
+    #[serde(default)]
+    pub read: Vec<Arc<str>>,
 }
 
 impl CallResult {
@@ -32,6 +37,7 @@ impl CallResult {
             message,
             attachments,
             added: outcome.details.messages,
+            read: outcome.details.read,
         }
     }
 
@@ -40,6 +46,7 @@ impl CallResult {
             message: Message::tool_result(&call.id, &tool_text(&Err(error.to_owned()))),
             attachments: Vec::new(),
             added: Vec::new(),
+            read: Vec::new(),
         }
     }
 }

@@ -147,7 +147,7 @@ impl Run {
         let mut texts = Vec::new();
         for passage in conversation.passages(index).map_err(unreadable)? {
             let result = Ok(vec![Part::Text(passage.text.clone())]);
-            let screened = tool_text(&self.screen_result(None, result).await?);
+            let screened = tool_text(&self.screen_result(None, result, None).await?);
             if screened != passage.text {
                 texts.push((passage.slot, screened));
             }
@@ -159,6 +159,7 @@ impl Run {
         &self,
         call: &mut ToolCall,
         for_the_client: bool,
+        parent: Option<u32>,
     ) -> Result<ArgumentVerdict, ApiError> {
         let mut verdict = ArgumentVerdict::Proceed;
         for stage in self.stages_with(Hook::OnToolArguments) {
@@ -167,7 +168,7 @@ impl Run {
             }
             let mut step =
                 self.tracker
-                    .step(StepKind::Stage, &stage.name, Some("on-tool-arguments"));
+                    .step(StepKind::Stage, &stage.name, Some("on-tool-arguments")).under(parent);
             let scope = step.scope_for(&stage.binding, &self.scope);
             let mut invocation = stage.binding.on_tool_arguments(&scope, call).await;
             if let Some(reason) = invocation.report.asks_approval.take() {
@@ -193,11 +194,12 @@ impl Run {
         &self,
         call: Option<&ToolCall>,
         mut result: ToolResult,
+        parent: Option<u32>,
     ) -> Result<ToolResult, ApiError> {
         for stage in self.stages_with(Hook::OnToolResult) {
             let mut step = self
                 .tracker
-                .step(StepKind::Stage, &stage.name, Some("on-tool-result"));
+                .step(StepKind::Stage, &stage.name, Some("on-tool-result")).under(parent);
             let scope = step.scope_for(&stage.binding, &self.scope);
             let invocation = stage.binding.on_tool_result(&scope, call, &result).await;
             if let Some(replacement) = stage_result(stage, &mut step, invocation)? {

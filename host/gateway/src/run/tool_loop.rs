@@ -15,7 +15,7 @@ use serde_json::Value;
 use super::Run;
 use super::approvals::{DENIED, Hold};
 use super::executor::{Attempt, CallState, PendingCall};
-use super::flow::Marked;
+use super::flow::{Marked, ResultsRead};
 use super::kept_rounds::{CallerCall, NO_RESULT};
 use super::output::Output;
 use super::results::{self, CallResult};
@@ -36,6 +36,9 @@ pub(super) struct LoopState {
     /// This turn's rounds, which are kept if it ends with calls for the caller to run.
     #[serde(default)]
     unseen: Vec<Message>,
+    /// The results that programs got, and the model did not.
+    #[serde(default)]
+    read_by_programs: Option<Arc<ResultsRead>>,
     round: u32,
     /// A stage has asked for the model to answer with no further input stage and no tools.
     direct: bool,
@@ -89,10 +92,10 @@ impl PendingRound {
     /// Each with its tool's name.
     pub fn held(&self) -> Vec<(&str, &Hold)> {
         let held = self.calls.iter().filter_map(|call| match &call.state {
-            CallState::Held(hold) => Some((&*call.name, &**hold)),
+            CallState::Held(hold) => Some(hold.questions(&call.name)),
             _ => None,
         });
-        held.collect()
+        held.flatten().collect()
     }
 
     /// A held call runs only if one of these approves it.
@@ -104,8 +107,10 @@ impl PendingRound {
                 approved.any(|it| it.id == hold.approval_id)
             };
             call.state = match take(&mut call.state) {
-                CallState::Held(hold) if is_approved(&hold) => CallState::Approved(hold),
-                CallState::Held(_) => CallState::Done(CallResult::error(call, DENIED)),
+                CallState::Held(mut hold) => match hold.decide(&|it| Some(is_approved(it))) {
+                    Some(true) => CallState::Approved(hold),
+                    _ => CallState::Done(CallResult::error(call, DENIED)),
+                },
                 other => other,
             };
         }
@@ -135,6 +140,7 @@ impl LoopState {
             sent,
             selection,
             unseen: Vec::new(),
+            read_by_programs: None,
             round: 0,
             direct,
             withdrawn: false,
@@ -177,7 +183,16 @@ impl Run {
         toolset: Option<&Toolset>,
         output: &mut Output,
     ) {
-        output.set_marked(self.marked(&state.conversation, state.sent.as_deref(), toolset));
+        output.set_marked(self.what_was_read(state, toolset));
+    }
+
+    /// None while the conversation is unmarked.
+    fn what_was_read(&self, state: &LoopState, toolset: Option<&Toolset>) -> Option<Arc<Marked>> {
+        let marked = self.marked(&state.conversation, state.sent.as_deref(), toolset)?;
+        Some(match &state.read_by_programs {
+            Some(read) => marked.with_results(read.clone()),
+            None => marked,
+        })
     }
 
     /// Asks the model once. It runs no tool.
@@ -298,6 +313,13 @@ impl Run {
                 return Ok(Some(ending));
             }
         }
+        for call in &mut round.calls {
+            if let CallState::Done(result) = &mut call.state
+                && !result.read.is_empty()
+            {
+                (state.read_by_programs.get_or_insert_default()).add(take(&mut result.read));
+            }
+        }
         let done = round.calls.into_iter().filter_map(|call| match call.state {
             CallState::Done(result) => Some(result),
             _ => None,
@@ -331,7 +353,8 @@ impl Run {
     ) -> Result<bool, ApiError> {
         let no_tools = Toolset::default();
         let is_allowed = |tool: &OfferedTool| is_visible(&state.conversation, &tool.name);
-        let executor = self.executor(toolset.unwrap_or(&no_tools), &is_allowed, marked);
+        let once_marked = || self.what_was_read(state, toolset);
+        let executor = self.executor(toolset.unwrap_or(&no_tools), &is_allowed, marked, &once_marked);
         let mut is_any_held = false;
         for (place, attempt) in executor.run_round(&round.calls).await? {
             let call = &mut round.calls[place];

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
+use futures_util::future::join_all;
 use jiff::tz::TimeZone;
 use sandgate_chat::{ToolResult, random_id};
 use sandgate_sandbox::{CallContext, Report, Scope, Services};
 
 use super::CONVERSATION_TOKEN_LENGTH;
 use super::executor::{Attempt, ToolExecutor};
+use crate::config::{Catalogue, Source};
 use crate::request::record::Tracker;
-use crate::tools::{Labelling, OfferedTool, PinState, ToolSource, Toolset};
+use crate::tools::{KnownPins, Labelling, Listed, OfferedTool, PinState, ToolSource, Toolset};
 
 pub struct Trial {
     /// What a model would get.
@@ -42,6 +44,18 @@ impl Trial {
         name: Option<&str>,
         arguments: &str,
     ) -> Result<Self, String> {
+        Self::run_among(scope, tracker, source, &[], name, arguments).await
+    }
+
+    /// The same, for a tool that may call those of `others`.
+    pub async fn run_among(
+        scope: &Arc<Scope>,
+        tracker: Option<&Arc<Tracker>>,
+        source: &ToolSource,
+        others: &[ToolSource],
+        name: Option<&str>,
+        arguments: &str,
+    ) -> Result<Self, String> {
         let (id, state) = (source.label(), source.state(scope).await);
         let tools = &state.listed.tools;
         let named = tools
@@ -67,21 +81,28 @@ impl Trial {
         } else {
             arguments
         };
-        let tools = Toolset::of_one(OfferedTool {
-            name: name.unwrap_or(id).into(),
-            label: Labelling::default().of_tool(source, tool, id, PinState::None),
-            tool: tool.clone(),
-            source: source.clone(),
-        });
+        let tools = match source.binding().calls_tools() {
+            true => Box::pin(together(scope, source, &state.listed, others)).await,
+            false => Toolset::of_one(OfferedTool {
+                name: name.unwrap_or(id).into(),
+                label: Labelling::default().of_tool(source, tool, id, PinState::None),
+                tool: tool.clone(),
+                source: source.clone(),
+            }),
+        };
+        let tried = (tools.server_tools.iter()).find(|it| Arc::ptr_eq(&it.tool, tool));
+        let tried = tried.ok_or_else(|| format!("`{id}` offers no such tool"))?;
         let executor = ToolExecutor {
             tools: &tools,
             is_allowed: &|_| true,
             scope,
             run: None,
             marked: None,
+            once_marked: &|| None,
             tracker,
+            parent: None,
         };
-        let outcome = executor.run_alone(&tools.server_tools[0], arguments, None);
+        let outcome = executor.run_alone(tried, arguments, None);
         let outcome = match outcome.await.map_err(|error| error.message)? {
             Attempt::Done(outcome) => outcome,
             Attempt::Held(hold) => return Err(hold.reason),
@@ -92,5 +113,32 @@ impl Trial {
             report: outcome.details.report,
             latency_ms: outcome.summary.latency_ms,
         })
+    }
+}
+
+/// The tools of `source` first, so that they keep their names.
+async fn together(
+    scope: &Scope,
+    source: &ToolSource,
+    listed: &Arc<Listed>,
+    others: &[ToolSource],
+) -> Toolset {
+    let states = join_all(others.iter().map(|other| other.state(scope))).await;
+    let (mut sources, mut listings) = (vec![source.clone()], vec![listed.clone()]);
+    sources.extend_from_slice(others);
+    listings.extend(states.into_iter().map(|state| state.listed));
+    let (labelling, pins) = (Labelling::default(), KnownPins::default());
+    Toolset::new(&sources, &listings, &[], None, &labelling, &pins)
+}
+
+impl Catalogue {
+    /// The enabled tools that `tried` can call in a trial. None unless it calls tools.
+    pub fn callable_in_trial(&self, tried: &ToolSource) -> Vec<ToolSource> {
+        if !tried.binding().calls_tools() {
+            return Vec::new();
+        }
+        let others = self.tools.keys().filter(|id| **tried.label() != ***id);
+        let sources = others.filter_map(|id| self.enabled_tool(id, Source::Api).ok());
+        sources.collect()
     }
 }

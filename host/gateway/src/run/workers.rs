@@ -77,6 +77,7 @@ impl Run {
         name: &str,
         arguments: &str,
         resumed_at: Option<usize>,
+        parent: Option<u32>,
     ) -> WorkerVerdict {
         for (place, worker) in self.workers_for(TOOL_CALLED) {
             if Some(place) < resumed_at {
@@ -87,7 +88,7 @@ impl Run {
             data.set_raw("toolArguments", arguments.trim().to_owned());
             let mut step = self
                 .tracker
-                .step(StepKind::Worker, &worker.name, Some(TOOL_CALLED));
+                .step(StepKind::Worker, &worker.name, Some(TOOL_CALLED)).under(parent);
             let handled = match self.send_event(worker, TOOL_CALLED, data, &step).await {
                 Ok((Outcome::Proceed, asked)) => Ok(asked),
                 Ok((Outcome::Act(action), _)) => match actions::tool_action(&action) {

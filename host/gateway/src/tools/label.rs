@@ -88,6 +88,8 @@ pub struct Label {
     pub reaches_any_host: bool,
     /// It has no data but its arguments, so a link in its result may be the model's own.
     pub echoes: bool,
+    /// It calls other tools, and has no other way to send its arguments anywhere.
+    pub only_calls_tools: bool,
     pub pin: PinState,
     /// Its hints are dropped, because it has a change that is not accepted.
     pub drops_hints: bool,
@@ -201,6 +203,8 @@ impl Labelling {
             ),
         };
         let is_other = kind == ToolKind::Other;
+        let is_closed = is_other && !has_hosts && !searches && directory.is_none();
+        let sends = (wanted.models && granted.models) || (wanted.storage && granted.storage);
         let has_any = |hosts: &[HostPattern]| hosts.iter().any(HostPattern::is_any);
         Label {
             trusted,
@@ -212,7 +216,8 @@ impl Labelling {
             reaches_any_host: kind != ToolKind::Local
                 && has_any(&wanted.hosts)
                 && has_any(&granted.hosts),
-            echoes: is_other && !has_hosts && !searches && directory.is_none(),
+            echoes: is_closed,
+            only_calls_tools: is_closed && !sends && binding.calls_tools(),
             pin: PinState::None,
             drops_hints: false,
         }

@@ -21,6 +21,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::Run;
+use super::nested::PausedProgram;
 use crate::config::Approver;
 use crate::request::record::{StepKind, StepStatus};
 
@@ -31,7 +32,7 @@ const SLOWEST_POLL: Duration = Duration::from_millis(500);
 const APPROVAL_REQUESTED: &str = "approval.requested";
 
 /// A call that has passed the stages and its schema, and now waits for a person.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Hold {
     pub approval_id: String,
     pub rule: String,
@@ -41,6 +42,9 @@ pub(super) struct Hold {
     pub arguments: String,
     /// The place of the first worker that has yet to be told of the call.
     pub next_worker: usize,
+    /// Set if the tool has begun, and what waits is calls that it has made.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub program: Option<Box<PausedProgram>>,
 }
 
 impl Hold {

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use sandgate_chat::{ApiError, Decision, json};
-use sandgate_store::Approval;
+use sandgate_sandbox::SavedScratch;
+use sandgate_store::{Approval, ApprovalStatus};
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::config::Approver;
@@ -24,7 +26,19 @@ pub(super) struct Call<'a> {
     pub arguments: &'a str,
 }
 
+/// What is stored of a tool that has made calls of its own. Any other call is stored as its `Hold`.
+#[derive(Serialize, Deserialize)]
+struct StoredProgram<H> {
+    hold: H,
+    /// The results that it has read may have placeholders, whose values are here.
+    scratch: SavedScratch,
+}
+
 impl Call<'_> {
+    fn calls_tools(&self) -> bool {
+        self.tool.source.binding().calls_tools()
+    }
+
     fn fingerprint(&self) -> Vec<u8> {
         let call = json::encode(&(self.session, self.tool.id(), self.arguments));
         Sha256::digest(call).to_vec()
@@ -42,6 +56,10 @@ impl Call<'_> {
             && let Some(approval) = self.answered(answer).await?
         {
             return Ok(Some(approval));
+        }
+        // A program that began afresh would make its earlier calls twice.
+        if self.calls_tools() {
+            return self.unused_approval().await;
         }
         if self.run.gateway.workers.is_empty() {
             return Ok(None);
@@ -75,10 +93,37 @@ impl Call<'_> {
         if let Some(earlier) = self.unused_approval().await? {
             return Ok((earlier, false));
         }
-        let (held, stored) = ([(&*self.tool.name, hold)], json::encode(hold));
+        // A client is asked one question at a time. A program's other calls stay held meanwhile.
+        let mut held = hold.questions(&self.tool.name);
+        held.truncate(1);
+        let stored = match hold.program {
+            None => json::encode(hold),
+            Some(_) => {
+                let scratch = self.run.scope.save_scratch();
+                json::encode(&StoredProgram { hold, scratch })
+            }
+        };
         let fingerprint = self.fingerprint();
         let mut new = self.run.hold(&held, &stored, Some(&fingerprint)).await?;
         Ok((new.pop().ok_or_else(expired)?, true))
+    }
+
+    /// What goes on now that `approval` is decided. None if the call itself was denied.
+    pub fn resumed(&self, stored: &[u8], approval: &Approval) -> Result<Option<Hold>, ApiError> {
+        let mut hold = match serde_json::from_slice::<StoredProgram<Hold>>(stored) {
+            Ok(StoredProgram { hold, scratch }) => {
+                self.run.scope.restore_scratch(scratch);
+                if let Some(by) = hold.marked_by.clone() {
+                    self.run.mark(|| by.into());
+                }
+                hold
+            }
+            Err(_) => serde_json::from_slice::<Hold>(stored)
+                .map_err(|_| cannot_resume("the stored call cannot be read"))?,
+        };
+        let is_approved = approval.status == ApprovalStatus::Approved;
+        let goes_on = hold.decide(&|it| (it.approval_id == approval.id).then_some(is_approved));
+        Ok((goes_on == Some(true)).then_some(hold))
     }
 
     /// Gives the approval as it is after the wait, which only the operator's calls have.
@@ -105,14 +150,18 @@ impl Call<'_> {
             approval_id: Some(approval.id.clone()),
         };
         let mut record = tracker.record();
+        // A program may have several calls that are held.
+        let is_it = |it: &HeldCall| !self.calls_tools() || it.approval_id == held.approval_id;
         let mut steps = record.steps.iter_mut().rev();
-        if let Some(recorded) = steps.find_map(|step| step.held.as_mut()) {
+        if let Some(recorded) = steps.find_map(|step| step.held.as_mut().filter(|it| is_it(it))) {
             **recorded = held;
             return;
         }
         drop(record);
-        let mut step = tracker.step(StepKind::Tool, &self.tool.name, None);
-        step.set_plugin(self.tool.source.binding());
+        let mut step = tracker.step(StepKind::Tool, &approval.tool.as_str().into(), None);
+        if approval.tool == *self.tool.name {
+            step.set_plugin(self.tool.source.binding());
+        }
         step.end_held(held);
     }
 }

@@ -8,9 +8,11 @@ use sandgate_egress::{LinkCheck, Restriction};
 use sandgate_flow::{Evidence, Objection, Rule, links_in_arguments, same_link};
 use serde_json::Value;
 
+use super::ResultsRead;
 use crate::config::Flow;
 use crate::tools::{FlowMode, Label, Toolset};
 
+#[derive(Default)]
 pub(in crate::run) struct Marked {
     /// As the caller sent them. Only these vouch.
     sent: Vec<Message>,
@@ -23,6 +25,8 @@ pub(in crate::run) struct Marked {
     is_strict: bool,
     /// Most answers and calls have no link, so the messages are read only on demand.
     evidence: OnceLock<Evidence>,
+    /// Set if this is another one together with what programs have read. It has no messages then.
+    extends: Option<(Arc<Marked>, Arc<ResultsRead>)>,
 }
 
 impl Marked {
@@ -48,21 +52,39 @@ impl Marked {
             echoing: echoing.map(|tool| tool.name.clone()).collect(),
             is_strict: flow.mode == FlowMode::Strict,
             evidence: OnceLock::new(),
+            extends: None,
         }
     }
 
+    pub fn with_results(self: Arc<Self>, read: Arc<ResultsRead>) -> Arc<Self> {
+        Arc::new(Self {
+            is_strict: self.is_strict,
+            extends: Some((self, read)),
+            ..Self::default()
+        })
+    }
+
     pub fn has_seen(&self, link: &str) -> bool {
-        self.evidence().has_seen(link)
+        self.evidence().has_seen(link) || self.program_has_seen(link)
+    }
+
+    fn program_has_seen(&self, link: &str) -> bool {
+        (self.extends.as_ref())
+            .is_some_and(|(other, read)| read.has_seen(link) || other.program_has_seen(link))
     }
 
     pub fn judge(&self, label: &Label, arguments: &Value) -> Result<(), Objection> {
+        // Its arguments leave only in the calls that it makes, and each of those is judged.
+        if label.only_calls_tools && label.read_only.0 {
+            return Ok(());
+        }
         let rule = Rule {
             read_only: label.read_only.0,
             targets: &label.targets,
             allow: &label.allow,
             only_user_links: self.is_strict,
         };
-        rule.judge(arguments, || self.evidence())
+        rule.judge_with(arguments, || self.evidence(), |link| self.program_has_seen(link))
     }
 
     /// What egress is to enforce on a call that has passed, or has been approved.
@@ -85,7 +107,7 @@ impl Marked {
             Box::new(move |url| {
                 let (url, evidence) = (url.as_str(), marked.evidence());
                 evidence.is_from_user(url)
-                    || !marked.is_strict && evidence.has_seen(url)
+                    || !marked.is_strict && marked.has_seen(url)
                     || given.iter().any(|link| same_link(link, url))
             })
         });
@@ -94,6 +116,9 @@ impl Marked {
     }
 
     fn evidence(&self) -> &Evidence {
+        if let Some((other, _)) = &self.extends {
+            return other.evidence();
+        }
         self.evidence.get_or_init(|| {
             let mut evidence = Evidence::default();
             self.read_sent(&mut evidence);

@@ -3,11 +3,13 @@
 mod inert;
 mod known_answers;
 mod marked;
+mod results_read;
 mod sessions;
 
 pub(super) use inert::InertAnswer;
 pub(super) use known_answers::AnswerKey;
 pub(super) use marked::Marked;
+pub(super) use results_read::ResultsRead;
 pub(super) use sessions::Session;
 
 use std::borrow::Cow;

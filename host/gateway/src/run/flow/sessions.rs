@@ -7,14 +7,15 @@ use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use moka::sync::Cache;
-use sandgate_chat::{ApiError, Conversation, Message, ToolResult};
+use sandgate_chat::{ApiError, Conversation, Message};
 use sandgate_store::ValueKey;
 
 use super::Marked;
 use crate::run::Run;
 use crate::run::approvals::store_failure;
+use crate::run::executor::CallOutcome;
 use crate::tool_text;
-use crate::tools::{OfferedTool, Toolset};
+use crate::tools::Toolset;
 
 /// No plugin has the owner `host`, so none can read or change these values.
 const SPACE: &str = "host/marked-sessions";
@@ -68,19 +69,18 @@ impl Session {
             return Ok(None);
         };
         run.mark(|| String::from_utf8_lossy(&by).into_owned().into());
-        let results = RESULTS.get(&self.key).unwrap_or_default().to_vec();
-        let conversation = Conversation::new(results, Default::default(), None);
-        Ok(run.marked(&conversation, Some(&[]), Some(tools)))
+        Ok(self.what_was_read(run, tools))
     }
 
-    /// Call it before the client gets the result, which it must not if this fails.
-    pub async fn add(
-        &self,
-        run: &Run,
-        tool: &OfferedTool,
-        result: &ToolResult,
-        was_marked: bool,
-    ) -> Result<(), ApiError> {
+    /// None while the request is unmarked.
+    pub fn what_was_read(&self, run: &Run, tools: &Toolset) -> Option<Arc<Marked>> {
+        let results = RESULTS.get(&self.key).unwrap_or_default().to_vec();
+        let conversation = Conversation::new(results, Default::default(), None);
+        run.marked(&conversation, Some(&[]), Some(tools))
+    }
+
+    /// Call it before the client gets anything that the call has read, which it must not if this fails.
+    pub async fn keep_mark(&self, run: &Run, was_marked: bool) -> Result<(), ApiError> {
         if let Some(by) = run.marked_by().filter(|_| !was_marked) {
             let store = run.store()?;
             let put =
@@ -90,8 +90,21 @@ impl Session {
                 return Err(ApiError::new(429, "too_many_sessions", message));
             }
         }
-        if result.is_ok() && !tool.label.echoes {
-            let newest = Message::tool_result("", &tool_text(result));
+        Ok(())
+    }
+
+    /// Keeps a result for its links, with those of the calls that its tool made.
+    pub fn add(&self, outcome: &CallOutcome) {
+        let is_source = outcome.result.is_ok() && !outcome.details.is_echo;
+        let mut text = is_source.then(|| tool_text(&outcome.result));
+        for read in &outcome.details.read {
+            let text = text.get_or_insert_default();
+            if text.len() + read.len() < MAX_BYTES_OF_RESULTS {
+                text.extend(["\n", &**read]);
+            }
+        }
+        if let Some(text) = text {
+            let newest = Message::tool_result("", &text);
             RESULTS.entry_by_ref(&self.key).and_upsert_with(|entry| {
                 let mut room = MAX_BYTES_OF_RESULTS.saturating_sub(size(&newest));
                 let earlier = entry.map(|it| it.into_value()).unwrap_or_default();
@@ -102,6 +115,5 @@ impl Session {
                 std::iter::once(newest).chain(fitting).collect()
             });
         }
-        Ok(())
     }
 }

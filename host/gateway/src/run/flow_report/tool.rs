@@ -54,6 +54,9 @@ fn held(label: &Label, mode: FlowMode) -> String {
     }
     let which = match (mode, label.read_only.0) {
         (FlowMode::Off, _) => return "Flow control is off, so it holds no call.".to_owned(),
+        (_, true) if label.only_calls_tools => {
+            "each call that it makes is judged by the label of the tool that it calls".to_owned()
+        }
         (FlowMode::Guarded, true) => "a call is held if it has a link that was not seen".to_owned(),
         (FlowMode::Strict, true) => {
             "a call is held if it has a link that the user did not write".to_owned()
