@@ -6,6 +6,7 @@ mod egress;
 mod evasion;
 mod labels;
 mod marking;
+mod nested;
 mod rules;
 mod shop;
 mod staged_answers;
