@@ -9,7 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 PAGE = ROOT / "docs/reference/wit.md"
 # What a plugin exports comes first. A file that is not named here comes last.
-ORDER = ["world", "tool", "stage", "worker", "types", "host", "chat"]
+ORDER = ["world", "tool", "stage", "worker", "types", "host", "tools", "chat"]
 HEADER = """# WIT reference
 
 `scripts/wit_reference.py` generates this page from the comments in [wit/](../../wit). The SDKs wrap

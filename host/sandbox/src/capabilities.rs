@@ -59,7 +59,14 @@ impl Capabilities {
         let flags = (wanted.flags().into_iter().zip(granted.flags()))
             .filter(|((wanted, _), (granted, _))| wanted > granted)
             .map(|((_, phrase), _)| phrase.to_owned());
-        hosts.chain(directory).chain(flags).collect()
+        let tools = (wanted.tools.patterns().iter())
+            .filter(|pattern| !granted.tools.allows(pattern))
+            .map(|pattern| match pattern.as_str() {
+                "*" => "calls to all of the gateway's tools (`tools`)".to_owned(),
+                _ if pattern.contains('*') => format!("calls to the tools {pattern} (`tools`)"),
+                _ => format!("calls to the tool {pattern} (`tools`)"),
+            });
+        hosts.chain(directory).chain(flags).chain(tools).collect()
     }
 
     pub fn access(&self) -> Option<Access> {

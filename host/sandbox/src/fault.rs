@@ -56,6 +56,11 @@ pub enum Fault {
         "this organisation's plugin calls hold all the memory that they may; try again shortly"
     )]
     SharedMemoryFull,
+    #[error(
+        "the plugin could not go on after the approval, as it did not repeat its earlier steps; \
+         its earlier calls have run, and the held ones have not"
+    )]
+    Diverged,
     #[error("the plugin could not be loaded")]
     Load(LoadError),
 }

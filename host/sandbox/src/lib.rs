@@ -31,11 +31,12 @@ mod variables;
 mod wit;
 
 pub use binding::{Binding, BindingSpec};
+pub use budget::MAX_DEPTH;
 pub use capabilities::{Access, Capabilities, Directory};
 pub use capture::{CallSink, FinishedCall, Input, MAX_RECORDED_BYTES, RecordedCall};
 pub use capture::{RequestChange, RequestChangeKind};
 pub use component::{LoadError, PublicKey, Publisher, Signer};
-pub use exports::{OutputFilter, Replayed};
+pub use exports::{CallWithTools, Called, OutputFilter, Replayed, Suspended};
 pub use fault::{Fault, Invocation, Report};
 pub use guest::{ReplyPiece, uploads_folder};
 pub use journal::LogLine;
@@ -45,7 +46,7 @@ pub use limits::{
 pub use load::compile_child;
 pub use manifest::{FILE_NAME_RULE, FilesManifest, is_file_name};
 pub use manifest::{Hook, Manifest, StageManifest, WorkerManifest};
-pub use nested::{MAX_DEPTH, NestedCall, NestedEnd, Nesting, SourceInfo, ToolHost, ToolInfo};
+pub use nested::{NestedCall, NestedEnd, Nesting, SourceInfo, ToolHost, ToolInfo};
 pub use plugin::Plugin;
 pub use sandbox::{Sandbox, SandboxOptions};
 pub use sandgate_egress::ConfigError;

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -59,6 +60,8 @@ pub struct Scope {
     restriction: Option<Arc<Restriction>>,
     request_log: Option<Arc<RequestLog>>,
     capture: Option<Capture>,
+    /// How many calls its plugins have made of other tools.
+    nested_calls: AtomicUsize,
 }
 
 /// The values that one plugin keeps for the length of a request.
@@ -90,6 +93,7 @@ impl Scope {
             restriction: None,
             request_log: None,
             capture: None,
+            nested_calls: AtomicUsize::new(0),
         })
     }
 
@@ -104,6 +108,7 @@ impl Scope {
             restriction: None,
             request_log: None,
             capture: None,
+            nested_calls: AtomicUsize::new(0),
         })
     }
 
@@ -146,6 +151,7 @@ impl Scope {
             restriction: self.restriction.clone(),
             request_log: self.request_log.clone(),
             capture: self.capture.clone(),
+            nested_calls: AtomicUsize::new(0),
         }
     }
 
@@ -166,6 +172,13 @@ impl Scope {
         match &self.parent {
             Some(request) => request.scratch(),
             None => &self.scratch,
+        }
+    }
+
+    pub(crate) fn nested_calls(&self) -> &AtomicUsize {
+        match &self.parent {
+            Some(request) => request.nested_calls(),
+            None => &self.nested_calls,
         }
     }
 

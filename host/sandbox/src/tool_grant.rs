@@ -7,7 +7,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-const MAX_PATTERNS: usize = 1024;
+const MAX_PATTERNS: usize = 256;
 const MAX_PATTERN_BYTES: usize = 128;
 
 /// Written as `true` for every tool, or as a list of names in which `*` stands for any text.
@@ -29,6 +29,15 @@ impl ToolGrant {
 
     pub fn patterns(&self) -> &[String] {
         &self.0
+    }
+
+    /// This grant, widened to cover another.
+    pub fn with(&self, other: &Self) -> Self {
+        if other.is_all() {
+            return Self::all();
+        }
+        let new = other.0.iter().filter(|pattern| !self.allows(pattern));
+        Self(self.0.iter().chain(new).cloned().collect())
     }
 
     /// Given a pattern, it says whether one of its own covers all that the pattern does.

@@ -24,7 +24,8 @@ pub fn covers(granted: &Capabilities, wanted: &Capabilities) -> bool {
     Capabilities::missing(wanted, granted).is_empty()
 }
 
-/// What is wanted and not granted at all, in words. Hosts that a grant only narrows are left out.
+/// What is wanted and not granted at all, in words. Hosts and tools that a grant only narrows are
+/// left out.
 pub fn lacking(granted: &Capabilities, wanted: &Capabilities) -> Vec<String> {
     let is_url = |host: &HostPattern| host.to_string().contains("://");
     let is_narrowed = |host: &HostPattern| {
@@ -33,6 +34,9 @@ pub fn lacking(granted: &Capabilities, wanted: &Capabilities) -> Vec<String> {
     };
     let mut wanted = wanted.clone();
     wanted.hosts.retain(|host| !is_narrowed(host));
+    if (granted.tools.patterns().iter()).any(|tool| wanted.tools.allows(tool)) {
+        wanted.tools = Default::default();
+    }
     Capabilities::missing(&wanted, granted)
 }
 
@@ -57,6 +61,7 @@ pub fn add(granted: &Capabilities, wanted: &Capabilities) -> Capabilities {
     Capabilities {
         hosts: hosts.cloned().collect(),
         directory,
+        tools: granted.tools.with(&wanted.tools),
         ..serde_json::from_value(sum).unwrap_or_default()
     }
 }

@@ -32,11 +32,20 @@ impl MemoryBudget {
 
     /// Gives whether the organisation may have that much more, by the same rule as for slots.
     pub fn take(&self, org: &Arc<str>, bytes: usize) -> bool {
+        self.take_share(org, bytes, SHARE as usize)
+    }
+
+    /// For an instance that waits for other tools. It gets less, so that those find room.
+    pub fn take_for_caller(&self, org: &Arc<str>, bytes: usize) -> bool {
+        self.take_share(org, bytes, 1)
+    }
+
+    fn take_share(&self, org: &Arc<str>, bytes: usize, share: usize) -> bool {
         let default = *HALF_OF_MEMORY;
         let mut counts = self.0.lock();
         let held = counts.held.get(org).unwrap_or(&0) + bytes;
         let left = (counts.total.unwrap_or(default)).saturating_sub(counts.used + bytes);
-        let fits = held <= left.saturating_mul(SHARE as usize);
+        let fits = held <= left.saturating_mul(share);
         if fits {
             counts.used += bytes;
             counts.held.insert(org.clone(), held);
@@ -84,5 +93,14 @@ mod tests {
         assert_eq!(["a", "b", "c", "d"].map(fill), [48, 12, 3, 0]);
         budget.give_back("a", 48);
         assert_eq!(fill("d"), 36);
+    }
+
+    #[test]
+    fn callers_leave_memory_for_the_tools_that_they_wait_for() {
+        let (budget, org) = (MemoryBudget::default(), Arc::from("a"));
+        budget.set_total(Some(64));
+        let callers = (0..).take_while(|_| budget.take_for_caller(&org, 1));
+        assert_eq!(callers.count(), 32);
+        assert_eq!((0..).take_while(|_| budget.take(&org, 1)).count(), 16);
     }
 }

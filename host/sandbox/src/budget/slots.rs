@@ -12,7 +12,26 @@ use crate::Fault;
 const CALL_SLOTS: u32 = 1024;
 const WAITING_SLOTS: u32 = 1024;
 const FILTER_SLOTS: u32 = 3072;
-pub(crate) const TOTAL_SLOTS: u32 = CALL_SLOTS + WAITING_SLOTS + FILTER_SLOTS;
+/// One pool for each depth at which a tool can call others.
+const CALLING_SLOTS: [u32; 4] = [512, 128, 64, 64];
+const POOLS: [u32; 7] = {
+    let [first, second, third, fourth] = CALLING_SLOTS;
+    [
+        CALL_SLOTS,
+        WAITING_SLOTS,
+        FILTER_SLOTS,
+        first,
+        second,
+        third,
+        fourth,
+    ]
+};
+pub(crate) const TOTAL_SLOTS: u32 = {
+    let [first, second, third, fourth] = CALLING_SLOTS;
+    CALL_SLOTS + WAITING_SLOTS + FILTER_SLOTS + first + second + third + fourth
+};
+/// A call of the model's is at depth 0, and one at this depth can make no other.
+pub const MAX_DEPTH: usize = CALLING_SLOTS.len();
 
 /// An organisation may hold this many times the slots that it leaves free. One alone gets three
 /// quarters of them, the next three quarters of the rest, and so on.
@@ -29,13 +48,16 @@ pub(crate) enum SlotKind {
     Waiting,
     /// Output filters, which last as long as a reply.
     Filter,
+    /// Calls that wait for other tools, by their depth. What they wait for is in another pool or a
+    /// deeper one, so they never hold the slots that it needs.
+    Calling(usize),
 }
 
-pub(crate) struct Slots([Arc<SlotPool>; 3]);
+pub(crate) struct Slots([Arc<SlotPool>; POOLS.len()]);
 
 impl Default for Slots {
     fn default() -> Self {
-        Self([CALL_SLOTS, WAITING_SLOTS, FILTER_SLOTS].map(SlotPool::new))
+        Self(POOLS.map(SlotPool::new))
     }
 }
 
@@ -46,7 +68,13 @@ impl Slots {
         org: &Arc<str>,
         count: u32,
     ) -> Result<SlotGuard, Fault> {
-        self.0[slot_kind as usize].take(org, count).await
+        let pool = match slot_kind {
+            SlotKind::Call => 0,
+            SlotKind::Waiting => 1,
+            SlotKind::Filter => 2,
+            SlotKind::Calling(depth) => 3 + depth.min(MAX_DEPTH - 1),
+        };
+        self.0[pool].take(org, count).await
     }
 }
 
@@ -218,6 +246,19 @@ mod tests {
         assert!(first.as_mut().now_or_never().is_none());
         held.clear();
         assert!(first.now_or_never().unwrap().is_ok());
+    }
+
+    #[tokio::test]
+    async fn callers_never_hold_the_slots_that_their_calls_need() {
+        let (slots, org) = (Slots::default(), Arc::from("a"));
+        let take = |kind| slots.take(kind, &org, 1).now_or_never()?.ok();
+        let mut held = Vec::new();
+        for depth in 0..MAX_DEPTH {
+            let before = held.len();
+            held.extend(std::iter::from_fn(|| take(SlotKind::Calling(depth))));
+            assert!(held.len() > before);
+            assert!(take(SlotKind::Call).is_some() && take(SlotKind::Waiting).is_some());
+        }
     }
 
     #[tokio::test]

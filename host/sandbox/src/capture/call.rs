@@ -155,6 +155,9 @@ pub(crate) struct Answer {
     /// Set if a stream was opened. An `error` then comes after these.
     pub pieces: Option<Vec<String>>,
     pub error: Option<Failure>,
+    /// Whether its stream has more to give.
+    #[serde(skip)]
+    pub is_open: bool,
 }
 
 impl Answer {

@@ -41,6 +41,9 @@ pub(crate) struct Exchange {
     /// Whether the plugin gave up waiting for more.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub waiting: bool,
+    /// Whether the reply has more to give.
+    #[serde(skip)]
+    is_open: bool,
 }
 
 impl Collector {
@@ -54,6 +57,7 @@ impl Collector {
                 url,
                 sent: Data(request.body().to_vec()),
                 waiting: true,
+                is_open: true,
                 ..Exchange::default()
             });
             answers.http.len() - 1
@@ -84,6 +88,7 @@ impl Collector {
             let frame = body.frame().await;
             collector.edit(place, 0, |exchange| exchange.waiting = false);
             let Some(frame) = frame else {
+                collector.edit(place, 0, |exchange| exchange.is_open = false);
                 return Ok::<_, Error>(None);
             };
             let frame = frame.inspect_err(|error| collector.note_failure(place, error))?;
@@ -119,6 +124,13 @@ impl Collector {
 }
 
 impl Exchange {
+    pub fn cut_if_open(&mut self, cut: &Failure) {
+        if std::mem::take(&mut self.is_open) {
+            self.error.get_or_insert_with(|| cut.clone());
+            self.waiting = false;
+        }
+    }
+
     /// The reply again. Where the plugin gave up waiting, it waits again.
     pub async fn reply(self) -> Result<Response<WasiBody>, Error> {
         let error = self.error.map(as_error);

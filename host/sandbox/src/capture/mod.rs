@@ -9,6 +9,7 @@ pub(crate) mod directory;
 mod exchange;
 mod matching;
 mod playback;
+mod resume;
 mod services;
 mod sink;
 mod wasi;
@@ -21,6 +22,7 @@ pub(crate) use collector::Collector;
 pub use collector::MAX_RECORDED_BYTES;
 pub use matching::{RequestChange, RequestChangeKind};
 pub(crate) use playback::Playback;
+pub(crate) use resume::{Earlier, Mode, Resumed};
 pub use sink::{CallSink, FinishedCall};
 
 use call::Answer;
@@ -29,6 +31,8 @@ use call::Answer;
 pub(crate) enum Capture {
     Record(Arc<Collector>),
     Replay(Arc<Playback>),
+    /// A replay up to the place where the call was paused, and a recording from there on.
+    Resume(Arc<Resumed>),
 }
 
 impl Capture {
@@ -39,25 +43,25 @@ impl Capture {
         key: &str,
         live: impl FnOnce() -> Option<Vec<u8>>,
     ) -> Option<Vec<u8>> {
-        match self {
-            Self::Record(collector) => {
+        match self.mode() {
+            Mode::Record(collector) => {
                 let value = live();
                 collector.note(function, key, Ok(value.as_deref()));
                 value
             }
-            Self::Replay(playback) => playback.read(function, key).ok().flatten(),
+            Mode::Replay(playback) => playback.read(function, key).ok().flatten(),
         }
     }
 
     /// For a function with no argument. `live` has no effect, so a replay may fall back on it.
     pub fn text(&self, function: &'static str, live: impl FnOnce() -> String) -> String {
-        match self {
-            Self::Record(collector) => {
+        match self.mode() {
+            Mode::Record(collector) => {
                 let text = live();
                 collector.note(function, "", Ok(Some(text.as_bytes())));
                 text
             }
-            Self::Replay(playback) => {
+            Mode::Replay(playback) => {
                 let recorded = playback.same(function, "").map(Answer::into_text);
                 recorded.and_then(Result::ok).unwrap_or_else(live)
             }

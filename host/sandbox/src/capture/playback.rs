@@ -21,6 +21,8 @@ const MAX_WRITTEN_BYTES: usize = 64 * MB;
 pub(crate) struct Playback {
     /// Whether requests are checked against the manifest's `hosts` first.
     pub checks_hosts: bool,
+    /// For a resumed call: each answer is given once, and only to the very same request.
+    is_strict: bool,
     pub(super) seed: String,
     pub(super) wall_clock: Mutex<Readings>,
     pub(super) monotonic_clock: Mutex<Readings>,
@@ -52,6 +54,7 @@ impl Playback {
         let now = Instant::now();
         Self {
             checks_hosts,
+            is_strict: false,
             seed: answers.seed,
             wall_clock: Mutex::new(Readings::new(answers.wall_clock, began_at, now)),
             monotonic_clock: Mutex::new(Readings::new(answers.monotonic_clock, 0, now)),
@@ -60,13 +63,42 @@ impl Playback {
         }
     }
 
+    pub(super) fn strict(mut self) -> Self {
+        self.is_strict = true;
+        self
+    }
+
+    pub fn same_text(&self, function: &str, request: &str) -> Option<String> {
+        self.same(function, request)?.into_text().ok()
+    }
+
+    pub fn nearest_text(&self, function: &str, request: &str) -> Result<String, HostError> {
+        self.nearest(function, request)?.into_text()
+    }
+
+    /// All that a function returned, in order.
+    pub fn texts_of(&self, function: &str) -> Vec<String> {
+        let host = self.host.lock();
+        let answers = host.answers.iter().filter(|it| it.0.function == function);
+        let texts = answers.filter_map(|it| it.0.clone().into_text().ok());
+        texts.collect()
+    }
+
     /// The next answer to this very request. The last one is given as often as it is asked for.
     pub(super) fn same(&self, function: &str, request: &str) -> Option<Answer> {
+        let answer = self.take_same(function, request);
+        if answer.is_none() && self.is_strict {
+            self.note_unrecorded(function, request);
+        }
+        answer
+    }
+
+    fn take_same(&self, function: &str, request: &str) -> Option<Answer> {
         let host = &mut *self.host.lock();
         let key = (function.to_owned(), request.to_owned());
         let places = host.places.get_mut(&key)?;
         let place = match places.len() {
-            1 => *places.front()?,
+            1 if !self.is_strict => *places.front()?,
             _ => places.pop_front()?,
         };
         let (answer, given) = host.answers.get_mut(place)?;
@@ -83,6 +115,7 @@ impl Playback {
         let mut host = self.host.lock();
         let mut answers = host.answers.iter_mut();
         let next = answers.find(|(answer, given)| !*given && answer.function == function);
+        let next = next.filter(|_| !self.is_strict);
         let (answer, given) = next.ok_or_else(|| {
             HostError::Failed(format!("the recording has no answer for `{function}`"))
         })?;
@@ -119,6 +152,10 @@ impl Playback {
         key: String,
         value: Option<Vec<u8>>,
     ) -> Result<(), HostError> {
+        // The write was made before the pause, and later reads have their own answers.
+        if self.is_strict {
+            return Ok(());
+        }
         let mut host = self.host.lock();
         let key = (reader, key);
         let cost = |value: &Option<Vec<u8>>| 96 + key.1.len() + value.as_ref().map_or(0, Vec::len);

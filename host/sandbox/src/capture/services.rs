@@ -1,12 +1,13 @@
 //! Models, collections and storage, for a call that is recorded or replayed.
 
 use std::sync::Arc;
+use std::task::Poll;
 
 use futures_util::{StreamExt, stream};
 use sandgate_chat::Media;
 
 use super::call::{Answer, Failure};
-use super::{Capture, Collector};
+use super::{Capture, Collector, Mode};
 use crate::{HostError, HostFuture, Model, Services, TextStream};
 
 const STORAGE_GET: &str = "storage.get";
@@ -34,14 +35,14 @@ impl Captured {
         live: impl FnOnce() -> HostFuture<'a, String> + Send + 'a,
     ) -> HostFuture<'a, String> {
         Box::pin(async move {
-            match &self.capture {
-                Capture::Record(collector) => {
+            match self.capture.mode() {
+                Mode::Record(collector) => {
                     let result = live().await;
                     let bytes = result.as_ref().map(|text| Some(text.as_bytes()));
                     collector.note(function, &request, bytes);
                     result
                 }
-                Capture::Replay(playback) => playback.nearest(function, &request)?.into_text(),
+                Mode::Replay(playback) => playback.nearest(function, &request)?.into_text(),
             }
         })
     }
@@ -72,8 +73,8 @@ impl Services for Captured {
     fn complete_streaming(&self, model: Model, request: String) -> HostFuture<'_, TextStream> {
         Box::pin(async move {
             let asked = addressed(&model, &request);
-            match &self.capture {
-                Capture::Record(collector) => {
+            match self.capture.mode() {
+                Mode::Record(collector) => {
                     let opened = self.live.complete_streaming(model, request).await;
                     let place = collector.note(STREAMING, &asked, opened.as_ref().map(|_| None));
                     match place {
@@ -81,7 +82,7 @@ impl Services for Captured {
                         None => opened,
                     }
                 }
-                Capture::Replay(playback) => streamed(playback.nearest(STREAMING, &asked)?),
+                Mode::Replay(playback) => streamed(playback.nearest(STREAMING, &asked)?),
             }
         })
     }
@@ -107,13 +108,13 @@ impl Services for Captured {
 
     fn storage_get<'a>(&'a self, plugin: &'a str, key: String) -> HostFuture<'a, Option<Vec<u8>>> {
         Box::pin(async move {
-            match &self.capture {
-                Capture::Record(collector) => {
+            match self.capture.mode() {
+                Mode::Record(collector) => {
                     let result = self.live.storage_get(plugin, key.clone()).await;
                     collector.note(STORAGE_GET, &key, result.as_ref().map(Option::as_deref));
                     result
                 }
-                Capture::Replay(playback) => playback.read(STORAGE_GET, &key),
+                Mode::Replay(playback) => playback.read(STORAGE_GET, &key),
             }
         })
     }
@@ -126,14 +127,14 @@ impl Services for Captured {
         idle_days: u32,
     ) -> HostFuture<'a, ()> {
         Box::pin(async move {
-            match &self.capture {
-                Capture::Record(collector) => {
+            match self.capture.mode() {
+                Mode::Record(collector) => {
                     let result = self.live.storage_set(plugin, key.clone(), value, idle_days);
                     let result = result.await;
                     collector.note(STORAGE_SET, &key, result.as_ref().map(|()| None));
                     result
                 }
-                Capture::Replay(playback) => {
+                Mode::Replay(playback) => {
                     if let Some(answer) = playback.same(STORAGE_SET, &key) {
                         answer.into_value()?;
                     }
@@ -156,6 +157,19 @@ impl Services for Captured {
 }
 
 fn noting(collector: Arc<Collector>, place: usize, text: TextStream) -> TextStream {
+    let shared = collector.clone();
+    let set_open = move |is_open| {
+        shared.add(0, |answers| {
+            if let Some(answer) = answers.host.get_mut(place) {
+                answer.is_open = is_open;
+            }
+        });
+    };
+    set_open(true);
+    let end = stream::poll_fn(move |_| {
+        set_open(false);
+        Poll::Ready(None)
+    });
     let note = move |next: Option<&Result<String, HostError>>| {
         let bytes = next.and_then(|it| it.as_ref().ok()).map_or(0, String::len);
         collector.add(4 + bytes, |answers| {
@@ -170,7 +184,9 @@ fn noting(collector: Arc<Collector>, place: usize, text: TextStream) -> TextStre
     };
     // The stream has opened, even if the plugin reads nothing of it.
     note(None);
-    text.inspect(move |next| note(Some(next))).boxed()
+    text.inspect(move |next| note(Some(next)))
+        .chain(end)
+        .boxed()
 }
 
 fn streamed(answer: Answer) -> Result<TextStream, HostError> {

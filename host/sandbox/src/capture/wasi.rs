@@ -8,16 +8,16 @@ use sha2::{Digest, Sha256};
 use wasmtime_wasi::clocks::{MonotonicClock, WallClock};
 use wasmtime_wasi::{HostMonotonicClock, HostWallClock, WasiCtxBuilder};
 
-use super::Capture;
+use super::{Capture, Mode};
 
 /// A reading, as JSON.
 const READING_BYTES: usize = 20;
 
 impl Capture {
     pub fn set_clocks_and_randomness(&self, wasi: &mut WasiCtxBuilder) {
-        let seed = match self {
-            Self::Record(collector) => &collector.seed,
-            Self::Replay(playback) => &playback.seed,
+        let seed = match self.mode() {
+            Mode::Record(collector) => &collector.seed,
+            Mode::Replay(playback) => &playback.seed,
         };
         let derived = |purpose: &str| -> [u8; 32] {
             let hash = Sha256::new_with_prefix(purpose).chain_update(seed);
@@ -68,13 +68,13 @@ impl HostWallClock for Wall {
     }
 
     fn now(&self) -> Duration {
-        Duration::from_nanos(match &self.0 {
-            Capture::Record(collector) => {
+        Duration::from_nanos(match self.0.mode() {
+            Mode::Record(collector) => {
                 let now = nanoseconds(WallClock.now());
                 collector.add(READING_BYTES, |answers| answers.wall_clock.push(now));
                 now
             }
-            Capture::Replay(playback) => playback.wall_clock.lock().read(),
+            Mode::Replay(playback) => playback.wall_clock.lock().read(),
         })
     }
 }
@@ -87,13 +87,13 @@ impl HostMonotonicClock for Monotonic {
     }
 
     fn now(&self) -> u64 {
-        match &self.0 {
-            Capture::Record(collector) => {
-                let now = self.1.now();
+        match self.0.mode() {
+            Mode::Record(collector) => {
+                let now = self.1.now().saturating_add(collector.monotonic_from);
                 collector.add(READING_BYTES, |answers| answers.monotonic_clock.push(now));
                 now
             }
-            Capture::Replay(playback) => playback.monotonic_clock.lock().read(),
+            Mode::Replay(playback) => playback.monotonic_clock.lock().read(),
         }
     }
 }

@@ -91,6 +91,12 @@ impl Instance {
         self.finish(&call, ended)
     }
 
+    /// Reports on a call whose future was dropped.
+    pub fn interrupted(&mut self) -> Invocation<()> {
+        let call = self.store.data().call.clone();
+        self.finish(&call, Ok(Ok(())))
+    }
+
     /// Reports how a call ended and what it used, and resets the counts for the next.
     fn finish<R>(
         &mut self,

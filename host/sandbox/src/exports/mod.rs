@@ -1,5 +1,6 @@
 //! Calls into a plugin: a module per interface that it may export.
 
+mod calling;
 mod filter;
 mod function;
 mod instance;
@@ -11,6 +12,7 @@ mod stage;
 mod tool;
 mod worker;
 
+pub use calling::{CallWithTools, Called, Suspended};
 pub use filter::OutputFilter;
 pub use rerun::Replayed;
 

@@ -21,7 +21,7 @@ use crate::{
 type Ended<'a, T> = BoxFuture<'a, Invocation<Result<T, String>>>;
 
 /// A call that is being recorded.
-struct Open {
+pub(super) struct Open {
     scope: Arc<Scope>,
     collector: Arc<Collector>,
     caller_secrets: Vec<String>,
@@ -148,6 +148,15 @@ impl Binding {
 
     async fn open(&self, scope: &Arc<Scope>, input_bytes: usize) -> Open {
         let collector = Arc::new(Collector::new());
+        self.open_with(scope, input_bytes, collector).await
+    }
+
+    pub(super) async fn open_with(
+        &self,
+        scope: &Arc<Scope>,
+        input_bytes: usize,
+        collector: Arc<Collector>,
+    ) -> Open {
         let has_room = collector.count(input_bytes);
         let mut files = None;
         if let Some(mount) = self.0.environment.mount.as_ref().filter(|_| has_room) {
@@ -176,7 +185,7 @@ impl Binding {
         }
     }
 
-    fn close<T>(
+    pub(super) fn close<T>(
         &self,
         open: Open,
         called: &Invocation<T>,

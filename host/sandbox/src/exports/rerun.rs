@@ -105,6 +105,10 @@ impl RecordedCall {
             models: has(|it| it.models),
             collections: has(|it| it.collections),
             context: has(|it| it.context),
+            tools: match has(|it| !it.tools.is_empty()) {
+                true => wanted.tools.clone(),
+                false => Default::default(),
+            },
             signing: false,
             ..wanted.clone()
         }

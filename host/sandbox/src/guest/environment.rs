@@ -19,7 +19,7 @@ const ACCOUNT: &str = "\0account\0";
 
 #[derive(Default)]
 pub(crate) struct SharedState {
-    pub memory: MemoryBudget,
+    pub memory: Arc<MemoryBudget>,
     pub cache: Cache,
     pub quotas: Quotas,
     pub journals: Journals,

@@ -21,7 +21,11 @@ impl GuestState {
             return Err(Fault::OutOfMemory { limit }.into());
         }
         let more = used.saturating_sub(self.memory_used.max(UNCOUNTED));
-        if more > 0 && !budget.take(&environment.org, more) {
+        let take = || match self.tools {
+            Some(_) => budget.take_for_caller(&environment.org, more),
+            None => budget.take(&environment.org, more),
+        };
+        if more > 0 && !take() {
             return Err(Fault::SharedMemoryFull.into());
         }
         self.memory_used = used;

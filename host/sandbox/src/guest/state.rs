@@ -8,6 +8,7 @@ use wasmtime_wasi::WasiCtx;
 
 use super::imports::{Http, Leases, ServerLink, StageState};
 use super::{CallState, Environment};
+use crate::nested::{ReplayedCalls, ToolsLink};
 use crate::replay::Recorder;
 
 pub(crate) const MAX_HANDLES: usize = 512;
@@ -24,6 +25,8 @@ pub(crate) struct GuestState {
     pub listed: Option<String>,
     /// For the MCP client of a component: what gets its requests, in place of the network.
     pub server: Option<ServerLink>,
+    /// For a tool that may call others.
+    pub tools: Option<ToolsLink>,
     pub stage: StageState,
     pub recorder: Recorder,
     pub held: HeldForCall,
@@ -37,6 +40,8 @@ pub(crate) struct HeldForCall {
     pub model_calls: usize,
     pub service_calls: usize,
     pub stored_bytes: usize,
+    pub tool_queries: usize,
+    pub replayed_calls: Option<Box<ReplayedCalls>>,
     pub asks_approval: Option<String>,
 }
 
@@ -52,6 +57,7 @@ impl GuestState {
             http: None,
             listed: None,
             server: None,
+            tools: None,
             stage: StageState::default(),
             recorder: Recorder::default(),
             held: HeldForCall::default(),

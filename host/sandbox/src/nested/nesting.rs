@@ -5,10 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crate::limits::MB;
-use crate::{HostError, ToolGrant};
+use crate::{HostError, MAX_DEPTH, ToolGrant};
 
-/// A call of the model's is at depth 0, and one at this depth can make no other.
-pub const MAX_DEPTH: usize = 4;
 /// Under one call of the model's, at all depths together.
 const MAX_CALLS: usize = 256;
 const MAX_REQUEST_CALLS: usize = 1024;

@@ -22,6 +22,7 @@ mod generated {
             "sandgate:plugin/storage": async | trappable,
             "sandgate:plugin/models": async | trappable,
             "sandgate:plugin/collections": async | trappable,
+            "sandgate:plugin/tools": async | trappable,
             "sandgate:plugin/chat.[method]reply.write": async | trappable,
             "sandgate:plugin/chat.[method]reply.call-tool": async | trappable,
             default: trappable,
@@ -38,7 +39,7 @@ pub(crate) use error::ImportError;
 pub(crate) use generated::AnyPlugin;
 pub(crate) use generated::exports::sandgate::plugin::{stage, tool, worker};
 pub(crate) use generated::sandgate::plugin::{
-    approval, cache, chat, collections, host, models, scratch, storage, types,
+    approval, cache, chat, collections, host, models, scratch, storage, tools, types,
 };
 
 /// Why the host did not do what a plugin asked. The plugin reads the sentence.

@@ -16,13 +16,14 @@ pub struct Package {
 enum Shape {
     Text,
     Flag,
+    FlagOrNames,
     Count,
     OneOf(&'static [&'static str]),
     List(&'static Shape),
     Table(&'static [(&'static str, Shape)]),
     AnyTable,
 }
-use Shape::{AnyTable, Count, Flag, List, OneOf, Table, Text};
+use Shape::{AnyTable, Count, Flag, FlagOrNames, List, OneOf, Table, Text};
 
 const CAPABILITIES: Shape = Table(&[
     ("hosts", List(&Text)),
@@ -33,6 +34,7 @@ const CAPABILITIES: Shape = Table(&[
     ("models", Flag),
     ("collections", Flag),
     ("context", Flag),
+    ("tools", FlagOrNames),
 ]);
 
 const SECRET: Shape = Table(&[
@@ -139,6 +141,8 @@ fn check(value: &Value, shape: &Shape, place: &str) -> Result<(), String> {
         (Text, Value::String(_)) | (Flag, Value::Bool(_)) | (AnyTable, Value::Object(_)) => {
             return Ok(());
         }
+        (FlagOrNames, Value::Bool(_)) => return Ok(()),
+        (FlagOrNames, Value::Array(_)) => return check(value, &List(&Text), place),
         (Count, _) if value.as_u64().is_some_and(|count| count > 0) => return Ok(()),
         (OneOf(choices), Value::String(text)) if choices.contains(&text.as_str()) => return Ok(()),
         (List(item), Value::Array(items)) => {
@@ -149,6 +153,7 @@ fn check(value: &Value, shape: &Shape, place: &str) -> Result<(), String> {
         (Table(fields), Value::Object(table)) => return check_table(table, fields, place),
         (Text, _) => "a string".into(),
         (Flag, _) => "true or false".into(),
+        (FlagOrNames, _) => "true, false or a list of names".into(),
         (Count, _) => "a whole number above 0".into(),
         (OneOf(choices), _) => format!("one of {choices:?}"),
         (List(_), _) => "a list".into(),

@@ -20,7 +20,7 @@ use wasmtime_wasi_http::{
 };
 
 use super::ServerLink;
-use crate::capture::Capture;
+use crate::capture::{Capture, Mode};
 use crate::guest::{CallState, GuestState};
 use crate::limits::{KB, MB};
 
@@ -167,8 +167,8 @@ impl Sender {
         request: Request<Bytes>,
         options: RequestOptions,
     ) -> Result<Response<WasiBody>, Error> {
-        match capture {
-            Capture::Record(collector) => {
+        match capture.mode() {
+            Mode::Record(collector) => {
                 let place = collector.note_request(&request);
                 let reply = self.exchange(request, options).await;
                 match place {
@@ -176,7 +176,7 @@ impl Sender {
                     None => reply,
                 }
             }
-            Capture::Replay(playback) => {
+            Mode::Replay(playback) => {
                 if playback.checks_hosts {
                     let outbound = &self.call.environment.outbound;
                     let checked = outbound.check(request.clone(), self.listed.as_deref());

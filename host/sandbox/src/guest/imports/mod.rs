@@ -14,6 +14,7 @@ mod models;
 mod scratch;
 mod server;
 mod storage;
+mod tools;
 mod wasi;
 
 use wasmtime::Engine;
@@ -28,7 +29,7 @@ pub(crate) use http::{Http, Traffic};
 pub(crate) use log::Log;
 pub(crate) use server::{Requests, ServerLink, whole};
 
-use crate::capture::{Capture, Playback};
+use crate::capture::{Mode, Playback};
 use crate::guest::GuestState;
 use crate::limits::{KB, MB};
 use crate::wit::{AnyPlugin, ImportError, types};
@@ -96,9 +97,9 @@ impl GuestState {
 
     /// Set in a replay, whose writes go there and nowhere else.
     fn playback(&self) -> Option<&Playback> {
-        match self.call.scope.capture()? {
-            Capture::Replay(playback) => Some(playback),
-            Capture::Record(_) => None,
+        match self.call.scope.capture()?.mode() {
+            Mode::Replay(playback) => Some(playback),
+            Mode::Record(_) => None,
         }
     }
 
