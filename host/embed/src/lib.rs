@@ -6,17 +6,23 @@
 //! BERT's forward pass is short. Tests hold both to sentence-transformers' vectors.
 
 mod bert;
+mod bm25;
 mod index;
 mod math;
 mod model;
+mod ranking;
 mod tensors;
 mod vectors;
 mod wordpiece;
+mod words;
 
+pub use bm25::Bm25;
 pub use index::Index;
 pub use model::Model;
+pub use ranking::Ranking;
 pub use tensors::WEIGHTS;
 pub use vectors::{MAX_DIMENSIONS, Vectors};
+pub use words::{is_filler, words};
 
 /// Why a model's file cannot be used.
 #[derive(Debug, thiserror::Error)]

@@ -7,13 +7,17 @@ mod metering;
 mod open_collection;
 mod search;
 mod split;
+mod text_index;
+mod text_vectors;
 
 pub use collections::{Collections, Progress, check_collection, check_draft};
 pub use embedder::{Embedder, EmbedderError, EmbeddingClient, PendingVectors, Urgency};
 pub use metering::{IndexingMeters, TokenMeter, Unmetered};
 pub use open_collection::OpenCollection;
+pub use sandgate_embed::{Ranking, is_filler, words};
 pub use search::{Found, Hit, MAX_COLLECTIONS, MAX_TOP, Query};
 pub use split::split;
+pub use text_index::{IndexOwner, IndexedText, TextIndex};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 

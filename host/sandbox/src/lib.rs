@@ -53,7 +53,7 @@ pub use sandgate_egress::ConfigError;
 pub use scope::{CallContext, SavedScratch, Scope};
 pub use services::{FuelMeter, HostFuture, ListingReport, NoServices, Services, TextStream};
 pub use source::PluginVersion;
-pub use text::nearest;
+pub use text::{nearest, nearest_few};
 pub use tool_grant::ToolGrant;
 pub use wit::HostError;
 pub use wit::models::Model;

@@ -20,6 +20,15 @@ pub(crate) fn one_line(text: &str) -> String {
 
 /// The candidate most like `name`, to suggest for a misspelling.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    nearest_few(name, candidates, 1).pop()
+}
+
+/// The `most` nearest, in that order.
+pub fn nearest_few<'a>(
+    name: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+    most: usize,
+) -> Vec<&'a str> {
     let plain = |text: &str| {
         text.chars()
             .take(100)
@@ -31,7 +40,7 @@ pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     let scored = candidates
         .into_iter()
         .map(|candidate| (strsim::jaro_winkler(&name, &plain(candidate)), candidate));
-    scored
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|(_, candidate)| candidate)
+    let mut scored: Vec<_> = scored.collect();
+    scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+    scored.iter().rev().take(most).map(|it| it.1).collect()
 }

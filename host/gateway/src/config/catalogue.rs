@@ -193,6 +193,7 @@ impl Catalogue {
         }
         let kind = expand::kind_of(&self.installed(&setting.plugin)?.plugin);
         let remote = Remote::of(kind, &setting.config);
+        let api_host = expand::http_tools::host_of(&setting);
         let installed = self.installed(&setting.plugin)?;
         let mut spec = self.binding_spec(installed, setting.config, setting.source);
         spec.network.egress = egress.clone();
@@ -200,6 +201,7 @@ impl Catalogue {
         let mut source = ToolSource::new(label, Arc::new(binding), &self.runtime.listings);
         (source.kind, source.remote) = (kind, remote);
         source.labels = Arc::new(labels);
+        source.api_host = api_host;
         Ok(source)
     }
 

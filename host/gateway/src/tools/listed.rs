@@ -1,6 +1,7 @@
-//! A listing made ready to use: schemas compiled, definitions serialised.
+//! A listing made ready to use: schemas checked, definitions serialised.
 
 use std::collections::HashSet;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -12,9 +13,9 @@ use serde_json::{Map, Value};
 
 use super::format_hint::format_hint;
 use super::name_table::stable_hash;
-use super::schema;
+use super::{MAX_OFFERED, schema};
 
-const MAX_TOOLS: usize = 2000;
+const MAX_TOOLS: usize = 10_000;
 const MAX_SCHEMA_BYTES: usize = 256 << 10;
 /// For all the schemas of a listing, as [`Schema::pattern_size`] counts.
 const MAX_PATTERN_SIZE: u64 = 2_000_000;
@@ -38,30 +39,30 @@ pub struct ListedTool {
     pub(super) name_hash: u64,
     /// Made only for a tool that is pinned.
     pub(super) digest: OnceLock<String>,
-    validator: Schema,
+    validator: OnceLock<Result<Schema, String>>,
+    /// Of the listing's schemas that have been compiled.
+    pattern_size: Arc<AtomicU64>,
 }
 
 impl Listed {
-    pub(super) fn new(listing: Listing) -> Self {
+    /// A long listing's schemas are compiled when they are first needed. So are those that
+    /// `are_checked` already.
+    pub(super) fn new(listing: Listing, are_checked: bool) -> Self {
+        let compiles_later = are_checked || listing.tools.len() > MAX_OFFERED;
         let (mut tools, mut warnings, mut names) = (Vec::new(), listing.warnings, HashSet::new());
         if listing.tools.len() > MAX_TOOLS {
             warnings.insert(0, format!("only the first {MAX_TOOLS} tools are offered"));
         }
-        let mut pattern_size = 0;
+        let pattern_size = Arc::<AtomicU64>::default();
         for definition in listing.tools.into_iter().take(MAX_TOOLS) {
             let name = definition.name.clone();
             let tool = match names.insert(name.clone()) {
-                true if pattern_size > MAX_PATTERN_SIZE => {
-                    Err("the tools before it have all the patterns that a listing may".to_owned())
-                }
-                true => ListedTool::new(definition),
+                true if compiles_later => ListedTool::new(definition, pattern_size.clone()),
+                true => ListedTool::compiled(definition, pattern_size.clone()),
                 false => Err("it is listed twice".to_owned()),
             };
             match tool {
-                Ok(tool) => {
-                    pattern_size += tool.validator.pattern_size();
-                    tools.push(Arc::new(tool));
-                }
+                Ok(tool) => tools.push(Arc::new(tool)),
                 Err(problem) => {
                     warnings.push(clip(format!("the tool `{name}` is skipped: {problem}")))
                 }
@@ -80,7 +81,7 @@ impl Listed {
 }
 
 impl ListedTool {
-    fn new(definition: Definition) -> Result<Self, String> {
+    fn new(definition: Definition, pattern_size: Arc<AtomicU64>) -> Result<Self, String> {
         if definition.input_schema.len() > MAX_SCHEMA_BYTES {
             return Err(format!(
                 "bad schema: it is over {} KB",
@@ -89,21 +90,53 @@ impl ListedTool {
         }
         let original: Value = serde_json::from_str(&definition.input_schema)
             .map_err(|error| format!("bad schema: {error}"))?;
-        let repaired = schema::repair(&original);
-        // A schema with a mistake that the repair fixes, such as `required: null`, is still of use.
-        let validator = schema::compile(&original)
-            .or_else(|error| schema::compile(&repaired).map_err(|_| error))?;
         Ok(Self {
             name_hash: stable_hash(&definition.name),
             digest: OnceLock::new(),
             definition,
-            offered_schema: json::encode(&repaired),
-            validator,
+            offered_schema: json::encode(&schema::repair(&original)),
+            validator: OnceLock::new(),
+            pattern_size,
         })
+    }
+
+    fn compiled(definition: Definition, pattern_size: Arc<AtomicU64>) -> Result<Self, String> {
+        let tool = Self::new(definition, pattern_size)?;
+        tool.validator()?;
+        Ok(tool)
+    }
+
+    fn validator(&self) -> Result<&Schema, String> {
+        let compiled = self.validator.get_or_init(|| self.compile());
+        compiled.as_ref().map_err(|problem| clip(problem.clone()))
+    }
+
+    fn compile(&self) -> Result<Schema, String> {
+        if self.pattern_size.load(Relaxed) > MAX_PATTERN_SIZE {
+            return Err("the tools before it have all the patterns that a listing may".to_owned());
+        }
+        let original: Value = serde_json::from_str(&self.definition.input_schema)
+            .map_err(|error| format!("bad schema: {error}"))?;
+        // A schema with a mistake that the repair fixes, such as `required: null`, is still of use.
+        let validator = schema::compile(&original)
+            .or_else(|error| schema::compile(&schema::repair(&original)).map_err(|_| error))?;
+        (self.pattern_size).fetch_add(validator.pattern_size(), Relaxed);
+        Ok(validator)
+    }
+
+    /// Whether its schema compiles. A provider would refuse every request that offered it if not.
+    pub(super) fn is_usable(&self) -> bool {
+        self.validator().is_ok()
+    }
+
+    pub(super) fn is_known_to_be_usable(&self) -> bool {
+        matches!(self.validator.get(), Some(Ok(_)))
     }
 
     /// Parses and checks a call's arguments. The error tells a model what to fix.
     pub fn check_arguments(&self, arguments: &str) -> Result<Value, String> {
+        let validator = self.validator();
+        let validator = validator.map_err(|why| format!("this tool cannot be used: {why}"))?;
         let parsed = json::parse_strict(arguments.as_bytes())
             .map_err(|error| format!("the arguments are not valid JSON: {error}"))?;
         if !parsed.is_object() {
@@ -116,7 +149,7 @@ impl ListedTool {
             };
             format!("{}{}", clip(problem), format_hint(error))
         };
-        let problems = match self.validator.check(&parsed, MAX_PROBLEMS_SHOWN, describe) {
+        let problems = match validator.check(&parsed, MAX_PROBLEMS_SHOWN, describe) {
             Ok(()) => return Ok(parsed),
             Err(Refusal::TooCostly) => format!("they are {TOO_COSTLY}"),
             Err(Refusal::Unfit(none)) if none.is_empty() => "they do not fit the schema".to_owned(),
@@ -135,7 +168,8 @@ pub fn check_schema(schema: &Map<String, Value>) -> Result<(), String> {
         annotations: None,
         data: None,
     };
-    ListedTool::new(definition).map(drop).map_err(clip)
+    let compiled = ListedTool::compiled(definition, Arc::default());
+    compiled.map(drop).map_err(clip)
 }
 
 fn clip(mut text: String) -> String {

@@ -3,7 +3,7 @@
 //! The caller's keep their names. A gateway's tool whose name is taken gets an alias that only the
 //! model sees, so no caller can take a tool out of a worker's or a stage's rule by renaming it.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -24,11 +24,12 @@ impl<'a> MergedTools<'a> {
     /// `own` is the caller's `tools` array.
     pub fn new(own: &Bytes, gateway: Option<&'a Toolset>) -> Self {
         let own = json::split_array(own).unwrap_or_default();
-        let own_names: HashSet<_> = own.iter().filter_map(tool_name).collect();
+        let own_names: HashSet<String> = own.iter().filter_map(tool_name).collect();
         let (mut aliases, mut given) = (HashMap::new(), HashSet::new());
         if let Some(tools) = gateway {
-            let all = tools.server_tools.iter();
-            for tool in all.filter(|tool| own_names.contains(&*tool.name)) {
+            let clashing = (own_names.iter()).filter_map(|name| tools.places.get(name.as_str()));
+            let clashing = BTreeSet::from_iter(clashing.copied());
+            for tool in clashing.iter().filter_map(|at| tools.server_tools.get(*at)) {
                 let is_free = |name: &String| {
                     !own_names.contains(name)
                         && tools.find(name).is_none()

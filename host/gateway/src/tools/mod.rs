@@ -1,29 +1,38 @@
 //! Which tools a gateway offers: their sources, listings, names, schemas and pins.
 
 mod choice;
+mod described;
 mod drafts;
 mod format_hint;
 mod label;
 mod label_check;
+mod large;
 mod listed;
+mod lookup;
 mod merged;
 mod name_table;
 mod names;
 mod pins;
 mod schema;
+mod search;
 mod source;
 mod stored_names;
 mod toolset;
+mod views;
 
 pub use label::{Basis, FlowMode, Label, ToolLabels};
 pub(crate) use label::{Labelling, ToolKind, with_labels};
 pub(crate) use label_check::KnownTool;
+pub(crate) use large::in_batches;
 pub use listed::{Listed, ListedTool, check_schema};
+pub use lookup::ToolFilter;
 pub(crate) use merged::MergedTools;
 pub(crate) use name_table::ToolId;
 pub(crate) use names::is_portable;
 pub(crate) use pins::{AddedSource, KnownPins, Pins, Remote};
 pub use pins::{PinChange, PinChanges, PinState, erase_pins, pins_over_quota};
+pub use search::ToolSearch;
+pub(crate) use search::{Audience, MAX_OFFERED, SearchSettings};
 pub use source::{Listings, SourceState, ToolSource};
 pub(crate) use stored_names::StoredNames;
 pub use toolset::{ClientTool, OfferedTool, Toolset};
@@ -36,10 +45,11 @@ use futures_util::future::{join, join_all};
 use parking_lot::Mutex;
 use sandgate_sandbox::Scope;
 
+use self::large::Overview;
 use self::pins::Purpose;
 
 /// For one gateway whose tools differ by caller.
-const MAX_CACHED_TOOLSET_BYTES: u64 = 16 << 20;
+const MAX_CACHED_TOOLSET_BYTES: u64 = 64 << 20;
 const KEEP_UNUSED_TOOLSET: Duration = Duration::from_secs(600);
 
 /// A gateway's tools. The [`Toolset`] is cached, and rebuilt only when a listing changes.
@@ -50,6 +60,8 @@ pub struct Tools {
     pins: Pins,
     pub(crate) labelling: Arc<Labelling>,
     cache: ToolsetCache,
+    overview: Overview,
+    search: SearchSettings,
 }
 
 enum ToolsetCache {
@@ -59,12 +71,13 @@ enum ToolsetCache {
 }
 
 struct CachedToolset {
+    /// Those of the sources whose listings can change.
     listings: Vec<Arc<Listed>>,
     toolset: Arc<Toolset>,
     due: Option<Instant>,
     /// The sum of the sources' counts of listings when it was made.
     listing_count: u64,
-    /// When to build it again, if the store did not give all of its pins.
+    /// When to build it again, if the store did not give all of its pins, or a fixed source failed.
     retry_at: Option<Instant>,
 }
 
@@ -84,9 +97,7 @@ impl Tools {
             let identity = format!("{}\0{count}", source.description);
             source.identity = Some(name_table::stable_hash(&identity));
         }
-        let varies_by_caller = sources
-            .iter()
-            .any(|source| source.binding().varies_by_caller());
+        let varies_by_caller = sources.iter().any(ToolSource::lists_by_caller);
         let weight = |_: &Vec<usize>, current: &Arc<CachedToolset>| {
             let json = current.toolset.json.as_deref().unwrap_or_default();
             let withheld = current.toolset.withheld.iter().map(|it| &it.tool);
@@ -105,6 +116,8 @@ impl Tools {
             ),
         };
         Self {
+            overview: Overview::of(&sources),
+            search: SearchSettings::default(),
             sources,
             client_tools,
             names,
@@ -170,7 +183,7 @@ impl Tools {
 
     /// The tools of one request: those that workers add, then those of the gateway's sources that
     /// `own` accepts. A source that is left out does not insert up its names.
-    pub(crate) async fn offer_changed(
+    async fn offer_changed(
         &self,
         scope: &Scope,
         mut sources: Vec<ToolSource>,
@@ -216,7 +229,7 @@ impl Tools {
     /// The tools to offer now. A source that is due is listed again first.
     pub async fn offer(&self, scope: &Scope) -> Arc<Toolset> {
         // A diagnosis, or another gateway with the same source, may have listed it early.
-        let listing_count = self.sources.iter().map(ToolSource::listing_count).sum();
+        let listing_count = self.changing_sources().map(ToolSource::listing_count).sum();
         if let ToolsetCache::Shared(current) = &self.cache
             && let Some(current) = &*current.lock()
             && current.listing_count == listing_count
@@ -224,20 +237,24 @@ impl Tools {
         {
             return current.toolset.clone();
         }
-        let states = join_all(self.sources.iter().map(|source| source.state(scope))).await;
+        let states = join_all(self.changing_sources().map(|source| source.state(scope))).await;
         let due = states.iter().filter_map(|state| state.due).min();
         let listings: Vec<_> = states.into_iter().map(|state| state.listed).collect();
         let key = addresses(&listings);
         let (mut same, mut pins) = (self.cached(&key), KnownPins::default());
+        let mut all = Vec::new();
         if same.is_none() {
-            self.name_tools(&listings).await;
-            pins = (self.check_pins(&self.sources, &listings, Purpose::Request)).await;
+            let retry_at;
+            (all, retry_at) = Box::pin(self.with_fixed(&listings, scope)).await;
+            self.name_tools(&all).await;
+            pins = (self.check_pins(&self.sources, &all, Purpose::Request)).await;
+            pins.retry_at = pins.retry_at.into_iter().chain(retry_at).min();
             // Another request may have built it meanwhile.
             same = self.cached(&key);
         }
         let (toolset, retry_at) = match &same {
             Some(same) => (same.toolset.clone(), same.retry_at),
-            None => (Arc::new(self.build(&listings, &pins)), pins.retry_at),
+            None => (Arc::new(self.build(&all, &pins)), pins.retry_at),
         };
         let new = Arc::new(CachedToolset {
             toolset: toolset.clone(),
@@ -271,6 +288,6 @@ fn addresses(listings: &[Arc<Listed>]) -> Vec<usize> {
 }
 
 async fn listings_of(sources: &[ToolSource], scope: &Scope) -> Vec<Arc<Listed>> {
-    let states = join_all(sources.iter().map(|source| source.state(scope))).await;
+    let states = in_batches(sources.iter().map(|it| it.state(scope)).collect()).await;
     states.into_iter().map(|state| state.listed).collect()
 }

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use super::{Listed, ListedTool, OfferedTool, ToolSource, names};
 
 /// For one gateway. Further tools get names that only their own source can have.
-const MAX_NAMES: usize = 10_000;
+const MAX_NAMES: usize = 50_000;
 
 /// A tool's identity, whatever name the model sees: hashes of its source, and of the source's own
 /// name for it. It is the same in every process.

@@ -17,11 +17,11 @@ use tokio::sync::watch;
 use super::choice::Choice;
 use super::{Listed, Remote, ToolKind, ToolLabels};
 
-const RETRY_AFTER: Duration = Duration::from_secs(30);
+pub(super) const RETRY_AFTER: Duration = Duration::from_secs(30);
 /// How long requests wait for a new listing when they could use the old one.
 const MAX_REFRESH_WAIT: Duration = Duration::from_secs(2);
 const KEEP_UNUSED: Duration = Duration::from_secs(3600);
-const MAX_KEPT_LISTINGS: u64 = 10_000;
+const MAX_KEPT_LISTINGS: u64 = 50_000;
 
 /// Listings by binding. They outlive a change of settings that leaves the binding as it was.
 #[derive(Clone)]
@@ -108,6 +108,8 @@ pub struct ToolSource {
     label: Arc<str>,
     /// What the reach report calls it: the name in its settings, or else its label.
     pub(crate) title: Arc<str>,
+    /// The host of an HTTP-API tool. A model is told of those of one host as one source.
+    pub(crate) api_host: Option<Arc<str>>,
     catalogue_id: Option<Arc<str>>,
     /// Whether its label is the `as` of its entry, which then starts its tools' names.
     pub(crate) is_account: bool,
@@ -136,6 +138,7 @@ impl ToolSource {
         Self {
             label: label.into(),
             title: label.into(),
+            api_host: None,
             catalogue_id: None,
             is_account: false,
             choice: None,
@@ -203,6 +206,15 @@ impl ToolSource {
         &self.binding
     }
 
+    /// Whether its tool is written in the settings, so that its listing never changes.
+    pub(super) fn is_fixed(&self) -> bool {
+        matches!(self.kind, ToolKind::HttpApi | ToolKind::Function) && self.remote.is_none()
+    }
+
+    pub(super) fn lists_by_caller(&self) -> bool {
+        !self.is_fixed() && self.binding.varies_by_caller()
+    }
+
     /// How many of the listings that all callers share have ended.
     pub(super) fn listing_count(&self) -> u64 {
         self.slot.listing_count.load(SeqCst)
@@ -268,7 +280,7 @@ impl ToolSource {
     }
 
     fn slot_for(&self, scope: &Scope) -> Arc<ListingSlot> {
-        match self.binding.varies_by_caller() {
+        match self.lists_by_caller() {
             true => (self.listings).slot(&self.slot_key(self.binding.id_for(scope))),
             false => self.slot.clone(),
         }
@@ -297,7 +309,11 @@ impl ToolSource {
             let (source, slot, detached) =
                 (self.clone(), slot.clone(), scope.detached().logged(log));
             // A slot in use must still be found when settings next change, however late that is.
-            (self.listings.0).insert(self.slot_key(self.binding.id_for(scope)), slot.clone());
+            let id = match self.is_fixed() {
+                true => self.binding.id().to_owned(),
+                false => self.binding.id_for(scope),
+            };
+            (self.listings.0).insert(self.slot_key(id), slot.clone());
             let started = Instant::now();
             sandgate_cpu_share::spawn(async move {
                 let outcome = source.list(&detached).await;
@@ -322,11 +338,11 @@ impl ToolSource {
 
     async fn list(&self, scope: &Arc<Scope>) -> Result<Listed, String> {
         let invocation = self.binding.list_tools(scope).await;
-        let is_pinned = self.remote.is_some();
+        let (is_pinned, are_checked) = (self.remote.is_some(), self.kind == ToolKind::HttpApi);
         let (choice, plugin) = (self.choice.clone(), self.binding.plugin().clone());
         let prepare = move |mut listing: Listing| {
             let unknown = choice.map(|it| it.apply(plugin.id(), &mut listing));
-            let mut listed = Listed::new(listing);
+            let mut listed = Listed::new(listing, are_checked);
             listed.unknown = unknown.unwrap_or_default();
             listed.warnings.extend_from_slice(&listed.unknown);
             for tool in listed.tools.iter().filter(|_| is_pinned) {

@@ -8,6 +8,7 @@ use sandgate_chat::json;
 use serde_json::Value;
 
 use super::name_table::{NameTable, all_tools};
+use super::views::Views;
 use super::{KnownPins, Label, Labelling, Listed, ListedTool, ToolSource, names};
 
 /// A tool that the model is offered and the client runs.
@@ -33,6 +34,7 @@ impl ClientTool {
 }
 
 /// A server-side tool.
+#[derive(Clone)]
 pub struct OfferedTool {
     pub name: Arc<str>,
     pub tool: Arc<ListedTool>,
@@ -42,7 +44,7 @@ pub struct OfferedTool {
 
 #[derive(Default)]
 pub struct Toolset {
-    /// The Chat Completions `tools` array; none when it would be empty.
+    /// The Chat Completions `tools` array; none when it would be empty. It leaves out hidden tools.
     pub json: Option<Bytes>,
     pub server_tools: Vec<OfferedTool>,
     /// The tools that are not offered until their changes are accepted.
@@ -52,8 +54,14 @@ pub struct Toolset {
     /// Whether a tool brings outside text, or a source that lists nothing now may have had one.
     pub(crate) has_outside_tool: bool,
     pub(crate) has_tool_that_asks: bool,
-    places: HashMap<Arc<str>, usize>,
-    client_names: HashSet<String>,
+    /// The tools whose results are no source of links.
+    pub(crate) echoing: Arc<HashSet<Arc<str>>>,
+    /// Set under search: the places of the tools in `json`. The others are hidden.
+    pub(super) shown: Option<Vec<usize>>,
+    pub(super) views: Views,
+    pub(super) places: HashMap<Arc<str>, usize>,
+    pub(super) client_names: HashSet<String>,
+    pub(super) client_json: Vec<Bytes>,
 }
 
 impl Toolset {
@@ -122,26 +130,54 @@ impl Toolset {
             server_tools.push(offer(source, tool, &name.unwrap_or_default()));
         }
 
-        let definitions = server_tools
-            .iter()
-            .map(OfferedTool::to_json)
-            .chain(client_tools.iter().map(|tool| tool.json.clone()));
         let mut unlisted = (sources.iter().zip(listings)).filter(|(_, it)| it.tools.is_empty());
-        Self {
+        let rest = Self {
             has_outside_tool: (server_tools.iter().chain(&withheld)).any(|it| !it.label.trusted.0)
                 || unlisted.any(|(source, _)| labelling.may_bring_outside(source)),
-            has_tool_that_asks: server_tools.iter().any(|tool| tool.label.always_ask),
-            json: (!taken.is_empty()).then(|| json::join_array(definitions)),
-            places: server_tools
-                .iter()
-                .enumerate()
-                .map(|(place, tool)| (tool.name.clone(), place))
-                .collect(),
             has_sources: !sources.is_empty(),
-            server_tools,
+            client_json: client_tools.iter().map(|tool| tool.json.clone()).collect(),
             withheld,
             client_names,
-        }
+            ..Self::default()
+        };
+        rest.holding(server_tools, None)
+    }
+
+    /// The same with other server-side tools, of which it offers all, or those that are `shown`.
+    /// What a tool that is left out may have brought into a conversation still counts.
+    pub(super) fn with_tools(&self, tools: Vec<OfferedTool>, shown: Option<Vec<usize>>) -> Self {
+        let rest = Self {
+            has_outside_tool: self.has_outside_tool || tools.iter().any(|it| !it.label.trusted.0),
+            has_sources: self.has_sources,
+            echoing: self.echoing.clone(),
+            client_json: self.client_json.clone(),
+            withheld: self.withheld.clone(),
+            client_names: self.client_names.clone(),
+            ..Self::default()
+        };
+        rest.holding(tools, shown)
+    }
+
+    /// Works out once all that a request would otherwise have to go through the tools for.
+    fn holding(mut self, tools: Vec<OfferedTool>, shown: Option<Vec<usize>>) -> Self {
+        let echoing = tools.iter().filter(|tool| tool.label.echoes);
+        Arc::make_mut(&mut self.echoing).extend(echoing.map(|tool| tool.name.clone()));
+        self.has_tool_that_asks = tools.iter().any(|tool| tool.label.always_ask);
+        let names = tools.iter().map(|tool| tool.name.clone());
+        self.places = names.zip(0..).collect();
+        self.views = Views::of(&tools);
+        (self.server_tools, self.shown) = (tools, shown);
+        let definitions = self.shown_tools().map(OfferedTool::to_json);
+        let definitions: Vec<_> = definitions.chain(self.client_json.clone()).collect();
+        self.json = (!definitions.is_empty()).then(|| json::join_array(definitions));
+        self
+    }
+
+    /// The server-side tools in `json`.
+    pub fn shown_tools(&self) -> impl Iterator<Item = &OfferedTool> {
+        let all = self.shown.is_none().then_some(&self.server_tools);
+        let some = (self.shown.iter().flatten()).filter_map(|at| self.server_tools.get(*at));
+        all.into_iter().flatten().chain(some)
     }
 
     pub fn find(&self, name: &str) -> Option<&OfferedTool> {
@@ -159,7 +195,7 @@ impl OfferedTool {
         self.source.identity == source.identity
     }
 
-    fn to_json(&self) -> Bytes {
+    pub(super) fn to_json(&self) -> Bytes {
         let mut out = br#"{"type":"function","function":{"name":"#.to_vec();
         json::write_text(&self.name, &mut out);
         out.extend_from_slice(br#","description":"#);

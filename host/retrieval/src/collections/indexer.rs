@@ -108,7 +108,7 @@ async fn index_batch(
         bytes - contents.len() < BATCH_BYTES
     });
     let texts = queued.iter().map(|(_, text)| text.clone()).collect();
-    let outcomes = embed(embedder, texts, &*meter).await?;
+    let outcomes = embed(embedder, texts, Urgency::Background, &*meter).await?;
     let batch: Vec<_> = (queued.into_iter().zip(outcomes))
         .map(|((id, contents), outcome)| Embedded {
             id,
@@ -141,12 +141,13 @@ async fn index_batch(
 }
 
 /// If the embedder refuses one text, the others are still embedded.
-async fn embed(
+pub async fn embed(
     embedder: &Embedder,
     texts: Vec<String>,
+    urgency: Urgency,
     meter: &dyn TokenMeter,
 ) -> Result<Vec<Result<Vectors, EmbedderError>>, EmbedderError> {
-    let embed = |texts| embedder.embed(texts, Urgency::Background, meter);
+    let embed = |texts| embedder.embed(texts, urgency, meter);
     match embed(texts.clone()).await {
         Err(failure) if failure.may_be_the_text => {}
         all => return Ok(all?.into_iter().map(Ok).collect()),

@@ -1,6 +1,6 @@
 //! Every organisation's collections, and changes to them.
 
-mod indexer;
+pub(crate) mod indexer;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -13,6 +13,7 @@ use tokio::sync::Notify;
 use tokio::task::AbortHandle;
 
 use crate::open_collection::key;
+use crate::text_vectors::TextVectors;
 use crate::{Embedder, Error, IndexingMeters, OpenCollection, Result};
 
 const MAX_DOCUMENTS: i64 = 1_000_000;
@@ -34,6 +35,7 @@ pub struct Collections {
     work: Notify,
     /// Why indexing is not making progress.
     stall: Mutex<Option<String>>,
+    pub(crate) text_vectors: TextVectors,
 }
 
 /// How far a collection is indexed.
@@ -57,6 +59,7 @@ impl Collections {
             indexer: Mutex::default(),
             work: Notify::new(),
             stall: Mutex::default(),
+            text_vectors: TextVectors::default(),
         }))
     }
 
@@ -69,6 +72,7 @@ impl Collections {
             None => {}
         }
         *self.stall.lock() = None;
+        self.text_vectors.use_meters(meters.clone());
         let (collections, used) = (self.clone(), embedder.clone());
         let run = move || indexer::run(collections.clone(), used.clone(), meters.clone());
         *current = Some((

@@ -82,6 +82,9 @@ impl LocalModel {
                 });
                 task.await.map_err(|error| self.crashed(error))?
             }
+            Urgency::Charged => sandgate_cpu_share::blocking(work)
+                .await
+                .map_err(|error| self.crashed(error))?,
             Urgency::Background => in_background(work)
                 .await
                 .map_err(|error| self.crashed(error))?,

@@ -42,6 +42,8 @@ impl EmbedderError {
 pub enum Urgency {
     Request,
     Background,
+    /// On the CPU share of the organisation that the task is charged to.
+    Charged,
 }
 
 pub struct Embedder {

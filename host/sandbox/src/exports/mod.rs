@@ -1,6 +1,7 @@
 //! Calls into a plugin: a module per interface that it may export.
 
 mod calling;
+mod describing;
 mod filter;
 mod function;
 mod instance;

@@ -11,7 +11,7 @@ use crate::load::Export;
 use crate::wit::types;
 use crate::{Binding, Definition, Invocation, Listing, Scope};
 
-const MAX_LISTING_BYTES: usize = 16 * MB;
+pub(super) const MAX_LISTING_BYTES: usize = 16 * MB;
 /// What an item of a list costs beyond its contents, so that empty ones are not free.
 const ITEM_BYTES: usize = 64;
 
@@ -67,7 +67,7 @@ impl Binding {
     }
 }
 
-fn listing_size(listing: &Listing) -> usize {
+pub(super) fn listing_size(listing: &Listing) -> usize {
     let size = |tool: &Definition| {
         let optional = tool.annotations.iter().chain(&tool.data);
         let texts = [&tool.name, &tool.description, &tool.input_schema];

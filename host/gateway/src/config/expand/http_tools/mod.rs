@@ -7,6 +7,8 @@ pub use check::{check_imported, check_in};
 pub use sandgate_openapi::HttpTool;
 pub use shipped::{SHIPPED, Shipped};
 
+use std::sync::Arc;
+
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -36,6 +38,13 @@ pub fn unset_secrets(setting: &ToolSetting) -> Vec<Problem> {
         }
     }
     unset
+}
+
+/// The host that a definition's request goes to.
+pub(in crate::config) fn host_of(setting: &ToolSetting) -> Option<Arc<str>> {
+    let url = setting.config["request"]["url"].as_str();
+    let url = url::Url::parse(url.filter(|_| setting.plugin == PLUGIN)?).ok()?;
+    url.host_str().map(Arc::from)
 }
 
 /// Puts a definition in a catalogue.
