@@ -38,7 +38,10 @@ impl ToolExecutor<'_> {
         let mut asked = None;
         // Stages come before the schema, as they may restore a masked value that it requires.
         if let Some(run) = self.run.filter(|_| approved.is_none()) {
-            match run.screen_arguments(call, false, self.parent_step()).await? {
+            match run
+                .screen_arguments(call, false, self.parent_step())
+                .await?
+            {
                 ArgumentVerdict::Proceed => {}
                 ArgumentVerdict::Ask(reason) => asked = Some(reason),
                 ArgumentVerdict::Block(reason) => return Ok(Clearance::Refused(reason)),

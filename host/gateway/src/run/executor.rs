@@ -16,7 +16,9 @@ use super::flow::Marked;
 use super::nested::{Parent, ProgramCall, ProgramEnd};
 use super::results::CallResult;
 use crate::config::Approver;
-use crate::request::record::{HeldCall, OpenStep, Outcome, StepKind, StepStatus, Tracker, milliseconds};
+use crate::request::record::{
+    HeldCall, OpenStep, Outcome, StepKind, StepStatus, Tracker, milliseconds,
+};
 use crate::tool_text;
 use crate::tools::{OfferedTool, ToolId, Toolset};
 
@@ -178,7 +180,9 @@ impl ToolExecutor<'_> {
                     {
                         activity.sent(number, &call.arguments);
                     }
-                    if tool.source.binding().calls_tools() {
+                    // One that has lost its grant during a pause must not begin afresh.
+                    let is_resumed = approved.is_some_and(|hold| hold.program.is_some());
+                    if is_resumed || tool.source.binding().calls_tools() {
                         let program = ProgramCall {
                             tool,
                             scope,
@@ -219,7 +223,9 @@ impl ToolExecutor<'_> {
         details.is_echo |= result.is_err();
         let latency_ms = milliseconds(started.elapsed());
         if let Some(run) = self.run {
-            result = run.screen_result(Some(&call), result, self.parent_step()).await?;
+            result = run
+                .screen_result(Some(&call), result, self.parent_step())
+                .await?;
             // Those of a program's calls are screened once, with the outermost result.
             if !details.messages.is_empty() && self.parent.is_none() {
                 details.messages = Box::pin(run.screen_added(details.messages)).await?;
@@ -327,7 +333,8 @@ impl ToolExecutor<'_> {
         // A plugin's own words may quote the arguments, and the history is not sealed.
         let reason = hold.reason.split(": `").next().unwrap_or_default();
         if let Some(tracker) = self.tracker {
-            let mut step = (tracker.step(StepKind::Tool, &tool.name, None)).under(self.parent_step());
+            let mut step =
+                (tracker.step(StepKind::Tool, &tool.name, None)).under(self.parent_step());
             step.set_plugin(tool.source.binding());
             step.end_held(HeldCall {
                 rule: hold.rule.clone(),
