@@ -46,6 +46,35 @@ impl Plugin {
         Self::new(Bytes::from_static(bytes), sha256_hex.to_owned(), None, true)
     }
 
+    /// The other plugin in a built-in component that has two manifests. The two have one digest,
+    /// so they share an entry in the compile cache.
+    pub fn second_built_in(&self) -> Result<Option<Arc<Self>>, LoadError> {
+        let json = Outline::read(self.bytes())?.second_manifest;
+        let Some(json) = json.filter(|_| self.is_built_in()) else {
+            return Ok(None);
+        };
+        let manifest = Manifest::parse(json)?;
+        let version = Arc::new(PluginVersion {
+            plugin: manifest.id.clone(),
+            version: manifest.version.clone(),
+            digest: self.digest().to_owned(),
+        });
+        let source = Source {
+            config: ConfigSchema::new(&manifest)?,
+            bytes: self.bytes().clone(),
+            digest: self.digest().to_owned(),
+            manifest,
+            ..*self.source
+        };
+        Ok(Some(Arc::new(Self {
+            source: Arc::new(source),
+            code: LazyCode::default(),
+            publisher: self.publisher.clone(),
+            version,
+            ..*self
+        })))
+    }
+
     fn new(
         bytes: Bytes,
         digest: String,

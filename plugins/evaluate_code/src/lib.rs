@@ -1,27 +1,31 @@
-//! The `evaluate_code` tool: Boa, a JavaScript interpreter, with a console and nothing else.
+//! Two plugins on Boa, a JavaScript interpreter: `evaluate_code`, which has a console and nothing
+//! else, and `run_code`, which also has the gateway's other tools.
 //!
-//! Time and memory are the sandbox's to limit, as for any plugin.
+//! They are one component with two manifests, so that Boa is built, embedded and compiled once.
+//! Each has its own grants and limits. Time and memory are the sandbox's to limit.
 
+mod calls;
 mod console;
+mod description;
+mod engine;
+mod jobs;
 mod program;
 mod rejections;
 mod show;
+mod tools_object;
 
-use std::mem::ManuallyDrop;
-use std::rc::Rc;
+use sandgate_sdk::{Call, Listing, Part, Result, Tool, ToolSet, Value, config, plugin, tool};
 
-use boa_engine::builtins::promise::PromiseState;
-use boa_engine::module::IdleModuleLoader;
-use boa_engine::{Context, EngineError, JsError, JsNativeError, JsResult, JsValue};
-use sandgate_sdk::{Error, Result, plugin, tool};
+use engine::Abilities;
 
-use rejections::Rejections;
+plugin!(tool_set: Either);
 
-plugin!(tools: [evaluate_code]);
-
-const MAX_CALL_DEPTH: usize = 10_000;
-const MAX_STACK_VALUES: usize = 1 << 20;
-const MAX_TRACE_LINES: usize = 8;
+/// `plugin.toml` is the manifest of `evaluate_code`, and this is that of `run_code`.
+#[cfg(target_family = "wasm")]
+#[expect(unsafe_code, reason = "in WebAssembly, such a section is only data")]
+#[unsafe(link_section = "sandgate:second-manifest")]
+static RUN_CODE: [u8; include_bytes!("../run_code.json").len()] =
+    *include_bytes!("../run_code.json");
 
 /// Runs JavaScript, and gives what it logged to the console and the value of its last expression.
 /// Use it for exact arithmetic, dates, text and data. It has the language's own objects and
@@ -32,63 +36,39 @@ fn evaluate_code(
     /// The program.
     code: &str,
 ) -> Result<String> {
-    let rejections = Rc::new(Rejections::default());
-    // The instance goes as a whole, so freeing each object would only take time.
-    let context = &mut *ManuallyDrop::new(new_context(rejections.clone()).map_err(Error::new)?);
-    let shown = run(code, &rejections, context).and_then(|value| match value.is_undefined() {
-        true => Ok(String::new()),
-        false => show::line(&[value], context),
-    });
-    match shown.map(|value| console::finish(&value)) {
-        Ok(text) if text.is_empty() => Ok("undefined".to_owned()),
-        Ok(text) => Ok(text),
-        Err(error) => Err(Error::new(console::finish(&describe(&error, context)))),
-    }
+    engine::run(code, Abilities::Console)
 }
 
-fn new_context(rejections: Rc<Rejections>) -> JsResult<Context> {
-    let mut context = Context::builder()
-        .host_hooks(rejections)
-        .module_loader(Rc::new(IdleModuleLoader))
-        .build()?;
-    let limits = context.runtime_limits_mut();
-    limits.set_recursion_limit(MAX_CALL_DEPTH);
-    limits.set_stack_size_limit(MAX_STACK_VALUES);
-    limits.set_backtrace_limit(MAX_TRACE_LINES);
-    console::install(&mut context)?;
-    Ok(context)
+/// Runs JavaScript in which `await tools.NAME({…})` calls another tool. Use it to chain or repeat
+/// calls, or to pick from large results: you see only what the program logs or returns.
+/// A JSON result arrives parsed, any other as a string, and a failed call throws.
+/// `Promise.all` runs calls at the same time. `await` and `return` work at the top level.
+/// Write no types. There is no `fetch`, `import` or timer, and nothing is kept between runs.
+#[tool(title = "Run JavaScript that calls tools")]
+fn run_code(
+    /// The program.
+    code: &str,
+) -> Result<String> {
+    engine::run(code, Abilities::Tools)
 }
 
-/// A promise at the end stands for what it settles to.
-fn run(code: &str, rejections: &Rejections, context: &mut Context) -> JsResult<JsValue> {
-    let value = program::parse(code, context)?.evaluate(context)?;
-    context.run_jobs()?;
-    if let Some(reason) = rejections.first_unhandled() {
-        return Err(JsError::from_opaque(reason));
-    }
-    match value.as_promise().map(|promise| promise.state()) {
-        None => Ok(value),
-        Some(PromiseState::Fulfilled(value)) => Ok(value),
-        Some(PromiseState::Rejected(reason)) => Err(JsError::from_opaque(reason)),
-        Some(PromiseState::Pending) => Err(JsNativeError::error()
-            .with_message(
-                "the program waits for a promise that nothing settles, or has recursed too deep",
-            )
-            .into()),
-    }
-}
+struct Either;
 
-fn describe(error: &JsError, context: &mut Context) -> String {
-    if let Some(failure) = error.as_engine() {
-        let what = match failure {
-            EngineError::RuntimeLimit(_) => "RangeError:",
-            // Boa gives up like this when it meets that limit within an async function.
-            _ => "the interpreter failed, perhaps from",
+impl ToolSet for Either {
+    /// Only the manifest of `run_code` has this setting, and the host fills in its default.
+    fn list() -> Result<Listing> {
+        let Some(kilobytes) = config::<Value>()?["signaturesKb"].as_f64() else {
+            return Ok(Listing::new(vec![evaluate_code::definition()]));
         };
-        return format!("{what} too much recursion; calls can nest {MAX_CALL_DEPTH} deep");
+        let mut definition = run_code::definition();
+        definition.description += &description::of_tools(kilobytes as usize * 1024);
+        Ok(Listing::new(vec![definition]))
     }
-    let thrown = (error.as_opaque()).filter(|_| error.try_native(context).is_err());
-    let text = thrown.and_then(|value| show::line(std::slice::from_ref(value), context).ok());
-    let text = text.unwrap_or_else(|| show::with_plain_places(&error.to_string()));
-    format!("Uncaught {text}")
+
+    fn call(call: Call) -> Result<Vec<Part>> {
+        match call.name == run_code::NAME {
+            true => run_code::call(&call.arguments),
+            false => evaluate_code::call(&call.arguments),
+        }
+    }
 }

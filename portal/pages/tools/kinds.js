@@ -21,6 +21,7 @@ const ICONS = {
   get_weather: "cloud",
   web_search: "search",
   evaluate_code: "code",
+  run_code: "code",
   generate_image: "image",
 };
 

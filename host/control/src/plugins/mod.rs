@@ -43,7 +43,10 @@ impl Plugins {
         let mut plugins = Self::default();
         for (bytes, digest) in components {
             let plugin = Plugin::built_in(bytes, digest).context("a built-in plugin is damaged")?;
-            plugins.fixed.insert(plugin.id().to_owned(), plugin);
+            let second = (plugin.second_built_in()).context("a built-in plugin is damaged")?;
+            for plugin in second.into_iter().chain([plugin]) {
+                plugins.fixed.insert(plugin.id().to_owned(), plugin);
+            }
         }
         Ok(plugins)
     }

@@ -12,6 +12,7 @@ use crate::text::clipped;
 use crate::wit::{PACKAGE, VERSION};
 
 const MANIFEST_SECTION: &str = "sandgate:manifest";
+const SECOND_MANIFEST_SECTION: &str = "sandgate:second-manifest";
 const MAGIC: &[u8] = b"\0asm";
 pub(super) const MODULE_HEADER: &[u8] = b"\0asm\x01\0\0\0";
 pub(super) const HEADER_BYTES: usize = 8;
@@ -30,6 +31,8 @@ const EXPORTS: u8 = 11;
 pub(crate) struct Outline<'a> {
     /// Each manifest, with the depth at which it is nested.
     manifests: Vec<(usize, &'a [u8])>,
+    /// With this, a built-in component is two plugins. It is not read in any other.
+    pub second_manifest: Option<&'a [u8]>,
     /// The place of each signature's section in the file, and its contents.
     pub signatures: Vec<(Range<usize>, &'a [u8])>,
     /// The other custom sections of the outermost component, by name.
@@ -81,6 +84,7 @@ impl<'a> Outline<'a> {
                     let data = section.read_bytes(section.bytes_remaining())?;
                     match (name, depth) {
                         (MANIFEST_SECTION, _) => self.manifests.push((depth, data)),
+                        (SECOND_MANIFEST_SECTION, _) => self.second_manifest = Some(data),
                         (signature::SECTION, 0) => {
                             self.signatures
                                 .push((start..reader.current_position(), data));
