@@ -40,6 +40,7 @@ mod reach;
 mod reference;
 mod remote_cli;
 mod retrieval;
+mod run_code;
 mod sandbox;
 mod slips;
 mod tool_choice;

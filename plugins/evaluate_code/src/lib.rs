@@ -24,7 +24,7 @@ plugin!(tool_set: Either);
 #[cfg(target_family = "wasm")]
 #[expect(unsafe_code, reason = "in WebAssembly, such a section is only data")]
 #[unsafe(link_section = "sandgate:second-manifest")]
-static RUN_CODE: [u8; include_bytes!("../run_code.json").len()] =
+static _RUN_CODE: [u8; include_bytes!("../run_code.json").len()] =
     *include_bytes!("../run_code.json");
 
 /// Runs JavaScript, and gives what it logged to the console and the value of its last expression.
