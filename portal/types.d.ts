@@ -37,6 +37,8 @@ interface Schema {
   rows?: number;
   /** A boolean for which "not given" means its `default`, or else false. */
   checkbox?: boolean;
+  /** For a list of lines that may also be `true`: the line that means the same. */
+  forTrue?: string;
   /** Shown under "More options". */
   advanced?: boolean;
   /** The field that a bare string stands for. */

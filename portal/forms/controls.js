@@ -166,10 +166,11 @@ export function several(field, item) {
 
 /** A list of strings, one a line. @param {Field} field */
 export function lines(field) {
+  const value = field.slot.get();
   const control = typed(
     { rows: 2, placeholder: field.schema.placeholder ?? "One a line" },
-    [field.slot.get() ?? []].flat().join("\n"),
-    (value) => field.slot.setItems(value.split("\n").filter((line) => line.trim())),
+    [(value === true && field.schema.forTrue) || (value ?? [])].flat().join("\n"),
+    (text) => field.slot.setItems(text.split("\n").filter((line) => line.trim())),
   );
   return labelled(field, control);
 }

@@ -109,6 +109,28 @@ def test_a_models_schema_is_whole_and_has_its_rules():
     assert schema["properties"]["floor"]["description"] == "Which floor."
 
 
+def test_other_tools_are_functions(host):
+    def tide(harbour):
+        """Gives the high water."""
+        if harbour == "Paris":
+            raise sg.Error("no sea")
+        return {"at": harbour}
+
+    host.tools = {"tide": tide, "chart": lambda: ["Here.", sg.Image("image/png", b"x")]}
+    assert sg.tools.call_all([("tide", {"harbour": "Brest"}), ("chart", None)]) == [
+        {"at": "Brest"},
+        ["Here.", sg.Image("image/png", b"x")],
+    ]
+    with pytest.raises(sg.ToolError, match="no sea"):
+        sg.tools.call("tide", {"harbour": "Paris"})
+    assert host.tool_calls[-1] == ("tide", {"harbour": "Paris"})
+    assert [tool.name for tool in sg.tools.list_all()] == ["tide", "chart"]
+    assert sg.tools.search("water") == [sg.tools.describe("tide")]
+    host.denied.add("tools")
+    with pytest.raises(sg.HostError, match="not been granted `tools`"):
+        sg.tools.sources()
+
+
 def test_nothing_is_faked_afterwards():
     real = httpx2.HTTPTransport.handle_request
     with FakeHost():

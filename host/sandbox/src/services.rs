@@ -8,7 +8,7 @@ use futures_util::stream::BoxStream;
 use sandgate_chat::Media;
 use sandgate_egress::RequestLog;
 
-use crate::{HostError, Model, PluginVersion};
+use crate::{HostError, Model, PluginVersion, ToolHost};
 
 pub type HostFuture<'a, T> = BoxFuture<'a, Result<T, HostError>>;
 
@@ -46,6 +46,11 @@ pub trait Services: Send + Sync {
     /// Whether any plugin of the gateway sends the caller's metadata of this name as a credential.
     fn is_credential(&self, _metadata: &str) -> bool {
         false
+    }
+
+    /// What stands in for a gateway's other tools, in an author's test.
+    fn stand_in_tools(&self) -> Option<&dyn ToolHost> {
+        None
     }
 
     fn resolve_model(&self, _model: Model) -> HostFuture<'_, String> {

@@ -19,6 +19,7 @@ export const CAPABILITIES = {
   storage: is.flag("Durable storage"),
   models: is.flag("Calls to models"),
   collections: is.flag("Search in collections"),
+  tools: is.lines("Calls to other tools", "Their names, such as `github_get_*`, or `*` for all.", { forTrue: "*" }),
   context: is.flag("The user's id and metadata"),
   signing: is.flag("Signing with the hook key"),
 };

@@ -5,6 +5,7 @@
 
 import * as clock from "wasi:clocks/monotonic-clock@0.2.12";
 import { type Pollable, poll } from "wasi:io/poll@0.2.12";
+import { calls, nextCall } from "../src/calls.ts";
 import { release } from "../src/values.ts";
 
 type Job = () => void;
@@ -74,21 +75,24 @@ function runJobs(): void {
   }
 }
 
-/** Waits for the host or a timer, and gives the jobs that may then be due. */
+/** Waits for the host, another tool or a timer, and gives the jobs that may then be due. */
 function nextEvents(): Job[] {
   const sorted = [...timers].sort((a, b) => a.due - b.due);
   const pollables = [...waits.keys()];
   const delay = sorted.length > 0 ? Math.max(sorted[0].due - now(), 0) : undefined;
+  const dueBy = (time: number) =>
+    sorted.filter((timer) => timer.due <= time).map((timer) => () => void (timers.delete(timer) && timer.job()));
+  // The host cannot wait for both. Tools go on running during a request, so only their results wait.
+  if (calls.size > 0 && pollables.length === 0) {
+    const settle = nextCall(delay === undefined ? undefined : Math.ceil(delay));
+    return settle ? [settle] : dueBy(Math.max(now(), sorted[0].due));
+  }
   const alarms = delay === undefined ? [] : [clock.subscribeDuration(BigInt(Math.ceil(delay * 1e6)))];
   const ready = Array.from(poll([...pollables, ...alarms]));
   alarms.forEach(release);
   const time = ready.includes(pollables.length) ? Math.max(now(), sorted[0].due) : -1;
-  const due = sorted.filter((timer) => timer.due <= time);
   // An earlier job may cancel a later one.
-  return [
-    ...ready.map((index) => () => waits.get(pollables[index])?.()),
-    ...due.map((timer) => () => void (timers.delete(timer) && timer.job())),
-  ];
+  return [...ready.map((index) => () => waits.get(pollables[index])?.()), ...dueBy(time)];
 }
 
 /** Runs the loop until the value, which may be a promise, is there. */
@@ -110,7 +114,7 @@ export function finish<T>(value: T | PromiseLike<T>): T {
   }
   runJobs();
   while (!outcome) {
-    if (timers.size + waits.size === 0) {
+    if (timers.size + waits.size + calls.size === 0) {
       throw new Error("the plugin awaits a promise that nothing is left to settle");
     }
     for (const job of nextEvents()) {

@@ -11,6 +11,9 @@ export class HostError extends PluginError {
   }
 }
 
+/** Another tool gave an error result. The message is that result. */
+export class ToolError extends PluginError {}
+
 /** Calls a host function that may return an `error`. */
 export function checked<T>(call: () => T): T {
   try {

@@ -8,7 +8,7 @@
 /// <reference path="./wit.d.ts" />
 
 export type { Conversation, Message, Reply } from "./conversation.ts";
-export { HostError, PluginError } from "./errors.ts";
+export { HostError, PluginError, ToolError } from "./errors.ts";
 export type { Context } from "./host.ts";
 export { approval, bindingId, collections, config, context, log } from "./host.ts";
 export type { Model } from "./models.ts";
@@ -23,5 +23,7 @@ export { answer, askModel, block, delegate, refuse, rewrite } from "./stage.ts";
 export { cache, scratch, storage } from "./state.ts";
 export type { Call, Definition, Listing, ToolSet } from "./tool.ts";
 export { tool } from "./tool.ts";
+export type { OtherTool, ToolSource } from "./tools.ts";
+export { tools } from "./tools.ts";
 export type { Event, Outcome } from "./worker.ts";
 export { act, stop } from "./worker.ts";

@@ -43,3 +43,17 @@ declare module "sandgate:plugin/collections@1.0.0" {
 declare module "sandgate:plugin/approval@1.0.0" {
   export function ask(reason: string): void;
 }
+
+declare module "sandgate:plugin/tools@1.0.0" {
+  export type Tool = { name: string; description: string; inputSchema: string; source: string };
+  type Media = { mediaType: string; data: Uint8Array };
+  type Part = { tag: "text"; val: string } | { tag: "image" | "audio"; val: Media };
+  type Ended = [number, { tag: "ok"; val: Part[] } | { tag: "err"; val: string }];
+  export function sources(): { name: string; description: string; tools: number }[];
+  export function list(offset: number, limit: number): Tool[];
+  export function describe(name: string): Tool | null;
+  export function search(query: string, limit: number): Tool[];
+  export function start(name: string, input: string): number;
+  export function next(): Ended | null;
+  export function nextWithin(milliseconds: number): Ended | null;
+}

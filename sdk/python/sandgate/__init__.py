@@ -13,9 +13,9 @@ Top-level code runs once, when the plugin is built, and each call starts from th
 left. Outside Sandgate the package still imports, for unit tests; `testing` has a fake host.
 '''
 
-from . import approval, cache, collections, http, log, models, scratch, storage
+from . import approval, cache, collections, http, log, models, scratch, storage, tools
 from ._conversation import Conversation, Measure, Passage, Reply, Summary
-from ._errors import Error, HostError
+from ._errors import Error, HostError, ToolError
 from ._host import Context, binding_id, config, context
 from ._parts import Audio, Image, Part
 from ._plugin import Plugin
@@ -49,6 +49,7 @@ __all__ = [
     "Stop",
     "Summary",
     "ToolCall",
+    "ToolError",
     "ToolResult",
     "ToolSet",
     "approval",
@@ -63,4 +64,5 @@ __all__ = [
     "scratch",
     "storage",
     "tool",
+    "tools",
 ]

@@ -10,6 +10,10 @@ class HostError(Error):
         self.kind = kind
 
 
+class ToolError(Error):
+    """Another tool gave an error result. The message is that result."""
+
+
 class HttpError(Error):
     """A request failed. `status` is set if the reply's status was the cause."""
 

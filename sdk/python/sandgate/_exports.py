@@ -10,10 +10,10 @@ from collections.abc import Callable
 from typing import Any
 
 from . import _json, _stage, _worker, log
-from ._bindings import case, results, types
+from ._bindings import results, types
 from ._conversation import Conversation, Reply
 from ._errors import Error
-from ._parts import Audio, Image, Part, into_parts
+from ._parts import Image, Part, into_parts, lift
 from ._plugin import Plugin
 from ._tool import Call
 
@@ -94,12 +94,6 @@ def _lower(part: Part) -> object:
         return types.Part_Text(part)
     kind = types.Part_Image if isinstance(part, Image) else types.Part_Audio
     return kind(types.Media(part.media_type, bytes(part.data)))
-
-
-def _lift(part: Any) -> Part:
-    if case(part) == "Text":
-        return str(part.value)
-    return (Image if case(part) == "Image" else Audio)(part.value.media_type, part.value.data)
 
 
 class _Export:
@@ -189,7 +183,7 @@ class Stage(_Export):
         if isinstance(outcome, results.Err):
             given = _stage.ToolResult(error=outcome.value)
         else:
-            given = _stage.ToolResult([_lift(part) for part in outcome.value])
+            given = _stage.ToolResult([lift(part) for part in outcome.value])
         match returned := self.authors().on_tool_result(call and _tool_call(call), given):
             case None:
                 return None

@@ -1,6 +1,8 @@
 from dataclasses import dataclass
+from typing import Any
 
 from . import _json
+from ._bindings import case
 
 
 @dataclass(frozen=True)
@@ -27,3 +29,9 @@ def into_parts(value: object) -> list[Part]:
     if isinstance(value, list) and any(isinstance(item, Image | Audio) for item in value):
         return [part for item in value for part in into_parts(item)]
     return [_json.write(value)]
+
+
+def lift(part: Any) -> Part:
+    if case(part) == "Text":
+        return str(part.value)
+    return (Image if case(part) == "Image" else Audio)(part.value.media_type, part.value.data)

@@ -17,7 +17,7 @@ from types import SimpleNamespace
 from typing import Any, Self
 from urllib.parse import parse_qsl, urlsplit
 
-from . import _bindings, _clients, _json, _transport
+from . import _bindings, _clients, _fake_tools, _json, _transport
 from ._errors import Error, HostError, HttpError, HttpTimeout
 from ._parts import into_parts
 from ._stage import ToolResult
@@ -67,6 +67,8 @@ class FakeHost:
         self.hits: list[Any] = []
         self.collections: dict[str, Any] = {}
         """What `collections.describe` gives, by id."""
+        self.tools: dict[str, Callable[..., object]] = {}
+        """The other tools, by name. Each gets its arguments as keywords, and may raise `Error`."""
         self.scratch: dict[str, Any] = {}
         self.cache: dict[str, Any] = {}
         self.storage: dict[str, Any] = {}
@@ -74,6 +76,7 @@ class FakeHost:
         self.requests: list[Request] = []
         self.model_requests: list[Any] = []
         self.searches: list[Any] = []
+        self.tool_calls: list[tuple[str, Any]] = []
         self.published: dict[str, tuple[str, bytes]] = {}
         """Each file's media type and contents, by its URL."""
         self.approvals: list[str] = []
@@ -207,7 +210,9 @@ def _interfaces(host: FakeHost) -> SimpleNamespace:
             raise HostError("invalid", f"there is no collection {name!r}")
         return _json.write(host.collections[name])
 
+    tools = _fake_tools.interface(lambda: host.tools, lambda *call: host.tool_calls.append(call))
     return SimpleNamespace(
+        tools=SimpleNamespace(**needing("tools", **tools)),
         http=SimpleNamespace(send=host._send),
         sandgate_plugin_types=SimpleNamespace(Media=lambda *media: media),
         host=SimpleNamespace(

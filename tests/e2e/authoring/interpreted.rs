@@ -61,7 +61,7 @@ async fn tour(language: &str, extension: &str) -> Value {
     }
     let cases = repository("tests/tours/cases.toml");
     let report = with_toolchains(&project, &["test", "--cases", cases.to_str().unwrap()]).ok();
-    assert_has(&report, &["28 passed, 0 failed"]);
+    assert_has(&report, &["31 passed, 0 failed"]);
 
     let component = project.join("dist/tour.wasm");
     for (_, template) in &made {

@@ -75,6 +75,23 @@ const consult = () => {
   };
 };
 
+/** Looks for a tool, and calls it for each harbour. */
+async function survey({ tool, harbours }: { tool: string; harbours: string[] }) {
+  // The loop must wait for a timer and for calls together.
+  const alarm = setTimeout(() => {}, 20_000);
+  const all = await Promise.all(harbours.map((harbour) => sg.tools.call(tool, { harbour })));
+  clearTimeout(alarm);
+  return {
+    all,
+    closed: (await sg.tools.attempt(tool, { harbour: "Paris" })).error,
+    listed: sg.tools.listAll().map((it) => it.name),
+    found: sg.tools.search("high water").map((it) => it.name),
+    schema: sg.tools.describe(tool)?.inputSchema,
+    hidden: sg.tools.describe("send_mail") === undefined,
+    count: sg.tools.sources()[0].tools,
+  };
+}
+
 /** Gives its list back. */
 function either(input: {
   numbers: number[] | string[];
@@ -160,7 +177,7 @@ function worker(event: sg.Event) {
 }
 
 const typed = typedTemplate.tools.count_letter;
-const tools = { typed, order, relay, remember, consult, either, draw, roll, stumble };
+const tools = { typed, order, relay, remember, consult, survey, either, draw, roll, stumble };
 
 export default sg.plugin({
   tools: { ...toolTemplate.tools, ...tools, ...engineTools },

@@ -77,6 +77,19 @@ def consult():
     }
 
 
+def survey(tool: str, harbours: list[str]):
+    """Looks for a tool, and calls it for each harbour."""
+    return {
+        "all": sg.tools.call_all((tool, {"harbour": harbour}) for harbour in harbours),
+        "closed": sg.tools.attempt(tool, {"harbour": "Paris"}).error,
+        "listed": [it.name for it in sg.tools.list_all()],
+        "found": [it.name for it in sg.tools.search("high water")],
+        "schema": sg.tools.describe(tool).input_schema,
+        "hidden": sg.tools.describe("send_mail") is None,
+        "count": sg.tools.sources()[0].tools,
+    }
+
+
 def either(numbers: list[int] | list[float] | list[str]):
     """Gives its list back."""
     return numbers
@@ -158,4 +171,4 @@ def worker(event):
 
 
 tools = [tool_template.count_letter, order, relay, remember, consult, either, draw, roll, stumble]
-plugin = sg.Plugin(tools=tools, stage=Everything, worker=worker)
+plugin = sg.Plugin(tools=[*tools, survey], stage=Everything, worker=worker)

@@ -61,6 +61,7 @@ pub enum Way {
 pub enum Content {
     Conversation,
     ToolCalls,
+    OtherToolsResults,
     HeldCalls,
     TextsToEmbed,
     UserAndMetadata,
@@ -157,6 +158,7 @@ impl fmt::Display for Content {
         f.write_str(match self {
             Self::Conversation => "conversation",
             Self::ToolCalls => "tool calls",
+            Self::OtherToolsResults => "other tools' results",
             Self::HeldCalls => "held calls",
             Self::TextsToEmbed => "texts to embed",
             Self::UserAndMetadata => "user and metadata",

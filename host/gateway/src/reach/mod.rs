@@ -94,6 +94,7 @@ fn of_binding(
         || binding.varies_by_caller();
     let mut carries = text.to_vec();
     carries.extend(knows_caller.then_some(Content::UserAndMetadata));
+    carries.extend(binding.calls_tools().then_some(Content::OtherToolsResults));
     let outlets = binding.outlets(data).into_iter();
     let destinations = outlets.map(|outlet| Destination::new(outlet, kind, name, &carries));
     destinations.collect()

@@ -102,7 +102,8 @@ impl Binding {
         let wanted = &self.plugin().manifest().capabilities.tools;
         let below = call.nesting.below(wanted, &environment.grants.tools);
         let journal = can_pause.then(|| collector.clone());
-        let mut calls = Calls::new(call.host, below, scope.nested_calls(), journal, charge());
+        let host = scope.services.stand_in_tools().unwrap_or(call.host);
+        let mut calls = Calls::new(host, below, scope.nested_calls(), journal, charge());
         calls.restore(progress)?;
 
         let mut recording = None;

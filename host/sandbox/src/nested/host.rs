@@ -13,26 +13,26 @@ use crate::HostFuture;
 /// The sandbox has checked the grant, the sizes and the counts before it calls a method. Those that
 /// list must leave out each tool that `nesting.allows` refuses.
 pub trait ToolHost: Sync {
-    fn sources<'a>(&'a self, nesting: Nesting) -> HostFuture<'a, Vec<SourceInfo>>;
+    fn sources(&self, nesting: Nesting) -> HostFuture<'_, Vec<SourceInfo>>;
 
-    fn list<'a>(
-        &'a self,
+    fn list(
+        &self,
         nesting: Nesting,
         offset: usize,
         limit: usize,
-    ) -> HostFuture<'a, Vec<ToolInfo>>;
+    ) -> HostFuture<'_, Vec<ToolInfo>>;
 
-    fn describe<'a>(&'a self, name: String) -> HostFuture<'a, Option<ToolInfo>>;
+    fn describe(&self, name: String) -> HostFuture<'_, Option<ToolInfo>>;
 
-    fn search<'a>(
-        &'a self,
+    fn search(
+        &self,
         nesting: Nesting,
         query: String,
         limit: usize,
-    ) -> HostFuture<'a, Vec<ToolInfo>>;
+    ) -> HostFuture<'_, Vec<ToolInfo>>;
 
     /// Several of these run at once. Each is polled to its end, unless the whole call is dropped.
-    fn call<'a>(&'a self, call: NestedCall) -> BoxFuture<'a, NestedEnd>;
+    fn call(&self, call: NestedCall) -> BoxFuture<'_, NestedEnd>;
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use sandgate_chat::Media;
 use sandgate_control::config;
 use sandgate_egress::EgressError;
-use sandgate_sandbox::{HostError, HostFuture, Model, Services, TextStream};
+use sandgate_sandbox::{HostError, HostFuture, Model, Services, TextStream, ToolHost};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -21,6 +21,7 @@ use url::Url;
 
 use super::cases::{Case, Object};
 use super::expect;
+use super::other_tools::OtherTools;
 
 /// One request that the plugin must make, and the reply to it.
 #[derive(Clone, Deserialize, JsonSchema)]
@@ -80,7 +81,7 @@ impl Exchange {
     }
 }
 
-pub struct Canned(Mutex<Remaining>);
+pub struct Canned(Mutex<Remaining>, OtherTools);
 
 struct Remaining {
     /// Each with its place in the case.
@@ -93,13 +94,14 @@ struct Remaining {
 
 impl Canned {
     pub fn new(case: &Case) -> Self {
-        Self(Mutex::new(Remaining {
+        let remaining = Remaining {
             exchanges: case.http.iter().cloned().enumerate().collect(),
             answers: case.answers.iter().cloned().collect(),
             hits: case.hits.clone(),
             stored: HashMap::new(),
             problems: Vec::new(),
-        }))
+        };
+        Self(Mutex::new(remaining), OtherTools::new(case))
     }
 
     /// The request has passed the plugin's grants, and has its secrets.
@@ -137,7 +139,7 @@ impl Canned {
         let unsent = unsent.map(|(at, it)| format!("http[{at}]: {} was not requested", it.url));
         let unasked = left.answers.iter();
         let unasked = unasked.map(|it| format!("answers: {} was not asked for", expect::shown(it)));
-        let problems = left.problems.iter().cloned();
+        let problems = left.problems.iter().cloned().chain(self.1.problems());
         problems.chain(unsent).chain(unasked).collect()
     }
 
@@ -152,11 +154,15 @@ impl Canned {
     }
 }
 
-fn given<'a, T: Send + 'a>(value: T) -> HostFuture<'a, T> {
+pub fn given<'a, T: Send + 'a>(value: T) -> HostFuture<'a, T> {
     Box::pin(ready(Ok(value)))
 }
 
 impl Services for Canned {
+    fn stand_in_tools(&self) -> Option<&dyn ToolHost> {
+        Some(&self.1)
+    }
+
     fn resolve_model(&self, _: Model) -> HostFuture<'_, String> {
         given("canned".to_owned())
     }

@@ -11,6 +11,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::canned::Exchange;
+use super::other_tools::CannedCall;
 
 const MAX_REPEAT: u32 = 100_000;
 
@@ -50,6 +51,7 @@ pub struct Case {
     pub pieces: Vec<String>,
 
     pub http: Vec<Exchange>,
+    pub calls: Vec<CannedCall>,
     pub answers: Vec<Value>,
     pub hits: Vec<Value>,
     pub files: BTreeMap<PathBuf, String>,
@@ -128,6 +130,9 @@ impl Case {
             let completed = exchange.complete(folder);
             completed.with_context(|| format!("http[{index}]"))?;
         }
+        for (index, call) in self.calls.iter().enumerate() {
+            call.check().with_context(|| format!("calls[{index}]"))?;
+        }
         if let Some(recorded) = self.recorded.take() {
             self.recorded_call = Some(self.over(recorded).context("recorded")?);
         }
@@ -142,6 +147,7 @@ impl Case {
             ("grants", self.grants.is_some()),
             ("repeat", self.repeat.is_some()),
             ("http", !self.http.is_empty()),
+            ("calls", !self.calls.is_empty()),
             ("answers", !self.answers.is_empty()),
             ("hits", !self.hits.is_empty()),
         ];

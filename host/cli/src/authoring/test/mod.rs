@@ -4,6 +4,7 @@ mod calls;
 mod canned;
 mod cases;
 mod expect;
+mod other_tools;
 mod recorded;
 mod runner;
 
