@@ -29,5 +29,5 @@ macro_rules! kinds {
 }
 
 kinds!(
-    time, memory, floods, compiling, bodies, addresses, prying, schemas
+    time, memory, floods, compiling, bodies, addresses, prying, schemas, nesting
 );

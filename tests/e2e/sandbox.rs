@@ -1,5 +1,6 @@
 //! The sandbox, tried by the components `hostile` and `prying` in tests/guests.
 
+mod calling;
 mod capabilities;
 mod directory;
 mod embedded;

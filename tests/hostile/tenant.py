@@ -17,7 +17,7 @@ Json = dict[str, Any]
 
 PATIENCE_SECONDS = 400
 CEILING = {"hosts": ["*"]} | dict.fromkeys(
-    ["cache", "storage", "models", "collections", "context"], True
+    ["cache", "storage", "models", "collections", "context", "tools"], True
 )
 
 

@@ -27,6 +27,7 @@ mod services;
 mod source;
 mod text;
 mod tool_grant;
+mod tool_host;
 mod variables;
 mod wit;
 
@@ -46,7 +47,6 @@ pub use limits::{
 pub use load::compile_child;
 pub use manifest::{FILE_NAME_RULE, FilesManifest, is_file_name};
 pub use manifest::{Hook, Manifest, StageManifest, WorkerManifest};
-pub use nested::{NestedCall, NestedEnd, Nesting, SourceInfo, ToolHost, ToolInfo};
 pub use plugin::Plugin;
 pub use sandbox::{Sandbox, SandboxOptions};
 pub use sandgate_egress::ConfigError;
@@ -55,6 +55,7 @@ pub use services::{FuelMeter, HostFuture, ListingReport, NoServices, Services, T
 pub use source::PluginVersion;
 pub use text::nearest;
 pub use tool_grant::ToolGrant;
+pub use tool_host::{NestedCall, NestedEnd, Nesting, SourceInfo, ToolHost, ToolInfo};
 pub use wit::HostError;
 pub use wit::models::Model;
 pub use wit::stage::{CallVerdict, ModelStep, Refusal, ToolCall, Verdict};

@@ -45,6 +45,28 @@ async fn a_plugin_has_nothing_until_it_is_granted() {
 }
 
 #[tokio::test]
+async fn tools_are_granted_by_name() {
+    let server = empty_server().await;
+    let api = operator(&server);
+    let manifest = json!({"capabilities": {"tools": ["get_weather", "github_get_*"]}});
+    let reply = api.upload(tiny("one", manifest)).await.data();
+    assert_eq!(reply["status"], "needs-grant");
+    mentions(
+        &reply["asks"],
+        &["the tool get_weather", "the tools github_get_*"],
+    );
+    let grant = |tools: Value| json!({"grants": {"tools": tools}});
+    refused(api.patch(grant(json!(["a b"]))).await, 400, &["tools"]);
+    api.patch(grant(json!(["github_*"]))).await.ok();
+    let wholly = api.act("grant", json!({})).await.data();
+    assert_eq!(wholly["status"], "serving");
+    assert_eq!(
+        wholly["grants"]["tools"],
+        json!(["github_*", "get_weather"])
+    );
+}
+
+#[tokio::test]
 async fn limits_set_through_the_api_hold() {
     let server = empty_server().await;
     let api = operator(&server);

@@ -3,9 +3,8 @@
 use serde::{Deserialize, Serialize};
 use tokio::sync::{mpsc, oneshot};
 
-use super::{SourceInfo, ToolInfo};
-use crate::HostError;
 use crate::capture::Piece;
+use crate::{HostError, SourceInfo, ToolInfo};
 
 pub(super) const WAIT: &str = "tools.wait";
 

@@ -14,10 +14,9 @@ use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, timeout_at};
 
 use super::ask::{Ask, Asks, Ended, Query, Told};
-use super::{NestedCall, NestedEnd, Nesting, ToolHost};
 use crate::budget::MemoryCharge;
 use crate::capture::{Collector, Piece};
-use crate::{Fault, HostError};
+use crate::{Fault, HostError, NestedCall, NestedEnd, Nesting, ToolHost};
 
 /// A guest's further calls wait their turn.
 const MAX_AT_ONCE: usize = 32;

@@ -1,17 +1,19 @@
 //! Tools that use each capability, and say what they got.
 
+mod calling;
 mod directory;
 
 use std::io;
 use std::time::Duration;
 
+use calling::{call_in_turn, call_itself, call_other, list_others, nap, start_others};
 use directory::{files, hoard, make_files};
 use sandgate_sdk::models::{self, Model};
 use sandgate_sdk::{Result, Value, cache, collections, http, json, plugin, storage, tool};
 
 plugin!(tools: [
     show_config, find_in_memory, fetch, download, use_capability, cached, fill_cache, ask_model,
-    files, hoard, make_files
+    files, hoard, make_files, call_other, call_itself, list_others, call_in_turn, start_others, nap
 ]);
 
 const MB: usize = 1024 * 1024;

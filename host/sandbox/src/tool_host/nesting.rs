@@ -71,7 +71,7 @@ impl Nesting {
         }
     }
 
-    pub(super) fn check_allowed(&self, tool: &str) -> Result<(), HostError> {
+    pub(crate) fn check_allowed(&self, tool: &str) -> Result<(), HostError> {
         if self.allows(tool) {
             return Ok(());
         }
@@ -80,7 +80,7 @@ impl Nesting {
     }
 
     /// Counts a call, here and among the request's.
-    pub(super) fn count_call(&self, of_request: &AtomicUsize) -> Result<(), HostError> {
+    pub(crate) fn count_call(&self, of_request: &AtomicUsize) -> Result<(), HostError> {
         let reason = if self.depth > MAX_DEPTH {
             format!("tools can call tools at most {MAX_DEPTH} deep")
         } else if let Err(error) = self.check_age() {
@@ -95,7 +95,7 @@ impl Nesting {
         Err(HostError::Limit(reason))
     }
 
-    pub(super) fn check_age(&self) -> Result<(), String> {
+    pub(crate) fn check_age(&self) -> Result<(), String> {
         if self.tally.began.elapsed() <= MAX_AGE {
             return Ok(());
         }
@@ -105,7 +105,7 @@ impl Nesting {
         ))
     }
 
-    pub(super) fn count_result(&self, bytes: usize) -> Result<(), String> {
+    pub(crate) fn count_result(&self, bytes: usize) -> Result<(), String> {
         let add = |sum: usize| Some(sum + bytes).filter(|sum| *sum <= MAX_RESULT_BYTES);
         let added = self.tally.result_bytes.fetch_update(Relaxed, Relaxed, add);
         let most = MAX_RESULT_BYTES / MB;

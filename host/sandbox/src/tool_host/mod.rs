@@ -1,11 +1,16 @@
 //! What a gateway does for the `tools` import.
 
+mod nesting;
+
+pub use nesting::Nesting;
+
 use futures_util::future::BoxFuture;
 use sandgate_chat::ToolResult;
 use serde::{Deserialize, Serialize};
 
-use super::Nesting;
-use crate::HostFuture;
+use crate::HostError;
+
+type HostFuture<'a, T> = BoxFuture<'a, Result<T, HostError>>;
 
 /// The other tools of one request, for one call of a plugin. It may borrow from the request, as
 /// [`Binding::call_tool_with`](crate::Binding::call_tool_with) polls its futures beside the plugin.
@@ -15,12 +20,7 @@ use crate::HostFuture;
 pub trait ToolHost: Sync {
     fn sources(&self, nesting: Nesting) -> HostFuture<'_, Vec<SourceInfo>>;
 
-    fn list(
-        &self,
-        nesting: Nesting,
-        offset: usize,
-        limit: usize,
-    ) -> HostFuture<'_, Vec<ToolInfo>>;
+    fn list(&self, nesting: Nesting, offset: usize, limit: usize) -> HostFuture<'_, Vec<ToolInfo>>;
 
     fn describe(&self, name: String) -> HostFuture<'_, Option<ToolInfo>>;
 
