@@ -76,7 +76,7 @@ impl Tools {
         };
         match binding.call_tool_with(scope, call).await.result {
             Ok(Called::Suspended(it)) => Err(serde_json::from_value(json!(it)).unwrap()),
-            Ok(Called::Done(result)) => Ok(sandgate_gateway::tool_text(&result).to_string()),
+            Ok(Called::Done(result)) => Ok(sandgate_gateway::tool_text(&result)),
             Err(fault) => Ok(fault.to_string()),
         }
     }
