@@ -1,11 +1,16 @@
 //! What a gateway does for the `tools` import.
 
+mod nesting;
+
+pub use nesting::Nesting;
+
 use futures_util::future::BoxFuture;
 use sandgate_chat::ToolResult;
 use serde::{Deserialize, Serialize};
 
-use super::Nesting;
-use crate::HostFuture;
+use crate::HostError;
+
+type HostFuture<'a, T> = BoxFuture<'a, Result<T, HostError>>;
 
 /// The other tools of one request, for one call of a plugin. It may borrow from the request, as
 /// [`Binding::call_tool_with`](crate::Binding::call_tool_with) polls its futures beside the plugin.
@@ -13,26 +18,21 @@ use crate::HostFuture;
 /// The sandbox has checked the grant, the sizes and the counts before it calls a method. Those that
 /// list must leave out each tool that `nesting.allows` refuses.
 pub trait ToolHost: Sync {
-    fn sources<'a>(&'a self, nesting: Nesting) -> HostFuture<'a, Vec<SourceInfo>>;
+    fn sources(&self, nesting: Nesting) -> HostFuture<'_, Vec<SourceInfo>>;
 
-    fn list<'a>(
-        &'a self,
-        nesting: Nesting,
-        offset: usize,
-        limit: usize,
-    ) -> HostFuture<'a, Vec<ToolInfo>>;
+    fn list(&self, nesting: Nesting, offset: usize, limit: usize) -> HostFuture<'_, Vec<ToolInfo>>;
 
-    fn describe<'a>(&'a self, name: String) -> HostFuture<'a, Option<ToolInfo>>;
+    fn describe(&self, name: String) -> HostFuture<'_, Option<ToolInfo>>;
 
-    fn search<'a>(
-        &'a self,
+    fn search(
+        &self,
         nesting: Nesting,
         query: String,
         limit: usize,
-    ) -> HostFuture<'a, Vec<ToolInfo>>;
+    ) -> HostFuture<'_, Vec<ToolInfo>>;
 
     /// Several of these run at once. Each is polled to its end, unless the whole call is dropped.
-    fn call<'a>(&'a self, call: NestedCall) -> BoxFuture<'a, NestedEnd>;
+    fn call(&self, call: NestedCall) -> BoxFuture<'_, NestedEnd>;
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
