@@ -28,25 +28,27 @@ impl Bench {
             }
             _ => Raw::new(500, "text/plain").write("Broken."),
         });
-        let harbour = json!({"harbour": {"type": "string", "description": "Such as Brest."}});
-        let functions = ["echo", "get-tide", "meet", "broken"].map(|name| {
-            let schema = match name {
-                "get-tide" => json!({"type": "object", "properties": harbour, "required": ["harbour"]}),
-                _ => json!({"type": "object"}),
-            };
+        let functions = ["echo", "meet", "broken"].map(|name| {
             let url = site.url(&format!("/{name}"));
-            json!({"name": name, "description": format!("Is {name}."), "callbackUrl": url, "contentFormat": schema})
+            json!({"name": name, "callbackUrl": url, "contentFormat": {"type": "object"}})
+        });
+        let harbour = json!({"harbour": {"type": "string", "description": "Such as Brest."}});
+        let tide = json!({
+            "name": "get-tide", "description": "Gives the tide.",
+            "request": {"url": site.url("/get-tide"), "query": {"at": "{harbour}"}},
+            "inputSchema": {"type": "object", "properties": harbour, "required": ["harbour"]},
         });
         let model = Model::new(|_| Turn::text("Done."));
         let base = json!({
             "baseAddress": model.base_address(), "modelName": "stand-in", "toolTimeoutMs": 30_000,
-            "protocolFunctions": functions, "enabledToolIds": ["run_code"],
+            "protocolFunctions": functions, "enabledToolIds": ["run_code", "get-tide"],
         });
         let gateway =
             |name: &str, more| json!({"name": name, "parameters": with(base.clone(), more)});
-        let brief = json!([{"id": "run_code", "config": {"signaturesKb": 0}}]);
+        let brief = json!([{"id": "run_code", "config": {"signaturesKb": 0}}, "get-tide"]);
         let config = json!({
             "keys": [KEY],
+            "httpTools": [tide],
             // A loaded machine must not fail a test.
             "plugins": {"run_code": {"limits": {"timeoutMs": 30_000}}},
             "gateways": [
@@ -212,7 +214,7 @@ async fn its_description_or_a_search_gives_the_signatures() {
 }): Promise<any>;"#;
     let description = bench.description("assistant").await;
     assert!(
-        description.contains(&format!("/** Is get-tide. */\n{signature}")),
+        description.contains(&format!("/** Gives the tide. */\n{signature}")),
         "{description}"
     );
     assert!(!description.contains("tools.run_code"), "{description}");
