@@ -27,6 +27,7 @@ mod services;
 mod source;
 mod text;
 mod tool_grant;
+mod user;
 mod variables;
 mod wit;
 
@@ -55,6 +56,7 @@ pub use services::{FuelMeter, HostFuture, ListingReport, NoServices, Services, T
 pub use source::PluginVersion;
 pub use text::{nearest, nearest_few};
 pub use tool_grant::ToolGrant;
+pub use user::{UserProof, VerifiedUser};
 pub use wit::HostError;
 pub use wit::models::Model;
 pub use wit::stage::{CallVerdict, ModelStep, Refusal, ToolCall, Verdict};
