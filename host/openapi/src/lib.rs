@@ -23,7 +23,7 @@ use serde_json::Value;
 
 use self::operation::Operation;
 
-const MAX_OPERATIONS: usize = 1000;
+const MAX_OPERATIONS: usize = 10_000;
 /// Counts those that are not chosen.
 const MAX_DOCUMENT_OPERATIONS: usize = 20_000;
 const MAX_NAME_LENGTH: usize = 64;

@@ -14,7 +14,7 @@ use crate::{Config, mirror};
 const DEFAULT_CACHE_SECONDS: u32 = 600;
 const MAX_PAGES: usize = 200;
 /// The host offers no more, and says so when it is given more.
-const MAX_TOOLS: usize = 2000;
+const MAX_TOOLS: usize = 10_000;
 const MAX_WARNINGS: usize = 50;
 
 #[derive(Deserialize)]

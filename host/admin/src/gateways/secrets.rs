@@ -2,7 +2,7 @@
 //! back gets its value again only if that would still go to the same host.
 
 use sandgate_egress::{MASK, mask_arguments, mask_url, mask_urls, restore_url, restore_urls};
-use sandgate_gateway::config::{Catalogue, MAX_ITEMS, Problem, ToolEntry};
+use sandgate_gateway::config::{Catalogue, Problem, ToolEntry, max_items};
 use serde_json::{Value, json};
 use url::Url;
 
@@ -168,10 +168,11 @@ fn restore_list(
     restore: impl Fn(&mut Value, &Value) -> Result<(), Problem>,
 ) -> Result<(), Problem> {
     let items = items_mut(new, name);
-    if items.len() > MAX_ITEMS {
+    let most = max_items(name);
+    if items.len() > most {
         return Err(Problem::new(
             name,
-            format!("must have at most {MAX_ITEMS} items"),
+            format!("must have at most {most} items"),
         ));
     }
     let same_length = items.len() == earlier.stored.len();

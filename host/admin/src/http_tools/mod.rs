@@ -17,7 +17,7 @@ use super::table::{
 };
 use super::tools::{check_may_disable, http_tool_in_file, mask_config};
 
-pub const MAX_HTTP_TOOLS: usize = 2000;
+pub const MAX_HTTP_TOOLS: usize = 20_000;
 
 pub fn routes(table: &mut Table) {
     const ONE: &str = "/http-tools/{id}";

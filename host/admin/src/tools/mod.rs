@@ -99,10 +99,7 @@ impl View {
 }
 
 fn used_by(tenant: &Tenant, id: &str) -> Vec<String> {
-    tenant.names_of_gateways(|gateway| {
-        let sources = gateway.tools.sources();
-        sources.iter().any(|it| it.catalogue_id() == Some(id))
-    })
+    tenant.names_of_gateways(|gateway| gateway.tools.uses_catalogue_tool(id))
 }
 
 /// Without its plugin there is no telling which fields are secret, so all of them are.

@@ -67,6 +67,10 @@ impl App {
         self.collections.use_embedder(&operator.embedder, meters);
         self.traces.send_to(operator.collector.clone());
         self.compile_ahead();
+        let snapshot = self.snapshot.load();
+        for gateway in snapshot.tenants().flat_map(|tenant| tenant.serving()) {
+            gateway.prepare_search();
+        }
     }
 
     /// Rebuilds one organisation from the store, and publishes it.

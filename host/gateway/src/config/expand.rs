@@ -10,6 +10,7 @@ pub mod pipeline;
 pub mod retrieval;
 mod rules;
 pub mod skills;
+pub mod tool_search;
 
 pub use mcp::{McpSource, PLUGIN as MCP_CLIENT, mcp_source};
 use sandgate_egress::StdioCommand;

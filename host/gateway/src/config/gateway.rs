@@ -148,6 +148,7 @@ impl Gateway {
         let has_others = !workers.is_empty() || !unusable_tools.is_empty();
         let unused_labels = unused_labels(parameters, &labelling, &sources, &stages, has_others);
         let allow_mcp = allows_mcp(parameters, &stages);
+        let search = expand::tool_search::settings(parameters, &stages, catalogue)?;
         let guarded = is_guarded(&stages, &workers);
         let client_tools = parameters.tools.iter().enumerate().map(|(index, tool)| {
             ClientTool::new(tool)
@@ -172,7 +173,8 @@ impl Gateway {
                     &spec.id,
                 ),
                 labelling,
-            ),
+            )
+            .with_search(search),
             stages,
             workers,
             unusable_tools,
@@ -210,6 +212,7 @@ impl Gateway {
         self.tools
             .sources()
             .iter()
+            .chain(self.tools.certain_finder())
             .map(ToolSource::binding)
             .chain(plugins)
     }

@@ -4,8 +4,9 @@
 use sandgate_sandbox::check_timeout;
 use serde_json::Value;
 
-use super::{CallerTools, Catalogue, MAX_ITEMS, Parameters, Problem, tool_entry};
-use crate::tools::ToolLabels;
+use super::expand::tool_search;
+use super::{CallerTools, Catalogue, MAX_TOOL_ITEMS, Parameters, Problem, tool_entry};
+use crate::tools::{ToolLabels, ToolSearch};
 
 impl Catalogue {
     /// The keys of a configuration that the plugin `id` does not know.
@@ -29,12 +30,17 @@ pub(super) fn of(parameters: &Parameters, catalogue: &Catalogue) -> Vec<Problem>
         let why = "has nothing to merge while `allowCallerTools` is false";
         ignored.push(Problem::new("callerTools", why));
     }
-    if !parameters.hide_tools_without_skill && !parameters.always_visible_tools.is_empty() {
-        let why = "hides no other tool without `hideToolsWithoutSkill`";
+    let hides_tools = parameters.hide_tools_without_skill || tool_search::is_possible(parameters);
+    if !hides_tools && !parameters.always_visible_tools.is_empty() {
+        let why = "has no effect, as neither `toolSearch` nor `hideToolsWithoutSkill` hides a tool";
         ignored.push(Problem::new("alwaysVisibleTools", why));
     }
+    if parameters.hide_tools_without_skill && parameters.tool_search == ToolSearch::On {
+        let why = "cannot be on while `hideToolsWithoutSkill` has skills choose the tools";
+        ignored.push(Problem::new("toolSearch", why));
+    }
     let tools = &parameters.enabled_tool_ids;
-    for (index, tool) in tools.iter().enumerate().take(MAX_ITEMS) {
+    for (index, tool) in tools.iter().enumerate().take(MAX_TOOL_ITEMS) {
         if tool.config.is_empty() {
             continue;
         }

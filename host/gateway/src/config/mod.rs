@@ -26,7 +26,7 @@ pub use flow::{Approver, Flow, FlowSettings};
 pub use gateway::{BoundPlugin, Gateway, GatewaySpec};
 pub use installed::{Installed, InstalledPlugins};
 pub use organisation::{GatewayEntry, Organisation};
-pub use parameters::{CallerTools, MAX_ITEMS, Parameters, PluginEntry};
+pub use parameters::{CallerTools, MAX_ITEMS, MAX_TOOL_ITEMS, Parameters, PluginEntry, max_items};
 pub use sandgate_sandbox::nearest;
 pub use shorthand::KeyOr;
 pub use tool_entry::ToolEntry;

@@ -16,6 +16,16 @@ const INTEGRATED: &str = "@integrated";
 const MAX_STEPS: u32 = 100;
 /// For each list in a gateway.
 pub const MAX_ITEMS: usize = 1000;
+/// For the lists that name one tool in each item.
+pub const MAX_TOOL_ITEMS: usize = 20_000;
+
+/// The most items in a gateway's list of this name.
+pub fn max_items(list: &str) -> usize {
+    match list {
+        "enabledToolIds" => MAX_TOOL_ITEMS,
+        _ => MAX_ITEMS,
+    }
+}
 
 /// The settings of a gateway.
 // It holds secrets, so it has no `Debug`.
@@ -138,7 +148,10 @@ pub struct Parameters {
     pub skills: Vec<String>,
     /// Whether to offer only `read_skill`, `alwaysVisibleTools` and the active skills' tools.
     pub hide_tools_without_skill: bool,
-    /// The tools that `hideToolsWithoutSkill` does not hide.
+    /// Whether the model finds tools with `find_tools`, in place of being offered them all: `auto`
+    /// (the default, which is on above 128 tools), `on` or `off`.
+    pub tool_search: crate::tools::ToolSearch,
+    /// The tools that `toolSearch` and `hideToolsWithoutSkill` do not hide.
     pub always_visible_tools: Vec<String>,
     /// The media accepted: `Image`, `Audio`, `Video`, `File`, `OtherFiles`, or `All` (the default).
     pub enabled_multimodal_features: Option<Vec<String>>,
@@ -209,10 +222,10 @@ impl Parameters {
                 self.protocol_function_sources.len(),
             ),
         ];
-        match lists.iter().find(|(_, length)| *length > MAX_ITEMS) {
+        match lists.iter().find(|(field, length)| *length > max_items(field)) {
             Some((field, _)) => Err(Problem::new(
                 *field,
-                format!("must have at most {MAX_ITEMS} items"),
+                format!("must have at most {} items", max_items(field)),
             )),
             None => Ok(()),
         }

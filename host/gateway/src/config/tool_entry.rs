@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
 use super::shorthand::IdOr;
-use super::{MAX_ITEMS, Problem};
+use super::{MAX_TOOL_ITEMS, Problem};
 use crate::tools::is_portable;
 
 /// It starts the name of each tool, which may have 64 characters.
@@ -71,8 +71,8 @@ impl ToolEntry {
         }
         let why = match self.tools.as_deref() {
             Some([]) => "name at least one, or leave this out to offer all".to_owned(),
-            Some(names) if names.len() > MAX_ITEMS => {
-                format!("must have at most {MAX_ITEMS} items")
+            Some(names) if names.len() > MAX_TOOL_ITEMS => {
+                format!("must have at most {MAX_TOOL_ITEMS} items")
             }
             Some(names) if names.iter().any(String::is_empty) => {
                 "a tool's name cannot be empty".to_owned()

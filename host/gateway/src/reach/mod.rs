@@ -18,7 +18,7 @@ use crate::tools::{ToolKind, ToolSource};
 /// The event to which a worker can reply by adding tools.
 const ADDS_TOOLS: &str = "message.received";
 
-/// Unsorted. `embedder` is the one that searches collections.
+/// Unsorted. `embedder` is the one that searches collections and tools.
 pub fn of_gateway(gateway: &Gateway, embedder: &Embeddings) -> Vec<Destination> {
     let mut all = without_tools(gateway, embedder);
     let is_stage = |source: &&ToolSource| {
@@ -57,7 +57,9 @@ pub(crate) fn without_tools(gateway: &Gateway, embedder: &Embeddings) -> Vec<Des
         all.extend(of_binding(binding, data, Way::Webhook, "webhook", &text));
     }
     // A tool that a worker adds may search a collection.
-    if any_may(gateway, |it| it.collections) || gateway.workers.iter().any(adds_tools) {
+    let searches = any_may(gateway, |it| it.collections || !it.tools.is_empty())
+        || gateway.tools.may_search(gateway.merges_tools);
+    if searches || gateway.workers.iter().any(adds_tools) {
         all.extend(of_embedder(embedder));
     }
     all

@@ -1,9 +1,8 @@
 //! Whether a gateway's model answers, what it is offered, and why anything is missing.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use futures_util::future::join_all;
 use sandgate_sandbox::{CallContext, Hook, Scope};
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -14,7 +13,7 @@ use crate::config::Gateway;
 use crate::models::ConnectionTest;
 use crate::request::meter::Meter;
 use crate::request::record::Tracker;
-use crate::tools::{OfferedTool, SourceState, ToolSource, Toolset};
+use crate::tools::{Audience, OfferedTool, SourceState, ToolSource, Toolset, in_batches};
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -84,9 +83,18 @@ impl Diagnosis {
     ) -> Self {
         let scope = caller_scope(gateway, external_user_id, metadata, meter);
         let sources = gateway.tools.sources();
-        let states = join_all(sources.iter().map(|source| source.refresh(&scope))).await;
+        let states: Vec<_> = sources.iter().map(|it| it.refresh(&scope)).collect();
+        let states = in_batches(states).await;
         let listings: Vec<_> = states.iter().map(|state| state.listed.clone()).collect();
         let (toolset, _) = gateway.tools.toolset_of(&listings).await;
+        let toolset = Arc::new(toolset);
+        let offered = (gateway.tools).present(toolset.clone(), Audience::Model(0), &scope);
+        let offered = offered.await;
+        let mut by_source = HashMap::<_, Vec<&OfferedTool>>::new();
+        for tool in &toolset.server_tools {
+            let own = by_source.entry(tool.source.identity()).or_default();
+            own.push(tool);
+        }
 
         let names = |offered: &OfferedTool| ToolNames {
             name: offered.name.to_string(),
@@ -104,9 +112,10 @@ impl Diagnosis {
             error: state.error.as_deref().map(str::to_owned),
             warnings: (withheld(&toolset, source).into_iter())
                 .chain(state.listed.warnings.clone())
+                .chain(state.listed.late_warnings())
                 .collect(),
-            tools: (toolset.server_tools.iter())
-                .filter(|offered| offered.is_from(source))
+            tools: (by_source.get(&source.identity()).into_iter().flatten())
+                .copied()
                 .map(names)
                 .collect(),
         };
@@ -114,7 +123,7 @@ impl Diagnosis {
             field: problem.field,
             error: problem.message,
         });
-        let json = toolset.json.as_deref().unwrap_or_default();
+        let json = offered.json.as_deref().unwrap_or_default();
         let tools: Vec<Value> = serde_json::from_slice(json).unwrap_or_default();
         let too_many = (gateway.models.own.refusal_of_tools(tools.len()))
             .filter(|_| offers_every_tool(gateway))

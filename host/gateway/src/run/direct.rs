@@ -19,7 +19,7 @@ use super::selection::ToolSelection;
 use crate::Gateway;
 use crate::config::expand::skills;
 use crate::request::record::{Outcome, Tracker};
-use crate::tools::{OfferedTool, Toolset};
+use crate::tools::{Audience, OfferedTool, Toolset};
 
 /// The tools that one request may call.
 pub struct DirectTools {
@@ -54,6 +54,8 @@ impl Gateway {
         let (mut selection, mut conversation) = (ToolSelection::default(), Conversation::default());
         let changes = (run.message_received(&mut conversation, &mut selection)).await?;
         let toolset = run.toolset(changes, &selection).await;
+        let tools = &run.gateway.tools;
+        let toolset = tools.present(toolset, Audience::McpClient, &run.scope).await;
         Ok(DirectTools {
             session: Session::new(&run, name.as_deref()),
             has_outside_tool: run.has_outside_tool(Some(&toolset), selection.is_usual()),
@@ -65,7 +67,7 @@ impl Gateway {
 
 impl DirectTools {
     pub fn list(&self) -> impl Iterator<Item = &OfferedTool> {
-        (self.toolset.server_tools.iter()).filter(|tool| self.is_open(tool))
+        self.toolset.shown_tools().filter(|tool| self.is_open(tool))
     }
 
     pub fn find(&self, name: &str) -> Option<&OfferedTool> {

@@ -21,6 +21,7 @@ mod reply;
 mod results;
 mod round;
 mod saver;
+mod search;
 mod selection;
 mod services;
 mod signed;
@@ -120,7 +121,7 @@ impl Run {
         metadata.extend(gateway.metadata.clone());
         record.keep_metadata(&metadata, |name| {
             gateway.with_variants().any(|gateway| {
-                let sources = gateway.tools.sources().iter().map(|it| it.binding());
+                let sources = gateway.tools.varying_sources().map(|it| it.binding());
                 let others = gateway.stages.iter().chain(&gateway.workers);
                 let mut bindings = sources.chain(others.map(|it| &it.binding));
                 bindings.any(|binding| binding.takes_credential_from(name))
@@ -190,6 +191,7 @@ impl Run {
             self.mark_by_caller_results(&conversation.messages);
         }
         let sent = self.keep_sent(&conversation);
+        let opening = self.opening_message(&conversation);
         if let Some(kept_turns) = kept_turns {
             kept_turns.restore(&mut conversation.messages);
         }
@@ -197,8 +199,11 @@ impl Run {
         let mut selection = ToolSelection {
             builtin_tools,
             search_only: hosted_search && !(merges_tools && self.has_caller_tools),
-            actions: Vec::new(),
+            ..ToolSelection::default()
         };
+        if merges_tools {
+            selection.count_caller_tools(&conversation);
+        }
         let (mut changes, mut verdict) = (Default::default(), InputVerdict::Proceed);
         // Boxed, so that a gateway with no plugins does not carry their state.
         if !self.gateway.workers.is_empty() {
@@ -212,6 +217,9 @@ impl Run {
             true => Box::pin(self.loop_toolset(changes, &selection)).await,
             false => None,
         };
+        if let Some(toolset) = toolset.as_deref().filter(|tools| tools.hides_tools()) {
+            selection.reveal(toolset, opening.as_ref(), &conversation);
+        }
         if self.has_outside_tool(toolset.as_deref(), selection.is_usual()) && !self.is_marked() {
             let sent = sent.as_deref().unwrap_or(&conversation.messages);
             output.remember_under(self.check_earlier_answers(sent, continues_unmarked));

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use sandgate_chat::{ApiError, Conversation};
+use sandgate_chat::{ApiError, Conversation, json};
 use sandgate_sandbox::ListingReport;
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +11,7 @@ use super::Run;
 use super::actions::ToolChanges;
 use super::pause::cannot_resume;
 use crate::config::expand;
-use crate::tools::{KnownPins, ToolSource, Toolset};
+use crate::tools::{Audience, KnownPins, ToolSource, Toolset};
 
 /// What a request and its workers chose. Another process can build the same toolset from it.
 #[derive(Default, Serialize, Deserialize)]
@@ -21,6 +21,12 @@ pub(super) struct ToolSelection {
     /// The request names the provider's search among its own tools, and gets only the gateway's.
     pub search_only: bool,
     pub actions: Vec<WorkerAction>,
+    /// How many tools of the caller's are offered beside the gateway's.
+    #[serde(default)]
+    pub caller_tools: usize,
+    /// The tools that search would hide, and that this request is offered all the same.
+    #[serde(default)]
+    pub revealed: Vec<String>,
 }
 
 /// A reply to `message.received` that changes more than the messages.
@@ -47,7 +53,7 @@ impl Run {
         let (tools, chosen) = (&self.gateway.tools, &selection.builtin_tools);
         if changes.is_empty() && chosen.is_none() {
             let toolset = tools.offer(&self.scope).await;
-            self.record_failed_sources(tools.sources());
+            self.record_failed_sources(tools.doubtful_sources());
             return self.permitted(toolset);
         }
         let ToolChanges {
@@ -63,10 +69,12 @@ impl Run {
         };
         let own = (!cleared).then_some(is_chosen);
         let added = sources.clone();
-        let toolset = Box::pin(tools.offer_changed(&self.scope, sources, client_tools, own)).await;
-        let kept = (tools.sources().iter()).filter(|source| !cleared && is_chosen(source));
+        let key = || json::encode(&(chosen, &selection.actions));
+        let toolset = tools.offer_selected(&self.scope, key, sources, client_tools, own);
+        let toolset = Box::pin(toolset).await;
+        let kept = (tools.doubtful_sources()).filter(|source| !cleared && is_chosen(source));
         self.record_failed_sources(added.iter().chain(kept));
-        self.permitted(Arc::new(toolset))
+        self.permitted(toolset)
     }
 
     /// Every toolset of a request passes here, so a closed tool cannot be listed, found or called.
@@ -114,10 +122,12 @@ impl Run {
                 &KnownPins::default(),
             ))));
         }
-        match self.has_caller_tools && !self.gateway.merges_tools {
-            true => None,
-            false => Some(self.toolset(changes, selection).await),
+        if self.has_caller_tools && !self.gateway.merges_tools {
+            return None;
         }
+        let toolset = self.toolset(changes, selection).await;
+        let audience = Audience::Model(selection.caller_tools);
+        Some((self.gateway.tools.present(toolset, audience, &self.scope)).await)
     }
 
     /// Applies the workers' actions again, and sends the workers no event. An added tool gets its

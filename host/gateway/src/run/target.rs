@@ -25,7 +25,7 @@ impl Gateway {
     /// The tool that replaces a provider's own search.
     pub(super) fn web_search(&self) -> Option<&ToolSource> {
         let id = expand::builtin_flag("WebSearch")?;
-        (self.tools.sources().iter()).find(|it| it.catalogue_id() == Some(id) && !it.is_account)
+        (self.tools.changing_sources()).find(|it| it.catalogue_id() == Some(id) && !it.is_account)
     }
 
     /// The model's own count of a request's tokens, as its JSON. None if it cannot be asked.

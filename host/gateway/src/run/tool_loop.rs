@@ -19,6 +19,7 @@ use super::flow::{Marked, ResultsRead};
 use super::kept_rounds::{CallerCall, NO_RESULT};
 use super::output::Output;
 use super::results::{self, CallResult};
+use super::search::follow_restriction;
 use super::selection::ToolSelection;
 use super::stages::InputVerdict;
 use crate::tools::{MergedTools, OfferedTool, Toolset};
@@ -208,7 +209,7 @@ impl Run {
         let capped = served.is_some() && state.round >= self.gateway.max_steps;
         conversation.offered_tools = toolset
             .filter(|_| !state.withdrawn)
-            .and_then(|tools| tools.json.clone());
+            .and_then(|tools| tools.json_with(state.selection.revealed.iter()));
         if let Some(merged) = &merged {
             let offered = conversation.offered_tools.as_ref();
             conversation.caller_tools = Some(merged.to_json(offered, None));
@@ -225,6 +226,9 @@ impl Run {
                 }
                 InputVerdict::AskModel => state.direct = true,
             }
+        }
+        if let Some(tools) = toolset {
+            follow_restriction(tools, conversation);
         }
         // Stages can hide the gateway's tools, and never the caller's.
         if let (Some(merged), Some(visible)) = (&merged, &mut conversation.visible_tools) {

@@ -83,32 +83,32 @@ impl Others<'_> {
 }
 
 impl ToolHost for Others<'_> {
-    fn sources<'a>(&'a self, nesting: Nesting) -> HostFuture<'a, Vec<SourceInfo>> {
+    fn sources(&self, nesting: Nesting) -> HostFuture<'_, Vec<SourceInfo>> {
         let sources = self.all.sources(&|tool| self.shows(tool, &nesting));
         Box::pin(std::future::ready(Ok(sources)))
     }
 
-    fn list<'a>(
-        &'a self,
+    fn list(
+        &self,
         nesting: Nesting,
         offset: usize,
         limit: usize,
-    ) -> HostFuture<'a, Vec<ToolInfo>> {
+    ) -> HostFuture<'_, Vec<ToolInfo>> {
         let tools = (self.all).list(offset, limit, &|tool| self.shows(tool, &nesting));
         Box::pin(std::future::ready(Ok(tools)))
     }
 
-    fn describe<'a>(&'a self, name: String) -> HostFuture<'a, Option<ToolInfo>> {
+    fn describe(&self, name: String) -> HostFuture<'_, Option<ToolInfo>> {
         let tool = self.all.find(&name).map(OfferedTool::info);
         Box::pin(std::future::ready(Ok(tool)))
     }
 
-    fn search<'a>(&'a self, _: Nesting, _: String, _: usize) -> HostFuture<'a, Vec<ToolInfo>> {
+    fn search(&self, _: Nesting, _: String, _: usize) -> HostFuture<'_, Vec<ToolInfo>> {
         let refusal = HostError::Failed(NOT_WHILE_LISTING.to_owned());
         Box::pin(std::future::ready(Err(refusal)))
     }
 
-    fn call<'a>(&'a self, _: NestedCall) -> BoxFuture<'a, NestedEnd> {
+    fn call(&self, _: NestedCall) -> BoxFuture<'_, NestedEnd> {
         let refusal = NestedEnd::Done(Err(NOT_WHILE_LISTING.to_owned()));
         Box::pin(std::future::ready(refusal))
     }

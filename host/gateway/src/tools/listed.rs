@@ -78,6 +78,15 @@ impl Listed {
                 .map(|seconds| Duration::from_secs(seconds.into())),
         }
     }
+
+    /// The schemas that were compiled after the listing, and found to be bad.
+    pub(crate) fn late_warnings(&self) -> impl Iterator<Item = String> + '_ {
+        let warning = |tool: &Arc<ListedTool>| {
+            let (name, problem) = (&tool.definition.name, tool.validator.get()?.as_ref().err()?);
+            Some(clip(format!("the tool `{name}` cannot be used: {problem}")))
+        };
+        self.tools.iter().filter_map(warning).take(MAX_WARNINGS)
+    }
 }
 
 impl ListedTool {

@@ -59,6 +59,10 @@ impl Tools {
         self
     }
 
+    pub(crate) fn can_hide(&self) -> bool {
+        self.search.finder.is_some()
+    }
+
     /// The plugin that searches, if it is known without a listing that it will be used.
     pub(crate) fn certain_finder(&self) -> Option<&ToolSource> {
         let is_certain = self.search.mode == ToolSearch::On || self.sources.len() > MAX_OFFERED;
@@ -70,7 +74,7 @@ impl Tools {
         let lists_any_number =
             |it: &ToolSource| it.remote.is_some() || !it.binding().plugin().is_built_in();
         let others = if merges_tools { MAX_OFFERED } else { 0 };
-        self.search.finder.is_some()
+        self.can_hide()
             && (self.hides(self.sources.len(), self.client_tools.len() + others)
                 || self.changing_sources().any(lists_any_number))
     }

@@ -193,6 +193,11 @@ impl ToolSource {
         }
     }
 
+    /// Equal for two of a gateway's own sources only if they are the same.
+    pub(crate) fn identity(&self) -> Option<u64> {
+        self.identity
+    }
+
     pub fn label(&self) -> &Arc<str> {
         &self.label
     }

@@ -21,7 +21,7 @@ pub(in crate::run) struct Marked {
     instructions: Vec<(String, String)>,
     system_instruction: Option<Arc<str>>,
     /// The tools whose results are no source of links.
-    echoing: Vec<Arc<str>>,
+    echoing: Arc<HashSet<Arc<str>>>,
     is_strict: bool,
     /// Most answers and calls have no link, so the messages are read only on demand.
     evidence: OnceLock<Evidence>,
@@ -42,14 +42,12 @@ impl Marked {
             let wanted = all.filter(|it| (it.origin() == Origin::Caller) == is_wanted);
             wanted.cloned().collect()
         };
-        let tools = toolset.into_iter().flat_map(|it| &it.server_tools);
-        let echoing = tools.filter(|tool| tool.label.echoes);
         Self {
             sent: sent.map_or_else(|| of_caller(true), <[_]>::to_vec),
             added: of_caller(false),
             instructions: conversation.instructions(),
             system_instruction: flow.system_instruction.clone(),
-            echoing: echoing.map(|tool| tool.name.clone()).collect(),
+            echoing: toolset.map(|it| it.echoing.clone()).unwrap_or_default(),
             is_strict: flow.mode == FlowMode::Strict,
             evidence: OnceLock::new(),
             extends: None,
@@ -148,7 +146,7 @@ impl Marked {
                     follows_result = false;
                     // Clients join an answer's parts, so a fence may span them.
                     evidence.add_answer(&texts.collect::<String>());
-                    let is_echoing = |name: &str| self.echoing.iter().any(|it| **it == *name);
+                    let is_echoing = |name: &str| self.echoing.contains(name);
                     let calls = message.calls().filter(|(_, name)| is_echoing(name));
                     echoes = calls.map(|(id, _)| id).collect();
                 }

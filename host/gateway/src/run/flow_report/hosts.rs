@@ -35,8 +35,10 @@ pub(super) fn of(
         let data = ToolData::Known(data.as_ref());
         all.extend(reach::of_source(&offered.source, &offered.name, data));
     }
+    let with_tools = toolset.server_tools.iter().map(|it| it.source.identity());
+    let with_tools = BTreeSet::from_iter(with_tools);
     for source in gateway.tools.sources() {
-        if !toolset.server_tools.iter().any(|it| it.is_from(source)) {
+        if !with_tools.contains(&source.identity()) {
             let data = ToolData::Known(None);
             all.extend(reach::of_source(source, source.label(), data));
         }

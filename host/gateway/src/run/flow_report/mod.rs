@@ -7,7 +7,6 @@ mod warnings;
 
 use std::collections::BTreeMap;
 
-use futures_util::future::join_all;
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -47,7 +46,8 @@ impl FlowReport {
     ) -> sandgate_store::Result<Self> {
         let scope = caller_scope(gateway, external_user_id, metadata, meter);
         let sources = gateway.tools.sources();
-        let states = join_all(sources.iter().map(|source| source.refresh(&scope))).await;
+        let states: Vec<_> = sources.iter().map(|it| it.refresh(&scope)).collect();
+        let states = crate::tools::in_batches(states).await;
         let listings: Vec<_> = states.iter().map(|state| state.listed.clone()).collect();
         let (toolset, pin_failures) = gateway.tools.toolset_of(&listings).await;
         let found = gateway.tools.pin_changes().await?;

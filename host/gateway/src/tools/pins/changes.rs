@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use futures_util::future::join_all;
 use sandgate_sandbox::Scope;
 use sandgate_store::{Change, Document, Kind, Result};
 use schemars::JsonSchema;
@@ -124,7 +123,7 @@ impl Tools {
     /// caller are left out, as no one listing shows all of their changes.
     pub(crate) async fn list_again(&self, changes: &[PinChange], scope: &Scope) {
         let lists = (self.sources.iter()).map(|source| list_if_among(source, changes, scope));
-        let listings = join_all(lists).await;
+        let listings = crate::tools::in_batches(lists.collect()).await;
         self.toolset_of(&listings).await;
     }
 

@@ -11,7 +11,7 @@ use crate::tools::{Listed, ListedTool};
 
 /// For the pinned versions, and again for the changes. A pin without its text still holds.
 const MAX_TEXT_BYTES: usize = 4 << 20;
-const MAX_CHANGES: usize = 2000;
+const MAX_CHANGES: usize = 10_000;
 /// For one tool of a source whose listing differs by caller. The oldest goes first.
 const MAX_VERSIONS: usize = 32;
 const MAX_COVERED_NAMES: usize = 10_000;
