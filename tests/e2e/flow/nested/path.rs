@@ -122,9 +122,10 @@ async fn stages_screen_each_call_under_its_own_name() {
     let mut all = functions();
     all.push(function("owner", json!({"readOnly": true})));
     let restoring = json!({"id": "anonymise", "config": {"restoreFor": ["refund"]}});
+    let masking = json!({"id": "pii_guard", "config": {"action": "mask"}});
     let mut shop = Shop::with_gateways(json!({
         "assistant": calling(json!({"protocolFunctions": all, "stages": [restoring]})),
-        "guarded": calling(json!({"protocolFunctions": all, "stages": ["pii_guard"]})),
+        "guarded": calling(json!({"protocolFunctions": all, "stages": [masking]})),
     }))
     .await;
     // A stage that saw only the program's output would not know the address backwards.
