@@ -65,7 +65,7 @@ export function keptCalls({ steps }) {
   const part = (name, text) => text != null && [h("strong", "", name), codeBlock(pretty(text))];
   const calls = inTreeOrder(steps)
     .filter((step) => step.arguments !== undefined)
-    .map((step) => 
+    .map((step) =>
       indented(steps, step, disclosure(step.name, part("Arguments", step.arguments), part("Result", step.result))),
     );
   return calls.length > 0 && card("Tool calls", { about: "As each tool got and gave them." }, calls);
