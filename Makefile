@@ -2,7 +2,7 @@
 
 BUILT := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: build dist dist-build run plugins debug test test-build fuzz lint bench bench-scale bench-edit bench-flow wasm-target
+.PHONY: build dist dist-build run plugins debug test test-build fuzz lint bench bench-scale bench-edit bench-flow bench-tools wasm-target
 
 # Leaves the binary at target/release/sandgate, wherever Cargo's own output goes.
 build: wasm-target
@@ -72,6 +72,11 @@ bench-flow: $(if $(SANDGATE),,build)
 	@dojo="$${XDG_CACHE_HOME:-$$HOME/.cache}/sandgate/agentdojo" && \
 	  scripts/install.sh python "$$dojo" bench/flow/requirements.txt && \
 	  exec "$$dojo/bin/python" bench/flow/flow.py "$(or $(SANDGATE),target/release/sandgate)" $(FLAGS)
+
+# FLAGS takes recall or scale, --sample N and --data FOLDER. SANDGATE is as for `run`.
+bench-tools: $(if $(SANDGATE),,dist-build)
+	@python=$$(scripts/install.sh interpreter) && \
+	  exec "$$python" bench/tools/tool_search.py "$(or $(SANDGATE),$(BUILT)/dist/sandgate)" $(FLAGS)
 
 wasm-target:
 	@scripts/install.sh wasm

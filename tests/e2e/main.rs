@@ -43,4 +43,5 @@ mod retrieval;
 mod sandbox;
 mod slips;
 mod tool_choice;
+mod tool_search;
 mod web_search;

@@ -1,5 +1,6 @@
 //! Ranks short texts by the words that they share with a query.
 
+use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap};
 
 use rust_stemmers::{Algorithm, Stemmer};
@@ -26,7 +27,7 @@ impl Bm25 {
             let mut length = 0.0;
             for word in words(&text).into_iter().filter(|word| !is_filler(word)) {
                 let stem = stems.entry(word);
-                let stem = stem.or_insert_with_key(|word| stemmer.stem(word).into_owned());
+                let stem = stem.or_insert_with_key(|word| stem_of(&stemmer, word).into_owned());
                 let counts = postings.entry(stem.clone()).or_default();
                 match counts.last_mut() {
                     Some((last, count)) if *last == place => *count += 1.0,
@@ -55,7 +56,7 @@ impl Bm25 {
         let stemmer = Stemmer::create(Algorithm::English);
         let distinct = BTreeSet::from_iter(words(query));
         let telling = distinct.iter().filter(|word| !is_filler(word));
-        let stems = BTreeSet::from_iter(telling.map(|word| stemmer.stem(word)));
+        let stems = BTreeSet::from_iter(telling.map(|word| stem_of(&stemmer, word)));
         let mut lists = Vec::from_iter(stems.iter().filter_map(|it| self.postings.get(&**it)));
         lists.sort_by_key(|list| list.len());
         let mut found: Vec<(u32, f32)> = Vec::new();
@@ -75,5 +76,13 @@ impl Bm25 {
             is_same
         });
         found
+    }
+}
+
+/// The rules are for English, so a word with other letters stays as it is.
+fn stem_of<'a>(stemmer: &Stemmer, word: &'a str) -> Cow<'a, str> {
+    match word.is_ascii() {
+        true => stemmer.stem(word),
+        false => word.into(),
     }
 }

@@ -9,7 +9,6 @@ use parking_lot::Mutex;
 use sandgate_embed::{Index, Vectors};
 use sha2::{Digest, Sha256};
 
-use crate::collections::indexer;
 use crate::{Embedder, IndexingMeters, TokenMeter, Unmetered, Urgency};
 
 /// For all organisations. The default model's vector takes 1.5 KB.
@@ -91,7 +90,7 @@ impl TextVectors {
             }
             let batch: Vec<String> = places.iter().map(|place| texts[*place].clone()).collect();
             let meter = self.meter(embedder, org)?;
-            let outcomes = indexer::embed(embedder, batch, Urgency::Charged, &*meter).await;
+            let outcomes = embedder.embed_each(batch, Urgency::Charged, &*meter).await;
             let outcomes = outcomes.map_err(|error| error.to_string())?;
             for (place, outcome) in places.iter().zip(outcomes) {
                 let vectors = outcome.ok().map(Arc::new);

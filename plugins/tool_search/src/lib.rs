@@ -21,9 +21,8 @@ const ABOUT_FIND: &str = "Searches for tools that you have but are not shown, an
     best with their schemas. Search before you say that something cannot be done, and again in \
     other words if none fits.";
 const ABOUT_CALL: &str = "Calls a tool that the search for tools has given you.";
-const NONE_FOUND: &str = "No tool matches. Try other words, such as the name of the thing to act on.";
-/// How the host's errors about arguments start.
-const ABOUT_ARGUMENTS: [&str; 2] = ["invalid arguments", "the arguments "];
+const NONE_FOUND: &str =
+    "No tool matches. Try other words, such as the name of the thing to act on.";
 
 struct ToolSearch;
 
@@ -148,20 +147,11 @@ fn describe_tool(tool: &Tool, has_code: bool) -> Result<Found<'_>> {
     })
 }
 
-/// For an unknown name, the host's own error gives the nearest ones.
+/// The host's own errors give the tool's schema for bad arguments, and near names for a wrong one.
 fn call_tool(CallArguments { name, arguments }: CallArguments) -> Result<Vec<Part>> {
     let result = match &arguments {
         Some(arguments) => tools::call(&name, &**arguments)?,
         None => tools::call(&name, &json!({}))?,
     };
-    let mut error = match result {
-        Ok(parts) => return Ok(parts),
-        Err(error) => error,
-    };
-    if ABOUT_ARGUMENTS.iter().any(|start| error.starts_with(start))
-        && let Some(tool) = tools::describe(&name)?
-    {
-        error += &format!("\nThe schema of `{name}` is: {}", tool.input_schema);
-    }
-    Err(error.into())
+    Ok(result?)
 }

@@ -109,7 +109,7 @@ export function catalogueTools(slot, tools, readOnly) {
       const rest = slot.items().toSpliced(index, 1);
       change(rest, rest.map(idOf).indexOf(id));
     };
-    const hasOthers = slot.items().filter((it) => idOf(it) === id).length > 1;
+    const hasOthers = () => slot.items().filter((it) => idOf(it) === id).length > 1;
     // Listing a plugin's tools runs it, so that waits until the entry is opened.
     const ontoggle = () =>
       content.hasChildNodes() ||
@@ -120,7 +120,7 @@ export function catalogueTools(slot, tools, readOnly) {
           "div",
           "row",
           tool && button("Add another account", add, { kind: "small", icon: "add" }),
-          hasOthers && button("Remove this entry", remove, { kind: "small", icon: "remove" }),
+          hasOthers() && button("Remove this entry", remove, { kind: "small", icon: "remove" }),
         ),
       );
     const body = h("fieldset", { class: "field full", disabled: readOnly }, content);

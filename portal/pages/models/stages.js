@@ -175,7 +175,6 @@ export const builtIns = ({ models, collections, skills }, parameters) => [
         ),
       },
       hideToolsWithoutSkill: is.flag("Hide tools until a skill shows them"),
-      alwaysVisibleTools: is.lines("Always visible tools"),
     },
   },
   {

@@ -9,6 +9,20 @@ import { sourcesTest } from "./connections.js";
 import { FUNCTION_SOURCES, FUNCTIONS, MCP_SOURCES } from "./endpoints.js";
 
 /** @type {Schema} */
+const SEARCH = {
+  properties: {
+    toolSearch: {
+      title: "Let the model search",
+      description: "It then gets `find_tools`, `call_tool` and the five tools that best fit the first message.",
+      enum: ["auto", "on", "off"],
+      labels: { auto: "Above 128 tools", on: "Always", off: "Never" },
+      default: "auto",
+    },
+    alwaysVisibleTools: is.lines("Always visible tools", "Neither search nor skills hide these."),
+  },
+};
+
+/** @type {Schema} */
 const LOOP = {
   properties: {
     maxSteps: is.number("Step cap", "The most rounds of tools in one request.", { default: 5 }),
@@ -41,6 +55,7 @@ export function toolsSection(parameters, gateway, tools) {
       fields({ properties: sources }, parameters),
       sourcesTest(parameters, gateway),
     ),
+    card("Tool search", {}, fields(SEARCH, parameters)),
     card("The tool loop", {}, fields(LOOP, parameters)),
   ];
 }

@@ -1,7 +1,7 @@
 // What sort of tool an entry of the catalogue is.
 
 /** Built-ins that other features run on, and that are rarely enabled by themselves. */
-const BUILDING_BLOCKS = ["extract_text", "http_api", "mcp", "protocol_functions", "retrieval", "skills"];
+const BUILDING_BLOCKS = ["extract_text", "http_api", "mcp", "protocol_functions", "retrieval", "skills", "tool_search"];
 
 /** @param {Tool} tool */
 export const isBuildingBlock = (tool) =>

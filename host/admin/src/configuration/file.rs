@@ -3,7 +3,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use sandgate_chat::json::MAX_VALUES;
 use sandgate_control::config::environment::{expand, variables};
 use sandgate_control::config::{Config, MAX_FILE_BYTES, parse_either, typed};
 use sandgate_egress::MASK;
@@ -14,6 +13,8 @@ use serde_json::Value;
 use super::items::{Place, Section};
 use crate::table::{AdminError, Result};
 
+/// Enough for 10,000 imported tools.
+const MAX_VALUES: usize = 1_000_000;
 const MAX_VARIABLE_USES: usize = 100_000;
 /// Of the keys that lead to one value, together.
 const MAX_PATH_BYTES: usize = 2048;

@@ -222,7 +222,10 @@ impl Parameters {
                 self.protocol_function_sources.len(),
             ),
         ];
-        match lists.iter().find(|(field, length)| *length > max_items(field)) {
+        match lists
+            .iter()
+            .find(|(field, length)| *length > max_items(field))
+        {
             Some((field, _)) => Err(Problem::new(
                 *field,
                 format!("must have at most {} items", max_items(field)),

@@ -13,13 +13,14 @@ use crate::config::Gateway;
 use crate::models::ConnectionTest;
 use crate::request::meter::Meter;
 use crate::request::record::Tracker;
-use crate::tools::{Audience, OfferedTool, SourceState, ToolSource, Toolset, in_batches};
+use crate::tools::{Audience, Listed, OfferedTool, SourceState, ToolSource, Toolset, in_batches};
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(rename = "GatewayTools")]
 pub struct Diagnosis {
     /// The Chat Completions `tools` that the model gets, unless a worker or stage changes them.
+    /// Under tool search, a request also gets those that fit its first message.
     tools: Vec<Value>,
     /// Where the server-side ones come from, in the order in which they claim names.
     sources: Vec<SourceReport>,
@@ -85,7 +86,10 @@ impl Diagnosis {
         let sources = gateway.tools.sources();
         let states: Vec<_> = sources.iter().map(|it| it.refresh(&scope)).collect();
         let states = in_batches(states).await;
-        let listings: Vec<_> = states.iter().map(|state| state.listed.clone()).collect();
+        let listings: Vec<Arc<Listed>> = states.iter().map(|state| state.listed.clone()).collect();
+        let unchecked = listings.clone();
+        let check = move || unchecked.iter().for_each(|listed| listed.compile_all());
+        let _finished = sandgate_cpu_share::blocking(check).await;
         let (toolset, _) = gateway.tools.toolset_of(&listings).await;
         let toolset = Arc::new(toolset);
         let offered = (gateway.tools).present(toolset.clone(), Audience::Model(0), &scope);

@@ -55,7 +55,9 @@ impl Gateway {
         let changes = (run.message_received(&mut conversation, &mut selection)).await?;
         let toolset = run.toolset(changes, &selection).await;
         let tools = &run.gateway.tools;
-        let toolset = tools.present(toolset, Audience::McpClient, &run.scope).await;
+        let toolset = tools
+            .present(toolset, Audience::McpClient, &run.scope)
+            .await;
         Ok(DirectTools {
             session: Session::new(&run, name.as_deref()),
             has_outside_tool: run.has_outside_tool(Some(&toolset), selection.is_usual()),

@@ -40,7 +40,11 @@ pub(super) async fn again(
             Ok(listing) => listing,
             Err(error) => {
                 let source = source.label();
-                tracing::warn!(?source, ?error, "tools could not be described by the others");
+                tracing::warn!(
+                    ?source,
+                    ?error,
+                    "tools could not be described by the others"
+                );
                 continue;
             }
         };
@@ -88,12 +92,7 @@ impl ToolHost for Others<'_> {
         Box::pin(std::future::ready(Ok(sources)))
     }
 
-    fn list(
-        &self,
-        nesting: Nesting,
-        offset: usize,
-        limit: usize,
-    ) -> HostFuture<'_, Vec<ToolInfo>> {
+    fn list(&self, nesting: Nesting, offset: usize, limit: usize) -> HostFuture<'_, Vec<ToolInfo>> {
         let tools = (self.all).list(offset, limit, &|tool| self.shows(tool, &nesting));
         Box::pin(std::future::ready(Ok(tools)))
     }

@@ -88,8 +88,8 @@ impl Tools {
         let fixed = self.sources.iter().filter(|source| source.is_fixed());
         let listings: Vec<_> = fixed.map(|source| source.state(scope)).collect();
         let states = in_batches(listings).await;
-        let has_failed = (states.iter())
-            .any(|it| it.listed.tools.is_empty() && it.listed.warnings.is_empty());
+        let has_failed =
+            (states.iter()).any(|it| it.listed.tools.is_empty() && it.listed.warnings.is_empty());
         (self.overview.has_failed_fixed_source).store(has_failed, Relaxed);
         let due = states.iter().filter_map(|state| state.due).min();
         let retry_at = due.or_else(|| has_failed.then(|| Instant::now() + RETRY_AFTER));

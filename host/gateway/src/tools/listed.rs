@@ -79,6 +79,13 @@ impl Listed {
         }
     }
 
+    /// Compiles the schemas that a long listing has left for later.
+    pub(crate) fn compile_all(&self) {
+        if self.tools.len() > MAX_OFFERED {
+            self.tools.iter().for_each(|tool| drop(tool.validator()));
+        }
+    }
+
     /// The schemas that were compiled after the listing, and found to be bad.
     pub(crate) fn late_warnings(&self) -> impl Iterator<Item = String> + '_ {
         let warning = |tool: &Arc<ListedTool>| {

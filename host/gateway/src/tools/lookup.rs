@@ -115,10 +115,10 @@ impl Toolset {
     pub(super) async fn index(&self) -> &ToolIndex {
         let build = || async {
             let all = self.server_tools.iter().enumerate();
-            let (places, tools): (Vec<usize>, Vec<OfferedTool>) =
-                (all.filter(|(_, tool)| !tool.is_general()))
-                    .map(|(place, tool)| (place, tool.clone()))
-                    .unzip();
+            let (places, tools): (Vec<usize>, Vec<OfferedTool>) = (all
+                .filter(|(_, tool)| !tool.is_general()))
+            .map(|(place, tool)| (place, tool.clone()))
+            .unzip();
             let owner = self.views.owner.clone();
             let texts = sandgate_cpu_share::blocking(move || {
                 TextIndex::new(tools.iter().map(OfferedTool::indexed_text).collect(), owner)

@@ -168,7 +168,9 @@ impl Tools {
                 || self.search.stages.contains(tool.source.label());
             is_wanted && tool.can_be_offered()
         };
-        let shown: Vec<usize> = (0..tools.len()).filter(|at| is_shown(&tools[*at])).collect();
+        let shown: Vec<usize> = (0..tools.len())
+            .filter(|at| is_shown(&tools[*at]))
+            .collect();
         let mut view = toolset.with_tools(tools, Some(shown));
         view.views.owner = self.search.owner.clone();
         view.index().await.texts.prepare();
@@ -231,7 +233,9 @@ impl Toolset {
         let places = index.texts.quick_search(text);
         let places = places.filter_map(|at| index.places.get(at).copied());
         let hidden = places.filter(|place| self.is_hidden(*place));
-        let best = hidden.take(FITTING).filter_map(|at| self.server_tools.get(at));
+        let best = hidden
+            .take(FITTING)
+            .filter_map(|at| self.server_tools.get(at));
         best.map(|tool| tool.name.to_string()).collect()
     }
 

@@ -4,12 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-use sandgate_embed::Vectors;
 use sandgate_store::collections::{Embedded, pack_vectors};
 
 use crate::open_collection::{add, key};
-use crate::{Collections, Embedder, EmbedderError, Error, IndexingMeters, OpenCollection, Result};
-use crate::{TokenMeter, Unmetered, Urgency};
+use crate::{Collections, Embedder, Error, IndexingMeters, OpenCollection, Result};
+use crate::{Unmetered, Urgency};
 
 const BATCH_DOCUMENTS: u32 = 32;
 /// A batch ends with the document that passes this.
@@ -108,7 +107,9 @@ async fn index_batch(
         bytes - contents.len() < BATCH_BYTES
     });
     let texts = queued.iter().map(|(_, text)| text.clone()).collect();
-    let outcomes = embed(embedder, texts, Urgency::Background, &*meter).await?;
+    let outcomes = embedder
+        .embed_each(texts, Urgency::Background, &*meter)
+        .await?;
     let batch: Vec<_> = (queued.into_iter().zip(outcomes))
         .map(|((id, contents), outcome)| Embedded {
             id,
@@ -138,30 +139,4 @@ async fn index_batch(
         Ok(Batch::Indexed)
     });
     save.await?
-}
-
-/// If the embedder refuses one text, the others are still embedded.
-pub async fn embed(
-    embedder: &Embedder,
-    texts: Vec<String>,
-    urgency: Urgency,
-    meter: &dyn TokenMeter,
-) -> Result<Vec<Result<Vectors, EmbedderError>>, EmbedderError> {
-    let embed = |texts| embedder.embed(texts, urgency, meter);
-    match embed(texts.clone()).await {
-        Err(failure) if failure.may_be_the_text => {}
-        all => return Ok(all?.into_iter().map(Ok).collect()),
-    }
-    let mut outcomes = Vec::new();
-    for text in texts {
-        match embed(vec![text]).await {
-            Err(failure) if failure.may_be_the_text => {
-                // The text is at fault only if a harmless one passes.
-                embed(vec!["test".into()]).await?;
-                outcomes.push(Err(failure));
-            }
-            one => outcomes.extend(one?.into_iter().map(Ok)),
-        }
-    }
-    Ok(outcomes)
 }

@@ -1,6 +1,6 @@
 //! Every organisation's collections, and changes to them.
 
-pub(crate) mod indexer;
+mod indexer;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;

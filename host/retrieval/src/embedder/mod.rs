@@ -105,4 +105,30 @@ impl Embedder {
             Backend::Remote(client) => remote::embed(&**client, &texts, meter).await,
         }
     }
+
+    /// If it refuses one text, the others are still embedded.
+    pub(crate) async fn embed_each(
+        &self,
+        texts: Vec<String>,
+        urgency: Urgency,
+        meter: &dyn TokenMeter,
+    ) -> Result<Vec<Result<Vectors, EmbedderError>>, EmbedderError> {
+        let embed = |texts| self.embed(texts, urgency, meter);
+        match embed(texts.clone()).await {
+            Err(failure) if failure.may_be_the_text => {}
+            all => return Ok(all?.into_iter().map(Ok).collect()),
+        }
+        let mut outcomes = Vec::new();
+        for text in texts {
+            match embed(vec![text]).await {
+                Err(failure) if failure.may_be_the_text => {
+                    // The text is at fault only if a harmless one passes.
+                    embed(vec!["test".into()]).await?;
+                    outcomes.push(Err(failure));
+                }
+                one => outcomes.extend(one?.into_iter().map(Ok)),
+            }
+        }
+        Ok(outcomes)
+    }
 }

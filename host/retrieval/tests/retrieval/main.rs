@@ -3,3 +3,4 @@
 mod cutting;
 mod index;
 mod reference;
+mod words;

@@ -63,5 +63,8 @@ fn finder(catalogue: &Catalogue) -> Result<ToolSource, Problem> {
         catalogue.tool_source(PLUGIN, setting)
     };
     let mut bound = catalogue.bound_tools.lock();
-    bound.entry(BOUND_AS.to_owned()).or_insert_with(bind).clone()
+    bound
+        .entry(BOUND_AS.to_owned())
+        .or_insert_with(bind)
+        .clone()
 }
