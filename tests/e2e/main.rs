@@ -44,4 +44,5 @@ mod run_code;
 mod sandbox;
 mod slips;
 mod tool_choice;
+mod tool_search;
 mod web_search;

@@ -28,6 +28,7 @@ mod source;
 mod text;
 mod tool_grant;
 mod tool_host;
+mod user;
 mod variables;
 mod wit;
 
@@ -56,6 +57,7 @@ pub use source::PluginVersion;
 pub use text::{nearest, nearest_few};
 pub use tool_grant::ToolGrant;
 pub use tool_host::{NestedCall, NestedEnd, Nesting, SourceInfo, ToolHost, ToolInfo};
+pub use user::{UserProof, VerifiedUser};
 pub use wit::HostError;
 pub use wit::models::Model;
 pub use wit::stage::{CallVerdict, ModelStep, Refusal, ToolCall, Verdict};

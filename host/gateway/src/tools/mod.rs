@@ -1,5 +1,6 @@
 //! Which tools a gateway offers: their sources, listings, names, schemas and pins.
 
+mod access;
 mod choice;
 mod described;
 mod drafts;
@@ -20,6 +21,7 @@ mod stored_names;
 mod toolset;
 mod views;
 
+pub(crate) use access::ToolAccess;
 pub use label::{Basis, FlowMode, Label, ToolLabels};
 pub(crate) use label::{Labelling, ToolKind, with_labels};
 pub(crate) use label_check::KnownTool;

@@ -59,6 +59,10 @@ impl Tools {
         self
     }
 
+    pub(crate) fn can_hide(&self) -> bool {
+        self.search.finder.is_some()
+    }
+
     /// The plugin that searches, if it is known without a listing that it will be used.
     pub(crate) fn certain_finder(&self) -> Option<&ToolSource> {
         let is_certain = self.search.mode == ToolSearch::On || self.sources.len() > MAX_OFFERED;
@@ -70,7 +74,7 @@ impl Tools {
         let lists_any_number =
             |it: &ToolSource| it.remote.is_some() || !it.binding().plugin().is_built_in();
         let others = if merges_tools { MAX_OFFERED } else { 0 };
-        self.search.finder.is_some()
+        self.can_hide()
             && (self.hides(self.sources.len(), self.client_tools.len() + others)
                 || self.changing_sources().any(lists_any_number))
     }
@@ -164,7 +168,9 @@ impl Tools {
                 || self.search.stages.contains(tool.source.label());
             is_wanted && tool.can_be_offered()
         };
-        let shown: Vec<usize> = (0..tools.len()).filter(|at| is_shown(&tools[*at])).collect();
+        let shown: Vec<usize> = (0..tools.len())
+            .filter(|at| is_shown(&tools[*at]))
+            .collect();
         let mut view = toolset.with_tools(tools, Some(shown));
         view.views.owner = self.search.owner.clone();
         view.index().await.texts.prepare();
@@ -227,7 +233,9 @@ impl Toolset {
         let places = index.texts.quick_search(text);
         let places = places.filter_map(|at| index.places.get(at).copied());
         let hidden = places.filter(|place| self.is_hidden(*place));
-        let best = hidden.take(FITTING).filter_map(|at| self.server_tools.get(at));
+        let best = hidden
+            .take(FITTING)
+            .filter_map(|at| self.server_tools.get(at));
         best.map(|tool| tool.name.to_string()).collect()
     }
 

@@ -1,5 +1,7 @@
 //! The tools that a model is offered, under the names that it will call them by.
 
+mod parts;
+
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
@@ -62,6 +64,7 @@ pub struct Toolset {
     pub(super) places: HashMap<Arc<str>, usize>,
     pub(super) client_names: HashSet<String>,
     pub(super) client_json: Vec<Bytes>,
+    parts: parts::Parts,
 }
 
 impl Toolset {
