@@ -10,6 +10,8 @@ use serde::de::value::{MapAccessDeserializer, StrDeserializer};
 use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::ToolGrant;
+
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Capabilities {
@@ -38,6 +40,10 @@ pub struct Capabilities {
     /// Whether it may read the request's user and metadata.
     #[serde(skip_serializing_if = "Not::not")]
     pub context: bool,
+    /// The other tools that it may list and call: `true` for all, or their names, in which `*`
+    /// stands for any text.
+    #[serde(skip_serializing_if = "ToolGrant::is_empty")]
+    pub tools: ToolGrant,
 }
 
 impl Capabilities {
@@ -53,7 +59,14 @@ impl Capabilities {
         let flags = (wanted.flags().into_iter().zip(granted.flags()))
             .filter(|((wanted, _), (granted, _))| wanted > granted)
             .map(|((_, phrase), _)| phrase.to_owned());
-        hosts.chain(directory).chain(flags).collect()
+        let tools = (wanted.tools.patterns().iter())
+            .filter(|pattern| !granted.tools.allows(pattern))
+            .map(|pattern| match pattern.as_str() {
+                "*" => "calls to all of the gateway's tools (`tools`)".to_owned(),
+                _ if pattern.contains('*') => format!("calls to the tools {pattern} (`tools`)"),
+                _ => format!("calls to the tool {pattern} (`tools`)"),
+            });
+        hosts.chain(directory).chain(flags).chain(tools).collect()
     }
 
     pub fn access(&self) -> Option<Access> {

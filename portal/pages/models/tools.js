@@ -10,6 +10,20 @@ import { FUNCTION_SOURCES, FUNCTIONS, MCP_SOURCES } from "./endpoints.js";
 import { toolAccess } from "./tool-access.js";
 
 /** @type {Schema} */
+const SEARCH = {
+  properties: {
+    toolSearch: {
+      title: "Let the model search",
+      description: "It then gets `find_tools`, `call_tool` and the five tools that best fit the first message.",
+      enum: ["auto", "on", "off"],
+      labels: { auto: "Above 128 tools", on: "Always", off: "Never" },
+      default: "auto",
+    },
+    alwaysVisibleTools: is.lines("Always visible tools", "Neither search nor skills hide these."),
+  },
+};
+
+/** @type {Schema} */
 const LOOP = {
   properties: {
     maxSteps: is.number("Step cap", "The most rounds of tools in one request.", { default: 5 }),
@@ -43,6 +57,7 @@ export function toolsSection(parameters, gateway, tools) {
       sourcesTest(parameters, gateway),
     ),
     card("Who is offered them", {}, toolAccess(parameters.field("toolAccess"))),
+    card("Tool search", {}, fields(SEARCH, parameters)),
     card("The tool loop", {}, fields(LOOP, parameters)),
   ];
 }

@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use sandgate_chat::json;
 
 use super::{OfferedTool, Toolset};
 
@@ -40,22 +39,6 @@ impl Toolset {
 
     fn part(&self, is_closed: impl Fn(&OfferedTool) -> bool) -> Self {
         let open = self.server_tools.iter().filter(|tool| !is_closed(tool));
-        let server_tools: Vec<OfferedTool> = open.cloned().collect();
-        let is_empty = server_tools.is_empty() && self.client_json.is_empty();
-        let definitions = server_tools.iter().map(OfferedTool::to_json);
-        let definitions = definitions.chain(self.client_json.iter().cloned());
-        let places = server_tools.iter().enumerate();
-        Self {
-            json: (!is_empty).then(|| json::join_array(definitions)),
-            places: places.map(|(at, tool)| (tool.name.clone(), at)).collect(),
-            has_sources: self.has_sources,
-            // The conversation may hold the result of a tool that its user has lost since.
-            has_outside_tool: self.has_outside_tool,
-            has_tool_that_asks: server_tools.iter().any(|tool| tool.label.always_ask),
-            client_names: self.client_names.clone(),
-            client_json: self.client_json.clone(),
-            server_tools,
-            ..Self::default()
-        }
+        self.with_tools(open.cloned().collect(), None)
     }
 }
