@@ -33,6 +33,7 @@ pub use outbound::{
 pub use outbound::{
     LoggedRequest, LoggedRequests, RequestLog, host_of, names_credential, withheld,
 };
+pub use outbound::{UserClient, UserServer, UserTokens};
 pub use pattern::HostPattern;
 pub use query::{hide_query_in, mask_url, restore_url};
 pub use rule::SecretRule;

@@ -32,6 +32,9 @@ pub struct SecretRule {
     pub templates: bool,
     #[serde(default, skip_serializing_if = "Not::not")]
     pub oauth: bool,
+    /// With `oauth`, each user signs in, whatever the configuration says.
+    #[serde(default, rename = "perUser", skip_serializing_if = "Not::not")]
+    pub per_user: bool,
 }
 
 /// Where a secret may go, once the configuration is known.
@@ -63,6 +66,8 @@ impl SecretRule {
             "needs exactly one of `header`, `query`, `json` and `oauth`"
         } else if self.from == NONCE && (self.oauth || self.is_map()) {
             "needs a named slot"
+        } else if self.per_user && !self.oauth {
+            "needs `oauth` with `perUser`"
         } else if self.oauth && listed {
             "cannot use `oauth` with a `listed:` destination"
         } else if self.prefix.contains(char::is_control) {

@@ -5,6 +5,7 @@
 
 mod claims;
 pub mod code_flow;
+pub mod connections;
 mod discovery;
 mod error;
 mod issuer;

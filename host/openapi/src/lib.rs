@@ -2,6 +2,7 @@
 
 mod document;
 mod labels;
+mod oauth;
 mod operation;
 mod read_only;
 mod schema;
@@ -11,6 +12,7 @@ mod tool;
 mod yaml;
 
 pub use document::{MAX_DOCUMENT_BYTES, MAX_DOCUMENT_VALUES, parse};
+pub use oauth::OAuthClient;
 pub use security::Credentials;
 pub use tool::{BodyType, HttpRequest, HttpSecrets, HttpStep, HttpTool};
 

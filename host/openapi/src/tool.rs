@@ -6,6 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use crate::OAuthClient;
+
 crate::with_common_labels! {
     /// A tool that wraps an HTTP API. Strings in it may hold `{argument}` placeholders.
     #[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
@@ -31,6 +33,9 @@ crate::with_common_labels! {
         /// The credentials that Sandgate adds to the request.
         #[serde(default, skip_serializing_if = "HttpSecrets::is_empty")]
         pub secrets: HttpSecrets,
+        /// The OAuth client whose token Sandgate adds to the request.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub oauth: Option<OAuthClient>,
         /// A path in the reply, or a list of the paths to keep.
         #[serde(skip_serializing_if = "Option::is_none")]
         pub pick: Option<Value>,
@@ -57,6 +62,9 @@ pub struct HttpStep {
     /// The credentials that Sandgate adds to the request.
     #[serde(default, skip_serializing_if = "HttpSecrets::is_empty")]
     pub secrets: HttpSecrets,
+    /// The OAuth client whose token Sandgate adds to the request.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub oauth: Option<OAuthClient>,
     /// A path in the reply, or a list of the paths to keep.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pick: Option<Value>,

@@ -237,6 +237,15 @@ impl Binding {
         self.0.environment.outbound.varies_by_caller()
     }
 
+    /// Whether its requests carry each user's own token.
+    pub fn acts_as_user(&self) -> bool {
+        !self.outbound().user_clients().is_empty()
+    }
+
+    pub fn outbound(&self) -> &Outbound {
+        &self.0.environment.outbound
+    }
+
     /// Whether the caller's metadata of this name is sent as a credential.
     pub fn takes_credential_from(&self, metadata: &str) -> bool {
         self.0.environment.outbound.takes_credential_from(metadata)

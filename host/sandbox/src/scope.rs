@@ -8,7 +8,7 @@ use base64::engine::general_purpose::STANDARD;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use parking_lot::Mutex;
-use sandgate_egress::{RequestLog, Restriction};
+use sandgate_egress::{RequestLog, Restriction, UserTokens};
 use serde::{Deserialize, Serialize};
 
 use crate::capture::Capture;
@@ -57,6 +57,7 @@ pub struct Scope {
     context: Mutex<Arc<CallContext>>,
     pub(crate) services: Arc<dyn Services>,
     fuel_meter: Option<Arc<dyn FuelMeter>>,
+    user: Option<Arc<dyn UserTokens>>,
     /// By the plugin's `owner/id`.
     scratch: Mutex<BTreeMap<Arc<str>, ScratchSpace>>,
     /// For a scope that serves one call: the request's.
@@ -89,6 +90,7 @@ impl Scope {
         Arc::new(Self {
             context: Mutex::new(Arc::new(context)),
             fuel_meter: services.fuel_meter(),
+            user: services.user_tokens(),
             services,
             scratch: Mutex::default(),
             parent: None,
@@ -104,6 +106,7 @@ impl Scope {
             context: Mutex::new(self.context()),
             services: Arc::new(NoServices),
             fuel_meter: self.fuel_meter.clone(),
+            user: self.user.clone(),
             scratch: Mutex::default(),
             parent: None,
             restriction: None,
@@ -146,12 +149,18 @@ impl Scope {
             context: Mutex::new(self.context()),
             services: self.services.clone(),
             fuel_meter: self.fuel_meter.clone(),
+            user: self.user.clone(),
             scratch: Mutex::default(),
             parent: Some(self.clone()),
             restriction: self.restriction.clone(),
             request_log: self.request_log.clone(),
             capture: self.capture.clone(),
         }
+    }
+
+    /// The tokens of the user whom the request acts as, if it acts as one.
+    pub fn user_tokens(&self) -> Option<&Arc<dyn UserTokens>> {
+        self.user.as_ref()
     }
 
     pub(crate) fn restriction(&self) -> Option<&Arc<Restriction>> {

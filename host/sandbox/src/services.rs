@@ -6,7 +6,7 @@ use std::time::Instant;
 use futures_util::future::BoxFuture;
 use futures_util::stream::BoxStream;
 use sandgate_chat::Media;
-use sandgate_egress::RequestLog;
+use sandgate_egress::{RequestLog, UserTokens};
 
 use crate::{HostError, Model, PluginVersion};
 
@@ -38,6 +38,11 @@ pub struct ListingReport<'a> {
 pub trait Services: Send + Sync {
     /// None where nobody has a limit to count against.
     fn fuel_meter(&self) -> Option<Arc<dyn FuelMeter>> {
+        None
+    }
+
+    /// None unless the request acts as a user who is known.
+    fn user_tokens(&self) -> Option<Arc<dyn UserTokens>> {
         None
     }
 

@@ -29,6 +29,7 @@ pub fn held(org: &Org, id: &str) -> Approval {
         rule: "effect".into(),
         reason: "It follows outside text.".into(),
         marked_by: Some("fetch_url".into()),
+        sign_in_link: None,
         fingerprint: None,
         status: ApprovalStatus::Pending,
         is_used: false,

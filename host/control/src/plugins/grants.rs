@@ -128,6 +128,7 @@ pub fn secret_words(rule: &SecretRule) -> String {
         (Some(name), ..) => format!("in the header `{name}`"),
         (_, Some(name), _) => format!("in the query parameter `{name}`"),
         (.., Some(pointer)) => format!("in the JSON field `{pointer}`"),
+        _ if rule.per_user => "as each user's own OAuth token".to_owned(),
         _ => "as an OAuth token".to_owned(),
     };
     let to: Vec<_> = rule.to.iter().map(destination).collect();

@@ -26,6 +26,8 @@ pub async fn prune(app: Arc<App>) {
         log("expired files", "the store", files);
         let approvals = store.prune_approvals().await;
         log("expired approvals", "the store", approvals);
+        let sign_ins = store.prune_sign_ins().await;
+        log("expired sign-ins", "the store", sign_ins);
         let rounds = store.prune_kept_rounds().await;
         log("old rounds of tools", "the store", rounds);
         let (max_age, max_bytes) = (server.response_age(), server.response_bytes());

@@ -27,6 +27,8 @@ pub(super) struct Endpoint {
     pub scope: Option<String>,
     /// Whether the secret goes in the form rather than a header, if the server says.
     pub secret_in_form: Option<bool>,
+    /// The authorisation server's.
+    pub metadata: Value,
 }
 
 /// What a 401 says about getting a token.
@@ -180,6 +182,7 @@ impl Discovery<'_> {
                 .iter()
                 .find(|(name, _)| methods.contains(name))
                 .map(|(_, in_form)| *in_form),
+            metadata: server.clone(),
         }))
     }
 
@@ -205,7 +208,7 @@ impl Discovery<'_> {
     }
 
     /// A URL that a server named has its source's reach only on an origin that is configured.
-    fn learn(&self, text: &str) -> Result<(Url, &Reach), EgressError> {
+    pub fn learn(&self, text: &str) -> Result<(Url, &Reach), EgressError> {
         let refuse =
             |why: &str| EgressError::OAuth(format!("a URL in the server's metadata {why}"));
         let url = parse_http(text).map_err(|why| refuse(&why))?;
@@ -249,7 +252,7 @@ fn well_known(base: &Url, name: &str, path: &str) -> String {
     )
 }
 
-fn strings(list: &Value) -> Vec<&str> {
+pub(super) fn strings(list: &Value) -> Vec<&str> {
     list.as_array()
         .into_iter()
         .flatten()

@@ -14,6 +14,9 @@ mod scrub;
 mod secrets;
 mod sender;
 mod template;
+mod user_client;
+mod user_requests;
+mod user_server;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -42,6 +45,8 @@ use self::scrub::Scrubber;
 use self::secrets::Secrets;
 use self::sender::Sender;
 pub use self::sender::host_of;
+pub use self::user_client::{UserClient, UserTokens};
+pub use self::user_server::UserServer;
 use crate::secret::SecretMatcher;
 use crate::{ConfigError, Egress, EgressError, HookKey, HostPattern, Reach, SecretRule};
 
@@ -127,7 +132,7 @@ impl Outbound {
 
     /// Whether requests depend on the caller, so that sessions and listings must not be shared.
     pub fn varies_by_caller(&self) -> bool {
-        self.0.secrets.varying().next().is_some()
+        self.0.secrets.varying().next().is_some() || !self.user_clients().is_empty()
     }
 
     /// Whether the caller's metadata of this name is sent as a credential.
@@ -196,6 +201,7 @@ impl Outbound {
         let (method, uri) = (request.method().clone(), request.uri().clone());
         let refuse = |error: &EgressError| sender.refuse(&method, &uri, error);
         let restriction = request.extensions().get::<Arc<Restriction>>().cloned();
+        let user = request.extensions().get::<Arc<dyn UserTokens>>().cloned();
         let mut outgoing = OutgoingRequest::new(request).inspect_err(refuse)?;
         let permit = (destinations.permit(&outgoing.url, call, network)).inspect_err(refuse)?;
         let restricted = restriction.map(|it| (it, outgoing.url.clone()));
@@ -209,14 +215,19 @@ impl Outbound {
         };
         query_secrets.fill(&mut outgoing, permit.is_listed);
         (secrets.fill(&mut outgoing, call, nonce, permit.on_source_origin)).inspect_err(refuse)?;
-        let reply = match secrets.oauth_for(&outgoing.url) {
-            Some(oauth) => {
+        let url = &outgoing.url;
+        let reply = match (secrets.user_client_for(url), secrets.oauth_for(url)) {
+            (Some(client), _) => {
+                let sent = Self::send_as_user(&sender, outgoing, &permit, client, user, refuse);
+                Box::pin(sent).await?
+            }
+            (None, Some(oauth)) => {
                 Box::pin(Self::send_authorized(
                     &sender, outgoing, &permit, oauth, refuse,
                 ))
                 .await?
             }
-            None => Self::dispatch(&sender, outgoing, &permit, None).await?,
+            (None, None) => Self::dispatch(&sender, outgoing, &permit, None).await?,
         };
         if let Some((restriction, url)) = &restricted {
             restriction.note_reply(url, &reply);

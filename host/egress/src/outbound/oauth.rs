@@ -81,6 +81,10 @@ impl OAuth {
         };
         let refuse =
             |name: &str, why: &str| ConfigError::new(format!("{}.{name}", field.name()), why);
+        let for_users = ["authorizationUrl", "revocationUrl", "resource"];
+        if let Some(name) = for_users.into_iter().find(|name| text(name).is_some()) {
+            return Err(refuse(name, "needs `perUser = true`"));
+        }
         let (client_id, client_secret) = match (text("clientId"), text("clientSecret")) {
             (Some(id), Some(secret)) => (id.to_owned(), secret.to_owned()),
             (None, None) => return Ok(None),
@@ -202,6 +206,7 @@ impl OAuth {
                 resource,
                 scope: None,
                 secret_in_form: None,
+                metadata: Value::Null,
             }));
         }
         if challenge.is_some() || (state.discovered.is_none() && !state.awaiting_challenge) {

@@ -61,6 +61,23 @@ impl Outbound {
                 });
             }
         }
+        for client in resolved.secrets.user_clients() {
+            if !origins.contains(&client.origin) {
+                continue;
+            }
+            let secret = (client.client_secret.as_ref()).map(|_| ".clientSecret");
+            let sent = secret.into_iter().chain([" (users' refresh tokens)"]);
+            let secrets: BTreeSet<_> = sent.map(|it| format!("{}{it}", client.setting)).collect();
+            for (url, reach) in client.servers(&resolved.network) {
+                let origin = url.map(|url| url.origin().ascii_serialization());
+                outlets.push(Outlet {
+                    origin: origin.unwrap_or_else(|| ANY_ORIGIN.to_owned()),
+                    reach: reach.clone(),
+                    is_for_tokens: true,
+                    secrets: secrets.clone(),
+                });
+            }
+        }
         outlets
     }
 }
@@ -93,6 +110,10 @@ impl Resolved {
         }
         for client in self.secrets.clients() {
             let token = format!("{} (token)", client.setting);
+            found.extend(client.protected.iter().map(|scope| (scope, token.clone())));
+        }
+        for client in self.secrets.user_clients() {
+            let token = format!("{} (users' tokens)", client.setting);
             found.extend(client.protected.iter().map(|scope| (scope, token.clone())));
         }
         let mut by_origin = SecretsByOrigin::new();

@@ -6,7 +6,7 @@ use http::HeaderValue;
 use serde_json::Value;
 use url::Url;
 
-use super::PluginCall;
+use super::{PluginCall, UserClient};
 use super::oauth::OAuth;
 use super::request::{MAX_HEADERS, OutgoingRequest};
 use super::template::Template;
@@ -24,6 +24,7 @@ const MAX_VALUE_BYTES: usize = 16 * 1024;
 pub(super) struct Secrets {
     slots: Vec<SecretSlot>,
     oauth: Vec<OAuth>,
+    users: Vec<Arc<UserClient>>,
 }
 
 struct SecretSlot {
@@ -73,6 +74,10 @@ impl Secrets {
         field: &Field<'_>,
         to: Recipients,
     ) -> Result<(), ConfigError> {
+        if rule.oauth && (rule.per_user || field.value["perUser"] == true) {
+            self.users.extend(UserClient::new(field, to.fixed)?);
+            return Ok(());
+        }
         if rule.oauth {
             self.oauth.extend(OAuth::new(field, to.fixed)?);
             return Ok(());
@@ -119,6 +124,7 @@ impl Secrets {
             Source::Value(_, matcher) => Some(matcher),
             _ => None,
         });
+        let in_slots = in_slots.chain(self.users.iter().map(|client| &client.matcher));
         in_slots.chain(self.oauth.iter().map(|oauth| &oauth.matcher))
     }
 
@@ -127,6 +133,15 @@ impl Secrets {
             Source::Value(template, _) => slot.is_credential && template.reads(metadata),
             _ => false,
         })
+    }
+
+    pub fn user_clients(&self) -> &[Arc<UserClient>] {
+        &self.users
+    }
+
+    pub fn user_client_for(&self, url: &Url) -> Option<&UserClient> {
+        let mut clients = self.users.iter().map(|client| &**client);
+        clients.find(|client| client.protects(url))
     }
 
     pub fn oauth_for(&self, url: &Url) -> Option<&OAuth> {

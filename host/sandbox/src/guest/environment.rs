@@ -83,8 +83,25 @@ impl Environment {
             metadata: &context.metadata,
             listed: None,
         });
+        // With the sign-in, as the same user may come back with another account.
+        let clients = self.outbound.user_clients();
+        let user = (scope.user_tokens().filter(|_| !clients.is_empty())).map(|user| {
+            let sign_ins: Vec<_> = clients.iter().map(|it| user.connection_id(it)).collect();
+            (user.user_hash(), sign_ins)
+        });
         // Salted again, as a plugin without the `context` grant could guess at the fingerprint.
-        self.shared.salted((&self.id, caller))
+        self.shared.salted((&self.id, caller, user))
+    }
+
+    /// [`Self::own_key`], apart for each user if the plugin acts as its users. What it reads with
+    /// one user's token then cannot reach another, however it names its values.
+    pub fn key_in(&self, scope: &Scope, key: String) -> String {
+        let key = self.own_key(key);
+        if self.outbound.user_clients().is_empty() {
+            return key;
+        }
+        let user = scope.user_tokens().map_or("", |user| user.user_hash());
+        format!("{ACCOUNT}\0user\0{user}\0{key}")
     }
 }
 

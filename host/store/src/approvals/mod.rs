@@ -63,6 +63,8 @@ pub struct Approval {
     pub reason: String,
     /// What marked the conversation.
     pub marked_by: Option<String>,
+    /// Set if the call waits for its user to sign in there, and for no approval.
+    pub sign_in_link: Option<String>,
     /// A hash of an MCP call, by which the same call finds its approval again.
     pub fingerprint: Option<Vec<u8>>,
     pub status: ApprovalStatus,

@@ -23,6 +23,7 @@ struct Details<T> {
     rule: T,
     reason: T,
     marked_by: Option<T>,
+    sign_in_link: Option<T>,
 }
 
 /// Callers choose the user, which may have a NUL or be too long for an index.
@@ -52,6 +53,7 @@ pub fn seal(keyring: &Keyring, approval: &Approval) -> Result<Vec<u8>> {
         rule: &approval.rule,
         reason: &approval.reason,
         marked_by: approval.marked_by.as_deref(),
+        sign_in_link: approval.sign_in_link.as_deref(),
     };
     let plain = serde_json::to_vec(&details).map_err(|_| Error::Seal)?;
     keyring.seal(place(&approval.owner.org, &approval.id), &plain)
@@ -86,6 +88,7 @@ pub fn open(keyring: &Keyring, row: &AnyRow) -> Result<Approval> {
         rule: details.rule,
         reason: details.reason,
         marked_by: details.marked_by,
+        sign_in_link: details.sign_in_link,
         fingerprint: row.try_get("fingerprint")?,
         status,
         is_used: row.try_get::<i64, _>("is_used")? != 0,

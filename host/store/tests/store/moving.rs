@@ -35,6 +35,7 @@ async fn a_store_of_an_older_release_moves_whole_and_comes_back_in_a_backup() {
         DROP TABLE request_names; DROP TABLE audit_changes; DROP TABLE plugin_files; \
         ALTER TABLE api_keys DROP COLUMN previous_hash; \
         ALTER TABLE api_keys DROP COLUMN previous_expires_at; DROP TABLE kept_rounds; \
+        DROP TABLE connections; DROP TABLE connection_sign_ins; \
         DROP TABLE recorded_calls; DROP TABLE recording_consents; \
         ALTER TABLE plugins DROP COLUMN record_calls; \
         DROP TABLE canary_samples; DROP TABLE canaries; \

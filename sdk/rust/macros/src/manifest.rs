@@ -45,6 +45,7 @@ const SECRET: Shape = Table(&[
     ("when", AnyTable),
     ("templates", Flag),
     ("oauth", Flag),
+    ("perUser", Flag),
 ]);
 
 const LIMITS: Shape = Table(&[

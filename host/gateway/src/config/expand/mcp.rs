@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use sandgate_egress::StdioCommand;
+use sandgate_openapi::OAuthClient;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -52,27 +53,14 @@ with_labels! {
     }
 }
 
-/// A client for OAuth's client credentials grant.
-#[derive(Clone, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct OAuthClient {
-    /// The client's id at the authorisation server.
-    pub client_id: String,
-    /// The client's secret.
-    pub client_secret: String,
-    /// The token endpoint. By default, the one that the server's metadata names.
-    pub token_url: Option<String>,
-    /// The authorisation server whose metadata names the token endpoint. By default, the first
-    /// that the MCP server ever names.
-    pub issuer: Option<String>,
-    /// The scope to ask for.
-    pub scope: Option<String>,
-}
-
 pub(super) fn sources(sources: &[McpSource]) -> Result<Vec<PlannedBinding>, Problem> {
     at_most("mcpSources", sources, MAX_SOURCES)?;
     let planned = numbered("mcpSources", sources).map(|(field, source)| -> Result<_, Problem> {
         let command = source.stdio().map_err(|problem| problem.under(&field))?;
+        if let Some(name) = source.oauth.as_ref().and_then(OAuthClient::missing_field) {
+            let why = format!("missing field `{name}`, which it needs without `perUser = true`");
+            return Err(Problem::new("oauth", why).under(&field));
+        }
         let mut config = json!(source);
         if let Some(command) = &command {
             config["url"] = format!("http://{}/", stdio_host(&command.name)).into();

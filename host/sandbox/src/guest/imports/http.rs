@@ -198,6 +198,9 @@ impl Sender {
         if let Some(log) = self.call.scope.request_log() {
             request.extensions_mut().insert(log.clone());
         }
+        if let Some(user) = self.call.scope.user_tokens() {
+            request.extensions_mut().insert(user.clone());
+        }
         let context = self.call.scope.context();
         let plugin_call = PluginCall {
             external_user_id: context.external_user_id.as_deref(),

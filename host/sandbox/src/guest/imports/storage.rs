@@ -27,7 +27,7 @@ impl GuestState {
 impl Host for GuestState {
     async fn get(&mut self, key: String) -> Result<Option<Vec<u8>>, ImportError> {
         self.use_storage(&key, 0)?;
-        let key = self.environment().own_key(key);
+        let key = self.environment().key_in(&self.call.scope, key);
         let (services, plugin) = (&self.call.scope.services, &self.call.environment.plugin_key);
         Ok(services.storage_get(plugin, key).await?)
     }
@@ -39,7 +39,7 @@ impl Host for GuestState {
         idle_days: u32,
     ) -> Result<(), ImportError> {
         self.use_storage(&key, value.len())?;
-        let key = self.environment().own_key(key);
+        let key = self.environment().key_in(&self.call.scope, key);
         let (services, plugin) = (&self.call.scope.services, &self.call.environment.plugin_key);
         Ok(services.storage_set(plugin, key, value, idle_days).await?)
     }

@@ -36,6 +36,7 @@ fn call(run_id: &str, id: &str) -> Approval {
         rule: "effect".into(),
         reason: "private reason\0".into(),
         marked_by: Some("fetch_url".into()),
+        sign_in_link: None,
         fingerprint: Some(id.into()),
         status: ApprovalStatus::Pending,
         is_used: false,

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use http::{HeaderName, HeaderValue};
-use sandgate_openapi::{BodyType, HttpRequest, HttpSecrets, HttpTool};
+use sandgate_openapi::{BodyType, HttpRequest, HttpSecrets, HttpTool, OAuthClient};
 use serde_json::{Map, Value, json};
 
 use super::{Shipped, setting};
@@ -74,16 +74,26 @@ fn check(tool: &HttpTool) -> Checked {
         let unlike = format!("{rule}, and unlike any argument or other step");
         ensure(is_new, "name", unlike)
             .and_then(|()| scope.request(&step.request, &step.secrets))
+            .and_then(|()| check_oauth(step.oauth.as_ref()))
             .and_then(|()| scope.picking(&step.pick, &step.when_missing))
             .map_err(|problem| problem.under(&format!("steps[{index}]")))?;
         scope.add(&step.name);
     }
     scope.request(&tool.request, &tool.secrets)?;
+    check_oauth(tool.oauth.as_ref())?;
     scope.picking(&tool.pick, &tool.when_missing)?;
     scope.add("reply");
     tool.result
         .iter()
         .try_for_each(|result| scope.value(result, "result"))
+}
+
+fn check_oauth(client: Option<&OAuthClient>) -> Checked {
+    let Some(name) = client.and_then(OAuthClient::missing_field) else {
+        return Ok(());
+    };
+    let why = "is required without `perUser = true`";
+    Err(Problem::new(format!("oauth.{name}"), why))
 }
 
 /// What placeholders can name at one point of a definition.

@@ -75,7 +75,7 @@ impl GuestState {
         let cache = &environment.shared.cache;
         let find = || cache.space(&environment.org, &environment.plugin_key);
         let space = environment.cache_space.get_or_init(find);
-        Ok((space, environment.own_key(key)))
+        Ok((space, environment.key_in(&self.call.scope, key)))
     }
 }
 
