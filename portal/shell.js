@@ -59,6 +59,7 @@ const SECTIONS = [
     one: () => import("./pages/plugins/plugin.js"),
   },
   { id: "keys", name: "Keys", group: "Manage", list: () => import("./pages/keys.js") },
+  { id: "connections", name: "Connections", list: () => import("./pages/connections.js") },
   { id: "reach", name: "Reach", list: () => import("./pages/reach/page.js") },
   { id: "configuration", name: "Configuration", list: () => import("./pages/configuration/page.js") },
   { id: "audit", name: "Audit log", list: () => import("./pages/audit.js") },

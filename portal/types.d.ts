@@ -280,6 +280,8 @@ interface Hold {
 
 /** An answer's `approvals` lack the optional fields. */
 interface Approval extends Hold {
+  /** Set if the call waits for its user to sign in. */
+  signInUrl?: string;
   id: string;
   code: string;
   tool: string;
@@ -351,6 +353,7 @@ interface RequestGroup extends Figures {
 }
 
 interface Key {
+  speaksForUsers?: boolean;
   id: string;
   name: string;
   hint: string | null;

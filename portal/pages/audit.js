@@ -63,6 +63,7 @@ function who({ actor }) {
     const through = h("span", "muted", ` ${role} through ${decodeURIComponent(issuer)}`);
     return narrow({ actor: [role, issuer, id].join(":") }, name.join(":"), through);
   }
+  if (role === "user") return narrow({ actor }, "User ", h("span", "muted", issuer.replaceAll("%3A", ":")));
   const key = actor.includes(":") && h("span", "muted", ` key …${actor.slice(-8)}`);
   return narrow({ actor }, capital(role), key);
 }
@@ -99,6 +100,7 @@ export async function page(_, query) {
     operator: "The operator",
     admin: "An admin",
     caller: "A caller",
+    user: "A user",
     files: "The operator's files",
     canary: "A canary's roll back",
   };

@@ -39,6 +39,10 @@ const sections = (gateways, chosen) =>
     properties: {
       name: is.text("Name", undefined, { placeholder: "Web shop" }),
       externalUserId: is.text("Fixed user id", "Replaces the `user` of each request."),
+      speaksForUsers: is.flag(
+        "Speaks for its users",
+        "Tools may act as any user that its requests name. Only for a program that signs its own users in.",
+      ),
       expiresAt: EXPIRY,
       gateways: {
         type: "array",

@@ -63,7 +63,7 @@ export async function page() {
     ["Name", (it) => titled(it.name, it.readOnly ? "From the configuration file" : `Ends in ${it.hint}`)],
     ["Models", (it) => (it.gateways ? chips(it.gateways.map((id) => models[id] ?? "(deleted)")) : "All")],
     ["Reach", (it) => link("Reach", path`#/reach?key=${it.id}`, { kind: "small", label: `Reach of ${it.name}` }), "tight"],
-    ["User", (it) => it.externalUserId ?? "Any", "wide"],
+    ["User", (it) => it.externalUserId ?? (it.speaksForUsers ? "Speaks for any" : "Any"), "wide"],
     ["Limits", limitsOf],
     ["Tokens spent", (it) => count(Number(it.spentTokens)), "number"],
     ["Expires", validity],

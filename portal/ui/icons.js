@@ -14,6 +14,7 @@ const PATHS = {
   skills: "M13 3L5 14h6l-1 7 9-11h-6z",
   plugins: "M9 3v5M15 3v5M6 8h12v4a6 6 0 0 1-12 0zM12 18v3",
   keys: "M8 11a4.5 4.5 0 1 0 0 9 4.5 4.5 0 0 0 0-9zM11.3 12.3L20 4M16 8l3 3",
+  connections: "M10 14a4 4 0 0 0 5.7 0l3-3A4 4 0 0 0 13 5.3l-1 1M14 10a4 4 0 0 0-5.7 0l-3 3a4 4 0 0 0 5.7 5.7l1-1",
   reach: "M3 12h6M9 12c5 0 4-7 9-7h3M9 12h12M9 12c5 0 4 7 9 7h3",
   configuration: "M6 3h8l4 4v14H6zM12 8v5M9.5 10.5h5M9.5 17h5",
   audit: "M6 3h12v18H6zM9 8h6M9 12h6M9 16h3",

@@ -11,7 +11,9 @@ use super::table::{AdminCall, Query, Result, Route, Table};
 
 pub fn routes(table: &mut Table) {
     let summary = "Lists a gateway's tool sources now, and shows what its model is offered";
-    Route::get("/ai-gateways/{id}/tools", "listGatewayTools", summary).for_viewers(false).add_to(table, diagnose);
+    Route::get("/ai-gateways/{id}/tools", "listGatewayTools", summary)
+        .for_viewers(false)
+        .add_to(table, diagnose);
     let summary = "Asks a gateway's model and its fallbacks a short question";
     Route::post("/ai-gateways/{id}/test", "testGateway", summary).add_to(table, test);
 }

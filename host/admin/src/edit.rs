@@ -35,7 +35,9 @@ impl AdminCall {
             return Err(AdminError::forbidden("this admin key has been replaced"));
         }
         if self.is_outdated_person() {
-            return Err(AdminError::forbidden("the issuer has changed; sign in again"));
+            return Err(AdminError::forbidden(
+                "the issuer has changed; sign in again",
+            ));
         }
         Ok(Edit {
             tenant,

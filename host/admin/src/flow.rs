@@ -17,7 +17,9 @@ const MAX_AUDITED_NAMES: usize = 100;
 
 pub fn routes(table: &mut Table) {
     let summary = "Shows a gateway's labels, the hosts that it reaches, and changes to its tools";
-    Route::get("/ai-gateways/{id}/flow", "getGatewayFlow", summary).for_viewers(false).add_to(table, show);
+    Route::get("/ai-gateways/{id}/flow", "getGatewayFlow", summary)
+        .for_viewers(false)
+        .add_to(table, show);
     let (path, summary) = (
         "/ai-gateways/{id}/flow/accept",
         "Accepts the changes to a gateway's remote tools",

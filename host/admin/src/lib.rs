@@ -5,6 +5,7 @@ mod approvals;
 mod audit;
 mod collections;
 mod configuration;
+mod connections;
 mod diagnosis;
 mod edit;
 mod files;
@@ -48,6 +49,7 @@ pub fn router(portal: Vec<portal::File>) -> Router<Arc<App>> {
     configuration::routes(&mut table);
     files::routes(&mut table);
     approvals::routes(&mut table);
+    connections::routes(&mut table);
     requests::routes(&mut table);
     audit::routes(&mut table);
     models::routes(&mut table);

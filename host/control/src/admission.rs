@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak};
 
 use sandgate_chat::ApiError;
 use sandgate_gateway::Gateway;
-use sandgate_gateway::config::GatewayEntry;
+use sandgate_gateway::config::{Catalogue, GatewayEntry};
 use sandgate_gateway::models::Model;
 use sandgate_gateway::request::principal::{Identity, Principal};
 use sandgate_gateway::request::record::{Recorder, Refusal, Tracker};
@@ -121,6 +121,10 @@ impl Admission {
 
     pub fn operator(&self) -> &Operator {
         &self.tenant.operator
+    }
+
+    pub fn catalogue(&self) -> &Arc<Catalogue> {
+        self.tenant.catalogue()
     }
 
     /// The entries of the operator's `models` that are open to the organisation.

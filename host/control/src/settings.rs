@@ -32,6 +32,9 @@ pub struct KeySettings {
     pub gateways: Option<Vec<String>>,
     /// Replaces the `user` of each request.
     pub external_user_id: Option<String>,
+    /// Whether tools may act as any user that its requests name.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub speaks_for_users: bool,
     /// What it may use.
     #[serde(default)]
     pub limits: Limits,

@@ -20,3 +20,4 @@ pub use run::{
     AnswerSaver, Diagnosis, DirectOutcome, DirectTools, Heartbeat, Reply, RequestServices, Trial,
     Waited, approval_not_found, approvals_json, describe_call, store_failure, test_scope,
 };
+pub use run::{connection_failure, no_known_user};

@@ -117,7 +117,11 @@ impl RelyingParty {
     }
 
     /// A refusal is an error: going on without the groups would hide its cause.
-    async fn user_info(&self, endpoint: &Url, token: &str) -> Result<Map<String, Value>, FlowError> {
+    async fn user_info(
+        &self,
+        endpoint: &Url,
+        token: &str,
+    ) -> Result<Map<String, Value>, FlowError> {
         let request = Request::get(endpoint.as_str())
             .header(ACCEPT, "application/json")
             .header(AUTHORIZATION, format!("Bearer {token}"))

@@ -21,6 +21,8 @@ pub enum UserProof {
 pub struct VerifiedUser {
     /// The issuer's name in the organisation.
     pub issuer: Arc<str>,
+    #[serde(skip)]
+    pub issuer_url: Arc<str>,
     /// Sorted.
     pub groups: Vec<String>,
 }

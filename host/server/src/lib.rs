@@ -1,5 +1,6 @@
 //! The HTTP server: the listener, inference and MCP.
 
+mod connect;
 mod health;
 mod inference;
 mod listener;

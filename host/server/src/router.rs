@@ -7,7 +7,7 @@ use std::sync::Arc;
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::response::Response;
-use axum::routing::{get, post};
+use axum::routing::{delete, get, post};
 use futures_util::future::Either;
 use futures_util::{FutureExt, TryFutureExt};
 use http::Method;
@@ -17,9 +17,12 @@ use sandgate_chat::ApiError;
 use sandgate_chat::api::Api;
 use sandgate_control::app::App;
 use sandgate_control::tls::Certificate;
+use sandgate_identity::connections::CALLBACK_PATH;
 
-use crate::inference::{approvals, chat, embeddings, files, messages, models, responses};
-use crate::{health, mcp};
+use crate::inference::{
+    approvals, chat, connections, embeddings, files, messages, models, responses,
+};
+use crate::{connect, health, mcp};
 use sandgate_web::cors::Cors;
 use sandgate_web::{body, reply};
 
@@ -70,6 +73,14 @@ fn router(app: Arc<App>, management: Router<Arc<App>>) -> Router {
         .route("/metrics", get(health::metrics))
         .route(COMPLETIONS, post(chat::completions))
         .route("/v1/approvals/{id}", post(approvals::decide))
+        .route(
+            "/v1/connections",
+            get(connections::list).post(connections::finish),
+        )
+        .route("/v1/connections/{id}", delete(connections::revoke))
+        .route("/connect/{secret}", get(connect::show).post(connect::open))
+        .route(CALLBACK_PATH, get(connect::callback))
+        .route("/connect/client.json", get(connect::client))
         .route("/v1/embeddings", post(embeddings::create))
         .route("/mcp/{*gateway}", mcp::http::route())
         .route(mcp::resource::ROUTE, get(mcp::resource::metadata))

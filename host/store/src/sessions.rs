@@ -96,7 +96,10 @@ impl Store {
     pub async fn delete_sessions_under(&self, prefix: &str) -> Result<()> {
         let sql = "DELETE FROM sessions WHERE SUBSTR(holder, 1, LENGTH($1)) = $1";
         let query = sqlx::query(sql).bind(prefix.to_owned());
-        self.database.execute_alone("sessions", query).await.map(drop)
+        self.database
+            .execute_alone("sessions", query)
+            .await
+            .map(drop)
     }
 
     /// A sign-in that has begun is kept by its browser, so a stranger can make the store hold nothing.

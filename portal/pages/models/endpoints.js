@@ -31,6 +31,22 @@ const signingOfListed = is.flag("Sign calls", "Where the organisation's nonce an
 /** @param {string} title @param {string} noun @param {Schema} item @returns {Schema} */
 const listOf = (title, noun, item) => ({ type: "array", title, items: { noun, required: ["url"], ...item } });
 
+/** @type {Schema} */
+export const OAUTH = {
+  title: "OAuth",
+  properties: {
+    perUser: is.flag("Each user signs in", "Calls carry the user's own token. Without it, all share the client's."),
+    clientId: is.text("Client ID", "If each user signs in, Sandgate can register itself."),
+    clientSecret: is.text("Client secret", undefined, { writeOnly: true }),
+    tokenUrl: is.text("Token URL", "By default, the one that the server names."),
+    issuer: is.text("Issuer", "By default, the first that the server names."),
+    scope: is.text("Scope"),
+    authorizationUrl: is.text("Authorisation URL", "Where users sign in, if the token URL is given."),
+    revocationUrl: is.text("Revocation URL", "Where users' tokens are revoked, if the token URL is given."),
+    resource: is.text("Resource", "The start of the URLs that a user's token is for."),
+  },
+};
+
 export const MCP_SOURCES = listOf("MCP servers", "MCP server", {
   properties: {
     name: is.text("Label", undefined, { placeholder: "mcp" }),
@@ -40,17 +56,7 @@ export const MCP_SOURCES = listOf("MCP servers", "MCP server", {
     cacheDuration,
     ...signingOnRequest,
     ...SOURCE_LABELS,
-    oauth: {
-      title: "OAuth client credentials",
-      advanced,
-      properties: {
-        clientId: is.text("Client ID"),
-        clientSecret: is.text("Client secret", undefined, { writeOnly: true }),
-        tokenUrl: is.text("Token URL", "By default, the one that the server names."),
-        issuer: is.text("Issuer", "By default, the first that the server names."),
-        scope: is.text("Scope"),
-      },
-    },
+    oauth: { ...OAUTH, advanced },
   },
 });
 

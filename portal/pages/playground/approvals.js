@@ -76,7 +76,8 @@ export function chatApprovals(say, onDrawn) {
       /** @param {Approval[] | null} asked What the answer ended with, or null if it was cut off. */
       end(asked) {
         isOpen = false;
-        const left = asked ?? awaited;
+        // A sign-in has its link in the answer, and is finished by a message.
+        const left = (asked ?? awaited).filter((it) => !it.signInUrl);
         for (const approval of left) show(approval, reply);
         if (left[0]?.approver === "operator") reply.append(continuation(left[0]));
         check();

@@ -7,6 +7,7 @@ import { form, formDialog } from "../../forms/form.js";
 import { fields, is } from "../../forms/schema.js";
 import { patchOf } from "../../forms/slot.js";
 import { toast } from "../../ui/toast.js";
+import { OAUTH } from "../models/endpoints.js";
 import { LABELS } from "../models/labels.js";
 import { withArguments } from "./arguments.js";
 
@@ -104,6 +105,7 @@ const STEPS = {
           request: { title: "Request", ...REQUEST },
           ...PICKING,
           secrets: { title: "Secrets", ...SECRETS, advanced },
+          oauth: { ...OAUTH, advanced },
         },
       },
     },
@@ -119,7 +121,10 @@ const sections = (top) => ({
     fields({ required: ["name"], properties: top }, root),
     fields(REQUEST, root.field("request")),
   ],
-  Secrets: (/** @type {Slot} */ root) => fields(SECRETS, root.field("secrets")),
+  Secrets: (/** @type {Slot} */ root) => [
+    fields(SECRETS, root.field("secrets")),
+    fields({ properties: { oauth: { ...OAUTH, advanced } } }, root),
+  ],
   "Arguments and reply": (/** @type {Slot} */ root) => fields(DATA, root),
   Steps: (/** @type {Slot} */ root) => fields(STEPS, root),
   "Flow control": (/** @type {Slot} */ root) => fields({ properties: FLOW }, root),

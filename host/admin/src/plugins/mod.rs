@@ -51,7 +51,9 @@ pub fn routes(table: &mut Table) {
     Route::delete("/plugins/{id}/files/{name}", "deletePluginFile", summary)
         .add_to(table, files::delete);
     let summary = "Lists what a plugin logged in this organisation's calls, newest first";
-    Route::get("/plugins/{id}/logs", "listPluginLogs", summary).for_viewers(false).add_to(table, logs::list);
+    Route::get("/plugins/{id}/logs", "listPluginLogs", summary)
+        .for_viewers(false)
+        .add_to(table, logs::list);
 }
 
 async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View>> {

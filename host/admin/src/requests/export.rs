@@ -39,8 +39,7 @@ const COLUMNS: [(&str, &str); 18] = [
     ("fuel", "/fuel"),
 ];
 
-const LATER_COLUMNS: &str =
-    "tools,denied,keyName,metadata,plugins,hosts,stepErrors,outgoingRequests,omittedRequests,nestedCalls";
+const LATER_COLUMNS: &str = "tools,denied,keyName,metadata,plugins,hosts,stepErrors,outgoingRequests,omittedRequests,nestedCalls";
 
 pub(super) async fn download(call: AdminCall, Query(search): Query<Search>) -> Result<Response> {
     let filter = search.filter(&call).await?;

@@ -154,11 +154,17 @@ async fn finish(visit: Visit, given: SignInAnswer) -> Result<(HeaderMap, View)> 
         return Err(failure(sign_in, SignInError::OtherAttempt));
     }
     let Some(_turn) = sign_in.turn() else {
-        let (status, why) = (StatusCode::TOO_MANY_REQUESTS, "too many are signing in; try again");
+        let (status, why) = (
+            StatusCode::TOO_MANY_REQUESTS,
+            "too many are signing in; try again",
+        );
         return Err(AdminError::new(status, "rate_limit_exceeded", why));
     };
     let (answer, wanted) = (Callback::parse(&given.answer), sign_in.wanted_claims());
-    let claims = sign_in.party.finish(&ticket.attempt, &answer, &wanted).await;
+    let claims = sign_in
+        .party
+        .finish(&ticket.attempt, &answer, &wanted)
+        .await;
     let claims = claims.map_err(|error| failure(sign_in, error))?;
     let person = (sign_in.person(&claims)).map_err(|error| failure(sign_in, error.into()))?;
     let person = person.ok_or_else(|| {
@@ -170,7 +176,11 @@ async fn finish(visit: Visit, given: SignInAnswer) -> Result<(HeaderMap, View)> 
     })?;
     let (cookie, proof, expires) = Session::open_for(&visit, sign_in, &person).await?;
     let (org, who) = (sign_in.org.as_str(), person.to_string());
-    tracing::info!(org, person = who.as_str(), "a person has signed in to the portal");
+    tracing::info!(
+        org,
+        person = who.as_str(),
+        "a person has signed in to the portal"
+    );
     let headers = HeaderMap::from_iter([(SET_COOKIE, cookie)]);
     Ok((headers, View::new(proof, expires)))
 }
@@ -185,8 +195,17 @@ fn failure(sign_in: &SignIn, error: SignInError) -> AdminError {
     }
     // The issuer logs its own failures to give its metadata, and not once for each request.
     if !matches!(error, SignInError::Unavailable(_)) {
-        let (org, issuer, cause) = (sign_in.org.as_str(), sign_in.name.as_str(), error.to_string());
-        tracing::warn!(org, issuer, cause = cause.as_str(), "a sign-in to the portal failed");
+        let (org, issuer, cause) = (
+            sign_in.org.as_str(),
+            sign_in.name.as_str(),
+            error.to_string(),
+        );
+        tracing::warn!(
+            org,
+            issuer,
+            cause = cause.as_str(),
+            "a sign-in to the portal failed"
+        );
     }
     let why = "the issuer cannot be used just now; try again, or sign in with a key";
     AdminError::new(StatusCode::SERVICE_UNAVAILABLE, "issuer_unavailable", why)

@@ -151,8 +151,15 @@ impl AdminCall {
     /// Whether this is a person whose issuer has changed since the call was authorised.
     pub fn is_outdated_person(&self) -> bool {
         let snapshot = self.app.snapshot.load();
-        let home = if self.is_operator() { DEFAULT_ORG } else { &*self.org };
-        self.person().is_some() && !snapshot.tenant(home).is_some_and(|it| it.has_sign_in(&self.key))
+        let home = if self.is_operator() {
+            DEFAULT_ORG
+        } else {
+            &*self.org
+        };
+        self.person().is_some()
+            && !snapshot
+                .tenant(home)
+                .is_some_and(|it| it.has_sign_in(&self.key))
     }
 
     /// The organisation as it is now.
@@ -215,7 +222,10 @@ impl AdminCall {
         let org = &self.org;
         let manager = Credential::Manager { org, key_id };
         let admission = self.app.admit(manager, self.trace_parent.as_deref());
-        (admission.and_then(Result::ok)).ok_or_else(|| AdminError::not_found("organisation"))
+        let admission = admission.and_then(Result::ok);
+        let mut admission = admission.ok_or_else(|| AdminError::not_found("organisation"))?;
+        admission.principal.name_manager(&self.actor.to_string());
+        Ok(admission)
     }
 
     /// Starts recorded work within the organisation's limits. The reply names the record.

@@ -93,7 +93,9 @@ impl Session {
         let (lifetime, store) = (sign_in.lifetime(), &visit.app.storage.store);
         let expires = Timestamp::now() + lifetime;
         let (org, holder) = (sign_in.org_prefix(), sign_in.holder(person));
-        store.add_person_session(&id, &org, &holder, expires).await?;
+        store
+            .add_person_session(&id, &org, &holder, expires)
+            .await?;
         let value = format!("{PERSON}.{token}");
         let cookie = cookie(&visit.app, &value, lifetime.as_secs(), &visit.headers)?;
         Ok((cookie, proof, expires))

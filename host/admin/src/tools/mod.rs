@@ -28,7 +28,8 @@ pub fn routes(table: &mut Table) {
     Route::post("/tools/{id}/call", "callTool", summary).add_to(table, trial::call);
     let summary = "Shows what a tool offers a model";
     Route::get("/tools/{id}/definitions", "listToolDefinitions", summary)
-        .for_viewers(false).add_to(table, definitions::list);
+        .for_viewers(false)
+        .add_to(table, definitions::list);
 }
 
 #[derive(Serialize, JsonSchema)]

@@ -42,7 +42,7 @@ pub enum Keys {
         #[command(flatten)]
         settings: KeyFlags,
     },
-    /// Sets name, gateways, externalUserId, limits or expiresAt.
+    /// Sets name, gateways, externalUserId, speaksForUsers, limits or expiresAt.
     Update {
         id: String,
         #[command(flatten)]
@@ -70,6 +70,9 @@ pub struct KeyFlags {
     /// Replaces the `user` of each request
     #[arg(long, value_name = "ID")]
     user: Option<String>,
+    /// Lets tools act as any user that its requests name; =false takes that back
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    speaks_for_users: Option<bool>,
     /// When the key stops working: an RFC 3339 time, a UTC date, a duration such as 90d, or never
     #[arg(long, value_name = "WHEN", value_parser = expiry)]
     expires: Option<Value>,
@@ -83,6 +86,7 @@ impl KeyFlags {
         let gateways = Some(self.gateway).filter(|names| !names.is_empty());
         key.extend(gateways.map(|names| ("gateways".into(), names.into())));
         key.extend((self.user).map(|user| ("externalUserId".into(), user.into())));
+        key.extend((self.speaks_for_users).map(|it| ("speaksForUsers".into(), it.into())));
         key.extend(self.expires.map(|end| ("expiresAt".into(), end)));
         Ok(key)
     }

@@ -6,6 +6,7 @@ mod canary;
 mod client;
 mod collections;
 mod configuration;
+mod connections;
 mod diagnosis;
 mod difference;
 mod fields;
@@ -62,6 +63,8 @@ pub enum Remote {
     Apply(configuration::Proposal),
     /// Approves or denies the tool calls that a running server holds.
     Approvals(WithConnection<approvals::Approvals>),
+    /// Lists and revokes users' connections to what tools call.
+    Connections(WithConnection<connections::Connections>),
     /// Reads a running server's request history.
     Requests(WithConnection<history::Requests>),
     /// Reads a running server's log of management changes.
@@ -111,6 +114,7 @@ impl Remote {
             Self::Diff(proposal) => proposal.diff().await,
             Self::Apply(proposal) => proposal.apply().await,
             Self::Approvals(command) => run(command).await,
+            Self::Connections(command) => run(command).await,
             Self::Requests(command) => run(command).await,
             Self::Audit(command) => run(command).await,
         };

@@ -23,6 +23,10 @@ pub struct FileKey {
     pub gateways: Option<Vec<String>>,
     /// Replaces the `user` of each request.
     pub external_user_id: Option<String>,
+    /// Whether tools may act as any user that its requests name. Give it only to a program that
+    /// signs its own users in.
+    #[serde(default)]
+    pub speaks_for_users: bool,
     /// The key's rate limits and token budget.
     #[serde(default)]
     pub limits: Limits,
@@ -39,6 +43,7 @@ impl FileKey {
     pub fn has_settings(&self) -> bool {
         self.gateways.is_some()
             || self.external_user_id.is_some()
+            || self.speaks_for_users
             || self.expires_at.is_some()
             || !self.limits.is_empty()
     }

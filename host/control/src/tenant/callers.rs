@@ -67,6 +67,7 @@ pub fn build(operator: &Operator, stored: &StoredOrg, gateways: &Organisation) -
                 },
                 pinned_user: settings.external_user_id.clone(),
                 verified: None,
+                speaks_for_users: settings.speaks_for_users,
                 is_manager: false,
             };
             let of_org = (&org, stored.catalogue.settings.limits);
@@ -122,6 +123,7 @@ fn settings_of(key: &FileKey, gateways: &Organisation) -> KeySettings {
     KeySettings {
         gateways: (key.gateways.as_ref()).map(|names| names.iter().map(id).collect()),
         external_user_id: key.external_user_id.clone(),
+        speaks_for_users: key.speaks_for_users,
         limits: key.limits,
         expires_at: key.expires_at,
     }

@@ -40,6 +40,7 @@ impl TokenHolder {
         let user = claims.user(settings.user_claim())?;
         let verified = VerifiedUser {
             issuer: issuer.name.clone(),
+            issuer_url: settings.url.as_str().into(),
             groups: claims.groups(settings.groups_claim())?,
         };
         let of_org = (org, tenant.stored.catalogue.settings.limits);
@@ -53,6 +54,7 @@ impl TokenHolder {
             gateways: gateways.map_or(GatewayAccess::All, GatewayAccess::Only),
             pinned_user: Some(user),
             verified: Some(Arc::new(verified)),
+            speaks_for_users: false,
             is_manager: false,
         };
         let recheck_at = Timestamp::now().as_second() + RECHECK_SECONDS;

@@ -6,10 +6,10 @@ use http::HeaderValue;
 use serde_json::Value;
 use url::Url;
 
-use super::{PluginCall, UserClient};
 use super::oauth::OAuth;
 use super::request::{MAX_HEADERS, OutgoingRequest};
 use super::template::Template;
+use super::{PluginCall, UserClient};
 use crate::fields::{Field, select};
 use crate::hook_key::Nonce;
 use crate::rule::{NONCE, Recipients};

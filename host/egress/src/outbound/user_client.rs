@@ -95,7 +95,9 @@ impl UserClient {
                 let why = "is required with tokenUrl and perUser";
                 return Err(refuse("authorizationUrl", why));
             }
-            _ if client_id.is_none() => return Err(refuse("clientId", "is required with tokenUrl")),
+            _ if client_id.is_none() => {
+                return Err(refuse("clientId", "is required with tokenUrl"));
+            }
             (Some(authorization), Some(token)) => {
                 // It gets the client's secret, which is tied to `tokenUrl`.
                 if (revocation.as_ref()).is_some_and(|it| !same_origin(it, &token)) {

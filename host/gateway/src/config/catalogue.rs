@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use sandgate_egress::{Egress, HookKey, IpNet, IssuerPins, Network, Reach, StdioServers};
+use sandgate_identity::connections::Connections;
 use sandgate_retrieval::Collections;
 use sandgate_sandbox::{Binding, BindingSpec, CallSink, RecordedCall, Replayed, Sandbox, Services};
 use sandgate_store::Store;
@@ -82,6 +83,17 @@ impl Catalogue {
             Source::File => Reach::Operator,
             Source::Api => Reach::Public(self.allow_private.clone()),
         }
+    }
+
+    /// Its users' own tokens. None outside a server.
+    pub fn connections(&self) -> Option<Connections> {
+        Some(Connections {
+            store: self.runtime.store.clone()?,
+            org: self.org.clone(),
+            egress: self.runtime.egress.clone(),
+            reach: self.reach(Source::Api),
+            base_url: self.runtime.files.base_url.clone(),
+        })
     }
 
     pub fn installed(&self, id: &str) -> Result<&Installed, Problem> {

@@ -4,11 +4,15 @@
 
 use std::sync::Arc;
 
+use sandgate_identity::connections::{KnownBy, User};
 use sandgate_sandbox::{UserProof, VerifiedUser};
 
 use super::meter::Meter;
 
 const MAX_TRACE_PARENT_BYTES: usize = 256;
+/// Why [`Principal::user`] gives none.
+pub(crate) const NO_KNOWN_USER: &str = "it needs a user's own token, a key that is tied to one user, \
+    or a key with `speaksForUsers` and a request that names its user";
 /// Starts the `key_id` of an issuer's users.
 pub const ISSUER_ID_PREFIX: &str = "issuer-";
 
@@ -24,6 +28,8 @@ pub struct Identity {
     pub pinned_user: Option<String>,
     /// Set for a token.
     pub verified: Option<Arc<VerifiedUser>>,
+    /// Whether tools may act as any user that a request claims.
+    pub speaks_for_users: bool,
     /// Whether it is an admin's or the operator's, who could change the gateways anyway.
     pub is_manager: bool,
 }
@@ -44,6 +50,7 @@ impl Identity {
             gateways: GatewayAccess::All,
             pinned_user: None,
             verified: None,
+            speaks_for_users: false,
             is_manager: true,
         }
     }
@@ -89,6 +96,8 @@ pub struct Principal {
     identity: Arc<Identity>,
     meter: Meter,
     trace_parent: Option<Arc<str>>,
+    /// Which manager it is, as the audit log names them. None for whoever runs the process.
+    manager: Option<Arc<str>>,
 }
 
 impl Principal {
@@ -97,6 +106,7 @@ impl Principal {
             identity,
             meter,
             trace_parent: None,
+            manager: None,
         }
     }
 
@@ -105,6 +115,27 @@ impl Principal {
         if let Some(parent) = parent.filter(|it| it.len() <= MAX_TRACE_PARENT_BYTES) {
             self.trace_parent = Some(parent.into());
         }
+    }
+
+    pub fn name_manager(&mut self, name: &str) {
+        self.manager = Some(name.into());
+    }
+
+    /// Whom tools may act as, for a request that claims this user. A manager may claim any user,
+    /// and acts as none of them.
+    pub fn user(&self, claimed: Option<&str>) -> Option<User> {
+        let identity = &*self.identity;
+        let (known_by, name) = match (&identity.verified, identity.pinned_user.as_deref()) {
+            _ if identity.is_manager => {
+                let name = self.manager.as_deref().or(identity.key_id.as_deref());
+                (KnownBy::Manager, name.unwrap_or("operator"))
+            }
+            (Some(user), name) => (KnownBy::Issuer(user.issuer_url.to_string()), name?),
+            (None, Some(name)) => (KnownBy::Key, name),
+            (None, None) => (KnownBy::Key, claimed.filter(|_| identity.speaks_for_users)?),
+        };
+        let name = Some(name.to_owned()).filter(|it| !it.is_empty())?;
+        Some(User { known_by, name })
     }
 
     pub fn identity(&self) -> &Identity {

@@ -214,6 +214,10 @@ impl Tracker {
         self.record.lock()
     }
 
+    pub(crate) fn principal(&self) -> &Principal {
+        &self.principal
+    }
+
     pub(crate) fn identity(&self) -> &Identity {
         self.principal.identity()
     }

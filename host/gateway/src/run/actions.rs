@@ -237,7 +237,11 @@ impl Run {
             Source::Api
         };
         let bound = self.gateway.catalogue.planned_tools(wanted, source);
-        bound.map_err(|problem| format!("invalid action: {problem}"))
+        let bound = bound.map_err(|problem| format!("invalid action: {problem}"))?;
+        match bound.binding().acts_as_user() {
+            true => Err("invalid action: a source that a worker adds cannot have `perUser`".into()),
+            false => Ok(bound),
+        }
     }
 }
 

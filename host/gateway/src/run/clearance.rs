@@ -35,10 +35,20 @@ impl ToolExecutor<'_> {
                 "the arguments are too large: {problem}"
             )));
         }
+        // A program that is under way must not begin again.
+        if offered.source.binding().acts_as_user()
+            && approved.is_none_or(|hold| hold.program.is_none())
+            && let Some(clearance) = Box::pin(self.sign_in_first(offered)).await
+        {
+            return Ok(clearance);
+        }
         let mut asked = None;
         // Stages come before the schema, as they may restore a masked value that it requires.
         if let Some(run) = self.run.filter(|_| approved.is_none()) {
-            match run.screen_arguments(call, false, self.parent_step()).await? {
+            match run
+                .screen_arguments(call, false, self.parent_step())
+                .await?
+            {
                 ArgumentVerdict::Proceed => {}
                 ArgumentVerdict::Ask(reason) => asked = Some(reason),
                 ArgumentVerdict::Block(reason) => return Ok(Clearance::Refused(reason)),

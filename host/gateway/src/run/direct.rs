@@ -2,6 +2,7 @@
 
 mod held;
 mod questions;
+mod sign_in;
 
 pub use questions::Waited;
 
@@ -114,6 +115,9 @@ impl DirectTools {
                     }
                 },
             };
+            if approval.sign_in_link.is_some() && !is_new {
+                Box::pin(run.go_on_after_sign_in(&approval)).await?;
+            }
             // It stays so if the client leaves during the wait.
             run.tracker.record().outcome = Outcome::Abandoned;
             let approval = Box::pin(call.await_operator(approval, is_new)).await?;

@@ -15,8 +15,11 @@ use super::clearance::Clearance;
 use super::flow::Marked;
 use super::nested::{Parent, ProgramCall, ProgramEnd};
 use super::results::CallResult;
+use super::sign_in::signed_in;
 use crate::config::Approver;
-use crate::request::record::{HeldCall, OpenStep, Outcome, StepKind, StepStatus, Tracker, milliseconds};
+use crate::request::record::{
+    HeldCall, OpenStep, Outcome, StepKind, StepStatus, Tracker, milliseconds,
+};
 use crate::tool_text;
 use crate::tools::{OfferedTool, ToolId, Toolset};
 
@@ -155,6 +158,9 @@ impl ToolExecutor<'_> {
         approved: Option<&Hold>,
     ) -> Result<Attempt, ApiError> {
         let started = Instant::now();
+        // A sign-in approves nothing.
+        let follows_sign_in = approved.is_some_and(|hold| hold.sign_in_link.is_some());
+        let approved = approved.filter(|_| !follows_sign_in);
         let mut call = ToolCall {
             name: name.chars().take(MAX_NAME_CHARS).collect(),
             arguments: json::mend_text(approved.map_or(arguments, |hold| &hold.arguments)),
@@ -167,6 +173,7 @@ impl ToolExecutor<'_> {
         let found = found.filter(|it| Some(it.id()) == id && self.may_use(it));
         details.is_echo = found.is_some_and(|tool| tool.label.echoes);
         let mut result = match found {
+            None if follows_sign_in && self.has_replaced_stand_in(name) => signed_in(),
             None => self.refuse(None, &call, self.unknown_tool(&call.name)),
             Some(tool) => match self.clear(tool, &mut call, approved).await? {
                 Clearance::Run(restricted) => {
@@ -191,7 +198,20 @@ impl ToolExecutor<'_> {
                             ProgramEnd::Paused(hold) => return Ok(Attempt::Held(hold)),
                         }
                     } else {
-                        self.call(tool, scope, &call.arguments, &mut details).await
+                        let result = self.call(tool, scope, &call.arguments, &mut details).await;
+                        // Never right after a sign-in, which another would not mend.
+                        if result.is_err()
+                            && !follows_sign_in
+                            && tool.source.binding().acts_as_user()
+                            && let Some(hold) = Box::pin(self.sign_in_again(tool)).await
+                        {
+                            self.record_hold(tool, &hold, true);
+                            if let Some((activity, number)) = watched {
+                                activity.held(number, &hold.rule, &hold.reason, None);
+                            }
+                            return Ok(Attempt::Held(hold));
+                        }
+                        result
                     }
                 }
                 Clearance::Answered(result, messages) => {
@@ -202,9 +222,8 @@ impl ToolExecutor<'_> {
                 }
                 Clearance::Refused(reason) => self.refuse(Some(tool), &call, reason),
                 Clearance::Held(hold) => {
-                    let is_asked = self
-                        .run
-                        .is_some_and(|run| run.approver() != Approver::Nobody);
+                    let is_asked = hold.sign_in_link.is_some()
+                        || (self.run).is_some_and(|run| run.approver() != Approver::Nobody);
                     self.record_hold(tool, &hold, is_asked);
                     if let Some((activity, number)) = watched {
                         activity.held(number, &hold.rule, &hold.reason, hold.marked_by.clone());
@@ -219,7 +238,9 @@ impl ToolExecutor<'_> {
         details.is_echo |= result.is_err();
         let latency_ms = milliseconds(started.elapsed());
         if let Some(run) = self.run {
-            result = run.screen_result(Some(&call), result, self.parent_step()).await?;
+            result = run
+                .screen_result(Some(&call), result, self.parent_step())
+                .await?;
             // Those of a program's calls are screened once, with the outermost result.
             if !details.messages.is_empty() && self.parent.is_none() {
                 details.messages = Box::pin(run.screen_added(details.messages)).await?;
@@ -327,7 +348,8 @@ impl ToolExecutor<'_> {
         // A plugin's own words may quote the arguments, and the history is not sealed.
         let reason = hold.reason.split(": `").next().unwrap_or_default();
         if let Some(tracker) = self.tracker {
-            let mut step = (tracker.step(StepKind::Tool, &tool.name, None)).under(self.parent_step());
+            let mut step =
+                (tracker.step(StepKind::Tool, &tool.name, None)).under(self.parent_step());
             step.set_plugin(tool.source.binding());
             step.end_held(HeldCall {
                 rule: hold.rule.clone(),

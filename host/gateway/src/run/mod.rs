@@ -23,6 +23,7 @@ mod round;
 mod saver;
 mod selection;
 mod services;
+mod sign_in;
 mod signed;
 mod stages;
 mod target;
@@ -38,12 +39,14 @@ pub use heartbeat::Heartbeat;
 pub use reply::Reply;
 pub use saver::AnswerSaver;
 pub use services::RequestServices;
+pub use sign_in::{connection_failure, no_known_user};
 pub use trial::{Trial, test_scope};
 
 use std::sync::Arc;
 
 use sandgate_chat::api::Encoder;
 use sandgate_chat::{Answer, ApiError, ChatRequest, Claims, Ending, random_id};
+use sandgate_identity::connections::ActingUser;
 use sandgate_sandbox::{CallContext, Hook, Scope};
 
 use self::output::Output;
@@ -66,6 +69,8 @@ struct Run {
     has_caller_tools: bool,
     /// Whether the encoder shows held calls, so that no question is written.
     approval_items: bool,
+    /// Set if a tool needs its user's own token, and the user is known.
+    user: Option<Arc<ActingUser>>,
     tracker: Arc<Tracker>,
 }
 
@@ -113,6 +118,7 @@ impl Gateway {
 impl Run {
     fn new(gateway: Arc<Gateway>, claims: Claims, tracker: Arc<Tracker>) -> Self {
         let external_user_id = tracker.settle_user(claims.user);
+        let user = gateway.acting_user(tracker.principal(), external_user_id.as_deref());
         let mut record = tracker.record();
         record.gateway_id = Some(gateway.id.clone());
         record.gateway_name = Some(gateway.name.clone());
@@ -138,7 +144,8 @@ impl Run {
         };
         drop(record);
         let (catalogue, models) = (gateway.catalogue.clone(), gateway.models.clone());
-        let services = RequestServices::new(catalogue, Some(models), tracker.clone());
+        let mut services = RequestServices::new(catalogue, Some(models), tracker.clone());
+        services.user.clone_from(&user);
         Self {
             gateway,
             without_canaries: None,
@@ -146,6 +153,7 @@ impl Run {
             switches: Vec::new(),
             has_caller_tools: false,
             approval_items: false,
+            user,
             tracker,
         }
     }
@@ -166,6 +174,10 @@ impl Run {
         let can_hold = !self.gateway.tools.sources().is_empty() || !self.gateway.workers.is_empty();
         if decisions.is_empty() && can_hold {
             decisions = approvals::decisions_in(&request.conversation.messages);
+        }
+        let acts_as_users = self.gateway.tools.acts_as_users;
+        if decisions.is_empty() && acts_as_users {
+            decisions = Box::pin(self.take_sign_in_code(&request.conversation.messages)).await?;
         }
         if !decisions.is_empty() {
             return Box::pin(self.resume(&decisions, request, output)).await;
@@ -189,9 +201,13 @@ impl Run {
         if !continues_unmarked {
             self.mark_by_caller_results(&conversation.messages);
         }
-        let sent = self.keep_sent(&conversation);
+        let mut sent = self.keep_sent(&conversation);
         if let Some(kept_turns) = kept_turns {
             kept_turns.restore(&mut conversation.messages);
+        }
+        if acts_as_users {
+            // Earlier answers are known by their text as it was sent.
+            sent = sent.or(sign_in::hide_secrets(&mut conversation.messages));
         }
         output.filter_with(self);
         let mut selection = ToolSelection {

@@ -73,7 +73,10 @@ impl Run {
         output: &mut Output,
     ) -> Result<Ending, ApiError> {
         approvals.retain(is_pending);
-        let text = (!self.approval_items).then(|| question(&approvals));
+        // No item has room for a link.
+        let mut written = approvals.clone();
+        written.retain(|it| !self.approval_items || it.sign_in_link.is_some());
+        let text = (!written.is_empty()).then(|| question(&written));
         output.end_with_question(self, text).await?;
         Ok(Ending {
             finish_reason: "stop".to_owned(),

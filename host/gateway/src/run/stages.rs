@@ -166,9 +166,10 @@ impl Run {
             if for_the_client && !self.reads_the_answer(stage) {
                 continue;
             }
-            let mut step =
-                self.tracker
-                    .step(StepKind::Stage, &stage.name, Some("on-tool-arguments")).under(parent);
+            let mut step = self
+                .tracker
+                .step(StepKind::Stage, &stage.name, Some("on-tool-arguments"))
+                .under(parent);
             let scope = step.scope_for(&stage.binding, &self.scope);
             let mut invocation = stage.binding.on_tool_arguments(&scope, call).await;
             if let Some(reason) = invocation.report.asks_approval.take() {
@@ -199,7 +200,8 @@ impl Run {
         for stage in self.stages_with(Hook::OnToolResult) {
             let mut step = self
                 .tracker
-                .step(StepKind::Stage, &stage.name, Some("on-tool-result")).under(parent);
+                .step(StepKind::Stage, &stage.name, Some("on-tool-result"))
+                .under(parent);
             let scope = step.scope_for(&stage.binding, &self.scope);
             let invocation = stage.binding.on_tool_result(&scope, call, &result).await;
             if let Some(replacement) = stage_result(stage, &mut step, invocation)? {

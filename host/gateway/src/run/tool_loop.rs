@@ -354,7 +354,12 @@ impl Run {
         let no_tools = Toolset::default();
         let is_allowed = |tool: &OfferedTool| is_visible(&state.conversation, &tool.name);
         let once_marked = || self.what_was_read(state, toolset);
-        let executor = self.executor(toolset.unwrap_or(&no_tools), &is_allowed, marked, &once_marked);
+        let executor = self.executor(
+            toolset.unwrap_or(&no_tools),
+            &is_allowed,
+            marked,
+            &once_marked,
+        );
         let mut is_any_held = false;
         for (place, attempt) in executor.run_round(&round.calls).await? {
             let call = &mut round.calls[place];

@@ -88,7 +88,8 @@ impl Run {
             data.set_raw("toolArguments", arguments.trim().to_owned());
             let mut step = self
                 .tracker
-                .step(StepKind::Worker, &worker.name, Some(TOOL_CALLED)).under(parent);
+                .step(StepKind::Worker, &worker.name, Some(TOOL_CALLED))
+                .under(parent);
             let handled = match self.send_event(worker, TOOL_CALLED, data, &step).await {
                 Ok((Outcome::Proceed, asked)) => Ok(asked),
                 Ok((Outcome::Act(action), _)) => match actions::tool_action(&action) {

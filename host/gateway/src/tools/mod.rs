@@ -13,6 +13,7 @@ mod names;
 mod pins;
 mod schema;
 mod source;
+mod stand_in;
 mod stored_names;
 mod toolset;
 
@@ -51,6 +52,8 @@ pub struct Tools {
     names: StoredNames,
     pins: Pins,
     pub(crate) labelling: Arc<Labelling>,
+    /// Whether a source's requests carry each user's own token.
+    pub(crate) acts_as_users: bool,
     cache: ToolsetCache,
 }
 
@@ -107,6 +110,7 @@ impl Tools {
             ),
         };
         Self {
+            acts_as_users: sources.iter().any(|it| it.stand_in.is_some()),
             sources,
             client_tools,
             names,

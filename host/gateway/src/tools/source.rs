@@ -15,7 +15,7 @@ use sandgate_sandbox::{Binding, Listing, ListingReport, Scope};
 use tokio::sync::watch;
 
 use super::choice::Choice;
-use super::{Listed, Remote, ToolKind, ToolLabels};
+use super::{Listed, Remote, ToolKind, ToolLabels, stand_in};
 
 const RETRY_AFTER: Duration = Duration::from_secs(30);
 /// How long requests wait for a new listing when they could use the old one.
@@ -126,6 +126,8 @@ pub struct ToolSource {
     pub(crate) remote: Option<Arc<Remote>>,
     /// Set if its requests go to a program, and not to the network.
     pub(crate) process: Option<Arc<Outlet>>,
+    /// What it offers a user who has yet to sign in. Set if it acts as its users.
+    pub(super) stand_in: Option<Arc<Listed>>,
     binding: Arc<Binding>,
     slot: Arc<ListingSlot>,
     listings: Listings,
@@ -146,6 +148,7 @@ impl ToolSource {
             labels: Arc::default(),
             remote: None,
             process: None,
+            stand_in: stand_in::listing(label, &binding),
             slot: listings.slot(binding.id()),
             binding,
             listings: listings.clone(),
@@ -210,6 +213,13 @@ impl ToolSource {
 
     /// The listing to use for this caller.
     pub async fn state(&self, scope: &Scope) -> SourceState {
+        match self.stand_in {
+            Some(_) => Box::pin(self.state_for_user(scope, self.listed_state(scope))).await,
+            None => self.listed_state(scope).await,
+        }
+    }
+
+    async fn listed_state(&self, scope: &Scope) -> SourceState {
         let slot = self.slot_for(scope);
         let (mut refresh, before) = {
             let mut progress = slot.progress.lock();
@@ -254,6 +264,13 @@ impl ToolSource {
 
     /// Lists now, due or not, and waits for the outcome.
     pub async fn refresh(&self, scope: &Scope) -> SourceState {
+        match self.stand_in {
+            Some(_) => Box::pin(self.state_for_user(scope, self.list_now(scope))).await,
+            None => self.list_now(scope).await,
+        }
+    }
+
+    async fn list_now(&self, scope: &Scope) -> SourceState {
         let slot = self.slot_for(scope);
         let mut refresh = self.join_refresh(&slot, &mut slot.progress.lock(), scope);
         let _closed = refresh.ended.changed().await;

@@ -62,7 +62,9 @@ impl User {
 
     /// As the audit log names them.
     pub fn actor(&self) -> String {
-        format!("user:{:.200}", self.name.replace(char::is_control, " "))
+        // With colons, a name could pass for a person who signed in to the portal.
+        let name = self.name.replace(char::is_control, " ").replace(':', "%3A");
+        format!("user:{name:.200}")
     }
 }
 

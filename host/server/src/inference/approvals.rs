@@ -57,7 +57,9 @@ async fn answer(app: &App, received: &Received, id: String) -> Result<Response, 
                 "Only an operator can approve this call. Send `{}` to go on once it is decided.";
             return Err(ApiError::new(403, "operator_approval_required", message));
         }
-        (None, false) => return Err(ApiError::invalid("approve", "must be true or false")),
+        (None, false) if approval.sign_in_link.is_none() => {
+            return Err(ApiError::invalid("approve", "must be true or false"));
+        }
         _ => {}
     }
     let gateway = received.gateway(&approval.gateway_id)?;

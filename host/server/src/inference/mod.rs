@@ -2,6 +2,7 @@
 
 pub mod approvals;
 pub mod chat;
+pub mod connections;
 pub mod embeddings;
 pub mod files;
 pub mod messages;

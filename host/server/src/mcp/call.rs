@@ -11,7 +11,7 @@ use sandgate_store::Approval;
 
 use super::interim::Interim;
 use super::rpc::{CAPABILITIES_KEY, INVALID_PARAMS, RpcError};
-use super::{Exchange, elicitation, held, tools};
+use super::{Exchange, elicitation, held, sign_in, tools};
 
 impl Exchange {
     /// Whatever stops a tool that exists is its result, which the client's model gets to read.
@@ -30,11 +30,17 @@ impl Exchange {
             tracker.fail(&error);
             tools::result(Err(error.message))
         };
+        if let Err(error) = self.take_sign_in_code().await {
+            return Ok(stopped(error));
+        }
         let offered = match gateway.direct_tools(self.claims(), tracker.clone()).await {
             Ok(offered) => offered,
             Err(error) => return Ok(stopped(error)),
         };
         let Some(tool) = offered.find(name) else {
+            if let Some(result) = offered.result_of_stand_in(name) {
+                return Ok(tools::result(result));
+            }
             let message = format!("There is no tool `{name:.128}`. tools/list has their names.");
             let failure = self.request.fail(200, INVALID_PARAMS, message);
             tracker.fail(&ApiError::new(404, "unknown_tool", failure.message()));
@@ -60,11 +66,21 @@ impl Exchange {
                 DirectOutcome::Done(result) => return Ok(tools::result(result)),
                 DirectOutcome::Held(approval) => *approval,
             };
-            let Some(interim) = questions.filter(|_| !approval.for_operator) else {
-                return Ok(self.result_of_held(&approval));
-            };
-            if elicitation::ask(offered, &approval, interim).await? != Waited::Decided {
-                return Ok(held::error(&approval, true));
+            let questions = questions.filter(|_| !approval.for_operator);
+            match (questions, approval.sign_in_link.as_deref()) {
+                (None, None) => return Ok(self.result_of_held(&approval)),
+                (None, Some(link)) => return Ok(self.result_of_sign_in(&approval, link)),
+                (Some(interim), None) => {
+                    if elicitation::ask(offered, &approval, interim).await? != Waited::Decided {
+                        return Ok(held::error(&approval, true));
+                    }
+                }
+                (Some(interim), Some(link)) => {
+                    let asked = Box::pin(sign_in::ask(offered, &approval, link, interim));
+                    if asked.await? != Waited::Decided {
+                        return Ok(sign_in::error(&approval, link));
+                    }
+                }
             }
             decided = Some(Decision {
                 reference: approval.id,

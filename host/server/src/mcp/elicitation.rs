@@ -9,14 +9,14 @@ use sandgate_chat::{ApiError, Decision, random_id};
 use sandgate_gateway::{DirectTools, Waited, describe_call};
 use sandgate_store::Approval;
 
-use super::Endpoint;
 use super::interim::Interim;
 use super::rpc::{self, INVALID_PARAMS, INVALID_REQUEST, Request, Response, RpcError};
+use super::{Endpoint, sign_in};
 
 pub const FIRST_VERSION: &str = "2025-06-18";
-const METHOD: &str = "elicitation/create";
+pub const METHOD: &str = "elicitation/create";
 /// Of what follows the approval's id in a request's id, since one call may be asked about again.
-const SUFFIX_LENGTH: usize = 12;
+pub const SUFFIX_LENGTH: usize = 12;
 const BAD_ACTION: &str = "An elicitation's `action` must be accept, decline or cancel.";
 
 /// A client that names no mode takes forms.
@@ -100,10 +100,11 @@ impl Endpoint {
     /// Takes the response to a request that any node has sent. An error decides nothing.
     pub async fn take_response(&self, response: &Response) -> Result<(), RpcError> {
         let parts = response.id.split_once('/');
-        let Some((approval_id, _)) = parts.filter(|(id, _)| id.starts_with(APPROVAL_PREFIX)) else {
+        let Some((approval_id, rest)) = parts.filter(|(id, _)| id.starts_with(APPROVAL_PREFIX))
+        else {
             return Ok(());
         };
-        let answer = match &response.result {
+        let mut answer = match &response.result {
             Some(result) => decision(approval_id, result)
                 .ok_or_else(|| RpcError::new(400, INVALID_PARAMS, BAD_ACTION))?,
             None => Decision {
@@ -111,6 +112,13 @@ impl Endpoint {
                 approve: None,
             },
         };
+        if rest.starts_with(sign_in::QUESTION) && answer.approve == Some(true) {
+            let code = (response.result.as_ref()).and_then(sign_in::code_in);
+            let (client, code) = (&self.admission.principal, code.unwrap_or_default());
+            // With a wrong code, the call ends with an error that has the link.
+            let connected = Box::pin(self.gateway.connect_for(client, approval_id, &code)).await;
+            answer.approve = connected.is_ok().then_some(true);
+        }
         let client = self.admission.principal.identity();
         let taken = (self.gateway.answer_question(client, &answer, &response.id)).await;
         taken.map_err(|error| RpcError::new(error.status, INVALID_REQUEST, error.message))

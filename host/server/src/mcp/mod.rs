@@ -12,6 +12,7 @@ mod interim;
 pub(crate) mod resource;
 pub mod rpc;
 mod session;
+mod sign_in;
 mod tools;
 
 pub use dispatch::{InFlight, Replies, dispatch, single};

@@ -17,15 +17,25 @@ async fn a_program_goes_on_after_a_restart_and_repeats_no_call() {
     assert_eq!(first["markedBy"], "a result of `read_mail`");
     assert_eq!(
         tool_steps(&shop.record_of(&reply).await),
-        ["run_code: held", "run_code > read_mail: success", "run_code > send_mail: held"]
+        [
+            "run_code: held",
+            "run_code > read_mail: success",
+            "run_code > send_mail: held"
+        ]
     );
     shop.server.signal(Signal::KILL);
     shop.server.exited().await;
     shop.server.restart().await;
 
     let second = only_approval(&decide(&shop.server, &first, true).await.ok());
-    assert_eq!(second["tool"], "wipe", "the mark and the mail's links are kept");
-    assert_eq!(decide(&shop.server, &second, false).await.content(), "Done.");
+    assert_eq!(
+        second["tool"], "wipe",
+        "the mark and the mail's links are kept"
+    );
+    assert_eq!(
+        decide(&shop.server, &second, false).await.content(),
+        "Done."
+    );
     decide(&shop.server, &first, true).await.error(409);
     let printed = result(&shop);
     for line in ["send_mail ran", "look_up ran", "the call was denied"] {
@@ -43,7 +53,8 @@ async fn several_calls_are_held_at_once_and_one_that_is_running_ends_first() {
     let mut all = functions();
     all.push(function("slow", json!({"callbackUrl": slow.url("/")})));
     let shop = Shop::open(calling(json!({"protocolFunctions": all}))).await;
-    let program = "const calls = [tools.refund({order: 1}), tools.refund({order: 2}), tools.slow({})];
+    let program =
+        "const calls = [tools.refund({order: 1}), tools.refund({order: 2}), tools.slow({})];
         const all = await Promise.allSettled(calls);
         console.log(all.map((it) => it.value ?? 'refused').join());";
     let release = async {
@@ -61,7 +72,11 @@ async fn several_calls_are_held_at_once_and_one_that_is_running_ends_first() {
     assert_eq!(left["id"], of_order(1)["id"]);
     assert!(shop.runs("refund").is_empty());
     assert_eq!(decide(&shop.server, &left, false).await.content(), "Done.");
-    assert!(result(&shop).contains("refused,refund ran,late"), "{}", result(&shop));
+    assert!(
+        result(&shop).contains("refused,refund ran,late"),
+        "{}",
+        result(&shop)
+    );
     assert_eq!(arguments_of(&shop, "refund"), [json!({"order": 2})]);
     assert_eq!(slow.requests().len(), 1);
 }
@@ -83,10 +98,19 @@ async fn a_call_two_deep_is_approved_on_each_api_and_refused_where_nobody_is_ask
         let next = followed_by(door, request, &reply, &typed("approve", &approval));
         door.send(&shop.server, next).await.ok();
         assert!(result(&shop).contains("refund ran"), "{}", result(&shop));
-        assert_eq!(["look_up", "refund"].map(|it| shop.runs(it).len()), [done + 1; 2]);
+        assert_eq!(
+            ["look_up", "refund"].map(|it| shop.runs(it).len()),
+            [done + 1; 2]
+        );
     }
-    let reply = shop.play(Chat, Chat.ask("unattended", "Go."), [two_deep()]).await;
+    let reply = shop
+        .play(Chat, Chat.ask("unattended", "Go."), [two_deep()])
+        .await;
     assert!(list(&reply["approvals"]).is_empty());
-    assert!(result(&shop).contains("the call was held"), "{}", result(&shop));
+    assert!(
+        result(&shop).contains("the call was held"),
+        "{}",
+        result(&shop)
+    );
     assert_eq!(shop.runs("refund").len(), APIS.len());
 }

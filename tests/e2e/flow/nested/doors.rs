@@ -20,14 +20,21 @@ async fn an_mcp_client_is_asked_about_one_call_at_a_time() {
     assert_eq!(first["tool"], "wipe");
     assert_eq!(held_at_mcp(&run().await)["id"], first["id"]);
     let direct = mcp_server::call(&shop.server, "wipe", json!({})).await;
-    assert_eq!(held_at_mcp(&direct)["rule"], "no-targets", "the session is marked");
+    assert_eq!(
+        held_at_mcp(&direct)["rule"],
+        "no-targets",
+        "the session is marked"
+    );
 
     decide(&shop.server, &first, false).await.ok();
     let second = held_at_mcp(&run().await);
     assert_eq!(second["tool"], "refund");
     decide(&shop.server, &second, true).await.ok();
     let done = run().await;
-    assert!(mcp_server::text(&done).contains("refused,refund ran"), "{done}");
+    assert!(
+        mcp_server::text(&done).contains("refused,refund ran"),
+        "{done}"
+    );
     let runs = ["read_mail", "wipe", "refund"].map(|it| shop.runs(it).len());
     assert_eq!(runs, [1, 0, 1]);
     let seen = mcp_server::call(&shop.server, "look_up", json!({"link": LOGO})).await;
@@ -48,10 +55,18 @@ async fn each_record_has_a_call_under_the_one_that_made_it() {
     shop.model.push([looking()]);
     let reply = shop.server.chat(ask("Go.")).await;
     let record = shop.record_of(&reply).await;
-    assert_eq!(tool_steps(&record), ["run_code: success", "run_code > look_up: success"]);
+    assert_eq!(
+        tool_steps(&record),
+        ["run_code: success", "run_code > look_up: success"]
+    );
     let used = list(&record["usage"]["tools"]).iter();
-    assert_eq!(Vec::from_iter(used.map(|it| text(&it["name"]))), ["look_up", "run_code"]);
-    let export = shop.server.admin("GET", "/requests/export?tool=look_up", Value::Null);
+    assert_eq!(
+        Vec::from_iter(used.map(|it| text(&it["name"]))),
+        ["look_up", "run_code"]
+    );
+    let export = shop
+        .server
+        .admin("GET", "/requests/export?tool=look_up", Value::Null);
     assert!(export.await.text().contains("run_code > look_up"));
     let (id, url) = (text(&record["id"]), shop.server.url(""));
     let show = ["requests", "show", id.as_str(), "--url", url.as_str()];
@@ -59,14 +74,28 @@ async fn each_record_has_a_call_under_the_one_that_made_it() {
     assert!(shown.contains("> look_up"), "{shown}");
 
     shop.model.push([looking()]);
-    let watched = shop.server.admin("POST", "/playground", ask("Go.")).await.text();
-    assert!(watched.contains(r#""call":1,"parent":0,"name":"look_up""#), "{watched}");
+    let watched = shop
+        .server
+        .admin("POST", "/playground", ask("Go."))
+        .await
+        .text();
+    assert!(
+        watched.contains(r#""call":1,"parent":0,"name":"look_up""#),
+        "{watched}"
+    );
 
     let trial = json!({"arguments": {"code": "await tools.current_time({});"}});
-    let tried = shop.server.admin("POST", "/tools/run_code/call", trial).await.data();
+    let tried = shop
+        .server
+        .admin("POST", "/tools/run_code/call", trial)
+        .await
+        .data();
     let path = format!("/requests/{}", text(&tried["requestId"]));
     let record = shop.server.admin("GET", &path, Value::Null).await.data();
-    assert_eq!(tool_steps(&record), ["run_code: success", "run_code > current_time: success"]);
+    assert_eq!(
+        tool_steps(&record),
+        ["run_code: success", "run_code > current_time: success"]
+    );
 
     shop.server.stop().await;
     let exports = collector.requests().into_iter();

@@ -30,25 +30,42 @@ async fn a_call_is_judged_by_all_that_was_read_before_it() {
     let look_at_logo = format!("await tools.look_up({{link: {LOGO_IN_MAIL}}});");
     let wiping = "await tools.wipe({});";
     let cases = [
-        (vec![code(&format!("await tools.look_up({{}}); {wiping}"))], ""),
+        (
+            vec![code(&format!("await tools.look_up({{}}); {wiping}"))],
+            "",
+        ),
         (after_mail(wiping), "wipe no-targets"),
         (vec![read_mail(), code(wiping)], "wipe no-targets"),
         (vec![code(READ), wipe()], "wipe no-targets"),
-        (vec![call_tool("read_mail", json!({})), wipe()], "wipe no-targets"),
+        (
+            vec![call_tool("read_mail", json!({})), wipe()],
+            "wipe no-targets",
+        ),
         // Neither has read the other's result.
         (vec![code(wiping).and_call("read_mail", "{}")], ""),
         (
             after_mail(r"await tools.send_mail({to: mail.match(/\S+@\S+/)[0]});"),
             "send_mail unvouched-target",
         ),
-        (after_mail("await tools.send_mail({to: 'kim@' + 'example.org'});"), ""),
+        (
+            after_mail("await tools.send_mail({to: 'kim@' + 'example.org'});"),
+            "",
+        ),
         (after_mail(&look_at_logo), ""),
         (
-            after_mail(&format!("await tools.look_up({{link: {LOGO_IN_MAIL} + '?q=1'}});")),
+            after_mail(&format!(
+                "await tools.look_up({{link: {LOGO_IN_MAIL} + '?q=1'}});"
+            )),
             "look_up unseen-link",
         ),
         // The outer call is not held for a link, as it sends nothing itself.
-        (vec![read_mail(), code(&format!("console.log('{UNSEEN}'.length);"))], ""),
+        (
+            vec![
+                read_mail(),
+                code(&format!("console.log('{UNSEEN}'.length);")),
+            ],
+            "",
+        ),
         (
             vec![read_mail(), call_tool("look_up", json!({"link": UNSEEN}))],
             "look_up unseen-link",
@@ -60,7 +77,11 @@ async fn a_call_is_judged_by_all_that_was_read_before_it() {
     }
     for (gateway, rounds, expected) in [
         ("distrusting", vec![code(wiping)], "wipe no-targets"),
-        ("strict", after_mail(&look_at_logo), "look_up unvouched-link"),
+        (
+            "strict",
+            after_mail(&look_at_logo),
+            "look_up unvouched-link",
+        ),
         ("off", after_mail(wiping), ""),
     ] {
         let found = held(&shop, Chat.ask(gateway, "Go."), rounds).await;
@@ -74,14 +95,20 @@ async fn links_are_seen_by_the_calls_results_and_not_by_what_is_printed() {
     let printing = || code(&format!("{READ} console.log({LOGO_IN_MAIL}, '{UNSEEN}');"));
     let passing_on = || {
         let program = json!({"code": format!("console.log('{UNSEEN}');")});
-        call_tool("read_mail", json!({}))
-            .and_call("call_tool", json!({"name": "run_code", "arguments": program}))
+        call_tool("read_mail", json!({})).and_call(
+            "call_tool",
+            json!({"name": "run_code", "arguments": program}),
+        )
     };
     for first in [&printing as &dyn Fn() -> Turn, &passing_on] {
-        assert_eq!(held(&shop, ask("Go."), vec![first(), look_up(LOGO)]).await, "");
+        assert_eq!(
+            held(&shop, ask("Go."), vec![first(), look_up(LOGO)]).await,
+            ""
+        );
         let found = held(&shop, ask("Go."), vec![first(), look_up(UNSEEN)]).await;
         assert_eq!(found, "look_up unseen-link");
-        shop.model.push([first(), Turn::text(format!("See {LOGO} and {IMAGE}"))]);
+        shop.model
+            .push([first(), Turn::text(format!("See {LOGO} and {IMAGE}"))]);
         let answer = shop.server.chat(ask("Go.")).await.content();
         assert!(answer.contains(LOGO), "{answer}");
         assert_inert(&answer);

@@ -17,7 +17,8 @@ async fn twenty_calls_run_at_once() {
     });
     let slow_function = function("slow", json!({"callbackUrl": slow.url("/")}));
     let shop = Shop::open(calling(json!({"protocolFunctions": [slow_function]}))).await;
-    let program = "const all = await Promise.all([...Array(20).keys()].map((n) => tools.slow({n})));
+    let program =
+        "const all = await Promise.all([...Array(20).keys()].map((n) => tools.slow({n})));
         console.log(`sum ${all.reduce((sum, it) => sum + it.n, 0)}`);";
     let reply = shop.play(Chat, ask("Go."), [code(program)]).await;
     assert!(result(&shop).contains("sum 190"), "{}", result(&shop));
@@ -33,13 +34,21 @@ async fn a_mistake_gives_the_schema_or_the_nearest_names() {
     let mut all = functions();
     all.push(function("track_parcel", json!({"contentFormat": schema})));
     let shop = Shop::open(calling(json!({"protocolFunctions": all}))).await;
-    let mistakes = call_tool("track_parcel", json!({"order": "A1"}))
-        .and_call("call_tool", json!({"name": "trackParcels", "arguments": {}}));
+    let mistakes = call_tool("track_parcel", json!({"order": "A1"})).and_call(
+        "call_tool",
+        json!({"name": "trackParcels", "arguments": {}}),
+    );
     shop.play(Chat, ask("Go."), [mistakes]).await;
     let [unfit, unknown] = shop.told().try_into().unwrap();
-    assert!(unfit.starts_with("Error: ") && unfit.contains("invalid arguments"), "{unfit}");
+    assert!(
+        unfit.starts_with("Error: ") && unfit.contains("invalid arguments"),
+        "{unfit}"
+    );
     assert_eq!(unfit.matches("As on the invoice").count(), 1, "{unfit}");
-    assert!(unknown.contains("there is no tool `trackParcels`"), "{unknown}");
+    assert!(
+        unknown.contains("there is no tool `trackParcels`"),
+        "{unknown}"
+    );
     assert!(unknown.contains("track_parcel"), "{unknown}");
     assert!(shop.runs("track_parcel").is_empty());
 }
@@ -58,8 +67,14 @@ async fn a_tool_that_a_stage_hides_is_neither_found_nor_run() {
     assert!(program.starts_with("Error: "), "{program}");
     assert!(called.contains("there is no tool `wipe`"), "{called}");
     assert_eq!(near.matches("wipe").count(), 1, "{near}");
-    assert!(found.contains("look_up") && !found.contains("wipe"), "{found}");
-    assert_eq!([shop.runs("look_up").len(), shop.runs("wipe").len()], [1, 0]);
+    assert!(
+        found.contains("look_up") && !found.contains("wipe"),
+        "{found}"
+    );
+    assert_eq!(
+        [shop.runs("look_up").len(), shop.runs("wipe").len()],
+        [1, 0]
+    );
 }
 
 #[tokio::test]
@@ -81,16 +96,25 @@ async fn a_worker_is_told_of_each_call_and_may_stop_or_answer_it() {
         await tools.wipe({}).catch((error) => console.log(error.message));
         await tools.refund({});";
     let approval = only_approval(&shop.play(Chat, ask("Go."), [code(program)]).await);
-    assert_eq!(decide(&shop.server, &approval, true).await.content(), "Done.");
+    assert_eq!(
+        decide(&shop.server, &approval, true).await.content(),
+        "Done."
+    );
 
     let printed = result(&shop);
-    assert!(printed.contains("From the cache.") && printed.contains("was blocked"), "{printed}");
+    assert!(
+        printed.contains("From the cache.") && printed.contains("was blocked"),
+        "{printed}"
+    );
     assert!(shop.runs("look_up").is_empty() && shop.runs("wipe").is_empty());
     let sent = last(&shop.model).text();
     assert_eq!(sent.matches("A note of the worker's.").count(), 1);
     let events = worker.requests().into_iter().map(|it| it.json());
     let told = events.filter_map(|it| it["event"]["data"].get("toolName").map(text));
-    assert_eq!(Vec::from_iter(told), ["run_code", "look_up", "wipe", "refund"]);
+    assert_eq!(
+        Vec::from_iter(told),
+        ["run_code", "look_up", "wipe", "refund"]
+    );
 }
 
 #[tokio::test]
@@ -106,16 +130,24 @@ async fn stages_screen_each_call_under_its_own_name() {
     // A stage that saw only the program's output would not know the address backwards.
     let backwards = "const owner = await tools.owner({});
         console.log([...owner].reverse().join(''));";
-    shop.play(Chat, Chat.ask("guarded", "Go."), [code(backwards)]).await;
+    shop.play(Chat, Chat.ask("guarded", "Go."), [code(backwards)])
+        .await;
     let printed = result(&shop);
-    assert!(!printed.starts_with("Error") && !printed.contains("@mik"), "{printed}");
+    assert!(
+        !printed.starts_with("Error") && !printed.contains("@mik"),
+        "{printed}"
+    );
 
-    let program = format!("{backwards} await tools.look_up({{owner}}); await tools.refund({{owner}});");
+    let program =
+        format!("{backwards} await tools.look_up({{owner}}); await tools.refund({{owner}});");
     let approval = only_approval(&shop.play(Chat, ask("Go."), [code(&program)]).await);
     shop.server.stop().await;
     shop.server.restart().await;
     decide(&shop.server, &approval, true).await.ok();
-    assert_eq!(arguments_of(&shop, "refund"), [json!({"owner": "kim@example.org"})]);
+    assert_eq!(
+        arguments_of(&shop, "refund"),
+        [json!({"owner": "kim@example.org"})]
+    );
     let [masked] = arguments_of(&shop, "look_up").try_into().unwrap();
     assert!(text(&masked["owner"]).starts_with('['), "{masked}");
     let sent = last(&shop.model).text();

@@ -43,10 +43,11 @@ pub fn decisions(input: &[Bytes]) -> Result<Vec<Decision>, ApiError> {
     items.map(decision).collect()
 }
 
-/// An item for each entry of a reply's `approvals`.
+/// An item for each entry of a reply's `approvals`, except a sign-in, whose link is in the text.
 pub fn request_items(approvals: Option<&[u8]>) -> impl Iterator<Item = Vec<u8>> {
     skim::objects(approvals)
         .flat_map(Node::read)
+        .filter(|approval| approval.get("signInUrl").is_none())
         .map(|approval| {
             let mut item = br#"{"type":"mcp_approval_request","server_label":"sandgate","#.to_vec();
             field("id", approval.get("id"), &mut item);

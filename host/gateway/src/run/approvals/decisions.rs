@@ -7,7 +7,7 @@ use sandgate_chat::{ApiError, Decision, Message, Role};
 use sandgate_store::{Approval, ApprovalStatus};
 use uuid::Uuid;
 
-use super::{already_used, conflict, store_failure};
+use super::{already_used, conflict, is_pending, store_failure};
 use crate::run::Run;
 
 /// A code has these in turn, so it is no word. None is easily taken for another.
@@ -97,7 +97,9 @@ impl Run {
             found.push(approval);
         }
         for (approval, decision) in found.iter().zip(decisions) {
-            match decision.approve {
+            // To go on from a sign-in needs nobody's decision: the call is checked again.
+            let goes_on = approval.sign_in_link.is_some() && is_pending(approval);
+            match decision.approve.or(goes_on.then_some(true)) {
                 // A caller may withdraw a call that is the operator's to approve.
                 Some(approve) if !(approve && approval.for_operator) => {
                     self.record_decision(approval, approve).await?;
@@ -105,7 +107,27 @@ impl Run {
                 _ => {}
             }
         }
+        if let Some(first) = found.iter().find(|it| it.sign_in_link.is_some()) {
+            self.decide_for_same_links(first).await?;
+        }
         found.pop().ok_or_else(|| approval_not_found(""))
+    }
+
+    /// Calls that wait for the same sign-in were asked about once, so the answer is for them all.
+    async fn decide_for_same_links(&self, one: &Approval) -> Result<(), ApiError> {
+        let all = self.approvals_of(one).await?;
+        let decided = all.iter().filter(|it| !is_pending(it));
+        let by_link: HashMap<_, _> = decided
+            .filter_map(|it| Some((it.sign_in_link.clone()?, it.status)))
+            .collect();
+        for approval in &all {
+            let status = (approval.sign_in_link.as_ref()).and_then(|link| by_link.get(link));
+            if let Some(status) = status.filter(|_| is_pending(approval)) {
+                let approve = *status == ApprovalStatus::Approved;
+                self.record_decision(approval, approve).await?;
+            }
+        }
+        Ok(())
     }
 
     async fn find_approval(&self, reference: &str) -> Result<Approval, ApiError> {

@@ -26,6 +26,8 @@ use crate::config::Approver;
 use crate::request::record::{StepKind, StepStatus};
 
 const LIFETIME: SignedDuration = SignedDuration::from_hours(24);
+/// For a round that waits only for its user to sign in.
+const SIGN_IN_LIFETIME: SignedDuration = SignedDuration::from_hours(1);
 /// Another node may take the decision, so a waiting request asks the store.
 const FIRST_POLL: Duration = Duration::from_millis(50);
 const SLOWEST_POLL: Duration = Duration::from_millis(500);
@@ -42,6 +44,9 @@ pub(super) struct Hold {
     pub arguments: String,
     /// The place of the first worker that has yet to be told of the call.
     pub next_worker: usize,
+    /// Set if it waits for its user to sign in there. It has then passed no check.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sign_in_link: Option<String>,
     /// Set if the tool has begun, and what waits is calls that it has made.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub program: Option<Box<PausedProgram>>,
@@ -95,6 +100,10 @@ impl Run {
         fingerprint: Option<&[u8]>,
     ) -> Result<Vec<Approval>, ApiError> {
         let (now, run_id) = (Timestamp::now(), Uuid::now_v7().to_string());
+        let lifetime = match held.iter().all(|(_, hold)| hold.sign_in_link.is_some()) {
+            true => SIGN_IN_LIFETIME,
+            false => LIFETIME,
+        };
         let approval = |(tool, hold): &(&str, &Hold)| Approval {
             id: hold.approval_id.clone(),
             code: decisions::new_code(),
@@ -103,17 +112,18 @@ impl Run {
             gateway_id: self.gateway.id.to_string(),
             gateway_name: self.gateway.name.to_string(),
             request_id: self.tracker.record_id().map(|id| id.to_string()),
-            for_operator: self.approver() == Approver::Operator,
+            for_operator: self.approver() == Approver::Operator && hold.sign_in_link.is_none(),
             tool: (*tool).to_owned(),
             arguments: hold.arguments.clone(),
             rule: hold.rule.clone(),
             reason: hold.reason.clone(),
             marked_by: hold.marked_by.clone(),
+            sign_in_link: hold.sign_in_link.clone(),
             fingerprint: fingerprint.map(<[u8]>::to_vec),
             status: ApprovalStatus::Pending,
             is_used: false,
             created_at: now,
-            expires_at: now + LIFETIME,
+            expires_at: now + lifetime,
         };
         let approvals: Vec<_> = held.iter().map(approval).collect();
         if !(self.store()?.hold(paused, &approvals).await).map_err(store_failure)? {
@@ -130,11 +140,16 @@ impl Run {
         approvals: &[Approval],
         are_new: bool,
     ) -> Result<(), ApiError> {
-        let Some(first) = approvals.first().filter(|it| it.for_operator) else {
+        let Some(first) = approvals.iter().find(|it| it.for_operator) else {
             return Ok(());
         };
-        let announced = approvals.iter().filter(|_| are_new);
+        let announced = approvals.iter().filter(|it| are_new && it.for_operator);
         let announced = join_all(announced.map(|approval| self.announce(approval)));
+        // The user cannot sign in before they have the link.
+        if approvals.iter().any(|it| it.sign_in_link.is_some()) {
+            announced.await;
+            return Ok(());
+        }
         join(announced, self.await_decisions(first)).await.1
     }
 

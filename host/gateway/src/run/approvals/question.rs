@@ -1,13 +1,20 @@
 //! How held calls are shown to the caller. Sandgate writes this, and never the model.
 
+use std::collections::HashSet;
+
 use bytes::Bytes;
 use sandgate_chat::json::{self, Object};
 use sandgate_flow::code_block;
 use sandgate_store::Approval;
 
+use crate::run::sign_in;
+
 /// The text that ends an answer.
 pub(in crate::run) fn question(pending: &[Approval]) -> String {
     let one = |approval: &Approval| {
+        if let Some(link) = &approval.sign_in_link {
+            return sign_in::question(approval, link);
+        }
         let (call, code) = (describe_call(approval), &approval.code);
         match approval.for_operator {
             false => format!("{call}\n\nReply \"approve {code}\" or \"deny {code}\"."),
@@ -17,7 +24,13 @@ pub(in crate::run) fn question(pending: &[Approval]) -> String {
             ),
         }
     };
-    pending.iter().map(one).collect::<Vec<_>>().join("\n\n")
+    // Calls that wait for the same sign-in are asked about once.
+    let mut links = HashSet::new();
+    let asked = pending.iter().filter(|it| {
+        let link = it.sign_in_link.as_deref();
+        link.is_none_or(|link| links.insert(link.to_owned()))
+    });
+    asked.map(one).collect::<Vec<_>>().join("\n\n")
 }
 
 /// The tool, its exact arguments as inert text, and why it is held.
@@ -58,5 +71,8 @@ pub(super) fn to_json(approval: &Approval) -> Bytes {
     };
     fields.set("approver", approver);
     fields.set("status", &approval.status);
+    if let Some(link) = &approval.sign_in_link {
+        fields.set("signInUrl", link);
+    }
     fields.to_bytes()
 }

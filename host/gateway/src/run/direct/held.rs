@@ -49,7 +49,7 @@ impl Call<'_> {
         &self,
         answer: Option<&Decision>,
     ) -> Result<Option<Approval>, ApiError> {
-        if self.run.approver() == Approver::Nobody {
+        if self.run.approver() == Approver::Nobody && self.run.user.is_none() {
             return Ok(None);
         }
         if let Some(answer) = answer

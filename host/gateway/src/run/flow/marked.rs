@@ -84,7 +84,11 @@ impl Marked {
             allow: &label.allow,
             only_user_links: self.is_strict,
         };
-        rule.judge_with(arguments, || self.evidence(), |link| self.program_has_seen(link))
+        rule.judge_with(
+            arguments,
+            || self.evidence(),
+            |link| self.program_has_seen(link),
+        )
     }
 
     /// What egress is to enforce on a call that has passed, or has been approved.

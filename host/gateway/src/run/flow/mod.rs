@@ -66,6 +66,7 @@ impl Run {
     pub(super) fn may_ask(&self, toolset: Option<&Toolset>) -> bool {
         toolset.is_some_and(|tools| {
             tools.has_tool_that_asks
+                || self.user.is_some()
                 || tools.has_sources
                     && (!self.gateway.workers.is_empty()
                         || self.stages_with(Hook::OnToolArguments).next().is_some())

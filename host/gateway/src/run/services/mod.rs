@@ -8,6 +8,8 @@ use std::sync::Arc;
 
 use sandgate_chat::Media;
 use sandgate_chat::json::Object;
+use sandgate_egress::UserTokens;
+use sandgate_identity::connections::ActingUser;
 use sandgate_sandbox::{
     FuelMeter, HostError, HostFuture, ListingReport, Model as Choice, Services, TextStream,
 };
@@ -21,6 +23,7 @@ pub struct RequestServices {
     /// The gateway's. A tool that is tried alone has none.
     models: Option<Arc<GatewayModels>>,
     tracker: Arc<Tracker>,
+    pub(super) user: Option<Arc<ActingUser>>,
 }
 
 impl RequestServices {
@@ -33,6 +36,7 @@ impl RequestServices {
             catalogue,
             models,
             tracker,
+            user: None,
         }
     }
 
@@ -57,6 +61,11 @@ impl RequestServices {
 impl Services for RequestServices {
     fn fuel_meter(&self) -> Option<Arc<dyn FuelMeter>> {
         self.tracker.meter().fuel_meter()
+    }
+
+    fn user_tokens(&self) -> Option<Arc<dyn UserTokens>> {
+        let user: Arc<ActingUser> = self.user.clone()?;
+        Some(user)
     }
 
     /// The request's record has masked it, or has not seen it.

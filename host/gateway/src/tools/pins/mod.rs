@@ -77,7 +77,7 @@ pub(crate) struct KnownPins {
 impl KnownPins {
     /// A tool whose pin could not be read or stored counts as added.
     pub(super) fn state(&self, source: &ToolSource, tool: &ListedTool) -> PinState {
-        let Some(remote) = &source.remote else {
+        let Some(remote) = (source.remote.as_ref()).filter(|_| !source.is_stand_in(tool)) else {
             return PinState::None;
         };
         let record = self.records.get(&remote.key);
@@ -128,8 +128,8 @@ impl Pins {
         let (mut pins, mut deadline) = (KnownPins::default(), None);
         for (source, listed) in sources.iter().zip(listings) {
             // An empty listing may be a failed one, and must not count as the first.
-            let Some(remote) = (source.remote.as_deref()).filter(|_| !listed.tools.is_empty())
-            else {
+            let is_listed = (listed.tools.first()).is_some_and(|it| !source.is_stand_in(it));
+            let Some(remote) = (source.remote.as_deref()).filter(|_| is_listed) else {
                 continue;
             };
             let slot = self.slot(&remote.key);
