@@ -13,6 +13,7 @@ mod callbacks;
 mod chat;
 mod cli;
 mod config;
+mod connections;
 mod cors;
 mod current_time;
 mod dist;

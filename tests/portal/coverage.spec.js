@@ -3,6 +3,7 @@
 import { LEFT_OUT } from "./left-out.js";
 import { Coverage } from "./support/coverage.js";
 import { component, expect, test } from "./support/portal.js";
+import { connectInPlayground } from "./support/user-resource.js";
 
 const file = (name, contents) => ({ name, mimeType: "application/octet-stream", buffer: Buffer.from(contents) });
 
@@ -238,6 +239,14 @@ async function approvals({ portal, page, main, open, press, calls }) {
   await calls("getRequest", () => portal.follow("View the request"));
 }
 
+async function connections({ portal, page, open, calls, confirms }) {
+  const { url, stop } = await connectInPlayground(portal);
+  await open("#/connections", "Connections");
+  await calls("listConnections", () => portal.field("User").fill("operator"), { form: page.getByRole("search") });
+  await confirms("revokeConnection", `Revoke operator at ${url}`);
+  await stop();
+}
+
 async function logs({ portal, page, open, press, calls, settled }) {
   const form = page.getByRole("search");
   const filters = async (route, label, option) => {
@@ -309,6 +318,7 @@ test("every route and field of the API is in the portal, or is listed as left ou
     plugins,
     models,
     approvals,
+    connections,
     logs,
     configuration,
     organisations,

@@ -134,8 +134,9 @@ struct KeyPatch {
     /// Replaces the `user` of each request. Null leaves that to the caller.
     #[serde(default, deserialize_with = "given")]
     external_user_id: Option<Option<String>>,
-    /// Whether tools may act as any user that its requests name.
-    speaks_for_users: Option<bool>,
+    /// Whether tools may act as any user that its requests name. Null is false.
+    #[serde(default, deserialize_with = "given")]
+    speaks_for_users: Option<Option<bool>>,
     /// What it may use. It replaces the old limits whole.
     #[serde(default, deserialize_with = "given")]
     limits: Option<Option<Limits>>,
@@ -159,7 +160,9 @@ impl KeyPatch {
             }
             settings.external_user_id = user;
         }
-        settings.speaks_for_users = self.speaks_for_users.unwrap_or(settings.speaks_for_users);
+        if let Some(speaks) = self.speaks_for_users {
+            settings.speaks_for_users = speaks == Some(true);
+        }
         if let Some(names) = self.gateways {
             let ids = names.map(|names| gateway_ids(tenant, &names, current));
             let ids = ids.transpose()?;
@@ -196,7 +199,7 @@ pub fn set_all(
             .filter(|name| *name != key.name || name.is_empty()),
         gateways: Some(entry.gateways),
         external_user_id: Some(entry.external_user_id),
-        speaks_for_users: Some(entry.speaks_for_users),
+        speaks_for_users: Some(Some(entry.speaks_for_users)),
         limits: Some(Some(entry.limits)),
         expires_at: None,
     };
@@ -278,7 +281,7 @@ async fn create(call: AdminCall, Body(new): Body<NewKey>) -> Result<CreatedKey> 
         name: Some(new.name),
         gateways: Some(new.gateways),
         external_user_id: Some(new.external_user_id),
-        speaks_for_users: new.speaks_for_users,
+        speaks_for_users: Some(new.speaks_for_users),
         limits: Some(new.limits),
         expires_at: Some(new.expires_at),
     };

@@ -1,7 +1,7 @@
 //! Who a token says that its holder is.
 //!
 //! An [`Issuer`] finds its own metadata and keys, keeps them up to date, and checks tokens with
-//! them. Every request that it makes goes through `egress`.
+//! them. [`connections`] keeps users' own tokens for tools. Every request that it makes goes through `egress`.
 
 mod claims;
 pub mod code_flow;

@@ -12,7 +12,7 @@ const MAX_REPLY_BYTES: usize = 4096;
 pub(in crate::run) fn question(approval: &Approval, link: &str) -> String {
     let (tool, reason, code) = (&approval.tool, &approval.reason, &approval.code);
     format!(
-        "Sandgate has held a call of `{tool}`. {reason} Sign in here:\n\n{link}\n\n\
+        "Sandgate has held a call of `{tool}`. {reason} Sign in here:\n\n<{link}>\n\n\
          Then reply with the code that the last page shows. The link works once, and only for you. \
          Reply \"continue {code}\" for a new link, or \"deny {code}\" to go on without."
     )
