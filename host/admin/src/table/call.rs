@@ -222,7 +222,10 @@ impl AdminCall {
         let org = &self.org;
         let manager = Credential::Manager { org, key_id };
         let admission = self.app.admit(manager, self.trace_parent.as_deref());
-        (admission.and_then(Result::ok)).ok_or_else(|| AdminError::not_found("organisation"))
+        let admission = admission.and_then(Result::ok);
+        let mut admission = admission.ok_or_else(|| AdminError::not_found("organisation"))?;
+        admission.principal.name_manager(&self.actor.to_string());
+        Ok(admission)
     }
 
     /// Starts recorded work within the organisation's limits. The reply names the record.

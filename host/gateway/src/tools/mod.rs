@@ -17,6 +17,7 @@ mod pins;
 mod schema;
 mod search;
 mod source;
+mod stand_in;
 mod stored_names;
 mod toolset;
 mod views;
@@ -61,6 +62,8 @@ pub struct Tools {
     names: StoredNames,
     pins: Pins,
     pub(crate) labelling: Arc<Labelling>,
+    /// Whether a source's requests carry each user's own token.
+    pub(crate) acts_as_users: bool,
     cache: ToolsetCache,
     overview: Overview,
     search: SearchSettings,
@@ -120,6 +123,7 @@ impl Tools {
         Self {
             overview: Overview::of(&sources),
             search: SearchSettings::default(),
+            acts_as_users: sources.iter().any(|it| it.stand_in.is_some()),
             sources,
             client_tools,
             names,
