@@ -116,6 +116,8 @@ impl<'a> Draft<'a> {
         })?;
         self.check_totals()?;
         let tenant = self.tenant(Some(&with_gateways));
+        let priced = tenant.check_all_prices(self.before);
+        priced.map_err(|problem| AdminError::invalid("gateways", problem.message))?;
         repeated_issuer(&tenant.issuers).map_or(Ok(()), Err)?;
         Ok(Outcome {
             tenant,

@@ -39,8 +39,7 @@ const COLUMNS: [(&str, &str); 18] = [
     ("fuel", "/fuel"),
 ];
 
-const LATER_COLUMNS: &str =
-    "tools,denied,keyName,metadata,plugins,hosts,stepErrors,outgoingRequests,omittedRequests";
+const LATER_COLUMNS: &str = "tools,denied,keyName,metadata,plugins,hosts,stepErrors,outgoingRequests,omittedRequests,nestedCalls,cost";
 
 pub(super) async fn download(call: AdminCall, Query(search): Query<Search>) -> Result<Response> {
     let filter = search.filter(&call).await?;
@@ -117,8 +116,18 @@ fn row(record: &Value) -> Vec<String> {
         joined(errors),
         joined(requests().map(|(step, request)| outgoing(step, request))),
         omitted.sum::<u64>().to_string(),
+        joined(steps().filter_map(|step| nested_call(&record["steps"], step))),
+        // An `f64` is shown with no exponent, which a JSON number may have.
+        (record["usage"]["cost"].as_f64()).map_or_else(String::new, |cost| cost.to_string()),
     ]);
     cells
+}
+
+/// Such as `run_code > tide`, for a call that another tool made.
+fn nested_call(steps: &Value, step: &Value) -> Option<String> {
+    let place = usize::try_from(step["parent"].as_u64()?).ok()?;
+    let (caller, called) = (text(&steps[place]["name"]), text(&step["name"]));
+    (step["kind"] == "tool").then(|| format!("{caller} > {called}"))
 }
 
 /// Such as `tide: GET api.example.com/tides 200 sent=0 received=52 secrets=header:authorization`.

@@ -46,7 +46,7 @@ impl Trace {
         self.sampled.unwrap_or_else(|| fastrand::f64() < ratio)
     }
 
-    /// One span for the request, and one under it for each step.
+    /// One span for the request, and one for each step, under that of its parent or the request.
     pub fn spans(&self, record: &Record) -> Vec<Value> {
         let root = fastrand::u64(1..);
         let span = |id: u64, parent: Option<u64>, start_ms: f64, ms: f64, fields: SpanFields| {
@@ -66,9 +66,11 @@ impl Trace {
             }
             span
         };
-        let steps = record.steps.iter().map(|it| {
-            let (id, fields) = (fastrand::u64(1..), step(it, record));
-            span(id, Some(root), it.start_ms, it.duration_ms, fields)
+        let ids: Vec<u64> = record.steps.iter().map(|_| fastrand::u64(1..)).collect();
+        let steps = record.steps.iter().zip(&ids).map(|(it, &id)| {
+            let parent = it.parent.and_then(|place| ids.get(place as usize));
+            let (parent, fields) = (parent.copied().unwrap_or(root), step(it, record));
+            span(id, Some(parent), it.start_ms, it.duration_ms, fields)
         });
         let whole = span(root, self.parent, 0.0, record.duration_ms, request(record));
         std::iter::once(whole).chain(steps).collect()
@@ -98,6 +100,7 @@ fn request(record: &Record) -> SpanFields {
         "sandgate.key.id": record.key_id,
         "sandgate.source": record.call_source,
         "sandgate.status": record.outcome,
+        "sandgate.request.cost": record.cost().map(|it| it.to_f64()),
     });
     SpanFields {
         name: gateway.map_or("invoke_agent".to_owned(), |it| format!("invoke_agent {it}")),
@@ -129,6 +132,7 @@ fn step(step: &Step, record: &Record) -> SpanFields {
         "sandgate.hook": step.hook,
         "sandgate.status": step.status,
         "sandgate.fuel": step.fuel,
+        "sandgate.cost": step.cost.as_ref().map(|it| it.to_f64()),
     });
     SpanFields {
         name: format!("{operation} {}", step.name),
@@ -144,6 +148,7 @@ pub fn attributes(object: Value) -> Vec<Value> {
             Value::Array(items) => {
                 json!({"arrayValue": {"values": items.iter().map(typed).collect::<Vec<_>>()}})
             }
+            Value::Number(number) if number.is_f64() => json!({ "doubleValue": number }),
             Value::Number(number) => {
                 json!({"intValue": number.as_i64().unwrap_or(i64::MAX).to_string()})
             }

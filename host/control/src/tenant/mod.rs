@@ -3,6 +3,7 @@
 mod callers;
 mod canaries;
 mod catalogue;
+mod cost_budgets;
 mod issuers;
 
 use std::collections::HashMap;
