@@ -28,7 +28,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration::Both(include_str!("../migrations/0014_kept_rounds.sql")),
     Migration::Both(include_str!("../migrations/0015_recorded_calls.sql")),
     Migration::Both(include_str!("../migrations/0016_canaries.sql")),
-    Migration::Both(include_str!("../migrations/0019_connections.sql")),
+    Migration::Both(include_str!("../migrations/0017_connections.sql")),
 ];
 
 pub(crate) const LATEST: i64 = MIGRATIONS.len() as i64;
