@@ -376,6 +376,7 @@ interface Issuer {
   limits?: Limits;
   keyId: string | null;
   spentTokens: number;
+  spentCost: number;
   problems: string[];
   etag: string;
   readOnly: boolean;

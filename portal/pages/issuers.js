@@ -2,7 +2,7 @@
 
 import { all, call, editing, path } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { count, plural } from "../core/format.js";
+import { count, money, plural } from "../core/format.js";
 import { refresh } from "../core/router.js";
 import { formDialog, sectionOf } from "../forms/form.js";
 import { is } from "../forms/schema.js";
@@ -74,9 +74,13 @@ const remove = async (issuer) =>
 /** A budget is each user's own, so there is no one figure of its use. @param {Issuer} issuer */
 function limitsOfEach({ limits = {} }) {
   const rates = limitsOf({ limits, budget: null });
-  if (!limits.tokenBudget) return rates;
-  const budget = `${count(Number(limits.tokenBudget))} tokens a ${limits.budgetPeriod ?? "month"}`;
-  return h("div", "", rates !== "None" && rates, budget);
+  const { tokenBudget, costBudget, budgetPeriod = "month" } = limits;
+  if (!tokenBudget && costBudget === undefined) return rates;
+  return [
+    rates !== "None" && rates,
+    !!tokenBudget && h("div", "", `${count(Number(tokenBudget))} tokens a ${budgetPeriod}`),
+    costBudget !== undefined && h("div", "", `A cost of ${money(Number(costBudget))} a ${budgetPeriod}`),
+  ];
 }
 
 /** @param {Gateway[]} gateways */
@@ -97,6 +101,7 @@ export async function page() {
     ["Models", (it) => (it.gateways ? chips(it.gateways) : "All")],
     ["Limits for each user", limitsOfEach],
     ["Tokens spent", (it) => count(Number(it.spentTokens)), "number"],
+    ["Cost", (it) => money(it.spentCost || undefined), "wide number"],
     [
       "Actions",
       (it) => [
