@@ -9,6 +9,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(1, str(Path(__file__).parents[1] / "race"))
 
 from figures import Figure
+from keys import keys
 from rest import at_rest
 from soak import soak
 from streams import anonymised_streams, streams
@@ -20,6 +21,7 @@ MEASUREMENTS: dict[str, Callable[[str], Iterator[Figure]]] = {
     "anonymise": anonymised_streams,
     "soak": soak,
     "tenants": tenants,
+    "keys": keys,
 }
 
 

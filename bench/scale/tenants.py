@@ -38,6 +38,8 @@ ROUNDS = 7
 TARGET_RATIO = 1.1
 # If a step's cost were in proportion to the number before it, this would be ten.
 TARGET_GROWTH = 2
+# Each organisation gets a new list of plugins, and only those that use the plugin are rebuilt.
+TARGET_UPLOAD_MS = 25
 WORK = {"small": "When is high water?", "wasm-loop": NEEDS_TOOL}
 
 
@@ -140,6 +142,26 @@ def ratio(pairs: list[tuple[float, float]]) -> float:
     return statistics.median(crowded / alone for crowded, alone in pairs)
 
 
+def gateways_built(server: Sandgate) -> int:
+    key = (server.folder / "data/admin.key").read_text().strip()
+    page = server.send("GET", "/metrics", None, headers(key)).decode()
+    return int(page.partition("\nsandgate_gateways_built_total ")[2].split()[0])
+
+
+def operators_upload(server: Sandgate) -> Iterator[Figure]:
+    """Upgrades of a plugin that one group of organisations uses."""
+    seconds, built = [], gateways_built(server)
+    for number in range(ROUNDS):
+        wasm = component.answering("local-time", f"06:00+09:00 by version {number}")
+        before = cpu_seconds(server.pid)
+        server.manage("POST", "/api/v1/plugins?name=clock_0", wasm)
+        seconds.append(cpu_seconds(server.pid) - before)
+    each = (gateways_built(server) - built) / ROUNDS
+    name = f"CPU to upgrade an operator's plugin that {GROUP - 1} of them use"
+    yield Figure(name, statistics.median(seconds) * 1e3, "ms", TARGET_UPLOAD_MS)
+    yield Figure("  gateways that this builds", each, "", GROUP)
+
+
 def tenants(binary: str, orgs: int = ORGS) -> Iterator[Figure]:
     with instant_upstream() as upstream, tempfile.TemporaryDirectory() as name:
         settings = {"models": {"instant": {**model_at(upstream), "orgs": ["*"]}}}
@@ -162,3 +184,4 @@ def tenants(binary: str, orgs: int = ORGS) -> Iterator[Figure]:
             await_idle(crowded.pid)
             yield Figure("At rest with them", resident_megabytes(crowded.pid), "MB")
             yield from per_request(alone, one.keys[0], crowded, many.keys)
+            yield from operators_upload(crowded)

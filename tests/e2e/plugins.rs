@@ -8,6 +8,7 @@ mod least_privilege;
 mod load;
 mod nodes;
 mod orgs;
+mod rebuilds;
 mod replay;
 mod shipping;
 mod upgrades;

@@ -30,7 +30,7 @@ impl AdminCall {
         let lock = self.app.lock_config().await?;
         let tenant = self.tenant()?;
         if let Actor::Admin { key_id } = &self.actor
-            && !tenant.stored.keys.iter().any(|key| key.id == **key_id)
+            && tenant.stored.keys.get(key_id).is_none()
         {
             return Err(AdminError::forbidden("this admin key has been replaced"));
         }

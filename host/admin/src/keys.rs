@@ -1,7 +1,5 @@
 //! `/keys`: what callers send.
 
-use std::collections::HashMap;
-
 use jiff::{SignedDuration, Timestamp};
 use sandgate_chat::Cost;
 use sandgate_control::audit;
@@ -18,7 +16,7 @@ use serde_json::{Value, json};
 use super::edit::{Edit, check_name, given};
 use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, etag};
 
-pub const MAX_KEYS: usize = 10_000;
+pub const MAX_KEYS: usize = 20_000;
 const MAX_USER_ID_BYTES: usize = 256;
 const DEFAULT_OVERLAP_SECONDS: u32 = 24 * 3600;
 /// For which a rotated key's old secret can go on working.
@@ -91,9 +89,9 @@ impl View {
     }
 
     fn find(call: &AdminCall, tenant: &Tenant, id: &str) -> Result<Self> {
-        let caller = tenant.callers.iter().find(|caller| *caller.key_id == *id);
+        let caller = tenant.callers.get(id);
         let caller = caller.ok_or_else(|| AdminError::not_found("key"))?;
-        let stored = tenant.stored.keys.iter().find(|key| key.id == id);
+        let stored = tenant.stored.keys.get(id);
         Ok(Self::of(call, tenant, caller, stored))
     }
 }
@@ -105,7 +103,7 @@ fn earlier(time: Time, other: Option<Time>) -> Time {
 /// The key in the route's path, as it is shown and as it is stored, if the call may change it.
 fn editable<'a>(call: &AdminCall, edit: &'a Edit) -> Result<(View, &'a Key)> {
     let shown = View::find(call, &edit.tenant, call.param("id"))?;
-    let stored = edit.tenant.stored.keys.iter().find(|it| it.id == shown.id);
+    let stored = edit.tenant.stored.keys.get(&shown.id);
     let stored = stored.ok_or_else(|| AdminError::read_only("this key"))?;
     call.check_etag(&shown.etag)?;
     Ok((shown, stored))
@@ -276,7 +274,7 @@ struct CreatedKey {
 
 async fn create(call: AdminCall, Body(new): Body<NewKey>) -> Result<CreatedKey> {
     let edit = call.edit().await?;
-    AdminError::check_room("keys", edit.tenant.callers.len(), MAX_KEYS)?;
+    AdminError::check_room("keys", edit.tenant.callers.count(), MAX_KEYS)?;
     let fields = KeyPatch {
         name: Some(new.name),
         gateways: Some(new.gateways),
@@ -339,10 +337,9 @@ async fn rotate(call: AdminCall, Body(rotation): Body<KeyRotation>) -> Result<Cr
 
 async fn list(call: AdminCall, Query(paging): Query<Paging>) -> Result<List<View>> {
     let tenant = call.tenant()?;
-    let keys = tenant.stored.keys.iter();
-    let stored: HashMap<_, _> = keys.map(|key| (key.id.as_str(), key)).collect();
-    paging.cut(&tenant.callers, |caller| {
-        View::of(&call, &tenant, caller, stored.get(&*caller.key_id).copied())
+    paging.cut(tenant.callers.iter(), |caller| {
+        let stored = tenant.stored.keys.get(&caller.key_id);
+        View::of(&call, &tenant, caller, stored)
     })
 }
 

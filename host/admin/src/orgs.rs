@@ -314,8 +314,7 @@ async fn rotate_admin_key(call: AdminCall, (): ()) -> Result<AdminKey> {
     let call = call.on_org(call.param("id"))?;
     let edit = call.edit().await?;
     let mut change = edit.begin().await?;
-    let keys = &edit.tenant.stored.keys;
-    for old in keys.iter().filter(|key| key.role == Role::Admin) {
+    for old in edit.tenant.stored.keys.admins() {
         change.delete_key(&call.org, &old.id).await?;
     }
     let key = add_admin_key(&mut change, &call.org).await?;

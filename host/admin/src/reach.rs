@@ -21,7 +21,7 @@ async fn of_gateway(call: AdminCall, (): ()) -> Result<ReachReport> {
 
 async fn of_key(call: AdminCall, (): ()) -> Result<ReachReport> {
     let (tenant, id) = (call.tenant()?, call.param("id"));
-    let caller = tenant.callers.iter().find(|caller| *caller.key_id == *id);
+    let caller = tenant.callers.get(id);
     let caller = caller.ok_or_else(|| AdminError::not_found("key"))?;
     let gateways = caller.settings.gateways.as_deref();
     Ok(block_in_place(|| ReachReport::of_key(&tenant, gateways)))

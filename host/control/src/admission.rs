@@ -69,20 +69,19 @@ impl App {
                 if let Err(expired) = caller.check_expiry(&hash) {
                     return Some(Err(expired));
                 }
-                let meter = self.quotas.meter(&caller.subjects);
-                let principal = Principal::new(caller.identity.clone(), meter);
-                (snapshot.tenant(&caller.identity.org)?, principal)
+                let tenant = snapshot.tenant(&caller.identity.org)?;
+                let meter = self.quotas.meter_of_key(&caller.subjects, &tenant.subjects);
+                (tenant, Principal::new(caller.identity.clone(), meter))
             }
             Credential::Token(holder) => return Some(Ok(self.admit_holder(holder, trace_parent))),
             Credential::Manager { org, key_id } => {
                 let tenant = snapshot.tenant(org)?;
-                let mut keys = tenant.stored.keys.iter();
-                let key = keys.find(|key| Some(&*key.id) == key_id.as_deref());
+                let key = key_id.as_deref().and_then(|id| tenant.stored.keys.get(id));
                 let identity = Arc::new(Identity {
                     key_name: key.map(|key| key.name.as_str().into()),
                     ..Identity::manager(org.into(), key_id)
                 });
-                let meter = self.quotas.meter(&tenant.subjects());
+                let meter = self.quotas.meter(&tenant.subjects);
                 (tenant, Principal::new(identity, meter))
             }
         };
@@ -217,8 +216,8 @@ fn name_gateway(tracker: &Tracker, entry: &GatewayEntry) {
 pub(crate) fn indexing_meters(app: Weak<App>) -> IndexingMeters {
     Arc::new(move |org| {
         let app = app.upgrade().ok_or("the server is stopping")?;
-        let subjects = app.snapshot.load().tenant(org).map(|it| it.subjects());
-        let subjects = subjects.unwrap_or_default();
+        let tenant = app.snapshot.load().tenant(org).cloned();
+        let subjects = tenant.map(|it| it.subjects.clone()).unwrap_or_default();
         let embedder = app.snapshot.load().operator.embedder.clone();
         (app.quotas.check_budgets(&subjects, embedder.unpriced()))
             .and_then(|()| app.quotas.check_tokens(&subjects))

@@ -9,6 +9,7 @@ mod canary;
 pub mod config;
 mod disk;
 pub mod history;
+pub mod keys;
 mod migration;
 pub mod operator;
 pub mod plugins;

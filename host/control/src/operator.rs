@@ -1,5 +1,6 @@
 //! What the operator provides to every organisation: the sandbox, plugins, models and the network.
 
+use std::collections::BTreeSet;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -120,6 +121,8 @@ pub struct Operator {
     /// Each with the organisations that it is open to.
     models: Vec<(Arc<Model>, Vec<String>)>,
     hook_key: Option<HookKey>,
+    /// Shared by the copies that differ only in their plugins.
+    file_identity: Arc<()>,
 }
 
 impl Operator {
@@ -207,6 +210,7 @@ impl Operator {
             recorded_calls: resources.recorded_calls.clone(),
             models,
             hook_key,
+            file_identity: Arc::default(),
             config,
         })
     }
@@ -217,6 +221,24 @@ impl Operator {
             sources: Arc::new(plugins),
             ..self.clone()
         }
+    }
+
+    pub(crate) fn has_same_file(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.file_identity, &other.file_identity)
+    }
+
+    /// The ids of the plugins that differ from those of `earlier`, which has the same file.
+    pub(crate) fn plugins_changed_since(&self, earlier: &Self) -> BTreeSet<String> {
+        let (new, old) = (&self.sources, &earlier.sources);
+        let digest = |operator: &Self, id: &str| {
+            let installed = operator.plugins.get(id);
+            installed.map(|it| it.plugin.digest().to_owned())
+        };
+        let differs = |id: &&String| {
+            new.stored.get(*id) != old.stored.get(*id) || digest(self, id) != digest(earlier, id)
+        };
+        let ids = new.stored.keys().chain(old.stored.keys());
+        ids.filter(differs).cloned().collect()
     }
 
     /// The configuration file, if it describes this organisation.

@@ -4,16 +4,18 @@ use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
 use anyhow::bail;
+use rpds::HashTrieMapSync;
 use sandgate_gateway::Organisation;
 use sandgate_gateway::config::expand::{http_tools, skills};
 use sandgate_gateway::config::{Problem, Source};
-use sandgate_store::{KeyHash, Role};
+use sandgate_store::KeyHash;
 
 use crate::config::MAX_ISSUERS;
+use crate::keys::KeyMap;
 use crate::operator::Operator;
 use crate::plugins::Plugins;
 use crate::stored::StoredOrg;
-use crate::tenant::{Caller, Tenant, repeated_issuer};
+use crate::tenant::{Caller, FileCallers, Tenant, repeated_issuer};
 use crate::tokens::Tokens;
 use crate::upgrades::AllSettings;
 
@@ -29,9 +31,11 @@ pub struct Snapshot {
     pub operator: Arc<Operator>,
     /// What the file names and is not there yet, and its labels that have no effect.
     pub warnings: Vec<String>,
-    /// By the key's SHA-256, so that a lookup's timing says nothing of the key.
-    callers: HashMap<KeyHash, Arc<Caller>>,
-    admins: HashMap<KeyHash, Admin>,
+    /// The stored ones, by the key's SHA-256, so that a lookup's timing says nothing of the key.
+    /// Snapshots share the parts of these maps that they have in common.
+    callers: HashTrieMapSync<KeyHash, Arc<Caller>>,
+    admins: HashTrieMapSync<KeyHash, Admin>,
+    file_callers: Arc<FileCallers>,
     tenants: HashMap<Arc<str>, Arc<Tenant>>,
     /// Built when it is first needed, and shared until an organisation with issuers changes.
     tokens: Arc<OnceLock<Option<Tokens>>>,
@@ -69,8 +73,9 @@ impl Snapshot {
                 .chain(awaited.iter().map(Problem::to_string))
                 .chain(unused_labels(&file_only.organisation))
                 .collect(),
-            callers: HashMap::new(),
-            admins: HashMap::new(),
+            callers: HashTrieMapSync::new_sync(),
+            admins: HashTrieMapSync::new_sync(),
+            file_callers: Arc::default(),
             tenants: HashMap::new(),
             tokens: Arc::default(),
             operator: operator.clone(),
@@ -101,13 +106,13 @@ impl Snapshot {
     /// A copy with one organisation added or rebuilt.
     pub fn with(&self, stored: StoredOrg) -> Self {
         let previous = self.tenant(&stored.org.id).map(Arc::as_ref);
-        let mut next = self.without(&stored.org.id);
+        let mut next = self.clone();
         next.insert(Tenant::build(&self.operator, Arc::new(stored), previous));
         next
     }
 
     /// A copy with other plugins of the operator's. What they leave unusable in the file costs only
-    /// itself, and is among the warnings.
+    /// itself, and is among the warnings. Only the organisations that use a changed one are rebuilt.
     pub fn with_plugins(&self, plugins: Plugins) -> Self {
         let operator = Arc::new(self.operator.with_plugins(plugins));
         let file_only = Tenant::build(&operator, Arc::new(StoredOrg::file_only()), None);
@@ -117,43 +122,65 @@ impl Snapshot {
             operator,
             ..self.clone()
         };
-        for stored in self.stored() {
-            next.insert(Tenant::build(&next.operator, stored, None));
+        let changed = next.operator.plugins_changed_since(&self.operator);
+        for tenant in self.tenants() {
+            next.insert(tenant.with_plugins(&next.operator, &changed));
         }
         next
     }
 
     pub fn without(&self, org: &str) -> Self {
         let mut next = self.clone();
-        if (next.tenants.remove(org)).is_some_and(|old| !old.issuers.is_empty()) {
-            next.tokens = Arc::default();
+        if let Some(old) = next.tenants.remove(org) {
+            next.replace_keys(Some(&*old), None);
         }
-        next.callers
-            .retain(|_, caller| *caller.identity.org != *org);
-        next.admins.retain(|_, admin| *admin.org != *org);
         next
     }
 
+    /// In place of the one with its id.
     fn insert(&mut self, tenant: Tenant) {
-        let org: Arc<str> = tenant.id().into();
-        for caller in &tenant.callers {
-            let entries = caller.hashes().map(|hash| (hash, caller.clone()));
-            self.callers.extend(entries);
+        if tenant.file().is_some() {
+            self.file_callers = tenant.callers.in_file.clone();
         }
-        let keys = &tenant.stored.keys;
-        for key in keys.iter().filter(|key| key.role == Role::Admin) {
-            let (org, key_id) = (org.clone(), key.id.as_str().into());
-            self.admins.insert(key.hash, Admin { org, key_id });
-        }
-        if !tenant.issuers.is_empty() {
+        let (org, new) = (tenant.catalogue().org.clone(), Arc::new(tenant));
+        let old = self.tenants.insert(org, new.clone());
+        self.replace_keys(old.as_deref(), Some(&*new));
+    }
+
+    /// Touches only the stored keys in which two versions of an organisation differ.
+    fn replace_keys(&mut self, old: Option<&Tenant>, new: Option<&Tenant>) {
+        if old.into_iter().chain(new).any(|it| !it.issuers.is_empty()) {
             self.tokens = Arc::default();
         }
-        self.tenants.insert(org, Arc::new(tenant));
+        let none = KeyMap::<Arc<Caller>>::default();
+        let before = old.map_or(&none, |it| &it.callers.stored);
+        let after = new.map_or(&none, |it| &it.callers.stored);
+        for id in after.changed_since(before) {
+            for hash in before.get(&id).into_iter().flat_map(|it| it.hashes()) {
+                self.callers.remove_mut(&hash);
+            }
+            if let Some(caller) = after.get(&id) {
+                for hash in caller.hashes() {
+                    self.callers.insert_mut(hash, caller.clone());
+                }
+            }
+        }
+        if (old.zip(new)).is_some_and(|(old, new)| Arc::ptr_eq(&old.stored, &new.stored)) {
+            return;
+        }
+        for key in old.into_iter().flat_map(|it| it.stored.keys.admins()) {
+            self.admins.remove_mut(&key.hash);
+        }
+        for key in new.into_iter().flat_map(|it| it.stored.keys.admins()) {
+            let (org, key_id) = (key.org.as_str().into(), key.id.as_str().into());
+            self.admins.insert_mut(key.hash, Admin { org, key_id });
+        }
     }
 
     /// Also one whose key has expired.
     pub fn caller(&self, hash: &KeyHash) -> Option<&Arc<Caller>> {
-        self.callers.get(hash)
+        let stored = self.callers.get(hash);
+        stored.or_else(|| self.file_callers.with_hash(hash))
     }
 
     /// None if no organisation trusts an issuer.

@@ -63,7 +63,7 @@ impl Storage {
     pub async fn load_all(&self) -> anyhow::Result<Vec<Arc<StoredOrg>>> {
         let mut all = Vec::new();
         for org in self.store.orgs().await? {
-            let stored = StoredOrg::load(&self.store, &self.library, org).await?;
+            let stored = StoredOrg::load(&self.store, &self.library, org, None).await?;
             all.push(Arc::new(stored));
         }
         Ok(all)

@@ -1,15 +1,17 @@
 //! What the store holds for one organisation.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use jiff::Timestamp;
-use sandgate_store::{DEFAULT_ORG, Document, Key, Kind, Named, Org, Store};
+use sandgate_store::{DEFAULT_ORG, Document, Kind, Named, Org, Store};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use uuid::{Uuid, Version};
 
+use crate::keys::StoredKeys;
 use crate::plugins::{LoadedPlugins, PluginLibrary};
 use crate::settings::OrgSettings;
+use crate::telemetry::KEYS_READ;
 
 /// The id of an organisation's one hook key document.
 pub const HOOK_KEY_ID: &str = "current";
@@ -17,10 +19,10 @@ pub const HOOK_KEY_ID: &str = "current";
 #[derive(Clone)]
 pub struct StoredOrg {
     pub org: Org,
-    pub keys: Vec<Key>,
+    pub keys: StoredKeys,
     pub gateways: Vec<Document>,
     pub issuers: Vec<Document>,
-    /// Loaded only while a key names one, as it may have moved into the file.
+    /// Those that a key names, as they may have moved into the file.
     pub deleted_gateways: Vec<Named>,
     /// For each gateway whose tools' changes have ever been accepted, a token of the latest time.
     pub acceptances: Vec<Document>,
@@ -49,10 +51,12 @@ pub struct ToolState {
 }
 
 impl StoredOrg {
+    /// With `earlier`, which was read at that revision or later, only changed keys are read.
     pub async fn load(
         store: &Store,
         library: &PluginLibrary,
         org: Org,
+        earlier: Option<(&Self, i64)>,
     ) -> sandgate_store::Result<Self> {
         library.copy_uploads(&org.id).await?;
         let hook_keys = store.documents(&org.id, Kind::HOOK_KEY).await?;
@@ -66,10 +70,11 @@ impl StoredOrg {
                 ..OrgSettings::default()
             }
         });
-        let keys = store.keys(&org.id).await?;
+        let keys = load_keys(store, &org.id, earlier).await?;
         let gateways = store.documents(&org.id, Kind::GATEWAY).await?;
-        let deleted_gateways = match org.id == DEFAULT_ORG && names_deleted(&keys, &gateways) {
-            true => store.deleted_gateways(&org.id).await?,
+        let known = earlier.map(|(old, _)| old.deleted_gateways.as_slice());
+        let deleted_gateways = match org.id == DEFAULT_ORG {
+            true => name_deleted(store, deleted_ids(&keys, &gateways), known).await?,
             false => Vec::new(),
         };
         Ok(Self {
@@ -100,7 +105,7 @@ impl StoredOrg {
                 settings: json!({}),
                 created_at: Timestamp::UNIX_EPOCH,
             },
-            keys: Vec::new(),
+            keys: StoredKeys::default(),
             gateways: Vec::new(),
             issuers: Vec::new(),
             deleted_gateways: Vec::new(),
@@ -141,13 +146,53 @@ impl StoredOrg {
     }
 }
 
-/// Whether a key names a gateway that the API made and has deleted.
-fn names_deleted(keys: &[Key], gateways: &[Document]) -> bool {
+async fn load_keys(
+    store: &Store,
+    org: &str,
+    earlier: Option<(&StoredOrg, i64)>,
+) -> sandgate_store::Result<StoredKeys> {
+    if let Some((old, revision)) = earlier
+        && let Some(changed) = store.changed_keys(org, revision).await?
+    {
+        KEYS_READ.add(changed.len());
+        return Ok(old.keys.with(changed));
+    }
+    let all = store.keys(org).await?;
+    KEYS_READ.add(all.len());
+    let all = all.into_iter().map(|key| (key.id.clone(), Some(key)));
+    Ok(StoredKeys::default().with(all.collect()))
+}
+
+/// Of the gateways that keys name, those that the API made and has deleted.
+fn deleted_ids(keys: &StoredKeys, gateways: &[Document]) -> Vec<String> {
     let living: HashSet<_> = gateways.iter().map(|it| it.id.as_str()).collect();
     let is_the_files =
         |id: &str| Uuid::parse_str(id).is_ok_and(|id| id.get_version() == Some(Version::Custom));
-    let named = keys
-        .iter()
-        .filter_map(|key| key.settings["gateways"].as_array());
-    (named.flatten().filter_map(Value::as_str)).any(|id| !living.contains(id) && !is_the_files(id))
+    let named = keys.confined.gateways();
+    let deleted = named.filter(|id| !living.contains(id.as_str()) && !is_the_files(id));
+    deleted.cloned().collect()
+}
+
+/// The names are in the audit log, which may be long, so those that are `known` are not read again.
+/// One that the log lacks is empty.
+async fn name_deleted(
+    store: &Store,
+    ids: Vec<String>,
+    known: Option<&[Named]>,
+) -> sandgate_store::Result<Vec<Named>> {
+    let known = match known {
+        Some(known) => known.to_vec(),
+        None if ids.is_empty() => Vec::new(),
+        None => store.deleted_gateways(DEFAULT_ORG).await?,
+    };
+    let mut names: HashMap<String, String> = known.into_iter().collect();
+    let mut named = Vec::new();
+    for id in ids {
+        let mut name = names.remove(&id);
+        if name.is_none() {
+            name = store.deleted_gateway(DEFAULT_ORG, &id).await?;
+        }
+        named.push((id, name.unwrap_or_default()));
+    }
+    Ok(named)
 }

@@ -103,6 +103,16 @@ impl Account {
     }
 }
 
+/// Closes the accounts of the organisations that are gone. A task that has one keeps it to its end.
+pub fn close_accounts(is_gone: impl Fn(&str) -> bool) {
+    ACCOUNTS.write().retain(|org, _| !is_gone(org));
+}
+
+/// The number of organisations that have an account.
+pub fn open_accounts() -> usize {
+    ACCOUNTS.read().len()
+}
+
 /// A server that has only ever had requests from one organisation shares nothing.
 fn is_only_one() -> bool {
     OPENED.load(Relaxed) < 2

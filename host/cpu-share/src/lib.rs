@@ -17,6 +17,7 @@ use std::sync::LazyLock;
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::task::{JoinError, JoinHandle, block_in_place};
 
+pub use account::{close_accounts, open_accounts};
 pub use clock::thread_cpu_time;
 pub use relay::Relay;
 pub use runtime::runtime;

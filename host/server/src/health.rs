@@ -72,5 +72,7 @@ pub async fn metrics(State(app): State<Arc<App>>, headers: HeaderMap) -> Respons
     }
     let text = [(CONTENT_TYPE, Metrics::CONTENT_TYPE)];
     let is_writable = is_writable(&app).await;
-    (text, app.metrics.render(is_writable, &app.reload_refusals)).into_response()
+    let meters = app.quotas.count_meters();
+    let page = (app.metrics).render(is_writable, &app.reload_refusals, meters);
+    (text, page).into_response()
 }

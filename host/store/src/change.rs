@@ -1,6 +1,7 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use sqlx::{Any, Transaction};
 
 use crate::Store;
@@ -9,6 +10,9 @@ use crate::database::{Engine, STATEMENT_TIME, Statement};
 use crate::error::Result;
 use crate::nodes::{Node, notices};
 use crate::seal::Keyring;
+
+/// The ids of the keys that have been written and not read since, by organisation.
+pub(crate) type UnreadKeys = Arc<Mutex<HashMap<String, BTreeSet<String>>>>;
 
 /// Writes that take effect together, or not at all if this is dropped.
 ///
@@ -22,6 +26,8 @@ pub struct Change {
     owners: BTreeSet<String>,
     /// The collections that have documents to index.
     pub(crate) queued: BTreeSet<String>,
+    /// Only on SQLite.
+    unread_keys: Option<UnreadKeys>,
 }
 
 impl Store {
@@ -33,6 +39,7 @@ impl Store {
             node: self.node.clone(),
             owners: BTreeSet::new(),
             queued: BTreeSet::new(),
+            unread_keys: (!self.is_shared()).then(|| self.unread_keys.clone()),
         })
     }
 }
@@ -41,6 +48,16 @@ impl Change {
     /// Has other nodes read an organisation, or the operator's plugins, again.
     pub(crate) fn outdate(&mut self, owner: &str) {
         self.owners.insert(owner.to_owned());
+    }
+
+    /// The same for one key. If the change is not committed, this costs only a needless read.
+    pub(crate) fn outdate_key(&mut self, org: &str, id: &str) {
+        self.outdate(org);
+        if let Some(unread) = &self.unread_keys {
+            let mut unread = unread.lock();
+            let ids = unread.entry(org.to_owned()).or_default();
+            ids.insert(id.to_owned());
+        }
     }
 
     pub(crate) async fn execute(&mut self, statement: Statement<'_>) -> Result<()> {

@@ -97,7 +97,7 @@ impl Store {
 
 impl Change {
     pub async fn add_key(&mut self, key: &Key) -> Result<()> {
-        self.outdate(&key.org);
+        self.outdate_key(&key.org, &key.id);
         let sql = "INSERT INTO api_keys (id, org, role, name, hash, hint, settings, created_at) \
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8)";
         let statement = sqlx::query(sql)
@@ -114,7 +114,7 @@ impl Change {
 
     /// Replaces a key's name, settings and secrets.
     pub async fn update_key(&mut self, key: &Key) -> Result<()> {
-        self.outdate(&key.org);
+        self.outdate_key(&key.org, &key.id);
         let statement = sqlx::query(
             "UPDATE api_keys SET name = $1, hash = $2, hint = $3, settings = $4, \
              previous_hash = $5, previous_expires_at = $6 WHERE org = $7 AND id = $8",
@@ -131,7 +131,7 @@ impl Change {
     }
 
     pub async fn delete_key(&mut self, org: &str, id: &str) -> Result<()> {
-        self.outdate(org);
+        self.outdate_key(org, id);
         let statement = sqlx::query("DELETE FROM api_keys WHERE org = $1 AND id = $2")
             .bind(org)
             .bind(id);
@@ -139,7 +139,7 @@ impl Change {
     }
 }
 
-fn key(row: &AnyRow) -> Result<Key> {
+pub(crate) fn key(row: &AnyRow) -> Result<Key> {
     let hash = |bytes: Vec<u8>| KeyHash::try_from(bytes).map_err(|_| Error::Damaged("key".into()));
     let previous = match row.try_get::<Option<Vec<u8>>, _>("previous_hash")? {
         Some(bytes) => Some(PreviousSecret {

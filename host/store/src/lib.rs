@@ -5,6 +5,7 @@
 
 mod approvals;
 mod audit;
+mod audit_retention;
 mod backup;
 pub mod canaries;
 mod change;
@@ -15,6 +16,7 @@ mod documents;
 mod error;
 pub mod history;
 mod kept_rounds;
+mod key_changes;
 mod keys;
 mod master_key;
 mod migrations;
@@ -46,6 +48,7 @@ pub use copy::Copied;
 pub use database::Location;
 pub use documents::{Document, Kind};
 pub use error::{Error, Result};
+pub use key_changes::ChangedKey;
 pub use keys::{Key, PreviousSecret, Role};
 pub use master_key::{Rotation, rotate_master_key};
 pub use moving::move_to_postgres;
@@ -76,6 +79,7 @@ pub struct Store {
     node: Option<Arc<Node>>,
     /// Only on SQLite.
     _claim: Option<Arc<File>>,
+    unread_keys: change::UnreadKeys,
 }
 
 impl Store {
@@ -114,6 +118,7 @@ impl Store {
             database,
             keyring: Arc::new(keyring),
             _claim: claim,
+            unread_keys: Arc::default(),
         };
         store.ensure_default_org().await?;
         store.join().await?;

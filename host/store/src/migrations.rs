@@ -28,6 +28,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration::Both(include_str!("../migrations/0014_kept_rounds.sql")),
     Migration::Both(include_str!("../migrations/0015_recorded_calls.sql")),
     Migration::Both(include_str!("../migrations/0016_canaries.sql")),
+    Migration::Postgres(include_str!("../migrations/0022_key_changes.sql")),
 ];
 
 pub(crate) const LATEST: i64 = MIGRATIONS.len() as i64;

@@ -63,4 +63,15 @@ impl Store {
         };
         Ok(rows.iter().flat_map(named).collect())
     }
+
+    /// The last name of one of them. This is quick for one that has just been deleted.
+    pub async fn deleted_gateway(&self, org: &str, id: &str) -> Result<Option<String>> {
+        let query = sqlx::query(
+            "SELECT details FROM audit WHERE org = $1 AND action = 'gateway.delete' \
+             AND target = $2 ORDER BY seq DESC LIMIT 1",
+        );
+        let rows = self.database.load(query.bind(org).bind(id)).await?;
+        let details = rows.first().map(|row| json(row, "details")).transpose()?;
+        Ok(details.and_then(|it| Some(it["name"].as_str()?.to_owned())))
+    }
 }

@@ -3,6 +3,7 @@
 mod approvals;
 mod audit;
 mod audit_changes;
+mod audit_retention;
 mod configuration;
 mod conflicts;
 mod connections;
@@ -36,6 +37,7 @@ mod telemetry;
 mod tool_overrides;
 mod tools;
 mod url_secrets;
+mod write_cost;
 
 use std::path::{Path, PathBuf};
 

@@ -84,6 +84,18 @@ impl Sandgate {
         .await
     }
 
+    pub async fn metrics_page(&self) -> String {
+        let page = send(self.request("GET", "/metrics").bearer_auth(ADMIN_KEY)).await;
+        page.text()
+    }
+
+    /// The value of `sandgate_{series}`.
+    pub async fn counted(&self, series: &str) -> u64 {
+        let (page, start) = (self.metrics_page().await, format!("sandgate_{series} "));
+        let value = page.lines().find_map(|line| line.strip_prefix(&start));
+        value.expect(series).parse().unwrap()
+    }
+
     /// The standard error of the current process so far.
     pub fn log(&self) -> String {
         self.process.log.lock().clone()

@@ -1,10 +1,10 @@
 //! Stores a plan in one transaction, and publishes it.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
 use sandgate_control::upgrades::{write_removal, write_state, write_version};
 use sandgate_gateway::tools::erase_pins;
-use sandgate_store::{Change, Key, OPERATOR, PluginState};
+use sandgate_store::{Change, OPERATOR, PluginState};
 use serde_json::json;
 
 use super::items::Section;
@@ -19,11 +19,9 @@ pub async fn commit(call: &AdminCall, edit: Edit, plan: &Plan) -> Result<()> {
         return Ok(());
     }
     let (app, after) = (&call.app, &plan.outcome.tenant);
-    let keys = after.stored.keys.iter();
     let mut writer = Writer {
         call,
         plan,
-        keys: keys.map(|key| (key.id.as_str(), key)).collect(),
         change: edit.begin().await?,
         touched: BTreeSet::new(),
     };
@@ -62,7 +60,6 @@ pub async fn commit(call: &AdminCall, edit: Edit, plan: &Plan) -> Result<()> {
 struct Writer<'a> {
     call: &'a AdminCall,
     plan: &'a Plan,
-    keys: HashMap<&'a str, &'a Key>,
     change: Change,
     /// The organisations that lose the settings of a plugin that is removed.
     touched: BTreeSet<String>,
@@ -88,7 +85,7 @@ impl Writer<'_> {
                 None => self.change.delete_collection(id).await?,
             }
         } else if section == Section::Key {
-            match self.keys.get(id).copied() {
+            match outcome.tenant.stored.keys.get(id) {
                 Some(key) if step.action == Action::Create => self.change.add_key(key).await?,
                 Some(key) => self.change.update_key(key).await?,
                 None => self.change.delete_key(org, id).await?,

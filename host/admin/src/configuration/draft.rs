@@ -1,6 +1,6 @@
 //! The organisation as a file would leave it. Each entry passes the checks of its own route.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use sandgate_control::config::{self, FileKey, typed};
@@ -316,11 +316,7 @@ impl<'a> Draft<'a> {
 
     fn put_keys(&mut self, after: &Tenant) -> Result<()> {
         let (before, current) = (self.before, self.current);
-        let callers = before.callers.iter();
-        let in_force: HashMap<_, _> = callers.map(|it| (&*it.key_id, &it.settings)).collect();
-        let keys = self.stored.keys.iter().enumerate();
-        let indices: HashMap<_, _> = keys.map(|(index, it)| (it.id.clone(), index)).collect();
-        let none = KeySettings::default();
+        let (none, mut changes) = (KeySettings::default(), Vec::new());
         self.each(Section::Key, |draft, name, entry| {
             let listed: FileKey = typed::strict(entry)?;
             if listed.key.is_some() {
@@ -331,7 +327,7 @@ impl<'a> Draft<'a> {
                 let (mut key, secret) =
                     Key::generate(&draft.call.org, Role::Caller, "", json!({}))?;
                 keys::set_all(&mut key, listed, &none, after)?;
-                draft.stored.keys.push(key);
+                changes.push((key.id.clone(), Some(key)));
                 let (name, key) = (name.to_owned(), secret);
                 draft.new_keys.push(NewKey { name, key });
                 return Ok(());
@@ -342,11 +338,15 @@ impl<'a> Draft<'a> {
             {
                 return Ok(());
             }
-            let key = (indices.get(&old.id)).and_then(|index| draft.stored.keys.get_mut(*index));
-            let key = key.ok_or_else(|| AdminError::not_found("key"))?;
-            let settings = in_force.get(old.id.as_str()).copied().unwrap_or(&none);
-            keys::set_all(key, listed, settings, after)
-        })
+            let key = draft.stored.keys.get(&old.id).cloned();
+            let mut key = key.ok_or_else(|| AdminError::not_found("key"))?;
+            let in_force = before.callers.get(&old.id).map_or(&none, |it| &it.settings);
+            keys::set_all(&mut key, listed, in_force, after)?;
+            changes.push((key.id.clone(), Some(key)));
+            Ok(())
+        })?;
+        self.stored.keys = self.stored.keys.with(changes);
+        Ok(())
     }
 
     pub fn unlisted(&self) -> Vec<Place> {
@@ -363,7 +363,7 @@ impl<'a> Draft<'a> {
         if !self.file.prune {
             return Ok(());
         }
-        let (current, mut keys) = (self.current, HashSet::new());
+        let (current, mut keys) = (self.current, Vec::new());
         for place in self.unlisted() {
             let Some(item) = current.all.get(&place) else {
                 continue;
@@ -375,10 +375,10 @@ impl<'a> Draft<'a> {
                 self.collections.retain(|it| it.id != item.id);
                 (self.call).warn(format_args!("{place}: its documents are deleted with it"));
             } else if place.kind == Section::Key {
-                keys.insert(&item.id);
+                keys.push((item.id.clone(), None));
             }
         }
-        self.stored.keys.retain(|key| !keys.contains(&key.id));
+        self.stored.keys = self.stored.keys.with(keys);
         Ok(())
     }
 
@@ -391,9 +391,7 @@ impl<'a> Draft<'a> {
             }
         }
         check_count(Section::Collection, self.collections.len())?;
-        let keys = self.stored.keys.iter();
-        let callers = keys.filter(|key| key.role == Role::Caller);
-        check_count(Section::Key, callers.count())
+        check_count(Section::Key, self.stored.keys.count_callers())
     }
 }
 

@@ -248,10 +248,8 @@ impl Items {
 
     /// A gateway that is gone gives a key nothing, and is left out.
     fn add_keys(&mut self, tenant: &Tenant) {
-        let callers = tenant.callers.iter();
-        let callers: HashMap<_, _> = callers.map(|it| (&*it.key_id, &it.settings)).collect();
-        for key in &tenant.stored.keys {
-            let Some(settings) = callers.get(key.id.as_str()) else {
+        for key in tenant.stored.keys.iter() {
+            let Some(settings) = tenant.callers.get(&key.id).map(|it| &it.settings) else {
                 continue;
             };
             let mut entry = json!(settings);

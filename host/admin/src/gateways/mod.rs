@@ -5,8 +5,6 @@ pub mod parameters;
 mod preview;
 pub mod secrets;
 
-use std::collections::HashSet;
-
 use sandgate_control::tenant::{Tenant, stored_gateway};
 use sandgate_gateway::config::{Gateway, GatewayEntry, Parameters, Problem};
 use sandgate_gateway::tools::erase_pins;
@@ -212,15 +210,16 @@ async fn view(call: AdminCall, (): ()) -> Result<View> {
 }
 
 fn warn_of_confined_keys(call: &AdminCall, tenant: &Tenant, id: &str) {
-    let confined: HashSet<&str> = (tenant.callers.iter())
-        .filter(|caller| caller.settings.gateways.iter().flatten().any(|it| it == id))
-        .map(|caller| &*caller.key_id)
-        .collect();
-    for key in (tenant.stored.keys.iter()).filter(|key| confined.contains(key.id.as_str())) {
+    const MOST: usize = 20;
+    let mut confined = tenant.keys_confined_to(id);
+    for key in confined.by_ref().take(MOST) {
         call.warn(format_args!(
             "The key `{}` was confined to this gateway",
             key.name
         ));
+    }
+    if confined.next().is_some() {
+        call.warn("More keys were confined to it; each says so in its `problems`");
     }
 }
 

@@ -8,11 +8,11 @@ use axum::body::Body;
 use axum::response::Response;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use sandgate_store::Window;
-use sandgate_store::history::{Field, Filter};
+use sandgate_store::history::Filter;
 use serde_json::Value;
 
+use super::completed;
 use super::filter::Search;
-use super::{completed, names};
 use crate::table::{AdminCall, Query, Result};
 
 const ROWS_PER_READ: u32 = 1000;
@@ -72,10 +72,8 @@ async fn page(
     let last = page.items.last().filter(|_| page.has_more);
     let before = last.and_then(|record| record["id"].as_str()?.parse().ok());
     let tenant = call.tenant().ok();
-    let key_names = tenant.as_deref().map(|it| names::living(it, Field::Key));
-    let key_names = key_names.unwrap_or_default();
     for record in page.items {
-        writer.write_record(row(&completed(record, &key_names)))?;
+        writer.write_record(row(&completed(record, tenant.as_deref())))?;
     }
     let next = before.is_some().then_some(Filter { before, ..filter });
     let rows = writer.into_inner().map_err(|error| error.into_error())?;

@@ -252,18 +252,19 @@ impl Grouping {
 
     pub fn finish(self, call: &AdminCall) -> Result<Groups> {
         let tenant = call.tenant()?;
-        let living = match self.dimension {
-            Dimension::Key => names::living(&tenant, Field::Key),
-            Dimension::Gateway => names::living(&tenant, Field::Gateway),
-            _ => HashMap::new(),
+        let field = match self.dimension {
+            Dimension::Key => Some(Field::Key),
+            Dimension::Gateway => Some(Field::Gateway),
+            _ => None,
         };
         let has_calls = matches!(self.dimension, Dimension::OfSteps(_));
         let mut sums = Vec::from_iter(self.sums);
         sums.sort_unstable_by(|a, b| (b.1.tally.requests, &a.0).cmp(&(a.1.tally.requests, &b.0)));
         let has_more_groups = sums.len() > MAX_SHOWN;
         let groups = sums.into_iter().take(MAX_SHOWN).map(|(value, sum)| {
-            let now = value.as_deref().and_then(|id| living.get(id));
-            let name = now.map(|name| (*name).to_owned()).or(sum.name);
+            let named = field.zip(value.as_deref());
+            let now = named.and_then(|(field, id)| names::living(&tenant, field, id));
+            let name = now.map(str::to_owned).or(sum.name);
             Group {
                 name: name.or_else(|| value.clone()),
                 value,

@@ -7,9 +7,8 @@ mod groups;
 mod names;
 mod statistics;
 
-use std::collections::HashMap;
-
 use sandgate_control::history::RequestRecord;
+use sandgate_control::tenant::Tenant;
 use sandgate_gateway::request::record::KeptCall;
 use sandgate_store::history::{Field, Filter};
 use schemars::JsonSchema;
@@ -76,15 +75,15 @@ async fn list(call: AdminCall, Query(listing): Query<Listing>) -> Result<List<Re
     };
     let page = call.store().requests(&call.org, &filter, paging.window()?);
     let (page, tenant) = (page.await?, call.tenant()?);
-    let key_names = names::living(&tenant, Field::Key);
     Ok(paging.show(page, |record| Request {
-        record: completed(record, &key_names),
+        record: completed(record, Some(&*tenant)),
     }))
 }
 
 /// Adds what a stored record leaves out: an empty list of requests, and in an old one the key's name.
-fn completed(mut record: Value, key_names: &HashMap<&str, &str>) -> Value {
-    let name = record["keyId"].as_str().and_then(|id| key_names.get(id));
+fn completed(mut record: Value, tenant: Option<&Tenant>) -> Value {
+    let key = tenant.zip(record["keyId"].as_str());
+    let name = key.and_then(|(tenant, id)| names::living(tenant, Field::Key, id));
     if let (Some(name), Some(fields)) = (name, record.as_object_mut()) {
         fields.entry("keyName").or_insert_with(|| json!(name));
     }
@@ -111,7 +110,7 @@ async fn view(call: AdminCall, (): ()) -> Result<RequestWithBodies> {
     let bodies =
         Option::<Bodies>::deserialize(json!(found.bodies)).map_err(AdminError::internal)?;
     let tenant = call.tenant()?;
-    let mut record = completed(found.record, &names::living(&tenant, Field::Key));
+    let mut record = completed(found.record, Some(&*tenant));
     for kept in bodies.iter().flat_map(|it| &it.calls) {
         if let Some(Value::Object(step)) = record.pointer_mut(&format!("/steps/{}", kept.step)) {
             step.insert("arguments".into(), json!(kept.arguments));

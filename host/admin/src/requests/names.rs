@@ -1,6 +1,6 @@
 //! Keys and gateways by name, also those that only the history still has.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use sandgate_control::config::FILE_KEY_PREFIX;
 use sandgate_control::tenant::Tenant;
@@ -37,22 +37,36 @@ pub(super) async fn deleted(call: AdminCall, (): ()) -> Result<DeletedNames> {
 
 async fn deleted_of(call: &AdminCall, tenant: &Tenant, field: Field) -> Result<Vec<DeletedName>> {
     let mut used = call.store().names_in_history(&call.org, field).await?;
-    let (living, mut listed) = (living(tenant, field), HashSet::new());
-    used.retain(|(id, _)| !living.contains_key(id.as_str()) && listed.insert(id.clone()));
+    let mut listed = HashSet::new();
+    used.retain(|(id, _)| living(tenant, field, id).is_none() && listed.insert(id.clone()));
     let named = used.into_iter().map(|(id, name)| DeletedName { id, name });
     Ok(named.collect())
 }
 
-/// The names of the keys, or else of the gateways, by their ids.
-pub(super) fn living(tenant: &Tenant, field: Field) -> HashMap<&str, &str> {
+/// The name of the key, or else of the gateway, that has this id.
+pub(super) fn living<'a>(tenant: &'a Tenant, field: Field, id: &str) -> Option<&'a str> {
     if field != Field::Key {
-        let gateways = tenant.organisation.gateways.iter();
-        return gateways.map(|it| (&*it.id, &*it.name)).collect();
+        let gateway = tenant.organisation.find(id).filter(|it| it.id == id);
+        return gateway.map(|it| it.name.as_str());
     }
     // The file's keys are only among the callers, and admin keys only in the store.
+    let stored = tenant.stored.keys.get(id).map(|it| it.name.as_str());
+    let caller = || tenant.callers.get(id).map(|it| it.name.as_str());
+    let issuer = || tenant.issuers.iter().find(|it| *it.id == *id);
+    stored.or_else(caller).or_else(|| Some(&*issuer()?.name))
+}
+
+/// The ids of the keys and issuers that have this name, in order.
+fn named(tenant: &Tenant, name: &str) -> Vec<String> {
     let callers = tenant.callers.iter().map(|it| (&*it.key_id, &*it.name));
     let stored = tenant.stored.keys.iter().map(|it| (&*it.id, &*it.name));
-    callers.chain(stored).collect()
+    let issuers = tenant.issuers.iter().map(|it| (&*it.id, &*it.name));
+    let all = callers.chain(stored).chain(issuers);
+    let found = all.filter(|(_, other)| *other == name);
+    let mut ids: Vec<_> = found.map(|(id, _)| id.to_owned()).collect();
+    ids.sort();
+    ids.dedup();
+    ids
 }
 
 /// A deleted gateway is still found by its id.
@@ -82,13 +96,10 @@ pub(super) async fn any_gateway_id(call: &AdminCall, given: &str) -> Result<Stri
 /// The same for a key.
 pub(super) async fn key_id(call: &AdminCall, given: &str) -> Result<String> {
     let tenant = call.tenant()?;
-    let mut ids = Vec::new();
-    for (id, name) in living(&tenant, Field::Key) {
-        if name == given {
-            ids.push(id.to_owned());
-        }
+    if living(&tenant, Field::Key, given).is_some() {
+        return Ok(given.to_owned());
     }
-    ids.sort();
+    let mut ids = named(&tenant, given);
     if ids.is_empty() {
         if let Ok(id) = given.parse::<Uuid>() {
             return Ok(id.to_string());

@@ -11,7 +11,7 @@ use http::{HeaderMap, HeaderValue};
 use jiff::{SignedDuration, Timestamp};
 use sandgate_control::app::App;
 use sandgate_store::private_file::generate_key;
-use sandgate_store::{KeyHash, Role, hash_key};
+use sandgate_store::{KeyHash, hash_key};
 
 use super::{Actor, AdminCall, AdminError, Result};
 
@@ -94,7 +94,7 @@ fn key_of(app: &App, holder: &str) -> Option<KeyHash> {
     }
     let snapshot = app.snapshot.load();
     let keys = &snapshot.tenant(holder)?.stored.keys;
-    Some(keys.iter().find(|key| key.role == Role::Admin)?.hash)
+    Some(keys.admins().first()?.hash)
 }
 
 fn identify(token: &str, proof: &[u8], key: &KeyHash) -> KeyHash {

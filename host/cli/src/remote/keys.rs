@@ -126,7 +126,7 @@ impl Action for Keys {
     }
 
     async fn run(self, client: &Client) -> anyhow::Result<()> {
-        let find = async |id: &str| id_by_name(&client.list("keys").await?, "key", id);
+        let find = async |id: &str| id_of(client, id).await;
         let mut shown = match self {
             Self::List => {
                 let mut keys = client.list("keys").await?;
@@ -166,6 +166,15 @@ impl Action for Keys {
         name_gateways(client, std::slice::from_mut(&mut shown)).await;
         client.output.object(&shown)
     }
+}
+
+/// Only a name needs the list of all keys.
+async fn id_of(client: &Client, id_or_name: &str) -> anyhow::Result<String> {
+    let may_be_id = uuid::Uuid::try_parse(id_or_name).is_ok();
+    if may_be_id && client.get(&["keys", id_or_name]).await.is_ok() {
+        return Ok(id_or_name.to_owned());
+    }
+    id_by_name(&client.list("keys").await?, "key", id_or_name)
 }
 
 /// Puts each gateway's name in place of its id, unless the output is for a script.

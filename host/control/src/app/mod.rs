@@ -1,5 +1,6 @@
 //! The running server's state, and how it follows the configuration file and the store.
 
+mod meters;
 mod nodes;
 
 use std::sync::Arc;
@@ -45,7 +46,8 @@ impl App {
     pub(crate) fn publish(&self, next: Snapshot, _: &ConfigLock) {
         let next = Arc::new(next);
         let previous = self.snapshot.swap(next.clone());
-        self.apply_snapshot();
+        self.apply_snapshot(Some(&*previous));
+        self.forget_deleted(&previous, &next);
         // Under the lock, so that no plugin can take a freed id first.
         tokio::task::block_in_place(|| {
             let root = &next.operator.runtime.directory_root;
@@ -61,20 +63,32 @@ impl App {
     }
 
     /// Brings what lives outside the snapshot in line with it.
-    pub(crate) fn apply_snapshot(&self) {
+    pub(crate) fn apply_snapshot(&self, previous: Option<&Snapshot>) {
         let operator = self.snapshot.load().operator.clone();
         let meters = self.indexing_meters.clone();
         self.collections.use_embedder(&operator.embedder, meters);
         self.traces.send_to(operator.collector.clone());
-        self.compile_ahead();
+        self.compile_ahead(previous.filter(|_| self.has_warmed_up()));
     }
 
-    /// Rebuilds one organisation from the store, and publishes it.
+    /// Rebuilds what has changed of one organisation from the store, and publishes it.
     pub async fn refresh(&self, org: &str, lock: &ConfigLock) -> sandgate_store::Result<()> {
+        self.refresh_since(org, Some(self.sync.revision()), lock)
+            .await
+    }
+
+    /// Reads the keys that have changed since `revision`, or without one all of them.
+    async fn refresh_since(
+        &self,
+        org: &str,
+        revision: Option<i64>,
+        lock: &ConfigLock,
+    ) -> sandgate_store::Result<()> {
         let (store, snapshot) = (&self.storage.store, self.snapshot.load_full());
         let next = match store.org(org).await? {
             Some(org) => {
-                let stored = StoredOrg::load(store, &self.storage.library, org).await?;
+                let earlier = snapshot.tenant(&org.id).map(|it| &*it.stored).zip(revision);
+                let stored = StoredOrg::load(store, &self.storage.library, org, earlier).await?;
                 tokio::task::block_in_place(|| snapshot.with(stored))
             }
             None => {
@@ -83,6 +97,7 @@ impl App {
             }
         };
         self.publish(next, lock);
+        store.mark_keys_read(org);
         Ok(())
     }
 
@@ -94,9 +109,12 @@ impl App {
     ) -> sandgate_store::Result<()> {
         let (library, snapshot) = (&self.storage.library, self.snapshot.load_full());
         let plugins = self.plugins().reread(library).await?;
-        let stored = StoredOrg::load(&self.storage.store, library, org).await?;
+        let (store, id) = (&self.storage.store, org.id.clone());
+        let earlier = (snapshot.tenant(&id)).map(|it| (&*it.stored, self.sync.revision()));
+        let stored = StoredOrg::load(store, library, org, earlier).await?;
         let next = tokio::task::block_in_place(|| snapshot.with_plugins(plugins).with(stored));
         self.publish(next, lock);
+        store.mark_keys_read(&id);
         Ok(())
     }
 
@@ -145,9 +163,14 @@ impl App {
     }
 
     /// Compiles the plugins that gateways use, so that no first request has to wait for it.
-    pub fn compile_ahead(&self) {
+    /// Those of `previous` have been seen to.
+    fn compile_ahead(&self, previous: Option<&Snapshot>) {
         let snapshot = self.snapshot.load();
-        let gateways = snapshot.tenants().flat_map(|tenant| tenant.serving());
+        let changed = snapshot.tenants().filter(|tenant| {
+            let old = previous.and_then(|it| it.tenant(tenant.id()));
+            old.is_none_or(|old| !tenant.has_gateways_of(old))
+        });
+        let gateways = changed.flat_map(|tenant| tenant.serving());
         let mut used: Vec<_> = gateways
             .flat_map(|gateway| gateway.with_variants())
             .flat_map(|gateway| gateway.bindings())

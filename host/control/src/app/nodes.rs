@@ -53,6 +53,11 @@ impl SyncState {
         })
     }
 
+    /// The snapshot has every change up to this one.
+    pub(super) fn revision(&self) -> i64 {
+        self.revision.load(SeqCst)
+    }
+
     /// Whether there is nothing to read while the store is at this revision.
     pub(crate) fn is_at(&self, revision: i64) -> bool {
         revision == self.revision.load(SeqCst)
@@ -130,9 +135,10 @@ impl App {
         let disconnects = self.sync.disconnects.load(SeqCst);
         let stayed_connected = disconnects == self.sync.handled_disconnects.load(SeqCst);
         let latest = store.revision().await?;
+        let since = (latest > known && stayed_connected).then_some(known);
         let mut owners = if latest == known {
             Vec::new()
-        } else if latest > known && stayed_connected {
+        } else if since.is_some() {
             store.changed_after(known).await?
         } else {
             // The database may have been put back to an earlier state, and changed since.
@@ -143,7 +149,7 @@ impl App {
         for owner in &owners {
             match owner == OPERATOR {
                 true => self.read_plugins(lock).await?,
-                false => self.read_org(owner, lock).await?,
+                false => self.read_org(owner, since, lock).await?,
             }
         }
         self.sync.revision.store(latest, SeqCst);
@@ -171,10 +177,10 @@ impl App {
         Ok(())
     }
 
-    async fn read_org(&self, org: &str, lock: &ConfigLock) -> Result<()> {
+    async fn read_org(&self, org: &str, since: Option<i64>, lock: &ConfigLock) -> Result<()> {
         self.collections.reread(org).await?;
         let before = self.snapshot.load().tenant(org).cloned();
-        self.refresh(org, lock).await?;
+        self.refresh_since(org, since, lock).await?;
         let after = self.snapshot.load().tenant(org).cloned();
         let Some(before) = before else { return Ok(()) };
         let (library, had) = (&self.storage.library, &before.stored.catalogue.plugins);

@@ -113,6 +113,8 @@ pub struct Server {
     pub history_days: Option<NonZeroU32>,
     /// The most records of requests, for all organisations together; 5,000,000 by default.
     pub history_max_requests: Option<NonZeroU64>,
+    /// How long an entry of the audit log is kept. By default, for ever.
+    pub audit_days: Option<NonZeroU32>,
     /// How long `/v1/responses` keeps a response; 30 by default. With 0 it keeps none.
     pub response_days: Option<u32>,
     /// The space for each organisation's stored responses; 1,024 by default.

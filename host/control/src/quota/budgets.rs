@@ -1,6 +1,6 @@
 //! What is spent in each running period, and by each key in all. It is counted in memory, and stored soon after.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use sandgate_chat::Cost;
@@ -23,17 +23,22 @@ const COST_PARTS: [(u8, u128); 4] = [
 pub const NEVER: i64 = i64::MAX;
 /// An account stops here, well before its sum would overflow in the database.
 const MAX_SUM: u64 = 1 << 62;
+const DAY_SECONDS: i64 = 24 * 3600;
 
 #[derive(Default)]
 pub struct Budgets {
     spent: HashMap<Account, u64>,
     unstored: HashMap<Account, u64>,
+    /// Those that are still to be deleted from the database.
+    closed: HashSet<Account>,
+    /// The day on which it last looked for periods that have ended. They end only at midnight.
+    checked_day: i64,
 }
 
 /// Spending not yet written to the database.
 pub struct UnstoredSpending {
     added: HashMap<Account, u64>,
-    closed: Vec<Account>,
+    closed: HashSet<Account>,
 }
 
 fn stored_name((subject, end, part): &Account) -> String {
@@ -62,6 +67,9 @@ impl Budgets {
             Some((account, tokens.try_into().ok()?))
         };
         for (account, tokens) in stored.into_iter().filter_map(read) {
+            if self.closed.contains(&account) {
+                continue;
+            }
             let unstored = self.unstored.get(&account).copied().unwrap_or(0);
             self.spent.insert(account, tokens.saturating_add(unstored));
         }
@@ -104,19 +112,40 @@ impl Budgets {
         }
     }
 
+    pub fn count(&self) -> usize {
+        self.spent.len()
+    }
+
+    /// Closes a subject's accounts of the period that has this end.
+    pub fn close(&mut self, subject: &Arc<str>, end: i64) {
+        let parts = COST_PARTS.map(|(part, _)| part);
+        for part in parts.into_iter().chain([TOKENS]) {
+            let account = (subject.clone(), end, part);
+            if self.spent.remove(&account).is_some() {
+                self.unstored.remove(&account);
+                self.closed.insert(account);
+            }
+        }
+    }
+
     /// Also closes the accounts whose periods have ended.
     pub fn take_changes(&mut self, now: i64) -> Option<UnstoredSpending> {
-        if self.unstored.is_empty() {
+        if self.unstored.is_empty() && self.closed.is_empty() {
             return None;
         }
-        let closed = self.spent.extract_if(|(_, end, _), _| *end <= now);
+        let day = now / DAY_SECONDS;
+        if std::mem::replace(&mut self.checked_day, day) != day {
+            let ended = self.spent.extract_if(|(_, end, _), _| *end <= now);
+            self.closed.extend(ended.map(|(account, _)| account));
+        }
         Some(UnstoredSpending {
-            closed: closed.map(|(account, _)| account).collect(),
+            closed: std::mem::take(&mut self.closed),
             added: std::mem::take(&mut self.unstored),
         })
     }
 
     pub fn put_back(&mut self, changes: UnstoredSpending) {
+        self.closed.extend(changes.closed);
         for (account, tokens) in changes.added {
             let sum = self.unstored.entry(account).or_default();
             *sum = sum.saturating_add(tokens);

@@ -2,6 +2,7 @@
 
 mod budgets;
 mod cost;
+mod forgetting;
 mod limits;
 mod rates;
 mod sharing;
@@ -10,6 +11,7 @@ mod users;
 
 pub use limits::Limits;
 pub use spent::BudgetUse;
+pub(crate) use users::org_of as org_of_user;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -40,24 +42,43 @@ pub struct Subject {
 /// The key and the organisation whose limits a request counts against.
 #[derive(Clone, Default)]
 pub struct Subjects {
-    /// Those of the two that have limits.
-    limited: Arc<[Subject]>,
+    limited: Limited,
     key_id: Option<Arc<str>>,
 }
 
+/// Those that have limits. They are apart, so that an organisation's can change without its keys'.
+#[derive(Clone, Default)]
+struct Limited {
+    /// A key, or a token's user.
+    own: Option<Arc<Subject>>,
+    org: Option<Arc<Subject>>,
+}
+
+impl Limited {
+    fn iter(&self) -> impl Iterator<Item = &Subject> {
+        self.own.as_deref().into_iter().chain(self.org.as_deref())
+    }
+
+    fn is_empty(&self) -> bool {
+        self.own.is_none() && self.org.is_none()
+    }
+}
+
 impl Subjects {
-    pub fn new(org: (&Arc<str>, Limits), key: Option<(&Arc<str>, Limits)>) -> Self {
-        let named = key.map(|key| ("key", key)).into_iter();
-        let subjects = named.chain([("organisation", org)]);
-        let limited = subjects.filter(|(_, (_, limits))| !limits.is_empty());
-        let subject = |(noun, (id, limits)): (_, (&Arc<str>, _))| Subject {
-            noun,
-            id: id.clone(),
-            limits,
-        };
+    pub fn of_org(id: &Arc<str>, limits: Limits) -> Self {
+        let org = Subject::if_limited("organisation", id, limits);
         Self {
-            limited: limited.map(subject).collect(),
-            key_id: key.map(|(id, _)| id.clone()),
+            limited: Limited { own: None, org },
+            key_id: None,
+        }
+    }
+
+    /// Without its organisation, which [`Quotas::meter_of_key`] adds.
+    pub fn of_key(id: &Arc<str>, limits: Limits) -> Self {
+        let own = Subject::if_limited("key", id, limits);
+        Self {
+            limited: Limited { own, org: None },
+            key_id: Some(id.clone()),
         }
     }
 }
@@ -69,6 +90,11 @@ fn budget_account(id: &Arc<str>, limits: &Limits) -> Option<Account> {
 }
 
 impl Subject {
+    fn if_limited(noun: &'static str, id: &Arc<str>, limits: Limits) -> Option<Arc<Self>> {
+        let id = id.clone();
+        (!limits.is_empty()).then(|| Arc::new(Self { noun, id, limits }))
+    }
+
     fn account(&self) -> Option<Account> {
         budget_account(&self.id, &self.limits)
     }
@@ -151,6 +177,15 @@ impl Quotas {
         Meter::new(Payers {
             quotas: self.clone(),
             subjects: subjects.clone(),
+        })
+    }
+
+    pub(crate) fn meter_of_key(self: &Arc<Self>, key: &Subjects, org: &Subjects) -> Meter {
+        let mut subjects = key.clone();
+        subjects.limited.org.clone_from(&org.limited.org);
+        Meter::new(Payers {
+            quotas: self.clone(),
+            subjects,
         })
     }
 

@@ -125,6 +125,10 @@ impl Rates {
         self.open == 0 && minutes >= 1.0 && self.used.iter().zip(self.paces).all(is_drained)
     }
 
+    pub fn has_open_requests(&self) -> bool {
+        self.open > 0
+    }
+
     pub fn begin(&mut self) {
         let [requests, ..] = &mut self.used;
         *requests += 1.0;

@@ -1,7 +1,7 @@
 //! Limits across nodes. A request is judged from memory; several times a second, a node adds what
 //! it has admitted to the sums in the database, and replaces its own counts with those sums.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -24,6 +24,8 @@ pub struct SharedUsage {
     has_open_changed: bool,
     open_elsewhere: HashMap<String, u64>,
     heard_at: Option<Instant>,
+    /// The names of the rates that are still to be deleted from the database.
+    ended: HashSet<String>,
 }
 
 #[derive(Default)]
@@ -63,6 +65,14 @@ impl SharedUsage {
         }
     }
 
+    /// Has the next report delete a subject's rates.
+    pub fn forget(&mut self, subject: &str, mut rates: Rates) {
+        self.unreported.remove(subject);
+        for (limit, ..) in rates.current(&Limits::default(), Instant::now()) {
+            self.ended.insert(format!("{limit}:{subject}"));
+        }
+    }
+
     fn note(&mut self, subject: &Subject, used: Amounts) {
         let (limits, sums) = self.unreported.entry(subject.id.clone()).or_default();
         *limits = subject.limits;
@@ -96,9 +106,11 @@ impl Counters {
         if let Some(changes) = self.budgets.take_changes(Timestamp::now().as_second()) {
             (report.spent, report.closed) = changes.rows();
         }
+        report.ended = shared.ended.drain().collect();
         shared.open_here.retain(|_, open| *open > 0);
         let is_due = std::mem::take(&mut shared.has_open_changed)
             || !(report.rates.is_empty() && report.spent.is_empty())
+            || !(report.closed.is_empty() && report.ended.is_empty())
             || (is_heartbeat_due && !shared.open_here.is_empty());
         is_due.then(|| {
             let open = shared.open_here.iter();
@@ -116,6 +128,9 @@ impl Counters {
             let Some((limit, subject)) = name.split_once(':') else {
                 continue;
             };
+            if shared.ended.contains(name) {
+                continue;
+            }
             let unreported = shared.unreported.get(subject).map(|(_, used)| *used);
             let rates = self.rates.entry(subject.into());
             let rates = rates.or_insert_with(|| Rates::new(now));

@@ -23,7 +23,7 @@ pub struct Users {
 }
 
 /// None for a subject that is not a user.
-fn org_of(id: &str) -> Option<&str> {
+pub(crate) fn org_of(id: &str) -> Option<&str> {
     Some(id.strip_prefix(PREFIX)?.rsplit_once('/')?.0)
 }
 
@@ -35,7 +35,8 @@ impl Subjects {
         user: &str,
         limits: Limits,
     ) -> Self {
-        let mut subjects = Self::new(org, Some((issuer_id, Limits::default())));
+        let mut subjects = Self::of_org(org.0, org.1);
+        subjects.key_id = Some(issuer_id.clone());
         if !limits.is_empty() {
             // Hashed, as these ids are stored in clear.
             let hash = hash_key(format!("{issuer_id}/{user}").as_bytes());
@@ -45,8 +46,7 @@ impl Subjects {
                 id: format!("{PREFIX}{}/{hash:032x}", org.0).into(),
                 limits,
             };
-            let all = std::iter::once(own).chain(subjects.limited.iter().cloned());
-            subjects.limited = all.collect();
+            subjects.limited.own = Some(Arc::new(own));
         }
         subjects
     }
@@ -110,7 +110,8 @@ mod tests {
             ..Limits::default()
         };
         let of_org = (&Arc::from(org), Limits::default());
-        Subjects::of_user(of_org, &Arc::from("issuer-1"), name, limits).limited[0].clone()
+        let subjects = Subjects::of_user(of_org, &Arc::from("issuer-1"), name, limits);
+        Arc::unwrap_or_clone(subjects.limited.own.unwrap())
     }
 
     fn counters() -> Counters {

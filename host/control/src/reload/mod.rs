@@ -122,7 +122,7 @@ impl App {
             config_lock: Arc::default(),
             resources,
         });
-        app.apply_snapshot();
+        app.apply_snapshot(None);
         let operator = app.snapshot.load().operator.clone();
         if !app.unsaved_collections(&operator.config).is_empty() {
             let lock = app.lock_config().await?;

@@ -31,6 +31,12 @@ pub async fn prune(app: Arc<App>) {
         let (max_age, max_bytes) = (server.response_age(), server.response_bytes());
         let responses = app.storage.responses.prune(max_age, max_bytes);
         log("old responses", "the store", responses.await);
+        if let Some(days) = server.audit_days {
+            let entries = store.prune_audit(Duration::from_hours(24) * days.get());
+            log("old entries", "the audit log", entries.await);
+        }
+        let swept = app.sweep_meters().await;
+        log_failure("deleted keys' meters could not be dropped", swept.err());
         let erased = store.prune_removed().await;
         log_failure("what has been deleted could not be erased", erased.err());
         let pruned = store.prune_nodes().await;

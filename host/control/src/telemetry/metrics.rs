@@ -117,8 +117,27 @@ impl Metrics {
         }
     }
 
-    pub fn render(&self, is_store_writable: bool, reloads: &super::ReloadRefusals) -> String {
+    /// Drops the series of the organisations that are gone.
+    pub(crate) fn forget(&self, is_gone: impl Fn(&str) -> bool) {
+        let tables = &mut *self.0.lock();
+        for table in [&mut tables.requests, &mut tables.steps] {
+            table.retain(|labels, _| &*labels.org == OVERFLOW || !is_gone(&labels.org));
+        }
+    }
+
+    pub fn render(
+        &self,
+        is_store_writable: bool,
+        reloads: &super::ReloadRefusals,
+        meters: usize,
+    ) -> String {
         let mut registry = Registry::with_prefix("sandgate");
+        super::work::register(&mut registry);
+        let help = "The rates and sums that are kept for keys, organisations and users";
+        registry.register("meters", help, ConstGauge::new(meters as i64));
+        let help = "Organisations whose use of the CPU is counted";
+        let accounts = ConstGauge::new(sandgate_cpu_share::open_accounts() as i64);
+        registry.register("cpu_accounts", help, accounts);
         let help = "0 while the store's disk is full or read-only";
         let writable = ConstGauge::new(i64::from(is_store_writable));
         registry.register("store_writable", help, writable);

@@ -6,7 +6,9 @@ pub mod log;
 mod metrics;
 mod reloads;
 mod spans;
+mod work;
 
 pub use exporter::{Collector, Exporter};
 pub use metrics::Metrics;
 pub use reloads::{ReloadRefusal, ReloadRefusals};
+pub(crate) use work::{GATEWAYS_BUILT, KEYS_BUILT, KEYS_READ};

@@ -1,58 +1,31 @@
-//! The keys that may call an organisation's gateways.
+//! Builds the keys that may call an organisation's gateways.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use sandgate_chat::ApiError;
 use sandgate_gateway::Organisation;
 use sandgate_gateway::request::principal::{GatewayAccess, Identity};
-use sandgate_store::{Key, KeyHash, Kind, PreviousSecret, Role, hash_key};
+use sandgate_store::{Key, Role, hash_key};
 use serde::Deserialize;
 
-use super::file_gateway_id;
+use super::Tenant;
+use super::keys::{Caller, Callers, FileCallers};
+use super::moves::Moves;
 use crate::config::FileKey;
+use crate::keys::StoredKeys;
 use crate::operator::Operator;
 use crate::quota::Subjects;
 use crate::settings::KeySettings;
 use crate::stored::StoredOrg;
-use crate::time::Time;
+use crate::telemetry::KEYS_BUILT;
 
-/// Whoever holds a caller's key.
-pub struct Caller {
-    pub key_id: Arc<str>,
-    pub name: String,
-    pub settings: KeySettings,
-    hash: KeyHash,
-    previous: Option<PreviousSecret>,
-    pub(crate) identity: Arc<Identity>,
-    pub(crate) subjects: Subjects,
-}
-
-impl Caller {
-    /// Those of its secret, and of the one before it was rotated.
-    pub(crate) fn hashes(&self) -> impl Iterator<Item = KeyHash> {
-        std::iter::once(self.hash).chain(self.previous.map(|it| it.hash))
-    }
-
-    /// Refuses the secret with this hash once its time is over.
-    pub(crate) fn check_expiry(&self, hash: &KeyHash) -> Result<(), ApiError> {
-        let replaced = self.previous.filter(|it| it.hash == *hash);
-        let message = match (
-            self.settings.expires_at,
-            replaced.map(|it| Time(it.expires_at)),
-        ) {
-            (Some(end), _) if end.has_passed() => format!("The API key expired at {end}."),
-            (_, Some(end)) if end.has_passed() => {
-                format!("The API key was replaced by a new one, and expired at {end}.")
-            }
-            _ => return Ok(()),
-        };
-        Err(ApiError::new(401, "expired_api_key", message))
-    }
-}
-
-/// The file's first, then the store's.
-pub fn build(operator: &Operator, stored: &StoredOrg, gateways: &Organisation) -> Vec<Arc<Caller>> {
+/// Builds only those that differ from the ones of `previous`.
+pub fn build(
+    operator: &Operator,
+    stored: &StoredOrg,
+    gateways: &Organisation,
+    previous: Option<&Tenant>,
+) -> Callers {
     let org: Arc<str> = stored.org.id.as_str().into();
     // `former` has the ids that its gateways had before they moved, as their stored responses do.
     let new_caller =
@@ -69,9 +42,9 @@ pub fn build(operator: &Operator, stored: &StoredOrg, gateways: &Organisation) -
                 verified: None,
                 is_manager: false,
             };
-            let of_org = (&org, stored.catalogue.settings.limits);
+            KEYS_BUILT.add(1);
             Caller {
-                subjects: Subjects::new(of_org, Some((&key_id, settings.limits))),
+                subjects: Subjects::of_key(&key_id, settings.limits),
                 identity: Arc::new(identity),
                 key_id,
                 name,
@@ -81,14 +54,27 @@ pub fn build(operator: &Operator, stored: &StoredOrg, gateways: &Organisation) -
             }
         };
     let file = operator.file_for(&org);
-    let in_file = file.iter().flat_map(|file| &file.keys).filter_map(|entry| {
+    let listed = file.map_or(&[][..], |file| file.keys.as_slice());
+    let in_file = listed.iter().filter_map(|entry| {
         let key = &entry.0;
         let name = key.name.as_deref().unwrap_or("configuration file");
         let hash = hash_key(key.key.as_ref()?.trim().as_bytes());
         let (id, settings) = (key.id()?.into(), settings_of(key, gateways));
         Some(new_caller(id, name.to_owned(), hash, settings, Vec::new()))
     });
-    let moves = moves(operator, stored);
+    let kept = previous.filter(|old| {
+        old.operator.has_same_file(operator) && old.callers.in_file.are_for(gateways)
+    });
+    let in_file = match kept {
+        Some(old) => old.callers.in_file.clone(),
+        None => {
+            let names = listed
+                .iter()
+                .flat_map(|entry| entry.0.gateways.iter().flatten());
+            Arc::new(FileCallers::new(in_file, names, gateways))
+        }
+    };
+    let moves = Moves::of(operator, stored);
     // A key whose confinement cannot be read is not accepted at all.
     let caller = |key: &Key| {
         let mut settings = KeySettings::deserialize(&key.settings).ok()?;
@@ -96,8 +82,8 @@ pub fn build(operator: &Operator, stored: &StoredOrg, gateways: &Organisation) -
         if let Some(ids) = &mut settings.gateways {
             for id in std::mem::take(ids) {
                 let moved = moves.get(&id);
-                ids.extend(moved.cloned());
-                match moved.is_some() && stored.document(Kind::GATEWAY, &id).is_none() {
+                ids.extend(moved.map(|it| it.to.clone()));
+                match moved.is_some_and(|it| it.is_gone) {
                     true => former_gateways.push(id),
                     false => ids.push(id),
                 }
@@ -111,9 +97,21 @@ pub fn build(operator: &Operator, stored: &StoredOrg, gateways: &Organisation) -
             ..new_caller(id, name, key.hash, settings, former_gateways)
         })
     };
-    let in_store = stored.keys.iter().filter(|key| key.role == Role::Caller);
-    let all = in_file.chain(in_store.filter_map(caller));
-    all.map(Arc::new).collect()
+    let (no_keys, no_callers) = (StoredKeys::default(), Callers::default());
+    let (old_keys, old) = match previous {
+        Some(old) => (&old.stored.keys, &old.callers),
+        None => (&no_keys, &no_callers),
+    };
+    let mut changed = BTreeSet::from_iter(stored.keys.changed_since(old_keys));
+    for gateway in moves.changed_since(&old.moves) {
+        changed.extend(stored.keys.confined.keys_of(gateway).cloned());
+    }
+    let mut built = Vec::new();
+    for id in changed {
+        let key = stored.keys.get(&id).filter(|key| key.role == Role::Caller);
+        built.push((id, key.and_then(caller).map(Arc::new)));
+    }
+    old.with(in_file, built, moves)
 }
 
 /// A name that no gateway has stays in the list, where it allows nothing and is shown as a problem.
@@ -125,22 +123,4 @@ fn settings_of(key: &FileKey, gateways: &Organisation) -> KeySettings {
         limits: key.limits,
         expires_at: key.expires_at,
     }
-}
-
-/// The old and the new id of each gateway that has moved into or out of the file. A gateway there
-/// has no identity but its name, so it is the same as the API's of that name.
-fn moves(operator: &Operator, stored: &StoredOrg) -> HashMap<String, String> {
-    let Some(file) = operator.file_for(&stored.org.id) else {
-        return HashMap::new();
-    };
-    let in_file: HashSet<_> = file.gateways.iter().map(|it| &it.name).collect();
-    let living = stored.gateways.iter().map(|it| (&it.id, &it.name));
-    let deleted = stored.deleted_gateways.iter().map(|(id, name)| (id, name));
-    let inwards = (living.clone().chain(deleted))
-        .filter(|(_, name)| in_file.contains(name))
-        .map(|(id, name)| (id.clone(), file_gateway_id(name)));
-    let outwards = living
-        .filter(|(_, name)| !in_file.contains(name))
-        .map(|(id, name)| (file_gateway_id(name), id.clone()));
-    inwards.chain(outwards).collect()
 }

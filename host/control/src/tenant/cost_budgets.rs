@@ -38,9 +38,7 @@ impl Tenant {
         if self.stored.catalogue.settings.limits.cost_budget.is_some() {
             return Some(format!("the organisation `{}`", self.stored.org.name));
         }
-        let mut keys = self.callers.iter();
-        let key =
-            keys.find(|it| it.settings.limits.cost_budget.is_some() && it.identity.may_use(id));
+        let key = self.callers.with_cost_budget_for(id);
         key.map(|key| format!("the key `{}`", key.name))
             .or_else(|| {
                 let mut issuers = self.issuers.iter();

@@ -5,6 +5,9 @@ mod canaries;
 mod catalogue;
 mod cost_budgets;
 mod issuers;
+mod keys;
+mod moves;
+mod plugin_changes;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,28 +17,33 @@ use sandgate_gateway::{Gateway, Organisation};
 use sandgate_store::Document;
 use sha2::{Digest, Sha256};
 
-pub use callers::Caller;
 pub use catalogue::{named_in_file, stored_plugin};
 pub use issuers::{TrustedIssuer, repeated_issuer};
+pub use keys::{Caller, Callers, FileCallers};
 
 use crate::config::{Config, typed};
 use crate::operator::Operator;
 use crate::quota::Subjects;
 use crate::stored::StoredOrg;
+use crate::telemetry::GATEWAYS_BUILT;
 
 pub struct Tenant {
     pub operator: Arc<Operator>,
     pub stored: Arc<StoredOrg>,
     /// The file's gateways come first, and so win a clash of names.
     pub organisation: Organisation,
-    pub callers: Vec<Arc<Caller>>,
+    pub callers: Callers,
     /// The file's come first.
     pub issuers: Vec<Arc<TrustedIssuer>>,
+    /// Its own limits, which are all that work without a caller's key has.
+    pub(crate) subjects: Subjects,
+    /// What its gateways keep of the catalogue.
+    for_serving: Arc<Catalogue>,
 }
 
 impl Tenant {
     /// Never fails: what does not build is kept with its problem. Gateways that are the same as in
-    /// `previous` carry over, with their tokens, listings and pins.
+    /// `previous` carry over, with their tokens, listings and pins, and so do keys.
     pub fn build(
         operator: &Arc<Operator>,
         stored: Arc<StoredOrg>,
@@ -44,6 +52,7 @@ impl Tenant {
         let accepted = previous.map(|old| stored.accepted_since(&old.stored));
         let accepted = accepted.unwrap_or_default();
         let canaries = canaries::serving(operator, &stored);
+        let earlier = previous;
         let previous = previous.filter(|old| {
             Arc::ptr_eq(&old.operator, operator)
                 && old.stored.catalogue == stored.catalogue
@@ -55,6 +64,14 @@ impl Tenant {
                 canaries: Canaries::new(canaries),
                 ..catalogue::build(operator, &stored)
             }),
+        };
+        let for_serving = match previous {
+            Some(old) => old.for_serving.clone(),
+            None => Arc::new(catalogue.for_serving()),
+        };
+        let finish = |entry: GatewayEntry| {
+            GATEWAYS_BUILT.add(1);
+            entry.keeping_only(&for_serving)
         };
         let built = |id: &str| {
             let old = previous.filter(|_| !accepted.contains(id))?;
@@ -76,14 +93,14 @@ impl Tenant {
                     parameters: gateway.parameters.clone(),
                     source: Source::File,
                 };
-                GatewayEntry::build(&spec, &catalogue)
+                finish(GatewayEntry::build(&spec, &catalogue))
             }));
         }
         for document in &stored.gateways {
             let unchanged = old_documents.get(&document.id) == Some(&document);
             let kept = built(&document.id).filter(|_| unchanged);
             entries.push(kept.unwrap_or_else(|| {
-                let entry = stored_gateway(document, &catalogue);
+                let entry = finish(stored_gateway(document, &catalogue));
                 if let Err(problem) = &entry.gateway {
                     let (org, gateway) = (&stored.org.id, &entry.name);
                     let problem = problem.to_string();
@@ -98,24 +115,21 @@ impl Tenant {
             }
         }
         warm_hook_key(&catalogue, &entries);
+        let subjects = Subjects::of_org(&catalogue.org, stored.catalogue.settings.limits);
         let organisation = Organisation::new(catalogue, entries);
         Self {
             operator: operator.clone(),
-            callers: callers::build(operator, &stored, &organisation),
+            callers: callers::build(operator, &stored, &organisation, earlier),
             issuers: issuers::build(operator, &stored, &organisation),
             organisation,
             stored,
+            subjects,
+            for_serving,
         }
     }
 
     pub fn id(&self) -> &str {
         &self.stored.org.id
-    }
-
-    /// The limits for work that is done without a caller's key.
-    pub(crate) fn subjects(&self) -> Subjects {
-        let limits = self.stored.catalogue.settings.limits;
-        Subjects::new((&self.catalogue().org, limits), None)
     }
 
     pub fn catalogue(&self) -> &Arc<Catalogue> {

@@ -87,12 +87,31 @@ impl AllSettings<'_> {
     }
 
     pub fn uses_of(&self, loaded: &LoadedPlugin) -> Vec<PluginUse> {
-        let in_org = |org| PluginUse::in_org(org, self.config).remove(loaded.id());
-        self.orgs_of(loaded).filter_map(in_org).flatten().collect()
+        let in_org = |org| PluginUse::of_plugin(org, self.config, loaded.id());
+        self.orgs_of(loaded).flat_map(in_org).collect()
+    }
+}
+
+/// Whether any text in it starts with the id, as `ID` and `ID/TOOL` do.
+fn may_name(value: &Value, id: &str) -> bool {
+    match value {
+        Value::String(text) => text.starts_with(id),
+        Value::Array(items) => items.iter().any(|it| may_name(it, id)),
+        Value::Object(fields) => fields.values().any(|it| may_name(it, id)),
+        _ => false,
     }
 }
 
 impl PluginUse {
+    /// Those of one plugin. Most organisations have none, and that is found without parsing.
+    pub fn of_plugin(org: &Arc<StoredOrg>, file: &Config, id: &str) -> Vec<Self> {
+        let may_use = org.org.id == DEFAULT_ORG
+            || org.catalogue.tools.iter().any(|tool| tool.id == id)
+            || org.gateways.iter().any(|it| may_name(&it.body, id));
+        let uses = may_use.then(|| Self::in_org(org, file).remove(id));
+        uses.flatten().unwrap_or_default()
+    }
+
     /// By the plugin's id. Other parameters than those read here name only built-in plugins.
     pub fn in_org(org: &Arc<StoredOrg>, file: &Config) -> HashMap<String, Vec<Self>> {
         let file = Some(file).filter(|_| org.org.id == DEFAULT_ORG);

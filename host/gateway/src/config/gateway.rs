@@ -50,6 +50,7 @@ pub struct Gateway {
     pub id: Arc<str>,
     pub name: Arc<str>,
     pub source: Source,
+    /// On a server, only [`Catalogue::for_serving`].
     pub catalogue: Arc<Catalogue>,
     pub tools: Tools,
     pub stages: Vec<BoundPlugin>,

@@ -23,14 +23,35 @@ pub struct Installed {
 #[derive(Clone)]
 pub struct InstalledPlugins {
     shared: Arc<BTreeMap<String, Installed>>,
+    /// Those of `shared` that are built in.
+    built_in: Arc<BTreeMap<String, Installed>>,
     own: BTreeMap<String, Option<Installed>>,
 }
 
 impl InstalledPlugins {
     pub fn shared(plugins: BTreeMap<String, Installed>) -> Self {
+        let built_in = plugins.iter().filter(|(_, it)| it.plugin.is_built_in());
+        let built_in = built_in.map(|(id, it)| (id.clone(), it.clone())).collect();
         Self {
             shared: Arc::new(plugins),
+            built_in: Arc::new(built_in),
             own: BTreeMap::new(),
+        }
+    }
+
+    /// With the organisation's own, and the operator's as `newer` has them.
+    pub(super) fn updated(&self, newer: &Self) -> Self {
+        Self {
+            own: self.own.clone(),
+            ..newer.clone()
+        }
+    }
+
+    /// Without those that the operator has installed.
+    pub(super) fn without_operators(&self) -> Self {
+        Self {
+            shared: self.built_in.clone(),
+            ..self.clone()
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod canaries;
 mod catalogue;
+mod catalogue_copies;
 mod chosen_tools;
 pub mod expand;
 mod flow;

@@ -75,7 +75,7 @@ impl Gateway {
 pub struct Organisation {
     pub catalogue: Arc<Catalogue>,
     pub gateways: Vec<GatewayEntry>,
-    index_by_key: HashMap<String, usize>,
+    index_by_key: Arc<HashMap<String, usize>>,
 }
 
 impl Organisation {
@@ -94,7 +94,16 @@ impl Organisation {
         Self {
             catalogue,
             gateways,
-            index_by_key,
+            index_by_key: Arc::new(index_by_key),
+        }
+    }
+
+    /// The same gateways, beside another catalogue.
+    pub fn with_catalogue(&self, catalogue: Arc<Catalogue>) -> Self {
+        Self {
+            catalogue,
+            gateways: self.gateways.clone(),
+            index_by_key: self.index_by_key.clone(),
         }
     }
 

@@ -84,6 +84,10 @@ impl Store {
         for sql in [
             "DELETE FROM nodes WHERE seen_at < now() - INTERVAL '1 day'",
             "DELETE FROM node_reports WHERE seen_at < now() - INTERVAL '1 day'",
+            "WITH gone AS (DELETE FROM key_changes WHERE at < now() - INTERVAL '1 day' \
+                 RETURNING revision) \
+             UPDATE node_counters SET value = (SELECT MAX(revision) FROM gone) \
+             WHERE name = 'pruned_keys' AND value < (SELECT MAX(revision) FROM gone)",
             "DELETE FROM gauges WHERE at < now() - INTERVAL '31 days' \
              AND level <= pace * EXTRACT(EPOCH FROM now() - at) / 60",
             // End users are many, so their rates go sooner.

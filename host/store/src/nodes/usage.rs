@@ -1,6 +1,6 @@
 //! What keys and organisations have used, summed over all nodes.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use serde_json::{Value, json};
@@ -26,6 +26,8 @@ pub struct Report {
     pub spent: Vec<(String, i64)>,
     /// Accounts to delete.
     pub closed: Vec<String>,
+    /// Rates to delete.
+    pub ended: Vec<String>,
     /// All that are open now, by key or organisation.
     pub open_requests: HashMap<String, u64>,
 }
@@ -54,13 +56,17 @@ impl Store {
         let Some(node) = &self.node else {
             return Ok(());
         };
+        // One statement cannot both write and delete a row.
+        let gone: HashSet<&String> = report.closed.iter().chain(&report.ended).collect();
         let rates = (report.rates.iter())
+            .filter(|it| !gone.contains(&it.name))
             .map(|it| json!({ "name": it.name, "amount": it.amount, "pace": it.pace }));
         let spent = (report.spent.iter())
-            .filter(|(account, _)| !report.closed.contains(account))
+            .filter(|(account, _)| !gone.contains(account))
             .map(|(account, tokens)| json!({ "name": format!("{PREFIX}{account}"), "tokens": tokens }));
         let rows: Value = rates.chain(spent).collect();
-        let closed: Value = (report.closed.iter().map(|it| format!("{PREFIX}{it}"))).collect();
+        let closed = report.closed.iter().map(|it| format!("{PREFIX}{it}"));
+        let closed: Value = closed.chain(report.ended.iter().cloned()).collect();
         // One statement, so that no node can freeze while others wait for it. Each part depends on
         // `revision`, whose row puts reports in order.
         let sql = format!(
@@ -74,8 +80,9 @@ impl Store {
                  AS (name TEXT, amount FLOAT8, pace FLOAT8, tokens BIGINT)), \
              spent AS (INSERT INTO counters SELECT name, tokens FROM used WHERE tokens IS NOT NULL \
                  ON CONFLICT (name) DO UPDATE SET value = counters.value + excluded.value), \
-             closed AS (DELETE FROM counters WHERE name IN \
-                 (SELECT account FROM revision, json_array_elements_text(CAST($5 AS JSON)) AS account)) \
+             gone AS (SELECT name FROM revision, json_array_elements_text(CAST($5 AS JSON)) AS name), \
+             closed AS (DELETE FROM counters WHERE name IN (SELECT name FROM gone)), \
+             ended AS (DELETE FROM gauges WHERE name IN (SELECT name FROM gone)) \
              INSERT INTO gauges \
              SELECT name, COALESCE(amount, 0), COALESCE(pace, 0), clock_timestamp(), value FROM used \
              ON CONFLICT (name) DO UPDATE SET pace = excluded.pace, at = excluded.at, \

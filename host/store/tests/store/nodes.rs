@@ -1,7 +1,7 @@
 //! Two stores on one PostgreSQL database.
 
 use sandgate_store::nodes::{Notice, Rate, Report};
-use sandgate_store::{Responses, rotate_master_key};
+use sandgate_store::{Key, Responses, Role, rotate_master_key};
 
 use super::*;
 
@@ -141,4 +141,36 @@ async fn responses_that_arrive_together_share_a_commit_and_its_failure() {
     folder.execute(mend).await;
     assert!(add_forty().await.iter().all(Result::is_ok));
     assert_eq!(folder.execute("SELECT FROM responses").await, 40);
+}
+
+#[tokio::test]
+async fn a_node_is_told_which_keys_have_changed_until_that_is_pruned() {
+    let folder = Folder::on_postgres();
+    let (a, b) = tokio::join!(folder.open(), folder.open());
+    let mut revisions = Vec::new();
+    for count in [257, 1] {
+        revisions.push(b.revision().await.unwrap());
+        let mut change = a.change().await.unwrap();
+        for _ in 0..count {
+            let (key, _) = Key::generate(DEFAULT_ORG, Role::Caller, "app", json!({})).unwrap();
+            change.add_key(&key).await.unwrap();
+        }
+        change.commit(&event()).await.unwrap();
+    }
+    revisions.push(b.revision().await.unwrap());
+    let changed = async || {
+        let mut counts = Vec::new();
+        for revision in &revisions {
+            let keys = b.changed_keys(DEFAULT_ORG, *revision).await.unwrap();
+            counts.push(keys.map(|keys| keys.len()));
+        }
+        counts
+    };
+    assert_eq!(changed().await, [None, Some(1), Some(0)]);
+    folder
+        .execute("UPDATE key_changes SET at = at - INTERVAL '2 days'")
+        .await;
+    a.prune_nodes().await.unwrap();
+    assert_eq!(changed().await, [None, None, Some(0)]);
+    assert_eq!(folder.execute("DELETE FROM key_changes").await, 0);
 }

@@ -9,6 +9,7 @@ mod moving;
 mod opening;
 mod outages;
 mod sharing;
+mod write_cost;
 
 use super::*;
 
