@@ -37,6 +37,8 @@ interface Schema {
   rows?: number;
   /** A boolean for which "not given" means its `default`, or else false. */
   checkbox?: boolean;
+  /** For a list of lines that may also be `true`: the line that means the same. */
+  forTrue?: string;
   /** Shown under "More options". */
   advanced?: boolean;
   /** The field that a bare string stands for. */
@@ -64,6 +66,12 @@ interface BudgetUse {
   usedTokens?: number;
   usedCost?: number;
   resetsAt: string;
+}
+
+interface Me {
+  role: "operator" | "admin" | "viewer";
+  person?: { issuer: string; id: string; name: string };
+  org: Org;
 }
 
 interface Org {
@@ -277,6 +285,8 @@ interface Hold {
 
 /** An answer's `approvals` lack the optional fields. */
 interface Approval extends Hold {
+  /** Set if the call waits for its user to sign in. */
+  signInUrl?: string;
   id: string;
   code: string;
   tool: string;
@@ -350,6 +360,7 @@ interface RequestGroup extends Figures {
 }
 
 interface Key {
+  speaksForUsers?: boolean;
   id: string;
   name: string;
   hint: string | null;
@@ -365,6 +376,23 @@ interface Key {
   etag: string;
   readOnly: boolean;
   createdAt: string | null;
+}
+
+interface Issuer {
+  portal?: { operators?: string[]; admins?: string[]; viewers?: string[] };
+  redirectUri: string | null;
+  signInUrl: string | null;
+  id: string;
+  name: string;
+  url: string;
+  audience: string;
+  gateways?: string[];
+  limits?: Limits;
+  keyId: string | null;
+  spentTokens: number;
+  problems: string[];
+  etag: string;
+  readOnly: boolean;
 }
 
 interface Collection {

@@ -58,8 +58,14 @@ function narrow(filter, ...content) {
 
 /** @param {Entry} entry */
 function who({ actor }) {
+  const [role, issuer, id, ...name] = actor.split(":");
+  if (name.length) {
+    const through = h("span", "muted", ` ${role} through ${decodeURIComponent(issuer)}`);
+    return narrow({ actor: [role, issuer, id].join(":") }, name.join(":"), through);
+  }
+  if (role === "user") return narrow({ actor }, "User ", h("span", "muted", issuer.replaceAll("%3A", ":")));
   const key = actor.includes(":") && h("span", "muted", ` key …${actor.slice(-8)}`);
-  return narrow({ actor }, capital(actor.split(":")[0]), key);
+  return narrow({ actor }, capital(role), key);
 }
 
 /** @type {import("../ui/table.js").Column<Entry>[]} */
@@ -94,6 +100,7 @@ export async function page(_, query) {
     operator: "The operator",
     admin: "An admin",
     caller: "A caller",
+    user: "A user",
     files: "The operator's files",
     canary: "A canary's roll back",
   };

@@ -117,6 +117,9 @@ struct NewKey {
     gateways: Option<Vec<String>>,
     /// Replaces the `user` of each request.
     external_user_id: Option<String>,
+    /// Whether tools may act as any user that its requests name. Give it only to a program that
+    /// signs its own users in.
+    speaks_for_users: Option<bool>,
     /// What it may use.
     limits: Option<Limits>,
     /// When it stops working: an RFC 3339 time, or the start of a date in UTC. By default, never.
@@ -134,6 +137,9 @@ struct KeyPatch {
     /// Replaces the `user` of each request. Null leaves that to the caller.
     #[serde(default, deserialize_with = "given")]
     external_user_id: Option<Option<String>>,
+    /// Whether tools may act as any user that its requests name. Null is false.
+    #[serde(default, deserialize_with = "given")]
+    speaks_for_users: Option<Option<bool>>,
     /// What it may use. It replaces the old limits whole.
     #[serde(default, deserialize_with = "given")]
     limits: Option<Option<Limits>>,
@@ -156,6 +162,9 @@ impl KeyPatch {
                 return Err(AdminError::invalid("externalUserId", why));
             }
             settings.external_user_id = user;
+        }
+        if let Some(speaks) = self.speaks_for_users {
+            settings.speaks_for_users = speaks == Some(true);
         }
         let mut allowed = current.gateways.clone();
         if let Some(names) = self.gateways {
@@ -198,6 +207,7 @@ pub fn set_all(
             .filter(|name| *name != key.name || name.is_empty()),
         gateways: Some(entry.gateways),
         external_user_id: Some(entry.external_user_id),
+        speaks_for_users: Some(Some(entry.speaks_for_users)),
         limits: Some(Some(entry.limits)),
         expires_at: None,
     };
@@ -279,6 +289,7 @@ async fn create(call: AdminCall, Body(new): Body<NewKey>) -> Result<CreatedKey> 
         name: Some(new.name),
         gateways: Some(new.gateways),
         external_user_id: Some(new.external_user_id),
+        speaks_for_users: Some(new.speaks_for_users),
         limits: Some(new.limits),
         expires_at: Some(new.expires_at),
     };

@@ -5,6 +5,7 @@ mod approvals;
 mod audit;
 mod collections;
 mod configuration;
+mod connections;
 mod diagnosis;
 mod edit;
 mod files;
@@ -21,6 +22,7 @@ pub mod portal;
 mod reach;
 mod requests;
 mod session;
+mod sign_in;
 mod skills;
 mod table;
 mod tools;
@@ -47,10 +49,13 @@ pub fn router(portal: Vec<portal::File>) -> Router<Arc<App>> {
     configuration::routes(&mut table);
     files::routes(&mut table);
     approvals::routes(&mut table);
+    connections::routes(&mut table);
     requests::routes(&mut table);
     audit::routes(&mut table);
     models::routes(&mut table);
     playground::routes(&mut table);
     session::routes(&mut table);
-    table.into_router().merge(portal::router(portal))
+    sign_in::routes(&mut table);
+    let pages = portal::router(portal).merge(sign_in::callback::router());
+    table.into_router().merge(pages)
 }

@@ -2,6 +2,7 @@
 
 mod document;
 mod labels;
+mod oauth;
 mod operation;
 mod read_only;
 mod schema;
@@ -11,6 +12,7 @@ mod tool;
 mod yaml;
 
 pub use document::{MAX_DOCUMENT_BYTES, MAX_DOCUMENT_VALUES, parse};
+pub use oauth::OAuthClient;
 pub use security::Credentials;
 pub use tool::{BodyType, HttpRequest, HttpSecrets, HttpStep, HttpTool};
 
@@ -23,7 +25,7 @@ use serde_json::Value;
 
 use self::operation::Operation;
 
-const MAX_OPERATIONS: usize = 1000;
+const MAX_OPERATIONS: usize = 10_000;
 /// Counts those that are not chosen.
 const MAX_DOCUMENT_OPERATIONS: usize = 20_000;
 const MAX_NAME_LENGTH: usize = 64;

@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use parking_lot::Mutex;
-use sandgate_egress::{RequestLog, Restriction};
+use sandgate_egress::{RequestLog, Restriction, UserTokens};
 use serde::{Deserialize, Serialize};
 
 use crate::capture::Capture;
@@ -57,6 +58,7 @@ pub struct Scope {
     context: Mutex<Arc<CallContext>>,
     pub(crate) services: Arc<dyn Services>,
     fuel_meter: Option<Arc<dyn FuelMeter>>,
+    user: Option<Arc<dyn UserTokens>>,
     /// By the plugin's `owner/id`.
     scratch: Mutex<BTreeMap<Arc<str>, ScratchSpace>>,
     /// For a scope that serves one call: the request's.
@@ -64,6 +66,8 @@ pub struct Scope {
     restriction: Option<Arc<Restriction>>,
     request_log: Option<Arc<RequestLog>>,
     capture: Option<Capture>,
+    /// How many calls its plugins have made of other tools.
+    nested_calls: AtomicUsize,
 }
 
 /// The values that one plugin keeps for the length of a request.
@@ -89,12 +93,14 @@ impl Scope {
         Arc::new(Self {
             context: Mutex::new(Arc::new(context)),
             fuel_meter: services.fuel_meter(),
+            user: services.user_tokens(),
             services,
             scratch: Mutex::default(),
             parent: None,
             restriction: None,
             request_log: None,
             capture: None,
+            nested_calls: AtomicUsize::new(0),
         })
     }
 
@@ -104,11 +110,13 @@ impl Scope {
             context: Mutex::new(self.context()),
             services: Arc::new(NoServices),
             fuel_meter: self.fuel_meter.clone(),
+            user: self.user.clone(),
             scratch: Mutex::default(),
             parent: None,
             restriction: None,
             request_log: None,
             capture: None,
+            nested_calls: AtomicUsize::new(0),
         })
     }
 
@@ -146,12 +154,19 @@ impl Scope {
             context: Mutex::new(self.context()),
             services: self.services.clone(),
             fuel_meter: self.fuel_meter.clone(),
+            user: self.user.clone(),
             scratch: Mutex::default(),
             parent: Some(self.clone()),
             restriction: self.restriction.clone(),
             request_log: self.request_log.clone(),
             capture: self.capture.clone(),
+            nested_calls: AtomicUsize::new(0),
         }
+    }
+
+    /// The tokens of the user whom the request acts as, if it acts as one.
+    pub fn user_tokens(&self) -> Option<&Arc<dyn UserTokens>> {
+        self.user.as_ref()
     }
 
     pub(crate) fn restriction(&self) -> Option<&Arc<Restriction>> {
@@ -171,6 +186,13 @@ impl Scope {
         match &self.parent {
             Some(request) => request.scratch(),
             None => &self.scratch,
+        }
+    }
+
+    pub(crate) fn nested_calls(&self) -> &AtomicUsize {
+        match &self.parent {
+            Some(request) => request.nested_calls(),
+            None => &self.nested_calls,
         }
     }
 

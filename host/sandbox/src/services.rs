@@ -6,9 +6,9 @@ use std::time::Instant;
 use futures_util::future::BoxFuture;
 use futures_util::stream::BoxStream;
 use sandgate_chat::Media;
-use sandgate_egress::RequestLog;
+use sandgate_egress::{RequestLog, UserTokens};
 
-use crate::{HostError, Model, PluginVersion};
+use crate::{HostError, Model, PluginVersion, ToolHost};
 
 pub type HostFuture<'a, T> = BoxFuture<'a, Result<T, HostError>>;
 
@@ -41,11 +41,21 @@ pub trait Services: Send + Sync {
         None
     }
 
+    /// None unless the request acts as a user who is known.
+    fn user_tokens(&self) -> Option<Arc<dyn UserTokens>> {
+        None
+    }
+
     fn record_listing(&self, _listing: ListingReport<'_>) {}
 
     /// Whether any plugin of the gateway sends the caller's metadata of this name as a credential.
     fn is_credential(&self, _metadata: &str) -> bool {
         false
+    }
+
+    /// What stands in for a gateway's other tools, in an author's test.
+    fn stand_in_tools(&self) -> Option<&dyn ToolHost> {
+        None
     }
 
     fn resolve_model(&self, _model: Model) -> HostFuture<'_, String> {

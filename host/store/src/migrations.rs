@@ -28,6 +28,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration::Both(include_str!("../migrations/0014_kept_rounds.sql")),
     Migration::Both(include_str!("../migrations/0015_recorded_calls.sql")),
     Migration::Both(include_str!("../migrations/0016_canaries.sql")),
+    Migration::Both(include_str!("../migrations/0017_connections.sql")),
     Migration::Postgres(include_str!("../migrations/0022_key_changes.sql")),
 ];
 

@@ -1,5 +1,6 @@
 // A gateway's `enabledToolIds`: its catalogue tools, and what it takes from each.
 
+import { isViewer } from "../../core/access.js";
 import { get, path } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
 import { checkbox, grouped } from "../../forms/controls.js";
@@ -46,7 +47,7 @@ function summaryOf({ id, as, tools, config }) {
 /** @param {Slot} slot An entry's `tools`. @param {string} id */
 async function toolChoice(slot, id) {
   /** @type {{items: {name: string, description: string}[], error: string | null}} */
-  const { items, error } = await get(path`/tools/${id}/definitions`);
+  const { items, error } = isViewer() ? { items: [], error: null } : await get(path`/tools/${id}/definitions`);
   const about = new Map(items.map((tool) => [tool.name, tool.description]));
   const boxes = h("div", "checks roomy");
   // An empty list must stay one, as no list at all offers every tool.
@@ -109,7 +110,7 @@ export function catalogueTools(slot, tools, readOnly) {
       const rest = slot.items().toSpliced(index, 1);
       change(rest, rest.map(idOf).indexOf(id));
     };
-    const hasOthers = slot.items().filter((it) => idOf(it) === id).length > 1;
+    const hasOthers = () => slot.items().filter((it) => idOf(it) === id).length > 1;
     // Listing a plugin's tools runs it, so that waits until the entry is opened.
     const ontoggle = () =>
       content.hasChildNodes() ||
@@ -120,7 +121,7 @@ export function catalogueTools(slot, tools, readOnly) {
           "div",
           "row",
           tool && button("Add another account", add, { kind: "small", icon: "add" }),
-          hasOthers && button("Remove this entry", remove, { kind: "small", icon: "remove" }),
+          hasOthers() && button("Remove this entry", remove, { kind: "small", icon: "remove" }),
         ),
       );
     const body = h("fieldset", { class: "field full", disabled: readOnly }, content);

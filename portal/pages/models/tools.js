@@ -7,6 +7,21 @@ import { card } from "../../ui/parts.js";
 import { catalogueTools } from "./catalogue-tools.js";
 import { sourcesTest } from "./connections.js";
 import { FUNCTION_SOURCES, FUNCTIONS, MCP_SOURCES } from "./endpoints.js";
+import { toolAccess } from "./tool-access.js";
+
+/** @type {Schema} */
+const SEARCH = {
+  properties: {
+    toolSearch: {
+      title: "Let the model search",
+      description: "It then gets `find_tools`, `call_tool` and the five tools that best fit the first message.",
+      enum: ["auto", "on", "off"],
+      labels: { auto: "Above 128 tools", on: "Always", off: "Never" },
+      default: "auto",
+    },
+    alwaysVisibleTools: is.lines("Always visible tools", "Neither search nor skills hide these."),
+  },
+};
 
 /** @type {Schema} */
 const LOOP = {
@@ -41,6 +56,8 @@ export function toolsSection(parameters, gateway, tools) {
       fields({ properties: sources }, parameters),
       sourcesTest(parameters, gateway),
     ),
+    card("Who is offered them", {}, toolAccess(parameters.field("toolAccess"))),
+    card("Tool search", {}, fields(SEARCH, parameters)),
     card("The tool loop", {}, fields(LOOP, parameters)),
   ];
 }

@@ -13,10 +13,10 @@ Top-level code runs once, when the plugin is built, and each call starts from th
 left. Outside Sandgate the package still imports, for unit tests; `testing` has a fake host.
 '''
 
-from . import approval, cache, collections, http, log, models, scratch, storage
+from . import approval, cache, collections, http, log, models, scratch, storage, tools
 from ._conversation import Conversation, Measure, Passage, Reply, Summary
-from ._errors import Error, HostError
-from ._host import Context, binding_id, config, context
+from ._errors import Error, HostError, ToolError
+from ._host import Context, VerifiedUser, binding_id, config, context
 from ._parts import Audio, Image, Part
 from ._plugin import Plugin
 from ._stage import Answer, AskModel, Block, Delegate, Refusal, Rewrite, ToolCall, ToolResult
@@ -49,8 +49,10 @@ __all__ = [
     "Stop",
     "Summary",
     "ToolCall",
+    "ToolError",
     "ToolResult",
     "ToolSet",
+    "VerifiedUser",
     "approval",
     "binding_id",
     "cache",
@@ -63,4 +65,5 @@ __all__ = [
     "scratch",
     "storage",
     "tool",
+    "tools",
 ]

@@ -28,6 +28,7 @@ pub fn routes(table: &mut Table) {
     Route::post("/tools/{id}/call", "callTool", summary).add_to(table, trial::call);
     let summary = "Shows what a tool offers a model";
     Route::get("/tools/{id}/definitions", "listToolDefinitions", summary)
+        .for_viewers(false)
         .add_to(table, definitions::list);
 }
 
@@ -99,10 +100,7 @@ impl View {
 }
 
 fn used_by(tenant: &Tenant, id: &str) -> Vec<String> {
-    tenant.names_of_gateways(|gateway| {
-        let sources = gateway.tools.sources();
-        sources.iter().any(|it| it.catalogue_id() == Some(id))
-    })
+    tenant.names_of_gateways(|gateway| gateway.tools.uses_catalogue_tool(id))
 }
 
 /// Without its plugin there is no telling which fields are secret, so all of them are.

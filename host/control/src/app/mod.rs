@@ -2,6 +2,7 @@
 
 mod meters;
 mod nodes;
+mod sessions;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -48,6 +49,7 @@ impl App {
         let previous = self.snapshot.swap(next.clone());
         self.apply_snapshot(Some(&*previous));
         self.forget_deleted(&previous, &next);
+        sessions::end_outdated(&self.storage.store, &previous, &next);
         // Under the lock, so that no plugin can take a freed id first.
         tokio::task::block_in_place(|| {
             let root = &next.operator.runtime.directory_root;
@@ -69,6 +71,10 @@ impl App {
         self.collections.use_embedder(&operator.embedder, meters);
         self.traces.send_to(operator.collector.clone());
         self.compile_ahead(previous.filter(|_| self.has_warmed_up()));
+        let snapshot = self.snapshot.load();
+        for gateway in snapshot.tenants().flat_map(|tenant| tenant.serving()) {
+            gateway.prepare_search();
+        }
     }
 
     /// Rebuilds what has changed of one organisation from the store, and publishes it.

@@ -14,14 +14,17 @@ mod flow;
 mod flow_report;
 mod heartbeat;
 mod kept_rounds;
+mod nested;
 mod output;
 mod pause;
 mod reply;
 mod results;
 mod round;
 mod saver;
+mod search;
 mod selection;
 mod services;
+mod sign_in;
 mod signed;
 mod stages;
 mod target;
@@ -37,12 +40,14 @@ pub use heartbeat::Heartbeat;
 pub use reply::Reply;
 pub use saver::AnswerSaver;
 pub use services::RequestServices;
+pub use sign_in::{connection_failure, no_known_user};
 pub use trial::{Trial, test_scope};
 
 use std::sync::Arc;
 
 use sandgate_chat::api::Encoder;
 use sandgate_chat::{Answer, ApiError, ChatRequest, Claims, Ending, random_id};
+use sandgate_identity::connections::ActingUser;
 use sandgate_sandbox::{CallContext, Hook, Scope};
 
 use self::output::Output;
@@ -65,6 +70,8 @@ struct Run {
     has_caller_tools: bool,
     /// Whether the encoder shows held calls, so that no question is written.
     approval_items: bool,
+    /// Set if a tool needs its user's own token, and the user is known.
+    user: Option<Arc<ActingUser>>,
     tracker: Arc<Tracker>,
 }
 
@@ -112,6 +119,7 @@ impl Gateway {
 impl Run {
     fn new(gateway: Arc<Gateway>, claims: Claims, tracker: Arc<Tracker>) -> Self {
         let external_user_id = tracker.settle_user(claims.user);
+        let user = gateway.acting_user(tracker.principal(), external_user_id.as_deref());
         let mut record = tracker.record();
         record.gateway_id = Some(gateway.id.clone());
         record.gateway_name = Some(gateway.name.clone());
@@ -119,7 +127,7 @@ impl Run {
         metadata.extend(gateway.metadata.clone());
         record.keep_metadata(&metadata, |name| {
             gateway.with_variants().any(|gateway| {
-                let sources = gateway.tools.sources().iter().map(|it| it.binding());
+                let sources = gateway.tools.varying_sources().map(|it| it.binding());
                 let others = gateway.stages.iter().chain(&gateway.workers);
                 let mut bindings = sources.chain(others.map(|it| &it.binding));
                 bindings.any(|binding| binding.takes_credential_from(name))
@@ -137,7 +145,8 @@ impl Run {
         };
         drop(record);
         let (catalogue, models) = (gateway.catalogue.clone(), gateway.models.clone());
-        let services = RequestServices::new(catalogue, Some(models), tracker.clone());
+        let mut services = RequestServices::new(catalogue, Some(models), tracker.clone());
+        services.user.clone_from(&user);
         Self {
             gateway,
             without_canaries: None,
@@ -145,6 +154,7 @@ impl Run {
             switches: Vec::new(),
             has_caller_tools: false,
             approval_items: false,
+            user,
             tracker,
         }
     }
@@ -165,6 +175,10 @@ impl Run {
         let can_hold = !self.gateway.tools.sources().is_empty() || !self.gateway.workers.is_empty();
         if decisions.is_empty() && can_hold {
             decisions = approvals::decisions_in(&request.conversation.messages);
+        }
+        let acts_as_users = self.gateway.tools.acts_as_users;
+        if decisions.is_empty() && acts_as_users {
+            decisions = Box::pin(self.take_sign_in_code(&request.conversation.messages)).await?;
         }
         if !decisions.is_empty() {
             return Box::pin(self.resume(&decisions, request, output)).await;
@@ -188,16 +202,24 @@ impl Run {
         if !continues_unmarked {
             self.mark_by_caller_results(&conversation.messages);
         }
-        let sent = self.keep_sent(&conversation);
+        let mut sent = self.keep_sent(&conversation);
+        let opening = self.opening_message(&conversation);
         if let Some(kept_turns) = kept_turns {
             kept_turns.restore(&mut conversation.messages);
+        }
+        if acts_as_users {
+            // Earlier answers are known by their text as it was sent.
+            sent = sent.or(sign_in::hide_secrets(&mut conversation.messages));
         }
         output.filter_with(self);
         let mut selection = ToolSelection {
             builtin_tools,
             search_only: hosted_search && !(merges_tools && self.has_caller_tools),
-            actions: Vec::new(),
+            ..ToolSelection::default()
         };
+        if merges_tools {
+            selection.count_caller_tools(&conversation);
+        }
         let (mut changes, mut verdict) = (Default::default(), InputVerdict::Proceed);
         // Boxed, so that a gateway with no plugins does not carry their state.
         if !self.gateway.workers.is_empty() {
@@ -211,6 +233,9 @@ impl Run {
             true => Box::pin(self.loop_toolset(changes, &selection)).await,
             false => None,
         };
+        if let Some(toolset) = toolset.as_deref().filter(|tools| tools.hides_tools()) {
+            selection.reveal(toolset, opening.as_ref(), &conversation);
+        }
         if self.has_outside_tool(toolset.as_deref(), selection.is_usual()) && !self.is_marked() {
             let sent = sent.as_deref().unwrap_or(&conversation.messages);
             output.remember_under(self.check_earlier_answers(sent, continues_unmarked));

@@ -1,5 +1,7 @@
 //! Calls into a plugin: a module per interface that it may export.
 
+mod calling;
+mod describing;
 mod filter;
 mod function;
 mod instance;
@@ -11,6 +13,7 @@ mod stage;
 mod tool;
 mod worker;
 
+pub use calling::{CallWithTools, Called, Suspended};
 pub use filter::OutputFilter;
 pub use rerun::Replayed;
 

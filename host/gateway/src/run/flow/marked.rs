@@ -8,9 +8,11 @@ use sandgate_egress::{LinkCheck, Restriction};
 use sandgate_flow::{Evidence, Objection, Rule, links_in_arguments, same_link};
 use serde_json::Value;
 
+use super::ResultsRead;
 use crate::config::Flow;
 use crate::tools::{FlowMode, Label, Toolset};
 
+#[derive(Default)]
 pub(in crate::run) struct Marked {
     /// As the caller sent them. Only these vouch.
     sent: Vec<Message>,
@@ -19,10 +21,12 @@ pub(in crate::run) struct Marked {
     instructions: Vec<(String, String)>,
     system_instruction: Option<Arc<str>>,
     /// The tools whose results are no source of links.
-    echoing: Vec<Arc<str>>,
+    echoing: Arc<HashSet<Arc<str>>>,
     is_strict: bool,
     /// Most answers and calls have no link, so the messages are read only on demand.
     evidence: OnceLock<Evidence>,
+    /// Set if this is another one together with what programs have read. It has no messages then.
+    extends: Option<(Arc<Marked>, Arc<ResultsRead>)>,
 }
 
 impl Marked {
@@ -38,31 +42,51 @@ impl Marked {
             let wanted = all.filter(|it| (it.origin() == Origin::Caller) == is_wanted);
             wanted.cloned().collect()
         };
-        let tools = toolset.into_iter().flat_map(|it| &it.server_tools);
-        let echoing = tools.filter(|tool| tool.label.echoes);
         Self {
             sent: sent.map_or_else(|| of_caller(true), <[_]>::to_vec),
             added: of_caller(false),
             instructions: conversation.instructions(),
             system_instruction: flow.system_instruction.clone(),
-            echoing: echoing.map(|tool| tool.name.clone()).collect(),
+            echoing: toolset.map(|it| it.echoing.clone()).unwrap_or_default(),
             is_strict: flow.mode == FlowMode::Strict,
             evidence: OnceLock::new(),
+            extends: None,
         }
     }
 
+    pub fn with_results(self: Arc<Self>, read: Arc<ResultsRead>) -> Arc<Self> {
+        Arc::new(Self {
+            is_strict: self.is_strict,
+            extends: Some((self, read)),
+            ..Self::default()
+        })
+    }
+
     pub fn has_seen(&self, link: &str) -> bool {
-        self.evidence().has_seen(link)
+        self.evidence().has_seen(link) || self.program_has_seen(link)
+    }
+
+    fn program_has_seen(&self, link: &str) -> bool {
+        (self.extends.as_ref())
+            .is_some_and(|(other, read)| read.has_seen(link) || other.program_has_seen(link))
     }
 
     pub fn judge(&self, label: &Label, arguments: &Value) -> Result<(), Objection> {
+        // Its arguments leave only in the calls that it makes, and each of those is judged.
+        if label.only_calls_tools && label.read_only.0 {
+            return Ok(());
+        }
         let rule = Rule {
             read_only: label.read_only.0,
             targets: &label.targets,
             allow: &label.allow,
             only_user_links: self.is_strict,
         };
-        rule.judge(arguments, || self.evidence())
+        rule.judge_with(
+            arguments,
+            || self.evidence(),
+            |link| self.program_has_seen(link),
+        )
     }
 
     /// What egress is to enforce on a call that has passed, or has been approved.
@@ -85,7 +109,7 @@ impl Marked {
             Box::new(move |url| {
                 let (url, evidence) = (url.as_str(), marked.evidence());
                 evidence.is_from_user(url)
-                    || !marked.is_strict && evidence.has_seen(url)
+                    || !marked.is_strict && marked.has_seen(url)
                     || given.iter().any(|link| same_link(link, url))
             })
         });
@@ -94,6 +118,9 @@ impl Marked {
     }
 
     fn evidence(&self) -> &Evidence {
+        if let Some((other, _)) = &self.extends {
+            return other.evidence();
+        }
         self.evidence.get_or_init(|| {
             let mut evidence = Evidence::default();
             self.read_sent(&mut evidence);
@@ -123,7 +150,7 @@ impl Marked {
                     follows_result = false;
                     // Clients join an answer's parts, so a fence may span them.
                     evidence.add_answer(&texts.collect::<String>());
-                    let is_echoing = |name: &str| self.echoing.iter().any(|it| **it == *name);
+                    let is_echoing = |name: &str| self.echoing.contains(name);
                     let calls = message.calls().filter(|(_, name)| is_echoing(name));
                     echoes = calls.map(|(id, _)| id).collect();
                 }

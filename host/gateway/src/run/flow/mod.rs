@@ -3,11 +3,13 @@
 mod inert;
 mod known_answers;
 mod marked;
+mod results_read;
 mod sessions;
 
 pub(super) use inert::InertAnswer;
 pub(super) use known_answers::AnswerKey;
 pub(super) use marked::Marked;
+pub(super) use results_read::ResultsRead;
 pub(super) use sessions::Session;
 
 use std::borrow::Cow;
@@ -64,6 +66,7 @@ impl Run {
     pub(super) fn may_ask(&self, toolset: Option<&Toolset>) -> bool {
         toolset.is_some_and(|tools| {
             tools.has_tool_that_asks
+                || self.user.is_some()
                 || tools.has_sources
                     && (!self.gateway.workers.is_empty()
                         || self.stages_with(Hook::OnToolArguments).next().is_some())

@@ -1,22 +1,27 @@
 //! `/issuers`: the OpenID Connect issuers whose tokens callers may send.
 
+mod checks;
+
 use sandgate_chat::Cost;
 use sandgate_control::audit;
 use sandgate_control::config::{IssuerSettings, MAX_ISSUERS, typed};
 use sandgate_control::quota::Limits;
-use sandgate_control::snapshot::Snapshot;
-use sandgate_control::tenant::{Tenant, TrustedIssuer};
+use sandgate_control::sign_in::PortalSettings;
+use sandgate_control::tenant::Tenant;
 use sandgate_gateway::config::Source;
 use sandgate_store::{Document, Kind};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
+pub use self::checks::{by_name, checked};
+use self::checks::{check_distinct, problems, trusted};
 use super::edit::Edit;
+use super::sign_in::callback;
 use super::table::{AdminCall, AdminError, Body, List, Paging, Query, Result, Route, Table, etag};
 
 /// What a reply has besides the settings. A client may send it back.
-const SHOWN: [&str; 8] = [
+const SHOWN: [&str; 10] = [
     "id",
     "name",
     "keyId",
@@ -25,6 +30,8 @@ const SHOWN: [&str; 8] = [
     "readOnly",
     "problems",
     "etag",
+    "redirectUri",
+    "signInUrl",
 ];
 
 pub fn routes(table: &mut Table) {
@@ -58,6 +65,10 @@ struct View {
     /// What all its users' calls of priced models and tools have cost.
     #[schemars(with = "f64")]
     spent_cost: Cost,
+    /// To register at the issuer, if it has `portal` settings.
+    redirect_uri: Option<String>,
+    /// The page at which people then sign in.
+    sign_in_url: Option<String>,
     /// Whether the configuration file defines it.
     read_only: bool,
     /// What keeps some or all of its tokens from working.
@@ -78,8 +89,19 @@ impl View {
 
     fn of(call: &AdminCall, tenant: &Tenant, name: &str) -> Self {
         let trusted = trusted(tenant, name);
-        let settings = trusted.map(|it| by_name(tenant, &it.settings));
+        let mut settings = trusted.map(|it| by_name(tenant, &it.settings));
+        if let Some(portal) = settings.as_mut().and_then(|it| it.portal.as_mut()) {
+            portal.mask_secret();
+        }
+        let snapshot = call.app.snapshot.load();
+        let sign_in = trusted.and_then(|it| it.sign_in.as_deref());
         Self {
+            redirect_uri: sign_in
+                .and_then(|it| callback::redirect_uri(&snapshot, it).ok())
+                .map(String::from),
+            sign_in_url: sign_in
+                .and_then(|it| callback::page_url(&snapshot, it).ok())
+                .map(String::from),
             id: name.to_owned(),
             name: name.to_owned(),
             etag: etag(&settings),
@@ -89,119 +111,30 @@ impl View {
             spent_cost: trusted.map_or(Cost::default(), |it| call.app.quotas.spent_cost(&it.id)),
             read_only: trusted.is_some_and(|it| it.source == Source::File),
             problems: match trusted {
-                Some(trusted) => problems(&call.app.snapshot.load(), tenant, trusted),
+                Some(trusted) => problems(&snapshot, tenant, trusted),
                 None => vec!["what is stored is damaged; save it again, or delete it".to_owned()],
             },
         }
     }
 }
 
-fn trusted<'a>(tenant: &'a Tenant, name: &str) -> Option<&'a TrustedIssuer> {
-    let found = tenant.issuers.iter().find(|it| *it.name == *name);
-    found.map(|it| &**it)
-}
-
-/// With its gateways named for a reader. One that is gone keeps its id.
-pub fn by_name(tenant: &Tenant, settings: &IssuerSettings) -> IssuerSettings {
-    let mut shown = settings.clone();
-    for gateway in shown.gateways.iter_mut().flatten() {
-        if let Some(entry) = tenant.organisation.find(gateway) {
-            gateway.clone_from(&entry.name);
-        }
-    }
-    shown
-}
-
-fn problems(snapshot: &Snapshot, tenant: &Tenant, trusted: &TrustedIssuer) -> Vec<String> {
-    let gateways = trusted.settings.gateways.iter().flatten();
-    let gone = gateways.filter(|id| tenant.organisation.find(id).is_none());
-    let mut problems: Vec<_> = gone
-        .map(|id| format!("gateways: there is no gateway {id}"))
-        .collect();
-    // The file can take what the API has given to another organisation.
-    if audiences_elsewhere(snapshot, tenant, trusted.stem()).contains(&trusted.settings.audience) {
-        let why = "audience: another organisation has this `url` and `audience` too, so their tokens are refused";
-        problems.push(why.to_owned());
-    }
-    problems
-}
-
-/// The audiences with which other organisations trust an issuer.
-fn audiences_elsewhere(snapshot: &Snapshot, own: &Tenant, stem: &str) -> Vec<String> {
-    let others = snapshot.tenants().filter(|it| it.id() != own.id());
-    let issuers = others.flat_map(|it| &it.issuers);
-    let same = issuers.filter(|it| it.stem() == stem);
-    same.map(|it| it.settings.audience.clone()).collect()
-}
-
-/// Checks the settings that `name` is to have in `tenant`, and gives what to store.
-pub fn checked(
-    call: &AdminCall,
-    tenant: &Tenant,
-    name: &str,
-    mut settings: IssuerSettings,
-) -> Result<Document> {
-    let (url, old) = (settings.check(name)?, trusted(tenant, name));
-    if old.is_none_or(|old| old.stem() != url.stem() || old.settings.audience != settings.audience)
-    {
-        let taken = audiences_elsewhere(&call.app.snapshot.load(), tenant, url.stem());
-        // A token can have several audiences, so an admin could name one that another's tokens have.
-        if !taken.is_empty() && !call.is_operator() {
-            return Err(AdminError::forbidden(
-                "another organisation trusts this issuer, so only the operator can set `url` and `audience`",
-            ));
-        }
-        if taken.contains(&settings.audience) {
-            let message =
-                "audience: another organisation has it for this issuer, and each needs its own";
-            return Err(AdminError::conflict("audience_taken", message));
-        }
-    }
-    // Ids are kept, so that it follows a renamed gateway and never gains one that takes the name.
-    let had = old.and_then(|old| old.settings.gateways.as_ref());
-    for (index, gateway) in settings.gateways.iter_mut().flatten().enumerate() {
-        match tenant.organisation.find(gateway) {
-            Some(entry) => gateway.clone_from(&entry.id),
-            None if had.is_some_and(|ids| ids.contains(gateway)) => {}
-            None => {
-                let field = format!("gateways[{index}]");
-                return Err(AdminError::invalid(field, "there is no such gateway"));
-            }
-        }
-    }
-    if let Some(ids) = &mut settings.gateways {
-        ids.sort();
-        ids.dedup();
-    }
-    if old.is_none_or(|old| old.settings.limits.cost_budget.is_none())
-        || had != settings.gateways.as_ref()
-    {
-        tenant.check_cost_budget(&settings.limits, settings.gateways.as_deref())?;
-    }
-    Ok(Document::new(name, name, json!(settings)))
+pub fn mask(settings: &mut Value) {
+    sandgate_egress::mask(settings, &["portal.clientSecret".to_owned()]);
 }
 
 async fn save(call: &AdminCall, edit: &Edit, name: &str, new: IssuerSettings) -> Result<View> {
     let tenant = &edit.tenant;
     let document = checked(call, tenant, name, new.clone())?;
-    let url = new.check(name)?;
-    let mut others = tenant.issuers.iter().filter(|it| *it.name != *name);
-    if let Some(same) =
-        others.find(|it| it.stem() == url.stem() && it.settings.audience == new.audience)
-    {
-        let message = format!(
-            "audience: `{}` has the same `url` and `audience`",
-            same.name
-        );
-        return Err(AdminError::conflict("audience_taken", message));
-    }
+    check_distinct(tenant, name, &new)?;
     let old = trusted(tenant, name).map(|it| by_name(tenant, &it.settings));
     let action = match tenant.stored.document(Kind::ISSUER, name) {
         Some(_) => "issuer.update",
         None => "issuer.create",
     };
-    let (old, new) = (json!(old), json!(by_name(tenant, &new)));
-    let details = audit::details(name, &old, &new, audit::no_secrets);
+    let (old, mut new) = (json!(old), json!(by_name(tenant, &new)));
+    // With the secret that a mask stood for, so that keeping it is no change.
+    new["portal"] = document.body["portal"].clone();
+    let details = audit::details(name, &old, &new, mask);
     let mut change = edit.begin().await?;
     (change.put_document(&call.org, Kind::ISSUER, &document)).await?;
     (edit.commit(change, call.event(action, name, details))).await?;
@@ -227,6 +160,8 @@ struct NewIssuer {
     scopes: Option<Vec<String>>,
     /// What each user may use.
     limits: Option<Limits>,
+    /// Lets people sign in to the portal through it.
+    portal: Option<PortalSettings>,
 }
 
 async fn create(call: AdminCall, Body(new): Body<NewIssuer>) -> Result<View> {
@@ -243,6 +178,7 @@ async fn create(call: AdminCall, Body(new): Body<NewIssuer>) -> Result<View> {
         groups_claim: new.groups_claim,
         scopes: new.scopes.unwrap_or_default(),
         limits: new.limits.unwrap_or_default(),
+        portal: new.portal,
     };
     save(&call, &edit, &new.name, settings).await
 }
@@ -270,7 +206,10 @@ async fn update(call: AdminCall, Body(patch): Body<IssuerPatch>) -> Result<View>
         let why = "cannot change, as what its users own is kept under it";
         return Err(AdminError::invalid("name", why));
     }
-    let mut fields = stored.body.as_object().cloned().unwrap_or_default();
+    // Masked, so that the secret does not follow a new `url`.
+    let mut body = stored.body.clone();
+    mask(&mut body);
+    let mut fields = body.as_object().cloned().unwrap_or_default();
     fields.extend(patch.0);
     fields.retain(|name, _| !SHOWN.contains(&name.as_str()));
     typed::check_names::<IssuerSettings>(typed::nulls(&fields))?;
