@@ -19,7 +19,7 @@ use jiff::{SignedDuration, Timestamp};
 use sandgate_control::app::App;
 use sandgate_control::sign_in::{Person, SignIn};
 use sandgate_store::private_file::generate_key;
-use sandgate_store::{KeyHash, Role, hash_key};
+use sandgate_store::{KeyHash, hash_key};
 
 use super::{Actor, AdminCall, AdminError, Result, Visit};
 
@@ -133,7 +133,7 @@ fn key_of(app: &App, holder: &str) -> Option<KeyHash> {
     }
     let snapshot = app.snapshot.load();
     let keys = &snapshot.tenant(holder)?.stored.keys;
-    Some(keys.iter().find(|key| key.role == Role::Admin)?.hash)
+    Some(keys.admins().first()?.hash)
 }
 
 /// Who a proof says that its holder is, and their issuer's rules. The store has yet to confirm it.
