@@ -9,6 +9,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(1, str(Path(__file__).parents[1] / "race"))
 
 from figures import Figure
+from overload import burst, heads
 from rest import at_rest
 from soak import soak
 from streams import anonymised_streams, streams
@@ -18,6 +19,8 @@ MEASUREMENTS: dict[str, Callable[[str], Iterator[Figure]]] = {
     "rest": at_rest,
     "streams": streams,
     "anonymise": anonymised_streams,
+    "burst": burst,
+    "heads": heads,
     "soak": soak,
     "tenants": tenants,
 }

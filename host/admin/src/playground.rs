@@ -14,6 +14,7 @@ use sandgate_chat::api::ChatCompletions;
 use sandgate_control::admission::Recording;
 use sandgate_gateway::Reply;
 use sandgate_gateway::request::activity::Activity;
+use sandgate_gateway::request::memory::Lease;
 use schemars::SchemaGenerator;
 use serde_json::{Value, json};
 
@@ -64,15 +65,19 @@ async fn chat(call: AdminCall, Chat(body): Chat) -> Result<Response> {
     let (id, activity) = (tracker.record().id.to_string(), tracker.watch());
     let reply = gateway.answer(request, Box::new(ChatCompletions::default()), None, tracker);
     let headers = [("x-request-id", id.as_str()), ("x-accel-buffering", "no")];
-    Ok((headers, Body::from_stream(with_activity(reply, activity))).into_response())
+    let events = with_activity(reply, activity, call.memory.clone());
+    Ok((headers, Body::from_stream(events)).into_response())
 }
 
 /// A tool can run before the first text, so the status is sent at once and every failure is an event.
 fn with_activity(
     mut reply: Reply,
     activity: Arc<Activity>,
+    memory: Arc<Lease>,
 ) -> impl Stream<Item = Result<Bytes, Infallible>> {
     stream::poll_fn(move |context| {
+        // The stream holds the request's body for as long as it lasts.
+        let _held = &memory;
         let polled = reply.poll_next_unpin(context);
         let mut bytes = Vec::new();
         for event in activity.take() {

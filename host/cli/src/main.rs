@@ -67,7 +67,10 @@ enum Command {
 impl Cli {
     fn run(self) -> anyhow::Result<ExitCode> {
         match self.command {
-            Command::Serve(serve) => with_runtime(serve.run()),
+            Command::Serve(serve) => {
+                allocator::keep_no_large_blocks();
+                with_runtime(serve.run())
+            }
             Command::Mcp(mcp) => with_runtime(mcp.run()),
             Command::Check(check) => with_runtime(check.run()),
             Command::Tool(tool) => with_runtime(tool.run()),

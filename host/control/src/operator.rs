@@ -273,7 +273,7 @@ fn check_server(server: &Server) -> Result<(), Problem> {
         let why = format!("must be from {least} to {most}");
         return Err(Problem::new("server.maxToolTimeoutMs", why));
     }
-    Ok(())
+    server.check_client_timeout()
 }
 
 fn file_serving(server: &Server, own_address: Option<SocketAddr>) -> FileServing {

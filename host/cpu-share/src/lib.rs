@@ -21,7 +21,7 @@ pub use clock::thread_cpu_time;
 pub use relay::Relay;
 pub use runtime::runtime;
 pub use supervisor::{TaskState, supervise, task_states};
-pub use task::{charge_to, metered, settle, stop_charging};
+pub use task::{charge_to, is_charged, metered, settle, stop_charging};
 
 static CORES: LazyLock<usize> =
     LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));

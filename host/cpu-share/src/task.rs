@@ -48,6 +48,11 @@ pub fn charge_to(org: &str) {
     with_payer(|payer| (payer.account, payer.is_leaving) = (Some(Account::of(org)), false));
 }
 
+/// Whether the present step is charged to an organisation.
+pub fn is_charged() -> bool {
+    with_payer(|payer| payer.account.is_some()) == Some(true)
+}
+
 /// Charges this task to nobody after the present step, as when a connection falls idle.
 pub fn stop_charging() {
     with_payer(|payer| payer.is_leaving = true);

@@ -1,11 +1,11 @@
 //! The HTTP server: the listener, inference and MCP.
 
+mod connection;
 mod health;
 mod inference;
 mod listener;
 pub mod mcp;
 mod router;
-mod tls;
 
 pub use listener::{StopSignals, bind, serve};
 pub use router::Routes;

@@ -2,31 +2,27 @@
 
 use std::io;
 use std::net::SocketAddr;
-use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::sync::Arc;
 use std::time::Duration;
 
-use axum::body::Body;
-use bytes::Bytes;
-use futures_util::TryFutureExt;
-use http::Request;
-use http_body::{Frame, SizeHint};
-use hyper::body::Incoming;
-use hyper::server::conn::http1;
-use hyper::service::service_fn;
-use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::server::graceful::{GracefulShutdown, Watcher};
-use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpSocket, TcpStream, lookup_host};
+use rustix::process::{Resource, getrlimit};
+use sandgate_control::config::Server;
+use sandgate_gateway::request::cutoff;
+use tokio::net::{TcpListener, TcpSocket, lookup_host};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinSet;
+use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
 
+use crate::connection::{self, Connections, Order, Timeouts};
 use crate::router::Routes;
-use crate::tls;
 
-/// Also closes an idle connection, so it is longer than load balancers keep theirs.
-const HEADER_TIME: Duration = Duration::from_secs(120);
 const DRAIN_TIME: Duration = Duration::from_secs(60);
+/// For the requests that are cut off to tell their clients.
+const CUTOFF_TIME: Duration = Duration::from_secs(1);
+/// Connections that have lost their place hold a socket until their task has run.
+const MAX_CLOSING: usize = 64;
+/// For the store, plugins, and the connections that have shown no key.
+const OTHER_FILES: usize = 1024;
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 /// The system lowers this to its own limit. Past it, a client waits a second to try again, which
 /// with the usual 128 happens whenever many connect together.
@@ -77,99 +73,70 @@ fn bind_to(address: SocketAddr) -> io::Result<TcpListener> {
 
 /// Returns once every request has ended, so that each has left its record.
 pub async fn serve(listener: TcpListener, routes: Routes, stop: &mut StopSignals) {
-    let (graceful, mut connections) = (GracefulShutdown::new(), JoinSet::new());
-    let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new())
-        .header_read_timeout(HEADER_TIME);
+    let (connections, mut tasks) = (Arc::<Connections>::default(), JoinSet::new());
+    let possible = possible_connections();
+    if routes.with_settings(|it| it.max_connections.is_some() && it.connection_limit() > possible) {
+        tracing::warn!("the limit on open files lowers `server.maxConnections` to {possible}");
+    }
+    let mut seconds = interval(Duration::from_secs(1));
+    seconds.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
+        let may_accept = tasks.len() <= connections.count() + MAX_CLOSING;
         let accepted = tokio::select! {
-            accepted = listener.accept() => accepted,
-            Some(_) = connections.join_next() => continue,
+            accepted = listener.accept(), if may_accept => accepted,
+            Some(_) = tasks.join_next() => continue,
+            _ = seconds.tick() => {
+                connections.count_second(timeouts(&routes));
+                continue;
+            }
             () = stop.asked() => break,
         };
-        match accepted.and_then(|(socket, _)| socket.set_nodelay(true).map(|()| socket)) {
-            Ok(socket) => {
-                spawn_connection(socket, &http, routes.clone(), &graceful, &mut connections);
+        match accepted {
+            Ok((stream, _)) => {
+                // It fails only for a client that has left already.
+                if stream.set_nodelay(true).is_ok() {
+                    let limit = routes.with_settings(Server::connection_limit).min(possible);
+                    connection::spawn(stream, connections.open(limit), routes.clone(), &mut tasks);
+                }
             }
             Err(error) => {
                 tracing::warn!(%error, "a connection could not be accepted");
                 // Mostly this means no file handles are left, and trying at once would spin.
-                tokio::time::sleep(ACCEPT_PAUSE).await;
+                connections.close_oldest_without_key();
+                sleep(ACCEPT_PAUSE).await;
             }
         }
     }
     drop(listener);
     tracing::info!("stopping once open requests have finished; a second signal stops at once");
+    connections.give_all(Order::Finish);
     tokio::select! {
-        () = graceful.shutdown() => {}
-        () = tokio::time::sleep(DRAIN_TIME) => tracing::warn!("requests that are still open are cut off"),
+        () = all_ended(&mut tasks) => return,
+        () = sleep(DRAIN_TIME) => {}
         () = stop.asked() => {}
     }
-    connections.shutdown().await;
+    tracing::warn!("requests that are still open are cut off");
+    cutoff::cut_off();
+    // Wakes them.
+    connections.give_all(Order::Finish);
+    let _ = timeout(CUTOFF_TIME, all_ended(&mut tasks)).await;
+    tasks.shutdown().await;
 }
 
-/// Not async, so that its code is generated and optimised in this crate rather than in the binary's.
-fn spawn_connection(
-    socket: TcpStream,
-    http: &http1::Builder,
-    routes: Routes,
-    graceful: &GracefulShutdown,
-    connections: &mut JoinSet<hyper::Result<()>>,
-) {
-    let watcher = graceful.watcher();
-    let Some(certificate) = routes.certificate() else {
-        let served = serve_connection(socket, http, routes, watcher);
-        connections.spawn(sandgate_cpu_share::metered(served));
-        return;
-    };
-    let http = http.clone();
-    // In the connection's own task, so that a slow handshake holds up no other.
-    connections.spawn(sandgate_cpu_share::metered(async move {
-        let Some(secured) = tls::accept(socket, &certificate).await else {
-            return Ok(());
-        };
-        serve_connection(secured, &http, routes, watcher).await
-    }));
+async fn all_ended(tasks: &mut JoinSet<()>) {
+    while tasks.join_next().await.is_some() {}
 }
 
-fn serve_connection<S: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
-    socket: S,
-    http: &http1::Builder,
-    routes: Routes,
-    watcher: Watcher,
-) -> impl Future<Output = hyper::Result<()>> + Send + use<S> {
-    let service = service_fn(move |request: Request<Incoming>| {
-        let reply = routes.answer(request.map(Body::new));
-        reply.map_ok(|reply| reply.map(ChargedBody))
-    });
-    watcher.watch(http.serve_connection(TokioIo::new(socket), service))
+fn timeouts(routes: &Routes) -> Timeouts {
+    routes.with_settings(|server| Timeouts {
+        head: server.client_pause(),
+        send: server.client_timeout(),
+    })
 }
 
-/// A reply's body. Once it is dropped, the connection's CPU time is not charged to the caller.
-struct ChargedBody(Body);
-
-impl Drop for ChargedBody {
-    fn drop(&mut self) {
-        sandgate_cpu_share::stop_charging();
-    }
-}
-
-impl http_body::Body for ChargedBody {
-    type Data = Bytes;
-    type Error = axum::Error;
-
-    fn poll_frame(
-        mut self: Pin<&mut Self>,
-        task: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
-        Pin::new(&mut self.0).poll_frame(task)
-    }
-
-    fn is_end_stream(&self) -> bool {
-        self.0.is_end_stream()
-    }
-
-    fn size_hint(&self) -> SizeHint {
-        self.0.size_hint()
-    }
+/// As many as the limit on open files allows, if each also has a socket to its model.
+fn possible_connections() -> usize {
+    let files = getrlimit(Resource::Nofile).current;
+    let files = (files.and_then(|it| usize::try_from(it).ok())).unwrap_or(usize::MAX);
+    (files - OTHER_FILES.min(files / 4)) / 2
 }

@@ -16,6 +16,7 @@ use hyper_util::service::TowerToHyperService;
 use sandgate_chat::ApiError;
 use sandgate_chat::api::Api;
 use sandgate_control::app::App;
+use sandgate_control::config::Server;
 use sandgate_control::tls::Certificate;
 
 use crate::inference::{approvals, chat, embeddings, files, messages, models, responses};
@@ -42,6 +43,10 @@ impl Routes {
     /// Set while the server speaks HTTPS.
     pub(crate) fn certificate(&self) -> Option<Arc<Certificate>> {
         self.app.snapshot.load().operator.certificate.clone()
+    }
+
+    pub(crate) fn with_settings<T>(&self, read: impl FnOnce(&Server) -> T) -> T {
+        read(&self.app.snapshot.load().operator.config.server)
     }
 
     /// CORS is applied here, as a layer in the router would cost each request several allocations.
@@ -95,6 +100,11 @@ fn no_route(request: Request, status: u16, code: &str) -> Response {
         request.method(),
         request.uri().path()
     );
+    refuse(request, &ApiError::new(status, code, message))
+}
+
+/// Refuses a request that no handler has seen, in the form of the API that its path belongs to.
+pub(crate) fn refuse(request: Request, error: &ApiError) -> Response {
     let is_anthropic = request.uri().path().starts_with("/v1/messages");
     let api = if is_anthropic {
         Api::Messages
@@ -102,5 +112,5 @@ fn no_route(request: Request, status: u16, code: &str) -> Response {
         Api::Chat
     };
     body::discard(request.into_body());
-    reply::error_in(api, &ApiError::new(status, code, message))
+    reply::error_in(api, error)
 }

@@ -1,60 +1,109 @@
-//! Request bodies, within limits of size and time.
+//! Request bodies, within limits of size, time and memory.
 
+mod upload;
+
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::Poll;
 use std::time::Duration;
 
 use axum::body::Body;
 use bytes::Bytes;
-use http_body::Body as _;
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use http_body::{Body as _, Frame};
+use http_body_util::{BodyExt, Limited};
 use sandgate_chat::ApiError;
+use sandgate_control::operator::Operator;
+use sandgate_gateway::request::memory::Lease;
 
-const UPLOAD_TIME: Duration = Duration::from_secs(300);
 const BRIEF_TIME: Duration = Duration::from_millis(200);
 const BRIEF_BYTES: usize = 2 << 20;
 const DISCARD_TIME: Duration = Duration::from_secs(10);
 const DISCARD_BYTES: usize = 256 << 20;
 
-pub async fn read(mut body: Body, limit: usize) -> Result<Bytes, ApiError> {
-    sandgate_cpu_share::settle().await;
-    if body.size_hint().lower() <= limit as u64 {
-        match tokio::time::timeout(UPLOAD_TIME, Limited::new(&mut body, limit).collect()).await {
-            Ok(Ok(collected)) => return Ok(collected.to_bytes()),
-            Ok(Err(error)) if error.is::<LengthLimitError>() => {}
-            Ok(Err(_)) => {
-                return Err(ApiError::new(
-                    400,
-                    "incomplete_body",
-                    "The request body broke off.",
-                ));
-            }
-            Err(_) => {
-                return Err(ApiError::new(
-                    408,
-                    "request_timeout",
-                    "The request body took too long to arrive.",
-                ));
-            }
+/// On what terms a door reads a body.
+#[derive(Clone, Copy)]
+pub struct Terms {
+    pub max_bytes: usize,
+    /// How many times its size a body takes in memory, at the most, while the door serves it.
+    pub copies: usize,
+    /// For how long it may fail to grow.
+    pub max_pause: Duration,
+}
+
+impl Terms {
+    pub fn of(operator: &Operator, copies: usize) -> Self {
+        Self {
+            max_bytes: operator.max_body_bytes,
+            copies,
+            max_pause: operator.config.server.client_pause(),
         }
     }
-    discard(body);
-    Err(ApiError::new(
-        413,
-        "request_too_large",
-        format!("The request body is over the limit of {} MB.", limit >> 20),
-    ))
+}
+
+/// Adds the body's cost to `memory`, which must be kept until the request ends.
+pub async fn read(mut body: Body, terms: Terms, memory: &Lease) -> Result<Bytes, ApiError> {
+    sandgate_cpu_share::settle().await;
+    let received = receive(&mut body, terms, memory).await;
+    if matches!(&received, Err(error) if matches!(error.status, 413 | 503)) {
+        discard(body);
+    }
+    received
 }
 
 /// The body of a request that is refused, if it is small and does not keep the refusal waiting.
-pub async fn read_briefly(mut body: Body) -> Option<Bytes> {
+pub async fn read_briefly(mut body: Body, memory: &Lease) -> Option<Bytes> {
     sandgate_cpu_share::settle().await;
-    if body.size_hint().lower() <= BRIEF_BYTES as u64 {
-        let reading = Limited::new(&mut body, BRIEF_BYTES).collect();
-        if let Ok(Ok(collected)) = tokio::time::timeout(BRIEF_TIME, reading).await {
-            return Some(collected.to_bytes());
-        }
+    let terms = Terms {
+        max_bytes: BRIEF_BYTES,
+        copies: 1,
+        max_pause: BRIEF_TIME,
+    };
+    let received = tokio::time::timeout(BRIEF_TIME, receive(&mut body, terms, memory)).await;
+    if let Ok(Ok(bytes)) = received {
+        return Some(bytes);
     }
     discard(body);
     None
+}
+
+async fn receive(body: &mut Body, terms: Terms, memory: &Lease) -> Result<Bytes, ApiError> {
+    if body.size_hint().lower() > terms.max_bytes as u64 {
+        return Err(too_large(terms));
+    }
+    let declared = body.size_hint().exact().map(|length| length as usize);
+    // Before any of it is read, so that a request which has to wait holds nothing.
+    memory.add(declared.unwrap_or(0) * terms.copies).await?;
+    let arrived = poll_fn(|task| Poll::Ready(Pin::new(&mut *body).poll_frame(task))).await;
+    let start = match arrived {
+        Poll::Ready(Some(frame)) => data_of(frame)?,
+        Poll::Ready(None) => return Ok(Bytes::new()),
+        Poll::Pending => Bytes::new(),
+    };
+    // Most bodies come with their head, and need no timer and no copy.
+    if declared == Some(start.len()) {
+        return Ok(start);
+    }
+    Box::pin(upload::read(body, start, declared, terms, memory)).await
+}
+
+fn data_of(frame: Result<Frame<Bytes>, axum::Error>) -> Result<Bytes, ApiError> {
+    match frame {
+        Ok(frame) => Ok(frame.into_data().unwrap_or_default()),
+        Err(_) => Err(ApiError::new(
+            400,
+            "incomplete_body",
+            "The request body broke off.",
+        )),
+    }
+}
+
+fn too_large(terms: Terms) -> ApiError {
+    let limit = match terms.max_bytes >> 20 {
+        0 => format!("{} KB", terms.max_bytes >> 10),
+        megabytes => format!("{megabytes} MB"),
+    };
+    let message = format!("The request body is over the limit of {limit}.");
+    ApiError::new(413, "request_too_large", message)
 }
 
 /// Gives the body back if the request may go on, and otherwise discards it.

@@ -1,9 +1,13 @@
-//! Faults around the process: its log, its disk and its background tasks.
+//! Faults around the process: its log, its disk, its background tasks, and more load than it takes.
 
+mod client;
+mod connections;
 #[cfg(target_os = "linux")]
 mod disk;
 #[cfg(target_os = "linux")]
 mod log;
+mod memory;
+mod stopping;
 mod tasks;
 mod tls;
 

@@ -10,6 +10,7 @@ use sandgate_control::admission::{Admission, Credential, Recording};
 use sandgate_control::app::App;
 use sandgate_control::snapshot::Snapshot;
 use sandgate_control::tenant::Tenant;
+use sandgate_gateway::request::memory::Lease;
 use sandgate_gateway::request::record::Tracker;
 use sandgate_store::{AuditEvent, DEFAULT_ORG, KeyHash, Store, hash_key};
 use serde_json::Value;
@@ -46,6 +47,8 @@ pub struct AdminCall {
     pub(super) key: KeyHash,
     /// Set when a cookie stood for the key.
     pub session: Option<KeyHash>,
+    /// It covers the request's body, and counts against the organisation of whoever sent it.
+    pub memory: Arc<Lease>,
     pub(super) if_match: Arc<[String]>,
     trace_parent: Option<Arc<str>>,
     reply_headers: Arc<Mutex<HeaderMap>>,
@@ -75,6 +78,7 @@ impl AdminCall {
         let mut call = Self {
             app,
             actor,
+            memory: Arc::new(Lease::new(home.clone())),
             org: home,
             key,
             session: session.map(|session| session.id),

@@ -3,6 +3,7 @@
 use axum::Json;
 use axum::response::{IntoResponse, Response};
 use http::StatusCode;
+use sandgate_chat::ApiError;
 use sandgate_gateway::config::Problem;
 use sandgate_gateway::request::record::Refusal;
 use schemars::JsonSchema;
@@ -95,6 +96,18 @@ impl AdminError {
                 ..Self::refused("invalid_value", message)
             },
             None => Self::bad_request(message),
+        }
+    }
+
+    pub(super) fn unreadable_body(error: ApiError) -> Self {
+        let status = StatusCode::from_u16(error.status).unwrap_or(StatusCode::BAD_REQUEST);
+        let code = match status {
+            StatusCode::SERVICE_UNAVAILABLE => "server_overloaded",
+            _ => "unreadable_body",
+        };
+        Self {
+            retry_after: error.retry_after,
+            ..Self::new(status, code, error.message)
         }
     }
 

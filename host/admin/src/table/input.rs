@@ -1,10 +1,14 @@
 //! What a handler takes from a request. Each kind both reads itself and describes itself.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use axum::extract::Request;
 use bytes::Bytes;
 use http::{HeaderMap, StatusCode};
 use sandgate_chat::json::{MAX_VALUES, check_size_within, parse_strict_within};
-use sandgate_control::config::typed;
+use sandgate_control::config::{Server, typed};
+use sandgate_gateway::request::memory::Lease;
 use schemars::{JsonSchema, SchemaGenerator};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -14,6 +18,8 @@ use super::{AdminCall, AdminError, Result};
 use sandgate_web::body;
 
 const MAX_JSON_BYTES: usize = 4 << 20;
+/// The body, its decoded text or its files, what is parsed from those, and what is stored.
+const BODY_COPIES: usize = 4;
 
 pub trait Input: Sized + Send + 'static {
     /// What it does not read must be empty, so that nothing is ignored.
@@ -124,7 +130,7 @@ pub async fn refuse_unread<I: Input>(request: Request) -> Result<Request> {
     if I::READS_BODY {
         return Ok(Request::from_parts(parts, body));
     }
-    let bytes = read_bytes(Request::new(body), MAX_JSON_BYTES).await?;
+    let bytes = read_bytes(Request::from_parts(parts.clone(), body), MAX_JSON_BYTES).await?;
     // Some clients send this for no body.
     if bytes.trim_ascii() != b"null" {
         parse_json::<Nothing>(&bytes, &[], MAX_VALUES)?;
@@ -132,13 +138,44 @@ pub async fn refuse_unread<I: Input>(request: Request) -> Result<Request> {
     Ok(Request::from_parts(parts, axum::body::Body::empty()))
 }
 
-pub async fn read_bytes(request: Request, most: usize) -> Result<Bytes> {
-    body::read(request.into_body(), most)
-        .await
-        .map_err(|error| {
-            let status = StatusCode::from_u16(error.status).unwrap_or(StatusCode::BAD_REQUEST);
-            AdminError::new(status, "unreadable_body", error.message)
-        })
+/// What a request's body is charged to. The route table puts it among the request's extensions.
+#[derive(Clone)]
+pub(super) struct BodyAccount {
+    memory: Arc<Lease>,
+    copies: usize,
+    max_pause: Duration,
+}
+
+impl BodyAccount {
+    pub fn of(call: &AdminCall) -> Self {
+        let snapshot = call.app.snapshot.load();
+        Self {
+            memory: call.memory.clone(),
+            copies: BODY_COPIES,
+            max_pause: snapshot.operator.config.server.client_pause(),
+        }
+    }
+
+    /// Nobody may use up the budget without a key. The limits on such connections bound their bodies.
+    fn without_key() -> Self {
+        Self {
+            memory: Arc::new(Lease::new("".into())),
+            copies: 0,
+            max_pause: Server::default().client_pause(),
+        }
+    }
+}
+
+pub async fn read_bytes(mut request: Request, most: usize) -> Result<Bytes> {
+    let account = request.extensions_mut().remove::<BodyAccount>();
+    let account = account.unwrap_or_else(BodyAccount::without_key);
+    let terms = body::Terms {
+        max_bytes: most,
+        copies: account.copies,
+        max_pause: account.max_pause,
+    };
+    let bytes = body::read(request.into_body(), terms, &account.memory).await;
+    bytes.map_err(AdminError::unreadable_body)
 }
 
 /// An empty body counts as `{}`.

@@ -158,6 +158,7 @@ impl Table {
             let (mut parts, body) = request.into_parts();
             let call = AdminCall::authorise(app, &mut parts, operator_only).await;
             let (call, body) = sandgate_web::body::unless_refused(call, body)?;
+            parts.extensions.insert(input::BodyAccount::of(&call));
             handler(call, Request::from_parts(parts, body)).await
         };
         let method = MethodFilter::try_from(route.method.clone()).unwrap_or(MethodFilter::GET);

@@ -9,9 +9,10 @@ use crate::json::{self, skim};
 impl Conversation {
     /// The messages with the system prompt and the prefill, as a JSON array.
     pub fn rendered(&self) -> String {
-        let mut out = Vec::with_capacity(self.size() + self.length());
+        let mut out = Vec::with_capacity(self.size() + self.length() + 256);
         self.write_messages(&mut out);
-        String::from_utf8_lossy(&out).into_owned()
+        String::from_utf8(out)
+            .unwrap_or_else(|it| String::from_utf8_lossy(it.as_bytes()).into_owned())
     }
 
     /// Moves the instructions into the messages, which then stand as they are rendered.

@@ -90,6 +90,8 @@ pub fn write_array<T: AsRef<[u8]>>(items: impl IntoIterator<Item = T>, out: &mut
         if index > 0 {
             out.push(b',');
         }
+        // With what follows it, or one byte would double a buffer that a long item has filled.
+        out.reserve(item.as_ref().len() + 1);
         out.extend_from_slice(item.as_ref());
     }
     out.push(b']');

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use arc_swap::ArcSwap;
+use sandgate_gateway::request::memory;
 use sandgate_gateway::request::record::Recorder;
 use sandgate_retrieval::{Collections, IndexingMeters};
 use tokio::sync::Mutex;
@@ -65,6 +66,7 @@ impl App {
         let operator = self.snapshot.load().operator.clone();
         let meters = self.indexing_meters.clone();
         self.collections.use_embedder(&operator.embedder, meters);
+        memory::set_limit(operator.config.server.request_memory_bytes());
         self.traces.send_to(operator.collector.clone());
         self.compile_ahead();
     }

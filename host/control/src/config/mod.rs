@@ -1,6 +1,7 @@
 //! The configuration file.
 
 mod changes;
+mod clients;
 pub mod environment;
 mod file;
 mod issuers;
@@ -98,6 +99,14 @@ pub struct Server {
     pub trusted_publishers_only: bool,
     /// The largest request body, up to 1,024; 32 by default.
     pub max_body_mb: Option<u32>,
+    /// The memory for the bodies of all requests in flight, with their copies; 1,024 by default.
+    pub request_memory_mb: Option<NonZeroU32>,
+    /// The most connections that have shown a key; 10,000 by default. The limit on open files may
+    /// lower it.
+    pub max_connections: Option<NonZeroU32>,
+    /// How long a client may read nothing of its reply; 60,000 by default, and at least 1,000. Under
+    /// 20,000, it also shortens the time for a request's headers and for a pause in its body.
+    pub client_timeout_ms: Option<u32>,
     /// The memory of all plugin instances together. By default, half of the machine's.
     pub plugin_memory_mb: Option<NonZeroU32>,
     /// The most that a gateway's `toolTimeoutMs` or a plugin's `timeoutMs` may be, from 30,000 (the

@@ -134,6 +134,7 @@ impl Metrics {
         let help = "0 while the configuration file is refused, and an older one is in force";
         let is_loaded = ConstGauge::new(i64::from(reloads.current().is_none()));
         registry.register("config_last_reload_successful", help, is_loaded);
+        super::load::register(&mut registry);
         registry.register_collector(Box::new(self.0.lock().clone()));
         let mut page = String::new();
         // Writing to a String cannot fail.

@@ -2,11 +2,13 @@
 //! request in flight pays nothing for them.
 
 mod exporter;
+mod load;
 pub mod log;
 mod metrics;
 mod reloads;
 mod spans;
 
 pub use exporter::{Collector, Exporter};
+pub use load::note_connections;
 pub use metrics::Metrics;
 pub use reloads::{ReloadRefusal, ReloadRefusals};

@@ -2,6 +2,8 @@
 
 pub mod activity;
 pub mod canary;
+pub mod cutoff;
+pub mod memory;
 pub mod meter;
 pub mod price;
 pub mod principal;

@@ -27,6 +27,8 @@ pub(crate) use self::open_step::OpenStep;
 pub use self::step::{HeldCall, Step, StepKind, StepStatus};
 use crate::request::activity::Activity;
 use crate::request::canary::CanaryShare;
+use crate::request::cutoff;
+use crate::request::memory::Lease;
 use crate::request::meter::{Meter, Payer};
 use crate::request::principal::{Identity, Principal};
 
@@ -154,6 +156,8 @@ pub struct Tracker {
     started: Instant,
     record: Mutex<Record>,
     recorder: Option<Arc<dyn Recorder>>,
+    /// It covers the request's body and what is loaded for it, with their copies.
+    pub memory: Lease,
     principal: Principal,
     /// Whether it counts among the principal's open requests.
     is_counted: bool,
@@ -190,6 +194,7 @@ impl Tracker {
             started: Instant::now(),
             record: Mutex::new(record),
             recorder,
+            memory: Lease::new(identity.org.clone()),
             principal,
             is_counted: counted.is_ok(),
             own_model_ending: Mutex::default(),
@@ -289,6 +294,9 @@ impl Drop for Tracker {
     fn drop(&mut self) {
         if let Some(recorder) = &self.recorder {
             let mut record = std::mem::take(self.record.get_mut());
+            if record.outcome == Outcome::Abandoned && cutoff::has_come() {
+                (record.outcome, record.error) = (Outcome::Error, Some(cutoff::error()));
+            }
             record.duration_ms = milliseconds(self.started.elapsed());
             recorder.record(record);
         }

@@ -14,7 +14,7 @@ use sandgate_sandbox::SavedScratch;
 use sandgate_store::{Store, hash_key, random_bytes};
 use serde::{Deserialize, Serialize};
 
-use super::Run;
+use super::{Run, STORED_COPIES};
 
 /// A call's id is this, its turn's token, and its number. OpenAI takes at most 40 characters.
 const ID_PREFIX: &str = "call_sg";
@@ -159,8 +159,14 @@ impl Run {
         }
         let ids: Vec<String> = tokens.iter().map(|token| self.stored_id(token)).collect();
         let (store, org) = (self.rounds_store()?, &self.gateway.catalogue.org);
-        let found = store.kept_rounds(org, &ids, MAX_MB << 20).await;
-        let mut found = found.map_err(unavailable)?.ok_or_else(too_large)?;
+        let load = || async {
+            let found = store.kept_rounds(org, &ids, MAX_MB << 20).await;
+            found.map_err(unavailable)?.ok_or_else(too_large)
+        };
+        let cost = |found: &HashMap<String, Vec<u8>>| {
+            found.values().map(Vec::len).sum::<usize>() * STORED_COPIES
+        };
+        let mut found = self.tracker.memory.load(load, cost).await?;
         let (mut turns, mut scratch) = (HashMap::new(), SavedScratch::default());
         for (token, id) in tokens.into_iter().zip(&ids) {
             let Some(stored) = found.remove(id) else {

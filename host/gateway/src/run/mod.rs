@@ -39,6 +39,7 @@ pub use saver::AnswerSaver;
 pub use services::RequestServices;
 pub use trial::{Trial, test_scope};
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use sandgate_chat::api::Encoder;
@@ -50,9 +51,14 @@ use self::selection::ToolSelection;
 use self::stages::InputVerdict;
 use self::tool_loop::LoopState;
 use crate::Gateway;
+use crate::request::cutoff;
 use crate::request::record::{Outcome, Tracker};
 
 const CONVERSATION_TOKEN_LENGTH: usize = 20;
+/// The memory that a message takes beside its text, which may be far less.
+const MESSAGE_BYTES: usize = 256;
+/// How many times its size a stored conversation takes as it is opened, parsed and sent on.
+const STORED_COPIES: usize = 4;
 
 /// What all the work for one request shares.
 struct Run {
@@ -92,12 +98,15 @@ impl Gateway {
         Reply::new(body_tracker, ping, move |sender| async move {
             let mut output = Output::new(answer, sender, run.tracker.clone());
             output.save_with(saver);
-            let answered = async {
-                let ending = run.respond(request, &mut output).await?;
-                let last = run.finish(ending, &mut output).await?;
-                output.save(&run).await.map(|()| last)
+            let answered = {
+                let answering = pin!(async {
+                    let ending = run.respond(request, &mut output).await?;
+                    let last = run.finish(ending, &mut output).await?;
+                    output.save(&run).await.map(|()| last)
+                });
+                cutoff::until(answering).await
             };
-            answered.await.or_else(|error| {
+            answered.flatten().or_else(|error| {
                 run.tracker.fail(&error);
                 // Only an admin can watch a request.
                 match run.tracker.activity.get() {
@@ -160,6 +169,7 @@ impl Run {
         mut request: ChatRequest,
         output: &mut Output,
     ) -> Result<Ending, ApiError> {
+        (self.tracker.memory).add_now(request.conversation.length() * MESSAGE_BYTES)?;
         self.approval_items = request.approval_items;
         let mut decisions = std::mem::take(&mut request.decisions);
         let can_hold = !self.gateway.tools.sources().is_empty() || !self.gateway.workers.is_empty();
@@ -199,6 +209,10 @@ impl Run {
             actions: Vec::new(),
         };
         let (mut changes, mut verdict) = (Default::default(), InputVerdict::Proceed);
+        if self.has_stages() || !self.gateway.workers.is_empty() {
+            // They may rewrite every message, while the caller's are still held.
+            self.tracker.memory.add(conversation.size()).await?;
+        }
         // Boxed, so that a gateway with no plugins does not carry their state.
         if !self.gateway.workers.is_empty() {
             changes = Box::pin(self.message_received(&mut conversation, &mut selection)).await?;

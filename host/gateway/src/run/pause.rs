@@ -5,11 +5,11 @@ use sandgate_sandbox::{CallContext, SavedScratch};
 use sandgate_store::Approval;
 use serde::{Deserialize, Serialize};
 
-use super::Run;
-use super::approvals::{approvals_json, is_pending, question};
+use super::approvals::{approvals_json, is_pending, question, store_failure};
 use super::flow::has_results;
 use super::output::Output;
 use super::tool_loop::{LoopState, PendingRound};
+use super::{Run, STORED_COPIES};
 
 /// All that another process needs to go on with a request, but the first request's record and output.
 ///
@@ -103,6 +103,10 @@ impl Run {
             marked_by.into_iter().for_each(|by| self.mark(|| by.into()));
             return self.ask(approvals, output).await;
         }
+        // Before it is taken, so that a request which is refused here can be sent again.
+        let size = (self.store()?).paused_size(&decided.owner.org, &decided.run_id);
+        let size = size.await.map_err(store_failure)?;
+        self.tracker.memory.add(size * STORED_COPIES).await?;
         let paused: PausedRun<LoopState, PendingRound> =
             serde_json::from_slice(&self.take_paused(&decided).await?)
                 .map_err(|_| cannot_resume("what was stored of it cannot be read"))?;

@@ -31,7 +31,7 @@ pub async fn decide(
     Path(id): Path<String>,
     request: Request,
 ) -> Response {
-    match Received::read(&app, request, "ApprovalsApi", Recording::On).await {
+    match Received::read(&app, request, Api::Chat, "ApprovalsApi", Recording::On).await {
         Ok(received) => chat::finish(&received, Api::Chat, answer(&app, &received, id).await),
         Err(refusal) => reply::refusal(Api::Chat, &refusal),
     }

@@ -41,7 +41,7 @@ pub async fn messages(State(app): State<Arc<App>>, request: Request) -> Response
 
 async fn serve(app: &App, request: Request, api: Api, call_source: &'static str) -> Response {
     let betas = (api == Api::Messages).then(|| messages::betas(request.headers()));
-    let received = match Received::read(app, request, call_source, Recording::On).await {
+    let received = match Received::read(app, request, api, call_source, Recording::On).await {
         Ok(received) => received,
         Err(refusal) => return reply::refusal(api, &refusal),
     };

@@ -1,5 +1,6 @@
 //! `POST /v1/embeddings`.
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
@@ -10,6 +11,7 @@ use sandgate_chat::api::Api;
 use sandgate_control::admission::{Admission, Recording};
 use sandgate_control::app::App;
 use sandgate_gateway::embeddings::{EMBEDDER, EmbeddingRequest, Embeddings};
+use sandgate_gateway::request::cutoff;
 use sandgate_gateway::request::principal::GatewayAccess;
 use sandgate_gateway::request::record::Refusal;
 
@@ -18,10 +20,11 @@ use sandgate_web::reply;
 
 pub async fn create(State(app): State<Arc<App>>, request: Request) -> Response {
     let answered = async {
-        let received = Received::read(&app, request, "EmbeddingsApi", Recording::On).await?;
-        let (body, tracker) = (answer(&received).await, &received.tracker);
+        let source = "EmbeddingsApi";
+        let received = Received::read(&app, request, Api::Chat, source, Recording::On).await?;
+        let body = cutoff::until(pin!(answer(&received))).await.flatten();
         let mut response = reply::json(body.map_err(|error| received.refuse(error))?);
-        reply::name_record(&mut response, tracker.record_id());
+        reply::name_record(&mut response, received.tracker.record_id());
         Ok(response)
     };
     (answered.await).unwrap_or_else(|refusal: Box<Refusal>| reply::refusal(Api::Chat, &refusal))

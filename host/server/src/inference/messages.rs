@@ -39,7 +39,7 @@ pub async fn count_tokens(State(app): State<Arc<App>>, request: Request) -> Resp
 
 async fn count(app: &App, request: Request) -> Result<Response, ApiError> {
     let betas = betas(request.headers());
-    let received = Received::read(app, request, CALL_SOURCE, Recording::Off).await;
+    let received = Received::read(app, request, Api::Messages, CALL_SOURCE, Recording::Off).await;
     let received = received.map_err(|refusal| refusal.error)?;
     let (gateway, translated) = open(&received, betas.as_deref())?;
     let conversation = &translated.request.conversation;

@@ -6,12 +6,26 @@ use axum::body::Body;
 use axum::extract::Request;
 use bytes::Bytes;
 use sandgate_chat::ApiError;
+use sandgate_chat::api::Api;
 use sandgate_control::admission::{Admission, Recording};
 use sandgate_control::app::App;
 use sandgate_gateway::Gateway;
 use sandgate_gateway::request::record::{Refusal, Tracker};
 
-use sandgate_web::{auth, body};
+use sandgate_web::auth;
+use sandgate_web::body::{self, Terms};
+
+/// How many times its size a request takes in memory at its peak.
+pub fn copies_in(api: Api) -> usize {
+    match api {
+        // The body, what is sent to the model, and the messages while they are translated for that.
+        Api::Chat => 3,
+        // Also the conversation in the form of Chat Completions.
+        Api::Messages => 4,
+        // Also the input as it is stored.
+        Api::Responses => 5,
+    }
+}
 
 pub struct Received {
     pub admission: Admission,
@@ -23,6 +37,7 @@ impl Received {
     pub async fn read(
         app: &App,
         request: Request,
+        api: Api,
         call_source: &'static str,
         recording: Recording,
     ) -> Result<Self, Box<Refusal>> {
@@ -33,7 +48,8 @@ impl Received {
             Ok(tracker) => tracker,
             Err(refusal) => return Err(Box::pin(attributed(refusal, &admission, body)).await),
         };
-        let body = body::read(body, admission.operator().max_body_bytes).await;
+        let terms = Terms::of(admission.operator(), copies_in(api));
+        let body = body::read(body, terms, &tracker.memory).await;
         Ok(Self {
             body: body.map_err(|error| tracker.refuse(error))?,
             admission,
@@ -59,7 +75,7 @@ impl Received {
 async fn attributed(mut refusal: Box<Refusal>, admission: &Admission, body: Body) -> Box<Refusal> {
     match refusal.unread.take() {
         Some(tracker) => {
-            if let Some(body) = body::read_briefly(body).await {
+            if let Some(body) = body::read_briefly(body, &tracker.memory).await {
                 admission.attribute_by_body(&tracker, &body);
             }
         }

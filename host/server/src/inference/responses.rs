@@ -7,8 +7,8 @@ use axum::extract::{Path, State};
 use axum::response::Response;
 use bytes::Bytes;
 use http::{HeaderMap, Uri};
-use sandgate_chat::api::Translated;
 use sandgate_chat::api::responses::{self, Keep, output_of, response_id, response_of};
+use sandgate_chat::api::{Api, Translated};
 use sandgate_chat::{ApiError, json};
 use sandgate_control::admission::Admission;
 use sandgate_control::app::App;
@@ -17,7 +17,7 @@ use sandgate_store::StoredResponse;
 use tokio::sync::oneshot;
 use uuid::Uuid;
 
-use super::received::Received;
+use super::received::{Received, copies_in};
 use sandgate_web::{auth, reply};
 
 /// Each one is a read from the store.
@@ -97,10 +97,11 @@ pub async fn open(
     let admission = &received.admission;
     let mut request = responses::Request::parse(received.body.clone())?;
     let gateway = received.gateway(&request.model)?;
-    resolve_references(app, admission, &mut request).await?;
+    resolve_references(app, received, &mut request).await?;
     let (mut earlier, mut continues_unmarked) = (Vec::new(), false);
     if let Some(id) = &request.previous_response_id {
-        let found = find(app, admission, id, true).await?;
+        let load = || find(app, admission, id, true);
+        let found = received.tracker.memory.load(load, cost_of).await?;
         let found = found.ok_or_else(|| ApiError {
             param: Some("previous_response_id".to_owned()),
             ..ApiError::new(400, "previous_response_not_found", missing(id))
@@ -130,6 +131,12 @@ pub async fn open(
     Ok((gateway, translated))
 }
 
+/// The memory that a request takes for continuing this response.
+fn cost_of(found: &Option<StoredResponse>) -> usize {
+    let size = (found.as_ref()).map_or(0, |it| it.input.len() + it.response.len());
+    size * copies_in(Api::Responses)
+}
+
 fn check_size(admission: &Admission, size: usize) -> Result<(), ApiError> {
     let limit = admission.operator().max_body_bytes;
     if size > limit {
@@ -145,9 +152,10 @@ fn check_size(admission: &Admission, size: usize) -> Result<(), ApiError> {
 /// Puts stored items in the place of their `item_reference`.
 async fn resolve_references(
     app: &App,
-    admission: &Admission,
+    received: &Received,
     request: &mut responses::Request,
 ) -> Result<(), ApiError> {
+    let (admission, memory) = (&received.admission, &received.tracker.memory);
     let (mut loaded, mut size) = (HashMap::<String, HashMap<String, Bytes>>::new(), 0);
     for (place, item) in request.references() {
         let Some(id) = response_of(&item) else {
@@ -158,16 +166,22 @@ async fn resolve_references(
                 let problem = format!("refers to over {MAX_REFERRED_RESPONSES} responses");
                 return Err(ApiError::invalid("input", problem));
             }
-            let found = find(app, admission, &id, false).await?;
+            let load = || find(app, admission, &id, false);
+            let found = memory.load(load, cost_of).await?;
+            let cost = cost_of(&found);
             let output = found.map(|it| output_of(&it.response.into()));
             // Copied, so that the rest of the response is not held too.
             let copy = |(id, item): (String, Bytes)| (id, Bytes::copy_from_slice(&item));
             let items: HashMap<_, _> = output.into_iter().flatten().map(copy).collect();
-            size += items.values().map(Bytes::len).sum::<usize>();
+            let kept = items.values().map(Bytes::len).sum::<usize>();
+            memory.remove(cost.saturating_sub(kept));
+            size += kept;
             check_size(admission, size)?;
             loaded.insert(id.clone(), items);
         }
         if let Some(stored) = loaded.get(&id).and_then(|items| items.get(&item)) {
+            // Each time that it is named, as it is written out each time.
+            memory.add(stored.len() * copies_in(Api::Responses)).await?;
             request.input[place] = stored.clone();
         }
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use sandgate_chat::ApiError;
 use sandgate_control::admission::{Admission, Recording};
 use sandgate_gateway::Gateway;
+use sandgate_gateway::request::memory::Lease;
 use sandgate_gateway::request::record::{Refusal, Tracker};
 
 use super::Session;
@@ -21,6 +22,8 @@ pub struct Endpoint {
     pub(super) gateway: Arc<Gateway>,
     /// Its name is the conversation token in the call context, unless a request gives its own.
     pub(super) session: Option<Session>,
+    /// It covers a message that came by HTTP, until every request in that is answered.
+    pub(super) memory: Arc<Lease>,
 }
 
 impl Endpoint {
@@ -37,6 +40,7 @@ impl Endpoint {
         let found = admission.find(name).and_then(|entry| entry.serving());
         if let Some(gateway) = found.ok().filter(|gateway| gateway.allow_mcp) {
             return Ok(Self {
+                memory: Arc::new(Lease::new(admission.principal.identity().org.clone())),
                 admission,
                 gateway,
                 session,

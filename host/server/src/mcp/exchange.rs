@@ -1,5 +1,6 @@
 //! One MCP request, and its answer.
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -7,6 +8,7 @@ use futures_util::{FutureExt, StreamExt};
 use sandgate_chat::json::{self, Object};
 use sandgate_chat::{Claims, Decision};
 use sandgate_control::admission::Recording;
+use sandgate_gateway::request::cutoff;
 use sandgate_gateway::request::record::Tracker;
 use serde_json::{Value, json};
 use uuid::Uuid;
@@ -129,9 +131,11 @@ impl Exchange {
     }
 
     async fn respond(self, questions: Option<Interim>) -> Bytes {
-        let reply = match self.result(questions.as_ref()).await {
-            Ok(result) => self.request.reply(&self.completed(result)),
-            Err(failure) => failure.to_bytes(),
+        let result = cutoff::until(pin!(self.result(questions.as_ref()))).await;
+        let reply = match result {
+            Ok(Ok(result)) => self.request.reply(&self.completed(result)),
+            Ok(Err(failure)) => failure.to_bytes(),
+            Err(cut_off) => (self.request.fail(200, INTERNAL_ERROR, cut_off.message)).to_bytes(),
         };
         if let Method::Call(_, tracker) = &self.method {
             tracker.keep_reply(&reply);

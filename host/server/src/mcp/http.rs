@@ -23,6 +23,9 @@ use crate::mcp::rpc::{self, Incoming, Message, Request, RpcError};
 use crate::mcp::{self, Endpoint, Exchange, InFlight, Session};
 use sandgate_web::{auth, body, cors, reply};
 
+/// The message, and a call's arguments as text, parsed, and on their way to the tool.
+const BODY_COPIES: usize = 5;
+
 pub fn route() -> MethodRouter<Arc<App>> {
     let in_flight = InFlight::default();
     any(move |app, gateway, request| serve(app, gateway, request, in_flight.clone()))
@@ -43,7 +46,8 @@ async fn serve(
         Err(refusal) => return resource::challenge(refused(*refusal), &app, &head, &gateway),
     };
     let admission = &endpoint.admission;
-    let incoming = match body::read(body, admission.operator().max_body_bytes).await {
+    let terms = body::Terms::of(admission.operator(), BODY_COPIES);
+    let incoming = match body::read(body, terms, &endpoint.memory).await {
         Ok(body) => Incoming::read(body),
         Err(error) => return refused(*Refusal::unrecorded(error)),
     };

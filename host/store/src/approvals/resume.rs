@@ -46,6 +46,17 @@ impl Store {
         Ok(true)
     }
 
+    /// About how many bytes [`Store::take_paused`] would give, or 0 if there is no such request.
+    pub async fn paused_size(&self, org: &str, run_id: &str) -> Result<usize> {
+        let engine = self.database.engine;
+        let query = sqlx::query_as("SELECT size FROM paused_runs WHERE org = $1 AND id = $2")
+            .bind(org)
+            .bind(engine.escape(run_id).into_owned())
+            .fetch_optional(&self.database.readers);
+        let found: Option<(i64,)> = engine.within(STATEMENT_TIME, query).await?;
+        Ok(found.map_or(0, |(size,)| usize::try_from(size).unwrap_or(0)))
+    }
+
     /// Removes a paused request, marks its approvals as used, and gives it to this caller alone.
     /// Gives none while an approval is pending, or once the request has been taken or has expired.
     pub async fn take_paused(&self, org: &str, run_id: &str) -> Result<Option<Vec<u8>>> {
