@@ -10,6 +10,7 @@ sys.path.insert(1, str(Path(__file__).parents[1] / "race"))
 
 from figures import Figure
 from keys import keys
+from overload import burst, heads
 from rest import at_rest
 from soak import soak
 from streams import anonymised_streams, streams
@@ -19,6 +20,8 @@ MEASUREMENTS: dict[str, Callable[[str], Iterator[Figure]]] = {
     "rest": at_rest,
     "streams": streams,
     "anonymise": anonymised_streams,
+    "burst": burst,
+    "heads": heads,
     "soak": soak,
     "tenants": tenants,
     "keys": keys,

@@ -11,6 +11,7 @@ use sandgate_control::app::App;
 use sandgate_control::sign_in::{Person, PortalRole};
 use sandgate_control::snapshot::Snapshot;
 use sandgate_control::tenant::Tenant;
+use sandgate_gateway::request::memory::Lease;
 use sandgate_gateway::request::record::Tracker;
 use sandgate_store::{AuditEvent, DEFAULT_ORG, KeyHash, Store, hash_key};
 use serde_json::Value;
@@ -50,6 +51,8 @@ pub struct AdminCall {
     pub(super) key: KeyHash,
     /// Set when a cookie stood for the key.
     pub session: Option<KeyHash>,
+    /// It covers the request's body, and counts against the organisation of whoever sent it.
+    pub memory: Arc<Lease>,
     pub(super) if_match: Arc<[String]>,
     trace_parent: Option<Arc<str>>,
     reply_headers: Arc<Mutex<HeaderMap>>,
@@ -88,6 +91,7 @@ impl AdminCall {
         let mut call = Self {
             app,
             actor,
+            memory: Arc::new(Lease::new(home.clone())),
             org: home,
             key,
             session: session.map(|session| session.id),

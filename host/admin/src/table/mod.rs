@@ -177,6 +177,7 @@ impl Table {
                 false => call.refuse_viewer().map(|()| call),
             });
             let (call, body) = sandgate_web::body::unless_refused(call, body)?;
+            parts.extensions.insert(input::BodyAccount::of(&call));
             handler(call, Request::from_parts(parts, body)).await
         };
         let method = MethodFilter::try_from(route.method.clone()).unwrap_or(MethodFilter::GET);

@@ -2,6 +2,7 @@
 //! request in flight pays nothing for them.
 
 mod exporter;
+mod load;
 pub mod log;
 mod metrics;
 mod reloads;
@@ -9,6 +10,7 @@ mod spans;
 mod work;
 
 pub use exporter::{Collector, Exporter};
+pub use load::note_connections;
 pub use metrics::Metrics;
 pub use reloads::{ReloadRefusal, ReloadRefusals};
 pub(crate) use work::{GATEWAYS_BUILT, KEYS_BUILT, KEYS_READ};
