@@ -23,7 +23,7 @@ use sandgate_identity::connections::CALLBACK_PATH;
 use crate::inference::{
     approvals, chat, connections, embeddings, files, messages, models, responses,
 };
-use crate::{connect, health, mcp};
+use crate::{health, mcp, user_sign_in};
 use sandgate_web::cors::Cors;
 use sandgate_web::{body, reply};
 
@@ -83,9 +83,12 @@ fn router(app: Arc<App>, management: Router<Arc<App>>) -> Router {
             get(connections::list).post(connections::finish),
         )
         .route("/v1/connections/{id}", delete(connections::revoke))
-        .route("/connect/{secret}", get(connect::show).post(connect::open))
-        .route(CALLBACK_PATH, get(connect::callback))
-        .route("/connect/client.json", get(connect::client))
+        .route(
+            "/connect/{secret}",
+            get(user_sign_in::show).post(user_sign_in::open),
+        )
+        .route(CALLBACK_PATH, get(user_sign_in::callback))
+        .route("/connect/client.json", get(user_sign_in::client))
         .route("/v1/embeddings", post(embeddings::create))
         .route("/mcp/{*gateway}", mcp::http::route())
         .route(mcp::resource::ROUTE, get(mcp::resource::metadata))

@@ -29,7 +29,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration::Both(include_str!("../migrations/0015_recorded_calls.sql")),
     Migration::Both(include_str!("../migrations/0016_canaries.sql")),
     Migration::Both(include_str!("../migrations/0017_connections.sql")),
-    Migration::Postgres(include_str!("../migrations/0022_key_changes.sql")),
+    Migration::Postgres(include_str!("../migrations/0018_key_changes.sql")),
 ];
 
 pub(crate) const LATEST: i64 = MIGRATIONS.len() as i64;

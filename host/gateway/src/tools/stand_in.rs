@@ -24,11 +24,12 @@ pub(super) fn listing(label: &str, binding: &Binding) -> Option<Arc<Listed>> {
         annotations: None,
         data: None,
     };
-    Some(Arc::new(Listed::new(Listing {
+    let listing = Listing {
         tools: vec![definition],
         valid_seconds: None,
         warnings: Vec::new(),
-    })))
+    };
+    Some(Arc::new(Listed::new(listing, false)))
 }
 
 impl ToolSource {
