@@ -59,10 +59,11 @@ pub async fn revoke(
 
 async fn serve(app: &App, request: Request, action: Action) -> Response {
     let search = Query::<Search>::try_from_uri(request.uri());
-    let received = match Received::read(app, request, "ConnectionsApi", Recording::Off).await {
-        Ok(received) => received,
-        Err(refusal) => return reply::refusal(Api::Chat, &refusal),
-    };
+    let received =
+        match Received::read(app, request, Api::Chat, "ConnectionsApi", Recording::Off).await {
+            Ok(received) => received,
+            Err(refusal) => return reply::refusal(Api::Chat, &refusal),
+        };
     let answered = match search {
         Ok(Query(search)) => answer(&received, action, search.user).await,
         Err(_) => Err(ApiError::invalid("user", "is the only query parameter")),
