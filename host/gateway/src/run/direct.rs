@@ -26,6 +26,8 @@ use crate::tools::{Audience, OfferedTool, Toolset};
 pub struct DirectTools {
     run: Run,
     toolset: Arc<Toolset>,
+    /// The tools that call others, described without those that skills keep closed.
+    described: Option<Arc<Toolset>>,
     session: Session,
     /// Whether the session can be marked.
     has_outside_tool: bool,
@@ -59,7 +61,15 @@ impl Gateway {
         let toolset = tools
             .present(toolset, Audience::McpClient, &run.scope)
             .await;
+        let described = match &run.gateway.reachable_tools {
+            Some(names) if toolset.has_described_tools() => {
+                let names: Vec<String> = names.iter().cloned().collect();
+                Some(Box::pin(toolset.described_among(&names, &run.scope)).await)
+            }
+            _ => None,
+        };
         Ok(DirectTools {
+            described,
             session: Session::new(&run, name.as_deref()),
             has_outside_tool: run.has_outside_tool(Some(&toolset), selection.is_usual()),
             run,
@@ -70,7 +80,11 @@ impl Gateway {
 
 impl DirectTools {
     pub fn list(&self) -> impl Iterator<Item = &OfferedTool> {
-        self.toolset.shown_tools().filter(|tool| self.is_open(tool))
+        let open = self.toolset.shown_tools().filter(|tool| self.is_open(tool));
+        open.map(|tool| {
+            let described = self.described.as_deref().and_then(|it| it.find(&tool.name));
+            described.unwrap_or(tool)
+        })
     }
 
     pub fn find(&self, name: &str) -> Option<&OfferedTool> {

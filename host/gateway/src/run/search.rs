@@ -24,6 +24,14 @@ impl Run {
         let mut messages = conversation.messages.iter();
         messages.find(|it| it.role() == Role::User).cloned()
     }
+
+    /// Keeps the tools that a stage has left out of this round from the descriptions of the others.
+    pub(super) async fn describe_by_visible(&self, tools: &Toolset, round: &mut Conversation) {
+        if let (Some(visible), Some(offered)) = (&round.visible_tools, &mut round.offered_tools) {
+            let described = tools.described_among(visible, &self.scope).await;
+            *offered = described.put_into(offered);
+        }
+    }
 }
 
 impl ToolSelection {

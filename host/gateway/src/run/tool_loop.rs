@@ -227,12 +227,19 @@ impl Run {
                 InputVerdict::AskModel => state.direct = true,
             }
         }
-        if let Some(tools) = toolset {
-            follow_restriction(tools, conversation);
-        }
         // Stages can hide the gateway's tools, and never the caller's.
         if let (Some(merged), Some(visible)) = (&merged, &mut conversation.visible_tools) {
             merged.resolve_visible(visible, self.gateway.reachable_tools.as_ref());
+        }
+        if let Some(tools) = toolset
+            && conversation.visible_tools.is_some()
+        {
+            follow_restriction(tools, conversation);
+            if tools.has_described_tools() {
+                Box::pin(self.describe_by_visible(tools, conversation)).await;
+            }
+        }
+        if let (Some(merged), Some(visible)) = (&merged, &conversation.visible_tools) {
             let offered = conversation.offered_tools.as_ref();
             conversation.caller_tools = Some(merged.to_json(offered, Some(visible.as_slice())));
         }

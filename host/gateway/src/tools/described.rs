@@ -3,17 +3,66 @@
 //! Such a plugin is listed a second time, with the `tools` import answering. Only the descriptions
 //! of that listing are taken, so names, schemas and labels stay as they were.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
+use bytes::Bytes;
 use futures_util::future::BoxFuture;
+use sandgate_chat::{json, tool_name};
 use sandgate_sandbox::{
     HostError, HostFuture, NestedCall, NestedEnd, Nesting, Scope, SourceInfo, ToolHost, ToolInfo,
 };
+use sha2::{Digest, Sha256};
 
 use super::{Listed, OfferedTool, ToolSource, Toolset};
 
 const NOT_WHILE_LISTING: &str = "a plugin cannot search or call tools while it lists its own";
+
+impl Toolset {
+    pub(crate) fn has_described_tools(&self) -> bool {
+        !self.views.undescribed.is_empty()
+    }
+
+    /// For a request that may use only the tools with these names: those of them that call others,
+    /// described by no tool that is left out. It is made once for each set of names.
+    pub(crate) async fn described_among(&self, names: &[String], scope: &Scope) -> Arc<Self> {
+        let (places, key) = self.places_of(names);
+        if let Some(kept) = self.variant(&key) {
+            return kept;
+        }
+        let mut tools = Vec::with_capacity(places.len());
+        for place in places {
+            let tool = &self.server_tools[place];
+            let first = (self.views.undescribed.iter()).find(|it| it.name == tool.name);
+            tools.push(first.unwrap_or(tool).clone());
+        }
+        let tools = again(self, tools, scope).await;
+        self.keep_variant(&key, self.with_tools(callers_in(&tools), None))
+    }
+
+    /// In order, with a key that stands for them.
+    fn places_of(&self, names: &[String]) -> (BTreeSet<usize>, [u8; 32]) {
+        let places = names.iter().filter_map(|it| self.places.get(it.as_str()));
+        let places = BTreeSet::from_iter(places.copied());
+        let mut key = Sha256::new();
+        for place in &places {
+            key.update(place.to_le_bytes());
+        }
+        (places, key.finalize().into())
+    }
+
+    /// A `tools` array, with this toolset's definitions in place of those of the same names.
+    pub(crate) fn put_into(&self, offered: &Bytes) -> Bytes {
+        let own = |tool: &Bytes| Some(self.find(&tool_name(tool)?)?.to_json());
+        let all = json::split_array(offered).unwrap_or_default();
+        json::join_array(all.into_iter().map(|tool| own(&tool).unwrap_or(tool)))
+    }
+}
+
+pub(super) fn callers_in(tools: &[OfferedTool]) -> Vec<OfferedTool> {
+    let callers = tools.iter().filter(|it| it.source.binding().calls_tools());
+    callers.cloned().collect()
+}
 
 /// `tools` with their new descriptions. A plugin that fails keeps its first ones.
 pub(super) async fn again(

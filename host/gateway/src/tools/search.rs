@@ -146,8 +146,10 @@ impl Tools {
             });
             tools = usable.await.unwrap_or_default();
         }
+        let undescribed = described::callers_in(&tools);
         let tools = described::again(toolset, tools, scope).await;
         let mut view = toolset.with_tools(tools, None);
+        view.views.undescribed = undescribed;
         view.views.owner = self.search.owner.clone();
         Arc::new(view)
     }
@@ -161,6 +163,7 @@ impl Tools {
     ) -> Arc<Toolset> {
         let mut tools = self.finding_tools(toolset, finder, listed);
         tools.extend_from_slice(&toolset.server_tools);
+        let undescribed = described::callers_in(&tools);
         let tools = described::again(toolset, tools, scope).await;
         let is_shown = |tool: &OfferedTool| {
             let is_wanted = tool.is_general()
@@ -172,6 +175,7 @@ impl Tools {
             .filter(|at| is_shown(&tools[*at]))
             .collect();
         let mut view = toolset.with_tools(tools, Some(shown));
+        view.views.undescribed = undescribed;
         view.views.owner = self.search.owner.clone();
         view.index().await.texts.prepare();
         Arc::new(view)

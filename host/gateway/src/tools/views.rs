@@ -25,6 +25,8 @@ pub(super) struct Views {
     pub index: OnceCell<ToolIndex>,
     /// Without one, a search goes by words alone.
     pub owner: Option<IndexOwner>,
+    /// The tools that call others, as they were before they were described by those.
+    pub undescribed: Vec<OfferedTool>,
     /// What requests that chose among the tools, or added some, have got.
     variants: Mutex<HashMap<Vec<u8>, Arc<Toolset>>>,
 }

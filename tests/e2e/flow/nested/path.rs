@@ -56,8 +56,17 @@ async fn a_mistake_gives_the_schema_or_the_nearest_names() {
 #[tokio::test]
 async fn a_tool_that_a_stage_hides_is_neither_found_nor_run() {
     let visible = ["run_code", "find_tools", "call_tool", "look_up"];
-    let hiding = json!({"hideToolsWithoutSkill": true, "alwaysVisibleTools": visible});
-    let shop = Shop::open(calling(hiding)).await;
+    let hiding = |plugins: &[&str]| {
+        json!({
+            "hideToolsWithoutSkill": true, "alwaysVisibleTools": visible,
+            "enabledToolIds": plugins, "allowMcp": true,
+        })
+    };
+    let shop = Shop::with_gateways(json!({
+        "assistant": hiding(&["run_code", "tool_search"]),
+        "coder": hiding(&["run_code"]),
+    }))
+    .await;
     let tries = code("await tools.look_up({}); await tools.wipe({});")
         .and_call("call_tool", json!({"name": "wipe", "arguments": {}}))
         .and_call("call_tool", json!({"name": "wipes", "arguments": {}}))
@@ -75,6 +84,19 @@ async fn a_tool_that_a_stage_hides_is_neither_found_nor_run() {
         [shop.runs("look_up").len(), shop.runs("wipe").len()],
         [1, 0]
     );
+
+    // Nor is it in the description of `find_tools` or of `run_code`.
+    let offered = last(&shop.model).json()["tools"].to_string();
+    assert!(offered.contains("The tools come from"), "{offered}");
+    assert!(!offered.contains("wipe"), "{offered}");
+    shop.server.chat(Chat.ask("coder", "Go.")).await.ok();
+    let listing = json!({"jsonrpc": "2.0", "id": 1, "method": "tools/list", "params": {}});
+    let listed = send(shop.server.post("/mcp/coder", listing)).await.ok();
+    for offered in [last(&shop.model).json()["tools"].take(), listed] {
+        let offered = offered.to_string();
+        assert!(offered.contains("tools.look_up("), "{offered}");
+        assert!(!offered.contains("wipe"), "{offered}");
+    }
 }
 
 #[tokio::test]
