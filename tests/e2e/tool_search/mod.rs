@@ -25,6 +25,16 @@ struct Harbour {
 
 impl Harbour {
     async fn start(tool_count: usize, is_embedder_up: bool, parameters: Value) -> Self {
+        Self::start_in(tool_count, is_embedder_up, parameters, Folder::json).await
+    }
+
+    /// `prepare` gets the configuration.
+    async fn start_in(
+        tool_count: usize,
+        is_embedder_up: bool,
+        parameters: Value,
+        prepare: impl FnOnce(Value) -> Folder,
+    ) -> Self {
         let model = Model::new(|_| Turn::text("Done."));
         let api = StandIn::new(|request: &Request| {
             Raw::json(200, json!({"bay": request.parameter("bay")}))
@@ -44,7 +54,7 @@ impl Harbour {
             "server": {"allowPrivate": ["127.0.0.0/8"]},
         });
         Self {
-            server: Folder::json(with(settings, more)).start().await,
+            server: prepare(with(settings, more)).start().await,
             model,
             api,
             embedder,

@@ -101,3 +101,27 @@ async fn with_search_off_every_tool_is_offered_and_nothing_is_embedded() {
         assert_eq!(reply.json()["field"], format!("parameters.{field}"));
     }
 }
+
+#[tokio::test]
+async fn a_stage_that_names_many_tools_leaves_only_the_search_beside_them() {
+    let open = Vec::from_iter((2..132).map(|n| format!("read_gauge_{n}")));
+    let stage = json!({"id": "every_hook", "config": {"restrictsTo": open}});
+    let with_code = |mut config: Value| {
+        let enabled = &mut config["gateways"][0]["parameters"]["enabledToolIds"];
+        enabled.as_array_mut().unwrap().push(json!("run_code"));
+        Folder::json(config).plugin("every_hook", "every_hook")
+    };
+    let harbour = Harbour::start_in(140, false, json!({"stages": [stage]}), with_code).await;
+    let request = harbour.asked(ask("Hello.")).await;
+    assert_eq!(request.tool_names(), FINDERS);
+    assert!(request.text().contains("(130 tools)"), "{}", request.text());
+
+    let told = harbour.call("run_code", json!({"code": "1"})).await;
+    assert!(told.contains("there is no tool `run_code`"), "{told}");
+    for (name, runs) in [("read_gauge_131", true), ("read_gauge_132", false)] {
+        let call = json!({"name": name, "arguments": {"bay": 4}});
+        let told = harbour.call("call_tool", call).await;
+        assert_eq!(told.contains(r#"{"bay":"4"}"#), runs, "{told}");
+    }
+    assert_eq!(harbour.api.requests().len(), 1);
+}

@@ -75,7 +75,7 @@ pub(super) fn follow_restriction(toolset: &Toolset, conversation: &mut Conversat
         return;
     };
     match visible.len() > MAX_OFFERED {
-        true => visible.extend(toolset.general_names()),
+        true => visible.extend_from_slice(toolset.finder_names()),
         false => conversation.offered_tools = toolset.json_with(visible.iter()),
     }
 }

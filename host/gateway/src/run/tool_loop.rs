@@ -2,6 +2,7 @@
 //!
 //! A round only appends to the one before, on which signed thinking and prefix caches depend.
 
+use std::collections::HashSet;
 use std::mem::take;
 use std::sync::Arc;
 
@@ -363,7 +364,11 @@ impl Run {
         marked: Option<&Arc<Marked>>,
     ) -> Result<bool, ApiError> {
         let no_tools = Toolset::default();
-        let is_allowed = |tool: &OfferedTool| is_visible(&state.conversation, &tool.name);
+        // A search or a listing asks about every tool.
+        let visible: Option<HashSet<&str>> = (state.conversation.visible_tools.as_ref())
+            .map(|names| names.iter().map(String::as_str).collect());
+        let is_allowed =
+            |tool: &OfferedTool| (visible.as_ref()).is_none_or(|all| all.contains(&*tool.name));
         let once_marked = || self.what_was_read(state, toolset);
         let executor = self.executor(
             toolset.unwrap_or(&no_tools),

@@ -177,6 +177,11 @@ impl Tools {
         let mut view = toolset.with_tools(tools, Some(shown));
         view.views.undescribed = undescribed;
         view.views.owner = self.search.owner.clone();
+        let plugin = finder.binding().plugin().id();
+        let is_finder = |it: &&OfferedTool| it.source.binding().plugin().id() == plugin;
+        let finders = view.shown_tools().filter(is_finder);
+        let finders: Vec<String> = finders.map(|tool| tool.name.to_string()).collect();
+        view.views.finders = finders;
         view.index().await.texts.prepare();
         Arc::new(view)
     }
@@ -259,9 +264,7 @@ impl Toolset {
         Some(json::join_array(all))
     }
 
-    /// The names of the tools through which a model reaches the hidden ones.
-    pub(crate) fn general_names(&self) -> impl Iterator<Item = String> + '_ {
-        let general = self.shown_tools().filter(|tool| tool.is_general());
-        general.map(|tool| tool.name.to_string())
+    pub(crate) fn finder_names(&self) -> &[String] {
+        &self.views.finders
     }
 }

@@ -27,6 +27,8 @@ pub(super) struct Views {
     pub owner: Option<IndexOwner>,
     /// The tools that call others, as they were before they were described by those.
     pub undescribed: Vec<OfferedTool>,
+    /// Under search, the names of the tools through which a model reaches the hidden ones.
+    pub finders: Vec<String>,
     /// What requests that chose among the tools, or added some, have got.
     variants: Mutex<HashMap<Vec<u8>, Arc<Toolset>>>,
 }

@@ -22,6 +22,8 @@ struct Marker {
     reads: Option<String>,
     /// Its reason to ask for approval, which it does in every hook.
     asks: Option<String>,
+    /// The tools that `before_round` leaves open.
+    restricts_to: Option<Vec<String>>,
 }
 
 impl Marker {
@@ -75,6 +77,9 @@ impl Stage for Marker {
         conversation.set_parameter("seed", &round)?;
         if let Some(what) = &self.reads {
             conversation.set_parameter("read", &read(what, conversation)?)?;
+        }
+        if let Some(names) = &self.restricts_to {
+            conversation.restrict_tools(names);
         }
         self.pass("before-round")?;
         Ok(Verdict::Proceed)
