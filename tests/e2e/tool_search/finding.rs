@@ -94,3 +94,18 @@ async fn a_tool_that_the_caller_may_not_use_is_never_shown() {
     );
     assert!(harbour.api.requests().is_empty());
 }
+
+#[tokio::test]
+async fn what_a_query_costs_to_embed_is_in_the_cost_of_its_request() {
+    let parameters = json!({"toolSearch": "on", "price": {"perCall": 1}});
+    let priced = |mut config: Value| {
+        config["embedder"]["price"] = json!({"input": 20});
+        Folder::json(config)
+    };
+    let harbour = Harbour::start_in(3, true, parameters, priced).await;
+    harbour.server.wait_for_log(INDEXED).await;
+    let search = Turn::call("find_tools", json!({"query": "umbrella"}));
+    harbour.model.push([search]);
+    let reply = harbour.server.chat(ask("Go.")).await.ok();
+    assert_eq!(reply["usage"]["cost"], 2.02);
+}

@@ -119,7 +119,8 @@ fn vectors(request: &Request) -> Value {
         let [first, second] = MEANINGS.map(has);
         json!({"index": index, "embedding": [first * 9, second * 9, 1]})
     };
-    json!({"data": Vec::from_iter(inputs(request).iter().enumerate().map(item))})
+    let data = Vec::from_iter(inputs(request).iter().enumerate().map(item));
+    json!({"data": data, "usage": {"prompt_tokens": 1000, "total_tokens": 1000}})
 }
 
 fn names(tools: &Value) -> Vec<String> {

@@ -30,8 +30,9 @@ impl Shown<'_> {
     }
 
     pub async fn search(&self, query: &str, limit: usize) -> Vec<ToolInfo> {
-        let meter: &dyn TokenMeter = match self.executor.tracker {
-            Some(tracker) => tracker.meter(),
+        let of_request = self.executor.tracker.map(|it| it.search_meter());
+        let meter: &dyn TokenMeter = match &of_request {
+            Some(meter) => meter,
             None => &Unmetered,
         };
         let is_shown = |tool: &OfferedTool| self.has(tool);
