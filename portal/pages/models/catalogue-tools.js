@@ -3,7 +3,7 @@
 import { isViewer } from "../../core/access.js";
 import { get, path } from "../../core/api.js";
 import { fill, h } from "../../core/dom.js";
-import { checkbox, grouped } from "../../forms/controls.js";
+import { checkbox, grouped, lines } from "../../forms/controls.js";
 import { fields, is } from "../../forms/schema.js";
 import { Slot } from "../../forms/slot.js";
 import { button } from "../../ui/buttons.js";
@@ -22,6 +22,25 @@ const SETTINGS = {
   description:
     "An empty field keeps the catalogue's value. An account that sets a secret or an address gets none of those from the catalogue.",
 };
+
+const PATTERNS = {
+  description: "With `github_*`, it gets every HTTP-API tool whose name starts so, also those that are added later.",
+};
+
+/** @param {Json} written */
+const isPattern = (written) => typeof written === "string" && written.includes("*");
+
+/** The entries that are patterns, as a list of their own. @param {Slot} slot */
+const patternsOf = (slot) =>
+  new Slot(
+    `${slot.path}.patterns`,
+    () => slot.items().filter(isPattern),
+    (/** @type {string[]} */ typed = []) => {
+      // A line without a star is taken as the start of a name.
+      const patterns = typed.map((line) => (isPattern(line) ? line.trim() : `${line.trim()}*`));
+      slot.setItems([...slot.items().filter((it) => !isPattern(it)), ...patterns]);
+    },
+  );
 
 /** An entry in its long form, however it is written. @param {Json} written @returns {Json} */
 function expanded(written) {
@@ -101,7 +120,8 @@ export function catalogueTools(slot, tools, readOnly) {
     const change = (items, opened) => {
       slot.setItems(items);
       showEntries();
-      const next = entries.children[opened].querySelector("summary");
+      const place = items.slice(0, opened).filter((it) => !isPattern(it)).length;
+      const next = entries.children[place].querySelector("summary");
       next?.click();
       next?.focus();
     };
@@ -131,7 +151,7 @@ export function catalogueTools(slot, tools, readOnly) {
   const showEntries = () =>
     fill(
       entries,
-      slot.items().map((_, index) => entryBox(index)),
+      slot.items().flatMap((written, index) => (isPattern(written) ? [] : entryBox(index))),
     );
 
   /** @param {string} id @param {boolean} checked */
@@ -146,12 +166,19 @@ export function catalogueTools(slot, tools, readOnly) {
     slot.setItems(checked ? [...others, ...(unticked.get(id) ?? [id])] : others);
     showEntries();
   };
-  const used = new Set(slot.items().map(idOf));
+  const named = slot.items().filter((it) => !isPattern(it));
+  const used = new Set(named.map(idOf));
+  const patterns = lines({ slot: patternsOf(slot), schema: PATTERNS, title: "Tools by pattern", required: false });
+  // An edit of the patterns can move the other entries.
+  patterns.addEventListener("input", showEntries);
   const ids = new Set([...tools.filter((tool) => tool.enabled).map((tool) => tool.id), ...used]);
   const boxes = [...ids].map((id) => checkbox(id, byId.get(id)?.description, used.has(id), (on) => tick(id, on)));
   return grouped(
     { slot, schema: {}, title: "Offered to the model", required: false },
-    boxes.length ? h("div", "checks roomy", boxes) : h("p", "none", "No tool is enabled yet. Enable some in the catalogue."),
+    patterns,
+    boxes.length
+      ? h("div", "checks roomy", boxes)
+      : h("p", "none", "No tool is enabled yet. Enable some in the catalogue."),
     showEntries(),
   );
 }

@@ -14,15 +14,13 @@ async fn a_large_api_is_imported_whole_and_only_what_changes_is_embedded_again()
     let document = json!({"openapi": "3.0.3", "servers": servers, "paths": paths});
     let import = json!({"document": document});
     let imported = harbour.server.admin("POST", "/http-tools/import", import);
-    let mut enabled = names(&imported.await.data()["tools"]);
-    assert_eq!(enabled.len(), 1234);
+    assert_eq!(names(&imported.await.data()["tools"]).len(), 1234);
     assert!(harbour.embedder.requests().is_empty());
 
-    enabled.push("get_forecast".to_owned());
     let parameters = json!({
         "baseAddress": harbour.model.base_address(),
         "modelName": "m",
-        "enabledToolIds": enabled,
+        "enabledToolIds": ["berth_*", "get_forecast"],
     });
     let gateway = json!({"name": "port", "parameters": parameters});
     (harbour.server.admin("POST", "/ai-gateways", gateway).await).data();

@@ -3,6 +3,7 @@
 mod finding;
 mod indexing;
 mod offering;
+mod patterns;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};

@@ -118,10 +118,10 @@ pub fn builtin_flag(flag: &str) -> Option<&'static str> {
     found.map(|(_, id)| *id)
 }
 
-/// The gateway's catalogue tools, each with the first parameter that names it.
+/// The catalogue tools that a gateway names by their ids, each with the first parameter that does.
 pub fn catalogue_tools(parameters: &Parameters) -> impl Iterator<Item = (String, ToolEntry)> {
     let (tools, _) = tool_entry::joined(&parameters.enabled_tool_ids);
-    tools.into_iter()
+    tools.into_iter().filter(|(_, tool)| !tool.is_pattern())
 }
 
 /// The tool sources other than the catalogue, in the order in which they claim names.

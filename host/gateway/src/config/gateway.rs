@@ -275,8 +275,8 @@ fn tool_sources(
     stages: &[BoundPlugin],
     catalogue: &Catalogue,
 ) -> Result<(Vec<ToolSource>, Vec<Problem>), Problem> {
-    let (mut sources, mut unusable) = (Vec::new(), Vec::new());
-    let entries: Vec<_> = expand::catalogue_tools(&spec.parameters).collect();
+    let mut sources = Vec::new();
+    let (entries, mut unusable) = catalogue.tool_entries(&spec.parameters, spec.source);
     for (field, tool) in &entries {
         match catalogue.gateway_tool(tool, spec.source) {
             Ok(source) => sources.push(source),

@@ -18,6 +18,7 @@ mod plugin_files;
 mod shorthand;
 mod tool_entry;
 mod tool_overrides;
+mod tool_patterns;
 mod unpriced;
 mod unused_labels;
 mod worker_key;

@@ -106,7 +106,7 @@ pub struct Parameters {
     pub query_strategy: Option<String>,
     /// How much of the conversation the query is made from.
     pub query_strategy_parameters: Option<QueryStrategyParameters>,
-    /// The catalogue tools that the model is offered, each as `ID`, `ID/TOOL` or a table. Also spelt `enabled_tool_ids`.
+    /// The catalogue tools that the model is offered, each as `ID`, `ID/TOOL`, a table, or a pattern for HTTP-API tools such as `github_*`. Also spelt `enabled_tool_ids`.
     #[serde(alias = "enabled_tool_ids")]
     pub enabled_tool_ids: Vec<IdOr<ToolEntry>>,
     /// How the model calls tools: `native` (the default), `react.v1.selfcall`, `react.v1` or `ntvcall`.
