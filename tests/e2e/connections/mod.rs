@@ -3,6 +3,7 @@
 mod chats;
 mod links;
 mod mcp_clients;
+mod programs;
 mod tokens;
 
 use std::io::{BufRead, BufReader};

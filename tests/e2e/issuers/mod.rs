@@ -4,6 +4,7 @@ mod checks;
 mod managing;
 mod mcp;
 mod nodes;
+mod programs;
 mod users;
 
 use crate::support::*;

@@ -114,3 +114,35 @@ async fn a_call_two_deep_is_approved_on_each_api_and_refused_where_nobody_is_ask
     );
     assert_eq!(shop.runs("refund").len(), APIS.len());
 }
+
+#[tokio::test]
+async fn a_program_goes_on_at_another_node_and_only_once() {
+    let (database, gateways) = (
+        postgres::database(),
+        json!({"assistant": calling(json!({}))}),
+    );
+    let shop = Shop::start(gateways, json!({}), |it| it.on_postgres(&database)).await;
+    let other = Folder::json(shop.config.clone()).on_postgres(&database);
+    let other = other.start().await;
+    // Its later arguments are the same only if the clock and the random numbers are.
+    let program = "const mark = `${Math.random()} ${Date.now()}`;
+        await tools.look_up({mark});
+        await tools.refund({mark, order: 1});
+        return await tools.refund({mark, order: 2});";
+    let first = only_approval(&shop.play(Chat, ask("Go."), [code(program)]).await);
+    let second = only_approval(&decide(&other, &first, true).await.ok());
+    assert_eq!(second["arguments"]["order"], 2);
+    decide(&shop.server, &first, true).await.error(409);
+
+    let (here, there) = tokio::join!(
+        decide(&shop.server, &second, true),
+        decide(&other, &second, true)
+    );
+    let mut statuses = [here.status, there.status];
+    statuses.sort_unstable();
+    assert_eq!(statuses, [200, 409]);
+    assert!(result(&shop).contains("refund ran"), "{}", result(&shop));
+    let [looked] = arguments_of(&shop, "look_up").try_into().unwrap();
+    let refunds = [1, 2].map(|order| with(looked.clone(), json!({"order": order})));
+    assert_eq!(arguments_of(&shop, "refund"), refunds);
+}
