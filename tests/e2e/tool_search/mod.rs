@@ -3,6 +3,7 @@
 mod finding;
 mod indexing;
 mod offering;
+mod patterns;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -25,6 +26,16 @@ struct Harbour {
 
 impl Harbour {
     async fn start(tool_count: usize, is_embedder_up: bool, parameters: Value) -> Self {
+        Self::start_in(tool_count, is_embedder_up, parameters, Folder::json).await
+    }
+
+    /// `prepare` gets the configuration.
+    async fn start_in(
+        tool_count: usize,
+        is_embedder_up: bool,
+        parameters: Value,
+        prepare: impl FnOnce(Value) -> Folder,
+    ) -> Self {
         let model = Model::new(|_| Turn::text("Done."));
         let api = StandIn::new(|request: &Request| {
             Raw::json(200, json!({"bay": request.parameter("bay")}))
@@ -44,7 +55,7 @@ impl Harbour {
             "server": {"allowPrivate": ["127.0.0.0/8"]},
         });
         Self {
-            server: Folder::json(with(settings, more)).start().await,
+            server: prepare(with(settings, more)).start().await,
             model,
             api,
             embedder,
@@ -109,7 +120,8 @@ fn vectors(request: &Request) -> Value {
         let [first, second] = MEANINGS.map(has);
         json!({"index": index, "embedding": [first * 9, second * 9, 1]})
     };
-    json!({"data": Vec::from_iter(inputs(request).iter().enumerate().map(item))})
+    let data = Vec::from_iter(inputs(request).iter().enumerate().map(item));
+    json!({"data": data, "usage": {"prompt_tokens": 1000, "total_tokens": 1000}})
 }
 
 fn names(tools: &Value) -> Vec<String> {

@@ -24,6 +24,14 @@ impl Run {
         let mut messages = conversation.messages.iter();
         messages.find(|it| it.role() == Role::User).cloned()
     }
+
+    /// Keeps the tools that a stage has left out of this round from the descriptions of the others.
+    pub(super) async fn describe_by_visible(&self, tools: &Toolset, round: &mut Conversation) {
+        if let (Some(visible), Some(offered)) = (&round.visible_tools, &mut round.offered_tools) {
+            let described = tools.described_among(visible, &self.scope).await;
+            *offered = described.put_into(offered);
+        }
+    }
 }
 
 impl ToolSelection {
@@ -67,7 +75,7 @@ pub(super) fn follow_restriction(toolset: &Toolset, conversation: &mut Conversat
         return;
     };
     match visible.len() > MAX_OFFERED {
-        true => visible.extend(toolset.general_names()),
+        true => visible.extend_from_slice(toolset.finder_names()),
         false => conversation.offered_tools = toolset.json_with(visible.iter()),
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! A round only appends to the one before, on which signed thinking and prefix caches depend.
 
+use std::collections::HashSet;
 use std::mem::take;
 use std::sync::Arc;
 
@@ -227,12 +228,19 @@ impl Run {
                 InputVerdict::AskModel => state.direct = true,
             }
         }
-        if let Some(tools) = toolset {
-            follow_restriction(tools, conversation);
-        }
         // Stages can hide the gateway's tools, and never the caller's.
         if let (Some(merged), Some(visible)) = (&merged, &mut conversation.visible_tools) {
             merged.resolve_visible(visible, self.gateway.reachable_tools.as_ref());
+        }
+        if let Some(tools) = toolset
+            && conversation.visible_tools.is_some()
+        {
+            follow_restriction(tools, conversation);
+            if tools.has_described_tools() {
+                Box::pin(self.describe_by_visible(tools, conversation)).await;
+            }
+        }
+        if let (Some(merged), Some(visible)) = (&merged, &conversation.visible_tools) {
             let offered = conversation.offered_tools.as_ref();
             conversation.caller_tools = Some(merged.to_json(offered, Some(visible.as_slice())));
         }
@@ -356,7 +364,11 @@ impl Run {
         marked: Option<&Arc<Marked>>,
     ) -> Result<bool, ApiError> {
         let no_tools = Toolset::default();
-        let is_allowed = |tool: &OfferedTool| is_visible(&state.conversation, &tool.name);
+        // A search or a listing asks about every tool.
+        let visible: Option<HashSet<&str>> = (state.conversation.visible_tools.as_ref())
+            .map(|names| names.iter().map(String::as_str).collect());
+        let is_allowed =
+            |tool: &OfferedTool| (visible.as_ref()).is_none_or(|all| all.contains(&*tool.name));
         let once_marked = || self.what_was_read(state, toolset);
         let executor = self.executor(
             toolset.unwrap_or(&no_tools),
