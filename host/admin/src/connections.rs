@@ -41,7 +41,7 @@ impl View {
             id: connection.id,
             external_user_id: connection.user.name,
             known_by: match connection.user.known_by {
-                KnownBy::Issuer(url) => url,
+                KnownBy::Issuer { url, .. } => url,
                 KnownBy::Key => "key".to_owned(),
                 KnownBy::Manager => "manager".to_owned(),
             },

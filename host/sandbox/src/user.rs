@@ -23,6 +23,9 @@ pub struct VerifiedUser {
     pub issuer: Arc<str>,
     #[serde(skip)]
     pub issuer_url: Arc<str>,
+    /// The claim that gave the user's id.
+    #[serde(skip)]
+    pub user_claim: Arc<str>,
     /// Sorted.
     pub groups: Vec<String>,
 }

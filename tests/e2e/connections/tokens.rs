@@ -117,3 +117,25 @@ async fn users_and_admins_revoke_and_an_edited_url_gets_no_token() {
         true
     );
 }
+
+#[tokio::test]
+async fn the_same_id_under_another_claim_is_another_user() {
+    let world = World::start().await;
+    let mut config = world.config(json!({}));
+    config["issuers"]["nicknames"] =
+        json!({"url": world.provider.url, "audience": "other", "userClaim": "nickname"});
+    let server = Folder::json(config).start().await;
+    let claims = json!({"sub": "alice", "aud": "sandgate"});
+    let alice = world.provider.token(claims).await;
+    let claims = json!({"sub": "bob", "nickname": "alice", "aud": "other"});
+    let namesake = world.provider.token(claims).await;
+    let says = async |token: &str, text: &str| chat_with(&server, token, "", text).await.content();
+
+    let code = world.code(&says(&alice, "call me").await, "alice").await;
+    chat_with(&server, &namesake, "", &code).await.error(404);
+    has(&says(&alice, &code).await, "alice with");
+    link_in(&says(&namesake, "call me").await);
+    let listed = server.request("GET", "/v1/connections");
+    let listed = send(listed.bearer_auth(&namesake)).await.ok();
+    assert_eq!(listed["data"], json!([]));
+}

@@ -41,6 +41,7 @@ impl TokenHolder {
         let verified = VerifiedUser {
             issuer: issuer.name.clone(),
             issuer_url: settings.url.as_str().into(),
+            user_claim: settings.user_claim().into(),
             groups: claims.groups(settings.groups_claim())?,
         };
         let of_org = (org, tenant.stored.catalogue.settings.limits);

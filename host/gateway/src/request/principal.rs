@@ -130,7 +130,10 @@ impl Principal {
                 let name = self.manager.as_deref().or(identity.key_id.as_deref());
                 (KnownBy::Manager, name.unwrap_or("operator"))
             }
-            (Some(user), name) => (KnownBy::Issuer(user.issuer_url.to_string()), name?),
+            (Some(user), name) => {
+                let (url, claim) = (user.issuer_url.to_string(), user.user_claim.to_string());
+                (KnownBy::Issuer { url, claim }, name?)
+            }
             (None, Some(name)) => (KnownBy::Key, name),
             (None, None) => (KnownBy::Key, claimed.filter(|_| identity.speaks_for_users)?),
         };

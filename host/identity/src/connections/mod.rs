@@ -40,8 +40,8 @@ pub struct Connections {
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum KnownBy {
-    /// By its URL.
-    Issuer(String),
+    /// One claim's value may be someone else's under another claim.
+    Issuer { url: String, claim: String },
     /// Any of the organisation's keys that is tied to the user, or speaks for its users.
     Key,
     /// An admin or the operator, who acts as nobody else.
