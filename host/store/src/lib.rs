@@ -41,7 +41,7 @@ mod write_failures;
 use std::fs::File;
 use std::sync::Arc;
 
-pub use approvals::{Approval, ApprovalFilter, ApprovalStatus, Owner};
+pub use approvals::{Approval, ApprovalFilter, ApprovalStatus, ISSUER_ID_PREFIX, Owner};
 pub use audit::{AuditEntry, AuditEvent, AuditFilter};
 pub use backup::backup;
 pub use change::Change;

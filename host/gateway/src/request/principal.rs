@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use sandgate_identity::connections::{KnownBy, User};
 use sandgate_sandbox::{UserProof, VerifiedUser};
+pub use sandgate_store::ISSUER_ID_PREFIX;
 
 use super::meter::Meter;
 
@@ -13,8 +14,6 @@ const MAX_TRACE_PARENT_BYTES: usize = 256;
 /// Why [`Principal::user`] gives none.
 pub(crate) const NO_KNOWN_USER: &str = "it needs a user's own token, a key that is tied to one user, \
     or a key with `speaksForUsers` and a request that names its user";
-/// Starts the `key_id` of an issuer's users.
-pub const ISSUER_ID_PREFIX: &str = "issuer-";
 
 /// What a credential stands for. A key's is built once, with the snapshot.
 pub struct Identity {

@@ -14,6 +14,9 @@ use serde::{Deserialize, Serialize};
 
 pub use self::read::ApprovalFilter;
 
+/// Starts the `key_id` of an issuer's users.
+pub const ISSUER_ID_PREFIX: &str = "issuer-";
+
 /// Who a held call belongs to.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Owner {

@@ -4,6 +4,7 @@ on_both_engines!(
     a_key_and_an_organisation_hold_only_so_many_requests,
     a_key_and_an_organisation_hold_only_so_many_bytes,
     all_that_was_counted_is_given_back,
+    one_user_of_an_issuer_cannot_use_up_the_room_of_the_others,
 );
 
 /// Tries to hold a call of this key, in a run with the same id.
@@ -66,4 +67,19 @@ async fn all_that_was_counted_is_given_back(folder: Folder) {
     assert_eq!(store.prune_approvals().await.unwrap(), 40);
     let left = "DELETE FROM approval_totals WHERE runs <> 0 OR size <> 0 OR account <> ''";
     assert_eq!(folder.execute(left).await, 0);
+}
+
+async fn one_user_of_an_issuer_cannot_use_up_the_room_of_the_others(folder: Folder) {
+    let store = folder.open().await;
+    let fits = async |user: &str, id: &str| {
+        let mut held = call(id, id);
+        held.owner.key_id = Some("issuer-1".into());
+        held.owner.user = Some(user.into());
+        store.hold(PAUSED, &[held]).await.unwrap()
+    };
+    assert!(fits("alice", "a").await);
+    let full = "UPDATE approval_totals SET runs = 1000 WHERE account <> ''";
+    folder.execute(full).await;
+    assert!(!fits("alice", "b").await);
+    assert!(fits("bob", "c").await);
 }
