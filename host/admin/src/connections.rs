@@ -43,7 +43,7 @@ impl View {
             known_by: match connection.user.known_by {
                 KnownBy::Issuer { url, .. } => url,
                 KnownBy::Key => "key".to_owned(),
-                KnownBy::Manager => "manager".to_owned(),
+                KnownBy::Manager | KnownBy::Portal(_) => "manager".to_owned(),
             },
             resource: connection.resource,
             provider: connection.provider,

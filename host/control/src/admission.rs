@@ -14,7 +14,8 @@ use serde::Deserialize;
 
 use crate::app::App;
 use crate::operator::Operator;
-use crate::tenant::Tenant;
+use crate::sign_in::Person;
+use crate::tenant::{Tenant, TrustedIssuer};
 use crate::tokens::TokenHolder;
 
 /// The call source of Anthropic's API, which has the user in `metadata`.
@@ -29,6 +30,12 @@ pub enum Credential<'a> {
     Manager {
         org: &'a str,
         key_id: Option<Arc<str>>,
+    },
+    /// A manager of `org` who has signed in to the portal through `issuer`.
+    Person {
+        org: &'a str,
+        issuer: &'a TrustedIssuer,
+        person: &'a Person,
     },
 }
 
@@ -83,6 +90,15 @@ impl App {
                 });
                 let meter = self.quotas.meter(&tenant.subjects);
                 (tenant, Principal::new(identity, meter))
+            }
+            Credential::Person {
+                org,
+                issuer,
+                person,
+            } => {
+                let tenant = snapshot.tenant(org)?;
+                let meter = self.quotas.meter(&tenant.subjects);
+                (tenant, person.principal(org, &issuer.id, meter))
             }
         };
         principal.join_trace(trace_parent);

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use sandgate_control::config::FILE_KEY_PREFIX;
 use sandgate_control::tenant::Tenant;
-use sandgate_gateway::request::principal::ISSUER_ID_PREFIX;
+use sandgate_gateway::request::principal::{ISSUER_ID_PREFIX, PERSON_ID_PREFIX};
 use sandgate_store::history::Field;
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -39,6 +39,7 @@ pub(super) async fn deleted(call: AdminCall, (): ()) -> Result<DeletedNames> {
 async fn deleted_of(call: &AdminCall, tenant: &Tenant, field: Field) -> Result<Vec<DeletedName>> {
     let mut used = call.store().names_in_history(&call.org, field).await?;
     let mut listed = HashSet::new();
+    used.retain(|(id, _)| !id.starts_with(PERSON_ID_PREFIX));
     used.retain(|(id, _)| living(tenant, field, id).is_none() && listed.insert(id.clone()));
     let named = used.into_iter().map(|(id, name)| DeletedName { id, name });
     Ok(named.collect())
@@ -108,7 +109,8 @@ pub(super) async fn key_id(call: &AdminCall, given: &str) -> Result<String> {
         let store = call.store();
         ids = store.ids_in_history(&call.org, Field::Key, given).await?;
     }
-    let is_id = given.starts_with(FILE_KEY_PREFIX) || given.starts_with(ISSUER_ID_PREFIX);
+    let prefixes = [FILE_KEY_PREFIX, ISSUER_ID_PREFIX, PERSON_ID_PREFIX];
+    let is_id = prefixes.into_iter().any(|it| given.starts_with(it));
     if ids.is_empty() && is_id {
         return Ok(given.to_owned());
     }

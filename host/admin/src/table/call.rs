@@ -10,9 +10,10 @@ use sandgate_control::admission::{Admission, Credential, Recording};
 use sandgate_control::app::App;
 use sandgate_control::sign_in::{Person, PortalRole};
 use sandgate_control::snapshot::Snapshot;
-use sandgate_control::tenant::Tenant;
+use sandgate_control::tenant::{Tenant, TrustedIssuer};
 use sandgate_gateway::request::memory::Lease;
 use sandgate_gateway::request::record::Tracker;
+use sandgate_identity::connections::KnownBy;
 use sandgate_store::{AuditEvent, DEFAULT_ORG, KeyHash, Store, hash_key};
 use serde_json::Value;
 
@@ -154,16 +155,23 @@ impl AdminCall {
 
     /// Whether this is a person whose issuer has changed since the call was authorised.
     pub fn is_outdated_person(&self) -> bool {
+        self.person().is_some() && self.issuer().is_none()
+    }
+
+    /// The one through which a person has signed in, unless it has changed since.
+    fn issuer(&self) -> Option<Arc<TrustedIssuer>> {
         let snapshot = self.app.snapshot.load();
         let home = if self.is_operator() {
             DEFAULT_ORG
         } else {
             &*self.org
         };
-        self.person().is_some()
-            && !snapshot
-                .tenant(home)
-                .is_some_and(|it| it.has_sign_in(&self.key))
+        for issuer in &snapshot.tenant(home)?.issuers {
+            if (issuer.sign_in.as_ref()).is_some_and(|it| it.rules == self.key) {
+                return Some(issuer.clone());
+            }
+        }
+        None
     }
 
     /// The organisation as it is now.
@@ -219,16 +227,26 @@ impl AdminCall {
     pub fn admission(&self) -> Result<Admission> {
         // So that a viewer spends nothing, even through a `GET` that the table leaves open.
         self.refuse_viewer()?;
-        let key_id = match &self.actor {
-            Actor::Operator | Actor::Person(_) => None,
-            Actor::Admin { key_id } => Some(key_id.clone()),
+        let (org, issuer) = (&*self.org, self.person().and_then(|_| self.issuer()));
+        let outdated = || AdminError::forbidden("your issuer has changed; sign in again");
+        let manager = match &self.actor {
+            Actor::Operator => Credential::Manager { org, key_id: None },
+            Actor::Admin { key_id } => Credential::Manager {
+                org,
+                key_id: Some(key_id.clone()),
+            },
+            Actor::Person(person) => Credential::Person {
+                org,
+                issuer: issuer.as_deref().ok_or_else(outdated)?,
+                person,
+            },
         };
-        let org = &self.org;
-        let manager = Credential::Manager { org, key_id };
         let admission = self.app.admit(manager, self.trace_parent.as_deref());
         let admission = admission.and_then(Result::ok);
         let mut admission = admission.ok_or_else(|| AdminError::not_found("organisation"))?;
-        admission.principal.name_manager(&self.actor.to_string());
+        if self.person().is_none() {
+            (admission.principal).name_manager(KnownBy::Manager, &self.actor.to_string());
+        }
         Ok(admission)
     }
 

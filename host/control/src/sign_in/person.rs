@@ -1,6 +1,12 @@
 //! Someone who has signed in to the portal through an issuer.
 
+use std::sync::Arc;
+
+use sandgate_gateway::request::meter::Meter;
+use sandgate_gateway::request::principal::{Identity, PERSON_ID_PREFIX, Principal};
 use sandgate_identity::Claims;
+use sandgate_identity::connections::KnownBy;
+use sandgate_store::hash_key;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +32,22 @@ pub struct Person {
     pub name: String,
     /// What the person's groups gave them.
     pub role: PortalRole,
+}
+
+impl Person {
+    /// Their held calls and connections are theirs alone. Those outlast a new name or role, but not
+    /// a new `url` or `userClaim`, which change `issuer_id`.
+    pub(crate) fn principal(&self, org: &str, issuer_id: &str, meter: Meter) -> Principal {
+        let hash = hash_key(format!("{issuer_id}/{}", self.id).as_bytes());
+        let key_id = format!("{PERSON_ID_PREFIX}{}", super::short(&hash));
+        let identity = Identity {
+            key_name: Some(self.to_string().into()),
+            ..Identity::manager(org.into(), Some(key_id.into()))
+        };
+        let mut principal = Principal::new(Arc::new(identity), meter);
+        principal.name_manager(KnownBy::Portal(issuer_id.to_owned()), &self.id);
+        principal
+    }
 }
 
 /// As the audit log names a person: `admin:ISSUER:ID:NAME`. A person may be able to choose the

@@ -14,6 +14,8 @@ const MAX_TRACE_PARENT_BYTES: usize = 256;
 /// Why [`Principal::user`] gives none.
 pub(crate) const NO_KNOWN_USER: &str = "it needs a user's own token, a key that is tied to one user, \
     or a key with `speaksForUsers` and a request that names its user";
+/// Starts the `key_id` of someone who has signed in to the portal through an issuer.
+pub const PERSON_ID_PREFIX: &str = "person-";
 
 /// What a credential stands for. A key's is built once, with the snapshot.
 pub struct Identity {
@@ -51,6 +53,14 @@ impl Identity {
             verified: None,
             speaks_for_users: false,
             is_manager: true,
+        }
+    }
+
+    /// Who decides on a call of its own, as the audit log names them.
+    pub(crate) fn actor(&self) -> String {
+        match (self.key_id.as_deref(), self.key_name.as_deref()) {
+            (Some(id), Some(person)) if id.starts_with(PERSON_ID_PREFIX) => person.to_owned(),
+            (id, _) => format!("caller:{}", id.unwrap_or("operator")),
         }
     }
 
@@ -95,8 +105,8 @@ pub struct Principal {
     identity: Arc<Identity>,
     meter: Meter,
     trace_parent: Option<Arc<str>>,
-    /// Which manager it is, as the audit log names them. None for whoever runs the process.
-    manager: Option<Arc<str>>,
+    /// Which manager it is. None for whoever runs the process.
+    manager: Option<Arc<User>>,
 }
 
 impl Principal {
@@ -116,8 +126,9 @@ impl Principal {
         }
     }
 
-    pub fn name_manager(&mut self, name: &str) {
-        self.manager = Some(name.into());
+    pub fn name_manager(&mut self, known_by: KnownBy, name: &str) {
+        let name = name.to_owned();
+        self.manager = Some(Arc::new(User { known_by, name }));
     }
 
     /// Whom tools may act as, for a request that claims this user. A manager may claim any user,
@@ -125,10 +136,13 @@ impl Principal {
     pub fn user(&self, claimed: Option<&str>) -> Option<User> {
         let identity = &*self.identity;
         let (known_by, name) = match (&identity.verified, identity.pinned_user.as_deref()) {
-            _ if identity.is_manager => {
-                let name = self.manager.as_deref().or(identity.key_id.as_deref());
-                (KnownBy::Manager, name.unwrap_or("operator"))
-            }
+            _ if identity.is_manager => match self.manager.as_deref() {
+                Some(manager) => return Some(manager.clone()),
+                None => (
+                    KnownBy::Manager,
+                    identity.key_id.as_deref().unwrap_or("operator"),
+                ),
+            },
             (Some(user), name) => {
                 let (url, claim) = (user.issuer_url.to_string(), user.user_claim.to_string());
                 (KnownBy::Issuer { url, claim }, name?)

@@ -46,6 +46,8 @@ pub enum KnownBy {
     Key,
     /// An admin or the operator, who acts as nobody else.
     Manager,
+    /// A manager who signed in to the portal through the issuer with this id.
+    Portal(String),
 }
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]

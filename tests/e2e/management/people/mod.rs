@@ -1,6 +1,7 @@
 //! People who sign in to the portal through an issuer. These do what the portal's script does;
 //! `tests/portal/issuer-sign-in.spec.js` has the browser.
 
+mod playground;
 mod refusals;
 mod sessions;
 mod viewers;

@@ -143,10 +143,7 @@ impl Run {
 
     /// The same decision twice is no fault, as the first request may have died before it went on.
     async fn record_decision(&self, approval: &Approval, approve: bool) -> Result<(), ApiError> {
-        let actor = format!(
-            "caller:{}",
-            approval.owner.key_id.as_deref().unwrap_or("operator")
-        );
+        let actor = self.tracker.identity().actor();
         if (self.store()?.decide(approval, approve, &actor).await).map_err(store_failure)? {
             return Ok(());
         }

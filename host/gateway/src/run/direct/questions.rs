@@ -80,7 +80,7 @@ impl Gateway {
             let put = store.put_plugin_value(key, question.as_bytes(), IDLE_DAYS, QUOTA_BYTES);
             return put.await.map(drop).map_err(store_failure);
         };
-        let actor = format!("caller:{}", client.key_id.as_deref().unwrap_or("operator"));
+        let actor = client.actor();
         if !(store.decide(&approval, approve, &actor).await).map_err(store_failure)? {
             let message = "This call has been decided already.";
             return Err(ApiError::new(409, "approval_decided", message));

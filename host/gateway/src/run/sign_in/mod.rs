@@ -127,8 +127,7 @@ impl Run {
         if let Some(user) = &self.user {
             user.read_anew().await;
         }
-        let key = approval.owner.key_id.as_deref().unwrap_or("operator");
-        let actor = format!("caller:{key}");
+        let actor = self.tracker.identity().actor();
         let decided = self.store()?.decide(approval, true, &actor).await;
         decided.map(drop).map_err(store_failure)
     }
