@@ -99,6 +99,7 @@ export async function page(_, query) {
   const actors = {
     operator: "The operator",
     admin: "An admin",
+    viewer: "A viewer",
     caller: "A caller",
     user: "A user",
     files: "The operator's files",

@@ -16,7 +16,7 @@ use sandgate_control::sign_in::SignIn;
 use sandgate_control::snapshot::Snapshot;
 use sandgate_identity::code_flow::Callback;
 use sandgate_identity::{Attempt, SignInError};
-use sandgate_store::{DEFAULT_ORG, KeyHash};
+use sandgate_store::{AuditEvent, DEFAULT_ORG, KeyHash};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -175,12 +175,16 @@ async fn finish(visit: Visit, given: SignInAnswer) -> Result<(HeaderMap, View)> 
         })
     })?;
     let (cookie, proof, expires) = Session::open_for(&visit, sign_in, &person).await?;
-    let (org, who) = (sign_in.org.as_str(), person.to_string());
-    tracing::info!(
-        org,
-        person = who.as_str(),
-        "a person has signed in to the portal"
-    );
+    // If this fails, nobody gets the session.
+    let event = AuditEvent {
+        org: sign_in.org.clone(),
+        actor: person.to_string(),
+        action: "session.create".to_owned(),
+        target: sign_in.name.clone(),
+        details: serde_json::json!({"name": sign_in.name}),
+    };
+    let change = visit.app.storage.store.change().await?;
+    change.commit(&event).await?;
     let headers = HeaderMap::from_iter([(SET_COOKIE, cookie)]);
     Ok((headers, View::new(proof, expires)))
 }

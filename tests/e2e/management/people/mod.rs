@@ -111,7 +111,10 @@ async fn a_person_gets_the_highest_role_of_their_groups_and_the_audit_log_names_
         ]
     );
     let hers = server.admin("GET", "/audit?actor=operator:company:alice", NONE);
-    assert_eq!(column(&hers.await.data(), "action"), ["key.create"]);
+    assert_eq!(
+        column(&hers.await.data(), "action"),
+        ["key.create", "session.create"]
+    );
     assert!(!server.log().contains(Provider::CLIENT_SECRET));
 
     // Some issuers keep the groups out of the ID token.

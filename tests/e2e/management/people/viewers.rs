@@ -37,9 +37,9 @@ async fn a_viewer_changes_nothing_spends_nothing_and_reads_no_conversation() {
         ("plugins", "current_time"),
         ("issuers", "company"),
     ];
-    let audit = server.admin("GET", "/audit", NONE).await.data();
 
     let viewer = Person::sign_in(&server, &provider, &company(), "bob").await;
+    let audit = server.admin("GET", "/audit", NONE).await.data();
     let document = send(server.request("GET", "/openapi.json")).await.ok();
     let (mut read, mut closed) = (0, Vec::new());
     for (path, methods) in document["paths"].as_object().unwrap() {
