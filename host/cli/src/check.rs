@@ -31,7 +31,7 @@ pub struct Check {
     files: FileOptions,
     #[command(flatten)]
     store: StoreOptions,
-    /// Does not look for the collections, skills, organisations and plugins' files that the file needs
+    /// Does not look for the collections, skills, organisations and plugins' files that the file needs, nor for stored cost budgets
     #[arg(long, conflicts_with_all = ["data", "database"])]
     no_store: bool,
     /// Checks with a placeholder for each ${NAME} that is unset, and reads no certificate, as in CI
@@ -64,6 +64,7 @@ impl Check {
         problems.extend(in_store);
         problems.extend(unknown_tools(&snapshot).await);
         problems.extend(self.missing_files(&snapshot).await?);
+        problems.extend(self.missing_prices(&snapshot).await);
         let tls = snapshot.operator.config.server.tls.as_ref();
         if let Some(files) = tls.filter(|_| !self.no_secrets)
             && let Err(problem) = Certificate::open(files, None)
@@ -115,6 +116,36 @@ impl Check {
             Err(sandgate_store::Error::NoStore(_)) => Ok(lines),
             Err(error) => Err(error.into()),
         }
+    }
+
+    /// A line for each gateway that a stored cost budget covers, and whose model has no price. The
+    /// file itself needs no store for this, so one that cannot be read does not fail it.
+    async fn missing_prices(&self, snapshot: &Snapshot) -> Vec<String> {
+        let embedder = &snapshot.operator.embedder;
+        let are_priced = (snapshot.tenants().flat_map(|tenant| tenant.serving()))
+            .all(|gateway| gateway.unpriced_model(embedder).is_none());
+        if self.no_store || are_priced {
+            return Vec::new();
+        }
+        let Ok(location) = self.store.location() else {
+            return Vec::new();
+        };
+        let (org, keys) = match sandgate_store::cost_budgets(&location).await {
+            Ok(Some(found)) => found,
+            Ok(None) | Err(sandgate_store::Error::NoStore(_)) => return Vec::new(),
+            Err(error) => {
+                errln!("The store's cost budgets are not checked: {error}");
+                return Vec::new();
+            }
+        };
+        let (snapshot, mut lines) = (snapshot.with(StoredOrg::with_limits(org, keys)), Vec::new());
+        for tenant in snapshot.tenants() {
+            for (index, entry) in tenant.organisation.gateways.iter().enumerate() {
+                let problem = tenant.unpriced(entry).map(|it| it.problem());
+                lines.extend(problem.map(|problem| format!("gateways[{index}].{problem}")));
+            }
+        }
+        lines
     }
 
     /// Opens the store only if the file names something in it.

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use jiff::Timestamp;
-use sandgate_store::{DEFAULT_ORG, Document, Kind, Named, Org, Store};
+use sandgate_store::{DEFAULT_ORG, Document, Key, Kind, Named, Org, Store};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use uuid::{Uuid, Version};
@@ -112,6 +112,17 @@ impl StoredOrg {
             acceptances: Vec::new(),
             catalogue: StoredCatalogue::default(),
         }
+    }
+
+    /// The same with its stored limits and these keys, which can be read without the master key.
+    pub fn with_limits(org: Org, keys: Vec<Key>) -> Self {
+        let mut stored = Self::file_only();
+        let keys = keys.into_iter().map(|key| (key.id.clone(), Some(key)));
+        stored.keys = stored.keys.with(keys.collect());
+        let settings = OrgSettings::deserialize(&org.settings).unwrap_or_default();
+        stored.catalogue.settings.limits = settings.limits;
+        stored.org = org;
+        stored
     }
 
     /// Those of one kind, oldest first. The hook key is not kept as a document.

@@ -54,7 +54,7 @@ pub use key_changes::ChangedKey;
 pub use keys::{Key, PreviousSecret, Role};
 pub use master_key::{Rotation, rotate_master_key};
 pub use moving::move_to_postgres;
-pub use names::{Named, Names, names};
+pub use names::{Named, Names, cost_budgets, names};
 pub use orgs::{DEFAULT_ORG, Org};
 pub use plugin_files::PluginFile;
 pub use plugin_values::ValueKey;

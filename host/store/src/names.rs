@@ -5,7 +5,7 @@ use sqlx::{Any, Row, query_as};
 
 use crate::database::{Database, json};
 use crate::error::Result;
-use crate::{DEFAULT_ORG, Kind, Location, OPERATOR, Store, migrations};
+use crate::{DEFAULT_ORG, Key, Kind, Location, OPERATOR, Org, Store, keys, migrations, orgs};
 
 /// An id and a name.
 pub type Named = (String, String);
@@ -26,6 +26,30 @@ pub async fn names(location: &Location) -> Result<Names> {
     let names = read(&database).await;
     database.close().await;
     names
+}
+
+/// The default organisation, and those of its keys that may have a cost budget. Their settings are
+/// in clear, like names. None if the store is new.
+pub async fn cost_budgets(location: &Location) -> Result<Option<(Org, Vec<Key>)>> {
+    let database = Database::connect(location).await?;
+    let found = read_cost_budgets(&database).await;
+    database.close().await;
+    found
+}
+
+async fn read_cost_budgets(database: &Database) -> Result<Option<(Org, Vec<Key>)>> {
+    if migrations::version(database).await? == 0 {
+        return Ok(None);
+    }
+    let query = sqlx::query("SELECT * FROM orgs WHERE id = $1").bind(DEFAULT_ORG);
+    let Some(row) = query.fetch_optional(&database.readers).await? else {
+        return Ok(None);
+    };
+    let sql = "SELECT * FROM api_keys WHERE org = $1 AND settings LIKE '%costBudget%'";
+    let query = sqlx::query(sql).bind(DEFAULT_ORG);
+    let rows = query.fetch_all(&database.readers).await?;
+    let found = rows.iter().map(keys::key).collect::<Result<Vec<_>>>()?;
+    Ok(Some((orgs::org(&row)?, found)))
 }
 
 async fn read(database: &Database) -> Result<Names> {

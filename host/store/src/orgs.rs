@@ -67,7 +67,7 @@ impl Change {
     }
 }
 
-fn org(row: &AnyRow) -> Result<Org> {
+pub(crate) fn org(row: &AnyRow) -> Result<Org> {
     Ok(Org {
         id: row.try_get("id")?,
         name: row.try_get("name")?,

@@ -168,3 +168,25 @@ async fn check_refuses_a_files_budget_until_its_model_has_a_price() {
     folder.write_config(with(config(&model, json!({"price": {"input": 1}})), keys));
     folder.cli(check).await.ok();
 }
+
+#[tokio::test]
+async fn check_refuses_a_file_that_has_lost_the_price_which_a_stored_budget_needs() {
+    let model = agreeable();
+    let server = Sandgate::serving(&model, json!({"price": {"input": 1}})).await;
+    let folder = &server.folder;
+    folder.write("next.json", config(&model, json!({})).to_string());
+    let (file, database) = (folder.path("next.json"), folder.database());
+    let file = file.to_str().unwrap();
+    let check = ["check", file, "--database", database.as_str()];
+    folder.cli(check).await.ok();
+
+    let budget = json!({"costBudget": 5});
+    limited_key(&server, budget.clone()).await;
+    let said = folder.cli(check).await.failed();
+    assert!(said.contains("needs a `price`, as the key `app`"), "{said}");
+    let limits = json!({ "limits": budget });
+    server.admin("PATCH", "/orgs/default", limits).await.data();
+    let said = folder.cli(check).await.failed();
+    assert!(said.contains("as the organisation"), "{said}");
+    folder.cli(["check", file, "--no-store"]).await.ok();
+}
