@@ -4,6 +4,7 @@ mod chats;
 mod links;
 mod mcp_clients;
 mod tokens;
+mod tools;
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};

@@ -203,23 +203,30 @@ async fn each_user_has_limits_of_their_own() {
     let issuers = json!({
         "rate": limited("requestsPerMinute", json!({"requestsPerMinute": 1})),
         "budget": limited("tokenBudget", json!({"tokenBudget": 100})),
+        "cost": limited("costBudget", json!({"costBudget": 0.25})),
     });
-    let file = with(config(&model, json!({})), json!({ "issuers": issuers }));
+    let priced = json!({"price": {"perCall": 0.25}});
+    let file = with(config(&model, priced), json!({ "issuers": issuers }));
     let mut server = Folder::json(file).start().await;
-    let mut last = String::new();
-    for limit in ["requestsPerMinute", "tokenBudget"] {
+    let mut spent = Vec::new();
+    for limit in ["requestsPerMinute", "tokenBudget", "costBudget"] {
         for user in ["alice", "bob"] {
             let token =
                 |id: u8| provider.token(claims(user, json!({"aud": limit, "jti": id.to_string()})));
             chat_as(&server, &token(1).await).await.ok();
             // A new token is the same user.
-            last = token(2).await;
+            let last = token(2).await;
             let refused = chat_as(&server, &last).await.error(429);
             mentions(refused, &format!("This user has reached its `{limit}`"));
+            spent.push((limit, last));
         }
     }
     let issuer = server.admin("GET", "/issuers/budget", NONE).await.data();
     assert_eq!(issuer["spentTokens"], 200);
+    let issuer = server.admin("GET", "/issuers/cost", NONE).await.data();
+    assert_eq!(issuer["spentCost"], 0.5);
     server.restart().await;
-    mentions(chat_as(&server, &last).await.error(429), "tokenBudget");
+    for (limit, token) in spent.iter().filter(|it| it.0.ends_with("Budget")) {
+        mentions(chat_as(&server, token).await.error(429), limit);
+    }
 }
