@@ -41,9 +41,9 @@ impl View {
             id: connection.id,
             external_user_id: connection.user.name,
             known_by: match connection.user.known_by {
-                KnownBy::Issuer(url) => url,
+                KnownBy::Issuer { url, .. } => url,
                 KnownBy::Key => "key".to_owned(),
-                KnownBy::Manager => "manager".to_owned(),
+                KnownBy::Manager | KnownBy::Portal(_) => "manager".to_owned(),
             },
             resource: connection.resource,
             provider: connection.provider,

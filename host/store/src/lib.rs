@@ -41,7 +41,7 @@ mod write_failures;
 use std::fs::File;
 use std::sync::Arc;
 
-pub use approvals::{Approval, ApprovalFilter, ApprovalStatus, Owner};
+pub use approvals::{Approval, ApprovalFilter, ApprovalStatus, ISSUER_ID_PREFIX, Owner};
 pub use audit::{AuditEntry, AuditEvent, AuditFilter};
 pub use backup::backup;
 pub use change::Change;
@@ -54,7 +54,7 @@ pub use key_changes::ChangedKey;
 pub use keys::{Key, PreviousSecret, Role};
 pub use master_key::{Rotation, rotate_master_key};
 pub use moving::move_to_postgres;
-pub use names::{Named, Names, names};
+pub use names::{Named, Names, cost_budgets, names};
 pub use orgs::{DEFAULT_ORG, Org};
 pub use plugin_files::PluginFile;
 pub use plugin_values::ValueKey;

@@ -5,6 +5,7 @@ mod links;
 mod mcp_clients;
 mod programs;
 mod tokens;
+mod tools;
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};
