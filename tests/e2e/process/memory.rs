@@ -3,7 +3,7 @@
 use futures_util::future::join_all;
 use reqwest::RequestBuilder;
 
-use super::client::{CHAT, Client, head};
+use super::client::{CHAT, Client, head, whole_request};
 use super::metric;
 use crate::support::*;
 
@@ -131,5 +131,24 @@ async fn bodies_that_are_slow_unannounced_or_larger_than_the_budget_do_not_hold_
     assert!(replies.iter().any(|it| it.status == 200));
 
     assert_eq!(server.chat(of_size(5 * LARGE)).await.content(), "Aye.");
+    until_metric(&server, "request_memory_bytes", 0).await;
+}
+
+#[tokio::test]
+async fn a_reply_that_repeats_its_request_counts_until_it_is_read() {
+    let model = Model::new(|_| Turn::text("Aye."));
+    let server = small_budget(&model).await;
+    // More than the sockets' buffers hold.
+    let body = json!({"model": "assistant", "input": "Hi", "instructions": "a".repeat(8 * LARGE)});
+    let stored = send(server.post("/v1/responses", &body)).await.ok();
+    let path = format!("GET /v1/responses/{}", stored["id"].as_str().unwrap());
+    let fetch = head(0, "").replace(&format!("POST {CHAT}"), &path);
+    for request in [whole_request(body).replace(CHAT, "/v1/responses"), fetch] {
+        until_metric(&server, "request_memory_bytes", 0).await;
+        let mut not_reading = Client::sending(&server, &request).await;
+        not_reading.until("200 OK").await;
+        let held = metric(&server.url(""), "request_memory_bytes").await;
+        assert_eq!(held, 4 << 20);
+    }
     until_metric(&server, "request_memory_bytes", 0).await;
 }

@@ -113,14 +113,15 @@ impl Gateway {
                 });
                 cutoff::until(answering).await
             };
-            answered.flatten().or_else(|error| {
+            let last = answered.flatten().or_else(|error| {
                 run.tracker.fail(&error);
                 // Only an admin can watch a request.
                 match run.tracker.activity.get() {
                     Some(_) => output.fail(error.in_full()),
                     None => output.fail(error),
                 }
-            })
+            });
+            last.map(|last| run.tracker.memory.pass_to(last))
         })
     }
 }

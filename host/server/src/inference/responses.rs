@@ -12,6 +12,7 @@ use sandgate_chat::api::{Api, Translated};
 use sandgate_chat::{ApiError, json};
 use sandgate_control::admission::Admission;
 use sandgate_control::app::App;
+use sandgate_gateway::request::memory::Lease;
 use sandgate_gateway::{AnswerSaver, Gateway};
 use sandgate_store::StoredResponse;
 use tokio::sync::oneshot;
@@ -32,7 +33,13 @@ pub async fn get(
     let streamed = (uri.query().unwrap_or_default().split('&')).any(|pair| pair == "stream=true");
     match named(&app, &headers, &id).await {
         Ok(_) if streamed => reply::error(&ApiError::invalid("stream", "is not supported here")),
-        Ok(found) => reply::json(found.response.into()),
+        Ok(found) => {
+            let memory = Lease::new(found.org.into());
+            match memory.add_now(found.response.len()) {
+                Ok(()) => reply::json(memory.pass_to(found.response.into())),
+                Err(error) => reply::error(&error),
+            }
+        }
         Err(error) => reply::error(&error),
     }
 }

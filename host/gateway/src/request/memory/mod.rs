@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
+use bytes::Bytes;
 use sandgate_chat::ApiError;
 
 pub use self::budget::MemoryUse;
@@ -86,6 +87,22 @@ impl Lease {
         }
     }
 
+    /// Has a reply keep as much of the lease as it needs until it is sent. A reply can repeat much
+    /// of its request, and its client need not read it.
+    pub fn pass_to(&self, reply: Bytes) -> Bytes {
+        let bytes = to_count(reply.len()).min(self.counted.load(Relaxed));
+        if bytes == 0 {
+            return reply;
+        }
+        self.counted.fetch_sub(bytes, Relaxed);
+        let lease = Self::new(self.org.clone());
+        lease.counted.store(bytes, Relaxed);
+        Bytes::from_owner(Leased {
+            reply,
+            _lease: lease,
+        })
+    }
+
     fn try_add(&self, bytes: usize) -> bool {
         let needed = self.needed.load(Relaxed).saturating_add(bytes);
         let missing = self.missing_for(needed);
@@ -120,6 +137,17 @@ impl Drop for Lease {
         if counted > 0 {
             BUDGET.release(&self.org, counted);
         }
+    }
+}
+
+struct Leased {
+    reply: Bytes,
+    _lease: Lease,
+}
+
+impl AsRef<[u8]> for Leased {
+    fn as_ref(&self) -> &[u8] {
+        &self.reply
     }
 }
 
