@@ -37,6 +37,12 @@ async fn connections_without_a_key_give_way_and_those_with_one_have_a_limit() {
     assert!(refused.error(503).contains("maxConnections"));
     assert_eq!(refused.header("retry-after"), Some("2"));
     assert_eq!(get(&origin, "/healthz", "").await.status, 200);
+    // An operator is still served, and that gains its connection no place.
+    let manage = head(0, "").replace(&format!("POST {CHAT}"), "GET /api/v1/keys");
+    let mut operator = Client::sending(&server, &manage.replace(KEY, ADMIN_KEY)).await;
+    operator.until("200 OK").await;
+    operator.send(&whole_request(ask("Hi"))).await;
+    operator.until("maxConnections").await;
 
     gate.open();
     for stream in [first, second] {

@@ -37,8 +37,10 @@ use crate::router::{self, Routes};
 const MAX_HEAD_BYTES: usize = 64 << 10;
 /// The most that one read takes. A connection keeps such a buffer after a large body.
 const MAX_BUFFER_BYTES: usize = 128 << 10;
-/// These are answered also when the server is full.
+/// No idle connection is closed for these.
 const MONITORING_PATHS: [&str; 3] = ["/healthz", "/readyz", "/metrics"];
+/// Only these are refused when the server is full, so that the key which fills it can be revoked.
+const CALLERS_PATHS: [&str; 2] = ["/v1/", "/mcp/"];
 
 /// Not async, so that its code is generated and optimised in this crate rather than in the binary's.
 pub fn spawn(
@@ -83,11 +85,11 @@ fn serve<S: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     let own = connection.clone();
     let service = service_fn(move |request: Request<Incoming>| {
         let replying = Replying::begin(own.state.clone());
-        let (request, has_place) = match own.state.has_key() {
+        let (request, is_served) = match own.state.has_key() {
             true => (request.map(Body::new), true),
             false => before_key(request, &own),
         };
-        let reply = match has_place {
+        let reply = match is_served {
             true => Either::Left(routes.answer(request)),
             false => Either::Right(ready(Ok(refuse_as_full(request)))),
         };
@@ -106,7 +108,7 @@ fn serve<S: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
             return Poll::Ready(());
         }
         // Every door charges its task to an organisation as soon as it has checked a key.
-        if !state.has_key() && sandgate_cpu_share::is_charged() {
+        if !state.has_key() && state.has_place() && sandgate_cpu_share::is_charged() {
             connection.note_key();
         }
         if order == Order::Finish {
@@ -123,12 +125,15 @@ fn serve<S: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     })
 }
 
-/// A request on a connection that has shown no key yet, and whether there is a place for it.
+/// A request on a connection that has shown no key yet, and whether it is to be served.
 fn before_key(request: Request<Incoming>, connection: &Connection) -> (Request<Body>, bool) {
-    let has_place = MONITORING_PATHS.contains(&request.uri().path()) || connection.make_room();
+    let path = request.uri().path();
+    let has_place = !MONITORING_PATHS.contains(&path) && connection.make_room();
+    connection.state.note_place(has_place);
+    let is_served = has_place || !CALLERS_PATHS.iter().any(|start| path.starts_with(start));
     let receiving = Receiving(connection.state.clone());
     let request = request.map(|body| Body::new(Guarded::new(body, receiving)));
-    (request, has_place)
+    (request, is_served)
 }
 
 fn refuse_as_full(request: Request<Body>) -> Response {

@@ -30,6 +30,9 @@ pub struct Timeouts {
 #[derive(Default)]
 pub struct State {
     has_key: AtomicBool,
+    /// Whether there was room for one more with a key when its last request came. If there was
+    /// none, it goes on as if it had shown no key, and so gives way to newcomers.
+    has_place: AtomicBool,
     /// Whether a part of a head has come. It is noted only until a key is shown.
     is_in_head: AtomicBool,
     /// Those begun and not ended. A pipelined one may begin before the last is dropped.
@@ -48,6 +51,14 @@ impl State {
 
     pub fn note_key(&self) {
         self.has_key.store(true, Relaxed);
+    }
+
+    pub fn has_place(&self) -> bool {
+        self.has_place.load(Relaxed)
+    }
+
+    pub fn note_place(&self, has_place: bool) {
+        self.has_place.store(has_place, Relaxed);
     }
 
     /// Notes that bytes have come, and gives whether they begin a head.
