@@ -110,8 +110,15 @@ pub async fn serve(listener: TcpListener, routes: Routes, stop: &mut StopSignals
     drop(listener);
     tracing::info!("stopping once open requests have finished; a second signal stops at once");
     connections.give_all(Order::Finish);
+    let closing_late_ones = async {
+        loop {
+            seconds.tick().await;
+            connections.count_second(timeouts(&routes));
+        }
+    };
     tokio::select! {
         () = all_ended(&mut tasks) => return,
+        () = closing_late_ones => {}
         () = sleep(DRAIN_TIME) => {}
         () = stop.asked() => {}
     }

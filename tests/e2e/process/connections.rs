@@ -68,7 +68,7 @@ async fn a_head_has_room_for_tokens_and_cookies_and_no_more() {
 #[tokio::test]
 async fn a_client_that_stalls_is_dropped_and_an_idle_one_is_kept() {
     let model = Model::new(|_| Turn::text("Aye."));
-    let server = serving(&model, json!({"clientTimeoutMs": 1000})).await;
+    let mut server = serving(&model, json!({"clientTimeoutMs": 1000})).await;
     let mut idle = Client::sending(&server, &whole_request(ask("Hi"))).await;
     idle.until("Aye.").await;
     // Its body comes after the refusal, and is not the start of another head.
@@ -80,7 +80,8 @@ async fn a_client_that_stalls_is_dropped_and_an_idle_one_is_kept() {
     // Far more than the sockets' buffers hold.
     let event = sse([chunk(json!({"content": "a ".repeat(32 << 10)}), None)]);
     let flood = Raw::events().write(event.repeat(384));
-    model.push([Turn::raw(flood.wait(&Gate::default()))]);
+    let flood = flood.wait(&Gate::default());
+    model.push([Turn::raw(flood.clone())]);
     let streamed = whole_request(with(ask("Go on"), json!({"stream": true})));
     let _not_reading = Client::sending(&server, &streamed).await;
     let mut in_head = Client::sending(&server, HALF_A_HEAD).await;
@@ -97,4 +98,11 @@ async fn a_client_that_stalls_is_dropped_and_an_idle_one_is_kept() {
         client.send(&whole_request(ask("Hi"))).await;
         client.until("Aye.").await;
     }
+
+    // Nor does the server wait for it when it stops.
+    model.push([Turn::raw(flood)]);
+    let mut not_reading = Client::sending(&server, &streamed).await;
+    not_reading.until("200 OK").await;
+    assert!(server.stop().await.success());
+    assert!(!server.log().contains("cut off"), "{}", server.log());
 }
