@@ -95,6 +95,14 @@ impl Node {
             .bind(revision)
             .execute(&mut *transaction)
             .await?;
+            // The trigger noted its keys at the base. After a failover that lost some changes, a
+            // node may be past the base, and must still be told of these keys.
+            sqlx::query("UPDATE key_changes SET revision = $1 WHERE org = $2 AND revision = $3")
+                .bind(revision - 1)
+                .bind(owner)
+                .bind(base)
+                .execute(&mut *transaction)
+                .await?;
         }
         notices::send(&mut transaction, "").await?;
         transaction.commit().await?;

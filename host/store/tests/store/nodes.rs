@@ -174,3 +174,26 @@ async fn a_node_is_told_which_keys_have_changed_until_that_is_pruned() {
     assert_eq!(changed().await, [None, None, Some(0)]);
     assert_eq!(folder.execute("DELETE FROM key_changes").await, 0);
 }
+
+#[tokio::test]
+async fn a_node_that_is_ahead_of_the_database_is_told_of_a_key_that_is_revoked() {
+    let folder = Folder::on_postgres();
+    let (a, b) = tokio::join!(folder.open(), folder.open());
+    let (key, _) = Key::generate(DEFAULT_ORG, Role::Caller, "app", json!({})).unwrap();
+    let mut change = a.change().await.unwrap();
+    change.add_key(&key).await.unwrap();
+    change.commit(&event()).await.unwrap();
+    let known = b.revision().await.unwrap();
+
+    let put_back = "UPDATE node_counters SET value = value - 1000 WHERE name = 'revision'";
+    folder.execute(put_back).await;
+    let _lock = a.lock_changes().await.unwrap();
+    let mut change = a.change().await.unwrap();
+    change.delete_key(DEFAULT_ORG, &key.id).await.unwrap();
+    change.commit(&event()).await.unwrap();
+    let changed = b.changed_keys(DEFAULT_ORG, known).await.unwrap().unwrap();
+    assert!(matches!(&changed[..], [(id, None)] if *id == key.id));
+    let latest = b.revision().await.unwrap();
+    let since = b.changed_keys(DEFAULT_ORG, latest).await.unwrap();
+    assert!(since.unwrap().is_empty());
+}
