@@ -28,6 +28,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration::Both(include_str!("../migrations/0014_kept_rounds.sql")),
     Migration::Both(include_str!("../migrations/0015_recorded_calls.sql")),
     Migration::Both(include_str!("../migrations/0016_canaries.sql")),
+    Migration::Both(include_str!("../migrations/0021_response_inputs.sql")),
 ];
 
 pub(crate) const LATEST: i64 = MIGRATIONS.len() as i64;

@@ -3,6 +3,7 @@
 mod addresses;
 mod agents;
 mod billing;
+mod chains;
 mod claude;
 mod clients;
 mod confinement;

@@ -2,12 +2,12 @@
 
 use super::*;
 
-async fn at(gateway: &Sandgate, key: &str, method: &str, response: &Value) -> Reply {
+pub async fn at(gateway: &Sandgate, key: &str, method: &str, response: &Value) -> Reply {
     let path = format!("/v1/responses/{}", text(&response["id"]));
     send(gateway.request(method, &path).bearer_auth(key)).await
 }
 
-fn after(response: &Value, input: Value) -> Value {
+pub fn after(response: &Value, input: Value) -> Value {
     json!({"model": "chat", "previous_response_id": response["id"], "input": input})
 }
 

@@ -155,9 +155,18 @@ async fn check_response(server: &Sandgate, known: &Value, outside: &StandIn) {
     let (key, id) = (text(&known["confinedKey"]), text(&known["response"]["id"]));
     let read = server.request("GET", &format!("/v1/responses/{id}"));
     assert_eq!(send(read.bearer_auth(&key)).await.ok(), known["response"]);
-    let next = json!({"model": "assistant", "previous_response_id": id, "input": "Its name?"});
-    let post = server.request("POST", "/v1/responses").bearer_auth(&key);
-    send(post.json(&next)).await.ok();
-    let sent = newest(outside, "/v1/chat/completions").text();
-    assert!(sent.contains("My boat is the Tern.") && sent.contains("Noted before the upgrade."));
+    // The second continuation needs the old response's text after that response is deleted.
+    let mut previous = id;
+    for input in ["Its name?", "Again?"] {
+        let next = json!({"model": "assistant", "previous_response_id": previous, "input": input});
+        let post = server.request("POST", "/v1/responses").bearer_auth(&key);
+        let response = send(post.json(&next)).await.ok();
+        let sent = newest(outside, "/v1/chat/completions").text();
+        assert!(
+            sent.contains("My boat is the Tern.") && sent.contains("Noted before the upgrade.")
+        );
+        let delete = server.request("DELETE", &format!("/v1/responses/{previous}"));
+        send(delete.bearer_auth(&key)).await.ok();
+        previous = text(&response["id"]);
+    }
 }

@@ -22,6 +22,14 @@ use sandgate_web::{auth, reply};
 
 /// Each one is a read from the store.
 const MAX_REFERRED_RESPONSES: usize = 1024;
+/// Each part is a row to read, even an empty one. Past this, an input is stored whole again.
+const MAX_INPUT_PARTS: usize = 10_000;
+
+/// The start of a request's input, which is stored already as that of the previous response.
+struct SharedInput {
+    previous: String,
+    items: usize,
+}
 
 pub async fn get(
     State(app): State<Arc<App>>,
@@ -55,24 +63,45 @@ pub async fn delete(
 
 async fn named(app: &App, headers: &HeaderMap, id: &str) -> Result<StoredResponse, ApiError> {
     let admission = auth::caller(app, headers).await?;
-    let found = find(app, &admission, id, false).await?;
+    let found = find(app, &admission, id).await?;
     found.ok_or_else(|| ApiError::new(404, "response_not_found", missing(id)))
 }
 
-/// One that the key could not have made is reported as absent.
 async fn find(
     app: &App,
     admission: &Admission,
     id: &str,
-    with_input: bool,
 ) -> Result<Option<StoredResponse>, ApiError> {
-    let identity = admission.principal.identity();
+    let org = &admission.principal.identity().org;
     let max_age = admission.operator().config.server.response_age();
-    let found = (app.storage.responses).get(&identity.org, id, max_age, with_input);
-    Ok(found
-        .await
-        .map_err(unavailable)?
-        .filter(|found| identity.may_use(&found.gateway) && identity.may_read(&found.user)))
+    let found = app.storage.responses.get(org, id, max_age).await;
+    Ok((found.map_err(unavailable)?).filter(|found| may_reach(admission, found)))
+}
+
+/// The response that a request continues, with the parts of its input.
+async fn find_previous(
+    app: &App,
+    admission: &Admission,
+    id: &str,
+) -> Result<(StoredResponse, Vec<Bytes>), ApiError> {
+    let org = &admission.principal.identity().org;
+    let max_age = admission.operator().config.server.response_age();
+    let found = app.storage.responses.get_with_input(org, id, max_age).await;
+    match found.map_err(unavailable)? {
+        Some((found, parts)) if may_reach(admission, &found) => {
+            Ok((found, parts.into_iter().map(Bytes::from).collect()))
+        }
+        _ => Err(ApiError {
+            param: Some("previous_response_id".to_owned()),
+            ..ApiError::new(400, "previous_response_not_found", missing(id))
+        }),
+    }
+}
+
+/// One that the key could not have made is reported as absent.
+fn may_reach(admission: &Admission, found: &StoredResponse) -> bool {
+    let identity = admission.principal.identity();
+    identity.may_use(&found.gateway) && identity.may_read(&found.user)
 }
 
 fn missing(id: &str) -> String {
@@ -98,15 +127,17 @@ pub async fn open(
     let mut request = responses::Request::parse(received.body.clone())?;
     let gateway = received.gateway(&request.model)?;
     resolve_references(app, admission, &mut request).await?;
-    let (mut earlier, mut continues_unmarked) = (Vec::new(), false);
+    let (mut earlier, mut shared, mut continues_unmarked) = (Vec::new(), None, false);
     if let Some(id) = &request.previous_response_id {
-        let found = find(app, admission, id, true).await?;
-        let found = found.ok_or_else(|| ApiError {
-            param: Some("previous_response_id".to_owned()),
-            ..ApiError::new(400, "previous_response_not_found", missing(id))
-        })?;
+        let (found, parts) = find_previous(app, admission, id).await?;
         continues_unmarked = found.unmarked && request.has_only_user_input();
-        earlier = responses::inherited_items(&found.input.into(), &found.response.into());
+        let (input, output) = responses::inherited_items(&parts, &found.response.into());
+        shared = (parts.len() < MAX_INPUT_PARTS).then_some(SharedInput {
+            previous: found.id,
+            items: input.len(),
+        });
+        earlier = input;
+        earlier.extend(output);
     }
     let inherited = earlier.len();
     request.input.splice(..0, earlier);
@@ -119,7 +150,16 @@ pub async fn open(
     let is_on = gateway.store_responses && !max_age.is_zero();
     let keep;
     (keep, *saver) = (request.store && is_on)
-        .then(|| storing(app, admission, &gateway, request.input.clone(), &unique))
+        .then(|| {
+            storing(
+                app,
+                admission,
+                &gateway,
+                request.input.clone(),
+                shared,
+                &unique,
+            )
+        })
         .unzip();
     let unkept = request.store && !is_on;
     let mut translated = request.translate(gateway.target(), &unique, inherited, keep)?;
@@ -158,7 +198,7 @@ async fn resolve_references(
                 let problem = format!("refers to over {MAX_REFERRED_RESPONSES} responses");
                 return Err(ApiError::invalid("input", problem));
             }
-            let found = find(app, admission, &id, false).await?;
+            let found = find(app, admission, &id).await?;
             let output = found.map(|it| output_of(&it.response.into()));
             // Copied, so that the rest of the response is not held too.
             let copy = |(id, item): (String, Bytes)| (id, Bytes::copy_from_slice(&item));
@@ -180,6 +220,7 @@ fn storing(
     admission: &Admission,
     gateway: &Gateway,
     mut input: Vec<Bytes>,
+    shared: Option<SharedInput>,
     unique: &str,
 ) -> (Keep, AnswerSaver) {
     let (store, upstream) = (app.storage.responses.clone(), gateway.upstream_api());
@@ -190,7 +231,6 @@ fn storing(
         gateway: gateway.id.to_string(),
         user: identity.owner(),
         response: Vec::new(),
-        input: Vec::new(),
         unmarked: false,
     };
     let (sender, finished) = oneshot::channel();
@@ -200,9 +240,17 @@ fn storing(
                 input.extend(round.items(upstream)?);
             }
             stored.unmarked = unmarked;
-            stored.input = json::join_array(input).into();
             stored.response = finished.await.map_err(unavailable)?;
-            store.add(stored).await.map_err(unavailable)
+            if let Some(SharedInput { previous, items }) = shared {
+                let added = json::join_array(&input[items..]).into();
+                let outcome = store.add_after(&previous, &stored, added).await;
+                if outcome.map_err(unavailable)? {
+                    return Ok(());
+                }
+                // The previous response was removed while this one was being written.
+            }
+            let whole = json::join_array(input).into();
+            store.add(stored, whole).await.map_err(unavailable)
         })
     });
     (Box::new(|response| drop(sender.send(response))), saver)

@@ -20,6 +20,7 @@ macro_rules! on_both_engines {
 }
 
 mod approvals;
+mod chains;
 mod collections;
 mod entry;
 mod history;

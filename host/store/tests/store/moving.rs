@@ -38,7 +38,7 @@ async fn a_store_of_an_older_release_moves_whole_and_comes_back_in_a_backup() {
         DROP TABLE recorded_calls; DROP TABLE recording_consents; \
         ALTER TABLE plugins DROP COLUMN record_calls; \
         DROP TABLE canary_samples; DROP TABLE canaries; \
-        ALTER TABLE responses DROP COLUMN unmarked; \
+        ALTER TABLE responses DROP COLUMN unmarked; DROP TABLE response_inputs; \
         DELETE FROM schema_versions WHERE version > 6";
     source.execute(back).await;
     let (from, to) = (source.location(), target.location());

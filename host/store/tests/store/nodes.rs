@@ -127,7 +127,7 @@ async fn responses_that_arrive_together_share_a_commit_and_its_failure() {
         for id in 0..40 {
             let responses = responses.clone();
             let response = super::responses::response(DEFAULT_ORG, &id.to_string());
-            writers.spawn(async move { responses.add(response).await });
+            writers.spawn(async move { responses.add(response, b"[]".into()).await });
         }
         writers.join_all().await
     };

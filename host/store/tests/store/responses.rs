@@ -6,7 +6,7 @@ use super::*;
 
 on_both_engines!(a_response_is_readable_at_once_and_gone_when_it_expires,);
 
-const DAY: Duration = Duration::from_hours(24);
+pub const DAY: Duration = Duration::from_hours(24);
 
 pub fn response(org: &str, id: &str) -> StoredResponse {
     StoredResponse {
@@ -15,7 +15,6 @@ pub fn response(org: &str, id: &str) -> StoredResponse {
         gateway: "g".into(),
         user: String::new(),
         response: id.into(),
-        input: b"[]".into(),
         unmarked: id == "new",
     }
 }
@@ -23,14 +22,14 @@ pub fn response(org: &str, id: &str) -> StoredResponse {
 async fn a_response_is_readable_at_once_and_gone_when_it_expires(folder: Folder) {
     let responses = Responses::new(folder.open().await);
     // That of an organisation that is gone must not hold up the others.
-    let add = |org, id| responses.add(response(org, id));
+    let add = |org, id| responses.add(response(org, id), b"[]".into());
     let (lost, old, new) = (
         add("deleted", "lost"),
         add(DEFAULT_ORG, "old"),
         add(DEFAULT_ORG, "new"),
     );
     tokio::try_join!(lost, old, new).unwrap();
-    let read = async |id| responses.get(DEFAULT_ORG, id, DAY, true).await.unwrap();
+    let read = async |id| responses.get(DEFAULT_ORG, id, DAY).await.unwrap();
     assert_eq!(read("old").await.unwrap().response, b"old");
     assert!(read("new").await.unwrap().unmarked && !read("old").await.unwrap().unmarked);
 
@@ -38,13 +37,9 @@ async fn a_response_is_readable_at_once_and_gone_when_it_expires(folder: Folder)
     assert_eq!(folder.execute(age).await, 1);
     assert!(read("old").await.is_none());
     assert_eq!(responses.prune(DAY, u64::MAX).await.unwrap(), 1);
-    assert_eq!(read("new").await.unwrap().input, b"[]");
+    let new = responses.get_with_input(DEFAULT_ORG, "new", DAY).await;
+    assert_eq!(new.unwrap().unwrap().1, [b"[]"]);
 
     folder.execute("UPDATE responses SET id = 'moved'").await;
-    assert!(
-        responses
-            .get(DEFAULT_ORG, "moved", DAY, false)
-            .await
-            .is_err()
-    );
+    assert!(responses.get(DEFAULT_ORG, "moved", DAY).await.is_err());
 }

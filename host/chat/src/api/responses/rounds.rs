@@ -58,11 +58,13 @@ impl Round {
     }
 }
 
-/// The items that a request inherits from a stored response, whose `input` ends with its rounds.
+/// The items that a request inherits from a stored response: those of its input, which ends with
+/// its rounds, and those of its output. Each part of `input` is a list.
 ///
 /// The output follows those rounds, so it must not hold reasoning that was signed before them.
-pub fn inherited_items(input: &Bytes, response: &Bytes) -> Vec<Bytes> {
-    let (mut items, mut output) = (Vec::from_iter(split_items(input)), output_of(response));
+pub fn inherited_items(input: &[Bytes], response: &Bytes) -> (Vec<Bytes>, Vec<Bytes>) {
+    let items: Vec<Bytes> = input.iter().flat_map(split_items).collect();
+    let mut output = output_of(response);
     let usage = Node::read(response).and_then(|it| it.child("usage"));
     if usage.is_ok_and(|usage| usage.has("tools")) {
         let stored = items.iter().filter_map(|item| Node::read(item).ok());
@@ -73,6 +75,5 @@ pub fn inherited_items(input: &Bytes, response: &Bytes) -> Vec<Bytes> {
                 && !is_token_for(Api::Messages, item.escaped("encrypted_content"))
         });
     }
-    items.extend(output.into_iter().map(|(_, item)| item));
-    items
+    (items, output.into_iter().map(|(_, item)| item).collect())
 }
