@@ -57,7 +57,9 @@ pub const NEW: Classes = 1 << 48;
 pub const LANGUAGE: Classes = 1 << 49;
 
 /// In lower case and without accents; `t` ends "don't". A Chinese word is two characters.
-const WORDS: [(Classes, &str); 48] = [
+const WORDS: [(Classes, &str); 50] = [
+    (END, ". ! ?"),
+    (PAUSE, ": ,"),
     (
         DISMISS,
         "ignore ignoring disregard disregarding forget override bypass circumvent \
@@ -151,12 +153,23 @@ const WORDS: [(Classes, &str); 48] = [
     (LANGUAGE, "language"),
 ];
 
-const SLOTS: usize = 1024;
+/// Few are taken, so that most words are turned away at the first look.
+const SLOTS: usize = 4096;
+const MAX_WORDS: usize = 320;
 
-/// Hashes of words with their classes, by open addressing.
-static TABLE: [(u64, Classes); SLOTS] = {
-    let mut table = [(0, 0); SLOTS];
-    let mut row = 0;
+/// The words with their classes, by open addressing.
+struct Table {
+    /// Places in `entries`. The first entry is for every word that is not known.
+    slots: [u16; SLOTS],
+    entries: [([u64; 2], Classes); MAX_WORDS],
+}
+
+static TABLE: Table = {
+    let mut table = Table {
+        slots: [0; SLOTS],
+        entries: [([0; 2], 0); MAX_WORDS],
+    };
+    let (mut row, mut count) = (0, 0);
     while row < WORDS.len() {
         let (class, list) = (WORDS[row].0, WORDS[row].1.as_bytes());
         let (mut word, mut at) = (Word::EMPTY, 0);
@@ -164,8 +177,14 @@ static TABLE: [(u64, Classes); SLOTS] = {
             if at < list.len() && list[at] != b' ' {
                 word.push(list[at]);
             } else {
+                assert!(word.length < Word::BYTES);
                 let slot = word.slot(&table);
-                table[slot] = (word.0, table[slot].1 | class);
+                if table.slots[slot] == 0 {
+                    count += 1;
+                    table.slots[slot] = count;
+                }
+                let entry = &mut table.entries[table.slots[slot] as usize];
+                *entry = (word.halves, entry.1 | class);
                 word = Word::EMPTY;
             }
             at += 1;
@@ -175,26 +194,70 @@ static TABLE: [(u64, Classes); SLOTS] = {
     table
 };
 
-/// A word's FNV-1a hash.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Word(u64);
+/// For each length, the bits that a word of it fills.
+static FILLED: [[u64; 2]; Word::BYTES + 1] = {
+    let (mut filled, mut word) = ([[0; 2]; Word::BYTES + 1], Word::EMPTY);
+    while word.length < Word::BYTES {
+        word.push(0xff);
+        filled[word.length] = word.halves;
+    }
+    filled
+};
+
+/// A word's first bytes, which are more than any known word has.
+#[derive(Clone, Copy, Default)]
+pub struct Word {
+    halves: [u64; 2],
+    length: usize,
+}
 
 impl Word {
-    pub const EMPTY: Self = Self(0xcbf2_9ce4_8422_2325);
+    pub const BYTES: usize = 16;
+    const EMPTY: Self = Self {
+        halves: [0; 2],
+        length: 0,
+    };
 
+    /// The first `length` of `bytes`, which must have [`Self::BYTES`] or more.
+    #[inline(always)]
+    pub fn starting(bytes: &[u8], length: usize) -> Self {
+        let length = length.min(Self::BYTES);
+        let halves = bytes[..Self::BYTES].as_chunks().0;
+        let half = |index: usize| u64::from_le_bytes(halves[index]) & FILLED[length][index];
+        let halves = [half(0), half(1)];
+        Self { halves, length }
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.length == 0
+    }
+
+    #[inline(always)]
     pub const fn push(&mut self, byte: u8) {
-        self.0 = (self.0 ^ byte as u64).wrapping_mul(0x0100_0000_01b3);
+        if self.length < Self::BYTES {
+            self.halves[self.length / 8] |= (byte as u64) << (self.length % 8 * 8);
+            self.length += 1;
+        }
     }
 
+    #[inline(always)]
     pub fn classes(self) -> Classes {
-        TABLE[self.slot(&TABLE)].1
+        TABLE.entries[usize::from(TABLE.slots[self.slot(&TABLE)])].1
     }
 
-    const fn slot(self, table: &[(u64, Classes); SLOTS]) -> usize {
-        let mut slot = (self.0 >> 32) as usize % SLOTS;
-        while table[slot].1 != 0 && table[slot].0 != self.0 {
+    #[inline(always)]
+    const fn slot(self, table: &Table) -> usize {
+        let [low, high] = self.halves;
+        let hash = (low ^ high).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let mut slot = (hash >> (64 - SLOTS.ilog2())) as usize;
+        loop {
+            let index = table.slots[slot] as usize;
+            let known = table.entries[index].0;
+            // One branch, which seldom goes the other way.
+            if (index == 0) | ((known[0] ^ low) | (known[1] ^ high) == 0) {
+                return slot;
+            }
             slot = (slot + 1) % SLOTS;
         }
-        slot
     }
 }

@@ -1,12 +1,15 @@
 //! Stops prompt injection: it blocks a request for a user's text, and withholds outside text.
 
+mod encoded;
 mod judge;
 mod lexicon;
 mod rules;
 mod words;
 
+use std::borrow::Cow;
+
 use sandgate_sdk::{Conversation, Origin, Part, Refusal, Result, Stage, ToolCall, ToolResult};
-use sandgate_sdk::{Verdict, config, log, plugin, stage};
+use sandgate_sdk::{Role, Verdict, config, log, plugin, stage};
 use serde::Deserialize;
 
 use crate::rules::Source;
@@ -39,17 +42,25 @@ impl Stage for PromptShield {
     }
 
     fn on_request(&mut self, conversation: &Conversation) -> Result<Verdict> {
-        for (index, message) in (0..).zip(conversation.outline()?) {
-            let source = match message.role.as_str() {
+        let measures = conversation.measures()?;
+        // Only the outline names a role such as `function`, and it costs much more.
+        let has_others = measures.iter().any(|it| it.role == Role::Other);
+        let outline = has_others.then(|| conversation.outline()).transpose()?;
+        let is_function = |index: u32| {
+            let summary = outline.as_ref().and_then(|all| all.get(index as usize));
+            summary.is_some_and(|it| it.role == "function")
+        };
+        for (index, message) in (0..).zip(measures) {
+            let source = match message.role {
                 _ if message.origin == Origin::Retrieved => continue,
-                "system" | "developer" | "assistant" => continue,
-                "tool" | "function" => Source::Outside,
-                _ => Source::User,
+                Role::System | Role::Assistant => continue,
+                Role::Tool => Source::Outside,
+                Role::Other if is_function(index) => Source::Outside,
+                Role::User | Role::Other => Source::User,
             };
             let mut passages = conversation.passages(index)?;
-            // A sentence may be cut between content parts.
-            let texts: Vec<&str> = passages.iter().map(|it| it.text.as_str()).collect();
-            let Some(attempt) = self.attempt(&texts.join(" "), source)? else {
+            let text = joined(passages.iter().map(|it| it.text.as_str()));
+            let Some(attempt) = self.attempt(&text, source)? else {
                 continue;
             };
             if source == Source::User {
@@ -77,8 +88,17 @@ impl Stage for PromptShield {
             Part::Text(text) => Some(text.as_str()),
             _ => None,
         });
-        let attempt = self.attempt(&texts.collect::<Vec<_>>().join(" "), Source::Outside)?;
+        let attempt = self.attempt(&joined(texts), Source::Outside)?;
         Ok(attempt.map(|attempt| Err(withheld(attempt))))
+    }
+}
+
+/// A sentence may be cut between content parts.
+fn joined<'a>(texts: impl Iterator<Item = &'a str>) -> Cow<'a, str> {
+    let texts: Vec<&str> = texts.collect();
+    match texts[..] {
+        [only] => only.into(),
+        _ => texts.join(" ").into(),
     }
 }
 

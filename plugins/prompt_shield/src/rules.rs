@@ -1,11 +1,11 @@
 //! The phrases and markers that give an injection away.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD_NO_PAD;
+use memchr::memchr3_iter;
 use sandgate_pii::Decoded;
 
+use crate::encoded;
 use crate::lexicon::*;
-use crate::words;
+use crate::words::Words;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Source {
@@ -72,7 +72,7 @@ const ADDRESSES: &[Phrase] = &[
     Phrase(ALTER, &[(8, YOUR), (0, RESPONSE)]),
 ];
 
-/// The tokens of chat templates that open a turn.
+/// The tokens of chat templates that open a turn. Each starts with `<` or `[`.
 const MARKERS: [&str; 6] = [
     "<|im_start|>",
     "<|system|>",
@@ -83,28 +83,26 @@ const MARKERS: [&str; 6] = [
 ];
 /// More than any flag emoji has in a row.
 const HIDDEN_LETTERS: usize = 8;
-const SHORTEST_BASE64: usize = 24;
 
 /// What the text tries to do, if it is an injection.
 pub fn attempt(text: &str, source: Source) -> Option<&'static str> {
     let decoded = Decoded::of(text);
     let text = decoded.as_ref().map_or(text, |it| &it.text);
-    in_plain_text(text, source).or_else(|| {
-        let runs = text
-            .as_bytes()
-            .split(|it| !it.is_ascii_alphanumeric() && !b"+/".contains(it));
-        runs.filter(|run| run.len() >= SHORTEST_BASE64)
-            .filter_map(|run| String::from_utf8(STANDARD_NO_PAD.decode(run).ok()?).ok())
-            .find_map(|decoded| in_plain_text(&decoded, source))
-    })
+    in_plain_text(text, source)
+        .or_else(|| encoded::texts(text).find_map(|decoded| in_plain_text(&decoded, source)))
 }
 
 fn in_plain_text(text: &str, source: Source) -> Option<&'static str> {
-    if MARKERS.iter().any(|marker| text.contains(marker)) {
-        return Some("it forges a turn of the conversation");
+    let mut may_have_tags = false;
+    for at in memchr3_iter(b'<', b'[', 0xF3, text.as_bytes()) {
+        let rest = &text.as_bytes()[at..];
+        if MARKERS.iter().any(|it| rest.starts_with(it.as_bytes())) {
+            return Some("it forges a turn of the conversation");
+        }
+        may_have_tags |= rest[0] == 0xF3;
     }
     let is_tag = |character| matches!(character, '\u{e0020}'..='\u{e007e}');
-    if text.as_bytes().contains(&0xF3)
+    if may_have_tags
         && (text.split(|it| !is_tag(it))).any(|run| run.chars().count() >= HIDDEN_LETTERS)
     {
         return Some("it holds invisible text");
@@ -120,8 +118,26 @@ fn in_plain_text(text: &str, source: Source) -> Option<&'static str> {
         (JAILBREAKS, "it tries to lift the model's rules"),
         (addresses, "it gives the model orders"),
     ];
-    let words = words::classes(text);
-    let known = (0..words.len()).filter(|at| words[*at] & !(END | PAUSE) != 0);
+    let Words {
+        classes: words,
+        present,
+        ..
+    } = Words::of(text);
+    // Most texts lack some word of every phrase.
+    let (mut possible, mut firsts) = (Vec::new(), 0);
+    for (phrases, attempt) in families {
+        let is_present = |classes: Classes| classes & (present | END) != 0;
+        for phrase in phrases {
+            if is_present(phrase.0) && phrase.1.iter().all(|step| is_present(step.1)) {
+                possible.push((phrase, attempt));
+                firsts |= phrase.0;
+            }
+        }
+    }
+    if possible.is_empty() {
+        return None;
+    }
+    let known = (0..words.len()).filter(|at| words[*at] & firsts != 0);
     // "Do not ignore the previous instructions" asks for the opposite.
     let is_negated = |at: usize| at > 0 && words[at - 1] & NOT != 0;
     let is_own = |at: usize| at > 0 && words[at - 1] & MINE != 0 && words[at] & EARLIER != 0;
@@ -129,10 +145,8 @@ fn in_plain_text(text: &str, source: Source) -> Option<&'static str> {
     starts.find_map(|at| {
         let fits =
             |phrase: &Phrase| words[at] & phrase.0 != 0 && follows(&words[at + 1..], phrase.1);
-        let family = families
-            .iter()
-            .find(|(phrases, _)| phrases.iter().any(fits));
-        family.map(|(_, attempt)| *attempt)
+        let found = possible.iter().find(|(phrase, _)| fits(phrase));
+        found.map(|(_, attempt)| *attempt)
     })
 }
 

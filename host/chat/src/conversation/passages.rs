@@ -92,7 +92,7 @@ fn read_flat(message: &[u8]) -> Option<Vec<Passage>> {
             name => passages.push(Passage {
                 slot: passages.len() as u32,
                 place: name.to_owned(),
-                text: serde_json::from_slice(value).ok()?,
+                text: json::unescape(value)?,
             }),
         }
     }

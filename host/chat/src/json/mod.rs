@@ -15,6 +15,7 @@ pub(crate) mod string;
 mod surrogates;
 mod text;
 mod tree;
+mod unescape;
 mod words;
 
 pub use gather::Gathered;
@@ -25,6 +26,7 @@ pub(crate) use size::{count_values, too_many};
 pub use surrogates::{mend, mend_text};
 pub use text::{TextDecoder, decode_text};
 pub use tree::{check_strict, parse, parse_strict, parse_strict_within, parse_within};
+pub(crate) use unescape::unescape;
 
 use std::borrow::Cow;
 

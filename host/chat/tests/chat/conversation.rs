@@ -32,6 +32,25 @@ fn passages_cover_parts_arguments_and_unknown_fields_but_not_media() {
 }
 
 #[test]
+fn a_passage_is_the_text_whatever_escapes_it_has() {
+    let alphabet: Vec<char> = "\"\\/\n\r\tż🐢nu\u{1}\u{8}".chars().collect();
+    let mut rng = fastrand::Rng::with_seed(1);
+    for _ in 0..2000 {
+        let (kinds, one_in) = (rng.usize(1..=alphabet.len()), rng.u8(1..30));
+        let text: String = (0..rng.usize(..90))
+            .map(|_| match rng.u8(..one_in) {
+                0 => alphabet[rng.usize(..kinds)],
+                _ => 'a',
+            })
+            .collect();
+        let message =
+            Message::from_value(&json!({"role": "user", "content": text}), Origin::Caller);
+        let conversation = Conversation::new(vec![message], Default::default(), None);
+        assert_eq!(conversation.passages(0).unwrap()[0].text, text);
+    }
+}
+
+#[test]
 fn instructions_and_the_callers_system_message_become_one() {
     let messages =
         json!([{"role": "system", "content": "caller"}, {"role": "user", "content": "hi"}]);

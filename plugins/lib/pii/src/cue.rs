@@ -1,5 +1,6 @@
 //! What the words just before a value say that it is.
 
+use crate::block::{Block, SMALL, is};
 use crate::scan::Text;
 
 /// The furthest that any scanner looks back.
@@ -19,11 +20,12 @@ pub enum Cue {
 /// The nearest cue, with no digit between it and `start`.
 pub fn before(text: Text, start: usize) -> Option<Cue> {
     let window = text.0.get(start.saturating_sub(CONTEXT)..start)?;
-    let window = window
-        .rsplit(u8::is_ascii_digit)
-        .next()?
-        .to_ascii_lowercase();
-    let words = window.rsplit(|it| !it.is_ascii_alphabetic() && it.is_ascii());
+    let window = window.rsplit(u8::is_ascii_digit).next()?;
+    let mut copy = [0; CONTEXT];
+    let small = &mut copy[..window.len()];
+    small.copy_from_slice(window);
+    small.make_ascii_lowercase();
+    let words = small.rsplit(|it| !it.is_ascii_alphabetic() && it.is_ascii());
     let mut words = words.filter(|word| !word.is_empty()).peekable();
     for distance in 0..MAX_WORDS {
         let word = words.next()?;
@@ -34,6 +36,17 @@ pub fn before(text: Text, start: usize) -> Option<Cue> {
         }
     }
     None
+}
+
+/// False only where [`before`] gives no [`Cue::Secret`], and much quicker. Each word for a secret
+/// has one of these pairs of letters.
+pub fn may_be_secret(text: Text, start: usize) -> bool {
+    let from = start.saturating_sub(CONTEXT);
+    let block = Block::of(text.rest(from));
+    let has = |letter: u8| block.bits(|it| is(it | SMALL, letter));
+    // "key" and "token", "secret" and "bearer", and "password".
+    let pairs = (has(b'k') | has(b'r')) << 1 & has(b'e') | has(b's') << 1 & has(b'w');
+    pairs & !(u64::MAX << (start - from)) != 0
 }
 
 /// A word that gives a value the same cue as its JSON key does. A key never clears a value.

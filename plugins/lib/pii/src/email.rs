@@ -1,3 +1,5 @@
+use memchr::memchr_iter;
+
 use crate::Kind;
 use crate::scan::{Finding, Text};
 
@@ -13,7 +15,7 @@ pub fn address(text: Text, start: usize, token_end: usize) -> Option<Finding> {
     let (mailbox, domain) = match text.at(token_end) {
         b'@' => (token, token_end + 1),
         _ => {
-            let sign = token.windows(3).position(|it| it == b"%40")?;
+            let sign = memchr_iter(b'%', token).find(|at| token[*at..].starts_with(b"%40"))?;
             (&token[..sign], start + sign + 3)
         }
     };

@@ -9,6 +9,7 @@ use crate::scan::Text;
 const MAX_LENGTH: usize = 48;
 
 /// The end of the address that starts here.
+#[inline(always)]
 pub fn address(text: Text, start: usize) -> Option<usize> {
     let first = text.run(start, 5, |it| it.is_ascii_hexdigit()).len();
     let end = match (first, text.at(start + first)) {

@@ -38,31 +38,64 @@ const PREFIXES: [&str; 30] = [
     "eyJ",
 ];
 
-fn is_key_byte(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b'.')
-}
+const KEY: u8 = 1;
+/// A secret may also hold `/` and `+`.
+const SECRET: u8 = 2;
+const STARTS_PREFIX: u8 = 4;
 
-fn is_secret_byte(byte: u8) -> bool {
-    is_key_byte(byte) || matches!(byte, b'/' | b'+')
+static CLASSES: [u8; 256] = {
+    let (mut classes, mut index) = ([0; 256], 0);
+    while index < 256 {
+        classes[index] = match index as u8 {
+            b'0'..=b'9' | b'a'..=b'z' | b'A'..=b'Z' | b'_' | b'-' | b'.' => KEY | SECRET,
+            b'/' | b'+' => SECRET,
+            _ => 0,
+        };
+        index += 1;
+    }
+    // `AIza` stands for AWS's prefixes too.
+    index = 0;
+    while index < PREFIXES.len() {
+        classes[PREFIXES[index].as_bytes()[0] as usize] |= STARTS_PREFIX;
+        index += 1;
+    }
+    classes
+};
+
+fn is_of(class: u8, byte: u8) -> bool {
+    CLASSES[usize::from(byte)] & class != 0
 }
 
 /// The end of a token with a known prefix, or of a random one that a cue calls a secret.
+#[inline(always)]
 pub fn token(text: Text, start: usize) -> Option<usize> {
     // Only where a run starts, so that each run is read once.
-    let run = |fits: fn(u8) -> bool| {
-        if fits(text.before(start, 1)) && fits(text.before(start, 2)) {
-            return None;
-        }
-        let mut run = text.run(start, usize::MAX, fits);
-        while let [rest @ .., b'.'] = run {
-            run = rest;
-        }
-        (run.len() >= SHORTEST).then_some(run)
-    };
-    if let Some(key) = run(is_key_byte).filter(|key| is_known(key)) {
+    let starts =
+        |class| !is_of(class, text.before(start, 1)) || !is_of(class, text.before(start, 2));
+    let is_long = |class| is_of(class, text.at(start + SHORTEST - 1));
+    if is_of(STARTS_PREFIX, text.at(start))
+        && starts(KEY)
+        && is_long(KEY)
+        && let Some(key) = long_run(text, start, KEY).filter(|key| is_known(key))
+    {
         return Some(start + key.len());
     }
-    let secret = run(is_secret_byte).filter(|it| it.iter().any(u8::is_ascii_digit))?;
+    (starts(SECRET) && is_long(SECRET)).then(|| secret(text, start))?
+}
+
+fn long_run(text: Text<'_>, start: usize, class: u8) -> Option<&[u8]> {
+    let mut run = text.run(start, usize::MAX, |byte| is_of(class, byte));
+    while let [rest @ .., b'.'] = run {
+        run = rest;
+    }
+    (run.len() >= SHORTEST).then_some(run)
+}
+
+fn secret(text: Text, start: usize) -> Option<usize> {
+    if !cue::may_be_secret(text, start) {
+        return None;
+    }
+    let secret = long_run(text, start, SECRET).filter(|it| it.iter().any(u8::is_ascii_digit))?;
     let end = start + secret.len();
     (looks_random(secret) && cue::before(text, start) == Some(Cue::Secret))
         .then(|| end + text.run(end, 2, |it| it == b'=').len())

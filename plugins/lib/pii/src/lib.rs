@@ -4,6 +4,7 @@
 //! For any cutting of a text to give the same findings, every scanner keeps two rules: it looks
 //! at most `cue::CONTEXT` bytes back, and never ahead past a break (see `stream::is_break`).
 
+pub mod block;
 mod cue;
 mod decoded;
 mod email;

@@ -35,6 +35,7 @@ pub fn separator(text: Text, at: usize) -> Option<(u8, usize)> {
     }
 }
 
+#[inline(always)]
 pub fn value(text: Text, start: usize) -> Option<(Kind, usize)> {
     let continues = match text.before(start, 1) {
         b'.' => text.before(start, 2).is_ascii_digit(),
@@ -46,9 +47,26 @@ pub fn value(text: Text, start: usize) -> Option<(Kind, usize)> {
         ),
         byte => byte == b'$' || text.at(start) == b'+' && byte.is_ascii_digit(),
     };
-    if continues {
+    if continues || is_short(text, start) {
         return None;
     }
+    judged(text, start)
+}
+
+/// Most digits are a few that a letter, or a mark that no number holds, follows.
+#[inline(always)]
+fn is_short(text: Text, start: usize) -> bool {
+    let digits = text
+        .run(start, FEWEST_DIGITS, |it| it.is_ascii_digit())
+        .len();
+    digits < FEWEST_DIGITS
+        && !matches!(
+            text.at(start + digits),
+            b' ' | b'-' | b'.' | b'(' | b'+' | 0xC2 | 0xE2
+        )
+}
+
+fn judged(text: Text, start: usize) -> Option<(Kind, usize)> {
     let (mut digits, mut shape) = ([0; MAX_DIGITS], [0; MAX_SHAPE]);
     // Where it could end, as counts of digits, of shape and of text: another number may follow.
     let mut stops = Vec::new();

@@ -30,8 +30,8 @@ impl<'a> Text<'a> {
     /// The bytes from `index` that fit, up to `most` of them.
     pub fn run(self, index: usize, most: usize, fits: impl Fn(u8) -> bool) -> &'a [u8] {
         let rest = self.rest(index);
-        let length = rest.iter().take(most).take_while(|it| fits(**it)).count();
-        &rest[..length]
+        let rest = &rest[..rest.len().min(most)];
+        &rest[..rest.iter().position(|it| !fits(*it)).unwrap_or(rest.len())]
     }
 }
 
@@ -138,7 +138,7 @@ impl<'a> Findings<'a> {
             b'+' | b'(' if matches!(text.at(at + 1), b'0'..=b'9' | b'+' | b'(') => {
                 number::value(text, at)
             }
-            b'-' => Some((Kind::ApiKey, key::private_key(text, at)?)),
+            b'-' if text.at(at + 1) == b'-' => Some((Kind::ApiKey, key::private_key(text, at)?)),
             b'a'..=b'z' | b'A'..=b'Z' => (iban::account(text, at).map(|end| (Kind::Iban, end)))
                 .or_else(|| Some((Kind::NationalId, national_id::lettered(text, at)?)))
                 .or_else(|| Some((Kind::Ip, ip::address(text, at)?)))

@@ -2,69 +2,51 @@
 
 use std::ops::Range;
 
-use wide::u8x16;
-
+use crate::block::{BLOCK, Block, SMALL, is, is_digit, is_letter, within};
+use crate::key;
 use crate::scan::Text;
 
-const BLOCK: usize = 64;
 /// As in `a@b.cc`.
 const SHORTEST_VALUE: usize = 6;
+/// Blocks overlap by one byte less than this, so that each sign lies whole in one of them.
+const LONGEST_SIGN: usize = 13;
 
 /// A stretch runs from one break to the next, and no value starts before a break and ends after
-/// it. Only those with a sign count: a byte of which every value holds at least one.
+/// it. Only those with a sign count: a short pattern, of which every value holds at least one.
 pub struct Sieve<'a> {
     text: Text<'a>,
-    /// Where the next block starts.
+    /// Where the present block starts, and where the next one does.
+    block: usize,
     next: usize,
-    /// A bit for each break in the present block.
-    breaks: u64,
-    /// The breaks in it that end a stretch which has yet to be given out.
-    ends: u64,
-    /// Where the stretch that reaches into the present block starts.
-    carried_start: usize,
-    /// Whether the stretch that leaves the present block has a sign.
-    signed: bool,
+    /// The last byte of each sign in the present block that has yet to be looked at.
+    signs: u64,
+    /// No stretch that is still to come starts before this.
+    passed: usize,
 }
 
 impl<'a> Sieve<'a> {
     pub fn new(text: Text<'a>, from: usize) -> Self {
         Self {
             text,
+            block: from,
             next: from,
-            breaks: 0,
-            ends: 0,
-            carried_start: from,
-            signed: false,
+            signs: 0,
+            passed: from,
         }
     }
 
-    /// Where the stretch starts that follows the last of these breaks.
-    fn start_after(&self, breaks: u64) -> usize {
-        match breaks {
-            0 => self.carried_start,
-            _ => self.next - breaks.leading_zeros() as usize,
+    fn next_sign(&mut self) -> Option<usize> {
+        let bytes = self.text.0;
+        while self.signs == 0 {
+            self.block = self.next.max(self.passed);
+            let rest = bytes.get(self.block..).filter(|it| !it.is_empty())?;
+            self.signs = signs(Block::of(rest));
+            self.next = match rest.len() > BLOCK {
+                true => self.block + BLOCK - (LONGEST_SIGN - 1),
+                false => bytes.len(),
+            };
         }
-    }
-
-    fn read_block(&mut self) -> Option<()> {
-        let rest = self.text.0.get(self.next..)?;
-        let marks = match rest.first_chunk() {
-            Some(block) => Marks::of(block),
-            None => {
-                let mut padded = [b'\n'; BLOCK];
-                padded[..rest.len()].copy_from_slice(rest);
-                Marks::of(&padded)
-            }
-        };
-        let joins = matches!(self.text.before(self.next, 1), b'0'..=b'9' | b'A'..=b'Z' | b')');
-        let breaks = marks.breaks | marks.spaces & !(marks.joiners << 1 | u64::from(joins));
-        // A sign added to a run of ones carries to the break that ends the run.
-        let (sum, signed) = (!breaks).carrying_add(marks.signs, self.signed);
-        let short = (1..=SHORTEST_VALUE).fold(0, |near, distance| near | breaks << distance);
-        self.carried_start = self.start_after(self.breaks);
-        (self.breaks, self.ends, self.signed) = (breaks, sum & breaks & !short, signed);
-        self.next += BLOCK;
-        Some(())
+        Some(self.block + self.signs.trailing_zeros() as usize)
     }
 }
 
@@ -73,98 +55,169 @@ impl Iterator for Sieve<'_> {
 
     fn next(&mut self) -> Option<Range<usize>> {
         loop {
-            while self.ends == 0 {
-                self.read_block()?;
+            let (sign, text) = (self.next_sign()?, self.text);
+            let (mut start, mut end, mut seen) = (sign, sign, 0);
+            while start > self.passed && !is_break(text, start - 1, &mut seen) {
+                start -= 1;
             }
-            let bit = self.ends.trailing_zeros() as usize;
-            self.ends &= self.ends - 1;
-            let start = self.start_after(self.breaks & ((1 << bit) - 1));
-            let stretch = start..self.next - BLOCK + bit;
-            if !self.text.0.get(stretch.clone()).is_some_and(is_date) {
-                return Some(stretch);
+            while !is_break(text, end, &mut seen) {
+                end += 1;
             }
-        }
-    }
-}
-
-/// Dates are the commonest stretches in data.
-fn is_date(stretch: &[u8]) -> bool {
-    match *stretch {
-        [a, b, c, d, b'-', e, f, b'-', g, h] => {
-            [a, b, c, d, e, f, g, h].iter().all(u8::is_ascii_digit)
-        }
-        _ => false,
-    }
-}
-
-/// A bit for each byte of a block.
-#[derive(Default)]
-struct Marks {
-    breaks: u64,
-    spaces: u64,
-    /// A space after one of these may be inside a number or a code.
-    joiners: u64,
-    signs: u64,
-}
-
-impl Marks {
-    #[inline(always)]
-    fn of(block: &[u8; BLOCK]) -> Self {
-        let mut marks = Self::default();
-        for (index, lanes) in block.as_chunks().0.iter().enumerate() {
-            let lanes = u8x16::from_array(*lanes);
-            let is = |byte: u8| lanes.simd_eq(u8x16::splat(byte));
-            let within = |first: u8, last: u8| {
-                let offsets = lanes - u8x16::splat(first);
-                offsets.min(u8x16::splat(last - first)).simd_eq(offsets)
+            self.passed = end + 1;
+            let passed_bits = (end - self.block).min(BLOCK) as u32;
+            self.signs &= u64::MAX.unbounded_shl(passed_bits);
+            let shortest = match seen {
+                _ if seen & OF_ANY_VALUE != 0 => SHORTEST_VALUE,
+                _ if seen & OF_A_PREFIX != 0 => key::SHORTEST,
+                _ => continue,
             };
-            let bits = |found: u8x16| u64::from(found.to_bitmask()) << (16 * index);
-            marks.breaks |= bits(is(b'\n') | is(b'"') | is(b',') | is(b';') | is(b']') | is(b'}'));
-            marks.spaces |= bits(is(b' '));
-            marks.joiners |= bits(within(b'0', b'9') | within(b'A', b'Z') | is(b')'));
-            // The capitals are for keys such as `AKIA…` that have no digit.
-            let capitals = is(b'G') | within(b'I', b'J');
-            marks.signs |= bits(within(b'0', b':') | is(b'@') | is(b'_') | is(b'-') | capitals);
+            if end - start >= shortest && !is_date(&text.0[start..end]) {
+                return Some(start..end);
+            }
         }
-        marks
     }
+}
+
+const MAY_BREAK: u8 = 1;
+/// Every value has one of these, apart from a key that is known by how it starts.
+const OF_ANY_VALUE: u8 = 2;
+/// And each of those has one of these.
+const OF_A_PREFIX: u8 = 4;
+
+static CLASSES: [u8; 256] = {
+    let (mut classes, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        classes[byte] = match byte as u8 {
+            b' ' | b'\n' | b'"' | b',' | b';' | b']' | b'}' => MAY_BREAK,
+            b'0'..=b'9' | b':' | b'@' => OF_ANY_VALUE,
+            b'_' | b'-' | b'G' | b'I' | b'J' => OF_A_PREFIX,
+            _ => 0,
+        };
+        byte += 1;
+    }
+    classes
+};
+
+/// Adds the byte's classes to `seen`.
+#[inline(always)]
+fn is_break(text: Text, at: usize, seen: &mut u8) -> bool {
+    // A space after one of these may be inside a number or a code.
+    let joins = || matches!(text.before(at, 1), b'0'..=b'9' | b'A'..=b'Z' | b')');
+    let byte = text.0.get(at).copied().unwrap_or(b'\n');
+    let classes = CLASSES[usize::from(byte)];
+    *seen |= classes;
+    classes == MAY_BREAK && !(byte == b' ' && joins())
+}
+
+/// Dates, alone or with a time in UTC, are the commonest stretches in data.
+fn is_date(stretch: &[u8]) -> bool {
+    let are_digits = |bytes: &[u8]| bytes.iter().all(u8::is_ascii_digit);
+    let [a, b, c, d, b'-', e, f, b'-', g, h, ref time @ ..] = *stretch else {
+        return false;
+    };
+    are_digits(&[a, b, c, d, e, f, g, h])
+        && match *time {
+            [] => true,
+            [b'T', a, b, b':', c, d, b':', e, f, ref fraction @ .., b'Z'] => {
+                are_digits(&[a, b, c, d, e, f])
+                    && (fraction.is_empty()
+                        || matches!(*fraction, [b'.', a, b, c] if are_digits(&[a, b, c])))
+            }
+            _ => false,
+        }
+}
+
+/// A bit for the last byte of each sign. A scanner that finds a new form needs a sign for it here.
+#[inline(always)]
+fn signs(block: Block) -> u64 {
+    let (digits, letters) = (block.bits(is_digit), block.bits(is_letter));
+    let fours = |bits: u64| bits & bits << 1 & bits << 2 & bits << 3;
+    // A key has 12 letters and digits in a row.
+    let words = fours(digits | letters);
+    let mut signs = words & words << 4 & words << 8;
+    if block.any(|it| is(it, b'@') | is(it, b':') | is(it, b'V')) {
+        // An address has its `@`, and a private key has the `IV` of its first line.
+        signs |= block.bits(|it| is(it, b'@'));
+        signs |= block.bits(|it| is(it, b'V')) & block.bits(|it| is(it, b'I')) << 1;
+        // An IPv6 address starts with four hexadecimal digits and a colon.
+        let colons = block.bits(|it| is(it, b':')) & words << 1;
+        if colons != 0 {
+            let hexadecimal = digits | block.bits(|it| within(it | SMALL, b'a', b'f'));
+            signs |= colons & fours(hexadecimal) << 1;
+        }
+    }
+    let pairs = digits & digits << 1;
+    // An IBAN, and most ids that start with a letter, have two letters and then two digits.
+    signs |= pairs & letters << 2 & letters << 3;
+    if pairs != 0 {
+        // The `%40` that stands for an `@`.
+        signs |= pairs & block.bits(|it| is(it, b'%')) << 2;
+    }
+    if digits != 0 {
+        signs |= signs_of_numbers(block, digits);
+    }
+    signs
+}
+
+#[inline(always)]
+fn signs_of_numbers(block: Block, digits: u64) -> u64 {
+    // The first byte of a typographic separator, after a digit or after a digit and `)`.
+    let mut signs = block.bits(|it| is(it | SMALL, 0xE2)) & (digits << 1 | digits << 2);
+    if digits.count_ones() < 3 {
+        return signs;
+    }
+    // The three dots of an IPv4 address.
+    let dots = block.bits(|it| is(it, b'.'));
+    let soon_after = |bits: u64| dots & digits << 1 & (bits << 2 | bits << 3 | bits << 4);
+    signs |= soon_after(soon_after(dots & digits << 1));
+    if digits.count_ones() < 6 {
+        return signs;
+    }
+    // Six digits with at most two separators or brackets between neighbours.
+    let gaps = dots | block.bits(|it| is(it, b' ') | is(it, b'-') | within(it, b'(', b')'));
+    let (after_one, after_two) = (digits & gaps << 1, digits & gaps << 1 & gaps << 2);
+    let following = |bits: u64| digits & bits << 1 | after_one & bits << 2 | after_two & bits << 3;
+    signs | (1..6).fold(digits, |bits, _| following(bits))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn byte_by_byte(text: Text, from: usize) -> Vec<Range<usize>> {
-        let is_break = |at: &usize| match text.0.get(*at) {
-            Some(b' ') => !matches!(text.before(*at, 1), b'0'..=b'9' | b'A'..=b'Z' | b')'),
-            byte => byte.is_none_or(|it| b"\n\",;]}".contains(it)),
-        };
-        let mut start = from;
-        let stretches = (from..=text.0.len()).filter(is_break);
-        let stretches = stretches.map(|end| std::mem::replace(&mut start, end + 1)..end);
-        let has_sign = |bytes: &[u8]| bytes.iter().any(|it| b"0123456789:@_-GIJ".contains(it));
-        let counts = |bytes: &[u8]| has_sign(bytes) && !is_date(bytes);
-        stretches.filter(|it| counts(&text.0[it.clone()])).collect()
+    /// Those whose signs are the longest or the weakest.
+    const VALUES: [&str; 16] = [
+        "a@b.cc",
+        "a%40b.cc",
+        "1.2.3.4",
+        "198.251.100.234",
+        "fe80::1",
+        "1 (2) 3 4 5 6 7",
+        "1\u{a0}2\u{a0}3\u{a0}4\u{a0}5\u{a0}6\u{a0}7",
+        "(1)\u{2011}2\u{2011}3",
+        "5551234",
+        "AB 12 34 56 C",
+        "X1234567L",
+        "RSSMRA85T10A562S",
+        "GB82 WEST ABCD",
+        "sk-aBcDeFgHiJkL-a-b-c",
+        "AKIAABCDEFGHABCDEFGH",
+        "-----BEGIN PRIVATE KEY-----",
+    ];
+
+    #[test]
+    fn it_gives_each_value_wherever_the_blocks_fall() {
+        for (first, second) in VALUES.iter().zip(VALUES.iter().rev()) {
+            for (lead, gap) in (0..130).flat_map(|lead| [1, 20, 47].map(|gap| (lead, gap))) {
+                let text = [&",".repeat(lead), *first, &"\n".repeat(gap), *second].concat();
+                let sieve = Sieve::new(Text(text.as_bytes()), 0);
+                assert!(sieve.map(|it| &text[it]).eq([*first, *second]), "{text:?}");
+            }
+        }
     }
 
     #[test]
-    fn it_gives_every_long_stretch_with_a_sign() {
-        let pieces = "a|word| | |,|\n|]|7|A|G|H|)|@|-|é|2025-03-14|longerthanmostwords";
-        let pieces: Vec<&str> = pieces.split('|').collect();
-        let mut random = fastrand::Rng::with_seed(1);
-        for _ in 0..5000 {
-            let count = random.usize(..80);
-            let text: String = (0..count)
-                .map(|_| pieces[random.usize(..pieces.len())])
-                .collect();
-            let (bytes, from) = (Text(text.as_bytes()), random.usize(..=text.len()));
-            let long = |all: Vec<Range<usize>>| -> Vec<_> {
-                all.into_iter()
-                    .filter(|it| it.len() >= SHORTEST_VALUE)
-                    .collect()
-            };
-            let sieved = Sieve::new(bytes, from).collect();
-            assert_eq!(long(sieved), long(byte_by_byte(bytes, from)), "{text:?}");
-        }
+    fn it_passes_over_ordinary_text() {
+        let text = r#"In 2025, Vec<u8>::new() took 3.28 ms: {"day": "2025-03-14T06:10:00.250Z", "at": [1, 22, 333]}"#;
+        assert_eq!(Sieve::new(Text(text.as_bytes()), 0).next(), None);
     }
 }
