@@ -1,11 +1,12 @@
 """Prints the CPU time that each guard adds to a request, and the rate that implies. Linux only.
 
 Each figure is the median difference from a gateway with no stage, so it counts the host's share:
-parsing messages, and copying them into and out of the sandbox.
+parsing messages, and copying them into and out of the sandbox. It is given for text that the server
+has never seen, and for a conversation that gains one message with each request.
 """
 
 import argparse
-import json
+import random
 import shutil
 import statistics
 import sys
@@ -14,6 +15,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from conversations import conversation
 from echo import ask, echoing, user
 from harness import Json, Sandgate, await_idle, cpu_seconds
 
@@ -26,16 +28,15 @@ SCANNERS: dict[str, list[Json]] = {
 PROSE = "The harbour office opens at 7, and you should ask there about a berth for the night. "
 
 
-def conversation(kilobytes: int) -> list[Json]:
-    """Messages of 1 KB: prose, code and JSON in turn, with an address in every twelfth."""
-    rows = json.dumps([{"bay": bay, "day": "2025-03-14", "metres": 4.25} for bay in range(20)])
-    code = 'let height = tides.get("Dover").map(|row| row.metres * 3.28)?;\n' * 16
-    texts = [PROSE * 12, code, rows]
-    messages: list[Json] = []
-    for index in range(kilobytes):
-        address = f" pat{index}@example.org" if index % 12 == 0 else ""
-        messages += user(texts[index % 3][: 1000 - len(address)].ljust(980) + address)
-    return messages
+def requests_of(kilobytes: int, count: int) -> dict[str, list[list[Json]]]:
+    """New text in every request, and one conversation that grows through this size."""
+    rng = random.Random(kilobytes)
+    first = max(1, kilobytes - count // 2)
+    whole = conversation(rng, first + count)
+    return {
+        "fresh": [conversation(rng, kilobytes) for _ in range(count)],
+        "continued": [whole[: first + turn] for turn in range(count)],
+    }
 
 
 def cpu_ms(server: Sandgate, gateway: str, messages: list[Json]) -> float:
@@ -63,12 +64,14 @@ def main() -> None:
         grants = {"cache": True, "directory": {"path": folder, "access": "read-only"}}
         with echoing(options.binary, stages, {"spellcheck": {"grants": grants}}) as server:
             await_idle(server.pid)
-            for name in SCANNERS:
-                for size in KILOBYTES:
-                    messages = conversation(size)
-                    megabytes = sum(len(it["content"]) for it in messages) / 1e6
-                    ms = added_ms(server, name, [messages] * rounds)
-                    print(f"{name:14}{size:5} KB {ms:8.2f} ms {megabytes / ms * 1000:6.0f} MB/s")
+            for size in KILOBYTES:
+                kinds = requests_of(size, rounds)
+                for name in SCANNERS:
+                    figures = []
+                    for kind, requests in kinds.items():
+                        ms = added_ms(server, name, requests)
+                        figures.append(f"{kind} {ms:7.2f} ms {size / ms:5.0f} MB/s")
+                    print(f"{name:14}{size:5} KB", *figures, sep="   ")
             if options.dictionary:
                 shutil.copytree(options.dictionary, Path(folder, "default"))
                 known = [user(PROSE * 24)] * rounds

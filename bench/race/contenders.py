@@ -54,17 +54,22 @@ def sandgate(track: Track) -> Contender:
     named = {
         "wasm": {**model, "enabledToolIds": ["current_time"]},
         "mcp": {**model, "mcpSources": [{"url": f"{track.upstream}/mcp", "sendNonce": True}]},
+        "guarded": {
+            **model,
+            "stages": [{"id": "pii_guard", "config": {"action": "mask"}}, {"id": "prompt_shield"}],
+        },
     }
     settings = {"hookKey": "bench-hook-key", "gateways": gateways(named)}
     port, base_url_file = listen(track)
     command = serve_command(track.binary, settings, track.folder, port)
     work = {name: {"model": "wasm"} for name in (*RELAYS, "wasm-loop", "stream-loop")}
     work["mcp-loop"] = {"model": "mcp"}
+    work["guarded"] = {"model": "guarded"}
     return Contender(command, base_url_file, work)
 
 
 def nginx(track: Track) -> Contender:
-    """The floor: it reads no JSON and checks no key."""
+    """The floor: it reads no JSON, checks no key and has no guards."""
     port, base_url_file = listen(track)
     settings = f"""
         daemon off; master_process off; pid nginx.pid; error_log stderr;
@@ -88,7 +93,8 @@ def nginx(track: Track) -> Contender:
         }}"""
     command = [require("nginx", "nginx-light"), "-p", str(track.folder)]
     command += ["-c", str(write(track, "nginx.conf", settings))]
-    return Contender(command, base_url_file, {name: {"model": "instant"} for name in RELAYS})
+    work = {name: {"model": "instant"} for name in (*RELAYS, "guarded")}
+    return Contender(command, base_url_file, work)
 
 
 def tensorzero(track: Track) -> Contender:

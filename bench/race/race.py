@@ -1,8 +1,11 @@
-"""Prints each gateway's CPU time per request, under the same load from wrk. Linux only."""
+"""Prints each gateway's CPU time per request under the same load from wrk, Sandgate's as a multiple
+of nginx's, and the 99th percentile of their latency at a fixed rate. Linux only.
+"""
 
 import argparse
 import json
 import os
+import random
 import sys
 import tempfile
 import time
@@ -18,13 +21,15 @@ from typing import Any
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from contenders import CONTENDERS, Contender, Track
+from conversations import conversation
+from fixed_rate import latencies_ms, p99
 from harness import (
     HEADERS,
     REPOSITORY,
     START_SECONDS,
     cpu_seconds,
     instant_upstream,
-    load,
+    load_in_turn,
     require,
     running,
 )
@@ -45,13 +50,26 @@ def request(text: str, *, tools: int = 0, earlier_turns: int = 0) -> dict[str, A
     return body
 
 
+# The requests of each kind of work, which are sent in turn.
 WORK = {
-    "small": request("When is high water?", tools=1),
-    "agent": request("When is high water?", tools=20, earlier_turns=100),
-    "stream": {**request("When is high water?", tools=1), "stream": True},
-    "wasm-loop": request(NEEDS_TOOL),
-    "stream-loop": {**request(NEEDS_TOOL), "stream": True},
-    "mcp-loop": request(NEEDS_TOOL),
+    "small": [request("When is high water?", tools=1)],
+    "agent": [request("When is high water?", tools=20, earlier_turns=100)],
+    "stream": [{**request("When is high water?", tools=1), "stream": True}],
+    "wasm-loop": [request(NEEDS_TOOL)],
+    "stream-loop": [{**request(NEEDS_TOOL), "stream": True}],
+    "mcp-loop": [request(NEEDS_TOOL)],
+    "guarded": [{"messages": conversation(random.Random(seed), 40)} for seed in range(32)],
+}
+# The work of nginx's that each is held against, and the multiples of that which are the limit and
+# the aim.
+TARGETS: dict[str, tuple[str, tuple[float, float] | None]] = {
+    "small": ("small", (2, 1.5)),
+    "agent": ("agent", (2, 1.5)),
+    "stream": ("stream", (1.5, 1.2)),
+    "wasm-loop": ("small", (5, 4)),
+    "stream-loop": ("stream", None),
+    "mcp-loop": ("small", (10, 7)),
+    "guarded": ("guarded", None),
 }
 
 
@@ -87,24 +105,50 @@ class Entry:
     work: str
     pid: int
     url: str
-    body: bytes
+    bodies: list[bytes]
     microseconds: list[float] = field(default_factory=list)
+    latencies: list[float] = field(default_factory=list)
+
+    def load(self, seconds: int) -> int:
+        return load_in_turn(self.url, [(HEADERS, body) for body in self.bodies], seconds)
 
     def measure(self, seconds: int) -> None:
         before = cpu_seconds(self.pid)
-        answered = load(self.url, self.body, seconds)
+        answered = self.load(seconds)
         # Writing the history is part of the cost.
         time.sleep(HISTORY_SECONDS)
         self.microseconds.append((cpu_seconds(self.pid) - before) * 1e6 / answered)
 
+    def time_at(self, rate: int, seconds: int) -> None:
+        self.latencies += latencies_ms(self.url, self.bodies, rate, seconds)
+
 
 def warmed_up(name: str, contender: Contender, pid: int) -> Iterator[Entry]:
     for work, fields in contender.work.items():
-        body = json.dumps({**WORK[work], **fields}).encode()
-        url = checked_url(contender, body)
-        load(url, body, 1)
-        yield Entry(name, work, pid, url, body)
+        bodies = [json.dumps({**each, **fields}).encode() for each in WORK[work]]
+        entry = Entry(name, work, pid, checked_url(contender, bodies[0]), bodies)
+        entry.load(1)
+        yield entry
     time.sleep(HISTORY_SECONDS)
+
+
+def print_table(title: str, names: list[str], cells: dict[tuple[str, str], str]) -> None:
+    print(title.ljust(20), *(name.rjust(11) for name in names))
+    for work in WORK:
+        print(work.ljust(20), *(cells.get((name, work), "").rjust(11) for name in names))
+    print()
+
+
+def print_ratios(cpu: dict[tuple[str, str], float]) -> None:
+    print("Sandgate's CPU".ljust(20), "times", "nginx's".ljust(8), "limit", "  aim")
+    for work, (floor, target) in TARGETS.items():
+        ratio = cpu["sandgate", work] / cpu["nginx", floor]
+        line = f"{work:20} {ratio:5.2f} {floor:8}"
+        if target:
+            limit, aim = target
+            line += f" {limit:5} {aim:5}{'  over the limit' if ratio > limit else ''}"
+        print(line.rstrip())
+    print()
 
 
 def main() -> None:
@@ -113,6 +157,7 @@ def main() -> None:
     parser.add_argument("gateways", nargs="*", help=f"any of {', '.join(CONTENDERS)}")
     parser.add_argument("--seconds", type=int, default=2, help="of each load")
     parser.add_argument("--rounds", type=int, default=5, help="of which the median counts")
+    parser.add_argument("--rate", type=int, default=200, help="requests a second, for the p99")
     arguments = parser.parse_args()
     names = arguments.gateways or list(CONTENDERS)
     if unknown := set(names) - set(CONTENDERS):
@@ -130,10 +175,14 @@ def main() -> None:
         # In turns, as a shared machine's speed drifts by more than some of the differences.
         for entry in entries * arguments.rounds:
             entry.measure(arguments.seconds)
-    medians = {(it.gateway, it.work): round(median(it.microseconds)) for it in entries}
-    print("µs of CPU".ljust(12), *(name.rjust(11) for name in names))
-    for work in WORK:
-        print(work.ljust(12), *(str(medians.get((name, work), "")).rjust(11) for name in names))
+        for entry in entries * arguments.rounds:
+            entry.time_at(arguments.rate, 1)
+    cpu = {(it.gateway, it.work): median(it.microseconds) for it in entries}
+    print_table("µs of CPU", names, {cell: f"{each:.0f}" for cell, each in cpu.items()})
+    if {"nginx", "sandgate"} <= set(names):
+        print_ratios(cpu)
+    slowest = {(it.gateway, it.work): f"{p99(it.latencies):.1f}" for it in entries}
+    print_table(f"p99 ms at {arguments.rate}/s", names, slowest)
 
 
 if __name__ == "__main__":

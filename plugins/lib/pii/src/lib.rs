@@ -3,6 +3,7 @@
 //!
 //! For any cutting of a text to give the same findings, every scanner keeps two rules: it looks
 //! at most `cue::CONTEXT` bytes back, and never ahead past a break (see `stream::is_break`).
+//! A scanner is shown only the stretches of text that have one of the signs in `sieve`.
 
 pub mod block;
 mod cue;
