@@ -8,6 +8,7 @@ use super::responses::{DAY, response};
 use super::*;
 
 on_both_engines!(
+    a_chain_of_200_responses_with_1_mb_of_text_takes_under_6_mb,
     any_order_of_branching_and_deleting_keeps_just_what_is_needed,
     a_later_response_outlives_those_that_expire,
     the_quota_counts_shared_input_once_and_until_it_is_gone,
@@ -41,6 +42,38 @@ async fn stored_inputs(folder: &Folder) -> u64 {
     let own = "UPDATE responses SET size = size WHERE LENGTH(input) > 0";
     let shared = "UPDATE response_inputs SET size = size";
     folder.execute(own).await + folder.execute(shared).await
+}
+
+async fn a_chain_of_200_responses_with_1_mb_of_text_takes_under_6_mb(folder: Folder) {
+    let responses = Responses::new(folder.open().await);
+    let id = |turn: u8| format!("resp_{turn:048}");
+    start(&responses, &id(0)).await;
+    for turn in 1..=200 {
+        // Half of a turn's text is its answer, which the reply has too.
+        let mut next = response(DEFAULT_ORG, &id(turn));
+        next.response = vec![turn; 3500];
+        let added = responses
+            .add_after(&id(turn - 1), &next, vec![turn; 5000])
+            .await;
+        assert!(added.unwrap());
+    }
+    let found = responses.get_with_input(DEFAULT_ORG, &id(200), DAY).await;
+    let (_, parts) = found.unwrap().unwrap();
+    let expected: Vec<Vec<u8>> = (1..=200).map(|turn| vec![turn; 5000]).collect();
+    assert!(parts[1..] == expected[..]);
+
+    // Whole pages, with the indexes. On SQLite, those of every table.
+    let is_small = match folder.1 {
+        None => {
+            "UPDATE keyring SET id = id WHERE (SELECT page_count * page_size \
+             FROM pragma_page_count(), pragma_page_size()) BETWEEN 1000000 AND 6000000"
+        }
+        Some(_) => {
+            "UPDATE keyring SET id = id WHERE pg_total_relation_size('responses') + \
+             pg_total_relation_size('response_inputs') BETWEEN 1000000 AND 6000000"
+        }
+    };
+    assert_eq!(folder.execute(is_small).await, 1);
 }
 
 async fn any_order_of_branching_and_deleting_keeps_just_what_is_needed(folder: Folder) {
