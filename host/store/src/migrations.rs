@@ -30,6 +30,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration::Both(include_str!("../migrations/0016_canaries.sql")),
     Migration::Both(include_str!("../migrations/0017_connections.sql")),
     Migration::Postgres(include_str!("../migrations/0018_key_changes.sql")),
+    Migration::Both(include_str!("../migrations/0019_response_inputs.sql")),
 ];
 
 pub(crate) const LATEST: i64 = MIGRATIONS.len() as i64;

@@ -103,7 +103,7 @@ impl ToolHost for Tools {
         Box::pin(async move {
             match call.name.as_str() {
                 "pay" if !call.was_held => return NestedEnd::Held,
-                "meet" => drop(self.meeting.wait().await),
+                "meet" => _ = self.meeting.wait().await,
                 "slow" => tokio::time::sleep(Duration::from_secs(2)).await,
                 _ => {}
             }
