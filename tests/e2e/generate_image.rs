@@ -288,6 +288,6 @@ async fn each_image_costs_its_models_price() {
     let provider = painter();
     let mut settings = models(&provider);
     settings["models"]["oil"]["price"] = json!({"perCall": 0.04});
-    let studio = Studio::open(settings, json!({})).await;
+    let studio = Studio::open(settings, configured(json!({"maxResults": 3}))).await;
     assert_eq!(studio.paint("Herons", 3).await.ok()["usage"]["cost"], 0.12);
 }
