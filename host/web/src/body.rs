@@ -122,7 +122,10 @@ pub fn discard(body: Body) {
     if !body.is_end_stream() {
         let mut body = Limited::new(body, DISCARD_BYTES);
         sandgate_cpu_share::spawn(tokio::time::timeout(DISCARD_TIME, async move {
-            while let Some(Ok(_)) = body.frame().await {}
+            // Once the reply is sent, hyper gives no end after a body of a declared length.
+            while !body.is_end_stream()
+                && let Some(Ok(_)) = body.frame().await
+            {}
         }));
     }
 }
