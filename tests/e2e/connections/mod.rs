@@ -159,7 +159,7 @@ fn link_in(text: &str) -> String {
 }
 
 #[track_caller]
-fn code_in(page: &Reply) -> String {
+pub fn code_in(page: &Reply) -> String {
     let text = page.text();
     let start = text
         .find("SG-")

@@ -68,6 +68,35 @@ async fn every_route_refuses_a_callers_key_and_another_organisations_header() {
     }
 }
 
+/// Has a user sign in for a tool, at a provider that lets everyone in. Gives the connection's id.
+async fn connect(server: &Sandgate, org: &Org, model: &Model) -> String {
+    let token = json!({"access_token": "their-own-token", "token_type": "Bearer"});
+    let provider = StandIn::new(move |_| axum::Json(token.clone()));
+    let oauth = json!({
+        "perUser": true, "clientId": "shop",
+        "authorizationUrl": provider.url("/authorize"), "tokenUrl": provider.url("/token"),
+    });
+    let request = json!({"url": provider.url("/orders")});
+    let tool = json!({"name": "own_orders", "request": request, "oauth": oauth});
+    org.call(server, "POST", "/http-tools", tool).await.data();
+    let parameters = upstream(model, json!({"enabledToolIds": ["own_orders"]}));
+    org.add_gateway(server, "personal", parameters).await;
+    let key = json!({"name": "pat", "externalUserId": "pat"});
+    let key = text(&org.call(server, "POST", "/keys", key).await.data()["key"]);
+
+    model.push([Turn::call("own_orders", "{}")]);
+    let held = chat_as(server, &key, ask_of("personal")).await.ok();
+    let link = text(&held["approvals"][0]["signInUrl"]);
+    let mut browser = Browser::default();
+    let opened = browser.send(http().post(link)).await;
+    let mut pairs = opened.header("location").unwrap().split('&');
+    let state = pairs.find(|pair| pair.starts_with("state=")).unwrap();
+    let back = server.url(&format!("/connect/callback?code=any&{state}"));
+    let code = crate::connections::code_in(&browser.get(&back).await);
+    let finish = server.request("POST", "/v1/connections").bearer_auth(key);
+    text(&send(finish.json(&json!({"code": code}))).await.ok()["id"])
+}
+
 /// Makes one of everything, and gives the id of each by its collection.
 async fn furnish(server: &mut Sandgate, org: &Org, model: &Model) -> Vec<(&'static str, String)> {
     let approval = approvals::held(org, "their-own-approval");
@@ -116,6 +145,7 @@ async fn furnish(server: &mut Sandgate, org: &Org, model: &Model) -> Vec<(&'stat
         ("collections", collection),
         ("documents", document),
         ("approvals", approval.id),
+        ("connections", connect(server, org, model).await),
     ]
 }
 
