@@ -9,7 +9,8 @@ async fn each_user_signs_in_and_gets_their_own_tools_session_and_token() {
     let question = say(&server, "alice", "call sign_in_to_notes").await;
     assert!(!world.offered().contains(&"whoami".to_owned()));
     let code = world.code(&question, "alice").await;
-    has(&say(&server, "alice", &code).await, "has signed in");
+    let typed = code.to_lowercase();
+    has(&say(&server, "alice", &typed).await, "has signed in");
     let offered = world.offered().join(" ");
     has(&offered, "notes_of_alice");
     assert!(!offered.contains("sign_in_to"), "{offered}");
@@ -17,7 +18,7 @@ async fn each_user_signs_in_and_gets_their_own_tools_session_and_token() {
     // A client sends the link and the code again with its history.
     let history = json!([
         {"role": "assistant", "content": question},
-        {"role": "user", "content": code},
+        {"role": "user", "content": format!("{code} {typed}")},
         {"role": "assistant", "content": "Done."},
         {"role": "user", "content": "call whoami"},
     ]);
@@ -51,7 +52,7 @@ async fn each_user_signs_in_and_gets_their_own_tools_session_and_token() {
 
     let issued = world.provider.issued().await;
     assert_eq!(issued[0]["resource"], format!("{}/mcp", world.resource.url));
-    let mut secrets = vec![link_in(&question), code];
+    let mut secrets = vec![link_in(&question), code, typed];
     for tokens in &issued {
         let both = ["access_token", "refresh_token"];
         secrets.extend(both.map(|name| tokens[name].as_str().unwrap().to_owned()));

@@ -39,10 +39,11 @@ fn fill(form: &str) -> Result<String> {
     Ok(form.bytes().zip(numbers).map(character).collect())
 }
 
+/// In either case, as a code may be typed.
 fn fits(form: &str, text: &[u8]) -> bool {
     let agrees = |(place, byte): (u8, &u8)| match place {
-        b'#' => ALPHABET.contains(byte),
-        fixed => fixed == *byte,
+        b'#' => ALPHABET.contains(&byte.to_ascii_uppercase()),
+        fixed => fixed.eq_ignore_ascii_case(byte),
     };
     text.len() == form.len() && form.bytes().zip(text).all(agrees)
 }
@@ -55,8 +56,8 @@ pub fn is_code(word: &str) -> bool {
 /// The text with each link's secret and each code overwritten, if it has any. JSON stays valid.
 pub fn hide_secrets(text: &[u8]) -> Option<Vec<u8>> {
     let mut hidden: Option<Vec<u8>> = None;
-    for form in [LINK, CODE] {
-        for start in memmem::find_iter(text, &form.as_bytes()[..3]) {
+    for (form, prefix) in [(LINK, "sgl"), (CODE, "SG-"), (CODE, "Sg-"), (CODE, "sg-")] {
+        for start in memmem::find_iter(text, prefix) {
             let place = start..start + form.len();
             if text.get(place.clone()).is_some_and(|it| fits(form, it)) {
                 hidden.get_or_insert_with(|| text.to_vec())[place].copy_from_slice(form.as_bytes());

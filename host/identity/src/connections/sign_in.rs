@@ -246,7 +246,7 @@ impl Connections {
 
     /// Makes the connection whose sign-in showed `code`, if that was begun for `user`.
     pub async fn finish(&self, user: &User, code: &str) -> Result<Finished> {
-        let secret_hash = code_hash(&self.org, user, code.trim());
+        let secret_hash = code_hash(&self.org, user, &code.trim().to_ascii_uppercase());
         let SignIn { row, progress } = SignIn::find(&self.store, &secret_hash).await?;
         let now = Timestamp::now();
         let new = ConnectionRow {
