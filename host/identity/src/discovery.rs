@@ -36,6 +36,11 @@ impl IssuerUrl {
         if has_login || parsed.query().is_some() || parsed.fragment().is_some() {
             return Err("must have no user name, password, query or fragment".into());
         }
+        if stem(parsed.path()).ends_with("/.well-known/openid-configuration") {
+            return Err(
+                "must be the issuer itself, without /.well-known/openid-configuration".into(),
+            );
+        }
         let written = text.to_owned();
         Ok(Self { written, parsed })
     }

@@ -67,6 +67,10 @@ async fn an_edit_applies_at_once_to_a_token_that_was_checked() {
             json!({"url": "https://a:b@login.example"}),
             "url: must have no user name",
         ),
+        (
+            json!({"url": format!("{}/.well-known/openid-configuration", provider.url)}),
+            "url: must be the issuer itself",
+        ),
         (json!({"audience": ""}), "audience: must be"),
         (json!({"name": "a b"}), "name: must be"),
         (
