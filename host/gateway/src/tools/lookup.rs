@@ -108,7 +108,13 @@ impl Toolset {
     /// The names that are spelt most like `name`, nearest first.
     pub fn nearest_names(&self, name: &str, limit: usize, is_allowed: ToolFilter<'_>) -> Vec<&str> {
         let allowed = self.server_tools.iter().filter(|tool| is_allowed(tool));
-        nearest_few(name, allowed.map(|tool| &*tool.name), limit)
+        // A model often leaves out the prefix of an imported tool, and likeness goes by the start.
+        let has_prefix = |it: &&str| it.strip_suffix(name).is_some_and(|it| it.ends_with('_'));
+        let (mut nearest, others): (Vec<&str>, Vec<&str>) =
+            allowed.map(|tool| &*tool.name).partition(has_prefix);
+        nearest.truncate(limit);
+        nearest.extend(nearest_few(name, others, limit - nearest.len()));
+        nearest
     }
 
     /// It is built when it is first needed, on a thread that holds up no other request.

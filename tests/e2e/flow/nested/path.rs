@@ -38,8 +38,9 @@ async fn a_mistake_gives_the_schema_or_the_nearest_names() {
         "call_tool",
         json!({"name": "trackParcels", "arguments": {}}),
     );
+    let mistakes = mistakes.and_call("call_tool", json!({"name": "parcel"}));
     shop.play(Chat, ask("Go."), [mistakes]).await;
-    let [unfit, unknown] = shop.told().try_into().unwrap();
+    let [unfit, unknown, short] = shop.told().try_into().unwrap();
     assert!(
         unfit.starts_with("Error: ") && unfit.contains("invalid arguments"),
         "{unfit}"
@@ -50,6 +51,7 @@ async fn a_mistake_gives_the_schema_or_the_nearest_names() {
         "{unknown}"
     );
     assert!(unknown.contains("track_parcel"), "{unknown}");
+    assert!(short.contains("names are track_parcel"), "{short}");
     assert!(shop.runs("track_parcel").is_empty());
 }
 
