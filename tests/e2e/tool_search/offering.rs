@@ -86,6 +86,7 @@ async fn with_search_off_every_tool_is_offered_and_nothing_is_embedded() {
     let base = json!({"baseAddress": harbour.model.base_address(), "modelName": "m"});
     for (more, field) in [
         (json!({"toolSearch": "always"}), "toolSearch"),
+        (json!({"toolSearch": true}), "toolSearch"),
         (
             json!({"toolSearch": "on", "hideToolsWithoutSkill": true}),
             "toolSearch",
@@ -99,6 +100,7 @@ async fn with_search_off_every_tool_is_offered_and_nothing_is_embedded() {
         let reply = harbour.server.admin("POST", "/ai-gateways", gateway).await;
         assert_eq!(reply.status, 400, "{}", reply.text());
         assert_eq!(reply.json()["field"], format!("parameters.{field}"));
+        assert!(!reply.text().contains("or map"), "{}", reply.text());
     }
 }
 

@@ -27,6 +27,8 @@ fn kind(expected: &str) -> &str {
         "a boolean" => "true or false",
         "a sequence" => "a list",
         "a map" => "an object",
+        // What serde_json expects of an enum.
+        "string or map" => "a string",
         _ if expected.starts_with("struct ") => "an object",
         _ => expected,
     }

@@ -66,7 +66,7 @@ impl Outbound {
                 continue;
             }
             let secret = (client.client_secret.as_ref()).map(|_| ".clientSecret");
-            let sent = secret.into_iter().chain([" (users' refresh tokens)"]);
+            let sent = secret.into_iter().chain([" (per-user refresh tokens)"]);
             let secrets: BTreeSet<_> = sent.map(|it| format!("{}{it}", client.setting)).collect();
             for (url, reach) in client.servers(&resolved.network) {
                 let origin = url.map(|url| url.origin().ascii_serialization());
@@ -113,7 +113,7 @@ impl Resolved {
             found.extend(client.protected.iter().map(|scope| (scope, token.clone())));
         }
         for client in self.secrets.user_clients() {
-            let token = format!("{} (users' tokens)", client.setting);
+            let token = format!("{} (per-user tokens)", client.setting);
             found.extend(client.protected.iter().map(|scope| (scope, token.clone())));
         }
         let mut by_origin = SecretsByOrigin::new();
