@@ -5,7 +5,7 @@ use std::sync::Arc;
 use sandgate_chat::{ApiError, Message, Part, ToolResult, json};
 use sandgate_sandbox::{Scope, ToolCall};
 
-use super::approvals::Hold;
+use super::approvals::{Hold, HoldReason};
 use super::executor::ToolExecutor;
 use super::stages::ArgumentVerdict;
 use super::workers::WorkerVerdict;
@@ -61,11 +61,12 @@ impl ToolExecutor<'_> {
         let Some(run) = self.run else {
             return Ok(Clearance::Run(None));
         };
-        let hold = |rule: &str, reason: String, next_worker| {
+        let hold = |rule: &str, reason: HoldReason, next_worker| {
             Ok(Clearance::Held(Box::new(Hold {
                 approval_id: Hold::new_id(),
                 rule: rule.to_owned(),
-                reason,
+                reason: reason.full,
+                public_reason: reason.public,
                 marked_by: self.marked.and_then(|_| run.marked_by()),
                 arguments: call.arguments.clone(),
                 next_worker,
@@ -80,13 +81,13 @@ impl ToolExecutor<'_> {
                     true => format!("{objection} {ALWAYS_ASKS}"),
                     false => objection.to_string(),
                 };
-                return hold(objection.rule(), reason, 0);
+                return hold(objection.rule(), reason.into(), 0);
             }
             if label.always_ask {
-                return hold("always-ask", ALWAYS_ASKS.to_owned(), 0);
+                return hold("always-ask", ALWAYS_ASKS.to_owned().into(), 0);
             }
             if let Some(reason) = asked {
-                return hold("stage", reason, 0);
+                return hold("stage", *reason, 0);
             }
         }
         if !run.gateway.workers.is_empty() {
@@ -95,7 +96,7 @@ impl ToolExecutor<'_> {
             match Box::pin(told).await {
                 WorkerVerdict::Run => {}
                 WorkerVerdict::Ask(reason, next_worker) => {
-                    return hold("worker", reason, next_worker);
+                    return hold("worker", *reason, next_worker);
                 }
                 WorkerVerdict::Blocked => {
                     let reason = "the call was blocked, and the tool did not run";

@@ -363,15 +363,13 @@ impl ToolExecutor<'_> {
     }
 
     fn record_hold(&self, tool: &OfferedTool, hold: &Hold, is_asked: bool) {
-        // A plugin's own words may quote the arguments, and the history is not sealed.
-        let reason = hold.reason.split(": `").next().unwrap_or_default();
         if let Some(tracker) = self.tracker {
             let mut step =
                 (tracker.step(StepKind::Tool, &tool.name, None)).under(self.parent_step());
             step.set_plugin(tool.source.binding());
             step.end_held(HeldCall {
                 rule: hold.rule.clone(),
-                reason: reason.to_owned(),
+                reason: hold.public_reason.as_ref().unwrap_or(&hold.reason).clone(),
                 approval_id: is_asked.then(|| hold.approval_id.clone()),
             });
         }

@@ -4,6 +4,7 @@ use sandgate_chat::{ApiError, Conversation, Message, Part, ToolResult};
 use sandgate_sandbox::{CallVerdict, Hook, Invocation, Refusal, ToolCall, Verdict};
 
 use super::Run;
+use super::approvals::HoldReason;
 use super::checks::refuse_ambiguous_messages;
 use crate::config::BoundPlugin;
 use crate::request::record::{OpenStep, StepKind, StepStatus};
@@ -19,8 +20,7 @@ pub(super) enum InputVerdict {
 
 pub(super) enum ArgumentVerdict {
     Proceed,
-    /// Why a person is to decide.
-    Ask(String),
+    Ask(Box<HoldReason>),
     /// The error for the model.
     Block(String),
 }
@@ -245,15 +245,16 @@ pub(super) fn stage_result<T>(
 }
 
 /// A plugin's reason may repeat the model's words, so it is shown as code.
-pub(super) fn asked_by(role: &str, plugin: &BoundPlugin, reason: &str) -> String {
+pub(super) fn asked_by(role: &str, plugin: &BoundPlugin, reason: &str) -> Box<HoldReason> {
+    let asks = format!("The {role} `{}` asks for approval", plugin.name);
     let reason = reason.replace('`', "'").replace(char::is_control, " ");
-    match reason.trim() {
-        "" => format!("The {role} `{}` asks for approval.", plugin.name),
-        reason => format!(
-            "The {role} `{}` asks for approval: `{reason:.512}`.",
-            plugin.name
-        ),
-    }
+    Box::new(match reason.trim() {
+        "" => HoldReason::from(format!("{asks}.")),
+        reason => HoldReason {
+            full: format!("{asks}: `{reason:.512}`."),
+            public: Some(asks),
+        },
+    })
 }
 
 pub(super) fn refused(refusal: Refusal) -> ApiError {

@@ -6,6 +6,7 @@ use sandgate_sandbox::Outcome;
 
 use super::Run;
 use super::actions::{self, ToolAction, ToolChanges};
+use super::approvals::HoldReason;
 use super::selection::{ToolSelection, WorkerAction};
 use super::stages::asked_by;
 use crate::config::BoundPlugin;
@@ -18,7 +19,7 @@ pub(super) enum WorkerVerdict {
     Run,
     Blocked,
     /// Why a person is to decide, and the place of the next worker.
-    Ask(String, usize),
+    Ask(Box<HoldReason>, usize),
     /// The result, and messages to follow it.
     Answered(String, Vec<Message>),
 }

@@ -39,6 +39,9 @@ pub(super) struct Hold {
     pub approval_id: String,
     pub rule: String,
     pub reason: String,
+    /// See [`HoldReason::public`]. The history is written as the call is held, so it is not stored.
+    #[serde(skip)]
+    pub public_reason: Option<String>,
     pub marked_by: Option<String>,
     /// As the tool will get them.
     pub arguments: String,
@@ -50,6 +53,20 @@ pub(super) struct Hold {
     /// Set if the tool has begun, and what waits is calls that it has made.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub program: Option<Box<PausedProgram>>,
+}
+
+/// Why a person is to decide on a call.
+pub(super) struct HoldReason {
+    pub full: String,
+    /// What the history gets instead, if `full` has a plugin's own words. Those may quote the
+    /// arguments, and the history is not sealed.
+    pub public: Option<String>,
+}
+
+impl From<String> for HoldReason {
+    fn from(full: String) -> Self {
+        Self { full, public: None }
+    }
 }
 
 impl Hold {
