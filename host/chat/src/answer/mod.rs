@@ -35,9 +35,6 @@ pub struct Answer {
     other_choices: Vec<Bytes>,
     decoder: TextDecoder,
     role_sent: bool,
-    has_text: bool,
-    /// Whether the next text starts a later round.
-    needs_blank_line: bool,
     /// Whether the next delta continues a model call.
     mid_round: bool,
 }
@@ -62,8 +59,6 @@ impl Answer {
             other_choices: Vec::new(),
             decoder: TextDecoder::default(),
             role_sent: false,
-            has_text: false,
-            needs_blank_line: false,
             mid_round: false,
         }
     }
@@ -72,33 +67,20 @@ impl Answer {
         self.streamed
     }
 
-    /// Sets the next text apart from what earlier rounds wrote.
-    pub fn start_round(&mut self) {
-        self.needs_blank_line = self.has_text;
-    }
-
-    /// Takes back [`Self::start_round`], for a writer that sets rounds apart itself.
-    pub fn continue_round(&mut self) {
-        self.needs_blank_line = false;
-    }
-
     /// Passes on a chunk of text, changing nothing but its id.
     pub fn relay(&mut self, chunk: &TextChunk, out: &mut Vec<u8>) {
-        let Some(id) = self
-            .id
-            .as_ref()
-            .filter(|_| self.role_sent && !self.needs_blank_line)
-        else {
-            return self.rebuild(chunk, out);
+        let Some(id) = self.id.as_ref().filter(|_| self.role_sent) else {
+            let delta = self.decode(chunk);
+            return self.rewrite(chunk, delta, out);
         };
-        self.has_text |= chunk.content() != b"\"\"";
         self.encoder.text(chunk, id, out);
     }
 
-    fn rebuild(&mut self, chunk: &TextChunk, out: &mut Vec<u8>) {
+    /// The text of a chunk, for [`Self::rewrite`].
+    pub fn decode(&mut self, chunk: &TextChunk) -> Delta {
         let mut delta = Delta::default();
         (self.decoder).push(chunk.content(), delta.text.insert(String::new()));
-        self.rewrite(chunk, delta, out);
+        delta
     }
 
     /// Passes on a chunk of text with the text and the fields of `delta` in place of its own.
@@ -116,12 +98,6 @@ impl Answer {
     }
 
     pub fn write(&mut self, mut delta: Delta, out: &mut Vec<u8>) {
-        if let Some(text) = delta.text.as_mut().filter(|text| !text.is_empty()) {
-            if std::mem::take(&mut self.needs_blank_line) {
-                text.insert_str(0, "\n\n");
-            }
-            self.has_text = true;
-        }
         // Only Sandgate may ask for an approval.
         delta.envelope.take("approvals");
         self.envelope.overlay(std::mem::take(&mut delta.envelope));

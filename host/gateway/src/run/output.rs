@@ -15,6 +15,9 @@ use super::reply::ReplySender;
 use super::saver::PendingSave;
 use crate::request::record::Tracker;
 
+/// Sets a round's text apart from what earlier rounds wrote.
+const BLANK_LINE: &str = "\n\n";
+
 pub(super) struct Output {
     answer: Answer,
     pub sender: ReplySender,
@@ -96,7 +99,6 @@ impl Output {
             (Some(marked), Some(inert)) => inert.marked = marked,
             (Some(marked), None) => {
                 let earlier = self.kept.take().map(|kept| kept.text).unwrap_or_default();
-                self.answer.continue_round();
                 self.inert = Some(Box::new(InertAnswer::new(marked, &earlier)));
             }
             (None, _) => {}
@@ -121,17 +123,13 @@ impl Output {
             }
             Some(_) => {}
         }
-        if !self.is_filtered() && self.inert.is_none() {
-            self.answer.start_round();
-            self.kept
-                .iter_mut()
-                .for_each(|kept| kept.text.push_str("\n\n"));
-        } else if self.has_text {
-            // A filter may still hold the end of the last round, which has to come first.
-            self.prefix.push_str("\n\n");
+        // Not written at once: a filter may still hold the end of the last round, and this round
+        // may have no text.
+        if self.has_text {
+            self.prefix.push_str(BLANK_LINE);
         }
         self.prefix.push_str(shown_prefill);
-        self.is_filtered() || !self.prefix.is_empty()
+        self.is_filtered() || !shown_prefill.is_empty() || (self.has_text && self.inert.is_some())
     }
 
     /// Lets out what flow control holds, as no more text may come for a long time.
@@ -145,6 +143,12 @@ impl Output {
     }
 
     pub fn relay(&mut self, chunk: &TextChunk) {
+        if !self.prefix.is_empty() && self.inert.is_none() {
+            let mut delta = self.answer.decode(chunk);
+            self.add_prefix(&mut delta);
+            self.keep(&delta);
+            return self.answer.rewrite(chunk, delta, &mut self.buffer);
+        }
         self.has_text |= chunk.content() != b"\"\"";
         if let Some(kept) = &mut self.kept {
             self.decoder.push(chunk.content(), &mut kept.text);
@@ -180,10 +184,7 @@ impl Output {
     }
 
     pub async fn write(&mut self, run: &Run, mut delta: Delta) -> Result<(), ApiError> {
-        if let Some(text) = delta.text.as_mut().filter(|text| !text.is_empty()) {
-            text.insert_str(0, &take(&mut self.prefix));
-            self.has_text = true;
-        }
+        self.add_prefix(&mut delta);
         if let Some(filters) = &mut self.filters
             && !filters.closing.is_empty()
         {
@@ -196,6 +197,19 @@ impl Output {
         }
         self.write_filtered(delta);
         Ok(())
+    }
+
+    fn add_prefix(&mut self, delta: &mut Delta) {
+        if let Some(text) = delta.text.as_mut().filter(|text| !text.is_empty()) {
+            text.insert_str(0, &take(&mut self.prefix));
+            self.has_text = true;
+        }
+    }
+
+    fn keep(&mut self, delta: &Delta) {
+        if let (Some(kept), Some(text)) = (&mut self.kept, &delta.text) {
+            kept.text.push_str(text);
+        }
     }
 
     fn end_content(&mut self) {
@@ -220,9 +234,7 @@ impl Output {
         if let Some(inert) = &mut self.inert {
             inert.apply(&mut delta);
         }
-        if let (Some(kept), Some(text)) = (&mut self.kept, &delta.text) {
-            kept.text.push_str(text);
-        }
+        self.keep(&delta);
         self.answer.write(delta, &mut self.buffer);
     }
 
@@ -244,9 +256,8 @@ impl Output {
             (None, Some(kept)) => InertText::continuing(&kept.text).closing(),
             (None, None) => String::new(),
         };
-        let gap = if self.has_text { "\n\n" } else { "" };
+        let gap = if self.has_text { BLANK_LINE } else { "" };
         self.inert = None;
-        self.answer.continue_round();
         self.write_filtered(Delta::of_text(format!("{closing}{gap}{question}")));
         Ok(())
     }
