@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use sandgate_chat::{ApiError, Message, ToolResult, ToolRun, ToolStatus, json};
-use sandgate_sandbox::{DEFAULT_TIMEOUT, Fault, Report, Scope, ToolCall};
+use sandgate_sandbox::{DEFAULT_TIMEOUT, Report, Scope, ToolCall};
 use serde::{Deserialize, Serialize};
 
 use super::Run;
@@ -17,10 +17,7 @@ use super::nested::{Parent, ProgramCall, ProgramEnd};
 use super::results::CallResult;
 use super::sign_in::signed_in;
 use crate::config::Approver;
-use crate::request::record::{
-    HeldCall, OpenStep, Outcome, StepKind, StepStatus, Tracker, milliseconds,
-};
-use crate::tool_text;
+use crate::request::record::{Outcome, Tracker, milliseconds};
 use crate::tools::{OfferedTool, ToolId, Toolset};
 
 const MAX_CONCURRENT_CALLS: usize = 32;
@@ -286,13 +283,6 @@ impl ToolExecutor<'_> {
         Self::end_step(offered, step, invocation.result, details)
     }
 
-    /// Charged as the call starts, so that calls which start beside it see what it has spent.
-    pub(super) fn charge_fee(offered: &OfferedTool, step: Option<&OpenStep>) {
-        if let (Some(step), Some(price)) = (step, &offered.label.price) {
-            step.charge_fee(price.cost());
-        }
-    }
-
     fn check_budgets(&self, offered: &OfferedTool) -> Result<(), ApiError> {
         let tracker = self.tracker.filter(|_| offered.label.price.is_some());
         tracker.map_or(Ok(()), |tracker| tracker.check_budgets(None))
@@ -300,87 +290,6 @@ impl ToolExecutor<'_> {
 
     pub(super) fn timeout(&self) -> Duration {
         (self.run).map_or(DEFAULT_TIMEOUT, |run| run.gateway.tool_timeout)
-    }
-
-    /// Also gives the scope whose HTTP requests go into the step.
-    pub(super) fn begin_step(
-        &self,
-        offered: &OfferedTool,
-        scope: &Arc<Scope>,
-        arguments: &str,
-    ) -> (Option<OpenStep>, Option<Arc<Scope>>) {
-        let step = self.tracker.map(|tracker| {
-            tracker.record().started_tool = true;
-            (tracker.step(StepKind::Tool, &offered.name, None)).under(self.parent_step())
-        });
-        let logged = step.as_ref().map(|step| {
-            step.keep_arguments(arguments);
-            step.scope_for(offered.source.binding(), scope)
-        });
-        (step, logged)
-    }
-
-    pub(super) fn end_step(
-        offered: &OfferedTool,
-        step: Option<OpenStep>,
-        answer: Result<ToolResult, Fault>,
-        details: &mut CallDetails,
-    ) -> ToolResult {
-        let result = answer.unwrap_or_else(|fault| {
-            // The sandbox logs every other fault itself.
-            if let Fault::OutputTooLarge { .. } = fault {
-                tracing::warn!(tool = ?offered.name, %fault, "a tool's result is refused");
-            }
-            details.fault = Some(fault.detail());
-            Err(match offered.source.failure {
-                Some(failure) => format!("{failure}: {fault}"),
-                None => fault.to_string(),
-            })
-        });
-        if let Some(mut step) = step {
-            step.add_report(details.report.clone());
-            step.keep_result(|| tool_text(&result));
-            match &result {
-                Ok(_) => step.end(StepStatus::Success),
-                Err(cause) => step.fail(cause),
-            }
-        }
-        result
-    }
-
-    /// Records a call that reaches no tool, and gives its result.
-    fn refuse(&self, tool: Option<&OfferedTool>, call: &ToolCall, reason: String) -> ToolResult {
-        if let Some(tracker) = self.tracker {
-            let step = tracker.step(StepKind::Tool, &call.name.as_str().into(), None);
-            let mut step = step.under(self.parent_step());
-            if let Some(tool) = tool {
-                step.set_plugin(tool.source.binding());
-            }
-            step.keep_arguments(&call.arguments);
-            step.fail(&reason);
-        }
-        Err(reason)
-    }
-
-    fn record_hold(&self, tool: &OfferedTool, hold: &Hold, is_asked: bool) {
-        if let Some(tracker) = self.tracker {
-            let mut step =
-                (tracker.step(StepKind::Tool, &tool.name, None)).under(self.parent_step());
-            step.set_plugin(tool.source.binding());
-            step.end_held(HeldCall {
-                rule: hold.rule.clone(),
-                reason: hold.public_reason.as_ref().unwrap_or(&hold.reason).clone(),
-                approval_id: is_asked.then(|| hold.approval_id.clone()),
-            });
-        }
-    }
-
-    fn record<'o>(&self, started: Instant, outcomes: impl Iterator<Item = &'o CallOutcome>) {
-        let Some(tracker) = self.tracker else { return };
-        let mut record = tracker.record();
-        let total = record.tools_ms + milliseconds(started.elapsed());
-        record.tools_ms = (total * 1000.0).round() / 1000.0;
-        (record.tools).extend(outcomes.map(|outcome| outcome.summary.clone()));
     }
 
     fn unknown_tool(&self, name: &str) -> String {

@@ -2,6 +2,7 @@
 
 mod actions;
 mod approvals;
+mod call_record;
 mod canaries;
 mod checks;
 mod clearance;
