@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::approvals::{approvals_json, is_pending, question, store_failure};
 use super::flow::has_results;
 use super::output::Output;
-use super::tool_loop::{LoopState, PendingRound};
+use super::pending_round::PendingRound;
+use super::tool_loop::LoopState;
 use super::{Run, STORED_COPIES};
 
 /// All that another process needs to go on with a request, but the first request's record and output.

@@ -2,28 +2,21 @@
 //!
 //! A round only appends to the one before, on which signed thinking and prefix caches depend.
 
-use std::collections::HashSet;
-use std::mem::take;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use sandgate_chat::json::{self, Object};
-use sandgate_chat::{ApiError, Call, Conversation, Ending, Message, Turn, finish};
-use sandgate_store::{Approval, ApprovalStatus};
+use sandgate_chat::{ApiError, Conversation, Ending, Message, Turn, finish, json};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
 use super::Run;
-use super::approvals::{DENIED, Hold};
-use super::executor::{Attempt, CallState, PendingCall};
 use super::flow::{Marked, ResultsRead};
-use super::kept_rounds::{CallerCall, NO_RESULT};
 use super::output::Output;
-use super::results::{self, CallResult};
+use super::pending_round::PendingRound;
 use super::search::follow_restriction;
 use super::selection::ToolSelection;
 use super::stages::InputVerdict;
-use crate::tools::{MergedTools, OfferedTool, Toolset};
+use super::tool_choice::forces_a_call;
+use crate::tools::{MergedTools, Toolset};
 
 /// All that the loop carries from one step to the next.
 #[derive(Serialize, Deserialize)]
@@ -37,11 +30,11 @@ pub(super) struct LoopState {
     own_tools: Option<Bytes>,
     /// This turn's rounds, which are kept if it ends with calls for the caller to run.
     #[serde(default)]
-    unseen: Vec<Message>,
+    pub unseen: Vec<Message>,
     /// The results that programs got, and the model did not.
     #[serde(default)]
-    read_by_programs: Option<Arc<ResultsRead>>,
-    round: u32,
+    pub read_by_programs: Option<Arc<ResultsRead>>,
+    pub round: u32,
     /// A stage has asked for the model to answer with no further input stage and no tools.
     direct: bool,
     /// The model has called the gateway's tools even after the cap, so none is offered.
@@ -53,70 +46,6 @@ enum Next {
     Continue,
     Await(PendingRound),
     Done(Ending),
-}
-
-/// A model's turn whose calls are still to be run.
-#[derive(Serialize, Deserialize)]
-pub(super) struct PendingRound {
-    message: Message,
-    calls: Vec<PendingCall>,
-    /// Those of `calls` that go to the caller. Here they are done, with a stand-in for a result.
-    #[serde(default)]
-    for_caller: Vec<CallerCall>,
-}
-
-impl PendingRound {
-    /// A tool that was called by an alias runs under its own name.
-    fn add(&mut self, call: &mut Call, tool: Option<&OfferedTool>) {
-        if let Some(tool) = tool.filter(|tool| *tool.name != *call.name) {
-            call.name = tool.name.to_string();
-        }
-        self.calls.push(PendingCall {
-            tool: tool.map(OfferedTool::id),
-            arguments: match call.arguments_or_empty() {
-                "{}" => "{}".to_owned(),
-                _ => take(&mut call.arguments),
-            },
-            id: take(&mut call.id),
-            name: take(&mut call.name),
-            state: CallState::New,
-        });
-    }
-
-    fn add_for_caller(&mut self, call: &mut Call) {
-        let (place, json) = (self.calls.len(), call.to_json());
-        self.for_caller.push(CallerCall { place, json });
-        self.add(call, None);
-        let added = &mut self.calls[place];
-        added.state = CallState::Done(CallResult::error(added, NO_RESULT));
-    }
-
-    /// Each with its tool's name.
-    pub fn held(&self) -> Vec<(&str, &Hold)> {
-        let held = self.calls.iter().filter_map(|call| match &call.state {
-            CallState::Held(hold) => Some(hold.questions(&call.name)),
-            _ => None,
-        });
-        held.flatten().collect()
-    }
-
-    /// A held call runs only if one of these approves it.
-    pub fn apply(&mut self, approvals: &[Approval]) {
-        for call in &mut self.calls {
-            let is_approved = |hold: &Hold| {
-                let mut approved =
-                    (approvals.iter()).filter(|it| it.status == ApprovalStatus::Approved);
-                approved.any(|it| it.id == hold.approval_id)
-            };
-            call.state = match take(&mut call.state) {
-                CallState::Held(mut hold) => match hold.decide(&|it| Some(is_approved(it))) {
-                    Some(true) => CallState::Approved(hold),
-                    _ => CallState::Done(CallResult::error(call, DENIED)),
-                },
-                other => other,
-            };
-        }
-    }
 }
 
 impl LoopState {
@@ -189,7 +118,11 @@ impl Run {
     }
 
     /// None while the conversation is unmarked.
-    fn what_was_read(&self, state: &LoopState, toolset: Option<&Toolset>) -> Option<Arc<Marked>> {
+    pub(super) fn what_was_read(
+        &self,
+        state: &LoopState,
+        toolset: Option<&Toolset>,
+    ) -> Option<Arc<Marked>> {
         let marked = self.marked(&state.conversation, state.sent.as_deref(), toolset)?;
         Some(match &state.read_by_programs {
             Some(read) => marked.with_results(read.clone()),
@@ -284,11 +217,7 @@ impl Run {
         if let Some(prefill) = (conversation.prefill.as_ref()).filter(|_| !turn.text.is_empty()) {
             turn.text.insert_str(0, &prefill.text);
         }
-        let mut round = PendingRound {
-            message: turn.to_message(),
-            calls: Vec::with_capacity(turn.calls.len()),
-            for_caller: Vec::new(),
-        };
+        let mut round = PendingRound::new(&turn);
         for call in turn.calls.iter_mut() {
             if !for_client(&call.name) {
                 let tool = match &merged {
@@ -304,88 +233,6 @@ impl Run {
             round.add_for_caller(call);
         }
         Ok(Next::Await(round))
-    }
-
-    /// Runs the calls, and appends them and their results to the conversation. Gives the request's
-    /// ending instead if some are held or are the caller's, and it is for a later request to go on.
-    async fn run_pending(
-        &self,
-        state: &mut LoopState,
-        mut round: PendingRound,
-        toolset: Option<&Toolset>,
-        output: &mut Output,
-    ) -> Result<Option<Ending>, ApiError> {
-        // Calls are judged by what the model had read when it made them.
-        let marked = output.marked().cloned();
-        while self
-            .try_calls(state, &mut round, toolset, marked.as_ref())
-            .await?
-        {
-            if let Some(ending) = Box::pin(self.pause(state, &mut round, output)).await? {
-                return Ok(Some(ending));
-            }
-        }
-        for call in &mut round.calls {
-            if let CallState::Done(result) = &mut call.state
-                && !result.read.is_empty()
-            {
-                (state.read_by_programs.get_or_insert_default()).add(take(&mut result.read));
-            }
-        }
-        let done = round.calls.into_iter().filter_map(|call| match call.state {
-            CallState::Done(result) => Some(result),
-            _ => None,
-        });
-        let (results, conversation) = (results::to_messages(done), &mut state.conversation);
-        output.note_round(&round.message, &results);
-        let first_result = state.unseen.len() + 1;
-        if self.gateway.merges_tools || !round.for_caller.is_empty() {
-            state.unseen.push(round.message.clone());
-            state.unseen.extend_from_slice(&results);
-        }
-        if !round.for_caller.is_empty() {
-            output.forget_rounds();
-            let ending = self.hand_over(&state.unseen, first_result, &round.for_caller);
-            return Box::pin(ending).await.map(Some);
-        }
-        conversation.messages.push(round.message);
-        conversation.messages.extend(results);
-        stop_forcing(&mut conversation.parameters);
-        state.round += 1;
-        Ok(None)
-    }
-
-    /// Runs the calls that have no result yet, and returns whether any is held.
-    async fn try_calls(
-        &self,
-        state: &LoopState,
-        round: &mut PendingRound,
-        toolset: Option<&Toolset>,
-        marked: Option<&Arc<Marked>>,
-    ) -> Result<bool, ApiError> {
-        let no_tools = Toolset::default();
-        // A search or a listing asks about every tool.
-        let visible: Option<HashSet<&str>> = (state.conversation.visible_tools.as_ref())
-            .map(|names| names.iter().map(String::as_str).collect());
-        let is_allowed =
-            |tool: &OfferedTool| (visible.as_ref()).is_none_or(|all| all.contains(&*tool.name));
-        let once_marked = || self.what_was_read(state, toolset);
-        let executor = self.executor(
-            toolset.unwrap_or(&no_tools),
-            &is_allowed,
-            marked,
-            &once_marked,
-        );
-        let mut is_any_held = false;
-        for (place, attempt) in executor.run_round(&round.calls).await? {
-            let call = &mut round.calls[place];
-            is_any_held |= matches!(attempt, Attempt::Held(_));
-            call.state = match attempt {
-                Attempt::Done(outcome) => CallState::Done(CallResult::new(call, outcome)),
-                Attempt::Held(hold) => CallState::Held(hold),
-            };
-        }
-        Ok(is_any_held)
     }
 
     /// Ends the request. The turn's calls are those that the client is to run.
@@ -427,30 +274,5 @@ fn ending(turn: Turn) -> Ending {
         finish_reason: finish_reason.to_owned(),
         calls: turn.calls,
         ..Ending::default()
-    }
-}
-
-fn forces_a_call(parameters: &Object) -> bool {
-    parameters
-        .get("tool_choice")
-        .is_some_and(|choice| choice == "\"required\"" || choice.starts_with(b"{"))
-}
-
-/// A choice that forced a call in every round would never let the model answer.
-fn stop_forcing(parameters: &mut Object) {
-    if !forces_a_call(parameters) {
-        return;
-    }
-    let mut choice: Value = parameters
-        .read("tool_choice")
-        .ok()
-        .flatten()
-        .unwrap_or_default();
-    match choice.pointer_mut("/allowed_tools/mode") {
-        Some(mode) => {
-            *mode = "auto".into();
-            parameters.set("tool_choice", &choice);
-        }
-        None => drop(parameters.take("tool_choice")),
     }
 }
