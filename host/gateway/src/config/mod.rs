@@ -7,6 +7,7 @@ mod chosen_tools;
 pub mod expand;
 mod flow;
 mod gateway;
+mod gateway_models;
 mod guards;
 mod ignored;
 mod installed;
