@@ -7,7 +7,7 @@ use sandgate_gateway::tools::erase_pins;
 use sandgate_store::{Change, OPERATOR, PluginState};
 use serde_json::json;
 
-use super::items::Section;
+use super::place::Section;
 use super::plan::{Action, Plan, Step};
 use super::plugins::{origin, owned};
 use crate::edit::Edit;

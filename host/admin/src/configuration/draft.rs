@@ -19,7 +19,8 @@ use serde_json::{Map, Value, json};
 use uuid::Uuid;
 
 use super::file::{Entry, File, outline};
-use super::items::{Items, Place, Section};
+use super::items::Items;
+use super::place::{Place, Section};
 use crate::edit::check_sizes;
 use crate::gateways::{self, parameters};
 use crate::table::{AdminCall, AdminError, Result};

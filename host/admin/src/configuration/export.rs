@@ -11,7 +11,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use tokio::task::block_in_place;
 
-use super::items::{Items, Place, Section, collections_of};
+use super::items::{Items, collections_of};
+use super::place::{Place, Section};
 use crate::table::{AdminCall, AdminError, Query, Result};
 
 /// Of each name or field in a variable's name.

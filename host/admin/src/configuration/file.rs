@@ -10,7 +10,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::items::{Place, Section};
+use super::place::{Place, Section};
 use crate::table::{AdminError, Result};
 
 /// Enough for 10,000 imported tools.

@@ -8,6 +8,7 @@ mod draft;
 mod export;
 mod file;
 mod items;
+mod place;
 mod plan;
 mod plugins;
 

@@ -16,7 +16,8 @@ use serde_json::Value;
 
 use super::draft::{Draft, NewKey, Outcome};
 use super::file::{Entry, File};
-use super::items::{Items, Place, Section, collections_of};
+use super::items::{Items, collections_of};
+use super::place::{Place, Section};
 use super::plugins::{Versions, check_upgrades};
 use crate::table::{AdminCall, AdminError, Result, etag};
 

@@ -16,7 +16,7 @@ use serde_json::json;
 
 use super::draft::Draft;
 use super::file::File;
-use super::items::Section;
+use super::place::Section;
 use crate::plugins::canary::check_not_rolled_back;
 use crate::plugins::change::{find_by_id, owner};
 use crate::plugins::grant::{PluginPatch, in_file, patched};
