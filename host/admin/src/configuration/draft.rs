@@ -1,30 +1,29 @@
 //! The organisation as a file would leave it. Each entry passes the checks of its own route.
 
+mod gateway_entries;
+mod key_entries;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use sandgate_control::config::{self, FileKey, typed};
+use sandgate_control::config::{self, typed};
 use sandgate_control::operator::Operator;
-use sandgate_control::settings::KeySettings;
 use sandgate_control::stored::{StoredCatalogue, StoredOrg};
 use sandgate_control::tenant::{Tenant, repeated_issuer};
-use sandgate_gateway::config::expand::catalogue_tools;
 use sandgate_gateway::config::expand::http_tools::HttpTool;
-use sandgate_gateway::config::{Catalogue, Gateway, Parameters, Problem, Source, ToolSetting};
+use sandgate_gateway::config::{Catalogue, Source, ToolSetting};
 use sandgate_store::collections::Collection;
-use sandgate_store::{Document, Key, Kind, Role};
+use sandgate_store::{Document, Kind};
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value, json};
-use uuid::Uuid;
+use serde::Serialize;
+use serde_json::{Value, json};
 
 use super::file::{Entry, File, outline};
 use super::items::Items;
 use super::place::{Place, Section};
 use crate::edit::check_sizes;
-use crate::gateways::{self, parameters};
 use crate::table::{AdminCall, AdminError, Result};
-use crate::{collections, http_tools, issuers, keys, skills, tools};
+use crate::{collections, gateways, http_tools, issuers, keys, skills, tools};
 
 pub struct Draft<'a> {
     pub call: &'a AdminCall,
@@ -56,12 +55,6 @@ pub struct NewKey {
     name: String,
     /// Shown this once.
     key: String,
-}
-
-#[derive(Deserialize, JsonSchema)]
-struct GatewayEntry {
-    name: String,
-    parameters: Map<String, Value>,
 }
 
 impl<'a> Draft<'a> {
@@ -249,107 +242,6 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
-    fn put_gateway(&mut self, catalogue: &Catalogue, entry: GatewayEntry) -> Result<()> {
-        let old = self.old(Kind::GATEWAY, &entry.name);
-        if old.is_none() && self.before.organisation.find(&entry.name).is_some() {
-            return Err(AdminError::name_taken(&entry.name));
-        }
-        let old_body = old.map_or(&Value::Null, |old| &old.body);
-        // A patch that unsets whatever the file leaves out.
-        let mut patch = entry.parameters;
-        for name in parameters::normalised(old_body).keys() {
-            patch.entry(name).or_insert(Value::Null);
-        }
-        let body = parameters::patched(self.call, old_body, patch, catalogue);
-        let body = body.map_err(|problem| problem.under("parameters"))?;
-        let had = tools_of(old_body);
-        for id in tools_of(&body) {
-            // A file enables a tool by naming it. One that was switched off since then stays off.
-            if !had.contains(&id) && !catalogue.tools.contains_key(&id) {
-                let enabled = self.enable_tool(catalogue, &id, self.stored_config(&id));
-                enabled.map_err(|error| {
-                    let message = format!("tools.{id:.100}: {}", error.message());
-                    error.reworded(message)
-                })?;
-            }
-            self.named_tools.insert(id);
-        }
-        let id = old.map_or_else(|| Uuid::now_v7().to_string(), |old| old.id.clone());
-        self.put(Kind::GATEWAY, Document::new(id, entry.name, body));
-        Ok(())
-    }
-
-    /// A new problem refuses a gateway of the file's, and is a warning for any other.
-    fn check_gateways(&self, after: &Tenant) -> Result<()> {
-        for new in &after.organisation.gateways {
-            let place = Place::new(Section::Gateway, &new.name);
-            let old = self.before.organisation.find(&new.id);
-            let [was, is] = [self.before, after].map(|tenant| {
-                let document = tenant.stored.document(Kind::GATEWAY, &new.id);
-                document.map_or(&Value::Null, |it| &it.body)
-            });
-            if was == is && old.is_some_and(|old| old.gateway.is_err()) {
-                continue;
-            }
-            let is_applied = !is.is_null() && !after.organisation.is_shadowed(new);
-            let entry = self.file.entries.get(&place).filter(|_| is_applied);
-            let missing = |gateway: &Gateway| self.missing(gateway);
-            let checked = gateways::check(new, missing, old, &parameters::changed(was, is));
-            let warnings = match (checked, entry) {
-                (Err(error), Some(entry)) => return Err(entry.blame(&place, error)),
-                (Err(error), None) => vec![error.message().to_owned()],
-                (Ok(problems), Some(_)) => problems.iter().map(Problem::to_string).collect(),
-                (Ok(_), None) => Vec::new(),
-            };
-            for warning in warnings {
-                self.call.warn(format_args!("{place}: {warning}"));
-            }
-        }
-        Ok(())
-    }
-
-    fn missing(&self, gateway: &Gateway) -> Vec<Problem> {
-        gateway.missing_given(|name| {
-            let mut all = self.collections.iter();
-            all.any(|it| it.id.eq_ignore_ascii_case(name) || it.name == name)
-        })
-    }
-
-    fn put_keys(&mut self, after: &Tenant) -> Result<()> {
-        let (before, current) = (self.before, self.current);
-        let (none, mut changes) = (KeySettings::default(), Vec::new());
-        self.each(Section::Key, |draft, name, entry| {
-            let listed: FileKey = typed::strict(entry)?;
-            if listed.key.is_some() {
-                let why = "only the server's own file can choose a key; leave it out to get one";
-                return Err(AdminError::invalid("key", why));
-            }
-            let Some(old) = current.all.get(&Place::new(Section::Key, name)) else {
-                let (mut key, secret) =
-                    Key::generate(&draft.call.org, Role::Caller, "", json!({}))?;
-                keys::set_all(&mut key, listed, &none, after)?;
-                changes.push((key.id.clone(), Some(key)));
-                let (name, key) = (name.to_owned(), secret);
-                draft.new_keys.push(NewKey { name, key });
-                return Ok(());
-            };
-            // One whose gateways are all gone is exported with none, which an edit would refuse.
-            if old.value["gateways"] == json!([])
-                && current.portable(Section::Key, entry) == old.value
-            {
-                return Ok(());
-            }
-            let key = draft.stored.keys.get(&old.id).cloned();
-            let mut key = key.ok_or_else(|| AdminError::not_found("key"))?;
-            let in_force = before.callers.get(&old.id).map_or(&none, |it| &it.settings);
-            keys::set_all(&mut key, listed, in_force, after)?;
-            changes.push((key.id.clone(), Some(key)));
-            Ok(())
-        })?;
-        self.stored.keys = self.stored.keys.with(changes);
-        Ok(())
-    }
-
     pub fn unlisted(&self) -> Vec<Place> {
         let is_listed = |place: &Place| {
             self.file.entries.contains_key(place)
@@ -408,11 +300,4 @@ fn check_count(section: Section, count: usize) -> Result<()> {
         Section::Issuer => ("issuers", config::MAX_ISSUERS),
     };
     AdminError::check_room(what, count.saturating_sub(1), most)
-}
-
-/// The ids of the catalogue tools that a gateway's parameters name.
-fn tools_of(body: &Value) -> BTreeSet<String> {
-    let parameters = Parameters::deserialize(body).ok();
-    let tools = parameters.iter().flat_map(catalogue_tools);
-    tools.map(|(_, tool)| tool.id).collect()
 }
