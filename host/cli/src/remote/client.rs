@@ -2,68 +2,31 @@
 
 use std::collections::HashMap;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::pin::pin;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail, ensure};
 use bytes::Bytes;
-use clap::Args;
 use http::header::{AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderValue, Method, Request, Response};
 use http_body_util::{BodyExt, Limited};
 use sandgate_egress::{Egress, EgressError, EgressOptions, Reach, ResponseBody};
-use sandgate_store::{DEFAULT_ORG, private_file};
+use sandgate_store::DEFAULT_ORG;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
-use url::{Host, Url};
+use url::Url;
 
 use super::fields::patch;
 use super::output::{Column, Output, escape_lines};
+use super::server::{ADMIN_KEY, Connection, admin_key, server_url, with_path};
 
-const ADMIN_KEY: &str = "SANDGATE_ADMIN_KEY";
 /// Long enough for an upload to arrive and be compiled.
 const TIMEOUT: Duration = Duration::from_secs(900);
 const MAX_REPLY_BYTES: usize = 512 << 20;
 const PAGE_SIZE: usize = 1000;
-
-#[derive(Args)]
-#[command(next_help_heading = "Server")]
-pub struct Connection {
-    /// The server's URL. The key for it is read from SANDGATE_ADMIN_KEY
-    #[arg(
-        long,
-        global = true,
-        env = "SANDGATE_URL",
-        default_value = "http://127.0.0.1:8787"
-    )]
-    url: String,
-    /// The data directory of a local server, whose admin.key is used if no key is set
-    #[arg(
-        long,
-        global = true,
-        value_name = "DIR",
-        default_value = "sandgate-data"
-    )]
-    data: PathBuf,
-    /// The organisation that the operator acts on, by id or name
-    #[arg(long, global = true, env = "SANDGATE_ORG")]
-    org: Option<String>,
-    /// More certificates to trust, as PEM
-    #[arg(long, global = true, env = "SANDGATE_CA_FILE", value_name = "FILE")]
-    ca_file: Option<PathBuf>,
-    /// Prints JSON instead of tables
-    #[arg(long, global = true)]
-    json: bool,
-}
-
-impl Connection {
-    pub fn output(&self) -> Output {
-        Output { json: self.json }
-    }
-}
 
 pub struct Client {
     pub output: Output,
@@ -341,20 +304,6 @@ impl Client {
     }
 }
 
-/// What `--url` gives, which is HTTP unless it says otherwise.
-pub fn server_url(text: &str) -> anyhow::Result<Url> {
-    let scheme = if text.contains("://") { "" } else { "http://" };
-    Url::parse(&format!("{scheme}{text}")).context("--url is not a URL")
-}
-
-pub fn with_path(mut server: Url, path: &[&str]) -> anyhow::Result<Url> {
-    let no_path = |()| anyhow!("--url must start with http:// or https://");
-    (server.path_segments_mut().map_err(no_path)?)
-        .pop_if_empty()
-        .extend(path);
-    Ok(server)
-}
-
 /// The id of the one item with this id or name.
 pub fn id_by_name(items: &[Value], what: &str, wanted: &str) -> anyhow::Result<String> {
     if items.iter().any(|item| item["id"] == wanted) {
@@ -370,28 +319,4 @@ pub fn id_by_name(items: &[Value], what: &str, wanted: &str) -> anyhow::Result<S
             ids.join(", ")
         ),
     }
-}
-
-/// No flag takes the key, as other users can read a command line.
-fn admin_key(connection: &Connection, server: &Url) -> anyhow::Result<String> {
-    let given = std::env::var(ADMIN_KEY).unwrap_or_default();
-    if !given.trim().is_empty() {
-        return Ok(given.trim().to_owned());
-    }
-    let is_local = match server.host() {
-        Some(Host::Ipv4(ip)) => ip.is_loopback(),
-        Some(Host::Ipv6(ip)) => ip.is_loopback(),
-        other => other == Some(Host::Domain("localhost")),
-    };
-    ensure!(
-        is_local,
-        "set {ADMIN_KEY}: the key in a data directory is sent only to this machine"
-    );
-    let path = connection.data.join("admin.key");
-    private_file::read_key(&path)?.with_context(|| {
-        format!(
-            "there is no key at {}; set {ADMIN_KEY}, or give the server's --data",
-            path.display()
-        )
-    })
 }

@@ -10,8 +10,9 @@ use http::Method;
 use sandgate_control::config::{self, environment};
 use serde_json::{Map, Value, json};
 
-use super::client::{Client, Connection};
+use super::client::Client;
 use super::output::{cell, items, words};
+use super::server::Connection;
 
 const CONFIGURATION: &str = "configuration";
 /// 1 is a failure, and 2 a mistake in the arguments.

@@ -22,17 +22,19 @@ mod plugin_files;
 mod plugins;
 mod reach;
 mod replay;
+mod server;
 mod skills;
 mod tools;
 
 use std::process::ExitCode;
 
 use clap::{Args, Subcommand};
-use client::{Client, Connection};
+use client::Client;
+use server::Connection;
 
-pub use client::{server_url, with_path};
 pub use fields::Fields;
 pub use output::{Output, escape_lines, items, words};
+pub use server::{server_url, with_path};
 pub use tools::NamedCall;
 
 #[derive(Subcommand)]
