@@ -53,11 +53,6 @@ impl Nesting {
         grants.all(|grant| grant.allows(tool))
     }
 
-    /// Whether [`Self::allows`] is true of every name.
-    pub fn allows_all(&self) -> bool {
-        self.allowed.is_none()
-    }
-
     /// For the calls of a plugin that was called here. One that may call any tool gets only its
     /// caller's, or a grant for `call_tool` alone would be a grant for all.
     pub(crate) fn below(&self, wanted: &ToolGrant, granted: &ToolGrant) -> Self {
