@@ -5,17 +5,8 @@ use crate::support::*;
 
 const SECRET: &str = "a-secret-of-the-tests";
 
-/// Runs `sandgate` with the words of `line`, against `server`.
-async fn cli(server: &Sandgate, line: &str) -> Output {
-    let mut command = server.folder.command();
-    command
-        .args(line.split(' '))
-        .env("SANDGATE_URL", server.url(""));
-    run(command).await
-}
-
 async fn json_of(server: &Sandgate, line: &str) -> Value {
-    serde_json::from_str(&cli(server, &format!("{line} --json")).await.ok()).unwrap()
+    serde_json::from_str(&server.cli(&format!("{line} --json")).await.ok()).unwrap()
 }
 
 /// The cells of the row that holds `text`.
@@ -44,11 +35,12 @@ async fn a_tenant_is_set_up_and_watched_from_the_command_line() {
     let org = json_of(&server, "orgs create Acme --set allowPlugins=true").await;
     assert!(org["adminKey"].is_string());
     assert_eq!(
-        row(&cli(&server, "orgs list").await.ok(), "Acme")[1..3],
+        row(&server.cli("orgs list").await.ok(), "Acme")[1..3],
         ["Acme", "yes"]
     );
 
-    cli(&server, "tools enable current_time --org Acme")
+    server
+        .cli("tools enable current_time --org Acme")
         .await
         .ok();
     let parameters = format!(
@@ -56,12 +48,12 @@ async fn a_tenant_is_set_up_and_watched_from_the_command_line() {
         model.base_address()
     );
     server.folder.write("gateway.toml", parameters);
-    cli(
-        &server,
-        &format!("gateways create assistant -f gateway.toml -s apiKey={SECRET} --org Acme"),
-    )
-    .await
-    .ok();
+    server
+        .cli(&format!(
+            "gateways create assistant -f gateway.toml -s apiKey={SECRET} --org Acme"
+        ))
+        .await
+        .ok();
     let edit = r#"gateways update assistant -s modelName=second -s maxSteps=null -s enabledToolIds=["current_time"] --org Acme"#;
     let gateway = json_of(&server, edit).await;
     assert_eq!(
@@ -73,21 +65,19 @@ async fn a_tenant_is_set_up_and_watched_from_the_command_line() {
     );
     assert_eq!(
         row(
-            &cli(&server, "gateways list --org Acme").await.ok(),
+            &server.cli("gateways list --org Acme").await.ok(),
             "assistant"
         )[2..4],
         ["second", "current_time"]
     );
     assert_eq!(json_of(&server, "gateways list").await, json!([]));
 
-    let created = cli(
-        &server,
-        "keys create app --gateway assistant --user pat --org Acme",
-    )
-    .await
-    .ok();
+    let created = server
+        .cli("keys create app --gateway assistant --user pat --org Acme")
+        .await
+        .ok();
     assert_eq!(row(&created, "gateways"), ["gateways", "assistant"]);
-    let listed = cli(&server, "keys list --org Acme").await.ok();
+    let listed = server.cli("keys list --org Acme").await.ok();
     assert_eq!(row(&listed, "app")[3], "assistant");
     let for_scripts = json_of(&server, "keys show app --org Acme").await;
     assert_eq!(for_scripts["gateways"], json!([gateway["id"]]));
@@ -115,9 +105,7 @@ async fn a_tenant_is_set_up_and_watched_from_the_command_line() {
     let id = reply.header("x-request-id").unwrap();
     assert_eq!(
         row(
-            &cli(&server, "requests list --user pat --org Acme")
-                .await
-                .ok(),
+            &server.cli("requests list --user pat --org Acme").await.ok(),
             id
         )[2..4],
         ["assistant", "success"]
@@ -126,7 +114,8 @@ async fn a_tenant_is_set_up_and_watched_from_the_command_line() {
         json_of(&server, "requests list --status error --org Acme").await,
         json!([])
     );
-    let shown = cli(&server, &format!("requests show {id} --org Acme"))
+    let shown = server
+        .cli(&format!("requests show {id} --org Acme"))
         .await
         .ok();
     assert_eq!(
@@ -134,7 +123,7 @@ async fn a_tenant_is_set_up_and_watched_from_the_command_line() {
         "tool"
     );
 
-    cli(&server, "keys revoke app --org Acme").await.ok();
+    server.cli("keys revoke app --org Acme").await.ok();
     assert_eq!(chat().await.status, 401);
     let audit = json_of(&server, "audit list --limit 2 --org Acme").await;
     assert_eq!(audit.as_array().unwrap().len(), 2);
@@ -143,7 +132,8 @@ async fn a_tenant_is_set_up_and_watched_from_the_command_line() {
         ["key.revoke", "key.create"]
     );
 
-    cli(&server, "gateways delete assistant --org Acme")
+    server
+        .cli("gateways delete assistant --org Acme")
         .await
         .ok();
     assert_ne!(
@@ -156,14 +146,16 @@ async fn a_tenant_is_set_up_and_watched_from_the_command_line() {
         (&json!({"cache": true}), &json!(true))
     );
     assert!(
-        cli(&server, "orgs delete Acme")
+        server
+            .cli("orgs delete Acme")
             .await
             .failed()
             .contains("--yes")
     );
-    cli(&server, "orgs delete Acme --yes").await.ok();
+    server.cli("orgs delete Acme --yes").await.ok();
     assert!(
-        cli(&server, "orgs show Acme")
+        server
+            .cli("orgs show Acme")
             .await
             .failed()
             .contains("no organisation `Acme`")
@@ -175,16 +167,16 @@ async fn a_plugin_is_installed_granted_rolled_back_and_removed() {
     let server = server().await;
     server.folder.write("one.wasm", tiny("cli one", json!({})));
     server.folder.write("two.wasm", wanting_cache("cli two"));
-    let label = async || cli(&server, "tools call tiny").await.ok();
-    cli(&server, "plugins install one.wasm").await.ok();
-    let waiting = cli(&server, "plugins install two.wasm").await.ok();
+    let label = async || server.cli("tools call tiny").await.ok();
+    server.cli("plugins install one.wasm").await.ok();
+    let waiting = server.cli("plugins install two.wasm").await.ok();
     assert!(
         waiting.contains("also asks for a cache")
             && waiting.contains("sandgate plugins grant tiny"),
         "{waiting}"
     );
     assert_eq!(
-        row(&cli(&server, "plugins list").await.ok(), "tiny")[1..3],
+        row(&server.cli("plugins list").await.ok(), "tiny")[1..3],
         ["cli one", "upgrade-waiting"]
     );
     assert_eq!(
@@ -192,7 +184,7 @@ async fn a_plugin_is_installed_granted_rolled_back_and_removed() {
         "serving"
     );
 
-    let granted = cli(&server, "plugins install two.wasm --grant").await;
+    let granted = server.cli("plugins install two.wasm --grant").await;
     assert!(
         granted
             .stderr
@@ -202,7 +194,8 @@ async fn a_plugin_is_installed_granted_rolled_back_and_removed() {
     );
     granted.ok();
     assert_eq!(label().await, "cli two with a cache\n");
-    let withdrawn = cli(&server, "plugins update tiny --set grants.cache=false")
+    let withdrawn = server
+        .cli("plugins update tiny --set grants.cache=false")
         .await
         .ok();
     assert_eq!(row(&withdrawn, "a cache in memory")[0], "NOT GRANTED");
@@ -210,10 +203,10 @@ async fn a_plugin_is_installed_granted_rolled_back_and_removed() {
         json_of(&server, "plugins grant tiny").await["status"],
         "serving"
     );
-    cli(&server, "plugins rollback tiny").await.ok();
+    server.cli("plugins rollback tiny").await.ok();
     assert_eq!(label().await, "cli one\n");
 
-    cli(&server, "tools enable tiny -s a=1").await.ok();
+    server.cli("tools enable tiny -s a=1").await.ok();
     assert_eq!(
         json_of(&server, "tools enable tiny -s b.c=text").await["config"],
         json!({"a": 1, "b": {"c": "text"}})
@@ -222,9 +215,10 @@ async fn a_plugin_is_installed_granted_rolled_back_and_removed() {
         json_of(&server, "tools disable tiny").await["enabled"],
         false
     );
-    cli(&server, "plugins remove tiny").await.ok();
+    server.cli("plugins remove tiny").await.ok();
     assert!(
-        cli(&server, "plugins show tiny")
+        server
+            .cli("plugins show tiny")
             .await
             .failed()
             .contains("no such plugin")
@@ -261,7 +255,7 @@ async fn a_plugins_text_never_drives_the_terminal() {
             code,
             stdout,
             stderr,
-        } = cli(&server, line).await;
+        } = server.cli(line).await;
         assert_eq!(
             code,
             Some(i32::from(line.contains("grant"))),
@@ -283,18 +277,17 @@ async fn a_plugins_text_never_drives_the_terminal() {
 #[tokio::test]
 async fn a_failure_says_what_to_do_and_gives_a_script_its_code() {
     let mut server = server().await;
-    let refusal = cli(
-        &server,
-        "gateways create desk -s modelName=x -s maxSteps=many --json",
-    )
-    .await;
+    let refusal = server
+        .cli("gateways create desk -s modelName=x -s maxSteps=many --json")
+        .await;
     let error: Value = serde_json::from_str(&refusal.stdout).unwrap();
     assert_eq!(
         [&error["code"], &error["field"]],
         ["invalid_value", "parameters.maxSteps"]
     );
     assert_eq!(refusal.code, Some(1));
-    let failed_call = cli(&server, r#"tools call current_time {"timezone":"Mars"}"#)
+    let failed_call = server
+        .cli(r#"tools call current_time {"timezone":"Mars"}"#)
         .await
         .failed();
     assert!(failed_call.contains("Mars"), "{failed_call}");
@@ -312,14 +305,16 @@ async fn a_failure_says_what_to_do_and_gives_a_script_its_code() {
     );
     let other = StandIn::new(|_| "<html>");
     assert!(
-        cli(&server, &format!("keys list --url {}", other.url("")))
+        server
+            .cli(&format!("keys list --url {}", other.url("")))
             .await
             .failed()
             .contains("check --url")
     );
     server.stop().await;
     assert!(
-        cli(&server, "keys list")
+        server
+            .cli("keys list")
             .await
             .failed()
             .contains("cannot reach")
@@ -332,7 +327,7 @@ async fn the_generated_key_is_found_in_the_data_directory() {
         .without_env("SANDGATE_ADMIN_KEY")
         .start()
         .await;
-    assert!(cli(&server, "orgs list").await.failed().contains("--data"));
+    assert!(server.cli("orgs list").await.failed().contains("--data"));
     assert_eq!(
         json_of(&server, "orgs list --data data").await[0]["id"],
         "default"
@@ -361,12 +356,14 @@ async fn http_tools_are_defined_imported_and_called() {
         "http-tools create -s name=tide -s description=Tides -s request.url={} -s secrets.headers.X-Key={SECRET}",
         api.url("/tide")
     );
-    assert!(!cli(&server, &define).await.ok().contains(SECRET));
-    cli(&server, "http-tools update tide -s request.query.bay=4")
+    assert!(!server.cli(&define).await.ok().contains(SECRET));
+    server
+        .cli("http-tools update tide -s request.query.bay=4")
         .await
         .ok();
     assert!(
-        cli(&server, "tools call tide")
+        server
+            .cli("tools call tide")
             .await
             .ok()
             .contains("high at noon")
@@ -377,14 +374,15 @@ async fn http_tools_are_defined_imported_and_called() {
     let moon = json!({"get": {"operationId": "moon", "summary": "Phases"}});
     let document = json!({"openapi": "3.1.0", "paths": {"/moon": moon}});
     server.folder.write("api.json", document.to_string());
-    cli(
-        &server,
-        &format!("http-tools import api.json -s baseUrl={}", api.url("")),
-    )
-    .await
-    .ok();
-    cli(&server, "http-tools delete tide").await.ok();
-    let listed = cli(&server, "http-tools list").await.ok();
+    server
+        .cli(&format!(
+            "http-tools import api.json -s baseUrl={}",
+            api.url("")
+        ))
+        .await
+        .ok();
+    server.cli("http-tools delete tide").await.ok();
+    let listed = server.cli("http-tools list").await.ok();
     assert_eq!(
         (listed.lines().count(), row(&listed, "Phases")[0]),
         (2, "moon")

@@ -13,14 +13,6 @@ fn refusal(reply: Reply, status: u16) -> String {
     text(&reply.json()["message"])
 }
 
-async fn cli(server: &Sandgate, line: &str) -> Output {
-    let mut command = server.folder.command();
-    command
-        .args(line.split(' '))
-        .env("SANDGATE_URL", server.url(""));
-    run(command).await
-}
-
 /// An organisation with a gateway `assistant` of its own.
 struct Org {
     id: String,
@@ -88,10 +80,10 @@ async fn an_edit_applies_at_once_to_a_token_that_was_checked() {
     let create = format!(
         r#"issuers create company -s url={url} -s audience=sandgate -s gateways=["assistant"]"#
     );
-    cli(&server, &create).await.ok();
-    cli(&server, "issuers test company").await.ok();
-    mentions(cli(&server, "issuers list").await.ok(), url);
-    mentions(cli(&server, "gateways reach assistant").await.ok(), url);
+    server.cli(&create).await.ok();
+    server.cli("issuers test company").await.ok();
+    mentions(server.cli("issuers list").await.ok(), url);
+    mentions(server.cli("gateways reach assistant").await.ok(), url);
     chat_as(&server, &token).await.ok();
     let twin = trusting(&provider, json!({"name": "twin"}));
     mentions(
@@ -116,7 +108,8 @@ async fn an_edit_applies_at_once_to_a_token_that_was_checked() {
     };
     assert_eq!(apply(&exported).await, json!([]));
 
-    cli(&server, "issuers update company -s audience=another")
+    server
+        .cli("issuers update company -s audience=another")
         .await
         .ok();
     chat_as(&server, &token).await.error(401);
@@ -224,7 +217,7 @@ async fn an_organisations_issuer_is_behind_the_address_guard() {
 
     let refused = chat_as(&server, &token_of(&provider, "alice").await).await;
     assert!(!refused.error(503).contains("127.0.0.1"));
-    let tested = cli(&server, "issuers test company --org Closed").await;
+    let tested = server.cli("issuers test company --org Closed").await;
     mentions(tested.failed(), "refused address");
     assert_eq!(provider.count("/.well-known/openid-configuration").await, 0);
 }

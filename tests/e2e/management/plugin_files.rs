@@ -22,14 +22,6 @@ async fn problems(server: &Sandgate) -> String {
     gateways["items"][0]["problems"].to_string()
 }
 
-async fn cli(server: &Sandgate, line: &str) -> Output {
-    let mut command = server.folder.command();
-    command
-        .args(line.split(' '))
-        .env("SANDGATE_URL", server.url(""));
-    run(command).await
-}
-
 #[tokio::test]
 async fn a_missing_dictionary_is_named_until_it_is_installed_or_uploaded() {
     let model = Model::new(|_| Turn::text(SLIP));
@@ -51,23 +43,22 @@ async fn a_missing_dictionary_is_named_until_it_is_installed_or_uploaded() {
     server.folder.write("xx.aff", RULES);
     server.folder.write("xx.dic", "2\nthe\nharbuor\n");
     server.folder.write("xx.zip", "PK");
-    let failure = cli(
-        &server,
-        "plugins upload-file spellcheck xx.aff xx.zip xx.dic",
-    )
-    .await
-    .failed();
+    let failure = server
+        .cli("plugins upload-file spellcheck xx.aff xx.zip xx.dic")
+        .await
+        .failed();
     assert!(
         failure.contains("xx.zip is not uploaded") && failure.contains("takes only"),
         "{failure}"
     );
-    let listed = cli(&server, "plugins files spellcheck").await.ok();
+    let listed = server.cli("plugins files spellcheck").await.ok();
     assert!(
         listed.contains("xx.aff") && listed.contains("xx.dic"),
         "{listed}"
     );
     assert_eq!(server.chat(ask("Write.")).await.content(), SLIP);
-    cli(&server, "plugins delete-file spellcheck xx.dic")
+    server
+        .cli("plugins delete-file spellcheck xx.dic")
         .await
         .ok();
     assert_eq!(server.chat(ask("Write.")).await.content(), RIGHT);

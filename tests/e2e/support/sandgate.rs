@@ -10,8 +10,8 @@ pub use rustix::process::Signal;
 use rustix::process::{Pid, kill_process};
 use serde_json::{Value, json};
 
-use super::{ADMIN_KEY, Folder, KEY, LiveStream, Model, Reply, Streamed};
-use super::{config, eventually, http, send, with};
+use super::{ADMIN_KEY, Folder, KEY, LiveStream, Model, Output, Reply, Streamed};
+use super::{config, eventually, http, run, send, with};
 
 /// Dropping it kills the process, and prints its log if the test is failing.
 pub struct Sandgate {
@@ -82,6 +82,14 @@ impl Sandgate {
             request.json(&body)
         })
         .await
+    }
+
+    /// Runs `sandgate` with the words of `line`, against this server.
+    pub async fn cli(&self, line: &str) -> Output {
+        let mut command = self.folder.command();
+        command.args(line.split(' '));
+        command.env("SANDGATE_URL", self.url(""));
+        run(command).await
     }
 
     pub async fn metrics_page(&self) -> String {

@@ -2,13 +2,6 @@
 
 use super::*;
 
-async fn cli(server: &Sandgate, line: &str) -> Output {
-    let mut command = server.folder.command();
-    command.args(line.split(' '));
-    command.env("SANDGATE_URL", server.url(""));
-    run(command).await
-}
-
 /// The version that serves alone.
 #[track_caller]
 fn alone(plugin: &Value) -> &str {
@@ -32,10 +25,10 @@ async fn the_command_line_starts_shows_promotes_and_discards_a_canary() {
             file.display()
         )
     };
-    let refusal = cli(&server, &install("100")).await;
+    let refusal = server.cli(&install("100")).await;
     mentions(refusal.stderr, &["from 1 to 99"]);
 
-    let shown = cli(&server, &install("5%")).await.ok();
+    let shown = server.cli(&install("5%")).await.ok();
     mentions(
         shown,
         &[
@@ -44,17 +37,17 @@ async fn the_command_line_starts_shows_promotes_and_discards_a_canary() {
             "plugins promote tiny",
         ],
     );
-    cli(&server, "plugins discard tiny").await.ok();
+    server.cli("plugins discard tiny").await.ok();
     assert_eq!(versions(&api.plugin().await), ["one"]);
     // Its grant has gone with it.
     let again = api.canary(wanting_cache("two"), 5).await.data();
     assert_eq!(again["canary"]["state"], "waiting");
 
-    cli(&server, &install("5")).await.ok();
+    server.cli(&install("5")).await.ok();
     assert_eq!(api.label().await, "one");
-    let other = cli(&server, "plugins promote tiny --digest 00").await;
+    let other = server.cli("plugins promote tiny --digest 00").await;
     mentions(other.failed(), &["not the canary's"]);
-    cli(&server, "plugins promote tiny").await.ok();
+    server.cli("plugins promote tiny").await.ok();
     assert_eq!(alone(&api.plugin().await), "two");
     assert_eq!(api.label().await, "two with a cache");
     assert_eq!(api.audited("plugin.promote").await.len(), 1);
@@ -99,7 +92,7 @@ async fn every_other_change_to_a_plugin_has_a_meaning_during_a_canary() {
 
     let canary = api.canary(plain("three"), 5).await.data();
     let [old, new] = [&canary, &canary["pending"]].map(|it| it["digest"].as_str().unwrap());
-    let exported = cli(&server, "export").await.ok();
+    let exported = server.cli("export").await.ok();
     assert!(
         exported.contains(old) && !exported.contains(new),
         "{exported}"
@@ -107,9 +100,7 @@ async fn every_other_change_to_a_plugin_has_a_meaning_during_a_canary() {
     let apply = async |text: &str| {
         server.folder.write("exported.json", text);
         let file = server.folder.path("exported.json");
-        cli(&server, &format!("apply {}", file.display()))
-            .await
-            .ok();
+        server.cli(&format!("apply {}", file.display())).await.ok();
         api.plugin().await
     };
     assert_eq!(apply(&exported).await["status"], "canary");
