@@ -1,6 +1,7 @@
 //! Sign-ins to the portal.
 
 use jiff::Timestamp;
+use sqlx::AnyConnection;
 
 use crate::database::now;
 use crate::error::Result;
@@ -29,12 +30,7 @@ impl Store {
         .bind(MAX_SESSIONS_PER_HOLDER - 1)
         .execute(&mut *transaction)
         .await?;
-        sqlx::query("INSERT INTO sessions VALUES ($1, $2, $3)")
-            .bind(id.to_vec())
-            .bind(holder)
-            .bind(expires.as_millisecond())
-            .execute(&mut *transaction)
-            .await?;
+        insert(&mut transaction, id, holder, expires).await?;
         Ok(transaction.commit().await?)
     }
 
@@ -83,12 +79,7 @@ impl Store {
             .execute(&mut *transaction)
             .await?;
         }
-        sqlx::query("INSERT INTO sessions VALUES ($1, $2, $3)")
-            .bind(id.to_vec())
-            .bind(holder)
-            .bind(expires.as_millisecond())
-            .execute(&mut *transaction)
-            .await?;
+        insert(&mut transaction, id, holder, expires).await?;
         Ok(transaction.commit().await?)
     }
 
@@ -110,4 +101,19 @@ impl Store {
     pub fn open_sign_in(&self, sealed: &[u8]) -> Option<Vec<u8>> {
         self.keyring.open(SIGN_IN, sealed).ok()
     }
+}
+
+async fn insert(
+    connection: &mut AnyConnection,
+    id: &KeyHash,
+    holder: &str,
+    expires: Timestamp,
+) -> Result<()> {
+    sqlx::query("INSERT INTO sessions VALUES ($1, $2, $3)")
+        .bind(id.to_vec())
+        .bind(holder)
+        .bind(expires.as_millisecond())
+        .execute(connection)
+        .await?;
+    Ok(())
 }
