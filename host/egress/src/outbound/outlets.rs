@@ -51,15 +51,8 @@ impl Outbound {
             if !(client.protected.iter()).any(|it| origins.contains(&it.origin())) {
                 continue;
             }
-            for (url, reach) in client.servers(&resolved.network) {
-                let origin = url.map(|url| url.origin().ascii_serialization());
-                outlets.push(Outlet {
-                    origin: origin.unwrap_or_else(|| ANY_ORIGIN.to_owned()),
-                    reach: reach.clone(),
-                    is_for_tokens: true,
-                    secrets: [format!("{}.clientSecret", client.setting)].into(),
-                });
-            }
+            let secrets = [format!("{}.clientSecret", client.setting)].into();
+            outlets.extend(token_outlets(client.servers(&resolved.network), secrets));
         }
         for client in resolved.secrets.user_clients() {
             if !origins.contains(&client.origin) {
@@ -68,18 +61,24 @@ impl Outbound {
             let secret = (client.client_secret.as_ref()).map(|_| ".clientSecret");
             let sent = secret.into_iter().chain([" (users' refresh tokens)"]);
             let secrets: BTreeSet<_> = sent.map(|it| format!("{}{it}", client.setting)).collect();
-            for (url, reach) in client.servers(&resolved.network) {
-                let origin = url.map(|url| url.origin().ascii_serialization());
-                outlets.push(Outlet {
-                    origin: origin.unwrap_or_else(|| ANY_ORIGIN.to_owned()),
-                    reach: reach.clone(),
-                    is_for_tokens: true,
-                    secrets: secrets.clone(),
-                });
-            }
+            outlets.extend(token_outlets(client.servers(&resolved.network), secrets));
         }
         outlets
     }
+}
+
+/// An OAuth client's authorisation servers. One with no URL may be anywhere.
+fn token_outlets(servers: Vec<(Option<Url>, &Reach)>, secrets: BTreeSet<String>) -> Vec<Outlet> {
+    let to_outlet = |(url, reach): (Option<Url>, &Reach)| {
+        let origin = url.map(|url| url.origin().ascii_serialization());
+        Outlet {
+            origin: origin.unwrap_or_else(|| ANY_ORIGIN.to_owned()),
+            reach: reach.clone(),
+            is_for_tokens: true,
+            secrets: secrets.clone(),
+        }
+    };
+    servers.into_iter().map(to_outlet).collect()
 }
 
 impl StdioCommand {
