@@ -153,7 +153,7 @@ async fn finish(visit: Visit, given: SignInAnswer) -> Result<(HeaderMap, View)> 
     if !callback::came_to(&given.answer, sign_in) {
         return Err(failure(sign_in, SignInError::OtherAttempt));
     }
-    let Some(_turn) = sign_in.turn() else {
+    let Some(_permit) = sign_in.exchange_permit() else {
         let (status, why) = (
             StatusCode::TOO_MANY_REQUESTS,
             "too many are signing in; try again",

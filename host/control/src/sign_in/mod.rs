@@ -106,8 +106,8 @@ impl SignIn {
         SignedDuration::from_mins(self.settings.minutes().into())
     }
 
-    /// To hold while the issuer is asked about a code. None if too many are being asked about.
-    pub fn turn(&self) -> Option<SemaphorePermit<'_>> {
+    /// Hold it while a code is exchanged at the issuer. None if too many exchanges are running.
+    pub fn exchange_permit(&self) -> Option<SemaphorePermit<'_>> {
         self.finishing.try_acquire().ok()
     }
 
