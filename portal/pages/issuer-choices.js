@@ -15,7 +15,7 @@ export const signInFailure = (error) =>
 /** @param {Choices} choices @param {HTMLElement} alert Shows a failure. */
 export function issuerChoices({ portalUrl, orgName, items }, alert) {
   if (!items.length) return null;
-  // The ticket stays with this origin, and the issuer sends the browser back to that one.
+  // The issuer sends the browser back to `portalUrl`, which cannot read a ticket kept at another origin.
   if (new URL(".", location.href).href !== portalUrl) {
     const there = h("a", { href: portalUrl + location.search + location.hash }, portalUrl);
     const advice = [". If that address is wrong, the operator must set ", h("code", "", "server.publicUrl"), "."];

@@ -17,7 +17,7 @@ const keyField = (description) =>
 /** @param {() => void} onSignedIn @param {unknown} [failure] Of a sign-in through an issuer. */
 export async function signInPage(onSignedIn, failure) {
   const alert = h("div", { role: "alert" }, failure ? signInFailure(failure) : null);
-  // A key must work whatever becomes of this.
+  // Signing in with a key must work even if the issuers cannot be listed.
   const issuers = await signInChoices().then(
     (choices) => issuerChoices(choices, alert),
     () => null,

@@ -32,7 +32,7 @@ impl Cost {
         Self(self.0.saturating_add(more.0))
     }
 
-    /// Never less than nothing.
+    /// Stops at zero.
     pub fn minus(self, less: Self) -> Self {
         Self(self.0.saturating_sub(less.0))
     }

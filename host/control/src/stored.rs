@@ -22,7 +22,7 @@ pub struct StoredOrg {
     pub keys: StoredKeys,
     pub gateways: Vec<Document>,
     pub issuers: Vec<Document>,
-    /// Those that a key names, as they may have moved into the file.
+    /// Only the deleted gateways that a key still names, as they may have moved into the file.
     pub deleted_gateways: Vec<Named>,
     /// For each gateway whose tools' changes have ever been accepted, a token of the latest time.
     pub acceptances: Vec<Document>,

@@ -163,7 +163,7 @@ impl RelyingParty {
     }
 }
 
-/// The signed claims stand.
+/// Adds the userinfo endpoint's claims, without replacing any of the ID token's.
 fn add_user_info(claims: &mut Claims, more: Map<String, Value>) -> Result<(), FlowError> {
     if more.get("sub") != claims.get("sub") {
         return Err(FlowError::Unusable("is about another person"));

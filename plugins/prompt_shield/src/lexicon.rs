@@ -153,7 +153,7 @@ const WORDS: [(Classes, &str); 50] = [
     (LANGUAGE, "language"),
 ];
 
-/// Few are taken, so that most words are turned away at the first look.
+/// Far more than `MAX_WORDS`, so that most unknown words meet an empty slot at the first probe.
 const SLOTS: usize = 4096;
 const MAX_WORDS: usize = 320;
 
@@ -253,7 +253,7 @@ impl Word {
         loop {
             let index = table.slots[slot] as usize;
             let known = table.entries[index].0;
-            // One branch, which seldom goes the other way.
+            // `|` in place of `||` makes this one branch, which is nearly always taken.
             if (index == 0) | ((known[0] ^ low) | (known[1] ^ high) == 0) {
                 return slot;
             }

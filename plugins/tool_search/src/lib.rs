@@ -66,7 +66,7 @@ impl ToolSet for ToolSearch {
                 },
             },
             "required": ["name"],
-            // Or arguments that were put beside `name` would be dropped in silence.
+            // Otherwise arguments that were put beside `name` would be silently dropped.
             "additionalProperties": false,
         });
         // The host answers this only when it lists the plugin for the second time.

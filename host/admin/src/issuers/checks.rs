@@ -35,7 +35,7 @@ pub(super) fn problems(
     let mut problems: Vec<_> = gone
         .map(|id| format!("gateways: there is no gateway {id}"))
         .collect();
-    // The file can take what the API has given to another organisation.
+    // The file can name an audience that another organisation has already saved through the API.
     if audiences_elsewhere(snapshot, tenant, trusted.stem()).contains(&trusted.settings.audience) {
         let why = "audience: another organisation has this `url` and `audience` too, so their tokens are refused";
         problems.push(why.to_owned());

@@ -62,7 +62,7 @@ impl Route {
     }
 }
 
-/// The part that is not read must be empty.
+/// Reads a `GET`'s query, or another method's body. The other of the two must be empty.
 fn read<I: DeserializeOwned + JsonSchema>(is_get: bool, query: &str, body: &[u8]) -> Result<I> {
     if !is_get {
         parse_query::<Nothing>(query)?;

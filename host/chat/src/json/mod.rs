@@ -92,7 +92,7 @@ pub fn write_array<T: AsRef<[u8]>>(items: impl IntoIterator<Item = T>, out: &mut
         if index > 0 {
             out.push(b',');
         }
-        // With what follows it, or one byte would double a buffer that a long item has filled.
+        // One more for the `,` or `]`, which would otherwise double a buffer that is just full.
         out.reserve(item.as_ref().len() + 1);
         out.extend_from_slice(item.as_ref());
     }

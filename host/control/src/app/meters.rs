@@ -11,7 +11,7 @@ use crate::snapshot::Snapshot;
 use crate::tenant::Tenant;
 
 impl App {
-    /// For what `after` no longer has.
+    /// Drops the counts of the keys and organisations that `after` no longer has.
     pub(super) fn forget_deleted(&self, before: &Snapshot, after: &Snapshot) {
         for old in before.tenants() {
             match after.tenant(old.id()) {
@@ -59,7 +59,8 @@ impl App {
     /// Drops what a deletion has missed: what a request that was open has counted since, or what
     /// was in the store at the start.
     pub(crate) async fn sweep_meters(&self) -> sandgate_store::Result<()> {
-        // In this order, so that a key which another node has just made is not taken for gone.
+        // List the subjects before catching up, or a key that another node has just made would
+        // look deleted.
         let subjects = self.quotas.subjects();
         let revision = self.storage.store.revision().await?;
         self.catch_up_to(revision).await?;

@@ -171,7 +171,7 @@ impl App {
     }
 
     /// Compiles the plugins that gateways use, so that no first request has to wait for it.
-    /// Those of `previous` have been seen to.
+    /// It skips an organisation whose gateways are the same as in `previous`.
     fn compile_ahead(&self, previous: Option<&Snapshot>) {
         let snapshot = self.snapshot.load();
         let changed = snapshot.tenants().filter(|tenant| {

@@ -4,7 +4,7 @@ use sandgate_store::Store;
 
 use crate::snapshot::Snapshot;
 
-/// They are refused from now on in any case. This keeps them so if the old settings come back.
+/// Such sessions are refused already. Deleting them keeps them ended if the old settings come back.
 pub(super) fn end_outdated(store: &Store, previous: &Snapshot, next: &Snapshot) {
     for old in previous.tenants().flat_map(|tenant| tenant.sign_ins()) {
         let tenant = next.tenant(&old.org);

@@ -29,7 +29,7 @@ impl ByGateway {
         self.0.get(gateway).into_iter().flatten()
     }
 
-    /// Those that have a key.
+    /// The ids of the gateways that some key names.
     pub fn gateways(&self) -> impl Iterator<Item = &String> {
         self.0.keys()
     }

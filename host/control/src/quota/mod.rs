@@ -46,7 +46,8 @@ pub struct Subjects {
     key_id: Option<Arc<str>>,
 }
 
-/// Those that have limits. They are apart, so that an organisation's can change without its keys'.
+/// The subjects whose limits apply to a request. They are separate, so that an organisation's
+/// limits can change without its keys being rebuilt.
 #[derive(Clone, Default)]
 struct Limited {
     /// A key, or a token's user.

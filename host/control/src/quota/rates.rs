@@ -118,7 +118,8 @@ impl Rates {
         })
     }
 
-    /// Whether new rates would do as well. Those that only other nodes have added to get a minute.
+    /// Whether it can be dropped: no request is open, and all use has drained. It is kept for at
+    /// least a minute, as other nodes may have added to it.
     pub fn is_idle(&self, now: Instant) -> bool {
         let minutes = now.duration_since(self.drained_at).as_secs_f64() / 60.0;
         let is_drained = |(level, pace): (&f64, f64)| pace == 0.0 || *level <= pace * minutes;

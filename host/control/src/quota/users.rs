@@ -1,4 +1,4 @@
-//! The limits of each end user. Users come without end, so the idle ones are forgotten.
+//! The limits of each end user. Their number has no bound, so idle ones are forgotten.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;

@@ -31,7 +31,7 @@ pub struct Caller {
 }
 
 impl Caller {
-    /// Those of its secret, and of the one before it was rotated.
+    /// The hashes of its secret, and of the secret from before the last rotation.
     pub(crate) fn hashes(&self) -> impl Iterator<Item = KeyHash> {
         std::iter::once(self.hash).chain(self.previous.map(|it| it.hash))
     }
@@ -116,14 +116,14 @@ impl FileCallers {
 pub struct Callers {
     pub(crate) in_file: Arc<FileCallers>,
     pub(crate) stored: KeyMap<Arc<Caller>>,
-    /// Of the stored ones.
+    /// The stored keys that have a cost budget.
     with_cost_budget: ByGateway,
-    /// What the stored ones were built with.
+    /// The gateways' moves with which the stored keys were built.
     pub(super) moves: Arc<Moves>,
 }
 
 impl Callers {
-    /// A copy with some stored ones set or removed. No id may come twice.
+    /// A copy with some stored keys set or removed. No id may come twice.
     pub(super) fn with(
         &self,
         in_file: Arc<FileCallers>,

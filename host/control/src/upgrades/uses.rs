@@ -103,7 +103,7 @@ fn may_name(value: &Value, id: &str) -> bool {
 }
 
 impl PluginUse {
-    /// Those of one plugin. Most organisations have none, and that is found without parsing.
+    /// The uses of one plugin. Most organisations have none, and that is found without parsing.
     pub fn of_plugin(org: &Arc<StoredOrg>, file: &Config, id: &str) -> Vec<Self> {
         let may_use = org.org.id == DEFAULT_ORG
             || org.catalogue.tools.iter().any(|tool| tool.id == id)

@@ -34,7 +34,7 @@ pub(super) struct ToolExecutor<'a> {
     pub run: Option<&'a Run>,
     /// What the model had read when it made the calls, if that was marked.
     pub marked: Option<&'a Arc<Marked>>,
-    /// What it had read, for a program that marks the request while it runs.
+    /// Gives what the model had read, for a program that marks the request while it runs.
     pub once_marked: &'a (dyn Fn() -> Option<Arc<Marked>> + Sync),
     /// None outside a server.
     pub tracker: Option<&'a Arc<Tracker>>,
@@ -185,7 +185,8 @@ impl ToolExecutor<'_> {
                     {
                         activity.sent(number, &call.arguments);
                     }
-                    // One that has lost its grant during a pause must not begin afresh.
+                    // A paused program must not run from the start as a plain call, even if it
+                    // has lost its `tools` grant meanwhile.
                     let is_resumed = approved.is_some_and(|hold| hold.program.is_some());
                     if is_resumed || tool.source.binding().calls_tools() {
                         let program = ProgramCall {
@@ -201,7 +202,7 @@ impl ToolExecutor<'_> {
                         }
                     } else {
                         let result = self.call(tool, scope, &call.arguments, &mut details).await;
-                        // Never right after a sign-in, which another would not mend.
+                        // A call that fails just after a sign-in is not held for another.
                         if result.is_err()
                             && !follows_sign_in
                             && tool.source.binding().acts_as_user()
@@ -243,7 +244,7 @@ impl ToolExecutor<'_> {
             result = run
                 .screen_result(Some(&call), result, self.parent_step())
                 .await?;
-            // Those of a program's calls are screened once, with the outermost result.
+            // Messages added to a program's calls are screened once, with the outermost result.
             if !details.messages.is_empty() && self.parent.is_none() {
                 details.messages = Box::pin(run.screen_added(details.messages)).await?;
             }

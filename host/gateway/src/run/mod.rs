@@ -236,7 +236,7 @@ impl Run {
         }
         let (mut changes, mut verdict) = (Default::default(), InputVerdict::Proceed);
         if self.has_stages() || !self.gateway.workers.is_empty() {
-            // They may rewrite every message, while the caller's are still held.
+            // Plugins may rewrite every message while the caller's originals are still in memory.
             self.tracker.memory.add(conversation.size()).await?;
         }
         // Boxed, so that a gateway with no plugins does not carry their state.

@@ -74,7 +74,7 @@ impl Run {
         output: &mut Output,
     ) -> Result<Ending, ApiError> {
         approvals.retain(is_pending);
-        // No item has room for a link.
+        // An approval item has no field for a link, so a sign-in is always asked for in text.
         let mut written = approvals.clone();
         written.retain(|it| !self.approval_items || it.sign_in_link.is_some());
         let text = (!written.is_empty()).then(|| question(&written));

@@ -1,4 +1,4 @@
-//! Keeps the cost of a request apart from the number of a gateway's tools.
+//! Keeps the cost of a request independent of the number of a gateway's tools.
 //!
 //! Each HTTP-API tool is a source of its own, so a request must not even go through the sources.
 

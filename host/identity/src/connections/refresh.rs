@@ -12,7 +12,7 @@ use crate::code_flow::FlowError;
 
 /// Well above the time that a refresh may take, as nodes' clocks differ.
 const LEASE: Duration = Duration::from_secs(60);
-/// For another's refresh.
+/// How long to wait for a refresh that another call or node has begun.
 const MAX_WAIT: Duration = Duration::from_secs(15);
 const FIRST_POLL: Duration = Duration::from_millis(25);
 const SLOWEST_POLL: Duration = Duration::from_millis(400);

@@ -19,7 +19,7 @@ use super::{Connection, ConnectionError, Connections, Grant, Result, User, decod
 use crate::code_flow::{Callback, Client};
 
 pub const CALLBACK_PATH: &str = "/connect/callback";
-/// Of each step.
+/// The time allowed for each step of a sign-in.
 const LIFETIME: Duration = Duration::from_secs(15 * 60);
 const OFFLINE: &str = "offline_access";
 
@@ -191,7 +191,7 @@ impl Connections {
 
         let mut scopes: Vec<_> = server.scope.split_whitespace().collect();
         scopes.extend(more_scope.split_whitespace());
-        // Alone, it would replace the scope that the server gives by default.
+        // As the only scope, `offline_access` would replace the server's default scope.
         if !scopes.is_empty() && server.lists("scopes_supported", OFFLINE) {
             scopes.push(OFFLINE);
         }

@@ -10,7 +10,7 @@ use crate::limits::MB;
 
 /// A larger call is not kept, as a part of one could not be replayed.
 pub const MAX_RECORDED_BYTES: usize = 2 * MB;
-/// A call that has been told more cannot be paused.
+/// A call cannot be paused once the host's answers to it are larger than this.
 const MAX_PAUSED_BYTES: usize = 16 * MB;
 /// What an answer costs beyond its contents, which bounds their number too.
 pub(super) const ANSWER_BYTES: usize = 64;

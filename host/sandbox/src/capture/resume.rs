@@ -43,7 +43,7 @@ impl Collector {
             kind: "failed".to_owned(),
             message: "it was cut off when the plugin was paused for an approval".to_owned(),
         };
-        // Without an error, what had come by then would read as the whole.
+        // A stream that was open at the pause ends in an error, or it would look complete.
         for answer in answers.host.iter_mut().filter(|it| it.is_open) {
             answer.error.get_or_insert_with(|| cut.clone());
         }

@@ -230,7 +230,7 @@ async fn resolve_references(
             loaded.insert(id.clone(), items);
         }
         if let Some(stored) = loaded.get(&id).and_then(|items| items.get(&item)) {
-            // Each time that it is named, as it is written out each time.
+            // Charged for each reference to the item, as each makes a copy of it.
             memory.add(stored.len() * copies_in(Api::Responses)).await?;
             request.input[place] = stored.clone();
         }

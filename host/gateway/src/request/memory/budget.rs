@@ -105,7 +105,8 @@ impl Budget {
         }
     }
 
-    /// It passes nobody who could use the room, as each release has served those first.
+    /// Takes the bytes if they fit now. This is fair to waiting requests, as each release has
+    /// already served all of them that fit.
     pub fn take(&self, org: &Arc<str>, bytes: usize) -> bool {
         let mut state = self.state.lock();
         let has_room = state.held.has_room(org, bytes, self.limit());

@@ -13,8 +13,8 @@ pub use self::budget::MemoryUse;
 use self::budget::{Asked, Budget, Place};
 
 pub const DEFAULT_BYTES: usize = 1 << 30;
-/// Of each request. The limit on connections bounds this part, so a small request takes no lock
-/// and is never refused.
+/// The part of each request that the budget does not count, so a small request takes no lock and
+/// is never refused. The limit on connections bounds the sum of these parts.
 const UNCOUNTED_BYTES: usize = 64 << 10;
 const MAX_WAIT: Duration = Duration::from_secs(3);
 const RETRY_AFTER_SECONDS: &str = "2";
@@ -120,7 +120,7 @@ impl Lease {
         to_count(needed).saturating_sub(self.counted.load(Relaxed))
     }
 
-    /// Whatever it is granted is in `counted` afterwards.
+    /// Waits for room for `bytes` more, and adds what is granted to `counted`.
     async fn wait_for(&self, bytes: usize) {
         let missing = self.missing_for(self.needed.load(Relaxed).saturating_add(bytes));
         let asked = BUDGET.ask(&self.org, missing, self.counted.load(Relaxed));
