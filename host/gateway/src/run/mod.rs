@@ -2,6 +2,7 @@
 
 mod actions;
 mod approvals;
+mod call_record;
 mod canaries;
 mod checks;
 mod clearance;
@@ -17,6 +18,7 @@ mod kept_rounds;
 mod nested;
 mod output;
 mod pause;
+mod pending_round;
 mod reply;
 mod results;
 mod round;
@@ -28,6 +30,7 @@ mod sign_in;
 mod signed;
 mod stages;
 mod target;
+mod tool_choice;
 mod tool_loop;
 mod trial;
 mod workers;
@@ -233,7 +236,7 @@ impl Run {
         }
         let (mut changes, mut verdict) = (Default::default(), InputVerdict::Proceed);
         if self.has_stages() || !self.gateway.workers.is_empty() {
-            // They may rewrite every message, while the caller's are still held.
+            // Plugins may rewrite every message while the caller's originals are still in memory.
             self.tracker.memory.add(conversation.size()).await?;
         }
         // Boxed, so that a gateway with no plugins does not carry their state.

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::approvals::{approvals_json, is_pending, question, store_failure};
 use super::flow::has_results;
 use super::output::Output;
-use super::tool_loop::{LoopState, PendingRound};
+use super::pending_round::PendingRound;
+use super::tool_loop::LoopState;
 use super::{Run, STORED_COPIES};
 
 /// All that another process needs to go on with a request, but the first request's record and output.
@@ -73,7 +74,7 @@ impl Run {
         output: &mut Output,
     ) -> Result<Ending, ApiError> {
         approvals.retain(is_pending);
-        // No item has room for a link.
+        // An approval item has no field for a link, so a sign-in is always asked for in text.
         let mut written = approvals.clone();
         written.retain(|it| !self.approval_items || it.sign_in_link.is_some());
         let text = (!written.is_empty()).then(|| question(&written));
