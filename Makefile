@@ -58,7 +58,7 @@ bench: $(if $(SANDGATE),,dist-build)
 	@python=$$(scripts/install.sh interpreter) && \
 	  exec "$$python" bench/race/race.py "$(or $(SANDGATE),$(BUILT)/dist/sandgate)" $(GATEWAYS)
 
-# ONLY picks some of rest, streams, anonymise, soak and tenants.
+# ONLY picks some of rest, streams, anonymise, burst, heads, soak, tenants and keys.
 bench-scale: dist-build
 	@python=$$(scripts/install.sh interpreter) && \
 	  exec "$$python" bench/scale/scale.py "$(BUILT)/dist/sandgate" $(ONLY)

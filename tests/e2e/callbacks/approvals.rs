@@ -213,4 +213,10 @@ async fn an_mcp_call_that_is_made_again_is_not_told_to_a_worker_again() {
 
     assert_eq!(call().await["isError"], true);
     assert_eq!((calls_told(&remote), shop.refunds.requests().len()), (2, 1));
+
+    // The worker's words may quote the arguments, which the history does not keep.
+    let history = shop.gateway.admin("GET", "/requests", Value::Null).await;
+    let history = history.text();
+    assert!(history.contains("approvalId"), "{history}");
+    assert!(!history.contains(REASON), "{history}");
 }

@@ -173,7 +173,7 @@ async fn each_step_says_what_ran_and_what_it_sent_where() {
     assert!(said.contains("must be success"), "{said}");
     let saved = std::fs::read_to_string(server.folder.path("ann.csv")).unwrap();
     assert_eq!(saved.lines().count(), 2, "{saved}");
-    assert!(saved.contains(&format!("{line},0\r\n")), "{saved}");
+    assert!(saved.contains(&format!("{line},0,,\r\n")), "{saved}");
 
     // A caller who leaves cancels the call, but not what the call has sent.
     let slow = order("eve", "tide", json!({"harbour": "Slow"}));

@@ -17,6 +17,7 @@ use crate::tools::OfferedTool;
 
 /// A call that may need no approval waits no longer than this for a store that is down.
 const LOOKUP_TIME: Duration = Duration::from_secs(5);
+const HELD_EARLIER: &str = "An earlier request held this call.";
 
 pub(super) struct Call<'a> {
     pub run: &'a Run,
@@ -146,7 +147,8 @@ impl Call<'_> {
         let tracker = &self.run.tracker;
         let held = HeldCall {
             rule: approval.rule.clone(),
-            reason: approval.reason.clone(),
+            // The stored reason may have a plugin's own words, which the history must not get.
+            reason: HELD_EARLIER.to_owned(),
             approval_id: Some(approval.id.clone()),
         };
         let mut record = tracker.record();
@@ -154,7 +156,7 @@ impl Call<'_> {
         let is_it = |it: &HeldCall| !self.calls_tools() || it.approval_id == held.approval_id;
         let mut steps = record.steps.iter_mut().rev();
         if let Some(recorded) = steps.find_map(|step| step.held.as_mut().filter(|it| is_it(it))) {
-            **recorded = held;
+            recorded.approval_id = held.approval_id;
             return;
         }
         drop(record);
