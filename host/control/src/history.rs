@@ -106,9 +106,6 @@ fn add_step(add: &mut dyn FnMut(Field, &str), step: &Step) {
     if let Some(plugin) = plugin {
         add(Field::Plugin, plugin);
     }
-    if let Some(host) = &step.host {
-        add_host(add, host, None);
-    }
     if let Some(log) = &step.requests {
         for request in &log.read().requests {
             add_host(add, &request.host, plugin);
@@ -251,8 +248,14 @@ impl HistoryEntry for FinishedRequest {
         for (field, value) in single {
             value.inspect(|value| add(field, value));
         }
+        let mut last_host = None;
         for step in &record.steps {
             add_step(add, step);
+            // Each round of a tool loop asks the same model.
+            if let Some(host) = step.host.as_ref().filter(|it| last_host != Some(*it)) {
+                add_host(add, host, None);
+                last_host = Some(host);
+            }
         }
         // A call that a worker answered has no step, and a stage may have changed a call's outcome.
         for tool in &record.tools {
@@ -260,7 +263,13 @@ impl HistoryEntry for FinishedRequest {
                 ToolStatus::Success => StepStatus::Success,
                 ToolStatus::Error => StepStatus::Error,
             };
-            add_call(add, &tool.name, status);
+            // Most have a step that gave these terms. A search of all steps would be quadratic.
+            let has_step = (record.steps.iter().take(8)).any(|step| {
+                step.kind == StepKind::Tool && step.status == status && *step.name == tool.name
+            });
+            if !has_step {
+                add_call(add, &tool.name, status);
+            }
         }
     }
 
@@ -277,7 +286,9 @@ impl HistoryEntry for FinishedRequest {
     }
 
     fn record(&self) -> String {
-        serde_json::to_string(&RequestRecord::of(&self.0)).unwrap_or_else(|_| "null".into())
+        let mut text = Vec::with_capacity(512 + 256 * self.0.steps.len());
+        let written = serde_json::to_writer(&mut text, &RequestRecord::of(&self.0));
+        (written.ok().and_then(|()| String::from_utf8(text).ok())).unwrap_or_else(|| "null".into())
     }
 
     /// An error may quote what its step was given, and a path may be a tool's argument.

@@ -70,6 +70,10 @@ impl RequestLog {
             *logged.omitted_requests.get_or_insert(0) += 1;
             return None;
         }
+        if index == 0 {
+            // Most calls send one, and the log waits in the history's queue.
+            logged.requests.reserve_exact(1);
+        }
         logged.requests.push(request);
         let log = self.clone();
         Some(LogEntry { log, index })
