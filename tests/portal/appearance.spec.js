@@ -8,7 +8,7 @@ test.describe("on a phone in the dark", () => {
     await sandgate.chat(CALLER_KEY, name, "Hello");
     await portal.signIn();
     const sections = await page.locator("nav a").allTextContents();
-    expect(sections).toHaveLength(14);
+    expect(sections).toHaveLength(16);
     for (const section of sections.toReversed()) {
       await portal.click("Menu");
       await page.getByRole("navigation").getByRole("link", { name: section }).click();

@@ -99,6 +99,8 @@ async fn forward(mut replies: Replies, out: mpsc::Sender<Bytes>) {
             break;
         }
     }
+    // It leaves the request's record, and the process may end as soon as `out` is dropped.
+    drop(replies);
 }
 
 /// The next line that is not blank.
