@@ -11,13 +11,14 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import github_mock as github
+from finder import await_vectors
 from harness import Json, Sandgate, answering, await_idle, completion, gateways, model_at, serving
 
 TASK = (
@@ -44,7 +45,6 @@ await Promise.all((await tools.pulls_list(repo)).map(async ({number}) => {
 }));
 return found;"""
 TIMED_RUNS = 9
-IMPORTED_AT_ONCE = 1000
 
 Calls = list[tuple[str, Json]]
 # Gives each round's calls, is sent their results, and returns the answer.
@@ -154,7 +154,9 @@ def print_bytes(server: Sandgate, model: Model) -> None:
     large = [number for number in github.NUMBERS if github.additions(number) > 300]
     expected = {str(n): [github.file_name(n)] for n in large if not github.is_approved(n)}
     scripts = {"all": by_calls, "search": by_calls, "code": by_code}
-    # The first pass compiles the plugins, and has the tools indexed.
+    for gateway in "search", "code":
+        await_vectors(server, gateway)
+    # The first pass compiles the plugins.
     for gateway, script in scripts.items():
         model.play(server, gateway, script(model.offered), expected)
     await_idle(server.pid)
@@ -179,17 +181,12 @@ def print_times(server: Sandgate, model: Model) -> None:
         print(f"{count:>2} in Promise.all: a median of {statistics.median(times) * 1000:.0f} ms")
 
 
-def imported(binary: Path, description: Path, api: str) -> Iterator[Json]:
-    """Every operation that can be a tool. One import takes only so many."""
-    paths = json.loads(description.read_bytes())["paths"].values()
-    flags = [f"--operation={it['operationId']}" for path in paths for it in path.values()]
+def imported(binary: Path, description: Path, api: str) -> list[Json]:
     command = [str(binary), "tool", "import", str(description), f"--base-url={api}", "--json"]
-    for start in range(0, len(flags), IMPORTED_AT_ONCE):
-        some = flags[start : start + IMPORTED_AT_ONCE]
-        ran = subprocess.run([*command, *some], capture_output=True, text=True, check=False)
-        if ran.returncode:
-            sys.exit(ran.stderr)
-        yield from json.loads(ran.stdout)["httpTools"]
+    ran = subprocess.run(command, capture_output=True, text=True, check=False)
+    if ran.returncode:
+        sys.exit(ran.stderr)
+    return list(json.loads(ran.stdout)["httpTools"])
 
 
 def main() -> None:
@@ -198,7 +195,7 @@ def main() -> None:
     binary = parser.parse_args().sandgate.resolve()
     description = github.description_file()
     api, model = github.serve(json.loads(description.read_bytes())), Model()
-    tools = list(imported(binary, description, api))
+    tools = imported(binary, description, api)
     names = [tool["name"] for tool in tools]
     base = {**model_at(model.url), "maxSteps": 10, "enabledToolIds": names}
     each = {

@@ -109,3 +109,23 @@ async fn what_a_query_costs_to_embed_is_in_the_cost_of_its_request() {
     let reply = harbour.server.chat(ask("Go.")).await.ok();
     assert_eq!(reply["usage"]["cost"], 2.02);
 }
+
+#[tokio::test]
+async fn a_tool_is_found_by_its_name_and_by_later_paragraphs_that_are_not_embedded() {
+    let parameters = json!({"toolSearch": "on"});
+    let harbour = Harbour::start_in(12, true, parameters, |mut config| {
+        let tools = &mut config["httpTools"];
+        tools[2]["description"] = json!("Refund order, refund order, refund order.");
+        tools[11]["description"] = json!("Reads a tide gauge.\r\n\r\nNeeds the ledger scope.");
+        Folder::json(config)
+    })
+    .await;
+    eventually("the vectors", async || {
+        harbour.server.log().contains(INDEXED)
+    })
+    .await;
+    let embedded = harbour.embedded_texts();
+    assert!(embedded.contains(&"read gauge 11: Reads a tide gauge.".to_owned()));
+    assert_eq!(harbour.find("refund_order").await[0], "refund_order");
+    assert_eq!(harbour.find("ledger").await[0], "read_gauge_11");
+}

@@ -53,11 +53,15 @@ impl OfferedTool {
     }
 
     fn indexed_text(&self) -> IndexedText {
-        let description = &self.tool.definition.description;
-        let name = words(&self.name).join(" ");
+        let description = cut(self.tool.definition.description.trim(), MAX_INDEXED_BYTES);
+        // The first paragraph says what a tool is for. Notes on rights and formats follow it, and
+        // would make the vectors of one API's tools alike.
+        let mut lines = description.lines();
+        let summary = Vec::from_iter(lines.by_ref().take_while(|line| !line.trim().is_empty()));
+        let keywords = Vec::from_iter(lines.chain([self.source_name()]));
         IndexedText {
-            text: format!("{name}: {}", cut(description, MAX_INDEXED_BYTES)),
-            keywords: self.source_name().to_owned(),
+            text: format!("{}: {}", words(&self.name).join(" "), summary.join("\n")),
+            keywords: keywords.join("\n"),
         }
     }
 }
@@ -101,7 +105,10 @@ impl Toolset {
         let index = self.index().await;
         let ranking = index.texts.search(query, meter).await;
         let found = ranking.filter_map(|at| self.server_tools.get(*index.places.get(at)?));
-        let allowed = found.filter(|tool| is_allowed(tool));
+        // Among many tools with the same words, a name alone need not rank its own tool first.
+        let named = self.find(query.trim()).filter(|tool| !tool.is_general());
+        let others = found.filter(|tool| named.is_none_or(|named| named.name != tool.name));
+        let allowed = (named.into_iter().chain(others)).filter(|tool| is_allowed(tool));
         allowed.take(limit).map(OfferedTool::info).collect()
     }
 
