@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use sandgate_control::config::environment::{expand, variables};
-use sandgate_control::config::{Config, MAX_FILE_BYTES, parse_either, typed};
+use sandgate_control::config::{Config, MAX_FILE_BYTES, MAX_FILE_VALUES, parse_either, typed};
 use sandgate_egress::MASK;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -13,8 +13,6 @@ use serde_json::Value;
 use super::place::{Place, Section};
 use crate::table::{AdminError, Result};
 
-/// Enough for 10,000 imported tools.
-const MAX_VALUES: usize = 1_000_000;
 const MAX_VARIABLE_USES: usize = 100_000;
 /// Of the keys that lead to one value, together.
 const MAX_PATH_BYTES: usize = 2048;
@@ -138,8 +136,8 @@ fn too_large(limit: String) -> AdminError {
 
 fn check_size(value: &Value, path_bytes: usize, count: &mut usize) -> Result<()> {
     *count += 1;
-    if *count > MAX_VALUES {
-        return Err(too_large(format!("{MAX_VALUES} values")));
+    if *count > MAX_FILE_VALUES {
+        return Err(too_large(format!("{MAX_FILE_VALUES} values")));
     }
     if path_bytes > MAX_PATH_BYTES {
         let limit = format!("{MAX_PATH_BYTES} bytes of keys on the way to a value");

@@ -4,10 +4,13 @@ use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, anyhow, bail, ensure};
+use sandgate_chat::json::parse_strict_within;
 use sandgate_text::decode;
 use serde_json::Value;
 
 pub const MAX_FILE_BYTES: usize = 16 << 20;
+/// Enough for 10,000 imported tools.
+pub const MAX_FILE_VALUES: usize = 1_000_000;
 
 pub fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
     let mut bytes = Vec::new();
@@ -27,7 +30,7 @@ pub fn parse(path: &Path, bytes: &[u8]) -> anyhow::Result<Value> {
     let text = decode(bytes)?.replace("\r\n", "\n").replace('\r', "\n");
     let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
     if extension == "json" {
-        return Ok(sandgate_chat::json::parse_strict(text.as_bytes())?);
+        return Ok(parse_strict_within(text.as_bytes(), MAX_FILE_VALUES)?);
     }
     if extension != "toml" {
         bail!("the file's name must end in .toml or .json");

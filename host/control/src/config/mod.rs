@@ -15,7 +15,7 @@ pub mod typed;
 mod wording;
 
 pub use changes::Changes;
-pub use file::{MAX_FILE_BYTES, parse, parse_either, read, read_text, to_toml};
+pub use file::{MAX_FILE_BYTES, MAX_FILE_VALUES, parse, parse_either, read, read_text, to_toml};
 pub use issuers::{IssuerSettings, MAX_ISSUERS};
 pub use keys::{FILE_KEY_PREFIX, FileKey, file_key_id};
 pub use network::egress_options;

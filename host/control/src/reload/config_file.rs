@@ -1,10 +1,13 @@
 //! Follows the configuration file.
 
+use std::fs::File;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::ensure;
+use jiff::Timestamp;
 use sandgate_store::{DEFAULT_ORG, Document, Names};
 
 use super::audit;
@@ -16,6 +19,15 @@ use crate::upgrades::AllSettings;
 
 /// Polling also sees a file that is replaced by a rename or through a symlink, as in Kubernetes.
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
+
+/// Changes whenever the file does. None while the file is so new that a coarse clock could give a
+/// further change the same time.
+fn version(path: &Path) -> Option<(u64, u64, u64, i64)> {
+    // Opened, so that a network file system asks its server.
+    let it = File::open(path).and_then(|file| file.metadata()).ok()?;
+    let has_rested = Timestamp::now().as_second() - it.ctime() > 2;
+    has_rested.then(|| (it.dev(), it.ino(), it.len(), it.ctime()))
+}
 
 /// Parses the file for a server to run on. A file of comments is a template, but one with nothing
 /// at all is what a failed write leaves. So is any that would empty the configuration `in_force`.
@@ -51,14 +63,21 @@ impl App {
         // An edit may name a plugin that is still being copied or compiled.
         let mut refused_with: Option<Arc<Plugins>> = None;
         let mut lacked_database = false;
+        // Reading a file of thousands of tools each time would take a tenth of a core.
+        let mut idle_version = None;
         loop {
             tokio::time::sleep(WATCH_INTERVAL).await;
-            let now = tokio::task::block_in_place(|| config::read(&path))
-                .map_err(|error| format!("{error:#}"));
             let may_fit_now = refused_with
                 .as_ref()
                 .is_some_and(|plugins| !Arc::ptr_eq(plugins, &self.plugins()));
+            let version = tokio::task::block_in_place(|| version(&path));
+            if version.is_some() && version == idle_version && !may_fit_now {
+                continue;
+            }
+            let now = tokio::task::block_in_place(|| config::read(&path))
+                .map_err(|error| format!("{error:#}"));
             let is_due = now != applied || may_fit_now || lacked_database;
+            idle_version = version.filter(|_| !is_due && now.is_ok());
             // Only a file that has stopped changing: half of one can be valid, and have no keys.
             if std::mem::replace(&mut seen, now.clone()) != now || !is_due {
                 continue;
