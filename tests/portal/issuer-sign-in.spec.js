@@ -157,7 +157,7 @@ test("a replayed or forwarded answer, a person with no role and an issuer that i
   const answered = page.waitForRequest(`${sandgate.url}/sign-in/company?*`);
   await signIn(portal, provider, "alice");
   // Or the first page's own requests would be refused after the sign-out.
-  await expect(page.getByRole("heading", { name: "Overview" })).toBeVisible();
+  await expect(page.getByRole("banner")).toBeVisible();
   await page.waitForLoadState("networkidle");
   await portal.click("Sign out");
   await portal.sees("Sign in with company");
