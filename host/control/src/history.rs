@@ -106,6 +106,9 @@ fn add_step(add: &mut dyn FnMut(Field, &str), step: &Step) {
     if let Some(plugin) = plugin {
         add(Field::Plugin, plugin);
     }
+    if let Some(host) = &step.host {
+        add_host(add, host, None);
+    }
     if let Some(log) = &step.requests {
         for request in &log.read().requests {
             add_host(add, &request.host, plugin);
@@ -248,14 +251,8 @@ impl HistoryEntry for FinishedRequest {
         for (field, value) in single {
             value.inspect(|value| add(field, value));
         }
-        let mut last_host = None;
         for step in &record.steps {
             add_step(add, step);
-            // Each round of a tool loop asks the same model.
-            if let Some(host) = step.host.as_ref().filter(|it| last_host != Some(*it)) {
-                add_host(add, host, None);
-                last_host = Some(host);
-            }
         }
         // A call that a worker answered has no step, and a stage may have changed a call's outcome.
         for tool in &record.tools {
@@ -263,13 +260,7 @@ impl HistoryEntry for FinishedRequest {
                 ToolStatus::Success => StepStatus::Success,
                 ToolStatus::Error => StepStatus::Error,
             };
-            // Most have a step that gave these terms. A search of all steps would be quadratic.
-            let has_step = (record.steps.iter().take(8)).any(|step| {
-                step.kind == StepKind::Tool && step.status == status && *step.name == tool.name
-            });
-            if !has_step {
-                add_call(add, &tool.name, status);
-            }
+            add_call(add, &tool.name, status);
         }
     }
 
